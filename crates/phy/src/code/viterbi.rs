@@ -1,0 +1,117 @@
+//! The soft Viterbi decoder: what its two kernels share.
+
+use super::{GROUP, TAIL, portable};
+use crate::{Kernel, kernel::scratch};
+
+/// A maximum-likelihood decoder for the terminated rate-1/2 code. It traces back over the whole packet.
+///
+/// Path metrics are eight bits wide. A branch costs the magnitude of each soft value that it contradicts, so the best
+/// path stays near zero; it is subtracted every ten steps, and hopeless paths saturate. Nothing drifts with length.
+#[derive(Clone, Debug, Default)]
+pub struct Viterbi {
+    kernel: Kernel,
+    costs: Vec<u32>,
+    decisions: Vec<u64>,
+    history: Vec<u8>,
+    bits: Vec<u8>,
+}
+
+impl Viterbi {
+    /// Soft values count in steps of 1 / `LLR_SCALE` of a log-likelihood ratio.
+    pub const LLR_SCALE: f32 = 4.0;
+    /// Larger soft values count as this one.
+    pub const MAX_SOFT: i8 = 60;
+
+    /// A decoder whose buffers grow to the longest packet that it has seen: 13 bytes a bit.
+    pub fn new(kernel: Kernel) -> Self {
+        Self { kernel, ..Self::default() }
+    }
+
+    /// Decodes `data`, least significant bit first.
+    ///
+    /// `soft` has one pair for each bit and for each of the six tail bits: the outputs of generators 133 and 171,
+    /// positive for a likely 0. Missing pairs count as erased, and further ones are ignored.
+    pub fn decode(&mut self, soft: &[[i8; 2]], data: &mut [u8]) {
+        let steps = 8 * data.len() + TAIL;
+        let soft = &soft[..soft.len().min(steps)];
+        let costs = scratch(&mut self.costs, steps.next_multiple_of(GROUP));
+        costs[soft.len()..].fill(0);
+        self.kernel.run(
+            #[inline(always)]
+            || branch_costs(soft, costs),
+        );
+        let bits = scratch(&mut self.bits, costs.len());
+        'trellis: {
+            #[cfg(target_arch = "x86_64")]
+            if self.kernel.has_avx2() {
+                // SAFETY: the processor has AVX2.
+                #[allow(unsafe_code)]
+                unsafe {
+                    super::avx2::decode(costs, steps, scratch(&mut self.decisions, costs.len()), bits);
+                }
+                break 'trellis;
+            }
+            let history = scratch(&mut self.history, 64 * costs.len() / portable::STEPS_A_ROW);
+            portable::decode(costs, steps, history.as_chunks_mut().0, bits);
+        }
+        for (byte, eight) in data.iter_mut().zip(bits.as_chunks::<8>().0) {
+            *byte = (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+        }
+    }
+}
+
+/// For each step, the cost of the four pairs of coded bits, one a byte.
+#[inline(always)]
+fn branch_costs(soft: &[[i8; 2]], costs: &mut [u32]) {
+    let most = i32::from(Viterbi::MAX_SOFT);
+    for (cost, pair) in costs.iter_mut().zip(soft) {
+        let both = i32::from(i16::from_le_bytes([pair[0] as u8, pair[1] as u8]));
+        let (a, b) = (both << 24 >> 24, both >> 8);
+        let first = (-a).clamp(0, most) | a.clamp(0, most) << 8;
+        let second = (-b).clamp(0, most) | b.clamp(0, most) << 16;
+        *cost = ((first | first << 16) + (second | second << 8)) as u32;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::code::encode;
+
+    #[test]
+    fn the_kernels_agree_on_any_input() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        let mut decoders = [Kernel::Auto, Kernel::Portable].map(Viterbi::new);
+        for bytes in 0..200 {
+            let spread = [1, 8, 40, 127][bytes % 4];
+            let soft: Vec<[i8; 2]> =
+                (0..8 * bytes + TAIL).map(|_| [(); 2].map(|()| rng.random_range(-spread - 1..=spread))).collect();
+            let [fast, plain] = decoders.each_mut().map(|decoder| {
+                let mut data = vec![0; bytes];
+                decoder.decode(&soft, &mut data);
+                data
+            });
+            assert_eq!(fast, plain, "{bytes} bytes");
+        }
+    }
+
+    #[test]
+    fn the_decoder_finds_the_codeword_that_an_exhaustive_search_finds() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(2);
+        let mut decoder = Viterbi::default();
+        for _ in 0..300 {
+            let soft = [[(); 2]; 8 + TAIL].map(|pair| pair.map(|()| rng.random_range(-20..=20i8)));
+            let correlation = |byte: u8| -> i32 {
+                let mut coded = [[0; 2]; 8 + TAIL];
+                encode(&[byte], &mut Vec::new(), &mut coded);
+                let pairs = coded.as_flattened().iter().zip(soft.as_flattened());
+                pairs.map(|(&bit, &value)| (1 - 2 * i32::from(bit)) * i32::from(value)).sum()
+            };
+            let mut data = [0];
+            decoder.decode(&soft, &mut data);
+            assert_eq!(Some(correlation(data[0])), (0..=255).map(correlation).max());
+        }
+    }
+}

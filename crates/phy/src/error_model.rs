@@ -1,0 +1,109 @@
+//! Packet error rates without sending a bit.
+
+use crate::{Bits, Decibels, Error, Mcs, Snr};
+
+/// Predicts packet errors on one stream. Implement it to schedule or simulate with curves of your own.
+///
+/// A decoder's errors are short, rare events, so a packet of n bits survives with probability exp(-n h).
+pub trait ErrorModel: Send + Sync {
+    /// The h above: error events per information bit. It must not be negative, and should not rise with `snr`.
+    fn hazard(&self, mcs: Mcs, snr: Snr) -> f64;
+
+    /// The probability that a packet of `length` arrives with any bit wrong: the paper's α.
+    fn packet_error_rate(&self, mcs: Mcs, snr: Snr, length: Bits) -> f64 {
+        0.0 - (-self.hazard(mcs, snr) * length.0 as f64).exp_m1()
+    }
+
+    /// The SNR at which packets of `length` fail at `packet_error_rate`, searched between -50 and 100 dB.
+    fn required_snr(&self, mcs: Mcs, length: Bits, packet_error_rate: f64) -> Decibels {
+        let (mut low, mut high) = (-50.0, 100.0);
+        for _ in 0..40 {
+            let middle = (low + high) / 2.0;
+            if self.packet_error_rate(mcs, Decibels(middle).into(), length) > packet_error_rate {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        Decibels(high)
+    }
+}
+
+/// One measured point of a packet error curve.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct PerPoint {
+    /// The curve that the point lies on.
+    pub mcs: Mcs,
+    /// The SNR per symbol.
+    pub snr: Decibels,
+    /// The length of the packets.
+    pub length: Bits,
+    /// The share of them that failed.
+    pub packet_error_rate: f64,
+}
+
+/// One curve for each MCS, scaled to each packet's length.
+///
+/// Between points, the logarithm of the hazard is linear in decibels. Above the last it is linear in the SNR itself,
+/// as the union bound is. Below the first it rises by a factor of e every 2 dB.
+#[derive(Clone, Debug)]
+pub struct PerTable {
+    /// For each MCS, pairs of decibels and the logarithm of the hazard.
+    curves: Vec<Vec<(f64, f64)>>,
+}
+
+impl PerTable {
+    /// The curves that `cargo xtask calibrate` measured on this crate's bit-true link.
+    pub fn measured() -> Self {
+        let point = |line: &str| {
+            let [modulation, rate, bytes, snr, packets, errors] = line.split(',').collect::<Vec<_>>()[..] else {
+                return None;
+            };
+            Some(PerPoint {
+                mcs: Mcs { modulation: modulation.parse().ok()?, rate: rate.parse().ok()? },
+                snr: Decibels(snr.parse().ok()?),
+                length: Bits::from_bytes(bytes.parse().ok()?),
+                packet_error_rate: errors.parse::<f64>().ok()? / packets.parse::<f64>().ok()?,
+            })
+        };
+        Self::new(include_str!("../data/per.csv").lines().filter_map(point)).expect("the built-in table is complete")
+    }
+
+    /// Builds the curves from points in any order. Points with an error rate of 0 or 1 say too little, and are left out.
+    pub fn new(points: impl IntoIterator<Item = PerPoint>) -> Result<Self, Error> {
+        let mut curves = vec![Vec::new(); Mcs::ALL.len()];
+        for point in points {
+            let log_hazard = (-(-point.packet_error_rate).ln_1p() / point.length.0 as f64).ln();
+            if log_hazard.is_finite() && point.snr.0.is_finite() {
+                curves[point.mcs.index()].push((point.snr.0, log_hazard));
+            }
+        }
+        for (curve, &mcs) in curves.iter_mut().zip(Mcs::ALL) {
+            curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+            // Sampling noise must not make a curve rise.
+            curve.dedup_by(|next, kept| next.0 == kept.0 || next.1 >= kept.1);
+            if curve.len() < 2 {
+                return Err(Error::Table(mcs));
+            }
+        }
+        Ok(Self { curves })
+    }
+}
+
+impl ErrorModel for PerTable {
+    fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
+        let (curve, decibels) = (&self.curves[mcs.index()], Decibels::from(snr).0.max(-100.0));
+        let above = curve.partition_point(|point| point.0 <= decibels);
+        let line = |x: f64, from: (f64, f64), to: (f64, f64)| from.1 + (to.1 - from.1) * (x - from.0) / (to.0 - from.0);
+        let log_hazard = if above == 0 {
+            curve[0].1 + 0.5 * (curve[0].0 - decibels)
+        } else if above < curve.len() {
+            line(decibels, curve[above - 1], curve[above])
+        } else {
+            // The last points rest on few errors, so the slope is taken over several of them.
+            let linear = |point: (f64, f64)| (Snr::from(Decibels(point.0)).0, point.1);
+            line(snr.0, linear(curve[above.saturating_sub(5)]), linear(curve[above - 1]))
+        };
+        log_hazard.exp()
+    }
+}

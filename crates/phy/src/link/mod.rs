@@ -1,0 +1,179 @@
+//! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial streams.
+
+mod bit_true;
+mod interleaver;
+mod modelled;
+
+use std::{ops::Range, sync::Arc};
+
+use crate::{Error, ErrorModel, Kernel, MAX_STREAMS, Mcs, SpatialStreams};
+use bit_true::BitTrue;
+use modelled::Modelled;
+
+/// Which streams carry a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Route {
+    /// One stream carries all of it: the paper's prioritized interleaver.
+    Stream(usize),
+    /// Every stream carries an equal share, coded on its own, and the packet fails if one share does. This is the
+    /// paper's baseline, whose error rate is 1 - Π (1 - α_i)^(1/S).
+    Spread,
+    /// One codeword is dealt out over all streams, so that strong streams help the decoder over weak ones.
+    Joint,
+}
+
+impl Route {
+    /// The streams taken, when the mode has `mode` of them.
+    pub fn streams(self, mode: usize) -> Range<usize> {
+        match self {
+            Self::Stream(stream) => stream..stream.saturating_add(1),
+            Self::Spread | Self::Joint => 0..mode,
+        }
+    }
+
+    /// The channel uses that a frame of `bytes` takes, when the mode has `mode` streams.
+    pub fn channel_uses(self, mcs: Mcs, bytes: usize, mode: usize) -> usize {
+        match self {
+            Self::Stream(_) => mcs.symbols(bytes),
+            Self::Spread => mcs.symbols(bytes.div_ceil(mode.max(1))),
+            Self::Joint => mcs.symbols(bytes).div_ceil(mode.max(1)),
+        }
+    }
+}
+
+/// What two copies must share to be combined.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Format {
+    mcs: Mcs,
+    bytes: usize,
+    width: usize,
+    joint: bool,
+}
+
+impl Format {
+    /// The bytes in each codeword.
+    fn share(self) -> usize {
+        if self.joint { self.bytes } else { self.bytes.div_ceil(self.width) }.max(1)
+    }
+}
+
+/// The receiver's memory of one packet's failed copies, for Chase combining.
+#[derive(Clone, Debug, Default)]
+pub struct SoftBuffer {
+    format: Option<Format>,
+    lanes: Vec<interleaver::Received>,
+    profiles: Vec<modelled::Profile>,
+    hazard: f64,
+}
+
+impl SoftBuffer {
+    /// Forgets the copies, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.format = None;
+    }
+}
+
+enum Medium {
+    BitTrue(Box<BitTrue>),
+    Modelled(Box<Modelled>),
+}
+
+/// Carries frames over spatial streams.
+///
+/// Give it [`set_streams`](Self::set_streams), [`start`](Self::start) a frame on each free stream,
+/// [`advance`](Self::advance) to the next end, and [`finish`](Self::finish) that frame. The channel may change
+/// while frames are in the air. A stream that has nothing to send is silent, and its power goes unused.
+pub struct Link {
+    medium: Medium,
+    streams: Option<SpatialStreams>,
+    /// For each stream, the frame that it carries and the channel uses that this still needs.
+    flights: [Option<(Route, Format, usize)>; MAX_STREAMS],
+}
+
+impl Link {
+    /// Real bits go through coder, mapper, precoder, channel, noise and receiver.
+    pub fn bit_true(kernel: Kernel, seed: u64) -> Self {
+        Self::on(Medium::BitTrue(Box::new(BitTrue::new(kernel, seed))))
+    }
+
+    /// Errors are drawn from `model`. A frame that is to fail arrives with one bit flipped.
+    pub fn modelled(model: Arc<dyn ErrorModel>, seed: u64) -> Self {
+        Self::on(Medium::Modelled(Box::new(Modelled::new(model, seed))))
+    }
+
+    fn on(medium: Medium) -> Self {
+        Self { medium, streams: None, flights: [None; MAX_STREAMS] }
+    }
+
+    fn mode(&self) -> usize {
+        self.streams.as_ref().map_or(0, SpatialStreams::count)
+    }
+
+    /// Changes the channel. The number of streams may change only while nothing is in the air.
+    pub fn set_streams(&mut self, streams: SpatialStreams) -> Result<(), Error> {
+        if streams.count() != self.mode() && self.flights.iter().any(Option::is_some) {
+            return Err(Error::Link("the number of streams cannot change while frames are in the air"));
+        }
+        self.streams = Some(streams);
+        Ok(())
+    }
+
+    /// Starts to send `frame`, and returns the channel uses that it takes.
+    pub fn start(&mut self, route: Route, mcs: Mcs, frame: &[u8]) -> Result<usize, Error> {
+        let (mode, taken) = (self.mode(), route.streams(self.mode()));
+        if frame.is_empty() {
+            return Err(Error::Link("an empty frame cannot be sent"));
+        }
+        if taken.is_empty() || taken.end > mode || self.flights[taken.clone()].iter().any(Option::is_some) {
+            return Err(Error::Link("the frame needs a stream that is busy or not set up"));
+        }
+        let format = Format { mcs, bytes: frame.len(), width: taken.len(), joint: route == Route::Joint };
+        let uses = route.channel_uses(mcs, frame.len(), mode);
+        self.flights[taken.clone()].fill(Some((route, format, uses)));
+        match &mut self.medium {
+            Medium::BitTrue(medium) => medium.start(taken, format, frame),
+            Medium::Modelled(medium) => medium.start(taken, frame),
+        }
+        Ok(uses)
+    }
+
+    /// Lets `channel_uses` pass. Frames that end on the way wait for [`finish`](Self::finish).
+    pub fn advance(&mut self, mut channel_uses: usize) {
+        let Some(streams) = &self.streams else { return };
+        while channel_uses > 0 {
+            let left = self.flights.map(|flight| flight.map_or(0, |(_, _, left)| left));
+            let Some(span) = left.into_iter().filter(|&left| left > 0).min() else { return };
+            let (span, sending) = (span.min(channel_uses), left.map(|left| left > 0));
+            match &mut self.medium {
+                Medium::BitTrue(medium) => medium.advance(streams, sending, span),
+                Medium::Modelled(medium) => medium.advance(streams, sending, span),
+            }
+            for (_, _, left) in self.flights.iter_mut().flatten() {
+                *left = left.saturating_sub(span);
+            }
+            channel_uses -= span;
+        }
+    }
+
+    /// Replaces the contents of `frame` by what the receiver decodes on `route`, and frees its streams.
+    ///
+    /// The copy is combined with those in `soft`, if they were sent in the same format, and stays there for the next.
+    /// For plain ARQ, and for each new packet, [`SoftBuffer::clear`] it first.
+    pub fn finish(&mut self, route: Route, soft: &mut SoftBuffer, frame: &mut Vec<u8>) -> Result<(), Error> {
+        let taken = route.streams(self.mode());
+        let format = match self.flights.get(taken.start) {
+            Some(&Some((started, format, 0))) if started == route => format,
+            _ => return Err(Error::Link("no frame has ended on this route")),
+        };
+        self.flights[taken.clone()].fill(None);
+        let combine = soft.format.replace(format) == Some(format);
+        match &mut self.medium {
+            Medium::BitTrue(medium) => medium.finish(taken, format, combine, soft, frame),
+            Medium::Modelled(medium) => {
+                medium.finish(taken, format, combine, soft, frame);
+                Ok(())
+            }
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! The bit interleaver, the Gray mapper and the max-log demapper.
+//!
+//! With `M` bits on each axis, a codeword is cut into `M` planes, and axis `k` takes bit `k` of every plane. A fixed
+//! pseudo-random rotation decides which plane gives the strong bit and which the weak. So neighbours in the trellis
+//! meet independent noise and random protection, as behind a random interleaver, with no table look-up for each bit.
+
+use crate::Viterbi;
+
+const PERIOD: usize = 4096;
+
+/// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6 and by 8.
+pub(crate) const SHUFFLE: [u8; PERIOD] = {
+    let (mut table, mut state, mut index) = ([0; PERIOD], 1u64, 0);
+    while index < PERIOD {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        table[index] = (((state >> 32) * 240) >> 32) as u8;
+        index += 1;
+    }
+    table
+};
+
+/// Rotates the `M` planes against each other, place by place. With `BACK` it undoes that.
+#[inline(always)]
+pub(crate) fn rotate<T: Copy, const M: usize, const BACK: bool>(planes: &mut [T]) {
+    let len = planes.len() / M;
+    let (first, rest) = planes.split_at_mut(len);
+    for start in (0..len).step_by(PERIOD) {
+        let count = PERIOD.min(len - start);
+        let (first, turns) = (&mut first[start..][..count], &SHUFFLE[..count]);
+        if M == 2 {
+            for ((a, b), &turn) in first.iter_mut().zip(&mut rest[start..]).zip(turns) {
+                (*a, *b) = if turn < 120 { (*a, *b) } else { (*b, *a) };
+            }
+        } else if M == 3 {
+            let (second, third) = rest.split_at_mut(len);
+            for (((a, b), c), &turn) in first.iter_mut().zip(&mut second[start..]).zip(&mut third[start..]).zip(turns) {
+                let (stay, left) = (turn < 80, (turn < 160) != BACK);
+                let pick = |own: T, next: T, last: T| {
+                    let moved = if left { next } else { last };
+                    if stay { own } else { moved }
+                };
+                (*a, *b, *c) = (pick(*a, *b, *c), pick(*b, *c, *a), pick(*c, *a, *b));
+            }
+        }
+    }
+}
+
+/// Maps `M` planes of bits to Gray-coded amplitudes, odd multiples of `unit`. Plane 0 gives the sign.
+#[inline(always)]
+pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
+    let len = axes.len();
+    let planes: [&[u8]; M] = std::array::from_fn(|plane| &planes[plane * len..][..len]);
+    for index in 0..len {
+        let mut amplitude = 0i8;
+        for level in (0..M).rev() {
+            let magnitude = (1 << (M - 1 - level)) - amplitude;
+            amplitude = if planes[level][index] == 0 { magnitude } else { -magnitude };
+        }
+        axes[index] = f32::from(amplitude) * unit;
+    }
+}
+
+/// Writes the exact max-log LLRs of each axis into `M` planes. `weighted` holds each amplitude times its symbol's
+/// SNR, and `snr` that SNR, which lets copies be combined by adding both.
+#[inline(always)]
+pub(crate) fn demap<const M: usize>(weighted: &[f32], snr: &[f32], unit: f32, planes: [&mut [i8]; M]) {
+    let len = snr.len();
+    let (weighted, planes) = (&weighted[..len], planes.map(|plane| &mut plane[..len]));
+    let (gain, step_gain) = (4.0 * unit * Viterbi::LLR_SCALE, 4.0 * unit * unit * Viterbi::LLR_SCALE);
+    for index in 0..len {
+        let (mut folded, step) = (weighted[index] * gain, snr[index] * step_gain);
+        #[allow(clippy::needless_range_loop)]
+        for level in 0..M {
+            let points = 1 << (M - 1 - level);
+            let mut llr = folded;
+            for boundary in 1..points {
+                llr += folded - limit(folded, (2 * boundary) as f32 * step);
+            }
+            planes[level][index] = quantize(llr);
+            folded = points as f32 * step - folded.abs();
+        }
+    }
+}
+
+/// Unlike `clamp`, this compiles to two instructions and cannot panic.
+#[inline(always)]
+fn limit(value: f32, bound: f32) -> f32 {
+    let value = if value < bound { value } else { bound };
+    if value > -bound { value } else { -bound }
+}
+
+#[inline(always)]
+fn quantize(llr: f32) -> i8 {
+    // Adding 1.5 * 2^23 leaves the rounded integer in the low bits. A cast would truncate, and check its range.
+    (limit(llr, f32::from(Viterbi::MAX_SOFT)) + 12_582_912.0).to_bits() as i8
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::{Decibels, Kernel, Modulation, Noise, Snr, coding_gain::symbol_error_rate};
+
+    fn soft_planes<const M: usize>(axes: &[f32], snr: f32, unit: f32) -> [Vec<i8>; M] {
+        let weighted: Vec<f32> = axes.iter().map(|axis| axis * snr).collect();
+        let mut soft = [(); M].map(|()| vec![0; axes.len()]);
+        demap::<M>(&weighted, &vec![snr; axes.len()], unit, soft.each_mut().map(|plane| &mut plane[..]));
+        soft
+    }
+
+    fn check_uncoded<const M: usize>(modulation: Modulation, decibels: f64) {
+        const SYMBOLS: usize = 400_000;
+        let (snr, unit) = (Snr::from(Decibels(decibels)), modulation.half_distance() as f32);
+        let len = SYMBOLS * modulation.axes();
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(3);
+        let bits: Vec<u8> = (0..M * len).map(|_| rng.random_range(0..2)).collect();
+        let (mut axes, mut noise) = (vec![0.0; len], vec![0.0; len]);
+        map::<M>(&bits, unit, &mut axes);
+        let energy = axes.iter().map(|&axis| f64::from(axis * axis)).sum::<f64>() / SYMBOLS as f64;
+        assert!((energy - 1.0).abs() < 0.01, "{modulation} has energy {energy}");
+        Noise::new(Kernel::Auto, 4).fill(&mut noise);
+        axes.iter_mut().zip(noise).for_each(|(axis, noise)| *axis += noise * (0.5 / snr.0).sqrt() as f32);
+        // A huge claimed SNR makes the decisions hard.
+        let soft = soft_planes::<M>(&axes, 1e6, unit).concat();
+        let wrong = |symbol| (symbol..M * len).step_by(SYMBOLS).any(|at| (soft[at] < 0) != (bits[at] == 1));
+        let errors = (0..SYMBOLS).filter(|&symbol| wrong(symbol)).count() as f64;
+        let expected = symbol_error_rate(modulation, snr) * SYMBOLS as f64;
+        assert!((errors - expected).abs() < 4.0 * expected.sqrt(), "{modulation}: {errors} against {expected}");
+    }
+
+    #[test]
+    fn uncoded_error_rates_match_their_closed_forms() {
+        for offset in [0.0, 4.0] {
+            check_uncoded::<1>(Modulation::Bpsk, 2.0 + offset);
+            check_uncoded::<1>(Modulation::Qpsk, 5.0 + offset);
+            check_uncoded::<2>(Modulation::Qam16, 12.0 + offset);
+            check_uncoded::<3>(Modulation::Qam64, 18.0 + offset);
+        }
+    }
+
+    #[test]
+    fn the_demapper_equals_a_search_over_all_points() {
+        let (unit, snr) = (Modulation::Qam64.half_distance() as f32, 6.0);
+        let labels: Vec<u8> = (0..24).map(|at| (at % 8) >> (at / 8) & 1).collect();
+        let mut points = [0.0; 8];
+        map::<3>(&labels, unit, &mut points);
+        let received: Vec<f32> = (-70..70).map(|step| step as f32 / 50.0).collect();
+        for (level, plane) in soft_planes::<3>(&received, snr, unit).iter().enumerate() {
+            for (&soft, y) in plane.iter().zip(&received) {
+                let nearest = |bit| {
+                    let with_bit = (0..8).filter(|point| labels[8 * level + point] == bit);
+                    with_bit.map(|point| (y - points[point]).powi(2)).fold(f32::MAX, f32::min)
+                };
+                let exact = (snr * (nearest(1) - nearest(0)) * Viterbi::LLR_SCALE).clamp(-60.0, 60.0);
+                assert!((f32::from(soft) - exact).abs() <= 0.501, "{soft} against {exact}");
+            }
+        }
+    }
+}
