@@ -1,0 +1,106 @@
+//! The paper's Algorithm 1 as a policy.
+
+use std::collections::VecDeque;
+
+use lossvis_phy::{MAX_STREAMS, Route};
+
+use super::adaptation::Adaptation;
+use crate::{Context, Decision, Distribution, Packet, Planner, Policy, RateMetric};
+
+/// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no cost.
+const BANDS: usize = 128;
+const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+
+/// Sends each packet on the stream that its rank belongs to, the most visible on the most reliable.
+///
+/// A threshold usually falls inside one level. The packets of a level are therefore spread evenly over its ranks,
+/// and so split between the two streams in the proportion that Theorem 1 asks for.
+pub struct Thresholds {
+    adaptation: Adaptation,
+    arrivals: Vec<Packet>,
+    bands: Vec<VecDeque<Packet>>,
+    /// Bit `n` is set while band `n` holds a packet.
+    occupied: u128,
+    /// For each level, where in its ranks the last packet was put.
+    phases: Vec<f64>,
+    /// The band of the packet that each stream sent last, and that packet's index.
+    sent: [(usize, u64); MAX_STREAMS],
+}
+
+impl Thresholds {
+    /// Algorithm 1, which estimates visibility with `distribution` and goes on from what that has seen.
+    pub fn new(metric: RateMetric, distribution: Distribution) -> Self {
+        Self {
+            adaptation: Adaptation::new(Planner::prioritized, metric, distribution),
+            arrivals: Vec::new(),
+            bands: (0..BANDS).map(|_| VecDeque::new()).collect(),
+            occupied: 0,
+            phases: vec![0.0; 256],
+            sent: [(0, u64::MAX); MAX_STREAMS],
+        }
+    }
+
+    fn rank_arrivals(&mut self) {
+        for packet in self.arrivals.drain(..) {
+            let visibility = packet.header().visibility();
+            let (ranks, phase) =
+                (self.adaptation.distribution.ranks(visibility), &mut self.phases[usize::from(visibility.level())]);
+            *phase = (*phase + GOLDEN_RATIO).fract();
+            let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64) as usize).min(BANDS - 1);
+            self.bands[band].push_back(packet);
+            self.occupied |= 1 << band;
+        }
+    }
+}
+
+/// The bands below `rank`, as a mask.
+fn bands_below(rank: f64) -> u128 {
+    u128::MAX.checked_shl((rank * BANDS as f64).round() as u32).map_or(u128::MAX, |above| !above)
+}
+
+impl Policy for Thresholds {
+    fn enqueue(&mut self, _context: &Context, packet: Packet) {
+        if let Some(&(band, _)) = self.sent.iter().find(|sent| sent.1 == packet.id().index()) {
+            self.occupied |= 1 << band;
+            return self.bands[band].push_front(packet);
+        }
+        self.adaptation.observe(&packet);
+        self.arrivals.push(packet);
+    }
+
+    fn decide(&mut self, context: &Context) -> Decision {
+        if !self.arrivals.is_empty() {
+            self.adaptation.plan(context);
+            self.rank_arrivals();
+        }
+        if self.occupied == 0 {
+            return Decision::Wait;
+        }
+        let Some(plan) = self.adaptation.plan(context) else { return Decision::Wait };
+        if let Some(step) = context.switch_to(plan.mode) {
+            return step;
+        }
+        for class in plan.classes.iter().rev() {
+            let Route::Stream(stream) = class.route else { continue };
+            if context.busy_until(stream).is_some() {
+                continue;
+            }
+            let own = self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
+            let masks = std::iter::successors(Some(own), |mask| Some(mask & mask.wrapping_sub(1)));
+            let bands = masks.take_while(|&mask| mask != 0).map(|mask| mask.trailing_zeros() as usize);
+            let Some(band) = bands.min_by_key(|&band| self.bands[band].front().map(Packet::id)) else { continue };
+            let Some(packet) = self.bands[band].pop_front() else { continue };
+            self.occupied &= !(u128::from(self.bands[band].is_empty()) << band);
+            if packet.is_late(context.now()) {
+                return Decision::Expire(packet);
+            }
+            self.sent[stream] = (band, packet.id().index());
+            return Decision::Send(packet, class.route, class.mcs);
+        }
+        Decision::Wait
+    }
+
+    fn channel_changed(&mut self, _context: &Context) {
+        self.adaptation.invalidate();
+    }
+}

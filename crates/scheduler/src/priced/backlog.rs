@@ -1,0 +1,126 @@
+//! The waiting packets: those that will be sent in deadline order, and those held in reserve.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
+
+use crate::{Decision, Packet, PacketId};
+
+/// How many lost slices are remembered, for fragments that were in the air or still to come.
+const LOST_SLICES: usize = 32;
+
+pub(super) struct Entry {
+    pub(super) packet: Packet,
+    /// In seconds; infinite if there is none.
+    pub(super) deadline: f64,
+    /// What the loss of the packet's slice would cost.
+    pub(super) stake: f64,
+    /// The stake per bit of the slice that is still to be sent.
+    pub(super) density: f64,
+    shed: bool,
+}
+
+impl Entry {
+    pub(super) fn new(packet: Packet, stake: f64) -> Self {
+        let deadline = packet.deadline().map_or(f64::INFINITY, |deadline| deadline.as_secs_f64());
+        Self { density: stake / (8 * packet.frame_bytes()) as f64, packet, deadline, stake, shed: false }
+    }
+
+    pub(super) fn bits(&self) -> f64 {
+        (8 * self.packet.frame_bytes()) as f64
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Backlog {
+    /// In the order of sending.
+    pub(super) admitted: VecDeque<Entry>,
+    /// Shed for now, the most valuable last. They go when a stream has nothing better, or are admitted again.
+    pub(super) reserve: Vec<Entry>,
+    /// Packets that have been given up, until the scheduler has heard of it.
+    pub(super) leaving: Vec<Decision>,
+    lost_slices: VecDeque<PacketId>,
+    /// Buffers for planning. A job is a slice: its density, its first entry and its number of entries.
+    all: Vec<Entry>,
+    jobs: BinaryHeap<Reverse<(u64, usize, usize)>>,
+}
+
+fn same_slice(a: &Entry, b: &Entry) -> bool {
+    a.packet.first_fragment() == b.packet.first_fragment()
+}
+
+impl Backlog {
+    pub(super) fn len(&self) -> usize {
+        self.admitted.len() + self.reserve.len()
+    }
+
+    /// Admits a packet until the next plan. A retry goes first.
+    pub(super) fn push(&mut self, entry: Entry) {
+        if self.lost_slices.contains(&entry.packet.first_fragment()) {
+            self.leaving.push(Decision::Abandon(entry.packet));
+        } else if entry.packet.transmissions() > 0 {
+            self.admitted.push_front(entry);
+        } else {
+            self.admitted.push_back(entry);
+        }
+    }
+
+    /// Gives up the other fragments of a slice that can no longer arrive whole.
+    pub(super) fn abandon(&mut self, slice: PacketId) {
+        if self.lost_slices.contains(&slice) {
+            return;
+        }
+        self.lost_slices.truncate(LOST_SLICES - 1);
+        self.lost_slices.push_front(slice);
+        let belongs = |entry: &Entry| entry.packet.first_fragment() == slice;
+        while let Some(entry) = self.admitted.iter().position(belongs).and_then(|place| self.admitted.remove(place)) {
+            self.leaving.push(Decision::Abandon(entry.packet));
+        }
+        self.leaving
+            .extend(self.reserve.extract_if(.., |entry| belongs(entry)).map(|entry| Decision::Abandon(entry.packet)));
+    }
+
+    /// Decides what to send, if the link carries `rate` bits a second from `start` on.
+    ///
+    /// It walks through the slices by deadline. Whenever the work so far would end too late, the slice of least value
+    /// per bit so far is shed. Slices below `price` are shed at once, to keep room for better ones still to come.
+    /// Returns the highest value per bit that was shed for want of time.
+    pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64, price: f64) -> f64 {
+        let all = &mut self.all;
+        for entry in self.admitted.drain(..).chain(self.reserve.drain(..)) {
+            if entry.deadline <= now { self.leaving.push(Decision::Expire(entry.packet)) } else { all.push(entry) }
+        }
+        all.sort_unstable_by_key(|entry| (entry.deadline.to_bits(), entry.packet.id()));
+        self.jobs.clear();
+        let (mut first, mut work, mut margin) = (0, 0.0, 0f64);
+        while first < all.len() {
+            let count = all[first..].iter().take_while(|entry| same_slice(entry, &all[first])).count();
+            let slice = &mut all[first..first + count];
+            let (bits, deadline) = (slice.iter().map(Entry::bits).sum::<f64>(), slice[0].deadline);
+            let stake = slice.iter().fold(0f64, |stake, entry| stake.max(entry.stake));
+            let (density, shed) = (stake / bits, stake / bits < price && deadline.is_finite());
+            slice.iter_mut().for_each(|entry| (entry.stake, entry.density, entry.shed) = (stake, density, shed));
+            if !shed && deadline.is_finite() {
+                work += bits;
+                self.jobs.push(Reverse((density.to_bits(), first, count)));
+                while work > (deadline - start) * rate
+                    && let Some(Reverse((density, first, count))) = self.jobs.pop()
+                {
+                    margin = margin.max(f64::from_bits(density));
+                    for entry in &mut all[first..first + count] {
+                        (entry.shed, work) = (true, work - entry.bits());
+                    }
+                }
+            }
+            first += count;
+        }
+        // Within one deadline the most valuable go first, so that bad luck squeezes out the least.
+        for picture in all.chunk_by_mut(|a, b| a.deadline == b.deadline && a.deadline.is_finite()) {
+            picture.sort_unstable_by_key(|entry| (Reverse(entry.density.to_bits()), entry.packet.id()));
+        }
+        for entry in all.drain(..) {
+            if entry.shed { self.reserve.push(entry) } else { self.admitted.push_back(entry) }
+        }
+        self.reserve.sort_unstable_by_key(|entry| (entry.density.to_bits(), Reverse(entry.packet.id())));
+        margin
+    }
+}

@@ -1,0 +1,236 @@
+//! `blind` and `deadline`: one link, with and without visibility.
+
+mod backlog;
+mod forecast;
+mod price;
+mod streams;
+
+use lossvis_packet::Fragment;
+use lossvis_phy::{MAX_STREAMS, Route};
+
+use crate::{Context, Decision, Packet, Policy, traffic::Traffic};
+use backlog::{Backlog, Entry};
+use forecast::Prospect;
+use price::Demand;
+use streams::{Stream, Streams};
+
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+macro_rules! knobs { ($($n:ident = $v:expr;)*) => {$(static $n: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob(stringify!($n), $v));)*} }
+knobs! { SIZE_EXPONENT = 1.5; SUPPLY = 1.2; CAUTION = 0.95; LEAST_PRICE = 0.02; WAIT_ABOVE = 0.3; MOST_PRICE = 0.5; VALUE_EXPONENT = 1.0; }
+
+/// How many packets a stream looks at in each queue before it stays silent.
+const LOOK_AHEAD: usize = 6;
+
+/// Puts a price on air time, and spends it where it saves the most by each deadline.
+///
+/// It takes the mode that delivers the most, and picks stream and MCS for each transmission by the packet's stake,
+/// length, remaining retries and remaining time. Under overload it sheds by stake per bit, and sends the rest in
+/// deadline order. It gives up slices that have lost a fragment, sits out deep fades, and corrects stale channel
+/// reports from acknowledgements. The two constructors differ only in what they take a packet's stake to be.
+pub struct Priced {
+    reads_visibility: bool,
+    backlog: Backlog,
+    traffic: Traffic,
+    demand: Demand,
+    streams: Option<Streams>,
+    adapted: bool,
+    /// The slice that is arriving: its bits so far.
+    arriving_bits: f64,
+    /// The arrivals and transmissions since the last plan, or `None` if that plan no longer holds.
+    changes: Option<usize>,
+    /// The value per bit of the best traffic that finds no room.
+    price: f64,
+    /// When the channel state last changed, and how long the one before lasted.
+    channel_since: f64,
+    channel_lasts: f64,
+    /// For each stream: the index and stake of the packet that it sent last, and that copy's chance to fail.
+    sent: [(u64, f64, f64); MAX_STREAMS],
+}
+
+impl Priced {
+    /// The policy `deadline`: a slice's stake is the odds of its visibility, which stand for its damage.
+    pub fn deadline() -> Self {
+        Self {
+            reads_visibility: true,
+            backlog: Backlog::default(),
+            traffic: Traffic::default(),
+            demand: Demand::default(),
+            streams: None,
+            adapted: false,
+            arriving_bits: 0.0,
+            changes: None,
+            price: 0.0,
+            channel_since: f64::NEG_INFINITY,
+            channel_lasts: f64::INFINITY,
+            sent: [(u64::MAX, 0.0, 0.0); MAX_STREAMS],
+        }
+    }
+
+    /// The policy `blind`: it never reads visibility, and guesses a slice's stake from its size.
+    pub fn blind() -> Self {
+        Self { reads_visibility: false, ..Self::deadline() }
+    }
+
+    /// Counts a new packet into the traffic, and returns its slice's stake as far as that is known.
+    fn observe(&mut self, packet: &Packet) -> f64 {
+        let header = packet.header();
+        self.demand.fade(self.traffic.observe(packet));
+        let earlier = if packet.first_fragment() == packet.id() { 0.0 } else { self.arriving_bits };
+        self.arriving_bits = earlier + (8 * packet.frame_bytes()) as f64;
+        let stake = match self.reads_visibility {
+            true => header.visibility().value().odds().powf(*VALUE_EXPONENT),
+            false => (self.arriving_bits / 8000.0).powf(*SIZE_EXPONENT),
+        };
+        if header.fragment().ends() {
+            self.demand.add(self.arriving_bits, stake / self.arriving_bits);
+        }
+        stake
+    }
+
+    /// Brings the streams and the plan up to date. Planning takes time in proportion to the backlog, so it waits for
+    /// changes in proportion to it.
+    fn refresh(&mut self, context: &Context) {
+        let streams = self.streams.get_or_insert_with(|| Streams::new(context));
+        let due = self.changes.is_none_or(|changes| changes > 4 + self.backlog.len() / 6);
+        if due || !self.adapted {
+            streams.adapt(context, (self.traffic.mean_bits() / 8.0) as usize);
+            self.adapted = true;
+        }
+        if due {
+            let (now, goodput) = (context.now().as_secs_f64(), streams.goodput());
+            let rate = goodput * context.link().bandwidth_hz();
+            let under_way: f64 =
+                streams.ranked.iter().map(|stream| stream.goodput * (free_at(context, stream) - now)).sum();
+            let price = self.demand.price(*SUPPLY * rate * self.traffic.seconds());
+            let margin = self.backlog.plan(now, now + under_way / goodput.max(1e-9), *CAUTION * rate, price);
+            (self.price, self.changes) = (price.max(margin), Some(0));
+        }
+    }
+
+    /// The best way to send `entry` on `stream`, from the time that the stream is free.
+    fn prospect(&self, context: &Context, stream: &Stream, entry: &Entry) -> Option<Prospect> {
+        let slack = (entry.deadline - free_at(context, stream)) * context.link().bandwidth_hz();
+        // Air is never quite free, and never so dear that a quick failure looks better than a delivery.
+        let price = self.price.max(*LEAST_PRICE * entry.density).min(*MOST_PRICE * entry.density);
+        self.streams.as_ref()?.choose(stream, &entry.packet, slack, entry.stake, price * stream.goodput.max(0.01))
+    }
+
+    /// What to do with an admitted packet, now that `stream` is free.
+    fn judge(&self, context: &Context, stream: &Stream, strongest: &Stream, entry: &Entry) -> Verdict {
+        let here = self.prospect(context, stream, entry);
+        if stream.index != strongest.index {
+            // A weaker stream takes the packet if the added risk costs less than the air that this frees.
+            let worth = |here: &Prospect| {
+                let allowed = (self.price * entry.bits() / entry.stake).clamp(1e-3, 0.5);
+                let elsewhere = || self.prospect(context, strongest, entry).map_or(0.0, |there| there.failure.min(0.4));
+                here.failure <= allowed || here.failure <= allowed + elsewhere()
+            };
+            return here.filter(worth).map_or(Verdict::Pass, Verdict::Send);
+        }
+        match here {
+            Some(here) if entry.deadline.is_infinite() => Verdict::Send(here),
+            Some(here) if here.failure > *WAIT_ABOVE && self.outlives_channel(context, entry) => Verdict::Pass,
+            Some(here) if here.failure < 0.95 => Verdict::Send(here),
+            _ => Verdict::Shed,
+        }
+    }
+
+    /// Whether another channel state can be expected in good time for `entry`.
+    fn outlives_channel(&self, context: &Context, entry: &Entry) -> bool {
+        let (now, next) = (context.now().as_secs_f64(), self.channel_since + self.channel_lasts);
+        next > now && next + 0.25 * (entry.deadline - entry.packet.arrival().as_secs_f64()) < entry.deadline
+    }
+
+    /// Finds work for the free stream at `place` in the ranking.
+    fn pick(&mut self, context: &Context, place: usize) -> Option<(Entry, Prospect)> {
+        let ranked = &self.streams.as_ref()?.ranked;
+        let (stream, mut passed) = (&ranked[place], 0);
+        while let Some(entry) = self.backlog.admitted.get(passed).filter(|_| passed < LOOK_AHEAD) {
+            match self.judge(context, stream, &ranked[0], entry) {
+                Verdict::Send(prospect) => return self.backlog.admitted.remove(passed).zip(Some(prospect)),
+                Verdict::Pass => passed += 1,
+                Verdict::Shed => self.backlog.reserve.extend(self.backlog.admitted.remove(passed)),
+            }
+        }
+        let usable = |(at, entry): (usize, &Entry)| {
+            let risk = if self.outlives_channel(context, entry) { *WAIT_ABOVE } else { 0.95 };
+            self.prospect(context, stream, entry)
+                .filter(|prospect| prospect.failure < risk)
+                .map(|prospect| (at, prospect))
+        };
+        let (at, prospect) = self.backlog.reserve.iter().enumerate().rev().take(4 * LOOK_AHEAD).find_map(usable)?;
+        Some((self.backlog.reserve.remove(at), prospect))
+    }
+
+    fn note_change(&mut self) {
+        self.changes = self.changes.map(|changes| changes + 1);
+    }
+}
+
+enum Verdict {
+    Send(Prospect),
+    /// Leave it for another stream or a later channel.
+    Pass,
+    /// It cannot make its deadline as things stand.
+    Shed,
+}
+
+fn free_at(context: &Context, stream: &Stream) -> f64 {
+    context.busy_until(stream.index).map_or(context.now(), |end| end.max(context.now())).as_secs_f64()
+}
+
+impl Policy for Priced {
+    fn enqueue(&mut self, _context: &Context, packet: Packet) {
+        let retried = self.sent.iter().find(|sent| sent.0 == packet.id().index()).map(|sent| sent.1);
+        let stake = retried.unwrap_or_else(|| self.observe(&packet));
+        self.backlog.push(Entry::new(packet, stake));
+        self.note_change();
+    }
+
+    fn decide(&mut self, context: &Context) -> Decision {
+        let free = |stream: usize| context.busy_until(stream).is_none();
+        if self.backlog.leaving.is_empty() && self.backlog.len() > 0 && (0..context.mode().max(1)).any(free) {
+            self.refresh(context);
+            let mode = self.streams.as_ref().map_or(0, |streams| streams.mode);
+            if let Some(step) = context.switch_to(mode) {
+                return step;
+            }
+            for place in 0..mode {
+                let stream = self.streams.as_ref().map_or(0, |streams| streams.ranked[place].index);
+                if free(stream)
+                    && let Some((entry, prospect)) = self.pick(context, place)
+                {
+                    self.sent[stream] = (entry.packet.id().index(), entry.stake, prospect.first_failure);
+                    self.note_change();
+                    return Decision::Send(entry.packet, Route::Stream(stream), prospect.mcs);
+                }
+            }
+            if context.is_quiet() {
+                // Nothing could be sent. Whatever happens next, look at all the packets again.
+                self.changes = None;
+            }
+        }
+        self.backlog.leaving.pop().unwrap_or(Decision::Wait)
+    }
+
+    fn channel_changed(&mut self, context: &Context) {
+        let now = context.now().as_secs_f64();
+        (self.channel_lasts, self.channel_since) = (now - self.channel_since, now);
+        self.adapted = false;
+        self.changes = self.changes.map(|changes| changes + 64);
+    }
+
+    fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
+        if let (Route::Stream(stream), Some(streams)) = (route, &mut self.streams) {
+            self.adapted &= !streams.learn(context.mode(), stream, self.sent[stream].2, passed);
+        }
+    }
+
+    fn missed(&mut self, packet: &Packet) {
+        if packet.header().fragment() != Fragment::Whole {
+            self.backlog.abandon(packet.first_fragment());
+        }
+    }
+}

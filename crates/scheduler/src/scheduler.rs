@@ -1,0 +1,180 @@
+//! The bookkeeping around a policy: ARQ, stream occupancy and outcomes.
+
+use std::{collections::VecDeque, time::Duration};
+
+use lossvis_mac::{Transfer, Verdict};
+use lossvis_packet::Header;
+use lossvis_phy::{MAX_STREAMS, Mcs, Route, Snr};
+
+use crate::{ChannelState, Context, Decision, Error, LinkConfig, Packet, PacketId, Policy};
+
+/// How a packet ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Outcome {
+    /// It arrived in time.
+    Delivered,
+    /// Its retries ran out, the queue was full, or the rest of its slice was gone.
+    Lost,
+    /// It arrived after its deadline, or was given up because it would have.
+    Late,
+}
+
+/// An order to the radio. Answer it with [`Scheduler::acknowledge`] once the transmission has ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Grant {
+    /// The packet to send.
+    pub packet: PacketId,
+    /// The streams to send it on.
+    pub route: Route,
+    /// The modulation and code rate.
+    pub mcs: Mcs,
+    /// Whether the receiver adds this copy to those it holds. If not, it drops them.
+    pub combine: bool,
+    /// When the transmission ends, if it starts at once.
+    pub end: Duration,
+}
+
+/// What [`Scheduler::poll`] has to say.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// Switch the precoder to this number of streams. Nothing is in the air.
+    Mode(usize),
+    /// Start a transmission.
+    Transmit(Grant),
+    /// The packet has ended. This comes exactly once for each.
+    Finished(PacketId, Outcome),
+}
+
+/// Runs a [`Policy`]. After each arrival, acknowledgement or new channel state, [`poll`](Self::poll) it dry.
+///
+/// Times count from any origin. One that lies before an earlier call's counts as that call's.
+pub struct Scheduler {
+    context: Context,
+    policy: Box<dyn Policy>,
+    flights: Vec<(Packet, Route)>,
+    finished: VecDeque<(PacketId, Outcome)>,
+    enqueued: u64,
+    /// The first fragment of a slice whose last has not come yet.
+    open_slice: Option<PacketId>,
+    backlog: usize,
+}
+
+impl Scheduler {
+    /// A scheduler with no packets. It sends nothing until it has a channel state.
+    pub fn new(link: LinkConfig, policy: Box<dyn Policy>) -> Self {
+        let channel = ChannelState::unknown();
+        let context = Context { now: Duration::ZERO, link, channel, mode: 0, busy_until: [None; MAX_STREAMS] };
+        Self {
+            context,
+            policy,
+            flights: Vec::new(),
+            finished: VecDeque::new(),
+            enqueued: 0,
+            open_slice: None,
+            backlog: 0,
+        }
+    }
+
+    /// The packets that are waiting or in the air.
+    pub fn backlog(&self) -> usize {
+        self.backlog
+    }
+
+    /// Takes the newest estimate of the channel.
+    pub fn set_channel(&mut self, now: Duration, channel: ChannelState) {
+        self.set_time(now);
+        self.context.channel = channel;
+        self.policy.channel_changed(&self.context);
+    }
+
+    /// Takes a packet; the caller keeps its payload. The fragments of a slice must follow each other directly.
+    pub fn enqueue(&mut self, now: Duration, header: Header) -> PacketId {
+        self.set_time(now);
+        let id = PacketId(self.enqueued);
+        let first_fragment = self.open_slice.filter(|_| !header.fragment().starts()).unwrap_or(id);
+        self.open_slice = (!header.fragment().ends()).then_some(first_fragment);
+        self.enqueued += 1;
+        self.backlog += 1;
+        let transfer = Transfer::new(self.context.link.arq());
+        let packet = Packet { id, first_fragment, header, arrival: self.context.now, transfer, stored_snr: Snr(0.0) };
+        if self.backlog > self.context.link.queue_limit() {
+            self.finish(packet, Outcome::Lost);
+        } else {
+            self.policy.enqueue(&self.context, packet);
+        }
+        id
+    }
+
+    /// Ends the transmission of `packet`, with whether the receiver's frame check `passed`.
+    pub fn acknowledge(&mut self, now: Duration, packet: PacketId, passed: bool) -> Result<(), Error> {
+        let place = self.flights.iter().position(|flight| flight.0.id == packet).ok_or(Error::NotInFlight(packet))?;
+        self.set_time(now);
+        let (mut packet, route) = self.flights.swap_remove(place);
+        self.context.busy_until[route.streams(self.context.mode)].fill(None);
+        self.policy.acknowledged(&self.context, route, passed);
+        match packet.transfer.acknowledge(passed) {
+            Verdict::Lost => self.finish(packet, Outcome::Lost),
+            _ if packet.is_late(self.context.now) => self.finish(packet, Outcome::Late),
+            Verdict::Delivered => self.finish(packet, Outcome::Delivered),
+            Verdict::Retry => self.policy.enqueue(&self.context, packet),
+        }
+        Ok(())
+    }
+
+    /// The next thing to do or to know, if any. Fails only if the policy asks for the impossible.
+    pub fn poll(&mut self, now: Duration) -> Result<Option<Event>, Error> {
+        self.set_time(now);
+        if self.finished.is_empty() && self.context.channel.modes().next().is_some() {
+            match self.policy.decide(&self.context) {
+                Decision::Wait => {}
+                Decision::SetMode(mode) => return self.set_mode(mode).map(Some),
+                Decision::Send(packet, route, mcs) => return self.send(packet, route, mcs).map(Some),
+                Decision::Expire(packet) => self.finish(packet, Outcome::Late),
+                Decision::Abandon(packet) => self.finish(packet, Outcome::Lost),
+            }
+        }
+        Ok(self.finished.pop_front().map(|(packet, outcome)| Event::Finished(packet, outcome)))
+    }
+
+    fn set_time(&mut self, now: Duration) {
+        self.context.now = self.context.now.max(now);
+    }
+
+    fn set_mode(&mut self, mode: usize) -> Result<Event, Error> {
+        if !self.context.is_quiet() || mode == self.context.mode || self.context.channel.mode(mode).is_none() {
+            return Err(Error::Policy("set a mode that is in use or not on offer, or set it during a transmission"));
+        }
+        self.context.mode = mode;
+        Ok(Event::Mode(mode))
+    }
+
+    fn send(&mut self, mut packet: Packet, route: Route, mcs: Mcs) -> Result<Event, Error> {
+        let (mode, streams) = (self.context.mode, route.streams(self.context.mode));
+        let free = |stream| stream < mode && self.context.busy_until(stream).is_none();
+        let Some(snr) = self.context.channel.mode(mode).filter(|_| !streams.is_empty() && streams.clone().all(free))
+        else {
+            self.finish(packet, Outcome::Lost);
+            return Err(Error::Policy("sent a packet on a stream that is busy or absent"));
+        };
+        let spans = !matches!(route, Route::Stream(_));
+        let combine = packet.transfer.transmit((mcs, spans.then_some((route, mode))));
+        packet.stored_snr = Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
+        let uses = route.channel_uses(mcs, packet.frame_bytes(), mode);
+        let end =
+            self.context.now.saturating_add(Duration::from_secs_f64(uses as f64 / self.context.link.bandwidth_hz()));
+        self.context.busy_until[streams].fill(Some(end));
+        let grant = Grant { packet: packet.id, route, mcs, combine, end };
+        self.flights.push((packet, route));
+        Ok(Event::Transmit(grant))
+    }
+
+    fn finish(&mut self, packet: Packet, outcome: Outcome) {
+        if outcome != Outcome::Delivered {
+            self.policy.missed(&packet);
+        }
+        self.backlog = self.backlog.saturating_sub(1);
+        self.finished.push_back((packet.id, outcome));
+    }
+}

@@ -1,0 +1,45 @@
+//! Running estimates of the traffic, from arrivals alone.
+
+use std::time::Duration;
+
+use crate::Packet;
+
+/// The time over which old arrivals fade by a factor of e: about two GoPs, so that I pictures are averaged in.
+const MEMORY_SECONDS: f64 = 1.0;
+/// The first picture arrives in no time at all. Rates are never taken over less than this.
+const SHORTEST_SECONDS: f64 = 0.2;
+
+/// The rate and mean packet size of recent arrivals.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Traffic {
+    last: Option<Duration>,
+    seconds: f64,
+    bits: f64,
+    packets: f64,
+}
+
+impl Traffic {
+    /// Counts an arrival, and returns the factor by which earlier ones have faded since the last.
+    pub(crate) fn observe(&mut self, packet: &Packet) -> f64 {
+        let gap = self.last.replace(packet.arrival()).map_or(Duration::ZERO, |last| packet.arrival() - last);
+        let fade = if gap.is_zero() { 1.0 } else { (-gap.as_secs_f64() / MEMORY_SECONDS).exp() };
+        self.seconds = self.seconds * fade + MEMORY_SECONDS * (1.0 - fade);
+        self.bits = self.bits * fade + 8.0 * packet.frame_bytes() as f64;
+        self.packets = self.packets * fade + 1.0;
+        fade
+    }
+
+    /// The time that faded sums of arrivals stand for.
+    pub(crate) fn seconds(&self) -> f64 {
+        self.seconds.max(SHORTEST_SECONDS)
+    }
+
+    pub(crate) fn bits_per_second(&self) -> f64 {
+        self.bits / self.seconds()
+    }
+
+    /// The mean frame size; 200 bytes before the first arrival.
+    pub(crate) fn mean_bits(&self) -> f64 {
+        if self.packets > 0.0 { self.bits / self.packets } else { 1600.0 }
+    }
+}
