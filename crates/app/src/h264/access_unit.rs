@@ -1,0 +1,172 @@
+//! One coded frame and its slices.
+
+use std::{fmt, ops::Range};
+
+pub(super) const START_CODE: [u8; 4] = [0, 0, 0, 1];
+
+/// How a slice is predicted. Switching slices count as I and P.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum SliceType {
+    /// From its own picture alone.
+    I,
+    /// From one list of references.
+    P,
+    /// From two.
+    B,
+}
+
+impl fmt::Display for SliceType {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, formatter)
+    }
+}
+
+/// Half of an interlaced frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Field {
+    /// The even lines.
+    Top,
+    /// The odd lines.
+    Bottom,
+}
+
+/// What a slice's header says of it.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Slice {
+    /// How it is predicted.
+    pub slice_type: SliceType,
+    /// `first_mb_in_slice`.
+    pub first_mb: u32,
+    /// The size of its NAL unit.
+    pub bytes: usize,
+    /// The quantizer that it starts with.
+    pub qp: i32,
+    /// The field that it belongs to, in a frame coded as two field pictures.
+    pub field: Option<Field>,
+    pub(crate) start: usize,
+    /// Its macroblocks in coding order, or its vertical pairs of them if it is `paired`.
+    pub(crate) units: Range<usize>,
+    pub(crate) paired: bool,
+}
+
+/// A neighbouring reference frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reference {
+    /// Its [`AccessUnit::index`].
+    pub index: u64,
+    /// How many frames apart the two are on screen; 1 or more.
+    pub distance: u32,
+}
+
+/// How a frame stands to the others.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Relations {
+    /// The picture order count, made to rise across IDR pictures.
+    pub(crate) order: i64,
+    /// The reference frames next to it on screen.
+    pub(crate) previous: Option<Reference>,
+    pub(crate) next: Option<Reference>,
+    /// Every frame in its active reference lists, and the heads of the two lists.
+    pub(crate) references: Vec<u64>,
+    pub(crate) heads: [Option<u64>; 2],
+    /// The reference frames that remain once it is decoded.
+    pub(crate) held: Vec<u64>,
+}
+
+/// One coded frame, or the two fields of one, with the parameter sets and SEI messages that came before it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct AccessUnit {
+    pub(crate) index: u64,
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) slices: Vec<Slice>,
+    pub(crate) macroblocks: [usize; 2],
+    pub(crate) crop: [usize; 4],
+    pub(crate) idr: bool,
+    pub(crate) reference: bool,
+    pub(crate) frame_rate: Option<f64>,
+    pub(crate) relations: Relations,
+}
+
+impl AccessUnit {
+    /// Its place in decoding order, from 0.
+    pub fn index(&self) -> u64 {
+        self.index
+    }
+
+    /// Its slices in bitstream order. There is at least one.
+    pub fn slices(&self) -> &[Slice] {
+        &self.slices
+    }
+
+    /// The NAL unit of each slice, without a start code.
+    pub fn slice_data(&self) -> impl Iterator<Item = &[u8]> {
+        self.slices.iter().map(|slice| &self.bytes[slice.start..][..slice.bytes])
+    }
+
+    /// Appends the unit as an Annex B byte stream, less the slices whose index `keep` turns down.
+    pub fn write_annex_b(&self, keep: impl Fn(usize) -> bool, out: &mut Vec<u8>) {
+        let mut from = 0;
+        for (_, slice) in self.slices.iter().enumerate().filter(|(index, _)| !keep(*index)) {
+            out.extend_from_slice(&self.bytes[from..slice.start - START_CODE.len()]);
+            from = slice.start + slice.bytes;
+        }
+        out.extend_from_slice(&self.bytes[from..]);
+    }
+
+    /// The column and row of each macroblock of the frame that `slice` covers. A field's slice covers every other line.
+    pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (columns, tall) = (self.macroblocks[0], 1 + usize::from(slice.paired));
+        slice
+            .units
+            .clone()
+            .flat_map(move |unit| (0..tall).map(move |half| (unit % columns, unit / columns * tall + half)))
+    }
+
+    /// The columns and rows of macroblocks in the frame.
+    pub fn macroblocks(&self) -> [usize; 2] {
+        self.macroblocks
+    }
+
+    /// The part of the coded frame that is shown, in luma samples: left, top, width and height.
+    pub fn crop(&self) -> [usize; 4] {
+        self.crop
+    }
+
+    /// Whether decoding can start afresh here.
+    pub fn is_idr(&self) -> bool {
+        self.idr
+    }
+
+    /// Whether later frames may be predicted from it.
+    pub fn is_reference(&self) -> bool {
+        self.reference
+    }
+
+    /// The frames a second that the sequence parameter set claims.
+    pub fn frame_rate(&self) -> Option<f64> {
+        self.frame_rate
+    }
+
+    /// The frame that a decoder conceals from: the reference frame shown last before this one.
+    pub fn concealment_reference(&self) -> Option<Reference> {
+        self.relations.previous
+    }
+
+    /// The indices of the reference frames that a decoder still holds after this one.
+    pub fn held_references(&self) -> &[u64] {
+        &self.relations.held
+    }
+
+    /// Lets each slice run up to the next one of its picture, in whatever order they came.
+    pub(super) fn close(&mut self) {
+        let mut order: Vec<&mut Slice> = self.slices.iter_mut().collect();
+        order.sort_by_key(|slice| (slice.field == Some(Field::Bottom), slice.units.start));
+        for next in 1..order.len() {
+            if order[next].field == order[next - 1].field {
+                order[next - 1].units.end = order[next].units.start;
+            }
+        }
+    }
+}

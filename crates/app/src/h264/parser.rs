@@ -1,0 +1,230 @@
+//! Groups NAL units into access units.
+
+use h264_reader::Context;
+use h264_reader::nal::slice::{self, FieldPic, SliceFamily, SliceHeader};
+use h264_reader::nal::sps::{ChromaFormat, FrameMbsFlags, SeqParameterSet};
+use h264_reader::nal::{Nal, NalHeader, RefNal, UnitType};
+
+use super::access_unit::{AccessUnit, Field, START_CODE, Slice, SliceType};
+use super::references::References;
+use super::{MAX_MACROBLOCKS, MAX_NAL_BYTES, NAL_TOO_LARGE, parameter_sets};
+use crate::Error;
+
+/// The frame in progress, with the first header of its latest picture.
+struct Open {
+    unit: AccessUnit,
+    header: SliceHeader,
+    sps: SeqParameterSet,
+    second_field: bool,
+}
+
+/// Turns NAL units into [`AccessUnit`]s, and follows the reference structure.
+///
+/// Slices that cannot be read are skipped and counted, as are those that come before their parameter sets. Redundant
+/// slices, filler, delimiters and the layers of SVC and MVC are dropped without a count: the base layer decodes alone.
+#[derive(Default)]
+pub struct Parser {
+    context: Context,
+    references: References,
+    open: Option<Open>,
+    /// Parameter sets and SEI messages that wait for the next slice.
+    waiting: Vec<u8>,
+    units: u64,
+    skipped: u64,
+}
+
+impl Parser {
+    /// Takes one NAL unit without its start code. Returns the access unit before it, if it starts a new one.
+    pub fn push(&mut self, nal: &[u8]) -> Result<Option<AccessUnit>, Error> {
+        if nal.len() > MAX_NAL_BYTES {
+            return Err(NAL_TOO_LARGE);
+        }
+        let (bytes, slices) = self.open.as_ref().map_or((0, 0), |open| (open.unit.bytes.len(), open.unit.slices.len()));
+        if bytes + self.waiting.len() + nal.len() > 4 * MAX_NAL_BYTES || slices > MAX_MACROBLOCKS {
+            return Err(Error::TooLarge("a picture is larger than the limit of 128 MiB and 139,264 slices"));
+        }
+        let Some(header) = nal.first().and_then(|&byte| NalHeader::new(byte).ok()) else { return Ok(self.skip()) };
+        match header.nal_unit_type() {
+            UnitType::SliceLayerWithoutPartitioningIdr | UnitType::SliceLayerWithoutPartitioningNonIdr => {
+                return self.push_slice(nal, header);
+            }
+            UnitType::SliceDataPartitionALayer if self.context.sps().any(|sps| u8::from(sps.profile_idc) == 88) => {
+                return Err(Error::Unsupported("data partitioning"));
+            }
+            UnitType::SeqParameterSet => match parameter_sets::sequence(nal)? {
+                Some(sps) => self.context.put_seq_param_set(sps),
+                None => return Ok(self.skip()),
+            },
+            UnitType::PicParameterSet => match parameter_sets::picture(&self.context, nal) {
+                Some(pps) => self.context.put_pic_param_set(pps),
+                None => return Ok(self.skip()),
+            },
+            UnitType::SEI => {}
+            _ => return Ok(None),
+        }
+        self.waiting.extend_from_slice(&START_CODE);
+        self.waiting.extend_from_slice(nal);
+        Ok(None)
+    }
+
+    /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says that it is whole.
+    pub fn flush(&mut self) -> Option<AccessUnit> {
+        let Open { mut unit, header, sps, .. } = self.open.take()?;
+        self.references.mark(unit.index, &header, &sps, &mut unit.relations);
+        unit.close();
+        Some(unit)
+    }
+
+    /// How many slices the access unit in progress has so far.
+    pub fn pending_slices(&self) -> usize {
+        self.open.as_ref().map_or(0, |open| open.unit.slices.len())
+    }
+
+    /// How many NAL units were damaged, or came before their parameter sets.
+    pub fn skipped(&self) -> u64 {
+        self.skipped
+    }
+
+    fn skip(&mut self) -> Option<AccessUnit> {
+        self.skipped += 1;
+        None
+    }
+
+    fn push_slice(&mut self, nal: &[u8], nal_header: NalHeader) -> Result<Option<AccessUnit>, Error> {
+        let context = std::mem::take(&mut self.context);
+        let result = self.read_slice(&context, nal, nal_header);
+        self.context = context;
+        result
+    }
+
+    fn read_slice(
+        &mut self,
+        context: &Context,
+        nal: &[u8],
+        nal_header: NalHeader,
+    ) -> Result<Option<AccessUnit>, Error> {
+        let bits = &mut RefNal::new(nal, &[], true).rbsp_bits();
+        let Ok((header, sps, pps)) = SliceHeader::from_bits(context, bits, nal_header, None) else {
+            return Ok(self.skip());
+        };
+        if pps.slice_groups.is_some() {
+            return Err(Error::Unsupported("flexible macroblock ordering (FMO)"));
+        }
+        if sps.chroma_info.separate_colour_plane_flag {
+            return Err(Error::Unsupported("separate colour planes"));
+        }
+        if header.redundant_pic_cnt.is_some_and(|count| count > 0) {
+            return Ok(None);
+        }
+        let Some(mut slice) = describe(&header, sps, 26 + pps.pic_init_qp_minus26, nal.len()) else {
+            return Ok(self.skip());
+        };
+
+        let (mut finished, mut starts_picture) = (None, true);
+        match &mut self.open {
+            Some(open) if open.holds(&header, sps, &slice) => starts_picture = false,
+            Some(open) if open.awaits(&header, sps) => {
+                self.references.mark(open.unit.index, &open.header, &open.sps, &mut open.unit.relations);
+                open.second_field = true;
+            }
+            _ => finished = self.flush(),
+        }
+        let (mut unit, first, second_field) = match self.open.take() {
+            Some(open) => (open.unit, Some((open.header, open.sps)).filter(|_| !starts_picture), open.second_field),
+            None => (self.begin(&header, sps), None, false),
+        };
+        // Slices of one type all but always share their lists, and a picture can have thousands.
+        if starts_picture || unit.slices.last().is_none_or(|last| last.slice_type != slice.slice_type) {
+            self.references.list(&header, sps, pps, &mut unit.relations);
+        }
+        unit.bytes.append(&mut self.waiting);
+        unit.bytes.extend_from_slice(&START_CODE);
+        slice.start = unit.bytes.len();
+        unit.bytes.extend_from_slice(nal);
+        unit.slices.push(slice);
+        let (header, sps) = first.unwrap_or_else(|| (header, sps.clone()));
+        self.open = Some(Open { unit, header, sps, second_field });
+        Ok(finished)
+    }
+
+    fn begin(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> AccessUnit {
+        self.units += 1;
+        AccessUnit {
+            index: self.units - 1,
+            bytes: Vec::new(),
+            slices: Vec::new(),
+            macroblocks: parameter_sets::macroblocks(sps),
+            crop: crop(sps),
+            idr: header.idr_pic_id.is_some(),
+            reference: header.dec_ref_pic_marking.is_some(),
+            frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
+            relations: self.references.begin(header, sps),
+        }
+    }
+}
+
+impl Open {
+    fn shares_frame(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
+        header.frame_num == self.header.frame_num
+            && header.dec_ref_pic_marking.is_some() == self.header.dec_ref_pic_marking.is_some()
+            && parameter_sets::macroblocks(sps) == self.unit.macroblocks
+    }
+
+    /// Whether the slice belongs to the picture in progress (clause 7.4.1.2.4). Streams that were joined end to end
+    /// can repeat every field of that test, but not the place where the picture started.
+    fn holds(&self, header: &SliceHeader, sps: &SeqParameterSet, slice: &Slice) -> bool {
+        self.shares_frame(header, sps)
+            && header.field_pic == self.header.field_pic
+            && header.idr_pic_id == self.header.idr_pic_id
+            && header.pic_order_cnt_lsb == self.header.pic_order_cnt_lsb
+            && header.first_mb_in_slice != self.header.first_mb_in_slice
+            && self.unit.slices.last().is_some_and(|last| last.paired == slice.paired)
+    }
+
+    /// Whether the slice starts the second field of the frame in progress.
+    fn awaits(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
+        let opposite =
+            matches!((&self.header.field_pic, &header.field_pic), (FieldPic::Field(a), FieldPic::Field(b)) if a != b);
+        opposite && !self.second_field && header.idr_pic_id.is_none() && self.shares_frame(header, sps)
+    }
+}
+
+/// The slice as far as its own header tells. `None` if it starts outside the picture.
+fn describe(header: &SliceHeader, sps: &SeqParameterSet, initial_qp: i32, bytes: usize) -> Option<Slice> {
+    let field = match &header.field_pic {
+        FieldPic::Frame => None,
+        FieldPic::Field(slice::Field::Top) => Some(Field::Top),
+        FieldPic::Field(slice::Field::Bottom) => Some(Field::Bottom),
+    };
+    let slice_type = match header.slice_type.family {
+        SliceFamily::I | SliceFamily::SI => SliceType::I,
+        SliceFamily::P | SliceFamily::SP => SliceType::P,
+        SliceFamily::B => SliceType::B,
+    };
+    let paired = field.is_some() || sps.frame_mbs_flags == FrameMbsFlags::Fields { mb_adaptive_frame_field_flag: true };
+    let ([columns, rows], first_mb) = (parameter_sets::macroblocks(sps), header.first_mb_in_slice);
+    let units = first_mb as usize..(columns * rows) >> usize::from(paired);
+    let qp = initial_qp + header.slice_qp_delta;
+    (!units.is_empty()).then_some(Slice { slice_type, first_mb, bytes, qp, field, start: 0, units, paired })
+}
+
+/// The cropping rectangle. One that leaves nothing is ignored, as decoders do.
+fn crop(sps: &SeqParameterSet) -> [usize; 4] {
+    let [width, height] = parameter_sets::macroblocks(sps).map(|count| 16 * count);
+    let (across, down) = match sps.chroma_info.chroma_format {
+        ChromaFormat::YUV420 => (2, 2),
+        ChromaFormat::YUV422 => (2, 1),
+        _ => (1, 1),
+    };
+    let down = down * if sps.frame_mbs_flags == FrameMbsFlags::Frames { 1 } else { 2 };
+    let cropped = sps.frame_cropping.as_ref().and_then(|crop| {
+        let span = |size: usize, unit: usize, before: u32, after: u32| {
+            let [before, after] = [before, after].map(|offset| offset.min(1 << 16) as usize * unit);
+            size.checked_sub(before + after).filter(|&left| left > 0).map(|left| (before, left))
+        };
+        let (left, width) = span(width, across, crop.left_offset, crop.right_offset)?;
+        let (top, height) = span(height, down, crop.top_offset, crop.bottom_offset)?;
+        Some([left, top, width, height])
+    });
+    cropped.unwrap_or([0, 0, width, height])
+}

@@ -1,0 +1,38 @@
+#![doc = include_str!("../README.md")]
+
+mod h264;
+mod model;
+mod motion;
+mod packetizer;
+mod plane;
+mod score;
+
+pub use h264::{AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType};
+pub use model::{Fit, Label, Model};
+pub use motion::MotionField;
+pub use packetizer::{Packet, Packetizer};
+pub use plane::Plane;
+pub use score::{Feature, Features, Score, Scorer};
+
+/// Why a stream, a model or a setting was refused.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A coding tool that FFmpeg cannot decode.
+    #[error("the stream uses {0}, which is not supported; encode the video again without it")]
+    Unsupported(&'static str),
+    /// Something beyond a stated limit of size.
+    #[error("{0}")]
+    TooLarge(&'static str),
+    /// A fault in a model or label file.
+    #[error("line {line}: {cause}")]
+    Text {
+        /// The line, counted from 1.
+        line: u64,
+        /// What is wrong there, and how to mend it.
+        cause: String,
+    },
+    /// An argument that cannot be used.
+    #[error("{0}")]
+    Config(&'static str),
+}

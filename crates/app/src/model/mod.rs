@@ -1,0 +1,101 @@
+//! The generalized linear model, and its file.
+
+mod fit;
+mod labels;
+mod table;
+mod term;
+
+use std::fmt;
+
+use lossvis_packet::Visibility;
+
+use crate::{Error, Features};
+pub use fit::Fit;
+pub use labels::Label;
+use term::Term;
+
+const MAGIC: &str = "lossvis-model";
+const MAX_TERMS: usize = 256;
+
+/// ln(v / (1 - v)) = Σ β x, over named terms.
+///
+/// As text it is a table of two columns, and [`Display`](fmt::Display) writes it so:
+///
+/// ```text
+/// lossvis-model,1
+/// # A comment.
+/// intercept,-2.5
+/// log(initial_mse + 0.1),0.6
+/// log(1 - initial_ssim) * multiple_frames,0.2
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    terms: Vec<(Term, f64)>,
+}
+
+impl Default for Model {
+    /// The built-in model. It is fitted to measured damage, so it is model-labelled, and not fitted to viewers.
+    fn default() -> Self {
+        Self::parse(include_bytes!("../../data/model.csv")).expect("the built-in model is valid")
+    }
+}
+
+impl Model {
+    /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or commas.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
+        let (head, rows) = table::read(bytes, MAGIC, "this is not a model file, which starts with `lossvis-model,1`")?;
+        let column = head.cells.iter().position(|cell| cell.eq_ignore_ascii_case(MAGIC)).unwrap_or(0);
+        if head.number(column + 1) != Ok(1.0) {
+            return Err(head.error(format!(
+                "model version `{:.20}` is unknown; this release reads version 1",
+                head.cell(column + 1)
+            )));
+        }
+        if !(1..=MAX_TERMS).contains(&rows.len()) {
+            return Err(head.error(format!("a model has 1 to {MAX_TERMS} terms, and this one has {}", rows.len())));
+        }
+        let mut terms: Vec<(Term, f64)> = Vec::new();
+        for row in rows {
+            if row.cells.len() != column + 2 {
+                return Err(row.error(
+                    "a row holds a term and its coefficient; with decimal commas, separate them by a semicolon",
+                ));
+            }
+            let term = Term::parse(row.cell(column)).map_err(|cause| row.error(cause))?;
+            if terms.iter().any(|known| known.0 == term) {
+                return Err(row.error(format!("the term `{term}` stands twice; keep one")));
+            }
+            terms.push((term, row.number(column + 1)?));
+        }
+        Ok(Self { terms })
+    }
+
+    /// The visibility of a slice with these features.
+    pub fn visibility(&self, features: &Features) -> Visibility {
+        Visibility::from_odds(
+            self.terms.iter().map(|(term, coefficient)| coefficient * term.value(features)).sum::<f64>().exp(),
+        )
+    }
+
+    /// A model of the same terms, with coefficients fitted to `samples`. There must be more samples than terms.
+    pub fn fit(&self, samples: &[(Features, Visibility)], method: Fit) -> Result<Self, Error> {
+        if samples.len() <= self.terms.len() {
+            return Err(Error::Config("there are too few labelled slices; a fit needs more than the model has terms"));
+        }
+        let rows: Vec<Vec<f64>> = samples
+            .iter()
+            .map(|(features, _)| self.terms.iter().map(|term| term.0.value(features)).collect())
+            .collect();
+        let labels: Vec<f64> = samples.iter().map(|sample| sample.1.get()).collect();
+        let coefficients =
+            method.solve(&rows, &labels).ok_or(Error::Config("the fit did not converge; use fewer terms"))?;
+        Ok(Self { terms: self.terms.iter().map(|term| term.0.clone()).zip(coefficients).collect() })
+    }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(formatter, "{MAGIC},1")?;
+        self.terms.iter().try_for_each(|(term, coefficient)| writeln!(formatter, "{term},{coefficient}"))
+    }
+}

@@ -1,0 +1,117 @@
+//! Block motion estimation.
+
+use crate::Plane;
+
+/// A match this close ends the search: one grey level a sample.
+const GOOD_ENOUGH: u32 = 256;
+/// A match this poor calls for a wide search.
+const POOR: u32 = 8 * 256;
+/// What a vector must gain for each sample that it departs from the best prediction. It keeps flat areas coherent.
+const STIFFNESS: u32 = 12;
+
+/// One whole-sample motion vector for each 16 by 16 macroblock.
+#[derive(Clone, Debug, Default)]
+pub struct MotionField {
+    columns: usize,
+    vectors: Vec<[i16; 2]>,
+}
+
+impl MotionField {
+    /// Finds where each whole macroblock of `picture` lies in `reference`, by a predictive diamond search.
+    pub fn estimate(picture: Plane<'_>, reference: Plane<'_>) -> Self {
+        Self::estimate_near(picture, reference, |_, _| [0, 0])
+    }
+
+    /// The same, with a `hint` for each macroblock as one more place to start from.
+    pub(crate) fn estimate_near(
+        picture: Plane<'_>,
+        reference: Plane<'_>,
+        hint: impl Fn(usize, usize) -> [i16; 2],
+    ) -> Self {
+        let (width, height) = (picture.width().min(reference.width()), picture.height().min(reference.height()));
+        let (columns, rows) = (width / 16, height / 16);
+        let mut field = Self { columns, vectors: Vec::with_capacity(columns * rows) };
+        for (column, row) in (0..rows).flat_map(|row| (0..columns).map(move |column| (column, row))) {
+            let (left, above) = (column.wrapping_sub(1), row.wrapping_sub(1));
+            let starts =
+                [field.get(left, row), field.get(column, above), field.get(column + 1, above), hint(column, row)];
+            field.vectors.push(search(picture, reference, column, row, starts));
+        }
+        field
+    }
+
+    /// The offset in samples, right and down, from a macroblock to its match. Zero outside the field.
+    pub fn get(&self, column: usize, row: usize) -> [i16; 2] {
+        let index =
+            row.checked_mul(self.columns).filter(|_| column < self.columns).and_then(|start| start.checked_add(column));
+        index.and_then(|index| self.vectors.get(index)).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn vectors(&self) -> &[[i16; 2]] {
+        &self.vectors
+    }
+}
+
+/// The top left sample of a macroblock moved by `vector`, kept inside `plane`.
+#[inline(always)]
+pub(crate) fn displaced(plane: Plane<'_>, column: usize, row: usize, vector: [i16; 2]) -> [usize; 2] {
+    let moved = |block: usize, by: i16, size: usize| (16 * block).saturating_add_signed(by.into()).min(size - 16);
+    [moved(column, vector[0], plane.width()), moved(row, vector[1], plane.height())]
+}
+
+pub(crate) type Block = [[u8; 16]; 16];
+
+#[inline(always)]
+pub(crate) fn load(plane: Plane<'_>, [x, y]: [usize; 2]) -> Block {
+    let (rows, mut block) = (plane.block(x, y), [[0; 16]; 16]);
+    for (y, row) in block.iter_mut().enumerate() {
+        *row = *rows(y);
+    }
+    block
+}
+
+#[inline(always)]
+pub(crate) fn row_difference<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
+    a.iter().zip(b).map(|(&a, &b)| (i32::from(a) - i32::from(b)).unsigned_abs()).sum()
+}
+
+#[inline(never)]
+pub(crate) fn difference(block: &Block, plane: Plane<'_>, [x, y]: [usize; 2]) -> u32 {
+    let rows = plane.block(x, y);
+    (0..16).map(|y| row_difference(&block[y], rows(y))).sum()
+}
+
+fn search(picture: Plane<'_>, reference: Plane<'_>, column: usize, row: usize, starts: [[i16; 2]; 4]) -> [i16; 2] {
+    let origin = [16 * column, 16 * row];
+    let block = load(picture, origin);
+    let (mut best, mut least) = (origin, difference(&block, reference, origin));
+    for (index, start) in starts.into_iter().enumerate() {
+        if least > GOOD_ENOUGH && start != [0, 0] && !starts[..index].contains(&start) {
+            let place = displaced(reference, column, row, start);
+            let cost = difference(&block, reference, place);
+            if cost < least {
+                (best, least) = (place, cost);
+            }
+        }
+    }
+    let (mut step, mut before) = (if least > POOR { 4 } else { 1 }, best);
+    for _ in 0..12 {
+        if least <= GOOD_ENOUGH || step == 0 {
+            break;
+        }
+        let centre @ [x, y] = best;
+        for place in [[x.wrapping_sub(step), y], [x + step, y], [x, y.wrapping_sub(step)], [x, y + step]] {
+            if place != before && place[0] <= reference.width() - 16 && place[1] <= reference.height() - 16 {
+                let cost = difference(&block, reference, place) + STIFFNESS * step as u32;
+                if cost < least {
+                    (best, least) = (place, cost);
+                }
+            }
+        }
+        before = centre;
+        if best == centre {
+            step /= 2;
+        }
+    }
+    [0, 1].map(|axis| (best[axis] as isize - origin[axis] as isize) as i16)
+}

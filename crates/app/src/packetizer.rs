@@ -1,0 +1,87 @@
+//! Slices into packets.
+
+use std::{ops::Range, time::Duration};
+
+use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+
+use crate::Error;
+
+/// Packed slices stand apart as in a byte stream, where no slice can hold these bytes.
+const SEPARATOR: [u8; 3] = [0, 0, 1];
+
+/// A header with its payload.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Packet {
+    /// What the radio sees.
+    pub header: Header,
+    /// One slice's NAL unit, a fragment of one, or several with `00 00 01` between them.
+    pub payload: Vec<u8>,
+    /// The slices of the picture that are lost if this packet is.
+    pub slices: Range<usize>,
+}
+
+/// Puts one slice in each packet, and splits a slice above the MTU into fragments of equal size.
+#[derive(Clone, Debug)]
+pub struct Packetizer {
+    quantizer: Quantizer,
+    mtu: usize,
+    packing: usize,
+    deadline: Option<Duration>,
+    sequence: u16,
+}
+
+impl Packetizer {
+    /// A packetizer with an MTU of 1,400 bytes, no packing and no deadline.
+    pub fn new(quantizer: Quantizer) -> Self {
+        Self { quantizer, mtu: 1400, packing: 0, deadline: None, sequence: 0 }
+    }
+
+    /// Sets the largest payload, 16 bytes or more.
+    pub fn with_mtu(self, bytes: u16) -> Result<Self, Error> {
+        if bytes < 16 {
+            Err(Error::Config("the MTU must be 16 bytes or more"))
+        } else {
+            Ok(Self { mtu: bytes.into(), ..self })
+        }
+    }
+
+    /// Packs neighbouring slices of a picture into payloads of up to `bytes`, scored by their mean as in the paper.
+    pub fn with_packing(self, bytes: u16) -> Self {
+        Self { packing: bytes.into(), ..self }
+    }
+
+    /// Gives every packet this deadline, which must fit the header.
+    pub fn with_deadline(self, deadline: Duration) -> Result<Self, Error> {
+        if deadline > Header::MAX_DEADLINE {
+            return Err(Error::Config("the deadline must be 65534 ms or less"));
+        }
+        Ok(Self { deadline: Some(deadline), ..self })
+    }
+
+    /// The packets for one picture, given each slice's NAL unit and visibility.
+    pub fn packetize<'a>(&mut self, slices: impl IntoIterator<Item = (&'a [u8], Visibility)>) -> Vec<Packet> {
+        let (mut slices, mut packets) = (slices.into_iter().enumerate().peekable(), Vec::new());
+        let room = self.packing.min(self.mtu);
+        while let Some((first, (nal, visibility))) = slices.next() {
+            let (mut payload, mut total, mut count) = (nal.to_vec(), visibility.get(), 1);
+            while let Some((_, (nal, visibility))) =
+                slices.next_if(|next| payload.len() + SEPARATOR.len() + next.1.0.len() <= room)
+            {
+                payload.extend(SEPARATOR.iter().chain(nal));
+                (total, count) = (total + visibility.get(), count + 1);
+            }
+            let visibility = self.quantizer.quantize(Visibility::new(total / count as f64).unwrap_or(Visibility::MAX));
+            let fragments = payload.len().div_ceil(self.mtu);
+            for index in 0..fragments {
+                let part = &payload[index * payload.len() / fragments..(index + 1) * payload.len() / fragments];
+                let header = Header::new(self.sequence, part.len() as u16, visibility)
+                    .with_fragment(Fragment::new(index == 0, index + 1 == fragments));
+                let header = self.deadline.and_then(|deadline| header.with_deadline(deadline).ok()).unwrap_or(header);
+                packets.push(Packet { header, payload: part.to_vec(), slices: first..first + count });
+                self.sequence = self.sequence.wrapping_add(1);
+            }
+        }
+        packets
+    }
+}

@@ -1,0 +1,133 @@
+//! Scene cuts, from the residual between frames that follow each other on screen.
+
+use std::collections::BTreeMap;
+
+use super::picture::Picture;
+use crate::motion::row_difference;
+
+/// Thumbnails are at most this many samples on their longer side.
+const SIDE: usize = 64;
+/// The motion searched, in thumbnail samples: a tenth of the picture's width or so.
+const REACH: usize = 4;
+/// A cut leaves at least this residual, in grey levels, and this share of the pictures' own detail.
+const LEAST_RESIDUAL: f32 = 9.0;
+const LEAST_SHARE: f32 = 0.9;
+/// The frames remembered on each side of the one being scored.
+const BEHIND: usize = 48;
+
+struct Thumbnail {
+    width: usize,
+    height: usize,
+    samples: Vec<u8>,
+}
+
+impl Thumbnail {
+    fn new(picture: &Picture) -> Self {
+        let (full_width, full_height) = (2 * picture.columns, 2 * picture.rows);
+        let factor = full_width.max(full_height).div_ceil(SIDE);
+        let (width, height) = ((full_width / factor).max(8), (full_height / factor).max(8));
+        let mean = |at: usize| {
+            let span = |place: usize, size: usize, full: usize| {
+                place * full / size..((place + 1) * full / size).max(place * full / size + 1)
+            };
+            let (across, down) = (span(at % width, width, full_width), span(at / width, height, full_height));
+            let count = across.len() * down.len();
+            let rows = down.map(|y| {
+                picture.means[y * full_width..][across.clone()].iter().map(|&mean| usize::from(mean)).sum::<usize>()
+            });
+            (rows.sum::<usize>() / count) as u8
+        };
+        let samples = if (width, height) == (full_width, full_height) {
+            picture.means.clone()
+        } else {
+            (0..width * height).map(mean).collect()
+        };
+        Self { width, height, samples }
+    }
+
+    fn block(&self, x: usize, y: usize) -> [u8; 64] {
+        let mut block = [0; 64];
+        for (row, eight) in block.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+            eight.copy_from_slice(&self.samples[(y + row) * self.width + x..][..8]);
+        }
+        block
+    }
+
+    fn corners(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (across, down) = (self.width / 8, self.height / 8);
+        let (left, top) = (self.width % 8 / 2, self.height % 8 / 2);
+        (0..across * down).map(move |at| (left + at % across * 8, top + at / across * 8))
+    }
+
+    /// The sum over all blocks of the distance from their own means.
+    fn detail(&self) -> u32 {
+        let deviation = |block: [u8; 64]| row_difference(&block, &[(row_difference(&block, &[0; 64]) / 64) as u8; 64]);
+        self.corners().map(|(x, y)| deviation(self.block(x, y))).sum()
+    }
+
+    fn starts_scene_after(&self, before: &Self) -> bool {
+        if (self.width, self.height) != (before.width, before.height) {
+            return true;
+        }
+        let least = LEAST_RESIDUAL * 64.0 * self.corners().count() as f32;
+        let threshold = least.max(LEAST_SHARE * (self.detail() + before.detail()) as f32 / 2.0);
+        let residual = |reach: usize| -> u32 {
+            let best = |(x, y): (usize, usize)| {
+                let (block, near) =
+                    (self.block(x, y), |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8));
+                let places = near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
+                places.map(|(x, y)| row_difference(&block, &before.block(x, y))).min().unwrap_or(0)
+            };
+            self.corners().map(best).sum()
+        };
+        // Most pairs pass with no search at all.
+        residual(0) as f32 > threshold && residual(REACH) as f32 > threshold
+    }
+}
+
+struct Frame {
+    thumbnail: Thumbnail,
+    /// The frame that this one was last compared with, and whether a cut lay between.
+    verdict: Option<(Key, bool)>,
+}
+
+/// A frame's place on screen, with its index to break ties.
+pub(super) type Key = (i64, u64);
+
+/// The recent and the coming frames, in display order.
+#[derive(Default)]
+pub(super) struct Cuts {
+    frames: BTreeMap<Key, Frame>,
+}
+
+impl Cuts {
+    /// Adds a frame, of which `waiting` have not been scored yet.
+    pub(super) fn add(&mut self, key: Key, picture: &Picture, waiting: usize) {
+        while self.frames.len() > BEHIND + waiting {
+            self.frames.pop_first();
+        }
+        self.frames.insert(key, Frame { thumbnail: Thumbnail::new(picture), verdict: None });
+    }
+
+    /// Whether a cut lies between this frame and the one known to be shown before it.
+    pub(super) fn starts_scene(&mut self, key: Key) -> bool {
+        let mut back = self.frames.range_mut(..=key).rev();
+        let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else { return false };
+        let known = frame.verdict.filter(|verdict| verdict.0 == before).map(|verdict| verdict.1);
+        let cut = known.unwrap_or_else(|| frame.thumbnail.starts_scene_after(&other.thumbnail));
+        frame.verdict = Some((before, cut));
+        cut && found == key
+    }
+
+    pub(super) fn ends_scene(&mut self, key: Key) -> bool {
+        let next = self.frames.range(key..).map(|(&next, _)| next).find(|&next| next != key);
+        next.is_some_and(|next| self.starts_scene(next))
+    }
+
+    /// Whether a cut lies between the frame of index `reference` and this one.
+    pub(super) fn lies_between(&mut self, reference: u64, key: Key) -> bool {
+        let since: Vec<Key> =
+            self.frames.range(..=key).rev().map(|(&key, _)| key).take_while(|key| key.1 != reference).collect();
+        since.into_iter().any(|key| self.starts_scene(key))
+    }
+}

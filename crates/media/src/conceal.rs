@@ -1,0 +1,123 @@
+//! Concealment inside the decoding loop: holes are filled in the decoder's own buffer, so later frames predict from it.
+
+use ffmpeg_next::frame::Video;
+use lossvis_app::{AccessUnit, Field, MotionField};
+
+use crate::picture::{Layout, Picture, share};
+
+/// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one before it stays.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Concealment {
+    /// FFmpeg's own, which guesses motion from neighbouring blocks. It does not conceal field pictures, and those get
+    /// [`Self::FrameCopy`].
+    #[default]
+    Ffmpeg,
+    /// The paper's: each lost macroblock takes the motion that its place had in the reference frame, scaled to the
+    /// distance. That motion is estimated from the decoded pictures, to whole samples.
+    MotionCopy,
+    /// The same place in the reference frame.
+    FrameCopy,
+}
+
+struct Held {
+    index: u64,
+    frame: Video,
+    /// The frame's own reference and the distance to it, from which its motion follows.
+    source: Option<(Video, u32)>,
+    motion: Option<MotionField>,
+}
+
+pub(crate) struct Concealer {
+    method: Concealment,
+    held: Vec<Held>,
+}
+
+fn is_alike(a: &Video, b: &Video) -> bool {
+    (a.format(), a.width(), a.height()) == (b.format(), b.width(), b.height())
+}
+
+impl Held {
+    /// The motion to carry on over `distance` more frames, as a field and a factor.
+    fn motion(&mut self, distance: u32) -> Option<(MotionField, f32)> {
+        let (source, own_distance) = self.source.as_ref()?;
+        if self.motion.is_none() {
+            let (own, source) = (Picture::new(share(&self.frame))?, Picture::new(share(source))?);
+            self.motion = Some(MotionField::estimate(own.luma(), source.luma()));
+        }
+        self.motion.clone().map(|motion| (motion, distance as f32 / *own_distance as f32))
+    }
+}
+
+impl Concealer {
+    pub(crate) fn new(method: Concealment) -> Self {
+        Self { method, held: Vec::new() }
+    }
+
+    /// Fills the slices of `frame` that were not kept, and remembers it if it is a reference.
+    pub(crate) fn conceal(&mut self, frame: &mut Video, unit: &AccessUnit, keep: &impl Fn(usize) -> bool) {
+        let in_fields = unit.slices()[0].field.is_some();
+        self.held.retain(|held| is_alike(&held.frame, frame));
+        // If the proper reference was lost whole, the newest before it stands in.
+        let wanted = unit.concealment_reference();
+        let place = self.held.iter().rposition(|held| wanted.is_none_or(|wanted| held.index <= wanted.index));
+        let (place, distance) = (place.or(self.held.len().checked_sub(1)), wanted.map_or(1, |wanted| wanted.distance));
+        let mut lost = unit.slices().iter().enumerate().filter(|(index, _)| !keep(*index)).peekable();
+        let fits = unit.macroblocks().map(|count| 16 * count as u32) == [frame.width(), frame.height()];
+        if let Some(layout) = Layout::of(frame.format())
+            && (self.method != Concealment::Ffmpeg || in_fields)
+            && fits
+            && lost.peek().is_some()
+        {
+            let motion = place
+                .filter(|_| self.method == Concealment::MotionCopy)
+                .and_then(|place| self.held[place].motion(distance));
+            for (_, slice) in lost {
+                for (column, row) in unit.macroblocks_of(slice) {
+                    let scaled = |(field, scale): &(MotionField, f32)| {
+                        field.get(column, row).map(|part| (f32::from(part) * scale).round() as isize)
+                    };
+                    let source = place.map(|place| (&self.held[place].frame, motion.as_ref().map_or([0, 0], scaled)));
+                    fill(frame, layout, [column, row], slice.field, source);
+                }
+            }
+        }
+        if unit.is_reference() {
+            let source = place
+                .filter(|_| self.method == Concealment::MotionCopy)
+                .map(|place| (share(&self.held[place].frame), distance));
+            self.held.retain(|held| unit.held_references().contains(&held.index));
+            self.held.push(Held { index: unit.index(), frame: share(frame), source, motion: None });
+        }
+    }
+}
+
+/// Writes one macroblock, or one field's lines of it, from a displaced place in `source`, or mid-grey.
+fn fill(
+    frame: &mut Video,
+    layout: Layout,
+    block: [usize; 2],
+    field: Option<Field>,
+    source: Option<(&Video, [isize; 2])>,
+) {
+    let (size, bytes) = ([frame.width() as usize, frame.height() as usize], layout.sample_bytes());
+    let (first, step) = field.map_or((0, 1), |field| (usize::from(field == Field::Bottom), 2));
+    for plane in 0..layout.planes {
+        let (shifts, stride) = (layout.shifts(plane), frame.stride(plane));
+        let place = |vector: [isize; 2]| {
+            [0, 1]
+                .map(|axis| (16 * block[axis]).saturating_add_signed(vector[axis]).min(size[axis] - 16) >> shifts[axis])
+        };
+        let ([x, y], width) = (place([0, 0]), (16 >> shifts[0]) * bytes);
+        for line in (first..16 >> shifts[1]).step_by(step) {
+            let row = &mut frame.data_mut(plane)[(y + line) * stride + x * bytes..][..width];
+            match source {
+                None => row.as_chunks_mut().0.fill(layout.grey()),
+                Some((source, vector)) => {
+                    let [x, y] = place(vector);
+                    row.copy_from_slice(&source.data(plane)[(y + line) * source.stride(plane) + x * bytes..][..width]);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! H.264 encoding through libx264.
+
+use std::io::Write;
+
+use ffmpeg_next::{Dictionary, Packet, Rational, codec, encoder, format::Pixel, frame::Video, picture};
+
+use crate::picture::{Converter, Layout, rows};
+use crate::{Error, Reader, failed};
+
+/// How to encode. The default is the paper's layout: IBPBP, GoPs of 16, one slice for each row of macroblocks, QP 28.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EncodeOptions {
+    /// The constant quantizer, 1 to 51.
+    pub qp: u8,
+    /// A mean rate in bits a second, in place of the constant quantizer.
+    pub bitrate: Option<u64>,
+    /// The frames from one IDR picture to the next.
+    pub gop: u32,
+    /// The B frames between two P frames. Two or more form a pyramid.
+    pub b_frames: u8,
+    /// The reference frames.
+    pub references: u8,
+    /// The rows of macroblocks in a slice; 0 for one slice a picture.
+    pub slice_rows: u32,
+    /// Stop after this many frames.
+    pub frames: Option<u64>,
+}
+
+impl Default for EncodeOptions {
+    fn default() -> Self {
+        Self { qp: 28, bitrate: None, gop: 16, b_frames: 1, references: 1, slice_rows: 1, frames: None }
+    }
+}
+
+/// libx264 on one thread, which makes its output the same on every run.
+pub(crate) struct X264 {
+    pub(crate) encoder: encoder::Video,
+    frames: i64,
+}
+
+impl X264 {
+    pub(crate) fn open(
+        size: [usize; 2],
+        rate: Rational,
+        flags: codec::Flags,
+        settings: &[(&str, &str)],
+    ) -> Result<Self, Error> {
+        crate::start_ffmpeg();
+        let missing = || Error::Input("this FFmpeg was built without libx264, which encoding needs".to_owned());
+        let codec = encoder::find_by_name("libx264").ok_or_else(missing)?;
+        let mut video = codec::Context::new_with_codec(codec).encoder().video().map_err(failed("set libx264 up"))?;
+        video.set_width(size[0] as u32);
+        video.set_height(size[1] as u32);
+        video.set_format(Pixel::YUV420P);
+        video.set_time_base(rate.invert());
+        video.set_frame_rate(Some(rate));
+        video.set_flags(flags);
+        let settings: Dictionary<'_> = settings.iter().chain(&[("threads", "1")]).collect();
+        Ok(Self { encoder: video.open_with(settings).map_err(failed("open libx264 with these settings"))?, frames: 0 })
+    }
+
+    /// Encodes a frame, or with `None` ends the stream, and hands on the packets that are ready.
+    pub(crate) fn push(
+        &mut self,
+        frame: Option<Video>,
+        mut take: impl FnMut(&mut Packet) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let sent = match frame {
+            None => self.encoder.send_eof(),
+            Some(mut frame) => {
+                frame.set_pts(Some(self.frames));
+                // The type that a frame had in its source must not be forced on it again.
+                frame.set_kind(picture::Type::None);
+                self.frames += 1;
+                self.encoder.send_frame(&frame)
+            }
+        };
+        sent.map_err(failed("encode a frame"))?;
+        let mut packet = Packet::empty();
+        while self.encoder.receive_packet(&mut packet).is_ok() {
+            take(&mut packet)?;
+        }
+        Ok(())
+    }
+}
+
+fn open(size: [usize; 2], rate: Rational, options: &EncodeOptions) -> Result<X264, Error> {
+    let EncodeOptions { qp, bitrate, gop, b_frames, references, slice_rows, .. } = *options;
+    if !(1..=51).contains(&qp)
+        || gop == 0
+        || b_frames > 16
+        || !(1..=16).contains(&references)
+        || bitrate.is_some_and(|rate| !(1000..=2_000_000_000).contains(&rate))
+    {
+        let ranges = "encoding takes a QP of 1 to 51, a bit rate of 1k to 2000M, a GoP of 1 or more, up to 16 B frames and 1 to 16 references";
+        return Err(Error::Input(ranges.to_owned()));
+    }
+    let slice = size[0].div_ceil(16) * slice_rows.min(1024) as usize;
+    let layout = format!(
+        "keyint={gop}:min-keyint={gop}:scenecut=0:bframes={b_frames}:b-adapt=0:ref={references}:slice-max-mbs={slice}"
+    );
+    let (control, value) = bitrate.map_or(("qp", qp.to_string()), |rate| ("b", rate.to_string()));
+    X264::open(size, rate, codec::Flags::empty(), &[("x264-params", &layout), (control, &value)])
+}
+
+/// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
+fn pad(frame: Video) -> Video {
+    let (width, height) = (frame.width().next_multiple_of(2), frame.height().next_multiple_of(2));
+    let Some(layout) = Layout::of(frame.format()).filter(|_| (width, height) != (frame.width(), frame.height())) else {
+        return frame;
+    };
+    let mut padded = Video::new(frame.format(), width, height);
+    for plane in 0..layout.planes {
+        let (from, stride): (Vec<&[u8]>, _) = (rows(&frame, layout, plane).collect(), padded.stride(plane));
+        for (y, row) in padded.data_mut(plane).chunks_mut(stride).enumerate() {
+            let from = from[y.min(from.len() - 1)];
+            row.fill(from[from.len() - 1]);
+            row[..from.len()].copy_from_slice(from);
+        }
+    }
+    padded
+}
+
+/// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, at the size of the first. Returns their number.
+pub fn encode(
+    reader: Reader,
+    options: &EncodeOptions,
+    out: &mut dyn Write,
+    progress: &dyn Fn(u64),
+) -> Result<u64, Error> {
+    let (rate, limit) = (reader.frame_rate(), options.frames.map_or(usize::MAX, |frames| frames as usize));
+    let mut pictures = reader.take(limit);
+    let first = pictures.next().ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
+    let (size, even) = (first.size(), first.size().map(|side| side.next_multiple_of(2)));
+    if size != even {
+        tracing::warn!("{}x{} is padded to {}x{}, since 4:2:0 needs even sides", size[0], size[1], even[0], even[1]);
+    }
+    let (mut x264, mut converter) = (open(even, rate, options)?, Converter::new(Pixel::YUV420P, size));
+    let mut write = |packet: &mut Packet| Ok(out.write_all(packet.data().unwrap_or_default())?);
+    for picture in std::iter::once(Ok(first)).chain(pictures) {
+        x264.push(Some(pad(converter.convert(picture?.frame())?)), &mut write)?;
+        progress(x264.frames as u64);
+    }
+    x264.push(None, &mut write)?;
+    Ok(x264.frames as u64)
+}

@@ -1,0 +1,116 @@
+#![doc = include_str!("../README.md")]
+
+mod pyramid;
+mod ssim;
+
+use lossvis_app::Plane;
+
+use pyramid::Level;
+use ssim::{TAPS, Windows};
+
+const WEIGHTS: [f64; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
+
+/// The PSNR that stands for identical pictures, whose true PSNR is infinite.
+pub const MAX_PSNR_DB: f64 = 100.0;
+
+/// The PSNR of 8-bit samples with this mean squared error, at most [`MAX_PSNR_DB`].
+pub fn psnr_db(mse: f64) -> f64 {
+    (10.0 * (255.0 * 255.0 / mse).log10()).min(MAX_PSNR_DB)
+}
+
+/// How close one picture is to another.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Quality {
+    /// From 0 to 1.
+    pub ms_ssim: f64,
+    /// The mean squared error.
+    pub mse: f64,
+}
+
+impl Quality {
+    /// The quality of a picture against itself.
+    pub const PERFECT: Self = Self { ms_ssim: 1.0, mse: 0.0 };
+}
+
+/// Compares pictures. It keeps its buffers from one to the next.
+#[derive(Default)]
+pub struct Meter {
+    portable: bool,
+    levels: [Level; 4],
+    windows: Windows,
+    differs: Vec<bool>,
+}
+
+impl Meter {
+    /// A meter that uses no AVX2, even where the processor has it. Its results are the same, bit for bit.
+    pub fn portable() -> Self {
+        Self { portable: true, ..Self::default() }
+    }
+
+    /// The quality of `shown` against `reference`; `None` if their sizes differ.
+    #[allow(unsafe_code)]
+    pub fn compare(&mut self, reference: Plane<'_>, shown: Plane<'_>) -> Option<Quality> {
+        if (reference.width(), reference.height()) != (shown.width(), shown.height()) {
+            return None;
+        }
+        #[cfg(target_arch = "x86_64")]
+        if !self.portable && std::arch::is_x86_feature_detected!("avx2") {
+            #[target_feature(enable = "avx2")]
+            fn with_avx2(meter: &mut Meter, pair: [Plane<'_>; 2]) -> Quality {
+                meter.measure(pair)
+            }
+            // SAFETY: the processor has AVX2.
+            return Some(unsafe { with_avx2(self, [reference, shown]) });
+        }
+        Some(self.measure([reference, shown]))
+    }
+
+    #[inline(always)]
+    fn measure(&mut self, pair: [Plane<'_>; 2]) -> Quality {
+        let (width, height) = (pair[0].width(), pair[0].height());
+        self.differs.clear();
+        let mut squares = 0;
+        for y in 0..height {
+            let row = squared_error(pair[0].row(y), pair[1].row(y));
+            self.differs.push(row > 0);
+            squares += row;
+        }
+        if squares == 0 {
+            return Quality::PERFECT;
+        }
+        let mse = squares as f64 / (width * height) as f64;
+        let scales = (0..WEIGHTS.len()).take_while(|&scale| width.min(height).div_ceil(1 << scale) >= TAPS).count();
+        if scales == 0 {
+            return Quality { ms_ssim: ssim::single_window(pair), mse };
+        }
+        let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
+        let mut ms_ssim = self.windows.mean(&pair, &self.differs, scales == 1).max(0.0).powf(WEIGHTS[0] * stretch);
+        for scale in 1..scales {
+            let (finer, level) = self.levels.split_at_mut(scale - 1);
+            match finer.last() {
+                None => level[0].halve(&pair),
+                Some(finer) => level[0].halve(finer),
+            }
+            self.differs = self.differs.chunks(2).map(|rows| rows.contains(&true)).collect();
+            let mean = self.windows.mean(&level[0], &self.differs, scale + 1 == scales);
+            ms_ssim *= mean.max(0.0).powf(WEIGHTS[scale] * stretch);
+        }
+        Quality { ms_ssim, mse }
+    }
+}
+
+#[inline(always)]
+fn squared_error(a: &[u8], b: &[u8]) -> u64 {
+    let mut total = 0;
+    // In parts, so that the sums stay within 32 bits.
+    for (a, b) in a.chunks(1 << 15).zip(b.chunks(1 << 15)) {
+        let mut sum = 0i32;
+        for (&a, &b) in a.iter().zip(b) {
+            let difference = i32::from(a) - i32::from(b);
+            sum = sum.wrapping_add(difference * difference);
+        }
+        total += sum as u64;
+    }
+    total
+}
