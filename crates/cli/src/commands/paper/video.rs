@@ -1,0 +1,191 @@
+//! The paper's figures that show or decode video.
+
+use anyhow::Result;
+use lossvis_packet::Quantizer;
+use lossvis_phy::{Bits, Decibels, Snr};
+use lossvis_report::Chart;
+use lossvis_scheduler::{Planner, RateMetric};
+use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
+use lossvis_sim::{PolicyKind, RadioSetup, Simulation};
+
+use super::{METRICS, Study};
+use crate::commands::simulate::{self, COLUMNS};
+use crate::report::{Standings, figures, stills, write_tables};
+use crate::rows::{Row, row, table};
+
+pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
+
+fn simulation(study: &Study<'_>, link: RadioSetup, policies: &[PolicyKind], snrs: Vec<Decibels>) -> Simulation {
+    let mut simulation = Simulation::new(link, policies.to_vec(), snrs);
+    (simulation.runs, simulation.seed, simulation.concealment) =
+        (study.args.runs as usize, study.args.seed, study.args.concealment.into());
+    simulation
+}
+
+pub(super) fn visibility(study: &mut Study<'_>) -> Result<()> {
+    let slices = study.clip.slices();
+    let row = |(index, slice): (usize, &lossvis_sim::SliceRecord)| {
+        row! { "slice": index, "frame": slice.frame, "type": slice.slice_type.to_string(), "bytes": slice.bytes, "visibility": slice.visibility.get() }
+    };
+    study.csv("visibility-map", &slices.iter().enumerate().map(row).collect::<Vec<_>>())?;
+    let caption = "Each slice's score, from a model that is fitted to measured damage and not to viewers.";
+    study.report.figure("visibility-map", figures::visibility_map("Loss visibility", slices), caption)?;
+
+    let link = study.informed_link("4x4", 3, RateMetric::Delivered)?;
+    let mean_bytes =
+        study.headers.iter().map(|header| usize::from(header.length()) + lossvis_mac::FRAME_OVERHEAD).sum::<usize>()
+            / study.headers.len();
+    let snr = [10.1, 5.2, 3.7].map(|decibels| Snr::from(Decibels(decibels)));
+    let plan = Planner::new(link.error_model.clone(), link.arq, link.rate_metric, Bits::from_bytes(mean_bytes))
+        .prioritized(&snr);
+    let levels = (0..Quantizer::default().levels())
+        .map(|level| Quantizer::default().level(level as u8))
+        .collect::<Result<Vec<_>, _>>()?;
+    let share = |level| (link.distribution.ranks(level).end - link.distribution.ranks(level).start) * 100.0;
+    let points: Vec<(f64, f64)> = levels.iter().map(|&level| (level.value().get(), share(level))).collect();
+    let top = points.iter().fold(0f64, |top, point| top.max(point.1));
+    study.csv(
+        "distribution",
+        &points.iter().map(|point| row! { "visibility": point.0, "percent_of_bytes": point.1 }).collect::<Vec<_>>(),
+    )?;
+    let mut chart = Chart::new(
+        "Distribution of visibility, with the thresholds of Theorem 1",
+        "Loss visibility",
+        "Share of the bytes in each level (%)",
+    )
+    .log_x()
+    .curve("kernel estimate", 1, points);
+    let mut classes = Vec::new();
+    for (place, class) in plan.classes.iter().enumerate() {
+        let from = if place == 0 { 0.0 } else { link.distribution.quantile(class.ranks.start).get() };
+        if place > 0 {
+            chart = chart
+                .curve(&format!("class {} from {from:.3}", place + 1), 2 * (place - 1), vec![(from, 0.0), (from, top)])
+                .dashed();
+        }
+        let stream_snr = Decibels::from(snr[class.route.streams(snr.len()).start]).0;
+        classes.push(row! { "class": place + 1, "snr_db": stream_snr, "mcs": class.mcs.to_string(), "per": class.packet_error_rate, "from": from, "share": class.ranks.end - class.ranks.start });
+    }
+    study.csv("thresholds", &classes)?;
+    study.report.figure(
+        "distribution",
+        chart,
+        "For the paper's stream SNRs of 10.1, 5.2 and 3.7 dB. Classes are in order of reliability.",
+    )?;
+    let columns = [
+        ("Class", "class", None),
+        ("Stream SNR (dB)", "snr_db", Some(1)),
+        ("MCS", "mcs", None),
+        ("PER", "per", Some(5)),
+        ("From visibility", "from", Some(3)),
+        ("Share", "share", Some(3)),
+    ];
+    study.report.page.table(&table(&columns, &classes));
+    Ok(())
+}
+
+pub(super) fn case_study(study: &mut Study<'_>) -> Result<()> {
+    study.report.page.paragraph("4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the mean over all runs, and the rest shows the first.");
+    for (name, metric) in METRICS {
+        let mut simulation =
+            simulation(study, study.link("4x4", 3, metric)?, &[Baseline, Thresholds, Blind], vec![Decibels(5.0)]);
+        let record = simulation.record.get_or_insert_default();
+        (record.still, record.previews) = (Some(223.min(study.clip.frames() * 3 / 4)), true);
+        let results = simulation.run(&study.clip, &study.progress(name))?;
+        for (summary, paper) in results.summaries.iter().zip(["0.802", "0.997"]) {
+            study.claim(
+                &format!("MS-SSIM of {} at 5 dB; 4x4, 3 streams", summary.policy),
+                paper,
+                name,
+                Some(summary.ms_ssim),
+                3,
+            );
+        }
+        study.claim("Packets that thresholds loses there", "460", name, Some(results.summaries[1].lost), 0);
+        let (rows, runs, folder): (Vec<Row>, _, _) = (
+            results.summaries.iter().map(simulate::result).collect(),
+            &results.featured,
+            study.args.out.join(format!("case-study-{name}")),
+        );
+        study.csv(&format!("case-study-{name}"), &rows)?;
+        crate::files::prepare_folder(&folder, &study.args.input, crate::report::writes)?;
+        write_tables(&folder, &study.clip, runs)?;
+
+        let report = &mut study.report;
+        report.page.paragraph(&format!("With the rate metric `{name}`:"));
+        report.page.table(&table(&COLUMNS, &rows));
+        let videos: Vec<_> =
+            runs.iter().filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?))).collect();
+        report.page.videos(&videos, study.clip.frame_rate());
+        let shown = runs.iter().flat_map(|run| run.recording.stills.iter().map(move |still| (run.policy, still)));
+        let pictures = stills(shown.map(|(policy, still)| {
+            (format!("{policy}, frame {}: MS-SSIM {:.3}", still.frame, still.ms_ssim), &still.shown)
+        }))?;
+        for (run, (_, png)) in runs.iter().zip(&pictures) {
+            crate::files::write(&folder.join(format!("{}.png", run.policy)), png)?;
+        }
+        report.page.pictures(&pictures);
+        let map = figures::stream_map(&format!("The stream of each packet ({name})"), study.clip.slices(), &runs[1], 3);
+        report.figure(
+            &format!("stream-map-{name}"),
+            map,
+            "Visible packets go to the most reliable stream, which after the choice of MCS need not be the strongest.",
+        )?;
+        report.figure(
+            &format!("losses-{name}"),
+            figures::loss_map(study.clip.slices(), &runs[1]),
+            "Lost slices in colour, over the visibility map in grey.",
+        )?;
+        report.figure(
+            &format!("quality-per-frame-{name}"),
+            figures::quality_over_time(&format!("Quality of each frame ({name})"), runs),
+            "The same channel for every policy.",
+        )?;
+    }
+    Ok(())
+}
+
+pub(super) fn quality(study: &mut Study<'_>) -> Result<()> {
+    let all = [Baseline, Thresholds, Blind, BaselineJoint];
+    // Antennas, streams, rate metric, the first SNR, the number of 2 dB steps, policies, and the paper's saving.
+    let setups = [
+        ("4x4", 3, 0, -8, 9, &all[..], "8"),
+        ("2x2", 2, 0, -6, 13, &all[..], "17"),
+        ("4x4", 2, 0, -8, 6, &all[..3], "less than with 3"),
+        ("4x4", 4, 0, -6, 15, &all[..2], "over 10"),
+        ("4x4", 3, 1, -4, 10, &all[..2], "8"),
+        ("2x2", 2, 1, 0, 13, &all[..2], "17"),
+    ];
+    let mut rows = Vec::new();
+    for (antennas, streams, metric, first, steps, policies, paper) in setups {
+        let ((name, metric), setup) = (METRICS[metric], format!("{antennas}, {streams} streams"));
+        let snrs = (0..steps).map(|step| Decibels(f64::from(first + 2 * step))).collect();
+        let results = simulation(study, study.link(antennas, streams, metric)?, policies, snrs)
+            .run(&study.clip, &study.progress(&format!("{setup}, {name}")))?;
+        let key = row! { "antennas": antennas, "streams": streams, "rate_metric": name };
+        rows.extend(
+            results
+                .summaries
+                .iter()
+                .map(|summary| key.clone().into_iter().chain(simulate::result(summary)).collect::<Row>()),
+        );
+        let standings = Standings::of_summaries(&results.summaries, 0.9);
+        for (place, opponent) in policies.iter().enumerate().filter(|(_, policy)| **policy != Thresholds) {
+            let paper = if *opponent == Baseline { paper } else { "-" };
+            study.claim(
+                &format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}"),
+                paper,
+                name,
+                standings.saving(1, place),
+                1,
+            );
+        }
+        let chart = standings.chart(&format!("{setup} ({name})"));
+        study.report.figure(
+            &format!("quality-{antennas}-{streams}-{name}"),
+            chart,
+            "Mean MS-SSIM with its 95% interval. `blind` may use fewer streams.",
+        )?;
+    }
+    study.csv("quality", &rows)
+}

@@ -1,0 +1,124 @@
+//! The `lossvis` command.
+
+mod commands;
+mod files;
+mod flags;
+mod progress;
+mod report;
+mod rows;
+
+use std::{fmt, io, process::ExitCode};
+
+use clap::{Parser, Subcommand};
+
+use commands::*;
+use progress::Meter;
+
+/// Real-time H.264 over MIMO links, prioritized by how visible each packet's loss would be.
+#[derive(Parser)]
+#[command(name = "lossvis", version, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON document on standard output
+    #[arg(long, global = true, help_heading = "General")]
+    json: bool,
+    /// Threads to use; the results do not depend on it [default: all cores]
+    #[arg(long, global = true, help_heading = "General", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Show no progress and no notes, only warnings and errors
+    #[arg(long, short, global = true, help_heading = "General")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the main job on the built-in clip, and write its report
+    Demo(demo::Args),
+    /// Send a video through the link under each policy, and measure what the viewer sees
+    Simulate(Box<simulate::Args>),
+    /// Score how visible the loss of each slice would be
+    Score(score::Args),
+    /// Encode a video as H.264, by default in the paper's layout
+    Encode(encode::Args),
+    /// Fit the visibility model to measured damage, or to viewers' labels
+    Fit(fit::Args),
+    /// Measure packet error rates of the bit-true link over AWGN
+    Per(per::Args),
+    /// Work out the paper's closed-form gains
+    Gain(Box<gain::Args>),
+    /// Design a Grassmannian codebook for limited feedback
+    Codebook(codebook::Args),
+    /// Make every result of the paper, as CSV, figures and one page
+    Paper(paper::Args),
+    /// Run a grid of simulations from a plan, here or on Slurm
+    Sweep(sweep::Args),
+    /// Add visibility to live H.264 over RTP, as a header extension
+    Tag(live::TagArgs),
+    /// Pass live RTP through the simulated link in real time
+    Relay(Box<live::RelayArgs>),
+    /// Measure the PER table that is built in
+    #[command(hide = true)]
+    PerTable(per::TableArgs),
+}
+
+/// What every command may use.
+pub(crate) struct Session {
+    pub(crate) json: bool,
+    pub(crate) progress: Meter,
+}
+
+/// Flags that are each fine, but do not go together. It ends the program with status 2.
+#[derive(Debug)]
+pub(crate) struct Usage(pub(crate) String);
+
+impl fmt::Display for Usage {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for Usage {}
+
+/// The matrices here are tiny, and lose time to OpenBLAS's threads. Those also spin for a while after it is loaded.
+#[allow(unsafe_code)]
+fn keep_blas_to_one_thread() {
+    unsafe extern "C" {
+        safe fn openblas_set_num_threads(threads: std::ffi::c_int);
+    }
+    openblas_set_num_threads(1);
+}
+
+fn run(command: Command, session: &Session) -> anyhow::Result<()> {
+    match command {
+        Command::Demo(args) => demo::run(args, session),
+        Command::Simulate(args) => simulate::run(*args, session),
+        Command::Score(args) => score::run(args, session),
+        Command::Encode(args) => encode::run(args, session),
+        Command::Fit(args) => fit::run(args, session),
+        Command::Per(args) => per::run(args, session),
+        Command::Gain(args) => gain::run(*args, session),
+        Command::Codebook(args) => codebook::run(args, session),
+        Command::Paper(args) => paper::run(args, session),
+        Command::Sweep(args) => sweep::run(args, session),
+        Command::Tag(args) => live::tag(args, session),
+        Command::Relay(args) => live::relay(*args, session),
+        Command::PerTable(args) => per::table(args, session),
+    }
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    keep_blas_to_one_thread();
+    let session = Session { json: cli.json, progress: Meter::start(cli.quiet) };
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build_global();
+    let result = pool.map_err(anyhow::Error::from).and_then(|()| run(cli.command, &session));
+    session.progress.clear();
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    // A reader such as `head` has seen enough.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    progress::say(format_args!("error: {error:#}"));
+    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+}

@@ -1,0 +1,107 @@
+//! Progress, notes and warnings on standard error.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use lossvis_sim::Progress;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format::Writer};
+use tracing_subscriber::registry::LookupSpan;
+
+/// Where there is no terminal to draw a bar on, a line is written this often.
+const LINE_EVERY: Duration = Duration::from_secs(2);
+
+/// Writes a line to standard error. Unlike `eprintln!`, it does not panic if that is closed.
+pub(crate) fn say(line: impl std::fmt::Display) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+struct Plain;
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Plain {
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &Event<'_>,
+    ) -> std::fmt::Result {
+        let wipe = if io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
+        write!(writer, "{wipe}{}: ", if *event.metadata().level() <= Level::WARN { "warning" } else { "note" })?;
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}
+
+pub(crate) struct Meter {
+    bar: ProgressBar,
+    /// When the last line was written, if lines stand in for the bar.
+    lines: Option<Mutex<Instant>>,
+}
+
+impl Meter {
+    /// Also sends the libraries' warnings to standard error.
+    pub(crate) fn start(quiet: bool) -> Self {
+        let level = if quiet { Level::WARN } else { Level::INFO };
+        tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).event_format(Plain).init();
+        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        Self { lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())), bar }
+    }
+
+    /// Takes the bar off the screen.
+    pub(crate) fn clear(&self) {
+        self.bar.finish_and_clear();
+    }
+
+    /// Shows one line of live figures.
+    pub(crate) fn status(&self, line: String) {
+        self.write_line(|| line.clone());
+        self.style("{wide_msg}");
+        self.bar.set_message(line);
+    }
+
+    fn style(&self, template: &str) {
+        self.bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+    }
+
+    fn write_line(&self, line: impl FnOnce() -> String) {
+        if let Some(mut last) =
+            self.lines.as_ref().and_then(|last| last.try_lock().ok()).filter(|last| last.elapsed() >= LINE_EVERY)
+        {
+            *last = Instant::now();
+            say(line());
+        }
+    }
+}
+
+impl Progress for Meter {
+    fn stage(&self, name: &str, total: Option<u64>) {
+        self.style(if total.is_some() { "{msg} {wide_bar} {percent}% ({eta} left)" } else { "{msg}: {pos} frames" });
+        self.bar.update(|state| state.set_pos(0));
+        total.map_or_else(|| self.bar.unset_length(), |total| self.bar.set_length(total));
+        self.bar.set_message(name.to_owned());
+        self.bar.reset();
+    }
+
+    fn advance(&self, steps: u64) {
+        self.bar.inc(steps);
+        self.write_line(|| match self.bar.length() {
+            Some(total) => format!("{}: {}%", self.bar.message(), (100 * self.bar.position() / total.max(1)).min(100)),
+            None => format!("{}: {} frames", self.bar.message(), self.bar.position()),
+        });
+    }
+}
+
+/// Shows the stages of a part of the work under that part's name.
+pub(crate) struct Named<'a>(pub(crate) &'a Meter, pub(crate) String);
+
+impl Progress for Named<'_> {
+    fn stage(&self, name: &str, total: Option<u64>) {
+        self.0.stage(&format!("{}: {name}", self.1), total);
+    }
+
+    fn advance(&self, steps: u64) {
+        self.0.advance(steps);
+    }
+}

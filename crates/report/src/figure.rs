@@ -1,0 +1,115 @@
+//! What charts and maps share: fonts, colours and file formats.
+
+use std::sync::Once;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+use crate::{Chart, Error, Map};
+
+const FONT: &str = "sans-serif";
+/// The palette of Okabe and Ito, less its yellow, which is faint on white.
+const PALETTE: [[u8; 3]; 7] =
+    [[213, 94, 0], [0, 114, 178], [230, 159, 0], [0, 158, 115], [204, 121, 167], [86, 180, 233], [0, 0, 0]];
+
+pub(crate) fn colour(index: usize) -> RGBColor {
+    let [red, green, blue] = PALETTE[index % PALETTE.len()];
+    RGBColor(red, green, blue)
+}
+
+pub(crate) fn font(size: u32) -> TextStyle<'static> {
+    (FONT, size).into_font().color(&RGBColor(30, 30, 30))
+}
+
+/// A tick's label, with no more digits than it needs.
+pub(crate) fn tick(value: f64) -> String {
+    format!("{}", (value * 1e6).round() / 1e6 + 0.0)
+}
+
+/// Pixels that belong at `corner` of a figure. An SVG takes them as one image, not as thousands of shapes.
+pub(crate) struct Raster {
+    pub(crate) corner: [usize; 2],
+    pub(crate) size: [usize; 2],
+    pub(crate) rgb: Vec<u8>,
+}
+
+/// Packed 8-bit RGB as a PNG file.
+pub fn png(rgb: &[u8], [width, height]: [usize; 2]) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    encoder.write_header().and_then(|mut writer| writer.write_image_data(rgb)).map_err(Error::new)?;
+    Ok(bytes)
+}
+
+pub(crate) fn data_url(kind: &str, bytes: &[u8]) -> String {
+    let mut url = format!("data:{kind};base64,");
+    BASE64_STANDARD.encode_string(bytes, &mut url);
+    url
+}
+
+#[derive(Clone, Debug)]
+enum Kind {
+    Chart(Chart),
+    Map(Map),
+}
+
+/// A [`Chart`] or a [`Map`], ready to be saved.
+#[derive(Clone, Debug)]
+pub struct Figure(Kind);
+
+impl From<Chart> for Figure {
+    fn from(chart: Chart) -> Self {
+        Self(Kind::Chart(chart))
+    }
+}
+
+impl From<Map> for Figure {
+    fn from(map: Map) -> Self {
+        Self(Kind::Map(map))
+    }
+}
+
+impl Figure {
+    fn size(&self) -> (u32, u32) {
+        if matches!(self.0, Kind::Chart(_)) { (960, 420) } else { (960, 340) }
+    }
+
+    fn draw<B: DrawingBackend>(&self, area: DrawingArea<B, Shift>) -> Result<Vec<Raster>, Error> {
+        static REGISTER: Once = Once::new();
+        // With a font that failed to load, drawing reports the failure.
+        REGISTER.call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
+        area.fill(&WHITE).map_err(Error::new)?;
+        let rasters = match &self.0 {
+            Kind::Chart(chart) => chart.draw(&area).map(|()| Vec::new()),
+            Kind::Map(map) => map.draw(&area),
+        };
+        rasters.and_then(|rasters| area.present().map(|()| rasters)).map_err(Error::new)
+    }
+
+    /// The figure as an SVG document.
+    pub fn svg(&self) -> Result<String, Error> {
+        let mut svg = String::new();
+        let rasters = self.draw(SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
+        for Raster { corner: [x, y], size: size @ [width, height], rgb } in rasters {
+            let url = data_url("image/png", &png(&rgb, size)?);
+            let image = format!("<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" href=\"{url}\"/>\n");
+            svg.insert_str(svg.rfind("</svg>").unwrap_or(svg.len()), &image);
+        }
+        Ok(svg)
+    }
+
+    /// The figure as a PNG file.
+    pub fn png(&self) -> Result<Vec<u8>, Error> {
+        let [width, height] = <[u32; 2]>::from(self.size()).map(|side| side as usize);
+        let mut pixels = vec![0; 3 * width * height];
+        for raster in self.draw(BitMapBackend::with_buffer(&mut pixels, self.size()).into_drawing_area())? {
+            for (line, row) in raster.rgb.chunks(3 * raster.size[0]).enumerate() {
+                pixels[3 * ((raster.corner[1] + line) * width + raster.corner[0])..][..row.len()].copy_from_slice(row);
+            }
+        }
+        png(&pixels, [width, height])
+    }
+}

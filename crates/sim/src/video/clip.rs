@@ -1,0 +1,195 @@
+//! A scored stream, ready to be sent any number of times.
+
+use std::io::{BufReader, BufWriter, Read, Write};
+use std::{ops::Range, time::Duration};
+
+use lossvis_app::{Packet, Packetizer, SliceType};
+use lossvis_media::{Picture, Source};
+use lossvis_packet::Visibility;
+use tempfile::NamedTempFile;
+
+use super::scoring::score_and_show;
+use crate::{Error, Progress, RawReference, ScoreOptions, ScoredFrame};
+
+/// The loss-free pictures of a clip are kept up to this many luma samples, 330 CIF frames. A longer clip is decoded
+/// again beside each batch of runs.
+const KEPT_SAMPLES: usize = 32 << 20;
+
+/// What is remembered of a slice.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SliceRecord {
+    /// Its frame in display order, if that is shown.
+    pub frame: Option<u64>,
+    /// How it is predicted.
+    pub slice_type: SliceType,
+    /// The size of its NAL unit.
+    pub bytes: u32,
+    /// Its score.
+    pub visibility: Visibility,
+    /// The part of the picture that it covers in raster order, from 0 at the top to 1.
+    pub span: Range<f32>,
+}
+
+impl SliceRecord {
+    /// The records of a frame's slices.
+    pub fn of(scored: &ScoredFrame) -> impl Iterator<Item = Self> {
+        let unit = scored.coded.unit();
+        let [columns, rows] = unit.macroblocks();
+        unit.slices().iter().zip(&scored.scores).map(move |(slice, score)| {
+            let places = unit.macroblocks_of(slice).map(|(column, row)| row * columns + column);
+            let (first, last) =
+                places.fold((usize::MAX, 0), |(first, last), place| (first.min(place), last.max(place + 1)));
+            let span = first.min(last) as f32 / (columns * rows) as f32..last as f32 / (columns * rows) as f32;
+            Self {
+                frame: scored.frame,
+                slice_type: slice.slice_type,
+                bytes: slice.bytes as u32,
+                visibility: score.visibility,
+                span,
+            }
+        })
+    }
+}
+
+pub(super) struct FrameRecord {
+    pub(super) time: Duration,
+    pub(super) frame: Option<u64>,
+    pub(super) slices: Range<usize>,
+    pub(super) idr: bool,
+    pub(super) reference: bool,
+}
+
+/// A stream and its scores. The slices themselves wait in a temporary file; memory holds 40 bytes for each.
+pub struct Clip {
+    pub(super) source: Source,
+    pub(super) reference: Option<RawReference>,
+    /// In decoding order.
+    pub(super) coded: Vec<FrameRecord>,
+    /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
+    pub(super) pictures: Option<Vec<Option<Picture>>>,
+    /// The most luma samples in a frame.
+    pub(super) samples: usize,
+    slices: Vec<SliceRecord>,
+    frames: u64,
+    frame_rate: f64,
+    payloads: NamedTempFile,
+}
+
+impl Clip {
+    /// Scores `source`. `inspect` sees each frame with its features, which are not kept.
+    pub fn new(
+        source: Source,
+        options: &ScoreOptions,
+        progress: &dyn Progress,
+        mut inspect: impl FnMut(&ScoredFrame),
+    ) -> Result<Self, Error> {
+        let payloads = NamedTempFile::with_prefix("lossvis-")?;
+        let mut out = BufWriter::with_capacity(1 << 16, payloads.as_file());
+        let (mut coded, mut slices, mut claimed_rate) = (Vec::new(), Vec::new(), None);
+        let (mut pictures, mut samples) = (Some(Vec::new()), 0);
+        let keep = |decoded: &super::scoring::Decoded| {
+            samples = samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
+            pictures.take_if(|kept| {
+                (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize).saturating_mul(samples)
+                    > KEPT_SAMPLES
+            });
+            pictures.iter_mut().for_each(|kept| kept.push(decoded.picture.clone()));
+        };
+        score_and_show(&source, options, progress, keep, |scored| {
+            inspect(&scored);
+            let (unit, first) = (scored.coded.unit(), slices.len());
+            slices.extend(SliceRecord::of(&scored));
+            claimed_rate = unit.frame_rate();
+            let (time, idr, reference) = (scored.coded.time(), unit.is_idr(), unit.is_reference());
+            coded.push(FrameRecord { time, frame: scored.frame, slices: first..slices.len(), idr, reference });
+            Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
+        })?;
+        out.flush()?;
+        drop(out);
+        let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;
+        let span = coded.last().map_or(0.0, |last| last.time.as_secs_f64());
+        let frame_rate = if span > 0.0 {
+            ((coded.len() - 1) as f64 / span * 1e6).round() / 1e6
+        } else {
+            claimed_rate.unwrap_or(25.0)
+        };
+        Ok(Self {
+            source,
+            reference: options.reference.clone(),
+            coded,
+            pictures,
+            samples,
+            slices,
+            frames,
+            frame_rate,
+            payloads,
+        })
+    }
+
+    /// The slices in bitstream order.
+    pub fn slices(&self) -> &[SliceRecord] {
+        &self.slices
+    }
+
+    /// Replaces each slice's score by what `rescore` makes of its number and record.
+    pub fn rescore(&mut self, rescore: impl Fn(usize, &SliceRecord) -> Visibility) {
+        self.slices.iter_mut().enumerate().for_each(|(index, slice)| slice.visibility = rescore(index, slice));
+    }
+
+    /// The frames that are shown.
+    pub fn frames(&self) -> u64 {
+        self.frames
+    }
+
+    /// The mean frames a second.
+    pub fn frame_rate(&self) -> f64 {
+        self.frame_rate
+    }
+
+    /// How long the stream lasts.
+    pub fn duration(&self) -> Duration {
+        Duration::from_secs_f64(self.coded.len() as f64 / self.frame_rate)
+    }
+
+    /// The slices' bits a second.
+    pub fn bit_rate(&self) -> f64 {
+        8.0 * self.slices.iter().map(|slice| f64::from(slice.bytes)).sum::<f64>() / self.duration().as_secs_f64()
+    }
+
+    /// The median time from one intra frame to the next, or all of the stream if it has only one.
+    pub fn gop(&self) -> Duration {
+        let is_intra = |record: &FrameRecord| self.slices[record.slices.start].slice_type == SliceType::I;
+        let starts: Vec<usize> = (0..self.coded.len()).filter(|&index| is_intra(&self.coded[index])).collect();
+        let mut lengths: Vec<usize> = starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        lengths.sort_unstable();
+        Duration::from_secs_f64(
+            lengths.get(lengths.len() / 2).copied().unwrap_or(self.coded.len()) as f64 / self.frame_rate,
+        )
+    }
+
+    /// Packetizes the stream, and gives each frame's time and packets. Their `slices` count through the whole stream.
+    pub fn for_each_frame(
+        &self,
+        packetizer: &mut Packetizer,
+        mut take: impl FnMut(Duration, Vec<Packet>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (mut payloads, mut bytes) = (BufReader::with_capacity(1 << 16, self.payloads.reopen()?), Vec::new());
+        for record in &self.coded {
+            let slices = &self.slices[record.slices.clone()];
+            bytes.resize(slices.iter().map(|slice| slice.bytes as usize).sum(), 0);
+            payloads.read_exact(&mut bytes)?;
+            let mut rest = &bytes[..];
+            let mut packets = packetizer.packetize(
+                slices
+                    .iter()
+                    .map(|slice| (rest.split_off(..slice.bytes as usize).unwrap_or_default(), slice.visibility)),
+            );
+            for packet in &mut packets {
+                packet.slices = record.slices.start + packet.slices.start..record.slices.start + packet.slices.end;
+            }
+            take(record.time, packets)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,161 @@
+//! One receiver's decoder and screen.
+
+use std::{collections::BTreeMap, ops::Range};
+
+use lossvis_app::Plane;
+use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
+use lossvis_quality::{Meter, Quality};
+
+use super::{Clip, Recorder};
+use crate::Error;
+
+/// The slices that did not arrive.
+#[derive(Clone, Debug)]
+pub(crate) struct Losses(Vec<u64>);
+
+impl Losses {
+    pub(crate) fn none(clip: &Clip) -> Self {
+        Self(vec![0; clip.slices().len().div_ceil(64)])
+    }
+
+    pub(crate) fn insert(&mut self, slice: usize) {
+        self.0[slice / 64] |= 1 << (slice % 64);
+    }
+
+    fn contains(&self, slice: usize) -> bool {
+        self.0[slice / 64] >> (slice % 64) & 1 == 1
+    }
+
+    fn touch(&self, mut slices: Range<usize>) -> bool {
+        slices.any(|slice| self.contains(slice))
+    }
+}
+
+/// The quality of one frame on screen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct FrameQuality {
+    /// Against the loss-free decode.
+    pub decoded: Quality,
+    /// Against the raw reference, if there is one.
+    pub raw: Option<Quality>,
+}
+
+/// A frame as it would be without loss.
+#[derive(Clone)]
+pub(super) struct Clean {
+    pub(super) picture: Picture,
+    /// The raw picture, and the loss-free decode's quality against it.
+    pub(super) raw: Option<(Picture, Quality)>,
+}
+
+/// The quality against a raw picture, which lacks the padding of an odd side.
+pub(super) fn against_raw(meter: &mut Meter, raw: &Picture, shown: &Picture) -> Quality {
+    let [width, height] = raw.size();
+    let cropped = shown.luma().cropped(width, height);
+    cropped.and_then(|shown: Plane<'_>| meter.compare(raw.luma(), shown)).expect("the raw picture's size was checked")
+}
+
+/// What to do with a coded frame.
+#[derive(Clone, Copy, PartialEq)]
+enum Task {
+    /// Loss touches neither it nor any later frame.
+    Skip,
+    /// Loss does not touch it, but the decoder must go through it to reach what follows.
+    Prepare,
+    Decode,
+}
+
+/// What reached the screen of a frame.
+enum Arrived {
+    Intact,
+    Decoded(Picture),
+    Nothing,
+}
+
+pub(crate) struct Viewer {
+    losses: Losses,
+    tasks: Vec<Task>,
+    decoder: Decoder,
+    meter: Meter,
+    /// Frames that wait for their turn in display order.
+    waiting: BTreeMap<u64, (Arrived, Clean)>,
+    on_screen: Option<Picture>,
+    shown: u64,
+    /// Each frame's quality, in display order.
+    pub(crate) quality: Vec<FrameQuality>,
+    pub(crate) recorder: Option<Recorder>,
+}
+
+/// Frames are exact until a reference frame is hit, and again from the next intact IDR picture. Those need no
+/// measuring, and after the last damage no decoding. Before it they do: FFmpeg's concealment reads motion vectors that
+/// earlier frames left in its buffers, so skipping those frames would change its result.
+fn plan(clip: &Clip, losses: &Losses) -> Vec<Task> {
+    let mut spreading = false;
+    let task = |record: &super::clip::FrameRecord| {
+        let hit = losses.touch(record.slices.clone());
+        let differs = hit || spreading && !record.idr;
+        spreading = differs && (spreading || record.reference);
+        if differs { Task::Decode } else { Task::Prepare }
+    };
+    let mut tasks: Vec<Task> = clip.coded.iter().map(task).collect();
+    tasks.iter_mut().rev().take_while(|task| **task == Task::Prepare).for_each(|task| *task = Task::Skip);
+    tasks
+}
+
+impl Viewer {
+    pub(crate) fn new(
+        clip: &Clip,
+        losses: Losses,
+        concealment: Concealment,
+        recorder: Option<Recorder>,
+    ) -> Result<Self, Error> {
+        let (tasks, decoder) = (plan(clip, &losses), Decoder::new(concealment)?);
+        let (meter, waiting, on_screen, quality) = Default::default();
+        Ok(Self { losses, tasks, decoder, meter, waiting, on_screen, shown: 0, quality, recorder })
+    }
+
+    /// Takes the next frame in decoding order. `clean` is `None` for one that is never shown.
+    pub(super) fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error> {
+        let index = coded.unit().index() as usize;
+        let (record, task) = (&clip.coded[index], self.tasks[index]);
+        let picture = if task == Task::Skip {
+            None
+        } else {
+            self.decoder.decode(coded, |slice| !self.losses.contains(record.slices.start + slice))
+        };
+        let arrived =
+            if task == Task::Decode { picture.map_or(Arrived::Nothing, Arrived::Decoded) } else { Arrived::Intact };
+        if let Some((frame, clean)) = record.frame.zip(clean) {
+            self.waiting.insert(frame, (arrived, clean.clone()));
+        }
+        while let Some((arrived, clean)) = self.waiting.remove(&self.shown) {
+            self.show(arrived, &clean)?;
+        }
+        Ok(())
+    }
+
+    fn show(&mut self, arrived: Arrived, clean: &Clean) -> Result<(), Error> {
+        let intact = matches!(arrived, Arrived::Intact);
+        let candidate = match arrived {
+            Arrived::Intact => Some(clean.picture.clone()),
+            Arrived::Decoded(picture) => Some(picture),
+            Arrived::Nothing => self.on_screen.take(),
+        };
+        // What is left on screen from before a change of size cannot be compared, and counts as grey.
+        let picture =
+            candidate.filter(|picture| picture.size() == clean.picture.size()).unwrap_or_else(|| clean.picture.grey());
+        let decoded = if intact { None } else { self.meter.compare(clean.picture.luma(), picture.luma()) }
+            .unwrap_or(Quality::PERFECT);
+        let raw = clean
+            .raw
+            .as_ref()
+            .map(|(raw, known)| if decoded.mse == 0.0 { *known } else { against_raw(&mut self.meter, raw, &picture) });
+        if let Some(recorder) = &mut self.recorder {
+            recorder.record(self.shown, &picture, &clean.picture, decoded.ms_ssim)?;
+        }
+        self.quality.push(FrameQuality { decoded, raw });
+        (self.on_screen, self.shown) = (Some(picture), self.shown + 1);
+        Ok(())
+    }
+}

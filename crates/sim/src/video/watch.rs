@@ -1,0 +1,80 @@
+//! Many viewers in step, sharing one pass over the stream and its loss-free decode.
+
+use lossvis_media::{CodedFrame, Concealment, Decoder, Frames, Picture};
+use lossvis_quality::Meter;
+use rayon::prelude::*;
+
+use super::reference::RawPictures;
+use super::viewer::{Clean, Viewer, against_raw};
+use crate::{Clip, Error, Progress, RawReference};
+
+/// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a frame.
+const BATCH_SAMPLES: usize = (150 << 20) / 24;
+/// The luma samples that viewers work through before they wait for each other.
+const CHUNK_SAMPLES: usize = 8 << 20;
+
+/// How many viewers of this clip to run at once.
+pub(crate) fn batch_size(clip: &Clip) -> usize {
+    (BATCH_SAMPLES / clip.samples.max(1)).clamp(4, 64).max(2 * rayon::current_num_threads())
+}
+
+struct Feed<'a> {
+    clip: &'a Clip,
+    frames: Frames,
+    decoder: Decoder,
+    raw: Option<RawPictures<'a>>,
+    meter: Meter,
+    last: Option<Picture>,
+}
+
+impl Feed<'_> {
+    fn next(&mut self) -> Result<Option<(CodedFrame, Option<Clean>)>, Error> {
+        let Some(coded) = self.frames.next().transpose()? else { return Ok(None) };
+        let index = coded.unit().index() as usize;
+        let record = self
+            .clip
+            .coded
+            .get(index)
+            .filter(|record| record.slices.len() == coded.unit().slices().len())
+            .ok_or_else(changed)?;
+        let decoded = match &self.clip.pictures {
+            Some(kept) => kept[index].clone(),
+            None => self.decoder.decode(&coded, |_| true),
+        };
+        // In a damaged stream FFmpeg can show a frame of which it decoded nothing new.
+        self.last = decoded.or(self.last.take());
+        let Some(frame) = record.frame else { return Ok(Some((coded, None))) };
+        let picture = self.last.clone().unwrap_or_else(|| coded.grey());
+        let raw = self.raw.as_mut().map(|raw| raw.take(frame, &picture)).transpose()?;
+        let raw = raw.map(|raw| (raw.clone(), against_raw(&mut self.meter, &raw, &picture)));
+        Ok(Some((coded, Some(Clean { picture, raw }))))
+    }
+
+    fn chunk(&mut self) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
+        let frames = (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, 80);
+        std::iter::from_fn(|| self.next().transpose()).take(frames).collect()
+    }
+}
+
+fn changed() -> Error {
+    Error::Input("the file changed while it was being read".to_owned())
+}
+
+/// Takes every viewer through the whole clip. `progress` hears of each frame that each has taken.
+pub(crate) fn watch(clip: &Clip, viewers: &mut [Viewer], progress: &dyn Progress) -> Result<(), Error> {
+    let raw = clip.reference.as_ref().map(RawReference::open).transpose()?;
+    let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
+    let mut feed = Feed { clip, frames, decoder, raw, meter: Meter::default(), last: None };
+    let mut chunk = feed.chunk()?;
+    while !chunk.is_empty() {
+        let view = |viewer: &mut Viewer| {
+            chunk.iter().try_for_each(|(coded, clean)| viewer.take(clip, coded, clean.as_ref()))?;
+            progress.advance(chunk.iter().filter(|frame| frame.1.is_some()).count() as u64);
+            Ok::<(), Error>(())
+        };
+        let (next, viewed) = rayon::join(|| feed.chunk(), || viewers.par_iter_mut().with_max_len(1).try_for_each(view));
+        viewed?;
+        chunk = next?;
+    }
+    if viewers.iter().all(|viewer| viewer.quality.len() as u64 == clip.frames()) { Ok(()) } else { Err(changed()) }
+}
