@@ -7,7 +7,7 @@ mod progress;
 mod report;
 mod rows;
 
-use std::{fmt, io, process::ExitCode};
+use std::{ffi::c_int, fmt, io, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
@@ -80,13 +80,24 @@ impl fmt::Display for Usage {
 
 impl std::error::Error for Usage {}
 
-/// The matrices here are tiny, and lose time to OpenBLAS's threads. Those also spin for a while after it is loaded.
+/// The matrices here are tiny, and lose time to OpenBLAS's threads. Its pthreads build starts them as it is loaded, and
+/// lets them spin on a core each for a tenth of a second, so they are ended too.
 #[allow(unsafe_code)]
 fn keep_blas_to_one_thread() {
     unsafe extern "C" {
-        safe fn openblas_set_num_threads(threads: std::ffi::c_int);
+        safe fn openblas_set_num_threads(threads: c_int);
+        #[cfg(target_os = "linux")]
+        fn dlsym(
+            library: *mut std::ffi::c_void,
+            name: *const std::ffi::c_char,
+        ) -> Option<unsafe extern "C" fn() -> c_int>;
     }
     openblas_set_num_threads(1);
+    #[cfg(target_os = "linux")]
+    // SAFETY: this is the function's signature where it exists, and no other thread is using OpenBLAS yet.
+    unsafe {
+        dlsym(std::ptr::null_mut(), c"blas_thread_shutdown_".as_ptr()).map(|shut_down| shut_down());
+    }
 }
 
 fn run(command: Command, session: &Session) -> anyhow::Result<()> {

@@ -62,3 +62,11 @@ proptest! {
         prop_assert!(parse_frame(&bytes).is_err());
     }
 }
+
+#[test]
+fn the_stored_frame_of_version_1_opens() {
+    let (header, payload) = parse_frame(include_bytes!("../../../testdata/frame-v1.bin")).unwrap();
+    assert_eq!((header.sequence(), payload, header.fragment()), (258, &b"slice"[..], lossvis_packet::Fragment::First));
+    assert_eq!(header.deadline(), Some(std::time::Duration::from_millis(200)));
+    assert_eq!(header.visibility(), Quantizer::new(4, lossvis_packet::Scale::LogOdds).unwrap().level(9).unwrap());
+}

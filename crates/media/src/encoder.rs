@@ -55,7 +55,7 @@ impl X264 {
         video.set_format(Pixel::YUV420P);
         video.set_time_base(rate.invert());
         video.set_frame_rate(Some(rate));
-        video.set_flags(flags);
+        video.set_flags(flags | codec::Flags::CLOSED_GOP);
         let settings: Dictionary<'_> = settings.iter().chain(&[("threads", "1")]).collect();
         Ok(Self { encoder: video.open_with(settings).map_err(failed("open libx264 with these settings"))?, frames: 0 })
     }

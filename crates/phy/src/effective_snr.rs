@@ -5,8 +5,7 @@ use crate::{Modulation, Snr};
 impl Modulation {
     /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over `streams`.
     ///
-    /// Coded bits then have the same mean Bhattacharyya parameter, which governs the union bound of an interleaved
-    /// convolutional code. It is an approximation.
+    /// Coded bits then carry the same mean mutual information. It is an approximation, good to about half a decibel.
     pub fn effective_snr(self, streams: impl IntoIterator<Item = Snr>) -> Snr {
         // For n = 1 to 4, the share of Gray-coded bits whose nearest opposite point is n steps away.
         let shares = match self {
@@ -14,10 +13,18 @@ impl Modulation {
             Self::Qam16 => [0.75, 0.25, 0.0, 0.0],
             Self::Qam64 => [7.0 / 12.0, 3.0 / 12.0, 1.0 / 12.0, 1.0 / 12.0],
         };
-        let unit = self.half_distance().powi(2);
-        let parameter = |snr: f64| {
-            let base = (-unit * snr).exp();
-            shares[0] * base + shares[1] * base.powi(4) + shares[2] * base.powi(9) + shares[3] * base.powi(16)
+        // Each channel use takes one symbol from every stream, which evens them out more than chance would. Reading the
+        // curve at a lower SNR allows for that; the factor was measured on the bit-true link.
+        let unit = 0.6 * self.half_distance().powi(2);
+        // What a bit lacks of one bit of information, by a closed-form fit to the J function.
+        let lack = |snr: f64| 1.0 - (1.0 - (-0.3073 * (8.0 * unit * snr).powf(0.8935)).exp2()).powf(1.1064);
+        let parameter = |snr: f64| -> f64 {
+            shares
+                .iter()
+                .zip([1.0, 4.0, 9.0, 16.0])
+                .filter(|step| *step.0 > 0.0)
+                .map(|(share, squared)| share * lack(squared * snr))
+                .sum()
         };
         let (mut sum, mut count, mut low, mut high) = (0.0, 0.0, f64::MAX, 0f64);
         for Snr(snr) in streams {

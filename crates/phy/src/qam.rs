@@ -4,6 +4,8 @@
 //! pseudo-random rotation decides which plane gives the strong bit and which the weak. So neighbours in the trellis
 //! meet independent noise and random protection, as behind a random interleaver, with no table look-up for each bit.
 
+use std::ops::{BitAnd, BitXor, Not};
+
 use crate::Viterbi;
 
 const PERIOD: usize = 4096;
@@ -21,25 +23,30 @@ pub(crate) const SHUFFLE: [u8; PERIOD] = {
 
 /// Rotates the `M` planes against each other, place by place. With `BACK` it undoes that.
 #[inline(always)]
-pub(crate) fn rotate<T: Copy, const M: usize, const BACK: bool>(planes: &mut [T]) {
+pub(crate) fn rotate<T, const M: usize, const BACK: bool>(planes: &mut [T])
+where
+    T: Copy + Default + Not<Output = T> + BitAnd<Output = T> + BitXor<Output = T>,
+{
+    // Swapping through a mask vectorizes, where a conditional swap becomes a branch.
+    let swap = |wanted: bool, a: &mut T, b: &mut T| {
+        let change = (*a ^ *b) & if wanted { !T::default() } else { T::default() };
+        (*a, *b) = (*a ^ change, *b ^ change);
+    };
     let len = planes.len() / M;
     let (first, rest) = planes.split_at_mut(len);
     for start in (0..len).step_by(PERIOD) {
-        let count = PERIOD.min(len - start);
-        let (first, turns) = (&mut first[start..][..count], &SHUFFLE[..count]);
+        let places = first[start..].iter_mut().zip(&SHUFFLE);
         if M == 2 {
-            for ((a, b), &turn) in first.iter_mut().zip(&mut rest[start..]).zip(turns) {
-                (*a, *b) = if turn < 120 { (*a, *b) } else { (*b, *a) };
+            for ((a, &turn), b) in places.zip(&mut rest[start..]) {
+                swap(turn >= 120, a, b);
             }
         } else if M == 3 {
             let (second, third) = rest.split_at_mut(len);
-            for (((a, b), c), &turn) in first.iter_mut().zip(&mut second[start..]).zip(&mut third[start..]).zip(turns) {
-                let (stay, left) = (turn < 80, (turn < 160) != BACK);
-                let pick = |own: T, next: T, last: T| {
-                    let moved = if left { next } else { last };
-                    if stay { own } else { moved }
-                };
-                (*a, *b, *c) = (pick(*a, *b, *c), pick(*b, *c, *a), pick(*c, *a, *b));
+            for (((a, &turn), b), c) in places.zip(&mut second[start..]).zip(&mut third[start..]) {
+                let (moves, left) = (turn >= 80, (turn < 160) != BACK);
+                swap(moves, a, b);
+                swap(moves & left, b, c);
+                swap(moves & !left, a, c);
             }
         }
     }

@@ -86,7 +86,7 @@ impl Meter {
         }
         let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
         let mut ms_ssim = self.windows.mean(&pair, &self.differs, scales == 1).max(0.0).powf(WEIGHTS[0] * stretch);
-        for scale in 1..scales {
+        for (scale, weight) in WEIGHTS.iter().enumerate().take(scales).skip(1) {
             let (finer, level) = self.levels.split_at_mut(scale - 1);
             match finer.last() {
                 None => level[0].halve(&pair),
@@ -94,7 +94,7 @@ impl Meter {
             }
             self.differs = self.differs.chunks(2).map(|rows| rows.contains(&true)).collect();
             let mean = self.windows.mean(&level[0], &self.differs, scale + 1 == scales);
-            ms_ssim *= mean.max(0.0).powf(WEIGHTS[scale] * stretch);
+            ms_ssim *= mean.max(0.0).powf(weight * stretch);
         }
         Quality { ms_ssim, mse }
     }

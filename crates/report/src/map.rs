@@ -99,13 +99,13 @@ impl Map {
                 <[u8; 3]>::from(shade((1.0 - y as f64 / (BAR[1] - 1) as f64).powi(2), in_colour).rgb()).repeat(BAR[0])
             };
             rasters.push(Raster {
-                corner: [left as usize + 16 + step * place, BAR_TOP],
+                corner: [left as usize + 28 + step * place, BAR_TOP],
                 size: BAR,
                 rgb: (0..BAR[1]).flat_map(row).collect(),
             });
-            legend.draw_text(name, &font(14), (2 + 58 * place as i32, (BAR_TOP + BAR[1] + 8) as i32))?;
+            legend.draw_text(name, &font(14), (14 + 50 * place as i32, (BAR_TOP + BAR[1] + 8) as i32))?;
         }
-        let labels = (22 + BAR[0] + step * (bars.len() - 1)) as i32;
+        let labels = (34 + BAR[0] + step * (bars.len() - 1)) as i32;
         for value in [0.0, 0.02, 0.1, 0.25, 0.5, 0.75, 1.0f64] {
             legend.draw_text(
                 &tick(value),
@@ -113,7 +113,7 @@ impl Map {
                 (labels, (BAR_TOP as f64 + (1.0 - value.sqrt()) * BAR[1] as f64) as i32 - 6),
             )?;
         }
-        legend.draw_text("Loss visibility", &font(15), (8, 18))?;
+        legend.draw_text("Loss visibility", &font(15), (20, 18))?;
         Ok(rasters)
     }
 

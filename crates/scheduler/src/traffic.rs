@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::Packet;
+use crate::{Packet, Weighting};
 
 /// The time over which old arrivals fade by a factor of e: about two GoPs, so that I pictures are averaged in.
 const MEMORY_SECONDS: f64 = 1.0;
@@ -16,6 +16,7 @@ pub(crate) struct Traffic {
     seconds: f64,
     bits: f64,
     packets: f64,
+    squared_bits: f64,
 }
 
 impl Traffic {
@@ -24,7 +25,9 @@ impl Traffic {
         let gap = self.last.replace(packet.arrival()).map_or(Duration::ZERO, |last| packet.arrival() - last);
         let fade = if gap.is_zero() { 1.0 } else { (-gap.as_secs_f64() / MEMORY_SECONDS).exp() };
         self.seconds = self.seconds * fade + MEMORY_SECONDS * (1.0 - fade);
-        self.bits = self.bits * fade + 8.0 * packet.frame_bytes() as f64;
+        let bits = 8.0 * packet.frame_bytes() as f64;
+        self.bits = self.bits * fade + bits;
+        self.squared_bits = self.squared_bits * fade + bits * bits;
         self.packets = self.packets * fade + 1.0;
         fade
     }
@@ -38,8 +41,13 @@ impl Traffic {
         self.bits / self.seconds()
     }
 
-    /// The mean frame size; 200 bytes before the first arrival.
-    pub(crate) fn mean_bits(&self) -> f64 {
-        if self.packets > 0.0 { self.bits / self.packets } else { 1600.0 }
+    /// The frame size to plan for: that of the mean packet, or by size that of the packet around the mean bit. An MCS
+    /// that suits the mean packet fails the large ones, which hold most of the bits. 200 bytes before any arrival.
+    pub(crate) fn typical_bits(&self, weighting: Weighting) -> f64 {
+        match weighting {
+            _ if self.packets == 0.0 => 1600.0,
+            Weighting::Size => self.squared_bits / self.bits,
+            Weighting::Count => self.bits / self.packets,
+        }
     }
 }

@@ -109,8 +109,8 @@ impl Simulation {
             let spread = |rows: &[Summary]| {
                 let values = || rows.iter().map(|row| row.ms_ssim_by_run[0]);
                 let (best, worst) = (values().fold(0.0, f64::max), values().fold(1.0, f64::min));
-                // A gap shows little where even the best policy is not worth watching.
-                best - worst - 4.0 * (0.97 - best).max(0.0)
+                // A gap shows little where even the best policy is not worth watching, or the worst shows nothing.
+                best - worst - 4.0 * (0.97 - best).max(0.0) - 2.0 * (0.6 - worst).max(0.0)
             };
             let widest = results.summaries.chunks(self.policies.len()).max_by(|a, b| spread(a).total_cmp(&spread(b)));
             let snr = widest.map_or(self.snrs[0], |rows| rows[0].snr);

@@ -65,9 +65,8 @@ pub struct Reference {
 pub(crate) struct Relations {
     /// The picture order count, made to rise across IDR pictures.
     pub(crate) order: i64,
-    /// The reference frames next to it on screen.
+    /// The reference frame before it on screen.
     pub(crate) previous: Option<Reference>,
-    pub(crate) next: Option<Reference>,
     /// Every frame in its active reference lists, and the heads of the two lists.
     pub(crate) references: Vec<u64>,
     pub(crate) heads: [Option<u64>; 2],

@@ -64,14 +64,12 @@ impl References {
         let order = self.order.next(header, sps, header.dec_ref_pic_marking.is_some());
         let counts_frames = header.pic_order_cnt_lsb.is_some() && header.field_pic == FieldPic::Frame;
         self.single_steps |= counts_frames && self.frames.iter().any(|frame| frame.order.abs_diff(order) == 1);
-        let nearest = |later: bool| {
-            let side = self.frames.iter().filter(|frame| (frame.order > order) == later);
-            side.min_by_key(|frame| frame.order.abs_diff(order)).map(|frame| {
+        let previous =
+            self.frames.iter().filter(|frame| frame.order <= order).max_by_key(|frame| frame.order).map(|frame| {
                 let distance = frame.order.abs_diff(order).div_ceil(if self.single_steps { 1 } else { 2 });
                 Reference { index: frame.index, distance: distance.clamp(1, 64) as u32 }
-            })
-        };
-        Relations { order, previous: nearest(false), next: nearest(true), ..Relations::default() }
+            });
+        Relations { order, previous, ..Relations::default() }
     }
 
     /// Adds the frames in a slice's reference lists to `relations`.

@@ -1,18 +1,9 @@
 //! How far one macroblock is from a stand-in for it.
 
-use crate::motion::Block;
+use crate::motion::{Block, row_difference};
 
 /// The constant that keeps SSIM's contrast and structure term finite: (0.03 * 255)².
 const STABILIZER: f32 = 58.5225;
-
-/// A macroblock at three sizes. Each 8 by 8 block is one run of numbers, so that sums over it vectorize.
-pub(super) struct Pyramid {
-    quarters: [[i16; 64]; 4],
-    /// Sums of 2 by 2 samples.
-    half: [i16; 64],
-    /// Sums of 4 by 4 samples.
-    small: [i16; 16],
-}
 
 /// The mean and variance of a run of samples.
 #[derive(Clone, Copy, Default)]
@@ -21,12 +12,15 @@ struct Spread {
     variance: f32,
 }
 
-/// A macroblock with its statistics at each size.
+/// A macroblock at three sizes. Each block is one run of numbers, so that sums over it vectorize.
 pub(super) struct Analysed {
-    samples: Pyramid,
-    quarters: [Spread; 4],
-    half: Spread,
-    small: Spread,
+    quarters: [[u8; 64]; 4],
+    /// Sums of 2 by 2 samples, and of 4 by 4.
+    half: [i16; 64],
+    small: [i16; 16],
+    quarter_spreads: [Spread; 4],
+    half_variance: f32,
+    small_spread: Spread,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -34,85 +28,94 @@ pub(super) struct Comparison {
     pub(super) mse: f32,
     /// 1 - SSIM, over the four 8 by 8 blocks.
     pub(super) ssim_loss: f32,
-    /// The macroblock's part in 1 - MS-SSIM.
-    pub(super) damage: f32,
+    /// An estimate of what is lost here at each of the five scales of MS-SSIM.
+    pub(super) losses: [f32; 5],
 }
 
+/// The mean of the squared differences, where each sample is the sum of `area`.
 #[inline(always)]
-fn dot<const N: usize>(a: &[i16; N], b: &[i16; N]) -> i32 {
-    a.iter().zip(b).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
+fn mean_square<T: Copy + Into<i16>, const N: usize>(a: &[T; N], b: &[T; N], area: f32) -> f32 {
+    let mut sum = 0i32;
+    for index in 0..N {
+        let difference = i32::from(a[index].into().wrapping_sub(b[index].into()));
+        sum = sum.wrapping_add(difference * difference);
+    }
+    sum as f32 * (1.0 / (N as f32 * area * area))
 }
 
-/// `samples` are sums of `area` samples each.
-#[inline(always)]
-fn spread<const N: usize>(samples: &[i16; N], area: f32) -> Spread {
-    // A macroblock sums to less than 2^16.
-    let mean = f32::from(samples.iter().fold(0u16, |sum, &sample| sum.wrapping_add(sample as u16)))
-        * (1.0 / (N as f32 * area));
-    Spread { mean, variance: (dot(samples, samples) as f32 * (1.0 / (N as f32 * area * area)) - mean * mean).max(0.0) }
+/// Sums each 2 by 2 samples of `rows`. A pair of samples is read as one wider number, which vectorizes.
+#[inline(never)]
+fn halve(rows: &Block, half: &mut [i16; 64]) {
+    for (half, [above, below]) in half.as_chunks_mut::<8>().0.iter_mut().zip(rows.as_chunks::<2>().0) {
+        let (above, below) = (above.as_chunks::<2>().0, below.as_chunks::<2>().0);
+        for x in 0..8 {
+            let (a, b) = (u16::from_le_bytes(above[x]), u16::from_le_bytes(below[x]));
+            half[x] = ((a & 255) + (a >> 8) + (b & 255) + (b >> 8)) as i16;
+        }
+    }
 }
 
-/// The mean squared difference, and one less SSIM's contrast and structure term.
-#[inline(always)]
-fn compare<const N: usize>(a: (&[i16; N], Spread), b: (&[i16; N], Spread), area: f32) -> (f32, f32) {
-    let difference: [i16; N] = std::array::from_fn(|index| a.0[index] - b.0[index]);
-    let mse = dot(&difference, &difference) as f32 * (1.0 / (N as f32 * area * area));
-    (mse, (mse - (a.1.mean - b.1.mean).powi(2)).max(0.0) / (a.1.variance + b.1.variance + STABILIZER))
+#[inline(never)]
+fn spread(quarter: &[u8; 64]) -> Spread {
+    let mean = row_difference(quarter, &[0; 64]) as f32 / 64.0;
+    Spread { mean, variance: (mean_square(quarter, &[0; 64], 1.0) - mean * mean).max(0.0) }
 }
 
 impl Analysed {
     pub(super) fn new(block: &Block) -> Self {
-        let mut samples = Pyramid { quarters: [[0; 64]; 4], half: [0; 64], small: [0; 16] };
+        let (mut quarters, mut half, mut small) = ([[0; 64]; 4], [0; 64], [0; 16]);
         for (y, row) in block.iter().enumerate() {
-            for (side, eight) in row.as_chunks::<8>().0.iter().enumerate() {
-                samples.quarters[y / 8 * 2 + side].as_chunks_mut::<8>().0[y % 8] = eight.map(i16::from);
-            }
+            quarters[y / 8 * 2][y % 8 * 8..][..8].copy_from_slice(&row[..8]);
+            quarters[y / 8 * 2 + 1][y % 8 * 8..][..8].copy_from_slice(&row[8..]);
         }
-        for (half, [above, below]) in samples.half.as_chunks_mut::<8>().0.iter_mut().zip(block.as_chunks::<2>().0) {
-            for (x, half) in half.iter_mut().enumerate() {
-                let pairs = [above, below].map(|row| u16::from_le_bytes([row[2 * x], row[2 * x + 1]]));
-                *half = ((pairs[0] & 255) + (pairs[0] >> 8) + (pairs[1] & 255) + (pairs[1] >> 8)) as i16;
-            }
+        halve(block, &mut half);
+        for (at, sum) in small.iter_mut().enumerate() {
+            let corner = at / 4 * 16 + at % 4 * 2;
+            *sum = half[corner] + half[corner + 1] + half[corner + 8] + half[corner + 9];
         }
-        for (small, rows) in samples.small.as_chunks_mut::<4>().0.iter_mut().zip(samples.half.as_chunks::<16>().0) {
-            *small = std::array::from_fn(|x| rows[2 * x] + rows[2 * x + 1] + rows[8 + 2 * x] + rows[9 + 2 * x]);
-        }
-        let quarters = std::array::from_fn(|quarter| spread(&samples.quarters[quarter], 1.0));
-        Self { quarters, half: spread(&samples.half, 4.0), small: spread(&samples.small, 16.0), samples }
+        let quarter_spreads = [spread(&quarters[0]), spread(&quarters[1]), spread(&quarters[2]), spread(&quarters[3])];
+        let mean = quarter_spreads.iter().map(|quarter| quarter.mean).sum::<f32>() / 4.0;
+        let half_variance = (mean_square(&half, &[0; 64], 4.0) - mean * mean).max(0.0);
+        let small_spread = Spread { mean, variance: (mean_square(&small, &[0; 16], 16.0) - mean * mean).max(0.0) };
+        Self { quarters, half, small, quarter_spreads, half_variance, small_spread }
     }
 
     pub(super) fn variance(&self) -> f32 {
-        self.quarters.iter().map(|quarter| quarter.variance + (quarter.mean - self.half.mean).powi(2)).sum::<f32>()
+        self.quarter_spreads
+            .iter()
+            .map(|quarter| quarter.variance + (quarter.mean - self.small_spread.mean).powi(2))
+            .sum::<f32>()
             / 4.0
     }
 
-    /// `surroundings` is the variance of the means of the macroblocks nearby, which masks errors at the coarsest scales.
+    /// `surroundings` is the variance of the 8 by 8 means nearby, which masks errors at the coarser scales.
     pub(super) fn compare(&self, other: &Self, surroundings: f32) -> Comparison {
         let (mut mse, mut ssim_loss, mut block_error) = (0.0, 0.0, 0.0);
         for quarter in 0..4 {
-            let (a, b) = (self.quarters[quarter], other.quarters[quarter]);
-            let (error, loss) =
-                compare((&self.samples.quarters[quarter], a), (&other.samples.quarters[quarter], b), 1.0);
-            let shift = (a.mean - b.mean).powi(2);
+            let (a, b) = (self.quarter_spreads[quarter], other.quarter_spreads[quarter]);
+            let (error, shift) =
+                (mean_square(&self.quarters[quarter], &other.quarters[quarter], 1.0), (a.mean - b.mean).powi(2));
+            let structure = 1.0 - (error - shift).max(0.0) / (a.variance + b.variance + STABILIZER);
             let luminance = 1.0 - shift / (a.mean * a.mean + b.mean * b.mean + STABILIZER / 9.0);
             mse += error / 4.0;
-            ssim_loss += (1.0 - luminance * (1.0 - loss)) / 4.0;
+            ssim_loss += (1.0 - luminance * structure) / 4.0;
             block_error += shift / 4.0;
         }
-        let half = compare((&self.samples.half, self.half), (&other.samples.half, other.half), 4.0).1;
-        let small = compare((&self.samples.small, self.small), (&other.samples.small, other.small), 16.0).0;
-        let masking = self.small.variance + other.small.variance + STABILIZER;
-        // MS-SSIM's weights, with its two coarsest scales as one.
-        let damage = 0.045 * ssim_loss
-            + 0.286 * half
-            + 0.3 * small / (masking + 0.25 * surroundings)
-            + 0.369 * block_error / (masking + 2.0 * surroundings);
-        Comparison { mse, ssim_loss, damage }
+        let shift = (self.small_spread.mean - other.small_spread.mean).powi(2);
+        let masking = self.small_spread.variance + other.small_spread.variance + STABILIZER;
+        let losses = [
+            ssim_loss,
+            (mean_square(&self.half, &other.half, 4.0) - 0.8 * shift).max(0.0)
+                / (self.half_variance + other.half_variance + STABILIZER),
+            (mean_square(&self.small, &other.small, 16.0) - 0.5 * shift).max(0.0) / (masking + 0.25 * surroundings),
+            block_error / (0.5 * (masking + STABILIZER) + surroundings),
+            shift / (STABILIZER + 2.5 * surroundings),
+        ];
+        Comparison { mse, ssim_loss, losses }
     }
 }
 
 pub(super) fn mse(a: &Block, b: &Block) -> f32 {
-    let squares =
-        a.as_flattened().iter().zip(b.as_flattened()).map(|(&a, &b)| i32::from(i16::from(a) - i16::from(b)).pow(2));
-    squares.sum::<i32>() as f32 / 256.0
+    let [a, b] = [a, b].map(|block| &block.as_flattened().as_chunks::<256>().0[0]);
+    mean_square(a, b, 1.0)
 }

@@ -4,6 +4,7 @@ mod block;
 mod cuts;
 mod features;
 mod picture;
+mod pooling;
 mod reach;
 mod spatial;
 
@@ -82,16 +83,16 @@ impl Scorer {
     pub fn push(&mut self, unit: &AccessUnit, luma: Plane<'_>) -> Option<Vec<Score>> {
         let mut picture = std::mem::take(&mut self.spare);
         picture.load(unit, luma);
-        let held = |reference: Option<Reference>| {
-            let index = reference?.index;
+        let previous = unit.relations.previous.and_then(|Reference { index, .. }| {
             self.references.iter().find(|held| held.index == index && [held.columns, held.rows] == unit.macroblocks())
-        };
-        let (previous, next) = (held(unit.relations.previous), held(unit.relations.next));
+        });
         picture.distance = previous.and(unit.relations.previous).map_or(0, |reference| reference.distance);
         picture.motion = previous.map_or_else(MotionField::default, |previous| {
             spatial::estimate_motion(&picture, previous, picture.distance)
         });
-        let (features, predicted) = Scene { picture: &picture, previous, next }.measure(unit);
+        let (features, predicted) =
+            Scene { picture: &picture, previous, pooling: pooling::Pooling::new(picture.columns, picture.rows) }
+                .measure(unit);
 
         let has = |slice_type: &SliceType| unit.slices().iter().any(|slice| slice.slice_type == *slice_type);
         let slice_type = [SliceType::B, SliceType::P].into_iter().find(has).unwrap_or(SliceType::I);

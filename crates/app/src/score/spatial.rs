@@ -2,17 +2,18 @@
 
 use super::block::{self, Analysed};
 use super::picture::Picture;
+use super::pooling::Pooling;
 use crate::motion::{Block, difference, displaced, load, row_difference};
 use crate::{AccessUnit, Feature, Features, MotionField, Slice, SliceType};
 
 /// The mean motion, in samples a frame, from which the camera counts as moving.
 const CAMERA_MOTION: f32 = 0.5;
 
-/// A picture between the reference frames next to it on screen.
+/// A picture and its concealment reference.
 pub(super) struct Scene<'a> {
     pub(super) picture: &'a Picture,
     pub(super) previous: Option<&'a Picture>,
-    pub(super) next: Option<&'a Picture>,
+    pub(super) pooling: Pooling,
 }
 
 /// The motion of `picture` against `previous`, which is `distance` frames older.
@@ -30,8 +31,10 @@ impl Scene<'_> {
         let mean_motion =
             total[0].hypot(total[1]) / (vectors.len().max(1) as f32 * self.picture.distance.max(1) as f32);
         let all_intra = unit.slices().iter().all(|slice| slice.slice_type == SliceType::I);
-        let previous =
-            self.previous.filter(|&previous| !(all_intra && unit.slices().len() > 1 && self.is_unlike(previous)));
+        // FFmpeg keeps a picture to conceal an IDR picture from, but none for other intra pictures.
+        let is_cut_off =
+            |previous| all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous));
+        let previous = self.previous.filter(|&previous| !is_cut_off(previous));
         let mut predicted = vec![0.0; self.picture.rows];
         let measure = |slice| {
             let mut features = self.measure_slice(unit, slice, previous, &mut predicted);
@@ -94,8 +97,8 @@ impl Scene<'_> {
             sums[ResidualEnergy] += residual.mse;
             sums[InitialMse] += initial.mse;
             sums[MaxInitialMse] = sums[MaxInitialMse].max(initial.mse);
-            sums[InitialDamage] += initial.damage;
-            sums[ResidualDamage] += residual.damage;
+            sums[InitialDamage] += share * self.pooling.damage(column, row, initial.losses);
+            sums[ResidualDamage] += share * self.pooling.damage(column, row, residual.losses);
             sums[CopyMse] += copy_mse;
             sums[Texture] += analysed.variance();
             // Encoders turn to intra coding, which stops errors, where prediction leaves as much as there was.
@@ -109,8 +112,6 @@ impl Scene<'_> {
         sums[MotionVariance] =
             (sums[MotionVariance] - (motion[0] * mean).powi(2) - (motion[1] * mean).powi(2)).max(0.0);
         sums[InitialSsim] = 1.0 - ssim_loss * of_frame;
-        sums[InitialDamage] *= of_frame;
-        sums[ResidualDamage] *= of_frame;
         sums[SpatialExtent] = count * of_frame;
         sums[Macroblocks] = count * share;
         sums[Bytes] = slice.bytes as f32;
@@ -121,8 +122,8 @@ impl Scene<'_> {
         sums
     }
 
-    /// What a decoder would put in a macroblock's place if only `slice` were lost. I slices are copied, B slices are
-    /// the mean of both neighbours, and P slices borrow motion from the macroblocks around the hole.
+    /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are copied, and P slices
+    /// borrow motion from the macroblocks around the hole. With no `source`, the hole is filled from its edges.
     fn conceal(&self, slice: &Slice, source: Option<&Picture>, column: usize, row: usize) -> Block {
         let (picture, origin, tall) = (self.picture, [16 * column, 16 * row], 1 + usize::from(slice.paired));
         // The rows of the nearest intact macroblocks in this column.
@@ -135,15 +136,8 @@ impl Scene<'_> {
                 16];
         };
         let from = source.plane();
-        match (slice.slice_type, self.next) {
-            (SliceType::B, Some(next)) if above.or(below).is_some() => {
-                let (mut block, later) = (load(from, origin), load(next.plane(), origin));
-                for (sample, &other) in block.as_flattened_mut().iter_mut().zip(later.as_flattened()) {
-                    *sample = (u16::from(*sample) + u16::from(other)).div_ceil(2) as u8;
-                }
-                block
-            }
-            (SliceType::P, _) => {
+        match slice.slice_type {
+            SliceType::P => {
                 let [up, down] = [above.or(below), below.or(above)]
                     .map(|row| row.map_or([0, 0], |row| picture.motion.get(column, row)));
                 if [up, down] == [[0, 0]; 2] {

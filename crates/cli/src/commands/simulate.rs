@@ -232,5 +232,8 @@ pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
         "required_snr": standings.rows(),
         "featured_snr_db": results.featured.first().map(|featured| featured.snr.0),
     });
+    let by_run = results.summaries.iter().map(|summary| row! { "ms_ssim_by_run": summary.ms_ssim_by_run });
+    let rows: Vec<Row> =
+        rows.into_iter().zip(by_run).map(|(row, runs)| row.into_iter().chain(runs).collect()).collect();
     session.print(document, &rows, &text)
 }

@@ -60,6 +60,6 @@ fn step(metrics: &mut [u8; 64], cost: u32, row: &mut [u8; 64]) {
         }
     }
     for (index, pair) in metrics.as_chunks_mut::<2>().0.iter_mut().enumerate() {
-        *pair = (u16::from(next[0][index]) | u16::from(next[1][index]) << 8).to_le_bytes();
+        *pair = [next[0][index], next[1][index]];
     }
 }

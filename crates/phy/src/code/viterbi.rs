@@ -63,13 +63,13 @@ impl Viterbi {
 /// For each step, the cost of the four pairs of coded bits, one a byte.
 #[inline(always)]
 fn branch_costs(soft: &[[i8; 2]], costs: &mut [u32]) {
-    let most = i32::from(Viterbi::MAX_SOFT);
+    let most = i16::from(Viterbi::MAX_SOFT);
     for (cost, pair) in costs.iter_mut().zip(soft) {
-        let both = i32::from(i16::from_le_bytes([pair[0] as u8, pair[1] as u8]));
-        let (a, b) = (both << 24 >> 24, both >> 8);
-        let first = (-a).clamp(0, most) | a.clamp(0, most) << 8;
-        let second = (-b).clamp(0, most) | b.clamp(0, most) << 16;
-        *cost = ((first | first << 16) + (second | second << 8)) as u32;
+        let both = i16::from_le_bytes([pair[0] as u8, pair[1] as u8]);
+        let (a, b) = (both << 8 >> 8, both >> 8);
+        let first = ((-a).clamp(0, most) | a.clamp(0, most) << 8) as u16;
+        let [low, high] = [-b, b].map(|against| first + 257 * against.clamp(0, most) as u16);
+        *cost = u32::from(low) | u32::from(high) << 16;
     }
 }
 

@@ -37,8 +37,12 @@ impl Adaptation {
         if self.plan.is_none() {
             self.distribution.update();
             let link = context.link();
-            let planner =
-                Planner::new(link.model().clone(), link.arq(), self.metric, Bits(self.traffic.mean_bits() as u64));
+            let planner = Planner::new(
+                link.model().clone(),
+                link.arq(),
+                self.metric,
+                Bits(self.traffic.typical_bits(self.distribution.weighting()) as u64),
+            );
             let plans = context.channel().modes().map(|snr| (self.scheme)(&planner, snr));
             self.plan = Plan::select(plans, &self.distribution, self.traffic.bits_per_second() / link.bandwidth_hz());
         }

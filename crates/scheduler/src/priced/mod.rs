@@ -95,7 +95,7 @@ impl Priced {
         let streams = self.streams.get_or_insert_with(|| Streams::new(context));
         let due = self.changes.is_none_or(|changes| changes > 4 + self.backlog.len() / 6);
         if due || !self.adapted {
-            streams.adapt(context, (self.traffic.mean_bits() / 8.0) as usize);
+            streams.adapt(context, (self.traffic.typical_bits(crate::Weighting::Size) / 8.0) as usize);
             self.adapted = true;
         }
         if due {

@@ -1,0 +1,36 @@
+//! How much each macroblock counts in a frame's MS-SSIM.
+
+const SCALE_WEIGHTS: [f32; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
+
+/// MS-SSIM's windows stay inside the picture, so the coarser the scale, the wider the border that it hardly sees.
+pub(super) struct Pooling {
+    columns: Vec<[f32; 5]>,
+    rows: Vec<[f32; 5]>,
+}
+
+/// For each of `count` macroblocks along one side, its share of the windows' weight at each scale.
+fn shares(count: usize) -> Vec<[f32; 5]> {
+    let side = 16.0 * count as f32;
+    let cover = |block: usize, scale: usize| {
+        let (step, centre) = ((1 << scale) as f32, 16.0 * block as f32 + 8.0);
+        // A logistic curve stands in for the Gaussian's integral. The macroblock's own width blurs it a little more.
+        let (margin, blur) = ((5.0 * step).min(0.45 * side), (1.5 * step).hypot(4.6) / 1.7);
+        let past = |edge: f32| 1.0 / (1.0 + ((edge - centre) / blur).exp());
+        past(margin) - past(side - margin)
+    };
+    let totals: [f32; 5] = std::array::from_fn(|scale| (0..count).map(|block| cover(block, scale)).sum());
+    (0..count).map(|block| std::array::from_fn(|scale| cover(block, scale) / totals[scale])).collect()
+}
+
+impl Pooling {
+    pub(super) fn new(columns: usize, rows: usize) -> Self {
+        Self { columns: shares(columns), rows: shares(rows) }
+    }
+
+    /// What a macroblock's `losses` at the five scales take off the frame's MS-SSIM.
+    pub(super) fn damage(&self, column: usize, row: usize, losses: [f32; 5]) -> f32 {
+        (0..5)
+            .map(|scale| SCALE_WEIGHTS[scale] * self.columns[column][scale] * self.rows[row][scale] * losses[scale])
+            .sum()
+    }
+}

@@ -1,0 +1,170 @@
+//! What holds for every policy, whatever comes.
+
+mod driver;
+
+use std::{sync::Arc, time::Duration};
+
+use driver::{POLICIES, Step, drive, policy};
+use lossvis_mac::{Arq, Harq};
+use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+use lossvis_phy::{ErrorModel, PerTable};
+use lossvis_scheduler::{Event, LinkConfig, Outcome, Scheduler};
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+type Script = Vec<(Duration, Step)>;
+
+fn header(bytes: u16, visibility: f64, deadline_ms: Option<u64>) -> Header {
+    let header = Header::new(0, bytes, Quantizer::default().quantize(Visibility::new(visibility).unwrap()));
+    deadline_ms.map_or(header, |ms| header.with_deadline(Duration::from_millis(ms)).unwrap())
+}
+
+fn steps() -> impl Strategy<Value = Vec<(u64, Step)>> {
+    let slice = (0..1500u16, 0.0..=1.0, prop::option::weighted(0.8, 0..300u64), 1..4usize).prop_map(
+        |(bytes, visibility, deadline, fragments)| {
+            (0..fragments)
+                .map(|at| {
+                    header(bytes, visibility, deadline).with_fragment(Fragment::new(at == 0, at + 1 == fragments))
+                })
+                .collect::<Vec<_>>()
+        },
+    );
+    let packets = vec(slice, 1..8).prop_map(|slices| Step::Packets(slices.concat()));
+    let channel = vec(-15.0..30.0f64, 1..=4)
+        .prop_map(|decibels| Step::Channel(decibels.iter().map(|gain| 10f64.powf(gain / 10.0)).collect()));
+    vec((0..40u64, prop_oneof![2 => packets, 1 => channel]), 0..25)
+}
+
+/// The steps between a first channel, and a last one long after every deadline.
+fn script(steps: &[(u64, Step)]) -> Script {
+    let times = steps.iter().scan(Duration::ZERO, |time, (gap, step)| {
+        *time += Duration::from_millis(*gap);
+        Some((*time, step.clone()))
+    });
+    let channel = |seconds| (Duration::from_secs(seconds), Step::Channel(vec![10.0, 3.0]));
+    std::iter::once(channel(0)).chain(times).chain([channel(1000)]).collect()
+}
+
+fn log(name: &str, arq: Arq, queue_limit: usize, script: &Script) -> Vec<(Duration, Event, usize)> {
+    let (model, mut log): (Arc<dyn ErrorModel>, _) = (Arc::new(PerTable::measured()), Vec::new());
+    let link = LinkConfig::new(3e5, arq, model.clone()).unwrap().with_queue_limit(queue_limit);
+    drive(&mut Scheduler::new(link, policy(name)), &model, script, |time, event, backlog| {
+        log.push((time, event, backlog))
+    });
+    log
+}
+
+fn arqs() -> impl Strategy<Value = Arq> {
+    (0..6u32, any::<bool>())
+        .prop_map(|(retries, chase)| Arq::new(retries).with_harq(if chase { Harq::Chase } else { Harq::None }))
+}
+
+fn arrivals(script: &Script) -> Vec<(Duration, Header)> {
+    let of_step = |(time, step): &(Duration, Step)| match step {
+        Step::Packets(headers) => headers.iter().map(|&header| (*time, header)).collect(),
+        Step::Channel(_) => Vec::new(),
+    };
+    script.iter().flat_map(of_step).collect()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 150, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn each_packet_ends_once_and_no_stream_sends_two_at_a_time(steps in steps(), arq in arqs(), queue_limit in prop_oneof![Just(10_000usize), 1..40usize]) {
+        let script = script(&steps);
+        let packets = arrivals(&script);
+        for name in POLICIES {
+            let (mut ends, mut sent, mut busy_until, mut mode) = (vec![0; packets.len()], vec![0; packets.len()], [Duration::ZERO; 8], 0);
+            for (time, event, _) in log(name, arq, queue_limit, &script) {
+                match event {
+                    Event::Mode(streams) => {
+                        prop_assert!(busy_until.iter().all(|&end| end <= time));
+                        mode = streams;
+                    }
+                    Event::Transmit(grant) => {
+                        let (index, streams) = (grant.packet.index() as usize, grant.route.streams(mode));
+                        prop_assert!(streams.end <= mode && busy_until[streams.clone()].iter().all(|&end| end <= time), "{}", name);
+                        busy_until[streams].fill(grant.end);
+                        sent[index] += 1;
+                        prop_assert!(ends[index] == 0 && sent[index] <= arq.retries() + 1 && time >= packets[index].0);
+                        let deadline = packets[index].1.deadline().map_or(Duration::MAX, |deadline| packets[index].0 + deadline);
+                        let last_moment = if ["blind", "deadline"].contains(&name) { grant.end - Duration::from_nanos(2) } else { time };
+                        prop_assert!(last_moment <= deadline, "{} spends air time on a packet that is too late", name);
+                    }
+                    Event::Finished(packet, outcome) => {
+                        let (arrival, header) = packets[packet.index() as usize];
+                        ends[packet.index() as usize] += 1;
+                        prop_assert!(outcome != Outcome::Delivered || header.deadline().is_none_or(|deadline| time <= arrival + deadline));
+                        prop_assert!(outcome != Outcome::Late || header.deadline().is_some());
+                    }
+                    _ => unreachable!(),
+                }
+            }
+            prop_assert!(ends.iter().all(|&count| count == 1), "{}: {:?}", name, ends);
+        }
+    }
+
+    #[test]
+    fn the_future_changes_no_past_decision(past in steps(), one in steps(), other in steps(), arq in arqs()) {
+        let now = Duration::from_millis(past.iter().map(|step| step.0).sum());
+        for name in POLICIES {
+            let [a, b] = [&one, &other].map(|future| log(name, arq, 10_000, &script(&[&past[..], future].concat())));
+            prop_assert!(a.iter().take_while(|event| event.0 < now).eq(b.iter().take_while(|event| event.0 < now)), "{}", name);
+        }
+    }
+
+    #[test]
+    fn blind_does_not_read_visibility(steps in steps(), arq in arqs()) {
+        let flat = |header: &Header| self::header(header.length(), 0.5, header.deadline().map(|ms| ms.as_millis() as u64)).with_fragment(header.fragment());
+        let flattened: Vec<_> = steps.iter().map(|(gap, step)| match step {
+            Step::Packets(headers) => (*gap, Step::Packets(headers.iter().map(flat).collect())),
+            channel => (*gap, channel.clone()),
+        }).collect();
+        prop_assert_eq!(log("blind", arq, 10_000, &script(&steps)), log("blind", arq, 10_000, &script(&flattened)));
+    }
+}
+
+/// A minute of three times what the link carries. One packet in six is highly visible.
+fn overload(deadline_ms: Option<u64>) -> Script {
+    let frame =
+        Step::Packets((0..18).map(|slice| header(500, if slice % 6 == 5 { 0.9 } else { 0.01 }, deadline_ms)).collect());
+    script(&vec![(33, frame); 1800])
+}
+
+#[test]
+fn queues_stay_bounded_under_lasting_overload() {
+    for name in POLICIES {
+        let longest = |deadline_ms| {
+            log(name, Arq::new(4), 2000, &overload(deadline_ms)).iter().map(|event| event.2).max().unwrap()
+        };
+        // A deadline of 200 ms covers seven frames.
+        assert!(longest(Some(200)) <= 10 * 18, "{name}");
+        assert_eq!(longest(None), 2000, "{name}");
+    }
+}
+
+#[test]
+fn under_overload_deadline_delivers_the_visible_packets() {
+    let share = |name| {
+        let is_visible_delivery =
+            |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() % 6 == 5);
+        log(name, Arq::new(4), 2000, &overload(Some(200))).iter().filter(|event| is_visible_delivery(&event.1)).count()
+            as f64
+            / 5400.0
+    };
+    assert!(share("deadline") > 0.995 && share("blind") < 0.5, "{} and {}", share("deadline"), share("blind"));
+}
+
+#[test]
+fn the_rest_of_a_lost_slice_is_not_sent() {
+    let fragments = (0..4).map(|at| header(1000, 0.9, None).with_fragment(Fragment::new(at == 0, at == 3))).collect();
+    let script = script(&[(0, Step::Channel(vec![0.01])), (0, Step::Packets(fragments))]);
+    for (name, expected) in [("blind", 2), ("deadline", 2), ("baseline", 8)] {
+        assert_eq!(
+            log(name, Arq::new(1), 100, &script).iter().filter(|event| matches!(event.1, Event::Transmit(_))).count(),
+            expected,
+            "{name}"
+        );
+    }
+}
