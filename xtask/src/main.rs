@@ -1,1 +1,60 @@
-fn main() {}
+//! Set-up, checks and pipelines. It links nothing native, so it builds on a machine that has only Rust.
+
+mod bench;
+mod calibrate;
+mod checks;
+mod fuzz;
+mod outside;
+mod packages;
+mod shell;
+mod tables;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+
+use shell::{Lossvis, Run};
+
+const HELP: &str = "\
+cargo xtask COMMAND
+
+  demo                      Run the main job on the built-in clip, and write its report
+  test [--all]              Run the tests; --all adds those that need Chromium and Slurm
+  paper [--input VIDEO]     Make every result of the paper
+  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, video, live
+  calibrate [per|model]     Measure the built-in PER table, and fit the built-in visibility model
+  tables [TABLE...]         Measure the tables of the docs: bits, saving, dominance
+  lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
+  outside                   Use each layer crate, and install the binary, from outside the checkout
+  fuzz [SECONDS]            Fuzz each parser
+
+Each command first installs the system packages that it needs.";
+
+fn run(command: &str, rest: &[String]) -> Result<()> {
+    let wants = |part: &str| rest.is_empty() || rest.iter().any(|word| word == part);
+    let only = |known: &[&str]| match rest.iter().find(|word| !known.contains(&word.as_str())) {
+        Some(word) => bail!("`{command}` does not take `{word}`\n\n{HELP}"),
+        None => Ok(()),
+    };
+    match command {
+        "demo" | "paper" => Lossvis::build()?.command([command]).args(rest).run(),
+        "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
+        "bench" => only(&["phy", "video", "live"]).and_then(|()| bench::run(&wants)),
+        "calibrate" => only(&["per", "model"]).and_then(|()| calibrate::run(&wants)),
+        "tables" => only(&["bits", "saving", "dominance"]).and_then(|()| tables::run(&wants)),
+        "lint" => only(&[]).and_then(|()| checks::lint()),
+        "outside" => only(&[]).and_then(|()| outside::run()),
+        "fuzz" => fuzz::run(rest.first().map_or(Ok(60), |seconds| seconds.parse())?),
+        "help" | "--help" | "-h" => {
+            println!("{HELP}");
+            Ok(())
+        }
+        _ => bail!("there is no command `{command}`\n\n{HELP}"),
+    }
+}
+
+fn main() -> ExitCode {
+    let words: Vec<String> = std::env::args().skip(1).collect();
+    let result = words.split_first().map_or_else(|| run("help", &[]), |(command, rest)| run(command, rest));
+    result.inspect_err(|error| eprintln!("error: {error:#}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}

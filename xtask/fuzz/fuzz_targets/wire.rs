@@ -1,0 +1,20 @@
+//! Packet headers, MAC frames, RTP extensions and RTP payloads.
+#![no_main]
+
+use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+use lossvis_rtp::{ExtensionId, Tag};
+
+#[path = "../../../crates/rtp/src/payload.rs"]
+mod payload;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Ok(header) = Header::parse(bytes) {
+        assert_eq!(header.emit(), bytes[..Header::BYTES]);
+    }
+    let _ = lossvis_mac::parse_frame(bytes);
+    let tag = Tag { visibility: Quantizer::default().quantize(Visibility::MAX), fragment: Fragment::First };
+    if let Some(tagged) = tag.write(bytes, ExtensionId::default()) {
+        assert_eq!(Tag::read(&tagged, ExtensionId::default()), Some(tag));
+    }
+    payload::nal_units(&(65_530..=65_535).chain(0..).zip(bytes.split(|&byte| byte == 0xff)).collect::<Vec<_>>());
+});

@@ -1,0 +1,136 @@
+//! Whole commands, beside one decode by FFmpeg.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+
+use super::report;
+use crate::shell::{Lossvis, Run, command, media, scratch};
+
+const MAIN_JOB: &str =
+    "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy baseline,thresholds";
+const FULL_HD_FRAMES: f64 = 240.0;
+
+/// The median seconds and the median peak megabytes of `rounds` runs.
+fn measure(program: &Command, rounds: usize) -> Result<[f64; 2]> {
+    let (log, mut runs) = (scratch("bench")?.join("time.txt"), Vec::new());
+    for _ in 0..rounds {
+        let start = Instant::now();
+        command("time -f %M -o")
+            .arg(&log)
+            .arg(program.get_program())
+            .args(program.get_args())
+            .stdout(Stdio::null())
+            .stdin(Stdio::null())
+            .run()?;
+        runs.push([start.elapsed().as_secs_f64(), fs::read_to_string(&log)?.trim().parse::<f64>()? * 1.024e-3]);
+    }
+    Ok([0, 1].map(|part| {
+        runs.sort_by(|a, b| a[part].total_cmp(&b[part]));
+        runs[rounds / 2][part]
+    }))
+}
+
+fn decode(video: &Path) -> Result<f64> {
+    Ok(measure(command("ffmpeg -v error -threads 1 -i").arg(video).args(["-f", "null", "-"]), 7)?[0])
+}
+
+/// A test clip, or without those the built-in one.
+fn clip(lossvis: &Lossvis, name: &str) -> Result<PathBuf> {
+    media(name).or_else(|_| {
+        let folder = scratch("bench/demo")?;
+        eprintln!("note: {name} is missing, so the built-in clip stands in for it");
+        lossvis.line("demo --quiet --out", &[&folder]).read().map(|_| folder.join("demo.264"))
+    })
+}
+
+/// Big Buck Bunny from its tenth second, scaled to 1080p at 30 frames a second, in the paper's layout.
+pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
+    let path = scratch("bench")?.join("1080p.264");
+    if !path.exists() {
+        let mut scale = command("ffmpeg -v error -nostdin -stream_loop 1 -i");
+        scale.arg(clip(lossvis, "clips/big_buck_bunny_480p.mp4")?).args([
+            "-vf",
+            "trim=start_frame=240,setpts=N/30/TB,scale=1920:1080",
+            "-r",
+            "30",
+        ]);
+        let mut scale = scale
+            .args(["-frames:v", &FULL_HD_FRAMES.to_string(), "-f", "yuv4mpegpipe", "-"])
+            .stdout(Stdio::piped())
+            .spawn()?;
+        lossvis.line("encode - -o", &[&path]).stdin(scale.stdout.take().context("ffmpeg has no output")?).read()?;
+        scale.wait()?;
+    }
+    Ok(path)
+}
+
+fn ten_times(video: &Path) -> Result<PathBuf> {
+    let path = scratch("bench")?.join("long.264");
+    fs::write(&path, fs::read(video)?.repeat(10))?;
+    Ok(path)
+}
+
+fn report_growth(work: &str, short: [f64; 2], long: [f64; 2], targets: [&str; 2]) {
+    report(
+        &format!("  {work}, ten times as long: time"),
+        format!("{:.2} against {:.2} s", long[0], short[0]),
+        long[0] / short[0],
+        targets[0],
+    );
+    report(
+        &format!("  {work}, ten times as long: memory"),
+        format!("{:.0} against {:.0} MB", long[1], short[1]),
+        long[1] / short[1],
+        targets[1],
+    );
+}
+
+pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
+    let (foreman, full_hd, out) = (clip(lossvis, "foreman_paper.264")?, full_hd(lossvis)?, scratch("bench/out")?);
+    let against = |work: &str, [seconds, megabytes]: [f64; 2], peer: f64, target: &str| {
+        report(work, format!("{seconds:.2} against {peer:.2} s, in {megabytes:.0} MB"), seconds / peer, target);
+    };
+    println!();
+    let simulate = |flags: &str, video: &Path, rounds| {
+        measure(&lossvis.line(&format!("{MAIN_JOB} {flags} --out"), &[&out, video]), rounds)
+    };
+    let (peer, main) = (decode(&foreman)?, simulate("", &foreman, 7)?);
+    against("simulate with its report, over ffmpeg", main, peer, "target at most 4");
+    against("  with --save-video", simulate("--save-video", &foreman, 7)?, peer, "target at most 10, and 300 MB");
+    against("  on one thread", simulate("--threads 1", &foreman, 3)?, peer, "");
+    report_growth("simulate", main, simulate("", &ten_times(&foreman)?, 1)?, ["", ""]);
+
+    let score = |flags: &str, video: &Path, rounds| {
+        measure(&lossvis.line(&format!("score --quiet --json {flags}"), &[video]), rounds)
+    };
+    let (peer, scored) = (decode(&full_hd)?, score("", &full_hd, 5)?);
+    against("score on 1080p, over ffmpeg", scored, peer, "target at most 2");
+    against("  on one thread", score("--threads 1", &full_hd, 3)?, peer, "");
+    report(
+        "  over real time",
+        format!("{:.0} frames/s", FULL_HD_FRAMES / scored[0]),
+        FULL_HD_FRAMES / scored[0] / 30.0,
+        "target above 1",
+    );
+    report_growth("score", scored, score("", &ten_times(&full_hd)?, 1)?, ["target at most 11", "target at most 1.2"]);
+
+    let many = [
+        (format!("{MAIN_JOB} --runs 20"), "simulate, 20 runs", &[&*foreman][..]),
+        ("per --quiet --snr-db 0:1:7 --packets 40000".to_owned(), "per, 8 SNRs", &[]),
+    ];
+    for (line, work, paths) in many {
+        let [one, two] = [1, 2].map(|threads| measure(&lossvis.line(&format!("{line} --threads {threads}"), paths), 3));
+        let (one, two) = (one?[0], two?[0]);
+        report(
+            &format!("{work}: two threads over one"),
+            format!("{two:.2} against {one:.2} s"),
+            one / two,
+            "target 1.8",
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+//! `outside`: the crates and the binary as others get them. It tests the last commit, not the working tree.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Result, ensure};
+
+use crate::packages::{BUILD, install};
+use crate::shell::{Run, cargo, command, root, scratch};
+
+const NATIVE: &[&str] = &["ffmpeg-sys-next", "openblas-src", "lapack-sys", "cc", "pkg-config"];
+
+/// Each layer crate, its example, the project crates that this names, and what must not be among its dependencies.
+const LAYERS: [(&str, &str, &[&str], &[&str]); 5] = [
+    ("packet", "own_framing", &[], NATIVE),
+    ("app", "own_decoder", &[], NATIVE),
+    ("mac", "own_radio", &["packet"], NATIVE),
+    ("phy", "own_channel", &[], &["ffmpeg-sys-next", "h264-reader"]),
+    ("scheduler", "own_stack", &["packet", "mac", "phy"], &["ffmpeg-sys-next", "h264-reader"]),
+];
+
+/// Cargo in `folder`, with the workspace's toolchain and one target directory for all of these builds.
+fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
+    fs::copy(root().join("rust-toolchain.toml"), folder.join("rust-toolchain.toml"))?;
+    let mut cargo = cargo(line);
+    cargo.current_dir(folder).env("CARGO_TARGET_DIR", scratch("outside")?).env("CARGO_PROFILE_DEV_DEBUG", "false");
+    Ok(cargo)
+}
+
+fn write_program(folder: &Path, url: &str, layers: &[&str], source: (&str, &[u8])) -> Result<()> {
+    fs::create_dir_all(folder.join("src"))?;
+    let dependencies: String = layers.iter().map(|layer| format!("lossvis-{layer} = {{ git = {url:?} }}\n")).collect();
+    fs::write(
+        folder.join("Cargo.toml"),
+        format!("[package]\nname = \"outside\"\nedition = \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"),
+    )?;
+    // The same versions as the workspace, so that a new release elsewhere does not decide this check.
+    fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
+    Ok(fs::write(folder.join("src").join(source.0), source.1)?)
+}
+
+fn use_layers(top: &Path, url: &str) -> Result<()> {
+    for (layer, example, others, banned) in LAYERS {
+        let (folder, examples) = (top.join(layer), root().join("crates").join(layer).join("examples"));
+        write_program(
+            &folder,
+            url,
+            &[&[layer], others].concat(),
+            ("main.rs", &fs::read(examples.join(format!("{example}.rs")))?),
+        )?;
+        for sample in fs::read_dir(examples)?
+            .flatten()
+            .filter(|file| file.path().extension().is_some_and(|extension| extension != "rs"))
+        {
+            fs::copy(sample.path(), folder.join("src").join(sample.file_name()))?;
+        }
+        let tree = cargo_in(&folder, "tree --quiet --prefix none --edges normal,build")?.read()?;
+        let found: Vec<&str> =
+            tree.lines().filter_map(|line| line.split(' ').next()).filter(|name| banned.contains(name)).collect();
+        ensure!(found.is_empty(), "lossvis-{layer} pulls in {found:?}");
+        cargo_in(&folder, "run --quiet")?.run()?;
+    }
+    // A second panic handler is an error, so this builds only if nothing below it links std.
+    let bare = b"#![no_std]\npub use lossvis_packet::Header;\n#[panic_handler]\nfn halt(_: &core::panic::PanicInfo) -> ! { loop {} }\n";
+    write_program(&top.join("bare"), url, &["packet"], ("lib.rs", bare))?;
+    cargo_in(&top.join("bare"), "build --quiet")?.run()
+}
+
+/// Installs the binary with `installer`, and runs its demo in an empty folder.
+fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
+    // The dev profile shares its dependencies between the two installations, and is enough to show that nothing is missing.
+    installer.args(["--quiet", "--debug", "--config", "profile.dev.opt-level=2", "--root"]).arg(folder).run()?;
+    fs::create_dir(folder.join("empty"))?;
+    Command::new(folder.join("bin/lossvis")).args(["demo", "--quiet"]).current_dir(folder.join("empty")).run()?;
+    ensure!(
+        folder.join("empty/out/demo/report.html").metadata()?.len() > 100_000,
+        "the demo's report is all but empty"
+    );
+    Ok(())
+}
+
+fn install_from_packages(top: &Path) -> Result<()> {
+    let (built, folder) = (top.join("packages"), top.join("unpacked"));
+    cargo("package --quiet --workspace --exclude xtask --no-verify --allow-dirty --target-dir").arg(&built).run()?;
+    fs::create_dir(&folder)?;
+    let (suffix, mut installer) = (concat!("-", env!("CARGO_PKG_VERSION")), cargo_in(&folder, "install")?);
+    for archive in fs::read_dir(built.join("package"))?.flatten() {
+        let file = archive.file_name().to_string_lossy().into_owned();
+        let Some(name) = file.strip_suffix(&format!("{suffix}.crate")) else { continue };
+        command("tar -xzf").arg(archive.path()).current_dir(&folder).run()?;
+        let unpacked = folder.join(format!("{name}{suffix}"));
+        if name == "lossvis-cli" {
+            installer.arg("--path").arg(unpacked);
+        } else {
+            installer.arg("--config").arg(format!("patch.crates-io.{name}.path={unpacked:?}"));
+        }
+    }
+    install_and_run(installer, &top.join("from-packages"))
+}
+
+pub(crate) fn run() -> Result<()> {
+    install(BUILD)?;
+    let (top, url) = (tempfile::tempdir()?, format!("file://{}", root().display()));
+    use_layers(top.path(), &url)?;
+    let mut installer = cargo_in(top.path(), "install --locked lossvis-cli --git")?;
+    installer.arg(&url);
+    install_and_run(installer, &top.path().join("from-git"))?;
+    install_from_packages(top.path())?;
+    println!("The layer crates and both installations work outside the checkout.");
+    Ok(())
+}
