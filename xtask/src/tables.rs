@@ -71,37 +71,38 @@ fn encoded(lossvis: &Lossvis, clip: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
-/// The Es/N0 that `deadline` saves against `blind` on each clip.
+/// The Es/N0 that `deadline` saves against `blind` and `blind-plain` on each clip.
 fn saving(lossvis: &Lossvis) -> Result<()> {
-    print_header(&["Clip", "blind needs", "deadline needs", "Saved (95% interval)", "Saved by frame type alone"]);
+    print_header(&[
+        "Clip",
+        "deadline needs",
+        "Saved against blind",
+        "by frame type alone",
+        "Saved against blind-plain",
+    ]);
     let mut savings = Vec::new();
     for clip in clips()? {
         let (video, name) =
             (encoded(lossvis, &clip)?, clip.file_stem().unwrap_or_default().to_string_lossy().into_owned());
         let link = format!("simulate {CROWDED} {}", bandwidth(lossvis, &video, HERTZ_PER_BIT)?);
         // A coarse look finds where the curves cross the target.
-        let coarse = lossvis
-            .json(&format!("{link} --policy blind,deadline --snr-db=-14:4:14 --runs 2 --link modelled"), &[&video])?;
-        let fine = format!(
-            "{link} --snr-db={}:1.5:{} --runs 10",
-            required(&coarse, 1).floor() - 2.0,
-            required(&coarse, 0).ceil() + 3.5
-        );
-        let both = lossvis.json(&format!("{fine} --policy blind,deadline"), &[&video])?;
-        let by_type = required(&both, 0)
-            - required(&lossvis.json(&format!("{fine} --policy deadline --scorer frame-type"), &[&video])?, 0);
-        let [saved, low, high] =
-            ["saving_db", "saving_db_low", "saving_db_high"].map(|key| number(&both["required_snr"][1][key]));
-        let is_development = DEVELOPMENT.contains(&name.as_str());
-        let needs = |policy| format!("{:.1}", required(&both, policy));
-        print_row(&[
-            name + if is_development { " *" } else { "" },
-            needs(0),
-            needs(1),
-            format!("{saved:.1} ({low:.1} to {high:.1})"),
-            format!("{by_type:.1}"),
-        ]);
-        savings.push((is_development, [saved, by_type]));
+        let coarse = format!("{link} --policy deadline,blind-plain --snr-db=-14:4:14 --runs 2 --link modelled");
+        let coarse = lossvis.json(&coarse, &[&video])?;
+        let [first, last] = [required(&coarse, 0).floor() - 3.0, required(&coarse, 1).ceil() + 3.0];
+        let fine = format!("{link} --snr-db={first}:1.5:{last} --runs 10");
+        let all = lossvis.json(&format!("{fine} --policy deadline,blind,blind-plain"), &[&video])?;
+        let by_type = lossvis.json(&format!("{fine} --policy deadline --scorer frame-type"), &[&video])?;
+        // The document has what the others save against `deadline`.
+        let saved = |policy: usize, key: &str| -number(&all["required_snr"][policy][key]);
+        let [blind, plain] = [1, 2].map(|policy| {
+            let [value, low, high] = ["saving_db", "saving_db_high", "saving_db_low"].map(|key| saved(policy, key));
+            format!("{value:.1} ({low:.1} to {high:.1})")
+        });
+        let (is_development, by_type) =
+            (DEVELOPMENT.contains(&name.as_str()), required(&all, 1) - required(&by_type, 0));
+        let name = name + if is_development { " *" } else { "" };
+        print_row(&[name, format!("{:.1}", required(&all, 0)), blind, format!("{by_type:.1}"), plain]);
+        savings.push((is_development, [saved(1, "saving_db"), by_type, saved(2, "saving_db")]));
     }
     for (name, only) in
         [("Mean of development clips (*)", Some(true)), ("Mean of the others", Some(false)), ("Mean of all", None)]
@@ -110,7 +111,7 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
         let mean = |part: usize| {
             format!("{:.2}", chosen.iter().map(|saving| saving.1[part]).sum::<f64>() / chosen.len() as f64)
         };
-        print_row(&[name.to_owned(), String::new(), String::new(), mean(0), mean(1)]);
+        print_row(&[name.to_owned(), String::new(), mean(0), mean(1), mean(2)]);
     }
     Ok(())
 }

@@ -6,7 +6,12 @@ use ndarray_linalg::SVD;
 
 fn singular_values(channel: &Channel, precoder: &Precoder) -> Vec<f64> {
     let matrix = Array2::from_shape_vec((channel.antennas().rx(), 4), channel.entries().collect()).unwrap();
-    matrix.dot(&Array2::from_shape_vec((4, 2), precoder.entries().collect()).unwrap()).svd(false, false).unwrap().1.to_vec()
+    matrix
+        .dot(&Array2::from_shape_vec((4, 2), precoder.entries().collect()).unwrap())
+        .svd(false, false)
+        .unwrap()
+        .1
+        .to_vec()
 }
 
 fn check_packings(wanted: impl Fn(usize) -> bool) {
@@ -53,7 +58,8 @@ fn capacity_rises_towards_that_of_svd_as_bits_grow() {
             let svd = Precoder::svd(&channel, 2).unwrap();
             let precoder = codebook.as_ref().map_or(&svd, |codebook| codebook.select(&channel).unwrap());
             let snr = SpatialStreams::new(&channel, precoder, Receiver::ZeroForcing, Snr(10.0)).unwrap().snr();
-            let whole: f64 = singular_values(&channel, precoder).iter().map(|value| (1.0 + 5.0 * value * value).log2()).sum();
+            let whole: f64 =
+                singular_values(&channel, precoder).iter().map(|value| (1.0 + 5.0 * value * value).log2()).sum();
             [sums[0] + whole, sums[1] + snr.iter().map(|snr| (1.0 + snr.0).log2()).sum::<f64>()]
         })
     };

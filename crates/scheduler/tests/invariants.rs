@@ -89,7 +89,7 @@ proptest! {
                         sent[index] += 1;
                         prop_assert!(ends[index] == 0 && sent[index] <= arq.retries() + 1 && time >= packets[index].0);
                         let deadline = packets[index].1.deadline().map_or(Duration::MAX, |deadline| packets[index].0 + deadline);
-                        let last_moment = if ["blind", "deadline"].contains(&name) { grant.end - Duration::from_nanos(2) } else { time };
+                        let last_moment = if ["blind", "blind-plain", "deadline"].contains(&name) { grant.end - Duration::from_nanos(2) } else { time };
                         prop_assert!(last_moment <= deadline, "{} spends air time on a packet that is too late", name);
                     }
                     Event::Finished(packet, outcome) => {
@@ -167,4 +167,33 @@ fn the_rest_of_a_lost_slice_is_not_sent() {
             "{name}"
         );
     }
+}
+
+/// Which of 18 equal slices arrive, for each of `pictures` that come a second apart and of which about half fits.
+fn survivors(name: &str, pictures: usize) -> Vec<[bool; 18]> {
+    let picture = Step::Packets(vec![header(700, 0.5, Some(60)); 18]);
+    let mut arrived = vec![[false; 18]; pictures];
+    for (_, event, _) in log(name, Arq::new(4), 2000, &script(&vec![(1000, picture); pictures])) {
+        if let Event::Finished(packet, Outcome::Delivered) = event {
+            arrived[packet.index() as usize / 18][packet.index() as usize % 18] = true;
+        }
+    }
+    arrived
+}
+
+#[test]
+fn shedding_keeps_the_holes_in_a_picture_narrow() {
+    let widest_hole = |name| survivors(name, 1)[0].split(|&arrived| arrived).map(<[bool]>::len).max().unwrap();
+    assert!(widest_hole("blind-plain") >= 9);
+    assert!((1..=3).contains(&widest_hole("blind")) && (1..=3).contains(&widest_hole("deadline")));
+}
+
+#[test]
+fn shedding_starves_no_place_for_good() {
+    let starved = |name| {
+        let pictures = survivors(name, 20);
+        (0..18).filter(|&place| pictures.iter().all(|arrived| !arrived[place])).count()
+    };
+    assert!(starved("blind-plain") >= 9);
+    assert_eq!([starved("blind"), starved("deadline")], [0, 0]);
 }

@@ -166,7 +166,8 @@ fn behind_a_codebook_mmse_beats_zero_forcing_and_both_links_agree() {
 #[test]
 fn a_trace_reads_the_same_in_every_layout_and_scale() {
     let read = |name: &str, subcarrier| {
-        format!("{:.9?}", Trace::parse(&sample(&format!("channels/{name}.npy")), subcarrier).unwrap()).replace("-0.000000000", "0.000000000")
+        format!("{:.9?}", Trace::parse(&sample(&format!("channels/{name}.npy")), subcarrier).unwrap())
+            .replace("-0.000000000", "0.000000000")
     };
     assert_eq!(read("c16", Some(1)), read("c8-fortran-big-endian", Some(1)));
     assert_eq!(read("c16", Some(1)), read("subcarrier-1", None));

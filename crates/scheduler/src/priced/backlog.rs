@@ -79,6 +79,13 @@ impl Backlog {
             .extend(self.reserve.extract_if(.., |entry| belongs(entry)).map(|entry| Decision::Abandon(entry.packet)));
     }
 
+    /// Gives each slice the stake that `stake` has for it, if any. The next plan acts on them.
+    pub(super) fn revalue(&mut self, stake: impl Fn(PacketId) -> Option<f64>) {
+        for entry in self.admitted.iter_mut().chain(&mut self.reserve) {
+            entry.stake = stake(entry.packet.first_fragment()).unwrap_or(entry.stake);
+        }
+    }
+
     /// Decides what to send, if the link carries `rate` bits a second from `start` on.
     ///
     /// It walks through the slices by deadline. Whenever the work so far would end too late, the slice of least value

@@ -3,23 +3,32 @@
 mod backlog;
 mod forecast;
 mod price;
+mod screen;
+mod spread;
 mod streams;
 
 use lossvis_packet::Fragment;
 use lossvis_phy::{MAX_STREAMS, Route};
 
-use crate::{Context, Decision, Packet, Policy, traffic::Traffic};
+use crate::{Context, Decision, Packet, PacketId, Policy, traffic::Traffic};
 use backlog::{Backlog, Entry};
 use forecast::Prospect;
 use price::Demand;
+use screen::Screen;
 use streams::{Stream, Streams};
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-macro_rules! knobs { ($($n:ident = $v:expr;)*) => {$(static $n: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| knob(stringify!($n), $v));)*} }
-knobs! { SIZE_EXPONENT = 1.5; SUPPLY = 1.2; CAUTION = 0.95; LEAST_PRICE = 0.02; WAIT_ABOVE = 0.3; MOST_PRICE = 0.5; VALUE_EXPONENT = 1.0; }
-
+// These were chosen on five clips, for `blind` and `deadline` alike.
+/// Without visibility, a slice's stake is its size to this power.
+const SIZE_EXPONENT: f64 = 0.7;
+/// The plan counts on this much more than the expected rate. What then proves too much is shed when its turn comes.
+const OPTIMISM: f64 = 1.05;
+/// The price of air stays between these shares of a packet's own stake per bit: air is never quite free, and never so
+/// dear that a quick failure looks better than a delivery.
+const PRICE_SHARES: [f64; 2] = [0.02, 0.5];
+/// A packet with more than this chance of being lost waits for the next channel state, if it has the time.
+const WAIT_ABOVE: f64 = 0.3;
+/// One with more than this chance is not worth its air time.
+const HOPELESS: f64 = 0.95;
 /// How many packets a stream looks at in each queue before it stays silent.
 const LOOK_AHEAD: usize = 6;
 
@@ -28,12 +37,18 @@ const LOOK_AHEAD: usize = 6;
 /// It takes the mode that delivers the most, and picks stream and MCS for each transmission by the packet's stake,
 /// length, remaining retries and remaining time. Under overload it sheds by stake per bit, and sends the rest in
 /// deadline order. It gives up slices that have lost a fragment, sits out deep fades, and corrects stale channel
-/// reports from acknowledgements. The two constructors differ only in what they take a packet's stake to be.
+/// reports from acknowledgements.
+///
+/// It takes packets that arrive within 4 ms for the slices of one picture, in order. From that it keeps the holes in a
+/// picture narrow, and repairs old damage first. The constructors differ only in what they take a stake to be.
 pub struct Priced {
     reads_visibility: bool,
     backlog: Backlog,
     traffic: Traffic,
     demand: Demand,
+    screen: Option<Screen>,
+    /// The first slice whose stake may have changed since the last plan.
+    unsettled: Option<PacketId>,
     streams: Option<Streams>,
     adapted: bool,
     /// The slice that is arriving: its bits so far.
@@ -57,6 +72,8 @@ impl Priced {
             backlog: Backlog::default(),
             traffic: Traffic::default(),
             demand: Demand::default(),
+            screen: Some(Screen::default()),
+            unsettled: None,
             streams: None,
             adapted: false,
             arriving_bits: 0.0,
@@ -73,6 +90,11 @@ impl Priced {
         Self { reads_visibility: false, ..Self::deadline() }
     }
 
+    /// The policy `blind-plain`: the same, but it does not guess at pictures either, and takes each slice by itself.
+    pub fn blind_plain() -> Self {
+        Self { screen: None, ..Self::blind() }
+    }
+
     /// Counts a new packet into the traffic, and returns its slice's stake as far as that is known.
     fn observe(&mut self, packet: &Packet) -> f64 {
         let header = packet.header();
@@ -80,11 +102,15 @@ impl Priced {
         let earlier = if packet.first_fragment() == packet.id() { 0.0 } else { self.arriving_bits };
         self.arriving_bits = earlier + (8 * packet.frame_bytes()) as f64;
         let stake = match self.reads_visibility {
-            true => header.visibility().value().odds().powf(*VALUE_EXPONENT),
-            false => (self.arriving_bits / 8000.0).powf(*SIZE_EXPONENT),
+            true => header.visibility().value().odds(),
+            false => (self.arriving_bits / 8000.0).powf(SIZE_EXPONENT),
         };
         if header.fragment().ends() {
-            self.demand.add(self.arriving_bits, stake / self.arriving_bits);
+            let (slice, bits) = (packet.first_fragment(), self.arriving_bits);
+            match &mut self.screen {
+                Some(screen) => screen.arrive(slice, packet.arrival(), bits, stake, &mut self.demand),
+                None => self.demand.add(bits, stake / bits),
+            }
         }
         stake
     }
@@ -103,8 +129,12 @@ impl Priced {
             let rate = goodput * context.link().bandwidth_hz();
             let under_way: f64 =
                 streams.ranked.iter().map(|stream| stream.goodput * (free_at(context, stream) - now)).sum();
-            let price = self.demand.price(*SUPPLY * rate * self.traffic.seconds());
-            let margin = self.backlog.plan(now, now + under_way / goodput.max(1e-9), *CAUTION * rate, price);
+            if let Some(screen) = &mut self.screen {
+                let from = std::mem::replace(&mut self.unsettled, screen.rank());
+                self.backlog.revalue(|slice| if Some(slice) >= from { screen.stake(slice) } else { None });
+            }
+            let price = self.demand.price(rate * self.traffic.seconds());
+            let margin = self.backlog.plan(now, now + under_way / goodput.max(1e-9), OPTIMISM * rate, price);
             (self.price, self.changes) = (price.max(margin), Some(0));
         }
     }
@@ -112,8 +142,7 @@ impl Priced {
     /// The best way to send `entry` on `stream`, from the time that the stream is free.
     fn prospect(&self, context: &Context, stream: &Stream, entry: &Entry) -> Option<Prospect> {
         let slack = (entry.deadline - free_at(context, stream)) * context.link().bandwidth_hz();
-        // Air is never quite free, and never so dear that a quick failure looks better than a delivery.
-        let price = self.price.max(*LEAST_PRICE * entry.density).min(*MOST_PRICE * entry.density);
+        let price = self.price.max(PRICE_SHARES[0] * entry.density).min(PRICE_SHARES[1] * entry.density);
         self.streams.as_ref()?.choose(stream, &entry.packet, slack, entry.stake, price * stream.goodput.max(0.01))
     }
 
@@ -131,8 +160,8 @@ impl Priced {
         }
         match here {
             Some(here) if entry.deadline.is_infinite() => Verdict::Send(here),
-            Some(here) if here.failure > *WAIT_ABOVE && self.outlives_channel(context, entry) => Verdict::Pass,
-            Some(here) if here.failure < 0.95 => Verdict::Send(here),
+            Some(here) if here.failure > WAIT_ABOVE && self.outlives_channel(context, entry) => Verdict::Pass,
+            Some(here) if here.failure < HOPELESS => Verdict::Send(here),
             _ => Verdict::Shed,
         }
     }
@@ -155,7 +184,7 @@ impl Priced {
             }
         }
         let usable = |(at, entry): (usize, &Entry)| {
-            let risk = if self.outlives_channel(context, entry) { *WAIT_ABOVE } else { 0.95 };
+            let risk = if self.outlives_channel(context, entry) { WAIT_ABOVE } else { HOPELESS };
             self.prospect(context, stream, entry)
                 .filter(|prospect| prospect.failure < risk)
                 .map(|prospect| (at, prospect))
@@ -229,6 +258,9 @@ impl Policy for Priced {
     }
 
     fn missed(&mut self, packet: &Packet) {
+        if let Some(screen) = &mut self.screen {
+            screen.lose(packet.first_fragment());
+        }
         if packet.header().fragment() != Fragment::Whole {
             self.backlog.abandon(packet.first_fragment());
         }

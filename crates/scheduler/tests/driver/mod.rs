@@ -9,13 +9,14 @@ use lossvis_scheduler::{
 };
 use rand::{RngExt, SeedableRng};
 
-pub(crate) const POLICIES: [&str; 5] = ["baseline", "thresholds", "blind", "deadline", "baseline-joint"];
+pub(crate) const POLICIES: [&str; 6] = ["baseline", "thresholds", "blind", "deadline", "baseline-joint", "blind-plain"];
 
 pub(crate) fn policy(name: &str) -> Box<dyn Policy> {
     match name {
         "baseline" => Box::new(Baseline::new(RateMetric::Delivered)),
         "baseline-joint" => Box::new(Baseline::joint(RateMetric::Delivered)),
         "thresholds" => Box::new(Thresholds::new(RateMetric::Delivered, Distribution::default())),
+        "blind-plain" => Box::new(Priced::blind_plain()),
         "blind" => Box::new(Priced::blind()),
         _ => Box::new(Priced::deadline()),
     }

@@ -20,21 +20,24 @@ pub enum PolicyKind {
     Thresholds,
     /// The best link without visibility.
     Blind,
-    /// The best link with it.
+    /// The same, without its guesses at where in a picture each slice lies.
+    BlindPlain,
+    /// The best link with visibility.
     Deadline,
 }
 
 impl PolicyKind {
     /// Every policy.
-    pub const ALL: &[Self] = &[Self::Baseline, Self::Thresholds, Self::Blind, Self::Deadline, Self::BaselineJoint];
+    pub const ALL: &[Self] =
+        &[Self::Baseline, Self::Thresholds, Self::Blind, Self::Deadline, Self::BaselineJoint, Self::BlindPlain];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
-        ["baseline", "baseline-joint", "thresholds", "blind", "deadline"][self as usize]
+        ["baseline", "baseline-joint", "thresholds", "blind", "blind-plain", "deadline"][self as usize]
     }
 
     fn chooses_freely(self) -> bool {
-        matches!(self, Self::Blind | Self::Deadline)
+        matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline)
     }
 }
 
@@ -214,6 +217,7 @@ impl RadioSetup {
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
             PolicyKind::Thresholds => Box::new(Thresholds::new(self.rate_metric, self.distribution.clone())),
+            PolicyKind::BlindPlain => Box::new(Priced::blind_plain()),
             PolicyKind::Blind => Box::new(Priced::blind()),
             PolicyKind::Deadline => Box::new(Priced::deadline()),
         }
