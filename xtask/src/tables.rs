@@ -89,6 +89,17 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
         let coarse = format!("{link} --policy deadline,blind-plain --snr-db=-14:4:14 --runs 2 --link modelled");
         let coarse = lossvis.json(&coarse, &[&video])?;
         let [first, last] = [required(&coarse, 0).floor() - 3.0, required(&coarse, 1).ceil() + 3.0];
+        if first.is_nan() {
+            let floor = number(&coarse["results"][0]["ms_ssim"]);
+            print_row(&[
+                name,
+                format!("nothing: it has {floor:.2} with next to no packet"),
+                "-".into(),
+                "-".into(),
+                "-".into(),
+            ]);
+            continue;
+        }
         let fine = format!("{link} --snr-db={first}:1.5:{last} --runs 10");
         let all = lossvis.json(&format!("{fine} --policy deadline,blind,blind-plain"), &[&video])?;
         let by_type = lossvis.json(&format!("{fine} --policy deadline --scorer frame-type"), &[&video])?;
@@ -109,7 +120,7 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
     {
         let chosen: Vec<_> = savings.iter().filter(|saving| only.is_none_or(|only| saving.0 == only)).collect();
         let mean = |part: usize| {
-            format!("{:.2}", chosen.iter().map(|saving| saving.1[part]).sum::<f64>() / chosen.len() as f64)
+            format!("{:.1}", chosen.iter().map(|saving| saving.1[part]).sum::<f64>() / chosen.len() as f64)
         };
         print_row(&[name.to_owned(), String::new(), mean(0), mean(1), mean(2)]);
     }

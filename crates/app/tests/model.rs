@@ -55,6 +55,7 @@ fn files_read_the_same_however_they_were_saved() {
         .iter()
         .for_each(|bytes| assert_eq!(Model::parse(bytes).as_ref(), Ok(&model), "{}", String::from_utf8_lossy(bytes)));
     as_people_save(LABELS).iter().for_each(|bytes| assert_eq!(Label::parse_all(bytes).as_ref(), Ok(&labels)));
+    assert_eq!(Model::parse(MODEL.replace(" - ", " – ").replace('*', "×").as_bytes()), Ok(model));
     assert_eq!(Model::parse(Model::default().to_string().as_bytes()), Ok(Model::default()));
 }
 

@@ -44,6 +44,8 @@ fn factor(text: &str) -> Result<Factor, String> {
 impl Term {
     pub(super) fn parse(text: &str) -> Result<Self, String> {
         let text: String = text.chars().filter(|letter| !letter.is_whitespace()).collect::<String>().to_lowercase();
+        // As a table pasted from a paper has them.
+        let text = text.replace(['\u{2212}', '\u{2013}'], "-").replace(['\u{d7}', '\u{b7}'], "*");
         if text == "intercept" {
             Ok(Self(Vec::new()))
         } else {
