@@ -19,7 +19,7 @@ impl Preview {
     /// Starts a video shaped like `picture`, with at most `most` samples on its longer side.
     pub fn new(picture: &Picture, frame_rate: f64, most: usize) -> Result<Self, Error> {
         let (size, rate) = (picture.size_within(most), approximate(frame_rate));
-        let settings = [("preset", "ultrafast"), ("qp", "28"), ("g", "60")];
+        let settings = [("preset", "ultrafast"), ("qp", "31"), ("g", "60")];
         let (x264, file) =
             (X264::open(size, rate, codec::Flags::GLOBAL_HEADER, &settings)?, NamedTempFile::with_prefix("lossvis-")?);
         if file.path().to_str().is_none() {

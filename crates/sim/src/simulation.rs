@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::summary::{Summary, Trial};
 use crate::transport::carry;
-use crate::video::{Losses, Recorder, Viewer, batch_size, watch};
+use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
     Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup, RecordOptions, Recording,
     derive_seed,
@@ -99,7 +99,11 @@ impl Simulation {
             Some(2 * clip.frames() * (jobs.len() + usize::from(again) * self.policies.len()) as u64),
         );
         let mut results = Results::default();
-        let trials = self.run_jobs(clip, &jobs, &mut results, progress)?;
+        let preview =
+            || self.record.as_ref().filter(|options| options.previews).map(|options| clean_preview(clip, options));
+        let (trials, preview) = rayon::join(|| self.run_jobs(clip, &jobs, &mut results, progress), preview);
+        let trials = trials?;
+        results.clean_preview = preview.transpose()?.flatten();
         for at_one_snr in trials.chunks(self.runs * self.policies.len()) {
             results
                 .summaries
@@ -143,28 +147,13 @@ impl Simulation {
             };
             let (mut viewers, sent): (Vec<_>, Vec<_>) =
                 batch.par_iter().with_max_len(1).map(send).collect::<Result<_, Error>>()?;
-            let wants_clean = |options: &&RecordOptions| {
-                options.previews && results.clean_preview.is_none() && batch.iter().any(|job| job.recorded)
-            };
-            if let Some(options) = self.record.as_ref().filter(wants_clean) {
-                viewers.push(Viewer::new(
-                    clip,
-                    Losses::none(clip),
-                    self.concealment,
-                    Some(Recorder::new(options, None, clip.frame_rate())),
-                )?);
-            }
             watch(clip, &mut viewers, progress)?;
-            let mut viewers = viewers.into_iter();
-            for ((job, (carried, packets)), viewer) in batch.iter().zip(sent).zip(&mut viewers) {
+            for ((job, (carried, packets)), viewer) in batch.iter().zip(sent).zip(viewers) {
                 trials.push(Trial::new(job.policy, job.snr, carried, &viewer.quality));
                 if let Some(recorder) = viewer.recorder {
                     let (policy, snr, recording) = (job.policy, job.snr, recorder.finish()?);
                     results.featured.push(Featured { policy, snr, packets, frames: viewer.quality, recording });
                 }
-            }
-            if let Some(recorder) = viewers.next().and_then(|clean| clean.recorder) {
-                results.clean_preview = recorder.finish()?.preview;
             }
         }
         Ok(trials)

@@ -14,28 +14,31 @@ const MAIN_JOB: &str =
     "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy baseline,thresholds";
 const FULL_HD_FRAMES: f64 = 240.0;
 
-/// The median seconds and the median peak megabytes of `rounds` runs.
-fn measure(program: &Command, rounds: usize) -> Result<[f64; 2]> {
-    let (log, mut runs) = (scratch("bench")?.join("time.txt"), Vec::new());
+/// For each program, the median seconds and the median peak megabytes of `rounds` runs. The programs take turns, so that
+/// a change in the machine's speed hits them alike.
+fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f64; 2]; N]> {
+    let (log, mut all) = (scratch("bench")?.join("time.txt"), [const { Vec::new() }; N]);
     for _ in 0..rounds {
-        let start = Instant::now();
-        command("time -f %M -o")
-            .arg(&log)
-            .arg(program.get_program())
-            .args(program.get_args())
-            .stdout(Stdio::null())
-            .stdin(Stdio::null())
-            .run()?;
-        runs.push([start.elapsed().as_secs_f64(), fs::read_to_string(&log)?.trim().parse::<f64>()? * 1.024e-3]);
+        for (program, runs) in programs.iter().zip(&mut all) {
+            let start = Instant::now();
+            let mut timed = command("time -f %M -o");
+            timed.arg(&log).arg(program.get_program()).args(program.get_args());
+            timed.stdout(Stdio::null()).stdin(Stdio::null()).run()?;
+            runs.push([start.elapsed().as_secs_f64(), fs::read_to_string(&log)?.trim().parse::<f64>()? * 1.024e-3]);
+        }
     }
-    Ok([0, 1].map(|part| {
-        runs.sort_by(|a, b| a[part].total_cmp(&b[part]));
-        runs[rounds / 2][part]
+    Ok(all.map(|mut runs| {
+        [0, 1].map(|part| {
+            runs.sort_by(|a, b| a[part].total_cmp(&b[part]));
+            runs[rounds / 2][part]
+        })
     }))
 }
 
-fn decode(video: &Path) -> Result<f64> {
-    Ok(measure(command("ffmpeg -v error -threads 1 -i").arg(video).args(["-f", "null", "-"]), 7)?[0])
+fn decode(video: &Path) -> Command {
+    let mut ffmpeg = command("ffmpeg -v error -threads 1 -i");
+    ffmpeg.arg(video).args(["-f", "null", "-"]);
+    ffmpeg
 }
 
 /// A test clip, or without those the built-in one.
@@ -95,36 +98,35 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         report(work, format!("{seconds:.2} against {peer:.2} s, in {megabytes:.0} MB"), seconds / peer, target);
     };
     println!();
-    let simulate = |flags: &str, video: &Path, rounds| {
-        measure(&lossvis.line(&format!("{MAIN_JOB} {flags} --out"), &[&out, video]), rounds)
-    };
-    let (peer, main) = (decode(&foreman)?, simulate("", &foreman, 7)?);
+    let simulate = |flags: &str, video: &Path| lossvis.line(&format!("{MAIN_JOB} {flags} --out"), &[&out, video]);
+    let [short, saving, single] = ["", "--save-video", "--threads 1"].map(|flags| simulate(flags, &foreman));
+    let [[peer, _], main, saved, single] = measure([decode(&foreman), short, saving, single], 9)?;
     against("simulate with its report, over ffmpeg", main, peer, "target at most 4");
-    against("  with --save-video", simulate("--save-video", &foreman, 7)?, peer, "target at most 10, and 300 MB");
-    against("  on one thread", simulate("--threads 1", &foreman, 3)?, peer, "");
-    report_growth("simulate", main, simulate("", &ten_times(&foreman)?, 1)?, ["", ""]);
+    against("  with --save-video", saved, peer, "target at most 10, and 300 MB");
+    against("  on one thread", single, peer, "");
+    report_growth("simulate", main, measure([simulate("", &ten_times(&foreman)?)], 1)?[0], ["", ""]);
 
-    let score = |flags: &str, video: &Path, rounds| {
-        measure(&lossvis.line(&format!("score --quiet --json {flags}"), &[video]), rounds)
-    };
-    let (peer, scored) = (decode(&full_hd)?, score("", &full_hd, 5)?);
+    let score = |flags: &str, video: &Path| lossvis.line(&format!("score --quiet --json {flags}"), &[video]);
+    let [[peer, _], scored, single] =
+        measure([decode(&full_hd), score("", &full_hd), score("--threads 1", &full_hd)], 5)?;
     against("score on 1080p, over ffmpeg", scored, peer, "target at most 2");
-    against("  on one thread", score("--threads 1", &full_hd, 3)?, peer, "");
+    against("  on one thread", single, peer, "");
     report(
         "  over real time",
         format!("{:.0} frames/s", FULL_HD_FRAMES / scored[0]),
         FULL_HD_FRAMES / scored[0] / 30.0,
         "target above 1",
     );
-    report_growth("score", scored, score("", &ten_times(&full_hd)?, 1)?, ["target at most 11", "target at most 1.2"]);
+    let [long] = measure([score("", &ten_times(&full_hd)?)], 1)?;
+    report_growth("score", scored, long, ["target at most 11", "target at most 1.2"]);
 
     let many = [
-        (format!("{MAIN_JOB} --runs 20"), "simulate, 20 runs", &[&*foreman][..]),
+        (format!("{MAIN_JOB} --runs 10"), "simulate, 10 runs", &[&*foreman][..]),
         ("per --quiet --snr-db 0:1:7 --packets 40000".to_owned(), "per, 8 SNRs", &[]),
     ];
     for (line, work, paths) in many {
-        let [one, two] = [1, 2].map(|threads| measure(&lossvis.line(&format!("{line} --threads {threads}"), paths), 3));
-        let (one, two) = (one?[0], two?[0]);
+        let programs = [1, 2].map(|threads| lossvis.line(&format!("{line} --threads {threads}"), paths));
+        let [[one, _], [two, _]] = measure(programs, 3)?;
         report(
             &format!("{work}: two threads over one"),
             format!("{two:.2} against {one:.2} s"),

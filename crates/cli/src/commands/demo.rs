@@ -9,8 +9,7 @@ use lossvis_sim::Progress;
 use super::simulate;
 use crate::{Session, files};
 
-const FLAGS: &str =
-    "--antennas 4x4 --streams 3 --snr-db=-10:3:8 --deadline-ms none --policy baseline,thresholds,blind --runs 3";
+const FLAGS: &str = "--antennas 4x4 --streams 3 --snr-db=-10:3:8 --runs 3";
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -16,4 +16,4 @@ pub use reference::RawReference;
 pub use scoring::{ScoreOptions, ScoredFrame, score};
 pub use viewer::FrameQuality;
 pub(crate) use viewer::{Losses, Viewer};
-pub(crate) use watch::{batch_size, watch};
+pub(crate) use watch::{batch_size, clean_preview, watch};

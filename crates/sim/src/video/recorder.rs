@@ -10,7 +10,7 @@ use crate::Error;
 
 /// Previews are at most this many samples on their longer side, and this long.
 const PREVIEW_SIDE: usize = 480;
-const PREVIEW_SECONDS: f64 = 30.0;
+pub(super) const PREVIEW_SECONDS: f64 = 30.0;
 const WORST_FRAMES: usize = 3;
 /// Bad frames this close together show the same damage, and count as one.
 const SAME_DAMAGE_SECONDS: f64 = 0.5;
@@ -77,7 +77,7 @@ impl Recorder {
         Error::Input(format!("cannot write {}: {error}", self.path.as_deref().unwrap_or(Path::new("")).display()))
     }
 
-    pub(super) fn record(&mut self, frame: u64, shown: &Picture, clean: &Picture, ms_ssim: f64) -> Result<(), Error> {
+    pub(super) fn record(&mut self, frame: u64, shown: &Picture) -> Result<(), Error> {
         self.write(frame, shown).map_err(|error| self.blame(error))?;
         if frame == 0 && self.options.previews {
             self.preview = Some(Preview::new(shown, self.frame_rate, PREVIEW_SIDE)?);
@@ -85,6 +85,10 @@ impl Recorder {
         if let Some(preview) = self.preview.as_mut().filter(|_| (frame as f64) < PREVIEW_SECONDS * self.frame_rate) {
             preview.push(shown)?;
         }
+        Ok(())
+    }
+
+    pub(super) fn offer_still(&mut self, frame: u64, shown: &Picture, clean: &Picture, ms_ssim: f64) {
         let near = |still: &Still| ((frame - still.frame) as f64) < SAME_DAMAGE_SECONDS * self.frame_rate;
         let outdone = self.stills.iter().any(|still| near(still) && still.ms_ssim <= ms_ssim);
         if self.options.still.map_or(ms_ssim < 1.0 && !outdone, |wanted| wanted == frame) {
@@ -93,7 +97,6 @@ impl Recorder {
             self.stills.sort_by(|a, b| a.ms_ssim.total_cmp(&b.ms_ssim));
             self.stills.truncate(WORST_FRAMES);
         }
-        Ok(())
     }
 
     fn write(&mut self, frame: u64, shown: &Picture) -> Result<(), lossvis_media::Error> {

@@ -145,15 +145,26 @@ impl Viewer {
         // What is left on screen from before a change of size cannot be compared, and counts as grey.
         let picture =
             candidate.filter(|picture| picture.size() == clean.picture.size()).unwrap_or_else(|| clean.picture.grey());
-        let decoded = if intact { None } else { self.meter.compare(clean.picture.luma(), picture.luma()) }
-            .unwrap_or(Quality::PERFECT);
-        let raw = clean
-            .raw
-            .as_ref()
-            .map(|(raw, known)| if decoded.mse == 0.0 { *known } else { against_raw(&mut self.meter, raw, &picture) });
-        if let Some(recorder) = &mut self.recorder {
-            recorder.record(self.shown, &picture, &clean.picture, decoded.ms_ssim)?;
-        }
+        let meter = &mut self.meter;
+        let mut measure = || {
+            let decoded = if intact { None } else { meter.compare(clean.picture.luma(), picture.luma()) };
+            let decoded = decoded.unwrap_or(Quality::PERFECT);
+            let raw = clean.raw.as_ref();
+            (
+                decoded,
+                raw.map(|(raw, known)| if decoded.mse == 0.0 { *known } else { against_raw(meter, raw, &picture) }),
+            )
+        };
+        let (decoded, raw) = match &mut self.recorder {
+            None => measure(),
+            // Recorded viewers are few and slow, so a thread that has run out of work can help here.
+            Some(recorder) => {
+                let (recorded, measured) = rayon::join(|| recorder.record(self.shown, &picture), measure);
+                recorded?;
+                recorder.offer_still(self.shown, &picture, &clean.picture, measured.0.ms_ssim);
+                measured
+            }
+        };
         self.quality.push(FrameQuality { decoded, raw });
         (self.on_screen, self.shown) = (Some(picture), self.shown + 1);
         Ok(())

@@ -4,9 +4,10 @@ use lossvis_media::{CodedFrame, Concealment, Decoder, Frames, Picture};
 use lossvis_quality::Meter;
 use rayon::prelude::*;
 
+use super::recorder::{PREVIEW_SECONDS, Recorder};
 use super::reference::RawPictures;
-use super::viewer::{Clean, Viewer, against_raw};
-use crate::{Clip, Error, Progress, RawReference};
+use super::viewer::{Clean, Losses, Viewer, against_raw};
+use crate::{Clip, Error, Progress, RawReference, RecordOptions};
 
 /// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a frame.
 const BATCH_SAMPLES: usize = (150 << 20) / 24;
@@ -27,7 +28,12 @@ struct Feed<'a> {
     last: Option<Picture>,
 }
 
-impl Feed<'_> {
+impl<'a> Feed<'a> {
+    fn new(clip: &'a Clip, raw: Option<RawPictures<'a>>) -> Result<Self, Error> {
+        let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
+        Ok(Self { clip, frames, decoder, raw, meter: Meter::default(), last: None })
+    }
+
     fn next(&mut self) -> Result<Option<(CodedFrame, Option<Clean>)>, Error> {
         let Some(coded) = self.frames.next().transpose()? else { return Ok(None) };
         let index = coded.unit().index() as usize;
@@ -51,7 +57,9 @@ impl Feed<'_> {
     }
 
     fn chunk(&mut self) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
-        let frames = (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, 80);
+        // Pictures that are kept anyway cost nothing more, and then nobody need wait.
+        let is_kept = self.clip.pictures.is_some() && self.raw.is_none();
+        let frames = if is_kept { 400 } else { (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, 80) };
         std::iter::from_fn(|| self.next().transpose()).take(frames).collect()
     }
 }
@@ -60,11 +68,22 @@ fn changed() -> Error {
     Error::Input("the file changed while it was being read".to_owned())
 }
 
+/// The preview of the loss-free video.
+pub(crate) fn clean_preview(clip: &Clip, options: &RecordOptions) -> Result<Option<Vec<u8>>, Error> {
+    let recorder = Recorder::new(options, None, clip.frame_rate());
+    let mut viewer = Viewer::new(clip, Losses::none(clip), Concealment::Ffmpeg, Some(recorder))?;
+    let mut feed = Feed::new(clip, None)?;
+    while (viewer.quality.len() as f64) < PREVIEW_SECONDS * clip.frame_rate()
+        && let Some((coded, clean)) = feed.next()?
+    {
+        viewer.take(clip, &coded, clean.as_ref())?;
+    }
+    viewer.recorder.map_or(Ok(None), |recorder| Ok(recorder.finish()?.preview))
+}
+
 /// Takes every viewer through the whole clip. `progress` hears of each frame that each has taken.
 pub(crate) fn watch(clip: &Clip, viewers: &mut [Viewer], progress: &dyn Progress) -> Result<(), Error> {
-    let raw = clip.reference.as_ref().map(RawReference::open).transpose()?;
-    let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
-    let mut feed = Feed { clip, frames, decoder, raw, meter: Meter::default(), last: None };
+    let mut feed = Feed::new(clip, clip.reference.as_ref().map(RawReference::open).transpose()?)?;
     let mut chunk = feed.chunk()?;
     while !chunk.is_empty() {
         let view = |viewer: &mut Viewer| {
