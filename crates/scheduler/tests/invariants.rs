@@ -125,11 +125,10 @@ proptest! {
     }
 }
 
-/// A minute of three times what the link carries. One packet in six is highly visible.
+/// A minute of three times what the link carries. One picture in six is highly visible.
 fn overload(deadline_ms: Option<u64>) -> Script {
-    let frame =
-        Step::Packets((0..18).map(|slice| header(500, if slice % 6 == 5 { 0.9 } else { 0.01 }, deadline_ms)).collect());
-    script(&vec![(33, frame); 1800])
+    let picture = |index| vec![header(500, if index % 6 == 5 { 0.9 } else { 0.01 }, deadline_ms); 18];
+    script(&(0..1800).map(|index| (33, Step::Packets(picture(index)))).collect::<Vec<_>>())
 }
 
 #[test]
@@ -148,7 +147,7 @@ fn queues_stay_bounded_under_lasting_overload() {
 fn under_overload_deadline_delivers_the_visible_packets() {
     let share = |name| {
         let is_visible_delivery =
-            |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() % 6 == 5);
+            |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() / 18 % 6 == 5);
         log(name, Arq::new(4), 2000, &overload(Some(200))).iter().filter(|event| is_visible_delivery(&event.1)).count()
             as f64
             / 5400.0

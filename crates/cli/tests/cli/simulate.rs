@@ -114,13 +114,13 @@ fn with_every_packet_lost_every_frame_is_grey() {
 
 #[test]
 fn on_a_crowded_link_each_step_up_needs_less_power() {
-    let line = "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --snr-db -4:3:17 --runs 4 --link modelled --policy baseline,blind,deadline";
+    let line = "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --snr-db -4:3:17 --runs 4 --link modelled --policy baseline,blind-plain,blind,deadline";
     let document = Folder::new().json(line);
     assert!(
         column(&document, "late")[0] > 0.0 && column(&document, "delay_max_ms").iter().all(|&delay| delay <= 200.0)
     );
-    let needs = [0, 1, 2].map(|policy| document["required_snr"][policy]["snr_db"].as_f64().unwrap());
-    assert!(needs[2] + 0.5 < needs[1] && needs[1] + 0.5 < needs[0], "{needs:?}");
+    let needs = [0, 1, 2, 3].map(|policy| document["required_snr"][policy]["snr_db"].as_f64().unwrap());
+    assert!(needs.is_sorted_by(|a, b| a > b) && needs[3] + 1.0 < needs[1], "{needs:?}");
 }
 
 #[test]

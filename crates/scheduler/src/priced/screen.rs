@@ -27,6 +27,8 @@ struct Place {
     /// The slice that repainted it last, and the stakes of those lost since.
     repainted: u64,
     owed: f64,
+    /// The last slice that did not repaint it.
+    patched: Option<PacketId>,
 }
 
 struct Slice {
@@ -69,6 +71,8 @@ impl Screen {
         if bits >= REPAINT * place.largest_bits {
             place.repainted = id.index();
             stake += std::mem::take(&mut place.owed);
+        } else {
+            place.patched = Some(id);
         }
         if self.slices.len() == REMEMBERED {
             self.slices.pop_front();
@@ -99,7 +103,9 @@ impl Screen {
     pub(super) fn lose(&mut self, slice: PacketId) {
         let Some(slice) = self.find(slice).map(|found| &mut self.slices[found]) else { return };
         let place = &mut self.places[slice.place];
-        if !std::mem::replace(&mut slice.lost, true) && slice.id.index() >= place.repainted {
+        // Where every picture repaints, later ones are always waiting already, and would be shed just the same.
+        let still_shows = slice.id.index() >= place.repainted || Some(slice.id) > place.patched;
+        if !std::mem::replace(&mut slice.lost, true) && still_shows {
             place.owed += slice.stake;
         }
     }
