@@ -130,3 +130,23 @@ proptest! {
         prop_assert_eq!(next, slices.len());
     }
 }
+
+#[test]
+fn joined_slices_are_scored_as_one_wide_hole() {
+    let apart = parse(PYRAMID, 1 << 20).unwrap();
+    let mut joined = apart.clone();
+    joined.iter_mut().for_each(|unit| assert_eq!(unit.join_slices(|slice| slice != 3), [0, 3]));
+    let [narrow, wide] =
+        [&apart, &joined].map(|units| scores(units, 0, |index, x, y| texture(x + 3 * index as usize, y)));
+    assert_eq!(
+        [wide[1][0].features[Feature::SpatialExtent], wide[1][1].features[Feature::SpatialExtent]],
+        [0.75, 0.25]
+    );
+    assert!(narrow[1][..3].iter().all(|row| row.visibility.get() < wide[1][0].visibility.get()));
+    let bytes = |unit: &AccessUnit, keep: &dyn Fn(usize) -> bool| {
+        let mut out = Vec::new();
+        unit.write_annex_b(keep, &mut out);
+        out
+    };
+    assert_eq!(bytes(&joined[1], &|slice| slice == 1), bytes(&apart[1], &|slice| slice == 3));
+}

@@ -46,7 +46,7 @@ impl<'a> LiveScorer<'a> {
 
     /// The visibility of each of `datagrams`, which share an SSRC and a timestamp. `None` where it cannot be told.
     ///
-    /// The damage of a packet's slices adds up, and so do their odds. Parameter sets are worth the most.
+    /// A packet's neighbouring slices are scored as one, and the odds of any others add up. Parameter sets are worth the most.
     pub(crate) fn score(&mut self, ssrc: u32, datagrams: &[impl AsRef<[u8]>]) -> Vec<Option<Visibility>> {
         let packets: Vec<_> = datagrams.iter().map(|datagram| extension::parse(datagram.as_ref())).collect();
         let mut ordered: Vec<(u16, &[u8])> =
@@ -87,12 +87,12 @@ impl Sender {
             };
             if let Some(frame) = finished.map(CodedFrame::from) {
                 let picture = self.decoder.decode(&frame, |_| true);
-                let scores =
-                    picture.and_then(|picture| self.scorer.push(frame.unit(), picture.luma())).unwrap_or_default();
-                std::mem::take(&mut open)
-                    .iter()
-                    .zip(scores)
-                    .for_each(|(places, score)| add(places, score.visibility.odds()));
+                let (carriers, mut unit) = (std::mem::take(&mut open), frame.unit().clone());
+                let firsts = unit.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
+                let scores = picture.and_then(|picture| self.scorer.push(&unit, picture.luma())).unwrap_or_default();
+                for (places, score) in firsts.iter().map_while(|&first| carriers.get(first)).zip(scores) {
+                    add(places, score.visibility.odds());
+                }
             }
             open.truncate(self.parser.pending_slices());
             match unit {

@@ -146,8 +146,7 @@ fn queues_stay_bounded_under_lasting_overload() {
 #[test]
 fn under_overload_deadline_delivers_the_visible_packets() {
     let share = |name| {
-        let is_visible_delivery =
-            |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() / 18 % 6 == 5);
+        let is_visible_delivery = |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() / 18 % 6 == 5);
         log(name, Arq::new(4), 2000, &overload(Some(200))).iter().filter(|event| is_visible_delivery(&event.1)).count()
             as f64
             / 5400.0

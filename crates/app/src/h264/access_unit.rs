@@ -158,6 +158,32 @@ impl AccessUnit {
         &self.relations.held
     }
 
+    /// Makes one slice of neighbours that travel in one packet, so that a scorer judges their loss together: a wide hole
+    /// does more damage than its rows do one by one.
+    ///
+    /// A slice joins the one before it if `travels_with_previous` says so of its index, and if it continues that slice
+    /// with the same type. Returns, for each slice that is left, the index that its first part had.
+    pub fn join_slices(&mut self, travels_with_previous: impl Fn(usize) -> bool) -> Vec<usize> {
+        let (mut joined, mut firsts): (Vec<Slice>, _) = (Vec::new(), Vec::new());
+        for (index, slice) in self.slices.drain(..).enumerate() {
+            match joined.last_mut() {
+                Some(last)
+                    if (last.slice_type, last.field, last.units.end)
+                        == (slice.slice_type, slice.field, slice.units.start)
+                        && travels_with_previous(index) =>
+                {
+                    (last.units.end, last.bytes) = (slice.units.end, slice.start + slice.bytes - last.start);
+                }
+                _ => {
+                    joined.push(slice);
+                    firsts.push(index);
+                }
+            }
+        }
+        self.slices = joined;
+        firsts
+    }
+
     /// Lets each slice run up to the next one of its picture, in whatever order they came.
     pub(super) fn close(&mut self) {
         let mut order: Vec<&mut Slice> = self.slices.iter_mut().collect();

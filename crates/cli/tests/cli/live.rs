@@ -47,7 +47,7 @@ fn free_ports() -> u16 {
     (0..100).find_map(|_| pair(UdpSocket::bind("127.0.0.1:0").unwrap())).unwrap()
 }
 
-/// Streams `input` through the commands of `chain` into `output`, and returns their summaries.
+/// Streams `input`, a file and perhaps flags for its sender, through the commands of `chain` into `output`, and returns their summaries.
 fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Value> {
     let (port, sink) = (free_ports(), UdpSocket::bind("127.0.0.1:0").unwrap());
     let sender = |address: &str, flags: &str| {
@@ -101,12 +101,18 @@ fn through_a_poor_link_deadline_looks_better_than_blind() {
     let folder = folder_with_movie();
     folder.ffmpeg("-i movie.mp4 sent.y4m");
     let [blind, deadline] = ["blind", "deadline"].map(|policy| {
-        let relay = format!("relay --policy {policy} --antennas 1x1 --rician-k 1e6 --snr-db 12 --harq chase --bandwidth-hz 90000 --deadline-ms 300");
-        let summary = &stream(&folder, "movie.mp4", &["tag --sdp stream.sdp --max-delay-ms 1000", &relay], "-vf fps=30 received.y4m")[1];
+        let relay = format!("relay --policy {policy} --antennas 1x1 --rician-k 1e6 --snr-db 12 --harq chase --bandwidth-hz 150000 --deadline-ms 300");
+        let summary = &stream(&folder, "movie.mp4 -rtpflags h264_mode0 -packetsize 4000", &["tag --sdp stream.sdp --max-delay-ms 1000", &relay], "-vf fps=30 received.y4m")[1];
         assert!(summary["lost"].as_u64() > Some(10) && summary["untagged"] == 0, "{summary}");
-        let log = folder.program("ffmpeg", "-i received.y4m -i sent.y4m -lavfi ssim -f null -").output().unwrap().stderr;
-        String::from_utf8_lossy(&log).split("SSIM Y:").nth(1).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
+        // FFmpeg drops a few frames at the start of an RTP stream, so the two videos are lined up first.
+        let ssim = |skip: usize| {
+            let line = format!("-i received.y4m -i sent.y4m -lavfi [1]trim=start_frame={skip},setpts=PTS-STARTPTS[sent];[0][sent]ssim=shortest=1 -f null -");
+            let log = folder.program("ffmpeg", &line).output().unwrap().stderr;
+            String::from_utf8_lossy(&log).split("SSIM Y:").nth(1).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
+        };
+        (0..4).map(ssim).fold(0.0, f64::max)
     });
+    println!("SSIM {deadline} against {blind}");
     assert!(deadline > blind, "{deadline} against {blind}");
 }
 
