@@ -6,7 +6,7 @@ use lossvis_phy::{Bits, Decibels, Snr};
 use lossvis_report::Chart;
 use lossvis_scheduler::{Planner, RateMetric};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
-use lossvis_sim::{PolicyKind, RadioSetup, Simulation};
+use lossvis_sim::{PolicyKind, RadioSetup, Simulation, Summary};
 
 use super::{METRICS, Study};
 use crate::commands::simulate::{self, COLUMNS};
@@ -145,31 +145,51 @@ pub(super) fn case_study(study: &mut Study<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Lowers the SNR from `highest` in steps of 2 dB, and follows each policy until its video is past watching.
+fn descend(
+    study: &Study<'_>,
+    link: &RadioSetup,
+    policies: &[PolicyKind],
+    highest: i32,
+    name: &str,
+) -> Result<Vec<Summary>> {
+    const UNWATCHABLE: f64 = 0.8;
+    const LOWEST_DB: i32 = -14;
+    let (mut left, mut summaries) = (policies.to_vec(), Vec::new());
+    for snr in (LOWEST_DB..=highest).rev().step_by(2) {
+        let point = simulation(study, link.clone(), &left, vec![Decibels(snr.into())]);
+        let point = point.run(&study.clip, &study.progress(&format!("{name}, {snr} dB")))?.summaries;
+        left =
+            point.iter().filter(|summary| summary.ms_ssim.value > UNWATCHABLE).map(|summary| summary.policy).collect();
+        summaries.extend(point);
+        if left.is_empty() {
+            break;
+        }
+    }
+    Ok(summaries)
+}
+
 pub(super) fn quality(study: &mut Study<'_>) -> Result<()> {
     let all = [Baseline, Thresholds, Blind, BaselineJoint];
-    // Antennas, streams, rate metric, the first SNR, the number of 2 dB steps, policies, and the paper's saving.
+    // Antennas, streams, rate metric, the highest SNR, policies, and the paper's saving.
     let setups = [
-        ("4x4", 3, 0, -8, 9, &all[..], "8"),
-        ("2x2", 2, 0, -6, 13, &all[..], "17"),
-        ("4x4", 2, 0, -8, 6, &all[..3], "less than with 3"),
-        ("4x4", 4, 0, -6, 15, &all[..2], "over 10"),
-        ("4x4", 3, 1, -4, 10, &all[..2], "8"),
-        ("2x2", 2, 1, 0, 13, &all[..2], "17"),
+        ("4x4", 3, 0, 8, &all[..], "8"),
+        ("2x2", 2, 0, 18, &all[..], "17"),
+        ("4x4", 2, 0, 2, &all[..2], "less than with 3"),
+        ("4x4", 4, 0, 22, &all[..2], "over 10"),
+        ("4x4", 3, 1, 14, &all[..2], "8"),
+        ("2x2", 2, 1, 24, &all[..2], "17"),
     ];
     let mut rows = Vec::new();
-    for (antennas, streams, metric, first, steps, policies, paper) in setups {
+    for (antennas, streams, metric, highest, policies, paper) in setups {
         let ((name, metric), setup) = (METRICS[metric], format!("{antennas}, {streams} streams"));
-        let snrs = (0..steps).map(|step| Decibels(f64::from(first + 2 * step))).collect();
-        let results = simulation(study, study.link(antennas, streams, metric)?, policies, snrs)
-            .run(&study.clip, &study.progress(&format!("{setup}, {name}")))?;
+        let link = study.link(antennas, streams, metric)?;
+        let summaries = descend(study, &link, policies, highest, &format!("{setup}, {name}"))?;
         let key = row! { "antennas": antennas, "streams": streams, "rate_metric": name };
         rows.extend(
-            results
-                .summaries
-                .iter()
-                .map(|summary| key.clone().into_iter().chain(simulate::result(summary)).collect::<Row>()),
+            summaries.iter().map(|summary| key.clone().into_iter().chain(simulate::result(summary)).collect::<Row>()),
         );
-        let standings = Standings::of_summaries(&results.summaries, 0.9);
+        let standings = Standings::of_summaries(&summaries, 0.9);
         for (place, opponent) in policies.iter().enumerate().filter(|(_, policy)| **policy != Thresholds) {
             let paper = if *opponent == Baseline { paper } else { "-" };
             study.claim(
