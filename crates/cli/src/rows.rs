@@ -36,8 +36,12 @@ pub(crate) fn bounds(name: &str, estimate: Option<Estimate>) -> Row {
 
 /// A figure with its interval, for reading.
 pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
-    let interval = estimate.interval.map(|[low, high]| format!(" ({low:.decimals$} to {high:.decimals$})"));
-    format!("{:.decimals$}{}", estimate.value, interval.unwrap_or_default())
+    let show = |value: f64| {
+        let rounds_to_zero = value.abs() < 0.5 / 10f64.powi(decimals as i32);
+        format!("{:.decimals$}", if rounds_to_zero { 0.0 } else { value })
+    };
+    let interval = estimate.interval.map(|[low, high]| format!(" ({} to {})", show(low), show(high)));
+    show(estimate.value) + &interval.unwrap_or_default()
 }
 
 /// A column's number; NaN where it has none.

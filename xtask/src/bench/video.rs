@@ -117,8 +117,8 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         FULL_HD_FRAMES / scored[0] / 30.0,
         "target above 1",
     );
-    let [long] = measure([score("", &ten_times(&full_hd)?)], 1)?;
-    report_growth("score", scored, long, ["target at most 11", "target at most 1.2"]);
+    let [short, long] = measure([score("", &full_hd), score("", &ten_times(&full_hd)?)], 3)?;
+    report_growth("score", short, long, ["target at most 11", "target at most 1.2"]);
 
     let many = [
         (format!("{MAIN_JOB} --runs 10"), "simulate, 10 runs", &[&*foreman][..]),
