@@ -20,7 +20,7 @@ impl Estimate {
     }
 
     /// The ratio of the sums of paired samples, with its interval by the delta method.
-    pub fn of_ratio(pairs: &[[f64; 2]]) -> Self {
+    pub(crate) fn of_ratio(pairs: &[[f64; 2]]) -> Self {
         let [above, below] = [0, 1].map(|side| mean(pairs.iter().map(|pair| pair[side])));
         let linear: Vec<f64> = pairs.iter().map(|pair| (above + pair[0] - above / below * pair[1]) / below).collect();
         Self { value: above / below, ..Self::of_mean(&linear) }

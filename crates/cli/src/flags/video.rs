@@ -91,7 +91,7 @@ impl ScoreFlags {
         }
         let mut options = ScoreOptions::default();
         (options.model, options.look_ahead) = (read_model(self.model.as_deref())?, self.look_ahead.into());
-        options.reference = self.reference.clone().map(|path| RawReference { path, options: self.input.options() });
+        options.reference = self.reference.clone().map(|path| RawReference::new(path, self.input.options()));
         Ok(options)
     }
 }

@@ -139,7 +139,7 @@ impl Planner {
     }
 
     /// The baseline with one codeword across the streams.
-    pub fn joint_baseline(&self, snr: &[Snr]) -> Plan {
+    pub(crate) fn joint_baseline(&self, snr: &[Snr]) -> Plan {
         let effective: Vec<Snr> = Modulation::ALL.iter().map(|each| each.effective_snr(snr.iter().copied())).collect();
         self.spanning(Route::Joint, snr.len(), |mcs| self.events(mcs, effective[mcs.modulation as usize]))
     }

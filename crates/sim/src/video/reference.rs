@@ -8,6 +8,7 @@ use crate::Error;
 
 /// Where the raw video is. It is read more than once, so it must be a file.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct RawReference {
     /// The file.
     pub path: PathBuf,
@@ -24,6 +25,11 @@ pub(super) struct RawPictures<'a> {
 }
 
 impl RawReference {
+    /// The video at `path`. It is not opened yet.
+    pub fn new(path: PathBuf, options: InputOptions) -> Self {
+        Self { path, options }
+    }
+
     fn error(&self, cause: impl std::fmt::Display) -> Error {
         Error::Input(format!("the reference {}: {cause}", self.path.display()))
     }
