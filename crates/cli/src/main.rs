@@ -63,7 +63,7 @@ enum Command {
 }
 
 /// What every command may use.
-pub(crate) struct Session {
+pub(crate) struct Console {
     pub(crate) json: bool,
     pub(crate) progress: Meter,
 }
@@ -100,31 +100,31 @@ fn keep_blas_to_one_thread() {
     }
 }
 
-fn run(command: Command, session: &Session) -> anyhow::Result<()> {
+fn run(command: Command, console: &Console) -> anyhow::Result<()> {
     match command {
-        Command::Demo(args) => demo::run(args, session),
-        Command::Simulate(args) => simulate::run(*args, session),
-        Command::Score(args) => score::run(args, session),
-        Command::Encode(args) => encode::run(args, session),
-        Command::Fit(args) => fit::run(args, session),
-        Command::Per(args) => per::run(args, session),
-        Command::Gain(args) => gain::run(*args, session),
-        Command::Codebook(args) => codebook::run(args, session),
-        Command::Paper(args) => paper::run(args, session),
-        Command::Sweep(args) => sweep::run(args, session),
-        Command::Tag(args) => live::tag(args, session),
-        Command::Relay(args) => live::relay(*args, session),
-        Command::PerTable(args) => per::table(args, session),
+        Command::Demo(args) => demo::run(args, console),
+        Command::Simulate(args) => simulate::run(*args, console),
+        Command::Score(args) => score::run(args, console),
+        Command::Encode(args) => encode::run(args, console),
+        Command::Fit(args) => fit::run(args, console),
+        Command::Per(args) => per::run(args, console),
+        Command::Gain(args) => gain::run(*args, console),
+        Command::Codebook(args) => codebook::run(args, console),
+        Command::Paper(args) => paper::run(args, console),
+        Command::Sweep(args) => sweep::run(args, console),
+        Command::Tag(args) => live::tag(args, console),
+        Command::Relay(args) => live::relay(*args, console),
+        Command::PerTable(args) => per::table(args, console),
     }
 }
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
     keep_blas_to_one_thread();
-    let session = Session { json: cli.json, progress: Meter::start(cli.quiet) };
+    let console = Console { json: cli.json, progress: Meter::start(cli.quiet) };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build_global();
-    let result = pool.map_err(anyhow::Error::from).and_then(|()| run(cli.command, &session));
-    session.progress.clear();
+    let result = pool.map_err(anyhow::Error::from).and_then(|()| run(cli.command, &console));
+    console.progress.clear();
     let Err(error) = result else { return ExitCode::SUCCESS };
     // A reader such as `head` has seen enough.
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {

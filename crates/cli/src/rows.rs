@@ -8,7 +8,7 @@ use lossvis_sim::Estimate;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use crate::{Session, files::Output};
+use crate::{Console, files::Output};
 
 pub(crate) type Row = Map<String, Value>;
 
@@ -117,7 +117,7 @@ pub(crate) fn document(command: &str, config: &impl Serialize) -> Row {
     row! { "schema": 1, "version": env!("CARGO_PKG_VERSION"), "command": command, "config": fields(config) }
 }
 
-impl Session {
+impl Console {
     /// Prints the outcome of a command: `document` with `results` under `--json`, and `text` otherwise.
     pub(crate) fn print(&self, mut document: Row, results: &[Row], text: &str) -> Result<()> {
         self.progress.clear();

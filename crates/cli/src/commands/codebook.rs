@@ -8,7 +8,7 @@ use lossvis_sim::write_codebook;
 use serde::Serialize;
 
 use crate::rows::{document, row};
-use crate::{Session, Usage, files::Output};
+use crate::{Console, Usage, files::Output};
 
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
@@ -29,7 +29,7 @@ pub(crate) struct Args {
     seed: u64,
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let output = args.output.as_deref().map(Output::create).transpose()?;
     let codebook = Codebook::design(args.tx.into(), args.streams, args.bits, args.seed)
         .map_err(|error| Usage(error.to_string()))?;
@@ -39,7 +39,7 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     let (codewords, distance) = (codebook.codewords().len(), codebook.min_chordal_distance());
     let result =
         row! { "tx": args.tx, "streams": args.streams, "codewords": codewords, "min_chordal_distance": distance };
-    session.print(
+    console.print(
         document("codebook", &args),
         &[result],
         &format!("{codewords} codewords, minimum chordal distance {distance:.6}\n"),

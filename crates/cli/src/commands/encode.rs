@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::files::{self, Output};
 use crate::flags::{InputFlags, bit_rate};
 use crate::rows::{document, row};
-use crate::{Session, Usage};
+use crate::{Console, Usage};
 
 /// How a stream is laid out. The defaults are the paper's.
 #[derive(clap::Parser, Clone, Copy, Debug, Serialize)]
@@ -63,7 +63,7 @@ pub(crate) struct Args {
     video: InputFlags,
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     files::protect(&args.output, [&args.input])?;
     if args
         .output
@@ -77,10 +77,10 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     let input = || args.input.display().to_string();
     let (output, reader) =
         (Output::create(&args.output)?, Reader::open(&args.input, args.video.options()).with_context(input)?);
-    session.progress.stage("encoding", [args.layout.frames, reader.expected_frames()].into_iter().flatten().min());
+    console.progress.stage("encoding", [args.layout.frames, reader.expected_frames()].into_iter().flatten().min());
     let mut out = BufWriter::new(output.file());
     let frames =
-        encode(reader, &args.layout.options(), &mut out, &|_| session.progress.advance(1)).map_err(|error| {
+        encode(reader, &args.layout.options(), &mut out, &|_| console.progress.advance(1)).map_err(|error| {
             let file = if matches!(error, lossvis_media::Error::Io(_)) { output.blame() } else { input() };
             anyhow::Error::from(error).context(file)
         })?;
@@ -89,5 +89,5 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     let bytes = output.file().metadata()?.len();
     output.finish()?;
     let text = format!("{}: {frames} frames, {bytes} bytes\n", args.output.display());
-    session.print(document("encode", &args), &[row! { "frames": frames, "bytes": bytes }], &text)
+    console.print(document("encode", &args), &[row! { "frames": frames, "bytes": bytes }], &text)
 }

@@ -14,7 +14,7 @@ use super::encode::Layout;
 use crate::files::{self, Output};
 use crate::flags::{ConcealmentFlag, ScoreFlags};
 use crate::rows::{Row, aligned, document, number, row, table, write_csv};
-use crate::{Session, Usage, progress::Named};
+use crate::{Console, Usage, progress::Named};
 
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
@@ -133,7 +133,7 @@ impl Args {
         Ok(shares)
     }
 
-    fn streams(&self, options: &ScoreOptions, session: &Session) -> Result<Vec<Stream>> {
+    fn streams(&self, options: &ScoreOptions, console: &Console) -> Result<Vec<Stream>> {
         let labels = self.labels.as_deref().map(|path| files::read(path, 64, Label::parse_all)).transpose()?;
         let shares = self
             .labels
@@ -145,7 +145,7 @@ impl Args {
         for (clip, input) in self.inputs.iter().enumerate() {
             for layout in 0..layouts {
                 let name = format!("{} ({} of {})", files::name(input), streams.len() + 1, layouts * self.inputs.len());
-                let (progress, blame) = (Named(&session.progress, name), || input.display().to_string());
+                let (progress, blame) = (Named(&console.progress, name), || input.display().to_string());
                 let source = match self.layout.get(layout) {
                     None => self.scoring.input.open(input, &progress)?,
                     Some(layout) => {
@@ -192,7 +192,7 @@ fn label_rows(args: &Args, streams: &[Stream]) -> Vec<Row> {
     streams.iter().flat_map(|stream| stream.samples.iter().map(move |sample| row(stream, sample))).collect()
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     for output in args.save_labels.iter().chain([&args.output]) {
         files::protect(output, args.inputs.iter().chain(&args.labels).chain(args.scoring.inputs()))?;
     }
@@ -200,7 +200,7 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     if options.reference.is_some() && args.inputs.len() > 1 {
         return Err(Usage("--reference is the raw video of one clip, so give only that clip".to_owned()).into());
     }
-    let streams = args.streams(&options, session)?;
+    let streams = args.streams(&options, console)?;
     if let Some(path) = &args.save_labels {
         write_csv(path, &label_rows(&args, &streams))?;
     }
@@ -249,5 +249,5 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
         "Spearman correlation with the labels, {how}:\n{}",
         aligned(&table(&columns, &[&results[..], &[mean]].concat()))
     );
-    session.print(document("fit", &args), &results, &text)
+    console.print(document("fit", &args), &results, &text)
 }

@@ -11,7 +11,7 @@ use lossvis_scheduler::{Distribution, Weighting};
 use lossvis_sim::{Clip, Gain, Progress, gain};
 use serde::Serialize;
 
-use crate::Session;
+use crate::Console;
 use crate::flags::{HeaderFlags, LinkFlags, ScoreFlags, SnrList, bit_rate};
 use crate::rows::{Row, aligned, bounds, document, row, table};
 
@@ -84,18 +84,18 @@ pub(crate) fn result(gain: &Gain, bandwidth_hz: f64) -> Row {
     row
 }
 
-pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(mut args: Args, console: &Console) -> Result<()> {
     let (mut setup, options) = (args.link.resolve()?, args.scoring.resolve()?);
     let source = args
         .input
         .as_deref()
-        .map_or_else(|| Ok(Source::demo(DEMO_FRAMES)?), |path| args.scoring.input.open(path, &session.progress))?;
-    let clip = Clip::new(source, &options, &session.progress, |_| {})
+        .map_or_else(|| Ok(Source::demo(DEMO_FRAMES)?), |path| args.scoring.input.open(path, &console.progress))?;
+    let clip = Clip::new(source, &options, &console.progress, |_| {})
         .with_context(|| args.input.clone().unwrap_or_default().display().to_string())?;
     setup.distribution = distribution(&headers(&clip, args.header.resolve()?)?, setup.distribution.weighting())?;
     let (length, source_rate) =
         (Bits::from_bytes(args.payload_bytes.into()), *args.source_rate.get_or_insert(clip.bit_rate() as u64));
-    session.progress.stage("drawing channels", Some(args.draws));
+    console.progress.stage("drawing channels", Some(args.draws));
     let gains = gain(
         &setup,
         &args.snr_db.decibels(),
@@ -103,7 +103,7 @@ pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
         source_rate as f64,
         args.draws,
         args.link.seed,
-        &session.progress,
+        &console.progress,
     )?;
     let results: Vec<Row> = gains.iter().map(|gain| result(gain, setup.bandwidth_hz)).collect();
     let columns = [
@@ -120,5 +120,5 @@ pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
         ("16-QAM", "prioritized_16qam", Some(2)),
         ("64-QAM", "prioritized_64qam", Some(2)),
     ];
-    session.print(document("gain", &args), &results, &aligned(&table(&columns, &results)))
+    console.print(document("gain", &args), &results, &aligned(&table(&columns, &results)))
 }

@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use crate::flags::{HeaderFlags, Policy, RadioFlags, one_snr, read_model, within};
 use crate::rows::{Row, document, number, row};
-use crate::{Session, files};
+use crate::{Console, files};
 
 static STOP: AtomicBool = AtomicBool::new(false);
 
@@ -81,14 +81,14 @@ fn tag_figures(statistics: &TagStatistics) -> (Row, String) {
     )
 }
 
-fn finish(session: &Session, document: Row, (row, line): (Row, String)) -> Result<()> {
+fn finish(console: &Console, document: Row, (row, line): (Row, String)) -> Result<()> {
     if number(&row, "send_errors") > 0.0 {
         tracing::warn!("the system refused to send {} datagrams; check --forward", row["send_errors"]);
     }
-    session.print(document, &[row], &(line + "\n"))
+    console.print(document, &[row], &(line + "\n"))
 }
 
-pub(crate) fn tag(mut args: TagArgs, session: &Session) -> Result<()> {
+pub(crate) fn tag(mut args: TagArgs, console: &Console) -> Result<()> {
     let mut options = TagOptions::default();
     (options.model, options.quantizer) = (read_model(args.model.as_deref())?, args.header.resolve()?);
     options.parameter_sets =
@@ -96,8 +96,8 @@ pub(crate) fn tag(mut args: TagArgs, session: &Session) -> Result<()> {
     let (port, extension) = args.ends.open()?;
     (options.extension, options.max_delay) = (extension, Duration::from_secs_f64(args.max_delay_ms / 1e3));
     let statistics =
-        lossvis_rtp::tag(&port, &options, &STOP, |statistics| session.progress.status(tag_figures(statistics).1));
-    finish(session, document("tag", &args), tag_figures(&statistics))
+        lossvis_rtp::tag(&port, &options, &STOP, |statistics| console.progress.status(tag_figures(statistics).1));
+    finish(console, document("tag", &args), tag_figures(&statistics))
 }
 
 #[derive(clap::Args, Serialize)]
@@ -143,13 +143,13 @@ fn relay_figures(statistics: &RelayStatistics) -> (Row, String) {
     )
 }
 
-pub(crate) fn relay(mut args: RelayArgs, session: &Session) -> Result<()> {
+pub(crate) fn relay(mut args: RelayArgs, console: &Console) -> Result<()> {
     let mut setup = args.radio.resolve()?;
     // The relay cannot see the GoP, and takes the paper's.
     setup.coherence = args.radio.resolve_coherence(setup.coherence);
     let radio = Radio::new(&setup, args.policy.0, Decibels(args.snr_db), args.radio.shared.seed)?;
     let (port, extension) = args.ends.open()?;
-    let report = |statistics: &RelayStatistics| session.progress.status(relay_figures(statistics).1);
+    let report = |statistics: &RelayStatistics| console.progress.status(relay_figures(statistics).1);
     let statistics = lossvis_rtp::relay(&port, radio, extension, args.radio.deadline(), &STOP, report)?;
-    finish(session, document("relay", &args), relay_figures(&statistics))
+    finish(console, document("relay", &args), relay_figures(&statistics))
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 
 use crate::flags::{SnrList, Text};
 use crate::rows::{Row, aligned, document, row, write_csv};
-use crate::{Session, rows};
+use crate::{Console, rows};
 
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
@@ -36,14 +36,14 @@ pub(crate) struct Args {
     seed: u64,
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let (mcs, packets) = (Mcs { modulation: args.modulation.0, rate: args.rate.0 }, args.packets);
     let kernel = if args.portable { Kernel::Portable } else { Kernel::Auto };
-    session.progress.stage("sending packets", Some(packets * args.snr_db.0.len() as u64));
+    console.progress.stage("sending packets", Some(packets * args.snr_db.0.len() as u64));
     let measure = |snr: Decibels| {
         let start = Instant::now();
         let errors =
-            count_packet_errors(kernel, mcs, snr, args.payload_bytes as usize, packets, args.seed, &session.progress);
+            count_packet_errors(kernel, mcs, snr, args.payload_bytes as usize, packets, args.seed, &console.progress);
         let info_mbps = 8e-6 * f64::from(args.payload_bytes) * packets as f64 / start.elapsed().as_secs_f64();
         row! { "snr_db": snr.0, "packets": packets, "packet_errors": errors, "per": errors as f64 / packets as f64, "info_mbps": info_mbps }
     };
@@ -55,7 +55,7 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
         ("PER", "per", Some(6)),
         ("Mb/s", "info_mbps", Some(1)),
     ];
-    session.print(document("per", &args), &results, &aligned(&rows::table(&columns, &results)))
+    console.print(document("per", &args), &results, &aligned(&rows::table(&columns, &results)))
 }
 
 #[derive(clap::Args)]
@@ -65,11 +65,11 @@ pub(crate) struct TableArgs {
 }
 
 /// Follows each curve in steps of 0.25 dB. Where packets of 200 bytes all fail, short ones still tell the hazard.
-pub(crate) fn table(args: TableArgs, session: &Session) -> Result<()> {
+pub(crate) fn table(args: TableArgs, console: &Console) -> Result<()> {
     const BATCH: u64 = 5000;
     const ENOUGH_ERRORS: u64 = 3000;
     const MOST_PACKETS: u64 = 300_000;
-    session.progress.stage("measuring PER curves", Some(Mcs::ALL.len() as u64));
+    console.progress.stage("measuring PER curves", Some(Mcs::ALL.len() as u64));
     let mut rows = Vec::new();
     for &mcs in Mcs::ALL {
         let mut bytes = 25;
@@ -91,7 +91,7 @@ pub(crate) fn table(args: TableArgs, session: &Session) -> Result<()> {
                 break;
             }
         }
-        session.progress.advance(1);
+        console.progress.advance(1);
     }
     write_csv(&args.output, &rows)
 }

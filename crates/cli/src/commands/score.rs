@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use crate::files::{self, Output};
 use crate::rows::{aligned, document, row, table};
-use crate::{Session, flags::ScoreFlags, report::figures};
+use crate::{Console, flags::ScoreFlags, report::figures};
 
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
@@ -121,17 +121,17 @@ impl Overview {
     }
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let create = |path: &PathBuf| {
         files::protect(path, args.scoring.inputs().chain([&args.input])).and_then(|()| Output::create(path))
     };
     let (csv_file, map_file) = (args.csv.as_ref().map(create).transpose()?, args.map.as_ref().map(create).transpose()?);
-    let (options, source) = (args.scoring.resolve()?, args.scoring.input.open(&args.input, &session.progress)?);
+    let (options, source) = (args.scoring.resolve()?, args.scoring.input.open(&args.input, &console.progress)?);
     let mut csv = csv_file.as_ref().map(|output| Rows::new(BufWriter::new(output.file()), false)).transpose()?;
     // The rows wait in a file, so that a stream which fails half way leaves no half document.
-    let mut json = session.json.then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true)).transpose()?;
+    let mut json = console.json.then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true)).transpose()?;
     let (mut overview, mut slices) = (Overview::default(), Vec::new());
-    let scored = score(&source, &options, &session.progress, |scored| {
+    let scored = score(&source, &options, &console.progress, |scored| {
         overview.push(&scored);
         if map_file.is_some() {
             slices.extend(SliceRecord::of(&scored));
@@ -157,8 +157,8 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     }
     let mut head = document("score", &args);
     overview.cuts.sort_unstable();
-    let Some(json) = json else { return session.print(head, &[], &overview.text()) };
-    session.progress.clear();
+    let Some(json) = json else { return console.print(head, &[], &overview.text()) };
+    console.progress.clear();
     head.extend(row! { "frames": overview.frames, "scene_cuts": overview.cuts });
     let (head, mut rows, mut out) = (serde_json::to_string(&head)?, json.out.into_inner()?, io::stdout().lock());
     write!(out, "{},\"results\":[", head.strip_suffix('}').unwrap_or(&head))?;

@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::flags::{ConcealmentFlag, HeaderFlags, Policy, RadioFlags, ScoreFlags, SnrList, within};
 use crate::report::{self, Standings};
 use crate::rows::{Column, Row, aligned, bounds, document, fields, row, table};
-use crate::{Session, files};
+use crate::{Console, files};
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -197,9 +197,9 @@ impl Args {
     }
 }
 
-pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(mut args: Args, console: &Console) -> Result<()> {
     let link = args.link()?;
-    let clip = args.clip(&session.progress)?;
+    let clip = args.clip(&console.progress)?;
     let mut simulation = args.simulation(link, &clip)?;
     if let Some(folder) = &args.out {
         let is_video =
@@ -208,7 +208,7 @@ pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
         let record: &mut RecordOptions = simulation.record.get_or_insert_default();
         (record.previews, record.video_folder) = (true, args.out.clone().filter(|_| args.save_video));
     }
-    let results = simulation.run(&clip, &session.progress).with_context(|| args.input.display().to_string())?;
+    let results = simulation.run(&clip, &console.progress).with_context(|| args.input.display().to_string())?;
     let with_lead = |summary: &Summary| {
         result(summary).into_iter().chain(bounds("ms_ssim_lead", Some(summary.ms_ssim_lead))).collect()
     };
@@ -235,5 +235,5 @@ pub(crate) fn run(mut args: Args, session: &Session) -> Result<()> {
     let by_run = results.summaries.iter().map(|summary| row! { "ms_ssim_by_run": summary.ms_ssim_by_run });
     let rows: Vec<Row> =
         rows.into_iter().zip(by_run).map(|(row, runs)| row.into_iter().chain(runs).collect()).collect();
-    session.print(document, &rows, &text)
+    console.print(document, &rows, &text)
 }

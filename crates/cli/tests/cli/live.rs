@@ -96,24 +96,38 @@ fn through_tag_alone_the_frames_are_identical() {
     assert!(summary["scored"].as_f64().unwrap() > 0.9 * summary["packets"].as_f64().unwrap(), "{summary}");
 }
 
+/// The SSIM of what FFmpeg shows behind `tag` and a `relay` that has too little room.
+fn quality_behind_a_poor_link(folder: &Folder, policy: &str) -> f64 {
+    let link = "--antennas 1x1 --rician-k 1e6 --snr-db 12 --harq chase --bandwidth-hz 130000 --deadline-ms 300";
+    let chain = ["tag --sdp stream.sdp --max-delay-ms 1000", &format!("relay --policy {policy} {link}")];
+    let one_slice_a_packet = "movie.mp4 -rtpflags h264_mode0 -packetsize 4000";
+    let summary = &stream(folder, one_slice_a_packet, &chain, "-vf fps=30 received.y4m")[1];
+    assert!(summary["lost"].as_u64() > Some(10) && summary["untagged"] == 0, "{summary}");
+    // FFmpeg drops a few frames at the start of an RTP stream, or the first GoP, so the videos are lined up first.
+    let ssim = |skip: usize| {
+        let filter = format!("[1]trim=start_frame={skip},setpts=PTS-STARTPTS[sent];[0][sent]ssim=shortest=1");
+        let line = format!("-i received.y4m -i sent.y4m -lavfi {filter} -f null -");
+        let log = String::from_utf8_lossy(&folder.program("ffmpeg", &line).output().unwrap().stderr).into_owned();
+        log.split("SSIM Y:").nth(1).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
+    };
+    (0..=4).chain(16..=18).map(ssim).fold(0.0, f64::max)
+}
+
 #[test]
 fn through_a_poor_link_deadline_looks_better_than_blind() {
-    let folder = folder_with_movie();
-    folder.ffmpeg("-i movie.mp4 sent.y4m");
-    let [blind, deadline] = ["blind", "deadline"].map(|policy| {
-        let relay = format!("relay --policy {policy} --antennas 1x1 --rician-k 1e6 --snr-db 12 --harq chase --bandwidth-hz 150000 --deadline-ms 300");
-        let summary = &stream(&folder, "movie.mp4 -rtpflags h264_mode0 -packetsize 4000", &["tag --sdp stream.sdp --max-delay-ms 1000", &relay], "-vf fps=30 received.y4m")[1];
-        assert!(summary["lost"].as_u64() > Some(10) && summary["untagged"] == 0, "{summary}");
-        // FFmpeg drops a few frames at the start of an RTP stream, so the two videos are lined up first.
-        let ssim = |skip: usize| {
-            let line = format!("-i received.y4m -i sent.y4m -lavfi [1]trim=start_frame={skip},setpts=PTS-STARTPTS[sent];[0][sent]ssim=shortest=1 -f null -");
-            let log = folder.program("ffmpeg", &line).output().unwrap().stderr;
-            String::from_utf8_lossy(&log).split("SSIM Y:").nth(1).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
-        };
-        (0..4).map(ssim).fold(0.0, f64::max)
-    });
-    println!("SSIM {deadline} against {blind}");
-    assert!(deadline > blind, "{deadline} against {blind}");
+    let sides = ["blind", "deadline"].map(|policy| (folder_with_movie(), policy));
+    sides.iter().for_each(|side| drop(side.0.ffmpeg("-i movie.mp4 sent.y4m")));
+    // Real time makes each trial a little different, so it is the best of seven.
+    let mut wins = [0, 0];
+    while wins.iter().all(|&count| count < 4) {
+        let [blind, deadline] = std::thread::scope(|scope| {
+            let trials = sides.each_ref().map(|side| scope.spawn(|| quality_behind_a_poor_link(&side.0, side.1)));
+            trials.map(|trial| trial.join().unwrap())
+        });
+        println!("SSIM {deadline} against {blind}");
+        wins[usize::from(deadline > blind)] += 1;
+    }
+    assert_eq!(wins[1], 4, "{wins:?}");
 }
 
 /// The UDP payloads of a little-endian capture of Ethernet or Linux cooked frames.

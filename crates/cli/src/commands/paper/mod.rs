@@ -16,7 +16,7 @@ use super::gain;
 use crate::flags::{ConcealmentFlag, InputFlags};
 use crate::report::{Report, command_line};
 use crate::rows::{Row, aligned, bounds, document, fields, row, table, with_interval, write_csv};
-use crate::{Session, files, progress::Named};
+use crate::{Console, files, progress::Named};
 
 /// The two rate metrics, our default first.
 const METRICS: [(&str, RateMetric); 2] = [("delivered", RateMetric::Delivered), ("printed", RateMetric::Printed)];
@@ -49,7 +49,7 @@ pub(crate) struct Args {
 /// What the experiments share.
 struct Study<'a> {
     args: &'a Args,
-    session: &'a Session,
+    console: &'a Console,
     clip: Clip,
     headers: Vec<Header>,
     report: Report,
@@ -73,7 +73,7 @@ const EXPERIMENTS: [(&str, Experiment); 8] = [
 impl<'a> Study<'a> {
     fn progress(&self, part: &str) -> Named<'a> {
         Named(
-            &self.session.progress,
+            &self.console.progress,
             format!("[{}/{}] {}, {part}", self.step + 1, EXPERIMENTS.len(), EXPERIMENTS[self.step].0),
         )
     }
@@ -110,19 +110,19 @@ impl<'a> Study<'a> {
     }
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let name = args.input.as_deref().map_or("the built-in clip".to_owned(), files::name);
     let source = args
         .input
         .as_deref()
-        .map_or_else(|| Ok(Source::demo(Reader::DEMO_FRAMES)?), |path| args.video.open(path, &session.progress))?;
-    let clip = Clip::new(source, &ScoreOptions::default(), &session.progress, |_| {}).with_context(|| name.clone())?;
+        .map_or_else(|| Ok(Source::demo(Reader::DEMO_FRAMES)?), |path| args.video.open(path, &console.progress))?;
+    let clip = Clip::new(source, &ScoreOptions::default(), &console.progress, |_| {}).with_context(|| name.clone())?;
     files::prepare_folder(&args.out, &args.input, crate::report::writes)?;
     let (title, headers) =
         (format!("lossvis: the paper's results on {name}"), gain::headers(&clip, Quantizer::default())?);
     let mut study = Study {
         args: &args,
-        session,
+        console,
         clip,
         headers,
         report: Report::new(&args.out, &title)?,
@@ -152,7 +152,7 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
     top.append(&study.report.page);
     study.report.page = top;
     let page = study.report.finish(&command_line("paper", "", &fields(&args)), &fields(&args))?;
-    session.print(
+    console.print(
         document("paper", &args),
         &study.claims,
         &format!("{}\nReport: {}\n", aligned(&claims), page.display()),

@@ -15,7 +15,7 @@ use serde::Serialize;
 use super::simulate::{self, COLUMNS};
 use crate::report::{Contender, Report, Standings, command_line};
 use crate::rows::{Column, Row, aligned, document, fields, number, row, table, text, write_csv};
-use crate::{Session, files};
+use crate::{Console, files};
 use plan::Plan;
 use store::{Point, Store};
 
@@ -70,9 +70,9 @@ fn describe(settings: &Row) -> String {
 }
 
 /// Runs `points`, scoring each video once for all the points that follow each other on it.
-fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], session: &Session) -> Result<()> {
+fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], console: &Console) -> Result<()> {
     let keyed = points.iter().map(|&point| Ok((plan.args(point)?.clip_key(), point))).collect::<Result<Vec<_>>>()?;
-    session.progress.stage("sweeping", Some(points.len() as u64));
+    console.progress.stage("sweeping", Some(points.len() as u64));
     for group in keyed.chunk_by(|a, b| a.0 == b.0) {
         let (clip, next) = (plan.args(group[0].1)?.clip(&())?, AtomicUsize::new(0));
         // One point at a time on each thread, so that points end steadily and a kill loses little.
@@ -83,7 +83,7 @@ fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], session: &Sessio
                 point
                     .and_then(|point| store.put(index, &point))
                     .inspect_err(|_| next.store(group.len(), Ordering::Relaxed))?;
-                session.progress.advance(1);
+                console.progress.advance(1);
             }
             Ok::<(), anyhow::Error>(())
         })?;
@@ -108,7 +108,7 @@ fn standings(points: &[Point]) -> Standings {
     )
 }
 
-fn write_results(args: &Args, plan: &Plan, points: &[Point], session: &Session) -> Result<()> {
+fn write_results(args: &Args, plan: &Plan, points: &[Point], console: &Console) -> Result<()> {
     let rows: Vec<Row> = points.iter().map(|point| point.row.clone()).collect();
     let mut report = Report::new(&args.out, &format!("lossvis: {}, {} points", files::name(&args.plan), points.len()))?;
     let mut required = Vec::new();
@@ -136,10 +136,10 @@ fn write_results(args: &Args, plan: &Plan, points: &[Point], session: &Session) 
     write_csv(&args.out.join("results.csv"), &rows)?;
     let mut document = document("sweep", args);
     document.extend(row! { "plan": plan.config(), "required_snr": required });
-    session.print(document, &rows, &format!("{}\nReport: {}\n", aligned(&all), page.display()))
+    console.print(document, &rows, &format!("{}\nReport: {}\n", aligned(&all), page.display()))
 }
 
-pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
+pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let plan = Plan::read(&args.plan)?;
     // Settings that do not fit together are found now, not hours into the grid or on a cluster's node.
     for point in (0..plan.points()).step_by(plan.points_per_figure()).take(1000).chain(plan.along_each_axis()) {
@@ -153,7 +153,7 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
             "Submitted {shards} shards as job {array}, and the report as job {report}. Logs: {}\n",
             args.out.join("logs").display()
         );
-        return session.print(
+        return console.print(
             document("sweep", &args),
             &[row! { "shards": shards, "array_job": array, "report_job": report }],
             &text,
@@ -166,12 +166,12 @@ pub(crate) fn run(args: Args, session: &Session) -> Result<()> {
         if !done.is_empty() {
             tracing::info!("{} points are already done, and {} are left", done.len(), left.len());
         }
-        run_points(&plan, &store, &left, session)?;
+        run_points(&plan, &store, &left, console)?;
     }
     let points: Vec<Point> = (0..plan.points()).filter_map(|point| store.get(point)).collect();
     match plan.points() - points.len() {
-        0 => write_results(&args, &plan, &points, session),
-        missing if args.shard.is_some() => session.print(
+        0 => write_results(&args, &plan, &points, console),
+        missing if args.shard.is_some() => console.print(
             document("sweep", &args),
             &[],
             &format!("This shard is done; {missing} points of other shards are left.\n"),
