@@ -40,7 +40,8 @@ const LOOK_AHEAD: usize = 6;
 /// reports from acknowledgements.
 ///
 /// It takes packets that arrive within 4 ms for the slices of one picture, in order. From that it keeps the holes in a
-/// picture narrow, and repairs old damage first. The constructors differ only in what they take a stake to be.
+/// picture narrow, and repairs old damage first. [`Self::blind_plain`] leaves that out; otherwise the
+/// constructors differ only in what they take a stake to be.
 pub struct Priced {
     reads_visibility: bool,
     backlog: Backlog,

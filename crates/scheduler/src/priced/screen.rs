@@ -24,11 +24,11 @@ const FADE: f64 = 0.995;
 #[derive(Clone, Copy, Default)]
 struct Place {
     largest_bits: f64,
-    /// The slice that repainted it last, and the stakes of those lost since.
-    repainted: u64,
-    owed: f64,
-    /// The last slice that did not repaint it.
+    /// The last slice that repainted it, and the last that did not.
+    repainted: Option<PacketId>,
     patched: Option<PacketId>,
+    /// The stakes of the lost slices that the next repaint makes good.
+    owed: f64,
 }
 
 struct Slice {
@@ -69,7 +69,7 @@ impl Screen {
         let place = &mut self.places[self.arrived];
         place.largest_bits = bits.max(place.largest_bits * FADE);
         if bits >= REPAINT * place.largest_bits {
-            place.repainted = id.index();
+            place.repainted = Some(id);
             stake += std::mem::take(&mut place.owed);
         } else {
             place.patched = Some(id);
@@ -104,7 +104,7 @@ impl Screen {
         let Some(slice) = self.find(slice).map(|found| &mut self.slices[found]) else { return };
         let place = &mut self.places[slice.place];
         // Where every picture repaints, later ones are always waiting already, and would be shed just the same.
-        let still_shows = slice.id.index() >= place.repainted || Some(slice.id) > place.patched;
+        let still_shows = Some(slice.id) >= place.repainted || Some(slice.id) > place.patched;
         if !std::mem::replace(&mut slice.lost, true) && still_shows {
             place.owed += slice.stake;
         }
