@@ -5,6 +5,8 @@ use std::io::{self, BufWriter, Read, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use serde::{Serialize, Serializer};
+use serde_json::Value;
 use tempfile::NamedTempFile;
 
 /// Reads a whole file of at most `most_mib` MiB, and passes it to `parse`. Any error names the file.
@@ -14,7 +16,7 @@ pub(crate) fn read<T, E: Into<anyhow::Error>>(
     parse: impl FnOnce(&[u8]) -> Result<T, E>,
 ) -> Result<T> {
     let load = || {
-        let (file, most, mut bytes) = (File::open(path)?, most_mib << 20, Vec::new());
+        let (file, most, mut bytes) = (lossvis_media::open_input(path)?, most_mib << 20, Vec::new());
         if file.metadata()?.len() > most || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most {
             bail!("the file is larger than the limit of {most_mib} MiB");
         }
@@ -115,4 +117,32 @@ pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
 /// The last part of a path, for titles and tables.
 pub(crate) fn name(path: &Path) -> String {
     path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+}
+
+/// Serializes paths as text. Bytes that are not UTF-8 become replacement characters, where serde would fail.
+pub(crate) fn as_text<S: Serializer>(paths: &impl PathText, serializer: S) -> Result<S::Ok, S::Error> {
+    paths.text().serialize(serializer)
+}
+
+/// A path, or several.
+pub(crate) trait PathText {
+    fn text(&self) -> Value;
+}
+
+impl PathText for PathBuf {
+    fn text(&self) -> Value {
+        self.to_string_lossy().into()
+    }
+}
+
+impl PathText for Option<PathBuf> {
+    fn text(&self) -> Value {
+        self.as_ref().map_or(Value::Null, PathText::text)
+    }
+}
+
+impl PathText for Vec<PathBuf> {
+    fn text(&self) -> Value {
+        self.iter().map(PathText::text).collect()
+    }
 }

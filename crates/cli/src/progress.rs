@@ -1,7 +1,8 @@
 //! Progress, notes and warnings on standard error.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::Mutex;
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -18,7 +19,11 @@ pub(crate) fn say(line: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-struct Plain;
+/// Writes `warning: ...` and `note: ...`. A sweep meets the same cause at each point, so each text is written once.
+#[derive(Default)]
+struct Plain {
+    written: Mutex<BTreeSet<String>>,
+}
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Plain {
     fn format_event(
@@ -27,10 +32,15 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
         mut writer: Writer<'_>,
         event: &Event<'_>,
     ) -> std::fmt::Result {
+        let mut text = String::new();
+        context.format_fields(Writer::new(&mut text), event)?;
+        if !self.written.lock().unwrap_or_else(PoisonError::into_inner).insert(text.clone()) {
+            return Ok(());
+        }
+
         let wipe = if io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
-        write!(writer, "{wipe}{}: ", if *event.metadata().level() <= Level::WARN { "warning" } else { "note" })?;
-        context.format_fields(writer.by_ref(), event)?;
-        writeln!(writer)
+        let kind = if *event.metadata().level() <= Level::WARN { "warning" } else { "note" };
+        writeln!(writer, "{wipe}{kind}: {text}")
     }
 }
 
@@ -44,7 +54,7 @@ impl Meter {
     /// Also sends the libraries' warnings to standard error.
     pub(crate) fn start(quiet: bool) -> Self {
         let level = if quiet { Level::WARN } else { Level::INFO };
-        tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).event_format(Plain).init();
+        tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).event_format(Plain::default()).init();
         let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
         Self { lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())), bar }
     }

@@ -3,7 +3,8 @@
 use ffmpeg_next::frame::Video;
 use lossvis_app::{AccessUnit, Field, MotionField};
 
-use crate::picture::{Layout, Picture, share};
+use crate::Picture;
+use crate::layout::{Layout, share};
 
 /// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one before it stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -53,7 +53,10 @@ impl Decoder {
         // SAFETY: the context is valid and not yet open, and `newest` outlives it.
         unsafe {
             let raw = &mut *context.as_mut_ptr();
-            (raw.thread_count, raw.max_pixels) = (1, MAX_PIXELS as i64);
+            raw.thread_count = 1;
+            raw.max_pixels = MAX_PIXELS as i64;
+            // Film grain would be painted on a second buffer, which no later frame predicts from.
+            raw.export_side_data |= ffi::AV_CODEC_EXPORT_DATA_FILM_GRAIN;
             raw.opaque = newest.0.as_mut_ptr().cast();
             raw.get_buffer2 = Some(get_buffer);
             // Take the reordering depth from the stream. Guessing it drops frames until the guess is right.
@@ -84,6 +87,11 @@ impl Decoder {
         }
         let mut packet = Packet::copy(&self.bytes);
         packet.set_pts(Some(unit.index() as i64));
+        // SAFETY: the context is valid, and no other thread uses it.
+        let context = unsafe { &mut *self.decoder.as_mut_ptr() };
+        // FFmpeg drops the frames that are reordered more deeply than it expects.
+        context.has_b_frames = context.has_b_frames.max(frame.reordering.into());
+
         // An error means damaged input, and the decoder carries on with what it could read.
         self.damaged += u64::from(self.decoder.send_packet(&packet).is_err());
         self.receive();
@@ -96,7 +104,9 @@ impl Decoder {
         self.concealer.conceal(&mut decoded, unit, &keep);
         self.started |=
             unit.slices().iter().enumerate().any(|(index, slice)| slice.slice_type == SliceType::I && keep(index));
-        Picture::cropped(&decoded, frame.crop()).filter(|_| self.started)
+        frame.look.mark(&mut decoded);
+        let picture = Picture::cropped(&decoded, frame.crop).filter(|_| self.started)?;
+        Some(picture.oriented(frame.look.orientation))
     }
 
     /// Tells the decoder that the stream has ended, so that [`Self::next_shown`] gives the last frames.

@@ -1,96 +1,94 @@
 //! H.264 out of any container, as coded frames with their times.
 
-use std::{collections::VecDeque, fs::File, io::Read, time::Duration};
+use std::{collections::VecDeque, fs::File, io::Read, sync::Arc, time::Duration};
 
-use ffmpeg_next::{Packet, codec::packet::side_data, ffi, format::Pixel};
-use h264_reader::avcc::AvcDecoderConfigurationRecord;
+use ffmpeg_next::{Packet, codec::packet::side_data};
 use lossvis_app::{AccessUnit, AnnexB, Parser};
 
-use crate::{Error, Picture, input::Container};
+use crate::clock::{Clock, DEFAULT_FRAME_RATE};
+use crate::encoder::Timeline;
+use crate::framing::Framing;
+use crate::input::{Container, is_hidden};
+use crate::look::Look;
+use crate::{CodedFrame, Error};
 
-/// FFmpeg's rate for a byte stream that names none.
-const DEFAULT_FRAME_RATE: f64 = 25.0;
-/// A longer step between timestamps is taken for a splice, not a pause.
-const LONGEST_GAP_SECONDS: f64 = 60.0;
-
-/// An access unit with what its container says of it.
-#[derive(Clone, Debug)]
-pub struct CodedFrame {
-    unit: AccessUnit,
-    time: Duration,
-    hidden: bool,
-    crop: [usize; 4],
-}
-
-impl From<AccessUnit> for CodedFrame {
-    /// A frame from no container, at time zero.
-    fn from(unit: AccessUnit) -> Self {
-        Self { crop: unit.crop(), unit, time: Duration::ZERO, hidden: false }
-    }
-}
-
-impl CodedFrame {
-    /// The slices and headers.
-    pub fn unit(&self) -> &AccessUnit {
-        &self.unit
-    }
-
-    /// Its decoding time, counted from the first frame's.
-    pub fn time(&self) -> Duration {
-        self.time
-    }
-
-    /// Whether the container wants it decoded but not shown, as an edit list does.
-    pub fn is_hidden(&self) -> bool {
-        self.hidden
-    }
-
-    /// A mid-grey picture of its size.
-    pub fn grey(&self) -> Picture {
-        Picture::grey_in(Pixel::YUV420P, [self.crop[2], self.crop[3]])
-    }
-
-    pub(crate) fn crop(&self) -> [usize; 4] {
-        self.crop
-    }
-}
+/// The bytes of a bare stream that are read at once.
+const READ_BYTES: u64 = 1 << 15;
+/// No stream shows a frame after more than this many that follow it in decoding order.
+const DEEPEST_REORDERING: usize = 16;
+/// A container may be off by this much in the length that it claims, and by three frames more.
+const LENGTH_SLACK_SECONDS: f64 = 0.25;
 
 pub(crate) enum Feed {
-    Bytes(File),
-    /// A container, with the size of its NAL units' length fields; 0 if it has start codes.
-    Packets(Container, usize),
+    /// A bare stream, with the times of the video that it was encoded from.
+    Bytes(File, Option<Arc<Timeline>>),
+    Packets(Container),
 }
 
-/// What a container's packet says of the frame that starts in it.
+/// What a container's packet says of the frame that starts in it, in seconds.
 #[derive(Clone, Copy, Default)]
 struct Stamp {
-    seconds: Option<f64>,
+    decoded_at: Option<f64>,
+    shown_at: Option<f64>,
+    duration: Option<f64>,
     hidden: bool,
+}
+
+/// What has been read, to hold against what the file claims.
+#[derive(Default)]
+struct Tally {
+    packets: u64,
+    frames: u64,
+    /// The frames that are coded as two fields, which some containers give two packets.
+    field_pairs: u64,
+    /// When the latest frame ends, and how long it lasts.
+    end: f64,
+    period: f64,
+    is_rate_guessed: bool,
+    is_reordering_understated: bool,
 }
 
 /// The coded frames of a [`Source`](crate::Source), in decoding order.
 pub struct Frames {
     feed: Feed,
-    frame_rate: Option<f64>,
+    look: Look,
+    /// The rate that takes the place of the file's own timing.
+    fixed_rate: Option<f64>,
     splitter: AnnexB,
+    framing: Framing,
     parser: Parser,
+    clock: Clock,
+    /// The stamps of the packet that is being parsed, and of the frame in progress.
+    packet_stamp: Stamp,
+    frame_stamp: Stamp,
+    /// Frames wait here until enough have followed to tell how deeply they are reordered.
     ready: VecDeque<CodedFrame>,
-    /// Of the packet being parsed, and of the frame in progress.
-    stamp: Stamp,
-    open: Stamp,
-    /// The last frame's time, and its timestamp.
-    last: Option<(f64, Option<f64>)>,
-    cut_short: bool,
+    reordering: u8,
+    tally: Tally,
     ended: bool,
 }
 
 impl Frames {
-    pub(crate) fn new(feed: Feed, frame_rate: Option<f64>) -> Result<Self, Error> {
-        let extradata =
-            if let Feed::Packets(container, _) = &feed { container.extradata().to_vec() } else { Vec::new() };
-        let (splitter, parser, ready, stamp, open) = Default::default();
-        let mut frames =
-            Self { feed, frame_rate, splitter, parser, ready, stamp, open, last: None, cut_short: false, ended: false };
+    pub(crate) fn new(feed: Feed, fixed_rate: Option<f64>) -> Result<Self, Error> {
+        let (look, extradata) = match &feed {
+            Feed::Packets(container) => (container.look(), container.extradata().to_vec()),
+            Feed::Bytes(..) => (Look::NONE, Vec::new()),
+        };
+        let mut frames = Self {
+            feed,
+            look,
+            fixed_rate,
+            splitter: AnnexB::default(),
+            framing: Framing::default(),
+            parser: Parser::default(),
+            clock: Clock::default(),
+            packet_stamp: Stamp::default(),
+            frame_stamp: Stamp::default(),
+            ready: VecDeque::new(),
+            reordering: 0,
+            tally: Tally::default(),
+            ended: false,
+        };
         frames.configure(&extradata)?;
         Ok(frames)
     }
@@ -102,122 +100,162 @@ impl Frames {
 
     /// Whether the container has shown signs of being damaged or cut short.
     pub fn is_damaged(&self) -> bool {
-        self.cut_short || matches!(&self.feed, Feed::Packets(container, _) if container.damaged)
+        self.framing.cut_short || self.container().is_some_and(|container| container.damaged)
+    }
+
+    /// What the user should know of the frames' number and times, once all have been read.
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        let Tally { packets, frames, field_pairs, end, period, .. } = self.tally;
+        let mut doubts = Vec::new();
+
+        // The times of a video that was encoded here have been judged already.
+        if self.fixed_rate.is_none() && !matches!(self.feed, Feed::Bytes(_, Some(_))) {
+            doubts = self.clock.doubts(self.tally.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
+            let claimed = self.container().and_then(Container::duration);
+            if let Some(claimed) = claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period) {
+                doubts.push(format!("FFmpeg gives the video a length of {claimed:.2} s, but its frames last {end:.2} s"));
+            }
+        }
+
+        if self.container().is_some() && !(frames..=frames + field_pairs).contains(&packets) {
+            doubts.push(format!("the container has {packets} packets, but they hold {frames} frames; FFmpeg's count may differ"));
+        }
+        if self.tally.is_reordering_understated {
+            doubts.push(
+                "the stream reorders its frames more than it declares; all are used here, but FFmpeg leaves some out".to_owned(),
+            );
+        }
+        doubts
+    }
+
+    fn container(&self) -> Option<&Container> {
+        match &self.feed {
+            Feed::Packets(container) => Some(container),
+            Feed::Bytes(..) => None,
+        }
     }
 
     /// Takes the parameter sets that a container holds beside the packets.
     fn configure(&mut self, extradata: &[u8]) -> Result<(), Error> {
-        let Ok(record) = AvcDecoderConfigurationRecord::try_from(extradata) else {
-            return self.parse_bytes(extradata, true);
-        };
-        if let Feed::Packets(_, length_bytes) = &mut self.feed {
-            *length_bytes = usize::from(record.length_size_minus_one()) + 1;
-        }
-        // The record's lengths have been checked. Its own iterators panic on an empty set, so walk it here.
-        let mut rest = &extradata[5..];
-        for count_mask in [0x1f, 0xff] {
-            let Some(&count) = rest.split_off_first() else { break };
-            for _ in 0..count & count_mask {
-                self.parse_sized(&mut rest, 2)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn parse_bytes(&mut self, bytes: &[u8], last: bool) -> Result<(), Error> {
-        self.splitter.push(bytes)?;
-        if last {
-            self.splitter.flush();
-        }
-        while let Some(nal) = self.splitter.pop() {
-            self.parse(&nal)?;
-        }
-        Ok(())
-    }
-
-    /// Takes one NAL unit with its length off the front of `rest`.
-    fn parse_sized(&mut self, rest: &mut &[u8], length_bytes: usize) -> Result<(), Error> {
-        let field = rest.split_off(..length_bytes.min(rest.len())).unwrap_or_default();
-        let length = field.iter().fold(0, |length, &byte| length << 8 | usize::from(byte));
-        self.cut_short |= length > rest.len();
-        let nal = rest.split_off(..length.min(rest.len())).unwrap_or_default();
-        // Zeros at the end are padding: a NAL unit never ends in one.
-        match nal.iter().rposition(|&byte| byte != 0) {
-            Some(last) => self.parse(&nal[..=last]),
-            None => Ok(()),
-        }
-    }
-
-    fn parse(&mut self, nal: &[u8]) -> Result<(), Error> {
-        let was_idle = self.parser.pending_slices() == 0;
-        let finished = self.parser.push(nal)?;
-        if was_idle || finished.is_some() {
-            self.emit(finished);
-            self.open = self.stamp;
-        }
-        Ok(())
-    }
-
-    fn emit(&mut self, unit: Option<AccessUnit>) {
-        let Some(unit) = unit else { return };
-        let container = if let Feed::Packets(container, _) = &self.feed { Some(container) } else { None };
-        let rate = self.frame_rate.or(container.and_then(Container::frame_rate).map(f64::from)).or(unit.frame_rate());
-        let time = self.last.map_or(0.0, |(time, stamp)| {
-            let gap =
-                self.open.seconds.zip(stamp).map(|(now, before)| now - before).filter(|_| self.frame_rate.is_none());
-            time + gap
-                .filter(|&gap| gap > 0.0 && gap <= LONGEST_GAP_SECONDS)
-                .unwrap_or(1.0 / rate.unwrap_or(DEFAULT_FRAME_RATE))
-        });
-        self.last = Some((time, self.open.seconds));
-        // Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows it.
-        let crop = match (unit.crop(), container.map(Container::size)) {
-            ([0, 0, width, height], Some(size @ [across, down]))
-                if across <= width
-                    && down <= height
-                    && size.map(|side| side.div_ceil(16)) == [width, height].map(|side| side.div_ceil(16)) =>
-            {
-                [0, 0, across, down]
-            }
-            (crop, _) => crop,
-        };
-        self.ready.push_back(CodedFrame { unit, time: Duration::from_secs_f64(time), hidden: self.open.hidden, crop });
-    }
-
-    #[allow(unsafe_code)]
-    fn parse_packet(&mut self, packet: &Packet, seconds_per_tick: f64) -> Result<(), Error> {
-        for change in packet.side_data().filter(|data| data.kind() == side_data::Type::NewExtraData) {
-            self.configure(change.data())?;
-        }
-        // SAFETY: the packet is valid.
-        let flags = unsafe { (*ffmpeg_next::packet::Ref::as_ptr(packet)).flags };
-        let seconds = packet.dts().map(|ticks| ticks as f64 * seconds_per_tick);
-        self.stamp = Stamp { seconds, hidden: flags & ffi::AV_PKT_FLAG_DISCARD != 0 };
-        let mut rest = packet.data().unwrap_or_default();
-        match self.feed {
-            Feed::Packets(_, length_bytes @ 1..) => {
-                while !rest.is_empty() {
-                    self.parse_sized(&mut rest, length_bytes)?;
-                }
-                Ok(())
-            }
-            _ => self.parse_bytes(rest, true),
-        }
+        self.framing.configure(extradata).iter().try_for_each(|set| self.parse(set))
     }
 
     /// Reads on, and returns whether there is more.
     fn read(&mut self) -> Result<bool, Error> {
         match &mut self.feed {
-            Feed::Bytes(file) => {
-                let mut bytes = Vec::with_capacity(1 << 15);
-                let more = file.take(1 << 15).read_to_end(&mut bytes)? > 0;
-                self.parse_bytes(&bytes, !more).map(|()| more)
+            Feed::Bytes(file, _) => {
+                let mut bytes = Vec::with_capacity(READ_BYTES as usize);
+                let more = file.take(READ_BYTES).read_to_end(&mut bytes)? > 0;
+                self.splitter.push(&bytes)?;
+                if !more {
+                    self.splitter.flush();
+                }
+                while let Some(nal) = self.splitter.pop() {
+                    self.parse(&nal)?;
+                }
+                Ok(more)
             }
-            Feed::Packets(container, _) => {
+            Feed::Packets(container) => {
                 let Some(packet) = container.read() else { return Ok(false) };
-                let seconds_per_tick = container.stream().time_base().into();
-                self.parse_packet(&packet, seconds_per_tick).map(|()| true)
+                self.packet_stamp = Stamp {
+                    decoded_at: packet.dts().map(|ticks| container.seconds(ticks)),
+                    shown_at: packet.pts().map(|ticks| container.seconds(ticks)),
+                    duration: Some(container.seconds(packet.duration())).filter(|&seconds| seconds > 0.0),
+                    hidden: is_hidden(&packet),
+                };
+                self.parse_packet(&packet)?;
+                Ok(true)
             }
+        }
+    }
+
+    fn parse_packet(&mut self, packet: &Packet) -> Result<(), Error> {
+        self.tally.packets += 1;
+        for change in packet.side_data().filter(|data| data.kind() == side_data::Type::NewExtraData) {
+            self.configure(change.data())?;
+        }
+        self.framing.split(packet.data().unwrap_or_default()).into_iter().try_for_each(|nal| self.parse(nal))
+    }
+
+    fn parse(&mut self, nal: &[u8]) -> Result<(), Error> {
+        let was_idle = self.parser.pending_slices() == 0;
+        let finished = self.parser.push(nal)?;
+        let starts_frame = was_idle || finished.is_some();
+        if let Some(unit) = finished {
+            self.emit(unit);
+        }
+        if starts_frame {
+            self.frame_stamp = self.packet_stamp;
+        }
+        Ok(())
+    }
+
+    /// The stamp of the frame that has just ended.
+    fn stamp_of(&self, unit: &AccessUnit) -> Stamp {
+        if self.fixed_rate.is_some() {
+            return Stamp { hidden: self.frame_stamp.hidden, ..Stamp::default() };
+        }
+        let Feed::Bytes(_, Some(timeline)) = &self.feed else { return self.frame_stamp };
+
+        // The nth frame that is sent takes the time of the nth that is shown.
+        match timeline.0.get(unit.index() as usize..) {
+            Some(&[start, end, ..]) => Stamp { decoded_at: Some(start), duration: Some(end - start), ..Stamp::default() },
+            _ => Stamp::default(),
+        }
+    }
+
+    fn emit(&mut self, unit: AccessUnit) {
+        let stamp = self.stamp_of(&unit);
+        let of_container = self.container().and_then(Container::frame_rate).map(f64::from);
+        let rate = self.fixed_rate.or(of_container).or(unit.frame_rate());
+        let period = 1.0 / rate.unwrap_or(DEFAULT_FRAME_RATE);
+        let time = self.clock.next(stamp.decoded_at, period);
+        let is_field_pair = unit.slices()[0].field.is_some();
+        // A packet's duration may be that of one field.
+        let duration = stamp.duration.filter(|&seconds| seconds < 3600.0 && !is_field_pair).unwrap_or(period);
+
+        self.note_reordering(&unit);
+        self.tally.frames += 1;
+        self.tally.field_pairs += u64::from(is_field_pair);
+        self.tally.end = time + duration;
+        self.tally.period = period;
+        self.tally.is_rate_guessed |= rate.is_none() && stamp.decoded_at.is_none();
+
+        self.ready.push_back(CodedFrame {
+            time: Duration::from_secs_f64(time),
+            duration: Duration::from_secs_f64(duration),
+            shown_at: stamp.shown_at,
+            hidden: stamp.hidden,
+            crop: self.crop_of(&unit),
+            look: self.look,
+            ..CodedFrame::from(unit)
+        });
+    }
+
+    /// Counts the frames that are decoded before `unit` and shown after it.
+    fn note_reordering(&mut self, unit: &AccessUnit) {
+        let own = unit.sequencing();
+        let recent = self.ready.iter().rev().take(DEEPEST_REORDERING);
+        // Order counts mean nothing across a gap, which may hide an IDR picture.
+        if own.follows_gap || recent.clone().any(|frame| frame.unit.sequencing().follows_gap) {
+            return;
+        }
+
+        let depth = recent.filter(|frame| frame.unit.sequencing().order > own.order).count();
+        self.reordering = self.reordering.max(depth as u8);
+        self.tally.is_reordering_understated |= own.declared_reordering.is_some_and(|declared| depth as u32 > declared);
+    }
+
+    /// Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows it.
+    fn crop_of(&self, unit: &AccessUnit) -> [usize; 4] {
+        let macroblocks = |size: [usize; 2]| size.map(|side| side.div_ceil(16));
+        match (unit.crop(), self.container().map(Container::size)) {
+            ([0, 0, width, height], Some(size @ [across, down]))
+                if across <= width && down <= height && macroblocks(size) == macroblocks([width, height]) =>
+            {
+                [0, 0, across, down]
+            }
+            (crop, _) => crop,
         }
     }
 }
@@ -226,12 +264,13 @@ impl Iterator for Frames {
     type Item = Result<CodedFrame, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.ready.is_empty() && !self.ended {
+        while self.ready.len() <= DEEPEST_REORDERING && !self.ended {
             match self.read() {
                 Ok(true) => {}
                 Ok(false) => {
-                    let last = self.parser.flush();
-                    self.emit(last);
+                    if let Some(last) = self.parser.flush() {
+                        self.emit(last);
+                    }
                     self.ended = true;
                 }
                 Err(error) => {
@@ -241,6 +280,8 @@ impl Iterator for Frames {
                 }
             }
         }
-        self.ready.pop_front().map(Ok)
+
+        let frame = self.ready.pop_front()?;
+        Some(Ok(CodedFrame { reordering: self.reordering, ..frame }))
     }
 }

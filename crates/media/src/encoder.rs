@@ -2,10 +2,12 @@
 
 use std::io::Write;
 
-use ffmpeg_next::{Dictionary, Packet, Rational, codec, encoder, format::Pixel, frame::Video, picture};
+use ffmpeg_next::{Dictionary, Packet, Rational, codec, color, encoder, format::Pixel, frame::Video, picture};
 
-use crate::picture::{Converter, Layout, rows};
-use crate::{Error, Reader, failed};
+use crate::convert::Converter;
+use crate::layout::{Layout, rows};
+use crate::look::{Colour, aspect, set_aspect};
+use crate::{Error, Picture, Reader, failed};
 
 /// How to encode. The default is the paper's layout: IBPBP, GoPs of 16, one slice for each row of macroblocks, QP 28.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +35,31 @@ impl Default for EncodeOptions {
     }
 }
 
+/// What a stream says of its pictures.
+#[derive(Clone, Copy)]
+pub(crate) struct Signal {
+    pub(crate) size: [usize; 2],
+    pub(crate) rate: Rational,
+    pub(crate) aspect: Option<Rational>,
+    pub(crate) colour: Colour,
+    pub(crate) primaries: color::Primaries,
+    pub(crate) transfer: color::TransferCharacteristic,
+}
+
+impl Signal {
+    /// For pictures like `picture`, with their sides rounded up to be even.
+    pub(crate) fn of(picture: &Picture, rate: Rational) -> Self {
+        Self {
+            size: picture.size().map(|side| side.next_multiple_of(2)),
+            rate,
+            aspect: aspect(picture.frame()),
+            colour: picture.colour(),
+            primaries: picture.frame().color_primaries(),
+            transfer: picture.frame().color_transfer_characteristic(),
+        }
+    }
+}
+
 /// libx264 on one thread, which makes its output the same on every run.
 pub(crate) struct X264 {
     pub(crate) encoder: encoder::Video,
@@ -41,8 +68,7 @@ pub(crate) struct X264 {
 
 impl X264 {
     pub(crate) fn open(
-        size: [usize; 2],
-        rate: Rational,
+        signal: Signal,
         flags: codec::Flags,
         settings: &[(&str, &str)],
     ) -> Result<Self, Error> {
@@ -50,11 +76,16 @@ impl X264 {
         let missing = || Error::Input("this FFmpeg was built without libx264, which encoding needs".to_owned());
         let codec = encoder::find_by_name("libx264").ok_or_else(missing)?;
         let mut video = codec::Context::new_with_codec(codec).encoder().video().map_err(failed("set libx264 up"))?;
-        video.set_width(size[0] as u32);
-        video.set_height(size[1] as u32);
+        video.set_width(signal.size[0] as u32);
+        video.set_height(signal.size[1] as u32);
         video.set_format(Pixel::YUV420P);
-        video.set_time_base(rate.invert());
-        video.set_frame_rate(Some(rate));
+        video.set_time_base(signal.rate.invert());
+        video.set_frame_rate(Some(signal.rate));
+        video.set_aspect_ratio(signal.aspect.unwrap_or(Rational(0, 1)));
+        video.set_color_range(signal.colour.range);
+        video.set_colorspace(signal.colour.matrix);
+        video.set_color_primaries(signal.primaries);
+        video.set_color_transfer_characteristic(signal.transfer);
         video.set_flags(flags | codec::Flags::CLOSED_GOP);
         let settings: Dictionary<'_> = settings.iter().chain(&[("threads", "1")]).collect();
         Ok(Self { encoder: video.open_with(settings).map_err(failed("open libx264 with these settings"))?, frames: 0 })
@@ -85,7 +116,7 @@ impl X264 {
     }
 }
 
-fn open(size: [usize; 2], rate: Rational, options: &EncodeOptions) -> Result<X264, Error> {
+fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
     let EncodeOptions { qp, bitrate, gop, b_frames, references, slice_rows, .. } = *options;
     if !(1..=51).contains(&qp)
         || gop == 0
@@ -96,12 +127,12 @@ fn open(size: [usize; 2], rate: Rational, options: &EncodeOptions) -> Result<X26
         let ranges = "encoding takes a QP of 1 to 51, a bit rate of 1k to 2000M, a GoP of 1 or more, up to 16 B frames and 1 to 16 references";
         return Err(Error::Input(ranges.to_owned()));
     }
-    let slice = size[0].div_ceil(16) * slice_rows.min(1024) as usize;
+    let slice = signal.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
     let layout = format!(
         "keyint={gop}:min-keyint={gop}:scenecut=0:bframes={b_frames}:b-adapt=0:ref={references}:slice-max-mbs={slice}"
     );
     let (control, value) = bitrate.map_or(("qp", qp.to_string()), |rate| ("b", rate.to_string()));
-    X264::open(size, rate, codec::Flags::empty(), &[("x264-params", &layout), (control, &value)])
+    X264::open(signal, codec::Flags::empty(), &[("x264-params", &layout), (control, &value)])
 }
 
 /// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
@@ -111,6 +142,7 @@ fn pad(frame: Video) -> Video {
         return frame;
     };
     let mut padded = Video::new(frame.format(), width, height);
+    set_aspect(&mut padded, aspect(&frame));
     for plane in 0..layout.planes {
         let (from, stride): (Vec<&[u8]>, _) = (rows(&frame, layout, plane).collect(), padded.stride(plane));
         for (y, row) in padded.data_mut(plane).chunks_mut(stride).enumerate() {
@@ -122,26 +154,71 @@ fn pad(frame: Video) -> Video {
     padded
 }
 
-/// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, at the size of the first. Returns their number.
+/// When each picture of a video is shown, in seconds, and then when the last one ends.
+pub(crate) struct Timeline(pub(crate) Vec<f64>);
+
+impl Timeline {
+    pub(crate) fn frames(&self) -> u64 {
+        self.0.len() as u64 - 1
+    }
+
+    /// Whether each picture lies within a period of where an even rate would put it.
+    fn is_even(&self) -> bool {
+        let period = self.0[self.0.len() - 1] / self.frames() as f64;
+        self.0.iter().enumerate().all(|(index, time)| (time - index as f64 * period).abs() < 0.9 * period)
+    }
+}
+
+/// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, with the size, colour and shape of the first. Returns
+/// their number.
+///
+/// Such a stream has one frame rate. Uneven video gets its mean rate, and so keeps its length.
 pub fn encode(
     reader: Reader,
     options: &EncodeOptions,
     out: &mut dyn Write,
     progress: &dyn Fn(u64),
 ) -> Result<u64, Error> {
-    let (rate, limit) = (reader.frame_rate(), options.frames.map_or(usize::MAX, |frames| frames as usize));
-    let mut pictures = reader.take(limit);
-    let first = pictures.next().ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
-    let (size, even) = (first.size(), first.size().map(|side| side.next_multiple_of(2)));
-    if size != even {
-        tracing::warn!("{}x{} is padded to {}x{}, since 4:2:0 needs even sides", size[0], size[1], even[0], even[1]);
+    let timeline = encode_timed(reader, options, out, progress)?;
+    if !timeline.is_even() {
+        tracing::warn!(
+            "the frames are unevenly spaced, which a bare H.264 stream cannot say, so it has their mean rate; give the video itself to `simulate` to keep its times"
+        );
     }
-    let (mut x264, mut converter) = (open(even, rate, options)?, Converter::new(Pixel::YUV420P, size));
+    Ok(timeline.frames())
+}
+
+/// Encodes as [`encode`] does, and returns the times that the stream cannot hold.
+pub(crate) fn encode_timed(
+    mut reader: Reader,
+    options: &EncodeOptions,
+    out: &mut dyn Write,
+    progress: &dyn Fn(u64),
+) -> Result<Timeline, Error> {
+    let limit = options.frames.unwrap_or(u64::MAX);
+    let first = reader.next().ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
+    let signal = Signal::of(&first, reader.mean_frame_rate(limit)?);
+    if first.size() != signal.size {
+        let ([width, height], [across, down]) = (first.size(), signal.size);
+        tracing::warn!("{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides");
+    }
+
+    let mut x264 = open(signal, options)?;
+    let mut converter = Converter::new(Pixel::YUV420P, first.size(), signal.colour);
     let mut write = |packet: &mut Packet| Ok(out.write_all(packet.data().unwrap_or_default())?);
-    for picture in std::iter::once(Ok(first)).chain(pictures) {
-        x264.push(Some(pad(converter.convert(picture?.frame())?)), &mut write)?;
-        progress(x264.frames as u64);
+    let mut times = Vec::new();
+    let mut next = Some(first);
+    while let Some(picture) = next {
+        times.push(reader.time());
+        x264.push(Some(pad(converter.convert(picture.frame())?)), &mut write)?;
+        progress(times.len() as u64);
+        next = if (times.len() as u64) < limit { reader.next().transpose()? } else { None };
     }
     x264.push(None, &mut write)?;
-    Ok(x264.frames as u64)
+
+    times.push(reader.end_time());
+    for doubt in reader.doubts() {
+        tracing::warn!("{doubt}");
+    }
+    Ok(Timeline(times))
 }

@@ -1,21 +1,32 @@
-//! Opening a file with libavformat, and finding its video.
+//! A container, and its video track.
 
-use std::{fs::File, io::Read, path::Path};
+use std::path::Path;
 
+use ffmpeg_next::codec::packet::side_data;
 use ffmpeg_next::format::{self, context::Input, stream::Disposition};
-use ffmpeg_next::{Dictionary, Packet, Rational, codec, media};
+use ffmpeg_next::{Dictionary, Packet, Rational, codec, ffi, media};
 use lossvis_app::MAX_MACROBLOCKS;
 
-use crate::{Error, MAX_PIXELS};
+use crate::Error;
+use crate::look::{Colour, Look, Orientation};
+use crate::probe::{self, Demuxer};
+use crate::raw::{self, PixelFormat};
+
+/// The frame rate of raw video, unless the user gives one.
+const RAW_FRAME_RATE: &str = "30";
+/// Reading gives up after this many errors in a row.
+const MOST_FAULTS: u32 = 1000;
 
 /// What a file cannot say of itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct InputOptions {
-    /// The width and height of raw `.yuv`, which is read as 8-bit 4:2:0.
+    /// The width and height of raw video. With them, a file that is in no other format counts as raw.
     pub size: Option<[usize; 2]>,
-    /// Frames a second, in place of the file's own timing. Raw `.yuv` has 30 without it.
+    /// Frames a second, in place of the file's own timing. Raw video has 30 without it.
     pub frame_rate: Option<f64>,
+    /// The format of raw video, by default 8-bit 4:2:0.
+    pub pixel_format: Option<PixelFormat>,
 }
 
 /// An open container and its video track.
@@ -35,43 +46,48 @@ pub(crate) fn check_size([width, height]: [usize; 2]) -> Result<(), Error> {
     Ok(())
 }
 
-/// Whether the file starts as an H.264 byte stream does. MP4 boxes and other codecs' start codes can look similar.
-pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
-    let mut head = Vec::new();
-    File::open(path)?.take(64).read_to_end(&mut head)?;
-    if head.is_empty() {
-        return Err(Error::Input("the file is empty".to_owned()));
-    }
-    let zeros = head.iter().take_while(|&&byte| byte == 0).count();
-    let is_box = head.get(4..8).is_some_and(|name| name.iter().all(u8::is_ascii_lowercase));
-    // A delimiter, an SEI message, or a sequence parameter set.
-    Ok(zeros >= 2 && !is_box && matches!(head[zeros..], [1, 0x09 | 0x06 | 0x27 | 0x47 | 0x67, ..]))
-}
-
 impl Container {
+    /// Opens a file of any format, or raw video if `options` give a size.
     pub(crate) fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
-        crate::start_ffmpeg();
-        let name = path.to_str().ok_or_else(|| Error::Input("the file's name is not UTF-8; rename it".to_owned()))?;
-        let mut settings = Dictionary::new();
-        // A playlist must not make us reach for the network.
-        settings.set("protocol_whitelist", "file");
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("yuv")) {
-            let size @ [width, height] = options
-                .size
-                .ok_or_else(|| Error::Input("raw .yuv does not hold its size; give it as --size 352x288".to_owned()))?;
-            check_size(size)?;
-            let (length, frame) = (path.metadata()?.len(), width * height + 2 * width.div_ceil(2) * height.div_ceil(2));
-            if !length.is_multiple_of(frame as u64) {
-                tracing::warn!(
-                    "{length} bytes are not a whole number of {width}x{height} frames in 8-bit 4:2:0; check --size"
-                );
-            }
-            settings.set("video_size", &format!("{width}x{height}"));
-            settings.set("framerate", &options.frame_rate.unwrap_or(30.0).to_string());
+        let is_named_raw = path.extension().is_some_and(|ending| {
+            ["yuv", "cif", "qcif", "rgb"].iter().any(|known| ending.eq_ignore_ascii_case(known))
+        });
+        if options.size.is_none() && !is_named_raw {
+            return Self::open_with(path, Demuxer::Probed);
         }
-        let input = open_bounded(&format!("file:{name}"), settings).map_err(|error| {
-            Error::Input(format!("this is not a video that FFmpeg can open, or it is cut short ({error})"))
-        })?;
+
+        // The size may be meant for another file, and a name may mislead. So the contents come first.
+        match probe::open(path, Demuxer::Certain) {
+            Ok(input) if input.streams().len() > 0 => return Self::of(input),
+            Err(error) if probe::is_signed(path)? => return Err(error),
+            _ => {}
+        }
+        if probe::starts_as_annex_b(path)? {
+            return Self::open_with(path, Demuxer::Probed);
+        }
+
+        let missing = || Error::Input("raw video does not hold its size; give it as --size 352x288".to_owned());
+        let size @ [width, height] = options.size.ok_or_else(missing)?;
+        check_size(size)?;
+        raw::check(path, size, options.pixel_format)?;
+
+        let mut settings = Dictionary::new();
+        settings.set("video_size", &format!("{width}x{height}"));
+        settings.set("pixel_format", &options.pixel_format.unwrap_or(PixelFormat::DEFAULT).to_string());
+        settings.set("framerate", RAW_FRAME_RATE);
+        Self::open_with(path, Demuxer::Raw(settings))
+    }
+
+    /// Opens a file again that has proved not to be raw.
+    pub(crate) fn reopen(path: &Path) -> Result<Self, Error> {
+        Self::open_with(path, Demuxer::Probed)
+    }
+
+    fn open_with(path: &Path, demuxer: Demuxer) -> Result<Self, Error> {
+        Self::of(probe::open(path, demuxer)?)
+    }
+
+    fn of(input: Input) -> Result<Self, Error> {
         // FFmpeg renders text files as video, and gives a song's cover as a video track.
         let is_video = |stream: &format::stream::Stream<'_>| {
             stream.parameters().medium() == media::Type::Video
@@ -93,6 +109,42 @@ impl Container {
 
     pub(crate) fn is_annex_b(&self) -> bool {
         self.input.format().name() == "h264"
+    }
+
+    /// Whether frames come with times. For a bare stream or a picture file, FFmpeg makes them up.
+    #[allow(unsafe_code)]
+    pub(crate) fn has_timestamps(&self) -> bool {
+        let format = self.input.format();
+        // SAFETY: FFmpeg's formats are static.
+        let flags = unsafe { (*format.as_ptr()).flags };
+        let is_pictures = ["rawvideo", "image2", "mjpeg"].contains(&format.name()) || format.name().ends_with("_pipe");
+        flags & ffi::AVFMT_NOTIMESTAMPS == 0 && !is_pictures
+    }
+
+    /// A timestamp or a duration of the video track, in seconds.
+    pub(crate) fn seconds(&self, ticks: i64) -> f64 {
+        ticks as f64 * f64::from(self.stream().time_base())
+    }
+
+    /// How long the container says that its video lasts, in seconds.
+    pub(crate) fn duration(&self) -> Option<f64> {
+        // The file's own length counts from 0, and may be that of a longer sound track.
+        let start = self.seconds(self.stream().start_time().max(0));
+        let of_file = if self.input.nb_streams() == 1 { self.input.duration() as f64 / 1e6 - start } else { 0.0 };
+        [self.seconds(self.stream().duration()), of_file].into_iter().find(|&seconds| seconds > 0.0)
+    }
+
+    #[allow(unsafe_code)]
+    pub(crate) fn look(&self) -> Look {
+        let stream = self.stream();
+        let matrix = stream.side_data().find(|data| data.kind() == side_data::Type::DisplayMatrix);
+        // SAFETY: the track and its parameters live as long as the container.
+        let (track, parameters) = unsafe { (&*stream.as_ptr(), &*stream.parameters().as_ptr()) };
+        Look {
+            orientation: matrix.map(|matrix| Orientation::of_matrix(matrix.data())).unwrap_or_default(),
+            aspect: Some(Rational::from(track.sample_aspect_ratio)).filter(|aspect| aspect.0 > 0 && aspect.1 > 0),
+            colour: Colour { range: parameters.color_range.into(), matrix: parameters.color_space.into() },
+        }
     }
 
     /// The size that the container claims; zeros if it claims none.
@@ -131,7 +183,7 @@ impl Container {
     /// The next packet of the video track.
     pub(crate) fn read(&mut self) -> Option<Packet> {
         let mut faults = 0;
-        while faults < 1000 {
+        while faults < MOST_FAULTS {
             let mut packet = Packet::empty();
             match packet.read(&mut self.input) {
                 Ok(()) if packet.stream() != self.track || packet.size() == 0 => {}
@@ -140,34 +192,17 @@ impl Container {
                     return Some(packet);
                 }
                 Err(ffmpeg_next::Error::Eof) => break,
-                Err(_) => (self.damaged, faults) = (true, faults + 1),
+                Err(_) => { self.damaged = true; faults += 1; }
             }
         }
         None
     }
 }
 
-/// Opens and probes a file. Probing decodes a little, so its decoders get the limit on picture size too.
+/// Whether the container wants a packet decoded but not shown, as an edit list does.
 #[allow(unsafe_code)]
-fn open_bounded(url: &str, settings: Dictionary<'_>) -> Result<Input, ffmpeg_next::Error> {
-    use ffmpeg_next::ffi;
-    let url = std::ffi::CString::new(url).map_err(|_| ffmpeg_next::Error::InvalidData)?;
-    let check = |status: i32| if status < 0 { Err(ffmpeg_next::Error::from(status)) } else { Ok(()) };
-    // SAFETY: each dictionary is given to FFmpeg and taken back once, and `Input` owns the context once it is open.
-    unsafe {
-        let (mut context, mut settings) = (std::ptr::null_mut(), settings.disown());
-        let status = ffi::avformat_open_input(&mut context, url.as_ptr(), std::ptr::null_mut(), &mut settings);
-        drop(Dictionary::own(settings));
-        check(status)?;
-        let input = Input::wrap(context);
-        let limit =
-            || [("max_pixels".to_owned(), MAX_PIXELS.to_string())].into_iter().collect::<Dictionary<'_>>().disown();
-        let mut limits: Vec<_> = (0..input.nb_streams()).map(|_| limit()).collect();
-        let status = ffi::avformat_find_stream_info(
-            context,
-            if limits.is_empty() { std::ptr::null_mut() } else { limits.as_mut_ptr() },
-        );
-        limits.into_iter().for_each(|limit| drop(Dictionary::own(limit)));
-        check(status).map(|()| input)
-    }
+pub(crate) fn is_hidden(packet: &Packet) -> bool {
+    // SAFETY: the packet is valid.
+    let flags = unsafe { (*ffmpeg_next::packet::Ref::as_ptr(packet)).flags };
+    flags & ffi::AV_PKT_FLAG_DISCARD != 0
 }

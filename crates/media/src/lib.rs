@@ -1,27 +1,48 @@
 #![doc = include_str!("../README.md")]
 
+mod clock;
+mod coded;
 mod conceal;
+mod convert;
 mod decoder;
 mod demo;
 mod demux;
 mod encoder;
+mod framing;
 mod input;
+mod layout;
+mod location;
+mod look;
 mod picture;
+mod playback;
 mod preview;
+mod probe;
+mod raw;
 mod reader;
+mod reference;
 mod source;
 mod y4m;
 
+pub use coded::CodedFrame;
 pub use conceal::Concealment;
 pub use decoder::Decoder;
-pub use demux::{CodedFrame, Frames};
+pub use demux::Frames;
 pub use encoder::{EncodeOptions, encode};
 pub use input::InputOptions;
 pub use picture::Picture;
 pub use preview::Preview;
+pub use raw::PixelFormat;
 pub use reader::Reader;
 pub use source::Source;
 pub use y4m::Y4mWriter;
+
+// For the other lossvis crates.
+#[doc(hidden)]
+pub use {
+    location::open_input,
+    playback::{Playback, Played},
+    reference::{AlignedPictures, Alignment},
+};
 
 /// Why a video could not be read or written. The caller knows the file, and names it.
 #[derive(Debug, thiserror::Error)]

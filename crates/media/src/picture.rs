@@ -1,106 +1,69 @@
-//! A decoded picture, and conversions of it.
+//! A decoded picture.
 
 #![allow(unsafe_code)]
 
 use std::sync::Arc;
 
-use ffmpeg_next::software::scaling;
 use ffmpeg_next::{ffi, format::Pixel, frame::Video};
 use lossvis_app::Plane;
 
-use crate::{Error, failed};
+use crate::Error;
+use crate::convert::Converter;
+use crate::layout::{Layout, plane_bytes, rows, share};
+use crate::look::{Colour, Orientation, aspect, is_rgb, set_aspect};
 
-/// How a planar YUV or grey format lies in memory.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Layout {
-    pub(crate) planes: usize,
-    pub(crate) depth: usize,
-    /// The base-2 logarithm of the chroma subsampling, across and down.
-    pub(crate) chroma: [usize; 2],
-}
-
-impl Layout {
-    /// `None` for packed, paletted and big-endian formats.
-    pub(crate) fn of(format: Pixel) -> Option<Self> {
-        // SAFETY: FFmpeg's descriptors are static.
-        let descriptor = unsafe { &*format.descriptor()?.as_ptr() };
-        let (planes, depth) = (usize::from(descriptor.nb_components).min(3), descriptor.comp[0].depth as usize);
-        let mut used: Vec<_> = descriptor.comp[..planes].iter().map(|component| component.plane).collect();
-        used.dedup();
-        let plain = descriptor.flags & (ffi::AV_PIX_FMT_FLAG_BE | ffi::AV_PIX_FMT_FLAG_PAL) as u64 == 0;
-        let chroma = [descriptor.log2_chroma_w.into(), descriptor.log2_chroma_h.into()];
-        (plain && used.len() == planes && planes != 2 && (8..=16).contains(&depth)).then_some(Self {
-            planes,
-            depth,
-            chroma,
-        })
-    }
-
-    pub(crate) fn sample_bytes(self) -> usize {
-        self.depth.div_ceil(8)
-    }
-
-    /// The subsampling of `plane`.
-    pub(crate) fn shifts(self, plane: usize) -> [usize; 2] {
-        if plane == 0 { [0, 0] } else { self.chroma }
-    }
-
-    /// The bytes of a mid-grey sample.
-    pub(crate) fn grey(self) -> [u8; 2] {
-        if self.depth == 8 { [128; 2] } else { (1u16 << (self.depth - 1)).to_le_bytes() }
-    }
-}
-
-/// The bytes of each row of a plane. Unlike `Video::data`, this stays inside the buffer of a cropped frame.
-pub(crate) fn rows(frame: &Video, layout: Layout, plane: usize) -> impl Iterator<Item = &[u8]> {
-    let (samples, width, stride) = plane_bytes(frame, layout, plane);
-    samples.chunks(stride).map(move |row| &row[..width])
-}
-
-fn plane_bytes(frame: &Video, layout: Layout, plane: usize) -> (&[u8], usize, usize) {
-    let [across, down] = layout.shifts(plane);
-    let width = (frame.width() as usize).div_ceil(1 << across) * layout.sample_bytes();
-    let (height, stride) = ((frame.height() as usize).div_ceil(1 << down), frame.stride(plane));
-    // SAFETY: pictures hold allocated frames with positive strides, whose planes have this many rows of this width.
-    (unsafe { std::slice::from_raw_parts((*frame.as_ptr()).data[plane], (height - 1) * stride + width) }, width, stride)
-}
-
-/// Another reference to the same samples.
-pub(crate) fn share(frame: &Video) -> Video {
-    let mut shared = Video::empty();
-    // SAFETY: both frames are valid, and the new one is empty. A failure leaves it empty, which callers check.
-    unsafe { ffi::av_frame_ref(shared.as_mut_ptr(), frame.as_ptr()) };
-    shared
-}
-
-struct Inner {
+struct Samples {
     frame: Video,
     layout: Layout,
     /// Luma rounded to 8 bits, where the frame is deeper.
     narrowed: Vec<u8>,
+    /// What the frame was made from, if that was RGB.
+    rgb: Option<Video>,
 }
 
-/// A picture in planar YUV of any depth. Clones share the samples.
+/// A picture in planar YUV of any depth, as it is stored: a rotation applies only when it is shown or saved. Clones
+/// share the samples.
 #[derive(Clone)]
-pub struct Picture(Arc<Inner>);
+pub struct Picture {
+    samples: Arc<Samples>,
+    orientation: Orientation,
+}
+
+/// Deep luma, rounded to 8 bits.
+fn narrow(frame: &Video, layout: Layout) -> Vec<u8> {
+    let shift = layout.depth - 8;
+    let round = |pair: &[u8; 2]| (u16::from_le_bytes(*pair).saturating_add(1 << (shift - 1)) >> shift).min(255) as u8;
+    let mut narrowed = Vec::with_capacity(frame.width() as usize * frame.height() as usize);
+    for row in rows(frame, layout, 0) {
+        narrowed.extend(row.as_chunks().0.iter().map(round));
+    }
+    narrowed
+}
 
 impl Picture {
-    /// `None` if the frame is empty, upside down or not planar.
+    /// Takes a frame of any format. `None` if it is empty or cannot be converted.
     pub(crate) fn new(frame: Video) -> Option<Self> {
-        let layout = Layout::of(frame.format()).filter(|_| frame.width() > 0 && frame.height() > 0)?;
         // SAFETY: the frame is valid.
         let raw = unsafe { &*frame.as_ptr() };
-        if (0..layout.planes).any(|plane| raw.data[plane].is_null() || raw.linesize[plane] <= 0) {
+        if frame.width() == 0 || frame.height() == 0 || raw.data[0].is_null() {
             return None;
         }
-        let mut narrowed = Vec::new();
-        for row in rows(&frame, layout, 0).take_while(|_| layout.depth > 8) {
-            let narrow = |pair: &[u8; 2]| {
-                (u16::from_le_bytes(*pair).saturating_add(1 << (layout.depth - 9)) >> (layout.depth - 8)).min(255) as u8
-            };
-            narrowed.extend(row.as_chunks().0.iter().map(narrow));
-        }
-        Some(Self(Arc::new(Inner { frame, layout, narrowed })))
+
+        let stored = Layout::of(frame.format());
+        let rgb = is_rgb(frame.format()).then(|| share(&frame));
+        let is_plain = |layout: &Layout| rgb.is_none() && raw.linesize[..layout.planes].iter().all(|&stride| stride > 0);
+        let frame = if stored.as_ref().is_some_and(is_plain) {
+            frame
+        } else {
+            let colour = if rgb.is_some() { Colour::FROM_RGB } else { Colour::of(&frame) };
+            let size = [frame.width() as usize, frame.height() as usize];
+            Converter::new(stored.map_or(Pixel::YUV444P, Layout::unsampled), size, colour).convert(&frame).ok()?
+        };
+
+        let layout = Layout::of(frame.format())?;
+        let narrowed = if layout.depth > 8 { narrow(&frame, layout) } else { Vec::new() };
+        let samples = Arc::new(Samples { frame, layout, narrowed, rgb });
+        Some(Self { samples, orientation: Orientation::default() })
     }
 
     /// The part of `frame` within left, top, width and height.
@@ -108,105 +71,140 @@ impl Picture {
         let mut view = share(frame);
         let right = (view.width() as usize).checked_sub(left + width)?;
         let bottom = (view.height() as usize).checked_sub(top + height)?;
+
         // SAFETY: the frame is valid, and FFmpeg checks the rectangle.
         let status = unsafe {
-            let raw = view.as_mut_ptr();
-            ((*raw).crop_left, (*raw).crop_top, (*raw).crop_right, (*raw).crop_bottom) = (left, top, right, bottom);
+            let raw = &mut *view.as_mut_ptr();
+            raw.crop_left = left;
+            raw.crop_top = top;
+            raw.crop_right = right;
+            raw.crop_bottom = bottom;
             ffi::av_frame_apply_cropping(raw, ffi::AV_FRAME_CROP_UNALIGNED as i32)
         };
-        Self::new(view).filter(|_| status >= 0)
+        if status < 0 { None } else { Self::new(view) }
+    }
+
+    /// The same samples, to be shown in `orientation`.
+    pub(crate) fn oriented(self, orientation: Orientation) -> Self {
+        Self { orientation, ..self }
     }
 
     /// A mid-grey picture of the same size and format.
     pub fn grey(&self) -> Self {
-        Self::grey_in(self.0.frame.format(), self.size())
-    }
-
-    pub(crate) fn grey_in(format: Pixel, [width, height]: [usize; 2]) -> Self {
-        let mut frame = Video::new(format, width as u32, height as u32);
-        let layout = Layout::of(format).expect("the format is planar");
-        for plane in 0..layout.planes {
-            frame.data_mut(plane).as_chunks_mut().0.fill(layout.grey());
-        }
-        Self::new(frame).expect("the size is that of an existing frame")
+        let mut frame = grey_frame(self.frame().format(), self.size());
+        self.colour().mark(&mut frame);
+        set_aspect(&mut frame, aspect(self.frame()));
+        Self::new(frame).expect("the size is that of an existing frame").oriented(self.orientation)
     }
 
     /// Width and height in luma samples.
     pub fn size(&self) -> [usize; 2] {
-        [self.0.frame.width() as usize, self.0.frame.height() as usize]
+        [self.frame().width() as usize, self.frame().height() as usize]
     }
 
-    /// The luma plane, rounded to 8 bits if the picture is deeper.
+    /// The luma plane, rounded to 8 bits if the picture is deeper. That of RGB is BT.601's, from 16 to 235.
     pub fn luma(&self) -> Plane<'_> {
         let [width, height] = self.size();
-        let (samples, _, stride) = if self.0.layout.depth > 8 {
-            (&self.0.narrowed[..], width, width)
+        let plane = if self.layout().depth > 8 {
+            Plane::new(&self.samples.narrowed, width, height, width)
         } else {
-            plane_bytes(&self.0.frame, self.0.layout, 0)
+            let luma = plane_bytes(self.frame(), self.layout(), 0);
+            Plane::new(luma.bytes, width, height, luma.stride)
         };
-        Plane::new(samples, width, height, stride).expect("a picture is never empty")
+        plane.expect("a picture is never empty")
     }
 
-    /// The picture as packed 8-bit RGB, scaled down to `most` samples on its longer side; with its width and height.
+    /// The picture as it is shown, in packed 8-bit RGB, scaled down to `most` samples on its longer side; with its
+    /// width and height.
     pub fn to_rgb(&self, most: usize) -> Result<(Vec<u8>, [usize; 2]), Error> {
-        let size = self.size_within(most);
-        let frame = Converter::new(Pixel::RGB24, size).convert(self.frame())?;
-        Ok((frame.data(0).chunks(frame.stride(0)).flat_map(|row| &row[..3 * size[0]]).copied().collect(), size))
+        let upright = self.upright()?;
+        let size = upright.size_within(most);
+        let frame = Converter::new(Pixel::RGB24, size, upright.colour()).convert(upright.original())?;
+        let rows = frame.data(0).chunks(frame.stride(0));
+        Ok((rows.flat_map(|row| &row[..3 * size[0]]).copied().collect(), size))
     }
 
-    /// An even size of the same shape, with at most `most` samples a side.
+    /// The picture turned the way that it is shown.
+    pub(crate) fn upright(&self) -> Result<Self, Error> {
+        self.turned(self.orientation)
+    }
+
+    pub(crate) fn turned(&self, turn: Orientation) -> Result<Self, Error> {
+        if turn == Orientation::default() {
+            return Ok(self.clone().oriented(turn));
+        }
+
+        // Chroma that is subsampled along one axis only has no format once the axes are swapped.
+        let [across, down] = self.layout().chroma;
+        let format = if turn.transposed && across != down { self.layout().unsampled() } else { self.frame().format() };
+        let source = Converter::new(format, self.size(), self.colour()).convert(self.frame())?;
+        let layout = Layout::of(format).expect("the format is planar");
+
+        let [width, height] = self.size().map(|side| side as u32);
+        let mut frame = if turn.transposed { Video::new(format, height, width) } else { Video::new(format, width, height) };
+        for plane in 0..layout.planes {
+            turn_plane(&source, &mut frame, layout, plane, turn);
+        }
+        self.colour().mark(&mut frame);
+        set_aspect(&mut frame, aspect(&source).map(|aspect| if turn.transposed { aspect.invert() } else { aspect }));
+        Ok(Self::new(frame).expect("the size is that of an existing frame"))
+    }
+
+    /// An even size of the shape that the picture has on screen, with square samples and at most `most` a side.
     pub(crate) fn size_within(&self, most: usize) -> [usize; 2] {
-        let longer = self.size()[0].max(self.size()[1]);
-        self.size().map(|side| (side * most.min(longer) / longer / 2 * 2).max(2))
+        let [width, height] = self.size();
+        let stretch = aspect(self.frame()).map_or(1.0, f64::from).clamp(0.01, 100.0);
+        let shown = [((width as f64 * stretch).round() as usize).max(1), height];
+        let longer = shown[0].max(shown[1]);
+        shown.map(|side| (side * most.min(longer) / longer / 2 * 2).max(2))
     }
 
     pub(crate) fn frame(&self) -> &Video {
-        &self.0.frame
+        &self.samples.frame
+    }
+
+    /// The frame to convert from: the RGB one, if there was one.
+    pub(crate) fn original(&self) -> &Video {
+        self.samples.rgb.as_ref().unwrap_or(self.frame())
     }
 
     pub(crate) fn layout(&self) -> Layout {
-        self.0.layout
+        self.samples.layout
+    }
+
+    pub(crate) fn colour(&self) -> Colour {
+        Colour::of(self.frame())
+    }
+
+    pub(crate) fn orientation(&self) -> Orientation {
+        self.orientation
     }
 }
 
-/// Brings frames to one format and size. Those that have it already are shared, not copied.
-pub(crate) struct Converter {
-    format: Pixel,
-    size: [u32; 2],
-    scaler: Option<scaling::Context>,
+/// A mid-grey frame in a planar `format`.
+pub(crate) fn grey_frame(format: Pixel, [width, height]: [usize; 2]) -> Video {
+    let mut frame = Video::new(format, width as u32, height as u32);
+    let layout = Layout::of(format).expect("the format is planar");
+    for plane in 0..layout.planes {
+        frame.data_mut(plane).as_chunks_mut().0.fill(layout.grey());
+    }
+    frame
 }
 
-// SAFETY: a scaler is plain memory, tied to no thread.
-unsafe impl Send for Converter {}
+fn turn_plane(source: &Video, target: &mut Video, layout: Layout, plane: usize, turn: Orientation) {
+    let from: Vec<&[u8]> = rows(source, layout, plane).collect();
+    let bytes = layout.sample_bytes();
+    let stored = [from[0].len() / bytes, from.len()];
+    let [width, height] = if turn.transposed { [stored[1], stored[0]] } else { stored };
 
-impl Converter {
-    pub(crate) fn new(format: Pixel, size: [usize; 2]) -> Self {
-        Self { format, size: size.map(|side| side as u32), scaler: None }
-    }
-
-    pub(crate) fn convert(&mut self, frame: &Video) -> Result<Video, Error> {
-        let (format, width, height) = (frame.format(), frame.width(), frame.height());
-        if (format, [width, height]) == (self.format, self.size) {
-            return Ok(share(frame));
+    let stride = target.stride(plane);
+    for (y, row) in target.data_mut(plane).chunks_mut(stride).take(height).enumerate() {
+        let y = if turn.mirrored[1] { height - 1 - y } else { y };
+        for (x, sample) in row.chunks_exact_mut(bytes).take(width).enumerate() {
+            let x = if turn.mirrored[0] { width - 1 - x } else { x };
+            let (column, line) = if turn.transposed { (y, x) } else { (x, y) };
+            sample[0] = from[line][column * bytes];
+            sample[bytes - 1] = from[line][column * bytes + bytes - 1];
         }
-        let fits = |scaler: &scaling::Context| {
-            (scaler.input().format, scaler.input().width, scaler.input().height) == (format, width, height)
-        };
-        let scaler = match self.scaler.take().filter(fits) {
-            Some(scaler) => scaler,
-            None => scaling::Context::get(
-                format,
-                width,
-                height,
-                self.format,
-                self.size[0],
-                self.size[1],
-                scaling::Flags::BICUBIC,
-            )
-            .map_err(failed("convert the pictures"))?,
-        };
-        let mut converted = Video::empty();
-        self.scaler.insert(scaler).run(frame, &mut converted).map_err(failed("convert a picture"))?;
-        Ok(converted)
     }
 }

@@ -1,10 +1,18 @@
 //! A small MP4 that browsers play.
 
-use ffmpeg_next::format::{self, Pixel, context::Output};
-use ffmpeg_next::{Rational, codec, frame::Video};
-use tempfile::NamedTempFile;
+use std::fs::File;
+use std::io::{Read, Seek};
 
-use crate::{Error, Picture, encoder::X264, failed, picture::Converter, reader::approximate};
+use ffmpeg_next::color::Range;
+use ffmpeg_next::format::context::{Output, StreamIo};
+use ffmpeg_next::format::{self, Pixel};
+use ffmpeg_next::{Rational, codec, frame::Video};
+
+use crate::clock::approximate;
+use crate::convert::Converter;
+use crate::encoder::{Signal, X264};
+use crate::look::{Colour, set_aspect};
+use crate::{Error, Picture, failed};
 
 /// Encodes pictures quickly, for looking at and not for measuring.
 pub struct Preview {
@@ -12,33 +20,36 @@ pub struct Preview {
     converter: Converter,
     output: Output,
     frame_time: Rational,
-    file: NamedTempFile,
+    file: File,
 }
 
 impl Preview {
     /// Starts a video shaped like `picture`, with at most `most` samples on its longer side.
     pub fn new(picture: &Picture, frame_rate: f64, most: usize) -> Result<Self, Error> {
-        let (size, rate) = (picture.size_within(most), approximate(frame_rate));
+        let picture = picture.upright()?;
+        let size = picture.size_within(most);
+        let rate = approximate(frame_rate);
+        // Not every browser honours the full range or oblong samples, so previews have neither.
+        let colour = Colour { range: Range::MPEG, ..picture.colour() };
+        let signal = Signal { size, rate, colour, aspect: None, ..Signal::of(&picture, rate) };
         let settings = [("preset", "ultrafast"), ("qp", "31"), ("g", "60")];
-        let (x264, file) =
-            (X264::open(size, rate, codec::Flags::GLOBAL_HEADER, &settings)?, NamedTempFile::with_prefix("lossvis-")?);
-        if file.path().to_str().is_none() {
-            return Err(Error::Input(
-                "the name of the temporary folder is not UTF-8; set TMPDIR to another".to_owned(),
-            ));
-        }
+        let x264 = X264::open(signal, codec::Flags::GLOBAL_HEADER, &settings)?;
+
+        let file = tempfile::tempfile()?;
+        let writer = file.try_clone()?;
         let start = || {
-            let mut output = format::output_as(file.path(), "mp4")?;
-            output.add_stream_with(&x264.encoder)?.set_time_base(rate.invert());
+            let mut output = format::output_to_stream(StreamIo::from_write_seek(writer)?, None, Some("mp4"))?;
+output.add_stream_with(&x264.encoder)?.set_time_base(rate.invert());
             output.write_header().map(|_| output)
         };
         let output = start().map_err(failed("start an MP4 file"))?;
-        Ok(Self { x264, converter: Converter::new(Pixel::YUV420P, size), output, frame_time: rate.invert(), file })
+        Ok(Self { x264, converter: Converter::new(Pixel::YUV420P, size, colour), output, frame_time: rate.invert(), file })
     }
 
     /// Adds the next picture.
     pub fn push(&mut self, picture: &Picture) -> Result<(), Error> {
-        let frame = self.converter.convert(picture.frame())?;
+        let mut frame = self.converter.convert(picture.upright()?.frame())?;
+set_aspect(&mut frame, None);
         self.encode(Some(frame))
     }
 
@@ -47,7 +58,11 @@ impl Preview {
         self.encode(None)?;
         self.output.write_trailer().map_err(failed("finish an MP4 file"))?;
         drop(self.output);
-        Ok(std::fs::read(self.file.path())?)
+        
+        let mut bytes = Vec::new();
+        self.file.rewind()?;
+        self.file.read_to_end(&mut bytes)?;
+        Ok(bytes)
     }
 
     fn encode(&mut self, frame: Option<Video>) -> Result<(), Error> {

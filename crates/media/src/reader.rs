@@ -2,16 +2,29 @@
 
 use std::path::Path;
 
-use ffmpeg_next::{Dictionary, Rational, codec, decoder, format::Pixel, frame::Video};
+use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 
-use crate::input::{Container, check_size, starts_as_annex_b};
-use crate::picture::{Converter, share};
-use crate::{Error, InputOptions, MAX_PIXELS, Picture, demo, source::Location};
+use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
+use crate::input::{Container, check_size, is_hidden};
+use crate::location::Location;
+use crate::look::Look;
+use crate::{Error, InputOptions, MAX_PIXELS, Picture, demo};
 
+const DEMO_FRAME_RATE: f64 = 30.0;
+/// A mean frame rate this close to the one that the file names, as a share, is that one with rounded timestamps.
+const SAME_RATE: f64 = 0.005;
+
+/// A file on its way through a decoder.
 struct Decoding {
     container: Container,
     decoder: decoder::Video,
-    _location: Location,
+    look: Look,
+    location: Location,
+    /// The packets that should each have given a frame.
+    packets: u64,
+    /// How long the latest packet lasts, in seconds.
+    packet_duration: Option<f64>,
+    draining: bool,
 }
 
 enum Origin {
@@ -19,11 +32,15 @@ enum Origin {
     Demo(demo::Clip),
 }
 
-/// Gives a video's pictures in display order: the input of [`encode`](crate::encode), or a raw reference.
+/// Gives a video's pictures upright and in display order: the input of [`encode`](crate::encode), or a raw reference.
 pub struct Reader {
     origin: Origin,
-    frame_rate: Rational,
+    /// The rate that takes the place of the file's own timing.
+    fixed_rate: Option<f64>,
     expected_frames: Option<u64>,
+    clock: Clock,
+    frames: u64,
+    ended: bool,
 }
 
 impl Reader {
@@ -33,7 +50,6 @@ impl Reader {
     /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
         let location = Location::of(path)?;
-        starts_as_annex_b(&location.path)?;
         let container = Container::open(&location.path, options)?;
         Self::from_container(location, container, options)
     }
@@ -41,33 +57,17 @@ impl Reader {
     /// The first `frames` of a CIF clip that is drawn here: a textured landscape, a pan, moving objects and a scene cut
     /// at frame 170. It has 30 frames a second, and starts over after [`Self::DEMO_FRAMES`].
     pub fn demo(frames: u64) -> Self {
-        Self {
-            origin: Origin::Demo(demo::Clip::new(frames)),
-            frame_rate: Rational(30, 1),
-            expected_frames: Some(frames),
-        }
+        Self::new(Origin::Demo(demo::Clip::new(frames)), Some(DEMO_FRAME_RATE), Some(frames))
     }
 
-    pub(crate) fn from_container(
-        location: Location,
-        container: Container,
-        options: InputOptions,
-    ) -> Result<Self, Error> {
-        let parameters = container.stream().parameters();
-        let id = parameters.id();
-        let mut settings = Dictionary::new();
-        settings.set("max_pixels", &MAX_PIXELS.to_string());
-        let opened = codec::Context::from_parameters(parameters)
-            .and_then(|context| context.decoder().open_as_with(id, settings)?.video());
-        let decoder =
-            opened.map_err(|error| Error::Input(format!("FFmpeg cannot decode this {} video ({error})", id.name())))?;
-        let frame_rate = options.frame_rate.map(approximate).or(container.frame_rate()).unwrap_or(Rational(25, 1));
+    pub(crate) fn from_container(location: Location, container: Container, options: InputOptions) -> Result<Self, Error> {
         let expected_frames = container.frames();
-        Ok(Self {
-            origin: Origin::File(Box::new(Decoding { container, decoder, _location: location })),
-            frame_rate,
-            expected_frames,
-        })
+        let decoding = Decoding::new(location, container)?;
+        Ok(Self::new(Origin::File(Box::new(decoding)), options.frame_rate, expected_frames))
+    }
+
+    fn new(origin: Origin, fixed_rate: Option<f64>, expected_frames: Option<u64>) -> Self {
+        Self { origin, fixed_rate, expected_frames, clock: Clock::default(), frames: 0, ended: false }
     }
 
     /// About how many frames there are, if the file tells.
@@ -75,45 +75,152 @@ impl Reader {
         self.expected_frames
     }
 
-    pub(crate) fn frame_rate(&self) -> Rational {
-        self.frame_rate
+    /// The file, if its timing counts.
+    fn timed_file(&self) -> Option<&Decoding> {
+        match &self.origin {
+            Origin::File(decoding) if self.fixed_rate.is_none() => Some(decoding),
+            _ => None,
+        }
+    }
+
+    fn nominal_rate(&self) -> f64 {
+        let of_file = self.timed_file().and_then(|file| file.stated_rate().or(file.container.frame_rate().map(f64::from)));
+        self.fixed_rate.or(of_file).unwrap_or(DEFAULT_FRAME_RATE)
+    }
+
+    /// The rate at which the first `frames` last as long as they do in the file. A picture must have been read.
+    pub(crate) fn mean_frame_rate(&self, frames: u64) -> Result<Rational, Error> {
+        let nominal = self.nominal_rate();
+        let Some(file) = self.timed_file().filter(|file| file.container.has_timestamps()) else {
+            return Ok(approximate(nominal));
+        };
+
+        // Packets tell their times without being decoded.
+        let mut container = Container::reopen(&file.location.path)?;
+        let mut clock = Clock::default();
+        let mut count = 0;
+        let mut last_duration = 0.0;
+        while count < frames && let Some(packet) = container.read() {
+            if !is_hidden(&packet) {
+                clock.next(packet.dts().map(|ticks| container.seconds(ticks)), 1.0 / nominal);
+                last_duration = container.seconds(packet.duration());
+                count += 1;
+            }
+        }
+
+        let mean = count as f64 / (clock.time() + if last_duration > 0.0 { last_duration } else { 1.0 / nominal });
+        // Fields in packets of their own would double the count.
+        let is_nominal = [1.0, 2.0].iter().any(|fields| (mean / (fields * nominal) - 1.0).abs() < SAME_RATE);
+        Ok(approximate(if is_nominal { nominal } else { mean.clamp(0.01, 1000.0) }))
+    }
+
+    /// When the latest picture is shown, in seconds from the first.
+    pub(crate) fn time(&self) -> f64 {
+        self.clock.time()
+    }
+
+    /// The usual time from one picture to the next.
+    pub(crate) fn period(&self) -> f64 {
+        1.0 / self.nominal_rate()
+    }
+
+    /// Whether the file itself tells its frame times. A picture must have been read.
+    pub(crate) fn is_timed(&self) -> bool {
+        self.timed_file().is_some_and(|file| file.container.has_timestamps() || file.stated_rate().is_some())
+    }
+
+    /// When the latest picture leaves the screen.
+    pub(crate) fn end_time(&self) -> f64 {
+        let stated = self.timed_file().and_then(|file| file.packet_duration);
+        self.time() + stated.unwrap_or(self.period())
+    }
+
+    /// What the user should know of the pictures so far, and of their times.
+    pub(crate) fn doubts(&self) -> Vec<String> {
+        let mut doubts = Vec::new();
+        if self.fixed_rate.is_none() {
+            doubts = self.clock.doubts((!self.is_timed()).then(|| self.nominal_rate()));
+        }
+
+        let Origin::File(file) = &self.origin else { return doubts };
+        // VP8 has packets that are never meant to be shown, and a field may have a packet of its own.
+        let may_differ = file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
+        if file.container.damaged {
+            doubts.push("the video is damaged or cut short; the frames that decode are used".to_owned());
+        } else if self.ended && self.frames < file.packets && !may_differ {
+            doubts.push(format!("FFmpeg shows {} of the video's {} frames; the others are left out", self.frames, file.packets));
+        }
+        doubts
+    }
+
+    fn read(&mut self) -> Result<Option<Picture>, Error> {
+        let (picture, stamp) = match &mut self.origin {
+            Origin::Demo(clip) => (clip.next().and_then(Picture::new), None),
+            Origin::File(file) => {
+                let frame = file.next_frame();
+                let ticks = frame.as_ref().and_then(|frame| frame.timestamp());
+                let stamp = ticks.filter(|_| file.container.has_timestamps()).map(|ticks| file.container.seconds(ticks));
+                (frame.map(|frame| file.picture(frame)).transpose()?, stamp)
+            }
+        };
+
+        self.ended = picture.is_none();
+        if picture.is_some() {
+            self.clock.next(stamp.filter(|_| self.fixed_rate.is_none()), self.period());
+            self.frames += 1;
+        }
+        Ok(picture)
     }
 }
 
-/// A frame rate as a fraction. The rates of NTSC come out over 1001.
-pub(crate) fn approximate(rate: f64) -> Rational {
-    let denominator = if (rate - rate.round()).abs() > 1e-3 && (rate * 1.001 - (rate * 1.001).round()).abs() < 1e-3 {
-        1001
-    } else {
-        1000
-    };
-    let numerator = if denominator == 1001 { (rate * 1.001).round() * 1000.0 } else { (rate * 1000.0).round() };
-    Rational((numerator as i32).max(1), denominator).reduce()
-}
-
 impl Decoding {
-    fn next(&mut self) -> Result<Option<Picture>, Error> {
-        let (mut frame, mut draining) = (Video::empty(), false);
+    fn new(location: Location, container: Container) -> Result<Self, Error> {
+        let parameters = container.stream().parameters();
+        let id = parameters.id();
+        let mut settings = Dictionary::new();
+        settings.set("max_pixels", &MAX_PIXELS.to_string());
+        if id == codec::Id::H264 {
+            // As in `Decoder`, so that a stream is a perfect reference for itself.
+            settings.set("export_side_data", "film_grain");
+        }
+
+        let decoder = codec::Context::from_parameters(parameters)
+            .and_then(|context| context.decoder().open_as_with(id, settings)?.video())
+            .map_err(|error| Error::Input(format!("FFmpeg cannot decode this {} video ({error})", id.name())))?;
+        let look = container.look();
+        Ok(Self { container, decoder, look, location, packets: 0, packet_duration: None, draining: false })
+    }
+
+    /// The frame rate that the file states: in its container, or else in the headers that have been decoded.
+    fn stated_rate(&self) -> Option<f64> {
+        let rate = if self.container.has_timestamps() { self.container.frame_rate() } else { self.decoder.frame_rate() };
+        rate.map(f64::from).filter(|rate| (0.01..=1000.0).contains(rate))
+    }
+
+    fn next_frame(&mut self) -> Option<Video> {
+        let mut frame = Video::empty();
         while self.decoder.receive_frame(&mut frame).is_err() {
             match self.container.read() {
-                // A packet that does not decode is left out, as players do.
-                Some(packet) => self.container.damaged |= self.decoder.send_packet(&packet).is_err(),
-                None if !draining && self.decoder.send_eof().is_ok() => draining = true,
-                None => {
-                    if std::mem::take(&mut self.container.damaged) {
-                        tracing::warn!("the video is damaged or cut short; the frames that decode are used");
-                    }
-                    return Ok(None);
+                Some(packet) => {
+                    self.packets += u64::from(!is_hidden(&packet));
+                    let seconds = self.container.seconds(packet.duration());
+                    self.packet_duration = (seconds > 0.0 && self.container.has_timestamps()).then_some(seconds);
+                    // A packet that does not decode is left out, as players do.
+                    self.container.damaged |= self.decoder.send_packet(&packet).is_err();
                 }
+                None if !self.draining && self.decoder.send_eof().is_ok() => self.draining = true,
+                None => return None,
             }
         }
-        let size = [frame.width() as usize, frame.height() as usize];
-        check_size(size)?;
-        let is_yuv = frame.format().descriptor().is_some_and(|descriptor| !descriptor.name().starts_with("gbr"));
-        match Picture::new(share(&frame)).filter(|_| is_yuv) {
-            Some(picture) => Ok(Some(picture)),
-            None => Converter::new(Pixel::YUV444P, size).convert(&frame).map(Picture::new),
-        }
+        Some(frame)
+    }
+
+    fn picture(&self, mut frame: Video) -> Result<Picture, Error> {
+        check_size([frame.width() as usize, frame.height() as usize])?;
+        self.look.mark(&mut frame);
+        let format = frame.format();
+        let unusable = || Error::Input(format!("FFmpeg cannot convert pictures of the format {format:?}"));
+        Picture::new(frame).ok_or_else(unusable)?.turned(self.look.orientation)
     }
 }
 
@@ -121,9 +228,6 @@ impl Iterator for Reader {
     type Item = Result<Picture, Error>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        match &mut self.origin {
-            Origin::File(decoding) => decoding.next().transpose(),
-            Origin::Demo(clip) => clip.next().and_then(Picture::new).map(Ok),
-        }
+        self.read().transpose()
     }
 }

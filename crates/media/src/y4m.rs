@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
-use ffmpeg_next::format::Pixel;
+use ffmpeg_next::Rational;
 
-use crate::picture::{Converter, Layout, rows};
-use crate::{Error, Picture, reader::approximate};
+use crate::convert::Converter;
+use crate::layout::{Layout, rows};
+use crate::{Error, Picture, clock::approximate, look::aspect};
 
-/// Writes YUV4MPEG2. The format allows one size and depth, so later pictures are brought to those of the first.
+/// Writes YUV4MPEG2, upright. The format allows one size, depth and range, so later pictures are brought to those of the first.
 pub struct Y4mWriter<W> {
     out: W,
     layout: Layout,
@@ -17,7 +18,8 @@ pub struct Y4mWriter<W> {
 impl<W: Write> Y4mWriter<W> {
     /// Writes the header for pictures like `picture`.
     pub fn new(mut out: W, picture: &Picture, frame_rate: f64) -> Result<Self, Error> {
-        let (layout, size @ [width, height], rate) = (picture.layout(), picture.size(), approximate(frame_rate));
+        let picture = picture.upright()?;
+        let layout = picture.layout();
         let colour = match (layout.planes, layout.chroma, layout.depth) {
             (1, _, 8) => "mono".to_owned(),
             (1, _, depth) => format!("mono{depth}"),
@@ -27,19 +29,19 @@ impl<W: Write> Y4mWriter<W> {
                 if depth == 8 { sampling.to_owned() } else { format!("{sampling}p{depth}") }
             }
         };
-        let format = picture.frame().format();
-        let range = if [Pixel::YUVJ420P, Pixel::YUVJ422P, Pixel::YUVJ444P].contains(&format) {
-            " XCOLORRANGE=FULL"
-        } else {
-            ""
-        };
-        writeln!(out, "YUV4MPEG2 W{width} H{height} F{}:{} Ip A0:0 C{colour}{range}", rate.0, rate.1)?;
-        Ok(Self { out, layout, converter: Converter::new(format, size) })
+        
+        let size @ [width, height] = picture.size();
+        let Rational(frames, seconds) = approximate(frame_rate);
+        let Rational(across, down) = aspect(picture.frame()).unwrap_or(Rational(0, 0));
+        let range = if picture.colour().is_full_range() { " XCOLORRANGE=FULL" } else { "" };
+        writeln!(out, "YUV4MPEG2 W{width} H{height} F{frames}:{seconds} Ip A{across}:{down} C{colour}{range}")?;
+
+        Ok(Self { out, layout, converter: Converter::new(picture.frame().format(), size, picture.colour()) })
     }
 
-    /// Adds the next picture.
+/// Adds the next picture.
     pub fn push(&mut self, picture: &Picture) -> Result<(), Error> {
-        let frame = self.converter.convert(picture.frame())?;
+        let frame = self.converter.convert(picture.upright()?.frame())?;
         self.out.write_all(b"FRAME\n")?;
         let mut rows = (0..self.layout.planes).flat_map(|plane| rows(&frame, self.layout, plane));
         Ok(rows.try_for_each(|row| self.out.write_all(row))?)

@@ -13,7 +13,7 @@ mod video;
 pub use analysis::{Gain, Mobility, SchemeFigures, count_packet_errors, gain, mobility};
 pub use lossvis_quality::{Quality, psnr_db};
 pub use npy::{read_codebook, write_codebook};
-pub use radio::{ChannelModel, Delivery, LinkKind, PolicyKind, Radio, RadioSetup, Trace};
+pub use radio::{ChannelModel, Delivery, LinkKind, PolicyKind, Radio, RadioSetup, Trace, TraceOptions, Axes};
 pub use requirement::Requirement;
 pub use simulation::{Featured, Results, Simulation};
 pub use statistics::{Estimate, spearman};

@@ -60,11 +60,26 @@ pub struct Reference {
     pub distance: u32,
 }
 
+/// A frame's place in its stream, for the crates that play streams.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Sequencing {
+    /// The picture order count, made to rise across IDR pictures.
+    pub order: i64,
+    /// Whether `frame_num` shows that reference frames are missing before this one.
+    pub follows_gap: bool,
+    /// The stream's own bound on the frames that are decoded before one, and shown after it.
+    pub declared_reordering: Option<u32>,
+}
+
 /// How a frame stands to the others.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relations {
     /// The picture order count, made to rise across IDR pictures.
     pub(crate) order: i64,
+    /// Whether reference frames are missing before it.
+    pub(crate) follows_gap: bool,
     /// The reference frame before it on screen.
     pub(crate) previous: Option<Reference>,
     /// Every frame in its active reference lists, and the heads of the two lists.
@@ -85,6 +100,7 @@ pub struct AccessUnit {
     pub(crate) idr: bool,
     pub(crate) reference: bool,
     pub(crate) frame_rate: Option<f64>,
+    pub(crate) declared_reordering: Option<u32>,
     pub(crate) relations: Relations,
 }
 
@@ -146,6 +162,16 @@ impl AccessUnit {
     /// The frames a second that the sequence parameter set claims.
     pub fn frame_rate(&self) -> Option<f64> {
         self.frame_rate
+    }
+
+    /// Its place in the stream.
+    #[doc(hidden)]
+    pub fn sequencing(&self) -> Sequencing {
+        Sequencing {
+            order: self.relations.order,
+            follows_gap: self.relations.follows_gap,
+            declared_reordering: self.declared_reordering,
+        }
     }
 
     /// The frame that a decoder conceals from: the reference frame shown last before this one.

@@ -8,7 +8,7 @@ mod parser;
 mod references;
 
 pub(crate) use access_unit::Relations;
-pub use access_unit::{AccessUnit, Field, Reference, Slice, SliceType};
+pub use access_unit::{AccessUnit, Field, Reference, Sequencing, Slice, SliceType};
 pub use annex_b::AnnexB;
 pub use parser::Parser;
 

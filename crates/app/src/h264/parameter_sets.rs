@@ -7,7 +7,7 @@ use h264_reader::Context;
 use h264_reader::nal::pps::PicParameterSet;
 use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet, SpsError};
 use h264_reader::nal::{Nal, RefNal};
-use h264_reader::rbsp::{BitRead, BitReaderError, Integer, Primitive};
+use h264_reader::rbsp::{BitRead, BitReader, BitReaderError, Integer, Primitive};
 
 use super::MAX_MACROBLOCKS;
 use crate::Error;
@@ -15,46 +15,88 @@ use crate::Error;
 const LEVEL_BYTE: usize = 3;
 const HIGHEST_LEVEL: u8 = 62;
 
+const VUI_FLAG: &str = "vui_parameters_present_flag";
+/// Where to give up on a sequence parameter set that does not parse: first what follows its timing, then all of its VUI.
+const PLACES_TO_STOP: [Option<&str>; 3] = [None, Some("hrd_parameters_present_flag"), Some(VUI_FLAG)];
+
+/// A bit reader that keeps what parses. Once it has stopped, every field reads as zero, which means "not present".
 struct Lenient<R> {
     bits: R,
-    skip_vui: bool,
+    /// The field from which on nothing is read.
+    stop_at: Option<&'static str>,
+    /// Whether the set may end here. Everything before the VUI is needed to read slices.
+    in_vui: bool,
+    stopped: bool,
+}
+
+impl<R> Lenient<R> {
+    fn new(bits: R, stop_at: Option<&'static str>) -> Self {
+        Self { bits, stop_at, in_vui: false, stopped: false }
+    }
+
+    /// The field `name` as `read` gives it, or `None` if it is to count as zero.
+    fn field<T>(
+        &mut self,
+        name: &'static str,
+        read: impl FnOnce(&mut R) -> Result<T, BitReaderError>,
+    ) -> Result<Option<T>, BitReaderError> {
+        self.in_vui |= name == VUI_FLAG;
+        self.stopped |= self.stop_at == Some(name);
+        if self.stopped {
+            return Ok(None);
+        }
+
+        match read(&mut self.bits) {
+            Err(_) if self.in_vui => {
+                self.stopped = true;
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
+}
+
+/// Enough zero bits for any one field.
+fn zeros() -> BitReader<&'static [u8]> {
+    BitReader::new(&[0; 16])
 }
 
 impl<R: BitRead> BitRead for Lenient<R> {
     fn read_ue(&mut self, name: &'static str) -> Result<u32, BitReaderError> {
-        self.bits.read_ue(name)
+        Ok(self.field(name, |bits| bits.read_ue(name))?.unwrap_or(0))
     }
 
     fn read_se(&mut self, name: &'static str) -> Result<i32, BitReaderError> {
-        self.bits.read_se(name)
+        Ok(self.field(name, |bits| bits.read_se(name))?.unwrap_or(0))
     }
 
     fn read_bit(&mut self, name: &'static str) -> Result<bool, BitReaderError> {
-        if self.skip_vui && name == "vui_parameters_present_flag" { Ok(false) } else { self.bits.read_bit(name) }
+        Ok(self.field(name, |bits| bits.read_bit(name))?.unwrap_or(false))
     }
 
     fn read<const BITS: u32, I: Integer>(&mut self, name: &'static str) -> Result<I, BitReaderError> {
-        self.bits.read::<BITS, I>(name)
+        self.field(name, |bits| bits.read::<BITS, I>(name))?.map_or_else(|| zeros().read::<BITS, I>(name), Ok)
     }
 
     fn read_var<I: Integer>(&mut self, count: u32, name: &'static str) -> Result<I, BitReaderError> {
-        self.bits.read_var(count, name)
+        self.field(name, |bits| bits.read_var(count, name))?.map_or_else(|| zeros().read_var(count, name), Ok)
     }
 
     fn read_to<V: Primitive>(&mut self, name: &'static str) -> Result<V, BitReaderError> {
-        self.bits.read_to(name)
+        self.field(name, |bits| bits.read_to(name))?.map_or_else(|| zeros().read_to(name), Ok)
     }
 
     fn skip(&mut self, count: u32, name: &'static str) -> Result<(), BitReaderError> {
-        self.bits.skip(count, name)
+        self.field(name, |bits| bits.skip(count, name)).map(drop)
     }
 
-    fn byte_aligned(&self) -> bool {
+fn byte_aligned(&self) -> bool {
         self.bits.byte_aligned()
     }
 
-    fn has_more_rbsp_data(&mut self, name: &'static str) -> Result<bool, BitReaderError> {
-        self.bits.has_more_rbsp_data(name)
+    /// The optional tail of a picture parameter set has no bearing on slice headers, and may be stray bytes.
+    fn has_more_rbsp_data(&mut self, _name: &'static str) -> Result<bool, BitReaderError> {
+        Ok(false)
     }
 
     fn finish_rbsp(self) -> Result<(), BitReaderError> {
@@ -77,11 +119,12 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
     let mut bytes = nal.to_vec();
     let Some(level) = bytes.get_mut(LEVEL_BYTE) else { return Ok(None) };
     *level = HIGHEST_LEVEL;
-    let read =
-        |skip_vui| SeqParameterSet::from_bits(Lenient { bits: RefNal::new(&bytes, &[], true).rbsp_bits(), skip_vui });
+    
+    let read = |stop_at| SeqParameterSet::from_bits(Lenient::new(RefNal::new(&bytes, &[], true).rbsp_bits(), stop_at));
+    let [whole, up_to_timing, without_vui] = PLACES_TO_STOP;
     let fits = |[columns, rows]: [usize; 2]| columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS;
-    match read(false).or_else(|_| read(true)) {
-        Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
+    match read(whole).or_else(|_| read(up_to_timing)).or_else(|_| read(without_vui)) {
+Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
         Ok(_) | Err(SpsError::FieldValueTooLarge { name: "pic_size_in_map_units", .. }) => Err(Error::TooLarge(
             "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and 16,384 samples a side",
         )),
@@ -91,5 +134,5 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
 
 /// Reads a picture parameter set. `None` if it is damaged, or its sequence parameter set is unknown.
 pub(super) fn picture(context: &Context, nal: &[u8]) -> Option<PicParameterSet> {
-    PicParameterSet::from_bits(context, Lenient { bits: RefNal::new(nal, &[], true).rbsp_bits(), skip_vui: false }).ok()
+    PicParameterSet::from_bits(context, Lenient::new(RefNal::new(nal, &[], true).rbsp_bits(), None)).ok()
 }

@@ -149,6 +149,7 @@ impl Parser {
 
     fn begin(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> AccessUnit {
         self.units += 1;
+        let restrictions = sps.vui_parameters.as_ref().and_then(|vui| vui.bitstream_restrictions.as_ref());
         AccessUnit {
             index: self.units - 1,
             bytes: Vec::new(),
@@ -158,7 +159,8 @@ impl Parser {
             idr: header.idr_pic_id.is_some(),
             reference: header.dec_ref_pic_marking.is_some(),
             frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
-            relations: self.references.begin(header, sps),
+            declared_reordering: restrictions.map(|limits| limits.max_num_reorder_frames),
+relations: self.references.begin(header, sps),
         }
     }
 }

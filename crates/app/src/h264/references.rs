@@ -53,6 +53,8 @@ pub(super) struct References {
     frames: Vec<Frame>,
     /// Whether the stream counts frames in steps of 1; most count in steps of 2.
     single_steps: bool,
+    /// The `frame_num` of the latest reference frame.
+    latest: Option<i64>,
 }
 
 impl References {
@@ -69,7 +71,19 @@ impl References {
                 let distance = frame.order.abs_diff(order).div_ceil(if self.single_steps { 1 } else { 2 });
                 Reference { index: frame.index, distance: distance.clamp(1, 64) as u32 }
             });
-        Relations { order, previous, ..Relations::default() }
+        Relations { order, previous, follows_gap: self.follows_gap(header, sps), ..Relations::default() }
+    }
+
+    /// `frame_num` rises by one after each reference frame, unless the stream allows itself gaps (clause 7.4.3).
+    fn follows_gap(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
+        let numbering = Numbering::new(header, sps);
+        let step = self.latest.map_or(0, |latest| (numbering.frame_num - latest).rem_euclid(numbering.range));
+        let is_gap = step > 1 && header.idr_pic_id.is_none() && !sps.gaps_in_frame_num_value_allowed_flag;
+        if is_gap {
+            // The frames that follow are counted from the last one that is missing.
+            self.latest = Some(numbering.frame_num - 1);
+        }
+        is_gap
     }
 
     /// Adds the frames in a slice's reference lists to `relations`.
@@ -157,7 +171,8 @@ impl References {
                 let oldest = self.frames.iter().position(|frame| frame.long_term.is_none());
                 self.frames.remove(oldest.unwrap_or(0));
             }
-            self.frames.push(own);
+            self.latest = Some(own.frame_num);
+self.frames.push(own);
         }
         relations.references.retain(|&reference| reference != index);
         relations.heads = relations.heads.map(|head| head.filter(|&head| head != index));

@@ -23,6 +23,7 @@ pub(crate) struct Args {
     bits: u32,
     /// Write the codebook as complex128 of the shape [codewords, tx, streams]
     #[arg(short, long, value_name = "FILE.npy")]
+    #[serde(serialize_with = "crate::files::as_text")]
     output: Option<PathBuf>,
     /// Fixes the search
     #[arg(long, default_value_t = 1)]

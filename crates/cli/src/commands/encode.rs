@@ -51,9 +51,11 @@ impl Layout {
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
     /// Any video that FFmpeg reads, raw .yuv, or - for standard input
+    #[serde(serialize_with = "crate::files::as_text")]
     input: PathBuf,
     /// The H.264 byte stream to write
     #[arg(short, long, value_name = "OUT.264")]
+    #[serde(serialize_with = "crate::files::as_text")]
     output: PathBuf,
     #[command(flatten)]
     #[serde(flatten)]

@@ -20,12 +20,15 @@ use crate::{Console, Usage, progress::Named};
 pub(crate) struct Args {
     /// The clips to learn from
     #[arg(required = true)]
+    #[serde(serialize_with = "crate::files::as_text")]
     inputs: Vec<PathBuf>,
     /// The model file to write. It has the terms of --model, or of the built-in model
     #[arg(short, long, value_name = "MODEL.csv")]
+    #[serde(serialize_with = "crate::files::as_text")]
     output: PathBuf,
     /// Viewers' labels, in place of measured damage: the columns slice, visibility and, with several clips, clip
     #[arg(long, value_name = "FILE.csv", conflicts_with_all = ["layout", "slices", "concealment"])]
+    #[serde(serialize_with = "crate::files::as_text")]
     labels: Option<PathBuf>,
     /// Slices to drop in each stream, one at a time
     #[arg(long, default_value_t = 400, value_parser = clap::value_parser!(u32).range(1..))]
@@ -38,6 +41,7 @@ pub(crate) struct Args {
     concealment: ConcealmentFlag,
     /// Write every labelled slice with its features, in a form that --labels reads
     #[arg(long, value_name = "OUT.csv")]
+    #[serde(serialize_with = "crate::files::as_text")]
     save_labels: Option<PathBuf>,
     /// Fixes which slices are dropped
     #[arg(long, default_value_t = 1)]

@@ -31,6 +31,7 @@ pub(crate) struct Args {
     draws: u64,
     /// The video whose visibility G_PP is worked out for [default: the start of the built-in clip]
     #[arg(long, value_name = "VIDEO")]
+    #[serde(serialize_with = "crate::files::as_text")]
     input: Option<PathBuf>,
     /// The bits a second that mode selection must carry [default: the video's]
     #[arg(long, value_parser = bit_rate)]

@@ -54,9 +54,11 @@ pub(crate) struct TagArgs {
     ends: Ends,
     /// The sender's SDP file, for parameter sets that do not come in band
     #[arg(long, value_name = "FILE")]
+    #[serde(serialize_with = "crate::files::as_text")]
     sdp: Option<PathBuf>,
     /// A model file, in place of the built-in model
     #[arg(long, value_name = "FILE")]
+    #[serde(serialize_with = "crate::files::as_text")]
     model: Option<PathBuf>,
     /// How long a packet may wait for its score, before it goes on with the highest visibility
     #[arg(long, default_value_t = 55.0, value_parser = within(0.0, 1000.0))]

@@ -17,12 +17,15 @@ use crate::{Console, flags::ScoreFlags, report::figures};
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
     /// H.264 in any container, any other video, or - for standard input
+    #[serde(serialize_with = "crate::files::as_text")]
     input: PathBuf,
     /// Write one row for each slice
     #[arg(long, value_name = "OUT.csv")]
+    #[serde(serialize_with = "crate::files::as_text")]
     csv: Option<PathBuf>,
     /// Draw the visibility map, frames by slices; as SVG if the name ends so
     #[arg(long, value_name = "OUT.png")]
+    #[serde(serialize_with = "crate::files::as_text")]
     map: Option<PathBuf>,
     #[command(flatten)]
     #[serde(flatten)]

@@ -29,6 +29,7 @@ enum Scores {
 #[command(no_binary_name = true)]
 pub(crate) struct Args {
     /// H.264 in any container, any other video, or - for standard input
+    #[serde(serialize_with = "crate::files::as_text")]
     pub(crate) input: PathBuf,
     /// Es/N0: 5, or -4,-2,0, or -10:2:20
     #[arg(long, allow_hyphen_values = true, default_value = "-9:3:6")]
@@ -50,6 +51,7 @@ pub(crate) struct Args {
     pub(crate) target: f64,
     /// Write report.html here, with CSV files and figures
     #[arg(long, value_name = "DIR")]
+    #[serde(serialize_with = "crate::files::as_text")]
     out: Option<PathBuf>,
     /// Also write what the viewer sees in the report's run, as DIR/POLICY.y4m
     #[arg(long, requires = "out")]
@@ -179,7 +181,7 @@ impl Args {
     }
 
     pub(crate) fn simulation(&mut self, mut link: RadioSetup, clip: &Clip) -> Result<Simulation> {
-        link.coherence = self.radio.resolve_coherence(clip.gop());
+        link.coherence = self.radio.resolve_coherence_for(clip, link.coherence);
         let mut policies: Vec<PolicyKind> = Vec::new();
         self.policy.retain(|policy| {
             !policies.contains(&policy.0) && {

@@ -10,7 +10,7 @@ use clap::{Args, ValueEnum};
 use lossvis_mac::{Arq, Harq};
 use lossvis_phy::{Antennas, Bits, Codebook, CodingGainFit, Receiver};
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
-use lossvis_sim::{LinkKind, RadioSetup, Trace, read_codebook};
+use lossvis_sim::{Axes, Clip, LinkKind, RadioSetup, Trace, TraceOptions, read_codebook};
 use rayon::prelude::*;
 use serde::Serialize;
 
@@ -83,6 +83,7 @@ pub(crate) struct LinkFlags {
     feedback_bits: Option<u32>,
     /// Precode from this codebook, of the shape [codewords, tx, streams]
     #[arg(long, value_name = "FILE.npy", conflicts_with = "feedback_bits")]
+    #[serde(serialize_with = "crate::files::as_text")]
     codebook: Option<PathBuf>,
     /// Correlation of neighbouring transmit antennas, 0 to 1
     #[arg(long, value_parser = within(0.0, 1.0), value_name = "RHO")]
@@ -93,9 +94,16 @@ pub(crate) struct LinkFlags {
     /// Power of the line of sight over that of the scattered waves, as a linear ratio
     #[arg(long, value_parser = within(0.0, 1e6), value_name = "K")]
     rician_k: Option<f64>,
-    /// Measured channels, [time, rx, tx] or [time, subcarrier, rx, tx], scaled to unit mean power; one step a coherence time
+    /// Measured channels as .npy or .npz, [time, rx, tx] or [time, subcarrier, rx, tx], scaled to unit mean power; one step a coherence time
     #[arg(long, value_name = "FILE.npy", conflicts_with_all = ["tx_correlation", "rx_correlation", "rician_k"])]
+    #[serde(serialize_with = "crate::files::as_text")]
     channel: Option<PathBuf>,
+    /// The axes of --channel, from time, subcarrier, rx, tx, complex (real and imaginary parts) and first (take entry 0)
+    #[arg(long, requires = "channel", value_name = "time,rx,tx")]
+    channel_axes: Option<Text<Axes>>,
+    /// The array in an .npz --channel that holds several, or two as REAL,IMAGINARY
+    #[arg(long, requires = "channel", value_name = "NAME")]
+    channel_array: Option<String>,
     /// The subcarrier of --channel, from 0 [default: 0]
     #[arg(long, requires = "channel")]
     subcarrier: Option<usize>,
@@ -117,14 +125,24 @@ impl LinkFlags {
         self.codebook.iter().chain(&self.channel)
     }
 
+    /// Reads the channel file, and notes which axes it was taken to have.
+    fn read_trace(&mut self) -> Result<Option<Trace>> {
+        let Some(path) = &self.channel else { return Ok(None) };
+        let mut options = TraceOptions::default();
+        options.axes = self.channel_axes.take().map(|axes| axes.0);
+        options.array = self.channel_array.clone();
+        options.subcarrier = self.subcarrier;
+        options.antennas = self.antennas.map(|antennas| antennas.0);
+
+        let (trace, axes) = files::read(path, 1024, |bytes| Trace::read(bytes, &options))?;
+        self.channel_axes = Some(Text(axes));
+        Ok(Some(trace))
+    }
+
     /// Reads the files, checks the flags against each other, and fills in those that were left open.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
-        let trace = self
-            .channel
-            .as_deref()
-            .map(|path| files::read(path, 1024, |bytes| Trace::parse(bytes, self.subcarrier)))
-            .transpose()?;
-        let antennas =
+        let trace = self.read_trace()?;
+let antennas =
             self.antennas.get_or_insert(Text(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas))).0;
         antennas
             .check_streams(self.streams.0.unwrap_or(1))
@@ -196,6 +214,18 @@ impl RadioFlags {
         (setup.channel.doppler_hz, setup.feedback_delay) =
             (self.doppler_hz, Duration::from_secs_f64(self.feedback_delay_ms / 1e3));
         Ok(setup)
+    }
+
+    /// The coherence time for `clip`: by default its GoP, unless the channel would then hardly ever change.
+    pub(crate) fn resolve_coherence_for(&mut self, clip: &Clip, papers: Duration) -> Duration {
+        let is_endless = clip.gop() > papers && 2 * clip.gop() > clip.duration();
+        if is_endless && self.coherence_ms.is_none() && self.doppler_hz.is_none() {
+            tracing::warn!(
+                "one GoP takes most of the clip, so the channel changes every {} ms, as in the paper; --coherence-ms sets that",
+                papers.as_millis()
+            );
+        }
+        self.resolve_coherence(if is_endless { papers } else { clip.gop() })
     }
 
     pub(crate) fn resolve_coherence(&mut self, gop: Duration) -> Duration {

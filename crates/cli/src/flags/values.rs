@@ -12,8 +12,8 @@ const MOST_SNRS: usize = 1000;
 /// A parser for numbers from `low` to `high`. NaN is not among them.
 pub(crate) fn within(low: f64, high: f64) -> impl Fn(&str) -> Result<f64, String> + Clone + Send + Sync + 'static {
     move |text| {
-        text.trim()
-            .parse()
+        // Text that was copied from a paper has a typographic minus.
+        text.trim().replace(['\u{2212}', '\u{2013}'], "-").parse()
             .ok()
             .filter(|value| (low..=high).contains(value))
             .ok_or(format!("expected a number from {low} to {high}"))

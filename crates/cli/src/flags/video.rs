@@ -5,13 +5,13 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use clap::Args;
 use lossvis_app::{Model, Scorer};
-use lossvis_media::{Concealment, InputOptions, Source};
+use lossvis_media::{Concealment, InputOptions, PixelFormat, Source};
 use lossvis_packet::{Quantizer, Scale};
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 use serde::Serialize;
 
 use super::link::choices;
-use super::values::{Size, within};
+use super::values::{Size, Text, within};
 use crate::{Usage, files};
 
 choices!(ConcealmentFlag => Concealment { Ffmpeg => Self::Ffmpeg, MotionCopy => Self::MotionCopy, FrameCopy => Self::FrameCopy, });
@@ -25,10 +25,13 @@ pub(crate) fn read_model(path: Option<&Path>) -> Result<Model> {
 #[derive(Args, Clone, Copy, Debug, Default, Serialize)]
 #[command(next_help_heading = "Video")]
 pub(crate) struct InputFlags {
-    /// Width x height of raw .yuv, which is read as 8-bit 4:2:0
+    /// Width x height of raw video, under any name or on standard input
     #[arg(long, value_name = "WxH")]
     size: Option<Size>,
-    /// Frames a second, in place of the file's own timing [raw .yuv: 30]
+    /// The format of raw video, by FFmpeg's name, such as yuv420p10le, yuv444p or rgb24 [default: yuv420p]
+    #[arg(long, alias = "pix-fmt", requires = "size", value_name = "NAME")]
+    pixel_format: Option<Text<PixelFormat>>,
+    /// Frames a second, in place of the file's own timing [raw video: 30]
     #[arg(long, value_parser = frame_rate)]
     fps: Option<f64>,
 }
@@ -43,7 +46,9 @@ fn frame_rate(text: &str) -> Result<f64, String> {
 impl InputFlags {
     pub(crate) fn options(self) -> InputOptions {
         let mut options = InputOptions::default();
-        (options.size, options.frame_rate) = (self.size.map(|size| size.0), self.fps);
+        options.size = self.size.map(|size| size.0);
+options.frame_rate = self.fps;
+options.pixel_format = self.pixel_format.map(|format| format.0);
         options
     }
 
@@ -70,9 +75,11 @@ pub(crate) struct ScoreFlags {
     pub(crate) input: InputFlags,
     /// The raw video that the stream was encoded from, to take features from and to measure against
     #[arg(long, value_name = "RAW")]
+    #[serde(serialize_with = "crate::files::as_text")]
     reference: Option<PathBuf>,
     /// A model file, in place of the built-in model
     #[arg(long, value_name = "FILE")]
+    #[serde(serialize_with = "crate::files::as_text")]
     model: Option<PathBuf>,
     /// Frames that the scorer sees before it scores one; 0 for live use
     #[arg(long, alias = "lookahead", default_value_t = Scorer::DEFAULT_LOOK_AHEAD as u16, value_name = "FRAMES")]
@@ -91,7 +98,11 @@ impl ScoreFlags {
         }
         let mut options = ScoreOptions::default();
         (options.model, options.look_ahead) = (read_model(self.model.as_deref())?, self.look_ahead.into());
-        options.reference = self.reference.clone().map(|path| RawReference::new(path, self.input.options()));
+        
+        // --fps is the stream's. The reference keeps its own timing, or else goes by its frames.
+        let mut of_reference = self.input.options();
+        of_reference.frame_rate = None;
+        options.reference = self.reference.clone().map(|path| RawReference::new(path, of_reference));
         Ok(options)
     }
 }

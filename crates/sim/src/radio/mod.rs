@@ -1,5 +1,6 @@
 //! Scheduler, MAC and physical layer under one virtual clock.
 
+mod axes;
 mod feedback;
 mod setup;
 mod trace;
@@ -15,7 +16,8 @@ use lossvis_scheduler::{Event, Grant, Outcome, PacketId, Scheduler};
 use crate::{Error, derive_seed};
 use feedback::Feedback;
 pub use setup::{ChannelModel, LinkKind, PolicyKind, RadioSetup};
-pub use trace::Trace;
+pub use trace::{Trace, TraceOptions};
+pub use axes::Axes;
 
 /// How one packet ended.
 #[derive(Clone, Debug, PartialEq)]

@@ -4,12 +4,12 @@ use std::io::{BufReader, BufWriter, Read, Write};
 use std::{ops::Range, time::Duration};
 
 use lossvis_app::{Packet, Packetizer, SliceType};
-use lossvis_media::{Picture, Source};
+use lossvis_media::{Alignment, Picture, Played, Source};
 use lossvis_packet::Visibility;
 use tempfile::NamedTempFile;
 
 use super::scoring::score_and_show;
-use crate::{Error, Progress, RawReference, ScoreOptions, ScoredFrame};
+use crate::{Error, Progress, ScoreOptions, ScoredFrame};
 
 /// The loss-free pictures of a clip are kept up to this many luma samples, 330 CIF frames. A longer clip is decoded
 /// again beside each batch of runs.
@@ -60,10 +60,22 @@ pub(super) struct FrameRecord {
     pub(super) reference: bool,
 }
 
+/// The frames over the time from the start of the first to the end of the last.
+fn mean_frame_rate(coded: &[FrameRecord], last_duration: Duration) -> f64 {
+    /// Timestamps in whole milliseconds make durations differ by up to this many seconds.
+    const ROUNDING: f64 = 1.001e-3;
+    let span = coded.last().map_or(0.0, |last| last.time.as_secs_f64());
+    let mean_step = span / (coded.len() - 1).max(1) as f64;
+    let is_even = span > 0.0 && (mean_step - last_duration.as_secs_f64()).abs() <= ROUNDING;
+
+    let rate = if is_even { 1.0 / mean_step } else { coded.len() as f64 / (span + last_duration.as_secs_f64()) };
+    (rate * 1e6).round() / 1e6
+}
+
 /// A stream and its scores. The slices themselves wait in a temporary file; memory holds 40 bytes for each.
 pub struct Clip {
     pub(super) source: Source,
-    pub(super) reference: Option<RawReference>,
+    pub(super) reference: Option<Alignment>,
     /// In decoding order.
     pub(super) coded: Vec<FrameRecord>,
     /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
@@ -86,9 +98,12 @@ impl Clip {
     ) -> Result<Self, Error> {
         let payloads = NamedTempFile::with_prefix("lossvis-")?;
         let mut out = BufWriter::with_capacity(1 << 16, payloads.as_file());
-        let (mut coded, mut slices, mut claimed_rate) = (Vec::new(), Vec::new(), None);
+        let reference = options.align(&source, progress)?;
+let mut coded = Vec::new();
+let mut slices = Vec::new();
+let mut last_duration = Duration::ZERO;
         let (mut pictures, mut samples) = (Some(Vec::new()), 0);
-        let keep = |decoded: &super::scoring::Decoded| {
+        let keep = |decoded: &Played| {
             samples = samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
             pictures.take_if(|kept| {
                 (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize).saturating_mul(samples)
@@ -96,11 +111,11 @@ impl Clip {
             });
             pictures.iter_mut().for_each(|kept| kept.push(decoded.picture.clone()));
         };
-        score_and_show(&source, options, progress, keep, |scored| {
+        score_and_show(&source, options, reference.as_ref(), progress, keep, |scored| {
             inspect(&scored);
             let (unit, first) = (scored.coded.unit(), slices.len());
             slices.extend(SliceRecord::of(&scored));
-            claimed_rate = unit.frame_rate();
+            last_duration = scored.coded.duration();
             let (time, idr, reference) = (scored.coded.time(), unit.is_idr(), unit.is_reference());
             coded.push(FrameRecord { time, frame: scored.frame, slices: first..slices.len(), idr, reference });
             Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
@@ -108,15 +123,10 @@ impl Clip {
         out.flush()?;
         drop(out);
         let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;
-        let span = coded.last().map_or(0.0, |last| last.time.as_secs_f64());
-        let frame_rate = if span > 0.0 {
-            ((coded.len() - 1) as f64 / span * 1e6).round() / 1e6
-        } else {
-            claimed_rate.unwrap_or(25.0)
-        };
-        Ok(Self {
+        let frame_rate = mean_frame_rate(&coded, last_duration);
+Ok(Self {
             source,
-            reference: options.reference.clone(),
+            reference,
             coded,
             pictures,
             samples,
@@ -154,7 +164,7 @@ impl Clip {
 
     /// The slices' bits a second.
     pub fn bit_rate(&self) -> f64 {
-        8.0 * self.slices.iter().map(|slice| f64::from(slice.bytes)).sum::<f64>() / self.duration().as_secs_f64()
+        8.0 * self.bytes() as f64 / self.duration().as_secs_f64()
     }
 
     /// The median time from one intra frame to the next, or all of the stream if it has only one.
@@ -166,6 +176,11 @@ impl Clip {
         Duration::from_secs_f64(
             lengths.get(lengths.len() / 2).copied().unwrap_or(self.coded.len()) as f64 / self.frame_rate,
         )
+    }
+
+    /// The bytes of the slices.
+    pub(crate) fn bytes(&self) -> u64 {
+        self.slices.iter().map(|slice| u64::from(slice.bytes)).sum()
     }
 
     /// Packetizes the stream, and gives each frame's time and packets. Their `slices` count through the whole stream.

@@ -3,12 +3,9 @@
 use std::{collections::VecDeque, sync::mpsc};
 
 use lossvis_app::{Model, Plane, Score, Scorer};
-use lossvis_media::{CodedFrame, Concealment, Decoder, Picture, Source};
+use lossvis_media::{Alignment, CodedFrame, Picture, Playback, Played, Source};
 
 use crate::{Error, Progress, RawReference};
-
-/// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far shallower.
-const PATIENCE: usize = 48;
 
 /// How to score a stream.
 #[derive(Clone, Debug)]
@@ -40,71 +37,25 @@ pub struct ScoredFrame {
     pub scores: Vec<Score>,
 }
 
-pub(super) struct Decoded {
-    pub(super) coded: CodedFrame,
-    pub(super) frame: Option<u64>,
-    pub(super) picture: Option<Picture>,
-    /// Whether its place in display order, or the lack of one, is known.
-    settled: bool,
-}
-
-/// Decodes the whole stream, and hands the frames on in decoding order, each with its place in display order.
-fn decode(source: &Source, mut take: impl FnMut(Decoded) -> Result<(), Error>) -> Result<(), Error> {
-    let (mut frames, mut decoder) = (source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
-    let (mut waiting, mut shown, mut ended) = (VecDeque::new(), 0, false);
-    let (mut pictures, mut slices) = (0, 0);
-    while !ended {
-        match frames.next().transpose()? {
-            Some(coded) => {
-                let starts = coded.unit().slices().iter().filter(|slice| slice.first_mb == 0).count();
-                (pictures, slices) = (pictures + starts.max(1), slices + coded.unit().slices().len());
-                waiting.push_back(Decoded {
-                    picture: decoder.decode(&coded, |_| true),
-                    coded,
-                    frame: None,
-                    settled: false,
-                });
-            }
-            None => {
-                decoder.finish();
-                ended = true;
-            }
-        }
-        while let Some(index) = decoder.next_shown() {
-            if let Some(decoded) =
-                waiting.iter_mut().find(|decoded| decoded.coded.unit().index() == index && !decoded.settled)
-            {
-                decoded.settled = true;
-                decoded.frame = (!decoded.coded.is_hidden()).then_some(shown);
-                shown += u64::from(decoded.frame.is_some());
-            }
-        }
-        while waiting.front().is_some_and(|decoded| decoded.settled || ended || waiting.len() > PATIENCE) {
-            waiting.pop_front().map_or(Ok(()), &mut take)?;
-        }
+/// Decodes the whole stream, hands the frames on in decoding order, and then warns of whatever was odd.
+fn play(source: &Source, mut take: impl FnMut(Played) -> Result<(), Error>) -> Result<(), Error> {
+    let mut playback = Playback::new(source)?;
+    while let Some(played) = playback.next_frame()? {
+        take(played)?;
     }
-    if shown == 0 {
-        return Err(Error::Input(
-            "no H.264 picture in it can be decoded; it is damaged, cut short or not video".to_owned(),
-        ));
-    }
-    if frames.skipped() > 0 {
-        tracing::warn!(
-            "{} NAL units are damaged or come before their parameter sets, and are left out",
-            frames.skipped()
-        );
-    }
-    if frames.is_damaged() || decoder.damaged() > 0 {
-        tracing::warn!(
-            "the stream is damaged or truncated; the {shown} frames that FFmpeg makes of it count as the loss-free video"
-        );
-    }
-    if slices == pictures {
-        tracing::warn!(
-            "each picture is a single slice, so prioritization has little to work with; `lossvis encode` makes one slice a row"
-        );
+    for doubt in playback.doubts() {
+        tracing::warn!("{doubt}");
     }
     Ok(())
+}
+
+impl ScoreOptions {
+    /// Matches the reference, if there is one, with `source`.
+    pub(super) fn align(&self, source: &Source, progress: &dyn Progress) -> Result<Option<Alignment>, Error> {
+        let Some(reference) = &self.reference else { return Ok(None) };
+        progress.stage("matching the reference", None);
+        reference.align(source).map(Some)
+    }
 }
 
 /// Scores every slice of `source`, and hands each frame to `take` in decoding order. Memory does not grow with the
@@ -115,28 +66,30 @@ pub fn score(
     progress: &dyn Progress,
     take: impl FnMut(ScoredFrame) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    score_and_show(source, options, progress, |_| {}, take)
+    let alignment = options.align(source, progress)?;
+ score_and_show(source, options, alignment.as_ref(), progress, |_| {}, take)
 }
 
 /// The same, and `show` sees each frame as it is decoded.
 pub(super) fn score_and_show(
     source: &Source,
     options: &ScoreOptions,
+    alignment: Option<&Alignment>,
     progress: &dyn Progress,
-    mut show: impl FnMut(&Decoded),
+    mut show: impl FnMut(&Played),
     mut take: impl FnMut(ScoredFrame) -> Result<(), Error>,
 ) -> Result<(), Error> {
     progress.stage("scoring", source.expected_frames());
     let mut scorer = Scorer::new(options.model.clone(), options.look_ahead);
-    let mut raw = options.reference.as_ref().map(RawReference::open).transpose()?;
+    let mut raw = alignment.map(Alignment::pictures).transpose()?;
     let mut waiting = VecDeque::new();
     let mut release = |waiting: &mut VecDeque<(CodedFrame, Option<u64>)>, scores| {
         let (coded, frame) = waiting.pop_front().expect("the scorer answers once for each frame");
         take(ScoredFrame { coded, frame, scores })
     };
-    let mut push = |decoded: Decoded| {
+    let mut push = |decoded: Played| {
         show(&decoded);
-        let Decoded { coded, frame, mut picture, .. } = decoded;
+        let Played { coded, frame, mut picture, .. } = decoded;
         if let (Some(raw), Some(frame), Some(decoded)) = (&mut raw, frame, &picture) {
             picture = Some(raw.take(frame, decoded)?);
         }
@@ -147,13 +100,13 @@ pub(super) fn score_and_show(
         scores.map_or(Ok(()), |scores| release(&mut waiting, scores))
     };
     if rayon::current_num_threads() == 1 {
-        decode(source, push)?;
+        play(source, push)?;
     } else {
         std::thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel(4);
             // Sending fails only once the scorer has failed, and then it is the scorer's error that is returned.
             let decoding = scope
-                .spawn(move || decode(source, |decoded| sender.send(decoded).map_err(|_| Error::Input(String::new()))));
+                .spawn(move || play(source, |decoded| sender.send(decoded).map_err(|_| Error::Input(String::new()))));
             receiver.into_iter().try_for_each(&mut push)?;
             decoding.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })?;

@@ -1,13 +1,12 @@
 //! Many viewers in step, sharing one pass over the stream and its loss-free decode.
 
-use lossvis_media::{CodedFrame, Concealment, Decoder, Frames, Picture};
+use lossvis_media::{AlignedPictures, Alignment, CodedFrame, Concealment, Decoder, Frames, Picture};
 use lossvis_quality::Meter;
 use rayon::prelude::*;
 
 use super::recorder::{PREVIEW_SECONDS, Recorder};
-use super::reference::RawPictures;
 use super::viewer::{Clean, Losses, Viewer, against_raw};
-use crate::{Clip, Error, Progress, RawReference, RecordOptions};
+use crate::{Clip, Error, Progress, RecordOptions};
 
 /// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a frame.
 const BATCH_SAMPLES: usize = (150 << 20) / 24;
@@ -23,13 +22,13 @@ struct Feed<'a> {
     clip: &'a Clip,
     frames: Frames,
     decoder: Decoder,
-    raw: Option<RawPictures<'a>>,
+    raw: Option<AlignedPictures<'a>>,
     meter: Meter,
     last: Option<Picture>,
 }
 
 impl<'a> Feed<'a> {
-    fn new(clip: &'a Clip, raw: Option<RawPictures<'a>>) -> Result<Self, Error> {
+    fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
         let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
         Ok(Self { clip, frames, decoder, raw, meter: Meter::default(), last: None })
     }
@@ -83,7 +82,7 @@ pub(crate) fn clean_preview(clip: &Clip, options: &RecordOptions) -> Result<Opti
 
 /// Takes every viewer through the whole clip. `progress` hears of each frame that each has taken.
 pub(crate) fn watch(clip: &Clip, viewers: &mut [Viewer], progress: &dyn Progress) -> Result<(), Error> {
-    let mut feed = Feed::new(clip, clip.reference.as_ref().map(RawReference::open).transpose()?)?;
+    let mut feed = Feed::new(clip, clip.reference.as_ref().map(Alignment::pictures).transpose()?)?;
     let mut chunk = feed.chunk()?;
     while !chunk.is_empty() {
         let view = |viewer: &mut Viewer| {

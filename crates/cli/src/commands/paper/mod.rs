@@ -25,9 +25,11 @@ const METRICS: [(&str, RateMetric); 2] = [("delivered", RateMetric::Delivered), 
 pub(crate) struct Args {
     /// The video [default: the built-in clip]
     #[arg(long, value_name = "VIDEO")]
+    #[serde(serialize_with = "crate::files::as_text")]
     input: Option<PathBuf>,
     /// The folder for the page, the CSV files and the figures
     #[arg(long, default_value = "out/paper", value_name = "DIR")]
+    #[serde(serialize_with = "crate::files::as_text")]
     out: PathBuf,
     /// Channel draws for each point that decodes video
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=10_000))]

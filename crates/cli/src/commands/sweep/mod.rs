@@ -26,9 +26,11 @@ const MOST_FIGURES: usize = 100;
 pub(crate) struct Args {
     /// The plan: `input` and the flags of `simulate` with underscores. A list is an axis, and paths are relative to it
     #[arg(value_name = "PLAN.toml")]
+    #[serde(serialize_with = "crate::files::as_text")]
     plan: PathBuf,
     /// The folder for results.csv and the report. Points that it already holds are not run again
     #[arg(long, default_value = "out/sweep", value_name = "DIR")]
+    #[serde(serialize_with = "crate::files::as_text")]
     out: PathBuf,
     /// Run only part I of N, counted from 0. The last part to end writes the results
     #[arg(long, value_parser = shard, value_name = "I/N")]

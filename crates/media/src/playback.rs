@@ -1,0 +1,177 @@
+//! The loss-free decode of a stream, with each frame's place on screen.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
+
+/// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far shallower.
+const PATIENCE: usize = 48;
+/// Steps of the picture order count are told apart up to this size.
+const LARGEST_STEP: i64 = 64;
+
+/// A frame of the loss-free decode.
+#[non_exhaustive]
+pub struct Played {
+    /// The frame as it is coded.
+    pub coded: CodedFrame,
+    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit list hides it.
+    pub frame: Option<u64>,
+    /// What it decodes to.
+    pub picture: Option<Picture>,
+    /// The pictures that are known to be missing from the stream just before it on screen.
+    pub(crate) missing_before: u64,
+    /// Whether its place in display order, or the lack of one, is known.
+    settled: bool,
+}
+
+/// Finds missing pictures by the steps between the order counts of those that are shown.
+#[derive(Default)]
+struct Gaps {
+    last_order: Option<i64>,
+    /// How often each step occurs.
+    steps: BTreeMap<i64, u64>,
+    /// The places at which `frame_num` proves that reference pictures are missing.
+    proven: u64,
+    /// Whether there is such a place since the last IDR picture.
+    is_broken: bool,
+}
+
+impl Gaps {
+    fn usual_step(&self) -> Option<(i64, u64)> {
+        self.steps.iter().rev().map(|(&step, &count)| (step, count)).max_by_key(|&(_, count)| count)
+    }
+
+    /// Takes the next frame on screen, and returns how many pictures are sure to be missing before it.
+    fn show(&mut self, coded: &CodedFrame) -> u64 {
+        let order = coded.unit.sequencing().order;
+        let step = self.last_order.replace(order).map(|last| order - last);
+        let Some(step) = step.filter(|step| (1..=LARGEST_STEP).contains(step) && !coded.unit.is_idr()) else {
+            return 0;
+        };
+
+        let usual = self.usual_step().map_or(2, |(usual, _)| usual);
+        *self.steps.entry(step).or_default() += 1;
+        if self.is_broken { (step / usual - 1).max(0) as u64 } else { 0 }
+    }
+
+    /// The places at which pictures are missing. Some encoders count unevenly, and then only `frame_num` tells.
+    fn places(&self) -> u64 {
+        let Some((usual, regular)) = self.usual_step() else { return self.proven };
+        let wide: u64 = self.steps.range(2 * usual..).map(|(_, count)| count).sum();
+        let is_regular = 4 * regular >= 3 * self.steps.values().sum::<u64>();
+        self.proven.max(if is_regular { wide } else { 0 })
+    }
+}
+
+/// Decodes a whole stream, and gives its frames in decoding order.
+pub struct Playback {
+    frames: Frames,
+    decoder: Decoder,
+    waiting: VecDeque<Played>,
+    gaps: Gaps,
+    coded: u64,
+    shown: u64,
+    hidden: u64,
+    has_several_slices: bool,
+    ended: bool,
+}
+
+impl Playback {
+    /// Starts at the first frame of `source`.
+    pub fn new(source: &Source) -> Result<Self, Error> {
+        Ok(Self {
+            frames: source.frames()?,
+            decoder: Decoder::new(Concealment::Ffmpeg)?,
+            waiting: VecDeque::new(),
+            gaps: Gaps::default(),
+            coded: 0,
+            shown: 0,
+            hidden: 0,
+            has_several_slices: false,
+            ended: false,
+        })
+    }
+
+    /// What the user should know of the stream, once all of it has been played.
+    pub fn doubts(&self) -> Vec<String> {
+        let Self { coded, shown, hidden, .. } = *self;
+        let mut doubts = self.frames.doubts();
+
+        let skipped = self.frames.skipped();
+        if skipped > 0 {
+            doubts.push(format!("{skipped} NAL units are damaged or come before their parameter sets, and are left out"));
+        }
+        if self.frames.is_damaged() || self.decoder.damaged() > 0 {
+            doubts.push(format!(
+                "the stream is damaged or truncated; the {shown} frames that FFmpeg makes of it count as the loss-free video"
+            ));
+        }
+        if let places @ 1.. = self.gaps.places() {
+            doubts.push(format!(
+                "whole pictures are missing from the stream, in {places} place(s); the {shown} frames that remain count as the loss-free video"
+            ));
+        }
+
+        if hidden > 0 {
+            doubts.push(format!("an edit list hides {hidden} of the {coded} frames; they are sent, but left out of the quality"));
+        }
+        if let unshown @ 1.. = coded - shown - hidden {
+            doubts.push(format!(
+                "{unshown} of the {coded} frames lack their references or are out of order; they are sent, but left out of the quality"
+            ));
+        }
+        if !self.has_several_slices {
+            doubts.push(
+                "each picture is a single slice, so prioritization has little to work with; `lossvis encode` makes one slice a row".to_owned(),
+            );
+        }
+        doubts
+    }
+
+    fn decode_next(&mut self) -> Result<(), Error> {
+        let Some(coded) = self.frames.next().transpose()? else {
+            self.decoder.finish();
+            self.ended = true;
+            return Ok(());
+        };
+
+        let follows_gap = coded.unit.sequencing().follows_gap;
+        self.gaps.proven += u64::from(follows_gap);
+        self.gaps.is_broken = follows_gap || (self.gaps.is_broken && !coded.unit.is_idr());
+        self.has_several_slices |= coded.unit.slices().iter().any(|slice| slice.first_mb > 0);
+        self.coded += 1;
+        self.hidden += u64::from(coded.hidden);
+
+        let picture = self.decoder.decode(&coded, |_| true);
+        self.waiting.push_back(Played { coded, frame: None, picture, missing_before: 0, settled: false });
+        Ok(())
+    }
+
+    /// Numbers the frames that FFmpeg has shown meanwhile.
+    fn settle(&mut self) {
+        while let Some(index) = self.decoder.next_shown() {
+            let is_it = |played: &&mut Played| played.coded.unit.index() == index && !played.settled;
+            let Some(played) = self.waiting.iter_mut().find(is_it) else { continue };
+
+            played.settled = true;
+            played.missing_before = self.gaps.show(&played.coded);
+            if !played.coded.hidden {
+                played.frame = Some(self.shown);
+                self.shown += 1;
+            }
+        }
+    }
+
+    /// The next frame in decoding order. A stream of which nothing can be shown ends in an error.
+    pub fn next_frame(&mut self) -> Result<Option<Played>, Error> {
+        while !self.ended && self.waiting.len() <= PATIENCE && !self.waiting.front().is_some_and(|played| played.settled) {
+            self.decode_next()?;
+            self.settle();
+        }
+        if self.ended && self.shown == 0 {
+            let cause = "no H.264 picture in it can be decoded; it is damaged, cut short or not video";
+            return Err(Error::Input(cause.to_owned()));
+        }
+        Ok(self.waiting.pop_front())
+    }
+}
