@@ -6,6 +6,7 @@ mod checks;
 mod fuzz;
 mod outside;
 mod packages;
+mod released;
 mod shell;
 mod tables;
 
@@ -26,6 +27,7 @@ cargo xtask COMMAND
   tables [TABLE...]         Measure the tables of the docs: bits, saving, dominance
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   outside                   Use each layer crate, and install the binary, from outside the checkout
+  released                  Compile each release's tests and examples against today's crates, and compare its samples
   fuzz [SECONDS]            Fuzz each parser
 
 Each command first installs the system packages that it needs.";
@@ -44,6 +46,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "tables" => only(&["bits", "saving", "dominance"]).and_then(|()| tables::run(&wants)),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),
+        "released" => only(&[]).and_then(|()| released::run()),
         "fuzz" => fuzz::run(rest.first().map_or(Ok(60), |seconds| seconds.parse())?),
         "help" | "--help" | "-h" => {
             println!("{HELP}");

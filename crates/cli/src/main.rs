@@ -1,5 +1,6 @@
 //! The `lossvis` command.
 
+mod blas;
 mod commands;
 mod files;
 mod flags;
@@ -7,7 +8,7 @@ mod progress;
 mod report;
 mod rows;
 
-use std::{ffi::c_int, fmt, io, process::ExitCode};
+use std::{fmt, io, process::ExitCode};
 
 use clap::{Parser, Subcommand};
 
@@ -16,7 +17,7 @@ use progress::Meter;
 
 /// Real-time H.264 over MIMO links, prioritized by how visible each packet's loss would be.
 #[derive(Parser)]
-#[command(name = "lossvis", version, max_term_width = 110)]
+#[command(name = "lossvis", version, long_version = rows::RELEASE, max_term_width = 110)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -80,24 +81,13 @@ impl fmt::Display for Usage {
 
 impl std::error::Error for Usage {}
 
-/// The matrices here are tiny, and lose time to OpenBLAS's threads. Its pthreads build starts them as it is loaded, and
-/// lets them spin on a core each for a tenth of a second, so they are ended too.
-#[allow(unsafe_code)]
-fn keep_blas_to_one_thread() {
-    unsafe extern "C" {
-        safe fn openblas_set_num_threads(threads: c_int);
-        #[cfg(target_os = "linux")]
-        fn dlsym(
-            library: *mut std::ffi::c_void,
-            name: *const std::ffi::c_char,
-        ) -> Option<unsafe extern "C" fn() -> c_int>;
-    }
-    openblas_set_num_threads(1);
-    #[cfg(target_os = "linux")]
-    // SAFETY: this is the function's signature where it exists, and no other thread is using OpenBLAS yet.
-    unsafe {
-        dlsym(std::ptr::null_mut(), c"blas_thread_shutdown_".as_ptr()).map(|shut_down| shut_down());
-    }
+fn start_threads(asked: Option<u16>, command: &Command) -> anyhow::Result<()> {
+    let uses_matrices = !matches!(
+        command,
+        Command::Score(_) | Command::Encode(_) | Command::Fit(_) | Command::Tag(_) | Command::Per(_)
+    );
+    let threads = blas::prepare(asked.map(usize::from), uses_matrices)?;
+    Ok(rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build_global()?)
 }
 
 fn run(command: Command, console: &Console) -> anyhow::Result<()> {
@@ -120,10 +110,8 @@ fn run(command: Command, console: &Console) -> anyhow::Result<()> {
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
-    keep_blas_to_one_thread();
     let console = Console { json: cli.json, progress: Meter::start(cli.quiet) };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.unwrap_or(0).into()).build_global();
-    let result = pool.map_err(anyhow::Error::from).and_then(|()| run(cli.command, &console));
+    let result = start_threads(cli.threads, &cli.command).and_then(|()| run(cli.command, &console));
     console.progress.clear();
     let Err(error) = result else { return ExitCode::SUCCESS };
     // A reader such as `head` has seen enough.

@@ -1,7 +1,7 @@
 //! Progress, notes and warnings on standard error.
 
-use std::io::{self, IsTerminal, Write};
 use std::collections::BTreeSet;
+use std::io::{self, IsTerminal, Write};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 

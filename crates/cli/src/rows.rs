@@ -10,6 +10,9 @@ use serde_json::{Map, Value, json};
 
 use crate::{Console, files::Output};
 
+/// The version, and a digest of the source that tells releases of one version apart.
+pub(crate) const RELEASE: &str = env!("LOSSVIS_RELEASE");
+
 pub(crate) type Row = Map<String, Value>;
 
 /// Builds a [`Row`] as `json!` builds an object.
@@ -114,7 +117,7 @@ pub(crate) fn aligned(table: &[Vec<String>]) -> String {
 
 /// The fields that every JSON document starts with.
 pub(crate) fn document(command: &str, config: &impl Serialize) -> Row {
-    row! { "schema": 1, "version": env!("CARGO_PKG_VERSION"), "command": command, "config": fields(config) }
+    row! { "schema": 1, "version": env!("CARGO_PKG_VERSION"), "release": RELEASE, "command": command, "config": fields(config) }
 }
 
 impl Console {

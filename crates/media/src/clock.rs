@@ -38,7 +38,9 @@ impl Clock {
         let stamp = stamp.filter(|_| self.equal_stamps < MOST_EQUAL_STAMPS);
 
         let step = match (stamp, self.anchor) {
-            (Some(stamp), Some(anchor)) if (-JITTER_FRAMES * period..=LONGEST_GAP_SECONDS).contains(&(stamp - anchor)) => {
+            (Some(stamp), Some(anchor))
+                if (-JITTER_FRAMES * period..=LONGEST_GAP_SECONDS).contains(&(stamp - anchor)) =>
+            {
                 self.anchor = Some(anchor.max(stamp));
                 (stamp - anchor).max(0.0)
             }
@@ -70,7 +72,9 @@ impl Clock {
         let mut doubts = Vec::new();
         let rate = self.frames.saturating_sub(1) as f64 / self.time;
         if let Some(guess) = guess {
-            doubts.push(format!("the video does not tell its frame rate, so {guess} is assumed; --fps gives the real one"));
+            doubts.push(format!(
+                "the video does not tell its frame rate, so {guess} is assumed; --fps gives the real one"
+            ));
         } else if self.stopped || (self.frames > 1 && self.time == 0.0) {
             doubts.push("the timestamps stand still, so frame times are guessed; --fps gives the real rate".to_owned());
         } else if self.frames > 1 && !PLAUSIBLE_RATES.contains(&rate) {

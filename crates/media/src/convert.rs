@@ -43,7 +43,8 @@ impl Scaler {
         // SAFETY: allocating takes no arguments.
         let scaler = Self { context: NonNull::new(unsafe { ffi::sws_alloc_context() })?, from };
         let context = scaler.context.as_ptr();
-        let [from_range, to_range] = [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
+        let [from_range, to_range] =
+            [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
 
         // The ranges must be known before the context starts, or it takes a plain copy to be enough.
         let options = [
@@ -59,13 +60,23 @@ impl Scaler {
         ];
         // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are static.
         unsafe {
-            let is_set = options.iter().all(|(name, value)| ffi::av_opt_set_int(context.cast(), name.as_ptr(), *value, 0) >= 0);
+            let is_set =
+                options.iter().all(|(name, value)| ffi::av_opt_set_int(context.cast(), name.as_ptr(), *value, 0) >= 0);
             if !is_set || ffi::sws_init_context(context, ptr::null_mut(), ptr::null_mut()) < 0 {
                 return None;
             }
             let [from_matrix, to_matrix] = [from, to].map(|form| ffi::sws_getCoefficients(form.colour.coefficients()));
             // Its status is no guide: some releases report a failure whenever both sides are YUV.
-            ffi::sws_setColorspaceDetails(context, from_matrix, from_range, to_matrix, to_range, 0, UNCHANGED, UNCHANGED);
+            ffi::sws_setColorspaceDetails(
+                context,
+                from_matrix,
+                from_range,
+                to_matrix,
+                to_range,
+                0,
+                UNCHANGED,
+                UNCHANGED,
+            );
         }
         Some(scaler)
     }
@@ -91,7 +102,10 @@ impl Converter {
             return Ok(share(frame));
         }
 
-        let failure = || Error::Ffmpeg { action: "convert a picture", cause: format!("from {:?} to {:?}", from.format, to.format) };
+        let failure = || Error::Ffmpeg {
+            action: "convert a picture",
+            cause: format!("from {:?} to {:?}", from.format, to.format),
+        };
         let known = self.scaler.take().filter(|scaler| scaler.from == from);
         let scaler = self.scaler.insert(known.or_else(|| Scaler::new(from, to)).ok_or_else(failure)?);
         let mut converted = Video::new(to.format, to.size[0], to.size[1]);

@@ -113,16 +113,20 @@ impl Frames {
             doubts = self.clock.doubts(self.tally.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
             let claimed = self.container().and_then(Container::duration);
             if let Some(claimed) = claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period) {
-                doubts.push(format!("FFmpeg gives the video a length of {claimed:.2} s, but its frames last {end:.2} s"));
+                doubts
+                    .push(format!("FFmpeg gives the video a length of {claimed:.2} s, but its frames last {end:.2} s"));
             }
         }
 
         if self.container().is_some() && !(frames..=frames + field_pairs).contains(&packets) {
-            doubts.push(format!("the container has {packets} packets, but they hold {frames} frames; FFmpeg's count may differ"));
+            doubts.push(format!(
+                "the container has {packets} packets, but they hold {frames} frames; FFmpeg's count may differ"
+            ));
         }
         if self.tally.is_reordering_understated {
             doubts.push(
-                "the stream reorders its frames more than it declares; all are used here, but FFmpeg leaves some out".to_owned(),
+                "the stream reorders its frames more than it declares; all are used here, but FFmpeg leaves some out"
+                    .to_owned(),
             );
         }
         doubts
@@ -199,7 +203,9 @@ impl Frames {
 
         // The nth frame that is sent takes the time of the nth that is shown.
         match timeline.0.get(unit.index() as usize..) {
-            Some(&[start, end, ..]) => Stamp { decoded_at: Some(start), duration: Some(end - start), ..Stamp::default() },
+            Some(&[start, end, ..]) => {
+                Stamp { decoded_at: Some(start), duration: Some(end - start), ..Stamp::default() }
+            }
             _ => Stamp::default(),
         }
     }

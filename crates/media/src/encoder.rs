@@ -67,11 +67,7 @@ pub(crate) struct X264 {
 }
 
 impl X264 {
-    pub(crate) fn open(
-        signal: Signal,
-        flags: codec::Flags,
-        settings: &[(&str, &str)],
-    ) -> Result<Self, Error> {
+    pub(crate) fn open(signal: Signal, flags: codec::Flags, settings: &[(&str, &str)]) -> Result<Self, Error> {
         crate::start_ffmpeg();
         let missing = || Error::Input("this FFmpeg was built without libx264, which encoding needs".to_owned());
         let codec = encoder::find_by_name("libx264").ok_or_else(missing)?;

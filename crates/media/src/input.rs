@@ -49,9 +49,9 @@ pub(crate) fn check_size([width, height]: [usize; 2]) -> Result<(), Error> {
 impl Container {
     /// Opens a file of any format, or raw video if `options` give a size.
     pub(crate) fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
-        let is_named_raw = path.extension().is_some_and(|ending| {
-            ["yuv", "cif", "qcif", "rgb"].iter().any(|known| ending.eq_ignore_ascii_case(known))
-        });
+        let is_named_raw = path
+            .extension()
+            .is_some_and(|ending| ["yuv", "cif", "qcif", "rgb"].iter().any(|known| ending.eq_ignore_ascii_case(known)));
         if options.size.is_none() && !is_named_raw {
             return Self::open_with(path, Demuxer::Probed);
         }
@@ -192,7 +192,10 @@ impl Container {
                     return Some(packet);
                 }
                 Err(ffmpeg_next::Error::Eof) => break,
-                Err(_) => { self.damaged = true; faults += 1; }
+                Err(_) => {
+                    self.damaged = true;
+                    faults += 1;
+                }
             }
         }
         None

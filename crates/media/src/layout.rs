@@ -79,4 +79,3 @@ pub(crate) fn share(frame: &Video) -> Video {
     unsafe { ffi::av_frame_ref(shared.as_mut_ptr(), frame.as_ptr()) };
     shared
 }
-

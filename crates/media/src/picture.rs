@@ -51,7 +51,8 @@ impl Picture {
 
         let stored = Layout::of(frame.format());
         let rgb = is_rgb(frame.format()).then(|| share(&frame));
-        let is_plain = |layout: &Layout| rgb.is_none() && raw.linesize[..layout.planes].iter().all(|&stride| stride > 0);
+        let is_plain =
+            |layout: &Layout| rgb.is_none() && raw.linesize[..layout.planes].iter().all(|&stride| stride > 0);
         let frame = if stored.as_ref().is_some_and(is_plain) {
             frame
         } else {
@@ -141,7 +142,8 @@ impl Picture {
         let layout = Layout::of(format).expect("the format is planar");
 
         let [width, height] = self.size().map(|side| side as u32);
-        let mut frame = if turn.transposed { Video::new(format, height, width) } else { Video::new(format, width, height) };
+        let mut frame =
+            if turn.transposed { Video::new(format, height, width) } else { Video::new(format, width, height) };
         for plane in 0..layout.planes {
             turn_plane(&source, &mut frame, layout, plane, turn);
         }

@@ -99,7 +99,8 @@ impl Playback {
 
         let skipped = self.frames.skipped();
         if skipped > 0 {
-            doubts.push(format!("{skipped} NAL units are damaged or come before their parameter sets, and are left out"));
+            doubts
+                .push(format!("{skipped} NAL units are damaged or come before their parameter sets, and are left out"));
         }
         if self.frames.is_damaged() || self.decoder.damaged() > 0 {
             doubts.push(format!(
@@ -113,7 +114,9 @@ impl Playback {
         }
 
         if hidden > 0 {
-            doubts.push(format!("an edit list hides {hidden} of the {coded} frames; they are sent, but left out of the quality"));
+            doubts.push(format!(
+                "an edit list hides {hidden} of the {coded} frames; they are sent, but left out of the quality"
+            ));
         }
         if let unshown @ 1.. = coded - shown - hidden {
             doubts.push(format!(
@@ -164,7 +167,10 @@ impl Playback {
 
     /// The next frame in decoding order. A stream of which nothing can be shown ends in an error.
     pub fn next_frame(&mut self) -> Result<Option<Played>, Error> {
-        while !self.ended && self.waiting.len() <= PATIENCE && !self.waiting.front().is_some_and(|played| played.settled) {
+        while !self.ended
+            && self.waiting.len() <= PATIENCE
+            && !self.waiting.front().is_some_and(|played| played.settled)
+        {
             self.decode_next()?;
             self.settle();
         }

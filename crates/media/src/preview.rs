@@ -39,17 +39,23 @@ impl Preview {
         let writer = file.try_clone()?;
         let start = || {
             let mut output = format::output_to_stream(StreamIo::from_write_seek(writer)?, None, Some("mp4"))?;
-output.add_stream_with(&x264.encoder)?.set_time_base(rate.invert());
+            output.add_stream_with(&x264.encoder)?.set_time_base(rate.invert());
             output.write_header().map(|_| output)
         };
         let output = start().map_err(failed("start an MP4 file"))?;
-        Ok(Self { x264, converter: Converter::new(Pixel::YUV420P, size, colour), output, frame_time: rate.invert(), file })
+        Ok(Self {
+            x264,
+            converter: Converter::new(Pixel::YUV420P, size, colour),
+            output,
+            frame_time: rate.invert(),
+            file,
+        })
     }
 
     /// Adds the next picture.
     pub fn push(&mut self, picture: &Picture) -> Result<(), Error> {
         let mut frame = self.converter.convert(picture.upright()?.frame())?;
-set_aspect(&mut frame, None);
+        set_aspect(&mut frame, None);
         self.encode(Some(frame))
     }
 
@@ -58,7 +64,7 @@ set_aspect(&mut frame, None);
         self.encode(None)?;
         self.output.write_trailer().map_err(failed("finish an MP4 file"))?;
         drop(self.output);
-        
+
         let mut bytes = Vec::new();
         self.file.rewind()?;
         self.file.read_to_end(&mut bytes)?;

@@ -43,7 +43,8 @@ pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
 
 /// Whether the file starts with the signature of a container or a playlist, so that it cannot be raw video.
 pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
-    const SIGNATURES: [&[u8]; 5] = [b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"#EXTM3U", b"ffconcat"];
+    const SIGNATURES: [&[u8]; 7] =
+        [b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"#EXTM3U", b"ffconcat", b"v=0\r\n", b"v=0\n"];
     let head = head(path)?;
     Ok(head.get(4..8) == Some(b"ftyp") || SIGNATURES.iter().any(|signature| head.starts_with(signature)))
 }

@@ -25,7 +25,9 @@ impl FromStr for PixelFormat {
     fn from_str(name: &str) -> Result<Self, Error> {
         let format = name.to_ascii_lowercase().parse().ok().map(Self);
         format.filter(|format| format.frame_bytes([16, 16]).is_some()).ok_or_else(|| {
-            Error::Input("expected one of FFmpeg's pixel formats, such as yuv420p, yuv420p10le, yuv444p or rgb24".to_owned())
+            Error::Input(
+                "expected one of FFmpeg's pixel formats, such as yuv420p, yuv420p10le, yuv444p or rgb24".to_owned(),
+            )
         })
     }
 }
@@ -57,6 +59,11 @@ struct Sampler {
 fn distance(a: &[u8], b: &[u8]) -> f64 {
     let sum: u32 = a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b))).sum();
     f64::from(sum) / a.len().min(b.len()).max(1) as f64
+}
+
+/// Whether one distance is under half of another. The constant keeps the noise of a still picture from deciding.
+fn is_far_less(distance: f64, other: f64) -> bool {
+    2.0 * distance + 2.0 < other
 }
 
 impl Sampler {
@@ -102,15 +109,15 @@ impl Sampler {
 
         let frame = PixelFormat::DEFAULT.frame_bytes(size).unwrap_or(1);
         let Some(assumed) = self.change_over(frame)? else { return Ok(None) };
+        let mut candidates = Vec::new();
         for format in COMMON_FORMATS.map(PixelFormat) {
             let frame = format.frame_bytes(size).unwrap_or(1);
-            // The constant keeps noise in a still picture from deciding.
-            let is_steadier = self.change_over(frame)?.is_some_and(|change| 2.0 * change + 2.0 < assumed);
-            if is_steadier && self.length.is_multiple_of(frame) {
-                return Ok(Some(format.to_string()));
+            if self.length.is_multiple_of(frame) {
+                candidates.extend(self.change_over(frame)?.map(|change| (format, change)));
             }
         }
-        Ok(None)
+        let steadiest = candidates.into_iter().min_by(|a, b| a.1.total_cmp(&b.1));
+        Ok(steadiest.filter(|&(_, change)| is_far_less(change, assumed)).map(|(format, _)| format.to_string()))
     }
 
     /// A likelier width than `width`. At the right one, a row looks much like the next.
@@ -120,8 +127,9 @@ impl Sampler {
             return Ok(None);
         };
         let roughness = |row: usize| distance(own, &luma[row..]);
-        let smoothest = (64..=LONGEST_ROW).step_by(2).map(|row| (row, roughness(row))).min_by(|a, b| a.1.total_cmp(&b.1));
-        Ok(smoothest.filter(|&(_, least)| 2.0 * least + 2.0 < roughness(width)).map(|(row, _)| row))
+        let smoothest =
+            (64..=LONGEST_ROW).step_by(2).map(|row| (row, roughness(row))).min_by(|a, b| a.1.total_cmp(&b.1));
+        Ok(smoothest.filter(|&(_, least)| is_far_less(least, roughness(width))).map(|(row, _)| row))
     }
 }
 
@@ -139,7 +147,9 @@ pub(crate) fn check(path: &Path, size: [usize; 2], format: Option<PixelFormat>) 
             )));
         }
         if let Some(likely) = sampler.other_width(size)? {
-            tracing::warn!("the raw video's rows seem to be {likely} bytes long, not {width}; check --size and --pixel-format");
+            tracing::warn!(
+                "the raw video's rows seem to be {likely} bytes long, not {width}; check --size and --pixel-format"
+            );
         }
     }
 

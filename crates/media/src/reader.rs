@@ -60,7 +60,11 @@ impl Reader {
         Self::new(Origin::Demo(demo::Clip::new(frames)), Some(DEMO_FRAME_RATE), Some(frames))
     }
 
-    pub(crate) fn from_container(location: Location, container: Container, options: InputOptions) -> Result<Self, Error> {
+    pub(crate) fn from_container(
+        location: Location,
+        container: Container,
+        options: InputOptions,
+    ) -> Result<Self, Error> {
         let expected_frames = container.frames();
         let decoding = Decoding::new(location, container)?;
         Ok(Self::new(Origin::File(Box::new(decoding)), options.frame_rate, expected_frames))
@@ -84,7 +88,8 @@ impl Reader {
     }
 
     fn nominal_rate(&self) -> f64 {
-        let of_file = self.timed_file().and_then(|file| file.stated_rate().or(file.container.frame_rate().map(f64::from)));
+        let of_file =
+            self.timed_file().and_then(|file| file.stated_rate().or(file.container.frame_rate().map(f64::from)));
         self.fixed_rate.or(of_file).unwrap_or(DEFAULT_FRAME_RATE)
     }
 
@@ -100,7 +105,9 @@ impl Reader {
         let mut clock = Clock::default();
         let mut count = 0;
         let mut last_duration = 0.0;
-        while count < frames && let Some(packet) = container.read() {
+        while count < frames
+            && let Some(packet) = container.read()
+        {
             if !is_hidden(&packet) {
                 clock.next(packet.dts().map(|ticks| container.seconds(ticks)), 1.0 / nominal);
                 last_duration = container.seconds(packet.duration());
@@ -148,7 +155,10 @@ impl Reader {
         if file.container.damaged {
             doubts.push("the video is damaged or cut short; the frames that decode are used".to_owned());
         } else if self.ended && self.frames < file.packets && !may_differ {
-            doubts.push(format!("FFmpeg shows {} of the video's {} frames; the others are left out", self.frames, file.packets));
+            doubts.push(format!(
+                "FFmpeg shows {} of the video's {} frames; the others are left out",
+                self.frames, file.packets
+            ));
         }
         doubts
     }
@@ -159,7 +169,8 @@ impl Reader {
             Origin::File(file) => {
                 let frame = file.next_frame();
                 let ticks = frame.as_ref().and_then(|frame| frame.timestamp());
-                let stamp = ticks.filter(|_| file.container.has_timestamps()).map(|ticks| file.container.seconds(ticks));
+                let stamp =
+                    ticks.filter(|_| file.container.has_timestamps()).map(|ticks| file.container.seconds(ticks));
                 (frame.map(|frame| file.picture(frame)).transpose()?, stamp)
             }
         };
@@ -193,7 +204,8 @@ impl Decoding {
 
     /// The frame rate that the file states: in its container, or else in the headers that have been decoded.
     fn stated_rate(&self) -> Option<f64> {
-        let rate = if self.container.has_timestamps() { self.container.frame_rate() } else { self.decoder.frame_rate() };
+        let rate =
+            if self.container.has_timestamps() { self.container.frame_rate() } else { self.decoder.frame_rate() };
         rate.map(f64::from).filter(|rate| (0.01..=1000.0).contains(rate))
     }
 

@@ -29,7 +29,7 @@ impl<W: Write> Y4mWriter<W> {
                 if depth == 8 { sampling.to_owned() } else { format!("{sampling}p{depth}") }
             }
         };
-        
+
         let size @ [width, height] = picture.size();
         let Rational(frames, seconds) = approximate(frame_rate);
         let Rational(across, down) = aspect(picture.frame()).unwrap_or(Rational(0, 0));
@@ -39,7 +39,7 @@ impl<W: Write> Y4mWriter<W> {
         Ok(Self { out, layout, converter: Converter::new(picture.frame().format(), size, picture.colour()) })
     }
 
-/// Adds the next picture.
+    /// Adds the next picture.
     pub fn push(&mut self, picture: &Picture) -> Result<(), Error> {
         let frame = self.converter.convert(picture.upright()?.frame())?;
         self.out.write_all(b"FRAME\n")?;

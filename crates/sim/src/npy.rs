@@ -52,7 +52,8 @@ pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
 
 /// The `.npy` file of one array in an archive.
 fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
-    let damaged = |cause: &dyn std::fmt::Display| Error::Input(format!("the .npz archive is damaged or cut short ({cause})"));
+    let damaged =
+        |cause: &dyn std::fmt::Display| Error::Input(format!("the .npz archive is damaged or cut short ({cause})"));
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
     let files = archive.file_names().collect::<Result<Vec<_>, _>>().map_err(|error| damaged(&error))?;
     let names: Vec<String> = files.iter().filter_map(|file| file.strip_suffix(".npy")).map(str::to_owned).collect();
@@ -132,7 +133,9 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
 
     let kind = if let DType::Plain(kind) = file.dtype() { Some((kind.type_char(), kind.size_field())) } else { None };
     let stored = match kind {
-        Some((_, size)) if file.len().saturating_mul(size) > bytes.len() as u64 => Err(io::ErrorKind::UnexpectedEof.into()),
+        Some((_, size)) if file.len().saturating_mul(size) > bytes.len() as u64 => {
+            Err(io::ErrorKind::UnexpectedEof.into())
+        }
         Some((TypeChar::Complex, 16)) => file.into_vec(),
         Some((TypeChar::Complex, 8)) => {
             widen(file.into_vec(), |entry: Complex32| Complex64::new(entry.re.into(), entry.im.into()))
@@ -162,7 +165,9 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
 pub fn read_codebook(bytes: &[u8]) -> Result<Codebook, Error> {
     let Array { shape, entries, .. } = read(bytes, None)?;
     match shape[..] {
-        [(1..), tx @ 1..=MAX_STREAMS, streams] if (1..=tx).contains(&streams) => Ok(Codebook::new(tx, streams, &entries)?),
+        [(1..), tx @ 1..=MAX_STREAMS, streams] if (1..=tx).contains(&streams) => {
+            Ok(Codebook::new(tx, streams, &entries)?)
+        }
         _ => refuse(format!(
             "a codebook has the shape [codewords, tx, streams], with streams <= tx <= 8, and this one has {shape:?}"
         )),

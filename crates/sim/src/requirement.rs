@@ -6,6 +6,8 @@ use crate::Estimate;
 use crate::statistics::{mean, quantile};
 
 const RESAMPLES: usize = 2000;
+/// Fewer runs than this give no interval.
+pub(crate) const FEWEST_RUNS: usize = 3;
 
 /// The Es/N0 at which mean quality reaches a target, interpolated between the simulated SNRs.
 ///
@@ -35,7 +37,7 @@ impl Requirement {
         let runs = curve.iter().chain(other).map(|point| point.1.len()).min().unwrap_or(0);
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(0);
         let resample = |_| (0..runs).map(|_| rng.random_range(0..runs)).collect();
-        let resamples: Vec<Vec<usize>> = (0..if runs < 3 { 0 } else { RESAMPLES }).map(resample).collect();
+        let resamples: Vec<Vec<usize>> = (0..if runs < FEWEST_RUNS { 0 } else { RESAMPLES }).map(resample).collect();
         let estimate = |figure: &dyn Fn(&[usize]) -> Option<f64>| {
             let value = figure(&(0..runs).collect::<Vec<_>>())?;
             let mut values: Vec<f64> = resamples.iter().filter_map(|runs| figure(runs)).collect();

@@ -7,12 +7,16 @@ use lossvis_phy::Decibels;
 use rayon::prelude::*;
 
 use crate::summary::{Summary, Trial};
-use crate::transport::carry;
+use crate::transport::{Sent, carry};
 use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
     Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup, RecordOptions, Recording,
     derive_seed,
 };
+
+/// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst below the second.
+const WORTH_WATCHING: f64 = 0.97;
+const SHOWS_NOTHING: f64 = 0.6;
 
 /// What to simulate. Every policy and SNR meets the same channel draws, and the thread count changes no result.
 #[derive(Clone)]
@@ -64,98 +68,175 @@ pub struct Results {
     pub clean_preview: Option<Vec<u8>>,
 }
 
+/// One run of one policy at one SNR.
 #[derive(Clone, Copy)]
-struct Job {
-    policy: PolicyKind,
-    snr: Decibels,
-    run: usize,
-    recorded: bool,
+pub(crate) struct Job {
+    pub(crate) policy: PolicyKind,
+    pub(crate) snr: Decibels,
+    pub(crate) run: usize,
+    pub(crate) recorded: bool,
+}
+
+/// What a viewer made of a job.
+pub(crate) struct Watched {
+    pub(crate) trial: Trial,
+    pub(crate) featured: Option<Featured>,
 }
 
 impl Simulation {
     /// One run of each of `policies` at each of `snrs`, with default packets that have no deadline.
     pub fn new(radio: RadioSetup, policies: Vec<PolicyKind>, snrs: Vec<Decibels>) -> Self {
-        let (packetizer, concealment) = (Packetizer::new(Quantizer::default()), Concealment::default());
-        Self { radio, policies, snrs, runs: 1, seed: 1, packetizer, concealment, record: None }
+        Self {
+            radio,
+            policies,
+            snrs,
+            runs: 1,
+            seed: 1,
+            packetizer: Packetizer::new(Quantizer::default()),
+            concealment: Concealment::default(),
+            record: None,
+        }
     }
 
     /// Runs the grid on rayon's current thread pool.
     pub fn run(&self, clip: &Clip, progress: &dyn Progress) -> Result<Results, Error> {
-        self.radio.check()?;
-        if self.policies.is_empty() || self.snrs.is_empty() || self.runs == 0 {
-            return Err(Error::Input("a simulation needs a policy, an SNR and a run".to_owned()));
-        }
+        self.check(self.snrs.len())?;
+
         // With one SNR, the featured run is known beforehand. With several, it is run again once they are compared.
-        let (at_once, again) =
-            (self.record.is_some() && self.snrs.len() == 1, self.record.is_some() && self.snrs.len() > 1);
-        let points = self.snrs.iter().flat_map(|&snr| self.policies.iter().map(move |&policy| (snr, policy)));
-        let jobs: Vec<Job> = points
-            .flat_map(|(snr, policy)| {
-                (0..self.runs).map(move |run| Job { policy, snr, run, recorded: at_once && run == 0 })
-            })
-            .collect();
-        progress.stage(
-            "simulating",
-            Some(2 * clip.frames() * (jobs.len() + usize::from(again) * self.policies.len()) as u64),
-        );
-        let mut results = Results::default();
-        let preview =
-            || self.record.as_ref().filter(|options| options.previews).map(|options| clean_preview(clip, options));
-        let (trials, preview) = rayon::join(|| self.run_jobs(clip, &jobs, &mut results, progress), preview);
-        let trials = trials?;
-        results.clean_preview = preview.transpose()?.flatten();
-        for at_one_snr in trials.chunks(self.runs * self.policies.len()) {
-            results
-                .summaries
-                .extend(at_one_snr.chunks(self.runs).map(|runs| Summary::new(clip, runs, &at_one_snr[..self.runs])));
-        }
-        if again {
-            let spread = |rows: &[Summary]| {
-                let values = || rows.iter().map(|row| row.ms_ssim_by_run[0]);
-                let (best, worst) = (values().fold(0.0, f64::max), values().fold(1.0, f64::min));
-                // A gap shows little where even the best policy is not worth watching, or the worst shows nothing.
-                best - worst - 4.0 * (0.97 - best).max(0.0) - 2.0 * (0.6 - worst).max(0.0)
-            };
-            let widest = results.summaries.chunks(self.policies.len()).max_by(|a, b| spread(a).total_cmp(&spread(b)));
-            let snr = widest.map_or(self.snrs[0], |rows| rows[0].snr);
-            let jobs: Vec<Job> =
-                self.policies.iter().map(|&policy| Job { policy, snr, run: 0, recorded: true }).collect();
-            self.run_jobs(clip, &jobs, &mut results, progress)?;
-        }
-        Ok(results)
+        let records_at_once = self.record.is_some() && self.snrs.len() == 1;
+        let records_later = self.record.is_some() && !records_at_once;
+        let jobs = self.grid(records_at_once);
+        let later_jobs = if records_later { self.policies.len() } else { 0 };
+        progress.stage("simulating", Some(steps(clip, jobs.len() + later_jobs)));
+
+        let (watched, preview) = rayon::join(|| self.run_jobs(clip, &jobs, progress), || self.clean_preview(clip));
+        let (trials, featured): (Vec<Trial>, Vec<Option<Featured>>) =
+            watched?.into_iter().map(|watched| (watched.trial, watched.featured)).unzip();
+        let summaries = self.summarize(clip, &trials);
+
+        let featured = if records_later {
+            self.feature(clip, self.most_telling_snr(&summaries), progress)?
+        } else {
+            featured.into_iter().flatten().collect()
+        };
+        Ok(Results { summaries, featured, clean_preview: preview? })
     }
 
-    fn run_jobs(
-        &self,
-        clip: &Clip,
-        jobs: &[Job],
-        results: &mut Results,
-        progress: &dyn Progress,
-    ) -> Result<Vec<Trial>, Error> {
-        let mut trials = Vec::with_capacity(jobs.len());
-        for batch in jobs.chunks(jobs.len().div_ceil(jobs.len().div_ceil(batch_size(clip)))) {
-            let send = |job: &Job| {
-                let radio = Radio::new(&self.radio, job.policy, job.snr, derive_seed(self.seed, job.run as u64))?;
-                let mut packets = Vec::new();
-                let (carried, losses) =
-                    carry(clip, self.packetizer.clone(), radio, job.recorded.then_some(&mut packets))?;
-                progress.advance(clip.frames());
-                let options = self.record.as_ref().filter(|_| job.recorded);
-                let recorder =
-                    options.map(|options| Recorder::new(options, Some(job.policy.name()), clip.frame_rate()));
-                Ok((Viewer::new(clip, losses, self.concealment, recorder)?, (carried, packets)))
-            };
-            let (mut viewers, sent): (Vec<_>, Vec<_>) =
-                batch.par_iter().with_max_len(1).map(send).collect::<Result<_, Error>>()?;
-            watch(clip, &mut viewers, progress)?;
-            for ((job, (carried, packets)), viewer) in batch.iter().zip(sent).zip(viewers) {
-                trials.push(Trial::new(job.policy, job.snr, carried, &viewer.quality));
-                if let Some(recorder) = viewer.recorder {
-                    let (policy, snr, recording) = (job.policy, job.snr, recorder.finish()?);
-                    results.featured.push(Featured { policy, snr, packets, frames: viewer.quality, recording });
-                }
+    pub(crate) fn check(&self, snrs: usize) -> Result<(), Error> {
+        self.radio.check()?;
+        if self.policies.is_empty() || snrs == 0 || self.runs == 0 {
+            return Err(Error::Input("a simulation needs a policy, an SNR and a run".to_owned()));
+        }
+        Ok(())
+    }
+
+    /// The jobs by SNR, then policy, then run.
+    fn grid(&self, records_first_run: bool) -> Vec<Job> {
+        let mut jobs = Vec::new();
+        for &snr in &self.snrs {
+            for &policy in &self.policies {
+                jobs.extend((0..self.runs).map(|run| Job {
+                    policy,
+                    snr,
+                    run,
+                    recorded: records_first_run && run == 0,
+                }));
             }
         }
-        Ok(trials)
+        jobs
     }
+
+    fn summarize(&self, clip: &Clip, trials: &[Trial]) -> Vec<Summary> {
+        let mut summaries = Vec::new();
+        for at_one_snr in trials.chunks(self.runs * self.policies.len()) {
+            let first_policy = &at_one_snr[..self.runs];
+            summaries.extend(at_one_snr.chunks(self.runs).map(|runs| Summary::new(clip, runs, Some(first_policy))));
+        }
+        summaries
+    }
+
+    /// The SNR at which the policies' first runs differ most visibly.
+    fn most_telling_snr(&self, summaries: &[Summary]) -> Decibels {
+        let spread = |rows: &[Summary]| {
+            let values = || rows.iter().map(|row| row.ms_ssim_by_run[0]);
+            let best = values().fold(0.0, f64::max);
+            let worst = values().fold(1.0, f64::min);
+            best - worst - 4.0 * (WORTH_WATCHING - best).max(0.0) - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
+        };
+        let widest = summaries.chunks(self.policies.len()).max_by(|a, b| spread(a).total_cmp(&spread(b)));
+        widest.map_or(self.snrs[0], |rows| rows[0].snr)
+    }
+
+    /// Records each policy's first run at `snr`.
+    pub(crate) fn feature(&self, clip: &Clip, snr: Decibels, progress: &dyn Progress) -> Result<Vec<Featured>, Error> {
+        let jobs: Vec<Job> = self.policies.iter().map(|&policy| Job { policy, snr, run: 0, recorded: true }).collect();
+        Ok(self.run_jobs(clip, &jobs, progress)?.into_iter().filter_map(|watched| watched.featured).collect())
+    }
+
+    pub(crate) fn clean_preview(&self, clip: &Clip) -> Result<Option<Vec<u8>>, Error> {
+        match &self.record {
+            Some(options) if options.previews => clean_preview(clip, options),
+            _ => Ok(None),
+        }
+    }
+
+    fn run_jobs(&self, clip: &Clip, jobs: &[Job], progress: &dyn Progress) -> Result<Vec<Watched>, Error> {
+        let mut watched = Vec::with_capacity(jobs.len());
+        for batch in jobs.chunks(even_batch_size(clip, jobs.len())) {
+            let send = |&job: &Job| {
+                let sent = self.send(clip, &self.radio, job)?;
+                progress.advance(clip.frames());
+                Ok((job, sent))
+            };
+            let sent = batch.par_iter().with_max_len(1).map(send).collect::<Result<_, Error>>()?;
+            watched.extend(self.watch(clip, sent, progress)?);
+        }
+        Ok(watched)
+    }
+
+    /// Sends the clip over `link`, with no decoding.
+    pub(crate) fn send(&self, clip: &Clip, link: &RadioSetup, job: Job) -> Result<Sent, Error> {
+        let radio = Radio::new(link, job.policy, job.snr, derive_seed(self.seed, job.run as u64))?;
+        carry(clip, self.packetizer.clone(), radio, job.recorded)
+    }
+
+    /// Decodes what arrived of a batch of jobs, in step.
+    pub(crate) fn watch(
+        &self,
+        clip: &Clip,
+        batch: Vec<(Job, Sent)>,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Watched>, Error> {
+        let viewer = |(job, sent): &(Job, Sent)| {
+            let options = self.record.as_ref().filter(|_| job.recorded);
+            let recorder = options.map(|options| Recorder::new(options, Some(job.policy.name()), clip.frame_rate()));
+            Viewer::new(clip, sent.losses.clone(), self.concealment, recorder)
+        };
+        let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;
+        watch(clip, &mut viewers, progress)?;
+
+        let conclude = |((Job { policy, snr, .. }, sent), viewer): ((Job, Sent), Viewer)| {
+            let trial = Trial::new(policy, snr, sent.carried, &viewer.quality);
+            let recording = viewer.recorder.map(Recorder::finish).transpose()?;
+            let featured = recording.map(|recording| Featured {
+                policy,
+                snr,
+                packets: sent.packets,
+                frames: viewer.quality,
+                recording,
+            });
+            Ok(Watched { trial, featured })
+        };
+        batch.into_iter().zip(viewers).map(conclude).collect()
+    }
+}
+
+/// The steps of progress in `jobs`: each frame is sent, and then watched.
+pub(crate) fn steps(clip: &Clip, jobs: usize) -> u64 {
+    2 * clip.frames() * jobs as u64
+}
+
+/// The size that splits `jobs` into as few batches as memory allows, all about alike.
+pub(crate) fn even_batch_size(clip: &Clip, jobs: usize) -> usize {
+    jobs.div_ceil(jobs.div_ceil(batch_size(clip)).max(1)).max(1)
 }

@@ -23,6 +23,10 @@ impl Trial {
         let raw = frames.iter().map(|frame| frame.raw).collect::<Option<_>>().map(means);
         Self { policy, snr, carried, decoded: means(frames.iter().map(|frame| frame.decoded).collect()), raw }
     }
+
+    pub(crate) fn ms_ssim(&self) -> f64 {
+        self.decoded[0]
+    }
 }
 
 /// One policy at one SNR, averaged over the runs.
@@ -47,7 +51,7 @@ pub struct Summary {
     pub ms_ssim: Estimate,
     /// The same for each run.
     pub ms_ssim_by_run: Vec<f64>,
-    /// The paired difference from the first policy's MS-SSIM.
+    /// The paired difference from the first policy's MS-SSIM. NaN if a search did not run that policy here.
     pub ms_ssim_lead: Estimate,
     /// The PSNR of the mean squared error over all frames and runs.
     pub psnr_db: f64,
@@ -62,11 +66,12 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// `first` are the first policy's runs at the same SNR.
-    pub(crate) fn new(clip: &Clip, runs: &[Trial], first: &[Trial]) -> Self {
+    /// `first` are the first policy's runs at the same SNR, if it was run there.
+    pub(crate) fn new(clip: &Clip, runs: &[Trial], first: Option<&[Trial]>) -> Self {
         let each = |figure: &dyn Fn(&Trial) -> f64| runs.iter().map(figure).collect::<Vec<f64>>();
         let ms_ssim_by_run = each(&|run| run.decoded[0]);
-        let leads: Vec<f64> = runs.iter().zip(first).map(|(own, other)| own.decoded[0] - other.decoded[0]).collect();
+        let leads: Vec<f64> =
+            runs.iter().zip(first.unwrap_or_default()).map(|(own, other)| own.decoded[0] - other.decoded[0]).collect();
         let raw = |part: usize| mean(runs.iter().filter_map(|run| run.raw).map(|raw| raw[part]));
         let delays = |part: usize| runs.iter().filter_map(|run| run.carried.delay).map(move |delay| delay[part]);
         Self {

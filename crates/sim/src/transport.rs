@@ -35,13 +35,23 @@ pub(crate) struct Carried {
     pub(crate) delay: Option<[f64; 3]>,
 }
 
-/// Sends each frame's packets at the frame's time. `records` gets every packet, in order.
+/// What became of one run on the link.
+#[derive(Clone)]
+pub(crate) struct Sent {
+    pub(crate) carried: Carried,
+    pub(crate) losses: Losses,
+    /// Every packet in order, if they were to be recorded.
+    pub(crate) packets: Vec<PacketRecord>,
+}
+
+/// Sends each frame's packets at the frame's time.
 pub(crate) fn carry(
     clip: &Clip,
     mut packetizer: Packetizer,
     mut radio: Radio,
-    mut records: Option<&mut Vec<PacketRecord>>,
-) -> Result<(Carried, Losses), Error> {
+    is_recorded: bool,
+) -> Result<Sent, Error> {
+    let mut records = Vec::new();
     let (mut carried, mut losses) = (Carried::default(), Losses::none(clip));
     let (mut delays, mut bits, mut end, mut sent) = (Vec::new(), 0.0, clip.duration(), 0);
     let mut under_way = BTreeMap::new();
@@ -62,7 +72,7 @@ pub(crate) fn carry(
                 carried.lost += 1;
                 packet.slices.clone().for_each(|slice| losses.insert(slice));
             }
-            if let Some(records) = &mut records {
+            if is_recorded {
                 records.push(PacketRecord { header: packet.header, slices: packet.slices, delivery });
             }
         }
@@ -78,13 +88,11 @@ pub(crate) fn carry(
     })?;
     radio.drain()?;
     collect(&mut radio, &mut under_way);
-    if let Some(records) = records {
-        records.sort_by_key(|record| record.delivery.index);
-    }
+    records.sort_by_key(|record| record.delivery.index);
     delays.sort_by(f64::total_cmp);
     carried.delay =
         quantile(&delays, 0.95).zip(delays.last()).map(|(high, &most)| [mean(delays.iter().copied()), high, most]);
     carried.throughput_bps = bits / end.as_secs_f64();
     carried.busy_throughput_bps = bits / radio.busy_time().as_secs_f64().max(1e-9);
-    Ok((carried, losses))
+    Ok(Sent { carried, losses, packets: records })
 }

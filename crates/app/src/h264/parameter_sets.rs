@@ -90,7 +90,7 @@ impl<R: BitRead> BitRead for Lenient<R> {
         self.field(name, |bits| bits.skip(count, name)).map(drop)
     }
 
-fn byte_aligned(&self) -> bool {
+    fn byte_aligned(&self) -> bool {
         self.bits.byte_aligned()
     }
 
@@ -119,12 +119,12 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
     let mut bytes = nal.to_vec();
     let Some(level) = bytes.get_mut(LEVEL_BYTE) else { return Ok(None) };
     *level = HIGHEST_LEVEL;
-    
+
     let read = |stop_at| SeqParameterSet::from_bits(Lenient::new(RefNal::new(&bytes, &[], true).rbsp_bits(), stop_at));
     let [whole, up_to_timing, without_vui] = PLACES_TO_STOP;
     let fits = |[columns, rows]: [usize; 2]| columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS;
     match read(whole).or_else(|_| read(up_to_timing)).or_else(|_| read(without_vui)) {
-Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
+        Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
         Ok(_) | Err(SpsError::FieldValueTooLarge { name: "pic_size_in_map_units", .. }) => Err(Error::TooLarge(
             "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and 16,384 samples a side",
         )),

@@ -160,7 +160,7 @@ impl Parser {
             reference: header.dec_ref_pic_marking.is_some(),
             frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
             declared_reordering: restrictions.map(|limits| limits.max_num_reorder_frames),
-relations: self.references.begin(header, sps),
+            relations: self.references.begin(header, sps),
         }
     }
 }

@@ -172,7 +172,7 @@ impl References {
                 self.frames.remove(oldest.unwrap_or(0));
             }
             self.latest = Some(own.frame_num);
-self.frames.push(own);
+            self.frames.push(own);
         }
         relations.references.retain(|&reference| reference != index);
         relations.heads = relations.heads.map(|head| head.filter(|&head| head != index));

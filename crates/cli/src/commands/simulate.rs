@@ -6,10 +6,12 @@ use anyhow::{Context, Result};
 use clap::Parser;
 use lossvis_app::{Packetizer, SliceType};
 use lossvis_packet::Visibility;
-use lossvis_sim::{Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Simulation, Summary, label_of_damage};
+use lossvis_sim::{
+    Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary, label_of_damage,
+};
 use serde::Serialize;
 
-use crate::flags::{ConcealmentFlag, HeaderFlags, Policy, RadioFlags, ScoreFlags, SnrList, within};
+use crate::flags::{ConcealmentFlag, HeaderFlags, Policy, RadioFlags, ScoreFlags, SnrList, Snrs, within};
 use crate::report::{self, Standings};
 use crate::rows::{Column, Row, aligned, bounds, document, fields, row, table};
 use crate::{Console, files};
@@ -31,9 +33,9 @@ pub(crate) struct Args {
     /// H.264 in any container, any other video, or - for standard input
     #[serde(serialize_with = "crate::files::as_text")]
     pub(crate) input: PathBuf,
-    /// Es/N0: 5, or -4,-2,0, or -10:2:20
+    /// Es/N0: 5, or -4,-2,0, or -10:2:20; or `auto`, which searches for where each policy reaches --target
     #[arg(long, allow_hyphen_values = true, default_value = "-9:3:6")]
-    pub(crate) snr_db: SnrList,
+    pub(crate) snr_db: Snrs,
     /// The policies to compare. Differences are taken against the first
     #[arg(
         long,
@@ -189,7 +191,8 @@ impl Args {
                 true
             }
         });
-        let mut simulation = Simulation::new(link, policies, self.snr_db.decibels());
+        let mut simulation =
+            Simulation::new(link, policies, self.snr_db.0.as_ref().map(SnrList::decibels).unwrap_or_default());
         let packetizer = Packetizer::new(self.header.resolve()?).with_mtu(self.mtu)?.with_packing(self.pack_bytes);
         simulation.packetizer =
             self.radio.deadline().map_or(Ok(packetizer.clone()), |deadline| packetizer.with_deadline(deadline))?;
@@ -197,6 +200,32 @@ impl Args {
             (self.runs as usize, self.radio.shared.seed, self.concealment.into());
         Ok(simulation)
     }
+}
+
+/// Runs the grid, or searches if it has no SNRs. A range that cannot reach `target` is pointed out as early as can be.
+fn measure(simulation: &Simulation, clip: &Clip, target: f64, progress: &dyn Progress) -> Result<Results> {
+    if simulation.snrs.is_empty() {
+        return Ok(simulation.search(clip, target, progress)?);
+    }
+    let outlook = if simulation.snrs.len() > 1 { simulation.outlook(clip, target)? } else { None };
+    let Some(outlook) = outlook else { return Ok(simulation.run(clip, progress)?) };
+
+    let advise = |verdict: &str| {
+        tracing::warn!(
+            "{verdict} MS-SSIM {target} by {} dB, where the link delivers about {:.2} Mb/s and the video has {:.2}; --snr-db auto finds the Es/N0 that it takes, more --bandwidth-hz, --antennas or --deadline-ms help the link, and `lossvis encode --bitrate` shrinks the video",
+            outlook.snr.0,
+            outlook.link_bps / 1e6,
+            clip.bit_rate() / 1e6
+        );
+    };
+    if outlook.is_hopeless {
+        advise("no policy is likely to reach");
+    }
+    let results = simulation.run(clip, progress)?;
+    if !outlook.is_hopeless && results.summaries.iter().all(|summary| summary.ms_ssim.value < target) {
+        advise("no policy reaches");
+    }
+    Ok(results)
 }
 
 pub(crate) fn run(mut args: Args, console: &Console) -> Result<()> {
@@ -210,12 +239,14 @@ pub(crate) fn run(mut args: Args, console: &Console) -> Result<()> {
         let record: &mut RecordOptions = simulation.record.get_or_insert_default();
         (record.previews, record.video_folder) = (true, args.out.clone().filter(|_| args.save_video));
     }
-    let results = simulation.run(&clip, &console.progress).with_context(|| args.input.display().to_string())?;
+    let results = measure(&simulation, &clip, args.target, &console.progress)
+        .with_context(|| args.input.display().to_string())?;
     let with_lead = |summary: &Summary| {
         result(summary).into_iter().chain(bounds("ms_ssim_lead", Some(summary.ms_ssim_lead))).collect()
     };
     let rows: Vec<Row> = results.summaries.iter().map(with_lead).collect();
-    let standings = Standings::of_summaries(&results.summaries, args.target);
+    let mut standings = Standings::of_summaries(&results.summaries, args.target);
+    standings.is_searched = simulation.snrs.is_empty();
     let mut text = aligned(&table(&COLUMNS, &rows)) + &standings.text();
     if let Some(folder) = &args.out {
         let run = report::Run {

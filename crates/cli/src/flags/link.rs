@@ -142,7 +142,7 @@ impl LinkFlags {
     /// Reads the files, checks the flags against each other, and fills in those that were left open.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let trace = self.read_trace()?;
-let antennas =
+        let antennas =
             self.antennas.get_or_insert(Text(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas))).0;
         antennas
             .check_streams(self.streams.0.unwrap_or(1))

@@ -5,5 +5,5 @@ mod values;
 mod video;
 
 pub(crate) use link::{LinkFlags, RadioFlags, designed_codebook};
-pub(crate) use values::{Policy, SnrList, Text, bit_rate, one_snr, within};
+pub(crate) use values::{Policy, SnrList, Snrs, Text, bit_rate, one_snr, within};
 pub(crate) use video::{ConcealmentFlag, HeaderFlags, InputFlags, ScoreFlags, read_model};

@@ -13,7 +13,9 @@ const MOST_SNRS: usize = 1000;
 pub(crate) fn within(low: f64, high: f64) -> impl Fn(&str) -> Result<f64, String> + Clone + Send + Sync + 'static {
     move |text| {
         // Text that was copied from a paper has a typographic minus.
-        text.trim().replace(['\u{2212}', '\u{2013}'], "-").parse()
+        text.trim()
+            .replace(['\u{2212}', '\u{2013}'], "-")
+            .parse()
             .ok()
             .filter(|value| (low..=high).contains(value))
             .ok_or(format!("expected a number from {low} to {high}"))
@@ -84,6 +86,27 @@ impl FromStr for SnrList {
             }
         }
         Ok(Self(values))
+    }
+}
+
+/// A list of SNRs, or `auto` for a search.
+#[derive(Clone, Debug)]
+pub(crate) struct Snrs(pub(crate) Option<SnrList>);
+
+impl FromStr for Snrs {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text == "auto" { Ok(Self(None)) } else { text.parse().map(|list| Self(Some(list))) }
+    }
+}
+
+impl Serialize for Snrs {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match &self.0 {
+            Some(list) => list.serialize(serializer),
+            None => serializer.serialize_str("auto"),
+        }
     }
 }
 

@@ -47,8 +47,8 @@ impl InputFlags {
     pub(crate) fn options(self) -> InputOptions {
         let mut options = InputOptions::default();
         options.size = self.size.map(|size| size.0);
-options.frame_rate = self.fps;
-options.pixel_format = self.pixel_format.map(|format| format.0);
+        options.frame_rate = self.fps;
+        options.pixel_format = self.pixel_format.map(|format| format.0);
         options
     }
 
@@ -98,7 +98,7 @@ impl ScoreFlags {
         }
         let mut options = ScoreOptions::default();
         (options.model, options.look_ahead) = (read_model(self.model.as_deref())?, self.look_ahead.into());
-        
+
         // --fps is the stream's. The reference keeps its own timing, or else goes by its frames.
         let mut of_reference = self.input.options();
         of_reference.frame_rate = None;

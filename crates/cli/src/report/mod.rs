@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use crate::commands::simulate::COLUMNS;
 use crate::files;
-use crate::rows::{Row, table, text, write_csv};
+use crate::rows::{RELEASE, Row, table, text, write_csv};
 pub(crate) use details::{stills, write_tables};
 pub(crate) use standings::{Contender, Standings};
 
@@ -44,7 +44,7 @@ impl Report {
     /// Ends the page with how it was made, and saves it.
     pub(crate) fn finish(mut self, command: &str, config: &Row) -> Result<PathBuf> {
         self.page.heading("Configuration");
-        self.page.paragraph(&format!("This command repeats the run, with lossvis {}:", env!("CARGO_PKG_VERSION")));
+        self.page.paragraph(&format!("This command repeats the run, with lossvis {RELEASE}:"));
         self.page.command(command);
         let settings = config
             .iter()

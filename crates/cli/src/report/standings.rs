@@ -17,6 +17,21 @@ pub(crate) struct Contender {
 }
 
 impl Contender {
+    /// One for each policy, in the order in which they first appear.
+    pub(crate) fn all_of(summaries: &[Summary]) -> Vec<Self> {
+        let mut contenders: Vec<Self> = Vec::new();
+        for summary in summaries {
+            let name = summary.policy.name();
+            let place = contenders.iter().position(|known| known.name == name).unwrap_or(contenders.len());
+            if place == contenders.len() {
+                contenders.push(Self { name: name.to_owned(), curve: Vec::new(), psnr_db: Vec::new() });
+            }
+            contenders[place].curve.push((summary.snr.0, summary.ms_ssim_by_run.clone()));
+            contenders[place].psnr_db.push(summary.psnr_db);
+        }
+        contenders
+    }
+
     fn quality(&self, point: usize) -> Estimate {
         Estimate::of_mean(&self.curve[point].1)
     }
@@ -26,31 +41,25 @@ impl Contender {
     }
 }
 
-/// Contenders that were simulated at the same SNRs, on the same channels.
+/// Contenders that were simulated on the same channels, at the same SNRs or each at its own.
 pub(crate) struct Standings {
     contenders: Vec<Contender>,
     target: f64,
     /// Against the first contender.
     requirements: Vec<Requirement>,
+    /// Whether the SNRs come from a search, where a single one is an end of the range.
+    pub(crate) is_searched: bool,
 }
 
 impl Standings {
     pub(crate) fn new(contenders: Vec<Contender>, target: f64) -> Self {
         let requirements =
             contenders.iter().map(|each| Requirement::new(&each.curve, &contenders[0].curve, target)).collect();
-        Self { contenders, target, requirements }
+        Self { contenders, target, requirements, is_searched: false }
     }
 
     pub(crate) fn of_summaries(summaries: &[Summary], target: f64) -> Self {
-        let contender = |first: &Summary| {
-            let own = || summaries.iter().filter(|summary| summary.policy == first.policy);
-            let curve = own().map(|summary| (summary.snr.0, summary.ms_ssim_by_run.clone())).collect();
-            Contender { name: first.policy.to_string(), curve, psnr_db: own().map(|summary| summary.psnr_db).collect() }
-        };
-        Self::new(
-            summaries.iter().take_while(|summary| summary.snr == summaries[0].snr).map(contender).collect(),
-            target,
-        )
+        Self::new(Contender::all_of(summaries), target)
     }
 
     /// What contender `own` saves against contender `other`.
@@ -70,7 +79,7 @@ impl Standings {
     }
 
     fn has_range(&self) -> bool {
-        self.contenders[0].curve.len() > 1
+        self.is_searched || self.contenders[0].curve.len() > 1
     }
 
     /// The required Es/N0, or on which side of the simulated range it lies.
@@ -146,6 +155,10 @@ impl Standings {
             );
         }
         let other = &self.contenders[second];
+        if !best.curve.iter().map(|point| point.0).eq(other.curve.iter().map(|point| point.0)) {
+            let detail = format!("Not every policy crosses MS-SSIM {target} in the range that was searched.");
+            return ("No saving can be given".to_owned(), detail);
+        }
         let lead = |point: usize| best.quality(point).value - other.quality(point).value;
         let point = (0..best.curve.len()).max_by(|&a, &b| lead(a).total_cmp(&lead(b))).unwrap_or(0);
         let advice =

@@ -1,11 +1,20 @@
 //! The `lossvis` binary, as users run it. FFmpeg's command is the outside check.
 
+mod channels;
 mod commands;
+mod generated;
 mod inputs;
 mod live;
+mod odd_streams;
+mod paths;
+mod pixels;
 mod real_media;
+mod references;
+mod released;
 mod report;
+mod search;
 mod simulate;
 mod slurm;
 mod support;
 mod sweep;
+mod timing;

@@ -1,4 +1,4 @@
-//! A sweep on a real one-node Slurm, which listens on loopback only.
+//! Sweeps through a stand-in for `sbatch`, and on a real one-node Slurm, which listens on loopback only.
 
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
@@ -62,10 +62,19 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
         "--",
         "--partition=only",
         "--comment=two words",
+        "--hold",
+        "--quiet",
+        "--array=0-2%1",
     ])))
     .unwrap();
+
+    // The jobs run the plan as it was submitted.
+    folder.write(plan, "no plan any more");
+    let [array, report] = ["array_job", "report_job"].map(|job| rows(&jobs)[0][job].as_str().unwrap());
+    assert!(ask("scontrol", &format!("show job {array}")).contains("ArrayTaskThrottle=1"));
+    ask("scontrol", &format!("release {array},{report}"));
     wait_until("the jobs", || ask("squeue", "--noheader").is_empty());
-    let report = ask("scontrol", &format!("show job {}", rows(&jobs)[0]["report_job"].as_str().unwrap()));
+    let report = ask("scontrol", &format!("show job {report}"));
     assert!(
         report.contains("JobState=COMPLETED") && report.contains("Comment=two words"),
         "{report}{}",
@@ -77,4 +86,58 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
             && folder.path(&format!("{out}/logs/shard-2.log")).exists()
     );
     assert!(!folder.path("hacked").exists());
+}
+
+/// Notes each call's arguments and script, and answers as Slurm does when it has a choice of clusters.
+const SBATCH: &str = r#"#!/bin/sh
+echo "$@" >> calls
+cat > "job-$(wc -l < calls | tr -d ' ').sh"
+case " $* " in *" --quiet "* | *" -Q "* | *" --test-only "*) exit ;; esac
+echo "A greeting from the site"
+case "$*" in *--clusters*) echo "41;b" ;; *) echo 41 ;; esac
+"#;
+
+/// Submits with `flags`, and returns the folder and the arguments of each call.
+fn submitted(flags: &str) -> (Folder, Vec<String>) {
+    let folder = Folder::new();
+    folder.write("plans/grid.toml", crate::sweep::PLAN);
+    folder.write("bin/sbatch", SBATCH);
+    std::fs::set_permissions(folder.path("bin/sbatch"), PermissionsExt::from_mode(0o755)).unwrap();
+    let path = format!("{}:{}", folder.path("bin").display(), std::env::var("PATH").unwrap());
+    succeed(folder.lossvis(&format!("sweep plans/grid.toml --out out --slurm {flags}")).env("PATH", path));
+    let calls = folder.text("calls").lines().map(str::to_owned).collect();
+    (folder, calls)
+}
+
+#[test]
+fn the_users_options_for_sbatch_keep_their_meaning() {
+    for array in ["--array=0-1%1", "--array 0-1%1", "-a 0-1%1", "-a0-1%1"] {
+        let (folder, calls) = submitted(&format!("-- {array}"));
+        assert!(calls[0].ends_with("--array=0-1%1") && !calls[1].contains("0-1"), "{calls:?}");
+        assert!(folder.text("job-1.sh").contains("_ID/2"));
+    }
+    for quiet in ["--quiet", "-Q", "-QH"] {
+        assert!(submitted(&format!("-- {quiet}")).1[1].ends_with("--dependency=afterany:41"));
+    }
+    assert!(submitted("-- --clusters=a,b").1[1].ends_with("--dependency=afterany:41 --clusters=b"));
+    assert_eq!(submitted("-- --test-only").1.len(), 1);
+    assert!(!submitted("-- -o my.log").0.text("job-1.sh").contains(">>"));
+
+    let (folder, _) = submitted("");
+    folder.assert_refused(
+        "sweep plans/grid.toml --out out --slurm --shards 2 -- --array=0-5",
+        1,
+        &["up to 5", "2 shards"],
+    );
+}
+
+#[test]
+fn jobs_run_the_plan_as_it_was_submitted() {
+    let (folder, _) = submitted("--shards 1");
+    folder.json("sweep plans/grid.toml --out whole");
+    folder.write("plans/grid.toml", "input = 'another.264'");
+    for job in ["job-1.sh", "job-2.sh"] {
+        succeed(folder.program("sh", job).env("SLURM_ARRAY_TASK_ID", "0"));
+    }
+    assert_eq!(folder.read("out/results.csv"), folder.read("whole/results.csv"));
 }

@@ -11,6 +11,10 @@ use serde_json::Value;
 /// The paper's set-up.
 pub(crate) const MAIN_JOB: &str = "--antennas 4x4 --streams 3 --deadline-ms none --policy baseline,thresholds";
 
+/// A link that loses nothing, and is quick to simulate.
+pub(crate) const CLEAN_LINK: &str =
+    "--snr-db 80 --policy blind --link modelled --deadline-ms none --bandwidth-hz 1e8 --coherence-ms 100";
+
 /// Three GoPs of the built-in clip.
 static CLIP: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut stream = Vec::new();
@@ -43,6 +47,35 @@ impl Folder {
         folder.write("clip.264", &*CLIP);
         folder.copy(&testdata("pyramid.264"), "small.264");
         folder
+    }
+
+    /// The same, with a file from `testdata/cases`.
+    pub(crate) fn with_case(name: &str) -> Self {
+        let folder = Self::new();
+        folder.copy(&testdata("cases").join(name), name);
+        folder
+    }
+
+    /// The document and the warnings of `simulate` over a link that loses nothing.
+    pub(crate) fn sent_cleanly(&self, line: &str) -> (Value, String) {
+        let output = self.lossvis(&format!("simulate {line} {CLEAN_LINK} --quiet --json")).output().unwrap();
+        let warnings = String::from_utf8_lossy(&output.stderr).into_owned();
+        assert!(output.status.success(), "{line}: {warnings}");
+        (serde_json::from_slice(&output.stdout).unwrap(), warnings)
+    }
+
+    /// FFmpeg's PSNR between the luma of two videos, frame by frame.
+    pub(crate) fn luma_psnr(&self, a: &str, b: &str) -> f64 {
+        let luma = "extractplanes=y,settb=1,setpts=N";
+        let line = format!("-i {a} -i {b} -lavfi [0]{luma}[a];[1]{luma}[b];[a][b]psnr -f null -");
+        let log = String::from_utf8(self.program("ffmpeg", &line).output().unwrap().stderr).unwrap();
+        log.split("PSNR y:").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap()
+    }
+
+    /// What ffprobe says of the video in `name`.
+    pub(crate) fn probe(&self, name: &str, entries: &str) -> String {
+        let line = format!("-v error -select_streams v:0 -show_entries {entries} -of csv=p=0 {name}");
+        String::from_utf8(succeed(&mut self.program("ffprobe", &line))).unwrap().trim().trim_end_matches(',').to_owned()
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -101,7 +134,7 @@ impl Folder {
     /// The check sum of each frame, as FFmpeg decodes it on one thread.
     pub(crate) fn frames(&self, name: &str) -> Vec<String> {
         let listing = String::from_utf8(
-            self.ffmpeg(&format!("-threads 1 -noautorotate -i {name} -map 0:v:0 -vsync passthrough -f framemd5 -")),
+            self.ffmpeg(&format!("-threads 1 -i {name} -map 0:v:0 -vsync passthrough -f framemd5 -")),
         )
         .unwrap();
         listing
@@ -150,6 +183,16 @@ pub(crate) fn rows(document: &Value) -> &[Value] {
 
 pub(crate) fn column(document: &Value, key: &str) -> Vec<f64> {
     rows(document).iter().map(|row| row[key].as_f64().unwrap_or_else(|| panic!("{key} in {row}"))).collect()
+}
+
+/// How long the video of a `simulate` document lasts.
+pub(crate) fn seconds(document: &Value) -> f64 {
+    document["video"]["frames"].as_f64().unwrap() / document["video"]["frame_rate"].as_f64().unwrap()
+}
+
+/// Where each NAL unit of a byte stream starts, with its three-byte start code.
+pub(crate) fn nal_starts(stream: &[u8]) -> Vec<usize> {
+    (0..stream.len()).filter(|&at| stream[at..].starts_with(&[0, 0, 1])).collect()
 }
 
 pub(crate) fn wait_until(what: &str, mut done: impl FnMut() -> bool) {

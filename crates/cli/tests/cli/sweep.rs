@@ -117,3 +117,24 @@ fn the_stored_sweep_of_version_1_opens_whole() {
     folder.json("sweep stored/plan.toml --out stored --report-only");
     assert_eq!(folder.read("stored/results.csv"), std::fs::read(testdata("sweep-v1/results.csv")).unwrap());
 }
+
+#[test]
+fn each_point_names_its_release_and_a_mixed_folder_says_so() {
+    let folder = Folder::new();
+    folder.copy(&testdata("pyramid.264"), "pyramid.264");
+    for name in ["plan.toml", "sweep.json", "points/000000.json"] {
+        folder.copy(&testdata(&format!("sweep-v1/{name}")), &format!("stored/{name}"));
+    }
+    let line = "sweep stored/plan.toml --out stored";
+    folder.assert_refused(line, 0, &["another release", "different releases", "1 of unrecorded"]);
+
+    let document = folder.json(line);
+    let release = document["release"].as_str().unwrap();
+    assert!(release.starts_with(concat!(env!("CARGO_PKG_VERSION"), "+")));
+    assert_eq!(document["releases"], serde_json::json!({ release: 1, "unrecorded": 1 }));
+    assert!(folder.text("stored/points/000001.json").contains(release));
+    assert!(
+        folder.text("stored/results.csv").contains(",unrecorded\n")
+            && folder.text("stored/report.html").contains("different releases")
+    );
+}

@@ -164,13 +164,16 @@ impl Opening {
     pub(super) fn remarks(&self) -> Vec<String> {
         let mut remarks: Vec<String> = self.reading.remarks().collect();
         if self.start > 0 {
-            remarks.push(format!("the stream starts at its frame {}, so the frames before that are skipped", self.start));
+            remarks
+                .push(format!("the stream starts at its frame {}, so the frames before that are skipped", self.start));
         }
         match self.course.pace {
             _ if self.is_expected_pace => {}
             Pace::Time => remarks.push("it has another frame rate than the stream, and is matched by time".to_owned()),
             Pace::Frames(step) => {
-                remarks.push(format!("the pictures show that it has {step} frame(s) for each of the stream's, and it is matched so"));
+                remarks.push(format!(
+                    "the pictures show that it has {step} frame(s) for each of the stream's, and it is matched so"
+                ));
             }
         }
         remarks

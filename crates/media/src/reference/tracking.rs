@@ -36,12 +36,10 @@ impl Misfits {
 }
 
 /// A course on which each of the next frames fits much better than on `course`.
-fn better_course(
-    course: Course,
-    frames: &[&StreamFrame],
-    reference: &ReferenceSketches<'_>,
-) -> Option<Course> {
-    let mismatch = |course: Course, frame: &StreamFrame| course.follow(frame, reference).map_or(f64::INFINITY, |(_, mismatch)| mismatch);
+fn better_course(course: Course, frames: &[&StreamFrame], reference: &ReferenceSketches<'_>) -> Option<Course> {
+    let mismatch = |course: Course, frame: &StreamFrame| {
+        course.follow(frame, reference).map_or(f64::INFINITY, |(_, mismatch)| mismatch)
+    };
     let present: Vec<f64> = frames.iter().map(|frame| mismatch(course, frame)).collect();
     let total = |other: Course| {
         let improved = |(frame, present): (&&StreamFrame, &f64)| {
@@ -75,9 +73,12 @@ pub(super) fn follow(
         let end = stream.read_to(index + WITNESSES)?;
         let frames: Vec<&StreamFrame> = (index..end).map(|frame| stream.get(frame)).collect();
         let (Some(&frame), Some(&farthest)) = (frames.first(), frames.last()) else { break };
-        while (reference.known().end as f64) < course.position(farthest, &reference) + FARTHEST_ON as f64 && reference.read()? {}
+        while (reference.known().end as f64) < course.position(farthest, &reference) + FARTHEST_ON as f64
+            && reference.read()?
+        {}
 
-        if let Some(better) = better_course(course, &frames, &reference) {
+        let has_ended = course.follow(frame, &reference).is_none();
+        if !has_ended && let Some(better) = better_course(course, &frames, &reference) {
             course = better;
             changes.push(index);
         }

@@ -126,7 +126,8 @@ impl Axes {
     /// The other layouts that an array may have. Time is taken to be longer than an antenna array, unless it is first.
     pub(crate) fn others(shape: &[usize], is_real: bool) -> impl Iterator<Item = Self> {
         OTHER_LAYOUTS.iter().map(|axes| Self(axes.to_vec())).filter(move |axes| {
-            let has_likely_time = axes.0[0] == Time || !axes.0.contains(&Time) || axes.length(Time, shape) > MAX_STREAMS;
+            let has_likely_time =
+                axes.0[0] == Time || !axes.0.contains(&Time) || axes.length(Time, shape) > MAX_STREAMS;
             axes.misfit(shape, is_real).is_none() && has_likely_time
         })
     }

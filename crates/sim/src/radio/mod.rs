@@ -14,10 +14,10 @@ use lossvis_phy::{Decibels, Kernel, Link, Mcs, Route, SoftBuffer};
 use lossvis_scheduler::{Event, Grant, Outcome, PacketId, Scheduler};
 
 use crate::{Error, derive_seed};
+pub use axes::Axes;
 use feedback::Feedback;
 pub use setup::{ChannelModel, LinkKind, PolicyKind, RadioSetup};
 pub use trace::{Trace, TraceOptions};
-pub use axes::Axes;
 
 /// How one packet ended.
 #[derive(Clone, Debug, PartialEq)]

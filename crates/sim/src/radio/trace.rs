@@ -102,14 +102,18 @@ impl Trace {
             for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
                 for place in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
                     let entry = array.entries[place];
-                    entries.push(imaginary.map_or(entry, |gap| Complex64::new(entry.re, array.entries[place + gap].re)));
+                    entries
+                        .push(imaginary.map_or(entry, |gap| Complex64::new(entry.re, array.entries[place + gap].re)));
                 }
             }
         }
 
         let size = antennas.rx() * antennas.tx();
         if let Some(place) = entries.iter().position(|entry| !entry.is_finite()) {
-            return refuse(format!("the channel at time {} holds NaN or infinity; remove or fill that step", place / size));
+            return refuse(format!(
+                "the channel at time {} holds NaN or infinity; remove or fill that step",
+                place / size
+            ));
         }
         let power = mean(entries.iter().map(Complex64::norm_sqr));
         if !power.is_normal() {
@@ -128,7 +132,9 @@ impl Trace {
             antennas.rx()
         );
         if array.is_real && imaginary.is_none() {
-            tracing::warn!("the channel has no imaginary parts; if an axis holds them, name it `complex` in --channel-axes");
+            tracing::warn!(
+                "the channel has no imaginary parts; if an axis holds them, name it `complex` in --channel-axes"
+            );
         }
 
         let channels = entries.chunks(size).map(|matrix| Channel::new(antennas, matrix));

@@ -81,7 +81,7 @@ pub struct Clip {
     /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
     pub(super) pictures: Option<Vec<Option<Picture>>>,
     /// The most luma samples in a frame.
-    pub(super) samples: usize,
+    pub(crate) samples: usize,
     slices: Vec<SliceRecord>,
     frames: u64,
     frame_rate: f64,
@@ -99,9 +99,9 @@ impl Clip {
         let payloads = NamedTempFile::with_prefix("lossvis-")?;
         let mut out = BufWriter::with_capacity(1 << 16, payloads.as_file());
         let reference = options.align(&source, progress)?;
-let mut coded = Vec::new();
-let mut slices = Vec::new();
-let mut last_duration = Duration::ZERO;
+        let mut coded = Vec::new();
+        let mut slices = Vec::new();
+        let mut last_duration = Duration::ZERO;
         let (mut pictures, mut samples) = (Some(Vec::new()), 0);
         let keep = |decoded: &Played| {
             samples = samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
@@ -124,17 +124,7 @@ let mut last_duration = Duration::ZERO;
         drop(out);
         let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;
         let frame_rate = mean_frame_rate(&coded, last_duration);
-Ok(Self {
-            source,
-            reference,
-            coded,
-            pictures,
-            samples,
-            slices,
-            frames,
-            frame_rate,
-            payloads,
-        })
+        Ok(Self { source, reference, coded, pictures, samples, slices, frames, frame_rate, payloads })
     }
 
     /// The slices in bitstream order.

@@ -16,6 +16,11 @@ pub fn label_of_damage(damage: f64) -> Visibility {
     Visibility::from_odds(damage / HALF_VISIBLE)
 }
 
+/// The damage that a label stands for.
+pub(super) fn damage_of_label(label: Visibility) -> f64 {
+    label.odds() * HALF_VISIBLE
+}
+
 impl Clip {
     /// Decodes the stream without the slices in `lost`, and gives the quality of every frame in display order.
     pub fn view(

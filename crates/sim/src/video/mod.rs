@@ -2,6 +2,7 @@
 
 mod clip;
 mod damage;
+mod guess;
 mod recorder;
 mod reference;
 mod scoring;

@@ -67,7 +67,7 @@ pub fn score(
     take: impl FnMut(ScoredFrame) -> Result<(), Error>,
 ) -> Result<(), Error> {
     let alignment = options.align(source, progress)?;
- score_and_show(source, options, alignment.as_ref(), progress, |_| {}, take)
+    score_and_show(source, options, alignment.as_ref(), progress, |_| {}, take)
 }
 
 /// The same, and `show` sees each frame as it is decoded.

@@ -22,7 +22,7 @@ impl Losses {
         self.0[slice / 64] |= 1 << (slice % 64);
     }
 
-    fn contains(&self, slice: usize) -> bool {
+    pub(super) fn contains(&self, slice: usize) -> bool {
         self.0[slice / 64] >> (slice % 64) & 1 == 1
     }
 

@@ -7,7 +7,7 @@ use lossvis_scheduler::RateMetric;
 use lossvis_sim::{Estimate, Gain, LinkKind, Progress, RadioSetup, Requirement};
 use rayon::prelude::*;
 
-use super::{METRICS, Study};
+use super::{METRICS, Study, by_size};
 use crate::commands::gain::result;
 use crate::flags::designed_codebook;
 use crate::rows::{Row, bounds, row, table};
@@ -219,13 +219,17 @@ pub(super) fn mobility(study: &mut Study<'_>) -> Result<()> {
                 rows.push(key.into_iter().chain(bounds("gain", Some(achieved.gain))).chain(rates).collect());
                 points.push((ms, achieved.gain));
                 if packets == gop {
-                    study.claim(
-                        &format!("Throughput gain at a coherence of one GoP; {setup}"),
-                        paper,
-                        name,
-                        Some(achieved.gain),
-                        2,
-                    );
+                    let claim = format!("Throughput gain at a coherence of one GoP; {setup}");
+                    study.claim(&claim, paper, name, Some(achieved.gain), 2);
+                    let variant = lossvis_sim::mobility(
+                        &by_size(&link),
+                        Decibels(snr),
+                        &study.headers,
+                        packets,
+                        count,
+                        study.args.seed,
+                    )?;
+                    study.add_variant(Some(variant.gain), 2);
                 }
                 progress.advance(1);
             }

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use lossvis_media::{Reader, Source};
 use lossvis_packet::{Header, Quantizer};
-use lossvis_scheduler::{RateMetric, Weighting};
+use lossvis_scheduler::{Distribution, RateMetric, Weighting};
 use lossvis_sim::{Clip, Estimate, RadioSetup, ScoreOptions};
 use serde::Serialize;
 
@@ -20,6 +20,15 @@ use crate::{Console, files, progress::Named};
 
 /// The two rate metrics, our default first.
 const METRICS: [(&str, RateMetric); 2] = [("delivered", RateMetric::Delivered), ("printed", RateMetric::Printed)];
+
+/// How thresholds share the traffic out: by packets as the paper has it, and by bytes as our variant does.
+const PAPERS_WEIGHTING: Weighting = Weighting::Count;
+const WEIGHTINGS: [Weighting; 2] = [PAPERS_WEIGHTING, Weighting::Size];
+
+/// A weighting as `--weighting` names it.
+fn weighting_name(weighting: Weighting) -> &'static str {
+    if weighting == Weighting::Count { "count" } else { "size" }
+}
 
 #[derive(clap::Args, Serialize)]
 pub(crate) struct Args {
@@ -72,6 +81,17 @@ const EXPERIMENTS: [(&str, Experiment); 8] = [
     ("The coding-gain fit", closed_forms::coding_gain),
 ];
 
+fn shown(figure: Option<Estimate>, decimals: usize) -> String {
+    figure.map_or("not reached in the range".to_owned(), |figure| with_interval(figure, decimals))
+}
+
+/// `link` with our variant of the thresholds.
+fn by_size(link: &RadioSetup) -> RadioSetup {
+    let mut link = link.clone();
+    link.distribution = Distribution::default().with_weighting(Weighting::Size);
+    link
+}
+
 impl<'a> Study<'a> {
     fn progress(&self, part: &str) -> Named<'a> {
         Named(
@@ -83,27 +103,37 @@ impl<'a> Study<'a> {
     /// The paper's link. `streams` of 0 leaves the mode free.
     fn link(&self, antennas: &str, streams: usize, metric: RateMetric) -> Result<RadioSetup> {
         let mut setup = RadioSetup::new(antennas.parse()?);
-        (setup.streams, setup.rate_metric, setup.coherence) =
-            (Some(streams).filter(|&streams| streams > 0), metric, self.clip.gop());
+        setup.streams = Some(streams).filter(|&streams| streams > 0);
+        setup.rate_metric = metric;
+        setup.distribution = Distribution::default().with_weighting(PAPERS_WEIGHTING);
+        if 2 * self.clip.gop() <= self.clip.duration() || self.clip.gop() < setup.coherence {
+            setup.coherence = self.clip.gop();
+        }
         Ok(setup)
     }
 
     /// The same, knowing the whole clip's distribution, for the closed forms.
     fn informed_link(&self, antennas: &str, streams: usize, metric: RateMetric) -> Result<RadioSetup> {
         let mut setup = self.link(antennas, streams, metric)?;
-        setup.distribution = gain::distribution(&self.headers, Weighting::Size)?;
+        setup.distribution = gain::distribution(&self.headers, PAPERS_WEIGHTING)?;
         Ok(setup)
     }
 
     /// Sets one of the paper's figures beside ours.
     fn claim(&mut self, claim: &str, paper: &str, metric: &str, ours: Option<Estimate>, decimals: usize) {
-        let shown = ours.map_or("not reached in the range".to_owned(), |ours| with_interval(ours, decimals));
-        self.claims.push(
-            row! { "claim": claim, "paper": paper, "rate_metric": metric, "ours": shown }
-                .into_iter()
-                .chain(bounds("value", ours))
-                .collect(),
-        );
+        let mut row = row! { "claim": claim, "paper": paper, "rate_metric": metric, "ours": shown(ours, decimals) };
+        row.extend(bounds("value", ours));
+        row.extend(row! { "by_size": null });
+        row.extend(bounds("value_by_size", None));
+        self.claims.push(row);
+    }
+
+    /// Sets what our byte-weighted variant gives beside the latest claim.
+    fn add_variant(&mut self, by_size: Option<Estimate>, decimals: usize) {
+        if let Some(claim) = self.claims.last_mut() {
+            claim.extend(row! { "by_size": shown(by_size, decimals) });
+            claim.extend(bounds("value_by_size", by_size));
+        }
     }
 
     fn csv(&self, name: &str, rows: &[Row]) -> Result<()> {
@@ -140,7 +170,8 @@ pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let columns = [
         ("Claim", "claim", None),
         ("The paper", "paper", None),
-        ("Ours (95% interval)", "ours", None),
+        ("Its scheme here (95% interval)", "ours", None),
+        ("Our byte-weighted variant", "by_size", None),
         ("Rate metric", "rate_metric", None),
     ];
     let (claims, mut top) = (table(&columns, &study.claims), lossvis_report::Page::new(&title));
@@ -149,7 +180,7 @@ pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
     let finding = headline.map_or("The paper's claims beside ours".to_owned(), |saving| {
         format!("thresholds needs {saving:.1} dB less than the paper's baseline")
     });
-    top.headline(&finding, "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams. The table also shows how much of it is left against stronger opponents.");
+    top.headline(&finding, "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share out packets as the paper's do. The table also has our variant, which shares out bytes, and what is left of the saving against stronger opponents.");
     top.table(&claims);
     top.append(&study.report.page);
     study.report.page = top;

@@ -1,16 +1,16 @@
 //! The paper's figures that show or decode video.
 
 use anyhow::Result;
-use lossvis_packet::Quantizer;
+use lossvis_packet::{QuantizedVisibility, Quantizer};
 use lossvis_phy::{Bits, Decibels, Snr};
 use lossvis_report::Chart;
-use lossvis_scheduler::{Planner, RateMetric};
+use lossvis_scheduler::{Distribution, Planner, RateMetric, Weighting};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
 use lossvis_sim::{PolicyKind, RadioSetup, Simulation, Summary};
 
-use super::{METRICS, Study};
+use super::{METRICS, Study, WEIGHTINGS, by_size, weighting_name};
 use crate::commands::simulate::{self, COLUMNS};
-use crate::report::{Standings, figures, stills, write_tables};
+use crate::report::{Contender, Standings, figures, stills, write_tables};
 use crate::rows::{Row, row, table};
 
 pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
@@ -41,17 +41,23 @@ pub(super) fn visibility(study: &mut Study<'_>) -> Result<()> {
     let levels = (0..Quantizer::default().levels())
         .map(|level| Quantizer::default().level(level as u8))
         .collect::<Result<Vec<_>, _>>()?;
-    let share = |level| (link.distribution.ranks(level).end - link.distribution.ranks(level).start) * 100.0;
-    let points: Vec<(f64, f64)> = levels.iter().map(|&level| (level.value().get(), share(level))).collect();
+    let by_bytes = crate::commands::gain::distribution(&study.headers, Weighting::Size)?;
+    let percent = |of: &Distribution, level| (of.ranks(level).end - of.ranks(level).start) * 100.0;
+    let points: Vec<(f64, f64)> =
+        levels.iter().map(|&level| (level.value().get(), percent(&link.distribution, level))).collect();
     let top = points.iter().fold(0f64, |top, point| top.max(point.1));
-    study.csv(
-        "distribution",
-        &points.iter().map(|point| row! { "visibility": point.0, "percent_of_bytes": point.1 }).collect::<Vec<_>>(),
-    )?;
+    let shares = |&level: &QuantizedVisibility| {
+        row! {
+            "visibility": level.value().get(),
+            "percent_of_bytes": percent(&by_bytes, level),
+            "percent_of_packets": percent(&link.distribution, level),
+        }
+    };
+    study.csv("distribution", &levels.iter().map(shares).collect::<Vec<_>>())?;
     let mut chart = Chart::new(
         "Distribution of visibility, with the thresholds of Theorem 1",
         "Loss visibility",
-        "Share of the bytes in each level (%)",
+        "Share of the packets in each level (%)",
     )
     .log_x()
     .curve("kernel estimate", 1, points);
@@ -87,8 +93,10 @@ pub(super) fn visibility(study: &mut Study<'_>) -> Result<()> {
 pub(super) fn case_study(study: &mut Study<'_>) -> Result<()> {
     study.report.page.paragraph("4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the mean over all runs, and the rest shows the first.");
     for (name, metric) in METRICS {
-        let mut simulation =
-            simulation(study, study.link("4x4", 3, metric)?, &[Baseline, Thresholds, Blind], vec![Decibels(5.0)]);
+        let link = study.link("4x4", 3, metric)?;
+        let variant = simulation(study, by_size(&link), &[Thresholds], vec![Decibels(5.0)]);
+        let variant = variant.run(&study.clip, &study.progress(name))?.summaries.remove(0);
+        let mut simulation = simulation(study, link, &[Baseline, Thresholds, Blind], vec![Decibels(5.0)]);
         let record = simulation.record.get_or_insert_default();
         (record.still, record.previews) = (Some(223.min(study.clip.frames() * 3 / 4)), true);
         let results = simulation.run(&study.clip, &study.progress(name))?;
@@ -101,7 +109,9 @@ pub(super) fn case_study(study: &mut Study<'_>) -> Result<()> {
                 3,
             );
         }
+        study.add_variant(Some(variant.ms_ssim), 3);
         study.claim("Packets that thresholds loses there", "460", name, Some(results.summaries[1].lost), 0);
+        study.add_variant(Some(variant.lost), 0);
         let (rows, runs, folder): (Vec<Row>, _, _) = (
             results.summaries.iter().map(simulate::result).collect(),
             &results.featured,
@@ -185,20 +195,29 @@ pub(super) fn quality(study: &mut Study<'_>) -> Result<()> {
         let ((name, metric), setup) = (METRICS[metric], format!("{antennas}, {streams} streams"));
         let link = study.link(antennas, streams, metric)?;
         let summaries = descend(study, &link, policies, highest, &format!("{setup}, {name}"))?;
-        let key = row! { "antennas": antennas, "streams": streams, "rate_metric": name };
-        rows.extend(
-            summaries.iter().map(|summary| key.clone().into_iter().chain(simulate::result(summary)).collect::<Row>()),
+        let variant = descend(study, &by_size(&link), &[Thresholds], highest, &format!("{setup}, {name}, by size"))?;
+        for (summaries, weighting) in [&summaries, &variant].into_iter().zip(WEIGHTINGS) {
+            for summary in summaries {
+                let mut row = row! { "antennas": antennas, "streams": streams, "rate_metric": name };
+                row.extend(simulate::result(summary));
+                row.extend(row! { "weighting": weighting_name(weighting) });
+                rows.push(row);
+            }
+        }
+
+        // The variant takes the last place in the standings, after the policies.
+        let mut contenders = Contender::all_of(&summaries);
+        contenders.extend(
+            Contender::all_of(&variant)
+                .into_iter()
+                .map(|variant| Contender { name: "thresholds by size".to_owned(), ..variant }),
         );
-        let standings = Standings::of_summaries(&summaries, 0.9);
+        let standings = Standings::new(contenders, 0.9);
         for (place, opponent) in policies.iter().enumerate().filter(|(_, policy)| **policy != Thresholds) {
             let paper = if *opponent == Baseline { paper } else { "-" };
-            study.claim(
-                &format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}"),
-                paper,
-                name,
-                standings.saving(1, place),
-                1,
-            );
+            let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
+            study.claim(&claim, paper, name, standings.saving(1, place), 1);
+            study.add_variant(standings.saving(policies.len(), place), 1);
         }
         let chart = standings.chart(&format!("{setup} ({name})"));
         study.report.figure(

@@ -4,6 +4,7 @@ mod plan;
 mod slurm;
 mod store;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -14,7 +15,7 @@ use serde::Serialize;
 
 use super::simulate::{self, COLUMNS};
 use crate::report::{Contender, Report, Standings, command_line};
-use crate::rows::{Column, Row, aligned, document, fields, number, row, table, text, write_csv};
+use crate::rows::{Column, RELEASE, Row, aligned, document, fields, number, row, table, text, write_csv};
 use crate::{Console, files};
 use plan::Plan;
 use store::{Point, Store};
@@ -44,6 +45,10 @@ pub(crate) struct Args {
     /// The shards for --slurm [default: one for each point, up to 32]
     #[arg(long, requires = "slurm", value_parser = clap::value_parser!(u32).range(1..))]
     shards: Option<u32>,
+    /// Run the plan that the folder holds, whatever has become of its file since; for the jobs of --slurm
+    #[arg(long, hide = true, conflicts_with = "slurm")]
+    #[serde(skip)]
+    as_submitted: bool,
     /// Options for sbatch, after --
     #[arg(last = true, requires = "slurm", value_name = "SBATCH_OPTIONS")]
     sbatch: Vec<String>,
@@ -111,8 +116,23 @@ fn standings(points: &[Point]) -> Standings {
 }
 
 fn write_results(args: &Args, plan: &Plan, points: &[Point], console: &Console) -> Result<()> {
-    let rows: Vec<Row> = points.iter().map(|point| point.row.clone()).collect();
+    let mut releases: BTreeMap<&str, usize> = BTreeMap::new();
+    points.iter().for_each(|point| *releases.entry(&point.release).or_default() += 1);
+    let is_mixed = releases.len() > 1;
+    let with_release = |point: &Point| {
+        let mut row = point.row.clone();
+        row.extend(is_mixed.then(|| ("release".to_owned(), point.release.clone().into())));
+        row
+    };
+    let rows: Vec<Row> = points.iter().map(with_release).collect();
     let mut report = Report::new(&args.out, &format!("lossvis: {}, {} points", files::name(&args.plan), points.len()))?;
+    if is_mixed {
+        let counts: Vec<String> = releases.iter().map(|(release, count)| format!("{count} of {release}")).collect();
+        let warning =
+            format!("these points come from different releases, whose results may differ: {}", counts.join(", "));
+        tracing::warn!("{warning}");
+        report.page.paragraph(&format!("Warning: {warning}. results.csv names each point's."));
+    }
     let mut required = Vec::new();
     for (place, group) in points.chunks(plan.points_per_figure()).enumerate() {
         let (outer, standings): (Row, _) = (
@@ -133,28 +153,44 @@ fn write_results(args: &Args, plan: &Plan, points: &[Point], console: &Console) 
     report.page.paragraph(&format!("results.csv holds every point, and required_snr.csv every comparison. This page draws at most {MOST_FIGURES} of them, and lists at most 2,000 points."));
     report.page.table(&all[..all.len().min(2001)]);
     write_csv(&args.out.join("required_snr.csv"), &required)?;
-    let page =
-        report.finish(&command_line("sweep", "plan", &row! { "plan": args.plan, "out": args.out }), &plan.config())?;
+    let page = report.finish(
+        &command_line(
+            "sweep",
+            "plan",
+            &row! { "plan": args.plan.to_string_lossy(), "out": args.out.to_string_lossy() },
+        ),
+        &plan.config(),
+    )?;
     write_csv(&args.out.join("results.csv"), &rows)?;
     let mut document = document("sweep", args);
-    document.extend(row! { "plan": plan.config(), "required_snr": required });
+    document.extend(row! { "plan": plan.config(), "required_snr": required, "releases": releases });
     console.print(document, &rows, &format!("{}\nReport: {}\n", aligned(&all), page.display()))
 }
 
 pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
-    let plan = Plan::read(&args.plan)?;
+    let plan = if args.as_submitted {
+        Plan::of_config(Store::stored_plan(&args.out)?, &args.plan)?
+    } else {
+        Plan::read(&args.plan)?
+    };
     // Settings that do not fit together are found now, not hours into the grid or on a cluster's node.
-    for point in (0..plan.points()).step_by(plan.points_per_figure()).take(1000).chain(plan.along_each_axis()) {
+    let samples = (0..plan.points()).step_by(plan.points_per_figure()).take(1000).chain(plan.along_each_axis());
+    for point in samples.filter(|_| !args.report_only) {
         plan.args(point)?.check().map_err(|error| anyhow::anyhow!("{}: {error:#}", args.plan.display()))?;
     }
     let store = Store::open(&args.out, &plan)?;
     if args.slurm {
-        let shards = args.shards.map_or(32, |shards| shards as usize).min(plan.points());
-        let [array, report] = slurm::submit(&args.plan, &args.out, shards, &args.sbatch)?;
-        let text = format!(
-            "Submitted {shards} shards as job {array}, and the report as job {report}. Logs: {}\n",
-            args.out.join("logs").display()
-        );
+        let options = slurm::Options::parse(&args.sbatch)?;
+        let shards = options.shards(args.shards.map(|shards| shards as usize), plan.points())?;
+        let jobs = slurm::submit(&args.plan, &args.out, shards, &options)?;
+        let text = match &jobs {
+            Some(slurm::Jobs { array, report }) => format!(
+                "Submitted {shards} shards as job {array}, and the report as job {report}. Logs: {}\n",
+                args.out.join("logs").display()
+            ),
+            None => "sbatch only tested the job, and nothing was submitted.\n".to_owned(),
+        };
+        let (array, report) = jobs.map(|jobs| (jobs.array, jobs.report)).unzip();
         return console.print(
             document("sweep", &args),
             &[row! { "shards": shards, "array_job": array, "report_job": report }],
@@ -167,6 +203,13 @@ pub(crate) fn run(args: Args, console: &Console) -> Result<()> {
             (index..plan.points()).step_by(count).partition(|&point| store.get(point).is_some());
         if !done.is_empty() {
             tracing::info!("{} points are already done, and {} are left", done.len(), left.len());
+        }
+        let others: BTreeSet<String> =
+            done.iter().filter_map(|&point| store.get(point)).map(|point| point.release).collect();
+        if let Some(other) = others.iter().find(|release| *release != RELEASE).filter(|_| !left.is_empty()) {
+            tracing::warn!(
+                "the folder holds points of another release ({other}), and gets those of {RELEASE} now; a new --out keeps them apart"
+            );
         }
         run_points(&plan, &store, &left, console)?;
     }

@@ -72,6 +72,9 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
             _ => bail!("`{key}` takes a number, a string, or a list of those"),
         };
         match key {
+            "snr_db" if item == "auto" => {
+                bail!("a sweep is a grid, so `snr_db` takes numbers; `lossvis simulate --snr-db auto` searches")
+            }
             "snr_db" => values.extend(
                 item.parse::<SnrList>().map_err(|cause| anyhow!("`snr_db`: {cause}"))?.0.into_iter().map(Value::from),
             ),
@@ -90,8 +93,17 @@ impl Plan {
         files::read(path, 1, |bytes| Self::parse(bytes, path.parent().unwrap_or(Path::new(""))))
     }
 
+    /// The plan whose [`Self::config`] this is. Its paths are relative to the file at `path`, which is not read.
+    pub(super) fn of_config(config: Row, path: &Path) -> Result<Self> {
+        let table = toml::Table::try_from(config).context("the stored plan is damaged")?;
+        Self::of_table(table, path.parent().unwrap_or(Path::new("")))
+    }
+
     fn parse(bytes: &[u8], folder: &Path) -> Result<Self> {
-        let mut table: toml::Table = decode(bytes)?.parse()?;
+        Self::of_table(decode(bytes)?.parse()?, folder)
+    }
+
+    fn of_table(mut table: toml::Table, folder: &Path) -> Result<Self> {
         if let Some(version) = table.remove("version").filter(|version| version.as_integer() != Some(1)) {
             bail!("plan version {version} is unknown; this release reads version 1");
         }

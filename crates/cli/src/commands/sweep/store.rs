@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use super::plan::Plan;
 use crate::files::{self, Output};
-use crate::rows::{Row, row};
+use crate::rows::{RELEASE, Row, row};
 
 const FORMAT: u32 = 1;
 
@@ -23,11 +23,18 @@ pub(super) struct Point {
     pub(super) row: Row,
     pub(super) ms_ssim_by_run: Vec<f64>,
     pub(super) target: f64,
+    /// The release that made it. The first one did not note that.
+    #[serde(default = "unrecorded")]
+    pub(super) release: String,
+}
+
+fn unrecorded() -> String {
+    "unrecorded".to_owned()
 }
 
 impl Point {
     pub(super) fn new(settings: Row, row: Row, ms_ssim_by_run: Vec<f64>, target: f64) -> Self {
-        Self { format: FORMAT, settings, row, ms_ssim_by_run, target }
+        Self { format: FORMAT, settings, row, ms_ssim_by_run, target, release: RELEASE.to_owned() }
     }
 }
 
@@ -74,6 +81,14 @@ impl<'a> Store<'a> {
         }
         files::prepare_folder(&folder.join("points"), [], |_| false)?;
         Ok(Self { folder, plan })
+    }
+
+    /// The keys and values of the plan that claimed `folder`.
+    pub(super) fn stored_plan(folder: &Path) -> Result<Row> {
+        files::read(&folder.join("sweep.json"), 64, |bytes| {
+            let mut stored: Row = serde_json::from_slice(bytes)?;
+            anyhow::Ok(serde_json::from_value(stored.remove("plan").unwrap_or_default())?)
+        })
     }
 
     fn path(&self, point: usize) -> PathBuf {

@@ -1,0 +1,123 @@
+//! `released`: the programs and the stored samples of each release, against today's crates.
+//!
+//! The released flags and JSON fields, and that the samples open, are held by the ordinary tests.
+
+use std::fmt::Write;
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::packages::{BUILD, install};
+use crate::shell::{Run, cargo, command, root, scratch, target};
+
+/// The commits that count as released.
+const RELEASES: [&str; 1] = ["a18fc1b"];
+/// The crates of other people that the released tests and examples use.
+const HELPERS: [&str; 8] =
+    ["criterion", "num-complex", "proptest", "rand", "rand_pcg", "rtp-types", "serde_json", "tempfile"];
+
+fn entries(folder: &Path) -> Vec<std::path::PathBuf> {
+    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+fn name(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// The files of `commit`, in a folder of their own.
+fn unpack(commit: &str) -> Result<std::path::PathBuf> {
+    let folder = scratch(&format!("released/{commit}"))?;
+    let archive = folder.with_extension("tar");
+    let mut export = command("git archive --output");
+    export.arg(&archive).args([commit, "crates", "testdata"]).current_dir(root());
+    export.run().context("this needs the project's history; in a shallow clone, run `git fetch --unshallow`")?;
+    command("tar -xf").arg(&archive).current_dir(&folder).run()?;
+    Ok(folder)
+}
+
+/// The Rust examples of a README, each as the body of a function.
+fn readme_examples(readme: &str) -> String {
+    let mut functions = "#![allow(dead_code)]\nfn main() {}\n".to_owned();
+    for (number, rest) in readme.split("```rust\n").skip(1).enumerate() {
+        let lines = rest.lines().take_while(|line| !line.starts_with("```"));
+        let body: Vec<&str> = lines.map(|line| line.strip_prefix("# ").unwrap_or(line)).collect();
+        functions += &format!("fn example_{number}() -> impl Sized {{\n{}\n}}\n", body.join("\n"));
+    }
+    functions
+}
+
+/// One package whose targets are all of the release's tests, examples and benchmarks, and which uses today's crates.
+fn manifest(folder: &Path) -> Result<String> {
+    let mut dependencies = String::new();
+    let mut targets = String::new();
+    for member in entries(&folder.join("crates")) {
+        let member_name = name(&member);
+        if member.join("src/lib.rs").exists() {
+            writeln!(
+                dependencies,
+                "lossvis-{member_name} = {{ path = {:?} }}",
+                root().join("crates").join(&member_name)
+            )?;
+            fs::create_dir_all(member.join("examples"))?;
+            fs::write(
+                member.join("examples/readme.rs"),
+                readme_examples(&fs::read_to_string(member.join("README.md"))?),
+            )?;
+        }
+
+        for (kind, subfolder) in [("test", "tests"), ("example", "examples"), ("example", "benches")] {
+            for entry in entries(&member.join(subfolder)) {
+                let source = if entry.is_dir() { entry.join("main.rs") } else { entry.clone() };
+                if source.exists() && source.extension().is_some_and(|ending| ending == "rs") {
+                    writeln!(targets, "[[{kind}]]\nname = \"{member_name}-{}\"\npath = {source:?}", name(&entry))?;
+                }
+            }
+        }
+    }
+
+    let workspace = fs::read_to_string(root().join("Cargo.toml"))?;
+    for helper in HELPERS {
+        let line = workspace.lines().find(|line| line.starts_with(&format!("{helper} =")));
+        writeln!(dependencies, "{}", line.with_context(|| format!("the workspace no longer has {helper}"))?)?;
+    }
+    let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
+    Ok(format!(
+        "[package]\nname = \"released\"\nedition = \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n[workspace]\n"
+    ))
+}
+
+/// Fails unless each of the release's samples is still in `testdata`, byte for byte. Returns their number.
+fn count_unchanged(released: &Path, present: &Path) -> Result<usize> {
+    if released.is_dir() {
+        let samples = entries(released).into_iter().filter(|entry| !entry.ends_with("README.md"));
+        return samples
+            .map(|entry| count_unchanged(&entry, &present.join(entry.file_name().unwrap_or_default())))
+            .sum();
+    }
+    ensure!(
+        fs::read(present).ok() == Some(fs::read(released)?),
+        "the released sample {} is changed or gone",
+        present.display()
+    );
+    Ok(1)
+}
+
+pub(crate) fn run() -> Result<()> {
+    install(BUILD)?;
+    for commit in RELEASES {
+        let folder = unpack(commit)?;
+        let samples = count_unchanged(&folder.join("testdata"), &root().join("testdata"))?;
+
+        fs::write(folder.join("Cargo.toml"), manifest(&folder)?)?;
+        fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
+        let mut check = cargo("check --quiet --tests --examples --manifest-path");
+        check.arg(folder.join("Cargo.toml")).arg("--target-dir").arg(target()?);
+        // The tests of the command name its binary, which is not run here.
+        check.env("CARGO_BIN_EXE_lossvis", "lossvis").run()?;
+        println!("The tests and examples of {commit} compile, and its {samples} samples are unchanged.");
+    }
+    Ok(())
+}
