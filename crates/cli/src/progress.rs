@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use lossvis_sim::Progress;
+use lossvis_study::Progress;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, format::Writer};
 use tracing_subscriber::registry::LookupSpan;
@@ -48,6 +49,7 @@ pub(crate) struct Meter {
     bar: ProgressBar,
     /// When the last line was written, if lines stand in for the bar.
     lines: Option<Mutex<Instant>>,
+    is_interrupted: Arc<AtomicBool>,
 }
 
 impl Meter {
@@ -56,7 +58,11 @@ impl Meter {
         let level = if quiet { Level::WARN } else { Level::INFO };
         tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).event_format(Plain::default()).init();
         let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
-        Self { lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())), bar }
+        Self {
+            lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())),
+            bar,
+            is_interrupted: Arc::default(),
+        }
     }
 
     /// Takes the bar off the screen.
@@ -64,11 +70,10 @@ impl Meter {
         self.bar.finish_and_clear();
     }
 
-    /// Shows one line of live figures.
-    pub(crate) fn status(&self, line: String) {
-        self.write_line(|| line.clone());
-        self.style("{wide_msg}");
-        self.bar.set_message(line);
+    /// Lets Ctrl-C and SIGTERM end live work in good order.
+    pub(crate) fn stop_on_interrupt(&self) -> Result<(), ctrlc::Error> {
+        let is_interrupted = self.is_interrupted.clone();
+        ctrlc::set_handler(move || is_interrupted.store(true, Ordering::Relaxed))
     }
 
     fn style(&self, template: &str) {
@@ -86,6 +91,13 @@ impl Meter {
 }
 
 impl Progress for Meter {
+    fn carries_on(&self, figures: &str) -> bool {
+        self.write_line(|| figures.to_owned());
+        self.style("{wide_msg}");
+        self.bar.set_message(figures.to_owned());
+        !self.is_interrupted.load(Ordering::Relaxed)
+    }
+
     fn stage(&self, name: &str, total: Option<u64>) {
         self.style(if total.is_some() { "{msg} {wide_bar} {percent}% ({eta} left)" } else { "{msg}: {pos} frames" });
         self.bar.update(|state| state.set_pos(0));
@@ -100,18 +112,5 @@ impl Progress for Meter {
             Some(total) => format!("{}: {}%", self.bar.message(), (100 * self.bar.position() / total.max(1)).min(100)),
             None => format!("{}: {} frames", self.bar.message(), self.bar.position()),
         });
-    }
-}
-
-/// Shows the stages of a part of the work under that part's name.
-pub(crate) struct Named<'a>(pub(crate) &'a Meter, pub(crate) String);
-
-impl Progress for Named<'_> {
-    fn stage(&self, name: &str, total: Option<u64>) {
-        self.0.stage(&format!("{}: {name}", self.1), total);
-    }
-
-    fn advance(&self, steps: u64) {
-        self.0.advance(steps);
     }
 }

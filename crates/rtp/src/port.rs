@@ -1,21 +1,12 @@
 //! One socket in and one address out.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::SyncSender;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use crate::Error;
 
-/// How soon loops notice that they should stop.
+/// How long a wait for a datagram lasts at most, and so how soon loops notice that they should stop.
 pub(crate) const TICK: Duration = Duration::from_millis(100);
-/// The datagrams that may wait between the socket and the main loop.
-pub(crate) const QUEUE: usize = 1024;
-
-pub(crate) struct Datagram {
-    pub(crate) bytes: Vec<u8>,
-    pub(crate) arrival: Instant,
-}
 
 /// Where packets come in, and where they go.
 #[derive(Debug)]
@@ -56,15 +47,8 @@ impl Port {
         self.outgoing.send_to(datagram, self.forward).is_ok()
     }
 
-    /// Passes datagrams on until `stop` is set or nobody takes them.
-    pub(crate) fn listen<T>(&self, stop: &AtomicBool, to: &SyncSender<T>, wrap: impl Fn(Datagram) -> T) {
-        let mut buffer = vec![0; 1 << 16];
-        while !stop.load(Ordering::Relaxed) {
-            if let Ok(length) = self.incoming.recv(&mut buffer)
-                && to.send(wrap(Datagram { bytes: buffer[..length].to_vec(), arrival: Instant::now() })).is_err()
-            {
-                return;
-            }
-        }
+    /// The next datagram, if one comes within a [`TICK`].
+    pub(crate) fn receive<'a>(&self, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        self.incoming.recv(buffer).ok().map(|length| &buffer[..length])
     }
 }

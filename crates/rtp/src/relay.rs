@@ -1,16 +1,13 @@
-//! The simulated radio between two real sockets.
+//! RTP through the simulated radio.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
 use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+use lossvis_radio::Radio;
 use lossvis_scheduler::Outcome;
-use lossvis_sim::Radio;
 
-use crate::port::{Datagram, QUEUE, TICK};
-use crate::{Error, ExtensionId, Port, Tag, extension};
+use crate::{Error, ExtensionId, Machine, Tag, extension};
 
 /// Packets that would take the backlog past this are lost.
 const MOST_BACKLOG_BYTES: usize = 64 << 20;
@@ -43,114 +40,131 @@ pub struct RelayStatistics {
     pub send_errors: u64,
 }
 
-struct Relay<'a> {
-    port: &'a Port,
+/// A packet's sender, and its place among that sender's.
+#[derive(Clone, Copy, PartialEq)]
+struct Origin {
+    ssrc: u32,
+    sequence: u16,
+}
+
+/// Sends each RTP packet through a [`Radio`] as one payload, and forwards it when it would arrive.
+///
+/// Only RTP headers are read. The radio's clock starts with the first datagram, so that a seed gives the same channel
+/// for the same stream. The datagrams that are handed in between two calls of `advance` reach the radio together.
+pub struct Relay {
+    radio: Radio,
     extension: ExtensionId,
     deadline: Option<Duration>,
-    /// The SSRC and sequence number of the packet before.
-    previous: Option<(u32, u16)>,
+    /// When the first datagram came.
+    start: Option<Duration>,
+    previous: Option<Origin>,
+    arrived: Vec<(Header, Vec<u8>)>,
     /// The size of each packet in the radio, by its index there.
     sizes: BTreeMap<u64, usize>,
-    sent: u64,
+    admitted: u64,
     backlog_bytes: usize,
+    outgoing: VecDeque<Vec<u8>>,
     statistics: RelayStatistics,
 }
 
-impl Relay<'_> {
-    /// The radio's header for a datagram, if it is to go through the radio.
-    fn admit(&mut self, datagram: &[u8]) -> Option<Header> {
-        let statistics = &mut self.statistics;
-        let Some(packet) = extension::parse(datagram) else {
-            let is_rtcp = extension::is_rtcp(datagram);
-            *if is_rtcp { &mut statistics.rtcp } else { &mut statistics.garbage } += 1;
-            statistics.send_errors += u64::from(is_rtcp && !self.port.send(datagram));
-            return None;
-        };
-        let (tag, sequence) = (Tag::read(datagram, self.extension), packet.sequence_number());
-        statistics.packets += 1;
-        statistics.untagged += u64::from(tag.is_none());
-        if self.backlog_bytes + datagram.len() > MOST_BACKLOG_BYTES {
-            statistics.lost += 1;
-            return None;
+impl Relay {
+    /// A relay that reads tags at `extension`, and gives each packet this `deadline` from its arrival.
+    pub fn new(radio: Radio, extension: ExtensionId, deadline: Option<Duration>) -> Result<Self, Error> {
+        if deadline.is_some_and(|deadline| deadline > Header::MAX_DEADLINE) {
+            return Err(Error::Config("the deadline must be 65534 ms or less"));
         }
+        Ok(Self {
+            radio,
+            extension,
+            deadline,
+            start: None,
+            previous: None,
+            arrived: Vec::new(),
+            sizes: BTreeMap::new(),
+            admitted: 0,
+            backlog_bytes: 0,
+            outgoing: VecDeque::new(),
+            statistics: RelayStatistics::default(),
+        })
+    }
+
+    /// What it has done so far.
+    pub fn statistics(&self) -> &RelayStatistics {
+        &self.statistics
+    }
+
+    fn admit(&mut self, origin: Origin, datagram: Vec<u8>) {
+        let tag = Tag::read(&datagram, self.extension);
+        self.statistics.packets += 1;
+        self.statistics.untagged += u64::from(tag.is_none());
+
+        let Some(length) =
+            u16::try_from(datagram.len()).ok().filter(|_| self.backlog_bytes + datagram.len() <= MOST_BACKLOG_BYTES)
+        else {
+            self.statistics.lost += 1;
+            return;
+        };
         self.backlog_bytes += datagram.len();
-        self.sizes.insert(self.sent, datagram.len());
-        self.sent += 1;
+        self.sizes.insert(self.admitted, datagram.len());
+        self.admitted += 1;
+
         let tag = tag
             .unwrap_or(Tag { visibility: Quantizer::default().quantize(Visibility::MAX), fragment: Fragment::Whole });
         // A fragment out of sequence must not be tied to the fate of whatever came before it.
-        let follows =
-            self.previous.replace((packet.ssrc(), sequence)) == Some((packet.ssrc(), sequence.wrapping_sub(1)));
+        let expected = Origin { sequence: origin.sequence.wrapping_sub(1), ..origin };
+        let follows = self.previous.replace(origin) == Some(expected);
         let fragment = Fragment::new(tag.fragment.starts() || !follows, tag.fragment.ends());
-        let header = Header::new(sequence, datagram.len() as u16, tag.visibility).with_fragment(fragment);
-        Some(self.deadline.and_then(|deadline| header.with_deadline(deadline).ok()).unwrap_or(header))
+
+        let header = Header::new(origin.sequence, length, tag.visibility).with_fragment(fragment);
+        let header = self.deadline.and_then(|deadline| header.with_deadline(deadline).ok()).unwrap_or(header);
+        self.arrived.push((header, datagram));
     }
 
-    fn forward(&mut self, radio: &mut Radio) {
+    fn collect(&mut self) {
         let statistics = &mut self.statistics;
-        while let Some(delivery) = radio.pop() {
+        while let Some(delivery) = self.radio.pop() {
             self.backlog_bytes -= self.sizes.remove(&delivery.index).unwrap_or(0);
             if delivery.outcome == Outcome::Delivered {
-                statistics.send_errors += u64::from(!self.port.send(&delivery.payload));
                 statistics.delivered += 1;
                 statistics.delivered_bytes += delivery.payload.len() as u64;
                 statistics.total_delay += delivery.end - delivery.arrival;
+                self.outgoing.push_back(delivery.payload);
             } else {
                 statistics.lost += 1;
                 statistics.late += u64::from(delivery.outcome == Outcome::Late);
             }
         }
-        statistics.backlog = radio.backlog() as u64;
+        statistics.backlog = self.radio.backlog() as u64;
     }
 }
 
-/// Sends each RTP packet through `radio` as one payload, and forwards it when it would arrive, until `stop` is set.
-///
-/// Only RTP headers are read. The radio's clock starts with the first datagram, so that a seed gives the same channel
-/// for the same stream. `report` hears the statistics ten times a second.
-pub fn relay(
-    port: &Port,
-    mut radio: Radio,
-    extension: ExtensionId,
-    deadline: Option<Duration>,
-    stop: &AtomicBool,
-    mut report: impl FnMut(&RelayStatistics),
-) -> Result<RelayStatistics, Error> {
-    if deadline.is_some_and(|deadline| deadline > Header::MAX_DEADLINE) {
-        return Err(Error::Config("the deadline must be 65534 ms or less"));
+impl Machine for Relay {
+    fn handle(&mut self, now: Duration, datagram: Vec<u8>) {
+        self.start.get_or_insert(now);
+        if let Some(packet) = extension::parse(&datagram) {
+            self.admit(Origin { ssrc: packet.ssrc(), sequence: packet.sequence_number() }, datagram);
+        } else if extension::is_rtcp(&datagram) {
+            self.statistics.rtcp += 1;
+            self.outgoing.push_back(datagram);
+        } else {
+            self.statistics.garbage += 1;
+        }
     }
-    let (previous, sizes, statistics) = Default::default();
-    let mut relay = Relay { port, extension, deadline, previous, sizes, sent: 0, backlog_bytes: 0, statistics };
-    let done = AtomicBool::new(false);
-    std::thread::scope(|scope| {
-        let (sender, datagrams) = mpsc::sync_channel(QUEUE);
-        let done = &done;
-        scope.spawn(move || port.listen(done, &sender, |datagram| datagram));
-        let (mut origin, mut reported): (Option<Instant>, _) = (None, Instant::now());
-        let mut step = || {
-            let wait = radio
-                .next_event()
-                .zip(origin)
-                .map_or(TICK, |(next, origin)| next.saturating_sub(origin.elapsed()).min(TICK));
-            let arrived: Vec<Datagram> =
-                datagrams.recv_timeout(wait).into_iter().chain(datagrams.try_iter().take(QUEUE)).collect();
-            origin = origin.or(arrived.first().map(|first| first.arrival));
-            let packets: Vec<(Header, &[u8])> = arrived
-                .iter()
-                .filter_map(|datagram| Some((relay.admit(&datagram.bytes)?, &datagram.bytes[..])))
-                .collect();
-            radio.send(origin.map_or(Duration::ZERO, |origin| origin.elapsed()), packets)?;
-            relay.forward(&mut radio);
-            if reported.elapsed() >= TICK {
-                report(&relay.statistics);
-                reported = Instant::now();
-            }
-            Ok::<(), Error>(())
-        };
-        let result =
-            std::iter::from_fn(|| (!stop.load(Ordering::Relaxed)).then(&mut step)).collect::<Result<(), Error>>();
-        done.store(true, Ordering::Relaxed);
-        result
-    })?;
-    Ok(relay.statistics)
+
+    fn advance(&mut self, now: Duration) -> Result<(), Error> {
+        let Some(start) = self.start else { return Ok(()) };
+        let packets = self.arrived.iter().map(|(header, datagram)| (*header, &datagram[..]));
+        self.radio.send(now.saturating_sub(start), packets)?;
+        self.arrived.clear();
+        self.collect();
+        Ok(())
+    }
+
+    fn poll_transmit(&mut self) -> Option<Vec<u8>> {
+        self.outgoing.pop_front()
+    }
+
+    fn next_wake_up(&self) -> Option<Duration> {
+        Some(self.start? + self.radio.next_event()?)
+    }
 }

@@ -1,9 +1,10 @@
 //! The Es/N0 that a target quality takes.
 
+use lossvis_radio::mean;
 use rand::{RngExt, SeedableRng};
 
 use crate::Estimate;
-use crate::statistics::{mean, quantile};
+use crate::statistics::quantile;
 
 const RESAMPLES: usize = 2000;
 /// Fewer runs than this give no interval.
@@ -23,11 +24,11 @@ pub struct Requirement {
 
 /// Where the mean over `runs` last rises through `target`.
 fn crossing(curve: &[(f64, Vec<f64>)], runs: &[usize], target: f64) -> Option<f64> {
-    let points: Vec<(f64, f64)> =
-        curve.iter().map(|(snr, by_run)| (*snr, mean(runs.iter().map(|&run| by_run[run])))).collect();
-    let low = points.iter().filter(|point| point.1 < target).max_by(|a, b| a.0.total_cmp(&b.0))?;
-    let high = points.iter().filter(|point| point.0 > low.0).min_by(|a, b| a.0.total_cmp(&b.0))?;
-    Some(low.0 + (high.0 - low.0) * (target - low.1) / (high.1 - low.1))
+    let means = || curve.iter().map(|(snr, by_run)| (*snr, mean(runs.iter().map(|&run| by_run[run]))));
+    let by_snr = |a: &(f64, f64), b: &(f64, f64)| a.0.total_cmp(&b.0);
+    let (low_snr, below) = means().filter(|&(_, quality)| quality < target).max_by(by_snr)?;
+    let (high_snr, above) = means().filter(|&(snr, _)| snr > low_snr).min_by(by_snr)?;
+    Some(low_snr + (high_snr - low_snr) * (target - below) / (above - below))
 }
 
 impl Requirement {
@@ -44,10 +45,8 @@ impl Requirement {
             values.sort_by(f64::total_cmp);
             // If the crossing often leaves the range of SNRs, the bounds are not known.
             let known = 40 * values.len() >= 39 * resamples.len();
-            Some(Estimate {
-                value,
-                interval: quantile(&values, 0.025).zip(quantile(&values, 0.975)).filter(|_| known).map(Into::into),
-            })
+            let interval = quantile(&values, 0.025).zip(quantile(&values, 0.975));
+            Some(Estimate::new(value, interval.filter(|_| known).map(Into::into)))
         };
         Self {
             snr_db: estimate(&|runs| crossing(curve, runs, target)),

@@ -8,12 +8,12 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use lossvis_phy::Decibels;
+use lossvis_radio::mean;
 use rayon::prelude::*;
 
+use crate::session::Sent;
 use crate::simulation::{Job, even_batch_size, steps};
-use crate::statistics::mean;
 use crate::summary::{Summary, Trial};
-use crate::transport::Sent;
 use crate::{Clip, Error, Estimate, LinkKind, PolicyKind, Progress, RadioSetup, Results, Simulation};
 
 /// The range that is searched.

@@ -4,14 +4,15 @@ use lossvis_app::Packetizer;
 use lossvis_media::Concealment;
 use lossvis_packet::Quantizer;
 use lossvis_phy::Decibels;
+use lossvis_radio::derive_seed;
 use rayon::prelude::*;
 
+use crate::sender::Recorded;
+use crate::session::{Sent, carry};
 use crate::summary::{Summary, Trial};
-use crate::transport::{Sent, carry};
 use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
     Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup, RecordOptions, Recording,
-    derive_seed,
 };
 
 /// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst below the second.
@@ -196,8 +197,9 @@ impl Simulation {
 
     /// Sends the clip over `link`, with no decoding.
     pub(crate) fn send(&self, clip: &Clip, link: &RadioSetup, job: Job) -> Result<Sent, Error> {
-        let radio = Radio::new(link, job.policy, job.snr, derive_seed(self.seed, job.run as u64))?;
-        carry(clip, self.packetizer.clone(), radio, job.recorded)
+        let mut radio = Radio::new(link, job.policy, job.snr, derive_seed(self.seed, job.run as u64))?;
+        let mut packetizer = self.packetizer.clone();
+        carry(&mut Recorded::new(clip, &mut packetizer)?, &mut radio, clip.duration(), job.recorded)
     }
 
     /// Decodes what arrived of a batch of jobs, in step.

@@ -3,29 +3,45 @@
 use lossvis_phy::Decibels;
 use lossvis_quality::{Quality, psnr_db};
 
-use crate::statistics::mean;
-use crate::{Clip, Estimate, FrameQuality, PolicyKind, transport::Carried};
+use lossvis_radio::mean;
+
+use crate::session::Carried;
+use crate::{Clip, Estimate, FrameQuality, PolicyKind};
+
+/// Quality over the frames of one run.
+#[derive(Clone, Copy)]
+struct MeanQuality {
+    ms_ssim: f64,
+    mse: f64,
+}
+
+impl MeanQuality {
+    fn of(frames: Vec<Quality>) -> Self {
+        Self {
+            ms_ssim: mean(frames.iter().map(|frame| frame.ms_ssim)),
+            mse: mean(frames.iter().map(|frame| frame.mse)),
+        }
+    }
+}
 
 /// One run of one policy at one SNR.
 pub(crate) struct Trial {
     policy: PolicyKind,
     snr: Decibels,
     carried: Carried,
-    /// The mean MS-SSIM and mean squared error.
-    decoded: [f64; 2],
-    raw: Option<[f64; 2]>,
+    decoded: MeanQuality,
+    raw: Option<MeanQuality>,
 }
 
 impl Trial {
     pub(crate) fn new(policy: PolicyKind, snr: Decibels, carried: Carried, frames: &[FrameQuality]) -> Self {
-        let means =
-            |of: Vec<Quality>| [mean(of.iter().map(|frame| frame.ms_ssim)), mean(of.iter().map(|frame| frame.mse))];
-        let raw = frames.iter().map(|frame| frame.raw).collect::<Option<_>>().map(means);
-        Self { policy, snr, carried, decoded: means(frames.iter().map(|frame| frame.decoded).collect()), raw }
+        let decoded = MeanQuality::of(frames.iter().map(|frame| frame.decoded).collect());
+        let raw = frames.iter().map(|frame| frame.raw).collect::<Option<_>>().map(MeanQuality::of);
+        Self { policy, snr, carried, decoded, raw }
     }
 
     pub(crate) fn ms_ssim(&self) -> f64 {
-        self.decoded[0]
+        self.decoded.ms_ssim
     }
 }
 
@@ -69,11 +85,19 @@ impl Summary {
     /// `first` are the first policy's runs at the same SNR, if it was run there.
     pub(crate) fn new(clip: &Clip, runs: &[Trial], first: Option<&[Trial]>) -> Self {
         let each = |figure: &dyn Fn(&Trial) -> f64| runs.iter().map(figure).collect::<Vec<f64>>();
-        let ms_ssim_by_run = each(&|run| run.decoded[0]);
+        let ms_ssim_by_run = each(&Trial::ms_ssim);
         let leads: Vec<f64> =
-            runs.iter().zip(first.unwrap_or_default()).map(|(own, other)| own.decoded[0] - other.decoded[0]).collect();
-        let raw = |part: usize| mean(runs.iter().filter_map(|run| run.raw).map(|raw| raw[part]));
-        let delays = |part: usize| runs.iter().filter_map(|run| run.carried.delay).map(move |delay| delay[part]);
+            runs.iter().zip(first.unwrap_or_default()).map(|(own, other)| own.ms_ssim() - other.ms_ssim()).collect();
+
+        let raw = || runs.iter().filter_map(|run| run.raw);
+        let against_raw =
+            runs[0].raw.map(|_| (mean(raw().map(|raw| raw.ms_ssim)), psnr_db(mean(raw().map(|raw| raw.mse)))));
+
+        let delays = || runs.iter().filter_map(|run| run.carried.delays);
+        let delay_seconds = delays().map(|delays| delays.longest).reduce(f64::max).map(|longest| {
+            [mean(delays().map(|delays| delays.mean)), mean(delays().map(|delays| delays.percentile_95)), longest]
+        });
+
         Self {
             policy: runs[0].policy,
             snr: runs[0].snr,
@@ -85,11 +109,11 @@ impl Summary {
             ms_ssim: Estimate::of_mean(&ms_ssim_by_run),
             ms_ssim_by_run,
             ms_ssim_lead: Estimate::of_mean(&leads),
-            psnr_db: psnr_db(mean(each(&|run| run.decoded[1]))),
-            against_raw: runs[0].raw.map(|_| (raw(0), psnr_db(raw(1)))),
+            psnr_db: psnr_db(mean(each(&|run| run.decoded.mse))),
+            against_raw,
             throughput_bps: mean(each(&|run| run.carried.throughput_bps)),
             busy_throughput_bps: mean(each(&|run| run.carried.busy_throughput_bps)),
-            delay_seconds: delays(2).reduce(f64::max).map(|most| [mean(delays(0)), mean(delays(1)), most]),
+            delay_seconds,
         }
     }
 }

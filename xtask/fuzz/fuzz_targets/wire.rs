@@ -4,7 +4,7 @@
 use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
 use lossvis_rtp::{ExtensionId, Tag};
 
-#[path = "../../../crates/rtp/src/payload.rs"]
+#[path = "../../../crates/rtp/src/tagger/payload.rs"]
 mod payload;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

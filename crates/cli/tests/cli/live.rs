@@ -96,38 +96,13 @@ fn through_tag_alone_the_frames_are_identical() {
     assert!(summary["scored"].as_f64().unwrap() > 0.9 * summary["packets"].as_f64().unwrap(), "{summary}");
 }
 
-/// The SSIM of what FFmpeg shows behind `tag` and a `relay` that has too little room.
-fn quality_behind_a_poor_link(folder: &Folder, policy: &str) -> f64 {
-    let link = "--antennas 1x1 --rician-k 1e6 --snr-db 12 --harq chase --bandwidth-hz 130000 --deadline-ms 300";
-    let chain = ["tag --sdp stream.sdp --max-delay-ms 1000", &format!("relay --policy {policy} {link}")];
-    let one_slice_a_packet = "movie.mp4 -rtpflags h264_mode0 -packetsize 4000";
-    let summary = &stream(folder, one_slice_a_packet, &chain, "-vf fps=30 received.y4m")[1];
-    assert!(summary["lost"].as_u64() > Some(10) && summary["untagged"] == 0, "{summary}");
-    // FFmpeg drops a few frames at the start of an RTP stream, or the first GoP, so the videos are lined up first.
-    let ssim = |skip: usize| {
-        let filter = format!("[1]trim=start_frame={skip},setpts=PTS-STARTPTS[sent];[0][sent]ssim=shortest=1");
-        let line = format!("-i received.y4m -i sent.y4m -lavfi {filter} -f null -");
-        let log = String::from_utf8_lossy(&folder.program("ffmpeg", &line).output().unwrap().stderr).into_owned();
-        log.split("SSIM Y:").nth(1).unwrap().split(' ').next().unwrap().parse::<f64>().unwrap()
-    };
-    (0..=4).chain(16..=18).map(ssim).fold(0.0, f64::max)
-}
-
 #[test]
-fn through_a_poor_link_deadline_looks_better_than_blind() {
-    let sides = ["blind", "deadline"].map(|policy| (folder_with_movie(), policy));
-    sides.iter().for_each(|side| drop(side.0.ffmpeg("-i movie.mp4 sent.y4m")));
-    // Real time makes each trial a little different, so it is the best of seven.
-    let mut wins = [0, 0];
-    while wins.iter().all(|&count| count < 4) {
-        let [blind, deadline] = std::thread::scope(|scope| {
-            let trials = sides.each_ref().map(|side| scope.spawn(|| quality_behind_a_poor_link(&side.0, side.1)));
-            trials.map(|trial| trial.join().unwrap())
-        });
-        println!("SSIM {deadline} against {blind}");
-        wins[usize::from(deadline > blind)] += 1;
-    }
-    assert_eq!(wins[1], 4, "{wins:?}");
+fn through_tag_and_a_clean_relay_the_frames_are_identical() {
+    let folder = folder_with_movie();
+    let relay = "relay --antennas 1x1 --rician-k 1e6 --snr-db 40 --bandwidth-hz 1e7 --deadline-ms none";
+    let summaries = stream(&folder, "movie.mp4", &["tag --sdp stream.sdp", relay], "-vsync passthrough received.y4m");
+    assert_eq!(folder.frames("received.y4m"), folder.frames("movie.mp4"));
+    assert!(summaries[1]["delivered"] == summaries[0]["packets"] && summaries[1]["untagged"] == 0, "{summaries:?}");
 }
 
 /// The UDP payloads of a little-endian capture of Ethernet or Linux cooked frames.

@@ -1,9 +1,10 @@
 //! A scored stream, ready to be sent any number of times.
 
-use std::io::{BufReader, BufWriter, Read, Write};
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Write};
 use std::{ops::Range, time::Duration};
 
-use lossvis_app::{Packet, Packetizer, SliceType};
+use lossvis_app::SliceType;
 use lossvis_media::{Alignment, Picture, Played, Source};
 use lossvis_packet::Visibility;
 use tempfile::NamedTempFile;
@@ -52,10 +53,11 @@ impl SliceRecord {
     }
 }
 
-pub(super) struct FrameRecord {
-    pub(super) time: Duration,
+/// What is remembered of a coded frame.
+pub(crate) struct FrameRecord {
+    pub(crate) time: Duration,
     pub(super) frame: Option<u64>,
-    pub(super) slices: Range<usize>,
+    pub(crate) slices: Range<usize>,
     pub(super) idr: bool,
     pub(super) reference: bool,
 }
@@ -77,7 +79,7 @@ pub struct Clip {
     pub(super) source: Source,
     pub(super) reference: Option<Alignment>,
     /// In decoding order.
-    pub(super) coded: Vec<FrameRecord>,
+    pub(crate) coded: Vec<FrameRecord>,
     /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
     pub(super) pictures: Option<Vec<Option<Picture>>>,
     /// The most luma samples in a frame.
@@ -105,11 +107,14 @@ impl Clip {
         let (mut pictures, mut samples) = (Some(Vec::new()), 0);
         let keep = |decoded: &Played| {
             samples = samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
-            pictures.take_if(|kept| {
-                (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize).saturating_mul(samples)
-                    > KEPT_SAMPLES
-            });
-            pictures.iter_mut().for_each(|kept| kept.push(decoded.picture.clone()));
+            let frames =
+                |kept: &Vec<Option<Picture>>| (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize);
+            match &mut pictures {
+                Some(kept) if frames(kept).saturating_mul(samples) <= KEPT_SAMPLES => {
+                    kept.push(decoded.picture.clone())
+                }
+                _ => pictures = None,
+            }
         };
         score_and_show(&source, options, reference.as_ref(), progress, keep, |scored| {
             inspect(&scored);
@@ -173,28 +178,8 @@ impl Clip {
         self.slices.iter().map(|slice| u64::from(slice.bytes)).sum()
     }
 
-    /// Packetizes the stream, and gives each frame's time and packets. Their `slices` count through the whole stream.
-    pub fn for_each_frame(
-        &self,
-        packetizer: &mut Packetizer,
-        mut take: impl FnMut(Duration, Vec<Packet>) -> Result<(), Error>,
-    ) -> Result<(), Error> {
-        let (mut payloads, mut bytes) = (BufReader::with_capacity(1 << 16, self.payloads.reopen()?), Vec::new());
-        for record in &self.coded {
-            let slices = &self.slices[record.slices.clone()];
-            bytes.resize(slices.iter().map(|slice| slice.bytes as usize).sum(), 0);
-            payloads.read_exact(&mut bytes)?;
-            let mut rest = &bytes[..];
-            let mut packets = packetizer.packetize(
-                slices
-                    .iter()
-                    .map(|slice| (rest.split_off(..slice.bytes as usize).unwrap_or_default(), slice.visibility)),
-            );
-            for packet in &mut packets {
-                packet.slices = record.slices.start + packet.slices.start..record.slices.start + packet.slices.end;
-            }
-            take(record.time, packets)?;
-        }
-        Ok(())
+    /// The slices' NAL units, one after the other.
+    pub(crate) fn open_payloads(&self) -> Result<BufReader<File>, Error> {
+        Ok(BufReader::with_capacity(1 << 16, self.payloads.reopen()?))
     }
 }

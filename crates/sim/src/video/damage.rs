@@ -35,8 +35,8 @@ impl Clip {
     }
 
     fn viewer(&self, lost: impl IntoIterator<Item = usize>, concealment: Concealment) -> Result<Viewer, Error> {
-        let mut losses = Losses::none(self);
-        lost.into_iter().filter(|&slice| slice < self.slices().len()).for_each(|slice| losses.insert(slice));
+        let mut losses = Losses::default();
+        losses.extend(lost.into_iter().filter(|&slice| slice < self.slices().len()));
         Viewer::new(self, losses, concealment, None)
     }
 

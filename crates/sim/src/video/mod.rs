@@ -3,6 +3,7 @@
 mod clip;
 mod damage;
 mod guess;
+mod losses;
 mod recorder;
 mod reference;
 mod scoring;
@@ -11,10 +12,11 @@ mod watch;
 
 pub use clip::{Clip, SliceRecord};
 pub use damage::label_of_damage;
+pub(crate) use losses::Losses;
 pub(crate) use recorder::Recorder;
 pub use recorder::{RecordOptions, Recording, Still};
 pub use reference::RawReference;
 pub use scoring::{ScoreOptions, ScoredFrame, score};
 pub use viewer::FrameQuality;
-pub(crate) use viewer::{Losses, Viewer};
-pub(crate) use watch::{batch_size, clean_preview, watch};
+pub(crate) use viewer::{Viewer, clean_preview};
+pub(crate) use watch::{batch_size, watch};

@@ -1,35 +1,14 @@
 //! One receiver's decoder and screen.
 
-use std::{collections::BTreeMap, ops::Range};
+use std::collections::BTreeMap;
 
-use lossvis_app::Plane;
 use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
 use lossvis_quality::{Meter, Quality};
 
-use super::{Clip, Recorder};
+use super::recorder::{PREVIEW_SECONDS, RecordOptions};
+use super::watch::{Clean, Watcher, against_raw, watch_start};
+use super::{Clip, Losses, Recorder};
 use crate::Error;
-
-/// The slices that did not arrive.
-#[derive(Clone, Debug)]
-pub(crate) struct Losses(Vec<u64>);
-
-impl Losses {
-    pub(crate) fn none(clip: &Clip) -> Self {
-        Self(vec![0; clip.slices().len().div_ceil(64)])
-    }
-
-    pub(crate) fn insert(&mut self, slice: usize) {
-        self.0[slice / 64] |= 1 << (slice % 64);
-    }
-
-    pub(super) fn contains(&self, slice: usize) -> bool {
-        self.0[slice / 64] >> (slice % 64) & 1 == 1
-    }
-
-    fn touch(&self, mut slices: Range<usize>) -> bool {
-        slices.any(|slice| self.contains(slice))
-    }
-}
 
 /// The quality of one frame on screen.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -39,21 +18,6 @@ pub struct FrameQuality {
     pub decoded: Quality,
     /// Against the raw reference, if there is one.
     pub raw: Option<Quality>,
-}
-
-/// A frame as it would be without loss.
-#[derive(Clone)]
-pub(super) struct Clean {
-    pub(super) picture: Picture,
-    /// The raw picture, and the loss-free decode's quality against it.
-    pub(super) raw: Option<(Picture, Quality)>,
-}
-
-/// The quality against a raw picture, which lacks the padding of an odd side.
-pub(super) fn against_raw(meter: &mut Meter, raw: &Picture, shown: &Picture) -> Quality {
-    let [width, height] = raw.size();
-    let cropped = shown.luma().cropped(width, height);
-    cropped.and_then(|shown: Plane<'_>| meter.compare(raw.luma(), shown)).expect("the raw picture's size was checked")
 }
 
 /// What to do with a coded frame.
@@ -111,28 +75,17 @@ impl Viewer {
         recorder: Option<Recorder>,
     ) -> Result<Self, Error> {
         let (tasks, decoder) = (plan(clip, &losses), Decoder::new(concealment)?);
-        let (meter, waiting, on_screen, quality) = Default::default();
-        Ok(Self { losses, tasks, decoder, meter, waiting, on_screen, shown: 0, quality, recorder })
-    }
-
-    /// Takes the next frame in decoding order. `clean` is `None` for one that is never shown.
-    pub(super) fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error> {
-        let index = coded.unit().index() as usize;
-        let (record, task) = (&clip.coded[index], self.tasks[index]);
-        let picture = if task == Task::Skip {
-            None
-        } else {
-            self.decoder.decode(coded, |slice| !self.losses.contains(record.slices.start + slice))
-        };
-        let arrived =
-            if task == Task::Decode { picture.map_or(Arrived::Nothing, Arrived::Decoded) } else { Arrived::Intact };
-        if let Some((frame, clean)) = record.frame.zip(clean) {
-            self.waiting.insert(frame, (arrived, clean.clone()));
-        }
-        while let Some((arrived, clean)) = self.waiting.remove(&self.shown) {
-            self.show(arrived, &clean)?;
-        }
-        Ok(())
+        Ok(Self {
+            losses,
+            tasks,
+            decoder,
+            meter: Meter::default(),
+            waiting: BTreeMap::new(),
+            on_screen: None,
+            shown: 0,
+            quality: Vec::new(),
+            recorder,
+        })
     }
 
     fn show(&mut self, arrived: Arrived, clean: &Clean) -> Result<(), Error> {
@@ -169,4 +122,37 @@ impl Viewer {
         (self.on_screen, self.shown) = (Some(picture), self.shown + 1);
         Ok(())
     }
+}
+
+impl Watcher for Viewer {
+    fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error> {
+        let index = coded.unit().index() as usize;
+        let (record, task) = (&clip.coded[index], self.tasks[index]);
+        let picture = if task == Task::Skip {
+            None
+        } else {
+            self.decoder.decode(coded, |slice| !self.losses.contains(record.slices.start + slice))
+        };
+        let arrived =
+            if task == Task::Decode { picture.map_or(Arrived::Nothing, Arrived::Decoded) } else { Arrived::Intact };
+        if let Some((frame, clean)) = record.frame.zip(clean) {
+            self.waiting.insert(frame, (arrived, clean.clone()));
+        }
+        while let Some((arrived, clean)) = self.waiting.remove(&self.shown) {
+            self.show(arrived, &clean)?;
+        }
+        Ok(())
+    }
+
+    fn shown(&self) -> u64 {
+        self.shown
+    }
+}
+
+/// The preview of the loss-free video.
+pub(crate) fn clean_preview(clip: &Clip, options: &RecordOptions) -> Result<Option<Vec<u8>>, Error> {
+    let recorder = Recorder::new(options, None, clip.frame_rate());
+    let mut viewer = Viewer::new(clip, Losses::default(), Concealment::Ffmpeg, Some(recorder))?;
+    watch_start(clip, &mut viewer, PREVIEW_SECONDS * clip.frame_rate())?;
+    viewer.recorder.map_or(Ok(None), |recorder| Ok(recorder.finish()?.preview))
 }

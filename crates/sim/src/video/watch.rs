@@ -1,23 +1,49 @@
 //! Many viewers in step, sharing one pass over the stream and its loss-free decode.
 
 use lossvis_media::{AlignedPictures, Alignment, CodedFrame, Concealment, Decoder, Frames, Picture};
-use lossvis_quality::Meter;
+use lossvis_quality::{Meter, Quality};
 use rayon::prelude::*;
 
-use super::recorder::{PREVIEW_SECONDS, Recorder};
-use super::viewer::{Clean, Losses, Viewer, against_raw};
-use crate::{Clip, Error, Progress, RecordOptions};
+use crate::{Clip, Error, Progress};
 
 /// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a frame.
 const BATCH_SAMPLES: usize = (150 << 20) / 24;
 /// The luma samples that viewers work through before they wait for each other.
 const CHUNK_SAMPLES: usize = 8 << 20;
+const MOST_CHUNK_FRAMES: usize = 80;
+/// More than a clip has whose pictures are kept, unless they are small.
+const KEPT_CHUNK_FRAMES: usize = 400;
+
+/// A frame as it would be without loss.
+#[derive(Clone)]
+pub(crate) struct Clean {
+    pub(super) picture: Picture,
+    /// The raw picture, and the loss-free decode's quality against it.
+    pub(super) raw: Option<(Picture, Quality)>,
+}
+
+/// The quality against a raw picture, which lacks the padding of an odd side.
+pub(super) fn against_raw(meter: &mut Meter, raw: &Picture, shown: &Picture) -> Quality {
+    let [width, height] = raw.size();
+    let cropped = shown.luma().cropped(width, height);
+    cropped.and_then(|shown| meter.compare(raw.luma(), shown)).expect("the raw picture's size was checked")
+}
+
+/// Whoever watches a clip: a receiver with its decoder and screen, or a recorder.
+pub(crate) trait Watcher: Send {
+    /// Takes the next frame in decoding order. `clean` is `None` for one that is never shown.
+    fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error>;
+
+    /// How many frames have been on its screen.
+    fn shown(&self) -> u64;
+}
 
 /// How many viewers of this clip to run at once.
 pub(crate) fn batch_size(clip: &Clip) -> usize {
     (BATCH_SAMPLES / clip.samples.max(1)).clamp(4, 64).max(2 * rayon::current_num_threads())
 }
 
+/// The stream's frames, each with its loss-free picture.
 struct Feed<'a> {
     clip: &'a Clip,
     frames: Frames,
@@ -58,7 +84,11 @@ impl<'a> Feed<'a> {
     fn chunk(&mut self) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
         // Pictures that are kept anyway cost nothing more, and then nobody need wait.
         let is_kept = self.clip.pictures.is_some() && self.raw.is_none();
-        let frames = if is_kept { 400 } else { (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, 80) };
+        let frames = if is_kept {
+            KEPT_CHUNK_FRAMES
+        } else {
+            (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, MOST_CHUNK_FRAMES)
+        };
         std::iter::from_fn(|| self.next().transpose()).take(frames).collect()
     }
 }
@@ -67,25 +97,23 @@ fn changed() -> Error {
     Error::Input("the file changed while it was being read".to_owned())
 }
 
-/// The preview of the loss-free video.
-pub(crate) fn clean_preview(clip: &Clip, options: &RecordOptions) -> Result<Option<Vec<u8>>, Error> {
-    let recorder = Recorder::new(options, None, clip.frame_rate());
-    let mut viewer = Viewer::new(clip, Losses::none(clip), Concealment::Ffmpeg, Some(recorder))?;
+/// Takes one watcher through the start of the clip, until it has shown at least `frames`.
+pub(super) fn watch_start(clip: &Clip, watcher: &mut impl Watcher, frames: f64) -> Result<(), Error> {
     let mut feed = Feed::new(clip, None)?;
-    while (viewer.quality.len() as f64) < PREVIEW_SECONDS * clip.frame_rate()
+    while (watcher.shown() as f64) < frames
         && let Some((coded, clean)) = feed.next()?
     {
-        viewer.take(clip, &coded, clean.as_ref())?;
+        watcher.take(clip, &coded, clean.as_ref())?;
     }
-    viewer.recorder.map_or(Ok(None), |recorder| Ok(recorder.finish()?.preview))
+    Ok(())
 }
 
 /// Takes every viewer through the whole clip. `progress` hears of each frame that each has taken.
-pub(crate) fn watch(clip: &Clip, viewers: &mut [Viewer], progress: &dyn Progress) -> Result<(), Error> {
+pub(crate) fn watch<W: Watcher>(clip: &Clip, viewers: &mut [W], progress: &dyn Progress) -> Result<(), Error> {
     let mut feed = Feed::new(clip, clip.reference.as_ref().map(Alignment::pictures).transpose()?)?;
     let mut chunk = feed.chunk()?;
     while !chunk.is_empty() {
-        let view = |viewer: &mut Viewer| {
+        let view = |viewer: &mut W| {
             chunk.iter().try_for_each(|(coded, clean)| viewer.take(clip, coded, clean.as_ref()))?;
             progress.advance(chunk.iter().filter(|frame| frame.1.is_some()).count() as u64);
             Ok::<(), Error>(())
@@ -94,5 +122,5 @@ pub(crate) fn watch(clip: &Clip, viewers: &mut [Viewer], progress: &dyn Progress
         viewed?;
         chunk = next?;
     }
-    if viewers.iter().all(|viewer| viewer.quality.len() as u64 == clip.frames()) { Ok(()) } else { Err(changed()) }
+    if viewers.iter().all(|viewer| viewer.shown() == clip.frames()) { Ok(()) } else { Err(changed()) }
 }

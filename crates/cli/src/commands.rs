@@ -1,0 +1,124 @@
+//! The commands: each is a study, with its flags and its printing.
+
+use std::io::{self, Write};
+
+use anyhow::Result;
+use clap::{ArgMatches, Args, FromArgMatches};
+use lossvis_study::{
+    Codebook, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score, Setting, Simulate, Study, Sweep,
+    Tag,
+};
+use serde_json::json;
+
+use crate::progress::Meter;
+use crate::{flags, slurm};
+
+/// Where a command's output goes.
+pub(crate) struct Console {
+    pub(crate) json: bool,
+    pub(crate) progress: Meter,
+}
+
+impl Console {
+    fn print(&self, outcome: Outcome) -> Result<()> {
+        if !self.json {
+            return self.print_text(&outcome.text);
+        }
+        self.progress.clear();
+        Ok(outcome.write_json(&mut io::stdout().lock())?)
+    }
+
+    fn print_text(&self, text: &str) -> Result<()> {
+        self.progress.clear();
+        Ok(io::stdout().lock().write_all(text.as_bytes())?)
+    }
+}
+
+pub(crate) struct Command {
+    pub(crate) name: &'static str,
+    /// A command without this line is not listed.
+    about: Option<&'static str>,
+    settings: fn() -> Vec<Setting>,
+    /// Adds the flags that only the command line has.
+    more_flags: fn(clap::Command) -> clap::Command,
+    pub(crate) uses_matrices: bool,
+    pub(crate) run: fn(&ArgMatches, &Console) -> Result<()>,
+}
+
+pub(crate) const COMMANDS: [Command; 13] = [
+    Command::of::<Demo>("demo", "Run the main job on the built-in clip, and write its report"),
+    Command::of::<Simulate>(
+        "simulate",
+        "Send a video through the link under each policy, and measure what the viewer sees",
+    ),
+    Command::of::<Score>("score", "Score how visible the loss of each slice would be").without_matrices(),
+    Command::of::<Encode>("encode", "Encode a video as H.264, by default in the paper's layout").without_matrices(),
+    Command::of::<Fit>("fit", "Fit the visibility model to measured damage, or to viewers' labels").without_matrices(),
+    Command::of::<Per>("per", "Measure packet error rates of the bit-true link over AWGN").without_matrices(),
+    Command::of::<Gain>("gain", "Work out the paper's closed-form gains"),
+    Command::of::<Codebook>("codebook", "Design a Grassmannian codebook for limited feedback"),
+    Command::of::<Paper>("paper", "Make every result of the paper, as CSV, figures and one page"),
+    Command {
+        more_flags: slurm::Flags::augment_args,
+        run: run_sweep,
+        ..Command::of::<Sweep>("sweep", "Run a grid of simulations from a plan, here or on Slurm")
+    },
+    Command {
+        run: run_live::<Tag>,
+        ..Command::of::<Tag>("tag", "Add visibility to live H.264 over RTP, as a header extension").without_matrices()
+    },
+    Command {
+        run: run_live::<Relay>,
+        ..Command::of::<Relay>("relay", "Pass live RTP through the simulated link in real time")
+    },
+    Command { about: None, ..Command::of::<PerTable>("per-table", "") },
+];
+
+impl Command {
+    const fn of<S: Study>(name: &'static str, about: &'static str) -> Self {
+        Self {
+            name,
+            about: Some(about),
+            settings: S::describe,
+            more_flags: std::convert::identity,
+            uses_matrices: true,
+            run: run::<S>,
+        }
+    }
+
+    const fn without_matrices(self) -> Self {
+        Self { uses_matrices: false, ..self }
+    }
+
+    pub(crate) fn flags(&self) -> clap::Command {
+        let command = clap::Command::new(self.name).args((self.settings)().iter().map(flags::flag));
+        (self.more_flags)(command).about(self.about).hide(self.about.is_none())
+    }
+}
+
+fn run<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
+    let study: S = flags::settings(matches)?;
+    if console.json {
+        console.print(study.run(&console.progress)?)
+    } else {
+        console.print_text(&study.summarize(&console.progress)?)
+    }
+}
+
+fn run_live<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
+    console.progress.stop_on_interrupt()?;
+    run::<S>(matches, console)
+}
+
+fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {
+    let sweep: Sweep = flags::settings(matches)?;
+    let cluster = slurm::Flags::from_arg_matches(matches)?;
+    let mut outcome =
+        if cluster.slurm { slurm::submit(sweep.claim()?, &cluster)? } else { sweep.run(&console.progress)? };
+
+    let config = &mut outcome.document["config"];
+    config["slurm"] = json!(cluster.slurm);
+    config["shards"] = json!(cluster.shards);
+    config["sbatch"] = json!(cluster.sbatch);
+    console.print(outcome)
+}

@@ -1,0 +1,50 @@
+#![doc = include_str!("../README.md")]
+
+mod analysis;
+mod axes;
+mod feedback;
+mod npy;
+mod progress;
+mod radio;
+mod seed;
+mod setup;
+mod statistics;
+mod trace;
+
+pub use analysis::{Gain, Mobility, SchemeFigures, count_packet_errors, gain, mobility};
+pub use axes::Axes;
+pub use npy::{read_codebook, write_codebook};
+pub use progress::Progress;
+pub use radio::{Delivery, Radio};
+pub use setup::{ChannelModel, LinkKind, PolicyKind, RadioSetup};
+pub use statistics::Estimate;
+pub use trace::{Trace, TraceOptions};
+
+// For the other lossvis crates.
+#[doc(hidden)]
+pub use {seed::derive_seed, statistics::mean};
+
+/// Why a link, or a simulation on it, could not run.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    /// The video could not be read or written.
+    #[cfg(feature = "media-error")]
+    #[error(transparent)]
+    Media(#[from] lossvis_media::Error),
+    /// The physical layer refused a setting.
+    #[error(transparent)]
+    Phy(#[from] lossvis_phy::Error),
+    /// The MAC refused a packet.
+    #[error(transparent)]
+    Mac(#[from] lossvis_mac::Error),
+    /// The scheduler refused a setting.
+    #[error(transparent)]
+    Scheduler(#[from] lossvis_scheduler::Error),
+    /// An input or a setting cannot be used.
+    #[error("{0}")]
+    Input(String),
+}

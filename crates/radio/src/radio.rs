@@ -1,0 +1,253 @@
+//! Scheduler, MAC and physical layer under one virtual clock.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use lossvis_mac::{emit_frame, parse_frame};
+use lossvis_packet::Header;
+use lossvis_phy::{Decibels, Kernel, Link, Mcs, Route, SoftBuffer};
+use lossvis_scheduler::{Event, Grant, Outcome, PacketId, Scheduler};
+
+use crate::feedback::Feedback;
+use crate::{Error, LinkKind, PolicyKind, RadioSetup, derive_seed};
+
+/// How one packet ended.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Delivery {
+    /// How many packets were sent before it.
+    pub index: u64,
+    /// Delivered, lost or late.
+    pub outcome: Outcome,
+    /// When it reached the radio.
+    pub arrival: Duration,
+    /// When it was delivered or given up.
+    pub end: Duration,
+    /// How often it went on the air.
+    pub transmissions: u32,
+    /// How it last did so.
+    pub sent_as: Option<(Route, Mcs)>,
+    /// The payload that the receiver decoded; empty unless it was delivered.
+    pub payload: Vec<u8>,
+}
+
+struct Waiting {
+    frame: Vec<u8>,
+    soft: SoftBuffer,
+    delivery: Delivery,
+}
+
+/// A transmission that is under way.
+struct Flight {
+    grant: Grant,
+    /// The tick at which it ends.
+    end: u64,
+}
+
+/// One link under one policy. Time is an argument, so it serves a simulation and a live relay alike.
+pub struct Radio {
+    scheduler: Scheduler,
+    link: Link,
+    feedback: Feedback,
+    bandwidth_hz: f64,
+    /// The clock, in channel uses.
+    tick: u64,
+    busy_ticks: u64,
+    /// The tick of the next change of the channel or of its report.
+    next_change: u64,
+    mode: usize,
+    in_the_air: Vec<Flight>,
+    waiting: BTreeMap<PacketId, Waiting>,
+    finished: VecDeque<Delivery>,
+    received: Vec<u8>,
+    spare: Vec<SoftBuffer>,
+}
+
+impl Radio {
+    /// A link at an Es/N0 of `snr`. Radios of one `seed` meet the same channels, whatever their policy and SNR.
+    pub fn new(setup: &RadioSetup, policy: PolicyKind, snr: Decibels, seed: u64) -> Result<Self, Error> {
+        setup.check()?;
+        let link = match setup.link {
+            LinkKind::BitTrue => Link::bit_true(Kernel::Auto, derive_seed(seed, 1)),
+            LinkKind::Modelled => Link::modelled(setup.error_model.clone(), derive_seed(seed, 1)),
+        };
+        let mut radio = Self {
+            scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy)),
+            link,
+            feedback: Feedback::new(setup, setup.modes(policy), snr.into(), derive_seed(seed, 0))?,
+            bandwidth_hz: setup.bandwidth_hz,
+            tick: 0,
+            busy_ticks: 0,
+            next_change: 0,
+            mode: 0,
+            in_the_air: Vec::new(),
+            waiting: BTreeMap::new(),
+            finished: VecDeque::new(),
+            received: Vec::new(),
+            spare: Vec::new(),
+        };
+        radio.follow_channel()?;
+        Ok(radio)
+    }
+
+    /// Hands over packets that arrive together at `now`.
+    pub fn send<'a>(
+        &mut self,
+        now: Duration,
+        packets: impl IntoIterator<Item = (Header, &'a [u8])>,
+    ) -> Result<(), Error> {
+        self.run_until(now)?;
+        let arrival = self.now();
+        for (header, payload) in packets {
+            let mut frame = Vec::with_capacity(payload.len() + lossvis_mac::FRAME_OVERHEAD);
+            emit_frame(header, payload, &mut frame)?;
+            let id = self.scheduler.enqueue(arrival, header);
+            let delivery = Delivery {
+                index: id.index(),
+                outcome: Outcome::Lost,
+                arrival,
+                end: arrival,
+                transmissions: 0,
+                sent_as: None,
+                payload: Vec::new(),
+            };
+            self.waiting.insert(id, Waiting { frame, soft: SoftBuffer::default(), delivery });
+        }
+        self.poll()
+    }
+
+    /// Lets the clock run to `time`.
+    pub fn run_until(&mut self, time: Duration) -> Result<(), Error> {
+        let target = self.tick_at(time);
+        while self.tick < target {
+            if self.waiting.is_empty() {
+                // Nothing meets the blocks in between. The last two still show policies how long a block lasts.
+                self.tick = self.tick.max(self.tick_at(time.saturating_sub(2 * self.feedback.coherence())));
+            }
+            self.step(target)?;
+        }
+        Ok(())
+    }
+
+    /// Lets the clock run until every packet has ended.
+    pub fn drain(&mut self) -> Result<(), Error> {
+        while !self.waiting.is_empty() {
+            self.step(u64::MAX)?;
+        }
+        Ok(())
+    }
+
+    /// The next packet that has ended.
+    pub fn pop(&mut self) -> Option<Delivery> {
+        self.finished.pop_front()
+    }
+
+    /// When something will next happen to a packet, if any is left.
+    pub fn next_event(&self) -> Option<Duration> {
+        (!self.waiting.is_empty()).then(|| self.time_of(self.next_tick()))
+    }
+
+    /// The packets that are waiting or in the air.
+    pub fn backlog(&self) -> usize {
+        self.waiting.len()
+    }
+
+    /// For how long at least one stream has been sending.
+    pub fn busy_time(&self) -> Duration {
+        self.time_of(self.busy_ticks)
+    }
+
+    fn now(&self) -> Duration {
+        self.time_of(self.tick)
+    }
+
+    fn time_of(&self, tick: u64) -> Duration {
+        Duration::from_nanos((tick as f64 * (1e9 / self.bandwidth_hz)) as u64)
+    }
+
+    fn tick_at(&self, time: Duration) -> u64 {
+        (time.as_nanos() as f64 * (self.bandwidth_hz / 1e9)).ceil() as u64
+    }
+
+    fn next_tick(&self) -> u64 {
+        self.in_the_air.iter().map(|flight| flight.end).fold(self.next_change, u64::min).max(self.tick)
+    }
+
+    /// Goes to the next event, but not past `limit`.
+    fn step(&mut self, limit: u64) -> Result<(), Error> {
+        let uses = self.next_tick().min(limit) - self.tick;
+        self.tick += uses;
+        if !self.in_the_air.is_empty() {
+            self.link.advance(uses as usize);
+            self.busy_ticks += uses;
+        }
+        while let Some(place) = self.in_the_air.iter().position(|flight| flight.end == self.tick) {
+            let grant = self.in_the_air.remove(place).grant;
+            let packet = self.waiting.get_mut(&grant.packet).expect("a packet in the air has not ended");
+            self.link.finish(grant.route, &mut packet.soft, &mut self.received)?;
+            let payload =
+                parse_frame(&self.received).map(|(_, payload)| payload.clone_into(&mut packet.delivery.payload));
+            self.scheduler.acknowledge(self.now(), grant.packet, payload.is_ok())?;
+        }
+        if self.tick >= self.next_change {
+            self.follow_channel()?;
+        }
+        self.poll()
+    }
+
+    fn follow_channel(&mut self) -> Result<(), Error> {
+        if let Some(state) = self.feedback.advance(self.now())? {
+            self.scheduler.set_channel(self.now(), state);
+        }
+        self.next_change = self.tick_at(self.feedback.next_change()).max(self.tick + 1);
+        self.point_antennas()
+    }
+
+    fn point_antennas(&mut self) -> Result<(), Error> {
+        Ok(self.feedback.streams(self.mode)?.map_or(Ok(()), |streams| self.link.set_streams(streams))?)
+    }
+
+    fn poll(&mut self) -> Result<(), Error> {
+        let now = self.now();
+        while let Some(event) = self.scheduler.poll(now)? {
+            match event {
+                Event::Mode(mode) => {
+                    self.mode = mode;
+                    self.point_antennas()?;
+                }
+                Event::Transmit(grant) => self.transmit(grant)?,
+                Event::Finished(id, outcome) => self.finish(id, outcome),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn transmit(&mut self, grant: Grant) -> Result<(), Error> {
+        let packet = self.waiting.get_mut(&grant.packet).expect("only waiting packets are granted");
+        // Soft buffers are large, so a packet gets one only once it goes on the air, and they are used again.
+        if packet.delivery.transmissions == 0 {
+            packet.soft = self.spare.pop().unwrap_or_default();
+        }
+        if !grant.combine {
+            packet.soft.clear();
+        }
+
+        packet.delivery.transmissions += 1;
+        packet.delivery.sent_as = Some((grant.route, grant.mcs));
+        let uses = self.link.start(grant.route, grant.mcs, &packet.frame)?;
+        self.in_the_air.push(Flight { grant, end: self.tick + uses as u64 });
+        Ok(())
+    }
+
+    fn finish(&mut self, id: PacketId, outcome: Outcome) {
+        let Waiting { soft, mut delivery, .. } = self.waiting.remove(&id).expect("a packet ends once");
+        if delivery.transmissions > 0 {
+            self.spare.push(soft);
+        }
+        if outcome != Outcome::Delivered {
+            delivery.payload.clear();
+        }
+        self.finished.push_back(Delivery { outcome, end: self.now(), ..delivery });
+    }
+}

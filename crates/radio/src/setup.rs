@@ -1,0 +1,232 @@
+//! Everything that describes a radio link, short of its SNR and its policy.
+
+use std::{fmt, sync::Arc, time::Duration};
+
+use lossvis_mac::Arq;
+use lossvis_phy::{Antennas, Channel, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr, SpatialStreams};
+use lossvis_scheduler::{Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds};
+
+use crate::{Error, Trace};
+
+/// A policy of [`lossvis_scheduler`], by name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum PolicyKind {
+    /// The paper's baseline.
+    Baseline,
+    /// The baseline with one codeword across the streams.
+    BaselineJoint,
+    /// The paper's Algorithm 1.
+    Thresholds,
+    /// The best link without visibility.
+    Blind,
+    /// The same, without its guesses at where in a picture each slice lies.
+    BlindPlain,
+    /// The best link with visibility.
+    Deadline,
+}
+
+impl PolicyKind {
+    /// Every policy.
+    pub const ALL: &[Self] =
+        &[Self::Baseline, Self::Thresholds, Self::Blind, Self::Deadline, Self::BaselineJoint, Self::BlindPlain];
+
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Baseline => "baseline",
+            Self::BaselineJoint => "baseline-joint",
+            Self::Thresholds => "thresholds",
+            Self::Blind => "blind",
+            Self::BlindPlain => "blind-plain",
+            Self::Deadline => "deadline",
+        }
+    }
+
+    fn chooses_freely(self) -> bool {
+        matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline)
+    }
+}
+
+impl fmt::Display for PolicyKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+/// Where packet errors come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum LinkKind {
+    /// Real bits through the whole chain.
+    #[default]
+    BitTrue,
+    /// Draws from the error model.
+    Modelled,
+}
+
+/// Where channel matrices come from. The default is the paper's Rayleigh block fading.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ChannelModel {
+    /// The largest Doppler shift in hertz, which correlates the blocks.
+    pub doppler_hz: Option<f64>,
+    /// The correlation of neighbouring antennas, on the transmit and the receive side.
+    pub correlation: [f64; 2],
+    /// The Rician factor, as a linear ratio.
+    pub rician_k: f64,
+    /// Matrices to use in place of all the above. Each run starts at a random place in them.
+    pub trace: Option<Arc<Trace>>,
+}
+
+/// One run's channel matrices.
+pub(crate) enum Channels {
+    Fading(Fading),
+    Trace(Arc<Trace>, u64),
+}
+
+impl Channels {
+    pub(crate) fn block(&self, index: u64) -> Channel {
+        match self {
+            Self::Fading(fading) => fading.block(index),
+            Self::Trace(trace, start) => trace.block(*start, index),
+        }
+    }
+}
+
+/// A radio link.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct RadioSetup {
+    /// The antennas.
+    pub antennas: Antennas,
+    /// The streams that the paper's policies must use, and the most that `blind` and `deadline` may. `None` leaves all free.
+    pub streams: Option<usize>,
+    /// Channel uses a second.
+    pub bandwidth_hz: f64,
+    /// The retry rule.
+    pub arq: Arq,
+    /// How long one channel matrix lasts.
+    pub coherence: Duration,
+    /// The channel.
+    pub channel: ChannelModel,
+    /// How much later the transmitter learns of each matrix. The receiver knows it at once.
+    pub feedback_delay: Duration,
+    /// For limited feedback, one codebook for each number of streams on offer. With none, precoding is by SVD.
+    pub codebooks: Vec<Codebook>,
+    /// The receiver.
+    pub receiver: Receiver,
+    /// Bit-true or modelled.
+    pub link: LinkKind,
+    /// The curves that policies plan with, and that the modelled link draws from.
+    pub error_model: Arc<dyn ErrorModel>,
+    /// What the paper's policies maximize in their choice of MCS.
+    pub rate_metric: RateMetric,
+    /// The estimate of visibility that `thresholds` starts from.
+    pub distribution: Distribution,
+}
+
+impl RadioSetup {
+    /// The paper's link: 1 MHz, 4 retries, SVD precoding, zero forcing, and a new Rayleigh channel every 533 ms.
+    pub fn new(antennas: Antennas) -> Self {
+        Self {
+            antennas,
+            streams: None,
+            bandwidth_hz: 1e6,
+            arq: Arq::new(4),
+            coherence: Duration::from_secs(16) / 30,
+            channel: ChannelModel::default(),
+            feedback_delay: Duration::ZERO,
+            codebooks: Vec::new(),
+            receiver: Receiver::default(),
+            link: LinkKind::default(),
+            error_model: Arc::new(PerTable::measured()),
+            rate_metric: RateMetric::default(),
+            distribution: Distribution::default(),
+        }
+    }
+
+    /// Checks that the settings fit together.
+    pub fn check(&self) -> Result<(), Error> {
+        let refuse = |cause: String| Err(Error::Input(cause));
+        self.antennas.check_streams(self.streams.unwrap_or(1))?;
+        self.link_config()?;
+        self.channels(0)?;
+        if let Some(trace) = self.channel.trace.as_ref().filter(|trace| trace.antennas() != self.antennas) {
+            return refuse(format!(
+                "the channel file is {} (transmit x receive), not {}",
+                trace.antennas(),
+                self.antennas
+            ));
+        }
+        if self.coherence < Duration::from_micros(10) {
+            return refuse("the coherence time must be 0.01 ms or more".to_owned());
+        }
+        for codebook in &self.codebooks {
+            if codebook.tx() != self.antennas.tx() || codebook.streams() > self.antennas.max_streams() {
+                let (tx, streams, antennas) = (codebook.tx(), codebook.streams(), self.antennas);
+                return refuse(format!(
+                    "the codebook's shape is for {tx} transmit antennas and {streams} streams, which does not fit {antennas}"
+                ));
+            }
+        }
+        if self.modes(PolicyKind::Thresholds).is_empty() {
+            return refuse(format!("no codebook has the shape for {} streams", self.streams.unwrap_or(1)));
+        }
+        Ok(())
+    }
+
+    /// The numbers of streams that `policy` may choose among.
+    pub(crate) fn modes(&self, policy: PolicyKind) -> Vec<usize> {
+        let least = self.streams.filter(|_| !policy.chooses_freely()).unwrap_or(1);
+        let has_precoder = |&mode: &usize| self.codebooks.is_empty() || self.codebook(mode).is_some();
+        (least..=self.streams.unwrap_or(self.antennas.max_streams())).filter(has_precoder).collect()
+    }
+
+    fn codebook(&self, mode: usize) -> Option<&Codebook> {
+        self.codebooks.iter().find(|codebook| codebook.streams() == mode)
+    }
+
+    pub(crate) fn precoder(&self, channel: &Channel, mode: usize) -> Result<Precoder, Error> {
+        Ok(match self.codebook(mode) {
+            Some(codebook) => codebook.select(channel)?.clone(),
+            None => Precoder::svd(channel, mode)?,
+        })
+    }
+
+    pub(crate) fn spatial_streams(
+        &self,
+        channel: &Channel,
+        precoder: &Precoder,
+        snr: Snr,
+    ) -> Result<SpatialStreams, Error> {
+        Ok(SpatialStreams::new(channel, precoder, self.receiver, snr)?)
+    }
+
+    pub(crate) fn channels(&self, seed: u64) -> Result<Channels, Error> {
+        let ChannelModel { doppler_hz, correlation: [tx, rx], rician_k, trace } = &self.channel;
+        if let Some(trace) = trace {
+            return Ok(Channels::Trace(trace.clone(), seed));
+        }
+        let fading = Fading::rayleigh(self.antennas, seed).with_correlation(*tx, *rx)?.with_rician(*rician_k)?;
+        Ok(Channels::Fading(match doppler_hz {
+            Some(hertz) => fading.with_doppler(hertz * self.coherence.as_secs_f64())?,
+            None => fading,
+        }))
+    }
+
+    pub(crate) fn link_config(&self) -> Result<LinkConfig, Error> {
+        Ok(LinkConfig::new(self.bandwidth_hz, self.arq, self.error_model.clone())?)
+    }
+
+    pub(crate) fn policy(&self, kind: PolicyKind) -> Box<dyn Policy> {
+        match kind {
+            PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
+            PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
+            PolicyKind::Thresholds => Box::new(Thresholds::new(self.rate_metric, self.distribution.clone())),
+            PolicyKind::BlindPlain => Box::new(Priced::blind_plain()),
+            PolicyKind::Blind => Box::new(Priced::blind()),
+            PolicyKind::Deadline => Box::new(Priced::deadline()),
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! Measured or ray-traced channels.
+
+use lossvis_phy::{Antennas, Channel, Complex64};
+
+use crate::axes::{Axes, Axis};
+use crate::npy::{self, Array};
+use crate::{Error, statistics::mean};
+
+/// How to read a channel file.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TraceOptions {
+    /// What its axes stand for. Without this they are `[time, rx, tx]` or `[time, subcarrier, rx, tx]`, and a shape
+    /// that could as well be another layout is refused.
+    pub axes: Option<Axes>,
+    /// The array of an `.npz` archive that holds several, or two as `REAL,IMAGINARY`.
+    pub array: Option<String>,
+    /// The subcarrier to use, by default the first.
+    pub subcarrier: Option<usize>,
+    /// The antennas that the caller expects. They can confirm the usual axes of an ambiguous shape.
+    pub antennas: Option<Antennas>,
+}
+
+/// A sequence of channel matrices, one for each coherence block.
+///
+/// One factor scales the whole trace, so that its entries have unit mean power and its fades remain.
+#[derive(Clone, Debug)]
+pub struct Trace {
+    channels: Vec<Channel>,
+}
+
+/// The usual axes, if the array can have them.
+fn usual_axes(Array { shape, is_real, .. }: &Array) -> Result<Axes, Error> {
+    let axes = Axes::usual(shape);
+    if axes.misfit(shape, *is_real).is_none() {
+        return Ok(axes);
+    }
+    let example = Axes::others(shape, *is_real).next().map_or(String::new(), |axes| format!(", such as {axes}"));
+    Err(Error::Input(format!(
+        "a channel has the shape [time, rx, tx] or [time, subcarrier, rx, tx], with 1 to 8 antennas a side, and this one has {shape:?}; name its axes with --channel-axes{example}"
+    )))
+}
+
+/// The usual axes, if nothing else is as likely.
+fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error> {
+    let Array { shape, is_real, .. } = array;
+    let axes = usual_axes(array)?;
+    let antennas = axes.antennas(shape)?;
+    let describe = |axes: &Axes| Ok(format!("--channel-axes {axes} if it is {}", axes.antennas(shape)?));
+    let others = Axes::others(shape, *is_real).map(|axes| describe(&axes)).collect::<Result<Vec<_>, Error>>()?;
+    if others.is_empty() {
+        return Ok(axes);
+    }
+
+    // Whoever names these very antennas, or picks a later subcarrier, has the usual axes in mind.
+    let others = others.join(", or ");
+    let picks_subcarrier = options.subcarrier.is_some_and(|subcarrier| subcarrier > 0) && !is_real;
+    if options.antennas.map_or(picks_subcarrier, |expected| expected == antennas) {
+        tracing::warn!("the channel's shape {shape:?} is taken for {axes}; give {others}");
+        return Ok(axes);
+    }
+    Err(Error::Input(format!(
+        "the shape {shape:?} is ambiguous; give {} (transmit x receive), or {others}",
+        describe(&axes)?
+    )))
+}
+
+impl Trace {
+    /// Reads the bytes of a `.npy` file of the shape `[time, rx, tx]`, or `[time, subcarrier, rx, tx]` of which
+    /// `subcarrier` picks one, by default the first. [`Self::read`] is for files whose layout is not known.
+    pub fn parse(bytes: &[u8], subcarrier: Option<usize>) -> Result<Self, Error> {
+        let array = npy::read(bytes, None)?;
+        Self::of(&array, &usual_axes(&array)?, subcarrier)
+    }
+
+    /// Reads the bytes of a `.npy` file or an `.npz` archive, and tells which axes it took them to have.
+    pub fn read(bytes: &[u8], options: &TraceOptions) -> Result<(Self, Axes), Error> {
+        let array = npy::read(bytes, options.array.as_deref())?;
+        let axes = options.axes.clone().map_or_else(|| unambiguous_axes(&array, options), Ok)?;
+        if let Some(cause) = axes.misfit(&array.shape, array.is_real) {
+            return Err(Error::Input(format!("the shape {:?} does not fit the axes {axes}: {cause}", array.shape)));
+        }
+        Ok((Self::of(&array, &axes, options.subcarrier)?, axes))
+    }
+
+    fn of(array: &Array, axes: &Axes, subcarrier: Option<usize>) -> Result<Self, Error> {
+        let refuse = |cause: String| Err(Error::Input(cause));
+        let shape = &array.shape[..];
+        let antennas = axes.antennas(shape)?;
+        let (steps, subcarriers) = (axes.length(Axis::Time, shape), axes.length(Axis::Subcarrier, shape));
+        let subcarrier = subcarrier.unwrap_or(0);
+        if subcarrier >= subcarriers {
+            return refuse(format!("there is no subcarrier {subcarrier}; the file has 0 to {}", subcarriers - 1));
+        }
+
+        // One matrix after the other, each row by row.
+        let offset = |axis: Axis, index: usize| axes.offset(axis, index, shape);
+        let imaginary = axes.0.contains(&Axis::Complex).then(|| offset(Axis::Complex, 1));
+        let mut entries = Vec::with_capacity(steps * antennas.rx() * antennas.tx());
+        for step in 0..steps {
+            let matrix = offset(Axis::Time, step) + offset(Axis::Subcarrier, subcarrier);
+            for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
+                for place in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
+                    let entry = array.entries[place];
+                    entries
+                        .push(imaginary.map_or(entry, |gap| Complex64::new(entry.re, array.entries[place + gap].re)));
+                }
+            }
+        }
+
+        let size = antennas.rx() * antennas.tx();
+        if let Some(place) = entries.iter().position(|entry| !entry.is_finite()) {
+            return refuse(format!(
+                "the channel at time {} holds NaN or infinity; remove or fill that step",
+                place / size
+            ));
+        }
+        let power = mean(entries.iter().map(Complex64::norm_sqr));
+        if !power.is_normal() {
+            return refuse(format!("the channel's mean power is {power}, so it cannot be normalized"));
+        }
+        entries.iter_mut().for_each(|entry| *entry /= power.sqrt());
+
+        let choice = if subcarriers > 1 {
+            format!(", and number {subcarrier} of {subcarriers} subcarriers, which --subcarrier picks")
+        } else {
+            String::new()
+        };
+        tracing::info!(
+            "the channel's shape {shape:?} is read as {axes}: {steps} steps of {} transmit and {} receive antennas{choice}",
+            antennas.tx(),
+            antennas.rx()
+        );
+        if array.is_real && imaginary.is_none() {
+            tracing::warn!(
+                "the channel has no imaginary parts; if an axis holds them, name it `complex` in --channel-axes"
+            );
+        }
+
+        let channels = entries.chunks(size).map(|matrix| Channel::new(antennas, matrix));
+        Ok(Self { channels: channels.collect::<Result<_, _>>()? })
+    }
+
+    /// The size of the matrices.
+    pub fn antennas(&self) -> Antennas {
+        self.channels[0].antennas()
+    }
+
+    /// The matrix `block` steps after `start`. The trace repeats when it ends.
+    pub(crate) fn block(&self, start: u64, block: u64) -> Channel {
+        let steps = self.channels.len() as u64;
+        self.channels[((start % steps + block % steps) % steps) as usize].clone()
+    }
+}

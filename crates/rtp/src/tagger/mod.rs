@@ -1,0 +1,221 @@
+//! Holds each picture's packets until they are scored, or until their time is up.
+
+mod options;
+mod payload;
+mod picture;
+mod scoring;
+mod statistics;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use lossvis_packet::{Quantizer, Visibility};
+
+use crate::{Error, ExtensionId, Machine, Tag, extension};
+pub use options::TagOptions;
+use picture::{Key, Packet, Picture, distance};
+pub use scoring::{PictureScorer, ScoreRequest, Scores};
+pub use statistics::TagStatistics;
+
+/// Bounds on memory: the pictures that are held, and those that are with the scorer.
+const MOST_PICTURES: usize = 32;
+const MOST_REQUESTS: usize = 17;
+
+/// A picture that has gone to the scorer.
+struct Closed {
+    key: Key,
+    last_sequence: u16,
+}
+
+/// Adds visibility to H.264 over RTP, and drops nothing.
+///
+/// Scoring takes time, so it is left to the caller, who may do it on another thread: each [`ScoreRequest`] from
+/// [`Self::poll_request`] goes through one [`PictureScorer`], in order, and comes back to [`Self::handle_scores`].
+pub struct Tagger {
+    extension: ExtensionId,
+    quantizer: Quantizer,
+    max_delay: Duration,
+    /// Oldest first.
+    pictures: VecDeque<Picture>,
+    /// Newest first.
+    closed: VecDeque<Closed>,
+    opened: u64,
+    requests: VecDeque<ScoreRequest>,
+    unanswered: usize,
+    outgoing: VecDeque<Vec<u8>>,
+    statistics: TagStatistics,
+}
+
+impl Tagger {
+    /// A tagger that holds no packet yet.
+    pub fn new(options: &TagOptions) -> Self {
+        Self {
+            extension: options.extension,
+            quantizer: options.quantizer,
+            max_delay: options.max_delay,
+            pictures: VecDeque::new(),
+            closed: VecDeque::new(),
+            opened: 0,
+            requests: VecDeque::new(),
+            unanswered: 0,
+            outgoing: VecDeque::new(),
+            statistics: TagStatistics::default(),
+        }
+    }
+
+    /// The next picture to score. Ask after each `advance`.
+    pub fn poll_request(&mut self) -> Option<ScoreRequest> {
+        self.requests.pop_front()
+    }
+
+    /// Takes the answer to a request, at `now`.
+    pub fn handle_scores(&mut self, now: Duration, scores: Scores) {
+        self.unanswered = self.unanswered.saturating_sub(1);
+        if let Some(place) = self.pictures.iter().position(|picture| picture.id == scores.picture) {
+            self.release(now, place, &scores.packets);
+        }
+    }
+
+    /// Lets every packet go on that is still held.
+    pub fn flush(&mut self, now: Duration) {
+        for place in 0..self.pictures.len() {
+            self.release(now, place, &[]);
+        }
+    }
+
+    /// What it has done so far.
+    pub fn statistics(&self) -> &TagStatistics {
+        &self.statistics
+    }
+
+    /// Closes the pictures that have waited long enough, and lets those go whose time is up.
+    pub(crate) fn act(&mut self, now: Duration) {
+        for place in 0..self.pictures.len() {
+            if self.closing_time(place).is_some_and(|closes| closes <= now) {
+                self.close(now, place);
+            }
+            if self.pictures[place].expires <= now {
+                self.release(now, place, &[]);
+            }
+        }
+        self.pictures.retain(|picture| picture.is_open() || picture.holds_packets());
+    }
+
+    /// When a picture closes. One sender's pictures must reach the decoder in order, so none does before an earlier one.
+    fn closing_time(&self, place: usize) -> Option<Duration> {
+        let picture = &self.pictures[place];
+        let is_blocked =
+            self.pictures.range(..place).any(|earlier| earlier.key.ssrc == picture.key.ssrc && earlier.is_open());
+        picture.closes.filter(|_| !is_blocked)
+    }
+
+    fn close(&mut self, now: Duration, place: usize) {
+        let picture = &mut self.pictures[place];
+        picture.closes = None;
+        self.closed.truncate(MOST_PICTURES);
+        self.closed.push_front(Closed { key: picture.key, last_sequence: picture.last_sequence() });
+
+        if self.unanswered == MOST_REQUESTS {
+            // The scorer is far behind, so there is nothing to wait for.
+            picture.expires = now;
+            return;
+        }
+        let datagrams = picture.packets.iter().map(|packet| packet.bytes.clone()).collect();
+        self.requests.push_back(ScoreRequest { picture: picture.id, ssrc: picture.key.ssrc, datagrams });
+        self.unanswered += 1;
+    }
+
+    /// Whether a packet's picture has gone to the scorer without it. One that follows that picture's end starts
+    /// another: some senders give several pictures one timestamp.
+    fn is_late(&self, key: Key, sequence: u16) -> bool {
+        self.closed
+            .iter()
+            .find(|closed| closed.key == key)
+            .is_some_and(|closed| distance(sequence, closed.last_sequence) <= 0)
+    }
+
+    /// Starts a picture, and returns its place.
+    fn open(&mut self, now: Duration, key: Key) -> usize {
+        if self.pictures.len() == MOST_PICTURES {
+            self.release(now, 0, &[]);
+            self.pictures.pop_front();
+        }
+
+        // A new picture ends the sender's earlier ones, marked or not.
+        let mut before =
+            self.closed.iter().find(|closed| closed.key.ssrc == key.ssrc).map(|closed| closed.last_sequence);
+        for earlier in self.pictures.iter_mut().filter(|picture| picture.key.ssrc == key.ssrc) {
+            earlier.end(now);
+            before = earlier.marked;
+        }
+
+        self.pictures.push_back(Picture::new(self.opened, key, before, now, self.max_delay));
+        self.opened += 1;
+        self.pictures.len() - 1
+    }
+
+    /// Forwards what the picture at `place` still holds.
+    fn release(&mut self, now: Duration, place: usize, scores: &[Option<Visibility>]) {
+        let picture = &mut self.pictures[place];
+        let held = picture.forwarded..picture.packets.len();
+        picture.forwarded = held.end;
+
+        for index in held {
+            let Packet { bytes, arrival, .. } = &self.pictures[place].packets[index];
+            self.forward(&bytes.clone(), now.saturating_sub(*arrival), scores.get(index).copied().flatten());
+        }
+    }
+
+    fn forward(&mut self, datagram: &[u8], delay: Duration, score: Option<Visibility>) {
+        let tagged = extension::parse(datagram).and_then(|packet| {
+            let visibility = self.quantizer.quantize(score.unwrap_or(Visibility::MAX));
+            Tag { visibility, fragment: payload::fragment(packet.payload()) }.write(datagram, self.extension)
+        });
+        let Some(tagged) = tagged else {
+            self.statistics.untouched += 1;
+            self.outgoing.push_back(datagram.to_vec());
+            return;
+        };
+
+        if score.is_some() {
+            self.statistics.scored += 1;
+        } else {
+            self.statistics.unscored += 1;
+        }
+        self.statistics.count_delay(delay);
+        self.outgoing.push_back(tagged);
+    }
+}
+
+impl Machine for Tagger {
+    fn handle(&mut self, now: Duration, datagram: Vec<u8>) {
+        // What was due before this arrival must not depend on how soon the caller got round to it.
+        self.act(now);
+        let Some(packet) = extension::parse(&datagram) else { return self.forward(&datagram, Duration::ZERO, None) };
+        let key = Key { ssrc: packet.ssrc(), timestamp: packet.timestamp() };
+        let sequence = packet.sequence_number();
+        let is_marked = packet.marker_bit();
+        if self.is_late(key, sequence) {
+            return self.forward(&datagram, Duration::ZERO, None);
+        }
+
+        let open = self.pictures.iter().position(|picture| picture.key == key && picture.is_open());
+        let place = open.unwrap_or_else(|| self.open(now, key));
+        self.pictures[place].push(Packet { bytes: datagram.into(), sequence, arrival: now }, is_marked);
+    }
+
+    fn advance(&mut self, now: Duration) -> Result<(), Error> {
+        self.act(now);
+        Ok(())
+    }
+
+    fn poll_transmit(&mut self) -> Option<Vec<u8>> {
+        self.outgoing.pop_front()
+    }
+
+    fn next_wake_up(&self) -> Option<Duration> {
+        let closings = (0..self.pictures.len()).filter_map(|place| self.closing_time(place));
+        let expiries = self.pictures.iter().filter(|picture| picture.holds_packets()).map(|picture| picture.expires);
+        closings.chain(expiries).min()
+    }
+}

@@ -1,0 +1,40 @@
+//! What the tagger has done.
+
+use std::time::Duration;
+
+/// Added delays are counted in steps of this, up to the longest.
+const DELAY_STEP: Duration = Duration::from_micros(100);
+const LONGEST_DELAY: Duration = Duration::from_secs(1);
+
+/// What the tagger has done so far.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TagStatistics {
+    /// RTP packets that left with their score.
+    pub scored: u64,
+    /// RTP packets that left with the highest visibility, for want of a score in time.
+    pub unscored: u64,
+    /// Datagrams that left as they came: RTCP, garbage, and RTP that could not take the extension.
+    pub untouched: u64,
+    /// Datagrams that the system refused to send.
+    pub send_errors: u64,
+    delays: Vec<u64>,
+}
+
+impl TagStatistics {
+    /// The added delay that `share` of the RTP packets stayed within.
+    pub fn delay_quantile(&self, share: f64) -> Duration {
+        let (wanted, mut seen) = (share * self.delays.iter().sum::<u64>() as f64, 0);
+        let step = self.delays.iter().position(|count| {
+            seen += count;
+            seen as f64 >= wanted
+        });
+        step.map_or(Duration::ZERO, |step| DELAY_STEP * (step as u32 + 1))
+    }
+
+    pub(super) fn count_delay(&mut self, delay: Duration) {
+        let step = (delay.min(LONGEST_DELAY).as_nanos() / DELAY_STEP.as_nanos()) as usize;
+        self.delays.resize(self.delays.len().max(step + 1), 0);
+        self.delays[step] += 1;
+    }
+}

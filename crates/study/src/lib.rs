@@ -1,0 +1,24 @@
+#![doc = include_str!("../README.md")]
+
+mod error;
+mod files;
+mod outcome;
+mod pages;
+mod progress;
+mod rows;
+mod settings;
+mod studies;
+
+pub use error::Error;
+pub use lossvis_sim::Progress;
+pub use outcome::{Outcome, Study};
+pub use rows::Row;
+pub use settings::{Form, Setting, Settings};
+pub use studies::{Codebook, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag};
+
+// For the command line.
+#[doc(hidden)]
+pub use {
+    rows::RELEASE,
+    studies::{Claim, PerTable},
+};

@@ -1,0 +1,15 @@
+//! What reports hold.
+
+mod command;
+mod details;
+pub(crate) mod figures;
+mod report;
+mod run;
+mod standings;
+pub(crate) mod summary;
+
+pub(crate) use command::command_line;
+pub(crate) use details::{stills, write_tables};
+pub(crate) use report::{Report, writes};
+pub(crate) use run::Run;
+pub(crate) use standings::{Contender, Standings};

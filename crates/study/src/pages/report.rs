@@ -1,0 +1,50 @@
+//! A page with its folder.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use lossvis_report::{Figure, Page};
+
+use crate::files;
+use crate::rows::{RELEASE, Row, text};
+
+/// Whether a report may write a file of this name.
+pub(crate) fn writes(name: &str) -> bool {
+    ["report.html", "results.csv", "packets.csv", "frames.csv"].contains(&name)
+}
+
+/// A page, and the folder where it and its figures are saved.
+pub(crate) struct Report {
+    pub(crate) page: Page,
+    pub(crate) folder: PathBuf,
+}
+
+impl Report {
+    pub(crate) fn new(folder: &Path, title: &str) -> Result<Self> {
+        files::prepare_folder(&folder.join("figures"), [], |_| false)?;
+        Ok(Self { page: Page::new(title), folder: folder.to_owned() })
+    }
+
+    /// Adds a figure to the page, and saves it as `figures/NAME.svg`.
+    pub(crate) fn figure(&mut self, name: &str, figure: impl Into<Figure>, caption: &str) -> Result<()> {
+        let svg = figure.into().svg()?;
+        self.page.figure(name, &svg, caption);
+        files::write(&self.folder.join("figures").join(format!("{name}.svg")), svg)
+    }
+
+    /// Ends the page with how it was made, and saves it.
+    pub(crate) fn finish(mut self, command: &str, config: &Row) -> Result<PathBuf> {
+        self.page.heading("Configuration");
+        self.page.paragraph(&format!("This command repeats the run, with lossvis {RELEASE}:"));
+        self.page.command(command);
+        let settings = config
+            .iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| vec![key.clone(), text(value).into_owned()]);
+        self.page.table(
+            &std::iter::once(vec!["Setting".to_owned(), "Value".to_owned()]).chain(settings).collect::<Vec<_>>(),
+        );
+        let path = self.folder.join("report.html");
+        files::write(&path, self.page.render()).map(|()| path)
+    }
+}

@@ -1,0 +1,232 @@
+//! The settings that describe the radio link.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use lossvis_mac::{Arq, Harq};
+use lossvis_phy::{Antennas, Bits, Codebook, CodingGainFit, Receiver};
+use lossvis_scheduler::{Distribution, RateMetric, Weighting};
+use lossvis_sim::{Axes, Clip, LinkKind, RadioSetup, Trace, TraceOptions, read_codebook};
+use rayon::prelude::*;
+
+use super::declaration::settings;
+use super::field::choices;
+use super::values::{Deadline, Streams};
+use crate::error::Usage;
+use crate::files;
+
+/// The largest files, in MiB.
+const LARGEST_CHANNEL: u64 = 1024;
+const LARGEST_CODEBOOK: u64 = 64;
+/// The packets that the paper's coding gains are fitted for.
+const FITTED_BYTES: usize = 200;
+/// With Doppler, the channel is by default sampled this often in each period.
+const SAMPLES_A_PERIOD: f64 = 50.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum PerModel {
+    Measured,
+    CodingGain,
+}
+choices!(PerModel { "measured" => Measured, "coding-gain" => CodingGain });
+
+settings! {
+    /// What the closed forms and the simulation both need.
+    pub(crate) struct LinkSettings in "Link" {
+        /// Transmit x receive antennas, 1 to 8 each [default: those of --channel, else 4x4]
+        #[setting(shown_as("TXxRX"))]
+        antennas: Option<Antennas>,
+        /// Spatial streams, or `auto` for mode selection. `blind` and `deadline` take a number as
+        /// the most they may use
+        #[setting(default("auto"), shown_as("N|auto"))]
+        streams: Streams,
+        /// Transmissions allowed after the first
+        #[setting(default("4"), range(0, 1e6))]
+        retries: u32,
+        /// Channel uses a second
+        #[setting(default("1000000"), range(1e3, 1e9))]
+        bandwidth_hz: f64,
+        /// What the paper's policies maximize: the bits that arrive, or R/r as printed
+        #[setting(default("delivered"))]
+        rate_metric: RateMetric,
+        /// Whether thresholds share out bytes, or packets as in the paper
+        #[setting(default("size"))]
+        weighting: Weighting,
+        /// The PER curves for planning and for the modelled link: our own, or the paper's
+        /// coding-gain fit to them
+        #[setting(default("measured"))]
+        per_model: PerModel,
+        /// Zero forcing or MMSE
+        #[setting(default("zf"))]
+        receiver: Receiver,
+        /// Precode from a designed codebook of this many bits, in place of the SVD
+        #[setting(range(1, 8))]
+        feedback_bits: Option<u32>,
+        /// Precode from this codebook, of the shape [codewords, tx, streams]
+        #[setting(shown_as("FILE.npy"), conflicts(&["feedback_bits"]))]
+        codebook: Option<PathBuf>,
+        /// Correlation of neighbouring transmit antennas, 0 to 1
+        #[setting(range(0, 1), shown_as("RHO"))]
+        tx_correlation: Option<f64>,
+        /// Correlation of neighbouring receive antennas, 0 to 1
+        #[setting(range(0, 1), shown_as("RHO"))]
+        rx_correlation: Option<f64>,
+        /// Power of the line of sight over that of the scattered waves, as a linear ratio
+        #[setting(range(0, 1e6), shown_as("K"))]
+        rician_k: Option<f64>,
+        /// Measured channels as .npy or .npz, [time, rx, tx] or [time, subcarrier, rx, tx], scaled
+        /// to unit mean power; one step a coherence time
+        #[setting(shown_as("FILE"), conflicts(&["tx_correlation", "rx_correlation", "rician_k"]))]
+        channel: Option<PathBuf>,
+        /// The axes of --channel, from time, subcarrier, rx, tx, complex (real and imaginary parts)
+        /// and first (take entry 0)
+        #[setting(requires("channel"), shown_as("time,rx,tx"))]
+        channel_axes: Option<Axes>,
+        /// The array in an .npz --channel that holds several, or two as REAL,IMAGINARY
+        #[setting(requires("channel"), shown_as("NAME"))]
+        channel_array: Option<String>,
+        /// The subcarrier of --channel, from 0 [default: 0]
+        #[setting(requires("channel"))]
+        subcarrier: Option<usize>,
+        /// Fixes every random draw
+        #[setting(default("1"))]
+        seed: u64,
+    }
+}
+
+/// The codebook that `lossvis codebook` designs by default. Each is designed once in a process.
+pub(crate) fn designed_codebook(tx: usize, streams: usize, bits: u32) -> Result<Codebook> {
+    type Slot = Arc<OnceLock<Result<Codebook, lossvis_phy::Error>>>;
+    static DESIGNED: Mutex<BTreeMap<(usize, usize, u32), Slot>> = Mutex::new(BTreeMap::new());
+    let slot = DESIGNED.lock().unwrap_or_else(PoisonError::into_inner).entry((tx, streams, bits)).or_default().clone();
+    Ok(slot.get_or_init(|| Codebook::design(tx, streams, bits, 1)).clone()?)
+}
+
+impl LinkSettings {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        self.codebook.iter().chain(&self.channel)
+    }
+
+    /// Reads the files, checks the settings against each other, and fills in those that were left open.
+    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
+        let trace = self.read_trace()?;
+        let antennas = *self.antennas.get_or_insert(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas));
+        antennas
+            .check_streams(self.streams.0.unwrap_or(1))
+            .map_err(|error| Usage(format!("--antennas {antennas}: {error}")))?;
+
+        let mut setup = RadioSetup::new(antennas);
+        setup.streams = self.streams.0;
+        setup.bandwidth_hz = self.bandwidth_hz;
+        setup.arq = Arq::new(self.retries);
+        setup.rate_metric = self.rate_metric;
+        setup.receiver = self.receiver;
+        setup.distribution = Distribution::default().with_weighting(self.weighting);
+        setup.channel.correlation = [self.tx_correlation, self.rx_correlation].map(Option::unwrap_or_default);
+        setup.channel.rician_k = self.rician_k.unwrap_or_default();
+        if self.per_model == PerModel::CodingGain {
+            setup.error_model = Arc::new(CodingGainFit::new(&*setup.error_model, Bits::from_bytes(FITTED_BYTES)));
+        }
+
+        // Each file is checked as it is added, so that an error names the right one.
+        if let Some(path) = &self.channel {
+            setup.channel.trace = trace.map(Arc::new);
+            setup.check().with_context(|| path.display().to_string())?;
+        }
+        if let Some(path) = &self.codebook {
+            setup.codebooks = vec![files::read(path, LARGEST_CODEBOOK, read_codebook)?];
+            setup.check().with_context(|| path.display().to_string())?;
+        }
+
+        if let Some(bits) = self.feedback_bits {
+            let modes = 1..=self.streams.0.unwrap_or(antennas.max_streams());
+            let design = |mode| designed_codebook(antennas.tx(), mode, bits);
+            setup.codebooks = modes.into_par_iter().map(design).collect::<Result<_>>()?;
+        }
+        Ok(setup)
+    }
+
+    /// Reads the channel file, and notes which axes it was taken to have.
+    fn read_trace(&mut self) -> Result<Option<Trace>> {
+        let Some(path) = &self.channel else { return Ok(None) };
+        let mut options = TraceOptions::default();
+        options.axes = self.channel_axes.take();
+        options.array = self.channel_array.clone();
+        options.subcarrier = self.subcarrier;
+        options.antennas = self.antennas;
+
+        let (trace, axes) = files::read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
+        self.channel_axes = Some(axes);
+        Ok(Some(trace))
+    }
+}
+
+settings! {
+    /// A link that runs in time.
+    pub(crate) struct RadioSettings in "Link" {
+        shared: LinkSettings,
+        /// The time that a packet has from its frame's arrival, or `none`
+        #[setting(default("200"), shown_as("MS|none"))]
+        deadline_ms: Deadline,
+        /// How long one channel matrix lasts [default: one GoP, or with --doppler-hz a 50th of its
+        /// period]
+        #[setting(range(0.01, 1e9))]
+        coherence_ms: Option<f64>,
+        /// Correlate the channel in time, by this largest Doppler shift
+        #[setting(range(0, 2000), conflicts(&["channel"]))]
+        doppler_hz: Option<f64>,
+        /// How late the transmitter learns of each channel
+        #[setting(default("0"), range(0, 1e6))]
+        feedback_delay_ms: f64,
+        /// Send real bits through the whole chain, or draw errors from the PER curves
+        #[setting(default("bit-true"))]
+        link: LinkKind,
+        /// Whether the receiver combines retries
+        #[setting(default("none"))]
+        harq: Harq,
+    }
+}
+
+/// The GoP of `clip`; or the `papers` coherence time, if the channel would otherwise hardly ever change.
+pub(crate) fn default_coherence(clip: &Clip, papers: Duration) -> Duration {
+    let is_endless = clip.gop() > papers && 2 * clip.gop() > clip.duration();
+    if is_endless { papers } else { clip.gop() }
+}
+
+impl RadioSettings {
+    pub(crate) fn deadline(&self) -> Option<Duration> {
+        self.deadline_ms.0
+    }
+
+    /// All of the link but its coherence time, which may depend on a video that has not been read yet.
+    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
+        let mut setup = self.shared.resolve()?;
+        setup.link = self.link;
+        setup.arq = setup.arq.with_harq(self.harq);
+        setup.channel.doppler_hz = self.doppler_hz;
+        setup.feedback_delay = Duration::from_secs_f64(self.feedback_delay_ms / 1e3);
+        Ok(setup)
+    }
+
+    /// Gives `setup` its coherence time for `clip`. Without a clip, the paper's GoP stands in.
+    pub(crate) fn resolve_coherence(&mut self, setup: &mut RadioSetup, clip: Option<&Clip>) {
+        let gop = clip.map_or(setup.coherence, |clip| default_coherence(clip, setup.coherence));
+        if self.coherence_ms.is_none() && self.doppler_hz.is_none() && clip.is_some_and(|clip| clip.gop() != gop) {
+            tracing::warn!(
+                "one GoP takes most of the clip, so the channel changes every {} ms, as in the paper; --coherence-ms sets that",
+                gop.as_millis()
+            );
+        }
+        if self.coherence_ms.is_none() && self.shared.channel.is_some() {
+            tracing::info!("each step of the channel file lasts one GoP; give its real spacing as --coherence-ms");
+        }
+
+        // It is rounded to nanoseconds, so that the figure in `config` repeats the run.
+        let default_ms = (1e3 * gop.as_secs_f64()).min(1e3 / SAMPLES_A_PERIOD / self.doppler_hz.unwrap_or(0.0));
+        let milliseconds = *self.coherence_ms.get_or_insert((default_ms * 1e6).round() / 1e6);
+        setup.coherence = Duration::from_secs_f64(milliseconds / 1e3);
+    }
+}

@@ -1,0 +1,17 @@
+//! Settings. Each is declared once, with its help, default and range. From there it is a flag, a key of a plan, and a
+//! field of the JSON `config`.
+
+mod declaration;
+mod field;
+mod link;
+mod setting;
+mod values;
+mod video;
+
+pub use declaration::Settings;
+pub(crate) use declaration::{Given, settings};
+pub(crate) use field::{Field, Item, choices};
+pub(crate) use link::{LinkSettings, RadioSettings, default_coherence, designed_codebook};
+pub use setting::{Form, Setting};
+pub(crate) use values::{BitRate, Snr, SnrList, Snrs};
+pub(crate) use video::{HeaderSettings, InputSettings, ScoreSettings, read_model};

@@ -1,0 +1,125 @@
+//! What is known of one setting.
+
+/// How many values a setting takes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// One.
+    Single,
+    /// `true` or `false`; as a flag, none.
+    Switch,
+    /// Any number, by being given again.
+    Repeated,
+}
+
+/// The declaration of one setting.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Setting {
+    /// Its name, with underscores.
+    pub key: &'static str,
+    /// What it means.
+    pub help: &'static str,
+    /// The group that it is listed in, if any.
+    pub group: Option<&'static str>,
+    /// How many values it takes.
+    pub form: Form,
+    /// What stands for its value in a usage line.
+    pub placeholder: Option<&'static str>,
+    /// Its value if none is given.
+    pub default: Option<&'static str>,
+    /// The words that it takes; empty if it takes others.
+    pub words: &'static [&'static str],
+    /// Another name for it.
+    pub alias: Option<&'static str>,
+    /// Its letter, as a short flag.
+    pub letter: Option<char>,
+    /// Whether it must be given.
+    pub is_required: bool,
+    /// Whether a command takes it by its place, without a flag.
+    pub is_positional: bool,
+    /// Whether its value may start with a minus.
+    pub is_signed: bool,
+    /// Whether it is kept out of help and `config`.
+    pub is_hidden: bool,
+    pub(crate) is_path: bool,
+    pub(crate) is_comma_separated: bool,
+    pub(crate) range: [f64; 2],
+    pub(crate) requires: Option<&'static str>,
+    pub(crate) conflicts: &'static [&'static str],
+}
+
+/// These are the words of `#[setting(...)]`.
+impl Setting {
+    pub(crate) fn new(key: &'static str, help: &'static str, group: Option<&'static str>) -> Self {
+        Self {
+            key,
+            help: help.trim(),
+            group,
+            form: Form::Single,
+            placeholder: None,
+            default: None,
+            words: &[],
+            alias: None,
+            letter: None,
+            is_required: false,
+            is_positional: false,
+            is_signed: false,
+            is_hidden: false,
+            is_path: false,
+            is_comma_separated: false,
+            range: [0.0, f64::INFINITY],
+            requires: None,
+            conflicts: &[],
+        }
+    }
+
+    pub(crate) fn default(self, text: &'static str) -> Self {
+        Self { default: Some(text), ..self }
+    }
+
+    pub(crate) fn range(self, low: impl Into<f64>, high: impl Into<f64>) -> Self {
+        Self { range: [low.into(), high.into()], ..self }
+    }
+
+    pub(crate) fn shown_as(self, placeholder: &'static str) -> Self {
+        Self { placeholder: Some(placeholder), ..self }
+    }
+
+    pub(crate) fn alias(self, key: &'static str) -> Self {
+        Self { alias: Some(key), ..self }
+    }
+
+    pub(crate) fn letter(self, letter: char) -> Self {
+        Self { letter: Some(letter), ..self }
+    }
+
+    pub(crate) fn positional(self) -> Self {
+        Self { is_positional: true, is_required: true, ..self }
+    }
+
+    pub(crate) fn signed(self) -> Self {
+        Self { is_signed: true, ..self }
+    }
+
+    pub(crate) fn hidden(self) -> Self {
+        Self { is_hidden: true, ..self }
+    }
+
+    pub(crate) fn comma_separated(self) -> Self {
+        Self { is_comma_separated: true, ..self }
+    }
+
+    pub(crate) fn requires(self, key: &'static str) -> Self {
+        Self { requires: Some(key), ..self }
+    }
+
+    pub(crate) fn conflicts(self, keys: &'static [&'static str]) -> Self {
+        Self { conflicts: keys, ..self }
+    }
+}
+
+/// A setting as messages name it.
+pub(crate) fn flag(key: &str) -> String {
+    format!("--{}", key.replace('_', "-"))
+}

@@ -1,0 +1,229 @@
+//! The values that settings take, beside plain numbers and paths.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+
+use lossvis_mac::Harq;
+use lossvis_media::{Concealment, PixelFormat};
+use lossvis_packet::{Header, Scale};
+use lossvis_phy::{Antennas, CodeRate, Decibels, Modulation, Receiver};
+use lossvis_scheduler::{RateMetric, Weighting};
+use lossvis_sim::{Axes, LinkKind, PolicyKind};
+use serde_json::Value;
+
+use super::field::{Item, choices, number_within};
+use super::setting::Setting;
+
+const MOST_SNRS: usize = 1000;
+
+choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy });
+choices!(Harq { "none" => None, "chase" => Chase });
+choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
+choices!(RateMetric { "delivered" => Delivered, "printed" => Printed });
+choices!(Receiver { "zf" => ZeroForcing, "mmse" => Mmse });
+choices!(Scale { "log-odds" => LogOdds, "uniform" => Uniform });
+choices!(Weighting { "size" => Size, "count" => Count });
+choices!(PolicyKind {
+    "baseline" => Baseline,
+    "thresholds" => Thresholds,
+    "blind" => Blind,
+    "deadline" => Deadline,
+    "baseline-joint" => BaselineJoint,
+    "blind-plain" => BlindPlain,
+});
+
+/// Makes items of types that read and write themselves.
+macro_rules! as_written {
+    ($($type:ty),*) => {$(
+        impl Item for $type {
+            fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+                text.parse().map_err(|error| format!("{error}"))
+            }
+
+            fn json(&self) -> Value {
+                self.to_string().into()
+            }
+        }
+    )*};
+}
+as_written!(Antennas, Axes, CodeRate, Modulation, PixelFormat);
+
+/// One Es/N0.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Snr(pub(crate) f64);
+
+fn decibels(text: &str) -> Result<f64, String> {
+    number_within(text, [-200.0, 200.0])
+        .map_err(|_| format!("`{text}` is not an SNR; give a finite number of decibels from -200 to 200"))
+}
+
+impl Item for Snr {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        decibels(text).map(Self)
+    }
+
+    fn json(&self) -> Value {
+        self.0.into()
+    }
+}
+
+/// Numbers and ranges `FROM:STEP:TO`, with commas between them.
+#[derive(Clone, Debug)]
+pub(crate) struct SnrList(pub(crate) Vec<f64>);
+
+impl SnrList {
+    pub(crate) fn read(text: &str) -> Result<Self, String> {
+        let mut values = Vec::new();
+        for item in text.split(',') {
+            let (from, step, steps) = match item.split(':').map(decibels).collect::<Result<Vec<_>, _>>()?[..] {
+                [value] => (value, 0.0, 0.0),
+                // The small addition keeps an end that rounding would just miss.
+                [from, step, to] if step != 0.0 && (to - from) / step >= 0.0 => {
+                    (from, step, ((to - from) / step + 1e-9).floor())
+                }
+                _ => return Err(format!("`{item}` is not a range; write FROM:STEP:TO, such as -10:2:20")),
+            };
+            if values.len() as f64 + steps >= MOST_SNRS as f64 {
+                return Err(format!("that is more than the limit of {MOST_SNRS} SNRs"));
+            }
+
+            for index in 0..=steps as usize {
+                // Steps of 0.1 give tidy numbers, and adding 0 turns -0 into 0.
+                let value = ((from + index as f64 * step) * 1e9).round() / 1e9 + 0.0;
+                if !values.contains(&value) {
+                    values.push(value);
+                }
+            }
+        }
+        Ok(Self(values))
+    }
+
+    pub(crate) fn decibels(&self) -> Vec<Decibels> {
+        self.0.iter().copied().map(Decibels).collect()
+    }
+}
+
+impl Item for SnrList {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        Self::read(text)
+    }
+
+    fn json(&self) -> Value {
+        self.0.clone().into()
+    }
+}
+
+/// A list of SNRs, or `auto` for a search.
+#[derive(Clone, Debug)]
+pub(crate) struct Snrs(pub(crate) Option<SnrList>);
+
+impl Item for Snrs {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        if text == "auto" { Ok(Self(None)) } else { SnrList::read(text).map(|list| Self(Some(list))) }
+    }
+
+    fn json(&self) -> Value {
+        self.0.as_ref().map_or("auto".into(), Item::json)
+    }
+}
+
+/// Bits a second, with an optional k or M.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BitRate(pub(crate) u64);
+
+impl Item for BitRate {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let scaled = |suffix: [char; 2], scale: f64| text.strip_suffix(suffix).map(|digits| (digits, scale));
+        let (digits, scale) = scaled(['k', 'K'], 1e3).or(scaled(['m', 'M'], 1e6)).unwrap_or((text, 1.0));
+        let rate = digits.parse::<f64>().ok().map(|value| value * scale).filter(|rate| (1e3..=2e9).contains(rate));
+        rate.map(|rate| Self(rate as u64)).ok_or("expected bits a second from 1k to 2000M, such as 600k".to_owned())
+    }
+
+    fn json(&self) -> Value {
+        self.0.into()
+    }
+}
+
+/// A number, or a fraction such as 30000/1001.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FrameRate(pub(crate) f64);
+
+impl Item for FrameRate {
+    fn parse(text: &str, setting: &Setting) -> Result<Self, String> {
+        let quotient = |(above, below): (&str, &str)| Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?);
+        let number = text.split_once('/').and_then(quotient).map_or(text.to_owned(), |rate| rate.to_string());
+        number_within(&number, setting.range).map(Self)
+    }
+
+    fn json(&self) -> Value {
+        self.0.into()
+    }
+}
+
+/// A number of streams, or `auto`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Streams(pub(crate) Option<usize>);
+
+impl Item for Streams {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        match text.parse() {
+            Ok(count @ 1..) => Ok(Self(Some(count))),
+            _ if text == "auto" => Ok(Self(None)),
+            _ => Err("expected 1 to 8, or `auto`".to_owned()),
+        }
+    }
+
+    fn json(&self) -> Value {
+        self.0.map_or("auto".into(), Value::from)
+    }
+}
+
+/// Whole milliseconds, or `none`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Deadline(pub(crate) Option<Duration>);
+
+impl Item for Deadline {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let longest = Header::MAX_DEADLINE.as_millis();
+        match number_within(text, [1.0, longest as f64]) {
+            Ok(milliseconds) if milliseconds.fract() == 0.0 => {
+                Ok(Self(Some(Duration::from_millis(milliseconds as u64))))
+            }
+            _ if text == "none" => Ok(Self(None)),
+            _ => Err(format!("expected whole milliseconds from 1 to {longest}, or `none`")),
+        }
+    }
+
+    fn json(&self) -> Value {
+        self.0.map_or("none".into(), |deadline| (deadline.as_millis() as u64).into())
+    }
+}
+
+/// Width x height.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Size(pub(crate) [usize; 2]);
+
+impl Item for Size {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let side = |text: &str| text.parse().ok().filter(|side| (1..=16_384).contains(side));
+        let sides = text.split_once(['x', 'X']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
+        sides.map(Self).ok_or("expected width x height, such as 352x288, each up to 16384".to_owned())
+    }
+
+    fn json(&self) -> Value {
+        format!("{}x{}", self.0[0], self.0[1]).into()
+    }
+}
+
+/// A port alone, or one on `localhost`, is on loopback.
+impl Item for SocketAddr {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse::<u16>();
+        let address = text.parse().or(port.map(|port| (Ipv4Addr::LOCALHOST, port).into()));
+        address.map_err(|_| "expected a port, or a numeric address with its port such as 127.0.0.1:5004".to_owned())
+    }
+
+    fn json(&self) -> Value {
+        self.to_string().into()
+    }
+}

@@ -1,0 +1,123 @@
+//! The settings that say how a video is read, scored and marked.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use lossvis_app::{Model, Scorer};
+use lossvis_media::{InputOptions, PixelFormat, Source};
+use lossvis_packet::{Quantizer, Scale};
+use lossvis_sim::{Progress, RawReference, ScoreOptions};
+
+use super::declaration::settings;
+use super::values::{FrameRate, Size};
+use crate::error::Usage;
+use crate::files;
+
+/// The model in a file, or the built-in one.
+pub(crate) fn read_model(path: Option<&Path>) -> Result<Model> {
+    path.map_or_else(|| Ok(Model::default()), |path| files::read(path, 1, Model::parse))
+}
+
+settings! {
+    /// What a file cannot say of itself.
+    pub(crate) struct InputSettings in "Video" {
+        /// Width x height of raw video, under any name or on standard input
+        #[setting(shown_as("WxH"))]
+        size: Option<Size>,
+        /// The format of raw video, by FFmpeg's name, such as yuv420p10le, yuv444p or rgb24
+        /// [default: yuv420p]
+        #[setting(alias("pix_fmt"), requires("size"), shown_as("NAME"))]
+        pixel_format: Option<PixelFormat>,
+        /// Frames a second, in place of the file's own timing [raw video: 30]
+        #[setting(range(0.01, 1000))]
+        fps: Option<FrameRate>,
+    }
+}
+
+impl InputSettings {
+    pub(crate) fn options(&self) -> InputOptions {
+        let mut options = InputOptions::default();
+        options.size = self.size.map(|size| size.0);
+        options.frame_rate = self.fps.map(|rate| rate.0);
+        options.pixel_format = self.pixel_format;
+        options
+    }
+
+    /// Opens `path`, and tells the user if it had to be encoded.
+    pub(crate) fn open(&self, path: &Path, progress: &dyn Progress) -> Result<Source> {
+        progress.stage("encoding", None);
+        let source =
+            Source::open(path, self.options(), &|_| progress.advance(1)).with_context(|| path.display().to_string())?;
+        if source.was_encoded() {
+            tracing::warn!(
+                "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; `lossvis encode` gives a choice",
+                path.display()
+            );
+        }
+        Ok(source)
+    }
+
+    /// Opens `path`, or without one the first `frames` of the built-in clip.
+    pub(crate) fn open_or_demo(&self, path: Option<&Path>, frames: u64, progress: &dyn Progress) -> Result<Source> {
+        match path {
+            Some(path) => self.open(path, progress),
+            None => Ok(Source::demo(frames)?),
+        }
+    }
+}
+
+settings! {
+    /// How slices get their scores.
+    pub(crate) struct ScoreSettings in "Video" {
+        input: InputSettings,
+        /// The raw video that the stream was encoded from, to take features from and to measure
+        /// against
+        #[setting(shown_as("RAW"))]
+        reference: Option<PathBuf>,
+        /// A model file, in place of the built-in model
+        #[setting(shown_as("FILE"))]
+        model: Option<PathBuf>,
+        /// Frames that the scorer sees before it scores one; 0 for live use
+        #[setting(default("32"), alias("lookahead"), shown_as("FRAMES"), range(0, Scorer::MAX_LOOK_AHEAD as f64))]
+        look_ahead: usize,
+    }
+}
+
+impl ScoreSettings {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        self.reference.iter().chain(&self.model)
+    }
+
+    pub(crate) fn resolve(&self) -> Result<ScoreOptions> {
+        if self.reference.as_deref().is_some_and(|path| path == Path::new("-") || path.exists() && !path.is_file()) {
+            return Err(Usage("--reference must be a plain file, since it is read more than once".to_owned()).into());
+        }
+        let mut options = ScoreOptions::default();
+        options.model = read_model(self.model.as_deref())?;
+        options.look_ahead = self.look_ahead;
+
+        // --fps is the stream's. The reference keeps its own timing, or else goes by its frames.
+        let mut of_reference = self.input.options();
+        of_reference.frame_rate = None;
+        options.reference = self.reference.clone().map(|path| RawReference::new(path, of_reference));
+        Ok(options)
+    }
+}
+
+settings! {
+    /// How a score rides in the header.
+    pub(crate) struct HeaderSettings in "Packets" {
+        /// Bits of visibility in the header, 1 to 8
+        #[setting(default("4"), range(1, 8))]
+        visibility_bits: u8,
+        /// How the levels are spaced
+        #[setting(default("log-odds"))]
+        quantizer: Scale,
+    }
+}
+
+impl HeaderSettings {
+    pub(crate) fn resolve(&self) -> Result<Quantizer> {
+        Ok(Quantizer::new(self.visibility_bits, self.quantizer)?)
+    }
+}

@@ -1,0 +1,284 @@
+//! `lossvis fit`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use lossvis_app::{Feature, Features, Label, Model};
+use lossvis_media::{Concealment, Reader, Source};
+use lossvis_packet::Visibility;
+use lossvis_sim::{Clip, Progress, ScoreOptions, label_of_damage, score, spearman};
+
+use super::encode::Layout;
+use crate::error::Usage;
+use crate::files::{self, Output};
+use crate::outcome::{Outcome, study};
+use crate::progress::Named;
+use crate::rows::{Column, Row, aligned, number, row, table, write_csv};
+use crate::settings::{Field, Item, ScoreSettings, Setting, settings};
+
+/// The largest label file, in MiB.
+const LARGEST_LABELS: u64 = 64;
+/// The heading and the key of each correlation.
+const CORRELATIONS: [(&str, &str); 4] = [
+    ("model", "spearman"),
+    ("no look-ahead", "spearman_live"),
+    ("size", "spearman_size"),
+    ("frame type", "spearman_frame_type"),
+];
+
+settings! {
+    /// Fits the visibility model to measured damage, or to viewers' labels.
+    pub struct Fit {
+        /// The clips to learn from
+        #[setting(positional)]
+        inputs: Vec<PathBuf>,
+        /// The model file to write. It has the terms of --model, or of the built-in model
+        #[setting(letter('o'), shown_as("MODEL.csv"))]
+        output: PathBuf,
+        /// Viewers' labels, in place of measured damage: the columns slice, visibility and, with
+        /// several clips, clip
+        #[setting(shown_as("FILE.csv"), conflicts(&["layout", "slices", "concealment"]))]
+        labels: Option<PathBuf>,
+        /// Slices to drop in each stream, one at a time
+        #[setting(default("400"), range(1, u32::MAX))]
+        slices: usize,
+        /// Encode each clip anew with these flags of `encode`, such as "qp=32,gop=30,b-frames=3";
+        /// may be given many times
+        #[setting(shown_as("FLAG=VALUE,..."))]
+        layout: Vec<Encoding>,
+        /// How the decoder fills holes while damage is measured
+        #[setting(default("ffmpeg"))]
+        concealment: Concealment,
+        /// Write every labelled slice with its features, in a form that --labels reads
+        #[setting(shown_as("OUT.csv"))]
+        save_labels: Option<PathBuf>,
+        /// Fixes which slices are dropped
+        #[setting(default("1"))]
+        seed: u64,
+        scoring: ScoreSettings,
+    }
+}
+study!(Fit);
+
+/// A whole layout as one value.
+#[derive(Clone, Debug)]
+pub(crate) struct Encoding(Layout);
+
+impl Item for Encoding {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let pairs = text.split(',').map(|pair| pair.trim().split_once('=').unwrap_or((pair.trim(), "true")));
+        let layout = Layout::from_texts(pairs.map(|(key, value)| (key.replace('-', "_"), value)));
+        layout.map(Self).map_err(|cause| cause.to_string())
+    }
+
+    fn json(&self) -> serde_json::Value {
+        self.0.config().into()
+    }
+}
+
+struct Sample {
+    slice: usize,
+    features: Features,
+    /// The features with no look-ahead.
+    live: Features,
+    label: Visibility,
+}
+
+/// The labelled slices of one encoding of one clip.
+struct Stream {
+    clip: usize,
+    layout: usize,
+    samples: Vec<Sample>,
+}
+
+/// `count` of `total` slices, spread evenly by steps of the golden ratio, which fall in with no GoP structure.
+fn choose(total: usize, count: usize, seed: u64) -> Vec<usize> {
+    let mut slices: Vec<usize> = (0..total).collect();
+    slices.sort_by_key(|&slice| {
+        (slice as u64).wrapping_add(seed.wrapping_mul(0x1234_5677)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    });
+    slices.truncate(count);
+    slices.sort_unstable();
+    slices
+}
+
+impl Fit {
+    /// Scores one stream, and labels some of its slices.
+    fn sample(
+        &self,
+        source: Source,
+        options: &ScoreOptions,
+        labels: Option<Vec<&Label>>,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Sample>> {
+        let (mut features, mut live, mut at_once) = (Vec::new(), Vec::new(), options.clone());
+        at_once.look_ahead = 0;
+        score(&source, &at_once, progress, |scored| {
+            live.extend(scored.scores.iter().map(|score| score.features));
+            Ok(())
+        })?;
+        let clip = Clip::new(source, options, progress, |scored| {
+            features.extend(scored.scores.iter().map(|score| score.features))
+        })?;
+        let labelled: Vec<(usize, Visibility)> = match labels {
+            Some(labels) => labels.iter().map(|label| (label.slice, label.visibility)).collect(),
+            None => {
+                let slices = choose(features.len(), self.slices, self.seed);
+                let damage = clip.measure_damage(&slices, self.concealment, progress)?;
+                slices.into_iter().zip(damage.into_iter().map(label_of_damage)).collect()
+            }
+        };
+        let sample = |(slice, label): (usize, Visibility)| match features.get(slice).zip(live.get(slice)) {
+            Some((&features, &live)) => Ok(Sample { slice, features, live, label }),
+            None => bail!("a label is for slice {slice}, but the slices are numbered 0 to {}", features.len() - 1),
+        };
+        labelled.into_iter().map(sample).collect()
+    }
+
+    /// For each input, its labels.
+    fn share_out<'a>(&self, path: &Path, labels: &'a [Label]) -> Result<Vec<Vec<&'a Label>>> {
+        let mut shares = vec![Vec::new(); self.inputs.len()];
+        for label in labels {
+            let name = label.clip.as_deref().map(|name| name.trim_start_matches('\''));
+            let fits = |input: &PathBuf| name.is_none_or(|name| input == Path::new(name) || files::name(input) == name);
+            match (0..self.inputs.len()).filter(|&clip| fits(&self.inputs[clip])).collect::<Vec<_>>()[..] {
+                [clip] => shares[clip].push(label),
+                _ if name.is_none() => bail!(
+                    "{}: with several clips, a `clip` column must say which one each label is for",
+                    path.display()
+                ),
+                _ => bail!(
+                    "{}: the clip `{}` is not exactly one of the inputs",
+                    path.display(),
+                    name.unwrap_or_default()
+                ),
+            }
+        }
+        Ok(shares)
+    }
+
+    fn streams(&self, options: &ScoreOptions, progress: &dyn Progress) -> Result<Vec<Stream>> {
+        let labels =
+            self.labels.as_deref().map(|path| files::read(path, LARGEST_LABELS, Label::parse_all)).transpose()?;
+        let shares = self
+            .labels
+            .as_deref()
+            .zip(labels.as_deref())
+            .map(|(path, labels)| self.share_out(path, labels))
+            .transpose()?;
+        let (mut streams, layouts) = (Vec::new(), self.layout.len().max(1));
+        for (clip, input) in self.inputs.iter().enumerate() {
+            for layout in 0..layouts {
+                let name = format!("{} ({} of {})", files::name(input), streams.len() + 1, layouts * self.inputs.len());
+                let (progress, blame) = (Named { whole: progress, name }, || input.display().to_string());
+                let source = match self.layout.get(layout) {
+                    None => self.scoring.input.open(input, &progress)?,
+                    Some(layout) => {
+                        progress.stage("encoding", None);
+                        let reader = Reader::open(input, self.scoring.input.options()).with_context(blame)?;
+                        Source::encoded(reader, &layout.0.options(), &|_| progress.advance(1)).with_context(blame)?
+                    }
+                };
+                let labels = shares.as_ref().map(|shares| shares[clip].clone());
+                streams.push(Stream {
+                    clip,
+                    layout,
+                    samples: self.sample(source, options, labels, &progress).with_context(blame)?,
+                });
+            }
+        }
+        Ok(streams)
+    }
+}
+
+/// Rank correlations with the labels, taken within each of a clip's streams and then averaged.
+fn correlations(streams: &[&Stream], model: &Model) -> Row {
+    let of = |score: &dyn Fn(&Sample) -> f64| {
+        let within = |stream: &&Stream| {
+            spearman(&stream.samples.iter().map(|sample| [score(sample), sample.label.get()]).collect::<Vec<_>>())
+        };
+        streams.iter().map(within).sum::<f64>() / streams.len() as f64
+    };
+    row! {
+        "slices": streams.iter().map(|stream| stream.samples.len()).sum::<usize>(),
+        "spearman": of(&|sample| model.visibility(&sample.features).get()),
+        "spearman_live": of(&|sample| model.visibility(&sample.live).get()),
+        "spearman_size": of(&|sample| sample.features[Feature::Bytes].into()),
+        "spearman_frame_type": of(&|sample| (sample.features[Feature::Intra] - sample.features[Feature::Bipredicted]).into()),
+    }
+}
+
+fn label_rows(args: &Fit, streams: &[Stream]) -> Vec<Row> {
+    let row = |stream: &Stream, sample: &Sample| {
+        let mut row = row! { "clip": files::name(&args.inputs[stream.clip]), "layout": stream.layout, "slice": sample.slice, "visibility": sample.label.get() };
+        row.extend(Feature::ALL.iter().map(|&feature| (feature.name().to_owned(), sample.features[feature].into())));
+        row
+    };
+    streams.iter().flat_map(|stream| stream.samples.iter().map(move |sample| row(stream, sample))).collect()
+}
+
+impl Fit {
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        for output in self.save_labels.iter().chain([&self.output]) {
+            files::protect(output, self.inputs.iter().chain(&self.labels).chain(self.scoring.inputs()))?;
+        }
+        let output = Output::create(&self.output)?;
+        let options = self.scoring.resolve()?;
+        if options.reference.is_some() && self.inputs.len() > 1 {
+            return Err(Usage("--reference is the raw video of one clip, so give only that clip".to_owned()).into());
+        }
+
+        let streams = self.streams(&options, progress)?;
+        if let Some(path) = &self.save_labels {
+            write_csv(path, &label_rows(&self, &streams))?;
+        }
+
+        let model = self.fit(&options.model, streams.iter())?;
+        let origin = if self.labels.is_some() {
+            "Fitted to a label file."
+        } else {
+            "Fitted to measured damage: model-labelled, and not fitted to viewers."
+        };
+        output.filled(|out| Ok(write!(out, "# {origin}\n{model}")?))?.finish()?;
+
+        let results: Vec<Row> =
+            (0..self.inputs.len()).map(|clip| self.cross_validate(clip, &streams, &model)).collect();
+        let text = summary(&results);
+        Ok(Outcome::new("fit", self.config(), results, text))
+    }
+
+    /// A model with the terms of `terms`.
+    fn fit<'a>(&self, terms: &Model, streams: impl Iterator<Item = &'a Stream>) -> Result<Model> {
+        let method = if self.labels.is_some() { lossvis_app::Fit::Binomial } else { lossvis_app::Fit::LogOdds };
+        let samples = streams.flat_map(|stream| &stream.samples).map(|sample| (sample.features, sample.label));
+        Ok(terms.fit(&samples.collect::<Vec<_>>(), method)?)
+    }
+
+    /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing else to fit to.
+    fn cross_validate(&self, clip: usize, streams: &[Stream], model: &Model) -> Row {
+        let (own, others): (Vec<&Stream>, Vec<&Stream>) = streams.iter().partition(|stream| stream.clip == clip);
+        let unseen = self.fit(model, others.into_iter()).ok();
+
+        let mut row = row! { "clip": files::name(&self.inputs[clip]), "held_out": unseen.is_some() };
+        row.extend(correlations(&own, unseen.as_ref().unwrap_or(model)));
+        row
+    }
+}
+
+/// The table of each clip's correlations, with their means.
+fn summary(results: &[Row]) -> String {
+    let mut columns = vec![Column::plain("clip", "clip"), Column::plain("slices", "slices")];
+    let mut means = row! { "clip": "mean" };
+    for (heading, key) in CORRELATIONS {
+        columns.push(Column::rounded(heading, key, 3));
+        let sum: f64 = results.iter().map(|row| number(row, key)).sum();
+        means.insert(key.to_owned(), (sum / results.len() as f64).into());
+    }
+
+    let is_held_out = results.iter().all(|row| row["held_out"] == true);
+    let how = if is_held_out { "each clip left out of the fit in turn" } else { "on slices that the fit has seen" };
+    format!(
+        "Spearman correlation with the labels, {how}:\n{}",
+        aligned(&table(&columns, &[results, &[means]].concat()))
+    )
+}

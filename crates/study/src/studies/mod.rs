@@ -1,0 +1,25 @@
+//! One module for each study, with its settings.
+
+mod codebook;
+mod demo;
+mod encode;
+mod fit;
+mod gain;
+mod live;
+mod paper;
+mod per;
+mod score;
+mod simulate;
+mod sweep;
+
+pub use codebook::Codebook;
+pub use demo::Demo;
+pub use encode::Encode;
+pub use fit::Fit;
+pub use gain::Gain;
+pub use live::{Relay, Tag};
+pub use paper::Paper;
+pub use per::{Per, PerTable};
+pub use score::Score;
+pub use simulate::Simulate;
+pub use sweep::{Claim, Sweep};

@@ -1,0 +1,122 @@
+//! `lossvis paper`: every result of the paper, on one video.
+
+mod closed_forms;
+mod notebook;
+mod video;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use lossvis_media::{Concealment, Reader};
+use lossvis_packet::Quantizer;
+use lossvis_report::Page;
+use lossvis_sim::{Clip, Progress, ScoreOptions};
+
+use super::gain;
+use crate::files;
+use crate::outcome::{Outcome, study};
+use crate::pages::{self, Report, command_line};
+use crate::rows::{Column, Row, aligned, table};
+use crate::settings::{Field, InputSettings, settings};
+use notebook::Notebook;
+
+settings! {
+    /// Makes every result of the paper, as CSV, figures and one page.
+    pub struct Paper {
+        /// The video [default: the built-in clip]
+        #[setting(shown_as("VIDEO"))]
+        input: Option<PathBuf>,
+        /// The folder for the page, the CSV files and the figures
+        #[setting(default("out/paper"), shown_as("DIR"))]
+        out: PathBuf,
+        /// Channel draws for each point that decodes video
+        #[setting(default("10"), range(1, 10_000))]
+        runs: usize,
+        /// Channel draws for each point of the closed forms
+        #[setting(default("10000"), range(10, 1 << 30))]
+        draws: u64,
+        /// How the receiver fills holes; the paper's is motion-copy
+        #[setting(default("motion-copy"))]
+        concealment: Concealment,
+        /// Fixes every random draw
+        #[setting(default("1"))]
+        seed: u64,
+        video: InputSettings,
+    }
+}
+study!(Paper);
+
+type Experiment = fn(&mut Notebook<'_>) -> Result<()>;
+
+const EXPERIMENTS: [(&str, Experiment); 8] = [
+    ("Visibility and its thresholds", video::visibility),
+    ("Case study", video::case_study),
+    ("Quality against SNR", video::quality),
+    ("Unequal modulation gain", closed_forms::unequal_modulation),
+    ("Weighted throughput by mode", closed_forms::modes),
+    ("Limited feedback", closed_forms::limited_feedback),
+    ("Mobility", closed_forms::mobility),
+    ("The coding-gain fit", closed_forms::coding_gain),
+];
+
+const COLUMNS: [Column<'static>; 5] = [
+    Column::plain("Claim", "claim"),
+    Column::plain("The paper", "paper"),
+    Column::plain("Its scheme here (95% interval)", "ours"),
+    Column::plain("Our byte-weighted variant", "by_size"),
+    Column::plain("Rate metric", "rate_metric"),
+];
+
+impl Paper {
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        let name = self.input.as_deref().map_or("the built-in clip".to_owned(), files::name);
+        let source = self.video.open_or_demo(self.input.as_deref(), Reader::DEMO_FRAMES, progress)?;
+        let clip = Clip::new(source, &ScoreOptions::default(), progress, |_| {}).with_context(|| name.clone())?;
+        files::prepare_folder(&self.out, &self.input, pages::writes)?;
+
+        let title = format!("lossvis: the paper's results on {name}");
+        let mut notebook = Notebook {
+            input: self.input.as_ref(),
+            folder: &self.out,
+            runs: self.runs,
+            draws: self.draws,
+            concealment: self.concealment,
+            seed: self.seed,
+            headers: gain::headers(&clip, Quantizer::default())?,
+            clip,
+            report: Report::new(&self.out, &title)?,
+            claims: Vec::new(),
+            progress,
+            experiment: String::new(),
+        };
+        for (number, (heading, experiment)) in (1..).zip(EXPERIMENTS) {
+            notebook.experiment = format!("[{number}/{}] {heading}", EXPERIMENTS.len());
+            notebook.report.page.heading(heading);
+            experiment(&mut notebook)?;
+        }
+        notebook.csv("claims", &notebook.claims)?;
+
+        // The claims are known last, and stand first.
+        let Notebook { mut report, claims, .. } = notebook;
+        let mut page = top_of_page(&title, &claims);
+        page.append(&report.page);
+        report.page = page;
+        let path = report.finish(&command_line("paper", "", &self.config()), &self.config())?;
+
+        let text = format!("{}\nReport: {}\n", aligned(&table(&COLUMNS, &claims)), path.display());
+        Ok(Outcome::new("paper", self.config(), claims, text))
+    }
+}
+
+fn top_of_page(title: &str, claims: &[Row]) -> Page {
+    let saving =
+        claims.iter().find(|claim| claim["claim"] == video::HEADLINE).and_then(|claim| claim["value"].as_f64());
+    let finding = saving.map_or("The paper's claims beside ours".to_owned(), |saving| {
+        format!("thresholds needs {saving:.1} dB less than the paper's baseline")
+    });
+
+    let mut page = Page::new(title);
+    page.headline(&finding, "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share out packets as the paper's do. The table also has our variant, which shares out bytes, and what is left of the saving against stronger opponents.");
+    page.table(&table(&COLUMNS, claims));
+    page
+}

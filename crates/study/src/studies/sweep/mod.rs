@@ -1,0 +1,201 @@
+//! `lossvis sweep`.
+
+mod plan;
+mod results;
+mod store;
+
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use anyhow::{Context, Result, bail};
+use lossvis_sim::{Clip, Progress};
+use rayon::prelude::*;
+use serde_json::Value;
+
+use crate::Error;
+use crate::outcome::{Outcome, study};
+use crate::pages::summary::result;
+use crate::rows::{RELEASE, Row};
+use crate::settings::{Field, Item, Setting, settings};
+use plan::Plan;
+use store::{Point, Store};
+
+/// How many of a plan's figures are checked for settings that do not fit together.
+const CHECKED_FIGURES: usize = 1000;
+
+settings! {
+    /// Runs a grid of simulations from a plan.
+    pub struct Sweep {
+        /// The plan: `input` and the flags of `simulate` with underscores. A list is an axis, and
+        /// paths are relative to it
+        #[setting(positional, shown_as("PLAN.toml"))]
+        plan: PathBuf,
+        /// The folder for results.csv and the report. Points that it already holds are not run again
+        #[setting(default("out/sweep"), shown_as("DIR"))]
+        out: PathBuf,
+        /// Run only part I of N, counted from 0. The last part to end writes the results
+        #[setting(shown_as("I/N"))]
+        shard: Option<Shard>,
+        /// Run nothing, and write the results from the points in the folder
+        #[setting(conflicts(&["shard"]))]
+        report_only: bool,
+        /// Run the plan that the folder holds, whatever has become of its file since
+        #[setting(hidden)]
+        as_submitted: bool,
+    }
+}
+study!(Sweep);
+
+/// Every `count`th point from `index`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Shard {
+    index: usize,
+    count: usize,
+}
+
+impl Item for Shard {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let shard = text
+            .split_once('/')
+            .and_then(|(index, count)| Some(Self { index: index.parse().ok()?, count: count.parse().ok()? }));
+        shard
+            .filter(|shard| shard.index < shard.count)
+            .ok_or("expected I/N with I from 0 to N - 1, such as 0/4".to_owned())
+    }
+
+    fn json(&self) -> Value {
+        vec![self.index, self.count].into()
+    }
+}
+
+/// A folder that belongs to a plan, for others to run its points.
+#[non_exhaustive]
+pub struct Claim {
+    /// The plan's file.
+    pub plan: PathBuf,
+    /// The folder.
+    pub folder: PathBuf,
+    /// The number of points.
+    pub points: usize,
+    /// An outcome with no results.
+    pub outcome: Outcome,
+}
+
+impl Sweep {
+    /// Checks the plan and claims the folder for it, but runs nothing.
+    #[doc(hidden)]
+    pub fn claim(self) -> Result<Claim, Error> {
+        let plan = self.read_plan().map_err(Error::new)?;
+        Store::open(&self.out, &plan).map_err(Error::new)?;
+        let outcome = Outcome::new("sweep", self.config(), Vec::new(), String::new());
+        Ok(Claim { plan: self.plan, folder: self.out, points: plan.points(), outcome })
+    }
+
+    fn read_plan(&self) -> Result<Plan> {
+        let plan = if self.as_submitted {
+            Plan::of_config(Store::stored_plan(&self.out)?, &self.plan)?
+        } else {
+            Plan::read(&self.plan)?
+        };
+        if self.report_only {
+            return Ok(plan);
+        }
+
+        // Settings that do not fit together are found now, not hours into the grid or on a cluster's node.
+        let figures = (0..plan.points()).step_by(plan.points_per_figure()).take(CHECKED_FIGURES);
+        for point in figures.chain(plan.along_each_axis()) {
+            plan.simulate(point)?.check().map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
+        }
+        Ok(plan)
+    }
+
+    /// The points of this shard that the folder lacks.
+    fn points_left(&self, plan: &Plan, store: &Store<'_>) -> Vec<usize> {
+        let Shard { index, count } = self.shard.unwrap_or(Shard { index: 0, count: 1 });
+        let mut left = Vec::new();
+        let mut releases = Vec::new();
+        for point in (index..plan.points()).step_by(count) {
+            match store.get(point) {
+                Some(done) => releases.push(done.release),
+                None => left.push(point),
+            }
+        }
+
+        if !releases.is_empty() {
+            tracing::info!("{} points are already done, and {} are left", releases.len(), left.len());
+        }
+        if let Some(other) = releases.iter().find(|release| *release != RELEASE).filter(|_| !left.is_empty()) {
+            tracing::warn!(
+                "the folder holds points of another release ({other}), and gets those of {RELEASE} now; a new --out keeps them apart"
+            );
+        }
+        left
+    }
+
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        let plan = self.read_plan()?;
+        let store = Store::open(&self.out, &plan)?;
+        if !self.report_only {
+            run_points(&plan, &store, &self.points_left(&plan, &store), progress)?;
+        }
+
+        let points: Vec<Point> = (0..plan.points()).filter_map(|point| store.get(point)).collect();
+        let missing = plan.points() - points.len();
+        if missing == 0 {
+            let written = results::write(&self.plan, &self.out, &plan, &points)?;
+            Ok(Outcome::new("sweep", self.config(), written.rows, written.text).with(written.fields))
+        } else if self.shard.is_some() {
+            let text = format!("This shard is done; {missing} points of other shards are left.\n");
+            Ok(Outcome::new("sweep", self.config(), Vec::new(), text))
+        } else {
+            bail!(
+                "{}: {missing} of {} points are missing; run the sweep again to finish them",
+                self.out.display(),
+                plan.points()
+            )
+        }
+    }
+}
+
+fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
+    let mut simulate = plan.simulate(index)?;
+    let link = simulate.radio.resolve()?;
+    let summary = simulate.simulation(link, clip)?.run(clip, &())?.summaries.remove(0);
+
+    // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the folder can move.
+    let settings = plan.settings(index);
+    let parsed = simulate.config();
+    let typed = |(key, written): (&String, &Value)| {
+        (key.clone(), Some(&parsed[key]).filter(|value| value.is_number()).unwrap_or(written).clone())
+    };
+    let row: Row = settings.iter().map(typed).chain(result(&summary)).collect();
+    Ok(Point::new(settings, row, summary.ms_ssim_by_run, simulate.target))
+}
+
+/// Runs `points`, scoring each video once for all the points that follow each other on it.
+fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], progress: &dyn Progress) -> Result<()> {
+    let keyed =
+        points.iter().map(|&point| Ok((plan.simulate(point)?.clip_key(), point))).collect::<Result<Vec<_>>>()?;
+    progress.stage("sweeping", Some(points.len() as u64));
+
+    for group in keyed.chunk_by(|(key, _), (next_key, _)| key == next_key) {
+        let (_, first) = group[0];
+        let clip = plan.simulate(first)?.clip(&())?;
+
+        // One point at a time on each thread, so that points end steadily and a kill loses little.
+        let next = AtomicUsize::new(0);
+        (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
+            while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
+                let point = run_point(plan, index, &clip)
+                    .with_context(|| format!("at {}", results::describe(&plan.settings(index))));
+                // A failure leaves the other threads nothing more to take.
+                point
+                    .and_then(|point| store.put(index, &point))
+                    .inspect_err(|_| next.store(group.len(), Ordering::Relaxed))?;
+                progress.advance(1);
+            }
+            anyhow::Ok(())
+        })?;
+    }
+    Ok(())
+}
