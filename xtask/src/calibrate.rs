@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 
-use crate::shell::{Lossvis, Run, clips, root};
+use crate::lossvis::Lossvis;
+use crate::shell::{Run, clips, root};
 
 /// Every clip is encoded in each of these, so that the model has seen several quantizers, GoPs and slice layouts.
 const LAYOUTS: [&str; 5] = [

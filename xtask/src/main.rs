@@ -4,6 +4,7 @@ mod bench;
 mod calibrate;
 mod checks;
 mod fuzz;
+mod lossvis;
 mod outside;
 mod packages;
 mod released;
@@ -14,7 +15,8 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 
-use shell::{Lossvis, Run};
+use lossvis::Lossvis;
+use shell::Run;
 
 const HELP: &str = "\
 cargo xtask COMMAND

@@ -11,37 +11,58 @@ use crate::shell::{Run, cargo, command, root, scratch};
 
 const NATIVE: &[&str] = &["ffmpeg-sys-next", "openblas-src", "lapack-sys", "cc", "pkg-config"];
 
-/// Each layer crate, its example, the project crates that this names, and what must not be among its dependencies.
-const LAYERS: [(&str, &str, &[&str], &[&str]); 5] = [
-    ("packet", "own_framing", &[], NATIVE),
-    ("app", "own_decoder", &[], NATIVE),
-    ("mac", "own_radio", &["packet"], NATIVE),
-    ("phy", "own_channel", &[], &["ffmpeg-sys-next", "h264-reader"]),
-    ("scheduler", "own_stack", &["packet", "mac", "phy"], &["ffmpeg-sys-next", "h264-reader"]),
+const VIDEO: &[&str] = &["ffmpeg-sys-next", "h264-reader"];
+
+/// An example of one crate, built as a program of its own.
+struct Program {
+    member: &'static str,
+    example: &'static str,
+    /// The other project crates that it names.
+    others: &'static [&'static str],
+    /// What must not be among its dependencies.
+    banned: &'static [&'static str],
+}
+
+const PROGRAMS: [Program; 8] = [
+    Program { member: "packet", example: "own_framing", others: &[], banned: NATIVE },
+    Program { member: "app", example: "own_decoder", others: &[], banned: NATIVE },
+    Program { member: "mac", example: "own_radio", others: &["packet"], banned: NATIVE },
+    Program { member: "rtp", example: "own_router", others: &["packet"], banned: NATIVE },
+    Program { member: "phy", example: "own_channel", others: &[], banned: VIDEO },
+    Program { member: "scheduler", example: "own_stack", others: &["packet", "mac", "phy"], banned: VIDEO },
+    Program { member: "radio", example: "own_packets", others: &["packet", "phy"], banned: VIDEO },
+    Program { member: "study", example: "from_plan", others: &[], banned: &["clap"] },
 ];
+
+const PLAN: &str = "input = 'clip.264'\npolicy = ['blind', 'deadline']\nsnr_db = 0\n";
 
 /// Cargo in `folder`, with the workspace's toolchain and one target directory for all of these builds.
 fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
     fs::copy(root().join("rust-toolchain.toml"), folder.join("rust-toolchain.toml"))?;
     let mut cargo = cargo(line);
     cargo.current_dir(folder).env("CARGO_TARGET_DIR", scratch("outside")?).env("CARGO_PROFILE_DEV_DEBUG", "false");
+    // One profile for all of them, so that they share what they can. The demo is too slow with none.
+    cargo.env("CARGO_PROFILE_DEV_OPT_LEVEL", "1");
     Ok(cargo)
 }
 
-fn write_program(folder: &Path, url: &str, layers: &[&str], source: (&str, &[u8])) -> Result<()> {
+fn write_program(folder: &Path, url: &str, layers: &[&str], (name, source): (&str, &[u8])) -> Result<()> {
     fs::create_dir_all(folder.join("src"))?;
-    let dependencies: String = layers.iter().map(|layer| format!("lossvis-{layer} = {{ git = {url:?} }}\n")).collect();
+    // Of rtp, it is the markings alone that are tried here. The installations cover the rest.
+    let dependency =
+        |layer: &&str| format!("lossvis-{layer} = {{ git = {url:?}, default-features = {} }}\n", *layer != "rtp");
+    let dependencies: String = layers.iter().map(dependency).collect();
     fs::write(
         folder.join("Cargo.toml"),
         format!("[package]\nname = \"outside\"\nedition = \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"),
     )?;
     // The same versions as the workspace, so that a new release elsewhere does not decide this check.
     fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
-    Ok(fs::write(folder.join("src").join(source.0), source.1)?)
+    Ok(fs::write(folder.join("src").join(name), source)?)
 }
 
 fn use_layers(top: &Path, url: &str) -> Result<()> {
-    for (layer, example, others, banned) in LAYERS {
+    for Program { member: layer, example, others, banned } in PROGRAMS {
         let (folder, examples) = (top.join(layer), root().join("crates").join(layer).join("examples"));
         write_program(
             &folder,
@@ -59,6 +80,10 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
         let found: Vec<&str> =
             tree.lines().filter_map(|line| line.split(' ').next()).filter(|name| banned.contains(name)).collect();
         ensure!(found.is_empty(), "lossvis-{layer} pulls in {found:?}");
+
+        // For the program that runs a study.
+        fs::write(folder.join("plan.toml"), PLAN)?;
+        fs::copy(root().join("testdata/pyramid.264"), folder.join("clip.264"))?;
         cargo_in(&folder, "run --quiet")?.run()?;
     }
     // A second panic handler is an error, so this builds only if nothing below it links std.
@@ -70,7 +95,7 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
     // The dev profile shares its dependencies between the two installations, and is enough to show that nothing is missing.
-    installer.args(["--quiet", "--debug", "--config", "profile.dev.opt-level=2", "--root"]).arg(folder).run()?;
+    installer.args(["--quiet", "--debug", "--root"]).arg(folder).run()?;
     fs::create_dir(folder.join("empty"))?;
     Command::new(folder.join("bin/lossvis")).args(["demo", "--quiet"]).current_dir(folder.join("empty")).run()?;
     ensure!(
@@ -107,6 +132,6 @@ pub(crate) fn run() -> Result<()> {
     installer.arg(&url);
     install_and_run(installer, &top.path().join("from-git"))?;
     install_from_packages(top.path())?;
-    println!("The layer crates and both installations work outside the checkout.");
+    println!("The crates and both installations work outside the checkout.");
     Ok(())
 }

@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use crate::shell::{Lossvis, Run, clips, media, number, scratch};
+use crate::lossvis::{Lossvis, number};
+use crate::shell::{Run, clips, media, scratch};
 
 /// The link on which visibility is judged against the strong opponent, less its bandwidth.
 const CROWDED: &str = "--antennas 2x2 --streams auto --deadline-ms 200 --harq chase";

@@ -4,29 +4,34 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-const LAYERS: [(&str, &[&str]); 5] = [
+/// Each crate, and the project crates that it may use directly.
+const MAP: [(&str, &[&str]); 13] = [
     ("packet", &[]),
     ("app", &["packet"]),
     ("mac", &["packet"]),
-    ("phy", &["packet"]),
+    ("phy", &[]),
     ("scheduler", &["packet", "mac", "phy"]),
+    ("radio", &["packet", "mac", "phy", "scheduler"]),
+    ("media", &["app"]),
+    ("quality", &["app"]),
+    ("report", &[]),
+    ("rtp", &["packet", "app", "media", "scheduler", "radio"]),
+    ("sim", &["packet", "app", "media", "quality", "phy", "scheduler", "radio"]),
+    ("study", &["packet", "app", "mac", "phy", "scheduler", "media", "sim", "rtp", "report"]),
+    ("cli", &["study"]),
 ];
+const LAYERS: [&str; 5] = ["packet", "app", "mac", "phy", "scheduler"];
 
 fn crates() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../crates")
 }
 
-fn dependencies(package: &str, depth: &str) -> BTreeSet<String> {
-    let arguments =
-        ["tree", "--locked", "--prefix", "none", "--edges", "normal", "--depth", depth, "--package", package];
-    let output = Command::new(env!("CARGO")).args(arguments).current_dir(crates()).output().unwrap();
+fn dependencies(member: &str, flags: &str) -> BTreeSet<String> {
+    let line = format!("tree --locked --prefix none --edges normal --package lossvis-{member} {flags}");
+    let output = Command::new(env!("CARGO")).args(line.split_whitespace()).current_dir(crates()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout)
-        .unwrap()
-        .lines()
-        .skip(1)
-        .map(|line| line.split(' ').next().unwrap().to_owned())
-        .collect()
+    let tree = String::from_utf8(output.stdout).unwrap();
+    tree.lines().skip(1).map(|line| line.split(' ').next().unwrap().to_owned()).collect()
 }
 
 fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
@@ -38,29 +43,51 @@ fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
         .collect()
 }
 
-#[test]
-fn each_layer_uses_only_the_layers_that_it_may() {
-    for (layer, allowed) in LAYERS {
-        let used = dependencies(&format!("lossvis-{layer}"), "99");
-        assert!(used.contains("thiserror"));
-        for name in used.iter().filter_map(|name| name.strip_prefix("lossvis-")) {
-            assert!(allowed.contains(&name), "{layer} uses {name}");
+/// Fails if the code under `path` in the crates has any of `words`.
+fn assert_lacks(path: &str, words: &[&str]) {
+    let path = crates().join(path);
+    let files =
+        if path.is_dir() { sources(&path) } else { vec![(path.clone(), std::fs::read_to_string(path).unwrap())] };
+    for (path, text) in files {
+        let code: String =
+            text.lines().filter(|line| !line.trim_start().starts_with("//")).map(|line| format!("\n{line}")).collect();
+        for word in words {
+            assert!(!code.contains(word), "{} has `{word}`", path.display());
         }
-        assert!(!used.iter().any(|name| name.starts_with("ffmpeg")), "{layer} links FFmpeg");
-        assert_eq!(used.contains("h264-reader"), layer == "app", "{layer}");
-        assert_eq!(used.iter().any(|name| name.ends_with("-sys")), ["phy", "scheduler"].contains(&layer), "{layer}");
     }
 }
 
 #[test]
-fn only_media_uses_ffmpeg_directly() {
-    for name in crates().read_dir().unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()) {
-        assert_eq!(dependencies(&format!("lossvis-{name}"), "1").contains("ffmpeg-next"), name == "media", "{name}");
+fn each_crate_uses_only_the_crates_that_the_map_allows() {
+    assert_eq!(crates().read_dir().unwrap().count(), MAP.len());
+    for (member, allowed) in MAP {
+        let used = dependencies(member, "--depth 1");
+        for name in used.iter().filter_map(|name| name.strip_prefix("lossvis-")) {
+            assert!(allowed.contains(&name), "{member} uses {name}");
+        }
+        assert_eq!(used.contains("ffmpeg-next"), member == "media", "{member}");
+        assert_eq!(used.contains("clap"), member == "cli", "{member}");
     }
 }
 
 #[test]
-fn layers_do_no_io_read_no_clock_start_no_thread_and_keep_no_global_state() {
+fn the_radio_side_knows_no_video_and_the_markings_need_no_system_library() {
+    for member in LAYERS.into_iter().chain(["radio"]) {
+        let used = dependencies(member, "");
+        assert!(!used.iter().any(|name| name.starts_with("ffmpeg")), "{member} links FFmpeg");
+        assert_eq!(used.contains("h264-reader"), member == "app", "{member}");
+        assert_eq!(
+            used.iter().any(|name| name.ends_with("-sys")),
+            ["phy", "scheduler", "radio"].contains(&member),
+            "{member}"
+        );
+    }
+    let markings = dependencies("rtp", "--no-default-features");
+    assert!(markings.contains("rtp-types") && !markings.iter().any(|name| name.ends_with("-sys")), "{markings:?}");
+}
+
+#[test]
+fn cores_do_no_io_read_no_clock_start_no_thread_and_keep_no_global_state() {
     let banned = [
         "std::fs",
         "std::io",
@@ -76,11 +103,11 @@ fn layers_do_no_io_read_no_clock_start_no_thread_and_keep_no_global_state() {
         "\nstatic ",
         "thread_local",
     ];
-    for (path, text) in LAYERS.iter().flat_map(|layer| sources(&crates().join(layer.0).join("src"))) {
-        let code: String =
-            text.lines().filter(|line| !line.trim_start().starts_with("//")).map(|line| format!("\n{line}")).collect();
-        for word in banned {
-            assert!(!code.contains(word), "{} has `{word}`", path.display());
-        }
+    for layer in LAYERS {
+        assert_lacks(&format!("{layer}/src"), &banned);
     }
+    for core in ["radio/src/radio.rs", "rtp/src/tagger", "rtp/src/relay.rs"] {
+        assert_lacks(core, &banned);
+    }
+    assert_lacks("study/src", &["stdout", "stderr", "println", "env::args"]);
 }

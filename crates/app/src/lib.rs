@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod features;
 mod h264;
 mod model;
 mod motion;
@@ -7,6 +8,7 @@ mod packetizer;
 mod plane;
 mod score;
 
+pub use features::{Feature, Features};
 #[doc(hidden)]
 pub use h264::Sequencing;
 pub use h264::{AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType};
@@ -15,7 +17,7 @@ pub use model::{Fit, Label, Model};
 pub use motion::MotionField;
 pub use packetizer::{Packet, Packetizer};
 pub use plane::Plane;
-pub use score::{Feature, Features, Score, Scorer};
+pub use score::{Score, Scorer};
 
 /// Why a stream, a model or a setting was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -8,6 +8,9 @@ const GOOD_ENOUGH: u32 = 256;
 const POOR: u32 = 8 * 256;
 /// What a vector must gain for each sample that it departs from the best prediction. It keeps flat areas coherent.
 const STIFFNESS: u32 = 12;
+/// The samples that a wide search first moves by, and the moves after which any search ends.
+const WIDE_STEP: usize = 4;
+const MOST_STEPS: usize = 12;
 
 /// One whole-sample motion vector for each 16 by 16 macroblock.
 #[derive(Clone, Debug, Default)]
@@ -85,6 +88,8 @@ fn search(picture: Plane<'_>, reference: Plane<'_>, column: usize, row: usize, s
     let origin = [16 * column, 16 * row];
     let block = load(picture, origin);
     let (mut best, mut least) = (origin, difference(&block, reference, origin));
+
+    // First the neighbours' vectors, each once.
     for (index, start) in starts.into_iter().enumerate() {
         if least > GOOD_ENOUGH && start != [0, 0] && !starts[..index].contains(&start) {
             let place = displaced(reference, column, row, start);
@@ -94,8 +99,9 @@ fn search(picture: Plane<'_>, reference: Plane<'_>, column: usize, row: usize, s
             }
         }
     }
-    let (mut step, mut before) = (if least > POOR { 4 } else { 1 }, best);
-    for _ in 0..12 {
+    // Then a diamond around the best, which shrinks whenever its centre wins.
+    let (mut step, mut before) = (if least > POOR { WIDE_STEP } else { 1 }, best);
+    for _ in 0..MOST_STEPS {
         if least <= GOOD_ENOUGH || step == 0 {
             break;
         }

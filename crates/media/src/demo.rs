@@ -4,8 +4,8 @@ use std::{f32::consts::TAU, ops::Range};
 
 use ffmpeg_next::{format::Pixel, frame::Video};
 
-use crate::Reader;
-
+/// The clip starts over after this many frames.
+pub(crate) const FRAMES: u64 = 300;
 const WIDTH: usize = 352;
 const HEIGHT: usize = 288;
 const CUT: u64 = 170;
@@ -122,8 +122,7 @@ impl Iterator for Clip {
 
     fn next(&mut self) -> Option<Video> {
         let index = self.frames.next()?;
-        let (canvas, mut frame) =
-            (self.draw(index % Reader::DEMO_FRAMES), Video::new(Pixel::YUV420P, WIDTH as u32, HEIGHT as u32));
+        let (canvas, mut frame) = (self.draw(index % FRAMES), Video::new(Pixel::YUV420P, WIDTH as u32, HEIGHT as u32));
         for (plane, step) in [1, 2, 2].into_iter().enumerate() {
             let stride = frame.stride(plane);
             for (row, from) in frame.data_mut(plane).chunks_mut(stride).zip(canvas.chunks(WIDTH).step_by(step)) {

@@ -45,7 +45,7 @@ pub struct Reader {
 
 impl Reader {
     /// The length of the built-in clip.
-    pub const DEMO_FRAMES: u64 = 300;
+    pub const DEMO_FRAMES: u64 = demo::FRAMES;
 
     /// Opens a file, or standard input for `-`.
     pub fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {

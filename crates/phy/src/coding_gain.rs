@@ -33,7 +33,8 @@ impl CodingGainFit {
                     (-10..=10).map(|offset| centre + f64::from(offset) * step).map(|gain| (misfit(gain), gain));
                 trials.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(centre, |(_, gain)| gain)
             };
-            Snr::from(Decibels(best(best(best(10.0, 1.0), 0.1), 0.01)))
+            // From 0 to 20 dB, on ever finer grids.
+            Snr::from(Decibels([1.0, 0.1, 0.01].into_iter().fold(10.0, best)))
         };
         Self { gains: CodeRate::ALL.iter().map(fit).collect() }
     }

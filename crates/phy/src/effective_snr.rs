@@ -30,6 +30,7 @@ impl Modulation {
         for Snr(snr) in streams {
             (sum, count, low, high) = (sum + parameter(snr), count + 1.0, low.min(snr.max(1e-9)), high.max(snr));
         }
+        // The SNR that lacks the mean lies between the weakest stream and the strongest. Halve that range in decibels.
         for _ in 0..16 {
             let middle = (low * high).sqrt();
             if parameter(middle) > sum / count { low = middle } else { high = middle }

@@ -48,9 +48,22 @@ pub struct PerPoint {
 /// as the union bound is. Below the first it rises by a factor of e every 2 dB.
 #[derive(Clone, Debug)]
 pub struct PerTable {
-    /// For each MCS, pairs of decibels and the logarithm of the hazard.
-    curves: Vec<Vec<(f64, f64)>>,
+    /// For each MCS, its points by rising SNR.
+    curves: Vec<Vec<Knot>>,
 }
+
+/// A point that a curve goes through.
+#[derive(Clone, Copy, Debug)]
+struct Knot {
+    /// In decibels, except where a curve is extended upwards.
+    snr: f64,
+    log_hazard: f64,
+}
+
+/// How much the logarithm of the hazard rises for each decibel below a curve's first point.
+const RISE_PER_DB: f64 = 0.5;
+/// The last points rest on few errors, so the slope past them is taken over this many.
+const TAIL_POINTS: usize = 5;
 
 impl PerTable {
     /// The curves that `cargo xtask calibrate` measured on this crate's bit-true link.
@@ -75,13 +88,13 @@ impl PerTable {
         for point in points {
             let log_hazard = (-(-point.packet_error_rate).ln_1p() / point.length.0 as f64).ln();
             if log_hazard.is_finite() && point.snr.0.is_finite() {
-                curves[point.mcs.index()].push((point.snr.0, log_hazard));
+                curves[point.mcs.index()].push(Knot { snr: point.snr.0, log_hazard });
             }
         }
         for (curve, &mcs) in curves.iter_mut().zip(Mcs::ALL) {
-            curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+            curve.sort_by(|a, b| a.snr.total_cmp(&b.snr));
             // Sampling noise must not make a curve rise.
-            curve.dedup_by(|next, kept| next.0 == kept.0 || next.1 >= kept.1);
+            curve.dedup_by(|next, kept| next.snr == kept.snr || next.log_hazard >= kept.log_hazard);
             if curve.len() < 2 {
                 return Err(Error::Table(mcs));
             }
@@ -93,16 +106,18 @@ impl PerTable {
 impl ErrorModel for PerTable {
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
         let (curve, decibels) = (&self.curves[mcs.index()], Decibels::from(snr).0.max(-100.0));
-        let above = curve.partition_point(|point| point.0 <= decibels);
-        let line = |x: f64, from: (f64, f64), to: (f64, f64)| from.1 + (to.1 - from.1) * (x - from.0) / (to.0 - from.0);
+        let above = curve.partition_point(|knot| knot.snr <= decibels);
+        let line = |snr: f64, from: Knot, to: Knot| {
+            from.log_hazard + (to.log_hazard - from.log_hazard) * (snr - from.snr) / (to.snr - from.snr)
+        };
+
         let log_hazard = if above == 0 {
-            curve[0].1 + 0.5 * (curve[0].0 - decibels)
+            curve[0].log_hazard + RISE_PER_DB * (curve[0].snr - decibels)
         } else if above < curve.len() {
             line(decibels, curve[above - 1], curve[above])
         } else {
-            // The last points rest on few errors, so the slope is taken over several of them.
-            let linear = |point: (f64, f64)| (Snr::from(Decibels(point.0)).0, point.1);
-            line(snr.0, linear(curve[above.saturating_sub(5)]), linear(curve[above - 1]))
+            let linear = |knot: Knot| Knot { snr: Snr::from(Decibels(knot.snr)).0, ..knot };
+            line(snr.0, linear(curve[above.saturating_sub(TAIL_POINTS)]), linear(curve[above - 1]))
         };
         log_hazard.exp()
     }

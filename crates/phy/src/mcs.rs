@@ -2,7 +2,10 @@
 
 use std::{fmt, str::FromStr};
 
-use crate::{Bits, Error, code};
+use crate::{Bits, Error};
+
+/// The zeros that bring the encoder back to its first state.
+pub(crate) const TAIL: usize = 6;
 
 /// A Gray-coded constellation of unit mean energy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,7 +27,12 @@ impl Modulation {
 
     /// Coded bits in one symbol, log2 M.
     pub fn bits_per_symbol(self) -> usize {
-        [1, 2, 4, 6][self as usize]
+        match self {
+            Self::Bpsk => 1,
+            Self::Qpsk => 2,
+            Self::Qam16 => 4,
+            Self::Qam64 => 6,
+        }
     }
 
     /// The real dimensions that carry data.
@@ -34,7 +42,14 @@ impl Modulation {
 
     /// Half the distance between neighbouring points.
     pub(crate) fn half_distance(self) -> f64 {
-        1.0 / f64::sqrt([1.0, 2.0, 10.0, 42.0][self as usize])
+        // The mean energy of points at the odd whole numbers.
+        let energy = match self {
+            Self::Bpsk => 1.0,
+            Self::Qpsk => 2.0,
+            Self::Qam16 => 10.0,
+            Self::Qam64 => 42.0,
+        };
+        1.0 / f64::sqrt(energy)
     }
 
     fn name(self) -> &'static str {
@@ -67,7 +82,12 @@ impl CodeRate {
 
     /// The information bits in one period of puncturing. They become one coded bit more.
     pub(crate) fn period(self) -> usize {
-        [1, 2, 3, 5][self as usize]
+        match self {
+            Self::Half => 1,
+            Self::TwoThirds => 2,
+            Self::ThreeQuarters => 3,
+            Self::FiveSixths => 5,
+        }
     }
 
     fn name(self) -> &'static str {
@@ -134,7 +154,7 @@ impl Mcs {
 
     pub(crate) fn coded_bits(self, length: Bits) -> usize {
         let period = self.rate.period();
-        (length.0 as usize + code::TAIL).div_ceil(period) * (period + 1)
+        (length.0 as usize + TAIL).div_ceil(period) * (period + 1)
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::figure::{colour, font, tick};
+use crate::style::{colour, font, tick};
 
 const LEGEND_WIDTH: u32 = 215;
 /// A curve of more points than this gets no markers.

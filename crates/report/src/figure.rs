@@ -1,4 +1,4 @@
-//! What charts and maps share: fonts, colours and file formats.
+//! Charts and maps as files.
 
 use std::sync::Once;
 
@@ -6,33 +6,8 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
+use crate::style::{FONT, Raster};
 use crate::{Chart, Error, Map};
-
-const FONT: &str = "sans-serif";
-/// The palette of Okabe and Ito, less its yellow, which is faint on white.
-const PALETTE: [[u8; 3]; 7] =
-    [[213, 94, 0], [0, 114, 178], [230, 159, 0], [0, 158, 115], [204, 121, 167], [86, 180, 233], [0, 0, 0]];
-
-pub(crate) fn colour(index: usize) -> RGBColor {
-    let [red, green, blue] = PALETTE[index % PALETTE.len()];
-    RGBColor(red, green, blue)
-}
-
-pub(crate) fn font(size: u32) -> TextStyle<'static> {
-    (FONT, size).into_font().color(&RGBColor(30, 30, 30))
-}
-
-/// A tick's label, with no more digits than it needs.
-pub(crate) fn tick(value: f64) -> String {
-    format!("{}", (value * 1e6).round() / 1e6 + 0.0)
-}
-
-/// Pixels that belong at `corner` of a figure. An SVG takes them as one image, not as thousands of shapes.
-pub(crate) struct Raster {
-    pub(crate) corner: [usize; 2],
-    pub(crate) size: [usize; 2],
-    pub(crate) rgb: Vec<u8>,
-}
 
 /// Packed 8-bit RGB as a PNG file.
 pub fn png(rgb: &[u8], [width, height]: [usize; 2]) -> Result<Vec<u8>, Error> {

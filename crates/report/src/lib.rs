@@ -4,6 +4,7 @@ mod chart;
 mod figure;
 mod map;
 mod page;
+mod style;
 
 pub use chart::Chart;
 pub use figure::{Figure, png};

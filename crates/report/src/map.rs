@@ -5,7 +5,7 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::figure::{Raster, colour, font, tick};
+use crate::style::{Raster, colour, font, tick};
 
 const LEGEND_WIDTH: u32 = 170;
 const BAR: [usize; 2] = [16, 240];

@@ -2,7 +2,8 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::figure::{colour, data_url};
+use crate::figure::data_url;
+use crate::style::colour;
 
 /// A page that is built from top to bottom. It loads nothing from outside itself.
 #[derive(Clone, Debug)]

@@ -10,10 +10,11 @@ mod traffic;
 
 pub use link::{ChannelState, LinkConfig};
 pub use packet::{Packet, PacketId};
-pub use paper::{Baseline, Class, Distribution, Plan, Planner, RateMetric, Thresholds, Weighting};
+pub use paper::{Baseline, Class, Distribution, Plan, Planner, RateMetric, Thresholds};
 pub use policy::{Context, Decision, Policy};
 pub use priced::Priced;
 pub use scheduler::{Event, Grant, Outcome, Scheduler};
+pub use traffic::Weighting;
 
 /// Why the scheduler refused an argument or a decision.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

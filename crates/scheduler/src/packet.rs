@@ -17,8 +17,13 @@ impl PacketId {
     }
 }
 
-/// The MCS of a copy, and the route and mode if it spanned the streams. A copy on one stream combines with any other.
-pub(crate) type Format = (Mcs, Option<(Route, usize)>);
+/// How a copy was sent. Only copies that agree in this are combined.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Format {
+    pub(crate) mcs: Mcs,
+    /// The route and the mode, if it spanned the streams. A copy on one stream combines with one on any other.
+    pub(crate) span: Option<(Route, usize)>,
+}
 
 /// A waiting packet. It cannot be copied, so a policy can hand it back only once.
 #[derive(Debug)]
@@ -69,7 +74,7 @@ impl Packet {
 
     /// The MCS and the summed SNR of the single-stream copies that the receiver holds for Chase combining.
     pub fn stored(&self) -> Option<(Mcs, Snr)> {
-        self.transfer.stored().filter(|format| format.1.is_none()).map(|format| (format.0, self.stored_snr))
+        self.transfer.stored().filter(|format| format.span.is_none()).map(|format| (format.mcs, self.stored_snr))
     }
 
     pub(crate) fn is_late(&self, now: Duration) -> bool {

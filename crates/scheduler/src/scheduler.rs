@@ -6,6 +6,7 @@ use lossvis_mac::{Transfer, Verdict};
 use lossvis_packet::Header;
 use lossvis_phy::{MAX_STREAMS, Mcs, Route, Snr};
 
+use crate::packet::Format;
 use crate::{ChannelState, Context, Decision, Error, LinkConfig, Packet, PacketId, Policy};
 
 /// How a packet ended.
@@ -109,7 +110,8 @@ impl Scheduler {
 
     /// Ends the transmission of `packet`, with whether the receiver's frame check `passed`.
     pub fn acknowledge(&mut self, now: Duration, packet: PacketId, passed: bool) -> Result<(), Error> {
-        let place = self.flights.iter().position(|flight| flight.0.id == packet).ok_or(Error::NotInFlight(packet))?;
+        let place =
+            self.flights.iter().position(|(flying, _)| flying.id == packet).ok_or(Error::NotInFlight(packet))?;
         self.set_time(now);
         let (mut packet, route) = self.flights.swap_remove(place);
         self.context.busy_until[route.streams(self.context.mode)].fill(None);
@@ -159,7 +161,7 @@ impl Scheduler {
             return Err(Error::Policy("sent a packet on a stream that is busy or absent"));
         };
         let spans = !matches!(route, Route::Stream(_));
-        let combine = packet.transfer.transmit((mcs, spans.then_some((route, mode))));
+        let combine = packet.transfer.transmit(Format { mcs, span: spans.then_some((route, mode)) });
         packet.stored_snr = Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
         let uses = route.channel_uses(mcs, packet.frame_bytes(), mode);
         let end =

@@ -2,12 +2,23 @@
 
 use std::time::Duration;
 
-use crate::{Packet, Weighting};
+use crate::Packet;
 
 /// The time over which old arrivals fade by a factor of e: about two GoPs, so that I pictures are averaged in.
 const MEMORY_SECONDS: f64 = 1.0;
 /// The first picture arrives in no time at all. Rates are never taken over less than this.
 const SHORTEST_SECONDS: f64 = 0.2;
+
+/// What a share of the traffic is a share of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Weighting {
+    /// Of its bytes. Visible packets are larger, so only this balances the streams' air time.
+    #[default]
+    Size,
+    /// Of its packets, as in the paper.
+    Count,
+}
 
 /// The rate and mean packet size of recent arrivals.
 #[derive(Clone, Debug, Default)]

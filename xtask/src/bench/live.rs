@@ -8,7 +8,8 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::{report, video::full_hd};
-use crate::shell::{Lossvis, Run, command, number};
+use crate::lossvis::{Lossvis, number};
+use crate::shell::{Run, command};
 
 const FRAME_MS: f64 = 1e3 / 30.0;
 

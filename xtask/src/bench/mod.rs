@@ -6,8 +6,8 @@ mod video;
 
 use anyhow::Result;
 
+use crate::lossvis::Lossvis;
 use crate::packages::install;
-use crate::shell::Lossvis;
 
 /// One line of the outcome.
 fn report(work: &str, figures: String, ratio: f64, target: &str) {

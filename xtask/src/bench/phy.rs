@@ -7,7 +7,8 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 
 use super::report;
-use crate::shell::{Lossvis, Run, cargo, command, number, root, scratch, target};
+use crate::lossvis::{Lossvis, number};
+use crate::shell::{Run, cargo, command, root, scratch, target};
 
 /// Each modulation with its bits, and the Es/N0 near 10% PER at rate 1/2. Each rate needs about this much more.
 const MODULATIONS: [(&str, u32, f64); 4] = [("bpsk", 1, 0.0), ("qpsk", 2, 3.0), ("16qam", 4, 8.7), ("64qam", 6, 13.5)];

@@ -8,7 +8,8 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 
 use super::report;
-use crate::shell::{Lossvis, Run, command, media, scratch};
+use crate::lossvis::Lossvis;
+use crate::shell::{Run, command, media, scratch};
 
 const MAIN_JOB: &str =
     "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy baseline,thresholds";

@@ -37,6 +37,7 @@ impl Order {
         };
         let count = match &sps.pic_order_cnt {
             PicOrderCntType::TypeZero { log2_max_pic_order_cnt_lsb_minus4: bits } => {
+                // The count nearest to the last reference picture's that has these low bits.
                 let range = 16i64 << bits.min(&12);
                 let count =
                     self.reference_count + range / 2 - (self.reference_count + range / 2 - coded).rem_euclid(range);
@@ -46,6 +47,7 @@ impl Order {
                 count
             }
             PicOrderCntType::TypeOne { offset_for_non_ref_pic, offsets_for_ref_frame: cycle, .. } => {
+                // Counts follow a cycle of offsets, from which each picture says how far it departs.
                 let (frames, length) = ((frames - i64::from(!reference)).max(0), cycle.len().max(1) as i64);
                 let sum = |count: i64| cycle.iter().take(count as usize).map(|&offset| i64::from(offset)).sum::<i64>();
                 let expected =

@@ -120,6 +120,7 @@ impl Parser {
             return Ok(self.skip());
         };
 
+        // The slice continues the picture in progress, starts its second field, or starts a new frame.
         let (mut finished, mut starts_picture) = (None, true);
         match &mut self.open {
             Some(open) if open.holds(&header, sps, &slice) => starts_picture = false,

@@ -113,11 +113,13 @@ impl References {
         };
         let (numbering, order) = (Numbering::new(header, sps), relations.order);
         for (list, modifications) in lists.iter().enumerate() {
+            // By default a P list goes by age. A B list goes by distance on screen: list 0 looks back first, list 1 ahead.
             let mut initial: Vec<&Frame> = self.frames.iter().collect();
             initial.sort_by_key(|frame| match lists.len() {
                 1 => (frame.long_term, false, numbering.age(frame)),
                 _ => (frame.long_term, (frame.order > order) == (list == 0), (frame.order - order).abs()),
             });
+            // Modifications move named frames to the front.
             let mut picture = numbering.current();
             let named = modifications.iter().filter_map(|modification| {
                 match *modification {

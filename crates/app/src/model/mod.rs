@@ -62,7 +62,7 @@ impl Model {
                 ));
             }
             let term = Term::parse(row.cell(column)).map_err(|cause| row.error(cause))?;
-            if terms.iter().any(|known| known.0 == term) {
+            if terms.iter().any(|(known, _)| *known == term) {
                 return Err(row.error(format!("the term `{term}` stands twice; keep one")));
             }
             terms.push((term, row.number(column + 1)?));
@@ -84,12 +84,12 @@ impl Model {
         }
         let rows: Vec<Vec<f64>> = samples
             .iter()
-            .map(|(features, _)| self.terms.iter().map(|term| term.0.value(features)).collect())
+            .map(|(features, _)| self.terms.iter().map(|(term, _)| term.value(features)).collect())
             .collect();
-        let labels: Vec<f64> = samples.iter().map(|sample| sample.1.get()).collect();
+        let labels: Vec<f64> = samples.iter().map(|(_, label)| label.get()).collect();
         let coefficients =
             method.solve(&rows, &labels).ok_or(Error::Config("the fit did not converge; use fewer terms"))?;
-        Ok(Self { terms: self.terms.iter().map(|term| term.0.clone()).zip(coefficients).collect() })
+        Ok(Self { terms: self.terms.iter().map(|(term, _)| term.clone()).zip(coefficients).collect() })
     }
 }
 

@@ -103,6 +103,9 @@ impl Analysed {
         }
         let shift = (self.small_spread.mean - other.small_spread.mean).powi(2);
         let masking = self.small_spread.variance + other.small_spread.variance + STABILIZER;
+
+        // A macroblock is too small for the windows of the coarser scales. The shares below stand in for what lies
+        // around it.
         let losses = [
             ssim_loss,
             (mean_square(&self.half, &other.half, 4.0) - 0.8 * shift).max(0.0)

@@ -92,7 +92,11 @@ struct Frame {
 }
 
 /// A frame's place on screen, with its index to break ties.
-pub(super) type Key = (i64, u64);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key {
+    pub(super) order: i64,
+    pub(super) index: u64,
+}
 
 /// The recent and the coming frames, in display order.
 #[derive(Default)]
@@ -113,7 +117,7 @@ impl Cuts {
     pub(super) fn starts_scene(&mut self, key: Key) -> bool {
         let mut back = self.frames.range_mut(..=key).rev();
         let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else { return false };
-        let known = frame.verdict.filter(|verdict| verdict.0 == before).map(|verdict| verdict.1);
+        let known = frame.verdict.filter(|&(compared, _)| compared == before).map(|(_, cut)| cut);
         let cut = known.unwrap_or_else(|| frame.thumbnail.starts_scene_after(&other.thumbnail));
         frame.verdict = Some((before, cut));
         cut && found == key
@@ -127,7 +131,7 @@ impl Cuts {
     /// Whether a cut lies between the frame of index `reference` and this one.
     pub(super) fn lies_between(&mut self, reference: u64, key: Key) -> bool {
         let since: Vec<Key> =
-            self.frames.range(..=key).rev().map(|(&key, _)| key).take_while(|key| key.1 != reference).collect();
+            self.frames.range(..=key).rev().map(|(&key, _)| key).take_while(|key| key.index != reference).collect();
         since.into_iter().any(|key| self.starts_scene(key))
     }
 }

@@ -2,7 +2,6 @@
 
 mod block;
 mod cuts;
-mod features;
 mod picture;
 mod pooling;
 mod reach;
@@ -12,12 +11,10 @@ use std::{collections::VecDeque, ops::Range};
 
 use lossvis_packet::Visibility;
 
-use crate::h264::Relations;
-use crate::{AccessUnit, Model, MotionField, Plane, Reference, Slice, SliceType};
-use cuts::Cuts;
-pub use features::{Feature, Features};
+use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, Slice, SliceType};
+use cuts::{Cuts, Key};
 use picture::Picture;
-use reach::Gop;
+use reach::{Gop, Pending};
 use spatial::Scene;
 
 /// What the scorer says of one slice.
@@ -28,20 +25,6 @@ pub struct Score {
     pub visibility: Visibility,
     /// What the model made that from.
     pub features: Features,
-}
-
-/// A frame that waits for the look-ahead. It holds no picture.
-struct Pending {
-    index: u64,
-    reference: bool,
-    /// The type of its least independent slice.
-    slice_type: SliceType,
-    relations: Relations,
-    features: Vec<Features>,
-    /// The rows of macroblocks that each slice touches.
-    rows: Vec<Range<usize>>,
-    /// For each row, the share that prediction seems to serve.
-    predicted: Vec<f32>,
 }
 
 /// Scores slices from their headers and their pictures' luma.
@@ -97,7 +80,7 @@ impl Scorer {
         let has = |slice_type: &SliceType| unit.slices().iter().any(|slice| slice.slice_type == *slice_type);
         let slice_type = [SliceType::B, SliceType::P].into_iter().find(has).unwrap_or(SliceType::I);
         self.gop.advance(unit.slices()[0].slice_type == SliceType::I && unit.relations.references.is_empty());
-        self.cuts.add((unit.relations.order, unit.index()), &picture, self.pending.len());
+        self.cuts.add(Key { order: unit.relations.order, index: unit.index() }, &picture, self.pending.len());
         let rows = unit.slices().iter().map(|slice| rows_of(slice, picture.columns)).collect();
         let (index, reference, relations) = (unit.index(), unit.is_reference(), unit.relations.clone());
         self.pending.push_back(Pending { index, reference, slice_type, relations, features, rows, predicted });
@@ -116,7 +99,7 @@ impl Scorer {
     fn release(&mut self, gop: Option<Gop>) -> Option<Vec<Score>> {
         let mut frame = self.pending.pop_front()?;
         reach::measure(&mut frame, &self.pending, gop);
-        let key = (frame.relations.order, frame.index);
+        let key = Key { order: frame.relations.order, index: frame.index };
         let (scene_cut, before_cut) = (self.cuts.starts_scene(key), self.cuts.ends_scene(key));
         let other_scene = frame.relations.previous.is_none_or(|previous| self.cuts.lies_between(previous.index, key));
         let score = |mut features: Features| {

@@ -1,14 +1,28 @@
 //! How far an error travels through the reference structure.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
-use super::Pending;
-use crate::{Feature, SliceType};
+use crate::h264::Relations;
+use crate::{Feature, Features, SliceType};
 
 /// The share of an error that outlasts one more frame's filtering and intra blocks, at best.
 const SURVIVAL: f32 = 0.97;
 /// The GoP length assumed until one has been seen.
 const FIRST_GUESS: u32 = 30;
+
+/// A frame that waits for the look-ahead. It holds no picture.
+pub(super) struct Pending {
+    pub(super) index: u64,
+    pub(super) reference: bool,
+    /// The type of its least independent slice.
+    pub(super) slice_type: SliceType,
+    pub(super) relations: Relations,
+    pub(super) features: Vec<Features>,
+    /// The rows of macroblocks that each slice touches.
+    pub(super) rows: Vec<Range<usize>>,
+    /// For each row, the share that prediction seems to serve.
+    pub(super) predicted: Vec<f32>,
+}
 
 /// Where the stream stands in its GoP, for guessing at frames beyond the look-ahead.
 #[derive(Clone, Copy, Default)]

@@ -3,15 +3,17 @@
 //! Frames are matched by time, and their pictures are then compared. What that shows to be wrong is corrected with a
 //! warning, or refused with its likely cause.
 
+mod file;
 mod opening;
 mod reading;
 mod sketch;
 mod tracking;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::{Error, InputOptions, Picture, Reader, Source};
+use file::File;
 use opening::Opening;
 use reading::{Conformer, Reading};
 use sketch::{ReferenceSketches, StreamSketches};
@@ -23,27 +25,6 @@ pub struct Alignment {
     reading: Reading,
     /// For each of the stream's frames in display order, the reference's frame. They never go back.
     matches: Vec<u32>,
-}
-
-/// A reference on the disk.
-#[derive(Clone, Debug)]
-struct File {
-    path: PathBuf,
-    options: InputOptions,
-}
-
-impl File {
-    fn open(&self) -> Result<Reader, Error> {
-        Reader::open(&self.path, self.options).map_err(|error| self.blame(error))
-    }
-
-    fn blame(&self, cause: impl std::fmt::Display) -> Error {
-        Error::Input(format!("the reference {}: {cause}", self.path.display()))
-    }
-
-    fn warn(&self, what: impl std::fmt::Display) {
-        tracing::warn!("the reference {}: {what}", self.path.display());
-    }
 }
 
 impl Alignment {

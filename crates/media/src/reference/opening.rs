@@ -1,6 +1,6 @@
 //! What the first frames tell: where in the reference the stream starts, at what pace it goes on, and in what colours.
 
-use super::File;
+use super::file::File;
 use super::reading::{Conformer, Reading};
 use super::sketch::{ReferenceSketches, Sketch, StreamFrame, StreamSketches};
 use crate::Error;

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::File;
+use super::file::File;
 use super::reading::{Conformer, Reading};
 use crate::clock::Clock;
 use crate::{Error, Picture, Playback, Played, Reader, Source};

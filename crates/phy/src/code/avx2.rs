@@ -8,7 +8,7 @@
 
 use std::arch::x86_64::*;
 
-use super::{GROUP, output};
+use super::trellis::{GROUP, output};
 
 const PHASES: usize = 5;
 

@@ -4,23 +4,13 @@
 mod avx2;
 mod portable;
 pub(crate) mod puncture;
+mod trellis;
 mod viterbi;
 
 pub use viterbi::Viterbi;
 
 use crate::kernel::scratch;
-
-/// The zeros that bring the encoder back to its first state.
-pub(crate) const TAIL: usize = 6;
-/// The two generators, with bit `j` set where the input of `j` steps ago is tapped.
-const GENERATORS: [usize; 2] = [0b110_1101, 0b100_1111];
-/// The decoder renormalizes its path metrics once in this many steps.
-const GROUP: usize = 10;
-
-/// The two coded bits, as a number from 0 to 3, for a register with the newest input in bit 0.
-const fn output(register: usize) -> u8 {
-    (((register & GENERATORS[0]).count_ones() & 1) | (((register & GENERATORS[1]).count_ones() & 1) << 1)) as u8
-}
+use crate::mcs::TAIL;
 
 /// Encodes `data`, least significant bit first, followed by zeros for as long as `coded` has room.
 #[inline(always)]

@@ -1,6 +1,6 @@
 //! The Viterbi kernel in plain Rust, shaped for 128-bit vector units.
 
-use super::{GROUP, output};
+use super::trellis::{GROUP, output};
 
 /// Each state shifts its decisions into a byte of its own, which needs no instruction to gather a mask.
 pub(super) const STEPS_A_ROW: usize = GROUP / 2;

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
+use super::format::Format;
 use super::interleaver::{self, Lane, Received};
-use super::{Format, SoftBuffer};
 use crate::{Complex64, Error, Kernel, MAX_STREAMS, Modem, Noise, SpatialStreams};
 
 /// Channel uses are worked through in blocks that stay in the first-level cache.
@@ -98,13 +98,13 @@ impl BitTrue {
         streams: Range<usize>,
         format: Format,
         combine: bool,
-        soft: &mut SoftBuffer,
+        stored: &mut Vec<Received>,
         frame: &mut Vec<u8>,
     ) -> Result<(), Error> {
-        if soft.lanes.len() < format.width {
-            soft.lanes.resize_with(format.width, Received::default);
+        if stored.len() < format.width {
+            stored.resize_with(format.width, Received::default);
         }
-        let lanes = &mut soft.lanes[..format.width];
+        let lanes = &mut stored[..format.width];
         for (stored, copy) in lanes.iter_mut().zip(&mut self.received[streams]) {
             if combine { stored.add(copy) } else { std::mem::swap(stored, copy) }
         }

@@ -1,6 +1,7 @@
 //! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial streams.
 
 mod bit_true;
+mod format;
 mod interleaver;
 mod modelled;
 
@@ -8,6 +9,7 @@ use std::{ops::Range, sync::Arc};
 
 use crate::{Error, ErrorModel, Kernel, MAX_STREAMS, Mcs, SpatialStreams};
 use bit_true::BitTrue;
+use format::Format;
 use modelled::Modelled;
 
 /// Which streams carry a packet.
@@ -42,29 +44,12 @@ impl Route {
     }
 }
 
-/// What two copies must share to be combined.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Format {
-    mcs: Mcs,
-    bytes: usize,
-    width: usize,
-    joint: bool,
-}
-
-impl Format {
-    /// The bytes in each codeword.
-    fn share(self) -> usize {
-        if self.joint { self.bytes } else { self.bytes.div_ceil(self.width) }.max(1)
-    }
-}
-
 /// The receiver's memory of one packet's failed copies, for Chase combining.
 #[derive(Clone, Debug, Default)]
 pub struct SoftBuffer {
     format: Option<Format>,
     lanes: Vec<interleaver::Received>,
-    profiles: Vec<modelled::Profile>,
-    hazard: f64,
+    copies: modelled::Copies,
 }
 
 impl SoftBuffer {
@@ -72,6 +57,15 @@ impl SoftBuffer {
     pub fn clear(&mut self) {
         self.format = None;
     }
+}
+
+/// A frame in the air.
+#[derive(Clone, Copy)]
+struct Flight {
+    route: Route,
+    format: Format,
+    /// The channel uses that it still needs.
+    left: usize,
 }
 
 enum Medium {
@@ -87,8 +81,8 @@ enum Medium {
 pub struct Link {
     medium: Medium,
     streams: Option<SpatialStreams>,
-    /// For each stream, the frame that it carries and the channel uses that this still needs.
-    flights: [Option<(Route, Format, usize)>; MAX_STREAMS],
+    /// For each stream, the frame that it carries.
+    flights: [Option<Flight>; MAX_STREAMS],
 }
 
 impl Link {
@@ -130,7 +124,7 @@ impl Link {
         }
         let format = Format { mcs, bytes: frame.len(), width: taken.len(), joint: route == Route::Joint };
         let uses = route.channel_uses(mcs, frame.len(), mode);
-        self.flights[taken.clone()].fill(Some((route, format, uses)));
+        self.flights[taken.clone()].fill(Some(Flight { route, format, left: uses }));
         match &mut self.medium {
             Medium::BitTrue(medium) => medium.start(taken, format, frame),
             Medium::Modelled(medium) => medium.start(taken, frame),
@@ -142,15 +136,16 @@ impl Link {
     pub fn advance(&mut self, mut channel_uses: usize) {
         let Some(streams) = &self.streams else { return };
         while channel_uses > 0 {
-            let left = self.flights.map(|flight| flight.map_or(0, |(_, _, left)| left));
+            let left = self.flights.map(|flight| flight.map_or(0, |flight| flight.left));
+            // The streams that send, and so interfere, stay the same up to the next end.
             let Some(span) = left.into_iter().filter(|&left| left > 0).min() else { return };
             let (span, sending) = (span.min(channel_uses), left.map(|left| left > 0));
             match &mut self.medium {
                 Medium::BitTrue(medium) => medium.advance(streams, sending, span),
                 Medium::Modelled(medium) => medium.advance(streams, sending, span),
             }
-            for (_, _, left) in self.flights.iter_mut().flatten() {
-                *left = left.saturating_sub(span);
+            for flight in self.flights.iter_mut().flatten() {
+                flight.left = flight.left.saturating_sub(span);
             }
             channel_uses -= span;
         }
@@ -163,15 +158,15 @@ impl Link {
     pub fn finish(&mut self, route: Route, soft: &mut SoftBuffer, frame: &mut Vec<u8>) -> Result<(), Error> {
         let taken = route.streams(self.mode());
         let format = match self.flights.get(taken.start) {
-            Some(&Some((started, format, 0))) if started == route => format,
+            Some(Some(flight)) if flight.route == route && flight.left == 0 => flight.format,
             _ => return Err(Error::Link("no frame has ended on this route")),
         };
         self.flights[taken.clone()].fill(None);
         let combine = soft.format.replace(format) == Some(format);
         match &mut self.medium {
-            Medium::BitTrue(medium) => medium.finish(taken, format, combine, soft, frame),
+            Medium::BitTrue(medium) => medium.finish(taken, format, combine, &mut soft.lanes, frame),
             Medium::Modelled(medium) => {
-                medium.finish(taken, format, combine, soft, frame);
+                medium.finish(taken, format, combine, &mut soft.copies, frame);
                 Ok(())
             }
         }

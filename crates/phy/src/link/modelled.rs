@@ -4,45 +4,62 @@ use std::{ops::Range, sync::Arc};
 
 use rand::{RngExt, SeedableRng};
 
-use super::{Format, SoftBuffer};
+use super::format::Format;
 use crate::{ErrorModel, MAX_STREAMS, Snr, SpatialStreams};
 
-/// The SNR along one lane, as runs: the symbol at which each ends, and its linear SNR.
+/// Symbols of one SNR that follow each other.
+#[derive(Clone, Copy, Debug)]
+struct Run {
+    /// The symbol after its last.
+    end: usize,
+    snr: f64,
+}
+
+/// The SNR along one lane.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Profile(Vec<(usize, f64)>);
+struct Profile(Vec<Run>);
+
+/// What stands for the receiver's stored copies of a packet.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Copies {
+    profiles: Vec<Profile>,
+    /// The expected error events that they have together.
+    hazard: f64,
+}
 
 impl Profile {
     fn len(&self) -> usize {
-        self.0.last().map_or(0, |run| run.0)
+        self.0.last().map_or(0, |run| run.end)
     }
 
     fn extend(&mut self, symbols: usize, snr: f64) {
         let end = self.len() + symbols;
         match self.0.last_mut() {
-            Some(run) if run.1 == snr => run.0 = end,
-            _ => self.0.push((end, snr)),
+            Some(run) if run.snr == snr => run.end = end,
+            _ => self.0.push(Run { end, snr }),
         }
     }
 
     /// The SNR of the symbol before `end`.
     fn before(&self, end: usize) -> f64 {
-        self.0.get(self.0.partition_point(|run| run.0 < end)).map_or(0.0, |run| run.1)
+        self.0.get(self.0.partition_point(|run| run.end < end)).map_or(0.0, |run| run.snr)
     }
 
     /// Joins lanes of one length symbol by symbol.
     fn merge(lanes: &[&Self], join: impl Fn(&mut dyn Iterator<Item = f64>) -> f64) -> Self {
-        let mut ends: Vec<usize> = lanes.iter().flat_map(|lane| lane.0.iter().map(|run| run.0)).collect();
+        let mut ends: Vec<usize> = lanes.iter().flat_map(|lane| lane.0.iter().map(|run| run.end)).collect();
         ends.sort_unstable();
         ends.dedup();
-        Self(ends.into_iter().map(|end| (end, join(&mut lanes.iter().map(|lane| lane.before(end))))).collect())
+
+        let run = |end| Run { end, snr: join(&mut lanes.iter().map(|lane| lane.before(end))) };
+        Self(ends.into_iter().map(run).collect())
     }
 
     /// The expected error events in one codeword. Neighbouring coded bits are neighbours in time, so runs add up.
     fn hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
-        let starts = std::iter::once(0).chain(self.0.iter().map(|run| run.0));
-        let runs =
-            self.0.iter().zip(starts).map(|(run, start)| (run.0 - start) as f64 * model.hazard(format.mcs, Snr(run.1)));
-        runs.sum::<f64>() * (8 * format.share()) as f64 / self.len() as f64
+        let starts = std::iter::once(0).chain(self.0.iter().map(|run| run.end));
+        let of_run = |(run, start): (&Run, usize)| (run.end - start) as f64 * model.hazard(format.mcs, Snr(run.snr));
+        self.0.iter().zip(starts).map(of_run).sum::<f64>() * (8 * format.share()) as f64 / self.len() as f64
     }
 }
 
@@ -74,7 +91,7 @@ impl Modelled {
         streams: Range<usize>,
         format: Format,
         combine: bool,
-        soft: &mut SoftBuffer,
+        soft: &mut Copies,
         frame: &mut Vec<u8>,
     ) {
         std::mem::swap(frame, &mut self.frames[streams.start]);

@@ -5,21 +5,10 @@ use std::{collections::VecDeque, ops::Range};
 use lossvis_mac::FRAME_OVERHEAD;
 use lossvis_packet::{Header, QuantizedVisibility, Quantizer, Scale, Visibility};
 
-use crate::Error;
+use crate::{Error, Weighting};
 
 /// The estimate is held on the levels of the finest quantizer.
 const CELLS: usize = 256;
-
-/// What a share of the traffic is a share of.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Weighting {
-    /// Of its bytes. Visible packets are larger, so only this balances the streams' air time.
-    #[default]
-    Size,
-    /// Of its packets, as in the paper.
-    Count,
-}
 
 /// The distribution of visibility over the last W packets, smoothed by a Gaussian kernel.
 ///
@@ -32,11 +21,18 @@ pub struct Distribution {
     weighting: Weighting,
     kernel: Vec<f64>,
     scale: Scale,
-    /// For the packets centred on each cell: their weight, and their visibility in units of 2^-32. Whole numbers
-    /// leave nothing behind when a packet leaves the window.
-    totals: Vec<[u64; 2]>,
-    /// The same two below each cell edge, smoothed, as shares of the weight and per packet.
-    cumulative: Vec<[f64; 2]>,
+    /// For the packets centred on each cell, with visibility in units of 2^-32. Whole numbers leave nothing behind when
+    /// a packet leaves the window.
+    totals: Vec<Mass<u64>>,
+    /// What lies below each cell edge, smoothed: as a share of the weight, and as visibility per packet.
+    cumulative: Vec<Mass<f64>>,
+}
+
+/// The weight and the visibility of some packets.
+#[derive(Clone, Copy, Debug, Default)]
+struct Mass<T> {
+    weight: T,
+    visibility: T,
 }
 
 impl Default for Distribution {
@@ -49,8 +45,8 @@ impl Default for Distribution {
             weighting: Weighting::Size,
             kernel: kernel(0.02),
             scale: Scale::Uniform,
-            totals: vec![[0; 2]; CELLS],
-            cumulative: edges.map(|edge| [edge, edge * edge / 2.0]).collect(),
+            totals: vec![Mass::default(); CELLS],
+            cumulative: edges.map(|edge| Mass { weight: edge, visibility: edge * edge / 2.0 }).collect(),
         }
     }
 }
@@ -118,9 +114,9 @@ impl Distribution {
             Weighting::Count => 1,
         };
         let cells = cells(header.visibility());
-        let [weights, values] = &mut self.totals[cells.start.midpoint(cells.end)];
-        *weights = apply(*weights, weight);
-        *values = apply(*values, (header.visibility().value().get() * 2f64.powi(32)) as u64);
+        let total = &mut self.totals[cells.start.midpoint(cells.end)];
+        total.weight = apply(total.weight, weight);
+        total.visibility = apply(total.visibility, (header.visibility().value().get() * 2f64.powi(32)) as u64);
     }
 
     /// Estimates the distribution anew from the packets in the window.
@@ -128,31 +124,39 @@ impl Distribution {
         if self.window.is_empty() {
             return;
         }
-        let units = [self.totals.iter().map(|cell| cell[0] as f64).sum(), self.window.len() as f64 * 2f64.powi(32)];
-        self.cumulative.fill([0.0; 2]);
-        for (centre, totals) in self.totals.iter().enumerate().filter(|(_, totals)| totals[0] > 0) {
-            let shares = [totals[0] as f64 / units[0], totals[1] as f64 / units[1]];
+        let all_weight: f64 = self.totals.iter().map(|cell| cell.weight as f64).sum();
+        let all_packets = self.window.len() as f64 * 2f64.powi(32);
+
+        self.cumulative.fill(Mass::default());
+        for (centre, total) in self.totals.iter().enumerate().filter(|(_, total)| total.weight > 0) {
+            let weight = total.weight as f64 / all_weight;
+            let visibility = total.visibility as f64 / all_packets;
             for (offset, tap) in self.kernel.iter().enumerate() {
+                // On a circle of twice the cells, the second half folds back onto the first.
                 let around = (2 * CELLS + centre + offset - self.kernel.len() / 2) % (2 * CELLS);
                 let cell = &mut self.cumulative[1 + around.min(2 * CELLS - 1 - around)];
-                *cell = [cell[0] + tap * shares[0], cell[1] + tap * shares[1]];
+                cell.weight += tap * weight;
+                cell.visibility += tap * visibility;
             }
         }
+
         for edge in 1..=CELLS {
-            self.cumulative[edge] = [0, 1].map(|part| self.cumulative[edge][part] + self.cumulative[edge - 1][part]);
+            let below = self.cumulative[edge - 1];
+            self.cumulative[edge].weight += below.weight;
+            self.cumulative[edge].visibility += below.visibility;
         }
     }
 
     /// The ranks that the packets of one level share.
     pub fn ranks(&self, visibility: QuantizedVisibility) -> Range<f64> {
         let cells = cells(visibility);
-        self.cumulative[cells.start][0]..self.cumulative[cells.end][0]
+        self.cumulative[cells.start].weight..self.cumulative[cells.end].weight
     }
 
     /// The cell that holds `rank`, and how far into it the rank lies.
     fn locate(&self, rank: f64) -> (usize, f64) {
-        let cell = self.cumulative[1..CELLS].partition_point(|edge| edge[0] < rank);
-        let (low, high) = (self.cumulative[cell][0], self.cumulative[cell + 1][0]);
+        let cell = self.cumulative[1..CELLS].partition_point(|edge| edge.weight < rank);
+        let (low, high) = (self.cumulative[cell].weight, self.cumulative[cell + 1].weight);
         (cell, if high > low { ((rank - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 })
     }
 
@@ -166,7 +170,7 @@ impl Distribution {
     pub fn visibility_within(&self, ranks: Range<f64>) -> f64 {
         let below = |rank| {
             let (cell, part) = self.locate(rank);
-            self.cumulative[cell][1] * (1.0 - part) + self.cumulative[cell + 1][1] * part
+            self.cumulative[cell].visibility * (1.0 - part) + self.cumulative[cell + 1].visibility * part
         };
         below(ranks.end) - below(ranks.start)
     }

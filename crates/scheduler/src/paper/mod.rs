@@ -7,6 +7,6 @@ mod plan;
 mod thresholds;
 
 pub use baseline::Baseline;
-pub use distribution::{Distribution, Weighting};
+pub use distribution::Distribution;
 pub use plan::{Class, Plan, Planner, RateMetric};
 pub use thresholds::Thresholds;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use lossvis_phy::{MAX_STREAMS, Route};
 
 use super::adaptation::Adaptation;
-use crate::{Context, Decision, Distribution, Packet, Planner, Policy, RateMetric};
+use crate::{Context, Decision, Distribution, Packet, PacketId, Planner, Policy, RateMetric};
 
 /// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no cost.
 const BANDS: usize = 128;
@@ -23,8 +23,15 @@ pub struct Thresholds {
     occupied: u128,
     /// For each level, where in its ranks the last packet was put.
     phases: Vec<f64>,
-    /// The band of the packet that each stream sent last, and that packet's index.
-    sent: [(usize, u64); MAX_STREAMS],
+    /// What each stream sent last.
+    sent: [Option<Sent>; MAX_STREAMS],
+}
+
+/// A packet, and the band that it goes back to if it fails.
+#[derive(Clone, Copy)]
+struct Sent {
+    packet: PacketId,
+    band: usize,
 }
 
 impl Thresholds {
@@ -36,7 +43,7 @@ impl Thresholds {
             bands: (0..BANDS).map(|_| VecDeque::new()).collect(),
             occupied: 0,
             phases: vec![0.0; 256],
-            sent: [(0, u64::MAX); MAX_STREAMS],
+            sent: [None; MAX_STREAMS],
         }
     }
 
@@ -45,6 +52,7 @@ impl Thresholds {
             let visibility = packet.header().visibility();
             let (ranks, phase) =
                 (self.adaptation.distribution.ranks(visibility), &mut self.phases[usize::from(visibility.level())]);
+            // Steps of the golden ratio cover the ranks of a level evenly, however few its packets are.
             *phase = (*phase + GOLDEN_RATIO).fract();
             let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64) as usize).min(BANDS - 1);
             self.bands[band].push_back(packet);
@@ -60,7 +68,7 @@ fn bands_below(rank: f64) -> u128 {
 
 impl Policy for Thresholds {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        if let Some(&(band, _)) = self.sent.iter().find(|sent| sent.1 == packet.id().index()) {
+        if let Some(&Sent { band, .. }) = self.sent.iter().flatten().find(|sent| sent.packet == packet.id()) {
             self.occupied |= 1 << band;
             return self.bands[band].push_front(packet);
         }
@@ -85,16 +93,19 @@ impl Policy for Thresholds {
             if context.busy_until(stream).is_some() {
                 continue;
             }
+            // The stream takes the oldest packet of its own bands. Each step below clears the mask's lowest bit.
             let own = self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
             let masks = std::iter::successors(Some(own), |mask| Some(mask & mask.wrapping_sub(1)));
             let bands = masks.take_while(|&mask| mask != 0).map(|mask| mask.trailing_zeros() as usize);
             let Some(band) = bands.min_by_key(|&band| self.bands[band].front().map(Packet::id)) else { continue };
             let Some(packet) = self.bands[band].pop_front() else { continue };
-            self.occupied &= !(u128::from(self.bands[band].is_empty()) << band);
+            if self.bands[band].is_empty() {
+                self.occupied &= !(1 << band);
+            }
             if packet.is_late(context.now()) {
                 return Decision::Expire(packet);
             }
-            self.sent[stream] = (band, packet.id().index());
+            self.sent[stream] = Some(Sent { packet: packet.id(), band });
             return Decision::Send(packet, class.route, class.mcs);
         }
         Decision::Wait

@@ -31,6 +31,18 @@ const WAIT_ABOVE: f64 = 0.3;
 const HOPELESS: f64 = 0.95;
 /// How many packets a stream looks at in each queue before it stays silent.
 const LOOK_AHEAD: usize = 6;
+/// A plan is made anew after this many arrivals and transmissions, and one more for each so many waiting packets. That
+/// keeps the cost for each packet bounded.
+const FEWEST_CHANGES: usize = 4;
+const PACKETS_A_CHANGE: usize = 6;
+/// A new channel state counts as this many changes, so that a fast channel does not replan a long queue each time.
+const CHANGES_A_CHANNEL: usize = 64;
+/// A packet waits for the next channel state only if this share of its time will then be left for sending it.
+const SPARE_SHARE: f64 = 0.25;
+/// The bounds on the chance of loss that a weaker stream may add.
+const ADDED_RISKS: [f64; 2] = [1e-3, 0.5];
+/// Risk that the strongest stream would run too is not held against a weaker one, up to this much.
+const MOST_SHARED_RISK: f64 = 0.4;
 
 /// Puts a price on air time, and spends it where it saves the most by each deadline.
 ///
@@ -61,8 +73,17 @@ pub struct Priced {
     /// When the channel state last changed, and how long the one before lasted.
     channel_since: f64,
     channel_lasts: f64,
-    /// For each stream: the index and stake of the packet that it sent last, and that copy's chance to fail.
-    sent: [(u64, f64, f64); MAX_STREAMS],
+    /// What each stream sent last.
+    sent: [Option<Sent>; MAX_STREAMS],
+}
+
+/// A copy that has gone on the air.
+#[derive(Clone, Copy)]
+struct Sent {
+    packet: PacketId,
+    stake: f64,
+    /// The chance that it was given to fail.
+    risk: f64,
 }
 
 impl Priced {
@@ -82,7 +103,7 @@ impl Priced {
             price: 0.0,
             channel_since: f64::NEG_INFINITY,
             channel_lasts: f64::INFINITY,
-            sent: [(u64::MAX, 0.0, 0.0); MAX_STREAMS],
+            sent: [None; MAX_STREAMS],
         }
     }
 
@@ -120,7 +141,7 @@ impl Priced {
     /// changes in proportion to it.
     fn refresh(&mut self, context: &Context) {
         let streams = self.streams.get_or_insert_with(|| Streams::new(context));
-        let due = self.changes.is_none_or(|changes| changes > 4 + self.backlog.len() / 6);
+        let due = self.changes.is_none_or(|changes| changes > FEWEST_CHANGES + self.backlog.len() / PACKETS_A_CHANGE);
         if due || !self.adapted {
             streams.adapt(context, (self.traffic.typical_bits(crate::Weighting::Size) / 8.0) as usize);
             self.adapted = true;
@@ -153,8 +174,10 @@ impl Priced {
         if stream.index != strongest.index {
             // A weaker stream takes the packet if the added risk costs less than the air that this frees.
             let worth = |here: &Prospect| {
-                let allowed = (self.price * entry.bits() / entry.stake).clamp(1e-3, 0.5);
-                let elsewhere = || self.prospect(context, strongest, entry).map_or(0.0, |there| there.failure.min(0.4));
+                let allowed = (self.price * entry.bits() / entry.stake).clamp(ADDED_RISKS[0], ADDED_RISKS[1]);
+                let elsewhere = || {
+                    self.prospect(context, strongest, entry).map_or(0.0, |there| there.failure.min(MOST_SHARED_RISK))
+                };
                 here.failure <= allowed || here.failure <= allowed + elsewhere()
             };
             return here.filter(worth).map_or(Verdict::Pass, Verdict::Send);
@@ -170,7 +193,7 @@ impl Priced {
     /// Whether another channel state can be expected in good time for `entry`.
     fn outlives_channel(&self, context: &Context, entry: &Entry) -> bool {
         let (now, next) = (context.now().as_secs_f64(), self.channel_since + self.channel_lasts);
-        next > now && next + 0.25 * (entry.deadline - entry.packet.arrival().as_secs_f64()) < entry.deadline
+        next > now && next + SPARE_SHARE * (entry.deadline - entry.packet.arrival().as_secs_f64()) < entry.deadline
     }
 
     /// Finds work for the free stream at `place` in the ranking.
@@ -213,7 +236,7 @@ fn free_at(context: &Context, stream: &Stream) -> f64 {
 
 impl Policy for Priced {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        let retried = self.sent.iter().find(|sent| sent.0 == packet.id().index()).map(|sent| sent.1);
+        let retried = self.sent.iter().flatten().find(|sent| sent.packet == packet.id()).map(|sent| sent.stake);
         let stake = retried.unwrap_or_else(|| self.observe(&packet));
         self.backlog.push(Entry::new(packet, stake));
         self.note_change();
@@ -232,7 +255,8 @@ impl Policy for Priced {
                 if free(stream)
                     && let Some((entry, prospect)) = self.pick(context, place)
                 {
-                    self.sent[stream] = (entry.packet.id().index(), entry.stake, prospect.first_failure);
+                    self.sent[stream] =
+                        Some(Sent { packet: entry.packet.id(), stake: entry.stake, risk: prospect.first_failure });
                     self.note_change();
                     return Decision::Send(entry.packet, Route::Stream(stream), prospect.mcs);
                 }
@@ -249,12 +273,15 @@ impl Policy for Priced {
         let now = context.now().as_secs_f64();
         (self.channel_lasts, self.channel_since) = (now - self.channel_since, now);
         self.adapted = false;
-        self.changes = self.changes.map(|changes| changes + 64);
+        self.changes = self.changes.map(|changes| changes + CHANGES_A_CHANNEL);
     }
 
     fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
-        if let (Route::Stream(stream), Some(streams)) = (route, &mut self.streams) {
-            self.adapted &= !streams.learn(context.mode(), stream, self.sent[stream].2, passed);
+        if let Route::Stream(stream) = route
+            && let Some(streams) = &mut self.streams
+            && let Some(sent) = self.sent[stream]
+        {
+            self.adapted &= !streams.learn(context.mode(), stream, sent.risk, passed);
         }
     }
 

@@ -9,6 +9,17 @@ use crate::{Context, Packet};
 const HYSTERESIS: f64 = 1.03;
 /// A failure that was given less than this chance shows that the channel state is wrong.
 const SURPRISE: f64 = 0.003;
+/// Doubt rises by this with each surprise, fades by this factor with each transmission, and is gone below the last.
+const DOUBT_STEP: f64 = 0.2;
+const DOUBT_FADE: f64 = 0.99;
+const LEAST_DOUBT: f64 = 0.01;
+/// In full doubt, a wholly unexpected outcome moves a stream's SNR by this many decibels, within these bounds.
+const BACKOFF_STEP_DB: f64 = 1.5;
+const BACKOFF_DB: [f64; 2] = [-3.0, 20.0];
+const BACKOFF_FADE: f64 = 0.995;
+/// How many schemes below and above a stream's usual one are weighed for a packet.
+const SLOWER_SCHEMES: usize = 4;
+const FASTER_SCHEMES: usize = 2;
 
 /// One stream of the mode in use.
 pub(super) struct Stream {
@@ -75,14 +86,14 @@ impl Streams {
     /// Learns from a transmission that was given the chance `expected` to fail. Returns whether the SNRs moved.
     pub(super) fn learn(&mut self, mode: usize, stream: usize, expected: f64, passed: bool) -> bool {
         let Correction { backoff, doubt } = &mut self.correction;
-        *doubt = (*doubt * 0.99 + if !passed && expected < SURPRISE { 0.2 } else { 0.0 }).min(1.0);
-        if *doubt < 0.01 {
+        *doubt = (*doubt * DOUBT_FADE + if !passed && expected < SURPRISE { DOUBT_STEP } else { 0.0 }).min(1.0);
+        if *doubt < LEAST_DOUBT {
             return std::mem::take(backoff).as_flattened().iter().any(|&decibels| decibels != 0.0);
         }
         // A mode that was left for its errors gets another try in time.
-        backoff.as_flattened_mut().iter_mut().for_each(|decibels| *decibels *= 0.995);
+        backoff.as_flattened_mut().iter_mut().for_each(|decibels| *decibels *= BACKOFF_FADE);
         let own = &mut backoff[mode - 1][stream];
-        *own = (*own + 1.5 * *doubt * (f64::from(!passed) - expected)).clamp(-3.0, 20.0);
+        *own = (*own + BACKOFF_STEP_DB * *doubt * (f64::from(!passed) - expected)).clamp(BACKOFF_DB[0], BACKOFF_DB[1]);
         true
     }
 
@@ -101,9 +112,9 @@ impl Streams {
             let attempts = packet.transfer.remaining().min((slack / mcs.symbols(bytes) as f64) as u32);
             (attempts > 0).then(|| self.forecast.prospect(mcs, bytes, copies, attempts))
         };
-        let nearby = &Mcs::ALL[usual.saturating_sub(4)..(usual + 3).min(Mcs::ALL.len())];
+        let nearby = &Mcs::ALL[usual.saturating_sub(SLOWER_SCHEMES)..(usual + FASTER_SCHEMES + 1).min(Mcs::ALL.len())];
         let combined = stored.and_then(|(mcs, snr)| prospect(mcs, &self.forecast.copies(snr, stream.snr)));
-        let fresh = nearby.iter().filter(|&&mcs| stored.is_none_or(|stored| stored.0 != mcs));
+        let fresh = nearby.iter().filter(|&&mcs| stored.is_none_or(|(held, _)| held != mcs));
         let cost = |prospect: &Prospect| stake * prospect.failure + price * prospect.uses;
         let all = combined.into_iter().chain(fresh.filter_map(|&mcs| prospect(mcs, &stream.copies)));
         all.min_by(|a, b| cost(a).total_cmp(&cost(b)))

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
 
+use super::clip::FrameRecord;
 use super::{Losses, Viewer, batch_size, watch};
 use crate::{Clip, Error, FrameQuality, Progress};
 
@@ -54,28 +55,17 @@ impl Clip {
             return Err(Error::Input(format!("there is no slice {slice}; the stream has {}", self.slices().len())));
         }
         let gops: Vec<_> = self.coded.chunk_by(|_, next| !next.idr).collect();
-        // For each kind of decode, the places in `slices` that each decode of that kind measures, with their GoPs.
-        let mut decodes: [Vec<Vec<(usize, usize)>>; 3] = Default::default();
-        let mut taken = HashMap::new();
-        for (place, slice) in slices.iter().enumerate() {
-            let gop = gops.partition_point(|frames| frames[0].slices.start <= *slice) - 1;
-            let kind = if gops[gop][0].slices.contains(slice) { gop % 2 } else { 2 };
-            let turn: &mut usize = taken.entry((kind, gop)).or_default();
-            if *turn == decodes[kind].len() {
-                decodes[kind].push(Vec::new());
-            }
-            decodes[kind][*turn].push((place, gop));
-            *turn += 1;
-        }
-        let (decodes, mut damage) = (decodes.concat(), vec![0.0; slices.len()]);
+        let decodes = share_out(slices, &gops);
+
+        let mut damage = vec![0.0; slices.len()];
         progress.stage("dropping slices", Some(decodes.len() as u64 * self.frames()));
         for batch in decodes.chunks(batch_size(self)) {
             let viewer =
-                |drops: &Vec<(usize, usize)>| self.viewer(drops.iter().map(|drop| slices[drop.0]), concealment);
+                |drops: &Vec<Dropped>| self.viewer(drops.iter().map(|dropped| slices[dropped.place]), concealment);
             let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;
             watch(self, &mut viewers, progress)?;
             for (drops, viewer) in batch.iter().zip(viewers) {
-                for &(place, gop) in drops {
+                for &Dropped { place, gop } in drops {
                     let frames = gops[gop].iter().filter_map(|record| record.frame);
                     damage[place] =
                         frames.map(|frame| 1.0 - viewer.quality[frame as usize].decoded.ms_ssim).sum::<f64>().max(0.0);
@@ -84,4 +74,31 @@ impl Clip {
         }
         Ok(damage)
     }
+}
+
+/// A slice that one decode leaves out.
+#[derive(Clone, Copy)]
+struct Dropped {
+    /// Its place among the slices that were asked for.
+    place: usize,
+    gop: usize,
+}
+
+/// Shares `slices` out over as few decodes as keep their damage apart.
+fn share_out(slices: &[usize], gops: &[&[FrameRecord]]) -> Vec<Vec<Dropped>> {
+    // The kinds of decode: for the IDR pictures of even GoPs, for those of odd ones, and for all other pictures.
+    let mut decodes: [Vec<Vec<Dropped>>; 3] = Default::default();
+    let mut taken = HashMap::new();
+
+    for (place, slice) in slices.iter().enumerate() {
+        let gop = gops.partition_point(|frames| frames[0].slices.start <= *slice) - 1;
+        let kind = if gops[gop][0].slices.contains(slice) { gop % 2 } else { 2 };
+        let turn: &mut usize = taken.entry((kind, gop)).or_default();
+        if *turn == decodes[kind].len() {
+            decodes[kind].push(Vec::new());
+        }
+        decodes[kind][*turn].push(Dropped { place, gop });
+        *turn += 1;
+    }
+    decodes.concat()
 }

@@ -102,23 +102,23 @@ impl Viewer {
         let mut measure = || {
             let decoded = if intact { None } else { meter.compare(clean.picture.luma(), picture.luma()) };
             let decoded = decoded.unwrap_or(Quality::PERFECT);
-            let raw = clean.raw.as_ref();
-            (
-                decoded,
-                raw.map(|(raw, known)| if decoded.mse == 0.0 { *known } else { against_raw(meter, raw, &picture) }),
-            )
+            let against_raw = |(raw, of_clean): &(Picture, Quality)| {
+                if decoded.mse == 0.0 { *of_clean } else { against_raw(meter, raw, &picture) }
+            };
+            FrameQuality { decoded, raw: clean.raw.as_ref().map(against_raw) }
         };
-        let (decoded, raw) = match &mut self.recorder {
+
+        let quality = match &mut self.recorder {
             None => measure(),
             // Recorded viewers are few and slow, so a thread that has run out of work can help here.
             Some(recorder) => {
                 let (recorded, measured) = rayon::join(|| recorder.record(self.shown, &picture), measure);
                 recorded?;
-                recorder.offer_still(self.shown, &picture, &clean.picture, measured.0.ms_ssim);
+                recorder.offer_still(self.shown, &picture, &clean.picture, measured.decoded.ms_ssim);
                 measured
             }
         };
-        self.quality.push(FrameQuality { decoded, raw });
+        self.quality.push(quality);
         (self.on_screen, self.shown) = (Some(picture), self.shown + 1);
         Ok(())
     }

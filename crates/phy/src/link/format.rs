@@ -1,0 +1,21 @@
+//! How a frame is laid on the streams.
+
+use crate::Mcs;
+
+/// What two copies must share to be combined.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Format {
+    pub(super) mcs: Mcs,
+    pub(super) bytes: usize,
+    /// The number of streams.
+    pub(super) width: usize,
+    /// Whether one codeword spans them.
+    pub(super) joint: bool,
+}
+
+impl Format {
+    /// The bytes in each codeword.
+    pub(super) fn share(self) -> usize {
+        if self.joint { self.bytes } else { self.bytes.div_ceil(self.width) }.max(1)
+    }
+}

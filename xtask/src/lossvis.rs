@@ -1,0 +1,42 @@
+//! Building and running the product.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+use serde_json::Value;
+
+use crate::packages;
+use crate::shell::{Run, cargo, target};
+
+/// The release binary.
+pub(crate) struct Lossvis(PathBuf);
+
+impl Lossvis {
+    pub(crate) fn build() -> Result<Self> {
+        packages::install(packages::BUILD)?;
+        cargo("build --release --workspace --bin lossvis").run()?;
+        Ok(Self(target()?.join("release/lossvis")))
+    }
+
+    pub(crate) fn command(&self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
+        let mut command = Command::new(&self.0);
+        command.args(words);
+        command
+    }
+
+    /// The command of `line`, with `paths` after it.
+    pub(crate) fn line(&self, line: &str, paths: &[&Path]) -> Command {
+        self.command(line.split_whitespace().map(OsStr::new).chain(paths.iter().map(|path| path.as_os_str())))
+    }
+
+    pub(crate) fn json(&self, line: &str, paths: &[&Path]) -> Result<Value> {
+        Ok(serde_json::from_str(&self.line(line, paths).args(["--json", "--quiet"]).read()?)?)
+    }
+}
+
+/// A number in a JSON document; NaN if it is missing.
+pub(crate) fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or(f64::NAN)
+}
