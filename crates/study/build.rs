@@ -10,17 +10,26 @@ use sha2::{Digest, Sha256};
 const FOLDERS: [&str; 2] = ["src", "data"];
 
 fn sorted_entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    let mut paths = fs::read_dir(folder)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<io::Result<Vec<_>>>()?;
     paths.sort();
     Ok(paths)
 }
 
 fn absorb(path: &Path, digest: &mut Sha256) -> io::Result<()> {
     if path.is_dir() {
-        return sorted_entries(path)?.iter().try_for_each(|entry| absorb(entry, digest));
+        return sorted_entries(path)?
+            .iter()
+            .try_for_each(|entry| absorb(entry, digest));
     }
     // Git may have changed the line endings.
-    digest.update(fs::read(path)?.into_iter().filter(|&byte| byte != b'\r').collect::<Vec<u8>>());
+    digest.update(
+        fs::read(path)?
+            .into_iter()
+            .filter(|&byte| byte != b'\r')
+            .collect::<Vec<u8>>(),
+    );
     Ok(())
 }
 
@@ -32,13 +41,23 @@ fn main() -> io::Result<()> {
     if Path::new("../sim/Cargo.toml").exists() {
         let mut digest = Sha256::new();
         for member in sorted_entries(Path::new(".."))? {
-            for folder in FOLDERS.map(|name| member.join(name)).into_iter().filter(|folder| folder.is_dir()) {
+            for folder in FOLDERS
+                .map(|name| member.join(name))
+                .into_iter()
+                .filter(|folder| folder.is_dir())
+            {
                 println!("cargo::rerun-if-changed={}", folder.display());
                 absorb(&folder, &mut digest)?;
             }
         }
         release.push('+');
-        release.extend(digest.finalize().iter().take(4).map(|byte| format!("{byte:02x}")));
+        release.extend(
+            digest
+                .finalize()
+                .iter()
+                .take(4)
+                .map(|byte| format!("{byte:02x}")),
+        );
     }
 
     println!("cargo::rustc-env=LOSSVIS_RELEASE={release}");

@@ -17,12 +17,17 @@ const LAYOUTS: [&str; 5] = [
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     let lossvis = Lossvis::build()?;
     if wants("per") {
-        lossvis.line("per-table -o", &[&root().join("crates/phy/data/per.csv")]).run()?;
+        lossvis
+            .line("per-table -o", &[&root().join("crates/phy/data/per.csv")])
+            .run()?;
     }
     if wants("model") {
         let layouts = LAYOUTS.map(|layout| format!("--layout={layout},frames=300"));
         lossvis
-            .line("fit --slices 250 -o", &[&root().join("crates/app/data/model.csv")])
+            .line(
+                "fit --slices 250 -o",
+                &[&root().join("crates/app/data/model.csv")],
+            )
             .args(layouts)
             .args(clips()?)
             .run()?;

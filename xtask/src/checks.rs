@@ -6,16 +6,29 @@ use crate::packages::{BUILD, has_program, install};
 use crate::shell::{Run, cargo, command, root};
 
 pub(crate) fn test(all: bool) -> Result<()> {
-    let more: &[&str] = if all { &["chromium", "slurmctld", "slurmd", "slurm-client", "munge"] } else { &[] };
+    let more: &[&str] = if all {
+        &["chromium", "slurmctld", "slurmd", "slurm-client", "munge"]
+    } else {
+        &[]
+    };
     install(&[BUILD, &["ffmpeg"], more].concat())?;
-    cargo(if all { "test --workspace --locked -- --include-ignored" } else { "test --workspace --locked" }).run()
+    cargo(if all {
+        "test --workspace --locked -- --include-ignored"
+    } else {
+        "test --workspace --locked"
+    })
+    .run()
 }
 
 pub(crate) fn lint() -> Result<()> {
     install(&[BUILD, if has_program("npx") { &[] } else { &["npm"] }].concat())?;
     cargo("fmt --all --check").run()?;
     cargo("clippy --workspace --all-targets --locked -- -D warnings").run()?;
-    cargo("doc --workspace --no-deps --locked").env("RUSTDOCFLAGS", "-D warnings").run()?;
+    cargo("doc --workspace --no-deps --locked")
+        .env("RUSTDOCFLAGS", "-D warnings")
+        .run()?;
     let check = "npx --yes --package typescript@5 tsc --allowJs --checkJs --noEmit --strict --target es2020 --lib es2020,dom,dom.iterable";
-    command(check).arg(root().join("crates/report/assets/page.js")).run()
+    command(check)
+        .arg(root().join("crates/report/assets/page.js"))
+        .run()
 }

@@ -28,11 +28,17 @@ impl Lossvis {
 
     /// The command of `line`, with `paths` after it.
     pub(crate) fn line(&self, line: &str, paths: &[&Path]) -> Command {
-        self.command(line.split_whitespace().map(OsStr::new).chain(paths.iter().map(|path| path.as_os_str())))
+        self.command(
+            line.split_whitespace()
+                .map(OsStr::new)
+                .chain(paths.iter().map(|path| path.as_os_str())),
+        )
     }
 
     pub(crate) fn json(&self, line: &str, paths: &[&Path]) -> Result<Value> {
-        Ok(serde_json::from_str(&self.line(line, paths).args(["--json", "--quiet"]).read()?)?)
+        Ok(serde_json::from_str(
+            &self.line(line, paths).args(["--json", "--quiet"]).read()?,
+        )?)
     }
 }
 

@@ -60,6 +60,10 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
 
 fn main() -> ExitCode {
     let words: Vec<String> = std::env::args().skip(1).collect();
-    let result = words.split_first().map_or_else(|| run("help", &[]), |(command, rest)| run(command, rest));
-    result.inspect_err(|error| eprintln!("error: {error:#}")).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+    let result = words
+        .split_first()
+        .map_or_else(|| run("help", &[]), |(command, rest)| run(command, rest));
+    result
+        .inspect_err(|error| eprintln!("error: {error:#}"))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
 }

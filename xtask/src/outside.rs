@@ -9,7 +9,13 @@ use anyhow::{Result, ensure};
 use crate::packages::{BUILD, install};
 use crate::shell::{Run, cargo, command, root, scratch};
 
-const NATIVE: &[&str] = &["ffmpeg-sys-next", "openblas-src", "lapack-sys", "cc", "pkg-config"];
+const NATIVE: &[&str] = &[
+    "ffmpeg-sys-next",
+    "openblas-src",
+    "lapack-sys",
+    "cc",
+    "pkg-config",
+];
 
 const VIDEO: &[&str] = &["ffmpeg-sys-next", "h264-reader"];
 
@@ -24,37 +30,94 @@ struct Program {
 }
 
 const PROGRAMS: [Program; 8] = [
-    Program { member: "packet", example: "own_framing", others: &[], banned: NATIVE },
-    Program { member: "app", example: "own_decoder", others: &[], banned: NATIVE },
-    Program { member: "mac", example: "own_radio", others: &["packet"], banned: NATIVE },
-    Program { member: "rtp", example: "own_router", others: &["packet"], banned: NATIVE },
-    Program { member: "phy", example: "own_channel", others: &[], banned: VIDEO },
-    Program { member: "scheduler", example: "own_stack", others: &["packet", "mac", "phy"], banned: VIDEO },
-    Program { member: "radio", example: "own_packets", others: &["packet", "phy"], banned: VIDEO },
-    Program { member: "study", example: "from_plan", others: &[], banned: &["clap"] },
+    Program {
+        member: "packet",
+        example: "own_framing",
+        others: &[],
+        banned: NATIVE,
+    },
+    Program {
+        member: "app",
+        example: "own_decoder",
+        others: &[],
+        banned: NATIVE,
+    },
+    Program {
+        member: "mac",
+        example: "own_radio",
+        others: &["packet"],
+        banned: NATIVE,
+    },
+    Program {
+        member: "rtp",
+        example: "own_router",
+        others: &["packet"],
+        banned: NATIVE,
+    },
+    Program {
+        member: "phy",
+        example: "own_channel",
+        others: &[],
+        banned: VIDEO,
+    },
+    Program {
+        member: "scheduler",
+        example: "own_stack",
+        others: &["packet", "mac", "phy"],
+        banned: VIDEO,
+    },
+    Program {
+        member: "radio",
+        example: "own_packets",
+        others: &["packet", "phy"],
+        banned: VIDEO,
+    },
+    Program {
+        member: "study",
+        example: "from_plan",
+        others: &[],
+        banned: &["clap"],
+    },
 ];
 
 const PLAN: &str = "input = 'clip.264'\npolicy = ['blind', 'deadline']\nsnr_db = 0\n";
 
 /// Cargo in `folder`, with the workspace's toolchain and one target directory for all of these builds.
 fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
-    fs::copy(root().join("rust-toolchain.toml"), folder.join("rust-toolchain.toml"))?;
+    fs::copy(
+        root().join("rust-toolchain.toml"),
+        folder.join("rust-toolchain.toml"),
+    )?;
     let mut cargo = cargo(line);
-    cargo.current_dir(folder).env("CARGO_TARGET_DIR", scratch("outside")?).env("CARGO_PROFILE_DEV_DEBUG", "false");
+    cargo
+        .current_dir(folder)
+        .env("CARGO_TARGET_DIR", scratch("outside")?)
+        .env("CARGO_PROFILE_DEV_DEBUG", "false");
     // One profile for all of them, so that they share what they can. The demo is too slow with none.
     cargo.env("CARGO_PROFILE_DEV_OPT_LEVEL", "1");
     Ok(cargo)
 }
 
-fn write_program(folder: &Path, url: &str, layers: &[&str], (name, source): (&str, &[u8])) -> Result<()> {
+fn write_program(
+    folder: &Path,
+    url: &str,
+    layers: &[&str],
+    (name, source): (&str, &[u8]),
+) -> Result<()> {
     fs::create_dir_all(folder.join("src"))?;
     // Of rtp, it is the markings alone that are tried here. The installations cover the rest.
-    let dependency =
-        |layer: &&str| format!("lossvis-{layer} = {{ git = {url:?}, default-features = {} }}\n", *layer != "rtp");
+    let dependency = |layer: &&str| {
+        format!(
+            "lossvis-{layer} = {{ git = {url:?}, default-features = {} }}\n",
+            *layer != "rtp"
+        )
+    };
     let dependencies: String = layers.iter().map(dependency).collect();
     fs::write(
         folder.join("Cargo.toml"),
-        format!("[package]\nname = \"outside\"\nedition = \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"),
+        format!(
+            "[package]\nname = \"outside\"\nedition = \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"
+        ),
     )?;
     // The same versions as the workspace, so that a new release elsewhere does not decide this check.
     fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
@@ -62,23 +125,39 @@ fn write_program(folder: &Path, url: &str, layers: &[&str], (name, source): (&st
 }
 
 fn use_layers(top: &Path, url: &str) -> Result<()> {
-    for Program { member: layer, example, others, banned } in PROGRAMS {
-        let (folder, examples) = (top.join(layer), root().join("crates").join(layer).join("examples"));
+    for Program {
+        member: layer,
+        example,
+        others,
+        banned,
+    } in PROGRAMS
+    {
+        let (folder, examples) = (
+            top.join(layer),
+            root().join("crates").join(layer).join("examples"),
+        );
         write_program(
             &folder,
             url,
             &[&[layer], others].concat(),
-            ("main.rs", &fs::read(examples.join(format!("{example}.rs")))?),
+            (
+                "main.rs",
+                &fs::read(examples.join(format!("{example}.rs")))?,
+            ),
         )?;
-        for sample in fs::read_dir(examples)?
-            .flatten()
-            .filter(|file| file.path().extension().is_some_and(|extension| extension != "rs"))
-        {
+        for sample in fs::read_dir(examples)?.flatten().filter(|file| {
+            file.path()
+                .extension()
+                .is_some_and(|extension| extension != "rs")
+        }) {
             fs::copy(sample.path(), folder.join("src").join(sample.file_name()))?;
         }
         let tree = cargo_in(&folder, "tree --quiet --prefix none --edges normal,build")?.read()?;
-        let found: Vec<&str> =
-            tree.lines().filter_map(|line| line.split(' ').next()).filter(|name| banned.contains(name)).collect();
+        let found: Vec<&str> = tree
+            .lines()
+            .filter_map(|line| line.split(' ').next())
+            .filter(|name| banned.contains(name))
+            .collect();
         ensure!(found.is_empty(), "lossvis-{layer} pulls in {found:?}");
 
         // For the program that runs a study.
@@ -95,9 +174,15 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
     // The dev profile shares its dependencies between the two installations, and is enough to show that nothing is missing.
-    installer.args(["--quiet", "--debug", "--root"]).arg(folder).run()?;
+    installer
+        .args(["--quiet", "--debug", "--root"])
+        .arg(folder)
+        .run()?;
     fs::create_dir(folder.join("empty"))?;
-    Command::new(folder.join("bin/lossvis")).args(["demo", "--quiet"]).current_dir(folder.join("empty")).run()?;
+    Command::new(folder.join("bin/lossvis"))
+        .args(["demo", "--quiet"])
+        .current_dir(folder.join("empty"))
+        .run()?;
     ensure!(
         folder.join("empty/out/demo/report.html").metadata()?.len() > 100_000,
         "the demo's report is all but empty"
@@ -107,18 +192,30 @@ fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
 
 fn install_from_packages(top: &Path) -> Result<()> {
     let (built, folder) = (top.join("packages"), top.join("unpacked"));
-    cargo("package --quiet --workspace --exclude xtask --no-verify --allow-dirty --target-dir").arg(&built).run()?;
+    cargo("package --quiet --workspace --exclude xtask --no-verify --allow-dirty --target-dir")
+        .arg(&built)
+        .run()?;
     fs::create_dir(&folder)?;
-    let (suffix, mut installer) = (concat!("-", env!("CARGO_PKG_VERSION")), cargo_in(&folder, "install")?);
+    let (suffix, mut installer) = (
+        concat!("-", env!("CARGO_PKG_VERSION")),
+        cargo_in(&folder, "install")?,
+    );
     for archive in fs::read_dir(built.join("package"))?.flatten() {
         let file = archive.file_name().to_string_lossy().into_owned();
-        let Some(name) = file.strip_suffix(&format!("{suffix}.crate")) else { continue };
-        command("tar -xzf").arg(archive.path()).current_dir(&folder).run()?;
+        let Some(name) = file.strip_suffix(&format!("{suffix}.crate")) else {
+            continue;
+        };
+        command("tar -xzf")
+            .arg(archive.path())
+            .current_dir(&folder)
+            .run()?;
         let unpacked = folder.join(format!("{name}{suffix}"));
         if name == "lossvis-cli" {
             installer.arg("--path").arg(unpacked);
         } else {
-            installer.arg("--config").arg(format!("patch.crates-io.{name}.path={unpacked:?}"));
+            installer
+                .arg("--config")
+                .arg(format!("patch.crates-io.{name}.path={unpacked:?}"));
         }
     }
     install_and_run(installer, &top.join("from-packages"))

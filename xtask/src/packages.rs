@@ -19,31 +19,48 @@ pub(crate) const BUILD: &[&str] = &[
 ];
 
 fn answer(line: &str) -> Option<String> {
-    command(line).output().ok().map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    command(line)
+        .output()
+        .ok()
+        .map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned())
 }
 
 pub(crate) fn has_program(name: &str) -> bool {
-    std::env::var_os("PATH").is_some_and(|path| std::env::split_paths(&path).any(|folder| folder.join(name).is_file()))
+    std::env::var_os("PATH")
+        .is_some_and(|path| std::env::split_paths(&path).any(|folder| folder.join(name).is_file()))
 }
 
 /// Installs those of `packages` that are missing: at once as root, and otherwise after asking. On a system without
 /// apt, it says what is needed and lets the work go on, since it cannot tell what is there.
 pub(crate) fn install(packages: &[&str]) -> Result<()> {
     if !has_program("apt-get") || !has_program("dpkg-query") {
-        eprintln!("This needs your system's equivalents of these Debian packages: {}", packages.join(" "));
+        eprintln!(
+            "This needs your system's equivalents of these Debian packages: {}",
+            packages.join(" ")
+        );
         return Ok(());
     }
     let is_installed = |package: &&str| {
         // Other packages stand in for pkg-config, and a program may have been installed by hand.
         has_program(package)
-            || answer(&format!("dpkg-query --show --showformat=${{db:Status-Status}}; {package}"))
-                .is_some_and(|status| status.split(';').any(|one| one == "installed"))
+            || answer(&format!(
+                "dpkg-query --show --showformat=${{db:Status-Status}}; {package}"
+            ))
+            .is_some_and(|status| status.split(';').any(|one| one == "installed"))
     };
-    let missing: Vec<&str> = packages.iter().copied().filter(|package| !is_installed(package)).collect();
+    let missing: Vec<&str> = packages
+        .iter()
+        .copied()
+        .filter(|package| !is_installed(package))
+        .collect();
     if missing.is_empty() {
         return Ok(());
     }
-    let sudo = if answer("id -u").as_deref() == Some("0") { "" } else { "sudo " };
+    let sudo = if answer("id -u").as_deref() == Some("0") {
+        ""
+    } else {
+        "sudo "
+    };
     let steps = [
         format!("{sudo}apt-get update"),
         format!(
@@ -51,7 +68,10 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
             missing.join(" ")
         ),
     ];
-    eprintln!("System packages are missing. This installs them:\n\n    {}\n", steps.join(" && "));
+    eprintln!(
+        "System packages are missing. This installs them:\n\n    {}\n",
+        steps.join(" && ")
+    );
     if !sudo.is_empty() && !agrees()? {
         bail!("install them, and run this again");
     }

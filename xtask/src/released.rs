@@ -14,17 +14,33 @@ use crate::shell::{Run, cargo, command, root, scratch, target};
 /// The commits that count as released.
 const RELEASES: [&str; 1] = ["a18fc1b"];
 /// The crates of other people that the released tests and examples use.
-const HELPERS: [&str; 8] =
-    ["criterion", "num-complex", "proptest", "rand", "rand_pcg", "rtp-types", "serde_json", "tempfile"];
+const HELPERS: [&str; 8] = [
+    "criterion",
+    "num-complex",
+    "proptest",
+    "rand",
+    "rand_pcg",
+    "rtp-types",
+    "serde_json",
+    "tempfile",
+];
 
 fn entries(folder: &Path) -> Vec<std::path::PathBuf> {
-    let mut paths: Vec<_> = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<_> = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
 
 fn name(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    path.file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// The files of `commit`, in a folder of their own.
@@ -32,9 +48,17 @@ fn unpack(commit: &str) -> Result<std::path::PathBuf> {
     let folder = scratch(&format!("released/{commit}"))?;
     let archive = folder.with_extension("tar");
     let mut export = command("git archive --output");
-    export.arg(&archive).args([commit, "crates", "testdata"]).current_dir(root());
-    export.run().context("this needs the project's history; in a shallow clone, run `git fetch --unshallow`")?;
-    command("tar -xf").arg(&archive).current_dir(&folder).run()?;
+    export
+        .arg(&archive)
+        .args([commit, "crates", "testdata"])
+        .current_dir(root());
+    export.run().context(
+        "this needs the project's history; in a shallow clone, run `git fetch --unshallow`",
+    )?;
+    command("tar -xf")
+        .arg(&archive)
+        .current_dir(&folder)
+        .run()?;
     Ok(folder)
 }
 
@@ -43,8 +67,13 @@ fn readme_examples(readme: &str) -> String {
     let mut functions = "#![allow(dead_code)]\nfn main() {}\n".to_owned();
     for (number, rest) in readme.split("```rust\n").skip(1).enumerate() {
         let lines = rest.lines().take_while(|line| !line.starts_with("```"));
-        let body: Vec<&str> = lines.map(|line| line.strip_prefix("# ").unwrap_or(line)).collect();
-        functions += &format!("fn example_{number}() -> impl Sized {{\n{}\n}}\n", body.join("\n"));
+        let body: Vec<&str> = lines
+            .map(|line| line.strip_prefix("# ").unwrap_or(line))
+            .collect();
+        functions += &format!(
+            "fn example_{number}() -> impl Sized {{\n{}\n}}\n",
+            body.join("\n")
+        );
     }
     functions
 }
@@ -68,11 +97,23 @@ fn manifest(folder: &Path) -> Result<String> {
             )?;
         }
 
-        for (kind, subfolder) in [("test", "tests"), ("example", "examples"), ("example", "benches")] {
+        for (kind, subfolder) in [
+            ("test", "tests"),
+            ("example", "examples"),
+            ("example", "benches"),
+        ] {
             for entry in entries(&member.join(subfolder)) {
-                let source = if entry.is_dir() { entry.join("main.rs") } else { entry.clone() };
+                let source = if entry.is_dir() {
+                    entry.join("main.rs")
+                } else {
+                    entry.clone()
+                };
                 if source.exists() && source.extension().is_some_and(|ending| ending == "rs") {
-                    writeln!(targets, "[[{kind}]]\nname = \"{member_name}-{}\"\npath = {source:?}", name(&entry))?;
+                    writeln!(
+                        targets,
+                        "[[{kind}]]\nname = \"{member_name}-{}\"\npath = {source:?}",
+                        name(&entry)
+                    )?;
                 }
             }
         }
@@ -80,8 +121,14 @@ fn manifest(folder: &Path) -> Result<String> {
 
     let workspace = fs::read_to_string(root().join("Cargo.toml"))?;
     for helper in HELPERS {
-        let line = workspace.lines().find(|line| line.starts_with(&format!("{helper} =")));
-        writeln!(dependencies, "{}", line.with_context(|| format!("the workspace no longer has {helper}"))?)?;
+        let line = workspace
+            .lines()
+            .find(|line| line.starts_with(&format!("{helper} =")));
+        writeln!(
+            dependencies,
+            "{}",
+            line.with_context(|| format!("the workspace no longer has {helper}"))?
+        )?;
     }
     let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
     Ok(format!(
@@ -92,9 +139,13 @@ fn manifest(folder: &Path) -> Result<String> {
 /// Fails unless each of the release's samples is still in `testdata`, byte for byte. Returns their number.
 fn count_unchanged(released: &Path, present: &Path) -> Result<usize> {
     if released.is_dir() {
-        let samples = entries(released).into_iter().filter(|entry| !entry.ends_with("README.md"));
+        let samples = entries(released)
+            .into_iter()
+            .filter(|entry| !entry.ends_with("README.md"));
         return samples
-            .map(|entry| count_unchanged(&entry, &present.join(entry.file_name().unwrap_or_default())))
+            .map(|entry| {
+                count_unchanged(&entry, &present.join(entry.file_name().unwrap_or_default()))
+            })
             .sum();
     }
     ensure!(
@@ -114,10 +165,15 @@ pub(crate) fn run() -> Result<()> {
         fs::write(folder.join("Cargo.toml"), manifest(&folder)?)?;
         fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
         let mut check = cargo("check --quiet --tests --examples --manifest-path");
-        check.arg(folder.join("Cargo.toml")).arg("--target-dir").arg(target()?);
+        check
+            .arg(folder.join("Cargo.toml"))
+            .arg("--target-dir")
+            .arg(target()?);
         // The tests of the command name its binary, which is not run here.
         check.env("CARGO_BIN_EXE_lossvis", "lossvis").run()?;
-        println!("The tests and examples of {commit} compile, and its {samples} samples are unchanged.");
+        println!(
+            "The tests and examples of {commit} compile, and its {samples} samples are unchanged."
+        );
     }
     Ok(())
 }

@@ -15,15 +15,23 @@ pub(crate) trait Run {
 
 impl Run for Command {
     fn run(&mut self) -> Result<()> {
-        let status = self.status().with_context(|| format!("cannot start {:?}", self.get_program()))?;
+        let status = self
+            .status()
+            .with_context(|| format!("cannot start {:?}", self.get_program()))?;
         ensure!(status.success(), "{self:?} failed ({status})");
         Ok(())
     }
 
     fn read(&mut self) -> Result<String> {
-        let output =
-            self.stderr(Stdio::inherit()).output().with_context(|| format!("cannot start {:?}", self.get_program()))?;
-        ensure!(output.status.success(), "{self:?} failed ({})", output.status);
+        let output = self
+            .stderr(Stdio::inherit())
+            .output()
+            .with_context(|| format!("cannot start {:?}", self.get_program()))?;
+        ensure!(
+            output.status.success(),
+            "{self:?} failed ({})",
+            output.status
+        );
         Ok(String::from_utf8_lossy(&output.stdout).into_owned())
     }
 }
@@ -44,12 +52,18 @@ pub(crate) fn cargo(line: &str) -> Command {
 }
 
 pub(crate) fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the workspace")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("xtask lies in the workspace")
 }
 
 pub(crate) fn target() -> Result<PathBuf> {
-    let metadata: Value = serde_json::from_str(&cargo("metadata --no-deps --format-version 1").read()?)?;
-    metadata["target_directory"].as_str().map(PathBuf::from).context("cargo names no target directory")
+    let metadata: Value =
+        serde_json::from_str(&cargo("metadata --no-deps --format-version 1").read()?)?;
+    metadata["target_directory"]
+        .as_str()
+        .map(PathBuf::from)
+        .context("cargo names no target directory")
 }
 
 /// A folder under the target directory, for files that may be kept from one run to the next.
@@ -61,7 +75,8 @@ pub(crate) fn scratch(name: &str) -> Result<PathBuf> {
 
 /// A path in the collection of other people's video, which is not part of the repository.
 pub(crate) fn media(name: &str) -> Result<PathBuf> {
-    let folder = std::env::var_os("LOSSVIS_MEDIA").map_or_else(|| root().join("../shared/media"), PathBuf::from);
+    let folder = std::env::var_os("LOSSVIS_MEDIA")
+        .map_or_else(|| root().join("../shared/media"), PathBuf::from);
     let path = folder.join(name);
     ensure!(
         path.exists(),
@@ -73,7 +88,9 @@ pub(crate) fn media(name: &str) -> Result<PathBuf> {
 
 /// The test clips, by name.
 pub(crate) fn clips() -> Result<Vec<PathBuf>> {
-    let mut clips = std::fs::read_dir(media("clips")?)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    let mut clips = std::fs::read_dir(media("clips")?)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<Vec<_>>>()?;
     clips.sort();
     Ok(clips)
 }

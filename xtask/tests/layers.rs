@@ -16,8 +16,32 @@ const MAP: [(&str, &[&str]); 13] = [
     ("quality", &["app"]),
     ("report", &[]),
     ("rtp", &["packet", "app", "media", "scheduler", "radio"]),
-    ("sim", &["packet", "app", "media", "quality", "phy", "scheduler", "radio"]),
-    ("study", &["packet", "app", "mac", "phy", "scheduler", "media", "sim", "rtp", "report"]),
+    (
+        "sim",
+        &[
+            "packet",
+            "app",
+            "media",
+            "quality",
+            "phy",
+            "scheduler",
+            "radio",
+        ],
+    ),
+    (
+        "study",
+        &[
+            "packet",
+            "app",
+            "mac",
+            "phy",
+            "scheduler",
+            "media",
+            "sim",
+            "rtp",
+            "report",
+        ],
+    ),
     ("cli", &["study"]),
 ];
 const LAYERS: [&str; 5] = ["packet", "app", "mac", "phy", "scheduler"];
@@ -27,18 +51,37 @@ fn crates() -> PathBuf {
 }
 
 fn dependencies(member: &str, flags: &str) -> BTreeSet<String> {
-    let line = format!("tree --locked --prefix none --edges normal --package lossvis-{member} {flags}");
-    let output = Command::new(env!("CARGO")).args(line.split_whitespace()).current_dir(crates()).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let line =
+        format!("tree --locked --prefix none --edges normal --package lossvis-{member} {flags}");
+    let output = Command::new(env!("CARGO"))
+        .args(line.split_whitespace())
+        .current_dir(crates())
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let tree = String::from_utf8(output.stdout).unwrap();
-    tree.lines().skip(1).map(|line| line.split(' ').next().unwrap().to_owned()).collect()
+    tree.lines()
+        .skip(1)
+        .map(|line| line.split(' ').next().unwrap().to_owned())
+        .collect()
 }
 
 fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
-    let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let paths = folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     paths
         .flat_map(|path| {
-            if path.is_dir() { sources(&path) } else { vec![(path.clone(), std::fs::read_to_string(path).unwrap())] }
+            if path.is_dir() {
+                sources(&path)
+            } else {
+                vec![(path.clone(), std::fs::read_to_string(path).unwrap())]
+            }
         })
         .collect()
 }
@@ -46,11 +89,17 @@ fn sources(folder: &Path) -> Vec<(PathBuf, String)> {
 /// Fails if the code under `path` in the crates has any of `words`.
 fn assert_lacks(path: &str, words: &[&str]) {
     let path = crates().join(path);
-    let files =
-        if path.is_dir() { sources(&path) } else { vec![(path.clone(), std::fs::read_to_string(path).unwrap())] };
+    let files = if path.is_dir() {
+        sources(&path)
+    } else {
+        vec![(path.clone(), std::fs::read_to_string(path).unwrap())]
+    };
     for (path, text) in files {
-        let code: String =
-            text.lines().filter(|line| !line.trim_start().starts_with("//")).map(|line| format!("\n{line}")).collect();
+        let code: String = text
+            .lines()
+            .filter(|line| !line.trim_start().starts_with("//"))
+            .map(|line| format!("\n{line}"))
+            .collect();
         for word in words {
             assert!(!code.contains(word), "{} has `{word}`", path.display());
         }
@@ -74,7 +123,10 @@ fn each_crate_uses_only_the_crates_that_the_map_allows() {
 fn the_radio_side_knows_no_video_and_the_markings_need_no_system_library() {
     for member in LAYERS.into_iter().chain(["radio"]) {
         let used = dependencies(member, "");
-        assert!(!used.iter().any(|name| name.starts_with("ffmpeg")), "{member} links FFmpeg");
+        assert!(
+            !used.iter().any(|name| name.starts_with("ffmpeg")),
+            "{member} links FFmpeg"
+        );
         assert_eq!(used.contains("h264-reader"), member == "app", "{member}");
         assert_eq!(
             used.iter().any(|name| name.ends_with("-sys")),
@@ -83,7 +135,10 @@ fn the_radio_side_knows_no_video_and_the_markings_need_no_system_library() {
         );
     }
     let markings = dependencies("rtp", "--no-default-features");
-    assert!(markings.contains("rtp-types") && !markings.iter().any(|name| name.ends_with("-sys")), "{markings:?}");
+    assert!(
+        markings.contains("rtp-types") && !markings.iter().any(|name| name.ends_with("-sys")),
+        "{markings:?}"
+    );
 }
 
 #[test]

@@ -21,7 +21,11 @@ fn tokens(source: &str) -> Vec<String> {
     for line in code.lines().map(|line| line.split("//").next().unwrap()) {
         let is_word = |letter: char| letter.is_alphanumeric() || letter == '_';
         let letters: Vec<char> = line.chars().collect();
-        tokens.extend(letters.chunk_by(|a, b| is_word(*a) && is_word(*b)).map(String::from_iter));
+        tokens.extend(
+            letters
+                .chunk_by(|a, b| is_word(*a) && is_word(*b))
+                .map(String::from_iter),
+        );
     }
     tokens.retain(|token| !token.trim().is_empty());
     tokens
@@ -33,7 +37,10 @@ fn expand(rest: &mut &[String], mut path: ModulePath, paths: &mut Vec<ModulePath
         if token == "{" {
             while rest[0] != "}" {
                 expand(rest, path.clone(), paths);
-                let skipped = rest.iter().position(|token| token == "," || token == "}").unwrap();
+                let skipped = rest
+                    .iter()
+                    .position(|token| token == "," || token == "}")
+                    .unwrap();
                 *rest = &rest[skipped + usize::from(rest[skipped] == ",")..];
             }
             *rest = &rest[1..];
@@ -53,10 +60,16 @@ fn read(source: &str) -> Module {
     let mut module = Module::default();
     let mut rest = &tokens[..];
     while let [first, second, ..] = rest {
-        let before = tokens.get((tokens.len() - rest.len()).wrapping_sub(1)).map_or("", String::as_str);
+        let before = tokens
+            .get((tokens.len() - rest.len()).wrapping_sub(1))
+            .map_or("", String::as_str);
         if first == "use" && second != "<" {
             rest = &rest[1..];
-            let list = if ["pub", ")"].contains(&before) { &mut module.re_exports } else { &mut module.imports };
+            let list = if ["pub", ")"].contains(&before) {
+                &mut module.re_exports
+            } else {
+                &mut module.imports
+            };
             expand(&mut rest, Vec::new(), list);
         } else if (first == "crate" || first == "super") && second == ":" && before != "$" {
             expand(&mut rest, Vec::new(), &mut module.imports);
@@ -68,10 +81,17 @@ fn read(source: &str) -> Module {
 }
 
 fn collect(folder: &Path, path: &[String], modules: &mut BTreeMap<ModulePath, Module>) {
-    for entry in folder.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+    for entry in folder
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         let name = entry.file_stem().unwrap().to_str().unwrap().to_owned();
-        let own =
-            if ["mod", "lib", "main"].contains(&name.as_str()) { path.to_vec() } else { [path, &[name]].concat() };
+        let own = if ["mod", "lib", "main"].contains(&name.as_str()) {
+            path.to_vec()
+        } else {
+            [path, &[name]].concat()
+        };
         if entry.is_dir() {
             collect(&entry, &own, modules);
         } else {
@@ -81,7 +101,11 @@ fn collect(folder: &Path, path: &[String], modules: &mut BTreeMap<ModulePath, Mo
 }
 
 /// The module that defines what `path` names in the module `from`; `None` if that lies in another crate.
-fn resolve(modules: &BTreeMap<ModulePath, Module>, from: &[String], path: &[String]) -> Option<ModulePath> {
+fn resolve(
+    modules: &BTreeMap<ModulePath, Module>,
+    from: &[String],
+    path: &[String],
+) -> Option<ModulePath> {
     let mut module = from.to_vec();
     for (place, name) in path.iter().enumerate() {
         let child = [&module[..], std::slice::from_ref(name)].concat();
@@ -92,9 +116,17 @@ fn resolve(modules: &BTreeMap<ModulePath, Module>, from: &[String], path: &[Stri
             _ if modules.contains_key(&child) => module = child,
             _ if place == 0 => return None,
             _ => {
-                let Module { imports, re_exports } = &modules[&module];
-                let source = re_exports.iter().chain(imports).find(|source| source.last() == Some(name));
-                return source.map_or(Some(module.clone()), |source| resolve(modules, &module, source));
+                let Module {
+                    imports,
+                    re_exports,
+                } = &modules[&module];
+                let source = re_exports
+                    .iter()
+                    .chain(imports)
+                    .find(|source| source.last() == Some(name));
+                return source.map_or(Some(module.clone()), |source| {
+                    resolve(modules, &module, source)
+                });
             }
         }
     }
@@ -104,7 +136,11 @@ fn resolve(modules: &BTreeMap<ModulePath, Module>, from: &[String], path: &[Stri
 fn mutual_imports(modules: &BTreeMap<ModulePath, Module>) -> Vec<String> {
     let mut edges = BTreeSet::new();
     for (from, module) in modules {
-        for to in module.imports.iter().filter_map(|path| resolve(modules, from, path)) {
+        for to in module
+            .imports
+            .iter()
+            .filter_map(|path| resolve(modules, from, path))
+        {
             // Also between the two folders or files at which their paths part.
             let shared = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
             if shared < from.len().min(to.len()) {
@@ -113,8 +149,12 @@ fn mutual_imports(modules: &BTreeMap<ModulePath, Module>) -> Vec<String> {
             edges.insert((from.join("::"), to.join("::")));
         }
     }
-    let mutual = edges.iter().filter(|(from, to)| from < to && edges.contains(&(to.clone(), from.clone())));
-    mutual.map(|(from, to)| format!("`{from}` and `{to}`")).collect()
+    let mutual = edges
+        .iter()
+        .filter(|(from, to)| from < to && edges.contains(&(to.clone(), from.clone())));
+    mutual
+        .map(|(from, to)| format!("`{from}` and `{to}`"))
+        .collect()
 }
 
 #[test]
@@ -125,15 +165,23 @@ fn a_mutual_import_is_found_behind_a_re_export() {
         ("b", "fn f() { crate::A::new() }"),
         ("c", ""),
     ];
-    let modules =
-        sources.map(|(name, source)| (name.split_terminator("::").map(str::to_owned).collect(), read(source)));
+    let modules = sources.map(|(name, source)| {
+        (
+            name.split_terminator("::").map(str::to_owned).collect(),
+            read(source),
+        )
+    });
     assert_eq!(mutual_imports(&modules.into()), ["`a` and `b`"]);
 }
 
 #[test]
 fn no_two_modules_import_each_other() {
     let top = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let members = top.join("../crates").read_dir().unwrap().map(|entry| entry.unwrap().path());
+    let members = top
+        .join("../crates")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     let mut found = Vec::new();
     for member in members.chain([top.to_owned()]) {
         let mut modules = BTreeMap::new();

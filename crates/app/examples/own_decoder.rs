@@ -2,12 +2,19 @@
 
 use std::collections::VecDeque;
 
-use lossvis_app::{AccessUnit, AnnexB, Error, Model, Packetizer, Parser, Plane, Quantizer, Score, Scorer};
+use lossvis_app::{
+    AccessUnit, AnnexB, Error, Model, Packetizer, Parser, Plane, Quantizer, Score, Scorer,
+};
 
 /// Stands in for your decoder: the sample's pictures were decoded beforehand, and it has no B frames to reorder.
 fn decode(unit: &AccessUnit) -> Result<Plane<'static>, Error> {
     let [_, _, width, height] = unit.crop();
-    Plane::new(&include_bytes!("sample.gray")[unit.index() as usize * width * height..], width, height, width)
+    Plane::new(
+        &include_bytes!("sample.gray")[unit.index() as usize * width * height..],
+        width,
+        height,
+        width,
+    )
 }
 
 fn main() -> Result<(), Error> {
@@ -19,16 +26,34 @@ fn main() -> Result<(), Error> {
     }
     units.extend(parser.flush());
 
-    let (mut scorer, mut packetizer) = (Scorer::new(Model::default(), 2), Packetizer::new(Quantizer::default()));
+    let (mut scorer, mut packetizer) = (
+        Scorer::new(Model::default(), 2),
+        Packetizer::new(Quantizer::default()),
+    );
     let mut waiting: VecDeque<&AccessUnit> = units.iter().collect();
     let mut send = |scores: Vec<Score>| {
-        let Some(unit) = waiting.pop_front() else { return };
-        let packets = packetizer.packetize(unit.slice_data().zip(scores.iter().map(|score| score.visibility)));
-        let levels: Vec<u8> = packets.iter().map(|packet| packet.header.visibility().level()).collect();
-        println!("frame {}: {} slices at the levels {levels:?}", unit.index(), unit.slices()[0].slice_type);
+        let Some(unit) = waiting.pop_front() else {
+            return;
+        };
+        let packets = packetizer.packetize(
+            unit.slice_data()
+                .zip(scores.iter().map(|score| score.visibility)),
+        );
+        let levels: Vec<u8> = packets
+            .iter()
+            .map(|packet| packet.header.visibility().level())
+            .collect();
+        println!(
+            "frame {}: {} slices at the levels {levels:?}",
+            unit.index(),
+            unit.slices()[0].slice_type
+        );
     };
     for unit in &units {
-        scorer.push(unit, decode(unit)?).into_iter().for_each(&mut send);
+        scorer
+            .push(unit, decode(unit)?)
+            .into_iter()
+            .for_each(&mut send);
     }
     std::iter::from_fn(|| scorer.flush()).for_each(send);
     Ok(())

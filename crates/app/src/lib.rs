@@ -11,7 +11,9 @@ mod score;
 pub use features::{Feature, Features};
 #[doc(hidden)]
 pub use h264::Sequencing;
-pub use h264::{AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType};
+pub use h264::{
+    AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType,
+};
 pub use lossvis_packet::{Quantizer, Visibility};
 pub use model::{Fit, Label, Model};
 pub use motion::MotionField;

@@ -31,23 +31,41 @@ impl MotionField {
         reference: Plane<'_>,
         hint: impl Fn(usize, usize) -> [i16; 2],
     ) -> Self {
-        let (width, height) = (picture.width().min(reference.width()), picture.height().min(reference.height()));
+        let (width, height) = (
+            picture.width().min(reference.width()),
+            picture.height().min(reference.height()),
+        );
         let (columns, rows) = (width / 16, height / 16);
-        let mut field = Self { columns, vectors: Vec::with_capacity(columns * rows) };
-        for (column, row) in (0..rows).flat_map(|row| (0..columns).map(move |column| (column, row))) {
+        let mut field = Self {
+            columns,
+            vectors: Vec::with_capacity(columns * rows),
+        };
+        for (column, row) in (0..rows).flat_map(|row| (0..columns).map(move |column| (column, row)))
+        {
             let (left, above) = (column.wrapping_sub(1), row.wrapping_sub(1));
-            let starts =
-                [field.get(left, row), field.get(column, above), field.get(column + 1, above), hint(column, row)];
-            field.vectors.push(search(picture, reference, column, row, starts));
+            let starts = [
+                field.get(left, row),
+                field.get(column, above),
+                field.get(column + 1, above),
+                hint(column, row),
+            ];
+            field
+                .vectors
+                .push(search(picture, reference, column, row, starts));
         }
         field
     }
 
     /// The offset in samples, right and down, from a macroblock to its match. Zero outside the field.
     pub fn get(&self, column: usize, row: usize) -> [i16; 2] {
-        let index =
-            row.checked_mul(self.columns).filter(|_| column < self.columns).and_then(|start| start.checked_add(column));
-        index.and_then(|index| self.vectors.get(index)).copied().unwrap_or_default()
+        let index = row
+            .checked_mul(self.columns)
+            .filter(|_| column < self.columns)
+            .and_then(|start| start.checked_add(column));
+        index
+            .and_then(|index| self.vectors.get(index))
+            .copied()
+            .unwrap_or_default()
     }
 
     pub(crate) fn vectors(&self) -> &[[i16; 2]] {
@@ -57,9 +75,19 @@ impl MotionField {
 
 /// The top left sample of a macroblock moved by `vector`, kept inside `plane`.
 #[inline(always)]
-pub(crate) fn displaced(plane: Plane<'_>, column: usize, row: usize, vector: [i16; 2]) -> [usize; 2] {
-    let moved = |block: usize, by: i16, size: usize| (16 * block).saturating_add_signed(by.into()).min(size - 16);
-    [moved(column, vector[0], plane.width()), moved(row, vector[1], plane.height())]
+pub(crate) fn displaced(
+    plane: Plane<'_>,
+    column: usize,
+    row: usize,
+    vector: [i16; 2],
+) -> [usize; 2] {
+    let moved = |block: usize, by: i16, size: usize| {
+        (16 * block).saturating_add_signed(by.into()).min(size - 16)
+    };
+    [
+        moved(column, vector[0], plane.width()),
+        moved(row, vector[1], plane.height()),
+    ]
 }
 
 pub(crate) type Block = [[u8; 16]; 16];
@@ -75,7 +103,10 @@ pub(crate) fn load(plane: Plane<'_>, [x, y]: [usize; 2]) -> Block {
 
 #[inline(always)]
 pub(crate) fn row_difference<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
-    a.iter().zip(b).map(|(&a, &b)| (i32::from(a) - i32::from(b)).unsigned_abs()).sum()
+    a.iter()
+        .zip(b)
+        .map(|(&a, &b)| (i32::from(a) - i32::from(b)).unsigned_abs())
+        .sum()
 }
 
 #[inline(never)]
@@ -84,7 +115,13 @@ pub(crate) fn difference(block: &Block, plane: Plane<'_>, [x, y]: [usize; 2]) ->
     (0..16).map(|y| row_difference(&block[y], rows(y))).sum()
 }
 
-fn search(picture: Plane<'_>, reference: Plane<'_>, column: usize, row: usize, starts: [[i16; 2]; 4]) -> [i16; 2] {
+fn search(
+    picture: Plane<'_>,
+    reference: Plane<'_>,
+    column: usize,
+    row: usize,
+    starts: [[i16; 2]; 4],
+) -> [i16; 2] {
     let origin = [16 * column, 16 * row];
     let block = load(picture, origin);
     let (mut best, mut least) = (origin, difference(&block, reference, origin));
@@ -106,8 +143,16 @@ fn search(picture: Plane<'_>, reference: Plane<'_>, column: usize, row: usize, s
             break;
         }
         let centre @ [x, y] = best;
-        for place in [[x.wrapping_sub(step), y], [x + step, y], [x, y.wrapping_sub(step)], [x, y + step]] {
-            if place != before && place[0] <= reference.width() - 16 && place[1] <= reference.height() - 16 {
+        for place in [
+            [x.wrapping_sub(step), y],
+            [x + step, y],
+            [x, y.wrapping_sub(step)],
+            [x, y + step],
+        ] {
+            if place != before
+                && place[0] <= reference.width() - 16
+                && place[1] <= reference.height() - 16
+            {
                 let cost = difference(&block, reference, place) + STIFFNESS * step as u32;
                 if cost < least {
                     (best, least) = (place, cost);

@@ -34,7 +34,13 @@ pub struct Packetizer {
 impl Packetizer {
     /// A packetizer with an MTU of 1,400 bytes, no packing and no deadline.
     pub fn new(quantizer: Quantizer) -> Self {
-        Self { quantizer, mtu: 1400, packing: 0, deadline: None, sequence: 0 }
+        Self {
+            quantizer,
+            mtu: 1400,
+            packing: 0,
+            deadline: None,
+            sequence: 0,
+        }
     }
 
     /// Sets the largest payload, 16 bytes or more.
@@ -42,13 +48,19 @@ impl Packetizer {
         if bytes < 16 {
             Err(Error::Config("the MTU must be 16 bytes or more"))
         } else {
-            Ok(Self { mtu: bytes.into(), ..self })
+            Ok(Self {
+                mtu: bytes.into(),
+                ..self
+            })
         }
     }
 
     /// Packs neighbouring slices of a picture into payloads of up to `bytes`, scored by their mean as in the paper.
     pub fn with_packing(self, bytes: u16) -> Self {
-        Self { packing: bytes.into(), ..self }
+        Self {
+            packing: bytes.into(),
+            ..self
+        }
     }
 
     /// Gives every packet this deadline, which must fit the header.
@@ -56,11 +68,17 @@ impl Packetizer {
         if deadline > Header::MAX_DEADLINE {
             return Err(Error::Config("the deadline must be 65534 ms or less"));
         }
-        Ok(Self { deadline: Some(deadline), ..self })
+        Ok(Self {
+            deadline: Some(deadline),
+            ..self
+        })
     }
 
     /// The packets for one picture, given each slice's NAL unit and visibility.
-    pub fn packetize<'a>(&mut self, slices: impl IntoIterator<Item = (&'a [u8], Visibility)>) -> Vec<Packet> {
+    pub fn packetize<'a>(
+        &mut self,
+        slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,
+    ) -> Vec<Packet> {
         let (mut slices, mut packets) = (slices.into_iter().enumerate().peekable(), Vec::new());
         let room = self.packing.min(self.mtu);
         while let Some((first, (nal, visibility))) = slices.next() {
@@ -71,14 +89,24 @@ impl Packetizer {
                 payload.extend(SEPARATOR.iter().chain(nal));
                 (total, count) = (total + visibility.get(), count + 1);
             }
-            let visibility = self.quantizer.quantize(Visibility::new(total / count as f64).unwrap_or(Visibility::MAX));
+            let visibility = self
+                .quantizer
+                .quantize(Visibility::new(total / count as f64).unwrap_or(Visibility::MAX));
             let fragments = payload.len().div_ceil(self.mtu);
             for index in 0..fragments {
-                let part = &payload[index * payload.len() / fragments..(index + 1) * payload.len() / fragments];
+                let part = &payload
+                    [index * payload.len() / fragments..(index + 1) * payload.len() / fragments];
                 let header = Header::new(self.sequence, part.len() as u16, visibility)
                     .with_fragment(Fragment::new(index == 0, index + 1 == fragments));
-                let header = self.deadline.and_then(|deadline| header.with_deadline(deadline).ok()).unwrap_or(header);
-                packets.push(Packet { header, payload: part.to_vec(), slices: first..first + count });
+                let header = self
+                    .deadline
+                    .and_then(|deadline| header.with_deadline(deadline).ok())
+                    .unwrap_or(header);
+                packets.push(Packet {
+                    header,
+                    payload: part.to_vec(),
+                    slices: first..first + count,
+                });
                 self.sequence = self.sequence.wrapping_add(1);
             }
         }

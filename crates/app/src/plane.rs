@@ -13,12 +13,26 @@ pub struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     /// A plane whose rows start `stride` samples apart. It must not be empty, and `samples` must hold all of it.
-    pub fn new(samples: &'a [u8], width: usize, height: usize, stride: usize) -> Result<Self, Error> {
-        let needed = height.checked_sub(1).and_then(|rows| rows.checked_mul(stride)?.checked_add(width));
+    pub fn new(
+        samples: &'a [u8],
+        width: usize,
+        height: usize,
+        stride: usize,
+    ) -> Result<Self, Error> {
+        let needed = height
+            .checked_sub(1)
+            .and_then(|rows| rows.checked_mul(stride)?.checked_add(width));
         if width == 0 || stride < width || needed.is_none_or(|needed| needed > samples.len()) {
-            return Err(Error::Config("the plane is empty, or its samples do not fill its width, height and stride"));
+            return Err(Error::Config(
+                "the plane is empty, or its samples do not fill its width, height and stride",
+            ));
         }
-        Ok(Self { samples, width, height, stride })
+        Ok(Self {
+            samples,
+            width,
+            height,
+            stride,
+        })
     }
 
     /// Samples in a row.
@@ -51,7 +65,14 @@ impl<'a> Plane<'a> {
     /// The rows of the 16 by 16 block whose top left sample is at `x`, `y`.
     #[inline(always)]
     pub(crate) fn block(&self, x: usize, y: usize) -> impl Fn(usize) -> &'a [u8; 16] + use<'a> {
-        let (samples, stride) = (&self.samples[y * self.stride + x..][..15 * self.stride + 16], self.stride);
-        move |row| samples[row * stride..].first_chunk().expect("the block was cut to size above")
+        let (samples, stride) = (
+            &self.samples[y * self.stride + x..][..15 * self.stride + 16],
+            self.stride,
+        );
+        move |row| {
+            samples[row * stride..]
+                .first_chunk()
+                .expect("the block was cut to size above")
+        }
     }
 }

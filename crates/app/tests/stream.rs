@@ -9,7 +9,9 @@ const PYRAMID: &[u8] = include_bytes!("../../../testdata/pyramid.264");
 
 fn parse(bytes: &[u8], piece: usize) -> Result<Vec<AccessUnit>, Error> {
     let (mut splitter, mut parser, mut units) = (AnnexB::default(), Parser::default(), Vec::new());
-    bytes.chunks(piece).try_for_each(|piece| splitter.push(piece))?;
+    bytes
+        .chunks(piece)
+        .try_for_each(|piece| splitter.push(piece))?;
     splitter.flush();
     while let Some(nal) = splitter.pop() {
         units.extend(parser.push(&nal)?);
@@ -22,21 +24,33 @@ fn texture(x: usize, y: usize) -> u8 {
     (128.0 + 50.0 * (x / 9.0).sin() + 40.0 * (y / 7.0 + x / 23.0).cos()) as u8
 }
 
-fn scores(units: &[AccessUnit], look_ahead: usize, sample: impl Fn(u64, usize, usize) -> u8) -> Vec<Vec<Score>> {
+fn scores(
+    units: &[AccessUnit],
+    look_ahead: usize,
+    sample: impl Fn(u64, usize, usize) -> u8,
+) -> Vec<Vec<Score>> {
     let mut scorer = Scorer::new(Model::default(), look_ahead);
     let push = |unit: &AccessUnit| {
-        let luma: Vec<u8> = (0..96 * 64).map(|at| sample(unit.index(), at % 96, at / 96)).collect();
+        let luma: Vec<u8> = (0..96 * 64)
+            .map(|at| sample(unit.index(), at % 96, at / 96))
+            .collect();
         scorer.push(unit, Plane::new(&luma, 96, 64, 96).unwrap())
     };
     let early: Vec<_> = units.iter().filter_map(push).collect();
     assert_eq!(early.len(), units.len().saturating_sub(look_ahead));
-    early.into_iter().chain(std::iter::from_fn(|| scorer.flush())).collect()
+    early
+        .into_iter()
+        .chain(std::iter::from_fn(|| scorer.flush()))
+        .collect()
 }
 
 #[test]
 fn frames_affected_follows_the_pyramid() {
     let units = parse(PYRAMID, 1 << 20).unwrap();
-    let kinds: String = units[..10].iter().map(|unit| unit.slices()[0].slice_type.to_string()).collect();
+    let kinds: String = units[..10]
+        .iter()
+        .map(|unit| unit.slices()[0].slice_type.to_string())
+        .collect();
     assert_eq!(kinds, "IPBBBPBBBI");
     let first = |feature| {
         scores(&units, 32, |_, x, y| texture(x, y))[..9]
@@ -45,8 +59,14 @@ fn frames_affected_follows_the_pyramid() {
             .collect::<Vec<_>>()
     };
     // Display order is 0 4 2 1 3 8 6 5 7. Frame 2 is in the lists of the second group too, so all of that depends on it.
-    assert_eq!(first(Feature::FramesAffected), [9.0, 8.0, 7.0, 1.0, 1.0, 4.0, 3.0, 1.0, 1.0]);
-    assert_eq!(first(Feature::ReferenceDistance), [0.0, 4.0, 2.0, 1.0, 1.0, 4.0, 2.0, 1.0, 1.0]);
+    assert_eq!(
+        first(Feature::FramesAffected),
+        [9.0, 8.0, 7.0, 1.0, 1.0, 4.0, 3.0, 1.0, 1.0]
+    );
+    assert_eq!(
+        first(Feature::ReferenceDistance),
+        [0.0, 4.0, 2.0, 1.0, 1.0, 4.0, 2.0, 1.0, 1.0]
+    );
     assert_eq!(first(Feature::SpatialExtent), [0.25; 9]);
 }
 
@@ -54,7 +74,10 @@ fn frames_affected_follows_the_pyramid() {
 fn a_pan_is_measured_and_a_change_of_brightness_is_its_square() {
     let units = &parse(PYRAMID, 1 << 20).unwrap()[..2];
     let pan = scores(units, 0, |index, x, y| texture(x + 4 * index as usize, y))[1][1].features;
-    assert!((pan[Feature::Motion] - 1.0).abs() < 0.35 && pan[Feature::CameraMotion] == 1.0, "{pan:?}");
+    assert!(
+        (pan[Feature::Motion] - 1.0).abs() < 0.35 && pan[Feature::CameraMotion] == 1.0,
+        "{pan:?}"
+    );
     assert!(pan[Feature::ResidualEnergy] < pan[Feature::CopyMse] / 3.0);
     let step = scores(units, 0, |index, _, _| 100 + 5 * index as u8)[1][1].features;
     let expected = [
@@ -64,7 +87,10 @@ fn a_pan_is_measured_and_a_change_of_brightness_is_its_square() {
         (Feature::CameraMotion, 0.0),
         (Feature::Texture, 0.0),
     ];
-    assert_eq!(expected.map(|(feature, _)| (feature, step[feature])), expected);
+    assert_eq!(
+        expected.map(|(feature, _)| (feature, step[feature])),
+        expected
+    );
     // On flat pictures SSIM is its luminance term, and the slice is a quarter of the frame.
     assert!((step[Feature::InitialSsim] - (0.75 + 0.25 * 21006.5 / 21031.5)).abs() < 1e-6);
 }
@@ -74,9 +100,17 @@ fn a_cut_marks_the_frames_around_it() {
     // The scene changes at display frame 3.
     let new_scene = |index| ![0, 2, 3].contains(&index);
     let frames = scores(&parse(PYRAMID, 99).unwrap()[..9], 32, |index, x, y| {
-        if new_scene(index) { 255 - texture(y, x) / 4 } else { texture(x, y) }
+        if new_scene(index) {
+            255 - texture(y, x) / 4
+        } else {
+            texture(x, y)
+        }
     });
-    let marked = |feature| (0..9).filter(|&index| frames[index][0].features[feature] == 1.0).collect::<Vec<_>>();
+    let marked = |feature| {
+        (0..9)
+            .filter(|&index| frames[index][0].features[feature] == 1.0)
+            .collect::<Vec<_>>()
+    };
     assert_eq!(
         [Feature::SceneCut, Feature::BeforeCut, Feature::OtherScene].map(marked),
         [vec![4], vec![2], vec![0, 1, 4]]
@@ -86,8 +120,13 @@ fn a_cut_marks_the_frames_around_it() {
 #[test]
 fn a_picture_beyond_the_limit_is_refused_from_its_parameter_set() {
     // A baseline sequence parameter set for 4096 by 4096 macroblocks.
-    let sps = [0x67, 0x42, 0x00, 0x1e, 0xda, 0x00, 0x04, 0x00, 0x00, 0x20, 0x01, 0x90];
-    assert!(matches!(Parser::default().push(&sps), Err(Error::TooLarge(_))));
+    let sps = [
+        0x67, 0x42, 0x00, 0x1e, 0xda, 0x00, 0x04, 0x00, 0x00, 0x20, 0x01, 0x90,
+    ];
+    assert!(matches!(
+        Parser::default().push(&sps),
+        Err(Error::TooLarge(_))
+    ));
     let mut splitter = AnnexB::default();
     splitter.push(&[0, 0, 1, 0x65]).unwrap();
     assert!((0..33).any(|_| splitter.push(&vec![0x55; 1 << 20]).is_err()));
@@ -135,18 +174,30 @@ proptest! {
 fn joined_slices_are_scored_as_one_wide_hole() {
     let apart = parse(PYRAMID, 1 << 20).unwrap();
     let mut joined = apart.clone();
-    joined.iter_mut().for_each(|unit| assert_eq!(unit.join_slices(|slice| slice != 3), [0, 3]));
-    let [narrow, wide] =
-        [&apart, &joined].map(|units| scores(units, 0, |index, x, y| texture(x + 3 * index as usize, y)));
+    joined
+        .iter_mut()
+        .for_each(|unit| assert_eq!(unit.join_slices(|slice| slice != 3), [0, 3]));
+    let [narrow, wide] = [&apart, &joined]
+        .map(|units| scores(units, 0, |index, x, y| texture(x + 3 * index as usize, y)));
     assert_eq!(
-        [wide[1][0].features[Feature::SpatialExtent], wide[1][1].features[Feature::SpatialExtent]],
+        [
+            wide[1][0].features[Feature::SpatialExtent],
+            wide[1][1].features[Feature::SpatialExtent]
+        ],
         [0.75, 0.25]
     );
-    assert!(narrow[1][..3].iter().all(|row| row.visibility.get() < wide[1][0].visibility.get()));
+    assert!(
+        narrow[1][..3]
+            .iter()
+            .all(|row| row.visibility.get() < wide[1][0].visibility.get())
+    );
     let bytes = |unit: &AccessUnit, keep: &dyn Fn(usize) -> bool| {
         let mut out = Vec::new();
         unit.write_annex_b(keep, &mut out);
         out
     };
-    assert_eq!(bytes(&joined[1], &|slice| slice == 1), bytes(&apart[1], &|slice| slice == 3));
+    assert_eq!(
+        bytes(&joined[1], &|slice| slice == 1),
+        bytes(&apart[1], &|slice| slice == 3)
+    );
 }

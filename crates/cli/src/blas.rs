@@ -53,7 +53,9 @@ mod linux {
     fn is_memory_limited() -> bool {
         let limits = std::fs::read_to_string("/proc/self/limits").unwrap_or_default();
         let soft_limit = |line: &str| {
-            let rest = line.strip_prefix("Max address space").or(line.strip_prefix("Max data size"))?;
+            let rest = line
+                .strip_prefix("Max address space")
+                .or(line.strip_prefix("Max data size"))?;
             rest.split_whitespace().next()?.parse::<u64>().ok()
         };
         limits.lines().any(|line| soft_limit(line).is_some())
@@ -71,19 +73,26 @@ mod linux {
         if is_limited && std::env::var_os(THREADS_VARIABLE).is_none_or(|threads| threads != "1") {
             // The threads that it started as it was loaded may be spinning already. Only a fresh start is rid of them.
             let mut again = std::process::Command::new(std::env::current_exe()?);
-            let error = again.args(std::env::args_os().skip(1)).env(THREADS_VARIABLE, "1").exec();
+            let error = again
+                .args(std::env::args_os().skip(1))
+                .env(THREADS_VARIABLE, "1")
+                .exec();
             return Err(error).context("cannot start again without OpenBLAS's threads");
         }
 
         // Its idle threads would spin on a core each for a tenth of a second.
         super::openblas_set_num_threads(1);
         // SAFETY: this is the function's type, and no other thread is using OpenBLAS yet.
-        unsafe { function::<unsafe extern "C" fn() -> c_int>(c"blas_thread_shutdown_").map(|shut_down| shut_down()) };
+        unsafe {
+            function::<unsafe extern "C" fn() -> c_int>(c"blas_thread_shutdown_")
+                .map(|shut_down| shut_down())
+        };
 
         if !(is_limited && is_used) {
             return Ok(asked);
         }
-        let wanted = asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        let wanted =
+            asked.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         reserve_buffers(wanted).map(Some)
     }
 
@@ -92,9 +101,14 @@ mod linux {
         /// OpenBLAS's table of buffers is at least this long.
         const MOST_BUFFERS: usize = 48;
         let fits = |threads: usize| has_room_for(threads * (BUFFER_BYTES + MARGIN_BYTES));
-        let Some(threads) = (1..=wanted.min(MOST_BUFFERS)).rev().find(|&threads| fits(threads)) else {
+        let Some(threads) = (1..=wanted.min(MOST_BUFFERS))
+            .rev()
+            .find(|&threads| fits(threads))
+        else {
             let megabytes = (BUFFER_BYTES + MARGIN_BYTES) >> 20;
-            bail!("the limit on memory leaves no room for OpenBLAS; raise `ulimit -v` by up to {megabytes} MB");
+            bail!(
+                "the limit on memory leaves no room for OpenBLAS; raise `ulimit -v` by up to {megabytes} MB"
+            );
         };
         if threads < wanted {
             tracing::warn!("the limit on memory leaves room for {threads} of {wanted} threads");
@@ -102,7 +116,8 @@ mod linux {
 
         // SAFETY: these are the functions' types, and each buffer is given back once. OpenBLAS keeps them for reuse.
         unsafe {
-            let allocate = function::<unsafe extern "C" fn(c_int) -> *mut c_void>(c"blas_memory_alloc");
+            let allocate =
+                function::<unsafe extern "C" fn(c_int) -> *mut c_void>(c"blas_memory_alloc");
             let free = function::<unsafe extern "C" fn(*mut c_void)>(c"blas_memory_free");
             if let Some((allocate, free)) = allocate.zip(free) {
                 let buffers: Vec<_> = (0..threads).map(|_| allocate(0)).collect();

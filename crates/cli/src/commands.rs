@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Codebook, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score, Setting, Simulate, Study, Sweep,
-    Tag,
+    Codebook, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score, Setting,
+    Simulate, Study, Sweep, Tag,
 };
 use serde_json::json;
 
@@ -46,32 +46,67 @@ pub(crate) struct Command {
 }
 
 pub(crate) const COMMANDS: [Command; 13] = [
-    Command::of::<Demo>("demo", "Run the main job on the built-in clip, and write its report"),
+    Command::of::<Demo>(
+        "demo",
+        "Run the main job on the built-in clip, and write its report",
+    ),
     Command::of::<Simulate>(
         "simulate",
         "Send a video through the link under each policy, and measure what the viewer sees",
     ),
-    Command::of::<Score>("score", "Score how visible the loss of each slice would be").without_matrices(),
-    Command::of::<Encode>("encode", "Encode a video as H.264, by default in the paper's layout").without_matrices(),
-    Command::of::<Fit>("fit", "Fit the visibility model to measured damage, or to viewers' labels").without_matrices(),
-    Command::of::<Per>("per", "Measure packet error rates of the bit-true link over AWGN").without_matrices(),
+    Command::of::<Score>("score", "Score how visible the loss of each slice would be")
+        .without_matrices(),
+    Command::of::<Encode>(
+        "encode",
+        "Encode a video as H.264, by default in the paper's layout",
+    )
+    .without_matrices(),
+    Command::of::<Fit>(
+        "fit",
+        "Fit the visibility model to measured damage, or to viewers' labels",
+    )
+    .without_matrices(),
+    Command::of::<Per>(
+        "per",
+        "Measure packet error rates of the bit-true link over AWGN",
+    )
+    .without_matrices(),
     Command::of::<Gain>("gain", "Work out the paper's closed-form gains"),
-    Command::of::<Codebook>("codebook", "Design a Grassmannian codebook for limited feedback"),
-    Command::of::<Paper>("paper", "Make every result of the paper, as CSV, figures and one page"),
+    Command::of::<Codebook>(
+        "codebook",
+        "Design a Grassmannian codebook for limited feedback",
+    ),
+    Command::of::<Paper>(
+        "paper",
+        "Make every result of the paper, as CSV, figures and one page",
+    ),
     Command {
         more_flags: slurm::Flags::augment_args,
         run: run_sweep,
-        ..Command::of::<Sweep>("sweep", "Run a grid of simulations from a plan, here or on Slurm")
+        ..Command::of::<Sweep>(
+            "sweep",
+            "Run a grid of simulations from a plan, here or on Slurm",
+        )
     },
     Command {
         run: run_live::<Tag>,
-        ..Command::of::<Tag>("tag", "Add visibility to live H.264 over RTP, as a header extension").without_matrices()
+        ..Command::of::<Tag>(
+            "tag",
+            "Add visibility to live H.264 over RTP, as a header extension",
+        )
+        .without_matrices()
     },
     Command {
         run: run_live::<Relay>,
-        ..Command::of::<Relay>("relay", "Pass live RTP through the simulated link in real time")
+        ..Command::of::<Relay>(
+            "relay",
+            "Pass live RTP through the simulated link in real time",
+        )
     },
-    Command { about: None, ..Command::of::<PerTable>("per-table", "") },
+    Command {
+        about: None,
+        ..Command::of::<PerTable>("per-table", "")
+    },
 ];
 
 impl Command {
@@ -87,12 +122,17 @@ impl Command {
     }
 
     const fn without_matrices(self) -> Self {
-        Self { uses_matrices: false, ..self }
+        Self {
+            uses_matrices: false,
+            ..self
+        }
     }
 
     pub(crate) fn flags(&self) -> clap::Command {
         let command = clap::Command::new(self.name).args((self.settings)().iter().map(flags::flag));
-        (self.more_flags)(command).about(self.about).hide(self.about.is_none())
+        (self.more_flags)(command)
+            .about(self.about)
+            .hide(self.about.is_none())
     }
 }
 
@@ -113,8 +153,11 @@ fn run_live<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
 fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {
     let sweep: Sweep = flags::settings(matches)?;
     let cluster = slurm::Flags::from_arg_matches(matches)?;
-    let mut outcome =
-        if cluster.slurm { slurm::submit(sweep.claim()?, &cluster)? } else { sweep.run(&console.progress)? };
+    let mut outcome = if cluster.slurm {
+        slurm::submit(sweep.claim()?, &cluster)?
+    } else {
+        sweep.run(&console.progress)?
+    };
 
     let config = &mut outcome.document["config"];
     config["slurm"] = json!(cluster.slurm);

@@ -31,27 +31,44 @@ struct General {
 
 fn run(matches: &ArgMatches, threads: Option<u16>, console: &Console) -> anyhow::Result<()> {
     let (name, matches) = matches.subcommand().expect("a command is required");
-    let command = COMMANDS.iter().find(|command| command.name == name).expect("only known commands parse");
+    let command = COMMANDS
+        .iter()
+        .find(|command| command.name == name)
+        .expect("only known commands parse");
 
     let threads = blas::prepare(threads.map(usize::from), command.uses_matrices)?;
-    rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build_global()?;
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0))
+        .build_global()?;
     (command.run)(matches, console)
 }
 
 fn main() -> ExitCode {
-    let matches = General::command().subcommands(COMMANDS.iter().map(commands::Command::flags)).get_matches();
+    let matches = General::command()
+        .subcommands(COMMANDS.iter().map(commands::Command::flags))
+        .get_matches();
     let general = General::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let console = Console { json: general.json, progress: Meter::start(general.quiet) };
+    let console = Console {
+        json: general.json,
+        progress: Meter::start(general.quiet),
+    };
 
     let result = run(&matches, general.threads, &console);
     console.progress.clear();
-    let Err(error) = result else { return ExitCode::SUCCESS };
+    let Err(error) = result else {
+        return ExitCode::SUCCESS;
+    };
 
     // A reader such as `head` has seen enough.
-    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) {
+    if error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+    {
         return ExitCode::SUCCESS;
     }
     progress::say(format_args!("error: {error:#}"));
-    let is_usage = error.downcast_ref().is_some_and(lossvis_study::Error::is_usage);
+    let is_usage = error
+        .downcast_ref()
+        .is_some_and(lossvis_study::Error::is_usage);
     ExitCode::from(if is_usage { 2 } else { 1 })
 }

@@ -26,7 +26,9 @@ struct Plain {
     written: Mutex<BTreeSet<String>>,
 }
 
-impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static> FormatEvent<S, N> for Plain {
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static>
+    FormatEvent<S, N> for Plain
+{
     fn format_event(
         &self,
         context: &FmtContext<'_, S, N>,
@@ -35,12 +37,25 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
     ) -> std::fmt::Result {
         let mut text = String::new();
         context.format_fields(Writer::new(&mut text), event)?;
-        if !self.written.lock().unwrap_or_else(PoisonError::into_inner).insert(text.clone()) {
+        if !self
+            .written
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .insert(text.clone())
+        {
             return Ok(());
         }
 
-        let wipe = if io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
-        let kind = if *event.metadata().level() <= Level::WARN { "warning" } else { "note" };
+        let wipe = if io::stderr().is_terminal() {
+            "\r\x1b[K"
+        } else {
+            ""
+        };
+        let kind = if *event.metadata().level() <= Level::WARN {
+            "warning"
+        } else {
+            "note"
+        };
         writeln!(writer, "{wipe}{kind}: {text}")
     }
 }
@@ -56,8 +71,16 @@ impl Meter {
     /// Also sends the libraries' warnings to standard error.
     pub(crate) fn start(quiet: bool) -> Self {
         let level = if quiet { Level::WARN } else { Level::INFO };
-        tracing_subscriber::fmt().with_max_level(level).with_writer(io::stderr).event_format(Plain::default()).init();
-        let bar = if quiet { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        tracing_subscriber::fmt()
+            .with_max_level(level)
+            .with_writer(io::stderr)
+            .event_format(Plain::default())
+            .init();
+        let bar = if quiet {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::no_length()
+        };
         Self {
             lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())),
             bar,
@@ -77,12 +100,16 @@ impl Meter {
     }
 
     fn style(&self, template: &str) {
-        self.bar.set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
+        self.bar
+            .set_style(ProgressStyle::with_template(template).expect("the templates are valid"));
     }
 
     fn write_line(&self, line: impl FnOnce() -> String) {
-        if let Some(mut last) =
-            self.lines.as_ref().and_then(|last| last.try_lock().ok()).filter(|last| last.elapsed() >= LINE_EVERY)
+        if let Some(mut last) = self
+            .lines
+            .as_ref()
+            .and_then(|last| last.try_lock().ok())
+            .filter(|last| last.elapsed() >= LINE_EVERY)
         {
             *last = Instant::now();
             say(line());
@@ -99,9 +126,16 @@ impl Progress for Meter {
     }
 
     fn stage(&self, name: &str, total: Option<u64>) {
-        self.style(if total.is_some() { "{msg} {wide_bar} {percent}% ({eta} left)" } else { "{msg}: {pos} frames" });
+        self.style(if total.is_some() {
+            "{msg} {wide_bar} {percent}% ({eta} left)"
+        } else {
+            "{msg}: {pos} frames"
+        });
         self.bar.update(|state| state.set_pos(0));
-        total.map_or_else(|| self.bar.unset_length(), |total| self.bar.set_length(total));
+        total.map_or_else(
+            || self.bar.unset_length(),
+            |total| self.bar.set_length(total),
+        );
         self.bar.set_message(name.to_owned());
         self.bar.reset();
     }
@@ -109,7 +143,11 @@ impl Progress for Meter {
     fn advance(&self, steps: u64) {
         self.bar.inc(steps);
         self.write_line(|| match self.bar.length() {
-            Some(total) => format!("{}: {}%", self.bar.message(), (100 * self.bar.position() / total.max(1)).min(100)),
+            Some(total) => format!(
+                "{}: {}%",
+                self.bar.message(),
+                (100 * self.bar.position() / total.max(1)).min(100)
+            ),
             None => format!("{}: {} frames", self.bar.message(), self.bar.position()),
         });
     }

@@ -46,7 +46,9 @@ struct Jobs {
 
 /// Whether `word` is the long option `name`, which may be cut down to `shortest` letters.
 fn is_long(word: &str, name: &str, shortest: usize) -> bool {
-    let written = word.strip_prefix("--").and_then(|rest| rest.split('=').next());
+    let written = word
+        .strip_prefix("--")
+        .and_then(|rest| rest.split('=').next());
     written.is_some_and(|written| written.len() >= shortest && name.starts_with(written))
 }
 
@@ -63,15 +65,26 @@ impl Options {
             options.names_output |= word.starts_with("-o") || word.starts_with("-e");
 
             if is_long(word, "array", 2) || word.starts_with("-a") {
-                let attached =
-                    if word.starts_with("--") { word.split_once('=').map(|(_, value)| value) } else { word.get(2..) };
-                let value = attached.filter(|value| !value.is_empty()).or_else(|| words.next().map(String::as_str));
+                let attached = if word.starts_with("--") {
+                    word.split_once('=').map(|(_, value)| value)
+                } else {
+                    word.get(2..)
+                };
+                let value = attached
+                    .filter(|value| !value.is_empty())
+                    .or_else(|| words.next().map(String::as_str));
                 options.array = Some(value.context("sbatch's --array needs a value")?.to_owned());
-            } else if let Some(flags) =
-                word.strip_prefix('-').filter(|flags| flags.chars().all(|flag| SHORT_FLAGS.contains(flag)))
+            } else if let Some(flags) = word
+                .strip_prefix('-')
+                .filter(|flags| flags.chars().all(|flag| SHORT_FLAGS.contains(flag)))
             {
                 // A quiet sbatch keeps the job's id to itself. Its output is never shown, so nothing is lost.
-                options.common.extend(flags.chars().filter(|&flag| flag != 'Q').map(|flag| format!("-{flag}")));
+                options.common.extend(
+                    flags
+                        .chars()
+                        .filter(|&flag| flag != 'Q')
+                        .map(|flag| format!("-{flag}")),
+                );
             } else if !is_long(word, "quiet", 3) {
                 options.common.push(word.clone());
             }
@@ -81,16 +94,32 @@ impl Options {
 
     /// The indices of `--array`, without its limit on simultaneous tasks.
     fn indices(&self) -> Option<&str> {
-        self.array.as_deref().and_then(|array| array.split('%').next()).filter(|indices| !indices.is_empty())
+        self.array
+            .as_deref()
+            .and_then(|array| array.split('%').next())
+            .filter(|indices| !indices.is_empty())
     }
 
     /// How many shards there are: as many as were asked for, or as `--array` counts up to.
     fn shards(&self, asked: Option<usize>, points: usize) -> Result<usize> {
-        let Some(indices) = self.indices() else { return Ok(asked.unwrap_or(USUAL_SHARDS).min(points)) };
-        let last_of = |range: &str| range.split(':').next()?.rsplit('-').next()?.parse::<u32>().ok();
+        let Some(indices) = self.indices() else {
+            return Ok(asked.unwrap_or(USUAL_SHARDS).min(points));
+        };
+        let last_of = |range: &str| {
+            range
+                .split(':')
+                .next()?
+                .rsplit('-')
+                .next()?
+                .parse::<u32>()
+                .ok()
+        };
         let lasts: Option<Vec<u32>> = indices.split(',').map(last_of).collect();
-        let highest =
-            lasts.into_iter().flatten().max().with_context(|| format!("`{indices}` is not a list of array indices"))?;
+        let highest = lasts
+            .into_iter()
+            .flatten()
+            .max()
+            .with_context(|| format!("`{indices}` is not a list of array indices"))?;
 
         let shards = asked.unwrap_or(highest as usize + 1);
         if highest as usize >= shards {
@@ -100,14 +129,21 @@ impl Options {
             );
         }
         if indices != format!("0-{}", shards - 1) && shards > 1 {
-            tracing::warn!("of the shards 0 to {}, only those in --array={indices} are run", shards - 1);
+            tracing::warn!(
+                "of the shards 0 to {}, only those in --array={indices} are run",
+                shards - 1
+            );
         }
         Ok(shards)
     }
 
     fn array(&self, shards: usize) -> String {
         let user = self.array.as_deref().unwrap_or_default();
-        let all = if self.indices().is_some() { String::new() } else { format!("0-{}", shards - 1) };
+        let all = if self.indices().is_some() {
+            String::new()
+        } else {
+            format!("0-{}", shards - 1)
+        };
         format!("--array={all}{user}")
     }
 }
@@ -128,12 +164,19 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
         .args(&options.common)
         .arg("--parsable")
         .args(fixed);
-    command.env_remove("SBATCH_ARRAY_INX").stdin(Stdio::piped()).stdout(Stdio::piped());
-    let mut child =
-        command.spawn().context("cannot run sbatch; --slurm needs a machine from which Slurm jobs can be submitted")?;
+    command
+        .env_remove("SBATCH_ARRAY_INX")
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped());
+    let mut child = command.spawn().context(
+        "cannot run sbatch; --slurm needs a machine from which Slurm jobs can be submitted",
+    )?;
 
     // If sbatch refuses its options it does not read the script, and its exit status tells why better than this would.
-    let written = child.stdin.take().map_or(Ok(()), |mut input| input.write_all(script));
+    let written = child
+        .stdin
+        .take()
+        .map_or(Ok(()), |mut input| input.write_all(script));
     let output = child.wait_with_output()?;
     if options.only_tests && output.status.success() {
         return Ok(None);
@@ -141,13 +184,25 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
 
     // The answer is `ID` or `ID;CLUSTER`, and a site's wrapper may print more. With --wait, the status is the job's own.
     let job = |line: &str| {
-        let (id, cluster) =
-            line.trim().split_once(';').map_or((line.trim(), None), |(id, cluster)| (id, Some(cluster)));
-        id.parse::<u64>().ok().map(|_| Job { id: id.to_owned(), cluster: cluster.map(str::to_owned) })
+        let (id, cluster) = line
+            .trim()
+            .split_once(';')
+            .map_or((line.trim(), None), |(id, cluster)| (id, Some(cluster)));
+        id.parse::<u64>().ok().map(|_| Job {
+            id: id.to_owned(),
+            cluster: cluster.map(str::to_owned),
+        })
     };
-    match String::from_utf8_lossy(&output.stdout).lines().rev().find_map(job) {
+    match String::from_utf8_lossy(&output.stdout)
+        .lines()
+        .rev()
+        .find_map(job)
+    {
         Some(job) if written.is_ok() => Ok(Some(job)),
-        _ => bail!("sbatch did not take the job ({}); its own message stands above", output.status),
+        _ => bail!(
+            "sbatch did not take the job ({}); its own message stands above",
+            output.status
+        ),
     }
 }
 
@@ -157,9 +212,15 @@ fn word(path: &Path) -> Result<Vec<u8>> {
 }
 
 /// Submits the shards and the report that waits for them. `None` if the options only ask for a test.
-fn submit_jobs(plan: &Path, folder: &Path, shards: usize, options: &Options) -> Result<Option<Jobs>> {
+fn submit_jobs(
+    plan: &Path,
+    folder: &Path,
+    shards: usize,
+    options: &Options,
+) -> Result<Option<Jobs>> {
     let logs = folder.join("logs");
-    std::fs::create_dir_all(&logs).with_context(|| format!("cannot use {} for the logs", logs.display()))?;
+    std::fs::create_dir_all(&logs)
+        .with_context(|| format!("cannot use {} for the logs", logs.display()))?;
 
     let [program, plan, folder] = [word(&std::env::current_exe()?)?, word(plan)?, word(folder)?];
     let script = |log: &str, flags: &str| {
@@ -182,17 +243,36 @@ fn submit_jobs(plan: &Path, folder: &Path, shards: usize, options: &Options) -> 
         script
     };
 
-    let shard = format!("--shard \"$SLURM_ARRAY_TASK_ID/{shards}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\"");
-    let array =
-        sbatch("lossvis-sweep", options, &[options.array(shards)], &script("shard-\"$SLURM_ARRAY_TASK_ID\"", &shard))?;
+    let shard = format!(
+        "--shard \"$SLURM_ARRAY_TASK_ID/{shards}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\""
+    );
+    let array = sbatch(
+        "lossvis-sweep",
+        options,
+        &[options.array(shards)],
+        &script("shard-\"$SLURM_ARRAY_TASK_ID\"", &shard),
+    )?;
     let Some(array) = array else { return Ok(None) };
 
     // A job's id means something only on its own cluster.
     let mut fixed = vec![format!("--dependency=afterany:{}", array.id)];
     fixed.extend(array.cluster.map(|cluster| format!("--clusters={cluster}")));
-    let report = sbatch("lossvis-report", options, &fixed, &script("report", "--report-only"))
-        .with_context(|| format!("the shards were submitted as job {}, but the report was not", array.id))?;
-    Ok(report.map(|report| Jobs { array: array.id, report: report.id }))
+    let report = sbatch(
+        "lossvis-report",
+        options,
+        &fixed,
+        &script("report", "--report-only"),
+    )
+    .with_context(|| {
+        format!(
+            "the shards were submitted as job {}, but the report was not",
+            array.id
+        )
+    })?;
+    Ok(report.map(|report| Jobs {
+        array: array.id,
+        report: report.id,
+    }))
 }
 
 /// Hands the points of a claimed folder to Slurm.
@@ -211,7 +291,14 @@ pub(crate) fn submit(claim: Claim, flags: &Flags) -> Result<Outcome> {
     };
 
     let (array, report) = jobs.map(|jobs| (jobs.array, jobs.report)).unzip();
-    let fields = [("shards", shards.into()), ("array_job", array.into()), ("report_job", report.into())];
-    let row: Row = fields.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+    let fields = [
+        ("shards", shards.into()),
+        ("array_job", array.into()),
+        ("report_job", report.into()),
+    ];
+    let row: Row = fields
+        .into_iter()
+        .map(|(key, value)| (key.to_owned(), value))
+        .collect();
     Ok(outcome.with_results(vec![row]))
 }

@@ -11,7 +11,11 @@ fn radio(frame: &[u8], transmission: u32) -> Vec<u8> {
 
 fn main() -> Result<(), lossvis_mac::Error> {
     let payload = b"one slice";
-    let header = Header::new(0, payload.len() as u16, Quantizer::default().quantize(Visibility::MAX));
+    let header = Header::new(
+        0,
+        payload.len() as u16,
+        Quantizer::default().quantize(Visibility::MAX),
+    );
     let mut frame = Vec::new();
     emit_frame(header, payload, &mut frame)?;
 

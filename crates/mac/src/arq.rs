@@ -23,7 +23,10 @@ pub struct Arq {
 impl Arq {
     /// Allows `retries` transmissions after the first: the paper's L.
     pub fn new(retries: u32) -> Self {
-        Self { retries, harq: Harq::None }
+        Self {
+            retries,
+            harq: Harq::None,
+        }
     }
 
     /// Sets how retries are combined.

@@ -11,7 +11,11 @@ pub const FRAME_OVERHEAD: usize = Header::BYTES + CHECK_BYTES;
 
 fn check_length(header: Header, payload: &[u8]) -> Result<(), Error> {
     let (announced, actual) = (usize::from(header.length()), payload.len());
-    if announced == actual { Ok(()) } else { Err(Error::Length { announced, actual }) }
+    if announced == actual {
+        Ok(())
+    } else {
+        Err(Error::Length { announced, actual })
+    }
 }
 
 /// Replaces the contents of `frame` by the frame that carries `payload`.

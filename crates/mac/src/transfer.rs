@@ -26,7 +26,11 @@ pub struct Transfer<Format> {
 impl<Format: PartialEq> Transfer<Format> {
     /// A packet that has not been sent yet.
     pub fn new(arq: Arq) -> Self {
-        Self { arq, transmissions: 0, last: None }
+        Self {
+            arq,
+            transmissions: 0,
+            last: None,
+        }
     }
 
     /// How often the packet has been sent.
@@ -36,12 +40,17 @@ impl<Format: PartialEq> Transfer<Format> {
 
     /// How often it may still be sent.
     pub fn remaining(&self) -> u32 {
-        self.arq.retries().saturating_add(1).saturating_sub(self.transmissions)
+        self.arq
+            .retries()
+            .saturating_add(1)
+            .saturating_sub(self.transmissions)
     }
 
     /// The format of the copies that the receiver holds for combining, if it holds any.
     pub fn stored(&self) -> Option<&Format> {
-        self.last.as_ref().filter(|_| self.arq.harq() == Harq::Chase)
+        self.last
+            .as_ref()
+            .filter(|_| self.arq.harq() == Harq::Chase)
     }
 
     /// Counts one transmission. Returns whether the receiver adds it to the copies it holds; if not, it drops them.

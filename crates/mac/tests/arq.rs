@@ -6,7 +6,11 @@ use proptest::prelude::*;
 use rand::{RngExt, SeedableRng};
 
 fn frame_of(payload: &[u8]) -> Vec<u8> {
-    let header = Header::new(3, payload.len() as u16, Quantizer::default().quantize(Visibility::MAX));
+    let header = Header::new(
+        3,
+        payload.len() as u16,
+        Quantizer::default().quantize(Visibility::MAX),
+    );
     let mut frame = Vec::new();
     emit_frame(header, payload, &mut frame).unwrap();
     frame
@@ -32,9 +36,16 @@ fn simulated_arq_matches_its_closed_forms() {
             delivered += u32::from(verdict == Verdict::Delivered);
             sent += transfer.transmissions();
         }
-        let [delivered, sent] = [delivered, sent].map(|count| f64::from(count) / f64::from(PACKETS));
-        assert!((delivered - arq.delivery_probability(error_rate)).abs() < 0.008, "{retries} {error_rate}");
-        assert!((sent / arq.mean_transmissions(error_rate) - 1.0).abs() < 0.01, "{retries} {error_rate}");
+        let [delivered, sent] =
+            [delivered, sent].map(|count| f64::from(count) / f64::from(PACKETS));
+        assert!(
+            (delivered - arq.delivery_probability(error_rate)).abs() < 0.008,
+            "{retries} {error_rate}"
+        );
+        assert!(
+            (sent / arq.mean_transmissions(error_rate) - 1.0).abs() < 0.01,
+            "{retries} {error_rate}"
+        );
     }
 }
 
@@ -43,7 +54,10 @@ fn only_chase_combines_and_only_within_one_format() {
     let mut plain = Transfer::new(Arq::new(4));
     assert_eq!([1, 1].map(|format| plain.transmit(format)), [false, false]);
     let mut chase = Transfer::new(Arq::new(4).with_harq(Harq::Chase));
-    assert_eq!([1, 1, 2, 2].map(|format| chase.transmit(format)), [false, true, false, true]);
+    assert_eq!(
+        [1, 1, 2, 2].map(|format| chase.transmit(format)),
+        [false, true, false, true]
+    );
 }
 
 proptest! {
@@ -66,7 +80,19 @@ proptest! {
 #[test]
 fn the_stored_frame_of_version_1_opens() {
     let (header, payload) = parse_frame(include_bytes!("../../../testdata/frame-v1.bin")).unwrap();
-    assert_eq!((header.sequence(), payload, header.fragment()), (258, &b"slice"[..], lossvis_packet::Fragment::First));
-    assert_eq!(header.deadline(), Some(std::time::Duration::from_millis(200)));
-    assert_eq!(header.visibility(), Quantizer::new(4, lossvis_packet::Scale::LogOdds).unwrap().level(9).unwrap());
+    assert_eq!(
+        (header.sequence(), payload, header.fragment()),
+        (258, &b"slice"[..], lossvis_packet::Fragment::First)
+    );
+    assert_eq!(
+        header.deadline(),
+        Some(std::time::Duration::from_millis(200))
+    );
+    assert_eq!(
+        header.visibility(),
+        Quantizer::new(4, lossvis_packet::Scale::LogOdds)
+            .unwrap()
+            .level(9)
+            .unwrap()
+    );
 }

@@ -32,7 +32,11 @@ impl Clock {
     /// The time of the next frame. Where its `stamp` is missing or of no use, it comes one `period` after the last.
     pub(crate) fn next(&mut self, stamp: Option<f64>, period: f64) -> f64 {
         let is_repeated = stamp.is_some() && stamp == self.last_stamp;
-        self.equal_stamps = if is_repeated { self.equal_stamps.saturating_add(1) } else { 0 };
+        self.equal_stamps = if is_repeated {
+            self.equal_stamps.saturating_add(1)
+        } else {
+            0
+        };
         self.last_stamp = stamp;
         self.stopped |= self.equal_stamps >= MOST_EQUAL_STAMPS;
         let stamp = stamp.filter(|_| self.equal_stamps < MOST_EQUAL_STAMPS);
@@ -76,7 +80,10 @@ impl Clock {
                 "the video does not tell its frame rate, so {guess} is assumed; --fps gives the real one"
             ));
         } else if self.stopped || (self.frames > 1 && self.time == 0.0) {
-            doubts.push("the timestamps stand still, so frame times are guessed; --fps gives the real rate".to_owned());
+            doubts.push(
+                "the timestamps stand still, so frame times are guessed; --fps gives the real rate"
+                    .to_owned(),
+            );
         } else if self.frames > 1 && !PLAUSIBLE_RATES.contains(&rate) {
             doubts.push(format!(
                 "the video claims {} frames a second, which is unlikely; if that is wrong, --fps gives the real rate",
@@ -111,7 +118,10 @@ mod tests {
 
     fn times(stamps: &[Option<f64>]) -> (Vec<f64>, usize) {
         let mut clock = Clock::default();
-        let times = stamps.iter().map(|&stamp| clock.next(stamp, 0.25)).collect();
+        let times = stamps
+            .iter()
+            .map(|&stamp| clock.next(stamp, 0.25))
+            .collect();
         (times, clock.doubts(None).len())
     }
 

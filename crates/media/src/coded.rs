@@ -66,6 +66,8 @@ impl CodedFrame {
         let [_, _, width, height] = self.crop;
         let mut frame = grey_frame(Pixel::YUV420P, [width, height]);
         self.look.mark(&mut frame);
-        Picture::new(frame).expect("a crop is never empty").oriented(self.look.orientation)
+        Picture::new(frame)
+            .expect("a crop is never empty")
+            .oriented(self.look.orientation)
     }
 }

@@ -43,28 +43,53 @@ impl Held {
     fn motion(&mut self, distance: u32) -> Option<(MotionField, f32)> {
         let (source, own_distance) = self.source.as_ref()?;
         if self.motion.is_none() {
-            let (own, source) = (Picture::new(share(&self.frame))?, Picture::new(share(source))?);
+            let (own, source) = (
+                Picture::new(share(&self.frame))?,
+                Picture::new(share(source))?,
+            );
             self.motion = Some(MotionField::estimate(own.luma(), source.luma()));
         }
-        self.motion.clone().map(|motion| (motion, distance as f32 / *own_distance as f32))
+        self.motion
+            .clone()
+            .map(|motion| (motion, distance as f32 / *own_distance as f32))
     }
 }
 
 impl Concealer {
     pub(crate) fn new(method: Concealment) -> Self {
-        Self { method, held: Vec::new() }
+        Self {
+            method,
+            held: Vec::new(),
+        }
     }
 
     /// Fills the slices of `frame` that were not kept, and remembers it if it is a reference.
-    pub(crate) fn conceal(&mut self, frame: &mut Video, unit: &AccessUnit, keep: &impl Fn(usize) -> bool) {
+    pub(crate) fn conceal(
+        &mut self,
+        frame: &mut Video,
+        unit: &AccessUnit,
+        keep: &impl Fn(usize) -> bool,
+    ) {
         let in_fields = unit.slices()[0].field.is_some();
         self.held.retain(|held| is_alike(&held.frame, frame));
         // If the proper reference was lost whole, the newest before it stands in.
         let wanted = unit.concealment_reference();
-        let place = self.held.iter().rposition(|held| wanted.is_none_or(|wanted| held.index <= wanted.index));
-        let (place, distance) = (place.or(self.held.len().checked_sub(1)), wanted.map_or(1, |wanted| wanted.distance));
-        let mut lost = unit.slices().iter().enumerate().filter(|(index, _)| !keep(*index)).peekable();
-        let fits = unit.macroblocks().map(|count| 16 * count as u32) == [frame.width(), frame.height()];
+        let place = self
+            .held
+            .iter()
+            .rposition(|held| wanted.is_none_or(|wanted| held.index <= wanted.index));
+        let (place, distance) = (
+            place.or(self.held.len().checked_sub(1)),
+            wanted.map_or(1, |wanted| wanted.distance),
+        );
+        let mut lost = unit
+            .slices()
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !keep(*index))
+            .peekable();
+        let fits =
+            unit.macroblocks().map(|count| 16 * count as u32) == [frame.width(), frame.height()];
         if let Some(layout) = Layout::of(frame.format())
             && (self.method != Concealment::Ffmpeg || in_fields)
             && fits
@@ -76,9 +101,16 @@ impl Concealer {
             for (_, slice) in lost {
                 for (column, row) in unit.macroblocks_of(slice) {
                     let scaled = |(field, scale): &(MotionField, f32)| {
-                        field.get(column, row).map(|part| (f32::from(part) * scale).round() as isize)
+                        field
+                            .get(column, row)
+                            .map(|part| (f32::from(part) * scale).round() as isize)
                     };
-                    let source = place.map(|place| (&self.held[place].frame, motion.as_ref().map_or([0, 0], scaled)));
+                    let source = place.map(|place| {
+                        (
+                            &self.held[place].frame,
+                            motion.as_ref().map_or([0, 0], scaled),
+                        )
+                    });
                     fill(frame, layout, [column, row], slice.field, source);
                 }
             }
@@ -87,8 +119,14 @@ impl Concealer {
             let source = place
                 .filter(|_| self.method == Concealment::MotionCopy)
                 .map(|place| (share(&self.held[place].frame), distance));
-            self.held.retain(|held| unit.held_references().contains(&held.index));
-            self.held.push(Held { index: unit.index(), frame: share(frame), source, motion: None });
+            self.held
+                .retain(|held| unit.held_references().contains(&held.index));
+            self.held.push(Held {
+                index: unit.index(),
+                frame: share(frame),
+                source,
+                motion: None,
+            });
         }
     }
 }
@@ -101,13 +139,20 @@ fn fill(
     field: Option<Field>,
     source: Option<(&Video, [isize; 2])>,
 ) {
-    let (size, bytes) = ([frame.width() as usize, frame.height() as usize], layout.sample_bytes());
+    let (size, bytes) = (
+        [frame.width() as usize, frame.height() as usize],
+        layout.sample_bytes(),
+    );
     let (first, step) = field.map_or((0, 1), |field| (usize::from(field == Field::Bottom), 2));
     for plane in 0..layout.planes {
         let (shifts, stride) = (layout.shifts(plane), frame.stride(plane));
         let place = |vector: [isize; 2]| {
-            [0, 1]
-                .map(|axis| (16 * block[axis]).saturating_add_signed(vector[axis]).min(size[axis] - 16) >> shifts[axis])
+            [0, 1].map(|axis| {
+                (16 * block[axis])
+                    .saturating_add_signed(vector[axis])
+                    .min(size[axis] - 16)
+                    >> shifts[axis]
+            })
         };
         let ([x, y], width) = (place([0, 0]), (16 >> shifts[0]) * bytes);
         for line in (first..16 >> shifts[1]).step_by(step) {
@@ -116,7 +161,10 @@ fn fill(
                 None => row.as_chunks_mut().0.fill(layout.grey()),
                 Some((source, vector)) => {
                     let [x, y] = place(vector);
-                    row.copy_from_slice(&source.data(plane)[(y + line) * source.stride(plane) + x * bytes..][..width]);
+                    row.copy_from_slice(
+                        &source.data(plane)[(y + line) * source.stride(plane) + x * bytes..]
+                            [..width],
+                    );
                 }
             }
         }

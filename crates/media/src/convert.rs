@@ -41,7 +41,10 @@ impl Drop for Scaler {
 impl Scaler {
     fn new(from: Form, to: Form) -> Option<Self> {
         // SAFETY: allocating takes no arguments.
-        let scaler = Self { context: NonNull::new(unsafe { ffi::sws_alloc_context() })?, from };
+        let scaler = Self {
+            context: NonNull::new(unsafe { ffi::sws_alloc_context() })?,
+            from,
+        };
         let context = scaler.context.as_ptr();
         let [from_range, to_range] =
             [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
@@ -60,12 +63,14 @@ impl Scaler {
         ];
         // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are static.
         unsafe {
-            let is_set =
-                options.iter().all(|(name, value)| ffi::av_opt_set_int(context.cast(), name.as_ptr(), *value, 0) >= 0);
+            let is_set = options.iter().all(|(name, value)| {
+                ffi::av_opt_set_int(context.cast(), name.as_ptr(), *value, 0) >= 0
+            });
             if !is_set || ffi::sws_init_context(context, ptr::null_mut(), ptr::null_mut()) < 0 {
                 return None;
             }
-            let [from_matrix, to_matrix] = [from, to].map(|form| ffi::sws_getCoefficients(form.colour.coefficients()));
+            let [from_matrix, to_matrix] =
+                [from, to].map(|form| ffi::sws_getCoefficients(form.colour.coefficients()));
             // Its status is no guide: some releases report a failure whenever both sides are YUV.
             ffi::sws_setColorspaceDetails(
                 context,
@@ -90,7 +95,14 @@ pub(crate) struct Converter {
 
 impl Converter {
     pub(crate) fn new(format: Pixel, size: [usize; 2], colour: Colour) -> Self {
-        Self { to: Form { format, size: size.map(|side| side as u32), colour }, scaler: None }
+        Self {
+            to: Form {
+                format,
+                size: size.map(|side| side as u32),
+                colour,
+            },
+            scaler: None,
+        }
     }
 
     /// Converts `frame`. What it does not say of its colour is taken to need no change.
@@ -98,7 +110,11 @@ impl Converter {
         let (from, to) = (self.form_of(frame), self.to);
         // SAFETY: the frame is valid.
         let is_upside_down = unsafe { (*frame.as_ptr()).linesize[0] } < 0;
-        if from.format == to.format && from.size == to.size && from.colour.is_like(to.colour) && !is_upside_down {
+        if from.format == to.format
+            && from.size == to.size
+            && from.colour.is_like(to.colour)
+            && !is_upside_down
+        {
             return Ok(share(frame));
         }
 
@@ -107,7 +123,11 @@ impl Converter {
             cause: format!("from {:?} to {:?}", from.format, to.format),
         };
         let known = self.scaler.take().filter(|scaler| scaler.from == from);
-        let scaler = self.scaler.insert(known.or_else(|| Scaler::new(from, to)).ok_or_else(failure)?);
+        let scaler = self.scaler.insert(
+            known
+                .or_else(|| Scaler::new(from, to))
+                .ok_or_else(failure)?,
+        );
         let mut converted = Video::new(to.format, to.size[0], to.size[1]);
         // SAFETY: both frames are valid, and have the forms that the scaler was made for.
         let status = unsafe {
@@ -137,7 +157,15 @@ impl Converter {
     }
 
     fn form_of(&self, frame: &Video) -> Form {
-        let colour = if is_rgb(frame.format()) { self.to.colour } else { Colour::of(frame).or(self.to.colour) };
-        Form { format: frame.format(), size: [frame.width(), frame.height()], colour }
+        let colour = if is_rgb(frame.format()) {
+            self.to.colour
+        } else {
+            Colour::of(frame).or(self.to.colour)
+        };
+        Form {
+            format: frame.format(),
+            size: [frame.width(), frame.height()],
+            colour,
+        }
     }
 }

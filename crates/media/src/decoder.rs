@@ -29,7 +29,11 @@ pub struct Decoder {
 struct Newest(Video);
 
 /// Hands out FFmpeg's usual buffer, and keeps a reference to it.
-unsafe extern "C" fn get_buffer(context: *mut ffi::AVCodecContext, frame: *mut ffi::AVFrame, flags: c_int) -> c_int {
+unsafe extern "C" fn get_buffer(
+    context: *mut ffi::AVCodecContext,
+    frame: *mut ffi::AVFrame,
+    flags: c_int,
+) -> c_int {
     // SAFETY: FFmpeg passes valid pointers, on the one thread that decodes, and `opaque` is the frame in `Newest`.
     unsafe {
         let status = ffi::avcodec_default_get_buffer2(context, frame, flags);
@@ -49,7 +53,10 @@ impl Decoder {
         let codec = decoder::find(codec::Id::H264)
             .ok_or(ffmpeg_next::Error::DecoderNotFound)
             .map_err(failed("decode H.264"))?;
-        let (mut context, mut newest) = (codec::Context::new_with_codec(codec), Newest(Video::empty()));
+        let (mut context, mut newest) = (
+            codec::Context::new_with_codec(codec),
+            Newest(Video::empty()),
+        );
         // SAFETY: the context is valid and not yet open, and `newest` outlives it.
         unsafe {
             let raw = &mut *context.as_mut_ptr();
@@ -72,7 +79,15 @@ impl Decoder {
             .and_then(decoder::Opened::video)
             .map_err(failed("open its H.264 decoder"))?;
         let concealer = Concealer::new(concealment);
-        Ok(Self { decoder, newest, concealer, bytes: Vec::new(), shown: VecDeque::new(), started: false, damaged: 0 })
+        Ok(Self {
+            decoder,
+            newest,
+            concealer,
+            bytes: Vec::new(),
+            shown: VecDeque::new(),
+            started: false,
+            damaged: 0,
+        })
     }
 
     /// Decodes the slices of `frame` whose index `keep` accepts. Parameter sets and SEI messages always arrive.
@@ -102,8 +117,11 @@ impl Decoder {
             return None;
         }
         self.concealer.conceal(&mut decoded, unit, &keep);
-        self.started |=
-            unit.slices().iter().enumerate().any(|(index, slice)| slice.slice_type == SliceType::I && keep(index));
+        self.started |= unit
+            .slices()
+            .iter()
+            .enumerate()
+            .any(|(index, slice)| slice.slice_type == SliceType::I && keep(index));
         frame.look.mark(&mut decoded);
         let picture = Picture::cropped(&decoded, frame.crop).filter(|_| self.started)?;
         Some(picture.oriented(frame.look.orientation))

@@ -105,14 +105,25 @@ impl Frames {
 
     /// What the user should know of the frames' number and times, once all have been read.
     pub(crate) fn doubts(&self) -> Vec<String> {
-        let Tally { packets, frames, field_pairs, end, period, .. } = self.tally;
+        let Tally {
+            packets,
+            frames,
+            field_pairs,
+            end,
+            period,
+            ..
+        } = self.tally;
         let mut doubts = Vec::new();
 
         // The times of a video that was encoded here have been judged already.
         if self.fixed_rate.is_none() && !matches!(self.feed, Feed::Bytes(_, Some(_))) {
-            doubts = self.clock.doubts(self.tally.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
+            doubts = self
+                .clock
+                .doubts(self.tally.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
             let claimed = self.container().and_then(Container::duration);
-            if let Some(claimed) = claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period) {
+            if let Some(claimed) =
+                claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period)
+            {
                 doubts
                     .push(format!("FFmpeg gives the video a length of {claimed:.2} s, but its frames last {end:.2} s"));
             }
@@ -141,7 +152,10 @@ impl Frames {
 
     /// Takes the parameter sets that a container holds beside the packets.
     fn configure(&mut self, extradata: &[u8]) -> Result<(), Error> {
-        self.framing.configure(extradata).iter().try_for_each(|set| self.parse(set))
+        self.framing
+            .configure(extradata)
+            .iter()
+            .try_for_each(|set| self.parse(set))
     }
 
     /// Reads on, and returns whether there is more.
@@ -160,11 +174,14 @@ impl Frames {
                 Ok(more)
             }
             Feed::Packets(container) => {
-                let Some(packet) = container.read() else { return Ok(false) };
+                let Some(packet) = container.read() else {
+                    return Ok(false);
+                };
                 self.packet_stamp = Stamp {
                     decoded_at: packet.dts().map(|ticks| container.seconds(ticks)),
                     shown_at: packet.pts().map(|ticks| container.seconds(ticks)),
-                    duration: Some(container.seconds(packet.duration())).filter(|&seconds| seconds > 0.0),
+                    duration: Some(container.seconds(packet.duration()))
+                        .filter(|&seconds| seconds > 0.0),
                     hidden: is_hidden(&packet),
                 };
                 self.parse_packet(&packet)?;
@@ -175,10 +192,16 @@ impl Frames {
 
     fn parse_packet(&mut self, packet: &Packet) -> Result<(), Error> {
         self.tally.packets += 1;
-        for change in packet.side_data().filter(|data| data.kind() == side_data::Type::NewExtraData) {
+        for change in packet
+            .side_data()
+            .filter(|data| data.kind() == side_data::Type::NewExtraData)
+        {
             self.configure(change.data())?;
         }
-        self.framing.split(packet.data().unwrap_or_default()).into_iter().try_for_each(|nal| self.parse(nal))
+        self.framing
+            .split(packet.data().unwrap_or_default())
+            .into_iter()
+            .try_for_each(|nal| self.parse(nal))
     }
 
     fn parse(&mut self, nal: &[u8]) -> Result<(), Error> {
@@ -197,28 +220,41 @@ impl Frames {
     /// The stamp of the frame that has just ended.
     fn stamp_of(&self, unit: &AccessUnit) -> Stamp {
         if self.fixed_rate.is_some() {
-            return Stamp { hidden: self.frame_stamp.hidden, ..Stamp::default() };
+            return Stamp {
+                hidden: self.frame_stamp.hidden,
+                ..Stamp::default()
+            };
         }
-        let Feed::Bytes(_, Some(timeline)) = &self.feed else { return self.frame_stamp };
+        let Feed::Bytes(_, Some(timeline)) = &self.feed else {
+            return self.frame_stamp;
+        };
 
         // The nth frame that is sent takes the time of the nth that is shown.
         match timeline.0.get(unit.index() as usize..) {
-            Some(&[start, end, ..]) => {
-                Stamp { decoded_at: Some(start), duration: Some(end - start), ..Stamp::default() }
-            }
+            Some(&[start, end, ..]) => Stamp {
+                decoded_at: Some(start),
+                duration: Some(end - start),
+                ..Stamp::default()
+            },
             _ => Stamp::default(),
         }
     }
 
     fn emit(&mut self, unit: AccessUnit) {
         let stamp = self.stamp_of(&unit);
-        let of_container = self.container().and_then(Container::frame_rate).map(f64::from);
+        let of_container = self
+            .container()
+            .and_then(Container::frame_rate)
+            .map(f64::from);
         let rate = self.fixed_rate.or(of_container).or(unit.frame_rate());
         let period = 1.0 / rate.unwrap_or(DEFAULT_FRAME_RATE);
         let time = self.clock.next(stamp.decoded_at, period);
         let is_field_pair = unit.slices()[0].field.is_some();
         // A packet's duration may be that of one field.
-        let duration = stamp.duration.filter(|&seconds| seconds < 3600.0 && !is_field_pair).unwrap_or(period);
+        let duration = stamp
+            .duration
+            .filter(|&seconds| seconds < 3600.0 && !is_field_pair)
+            .unwrap_or(period);
 
         self.note_reordering(&unit);
         self.tally.frames += 1;
@@ -243,13 +279,21 @@ impl Frames {
         let own = unit.sequencing();
         let recent = self.ready.iter().rev().take(DEEPEST_REORDERING);
         // Order counts mean nothing across a gap, which may hide an IDR picture.
-        if own.follows_gap || recent.clone().any(|frame| frame.unit.sequencing().follows_gap) {
+        if own.follows_gap
+            || recent
+                .clone()
+                .any(|frame| frame.unit.sequencing().follows_gap)
+        {
             return;
         }
 
-        let depth = recent.filter(|frame| frame.unit.sequencing().order > own.order).count();
+        let depth = recent
+            .filter(|frame| frame.unit.sequencing().order > own.order)
+            .count();
         self.reordering = self.reordering.max(depth as u8);
-        self.tally.is_reordering_understated |= own.declared_reordering.is_some_and(|declared| depth as u32 > declared);
+        self.tally.is_reordering_understated |= own
+            .declared_reordering
+            .is_some_and(|declared| depth as u32 > declared);
     }
 
     /// Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows it.
@@ -257,7 +301,9 @@ impl Frames {
         let macroblocks = |size: [usize; 2]| size.map(|side| side.div_ceil(16));
         match (unit.crop(), self.container().map(Container::size)) {
             ([0, 0, width, height], Some(size @ [across, down]))
-                if across <= width && down <= height && macroblocks(size) == macroblocks([width, height]) =>
+                if across <= width
+                    && down <= height
+                    && macroblocks(size) == macroblocks([width, height]) =>
             {
                 [0, 0, across, down]
             }
@@ -288,6 +334,9 @@ impl Iterator for Frames {
         }
 
         let frame = self.ready.pop_front()?;
-        Some(Ok(CodedFrame { reordering: self.reordering, ..frame }))
+        Some(Ok(CodedFrame {
+            reordering: self.reordering,
+            ..frame
+        }))
     }
 }

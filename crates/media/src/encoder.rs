@@ -2,7 +2,9 @@
 
 use std::io::Write;
 
-use ffmpeg_next::{Dictionary, Packet, Rational, codec, color, encoder, format::Pixel, frame::Video, picture};
+use ffmpeg_next::{
+    Dictionary, Packet, Rational, codec, color, encoder, format::Pixel, frame::Video, picture,
+};
 
 use crate::convert::Converter;
 use crate::layout::{Layout, rows};
@@ -31,7 +33,15 @@ pub struct EncodeOptions {
 
 impl Default for EncodeOptions {
     fn default() -> Self {
-        Self { qp: 28, bitrate: None, gop: 16, b_frames: 1, references: 1, slice_rows: 1, frames: None }
+        Self {
+            qp: 28,
+            bitrate: None,
+            gop: 16,
+            b_frames: 1,
+            references: 1,
+            slice_rows: 1,
+            frames: None,
+        }
     }
 }
 
@@ -67,11 +77,20 @@ pub(crate) struct X264 {
 }
 
 impl X264 {
-    pub(crate) fn open(signal: Signal, flags: codec::Flags, settings: &[(&str, &str)]) -> Result<Self, Error> {
+    pub(crate) fn open(
+        signal: Signal,
+        flags: codec::Flags,
+        settings: &[(&str, &str)],
+    ) -> Result<Self, Error> {
         crate::start_ffmpeg();
-        let missing = || Error::Input("this FFmpeg was built without libx264, which encoding needs".to_owned());
+        let missing = || {
+            Error::Input("this FFmpeg was built without libx264, which encoding needs".to_owned())
+        };
         let codec = encoder::find_by_name("libx264").ok_or_else(missing)?;
-        let mut video = codec::Context::new_with_codec(codec).encoder().video().map_err(failed("set libx264 up"))?;
+        let mut video = codec::Context::new_with_codec(codec)
+            .encoder()
+            .video()
+            .map_err(failed("set libx264 up"))?;
         video.set_width(signal.size[0] as u32);
         video.set_height(signal.size[1] as u32);
         video.set_format(Pixel::YUV420P);
@@ -84,7 +103,12 @@ impl X264 {
         video.set_color_transfer_characteristic(signal.transfer);
         video.set_flags(flags | codec::Flags::CLOSED_GOP);
         let settings: Dictionary<'_> = settings.iter().chain(&[("threads", "1")]).collect();
-        Ok(Self { encoder: video.open_with(settings).map_err(failed("open libx264 with these settings"))?, frames: 0 })
+        Ok(Self {
+            encoder: video
+                .open_with(settings)
+                .map_err(failed("open libx264 with these settings"))?,
+            frames: 0,
+        })
     }
 
     /// Encodes a frame, or with `None` ends the stream, and hands on the packets that are ready.
@@ -113,7 +137,15 @@ impl X264 {
 }
 
 fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
-    let EncodeOptions { qp, bitrate, gop, b_frames, references, slice_rows, .. } = *options;
+    let EncodeOptions {
+        qp,
+        bitrate,
+        gop,
+        b_frames,
+        references,
+        slice_rows,
+        ..
+    } = *options;
     if !(1..=51).contains(&qp)
         || gop == 0
         || b_frames > 16
@@ -128,19 +160,29 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         "keyint={gop}:min-keyint={gop}:scenecut=0:bframes={b_frames}:b-adapt=0:ref={references}:slice-max-mbs={slice}"
     );
     let (control, value) = bitrate.map_or(("qp", qp.to_string()), |rate| ("b", rate.to_string()));
-    X264::open(signal, codec::Flags::empty(), &[("x264-params", &layout), (control, &value)])
+    X264::open(
+        signal,
+        codec::Flags::empty(),
+        &[("x264-params", &layout), (control, &value)],
+    )
 }
 
 /// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
 fn pad(frame: Video) -> Video {
-    let (width, height) = (frame.width().next_multiple_of(2), frame.height().next_multiple_of(2));
-    let Some(layout) = Layout::of(frame.format()).filter(|_| (width, height) != (frame.width(), frame.height())) else {
+    let (width, height) = (
+        frame.width().next_multiple_of(2),
+        frame.height().next_multiple_of(2),
+    );
+    let Some(layout) =
+        Layout::of(frame.format()).filter(|_| (width, height) != (frame.width(), frame.height()))
+    else {
         return frame;
     };
     let mut padded = Video::new(frame.format(), width, height);
     set_aspect(&mut padded, aspect(&frame));
     for plane in 0..layout.planes {
-        let (from, stride): (Vec<&[u8]>, _) = (rows(&frame, layout, plane).collect(), padded.stride(plane));
+        let (from, stride): (Vec<&[u8]>, _) =
+            (rows(&frame, layout, plane).collect(), padded.stride(plane));
         for (y, row) in padded.data_mut(plane).chunks_mut(stride).enumerate() {
             let from = from[y.min(from.len() - 1)];
             row.fill(from[from.len() - 1]);
@@ -161,7 +203,10 @@ impl Timeline {
     /// Whether each picture lies within a period of where an even rate would put it.
     fn is_even(&self) -> bool {
         let period = self.0[self.0.len() - 1] / self.frames() as f64;
-        self.0.iter().enumerate().all(|(index, time)| (time - index as f64 * period).abs() < 0.9 * period)
+        self.0
+            .iter()
+            .enumerate()
+            .all(|(index, time)| (time - index as f64 * period).abs() < 0.9 * period)
     }
 }
 
@@ -192,11 +237,15 @@ pub(crate) fn encode_timed(
     progress: &dyn Fn(u64),
 ) -> Result<Timeline, Error> {
     let limit = options.frames.unwrap_or(u64::MAX);
-    let first = reader.next().ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
+    let first = reader
+        .next()
+        .ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
     let signal = Signal::of(&first, reader.mean_frame_rate(limit)?);
     if first.size() != signal.size {
         let ([width, height], [across, down]) = (first.size(), signal.size);
-        tracing::warn!("{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides");
+        tracing::warn!(
+            "{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides"
+        );
     }
 
     let mut x264 = open(signal, options)?;
@@ -208,7 +257,11 @@ pub(crate) fn encode_timed(
         times.push(reader.time());
         x264.push(Some(pad(converter.convert(picture.frame())?)), &mut write)?;
         progress(times.len() as u64);
-        next = if (times.len() as u64) < limit { reader.next().transpose()? } else { None };
+        next = if (times.len() as u64) < limit {
+            reader.next().transpose()?
+        } else {
+            None
+        };
     }
     x264.push(None, &mut write)?;
 

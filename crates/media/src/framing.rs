@@ -18,13 +18,20 @@ pub(crate) struct Framing {
 /// Takes a length field off the front of `rest`.
 fn take_length(rest: &mut &[u8], length_bytes: usize) -> Option<usize> {
     let field = rest.split_off(..length_bytes)?;
-    Some(field.iter().fold(0, |length, &byte| length << 8 | usize::from(byte)))
+    Some(
+        field
+            .iter()
+            .fold(0, |length, &byte| length << 8 | usize::from(byte)),
+    )
 }
 
 /// Whether length fields of this size lead exactly to the end of `packet`.
 fn is_tiled(mut packet: &[u8], length_bytes: usize) -> bool {
     while !packet.is_empty() {
-        if take_length(&mut packet, length_bytes).and_then(|length| packet.split_off(..length)).is_none() {
+        if take_length(&mut packet, length_bytes)
+            .and_then(|length| packet.split_off(..length))
+            .is_none()
+        {
             return false;
         }
     }
@@ -36,7 +43,9 @@ fn starts_with_code(bytes: &[u8]) -> bool {
 }
 
 fn find_start_code(bytes: &[u8]) -> Option<usize> {
-    bytes.windows(START_CODE.len()).position(|window| window == START_CODE)
+    bytes
+        .windows(START_CODE.len())
+        .position(|window| window == START_CODE)
 }
 
 /// The parts of `bytes` between start codes. Zeros at the end of one are padding: a NAL unit never ends in one.
@@ -48,7 +57,11 @@ fn split_at_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
         rest = end.map(|end| &bytes[end + START_CODE.len()..]);
         Some(&bytes[..end.unwrap_or(bytes.len())])
     });
-    parts.filter_map(|part| part.iter().rposition(|&byte| byte != 0).map(|last| &part[..=last]))
+    parts.filter_map(|part| {
+        part.iter()
+            .rposition(|&byte| byte != 0)
+            .map(|last| &part[..=last])
+    })
 }
 
 /// Whether a parameter set lacks its emulation prevention: it holds a start code, and no other set follows that.
@@ -109,7 +122,11 @@ impl Framing {
         let mut units = Vec::new();
         while let Some(length) = take_length(&mut packet, length_bytes) {
             self.cut_short |= length > packet.len();
-            units.extend(split_at_start_codes(packet.split_off(..length.min(packet.len())).unwrap_or_default()));
+            units.extend(split_at_start_codes(
+                packet
+                    .split_off(..length.min(packet.len()))
+                    .unwrap_or_default(),
+            ));
         }
         units
     }
@@ -121,15 +138,22 @@ mod tests {
 
     #[test]
     fn a_box_gives_the_sets_that_it_holds_wherever_it_ends() {
-        let avcc = [1, 66, 0, 30, 0xff, 0xe1, 0, 2, 0x67, 9, 1, 0, 2, 0x68, 8, 0xfd];
-        let counts: Vec<usize> = (5..=avcc.len()).map(|end| Framing::default().configure(&avcc[..end]).len()).collect();
+        let avcc = [
+            1, 66, 0, 30, 0xff, 0xe1, 0, 2, 0x67, 9, 1, 0, 2, 0x68, 8, 0xfd,
+        ];
+        let counts: Vec<usize> = (5..=avcc.len())
+            .map(|end| Framing::default().configure(&avcc[..end]).len())
+            .collect();
         assert_eq!(counts, [0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2]);
     }
 
     #[test]
     fn a_set_without_emulation_prevention_gets_it() {
         let avcc = [1, 66, 0, 30, 0xff, 0xe1, 0, 6, 0x67, 0, 0, 0, 1, 0x80, 0];
-        assert_eq!(Framing::default().configure(&avcc), [&[0x67, 0, 0, 3, 0, 1, 0x80][..]]);
+        assert_eq!(
+            Framing::default().configure(&avcc),
+            [&[0x67, 0, 0, 3, 0, 1, 0x80][..]]
+        );
     }
 
     #[test]
@@ -141,7 +165,14 @@ mod tests {
         ];
         for length_bytes in [None, Some(4)] {
             for packet in packets {
-                assert_eq!(Framing { length_bytes, cut_short: false }.split(packet), [[0x65, 7], [0x41, 8]]);
+                assert_eq!(
+                    Framing {
+                        length_bytes,
+                        cut_short: false
+                    }
+                    .split(packet),
+                    [[0x65, 7], [0x41, 8]]
+                );
             }
         }
     }

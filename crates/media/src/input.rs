@@ -49,9 +49,11 @@ pub(crate) fn check_size([width, height]: [usize; 2]) -> Result<(), Error> {
 impl Container {
     /// Opens a file of any format, or raw video if `options` give a size.
     pub(crate) fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
-        let is_named_raw = path
-            .extension()
-            .is_some_and(|ending| ["yuv", "cif", "qcif", "rgb"].iter().any(|known| ending.eq_ignore_ascii_case(known)));
+        let is_named_raw = path.extension().is_some_and(|ending| {
+            ["yuv", "cif", "qcif", "rgb"]
+                .iter()
+                .any(|known| ending.eq_ignore_ascii_case(known))
+        });
         if options.size.is_none() && !is_named_raw {
             return Self::open_with(path, Demuxer::Probed);
         }
@@ -66,14 +68,22 @@ impl Container {
             return Self::open_with(path, Demuxer::Probed);
         }
 
-        let missing = || Error::Input("raw video does not hold its size; give it as --size 352x288".to_owned());
+        let missing = || {
+            Error::Input("raw video does not hold its size; give it as --size 352x288".to_owned())
+        };
         let size @ [width, height] = options.size.ok_or_else(missing)?;
         check_size(size)?;
         raw::check(path, size, options.pixel_format)?;
 
         let mut settings = Dictionary::new();
         settings.set("video_size", &format!("{width}x{height}"));
-        settings.set("pixel_format", &options.pixel_format.unwrap_or(PixelFormat::DEFAULT).to_string());
+        settings.set(
+            "pixel_format",
+            &options
+                .pixel_format
+                .unwrap_or(PixelFormat::DEFAULT)
+                .to_string(),
+        );
         settings.set("framerate", RAW_FRAME_RATE);
         Self::open_with(path, Demuxer::Raw(settings))
     }
@@ -92,19 +102,30 @@ impl Container {
         let is_video = |stream: &format::stream::Stream<'_>| {
             stream.parameters().medium() == media::Type::Video
                 && !stream.disposition().contains(Disposition::ATTACHED_PIC)
-                && ![codec::Id::ANSI, codec::Id::BINTEXT, codec::Id::None].contains(&stream.parameters().id())
+                && ![codec::Id::ANSI, codec::Id::BINTEXT, codec::Id::None]
+                    .contains(&stream.parameters().id())
         };
-        let best = input.streams().best(media::Type::Video).filter(is_video).or_else(|| input.streams().find(is_video));
+        let best = input
+            .streams()
+            .best(media::Type::Video)
+            .filter(is_video)
+            .or_else(|| input.streams().find(is_video));
         let track = best
             .map(|stream| stream.index())
             .ok_or_else(|| Error::Input("the file holds no video track".to_owned()))?;
-        let container = Self { input, track, damaged: false };
+        let container = Self {
+            input,
+            track,
+            damaged: false,
+        };
         check_size(container.size())?;
         Ok(container)
     }
 
     pub(crate) fn stream(&self) -> format::stream::Stream<'_> {
-        self.input.stream(self.track).expect("the track was found in this file")
+        self.input
+            .stream(self.track)
+            .expect("the track was found in this file")
     }
 
     pub(crate) fn is_annex_b(&self) -> bool {
@@ -117,7 +138,8 @@ impl Container {
         let format = self.input.format();
         // SAFETY: FFmpeg's formats are static.
         let flags = unsafe { (*format.as_ptr()).flags };
-        let is_pictures = ["rawvideo", "image2", "mjpeg"].contains(&format.name()) || format.name().ends_with("_pipe");
+        let is_pictures = ["rawvideo", "image2", "mjpeg"].contains(&format.name())
+            || format.name().ends_with("_pipe");
         flags & ffi::AVFMT_NOTIMESTAMPS == 0 && !is_pictures
     }
 
@@ -130,20 +152,34 @@ impl Container {
     pub(crate) fn duration(&self) -> Option<f64> {
         // The file's own length counts from 0, and may be that of a longer sound track.
         let start = self.seconds(self.stream().start_time().max(0));
-        let of_file = if self.input.nb_streams() == 1 { self.input.duration() as f64 / 1e6 - start } else { 0.0 };
-        [self.seconds(self.stream().duration()), of_file].into_iter().find(|&seconds| seconds > 0.0)
+        let of_file = if self.input.nb_streams() == 1 {
+            self.input.duration() as f64 / 1e6 - start
+        } else {
+            0.0
+        };
+        [self.seconds(self.stream().duration()), of_file]
+            .into_iter()
+            .find(|&seconds| seconds > 0.0)
     }
 
     #[allow(unsafe_code)]
     pub(crate) fn look(&self) -> Look {
         let stream = self.stream();
-        let matrix = stream.side_data().find(|data| data.kind() == side_data::Type::DisplayMatrix);
+        let matrix = stream
+            .side_data()
+            .find(|data| data.kind() == side_data::Type::DisplayMatrix);
         // SAFETY: the track and its parameters live as long as the container.
         let (track, parameters) = unsafe { (&*stream.as_ptr(), &*stream.parameters().as_ptr()) };
         Look {
-            orientation: matrix.map(|matrix| Orientation::of_matrix(matrix.data())).unwrap_or_default(),
-            aspect: Some(Rational::from(track.sample_aspect_ratio)).filter(|aspect| aspect.0 > 0 && aspect.1 > 0),
-            colour: Colour { range: parameters.color_range.into(), matrix: parameters.color_space.into() },
+            orientation: matrix
+                .map(|matrix| Orientation::of_matrix(matrix.data()))
+                .unwrap_or_default(),
+            aspect: Some(Rational::from(track.sample_aspect_ratio))
+                .filter(|aspect| aspect.0 > 0 && aspect.1 > 0),
+            colour: Colour {
+                range: parameters.color_range.into(),
+                matrix: parameters.color_space.into(),
+            },
         }
     }
 
@@ -170,14 +206,20 @@ impl Container {
 
     pub(crate) fn frame_rate(&self) -> Option<Rational> {
         let stream = self.stream();
-        [stream.avg_frame_rate(), stream.rate()].into_iter().find(|&rate| (0.01..=1000.0).contains(&f64::from(rate)))
+        [stream.avg_frame_rate(), stream.rate()]
+            .into_iter()
+            .find(|&rate| (0.01..=1000.0).contains(&f64::from(rate)))
     }
 
     /// The number of frames, as far as the container tells.
     pub(crate) fn frames(&self) -> Option<u64> {
-        let by_duration =
-            self.frame_rate().map_or(0, |rate| (f64::from(rate) * self.input.duration() as f64 / 1e6) as i64);
-        [self.stream().frames(), by_duration].into_iter().find(|&frames| frames > 0).map(|frames| frames as u64)
+        let by_duration = self.frame_rate().map_or(0, |rate| {
+            (f64::from(rate) * self.input.duration() as f64 / 1e6) as i64
+        });
+        [self.stream().frames(), by_duration]
+            .into_iter()
+            .find(|&frames| frames > 0)
+            .map(|frames| frames as u64)
     }
 
     /// The next packet of the video track.

@@ -18,16 +18,28 @@ impl Layout {
     pub(crate) fn of(format: Pixel) -> Option<Self> {
         // SAFETY: FFmpeg's descriptors are static.
         let descriptor = unsafe { &*format.descriptor()?.as_ptr() };
-        let (planes, depth) = (usize::from(descriptor.nb_components).min(3), descriptor.comp[0].depth as usize);
-        let mut used: Vec<_> = descriptor.comp[..planes].iter().map(|component| component.plane).collect();
+        let (planes, depth) = (
+            usize::from(descriptor.nb_components).min(3),
+            descriptor.comp[0].depth as usize,
+        );
+        let mut used: Vec<_> = descriptor.comp[..planes]
+            .iter()
+            .map(|component| component.plane)
+            .collect();
         used.dedup();
-        let plain = descriptor.flags & (ffi::AV_PIX_FMT_FLAG_BE | ffi::AV_PIX_FMT_FLAG_PAL) as u64 == 0;
-        let chroma = [descriptor.log2_chroma_w.into(), descriptor.log2_chroma_h.into()];
-        (plain && used.len() == planes && planes != 2 && (8..=16).contains(&depth)).then_some(Self {
-            planes,
-            depth,
-            chroma,
-        })
+        let plain =
+            descriptor.flags & (ffi::AV_PIX_FMT_FLAG_BE | ffi::AV_PIX_FMT_FLAG_PAL) as u64 == 0;
+        let chroma = [
+            descriptor.log2_chroma_w.into(),
+            descriptor.log2_chroma_h.into(),
+        ];
+        (plain && used.len() == planes && planes != 2 && (8..=16).contains(&depth)).then_some(
+            Self {
+                planes,
+                depth,
+                chroma,
+            },
+        )
     }
 
     pub(crate) fn sample_bytes(self) -> usize {
@@ -36,7 +48,11 @@ impl Layout {
 
     /// A planar format with no subsampling that is about as deep.
     pub(crate) fn unsampled(self) -> Pixel {
-        if self.depth > 8 { Pixel::YUV444P10LE } else { Pixel::YUV444P }
+        if self.depth > 8 {
+            Pixel::YUV444P10LE
+        } else {
+            Pixel::YUV444P
+        }
     }
 
     /// The subsampling of `plane`.
@@ -46,13 +62,21 @@ impl Layout {
 
     /// The bytes of a mid-grey sample.
     pub(crate) fn grey(self) -> [u8; 2] {
-        if self.depth == 8 { [128; 2] } else { (1u16 << (self.depth - 1)).to_le_bytes() }
+        if self.depth == 8 {
+            [128; 2]
+        } else {
+            (1u16 << (self.depth - 1)).to_le_bytes()
+        }
     }
 }
 
 /// The bytes of each row of a plane. Unlike `Video::data`, this stays inside the buffer of a cropped frame.
 pub(crate) fn rows(frame: &Video, layout: Layout, plane: usize) -> impl Iterator<Item = &[u8]> {
-    let PlaneBytes { bytes, width, stride } = plane_bytes(frame, layout, plane);
+    let PlaneBytes {
+        bytes,
+        width,
+        stride,
+    } = plane_bytes(frame, layout, plane);
     bytes.chunks(stride).map(move |row| &row[..width])
 }
 
@@ -66,10 +90,19 @@ pub(crate) struct PlaneBytes<'a> {
 pub(crate) fn plane_bytes(frame: &Video, layout: Layout, plane: usize) -> PlaneBytes<'_> {
     let [across, down] = layout.shifts(plane);
     let width = (frame.width() as usize).div_ceil(1 << across) * layout.sample_bytes();
-    let (height, stride) = ((frame.height() as usize).div_ceil(1 << down), frame.stride(plane));
+    let (height, stride) = (
+        (frame.height() as usize).div_ceil(1 << down),
+        frame.stride(plane),
+    );
     // SAFETY: pictures hold allocated frames with positive strides, whose planes have this many rows of this width.
-    let bytes = unsafe { std::slice::from_raw_parts((*frame.as_ptr()).data[plane], (height - 1) * stride + width) };
-    PlaneBytes { bytes, width, stride }
+    let bytes = unsafe {
+        std::slice::from_raw_parts((*frame.as_ptr()).data[plane], (height - 1) * stride + width)
+    };
+    PlaneBytes {
+        bytes,
+        width,
+        stride,
+    }
 }
 
 /// Another reference to the same samples.

@@ -69,7 +69,10 @@ pub enum Error {
 
 /// For `map_err`: names the `action` at which FFmpeg failed.
 fn failed(action: &'static str) -> impl Fn(ffmpeg_next::Error) -> Error {
-    move |error| Error::Ffmpeg { action, cause: error.to_string() }
+    move |error| Error::Ffmpeg {
+        action,
+        cause: error.to_string(),
+    }
 }
 
 /// The most samples that FFmpeg may allocate a picture for, with room for its padding of the largest allowed.

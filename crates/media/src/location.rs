@@ -29,7 +29,9 @@ pub fn open_input(path: &Path) -> io::Result<File> {
     std::thread::Builder::new().spawn(move || sender.send(File::open(path)))?;
     opened.recv_timeout(PIPE_PATIENCE).unwrap_or_else(|_| {
         let seconds = PIPE_PATIENCE.as_secs();
-        Err(io::Error::other(format!("this is a pipe, and no program opened it for writing within {seconds} s")))
+        Err(io::Error::other(format!(
+            "this is a pipe, and no program opened it for writing within {seconds} s"
+        )))
     })
 }
 
@@ -54,11 +56,16 @@ impl Location {
     pub(crate) fn of(path: &Path) -> Result<Self, Error> {
         let location = if path == Path::new("-") {
             if io::stdin().is_terminal() {
-                return Err(Error::Input("standard input is a terminal; pipe a video into it".to_owned()));
+                return Err(Error::Input(
+                    "standard input is a terminal; pipe a video into it".to_owned(),
+                ));
             }
             Self::temporary(|file| Ok(io::copy(&mut io::stdin().lock(), file).map(drop)?))?
         } else if path.is_file() {
-            Self { path: path.to_owned(), _temporary: None }
+            Self {
+                path: path.to_owned(),
+                _temporary: None,
+            }
         } else {
             let mut pipe = open_input(path)?;
             Self::temporary(|file| Ok(io::copy(&mut pipe, file).map(drop)?))?
@@ -71,10 +78,15 @@ impl Location {
     }
 
     /// A temporary file that holds what `write` writes.
-    pub(crate) fn temporary(write: impl FnOnce(&mut dyn Write) -> Result<(), Error>) -> Result<Self, Error> {
+    pub(crate) fn temporary(
+        write: impl FnOnce(&mut dyn Write) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
         let mut file = BufWriter::new(NamedTempFile::with_prefix("lossvis-")?);
         write(&mut file)?;
         let file = file.into_inner().map_err(io::IntoInnerError::into_error)?;
-        Ok(Self { path: file.path().to_owned(), _temporary: Some(file) })
+        Ok(Self {
+            path: file.path().to_owned(),
+            _temporary: Some(file),
+        })
     }
 }

@@ -11,23 +11,47 @@ pub(crate) struct Colour {
 }
 
 impl Colour {
-    pub(crate) const UNKNOWN: Self = Self { range: Range::Unspecified, matrix: Space::Unspecified };
+    pub(crate) const UNKNOWN: Self = Self {
+        range: Range::Unspecified,
+        matrix: Space::Unspecified,
+    };
     /// What FFmpeg makes of RGB when it is told nothing: BT.601, from 16 to 235.
-    pub(crate) const FROM_RGB: Self = Self { range: Range::MPEG, matrix: Space::BT470BG };
+    pub(crate) const FROM_RGB: Self = Self {
+        range: Range::MPEG,
+        matrix: Space::BT470BG,
+    };
 
     pub(crate) fn of(frame: &Video) -> Self {
         // These formats have the full range by definition, and so has grey unless it says otherwise.
-        let name = frame.format().descriptor().map_or("", |descriptor| descriptor.name());
+        let name = frame
+            .format()
+            .descriptor()
+            .map_or("", |descriptor| descriptor.name());
         let is_grey = name.starts_with("gray") && frame.color_range() == Range::Unspecified;
-        let range = if name.starts_with("yuvj") || is_grey { Range::JPEG } else { frame.color_range() };
-        Self { range, matrix: frame.color_space() }
+        let range = if name.starts_with("yuvj") || is_grey {
+            Range::JPEG
+        } else {
+            frame.color_range()
+        };
+        Self {
+            range,
+            matrix: frame.color_space(),
+        }
     }
 
     /// The same, with what is unknown taken from `other`.
     pub(crate) fn or(self, other: Self) -> Self {
         Self {
-            range: if self.range == Range::Unspecified { other.range } else { self.range },
-            matrix: if self.matrix == Space::Unspecified { other.matrix } else { self.matrix },
+            range: if self.range == Range::Unspecified {
+                other.range
+            } else {
+                self.range
+            },
+            matrix: if self.matrix == Space::Unspecified {
+                other.matrix
+            } else {
+                self.matrix
+            },
         }
     }
 
@@ -61,7 +85,9 @@ impl Colour {
 #[allow(unsafe_code)]
 pub(crate) fn is_rgb(format: Pixel) -> bool {
     // SAFETY: FFmpeg's descriptors are static.
-    let flags = format.descriptor().map_or(0, |descriptor| unsafe { (*descriptor.as_ptr()).flags });
+    let flags = format
+        .descriptor()
+        .map_or(0, |descriptor| unsafe { (*descriptor.as_ptr()).flags });
     flags & (ffi::AV_PIX_FMT_FLAG_RGB | ffi::AV_PIX_FMT_FLAG_PAL) as u64 != 0
 }
 
@@ -87,17 +113,33 @@ pub(crate) struct Orientation {
 impl Orientation {
     /// The nearest orientation to a display matrix, which takes (x, y) to (a x + c y, b x + d y).
     pub(crate) fn of_matrix(bytes: &[u8]) -> Self {
-        let [a, b, _, c, d, ..] = *bytes.as_chunks().0 else { return Self::default() };
+        let [a, b, _, c, d, ..] = *bytes.as_chunks().0 else {
+            return Self::default();
+        };
         let [a, b, c, d] = [a, b, c, d].map(i32::from_ne_bytes);
         let transposed = b.unsigned_abs() > a.unsigned_abs();
-        let mirrored = if transposed { [c < 0, b < 0] } else { [a < 0, d < 0] };
-        Self { transposed, mirrored }
+        let mirrored = if transposed {
+            [c < 0, b < 0]
+        } else {
+            [a < 0, d < 0]
+        };
+        Self {
+            transposed,
+            mirrored,
+        }
     }
 
     /// The way back.
     pub(crate) fn inverse(self) -> Self {
         let [across, down] = self.mirrored;
-        Self { mirrored: if self.transposed { [down, across] } else { [across, down] }, ..self }
+        Self {
+            mirrored: if self.transposed {
+                [down, across]
+            } else {
+                [across, down]
+            },
+            ..self
+        }
     }
 }
 
@@ -112,7 +154,10 @@ pub(crate) struct Look {
 impl Look {
     /// That of a bare stream.
     pub(crate) const NONE: Self = Self {
-        orientation: Orientation { transposed: false, mirrored: [false; 2] },
+        orientation: Orientation {
+            transposed: false,
+            mirrored: [false; 2],
+        },
         aspect: None,
         colour: Colour::UNKNOWN,
     };

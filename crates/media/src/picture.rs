@@ -32,7 +32,9 @@ pub struct Picture {
 /// Deep luma, rounded to 8 bits.
 fn narrow(frame: &Video, layout: Layout) -> Vec<u8> {
     let shift = layout.depth - 8;
-    let round = |pair: &[u8; 2]| (u16::from_le_bytes(*pair).saturating_add(1 << (shift - 1)) >> shift).min(255) as u8;
+    let round = |pair: &[u8; 2]| {
+        (u16::from_le_bytes(*pair).saturating_add(1 << (shift - 1)) >> shift).min(255) as u8
+    };
     let mut narrowed = Vec::with_capacity(frame.width() as usize * frame.height() as usize);
     for row in rows(frame, layout, 0) {
         narrowed.extend(row.as_chunks().0.iter().map(round));
@@ -51,20 +53,46 @@ impl Picture {
 
         let stored = Layout::of(frame.format());
         let rgb = is_rgb(frame.format()).then(|| share(&frame));
-        let is_plain =
-            |layout: &Layout| rgb.is_none() && raw.linesize[..layout.planes].iter().all(|&stride| stride > 0);
+        let is_plain = |layout: &Layout| {
+            rgb.is_none()
+                && raw.linesize[..layout.planes]
+                    .iter()
+                    .all(|&stride| stride > 0)
+        };
         let frame = if stored.as_ref().is_some_and(is_plain) {
             frame
         } else {
-            let colour = if rgb.is_some() { Colour::FROM_RGB } else { Colour::of(&frame) };
+            let colour = if rgb.is_some() {
+                Colour::FROM_RGB
+            } else {
+                Colour::of(&frame)
+            };
             let size = [frame.width() as usize, frame.height() as usize];
-            Converter::new(stored.map_or(Pixel::YUV444P, Layout::unsampled), size, colour).convert(&frame).ok()?
+            Converter::new(
+                stored.map_or(Pixel::YUV444P, Layout::unsampled),
+                size,
+                colour,
+            )
+            .convert(&frame)
+            .ok()?
         };
 
         let layout = Layout::of(frame.format())?;
-        let narrowed = if layout.depth > 8 { narrow(&frame, layout) } else { Vec::new() };
-        let samples = Arc::new(Samples { frame, layout, narrowed, rgb });
-        Some(Self { samples, orientation: Orientation::default() })
+        let narrowed = if layout.depth > 8 {
+            narrow(&frame, layout)
+        } else {
+            Vec::new()
+        };
+        let samples = Arc::new(Samples {
+            frame,
+            layout,
+            narrowed,
+            rgb,
+        });
+        Some(Self {
+            samples,
+            orientation: Orientation::default(),
+        })
     }
 
     /// The part of `frame` within left, top, width and height.
@@ -87,7 +115,10 @@ impl Picture {
 
     /// The same samples, to be shown in `orientation`.
     pub(crate) fn oriented(self, orientation: Orientation) -> Self {
-        Self { orientation, ..self }
+        Self {
+            orientation,
+            ..self
+        }
     }
 
     /// A mid-grey picture of the same size and format.
@@ -95,12 +126,17 @@ impl Picture {
         let mut frame = grey_frame(self.frame().format(), self.size());
         self.colour().mark(&mut frame);
         set_aspect(&mut frame, aspect(self.frame()));
-        Self::new(frame).expect("the size is that of an existing frame").oriented(self.orientation)
+        Self::new(frame)
+            .expect("the size is that of an existing frame")
+            .oriented(self.orientation)
     }
 
     /// Width and height in luma samples.
     pub fn size(&self) -> [usize; 2] {
-        [self.frame().width() as usize, self.frame().height() as usize]
+        [
+            self.frame().width() as usize,
+            self.frame().height() as usize,
+        ]
     }
 
     /// The luma plane, rounded to 8 bits if the picture is deeper. That of RGB is BT.601's, from 16 to 235.
@@ -120,9 +156,13 @@ impl Picture {
     pub fn to_rgb(&self, most: usize) -> Result<(Vec<u8>, [usize; 2]), Error> {
         let upright = self.upright()?;
         let size = upright.size_within(most);
-        let frame = Converter::new(Pixel::RGB24, size, upright.colour()).convert(upright.original())?;
+        let frame =
+            Converter::new(Pixel::RGB24, size, upright.colour()).convert(upright.original())?;
         let rows = frame.data(0).chunks(frame.stride(0));
-        Ok((rows.flat_map(|row| &row[..3 * size[0]]).copied().collect(), size))
+        Ok((
+            rows.flat_map(|row| &row[..3 * size[0]]).copied().collect(),
+            size,
+        ))
     }
 
     /// The picture turned the way that it is shown.
@@ -137,25 +177,43 @@ impl Picture {
 
         // Chroma that is subsampled along one axis only has no format once the axes are swapped.
         let [across, down] = self.layout().chroma;
-        let format = if turn.transposed && across != down { self.layout().unsampled() } else { self.frame().format() };
+        let format = if turn.transposed && across != down {
+            self.layout().unsampled()
+        } else {
+            self.frame().format()
+        };
         let source = Converter::new(format, self.size(), self.colour()).convert(self.frame())?;
         let layout = Layout::of(format).expect("the format is planar");
 
         let [width, height] = self.size().map(|side| side as u32);
-        let mut frame =
-            if turn.transposed { Video::new(format, height, width) } else { Video::new(format, width, height) };
+        let mut frame = if turn.transposed {
+            Video::new(format, height, width)
+        } else {
+            Video::new(format, width, height)
+        };
         for plane in 0..layout.planes {
             turn_plane(&source, &mut frame, layout, plane, turn);
         }
         self.colour().mark(&mut frame);
-        set_aspect(&mut frame, aspect(&source).map(|aspect| if turn.transposed { aspect.invert() } else { aspect }));
+        set_aspect(
+            &mut frame,
+            aspect(&source).map(|aspect| {
+                if turn.transposed {
+                    aspect.invert()
+                } else {
+                    aspect
+                }
+            }),
+        );
         Ok(Self::new(frame).expect("the size is that of an existing frame"))
     }
 
     /// An even size of the shape that the picture has on screen, with square samples and at most `most` a side.
     pub(crate) fn size_within(&self, most: usize) -> [usize; 2] {
         let [width, height] = self.size();
-        let stretch = aspect(self.frame()).map_or(1.0, f64::from).clamp(0.01, 100.0);
+        let stretch = aspect(self.frame())
+            .map_or(1.0, f64::from)
+            .clamp(0.01, 100.0);
         let shown = [((width as f64 * stretch).round() as usize).max(1), height];
         let longer = shown[0].max(shown[1]);
         shown.map(|side| (side * most.min(longer) / longer / 2 * 2).max(2))
@@ -197,10 +255,19 @@ fn turn_plane(source: &Video, target: &mut Video, layout: Layout, plane: usize, 
     let from: Vec<&[u8]> = rows(source, layout, plane).collect();
     let bytes = layout.sample_bytes();
     let stored = [from[0].len() / bytes, from.len()];
-    let [width, height] = if turn.transposed { [stored[1], stored[0]] } else { stored };
+    let [width, height] = if turn.transposed {
+        [stored[1], stored[0]]
+    } else {
+        stored
+    };
 
     let stride = target.stride(plane);
-    for (y, row) in target.data_mut(plane).chunks_mut(stride).take(height).enumerate() {
+    for (y, row) in target
+        .data_mut(plane)
+        .chunks_mut(stride)
+        .take(height)
+        .enumerate()
+    {
         let y = if turn.mirrored[1] { height - 1 - y } else { y };
         for (x, sample) in row.chunks_exact_mut(bytes).take(width).enumerate() {
             let x = if turn.mirrored[0] { width - 1 - x } else { x };

@@ -38,25 +38,37 @@ struct Gaps {
 
 impl Gaps {
     fn usual_step(&self) -> Option<(i64, u64)> {
-        self.steps.iter().rev().map(|(&step, &count)| (step, count)).max_by_key(|&(_, count)| count)
+        self.steps
+            .iter()
+            .rev()
+            .map(|(&step, &count)| (step, count))
+            .max_by_key(|&(_, count)| count)
     }
 
     /// Takes the next frame on screen, and returns how many pictures are sure to be missing before it.
     fn show(&mut self, coded: &CodedFrame) -> u64 {
         let order = coded.unit.sequencing().order;
         let step = self.last_order.replace(order).map(|last| order - last);
-        let Some(step) = step.filter(|step| (1..=LARGEST_STEP).contains(step) && !coded.unit.is_idr()) else {
+        let Some(step) =
+            step.filter(|step| (1..=LARGEST_STEP).contains(step) && !coded.unit.is_idr())
+        else {
             return 0;
         };
 
         let usual = self.usual_step().map_or(2, |(usual, _)| usual);
         *self.steps.entry(step).or_default() += 1;
-        if self.is_broken { (step / usual - 1).max(0) as u64 } else { 0 }
+        if self.is_broken {
+            (step / usual - 1).max(0) as u64
+        } else {
+            0
+        }
     }
 
     /// The places at which pictures are missing. Some encoders count unevenly, and then only `frame_num` tells.
     fn places(&self) -> u64 {
-        let Some((usual, regular)) = self.usual_step() else { return self.proven };
+        let Some((usual, regular)) = self.usual_step() else {
+            return self.proven;
+        };
         let wide: u64 = self.steps.range(2 * usual..).map(|(_, count)| count).sum();
         let is_regular = 4 * regular >= 3 * self.steps.values().sum::<u64>();
         self.proven.max(if is_regular { wide } else { 0 })
@@ -94,7 +106,12 @@ impl Playback {
 
     /// What the user should know of the stream, once all of it has been played.
     pub fn doubts(&self) -> Vec<String> {
-        let Self { coded, shown, hidden, .. } = *self;
+        let Self {
+            coded,
+            shown,
+            hidden,
+            ..
+        } = *self;
         let mut doubts = self.frames.doubts();
 
         let skipped = self.frames.skipped();
@@ -146,15 +163,24 @@ impl Playback {
         self.hidden += u64::from(coded.hidden);
 
         let picture = self.decoder.decode(&coded, |_| true);
-        self.waiting.push_back(Played { coded, frame: None, picture, missing_before: 0, settled: false });
+        self.waiting.push_back(Played {
+            coded,
+            frame: None,
+            picture,
+            missing_before: 0,
+            settled: false,
+        });
         Ok(())
     }
 
     /// Numbers the frames that FFmpeg has shown meanwhile.
     fn settle(&mut self) {
         while let Some(index) = self.decoder.next_shown() {
-            let is_it = |played: &&mut Played| played.coded.unit.index() == index && !played.settled;
-            let Some(played) = self.waiting.iter_mut().find(is_it) else { continue };
+            let is_it =
+                |played: &&mut Played| played.coded.unit.index() == index && !played.settled;
+            let Some(played) = self.waiting.iter_mut().find(is_it) else {
+                continue;
+            };
 
             played.settled = true;
             played.missing_before = self.gaps.show(&played.coded);
@@ -175,7 +201,8 @@ impl Playback {
             self.settle();
         }
         if self.ended && self.shown == 0 {
-            let cause = "no H.264 picture in it can be decoded; it is damaged, cut short or not video";
+            let cause =
+                "no H.264 picture in it can be decoded; it is damaged, cut short or not video";
             return Err(Error::Input(cause.to_owned()));
         }
         Ok(self.waiting.pop_front())

@@ -30,16 +30,28 @@ impl Preview {
         let size = picture.size_within(most);
         let rate = approximate(frame_rate);
         // Not every browser honours the full range or oblong samples, so previews have neither.
-        let colour = Colour { range: Range::MPEG, ..picture.colour() };
-        let signal = Signal { size, rate, colour, aspect: None, ..Signal::of(&picture, rate) };
+        let colour = Colour {
+            range: Range::MPEG,
+            ..picture.colour()
+        };
+        let signal = Signal {
+            size,
+            rate,
+            colour,
+            aspect: None,
+            ..Signal::of(&picture, rate)
+        };
         let settings = [("preset", "ultrafast"), ("qp", "31"), ("g", "60")];
         let x264 = X264::open(signal, codec::Flags::GLOBAL_HEADER, &settings)?;
 
         let file = tempfile::tempfile()?;
         let writer = file.try_clone()?;
         let start = || {
-            let mut output = format::output_to_stream(StreamIo::from_write_seek(writer)?, None, Some("mp4"))?;
-            output.add_stream_with(&x264.encoder)?.set_time_base(rate.invert());
+            let mut output =
+                format::output_to_stream(StreamIo::from_write_seek(writer)?, None, Some("mp4"))?;
+            output
+                .add_stream_with(&x264.encoder)?
+                .set_time_base(rate.invert());
             output.write_header().map(|_| output)
         };
         let output = start().map_err(failed("start an MP4 file"))?;
@@ -62,7 +74,9 @@ impl Preview {
     /// The bytes of the MP4 file.
     pub fn finish(mut self) -> Result<Vec<u8>, Error> {
         self.encode(None)?;
-        self.output.write_trailer().map_err(failed("finish an MP4 file"))?;
+        self.output
+            .write_trailer()
+            .map_err(failed("finish an MP4 file"))?;
         drop(self.output);
 
         let mut bytes = Vec::new();
@@ -72,11 +86,16 @@ impl Preview {
     }
 
     fn encode(&mut self, frame: Option<Video>) -> Result<(), Error> {
-        let time_base = self.output.stream(0).map_or(self.frame_time, |stream| stream.time_base());
+        let time_base = self
+            .output
+            .stream(0)
+            .map_or(self.frame_time, |stream| stream.time_base());
         self.x264.push(frame, |packet| {
             packet.set_duration(1);
             packet.rescale_ts(self.frame_time, time_base);
-            packet.write_interleaved(&mut self.output).map_err(failed("write an MP4 file"))
+            packet
+                .write_interleaved(&mut self.output)
+                .map_err(failed("write an MP4 file"))
         })
     }
 }

@@ -14,7 +14,16 @@ use ffmpeg_next::{Dictionary, ffi};
 use crate::{Error, MAX_PIXELS};
 
 /// Demuxers whose files only point at other files or at the network.
-const PLAYLISTS: [&str; 8] = ["concat", "hls", "dash", "imf", "sdp", "vobsub", "avisynth", "vapoursynth"];
+const PLAYLISTS: [&str; 8] = [
+    "concat",
+    "hls",
+    "dash",
+    "imf",
+    "sdp",
+    "vobsub",
+    "avisynth",
+    "vapoursynth",
+];
 
 /// How FFmpeg is to find a file's format.
 pub(crate) enum Demuxer {
@@ -36,23 +45,37 @@ fn head(path: &Path) -> Result<Vec<u8>, Error> {
 pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
     let head = head(path)?;
     let zeros = head.iter().take_while(|&&byte| byte == 0).count();
-    let is_box = head.get(4..8).is_some_and(|name| name.iter().all(u8::is_ascii_lowercase));
+    let is_box = head
+        .get(4..8)
+        .is_some_and(|name| name.iter().all(u8::is_ascii_lowercase));
     // A delimiter, an SEI message, or a sequence parameter set.
     Ok(zeros >= 2 && !is_box && matches!(head[zeros..], [1, 0x09 | 0x06 | 0x27 | 0x47 | 0x67, ..]))
 }
 
 /// Whether the file starts with the signature of a container or a playlist, so that it cannot be raw video.
 pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
-    const SIGNATURES: [&[u8]; 7] =
-        [b"YUV4MPEG2", b"\x1a\x45\xdf\xa3", b"RIFF", b"#EXTM3U", b"ffconcat", b"v=0\r\n", b"v=0\n"];
+    const SIGNATURES: [&[u8]; 7] = [
+        b"YUV4MPEG2",
+        b"\x1a\x45\xdf\xa3",
+        b"RIFF",
+        b"#EXTM3U",
+        b"ffconcat",
+        b"v=0\r\n",
+        b"v=0\n",
+    ];
     let head = head(path)?;
-    Ok(head.get(4..8) == Some(b"ftyp") || SIGNATURES.iter().any(|signature| head.starts_with(signature)))
+    Ok(head.get(4..8) == Some(b"ftyp")
+        || SIGNATURES
+            .iter()
+            .any(|signature| head.starts_with(signature)))
 }
 
 /// A harmless name with the file's ending. FFmpeg reads protocols and patterns into real ones.
 fn alias(path: &Path) -> CString {
     let ending = path.extension().and_then(|ending| ending.to_str());
-    let ending = ending.filter(|ending| ending.bytes().all(|byte| byte.is_ascii_alphanumeric())).unwrap_or_default();
+    let ending = ending
+        .filter(|ending| ending.bytes().all(|byte| byte.is_ascii_alphanumeric()))
+        .unwrap_or_default();
     CString::new(format!("input.{ending}")).expect("letters and digits hold no zero")
 }
 
@@ -78,8 +101,13 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
     if head(path)?.trim_ascii_start().starts_with(b"#EXTM3U") {
         return Err(playlist());
     }
-    let mut stream = StreamIo::from_read_seek(File::open(path)?).map_err(crate::failed("read a file"))?;
-    let name = if matches!(demuxer, Demuxer::Probed) { alias(path) } else { c"input".to_owned() };
+    let mut stream =
+        StreamIo::from_read_seek(File::open(path)?).map_err(crate::failed("read a file"))?;
+    let name = if matches!(demuxer, Demuxer::Probed) {
+        alias(path)
+    } else {
+        c"input".to_owned()
+    };
 
     let mut format = ptr::null();
     let mut settings = match demuxer {
@@ -91,7 +119,14 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
         Demuxer::Probed | Demuxer::Certain => {
             // SAFETY: the stream is open for reading, and is left at its start.
             let score = check(unsafe {
-                ffi::av_probe_input_buffer2(stream.as_mut_ptr(), &mut format, name.as_ptr(), ptr::null_mut(), 0, 0)
+                ffi::av_probe_input_buffer2(
+                    stream.as_mut_ptr(),
+                    &mut format,
+                    name.as_ptr(),
+                    ptr::null_mut(),
+                    0,
+                    0,
+                )
             })?;
             // SAFETY: a probe that succeeds gives one of FFmpeg's static formats.
             let found = unsafe { CStr::from_ptr((*format).name) };
@@ -128,13 +163,23 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
 
 /// This decodes a little, so its decoders get the limit on picture size too.
 fn find_tracks(input: &mut Input) -> Result<(), Error> {
-    let limit = || [("max_pixels".to_owned(), MAX_PIXELS.to_string())].into_iter().collect::<Dictionary<'_>>();
+    let limit = || {
+        [("max_pixels".to_owned(), MAX_PIXELS.to_string())]
+            .into_iter()
+            .collect::<Dictionary<'_>>()
+    };
     // SAFETY: there is one dictionary for each track, and each is given to FFmpeg and taken back once.
     let status = unsafe {
         let mut limits: Vec<_> = (0..input.nb_streams()).map(|_| limit().disown()).collect();
-        let options = if limits.is_empty() { ptr::null_mut() } else { limits.as_mut_ptr() };
+        let options = if limits.is_empty() {
+            ptr::null_mut()
+        } else {
+            limits.as_mut_ptr()
+        };
         let status = ffi::avformat_find_stream_info(input.as_mut_ptr(), options);
-        limits.into_iter().for_each(|limit| drop(Dictionary::own(limit)));
+        limits
+            .into_iter()
+            .for_each(|limit| drop(Dictionary::own(limit)));
         status
     };
     check(status).map(drop)

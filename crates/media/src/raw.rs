@@ -34,7 +34,11 @@ impl FromStr for PixelFormat {
 
 impl fmt::Display for PixelFormat {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.0.descriptor().map_or("none", |descriptor| descriptor.name()))
+        formatter.pad(
+            self.0
+                .descriptor()
+                .map_or("none", |descriptor| descriptor.name()),
+        )
     }
 }
 
@@ -44,7 +48,8 @@ impl PixelFormat {
     #[allow(unsafe_code)]
     fn frame_bytes(self, [width, height]: [usize; 2]) -> Option<u64> {
         // SAFETY: the function only computes, and checks its arguments.
-        let bytes = unsafe { ffi::av_image_get_buffer_size(self.0.into(), width as i32, height as i32, 1) };
+        let bytes =
+            unsafe { ffi::av_image_get_buffer_size(self.0.into(), width as i32, height as i32, 1) };
         u64::try_from(bytes).ok().filter(|&bytes| bytes > 0)
     }
 }
@@ -57,7 +62,11 @@ struct Sampler {
 
 /// The mean distance between two runs of bytes.
 fn distance(a: &[u8], b: &[u8]) -> f64 {
-    let sum: u32 = a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b))).sum();
+    let sum: u32 = a
+        .iter()
+        .zip(b)
+        .map(|(a, b)| u32::from(a.abs_diff(*b)))
+        .sum();
     f64::from(sum) / a.len().min(b.len()).max(1) as f64
 }
 
@@ -70,7 +79,10 @@ impl Sampler {
     fn read(&mut self, start: u64, bytes: usize) -> Result<Vec<u8>, Error> {
         let mut sample = Vec::with_capacity(bytes);
         self.file.seek(SeekFrom::Start(start))?;
-        self.file.by_ref().take(bytes as u64).read_to_end(&mut sample)?;
+        self.file
+            .by_ref()
+            .take(bytes as u64)
+            .read_to_end(&mut sample)?;
         Ok(sample)
     }
 
@@ -78,7 +90,9 @@ impl Sampler {
     fn change_over(&mut self, lag: u64) -> Result<Option<f64>, Error> {
         const PLACES: u64 = 61;
         const BYTES: usize = 1024;
-        let Some(room) = self.length.checked_sub(lag).filter(|&room| room >= lag) else { return Ok(None) };
+        let Some(room) = self.length.checked_sub(lag).filter(|&room| room >= lag) else {
+            return Ok(None);
+        };
         let mut total = 0.0;
         for start in (0..PLACES).map(|place| place * room / PLACES) {
             total += distance(&self.read(start, BYTES)?, &self.read(start + lag, BYTES)?);
@@ -90,7 +104,11 @@ impl Sampler {
     fn deep_samples(&mut self) -> Result<Option<u32>, Error> {
         let mut largest = [0u8; 2];
         for quarter in 0..4 {
-            for pair in self.read(self.length / 8 * quarter * 2, SAMPLE_BYTES)?.as_chunks::<2>().0 {
+            for pair in self
+                .read(self.length / 8 * quarter * 2, SAMPLE_BYTES)?
+                .as_chunks::<2>()
+                .0
+            {
                 largest = [largest[0].max(pair[0]), largest[1].max(pair[1])];
             }
         }
@@ -108,7 +126,9 @@ impl Sampler {
         }
 
         let frame = PixelFormat::DEFAULT.frame_bytes(size).unwrap_or(1);
-        let Some(assumed) = self.change_over(frame)? else { return Ok(None) };
+        let Some(assumed) = self.change_over(frame)? else {
+            return Ok(None);
+        };
         let mut candidates = Vec::new();
         for format in COMMON_FORMATS.map(PixelFormat) {
             let frame = format.frame_bytes(size).unwrap_or(1);
@@ -117,28 +137,47 @@ impl Sampler {
             }
         }
         let steadiest = candidates.into_iter().min_by(|a, b| a.1.total_cmp(&b.1));
-        Ok(steadiest.filter(|&(_, change)| is_far_less(change, assumed)).map(|(format, _)| format.to_string()))
+        Ok(steadiest
+            .filter(|&(_, change)| is_far_less(change, assumed))
+            .map(|(format, _)| format.to_string()))
     }
 
     /// A likelier width than `width`. At the right one, a row looks much like the next.
     fn other_width(&mut self, [width, height]: [usize; 2]) -> Result<Option<usize>, Error> {
-        let luma = self.read((width * height / 4) as u64, SAMPLE_BYTES + LONGEST_ROW.max(width))?;
-        let Some(own) = luma.get(..SAMPLE_BYTES).filter(|_| luma.len() >= SAMPLE_BYTES + LONGEST_ROW.max(width)) else {
+        let luma = self.read(
+            (width * height / 4) as u64,
+            SAMPLE_BYTES + LONGEST_ROW.max(width),
+        )?;
+        let Some(own) = luma
+            .get(..SAMPLE_BYTES)
+            .filter(|_| luma.len() >= SAMPLE_BYTES + LONGEST_ROW.max(width))
+        else {
             return Ok(None);
         };
         let roughness = |row: usize| distance(own, &luma[row..]);
-        let smoothest =
-            (64..=LONGEST_ROW).step_by(2).map(|row| (row, roughness(row))).min_by(|a, b| a.1.total_cmp(&b.1));
-        Ok(smoothest.filter(|&(_, least)| is_far_less(least, roughness(width))).map(|(row, _)| row))
+        let smoothest = (64..=LONGEST_ROW)
+            .step_by(2)
+            .map(|row| (row, roughness(row)))
+            .min_by(|a, b| a.1.total_cmp(&b.1));
+        Ok(smoothest
+            .filter(|&(_, least)| is_far_less(least, roughness(width)))
+            .map(|(row, _)| row))
     }
 }
 
 /// Looks for signs that the raw video at `path` is not of this `size` and `format`.
 ///
 /// A format that the user named is believed. The default is refused where another fits clearly better.
-pub(crate) fn check(path: &Path, size: [usize; 2], format: Option<PixelFormat>) -> Result<(), Error> {
+pub(crate) fn check(
+    path: &Path,
+    size: [usize; 2],
+    format: Option<PixelFormat>,
+) -> Result<(), Error> {
     let [width, height] = size;
-    let mut sampler = Sampler { file: File::open(path)?, length: path.metadata()?.len() };
+    let mut sampler = Sampler {
+        file: File::open(path)?,
+        length: path.metadata()?.len(),
+    };
 
     if format.is_none() {
         if let Some(likely) = sampler.other_format(size)? {
@@ -154,7 +193,10 @@ pub(crate) fn check(path: &Path, size: [usize; 2], format: Option<PixelFormat>) 
     }
 
     let format = format.unwrap_or(PixelFormat::DEFAULT);
-    if !sampler.length.is_multiple_of(format.frame_bytes(size).unwrap_or(1)) {
+    if !sampler
+        .length
+        .is_multiple_of(format.frame_bytes(size).unwrap_or(1))
+    {
         tracing::warn!(
             "{} bytes are not a whole number of {width}x{height} frames in {format}; check --size and --pixel-format",
             sampler.length

@@ -57,7 +57,11 @@ impl Reader {
     /// The first `frames` of a CIF clip that is drawn here: a textured landscape, a pan, moving objects and a scene cut
     /// at frame 170. It has 30 frames a second, and starts over after [`Self::DEMO_FRAMES`].
     pub fn demo(frames: u64) -> Self {
-        Self::new(Origin::Demo(demo::Clip::new(frames)), Some(DEMO_FRAME_RATE), Some(frames))
+        Self::new(
+            Origin::Demo(demo::Clip::new(frames)),
+            Some(DEMO_FRAME_RATE),
+            Some(frames),
+        )
     }
 
     pub(crate) fn from_container(
@@ -67,11 +71,22 @@ impl Reader {
     ) -> Result<Self, Error> {
         let expected_frames = container.frames();
         let decoding = Decoding::new(location, container)?;
-        Ok(Self::new(Origin::File(Box::new(decoding)), options.frame_rate, expected_frames))
+        Ok(Self::new(
+            Origin::File(Box::new(decoding)),
+            options.frame_rate,
+            expected_frames,
+        ))
     }
 
     fn new(origin: Origin, fixed_rate: Option<f64>, expected_frames: Option<u64>) -> Self {
-        Self { origin, fixed_rate, expected_frames, clock: Clock::default(), frames: 0, ended: false }
+        Self {
+            origin,
+            fixed_rate,
+            expected_frames,
+            clock: Clock::default(),
+            frames: 0,
+            ended: false,
+        }
     }
 
     /// About how many frames there are, if the file tells.
@@ -88,15 +103,20 @@ impl Reader {
     }
 
     fn nominal_rate(&self) -> f64 {
-        let of_file =
-            self.timed_file().and_then(|file| file.stated_rate().or(file.container.frame_rate().map(f64::from)));
+        let of_file = self.timed_file().and_then(|file| {
+            file.stated_rate()
+                .or(file.container.frame_rate().map(f64::from))
+        });
         self.fixed_rate.or(of_file).unwrap_or(DEFAULT_FRAME_RATE)
     }
 
     /// The rate at which the first `frames` last as long as they do in the file. A picture must have been read.
     pub(crate) fn mean_frame_rate(&self, frames: u64) -> Result<Rational, Error> {
         let nominal = self.nominal_rate();
-        let Some(file) = self.timed_file().filter(|file| file.container.has_timestamps()) else {
+        let Some(file) = self
+            .timed_file()
+            .filter(|file| file.container.has_timestamps())
+        else {
             return Ok(approximate(nominal));
         };
 
@@ -109,16 +129,31 @@ impl Reader {
             && let Some(packet) = container.read()
         {
             if !is_hidden(&packet) {
-                clock.next(packet.dts().map(|ticks| container.seconds(ticks)), 1.0 / nominal);
+                clock.next(
+                    packet.dts().map(|ticks| container.seconds(ticks)),
+                    1.0 / nominal,
+                );
                 last_duration = container.seconds(packet.duration());
                 count += 1;
             }
         }
 
-        let mean = count as f64 / (clock.time() + if last_duration > 0.0 { last_duration } else { 1.0 / nominal });
+        let mean = count as f64
+            / (clock.time()
+                + if last_duration > 0.0 {
+                    last_duration
+                } else {
+                    1.0 / nominal
+                });
         // Fields in packets of their own would double the count.
-        let is_nominal = [1.0, 2.0].iter().any(|fields| (mean / (fields * nominal) - 1.0).abs() < SAME_RATE);
-        Ok(approximate(if is_nominal { nominal } else { mean.clamp(0.01, 1000.0) }))
+        let is_nominal = [1.0, 2.0]
+            .iter()
+            .any(|fields| (mean / (fields * nominal) - 1.0).abs() < SAME_RATE);
+        Ok(approximate(if is_nominal {
+            nominal
+        } else {
+            mean.clamp(0.01, 1000.0)
+        }))
     }
 
     /// When the latest picture is shown, in seconds from the first.
@@ -133,7 +168,8 @@ impl Reader {
 
     /// Whether the file itself tells its frame times. A picture must have been read.
     pub(crate) fn is_timed(&self) -> bool {
-        self.timed_file().is_some_and(|file| file.container.has_timestamps() || file.stated_rate().is_some())
+        self.timed_file()
+            .is_some_and(|file| file.container.has_timestamps() || file.stated_rate().is_some())
     }
 
     /// When the latest picture leaves the screen.
@@ -146,14 +182,21 @@ impl Reader {
     pub(crate) fn doubts(&self) -> Vec<String> {
         let mut doubts = Vec::new();
         if self.fixed_rate.is_none() {
-            doubts = self.clock.doubts((!self.is_timed()).then(|| self.nominal_rate()));
+            doubts = self
+                .clock
+                .doubts((!self.is_timed()).then(|| self.nominal_rate()));
         }
 
-        let Origin::File(file) = &self.origin else { return doubts };
+        let Origin::File(file) = &self.origin else {
+            return doubts;
+        };
         // VP8 has packets that are never meant to be shown, and a field may have a packet of its own.
-        let may_differ = file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
+        let may_differ =
+            file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
         if file.container.damaged {
-            doubts.push("the video is damaged or cut short; the frames that decode are used".to_owned());
+            doubts.push(
+                "the video is damaged or cut short; the frames that decode are used".to_owned(),
+            );
         } else if self.ended && self.frames < file.packets && !may_differ {
             doubts.push(format!(
                 "FFmpeg shows {} of the video's {} frames; the others are left out",
@@ -169,15 +212,17 @@ impl Reader {
             Origin::File(file) => {
                 let frame = file.next_frame();
                 let ticks = frame.as_ref().and_then(|frame| frame.timestamp());
-                let stamp =
-                    ticks.filter(|_| file.container.has_timestamps()).map(|ticks| file.container.seconds(ticks));
+                let stamp = ticks
+                    .filter(|_| file.container.has_timestamps())
+                    .map(|ticks| file.container.seconds(ticks));
                 (frame.map(|frame| file.picture(frame)).transpose()?, stamp)
             }
         };
 
         self.ended = picture.is_none();
         if picture.is_some() {
-            self.clock.next(stamp.filter(|_| self.fixed_rate.is_none()), self.period());
+            self.clock
+                .next(stamp.filter(|_| self.fixed_rate.is_none()), self.period());
             self.frames += 1;
         }
         Ok(picture)
@@ -197,16 +242,33 @@ impl Decoding {
 
         let decoder = codec::Context::from_parameters(parameters)
             .and_then(|context| context.decoder().open_as_with(id, settings)?.video())
-            .map_err(|error| Error::Input(format!("FFmpeg cannot decode this {} video ({error})", id.name())))?;
+            .map_err(|error| {
+                Error::Input(format!(
+                    "FFmpeg cannot decode this {} video ({error})",
+                    id.name()
+                ))
+            })?;
         let look = container.look();
-        Ok(Self { container, decoder, look, location, packets: 0, packet_duration: None, draining: false })
+        Ok(Self {
+            container,
+            decoder,
+            look,
+            location,
+            packets: 0,
+            packet_duration: None,
+            draining: false,
+        })
     }
 
     /// The frame rate that the file states: in its container, or else in the headers that have been decoded.
     fn stated_rate(&self) -> Option<f64> {
-        let rate =
-            if self.container.has_timestamps() { self.container.frame_rate() } else { self.decoder.frame_rate() };
-        rate.map(f64::from).filter(|rate| (0.01..=1000.0).contains(rate))
+        let rate = if self.container.has_timestamps() {
+            self.container.frame_rate()
+        } else {
+            self.decoder.frame_rate()
+        };
+        rate.map(f64::from)
+            .filter(|rate| (0.01..=1000.0).contains(rate))
     }
 
     fn next_frame(&mut self) -> Option<Video> {
@@ -216,7 +278,8 @@ impl Decoding {
                 Some(packet) => {
                     self.packets += u64::from(!is_hidden(&packet));
                     let seconds = self.container.seconds(packet.duration());
-                    self.packet_duration = (seconds > 0.0 && self.container.has_timestamps()).then_some(seconds);
+                    self.packet_duration =
+                        (seconds > 0.0 && self.container.has_timestamps()).then_some(seconds);
                     // A packet that does not decode is left out, as players do.
                     self.container.damaged |= self.decoder.send_packet(&packet).is_err();
                 }
@@ -231,8 +294,14 @@ impl Decoding {
         check_size([frame.width() as usize, frame.height() as usize])?;
         self.look.mark(&mut frame);
         let format = frame.format();
-        let unusable = || Error::Input(format!("FFmpeg cannot convert pictures of the format {format:?}"));
-        Picture::new(frame).ok_or_else(unusable)?.turned(self.look.orientation)
+        let unusable = || {
+            Error::Input(format!(
+                "FFmpeg cannot convert pictures of the format {format:?}"
+            ))
+        };
+        Picture::new(frame)
+            .ok_or_else(unusable)?
+            .turned(self.look.orientation)
     }
 }
 

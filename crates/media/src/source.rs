@@ -25,30 +25,61 @@ impl Source {
     /// Opens a file, or standard input for `-`. Video that is not H.264 is encoded in the paper's layout first;
     /// `progress` then hears of each frame.
     pub fn open(path: &Path, options: InputOptions, progress: &dyn Fn(u64)) -> Result<Self, Error> {
-        if options.frame_rate.is_some_and(|rate| !(0.01..=1000.0).contains(&rate)) {
-            return Err(Error::Input("the frame rate must be 0.01 to 1000".to_owned()));
+        if options
+            .frame_rate
+            .is_some_and(|rate| !(0.01..=1000.0).contains(&rate))
+        {
+            return Err(Error::Input(
+                "the frame rate must be 0.01 to 1000".to_owned(),
+            ));
         }
         let (location, frame_rate) = (Location::of(path)?, options.frame_rate);
         if starts_as_annex_b(&location.path)? {
-            return Ok(Self { location, annex_b: true, frame_rate, expected_frames: None, timeline: None });
+            return Ok(Self {
+                location,
+                annex_b: true,
+                frame_rate,
+                expected_frames: None,
+                timeline: None,
+            });
         }
         let container = Container::open(&location.path, options)?;
         if container.stream().parameters().id() == codec::Id::H264 {
             let (annex_b, expected_frames) = (container.is_annex_b(), container.frames());
-            return Ok(Self { location, annex_b, frame_rate, expected_frames, timeline: None });
+            return Ok(Self {
+                location,
+                annex_b,
+                frame_rate,
+                expected_frames,
+                timeline: None,
+            });
         }
-        Self::encoded(Reader::from_container(location, container, options)?, &EncodeOptions::default(), progress)
+        Self::encoded(
+            Reader::from_container(location, container, options)?,
+            &EncodeOptions::default(),
+            progress,
+        )
     }
 
     /// Encodes what `reader` gives into a temporary file. The frames keep their times.
-    pub fn encoded(reader: Reader, options: &EncodeOptions, progress: &dyn Fn(u64)) -> Result<Self, Error> {
+    pub fn encoded(
+        reader: Reader,
+        options: &EncodeOptions,
+        progress: &dyn Fn(u64),
+    ) -> Result<Self, Error> {
         let mut timeline = None;
         let location = Location::temporary(|file| {
             timeline = Some(Arc::new(encode_timed(reader, options, file, progress)?));
             Ok(())
         })?;
         let expected_frames = timeline.as_deref().map(Timeline::frames);
-        Ok(Self { location, annex_b: true, frame_rate: None, expected_frames, timeline })
+        Ok(Self {
+            location,
+            annex_b: true,
+            frame_rate: None,
+            expected_frames,
+            timeline,
+        })
     }
 
     /// The first `frames` of the built-in clip, in the paper's layout.

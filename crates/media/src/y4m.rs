@@ -26,17 +26,32 @@ impl<W: Write> Y4mWriter<W> {
             (_, [1, 1], 8) => "420mpeg2".to_owned(),
             (_, chroma, depth) => {
                 let sampling = ["444", "422", "420"][(chroma[0] + chroma[1]).min(2)];
-                if depth == 8 { sampling.to_owned() } else { format!("{sampling}p{depth}") }
+                if depth == 8 {
+                    sampling.to_owned()
+                } else {
+                    format!("{sampling}p{depth}")
+                }
             }
         };
 
         let size @ [width, height] = picture.size();
         let Rational(frames, seconds) = approximate(frame_rate);
         let Rational(across, down) = aspect(picture.frame()).unwrap_or(Rational(0, 0));
-        let range = if picture.colour().is_full_range() { " XCOLORRANGE=FULL" } else { "" };
-        writeln!(out, "YUV4MPEG2 W{width} H{height} F{frames}:{seconds} Ip A{across}:{down} C{colour}{range}")?;
+        let range = if picture.colour().is_full_range() {
+            " XCOLORRANGE=FULL"
+        } else {
+            ""
+        };
+        writeln!(
+            out,
+            "YUV4MPEG2 W{width} H{height} F{frames}:{seconds} Ip A{across}:{down} C{colour}{range}"
+        )?;
 
-        Ok(Self { out, layout, converter: Converter::new(picture.frame().format(), size, picture.colour()) })
+        Ok(Self {
+            out,
+            layout,
+            converter: Converter::new(picture.frame().format(), size, picture.colour()),
+        })
     }
 
     /// Adds the next picture.

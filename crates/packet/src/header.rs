@@ -66,7 +66,13 @@ impl Header {
 
     /// The header of a whole packet with `length` bytes of payload and no deadline.
     pub fn new(sequence: u16, length: u16, visibility: QuantizedVisibility) -> Self {
-        Self { sequence, length, visibility, deadline_ms: NO_DEADLINE, fragment: Fragment::Whole }
+        Self {
+            sequence,
+            length,
+            visibility,
+            deadline_ms: NO_DEADLINE,
+            fragment: Fragment::Whole,
+        }
     }
 
     /// Sets the time that the radio has to deliver the packet, rounded down to milliseconds.
@@ -74,7 +80,10 @@ impl Header {
         if deadline > Self::MAX_DEADLINE {
             return Err(Error::Deadline);
         }
-        Ok(Self { deadline_ms: deadline.as_millis() as u16, ..self })
+        Ok(Self {
+            deadline_ms: deadline.as_millis() as u16,
+            ..self
+        })
     }
 
     /// Sets the packet's place in its slice.
@@ -116,17 +125,23 @@ impl Header {
             | (quantizer.bits() - 1) << BITS_SHIFT
             | flag(!self.fragment.starts(), CONTINUES)
             | flag(!self.fragment.ends(), MORE_FOLLOW);
-        let [[s0, s1], [l0, l1], [d0, d1]] = [self.sequence, self.length, self.deadline_ms].map(u16::to_be_bytes);
+        let [[s0, s1], [l0, l1], [d0, d1]] =
+            [self.sequence, self.length, self.deadline_ms].map(u16::to_be_bytes);
         [flags, self.visibility.level(), s0, s1, l0, l1, d0, d1]
     }
 
     /// Reads the header at the start of `bytes`, and ignores what follows it. No input makes it panic.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let &[flags, level, s0, s1, l0, l1, d0, d1] = bytes.first_chunk().ok_or(Error::Truncated(bytes.len()))?;
+        let &[flags, level, s0, s1, l0, l1, d0, d1] =
+            bytes.first_chunk().ok_or(Error::Truncated(bytes.len()))?;
         if flags >> VERSION_SHIFT != VERSION {
             return Err(Error::Version(flags >> VERSION_SHIFT));
         }
-        let scale = if flags & LOG_ODDS == 0 { Scale::Uniform } else { Scale::LogOdds };
+        let scale = if flags & LOG_ODDS == 0 {
+            Scale::Uniform
+        } else {
+            Scale::LogOdds
+        };
         Ok(Self {
             sequence: u16::from_be_bytes([s0, s1]),
             length: u16::from_be_bytes([l0, l1]),

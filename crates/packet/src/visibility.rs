@@ -14,12 +14,20 @@ impl Visibility {
 
     /// Checks that `value` lies between 0 and 1.
     pub fn new(value: f64) -> Result<Self, Error> {
-        if (0.0..=1.0).contains(&value) { Ok(Self(value)) } else { Err(Error::Visibility(value)) }
+        if (0.0..=1.0).contains(&value) {
+            Ok(Self(value))
+        } else {
+            Err(Error::Visibility(value))
+        }
     }
 
     /// The visibility whose [odds](Self::odds) are `odds`. Negative odds and NaN give [`Self::MIN`].
     pub fn from_odds(odds: f64) -> Self {
-        if odds > 0.0 { Self(1.0 / (1.0 + 1.0 / odds)) } else { Self::MIN }
+        if odds > 0.0 {
+            Self(1.0 / (1.0 + 1.0 / odds))
+        } else {
+            Self::MIN
+        }
     }
 
     /// The probability, from 0 to 1.
@@ -51,7 +59,11 @@ const ODDS: [f64; HALF_STEPS + 1] = {
     let mut odds = [1.0 / 1024.0; HALF_STEPS + 1];
     let mut step = 1;
     while step <= HALF_STEPS {
-        odds[step] = if step >= 32 { odds[step - 32] * 2.0 } else { odds[step - 1] * THIRTY_SECOND_ROOT_OF_TWO };
+        odds[step] = if step >= 32 {
+            odds[step - 32] * 2.0
+        } else {
+            odds[step - 1] * THIRTY_SECOND_ROOT_OF_TWO
+        };
         step += 1;
     }
     odds
@@ -66,14 +78,21 @@ pub struct Quantizer {
 
 impl Default for Quantizer {
     fn default() -> Self {
-        Self { bits: 4, scale: Scale::LogOdds }
+        Self {
+            bits: 4,
+            scale: Scale::LogOdds,
+        }
     }
 }
 
 impl Quantizer {
     /// Checks that `bits` is 1 to 8.
     pub fn new(bits: u8, scale: Scale) -> Result<Self, Error> {
-        if (1..=8).contains(&bits) { Ok(Self { bits, scale }) } else { Err(Error::Bits(bits)) }
+        if (1..=8).contains(&bits) {
+            Ok(Self { bits, scale })
+        } else {
+            Err(Error::Bits(bits))
+        }
     }
 
     /// The number of bits in a level.
@@ -100,15 +119,24 @@ impl Quantizer {
                 ODDS[1..].partition_point(|&edge| edge <= odds) * self.levels() / HALF_STEPS
             }
         };
-        QuantizedVisibility { level: level.min(self.levels() - 1) as u8, quantizer: self }
+        QuantizedVisibility {
+            level: level.min(self.levels() - 1) as u8,
+            quantizer: self,
+        }
     }
 
     /// Checks a level that came from elsewhere.
     pub fn level(self, level: u8) -> Result<QuantizedVisibility, Error> {
         if usize::from(level) < self.levels() {
-            Ok(QuantizedVisibility { level, quantizer: self })
+            Ok(QuantizedVisibility {
+                level,
+                quantizer: self,
+            })
         } else {
-            Err(Error::Level { level, bits: self.bits })
+            Err(Error::Level {
+                level,
+                bits: self.bits,
+            })
         }
     }
 }

@@ -6,7 +6,10 @@ use lossvis_packet::{Error, Fragment, Header, Quantizer, Scale, Visibility};
 use proptest::prelude::*;
 
 fn quantizers() -> impl Strategy<Value = Quantizer> {
-    (1..=8u8, prop_oneof![Just(Scale::Uniform), Just(Scale::LogOdds)])
+    (
+        1..=8u8,
+        prop_oneof![Just(Scale::Uniform), Just(Scale::LogOdds)],
+    )
         .prop_map(|(bits, scale)| Quantizer::new(bits, scale).unwrap())
 }
 
@@ -54,10 +57,19 @@ fn the_log_odds_scale_matches_its_closed_form() {
 #[test]
 fn each_fault_has_its_own_error() {
     assert_eq!(Header::parse(&[0x40; 7]), Err(Error::Truncated(7)));
-    assert_eq!(Header::parse(&[0x80, 0, 0, 0, 0, 0, 0, 0]), Err(Error::Version(2)));
-    assert_eq!(Header::parse(&[0x40, 2, 0, 0, 0, 0, 0, 0]), Err(Error::Level { level: 2, bits: 1 }));
+    assert_eq!(
+        Header::parse(&[0x80, 0, 0, 0, 0, 0, 0, 0]),
+        Err(Error::Version(2))
+    );
+    assert_eq!(
+        Header::parse(&[0x40, 2, 0, 0, 0, 0, 0, 0]),
+        Err(Error::Level { level: 2, bits: 1 })
+    );
     assert_eq!(Quantizer::new(9, Scale::Uniform), Err(Error::Bits(9)));
     assert!(Visibility::new(f64::NAN).is_err());
     let header = Header::new(0, 0, Quantizer::default().quantize(Visibility::MAX));
-    assert_eq!(header.with_deadline(Duration::from_secs(66)), Err(Error::Deadline));
+    assert_eq!(
+        header.with_deadline(Duration::from_secs(66)),
+        Err(Error::Deadline)
+    );
 }

@@ -21,7 +21,15 @@ impl AwgnLink {
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         let (modem, noise) = (Modem::new(kernel), Noise::new(kernel, payloads.next_u64()));
-        Self { kernel, modem, noise, payloads, symbols: Vec::new(), samples: Vec::new(), snr: Vec::new() }
+        Self {
+            kernel,
+            modem,
+            noise,
+            payloads,
+            symbols: Vec::new(),
+            samples: Vec::new(),
+            snr: Vec::new(),
+        }
     }
 
     /// Sends `data` at an Es/N0 of `snr`, and replaces it by what the receiver decodes.
@@ -43,7 +51,9 @@ impl AwgnLink {
                 }
             },
         );
-        self.modem.demodulate(mcs, &self.symbols, weights, data).expect("the symbols were made from this data");
+        self.modem
+            .demodulate(mcs, &self.symbols, weights, data)
+            .expect("the symbols were made from this data");
     }
 
     /// Sends `packets` random payloads of `bytes`, and counts those that arrive with any bit wrong.

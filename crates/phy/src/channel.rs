@@ -18,7 +18,11 @@ impl Antennas {
     /// Checks that both counts are 1 to 8.
     pub fn new(tx: usize, rx: usize) -> Result<Self, Error> {
         let fits = |count| (1..=MAX_STREAMS).contains(&count);
-        if fits(tx) && fits(rx) { Ok(Self { tx, rx }) } else { Err(Error::Antennas(format!("{tx}x{rx}"))) }
+        if fits(tx) && fits(rx) {
+            Ok(Self { tx, rx })
+        } else {
+            Err(Error::Antennas(format!("{tx}x{rx}")))
+        }
     }
 
     /// Transmit antennas, Nt.
@@ -39,7 +43,11 @@ impl Antennas {
     /// Checks that these antennas carry `streams`.
     pub fn check_streams(self, streams: usize) -> Result<(), Error> {
         let most = self.max_streams();
-        if (1..=most).contains(&streams) { Ok(()) } else { Err(Error::Streams { streams, most }) }
+        if (1..=most).contains(&streams) {
+            Ok(())
+        } else {
+            Err(Error::Streams { streams, most })
+        }
     }
 }
 
@@ -53,7 +61,9 @@ impl FromStr for Antennas {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        let counts = text.split_once(['x', 'X']).and_then(|(tx, rx)| tx.parse().ok().zip(rx.parse().ok()));
+        let counts = text
+            .split_once(['x', 'X'])
+            .and_then(|(tx, rx)| tx.parse().ok().zip(rx.parse().ok()));
         let (tx, rx) = counts.ok_or_else(|| Error::Antennas(text.to_owned()))?;
         Self::new(tx, rx)
     }
@@ -70,16 +80,28 @@ impl Channel {
     /// Takes the entries row by row. They must be finite and below 1e30; a singular matrix is fine.
     pub fn new(antennas: Antennas, entries: &[Complex64]) -> Result<Self, Error> {
         if !entries.iter().all(|entry| entry.l1_norm() < 1e30) {
-            return Err(Error::Matrix("a channel entry is NaN, infinite or above 1e30".to_owned()));
+            return Err(Error::Matrix(
+                "a channel entry is NaN, infinite or above 1e30".to_owned(),
+            ));
         }
         let shape = (antennas.rx, antennas.tx);
-        let misfit = |_| Error::Matrix(format!("{} entries do not make a {antennas} channel", entries.len()));
-        Array2::from_shape_vec(shape, entries.to_vec()).map(|matrix| Self { matrix }).map_err(misfit)
+        let misfit = |_| {
+            Error::Matrix(format!(
+                "{} entries do not make a {antennas} channel",
+                entries.len()
+            ))
+        };
+        Array2::from_shape_vec(shape, entries.to_vec())
+            .map(|matrix| Self { matrix })
+            .map_err(misfit)
     }
 
     /// The size of the matrix.
     pub fn antennas(&self) -> Antennas {
-        Antennas { tx: self.matrix.ncols(), rx: self.matrix.nrows() }
+        Antennas {
+            tx: self.matrix.ncols(),
+            rx: self.matrix.nrows(),
+        }
     }
 
     /// The entries, row by row.
@@ -98,9 +120,16 @@ impl Precoder {
     /// The right singular vectors of the `streams` largest singular values, strongest first.
     pub fn svd(channel: &Channel, streams: usize) -> Result<Self, Error> {
         channel.antennas().check_streams(streams)?;
-        let right = channel.matrix.svd(false, true).ok().and_then(|(_, _, right)| right);
-        let right = right.ok_or_else(|| Error::Matrix("the channel's SVD did not converge".to_owned()))?;
-        Ok(Self { columns: adjoint(right.slice(s![..streams, ..])) })
+        let right = channel
+            .matrix
+            .svd(false, true)
+            .ok()
+            .and_then(|(_, _, right)| right);
+        let right =
+            right.ok_or_else(|| Error::Matrix("the channel's SVD did not converge".to_owned()))?;
+        Ok(Self {
+            columns: adjoint(right.slice(s![..streams, ..])),
+        })
     }
 
     /// The number of streams, S.
@@ -116,13 +145,17 @@ impl Precoder {
 
 /// The conjugate transpose.
 pub(crate) fn adjoint(matrix: ArrayView2<'_, Complex64>) -> Array2<Complex64> {
-    Array2::from_shape_fn((matrix.ncols(), matrix.nrows()), |(row, column)| matrix[(column, row)].conj())
+    Array2::from_shape_fn((matrix.ncols(), matrix.nrows()), |(row, column)| {
+        matrix[(column, row)].conj()
+    })
 }
 
 /// A matrix product. At these sizes plain loops beat a call into BLAS.
 pub(crate) fn product(left: &Array2<Complex64>, right: &Array2<Complex64>) -> Array2<Complex64> {
     Array2::from_shape_fn((left.nrows(), right.ncols()), |(row, column)| {
-        (0..left.ncols()).map(|inner| left[(row, inner)] * right[(inner, column)]).sum()
+        (0..left.ncols())
+            .map(|inner| left[(row, inner)] * right[(inner, column)])
+            .sum()
     })
 }
 

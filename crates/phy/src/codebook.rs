@@ -24,28 +24,39 @@ impl Codebook {
     pub fn design(tx: usize, streams: usize, bits: u32, seed: u64) -> Result<Self, Error> {
         Antennas::new(tx, tx)?.check_streams(streams)?;
         if !(1..=Self::MAX_BITS).contains(&bits) {
-            return Err(Error::Range { name: "the number of feedback bits", range: "1 to 8", value: bits.into() });
+            return Err(Error::Range {
+                name: "the number of feedback bits",
+                range: "1 to 8",
+                value: bits.into(),
+            });
         }
         let frames = packing::pack(tx, streams, 1 << bits, seed);
         let codeword = |frame: &[Complex64]| Precoder {
             columns: Array2::from_shape_fn((tx, streams), |(row, column)| frame[column * tx + row]),
         };
-        Ok(Self { codewords: frames.chunks(tx * streams).map(codeword).collect() })
+        Ok(Self {
+            codewords: frames.chunks(tx * streams).map(codeword).collect(),
+        })
     }
 
     /// Takes `entries` in the order `[codeword, tx, stream]`. Columns must be orthonormal to within 1e-4.
     pub fn new(tx: usize, streams: usize, entries: &[Complex64]) -> Result<Self, Error> {
         Antennas::new(tx, tx)?.check_streams(streams)?;
         let size = tx * streams;
-        if !entries.len().is_multiple_of(size) || !(1..=Self::MAX_CODEWORDS).contains(&(entries.len() / size)) {
+        if !entries.len().is_multiple_of(size)
+            || !(1..=Self::MAX_CODEWORDS).contains(&(entries.len() / size))
+        {
             let (count, most) = (entries.len(), Self::MAX_CODEWORDS);
             return Err(Error::Codebook(format!(
                 "{count} entries do not make 1 to {most} codewords of {tx} by {streams}"
             )));
         }
         let codeword = |(index, entries): (usize, &[Complex64])| {
-            let columns = Array2::from_shape_fn((tx, streams), |(row, column)| entries[row * streams + column]);
-            let departure = (gram(&columns) - Array2::<Complex64>::eye(streams)).mapv(Complex64::norm);
+            let columns = Array2::from_shape_fn((tx, streams), |(row, column)| {
+                entries[row * streams + column]
+            });
+            let departure =
+                (gram(&columns) - Array2::<Complex64>::eye(streams)).mapv(Complex64::norm);
             match departure.iter().find(|off| off.is_nan() || **off > 1e-4) {
                 None => Ok(Precoder { columns }),
                 Some(off) => Err(Error::Codebook(format!(
@@ -53,7 +64,13 @@ impl Codebook {
                 ))),
             }
         };
-        Ok(Self { codewords: entries.chunks(size).enumerate().map(codeword).collect::<Result<_, _>>()? })
+        Ok(Self {
+            codewords: entries
+                .chunks(size)
+                .enumerate()
+                .map(codeword)
+                .collect::<Result<_, _>>()?,
+        })
     }
 
     /// The precoders.
@@ -77,7 +94,12 @@ impl Codebook {
         for (index, codeword) in self.codewords.iter().enumerate() {
             let rows = adjoint(codeword.columns.view());
             for other in &self.codewords[..index] {
-                overlap = overlap.max(product(&rows, &other.columns).iter().map(Complex64::norm_sqr).sum());
+                overlap = overlap.max(
+                    product(&rows, &other.columns)
+                        .iter()
+                        .map(Complex64::norm_sqr)
+                        .sum(),
+                );
             }
         }
         (self.streams() as f64 - overlap).max(0.0).sqrt()
@@ -97,8 +119,9 @@ impl Codebook {
         for codeword in &self.codewords {
             let effective = product(&channel.matrix, &codeword.columns);
             if beats(&effective, best) {
-                let values =
-                    gram(&effective).eigvalsh(UPLO::Lower).map_err(|error| Error::Matrix(error.to_string()))?;
+                let values = gram(&effective)
+                    .eigvalsh(UPLO::Lower)
+                    .map_err(|error| Error::Matrix(error.to_string()))?;
                 // The margin keeps rounding from choosing among equals.
                 (chosen, best) = (codeword, values[0] * (1.0 + 1e-9));
             }
@@ -113,8 +136,15 @@ fn beats(effective: &Array2<Complex64>, bound: f64) -> bool {
     let mut factor = [[Complex64::ZERO; MAX_STREAMS]; MAX_STREAMS];
     for row in 0..effective.ncols() {
         for column in 0..=row {
-            let entry: Complex64 = effective.rows().into_iter().map(|rx| rx[row].conj() * rx[column]).sum();
-            let rest = entry - (0..column).map(|k| factor[row][k] * factor[column][k].conj()).sum::<Complex64>();
+            let entry: Complex64 = effective
+                .rows()
+                .into_iter()
+                .map(|rx| rx[row].conj() * rx[column])
+                .sum();
+            let rest = entry
+                - (0..column)
+                    .map(|k| factor[row][k] * factor[column][k].conj())
+                    .sum::<Complex64>();
             factor[row][column] = match column < row {
                 true => rest / factor[column][column].re,
                 false if rest.re > bound => (rest.re - bound).sqrt().into(),

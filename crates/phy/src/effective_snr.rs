@@ -17,7 +17,9 @@ impl Modulation {
         // curve at a lower SNR allows for that; the factor was measured on the bit-true link.
         let unit = 0.6 * self.half_distance().powi(2);
         // What a bit lacks of one bit of information, by a closed-form fit to the J function.
-        let lack = |snr: f64| 1.0 - (1.0 - (-0.3073 * (8.0 * unit * snr).powf(0.8935)).exp2()).powf(1.1064);
+        let lack = |snr: f64| {
+            1.0 - (1.0 - (-0.3073 * (8.0 * unit * snr).powf(0.8935)).exp2()).powf(1.1064)
+        };
         let parameter = |snr: f64| -> f64 {
             shares
                 .iter()
@@ -28,12 +30,21 @@ impl Modulation {
         };
         let (mut sum, mut count, mut low, mut high) = (0.0, 0.0, f64::MAX, 0f64);
         for Snr(snr) in streams {
-            (sum, count, low, high) = (sum + parameter(snr), count + 1.0, low.min(snr.max(1e-9)), high.max(snr));
+            (sum, count, low, high) = (
+                sum + parameter(snr),
+                count + 1.0,
+                low.min(snr.max(1e-9)),
+                high.max(snr),
+            );
         }
         // The SNR that lacks the mean lies between the weakest stream and the strongest. Halve that range in decibels.
         for _ in 0..16 {
             let middle = (low * high).sqrt();
-            if parameter(middle) > sum / count { low = middle } else { high = middle }
+            if parameter(middle) > sum / count {
+                low = middle
+            } else {
+                high = middle
+            }
         }
         Snr(high)
     }

@@ -69,17 +69,23 @@ impl PerTable {
     /// The curves that `cargo xtask calibrate` measured on this crate's bit-true link.
     pub fn measured() -> Self {
         let point = |line: &str| {
-            let [modulation, rate, bytes, snr, packets, errors] = line.split(',').collect::<Vec<_>>()[..] else {
+            let [modulation, rate, bytes, snr, packets, errors] =
+                line.split(',').collect::<Vec<_>>()[..]
+            else {
                 return None;
             };
             Some(PerPoint {
-                mcs: Mcs { modulation: modulation.parse().ok()?, rate: rate.parse().ok()? },
+                mcs: Mcs {
+                    modulation: modulation.parse().ok()?,
+                    rate: rate.parse().ok()?,
+                },
                 snr: Decibels(snr.parse().ok()?),
                 length: Bits::from_bytes(bytes.parse().ok()?),
                 packet_error_rate: errors.parse::<f64>().ok()? / packets.parse::<f64>().ok()?,
             })
         };
-        Self::new(include_str!("../data/per.csv").lines().filter_map(point)).expect("the built-in table is complete")
+        Self::new(include_str!("../data/per.csv").lines().filter_map(point))
+            .expect("the built-in table is complete")
     }
 
     /// Builds the curves from points in any order. Points with an error rate of 0 or 1 say too little, and are left out.
@@ -88,7 +94,10 @@ impl PerTable {
         for point in points {
             let log_hazard = (-(-point.packet_error_rate).ln_1p() / point.length.0 as f64).ln();
             if log_hazard.is_finite() && point.snr.0.is_finite() {
-                curves[point.mcs.index()].push(Knot { snr: point.snr.0, log_hazard });
+                curves[point.mcs.index()].push(Knot {
+                    snr: point.snr.0,
+                    log_hazard,
+                });
             }
         }
         for (curve, &mcs) in curves.iter_mut().zip(Mcs::ALL) {
@@ -108,7 +117,8 @@ impl ErrorModel for PerTable {
         let (curve, decibels) = (&self.curves[mcs.index()], Decibels::from(snr).0.max(-100.0));
         let above = curve.partition_point(|knot| knot.snr <= decibels);
         let line = |snr: f64, from: Knot, to: Knot| {
-            from.log_hazard + (to.log_hazard - from.log_hazard) * (snr - from.snr) / (to.snr - from.snr)
+            from.log_hazard
+                + (to.log_hazard - from.log_hazard) * (snr - from.snr) / (to.snr - from.snr)
         };
 
         let log_hazard = if above == 0 {
@@ -116,8 +126,15 @@ impl ErrorModel for PerTable {
         } else if above < curve.len() {
             line(decibels, curve[above - 1], curve[above])
         } else {
-            let linear = |knot: Knot| Knot { snr: Snr::from(Decibels(knot.snr)).0, ..knot };
-            line(snr.0, linear(curve[above.saturating_sub(TAIL_POINTS)]), linear(curve[above - 1]))
+            let linear = |knot: Knot| Knot {
+                snr: Snr::from(Decibels(knot.snr)).0,
+                ..knot
+            };
+            line(
+                snr.0,
+                linear(curve[above.saturating_sub(TAIL_POINTS)]),
+                linear(curve[above - 1]),
+            )
         };
         log_hazard.exp()
     }

@@ -23,7 +23,11 @@ pub struct Fading {
 }
 
 fn check(name: &'static str, range: &'static str, value: f64, most: f64) -> Result<f64, Error> {
-    if (0.0..=most).contains(&value) { Ok(value) } else { Err(Error::Range { name, range, value }) }
+    if (0.0..=most).contains(&value) {
+        Ok(value)
+    } else {
+        Err(Error::Range { name, range, value })
+    }
 }
 
 /// One draw of CN(0, 1).
@@ -35,24 +39,44 @@ impl Fading {
     /// The paper's channel: Rayleigh entries, independent of each other and from block to block.
     pub fn rayleigh(antennas: Antennas, seed: u64) -> Self {
         let seed = Pcg64Mcg::seed_from_u64(seed).next_u64();
-        Self { antennas, seed, doppler: None, correlation: [0.0; 2], rician_k: 0.0 }
+        Self {
+            antennas,
+            seed,
+            doppler: None,
+            correlation: [0.0; 2],
+            rician_k: 0.0,
+        }
     }
 
     /// Correlates the blocks as in Clarke's model. `cycles_per_block` is the largest Doppler shift times the length of
     /// a block; entries `n` blocks apart have the correlation J0(2π n `cycles_per_block`).
     pub fn with_doppler(self, cycles_per_block: f64) -> Result<Self, Error> {
-        Ok(Self { doppler: Some(check("the Doppler shift per block", "0 to 1e6", cycles_per_block, 1e6)?), ..self })
+        Ok(Self {
+            doppler: Some(check(
+                "the Doppler shift per block",
+                "0 to 1e6",
+                cycles_per_block,
+                1e6,
+            )?),
+            ..self
+        })
     }
 
     /// Correlates the antennas by the Kronecker model: on each side, antennas `n` apart have the correlation ρ^n.
     pub fn with_correlation(self, tx: f64, rx: f64) -> Result<Self, Error> {
         let checked = |value| check("the antenna correlation", "0 to 1", value, 1.0);
-        Ok(Self { correlation: [checked(rx)?, checked(tx)?], ..self })
+        Ok(Self {
+            correlation: [checked(rx)?, checked(tx)?],
+            ..self
+        })
     }
 
     /// Adds a fixed line of sight, broadside to both arrays, with `k` times the power of the scattered part.
     pub fn with_rician(self, k: f64) -> Result<Self, Error> {
-        Ok(Self { rician_k: check("the Rician factor", "0 to 1e6", k, 1e6)?, ..self })
+        Ok(Self {
+            rician_k: check("the Rician factor", "0 to 1e6", k, 1e6)?,
+            ..self
+        })
     }
 
     /// The channel in block `index`.
@@ -60,17 +84,23 @@ impl Fading {
         let draw = if self.doppler.is_some() { 0 } else { index };
         let mut rng = Pcg64Mcg::seed_from_u64(self.seed.wrapping_add(draw));
         let mut matrix =
-            Array2::from_shape_simple_fn((self.antennas.rx(), self.antennas.tx()), || match self.doppler {
-                None => complex_normal(&mut rng),
-                Some(doppler) => scatter(&mut rng, doppler * index as f64),
+            Array2::from_shape_simple_fn((self.antennas.rx(), self.antennas.tx()), || {
+                match self.doppler {
+                    None => complex_normal(&mut rng),
+                    Some(doppler) => scatter(&mut rng, doppler * index as f64),
+                }
             });
         for (axis, rho) in self.correlation.into_iter().enumerate() {
             // This recursion is the Cholesky factor of the exponential correlation matrix.
             let fresh = (1.0 - rho * rho).sqrt();
-            matrix.accumulate_axis_inplace(Axis(axis), |&before, entry| *entry = before * rho + *entry * fresh);
+            matrix.accumulate_axis_inplace(Axis(axis), |&before, entry| {
+                *entry = before * rho + *entry * fresh
+            });
         }
         let (direct, total) = (self.rician_k.sqrt(), (self.rician_k + 1.0).sqrt());
-        Channel { matrix: matrix.mapv_into(|entry| (entry + direct) / total) }
+        Channel {
+            matrix: matrix.mapv_into(|entry| (entry + direct) / total),
+        }
     }
 }
 

@@ -45,7 +45,9 @@ pub enum Error {
     #[error("antennas are transmit x receive, each 1 to 8, such as 4x2; `{0}` is not")]
     Antennas(String),
     /// No streams, or more than the antennas carry.
-    #[error("{streams} streams need at least {streams} antennas on each side; use 1 to {most} streams here")]
+    #[error(
+        "{streams} streams need at least {streams} antennas on each side; use 1 to {most} streams here"
+    )]
     Streams {
         /// The number asked for.
         streams: usize,
@@ -77,7 +79,9 @@ pub enum Error {
         value: f64,
     },
     /// A table without enough points for one MCS.
-    #[error("the PER table needs two points at different SNRs, with errors and successes in each, for {0}")]
+    #[error(
+        "the PER table needs two points at different SNRs, with errors and successes in each, for {0}"
+    )]
     Table(Mcs),
     /// A transmission on a stream that is busy or absent, or the end of one that is not over.
     #[error("{0}")]

@@ -73,7 +73,12 @@ pub enum CodeRate {
 
 impl CodeRate {
     /// Every rate, the most robust first.
-    pub const ALL: &[Self] = &[Self::Half, Self::TwoThirds, Self::ThreeQuarters, Self::FiveSixths];
+    pub const ALL: &[Self] = &[
+        Self::Half,
+        Self::TwoThirds,
+        Self::ThreeQuarters,
+        Self::FiveSixths,
+    ];
 
     /// Information bits per coded bit: the paper's C.
     pub fn ratio(self) -> f64 {
@@ -107,8 +112,13 @@ macro_rules! named {
             type Err = Error;
 
             fn from_str(text: &str) -> Result<Self, Error> {
-                let known = Self::ALL.iter().find(|value| value.name().eq_ignore_ascii_case(text));
-                known.copied().ok_or_else(|| Error::Name { found: text.to_owned(), expected: $expected })
+                let known = Self::ALL
+                    .iter()
+                    .find(|value| value.name().eq_ignore_ascii_case(text));
+                known.copied().ok_or_else(|| Error::Name {
+                    found: text.to_owned(),
+                    expected: $expected,
+                })
             }
         }
     };
@@ -128,10 +138,16 @@ pub struct Mcs {
 impl Mcs {
     /// Every scheme, by modulation and then by rate. That is also the order of rising efficiency.
     pub const ALL: &[Self] = &{
-        let mut all = [Self { modulation: Modulation::Bpsk, rate: CodeRate::Half }; 16];
+        let mut all = [Self {
+            modulation: Modulation::Bpsk,
+            rate: CodeRate::Half,
+        }; 16];
         let mut index = 0;
         while index < all.len() {
-            all[index] = Self { modulation: Modulation::ALL[index / 4], rate: CodeRate::ALL[index % 4] };
+            all[index] = Self {
+                modulation: Modulation::ALL[index / 4],
+                rate: CodeRate::ALL[index % 4],
+            };
             index += 1;
         }
         all
@@ -149,7 +165,8 @@ impl Mcs {
 
     /// The symbols in a codeword of `bytes`, with its tail and padding.
     pub fn symbols(self, bytes: usize) -> usize {
-        self.coded_bits(Bits::from_bytes(bytes)).div_ceil(self.modulation.bits_per_symbol())
+        self.coded_bits(Bits::from_bytes(bytes))
+            .div_ceil(self.modulation.bits_per_symbol())
     }
 
     pub(crate) fn coded_bits(self, length: Bits) -> usize {

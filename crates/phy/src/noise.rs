@@ -24,7 +24,12 @@ impl Noise {
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         let state = [[(); LANES]; 4].map(|word| word.map(|()| rng.next_u32()));
-        Self { kernel, state, spare: [0.0; 2 * PAIRS], used: 2 * PAIRS }
+        Self {
+            kernel,
+            state,
+            spare: [0.0; 2 * PAIRS],
+            used: 2 * PAIRS,
+        }
     }
 
     /// Fills `samples` with independent draws of mean 0 and variance 1.
@@ -36,7 +41,10 @@ impl Noise {
         self.kernel.run(
             #[inline(always)]
             || {
-                for block in blocks.iter_mut().chain((!rest.is_empty()).then_some(&mut self.spare)) {
+                for block in blocks
+                    .iter_mut()
+                    .chain((!rest.is_empty()).then_some(&mut self.spare))
+                {
                     generate(&mut self.state, block);
                 }
             },
@@ -76,8 +84,10 @@ fn generate(state: &mut [[u32; LANES]; 4], block: &mut [f32; 2 * PAIRS]) {
         let angle = (word as i32 >> 9) as f32 * (std::f32::consts::PI / (1 << 23) as f32);
         let (square, radius) = (angle * angle, radii[pair].sqrt());
         let fourth = square * square;
-        let sine = (1.0 - square * (1.0 / 6.0)) + fourth * ((1.0 / 120.0 - square * (1.0 / 5040.0)) + fourth * 2.7e-6);
-        let cosine = (1.0 - square * 0.5) + fourth * ((1.0 / 24.0 - square * (1.0 / 720.0)) + fourth * 2.415e-5);
+        let sine = (1.0 - square * (1.0 / 6.0))
+            + fourth * ((1.0 / 120.0 - square * (1.0 / 5040.0)) + fourth * 2.7e-6);
+        let cosine = (1.0 - square * 0.5)
+            + fourth * ((1.0 / 24.0 - square * (1.0 / 720.0)) + fourth * 2.415e-5);
         block[pair] = radius * angle * sine;
         block[PAIRS + pair] = f32::from_bits((radius * cosine).to_bits() ^ (word << 23 & 1 << 31));
     }
@@ -91,5 +101,6 @@ fn squared_radius(word: u32) -> f32 {
     let mantissa = f32::from_bits((bits - (exponent << 23)) as u32);
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
-    (31 - exponent) as f32 * (2.0 * std::f32::consts::LN_2) - ratio * (4.0 + square * (4.0 / 3.0 + square * 0.8))
+    (31 - exponent) as f32 * (2.0 * std::f32::consts::LN_2)
+        - ratio * (4.0 + square * (4.0 / 3.0 + square * 0.8))
 }

@@ -33,8 +33,17 @@ struct Point {
 /// `count` frames whose largest overlap is small.
 pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Complex64> {
     let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
-    let mut problem = Problem { tx, streams, count, spent: 0.0 };
-    let mut random = || (0..count * tx * streams).map(|_| complex_normal(&mut rng)).collect::<Vec<_>>();
+    let mut problem = Problem {
+        tx,
+        streams,
+        count,
+        spent: 0.0,
+    };
+    let mut random = || {
+        (0..count * tx * streams)
+            .map(|_| complex_normal(&mut rng))
+            .collect::<Vec<_>>()
+    };
     let mut best = problem.evaluate(random(), 1.0);
     if streams == tx {
         return best.frames;
@@ -74,7 +83,8 @@ fn make_orbits(frames: &mut [Complex64], tx: usize, streams: usize) {
     let size = tx * streams;
     for orbit in frames.chunks_mut(tx * tx * size) {
         for at in size..orbit.len() {
-            let (shift, tone, column, row) = (at / size / tx, at / size % tx, at % size / tx, at % tx);
+            let (shift, tone, column, row) =
+                (at / size / tx, at / size % tx, at % size / tx, at % tx);
             let phase = Complex64::cis(std::f64::consts::TAU * (tone * row) as f64 / tx as f64);
             orbit[at] = phase * orbit[column * tx + (row + shift) % tx];
         }
@@ -86,12 +96,17 @@ fn inner(a: &[Complex64], b: &[Complex64]) -> Complex64 {
 }
 
 fn real_inner(a: &[Complex64], b: &[Complex64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a.re * b.re + a.im * b.im).sum()
+    a.iter()
+        .zip(b)
+        .map(|(a, b)| a.re * b.re + a.im * b.im)
+        .sum()
 }
 
 fn add(to: &mut [Complex64], factor: impl Into<Complex64>, from: &[Complex64]) {
     let factor = factor.into();
-    to.iter_mut().zip(from).for_each(|(to, from)| *to += factor * from);
+    to.iter_mut()
+        .zip(from)
+        .for_each(|(to, from)| *to += factor * from);
 }
 
 impl Problem {
@@ -107,8 +122,9 @@ impl Problem {
                 add(&mut direction, -*weight, change);
             }
             let first_guess = self.count as f64 / sharpness;
-            let scale =
-                memory.back().map_or(first_guess, |(_, change, curvature)| curvature / real_inner(change, change));
+            let scale = memory.back().map_or(first_guess, |(_, change, curvature)| {
+                curvature / real_inner(change, change)
+            });
             direction.iter_mut().for_each(|entry| *entry *= scale);
             for ((step, change, curvature), weight) in memory.iter().zip(weights) {
                 let back = real_inner(change, &direction) / curvature;
@@ -145,7 +161,8 @@ impl Problem {
     /// Makes the frames orthonormal, and finds ln Σ exp(`sharpness` overlap) / `sharpness` with its gradient.
     fn evaluate(&mut self, mut frames: Vec<Complex64>, sharpness: f64) -> Point {
         let (tx, size, count) = (self.tx, self.tx * self.streams, self.count);
-        self.spent += (count * (count * (tx * tx + 30) + 20 * tx * size + 300 * size) + 10_000) as f64;
+        self.spent +=
+            (count * (count * (tx * tx + 30) + 20 * tx * size + 300 * size) + 10_000) as f64;
         // A Hermitian matrix fits in a real one of its size, as the sum of its real and imaginary parts.
         let mut projectors = Array2::<f64>::zeros((count, tx * tx));
         for (frame, mut projector) in frames.chunks_mut(size).zip(projectors.rows_mut()) {
@@ -164,15 +181,28 @@ impl Problem {
         let overlap = weights.fold(0f64, |most, &overlap| most.max(overlap));
         weights.mapv_inplace(|other| {
             let exponent = sharpness * (other - overlap);
-            if exponent > -25.0 { exponent.exp() } else { 0.0 }
+            if exponent > -25.0 {
+                exponent.exp()
+            } else {
+                0.0
+            }
         });
         let total = weights.sum();
         let pulls = weights.dot(&projectors) * (4.0 / total);
         let mut gradient = vec![Complex64::ZERO; frames.len()];
-        for ((frame, gradient), pull) in frames.chunks(size).zip(gradient.chunks_mut(size)).zip(pulls.rows()) {
+        for ((frame, gradient), pull) in frames
+            .chunks(size)
+            .zip(gradient.chunks_mut(size))
+            .zip(pulls.rows())
+        {
             tangent_gradient(frame, pull, tx, gradient);
         }
-        Point { frames, gradient, soft_overlap: overlap + total.ln() / sharpness, overlap }
+        Point {
+            frames,
+            gradient,
+            soft_overlap: overlap + total.ln() / sharpness,
+            overlap,
+        }
     }
 }
 
@@ -189,7 +219,12 @@ fn orthonormalize(frame: &mut [Complex64], tx: usize) {
 }
 
 /// (I - Q Q^H) M Q, for the Hermitian M that `pull` holds.
-fn tangent_gradient(frame: &[Complex64], pull: ArrayView1<'_, f64>, tx: usize, gradient: &mut [Complex64]) {
+fn tangent_gradient(
+    frame: &[Complex64],
+    pull: ArrayView1<'_, f64>,
+    tx: usize,
+    gradient: &mut [Complex64],
+) {
     for (column, gradient) in frame.chunks(tx).zip(gradient.chunks_mut(tx)) {
         for (row, gradient) in gradient.iter_mut().enumerate() {
             for (place, entry) in column.iter().enumerate() {

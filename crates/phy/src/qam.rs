@@ -14,7 +14,9 @@ const PERIOD: usize = 4096;
 pub(crate) const SHUFFLE: [u8; PERIOD] = {
     let (mut table, mut state, mut index) = ([0; PERIOD], 1u64, 0);
     while index < PERIOD {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        state = state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
         table[index] = (((state >> 32) * 240) >> 32) as u8;
         index += 1;
     }
@@ -61,7 +63,11 @@ pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
         let mut amplitude = 0i8;
         for level in (0..M).rev() {
             let magnitude = (1 << (M - 1 - level)) - amplitude;
-            amplitude = if planes[level][index] == 0 { magnitude } else { -magnitude };
+            amplitude = if planes[level][index] == 0 {
+                magnitude
+            } else {
+                -magnitude
+            };
         }
         axes[index] = f32::from(amplitude) * unit;
     }
@@ -70,10 +76,18 @@ pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
 /// Writes the exact max-log LLRs of each axis into `M` planes. `weighted` holds each amplitude times its symbol's
 /// SNR, and `snr` that SNR, which lets copies be combined by adding both.
 #[inline(always)]
-pub(crate) fn demap<const M: usize>(weighted: &[f32], snr: &[f32], unit: f32, planes: [&mut [i8]; M]) {
+pub(crate) fn demap<const M: usize>(
+    weighted: &[f32],
+    snr: &[f32],
+    unit: f32,
+    planes: [&mut [i8]; M],
+) {
     let len = snr.len();
     let (weighted, planes) = (&weighted[..len], planes.map(|plane| &mut plane[..len]));
-    let (gain, step_gain) = (4.0 * unit * Viterbi::LLR_SCALE, 4.0 * unit * unit * Viterbi::LLR_SCALE);
+    let (gain, step_gain) = (
+        4.0 * unit * Viterbi::LLR_SCALE,
+        4.0 * unit * unit * Viterbi::LLR_SCALE,
+    );
     for index in 0..len {
         let (mut folded, step) = (weighted[index] * gain, snr[index] * step_gain);
         #[allow(clippy::needless_range_loop)]
@@ -112,28 +126,48 @@ mod tests {
     fn soft_planes<const M: usize>(axes: &[f32], snr: f32, unit: f32) -> [Vec<i8>; M] {
         let weighted: Vec<f32> = axes.iter().map(|axis| axis * snr).collect();
         let mut soft = [(); M].map(|()| vec![0; axes.len()]);
-        demap::<M>(&weighted, &vec![snr; axes.len()], unit, soft.each_mut().map(|plane| &mut plane[..]));
+        demap::<M>(
+            &weighted,
+            &vec![snr; axes.len()],
+            unit,
+            soft.each_mut().map(|plane| &mut plane[..]),
+        );
         soft
     }
 
     fn check_uncoded<const M: usize>(modulation: Modulation, decibels: f64) {
         const SYMBOLS: usize = 400_000;
-        let (snr, unit) = (Snr::from(Decibels(decibels)), modulation.half_distance() as f32);
+        let (snr, unit) = (
+            Snr::from(Decibels(decibels)),
+            modulation.half_distance() as f32,
+        );
         let len = SYMBOLS * modulation.axes();
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(3);
         let bits: Vec<u8> = (0..M * len).map(|_| rng.random_range(0..2)).collect();
         let (mut axes, mut noise) = (vec![0.0; len], vec![0.0; len]);
         map::<M>(&bits, unit, &mut axes);
         let energy = axes.iter().map(|&axis| f64::from(axis * axis)).sum::<f64>() / SYMBOLS as f64;
-        assert!((energy - 1.0).abs() < 0.01, "{modulation} has energy {energy}");
+        assert!(
+            (energy - 1.0).abs() < 0.01,
+            "{modulation} has energy {energy}"
+        );
         Noise::new(Kernel::Auto, 4).fill(&mut noise);
-        axes.iter_mut().zip(noise).for_each(|(axis, noise)| *axis += noise * (0.5 / snr.0).sqrt() as f32);
+        axes.iter_mut()
+            .zip(noise)
+            .for_each(|(axis, noise)| *axis += noise * (0.5 / snr.0).sqrt() as f32);
         // A huge claimed SNR makes the decisions hard.
         let soft = soft_planes::<M>(&axes, 1e6, unit).concat();
-        let wrong = |symbol| (symbol..M * len).step_by(SYMBOLS).any(|at| (soft[at] < 0) != (bits[at] == 1));
+        let wrong = |symbol| {
+            (symbol..M * len)
+                .step_by(SYMBOLS)
+                .any(|at| (soft[at] < 0) != (bits[at] == 1))
+        };
         let errors = (0..SYMBOLS).filter(|&symbol| wrong(symbol)).count() as f64;
         let expected = symbol_error_rate(modulation, snr) * SYMBOLS as f64;
-        assert!((errors - expected).abs() < 4.0 * expected.sqrt(), "{modulation}: {errors} against {expected}");
+        assert!(
+            (errors - expected).abs() < 4.0 * expected.sqrt(),
+            "{modulation}: {errors} against {expected}"
+        );
     }
 
     #[test]
@@ -157,10 +191,16 @@ mod tests {
             for (&soft, y) in plane.iter().zip(&received) {
                 let nearest = |bit| {
                     let with_bit = (0..8).filter(|point| labels[8 * level + point] == bit);
-                    with_bit.map(|point| (y - points[point]).powi(2)).fold(f32::MAX, f32::min)
+                    with_bit
+                        .map(|point| (y - points[point]).powi(2))
+                        .fold(f32::MAX, f32::min)
                 };
-                let exact = (snr * (nearest(1) - nearest(0)) * Viterbi::LLR_SCALE).clamp(-60.0, 60.0);
-                assert!((f32::from(soft) - exact).abs() <= 0.501, "{soft} against {exact}");
+                let exact =
+                    (snr * (nearest(1) - nearest(0)) * Viterbi::LLR_SCALE).clamp(-60.0, 60.0);
+                assert!(
+                    (f32::from(soft) - exact).abs() <= 0.501,
+                    "{soft} against {exact}"
+                );
             }
         }
     }

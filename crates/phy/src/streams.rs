@@ -36,7 +36,12 @@ pub struct SpatialStreams {
 
 impl SpatialStreams {
     /// Sets the receiver up for `channel`, which it knows exactly. `precoder` may stem from older knowledge.
-    pub fn new(channel: &Channel, precoder: &Precoder, receiver: Receiver, es_n0: Snr) -> Result<Self, Error> {
+    pub fn new(
+        channel: &Channel,
+        precoder: &Precoder,
+        receiver: Receiver,
+        es_n0: Snr,
+    ) -> Result<Self, Error> {
         let (antennas, count) = (channel.antennas(), precoder.streams());
         antennas.check_streams(count)?;
         if precoder.columns.nrows() != antennas.tx() {
@@ -46,15 +51,22 @@ impl SpatialStreams {
             )));
         }
         if !(0.0..=1e30).contains(&es_n0.0) {
-            return Err(Error::Range { name: "Es/N0", range: "a linear ratio of 0 to 1e30", value: es_n0.0 });
+            return Err(Error::Range {
+                name: "Es/N0",
+                range: "a linear ratio of 0 to 1e30",
+                value: es_n0.0,
+            });
         }
-        let effective = product(&channel.matrix, &precoder.columns) * (es_n0.0 / count as f64).sqrt();
+        let effective =
+            product(&channel.matrix, &precoder.columns) * (es_n0.0 / count as f64).sqrt();
         let mut normal = gram(&effective);
         // A trace of loading keeps a singular matrix invertible, and is lost in rounding otherwise.
-        let loading = 1e-12 * normal.diag().sum().re + 1e-30 + f64::from(receiver == Receiver::Mmse);
+        let loading =
+            1e-12 * normal.diag().sum().re + 1e-30 + f64::from(receiver == Receiver::Mmse);
         normal.diag_mut().mapv_inplace(|entry| entry + loading);
-        let inverse =
-            normal.inv_into().map_err(|error| Error::Matrix(format!("the receiver has no inverse: {error}")))?;
+        let inverse = normal
+            .inv_into()
+            .map_err(|error| Error::Matrix(format!("the receiver has no inverse: {error}")))?;
         let mut equalizer = product(&inverse, &adjoint(effective.view()));
         let response = product(&equalizer, &effective);
         let mut leakage = Array2::zeros((count, count));
@@ -63,14 +75,20 @@ impl SpatialStreams {
             let noise = weights.iter().map(Complex64::norm_sqr).sum::<f64>() / gain.norm_sqr();
             if noise < MAX_SNR {
                 weights.mapv_inplace(|weight| weight / gain);
-                leakage.row_mut(stream).assign(&response.row(stream).mapv(|entry| (entry / gain).norm_sqr()));
+                leakage
+                    .row_mut(stream)
+                    .assign(&response.row(stream).mapv(|entry| (entry / gain).norm_sqr()));
                 leakage[(stream, stream)] = noise;
             } else {
                 weights.fill(Complex64::ZERO);
                 leakage[(stream, stream)] = f64::INFINITY;
             }
         }
-        Ok(Self { effective, equalizer, leakage })
+        Ok(Self {
+            effective,
+            equalizer,
+            leakage,
+        })
     }
 
     /// The number of streams, S.
@@ -80,11 +98,17 @@ impl SpatialStreams {
 
     /// Each stream's SNR after the receiver while all of them send, with interference counted as noise: γ_i.
     pub fn snr(&self) -> Vec<Snr> {
-        (0..self.count()).map(|stream| self.snr_among(stream, |_| true)).collect()
+        (0..self.count())
+            .map(|stream| self.snr_among(stream, |_| true))
+            .collect()
     }
 
     pub(crate) fn snr_among(&self, stream: usize, sends: impl Fn(usize) -> bool) -> Snr {
         let sources = (0..self.count()).filter(|&other| other == stream || sends(other));
-        Snr(sources.map(|other| self.leakage[(stream, other)]).sum::<f64>().recip().min(MAX_SNR))
+        Snr(sources
+            .map(|other| self.leakage[(stream, other)])
+            .sum::<f64>()
+            .recip()
+            .min(MAX_SNR))
     }
 }

@@ -30,7 +30,10 @@ pub struct Quality {
 
 impl Quality {
     /// The quality of a picture against itself.
-    pub const PERFECT: Self = Self { ms_ssim: 1.0, mse: 0.0 };
+    pub const PERFECT: Self = Self {
+        ms_ssim: 1.0,
+        mse: 0.0,
+    };
 }
 
 /// Compares pictures. It keeps its buffers from one to the next.
@@ -45,7 +48,10 @@ pub struct Meter {
 impl Meter {
     /// A meter that uses no AVX2, even where the processor has it. Its results are the same, bit for bit.
     pub fn portable() -> Self {
-        Self { portable: true, ..Self::default() }
+        Self {
+            portable: true,
+            ..Self::default()
+        }
     }
 
     /// The quality of `shown` against `reference`; `None` if their sizes differ.
@@ -80,20 +86,35 @@ impl Meter {
             return Quality::PERFECT;
         }
         let mse = squares as f64 / (width * height) as f64;
-        let scales = (0..WEIGHTS.len()).take_while(|&scale| width.min(height).div_ceil(1 << scale) >= TAPS).count();
+        let scales = (0..WEIGHTS.len())
+            .take_while(|&scale| width.min(height).div_ceil(1 << scale) >= TAPS)
+            .count();
         if scales == 0 {
-            return Quality { ms_ssim: ssim::single_window(pair), mse };
+            return Quality {
+                ms_ssim: ssim::single_window(pair),
+                mse,
+            };
         }
         let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
-        let mut ms_ssim = self.windows.mean(&pair, &self.differs, scales == 1).max(0.0).powf(WEIGHTS[0] * stretch);
+        let mut ms_ssim = self
+            .windows
+            .mean(&pair, &self.differs, scales == 1)
+            .max(0.0)
+            .powf(WEIGHTS[0] * stretch);
         for (scale, weight) in WEIGHTS.iter().enumerate().take(scales).skip(1) {
             let (finer, level) = self.levels.split_at_mut(scale - 1);
             match finer.last() {
                 None => level[0].halve(&pair),
                 Some(finer) => level[0].halve(finer),
             }
-            self.differs = self.differs.chunks(2).map(|rows| rows.contains(&true)).collect();
-            let mean = self.windows.mean(&level[0], &self.differs, scale + 1 == scales);
+            self.differs = self
+                .differs
+                .chunks(2)
+                .map(|rows| rows.contains(&true))
+                .collect();
+            let mean = self
+                .windows
+                .mean(&level[0], &self.differs, scale + 1 == scales);
             ms_ssim *= mean.max(0.0).powf(weight * stretch);
         }
         Quality { ms_ssim, mse }

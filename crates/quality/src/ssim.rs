@@ -9,7 +9,14 @@ use crate::pyramid::Pair;
 
 pub(crate) const TAPS: usize = 11;
 /// The Gaussian window of deviation 1.5, from its edge to its centre.
-const WINDOW: [f32; 6] = [0.001_028_38, 0.007_598_758, 0.036_000_77, 0.109_360_69, 0.213_005_54, 0.266_011_72];
+const WINDOW: [f32; 6] = [
+    0.001_028_38,
+    0.007_598_758,
+    0.036_000_77,
+    0.109_360_69,
+    0.213_005_54,
+    0.266_011_72,
+];
 const C1: f32 = 6.5025;
 const C2: f32 = 58.5225;
 /// Pictures are worked through in strips whose buffers stay in the first-level cache.
@@ -27,7 +34,9 @@ pub(crate) struct Windows {
 
 impl Default for Windows {
     fn default() -> Self {
-        Self { rows: Box::new([[[0.0; PADDED]; 4]; TAPS]) }
+        Self {
+            rows: Box::new([[[0.0; PADDED]; 4]; TAPS]),
+        }
     }
 }
 
@@ -40,7 +49,9 @@ fn filter(at: impl Fn(usize) -> f32) -> f32 {
 
 /// One less the contrast and structure term, or with `LUMINANCE` one less all of SSIM, from the four local means.
 #[inline(always)]
-fn loss<const LUMINANCE: bool>([sum, difference, sum_squared, difference_squared]: [f32; 4]) -> f32 {
+fn loss<const LUMINANCE: bool>(
+    [sum, difference, sum_squared, difference_squared]: [f32; 4],
+) -> f32 {
     let error = difference_squared - difference * difference;
     let structure = 2.0 * error / (sum_squared - sum * sum + error + 2.0 * C2);
     if !LUMINANCE {
@@ -66,7 +77,12 @@ impl Windows {
                 }
                 for y in loaded.max(top)..top + TAPS {
                     let span = left..left + count + TAPS - 1;
-                    self.load(y, &pair.row(0, y)[span.clone()], &pair.row(1, y)[span], 1.0 / f32::from(pair.area()));
+                    self.load(
+                        y,
+                        &pair.row(0, y)[span.clone()],
+                        &pair.row(1, y)[span],
+                        1.0 / f32::from(pair.area()),
+                    );
                 }
                 loaded = top + TAPS;
                 total += f64::from(if luminance {
@@ -127,7 +143,8 @@ impl Windows {
                 lanes[lane] += eight[lane];
             }
         }
-        ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5])) + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7]))
+        ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5]))
+            + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7]))
     }
 }
 
@@ -135,11 +152,17 @@ impl Windows {
 pub(crate) fn single_window([a, b]: [Plane<'_>; 2]) -> f64 {
     let mut totals = [0.0; 4];
     for (&a, &b) in (0..a.height()).flat_map(|y| a.row(y).iter().zip(b.row(y))) {
-        let (sum, difference) = (f64::from(a) + f64::from(b) - f64::from(CENTRE), f64::from(a) - f64::from(b));
+        let (sum, difference) = (
+            f64::from(a) + f64::from(b) - f64::from(CENTRE),
+            f64::from(a) - f64::from(b),
+        );
         totals
             .iter_mut()
             .zip([sum, difference, sum * sum, difference * difference])
             .for_each(|(total, part)| *total += part);
     }
-    f64::from(1.0 - loss::<true>(totals.map(|total| (total / (a.width() * a.height()) as f64) as f32))).max(0.0)
+    f64::from(
+        1.0 - loss::<true>(totals.map(|total| (total / (a.width() * a.height()) as f64) as f32)),
+    )
+    .max(0.0)
 }

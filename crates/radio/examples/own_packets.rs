@@ -16,14 +16,30 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
 
     for index in 0..READINGS {
         let visibility = Visibility::new(if index % 10 == 0 { 0.9 } else { 0.01 })?;
-        let header = Header::new(index, READING.len() as u16, Quantizer::default().quantize(visibility))
-            .with_deadline(Duration::from_millis(100))?;
-        radio.send(Duration::from_millis(10) * index.into(), [(header, &READING[..])])?;
+        let header = Header::new(
+            index,
+            READING.len() as u16,
+            Quantizer::default().quantize(visibility),
+        )
+        .with_deadline(Duration::from_millis(100))?;
+        radio.send(
+            Duration::from_millis(10) * index.into(),
+            [(header, &READING[..])],
+        )?;
     }
     radio.drain()?;
 
-    let arrived: Vec<_> = std::iter::from_fn(|| radio.pop()).filter(|delivery| !delivery.payload.is_empty()).collect();
-    let marked = arrived.iter().filter(|delivery| delivery.index % 10 == 0).count();
-    println!("{} of {READINGS} readings arrived, and {marked} of the {} marked ones", arrived.len(), READINGS / 10);
+    let arrived: Vec<_> = std::iter::from_fn(|| radio.pop())
+        .filter(|delivery| !delivery.payload.is_empty())
+        .collect();
+    let marked = arrived
+        .iter()
+        .filter(|delivery| delivery.index % 10 == 0)
+        .count();
+    println!(
+        "{} of {READINGS} readings arrived, and {marked} of the {} marked ones",
+        arrived.len(),
+        READINGS / 10
+    );
     Ok(())
 }

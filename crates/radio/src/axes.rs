@@ -57,16 +57,27 @@ impl FromStr for Axes {
     fn from_str(text: &str) -> Result<Self, Error> {
         let axis = |word: &str| {
             let word = word.trim().to_lowercase();
-            let known = NAMES.iter().find(|(_, names)| names.contains(&word.as_str())).map(|(axis, _)| *axis);
+            let known = NAMES
+                .iter()
+                .find(|(_, names)| names.contains(&word.as_str()))
+                .map(|(axis, _)| *axis);
             known.ok_or_else(|| {
-                Error::Input(format!("`{word}` is not an axis; they are time, subcarrier, rx, tx, complex and first"))
+                Error::Input(format!(
+                    "`{word}` is not an axis; they are time, subcarrier, rx, tx, complex and first"
+                ))
             })
         };
-        let axes = text.trim_matches(['[', ']']).split(',').map(axis).collect::<Result<Vec<_>, _>>()?;
+        let axes = text
+            .trim_matches(['[', ']'])
+            .split(',')
+            .map(axis)
+            .collect::<Result<Vec<_>, _>>()?;
 
         let is_repeated = |axis: &Axis| axes.iter().filter(|other| *other == axis).count() > 1;
         if [Subcarrier, Rx, Tx, Complex].iter().any(is_repeated) {
-            return Err(Error::Input("only `time` and `first` may stand more than once".to_owned()));
+            return Err(Error::Input(
+                "only `time` and `first` may stand more than once".to_owned(),
+            ));
         }
         Ok(Self(axes))
     }
@@ -74,7 +85,12 @@ impl FromStr for Axes {
 
 impl fmt::Display for Axes {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = |axis: &Axis| NAMES.iter().find(|(known, _)| known == axis).map_or("", |(_, names)| names[0]);
+        let name = |axis: &Axis| {
+            NAMES
+                .iter()
+                .find(|(known, _)| known == axis)
+                .map_or("", |(_, names)| names[0])
+        };
         formatter.write_str(&self.0.iter().map(name).collect::<Vec<_>>().join(","))
     }
 }
@@ -82,12 +98,21 @@ impl fmt::Display for Axes {
 impl Axes {
     /// `[time, rx, tx]` or `[time, subcarrier, rx, tx]`, whichever has as many axes as `shape`.
     pub(crate) fn usual(shape: &[usize]) -> Self {
-        Self(if shape.len() == 3 { vec![Time, Rx, Tx] } else { vec![Time, Subcarrier, Rx, Tx] })
+        Self(if shape.len() == 3 {
+            vec![Time, Rx, Tx]
+        } else {
+            vec![Time, Subcarrier, Rx, Tx]
+        })
     }
 
     /// The product of the lengths of the axes that are `wanted`; 1 if there is none.
     pub(crate) fn length(&self, wanted: Axis, shape: &[usize]) -> usize {
-        self.0.iter().zip(shape).filter(|(axis, _)| **axis == wanted).map(|(_, length)| length).product()
+        self.0
+            .iter()
+            .zip(shape)
+            .filter(|(axis, _)| **axis == wanted)
+            .map(|(_, length)| length)
+            .product()
     }
 
     /// The place in C order of the entry at `index` along the `wanted` axes, and at 0 along all others.
@@ -105,7 +130,10 @@ impl Axes {
     }
 
     pub(crate) fn antennas(&self, shape: &[usize]) -> Result<Antennas, Error> {
-        Ok(Antennas::new(self.length(Tx, shape), self.length(Rx, shape))?)
+        Ok(Antennas::new(
+            self.length(Tx, shape),
+            self.length(Rx, shape),
+        )?)
     }
 
     /// Why an array cannot have these axes, if it cannot.
@@ -125,10 +153,14 @@ impl Axes {
 
     /// The other layouts that an array may have. Time is taken to be longer than an antenna array, unless it is first.
     pub(crate) fn others(shape: &[usize], is_real: bool) -> impl Iterator<Item = Self> {
-        OTHER_LAYOUTS.iter().map(|axes| Self(axes.to_vec())).filter(move |axes| {
-            let has_likely_time =
-                axes.0[0] == Time || !axes.0.contains(&Time) || axes.length(Time, shape) > MAX_STREAMS;
-            axes.misfit(shape, is_real).is_none() && has_likely_time
-        })
+        OTHER_LAYOUTS
+            .iter()
+            .map(|axes| Self(axes.to_vec()))
+            .filter(move |axes| {
+                let has_likely_time = axes.0[0] == Time
+                    || !axes.0.contains(&Time)
+                    || axes.length(Time, shape) > MAX_STREAMS;
+                axes.misfit(shape, is_real).is_none() && has_likely_time
+            })
     }
 }

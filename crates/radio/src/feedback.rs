@@ -22,7 +22,12 @@ pub(super) struct Feedback {
 }
 
 impl Feedback {
-    pub(super) fn new(setup: &RadioSetup, modes: Vec<usize>, snr: Snr, seed: u64) -> Result<Self, Error> {
+    pub(super) fn new(
+        setup: &RadioSetup,
+        modes: Vec<usize>,
+        snr: Snr,
+        seed: u64,
+    ) -> Result<Self, Error> {
         let channels = setup.channels(seed)?;
         Ok(Self {
             setup: setup.clone(),
@@ -50,13 +55,18 @@ impl Feedback {
 
     /// When the channel, or the transmitter's knowledge of it, changes next.
     pub(super) fn next_change(&self) -> Duration {
-        let report = self.known.map_or(Duration::ZERO, |known| self.start_of(known + 1) + self.setup.feedback_delay);
+        let report = self.known.map_or(Duration::ZERO, |known| {
+            self.start_of(known + 1) + self.setup.feedback_delay
+        });
         report.min(self.start_of(self.block + 1))
     }
 
     /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
-        let (actual, known) = (self.block_at(now), self.block_at(now.saturating_sub(self.setup.feedback_delay)));
+        let (actual, known) = (
+            self.block_at(now),
+            self.block_at(now.saturating_sub(self.setup.feedback_delay)),
+        );
         if actual != self.block {
             self.block = actual;
             self.channel = self.channels.block(actual);
@@ -64,16 +74,41 @@ impl Feedback {
         if self.known.replace(known) == Some(known) {
             return Ok(None);
         }
-        let channel = if known == actual { self.channel.clone() } else { self.channels.block(known) };
-        self.precoders =
-            self.modes.iter().map(|&mode| self.setup.precoder(&channel, mode)).collect::<Result<_, _>>()?;
-        let expected = |precoder| Ok(self.setup.spatial_streams(&channel, precoder, self.snr)?.snr());
-        Ok(Some(ChannelState::new(self.precoders.iter().map(expected).collect::<Result<_, Error>>()?)?))
+        let channel = if known == actual {
+            self.channel.clone()
+        } else {
+            self.channels.block(known)
+        };
+        self.precoders = self
+            .modes
+            .iter()
+            .map(|&mode| self.setup.precoder(&channel, mode))
+            .collect::<Result<_, _>>()?;
+        let expected = |precoder| {
+            Ok(self
+                .setup
+                .spatial_streams(&channel, precoder, self.snr)?
+                .snr())
+        };
+        Ok(Some(ChannelState::new(
+            self.precoders
+                .iter()
+                .map(expected)
+                .collect::<Result<_, Error>>()?,
+        )?))
     }
 
     /// The streams as they really are in `mode`; `None` if that is not a mode on offer.
     pub(super) fn streams(&self, mode: usize) -> Result<Option<SpatialStreams>, Error> {
-        let precoder = self.precoders.iter().find(|precoder| precoder.streams() == mode);
-        precoder.map(|precoder| self.setup.spatial_streams(&self.channel, precoder, self.snr)).transpose()
+        let precoder = self
+            .precoders
+            .iter()
+            .find(|precoder| precoder.streams() == mode);
+        precoder
+            .map(|precoder| {
+                self.setup
+                    .spatial_streams(&self.channel, precoder, self.snr)
+            })
+            .transpose()
     }
 }

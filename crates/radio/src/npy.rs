@@ -32,7 +32,9 @@ pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
     if !bytes.starts_with(b"PK") {
         return match name {
             None => read_plain(bytes),
-            Some(name) => refuse(format!("this is not an .npz archive, so it has no array `{name}`")),
+            Some(name) => refuse(format!(
+                "this is not an .npz archive, so it has no array `{name}`"
+            )),
         };
     }
     let Some((real, imaginary)) = name.and_then(|names| names.split_once(',')) else {
@@ -47,16 +49,29 @@ pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
     for (entry, part) in array.entries.iter_mut().zip(imaginary.entries) {
         entry.im = part.re;
     }
-    Ok(Array { is_real: false, ..array })
+    Ok(Array {
+        is_real: false,
+        ..array
+    })
 }
 
 /// The `.npy` file of one array in an archive.
 fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
-    let damaged =
-        |cause: &dyn std::fmt::Display| Error::Input(format!("the .npz archive is damaged or cut short ({cause})"));
+    let damaged = |cause: &dyn std::fmt::Display| {
+        Error::Input(format!(
+            "the .npz archive is damaged or cut short ({cause})"
+        ))
+    };
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(&error))?;
-    let files = archive.file_names().collect::<Result<Vec<_>, _>>().map_err(|error| damaged(&error))?;
-    let names: Vec<String> = files.iter().filter_map(|file| file.strip_suffix(".npy")).map(str::to_owned).collect();
+    let files = archive
+        .file_names()
+        .collect::<Result<Vec<_>, _>>()
+        .map_err(|error| damaged(&error))?;
+    let names: Vec<String> = files
+        .iter()
+        .filter_map(|file| file.strip_suffix(".npy"))
+        .map(str::to_owned)
+        .collect();
 
     let name = match (name.map(str::trim), &names[..]) {
         (_, []) => return refuse("this archive holds no NumPy array; save one with numpy.savez"),
@@ -71,13 +86,22 @@ fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
     };
 
     let too_large = || refuse("the array is larger than the limit of 1 GiB");
-    let member = archive.by_name(&format!("{name}.npy")).map_err(|error| damaged(&error))?;
+    let member = archive
+        .by_name(&format!("{name}.npy"))
+        .map_err(|error| damaged(&error))?;
     if member.size() > MOST_BYTES {
         return too_large();
     }
     let mut file = Vec::new();
-    let length = member.take(MOST_BYTES + 1).read_to_end(&mut file).map_err(|error| damaged(&error))?;
-    if length as u64 > MOST_BYTES { too_large() } else { Ok(file) }
+    let length = member
+        .take(MOST_BYTES + 1)
+        .read_to_end(&mut file)
+        .map_err(|error| damaged(&error))?;
+    if length as u64 > MOST_BYTES {
+        too_large()
+    } else {
+        Ok(file)
+    }
 }
 
 /// The start of a file up to its data, in a form that npyz reads, and that data.
@@ -86,7 +110,9 @@ fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
         Some([1, _, a, b, rest @ ..]) => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
         Some([_, _, a, b, c, d, rest @ ..]) => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
         _ if bytes.starts_with(b"MATLAB") || bytes.starts_with(b"\x89HDF") => {
-            return refuse("this is a MATLAB or HDF5 file, not a .npy file; load it in Python and use numpy.save");
+            return refuse(
+                "this is a MATLAB or HDF5 file, not a .npy file; load it in Python and use numpy.save",
+            );
         }
         _ => return refuse("this is not a .npy file; save the array with numpy.save"),
     };
@@ -107,11 +133,19 @@ fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
 
 /// Refuses what npyz would allocate for, or overflow on, before it has seen any data.
 fn check_header(header: &[u8]) -> Result<(), Error> {
-    let numbers = header.split(|byte| !byte.is_ascii_digit()).filter(|digits| !digits.is_empty());
-    let value = |digits: &[u8]| digits.iter().fold(0.0, |value, digit| 10.0 * value + f64::from(digit - b'0'));
+    let numbers = header
+        .split(|byte| !byte.is_ascii_digit())
+        .filter(|digits| !digits.is_empty());
+    let value = |digits: &[u8]| {
+        digits
+            .iter()
+            .fold(0.0, |value, digit| 10.0 * value + f64::from(digit - b'0'))
+    };
     let product: f64 = numbers.map(|digits| value(digits).max(1.0)).product();
     let brackets = header.iter().filter(|byte| b"({".contains(byte)).count();
-    let is_plain = header.iter().all(|byte| byte.is_ascii_alphanumeric() || b"{}()'\":,<>|=_ \n".contains(byte));
+    let is_plain = header
+        .iter()
+        .all(|byte| byte.is_ascii_alphanumeric() || b"{}()'\":,<>|=_ \n".contains(byte));
 
     if header.len() > LONGEST_HEADER || brackets > 2 || !is_plain || product > 1e15 {
         return refuse("the header does not describe a plain array of a possible size");
@@ -131,18 +165,27 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
     let shape: Vec<usize> = file.shape().iter().map(|&side| side as usize).collect();
     let order = file.order();
 
-    let kind = if let DType::Plain(kind) = file.dtype() { Some((kind.type_char(), kind.size_field())) } else { None };
+    let kind = if let DType::Plain(kind) = file.dtype() {
+        Some((kind.type_char(), kind.size_field()))
+    } else {
+        None
+    };
     let stored = match kind {
         Some((_, size)) if file.len().saturating_mul(size) > bytes.len() as u64 => {
             Err(io::ErrorKind::UnexpectedEof.into())
         }
         Some((TypeChar::Complex, 16)) => file.into_vec(),
-        Some((TypeChar::Complex, 8)) => {
-            widen(file.into_vec(), |entry: Complex32| Complex64::new(entry.re.into(), entry.im.into()))
-        }
+        Some((TypeChar::Complex, 8)) => widen(file.into_vec(), |entry: Complex32| {
+            Complex64::new(entry.re.into(), entry.im.into())
+        }),
         Some((TypeChar::Float, 8)) => widen(file.into_vec(), |entry: f64| entry.into()),
         Some((TypeChar::Float, 4)) => widen(file.into_vec(), |entry: f32| f64::from(entry).into()),
-        _ => return refuse(format!("the array holds {}; save it as complex64 or complex128", file.dtype().descr())),
+        _ => {
+            return refuse(format!(
+                "the array holds {}; save it as complex64 or complex128",
+                file.dtype().descr()
+            ));
+        }
     };
     let mut entries = stored.map_err(damaged)?;
 
@@ -155,9 +198,15 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
                 index * side + coordinate
             })
         };
-        entries = (0..entries.len()).map(|place| entries[reversed(place)]).collect();
+        entries = (0..entries.len())
+            .map(|place| entries[reversed(place)])
+            .collect();
     }
-    Ok(Array { shape, entries, is_real: matches!(kind, Some((TypeChar::Float, _))) })
+    Ok(Array {
+        shape,
+        entries,
+        is_real: matches!(kind, Some((TypeChar::Float, _))),
+    })
 }
 
 /// Reads a codebook of the shape `[codewords, tx, streams]` from the bytes of a `.npy` file, or of an `.npz` archive
@@ -176,8 +225,22 @@ pub fn read_codebook(bytes: &[u8]) -> Result<Codebook, Error> {
 
 /// Writes a codebook as complex128 of the shape `[codewords, tx, streams]`.
 pub fn write_codebook(codebook: &Codebook, out: impl Write) -> Result<(), Error> {
-    let shape = [codebook.codewords().len(), codebook.tx(), codebook.streams()].map(|side| side as u64);
-    let mut writer = npyz::WriteOptions::new().default_dtype().shape(&shape).writer(out).begin_nd()?;
-    writer.extend(codebook.codewords().iter().flat_map(|codeword| codeword.entries()))?;
+    let shape = [
+        codebook.codewords().len(),
+        codebook.tx(),
+        codebook.streams(),
+    ]
+    .map(|side| side as u64);
+    let mut writer = npyz::WriteOptions::new()
+        .default_dtype()
+        .shape(&shape)
+        .writer(out)
+        .begin_nd()?;
+    writer.extend(
+        codebook
+            .codewords()
+            .iter()
+            .flat_map(|codeword| codeword.entries()),
+    )?;
     Ok(writer.finish()?)
 }

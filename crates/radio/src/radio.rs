@@ -65,7 +65,12 @@ pub struct Radio {
 
 impl Radio {
     /// A link at an Es/N0 of `snr`. Radios of one `seed` meet the same channels, whatever their policy and SNR.
-    pub fn new(setup: &RadioSetup, policy: PolicyKind, snr: Decibels, seed: u64) -> Result<Self, Error> {
+    pub fn new(
+        setup: &RadioSetup,
+        policy: PolicyKind,
+        snr: Decibels,
+        seed: u64,
+    ) -> Result<Self, Error> {
         setup.check()?;
         let link = match setup.link {
             LinkKind::BitTrue => Link::bit_true(Kernel::Auto, derive_seed(seed, 1)),
@@ -111,7 +116,14 @@ impl Radio {
                 sent_as: None,
                 payload: Vec::new(),
             };
-            self.waiting.insert(id, Waiting { frame, soft: SoftBuffer::default(), delivery });
+            self.waiting.insert(
+                id,
+                Waiting {
+                    frame,
+                    soft: SoftBuffer::default(),
+                    delivery,
+                },
+            );
         }
         self.poll()
     }
@@ -122,7 +134,9 @@ impl Radio {
         while self.tick < target {
             if self.waiting.is_empty() {
                 // Nothing meets the blocks in between. The last two still show policies how long a block lasts.
-                self.tick = self.tick.max(self.tick_at(time.saturating_sub(2 * self.feedback.coherence())));
+                self.tick = self
+                    .tick
+                    .max(self.tick_at(time.saturating_sub(2 * self.feedback.coherence())));
             }
             self.step(target)?;
         }
@@ -170,7 +184,11 @@ impl Radio {
     }
 
     fn next_tick(&self) -> u64 {
-        self.in_the_air.iter().map(|flight| flight.end).fold(self.next_change, u64::min).max(self.tick)
+        self.in_the_air
+            .iter()
+            .map(|flight| flight.end)
+            .fold(self.next_change, u64::min)
+            .max(self.tick)
     }
 
     /// Goes to the next event, but not past `limit`.
@@ -181,13 +199,22 @@ impl Radio {
             self.link.advance(uses as usize);
             self.busy_ticks += uses;
         }
-        while let Some(place) = self.in_the_air.iter().position(|flight| flight.end == self.tick) {
+        while let Some(place) = self
+            .in_the_air
+            .iter()
+            .position(|flight| flight.end == self.tick)
+        {
             let grant = self.in_the_air.remove(place).grant;
-            let packet = self.waiting.get_mut(&grant.packet).expect("a packet in the air has not ended");
-            self.link.finish(grant.route, &mut packet.soft, &mut self.received)?;
-            let payload =
-                parse_frame(&self.received).map(|(_, payload)| payload.clone_into(&mut packet.delivery.payload));
-            self.scheduler.acknowledge(self.now(), grant.packet, payload.is_ok())?;
+            let packet = self
+                .waiting
+                .get_mut(&grant.packet)
+                .expect("a packet in the air has not ended");
+            self.link
+                .finish(grant.route, &mut packet.soft, &mut self.received)?;
+            let payload = parse_frame(&self.received)
+                .map(|(_, payload)| payload.clone_into(&mut packet.delivery.payload));
+            self.scheduler
+                .acknowledge(self.now(), grant.packet, payload.is_ok())?;
         }
         if self.tick >= self.next_change {
             self.follow_channel()?;
@@ -204,7 +231,10 @@ impl Radio {
     }
 
     fn point_antennas(&mut self) -> Result<(), Error> {
-        Ok(self.feedback.streams(self.mode)?.map_or(Ok(()), |streams| self.link.set_streams(streams))?)
+        Ok(self
+            .feedback
+            .streams(self.mode)?
+            .map_or(Ok(()), |streams| self.link.set_streams(streams))?)
     }
 
     fn poll(&mut self) -> Result<(), Error> {
@@ -224,7 +254,10 @@ impl Radio {
     }
 
     fn transmit(&mut self, grant: Grant) -> Result<(), Error> {
-        let packet = self.waiting.get_mut(&grant.packet).expect("only waiting packets are granted");
+        let packet = self
+            .waiting
+            .get_mut(&grant.packet)
+            .expect("only waiting packets are granted");
         // Soft buffers are large, so a packet gets one only once it goes on the air, and they are used again.
         if packet.delivery.transmissions == 0 {
             packet.soft = self.spare.pop().unwrap_or_default();
@@ -236,18 +269,27 @@ impl Radio {
         packet.delivery.transmissions += 1;
         packet.delivery.sent_as = Some((grant.route, grant.mcs));
         let uses = self.link.start(grant.route, grant.mcs, &packet.frame)?;
-        self.in_the_air.push(Flight { grant, end: self.tick + uses as u64 });
+        self.in_the_air.push(Flight {
+            grant,
+            end: self.tick + uses as u64,
+        });
         Ok(())
     }
 
     fn finish(&mut self, id: PacketId, outcome: Outcome) {
-        let Waiting { soft, mut delivery, .. } = self.waiting.remove(&id).expect("a packet ends once");
+        let Waiting {
+            soft, mut delivery, ..
+        } = self.waiting.remove(&id).expect("a packet ends once");
         if delivery.transmissions > 0 {
             self.spare.push(soft);
         }
         if outcome != Outcome::Delivered {
             delivery.payload.clear();
         }
-        self.finished.push_back(Delivery { outcome, end: self.now(), ..delivery });
+        self.finished.push_back(Delivery {
+            outcome,
+            end: self.now(),
+            ..delivery
+        });
     }
 }

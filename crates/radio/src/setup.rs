@@ -3,8 +3,13 @@
 use std::{fmt, sync::Arc, time::Duration};
 
 use lossvis_mac::Arq;
-use lossvis_phy::{Antennas, Channel, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr, SpatialStreams};
-use lossvis_scheduler::{Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds};
+use lossvis_phy::{
+    Antennas, Channel, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr,
+    SpatialStreams,
+};
+use lossvis_scheduler::{
+    Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds,
+};
 
 use crate::{Error, Trace};
 
@@ -28,8 +33,14 @@ pub enum PolicyKind {
 
 impl PolicyKind {
     /// Every policy.
-    pub const ALL: &[Self] =
-        &[Self::Baseline, Self::Thresholds, Self::Blind, Self::Deadline, Self::BaselineJoint, Self::BlindPlain];
+    pub const ALL: &[Self] = &[
+        Self::Baseline,
+        Self::Thresholds,
+        Self::Blind,
+        Self::Deadline,
+        Self::BaselineJoint,
+        Self::BlindPlain,
+    ];
 
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
@@ -152,7 +163,12 @@ impl RadioSetup {
         self.antennas.check_streams(self.streams.unwrap_or(1))?;
         self.link_config()?;
         self.channels(0)?;
-        if let Some(trace) = self.channel.trace.as_ref().filter(|trace| trace.antennas() != self.antennas) {
+        if let Some(trace) = self
+            .channel
+            .trace
+            .as_ref()
+            .filter(|trace| trace.antennas() != self.antennas)
+        {
             return refuse(format!(
                 "the channel file is {} (transmit x receive), not {}",
                 trace.antennas(),
@@ -163,7 +179,9 @@ impl RadioSetup {
             return refuse("the coherence time must be 0.01 ms or more".to_owned());
         }
         for codebook in &self.codebooks {
-            if codebook.tx() != self.antennas.tx() || codebook.streams() > self.antennas.max_streams() {
+            if codebook.tx() != self.antennas.tx()
+                || codebook.streams() > self.antennas.max_streams()
+            {
                 let (tx, streams, antennas) = (codebook.tx(), codebook.streams(), self.antennas);
                 return refuse(format!(
                     "the codebook's shape is for {tx} transmit antennas and {streams} streams, which does not fit {antennas}"
@@ -171,20 +189,31 @@ impl RadioSetup {
             }
         }
         if self.modes(PolicyKind::Thresholds).is_empty() {
-            return refuse(format!("no codebook has the shape for {} streams", self.streams.unwrap_or(1)));
+            return refuse(format!(
+                "no codebook has the shape for {} streams",
+                self.streams.unwrap_or(1)
+            ));
         }
         Ok(())
     }
 
     /// The numbers of streams that `policy` may choose among.
     pub(crate) fn modes(&self, policy: PolicyKind) -> Vec<usize> {
-        let least = self.streams.filter(|_| !policy.chooses_freely()).unwrap_or(1);
-        let has_precoder = |&mode: &usize| self.codebooks.is_empty() || self.codebook(mode).is_some();
-        (least..=self.streams.unwrap_or(self.antennas.max_streams())).filter(has_precoder).collect()
+        let least = self
+            .streams
+            .filter(|_| !policy.chooses_freely())
+            .unwrap_or(1);
+        let has_precoder =
+            |&mode: &usize| self.codebooks.is_empty() || self.codebook(mode).is_some();
+        (least..=self.streams.unwrap_or(self.antennas.max_streams()))
+            .filter(has_precoder)
+            .collect()
     }
 
     fn codebook(&self, mode: usize) -> Option<&Codebook> {
-        self.codebooks.iter().find(|codebook| codebook.streams() == mode)
+        self.codebooks
+            .iter()
+            .find(|codebook| codebook.streams() == mode)
     }
 
     pub(crate) fn precoder(&self, channel: &Channel, mode: usize) -> Result<Precoder, Error> {
@@ -204,11 +233,18 @@ impl RadioSetup {
     }
 
     pub(crate) fn channels(&self, seed: u64) -> Result<Channels, Error> {
-        let ChannelModel { doppler_hz, correlation: [tx, rx], rician_k, trace } = &self.channel;
+        let ChannelModel {
+            doppler_hz,
+            correlation: [tx, rx],
+            rician_k,
+            trace,
+        } = &self.channel;
         if let Some(trace) = trace {
             return Ok(Channels::Trace(trace.clone(), seed));
         }
-        let fading = Fading::rayleigh(self.antennas, seed).with_correlation(*tx, *rx)?.with_rician(*rician_k)?;
+        let fading = Fading::rayleigh(self.antennas, seed)
+            .with_correlation(*tx, *rx)?
+            .with_rician(*rician_k)?;
         Ok(Channels::Fading(match doppler_hz {
             Some(hertz) => fading.with_doppler(hertz * self.coherence.as_secs_f64())?,
             None => fading,
@@ -216,14 +252,20 @@ impl RadioSetup {
     }
 
     pub(crate) fn link_config(&self) -> Result<LinkConfig, Error> {
-        Ok(LinkConfig::new(self.bandwidth_hz, self.arq, self.error_model.clone())?)
+        Ok(LinkConfig::new(
+            self.bandwidth_hz,
+            self.arq,
+            self.error_model.clone(),
+        )?)
     }
 
     pub(crate) fn policy(&self, kind: PolicyKind) -> Box<dyn Policy> {
         match kind {
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
-            PolicyKind::Thresholds => Box::new(Thresholds::new(self.rate_metric, self.distribution.clone())),
+            PolicyKind::Thresholds => {
+                Box::new(Thresholds::new(self.rate_metric, self.distribution.clone()))
+            }
             PolicyKind::BlindPlain => Box::new(Priced::blind_plain()),
             PolicyKind::Blind => Box::new(Priced::blind()),
             PolicyKind::Deadline => Box::new(Priced::deadline()),

@@ -20,16 +20,30 @@ impl Estimate {
     /// The mean of independent samples, with Student's interval.
     pub fn of_mean(samples: &[f64]) -> Self {
         let (value, count) = (mean(samples.iter().copied()), samples.len() as f64);
-        let variance = samples.iter().map(|sample| (sample - value).powi(2)).sum::<f64>() / (count - 1.0);
-        let half = (samples.len() > 1).then(|| student(samples.len() - 1) * (variance / count).sqrt());
-        Self { value, interval: half.map(|half| [value - half, value + half]) }
+        let variance = samples
+            .iter()
+            .map(|sample| (sample - value).powi(2))
+            .sum::<f64>()
+            / (count - 1.0);
+        let half =
+            (samples.len() > 1).then(|| student(samples.len() - 1) * (variance / count).sqrt());
+        Self {
+            value,
+            interval: half.map(|half| [value - half, value + half]),
+        }
     }
 
     /// The ratio of the sums of paired samples, with its interval by the delta method.
     pub(crate) fn of_ratio(pairs: &[[f64; 2]]) -> Self {
         let [above, below] = [0, 1].map(|side| mean(pairs.iter().map(|pair| pair[side])));
-        let linear: Vec<f64> = pairs.iter().map(|pair| (above + pair[0] - above / below * pair[1]) / below).collect();
-        Self { value: above / below, ..Self::of_mean(&linear) }
+        let linear: Vec<f64> = pairs
+            .iter()
+            .map(|pair| (above + pair[0] - above / below * pair[1]) / below)
+            .collect();
+        Self {
+            value: above / below,
+            ..Self::of_mean(&linear)
+        }
     }
 }
 
@@ -44,6 +58,10 @@ fn student(freedom: usize) -> f64 {
 
 /// The mean of `samples`; NaN if there are none.
 pub fn mean(samples: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, count) = samples.into_iter().fold((0.0, 0.0), |(sum, count), sample| (sum + sample, count + 1.0));
+    let (sum, count) = samples
+        .into_iter()
+        .fold((0.0, 0.0), |(sum, count), sample| {
+            (sum + sample, count + 1.0)
+        });
     sum / count
 }

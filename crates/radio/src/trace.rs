@@ -35,7 +35,9 @@ fn usual_axes(Array { shape, is_real, .. }: &Array) -> Result<Axes, Error> {
     if axes.misfit(shape, *is_real).is_none() {
         return Ok(axes);
     }
-    let example = Axes::others(shape, *is_real).next().map_or(String::new(), |axes| format!(", such as {axes}"));
+    let example = Axes::others(shape, *is_real)
+        .next()
+        .map_or(String::new(), |axes| format!(", such as {axes}"));
     Err(Error::Input(format!(
         "a channel has the shape [time, rx, tx] or [time, subcarrier, rx, tx], with 1 to 8 antennas a side, and this one has {shape:?}; name its axes with --channel-axes{example}"
     )))
@@ -46,8 +48,15 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
     let Array { shape, is_real, .. } = array;
     let axes = usual_axes(array)?;
     let antennas = axes.antennas(shape)?;
-    let describe = |axes: &Axes| Ok(format!("--channel-axes {axes} if it is {}", axes.antennas(shape)?));
-    let others = Axes::others(shape, *is_real).map(|axes| describe(&axes)).collect::<Result<Vec<_>, Error>>()?;
+    let describe = |axes: &Axes| {
+        Ok(format!(
+            "--channel-axes {axes} if it is {}",
+            axes.antennas(shape)?
+        ))
+    };
+    let others = Axes::others(shape, *is_real)
+        .map(|axes| describe(&axes))
+        .collect::<Result<Vec<_>, Error>>()?;
     if others.is_empty() {
         return Ok(axes);
     }
@@ -55,7 +64,10 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
     // Whoever names these very antennas, or picks a later subcarrier, has the usual axes in mind.
     let others = others.join(", or ");
     let picks_subcarrier = options.subcarrier.is_some_and(|subcarrier| subcarrier > 0) && !is_real;
-    if options.antennas.map_or(picks_subcarrier, |expected| expected == antennas) {
+    if options
+        .antennas
+        .map_or(picks_subcarrier, |expected| expected == antennas)
+    {
         tracing::warn!("the channel's shape {shape:?} is taken for {axes}; give {others}");
         return Ok(axes);
     }
@@ -76,9 +88,15 @@ impl Trace {
     /// Reads the bytes of a `.npy` file or an `.npz` archive, and tells which axes it took them to have.
     pub fn read(bytes: &[u8], options: &TraceOptions) -> Result<(Self, Axes), Error> {
         let array = npy::read(bytes, options.array.as_deref())?;
-        let axes = options.axes.clone().map_or_else(|| unambiguous_axes(&array, options), Ok)?;
+        let axes = options
+            .axes
+            .clone()
+            .map_or_else(|| unambiguous_axes(&array, options), Ok)?;
         if let Some(cause) = axes.misfit(&array.shape, array.is_real) {
-            return Err(Error::Input(format!("the shape {:?} does not fit the axes {axes}: {cause}", array.shape)));
+            return Err(Error::Input(format!(
+                "the shape {:?} does not fit the axes {axes}: {cause}",
+                array.shape
+            )));
         }
         Ok((Self::of(&array, &axes, options.subcarrier)?, axes))
     }
@@ -87,23 +105,33 @@ impl Trace {
         let refuse = |cause: String| Err(Error::Input(cause));
         let shape = &array.shape[..];
         let antennas = axes.antennas(shape)?;
-        let (steps, subcarriers) = (axes.length(Axis::Time, shape), axes.length(Axis::Subcarrier, shape));
+        let (steps, subcarriers) = (
+            axes.length(Axis::Time, shape),
+            axes.length(Axis::Subcarrier, shape),
+        );
         let subcarrier = subcarrier.unwrap_or(0);
         if subcarrier >= subcarriers {
-            return refuse(format!("there is no subcarrier {subcarrier}; the file has 0 to {}", subcarriers - 1));
+            return refuse(format!(
+                "there is no subcarrier {subcarrier}; the file has 0 to {}",
+                subcarriers - 1
+            ));
         }
 
         // One matrix after the other, each row by row.
         let offset = |axis: Axis, index: usize| axes.offset(axis, index, shape);
-        let imaginary = axes.0.contains(&Axis::Complex).then(|| offset(Axis::Complex, 1));
+        let imaginary = axes
+            .0
+            .contains(&Axis::Complex)
+            .then(|| offset(Axis::Complex, 1));
         let mut entries = Vec::with_capacity(steps * antennas.rx() * antennas.tx());
         for step in 0..steps {
             let matrix = offset(Axis::Time, step) + offset(Axis::Subcarrier, subcarrier);
             for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
                 for place in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
                     let entry = array.entries[place];
-                    entries
-                        .push(imaginary.map_or(entry, |gap| Complex64::new(entry.re, array.entries[place + gap].re)));
+                    entries.push(imaginary.map_or(entry, |gap| {
+                        Complex64::new(entry.re, array.entries[place + gap].re)
+                    }));
                 }
             }
         }
@@ -117,12 +145,16 @@ impl Trace {
         }
         let power = mean(entries.iter().map(Complex64::norm_sqr));
         if !power.is_normal() {
-            return refuse(format!("the channel's mean power is {power}, so it cannot be normalized"));
+            return refuse(format!(
+                "the channel's mean power is {power}, so it cannot be normalized"
+            ));
         }
         entries.iter_mut().for_each(|entry| *entry /= power.sqrt());
 
         let choice = if subcarriers > 1 {
-            format!(", and number {subcarrier} of {subcarriers} subcarriers, which --subcarrier picks")
+            format!(
+                ", and number {subcarrier} of {subcarriers} subcarriers, which --subcarrier picks"
+            )
         } else {
             String::new()
         };
@@ -137,8 +169,12 @@ impl Trace {
             );
         }
 
-        let channels = entries.chunks(size).map(|matrix| Channel::new(antennas, matrix));
-        Ok(Self { channels: channels.collect::<Result<_, _>>()? })
+        let channels = entries
+            .chunks(size)
+            .map(|matrix| Channel::new(antennas, matrix));
+        Ok(Self {
+            channels: channels.collect::<Result<_, _>>()?,
+        })
     }
 
     /// The size of the matrices.

@@ -46,32 +46,50 @@ impl Chart {
     /// Adds a curve in the palette's colour number `colour`, with the marker that goes with it.
     pub fn curve(mut self, name: &str, colour: usize, mut points: Vec<(f64, f64)>) -> Self {
         points.retain(|point| point.0.is_finite() && point.1.is_finite());
-        self.series.push(Series { name: name.to_owned(), colour, dashed: false, points, band: Vec::new() });
+        self.series.push(Series {
+            name: name.to_owned(),
+            colour,
+            dashed: false,
+            points,
+            band: Vec::new(),
+        });
         self
     }
 
     /// Makes the last curve dashed.
     pub fn dashed(mut self) -> Self {
-        self.series.last_mut().into_iter().for_each(|series| series.dashed = true);
+        self.series
+            .last_mut()
+            .into_iter()
+            .for_each(|series| series.dashed = true);
         self
     }
 
     /// Shades the last curve's confidence interval.
     pub fn band(mut self, band: Vec<(f64, [f64; 2])>) -> Self {
         if let Some(series) = self.series.last_mut() {
-            series.band = band.into_iter().filter(|(x, [low, high])| (x + low + high).is_finite()).collect();
+            series.band = band
+                .into_iter()
+                .filter(|(x, [low, high])| (x + low + high).is_finite())
+                .collect();
         }
         self
     }
 
     /// Makes the horizontal axis logarithmic.
     pub fn log_x(self) -> Self {
-        Self { log_x: true, ..self }
+        Self {
+            log_x: true,
+            ..self
+        }
     }
 
     /// Fixes the vertical axis. Points outside it are left out.
     pub fn y_range(self, range: Range<f64>) -> Self {
-        Self { y_range: Some(range), ..self }
+        Self {
+            y_range: Some(range),
+            ..self
+        }
     }
 
     fn x(&self, x: f64) -> f64 {
@@ -79,16 +97,35 @@ impl Chart {
     }
 
     fn range(&self, coordinate: impl Fn(&(f64, f64)) -> f64) -> Range<f64> {
-        let values = || self.series.iter().flat_map(|series| &series.points).map(&coordinate);
-        let (low, high) = (values().reduce(f64::min).unwrap_or(0.0), values().reduce(f64::max).unwrap_or(1.0));
-        let margin = if high - low > 1e-9 { 0.03 * (high - low) } else { 0.05 * high.abs().max(1.0) };
+        let values = || {
+            self.series
+                .iter()
+                .flat_map(|series| &series.points)
+                .map(&coordinate)
+        };
+        let (low, high) = (
+            values().reduce(f64::min).unwrap_or(0.0),
+            values().reduce(f64::max).unwrap_or(1.0),
+        );
+        let margin = if high - low > 1e-9 {
+            0.03 * (high - low)
+        } else {
+            0.05 * high.abs().max(1.0)
+        };
         low - margin..high + margin
     }
 
-    pub(crate) fn draw<B: DrawingBackend>(&self, area: &DrawingArea<B, Shift>) -> DrawResult<(), B> {
+    pub(crate) fn draw<B: DrawingBackend>(
+        &self,
+        area: &DrawingArea<B, Shift>,
+    ) -> DrawResult<(), B> {
         let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - LEGEND_WIDTH);
-        let (across, up) =
-            (self.range(|point| self.x(point.0)), self.y_range.clone().unwrap_or_else(|| self.range(|point| point.1)));
+        let (across, up) = (
+            self.range(|point| self.x(point.0)),
+            self.y_range
+                .clone()
+                .unwrap_or_else(|| self.range(|point| point.1)),
+        );
         let mut chart = ChartBuilder::on(&plot)
             .caption(&self.title, font(20))
             .margin(10)
@@ -96,13 +133,21 @@ impl Chart {
             .y_label_area_size(72)
             .build_cartesian_2d(across.clone(), up.clone())?;
         let x_tick = |x: &f64| {
-            if self.log_x { tick(format!("{:.1e}", 10f64.powf(*x)).parse().unwrap_or(0.0)) } else { tick(*x) }
+            if self.log_x {
+                tick(format!("{:.1e}", 10f64.powf(*x)).parse().unwrap_or(0.0))
+            } else {
+                tick(*x)
+            }
         };
         chart
             .configure_mesh()
             .x_desc(&self.labels[0])
             .y_desc(&self.labels[1])
-            .x_labels(if self.log_x { (across.end - across.start) as usize + 2 } else { 12 })
+            .x_labels(if self.log_x {
+                (across.end - across.start) as usize + 2
+            } else {
+                12
+            })
             .x_label_formatter(&x_tick)
             .y_label_formatter(&|y| tick(*y))
             .label_style(font(16))
@@ -110,17 +155,40 @@ impl Chart {
             .bold_line_style(RGBColor(228, 228, 228))
             .draw()?;
         for series in self.series.iter().filter(|series| series.band.len() > 1) {
-            let edge = |side: usize| series.band.iter().map(move |(x, bounds)| (*x, bounds[side]));
-            let outline = edge(0).chain(edge(1).rev()).map(|(x, y)| (self.x(x), y.clamp(up.start, up.end)));
-            chart.draw_series([Polygon::new(outline.collect::<Vec<_>>(), colour(series.colour).mix(0.18))])?;
+            let edge = |side: usize| {
+                series
+                    .band
+                    .iter()
+                    .map(move |(x, bounds)| (*x, bounds[side]))
+            };
+            let outline = edge(0)
+                .chain(edge(1).rev())
+                .map(|(x, y)| (self.x(x), y.clamp(up.start, up.end)));
+            chart.draw_series([Polygon::new(
+                outline.collect::<Vec<_>>(),
+                colour(series.colour).mix(0.18),
+            )])?;
         }
         for (place, series) in self.series.iter().enumerate() {
-            let inside = series.points.iter().filter(|point| (up.start..=up.end).contains(&point.1));
-            let pixels: Vec<(i32, i32)> = inside.map(|&(x, y)| chart.backend_coord(&(self.x(x), y))).collect();
-            let marked = if series.points.len() <= MOST_MARKERS { &pixels[..] } else { &[] };
+            let inside = series
+                .points
+                .iter()
+                .filter(|point| (up.start..=up.end).contains(&point.1));
+            let pixels: Vec<(i32, i32)> = inside
+                .map(|&(x, y)| chart.backend_coord(&(self.x(x), y)))
+                .collect();
+            let marked = if series.points.len() <= MOST_MARKERS {
+                &pixels[..]
+            } else {
+                &[]
+            };
             series.trace(area, &pixels, marked)?;
             let y = 56 + 22 * place as i32;
-            series.trace(&legend, &[(0, y), (34, y)], &[(17, y)][..marked.len().min(1)])?;
+            series.trace(
+                &legend,
+                &[(0, y), (34, y)],
+                &[(17, y)][..marked.len().min(1)],
+            )?;
             legend.draw_text(&series.name, &font(15), (40, y - 7))?;
         }
         Ok(())
@@ -135,17 +203,31 @@ impl Series {
         pixels: &[(i32, i32)],
         marked: &[(i32, i32)],
     ) -> DrawResult<(), B> {
-        let (line, fill) = (colour(self.colour).stroke_width(2), colour(self.colour).filled());
+        let (line, fill) = (
+            colour(self.colour).stroke_width(2),
+            colour(self.colour).filled(),
+        );
         if self.dashed {
-            area.draw(&plotters::element::DashedPathElement::new(pixels.to_vec(), 7, 5, line))?;
+            area.draw(&plotters::element::DashedPathElement::new(
+                pixels.to_vec(),
+                7,
+                5,
+                line,
+            ))?;
         } else {
             area.draw(&PathElement::new(pixels, line))?;
         }
-        marked.iter().filter(|_| !self.dashed).try_for_each(|&(x, y)| match self.colour % 4 {
-            0 => area.draw(&Rectangle::new([(x - 3, y - 3), (x + 4, y + 4)], fill)),
-            1 => area.draw(&Circle::new((x, y), 4, fill)),
-            2 => area.draw(&TriangleMarker::new((x, y), 5, fill)),
-            _ => area.draw(&Polygon::new([(x - 5, y), (x, y - 5), (x + 5, y), (x, y + 5)], fill)),
-        })
+        marked
+            .iter()
+            .filter(|_| !self.dashed)
+            .try_for_each(|&(x, y)| match self.colour % 4 {
+                0 => area.draw(&Rectangle::new([(x - 3, y - 3), (x + 4, y + 4)], fill)),
+                1 => area.draw(&Circle::new((x, y), 4, fill)),
+                2 => area.draw(&TriangleMarker::new((x, y), 5, fill)),
+                _ => area.draw(&Polygon::new(
+                    [(x - 5, y), (x, y - 5), (x + 5, y), (x, y + 5)],
+                    fill,
+                )),
+            })
     }
 }

@@ -15,7 +15,10 @@ pub fn png(rgb: &[u8], [width, height]: [usize; 2]) -> Result<Vec<u8>, Error> {
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(png::Compression::Fast);
-    encoder.write_header().and_then(|mut writer| writer.write_image_data(rgb)).map_err(Error::new)?;
+    encoder
+        .write_header()
+        .and_then(|mut writer| writer.write_image_data(rgb))
+        .map_err(Error::new)?;
     Ok(bytes)
 }
 
@@ -49,28 +52,48 @@ impl From<Map> for Figure {
 
 impl Figure {
     fn size(&self) -> (u32, u32) {
-        if matches!(self.0, Kind::Chart(_)) { (960, 420) } else { (960, 340) }
+        if matches!(self.0, Kind::Chart(_)) {
+            (960, 420)
+        } else {
+            (960, 340)
+        }
     }
 
     fn draw<B: DrawingBackend>(&self, area: DrawingArea<B, Shift>) -> Result<Vec<Raster>, Error> {
         static REGISTER: Once = Once::new();
         // With a font that failed to load, drawing reports the failure.
-        REGISTER.call_once(|| drop(plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())));
+        REGISTER.call_once(|| {
+            drop(plotters::style::register_font(
+                FONT,
+                FontStyle::Normal,
+                dejavu::sans::regular(),
+            ))
+        });
         area.fill(&WHITE).map_err(Error::new)?;
         let rasters = match &self.0 {
             Kind::Chart(chart) => chart.draw(&area).map(|()| Vec::new()),
             Kind::Map(map) => map.draw(&area),
         };
-        rasters.and_then(|rasters| area.present().map(|()| rasters)).map_err(Error::new)
+        rasters
+            .and_then(|rasters| area.present().map(|()| rasters))
+            .map_err(Error::new)
     }
 
     /// The figure as an SVG document.
     pub fn svg(&self) -> Result<String, Error> {
         let mut svg = String::new();
-        let rasters = self.draw(SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
-        for Raster { corner: [x, y], size: size @ [width, height], rgb } in rasters {
+        let rasters =
+            self.draw(SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
+        for Raster {
+            corner: [x, y],
+            size: size @ [width, height],
+            rgb,
+        } in rasters
+        {
             let url = data_url("image/png", &png(&rgb, size)?);
-            let image = format!("<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" href=\"{url}\"/>\n");
+            let image = format!(
+                "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" href=\"{url}\"/>\n"
+            );
             svg.insert_str(svg.rfind("</svg>").unwrap_or(svg.len()), &image);
         }
         Ok(svg)
@@ -80,9 +103,12 @@ impl Figure {
     pub fn png(&self) -> Result<Vec<u8>, Error> {
         let [width, height] = <[u32; 2]>::from(self.size()).map(|side| side as usize);
         let mut pixels = vec![0; 3 * width * height];
-        for raster in self.draw(BitMapBackend::with_buffer(&mut pixels, self.size()).into_drawing_area())? {
+        for raster in
+            self.draw(BitMapBackend::with_buffer(&mut pixels, self.size()).into_drawing_area())?
+        {
             for (line, row) in raster.rgb.chunks(3 * raster.size[0]).enumerate() {
-                pixels[3 * ((raster.corner[1] + line) * width + raster.corner[0])..][..row.len()].copy_from_slice(row);
+                pixels[3 * ((raster.corner[1] + line) * width + raster.corner[0])..][..row.len()]
+                    .copy_from_slice(row);
             }
         }
         png(&pixels, [width, height])

@@ -15,7 +15,10 @@ pub struct Page {
 impl Page {
     /// An empty page under `title`.
     pub fn new(title: &str) -> Self {
-        Self { title: title.to_owned(), body: String::new() }
+        Self {
+            title: title.to_owned(),
+            body: String::new(),
+        }
     }
 
     fn add(&mut self, markup: Markup) {
@@ -29,11 +32,19 @@ impl Page {
 
     /// One card for each contender: its colour in the charts, its name, its main figure and a note.
     pub fn cards(&mut self, cards: &[(usize, [String; 3])]) {
-        let border =
-            |index: usize| format!("border-color: rgb({}, {}, {})", colour(index).0, colour(index).1, colour(index).2);
-        self.add(html! { .cards { @for (index, [name, figure, note]) in cards {
-            .card style=(border(*index)) { b { (name) } strong { (figure) } span { (note) } }
-        } } });
+        let border = |index: usize| {
+            format!(
+                "border-color: rgb({}, {}, {})",
+                colour(index).0,
+                colour(index).1,
+                colour(index).2
+            )
+        };
+        self.add(
+            html! { .cards { @for (index, [name, figure, note]) in cards {
+                .card style=(border(*index)) { b { (name) } strong { (figure) } span { (note) } }
+            } } },
+        );
     }
 
     /// Starts a section.
@@ -53,9 +64,11 @@ impl Page {
 
     /// A table whose first row is its header.
     pub fn table(&mut self, rows: &[Vec<String>]) {
-        self.add(html! { .scroll { table { @for (place, row) in rows.iter().enumerate() {
-            tr { @for cell in row { @if place == 0 { th { (cell) } } @else { td { (cell) } } } }
-        } } } });
+        self.add(
+            html! { .scroll { table { @for (place, row) in rows.iter().enumerate() {
+                tr { @for cell in row { @if place == 0 { th { (cell) } } @else { td { (cell) } } } }
+            } } } },
+        );
     }
 
     /// A figure, with a link that saves it as `NAME.svg`.

@@ -4,8 +4,15 @@ use plotters::prelude::*;
 
 pub(crate) const FONT: &str = "sans-serif";
 /// The palette of Okabe and Ito, less its yellow, which is faint on white.
-const PALETTE: [[u8; 3]; 7] =
-    [[213, 94, 0], [0, 114, 178], [230, 159, 0], [0, 158, 115], [204, 121, 167], [86, 180, 233], [0, 0, 0]];
+const PALETTE: [[u8; 3]; 7] = [
+    [213, 94, 0],
+    [0, 114, 178],
+    [230, 159, 0],
+    [0, 158, 115],
+    [204, 121, 167],
+    [86, 180, 233],
+    [0, 0, 0],
+];
 
 pub(crate) fn colour(index: usize) -> RGBColor {
     let [red, green, blue] = PALETTE[index % PALETTE.len()];

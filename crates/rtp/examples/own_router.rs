@@ -11,9 +11,17 @@ fn is_urgent(datagram: &[u8]) -> bool {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     for value in [0.1, 0.9] {
-        let tag = Tag { visibility: Quantizer::default().quantize(Visibility::new(value)?), fragment: Fragment::Whole };
-        let tagged = tag.write(&PACKET, ExtensionId::default()).ok_or("the packet is not RTP")?;
-        println!("visibility {value}: {} queue", if is_urgent(&tagged) { "fast" } else { "slow" });
+        let tag = Tag {
+            visibility: Quantizer::default().quantize(Visibility::new(value)?),
+            fragment: Fragment::Whole,
+        };
+        let tagged = tag
+            .write(&PACKET, ExtensionId::default())
+            .ok_or("the packet is not RTP")?;
+        println!(
+            "visibility {value}: {} queue",
+            if is_urgent(&tagged) { "fast" } else { "slow" }
+        );
     }
     Ok(())
 }

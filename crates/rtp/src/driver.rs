@@ -35,7 +35,9 @@ impl<T> Driver<'_, T> {
 
     /// Waits until `machine` has something to do, and hands it what has come. Results of other threads go to `finished`.
     fn feed<M: Machine>(&self, machine: &mut M, mut finished: impl FnMut(&mut M, Duration, T)) {
-        let wait = machine.next_wake_up().map_or(TICK, |due| due.saturating_sub(self.now()).min(TICK));
+        let wait = machine
+            .next_wake_up()
+            .map_or(TICK, |due| due.saturating_sub(self.now()).min(TICK));
         let first = self.events.recv_timeout(wait);
         for event in first.into_iter().chain(self.events.try_iter().take(QUEUE)) {
             match event {
@@ -62,7 +64,10 @@ impl<T> Driver<'_, T> {
 }
 
 /// Runs `main` while a thread listens on `port`. `main` also gets a way for threads of its own to wake it.
-fn drive<T: Send, R>(port: &Port, main: impl FnOnce(Driver<'_, T>, SyncSender<Event<T>>) -> R) -> R {
+fn drive<T: Send, R>(
+    port: &Port,
+    main: impl FnOnce(Driver<'_, T>, SyncSender<Event<T>>) -> R,
+) -> R {
     let (sender, events) = mpsc::sync_channel(QUEUE);
     let origin = Instant::now();
     let is_done = AtomicBool::new(false);
@@ -74,14 +79,25 @@ fn drive<T: Send, R>(port: &Port, main: impl FnOnce(Driver<'_, T>, SyncSender<Ev
             let mut buffer = vec![0; DATAGRAM_BYTES];
             while !is_done.load(Ordering::Relaxed) {
                 if let Some(bytes) = port.receive(&mut buffer)
-                    && listener.send(Event::Datagram(origin.elapsed(), bytes.to_vec())).is_err()
+                    && listener
+                        .send(Event::Datagram(origin.elapsed(), bytes.to_vec()))
+                        .is_err()
                 {
                     return;
                 }
             }
         });
 
-        let result = main(Driver { port, events, origin, reported: Duration::ZERO, send_errors: 0 }, sender);
+        let result = main(
+            Driver {
+                port,
+                events,
+                origin,
+                reported: Duration::ZERO,
+                send_errors: 0,
+            },
+            sender,
+        );
         is_done.store(true, Ordering::Relaxed);
         result
     })
@@ -103,7 +119,10 @@ pub fn tag(
             let (requests, queue) = mpsc::channel::<ScoreRequest>();
             scope.spawn(move || {
                 let mut scorer = PictureScorer::new(options);
-                queue.into_iter().try_for_each(|request| wake.send(Event::Finished(scorer.score(&request)))).ok()
+                queue
+                    .into_iter()
+                    .try_for_each(|request| wake.send(Event::Finished(scorer.score(&request))))
+                    .ok()
             });
 
             let mut tagger = Tagger::new(options);
@@ -116,7 +135,8 @@ pub fn tag(
                 driver.feed(&mut tagger, Tagger::handle_scores);
                 tagger.act(driver.now());
                 // If the scorer is gone, its pictures leave unscored when their time is up.
-                std::iter::from_fn(|| tagger.poll_request()).for_each(|request| drop(requests.send(request)));
+                std::iter::from_fn(|| tagger.poll_request())
+                    .for_each(|request| drop(requests.send(request)));
                 driver.transmit(&mut tagger);
                 if driver.is_report_due() {
                     report(&statistics(&tagger, driver.send_errors));
@@ -142,8 +162,10 @@ pub fn relay(
     mut report: impl FnMut(&crate::RelayStatistics),
 ) -> Result<crate::RelayStatistics, crate::Error> {
     let mut relay = crate::Relay::new(radio, extension, deadline)?;
-    let statistics =
-        |relay: &crate::Relay, send_errors| crate::RelayStatistics { send_errors, ..relay.statistics().clone() };
+    let statistics = |relay: &crate::Relay, send_errors| crate::RelayStatistics {
+        send_errors,
+        ..relay.statistics().clone()
+    };
 
     drive(port, |mut driver, _wake| {
         while !stop.load(Ordering::Relaxed) {

@@ -15,7 +15,9 @@ const MOST_BYTES: usize = 65_507;
 
 /// Parses RTP. RTCP on the same port looks like it, and is told apart as in RFC 5761.
 pub(crate) fn parse(datagram: &[u8]) -> Option<RtpPacket<'_>> {
-    RtpPacket::parse(datagram).ok().filter(|_| !is_rtcp(datagram))
+    RtpPacket::parse(datagram)
+        .ok()
+        .filter(|_| !is_rtcp(datagram))
 }
 
 pub(crate) fn is_rtcp(datagram: &[u8]) -> bool {
@@ -35,13 +37,19 @@ impl Default for ExtensionId {
 impl ExtensionId {
     /// Checks that `id` is 1 to 14.
     pub fn new(id: u8) -> Result<Self, Error> {
-        if (1..=14).contains(&id) { Ok(Self(id)) } else { Err(Error::Config("an extension id is 1 to 14")) }
+        if (1..=14).contains(&id) {
+            Ok(Self(id))
+        } else {
+            Err(Error::Config("an extension id is 1 to 14"))
+        }
     }
 }
 
 /// The bytes before each element's data under `profile`; `None` if it is not one of RFC 8285's.
 fn element_header_bytes(profile: u16) -> Option<usize> {
-    (profile == ONE_BYTE_PROFILE).then_some(1).or((profile >> 4 == TWO_BYTE_PROFILE).then_some(2))
+    (profile == ONE_BYTE_PROFILE)
+        .then_some(1)
+        .or((profile >> 4 == TWO_BYTE_PROFILE).then_some(2))
 }
 
 /// Where the data of element `id` lies.
@@ -78,9 +86,14 @@ impl Tag {
     pub fn read(datagram: &[u8], id: ExtensionId) -> Option<Self> {
         let packet = parse(datagram)?;
         let (profile, elements) = packet.extension()?;
-        let &[level, flags] = &elements[find(elements, element_header_bytes(profile)?, id)?] else { return None };
+        let &[level, flags] = &elements[find(elements, element_header_bytes(profile)?, id)?] else {
+            return None;
+        };
         let header = Header::parse(&[flags, level, 0, 0, 0, 0, 0, 0]).ok()?;
-        Some(Self { visibility: header.visibility(), fragment: header.fragment() })
+        Some(Self {
+            visibility: header.visibility(),
+            fragment: header.fragment(),
+        })
     }
 
     /// The packet with this tag, in place of any earlier one, and with all else as it was. A packet whose extensions
@@ -90,8 +103,13 @@ impl Tag {
     pub fn write(self, datagram: &[u8], id: ExtensionId) -> Option<Vec<u8>> {
         let packet = parse(datagram)?;
         let (profile, elements) = packet.extension().unwrap_or((ONE_BYTE_PROFILE, &[]));
-        let [flags, level, ..] = Header::new(0, 0, self.visibility).with_fragment(self.fragment).emit();
-        let (header_bytes, rest) = (element_header_bytes(profile)?, packet.payload_offset() - elements.len());
+        let [flags, level, ..] = Header::new(0, 0, self.visibility)
+            .with_fragment(self.fragment)
+            .emit();
+        let (header_bytes, rest) = (
+            element_header_bytes(profile)?,
+            packet.payload_offset() - elements.len(),
+        );
         if let Some(earlier) = find(elements, header_bytes, id) {
             Self::read(datagram, id)?;
             let mut tagged = datagram.to_vec();
@@ -99,11 +117,23 @@ impl Tag {
             return Some(tagged);
         }
         // The tag goes first and fills a word, so that the other elements keep their bytes and their alignment.
-        let element = if header_bytes == 1 { [id.0 << 4 | 1, level, flags, 0] } else { [id.0, 2, level, flags] };
-        let (fixed, words) =
-            (RtpPacket::MIN_RTP_PACKET_LEN + 4 * usize::from(packet.n_csrcs()), elements.len() as u16 / 4 + 1);
-        let mut tagged =
-            [&datagram[..fixed], &profile.to_be_bytes(), &words.to_be_bytes(), &element, &datagram[rest..]].concat();
+        let element = if header_bytes == 1 {
+            [id.0 << 4 | 1, level, flags, 0]
+        } else {
+            [id.0, 2, level, flags]
+        };
+        let (fixed, words) = (
+            RtpPacket::MIN_RTP_PACKET_LEN + 4 * usize::from(packet.n_csrcs()),
+            elements.len() as u16 / 4 + 1,
+        );
+        let mut tagged = [
+            &datagram[..fixed],
+            &profile.to_be_bytes(),
+            &words.to_be_bytes(),
+            &element,
+            &datagram[rest..],
+        ]
+        .concat();
         tagged[0] |= EXTENSION_BIT;
         Some(tagged).filter(|tagged| tagged.len() <= MOST_BYTES)
     }

@@ -20,7 +20,8 @@ impl Port {
     /// Binds `listen`. Packets leave from a socket of their own, which is on loopback if `forward` is.
     pub fn open(listen: SocketAddr, forward: SocketAddr) -> Result<Self, Error> {
         if listen.port() == forward.port()
-            && (listen.ip() == forward.ip() || listen.ip().is_unspecified() && forward.ip().is_loopback())
+            && (listen.ip() == forward.ip()
+                || listen.ip().is_unspecified() && forward.ip().is_loopback())
         {
             return Err(Error::Config(
                 "packets forwarded to the listening address would circle for ever; use another port",
@@ -31,10 +32,24 @@ impl Port {
         // An intra picture arrives as one burst. The system may grant less, or refuse, and both are fine.
         let _ = socket2::SockRef::from(&incoming).set_recv_buffer_size(8 << 20);
         let from: IpAddr = match forward.ip() {
-            IpAddr::V4(to) => if to.is_loopback() { Ipv4Addr::LOCALHOST } else { Ipv4Addr::UNSPECIFIED }.into(),
-            IpAddr::V6(to) => if to.is_loopback() { Ipv6Addr::LOCALHOST } else { Ipv6Addr::UNSPECIFIED }.into(),
+            IpAddr::V4(to) => if to.is_loopback() {
+                Ipv4Addr::LOCALHOST
+            } else {
+                Ipv4Addr::UNSPECIFIED
+            }
+            .into(),
+            IpAddr::V6(to) => if to.is_loopback() {
+                Ipv6Addr::LOCALHOST
+            } else {
+                Ipv6Addr::UNSPECIFIED
+            }
+            .into(),
         };
-        Ok(Self { incoming, outgoing: UdpSocket::bind((from, 0))?, forward })
+        Ok(Self {
+            incoming,
+            outgoing: UdpSocket::bind((from, 0))?,
+            forward,
+        })
     }
 
     /// The address that was bound, with the port that the system chose if it was 0.
@@ -49,6 +64,9 @@ impl Port {
 
     /// The next datagram, if one comes within a [`TICK`].
     pub(crate) fn receive<'a>(&self, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
-        self.incoming.recv(buffer).ok().map(|length| &buffer[..length])
+        self.incoming
+            .recv(buffer)
+            .ok()
+            .map(|length| &buffer[..length])
     }
 }

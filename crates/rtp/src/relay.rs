@@ -69,7 +69,11 @@ pub struct Relay {
 
 impl Relay {
     /// A relay that reads tags at `extension`, and gives each packet this `deadline` from its arrival.
-    pub fn new(radio: Radio, extension: ExtensionId, deadline: Option<Duration>) -> Result<Self, Error> {
+    pub fn new(
+        radio: Radio,
+        extension: ExtensionId,
+        deadline: Option<Duration>,
+    ) -> Result<Self, Error> {
         if deadline.is_some_and(|deadline| deadline > Header::MAX_DEADLINE) {
             return Err(Error::Config("the deadline must be 65534 ms or less"));
         }
@@ -98,8 +102,9 @@ impl Relay {
         self.statistics.packets += 1;
         self.statistics.untagged += u64::from(tag.is_none());
 
-        let Some(length) =
-            u16::try_from(datagram.len()).ok().filter(|_| self.backlog_bytes + datagram.len() <= MOST_BACKLOG_BYTES)
+        let Some(length) = u16::try_from(datagram.len())
+            .ok()
+            .filter(|_| self.backlog_bytes + datagram.len() <= MOST_BACKLOG_BYTES)
         else {
             self.statistics.lost += 1;
             return;
@@ -108,15 +113,23 @@ impl Relay {
         self.sizes.insert(self.admitted, datagram.len());
         self.admitted += 1;
 
-        let tag = tag
-            .unwrap_or(Tag { visibility: Quantizer::default().quantize(Visibility::MAX), fragment: Fragment::Whole });
+        let tag = tag.unwrap_or(Tag {
+            visibility: Quantizer::default().quantize(Visibility::MAX),
+            fragment: Fragment::Whole,
+        });
         // A fragment out of sequence must not be tied to the fate of whatever came before it.
-        let expected = Origin { sequence: origin.sequence.wrapping_sub(1), ..origin };
+        let expected = Origin {
+            sequence: origin.sequence.wrapping_sub(1),
+            ..origin
+        };
         let follows = self.previous.replace(origin) == Some(expected);
         let fragment = Fragment::new(tag.fragment.starts() || !follows, tag.fragment.ends());
 
         let header = Header::new(origin.sequence, length, tag.visibility).with_fragment(fragment);
-        let header = self.deadline.and_then(|deadline| header.with_deadline(deadline).ok()).unwrap_or(header);
+        let header = self
+            .deadline
+            .and_then(|deadline| header.with_deadline(deadline).ok())
+            .unwrap_or(header);
         self.arrived.push((header, datagram));
     }
 
@@ -142,7 +155,13 @@ impl Machine for Relay {
     fn handle(&mut self, now: Duration, datagram: Vec<u8>) {
         self.start.get_or_insert(now);
         if let Some(packet) = extension::parse(&datagram) {
-            self.admit(Origin { ssrc: packet.ssrc(), sequence: packet.sequence_number() }, datagram);
+            self.admit(
+                Origin {
+                    ssrc: packet.ssrc(),
+                    sequence: packet.sequence_number(),
+                },
+                datagram,
+            );
         } else if extension::is_rtcp(&datagram) {
             self.statistics.rtcp += 1;
             self.outgoing.push_back(datagram);
@@ -152,8 +171,13 @@ impl Machine for Relay {
     }
 
     fn advance(&mut self, now: Duration) -> Result<(), Error> {
-        let Some(start) = self.start else { return Ok(()) };
-        let packets = self.arrived.iter().map(|(header, datagram)| (*header, &datagram[..]));
+        let Some(start) = self.start else {
+            return Ok(());
+        };
+        let packets = self
+            .arrived
+            .iter()
+            .map(|(header, datagram)| (*header, &datagram[..]));
         self.radio.send(now.saturating_sub(start), packets)?;
         self.arrived.clear();
         self.collect();

@@ -10,9 +10,15 @@ const KEY: &str = "sprop-parameter-sets";
 /// The NAL units in every `sprop-parameter-sets` of an SDP file. There are none if the sender has them in band.
 pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
     // All that matters is ASCII, so this reads UTF-16 and skips byte-order marks as well.
-    let text: String = sdp.iter().filter(|byte| (1..128).contains(*byte)).map(|&byte| char::from(byte)).collect();
+    let text: String = sdp
+        .iter()
+        .filter(|byte| (1..128).contains(*byte))
+        .map(|&byte| char::from(byte))
+        .collect();
     let lines = || text.split(['\r', '\n']).map(str::trim);
-    if !lines().any(|line| line.starts_with("a=rtpmap:") && line.to_ascii_uppercase().contains("H264/")) {
+    if !lines()
+        .any(|line| line.starts_with("a=rtpmap:") && line.to_ascii_uppercase().contains("H264/"))
+    {
         return Err(Error::Config(
             "this is not an SDP file with H.264 video: it has no line like `a=rtpmap:96 H264/90000`",
         ));
@@ -27,7 +33,14 @@ pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
     let values = parameters
         .filter_map(|parameter| parameter.split_once('='))
         .filter(|(name, _)| name.trim().eq_ignore_ascii_case(KEY));
-    let sets = values.flat_map(|(_, value)| value.split(',')).map(str::trim).filter(|set| !set.is_empty());
-    sets.map(|set| base64.decode(set).map_err(|_| Error::Config("its sprop-parameter-sets is not valid base64")))
-        .collect()
+    let sets = values
+        .flat_map(|(_, value)| value.split(','))
+        .map(str::trim)
+        .filter(|set| !set.is_empty());
+    sets.map(|set| {
+        base64
+            .decode(set)
+            .map_err(|_| Error::Config("its sprop-parameter-sets is not valid base64"))
+    })
+    .collect()
 }

@@ -8,7 +8,10 @@ use rtp_types::{RtpPacket, RtpPacketBuilder};
 const ID: fn() -> ExtensionId = ExtensionId::default;
 
 fn some_tag() -> Tag {
-    Tag { visibility: Quantizer::default().level(9).unwrap(), fragment: Fragment::Middle }
+    Tag {
+        visibility: Quantizer::default().level(9).unwrap(),
+        fragment: Fragment::Middle,
+    }
 }
 
 proptest! {
@@ -46,8 +49,22 @@ fn the_stored_packet_has_the_layout_of_rfc_8285() {
 #[test]
 fn parameter_sets_come_out_of_an_sdp_file() {
     let sdp = include_str!("../../../testdata/stream.sdp");
-    let kinds = |bytes: &[u8]| parameter_sets(bytes).unwrap().iter().map(|nal| nal[0] & 31).collect::<Vec<_>>();
+    let kinds = |bytes: &[u8]| {
+        parameter_sets(bytes)
+            .unwrap()
+            .iter()
+            .map(|nal| nal[0] & 31)
+            .collect::<Vec<_>>()
+    };
     assert_eq!(kinds(sdp.as_bytes()), [7, 8]);
-    assert_eq!(kinds(&format!("\u{feff}{sdp}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()), [7, 8]);
+    assert_eq!(
+        kinds(
+            &format!("\u{feff}{sdp}")
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect::<Vec<_>>()
+        ),
+        [7, 8]
+    );
     assert!(parameter_sets(b"hello").is_err());
 }

@@ -5,7 +5,9 @@ use std::{collections::VecDeque, error::Error, sync::Arc, time::Duration};
 use lossvis_mac::Arq;
 use lossvis_packet::{Header, Quantizer, Visibility};
 use lossvis_phy::{Bits, Decibels, Mcs, PerPoint, PerTable, Route};
-use lossvis_scheduler::{ChannelState, Context, Decision, Event, LinkConfig, Packet, Policy, Priced, Scheduler};
+use lossvis_scheduler::{
+    ChannelState, Context, Decision, Event, LinkConfig, Packet, Policy, Priced, Scheduler,
+};
 
 /// First come, first served, on one stream at the most robust MCS.
 #[derive(Default)]
@@ -21,7 +23,9 @@ impl Policy for Cautious {
             return Decision::SetMode(1);
         }
         let next = self.0.pop_front_if(|_| context.is_quiet());
-        next.map_or(Decision::Wait, |packet| Decision::Send(packet, Route::Stream(0), Mcs::ALL[0]))
+        next.map_or(Decision::Wait, |packet| {
+            Decision::Send(packet, Route::Stream(0), Mcs::ALL[0])
+        })
     }
 }
 
@@ -40,15 +44,24 @@ fn own_table() -> Result<PerTable, lossvis_phy::Error> {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let link = LinkConfig::new(100e3, Arq::new(4), Arc::new(own_table()?))?;
-    for (name, policy) in
-        [("deadline", Box::new(Priced::deadline()) as Box<dyn Policy>), ("cautious", Box::new(Cautious::default()))]
-    {
-        let (mut scheduler, mut now, mut in_the_air) =
-            (Scheduler::new(link.clone(), policy), Duration::ZERO, Vec::new());
-        let estimates = [&[15.0][..], &[12.0, 7.0]].map(|mode| mode.iter().map(|&snr| Decibels(snr).into()).collect());
+    for (name, policy) in [
+        ("deadline", Box::new(Priced::deadline()) as Box<dyn Policy>),
+        ("cautious", Box::new(Cautious::default())),
+    ] {
+        let (mut scheduler, mut now, mut in_the_air) = (
+            Scheduler::new(link.clone(), policy),
+            Duration::ZERO,
+            Vec::new(),
+        );
+        let estimates = [&[15.0][..], &[12.0, 7.0]]
+            .map(|mode| mode.iter().map(|&snr| Decibels(snr).into()).collect());
         scheduler.set_channel(now, ChannelState::new(estimates.into())?);
         for (sequence, visibility) in (0..).zip([0.02, 0.9, 0.4]) {
-            let header = Header::new(sequence, 400, Quantizer::default().quantize(Visibility::new(visibility)?));
+            let header = Header::new(
+                sequence,
+                400,
+                Quantizer::default().quantize(Visibility::new(visibility)?),
+            );
             scheduler.enqueue(now, header.with_deadline(Duration::from_millis(100))?);
         }
         loop {

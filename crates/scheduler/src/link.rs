@@ -22,12 +22,20 @@ impl LinkConfig {
         if !(1.0..=1e9).contains(&bandwidth_hz) {
             return Err(Error::Config("the bandwidth must be 1 Hz to 1 GHz"));
         }
-        Ok(Self { bandwidth_hz, arq, model, queue_limit: 32_768 })
+        Ok(Self {
+            bandwidth_hz,
+            arq,
+            model,
+            queue_limit: 32_768,
+        })
     }
 
     /// Sets how many packets may be waiting or in the air; further arrivals are lost. The default is 32,768.
     pub fn with_queue_limit(self, queue_limit: usize) -> Self {
-        Self { queue_limit, ..self }
+        Self {
+            queue_limit,
+            ..self
+        }
     }
 
     /// Channel uses a second: the paper's B.
@@ -61,12 +69,23 @@ impl ChannelState {
     /// Takes one list of SNRs for each mode. Offer a single mode to fix the number of streams.
     pub fn new(mut modes: Vec<Vec<Snr>>) -> Result<Self, Error> {
         modes.sort_by_key(Vec::len);
-        let sized = modes.iter().all(|mode| (1..=MAX_STREAMS).contains(&mode.len()));
-        if modes.is_empty() || !sized || modes.windows(2).any(|pair| pair[0].len() == pair[1].len()) {
-            return Err(Error::Config("a channel state needs one or more modes of 1 to 8 streams, no two alike"));
+        let sized = modes
+            .iter()
+            .all(|mode| (1..=MAX_STREAMS).contains(&mode.len()));
+        if modes.is_empty() || !sized || modes.windows(2).any(|pair| pair[0].len() == pair[1].len())
+        {
+            return Err(Error::Config(
+                "a channel state needs one or more modes of 1 to 8 streams, no two alike",
+            ));
         }
-        if !modes.iter().flatten().all(|snr| snr.0.is_finite() && snr.0 >= 0.0) {
-            return Err(Error::Config("a stream's SNR must be a finite linear ratio, and not negative"));
+        if !modes
+            .iter()
+            .flatten()
+            .all(|snr| snr.0.is_finite() && snr.0 >= 0.0)
+        {
+            return Err(Error::Config(
+                "a stream's SNR must be a finite linear ratio, and not negative",
+            ));
         }
         Ok(Self { modes })
     }

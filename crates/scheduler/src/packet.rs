@@ -59,7 +59,9 @@ impl Packet {
 
     /// The time by which it must have arrived.
     pub fn deadline(&self) -> Option<Duration> {
-        self.header.deadline().map(|deadline| self.arrival.saturating_add(deadline))
+        self.header
+            .deadline()
+            .map(|deadline| self.arrival.saturating_add(deadline))
     }
 
     /// The bytes that go on the air: header, payload and check sum.
@@ -74,7 +76,10 @@ impl Packet {
 
     /// The MCS and the summed SNR of the single-stream copies that the receiver holds for Chase combining.
     pub fn stored(&self) -> Option<(Mcs, Snr)> {
-        self.transfer.stored().filter(|format| format.span.is_none()).map(|format| (format.mcs, self.stored_snr))
+        self.transfer
+            .stored()
+            .filter(|format| format.span.is_none())
+            .map(|format| (format.mcs, self.stored_snr))
     }
 
     pub(crate) fn is_late(&self, now: Duration) -> bool {

@@ -48,7 +48,13 @@ impl Context {
 
     /// The step that leads to `mode`: none if it is in use, else the change, or a wait until the streams are quiet.
     pub(crate) fn switch_to(&self, mode: usize) -> Option<Decision> {
-        (mode != self.mode).then(|| if self.is_quiet() { Decision::SetMode(mode) } else { Decision::Wait })
+        (mode != self.mode).then(|| {
+            if self.is_quiet() {
+                Decision::SetMode(mode)
+            } else {
+                Decision::Wait
+            }
+        })
     }
 }
 

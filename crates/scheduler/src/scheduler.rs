@@ -66,7 +66,13 @@ impl Scheduler {
     /// A scheduler with no packets. It sends nothing until it has a channel state.
     pub fn new(link: LinkConfig, policy: Box<dyn Policy>) -> Self {
         let channel = ChannelState::unknown();
-        let context = Context { now: Duration::ZERO, link, channel, mode: 0, busy_until: [None; MAX_STREAMS] };
+        let context = Context {
+            now: Duration::ZERO,
+            link,
+            channel,
+            mode: 0,
+            busy_until: [None; MAX_STREAMS],
+        };
         Self {
             context,
             policy,
@@ -94,12 +100,22 @@ impl Scheduler {
     pub fn enqueue(&mut self, now: Duration, header: Header) -> PacketId {
         self.set_time(now);
         let id = PacketId(self.enqueued);
-        let first_fragment = self.open_slice.filter(|_| !header.fragment().starts()).unwrap_or(id);
+        let first_fragment = self
+            .open_slice
+            .filter(|_| !header.fragment().starts())
+            .unwrap_or(id);
         self.open_slice = (!header.fragment().ends()).then_some(first_fragment);
         self.enqueued += 1;
         self.backlog += 1;
         let transfer = Transfer::new(self.context.link.arq());
-        let packet = Packet { id, first_fragment, header, arrival: self.context.now, transfer, stored_snr: Snr(0.0) };
+        let packet = Packet {
+            id,
+            first_fragment,
+            header,
+            arrival: self.context.now,
+            transfer,
+            stored_snr: Snr(0.0),
+        };
         if self.backlog > self.context.link.queue_limit() {
             self.finish(packet, Outcome::Lost);
         } else {
@@ -109,9 +125,17 @@ impl Scheduler {
     }
 
     /// Ends the transmission of `packet`, with whether the receiver's frame check `passed`.
-    pub fn acknowledge(&mut self, now: Duration, packet: PacketId, passed: bool) -> Result<(), Error> {
-        let place =
-            self.flights.iter().position(|(flying, _)| flying.id == packet).ok_or(Error::NotInFlight(packet))?;
+    pub fn acknowledge(
+        &mut self,
+        now: Duration,
+        packet: PacketId,
+        passed: bool,
+    ) -> Result<(), Error> {
+        let place = self
+            .flights
+            .iter()
+            .position(|(flying, _)| flying.id == packet)
+            .ok_or(Error::NotInFlight(packet))?;
         self.set_time(now);
         let (mut packet, route) = self.flights.swap_remove(place);
         self.context.busy_until[route.streams(self.context.mode)].fill(None);
@@ -132,12 +156,17 @@ impl Scheduler {
             match self.policy.decide(&self.context) {
                 Decision::Wait => {}
                 Decision::SetMode(mode) => return self.set_mode(mode).map(Some),
-                Decision::Send(packet, route, mcs) => return self.send(packet, route, mcs).map(Some),
+                Decision::Send(packet, route, mcs) => {
+                    return self.send(packet, route, mcs).map(Some);
+                }
                 Decision::Expire(packet) => self.finish(packet, Outcome::Late),
                 Decision::Abandon(packet) => self.finish(packet, Outcome::Lost),
             }
         }
-        Ok(self.finished.pop_front().map(|(packet, outcome)| Event::Finished(packet, outcome)))
+        Ok(self
+            .finished
+            .pop_front()
+            .map(|(packet, outcome)| Event::Finished(packet, outcome)))
     }
 
     fn set_time(&mut self, now: Duration) {
@@ -145,8 +174,13 @@ impl Scheduler {
     }
 
     fn set_mode(&mut self, mode: usize) -> Result<Event, Error> {
-        if !self.context.is_quiet() || mode == self.context.mode || self.context.channel.mode(mode).is_none() {
-            return Err(Error::Policy("set a mode that is in use or not on offer, or set it during a transmission"));
+        if !self.context.is_quiet()
+            || mode == self.context.mode
+            || self.context.channel.mode(mode).is_none()
+        {
+            return Err(Error::Policy(
+                "set a mode that is in use or not on offer, or set it during a transmission",
+            ));
         }
         self.context.mode = mode;
         Ok(Event::Mode(mode))
@@ -155,19 +189,36 @@ impl Scheduler {
     fn send(&mut self, mut packet: Packet, route: Route, mcs: Mcs) -> Result<Event, Error> {
         let (mode, streams) = (self.context.mode, route.streams(self.context.mode));
         let free = |stream| stream < mode && self.context.busy_until(stream).is_none();
-        let Some(snr) = self.context.channel.mode(mode).filter(|_| !streams.is_empty() && streams.clone().all(free))
+        let Some(snr) = self
+            .context
+            .channel
+            .mode(mode)
+            .filter(|_| !streams.is_empty() && streams.clone().all(free))
         else {
             self.finish(packet, Outcome::Lost);
-            return Err(Error::Policy("sent a packet on a stream that is busy or absent"));
+            return Err(Error::Policy(
+                "sent a packet on a stream that is busy or absent",
+            ));
         };
         let spans = !matches!(route, Route::Stream(_));
-        let combine = packet.transfer.transmit(Format { mcs, span: spans.then_some((route, mode)) });
-        packet.stored_snr = Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
+        let combine = packet.transfer.transmit(Format {
+            mcs,
+            span: spans.then_some((route, mode)),
+        });
+        packet.stored_snr =
+            Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
         let uses = route.channel_uses(mcs, packet.frame_bytes(), mode);
-        let end =
-            self.context.now.saturating_add(Duration::from_secs_f64(uses as f64 / self.context.link.bandwidth_hz()));
+        let end = self.context.now.saturating_add(Duration::from_secs_f64(
+            uses as f64 / self.context.link.bandwidth_hz(),
+        ));
         self.context.busy_until[streams].fill(Some(end));
-        let grant = Grant { packet: packet.id, route, mcs, combine, end };
+        let grant = Grant {
+            packet: packet.id,
+            route,
+            mcs,
+            combine,
+            end,
+        };
         self.flights.push((packet, route));
         Ok(Event::Transmit(grant))
     }

@@ -33,8 +33,15 @@ pub(crate) struct Traffic {
 impl Traffic {
     /// Counts an arrival, and returns the factor by which earlier ones have faded since the last.
     pub(crate) fn observe(&mut self, packet: &Packet) -> f64 {
-        let gap = self.last.replace(packet.arrival()).map_or(Duration::ZERO, |last| packet.arrival() - last);
-        let fade = if gap.is_zero() { 1.0 } else { (-gap.as_secs_f64() / MEMORY_SECONDS).exp() };
+        let gap = self
+            .last
+            .replace(packet.arrival())
+            .map_or(Duration::ZERO, |last| packet.arrival() - last);
+        let fade = if gap.is_zero() {
+            1.0
+        } else {
+            (-gap.as_secs_f64() / MEMORY_SECONDS).exp()
+        };
         self.seconds = self.seconds * fade + MEMORY_SECONDS * (1.0 - fade);
         let bits = 8.0 * packet.frame_bytes() as f64;
         self.bits = self.bits * fade + bits;

@@ -15,23 +15,40 @@ use proptest::prelude::*;
 type Script = Vec<(Duration, Step)>;
 
 fn header(bytes: u16, visibility: f64, deadline_ms: Option<u64>) -> Header {
-    let header = Header::new(0, bytes, Quantizer::default().quantize(Visibility::new(visibility).unwrap()));
-    deadline_ms.map_or(header, |ms| header.with_deadline(Duration::from_millis(ms)).unwrap())
+    let header = Header::new(
+        0,
+        bytes,
+        Quantizer::default().quantize(Visibility::new(visibility).unwrap()),
+    );
+    deadline_ms.map_or(header, |ms| {
+        header.with_deadline(Duration::from_millis(ms)).unwrap()
+    })
 }
 
 fn steps() -> impl Strategy<Value = Vec<(u64, Step)>> {
-    let slice = (0..1500u16, 0.0..=1.0, prop::option::weighted(0.8, 0..300u64), 1..4usize).prop_map(
-        |(bytes, visibility, deadline, fragments)| {
+    let slice = (
+        0..1500u16,
+        0.0..=1.0,
+        prop::option::weighted(0.8, 0..300u64),
+        1..4usize,
+    )
+        .prop_map(|(bytes, visibility, deadline, fragments)| {
             (0..fragments)
                 .map(|at| {
-                    header(bytes, visibility, deadline).with_fragment(Fragment::new(at == 0, at + 1 == fragments))
+                    header(bytes, visibility, deadline)
+                        .with_fragment(Fragment::new(at == 0, at + 1 == fragments))
                 })
                 .collect::<Vec<_>>()
-        },
-    );
+        });
     let packets = vec(slice, 1..8).prop_map(|slices| Step::Packets(slices.concat()));
-    let channel = vec(-15.0..30.0f64, 1..=4)
-        .prop_map(|decibels| Step::Channel(decibels.iter().map(|gain| 10f64.powf(gain / 10.0)).collect()));
+    let channel = vec(-15.0..30.0f64, 1..=4).prop_map(|decibels| {
+        Step::Channel(
+            decibels
+                .iter()
+                .map(|gain| 10f64.powf(gain / 10.0))
+                .collect(),
+        )
+    });
     vec((0..40u64, prop_oneof![2 => packets, 1 => channel]), 0..25)
 }
 
@@ -42,21 +59,30 @@ fn script(steps: &[(u64, Step)]) -> Script {
         Some((*time, step.clone()))
     });
     let channel = |seconds| (Duration::from_secs(seconds), Step::Channel(vec![10.0, 3.0]));
-    std::iter::once(channel(0)).chain(times).chain([channel(1000)]).collect()
+    std::iter::once(channel(0))
+        .chain(times)
+        .chain([channel(1000)])
+        .collect()
 }
 
 fn log(name: &str, arq: Arq, queue_limit: usize, script: &Script) -> Vec<(Duration, Event, usize)> {
     let (model, mut log): (Arc<dyn ErrorModel>, _) = (Arc::new(PerTable::measured()), Vec::new());
-    let link = LinkConfig::new(3e5, arq, model.clone()).unwrap().with_queue_limit(queue_limit);
-    drive(&mut Scheduler::new(link, policy(name)), &model, script, |time, event, backlog| {
-        log.push((time, event, backlog))
-    });
+    let link = LinkConfig::new(3e5, arq, model.clone())
+        .unwrap()
+        .with_queue_limit(queue_limit);
+    drive(
+        &mut Scheduler::new(link, policy(name)),
+        &model,
+        script,
+        |time, event, backlog| log.push((time, event, backlog)),
+    );
     log
 }
 
 fn arqs() -> impl Strategy<Value = Arq> {
-    (0..6u32, any::<bool>())
-        .prop_map(|(retries, chase)| Arq::new(retries).with_harq(if chase { Harq::Chase } else { Harq::None }))
+    (0..6u32, any::<bool>()).prop_map(|(retries, chase)| {
+        Arq::new(retries).with_harq(if chase { Harq::Chase } else { Harq::None })
+    })
 }
 
 fn arrivals(script: &Script) -> Vec<(Duration, Header)> {
@@ -127,15 +153,24 @@ proptest! {
 
 /// A minute of three times what the link carries. One picture in six is highly visible.
 fn overload(deadline_ms: Option<u64>) -> Script {
-    let picture = |index| vec![header(500, if index % 6 == 5 { 0.9 } else { 0.01 }, deadline_ms); 18];
-    script(&(0..1800).map(|index| (33, Step::Packets(picture(index)))).collect::<Vec<_>>())
+    let picture =
+        |index| vec![header(500, if index % 6 == 5 { 0.9 } else { 0.01 }, deadline_ms); 18];
+    script(
+        &(0..1800)
+            .map(|index| (33, Step::Packets(picture(index))))
+            .collect::<Vec<_>>(),
+    )
 }
 
 #[test]
 fn queues_stay_bounded_under_lasting_overload() {
     for name in POLICIES {
         let longest = |deadline_ms| {
-            log(name, Arq::new(4), 2000, &overload(deadline_ms)).iter().map(|event| event.2).max().unwrap()
+            log(name, Arq::new(4), 2000, &overload(deadline_ms))
+                .iter()
+                .map(|event| event.2)
+                .max()
+                .unwrap()
         };
         // A deadline of 200 ms covers seven frames.
         assert!(longest(Some(200)) <= 10 * 18, "{name}");
@@ -147,20 +182,35 @@ fn queues_stay_bounded_under_lasting_overload() {
 fn under_overload_deadline_delivers_the_visible_packets() {
     let share = |name| {
         let is_visible_delivery = |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() / 18 % 6 == 5);
-        log(name, Arq::new(4), 2000, &overload(Some(200))).iter().filter(|event| is_visible_delivery(&event.1)).count()
-            as f64
+        log(name, Arq::new(4), 2000, &overload(Some(200)))
+            .iter()
+            .filter(|event| is_visible_delivery(&event.1))
+            .count() as f64
             / 5400.0
     };
-    assert!(share("deadline") > 0.95 && share("blind") < 0.5, "{} and {}", share("deadline"), share("blind"));
+    assert!(
+        share("deadline") > 0.95 && share("blind") < 0.5,
+        "{} and {}",
+        share("deadline"),
+        share("blind")
+    );
 }
 
 #[test]
 fn the_rest_of_a_lost_slice_is_not_sent() {
-    let fragments = (0..4).map(|at| header(1000, 0.9, None).with_fragment(Fragment::new(at == 0, at == 3))).collect();
-    let script = script(&[(0, Step::Channel(vec![0.01])), (0, Step::Packets(fragments))]);
+    let fragments = (0..4)
+        .map(|at| header(1000, 0.9, None).with_fragment(Fragment::new(at == 0, at == 3)))
+        .collect();
+    let script = script(&[
+        (0, Step::Channel(vec![0.01])),
+        (0, Step::Packets(fragments)),
+    ]);
     for (name, expected) in [("blind", 2), ("deadline", 2), ("baseline", 8)] {
         assert_eq!(
-            log(name, Arq::new(1), 100, &script).iter().filter(|event| matches!(event.1, Event::Transmit(_))).count(),
+            log(name, Arq::new(1), 100, &script)
+                .iter()
+                .filter(|event| matches!(event.1, Event::Transmit(_)))
+                .count(),
             expected,
             "{name}"
         );
@@ -171,7 +221,12 @@ fn the_rest_of_a_lost_slice_is_not_sent() {
 fn survivors(name: &str, pictures: usize) -> Vec<[bool; 18]> {
     let picture = Step::Packets(vec![header(700, 0.5, Some(60)); 18]);
     let mut arrived = vec![[false; 18]; pictures];
-    for (_, event, _) in log(name, Arq::new(4), 2000, &script(&vec![(1000, picture); pictures])) {
+    for (_, event, _) in log(
+        name,
+        Arq::new(4),
+        2000,
+        &script(&vec![(1000, picture); pictures]),
+    ) {
         if let Event::Finished(packet, Outcome::Delivered) = event {
             arrived[packet.index() as usize / 18][packet.index() as usize % 18] = true;
         }
@@ -181,7 +236,13 @@ fn survivors(name: &str, pictures: usize) -> Vec<[bool; 18]> {
 
 #[test]
 fn shedding_keeps_the_holes_in_a_picture_narrow() {
-    let widest_hole = |name| survivors(name, 1)[0].split(|&arrived| arrived).map(<[bool]>::len).max().unwrap();
+    let widest_hole = |name| {
+        survivors(name, 1)[0]
+            .split(|&arrived| arrived)
+            .map(<[bool]>::len)
+            .max()
+            .unwrap()
+    };
     assert!(widest_hole("blind-plain") >= 9);
     assert!((1..=3).contains(&widest_hole("blind")) && (1..=3).contains(&widest_hole("deadline")));
 }
@@ -190,7 +251,9 @@ fn shedding_keeps_the_holes_in_a_picture_narrow() {
 fn shedding_starves_no_place_for_good() {
     let starved = |name| {
         let pictures = survivors(name, 20);
-        (0..18).filter(|&place| pictures.iter().all(|arrived| !arrived[place])).count()
+        (0..18)
+            .filter(|&place| pictures.iter().all(|arrived| !arrived[place]))
+            .count()
     };
     assert!(starved("blind-plain") >= 9);
     assert_eq!([starved("blind"), starved("deadline")], [0, 0]);

@@ -12,8 +12,9 @@ mod video;
 
 pub use lossvis_quality::{Quality, psnr_db};
 pub use lossvis_radio::{
-    Axes, ChannelModel, Delivery, Error, Estimate, Gain, LinkKind, Mobility, PolicyKind, Progress, Radio, RadioSetup,
-    SchemeFigures, Trace, TraceOptions, count_packet_errors, gain, mobility, read_codebook, write_codebook,
+    Axes, ChannelModel, Delivery, Error, Estimate, Gain, LinkKind, Mobility, PolicyKind, Progress,
+    Radio, RadioSetup, SchemeFigures, Trace, TraceOptions, count_packet_errors, gain, mobility,
+    read_codebook, write_codebook,
 };
 pub use requirement::Requirement;
 #[doc(hidden)]
@@ -23,6 +24,6 @@ pub use simulation::{Featured, Results, Simulation};
 pub use statistics::spearman;
 pub use summary::Summary;
 pub use video::{
-    Clip, FrameQuality, RawReference, RecordOptions, Recording, ScoreOptions, ScoredFrame, SliceRecord, Still,
-    label_of_damage, score,
+    Clip, FrameQuality, RawReference, RecordOptions, Recording, ScoreOptions, ScoredFrame,
+    SliceRecord, Still, label_of_damage, score,
 };

@@ -14,7 +14,9 @@ use rayon::prelude::*;
 use crate::session::Sent;
 use crate::simulation::{Job, even_batch_size, steps};
 use crate::summary::{Summary, Trial};
-use crate::{Clip, Error, Estimate, LinkKind, PolicyKind, Progress, RadioSetup, Results, Simulation};
+use crate::{
+    Clip, Error, Estimate, LinkKind, PolicyKind, Progress, RadioSetup, Results, Simulation,
+};
 
 /// The range that is searched.
 const DECIBELS: RangeInclusive<i32> = -40..=60;
@@ -85,7 +87,11 @@ fn first_passing(
     let mut next = hint;
     let mut step = 1;
     while high - low > 1 {
-        let point = if (low + 1..high).contains(&next) { next } else { low.midpoint(high) };
+        let point = if (low + 1..high).contains(&next) {
+            next
+        } else {
+            low.midpoint(high)
+        };
         if passes(point)? {
             high = point;
             next = point - step;
@@ -105,29 +111,51 @@ impl Search<'_> {
 
     /// The points just outside the range.
     fn bounds(&self) -> [i32; 2] {
-        [DECIBELS.start() * self.grid - 1, DECIBELS.end() * self.grid + 1]
+        [
+            DECIBELS.start() * self.grid - 1,
+            DECIBELS.end() * self.grid + 1,
+        ]
     }
 
     fn start(&self, policy: PolicyKind) -> Result<Curve, Error> {
         let link = self.simulation.modelled_link();
         let passes = |point| {
-            let probe = self.simulation.probe(self.clip, &link, policy, self.snr(point), self.simulation.runs)?;
+            let probe = self.simulation.probe(
+                self.clip,
+                &link,
+                policy,
+                self.snr(point),
+                self.simulation.runs,
+            )?;
             Ok(probe.guessed_damage <= self.allowed)
         };
         let latest = first_passing(self.bounds(), i32::MAX, passes)?;
-        Ok(Curve { policy, probes: BTreeMap::new(), watched: BTreeMap::new(), latest })
+        Ok(Curve {
+            policy,
+            probes: BTreeMap::new(),
+            watched: BTreeMap::new(),
+            latest,
+        })
     }
 
     /// The guessed damage at `point`, corrected by the nearest point that has been watched.
     fn predict(&self, curve: &mut Curve, point: i32) -> Result<f64, Error> {
         if !curve.probes.contains_key(&point) {
             let Simulation { radio, runs, .. } = self.simulation;
-            curve.probes.insert(point, self.simulation.probe(self.clip, radio, curve.policy, self.snr(point), *runs)?);
+            curve.probes.insert(
+                point,
+                self.simulation
+                    .probe(self.clip, radio, curve.policy, self.snr(point), *runs)?,
+            );
         }
-        let informative = curve.watched.iter().filter(|(watched, _)| curve.probes[watched].guessed_damage > 0.0);
+        let informative = curve
+            .watched
+            .iter()
+            .filter(|(watched, _)| curve.probes[watched].guessed_damage > 0.0);
         let nearest = informative.min_by_key(|(watched, _)| watched.abs_diff(point));
-        let correction = nearest
-            .map_or(1.0, |(watched, trials)| (1.0 - quality(trials).value) / curve.probes[watched].guessed_damage);
+        let correction = nearest.map_or(1.0, |(watched, trials)| {
+            (1.0 - quality(trials).value) / curve.probes[watched].guessed_damage
+        });
         Ok(correction * curve.probes[&point].guessed_damage)
     }
 
@@ -135,8 +163,19 @@ impl Search<'_> {
     fn bracket(&self, curve: &Curve) -> [i32; 2] {
         let [bottom, top] = self.bounds();
         let misses = |(_, trials): &(&i32, &Vec<Trial>)| 1.0 - quality(trials).value > self.allowed;
-        let low = curve.watched.iter().rfind(misses).map_or(bottom, |(&point, _)| point);
-        [low, curve.watched.range(low + 1..).next().map_or(top, |(&point, _)| point)]
+        let low = curve
+            .watched
+            .iter()
+            .rfind(misses)
+            .map_or(bottom, |(&point, _)| point);
+        [
+            low,
+            curve
+                .watched
+                .range(low + 1..)
+                .next()
+                .map_or(top, |(&point, _)| point),
+        ]
     }
 
     /// The next point to watch, if any is needed. It has been sent when this returns.
@@ -145,9 +184,12 @@ impl Search<'_> {
         let point = if high - low > 1 {
             Some(self.narrow(curve, [low, high])?)
         } else {
-            self.possible_dip(curve, high)?.or_else(|| self.widen(curve, [low, high]))
+            self.possible_dip(curve, high)?
+                .or_else(|| self.widen(curve, [low, high]))
         };
-        point.map(|point| self.predict(curve, point).map(|_| point)).transpose()
+        point
+            .map(|point| self.predict(curve, point).map(|_| point))
+            .transpose()
     }
 
     fn narrow(&self, curve: &mut Curve, bracket @ [low, high]: [i32; 2]) -> Result<i32, Error> {
@@ -155,7 +197,10 @@ impl Search<'_> {
         if watched >= TRUSTED_POINTS && watched.is_multiple_of(2) {
             // Halve the bracket, or step out ever further where it is still open.
             let reach = self.grid << ((watched - TRUSTED_POINTS) / 2).min(8);
-            return Ok(low.midpoint(high).clamp(curve.latest - reach, curve.latest + reach).clamp(low + 1, high - 1));
+            return Ok(low
+                .midpoint(high)
+                .clamp(curve.latest - reach, curve.latest + reach)
+                .clamp(low + 1, high - 1));
         }
 
         let crossing = first_passing(
@@ -164,7 +209,11 @@ impl Search<'_> {
             |point| Ok(self.predict(curve, point)? <= self.allowed),
         )?;
         // Aim for the side of the crossing that was not seen last.
-        let point = if curve.latest == high && watched > 0 { crossing - 1 } else { crossing };
+        let point = if curve.latest == high && watched > 0 {
+            crossing - 1
+        } else {
+            crossing
+        };
         Ok(point.clamp(low + 1, high - 1))
     }
 
@@ -207,34 +256,60 @@ impl Search<'_> {
         let further = |distance: i32| distance.max(self.grid);
         let down = (quality(below).interval?[1] > target).then(|| lowest - further(low - lowest));
         let up = (quality(above).interval?[0] < target).then(|| highest + further(highest - high));
-        down.into_iter().chain(up).find(|point| (bottom + 1..top).contains(point))
+        down.into_iter()
+            .chain(up)
+            .find(|point| (bottom + 1..top).contains(point))
     }
 
     /// Watches one more point of each curve that needs one, and returns whether any did.
     fn advance(&self, curves: &mut [Curve], progress: &dyn Progress) -> Result<bool, Error> {
-        let points = curves.par_iter_mut().map(|curve| self.next_point(curve)).collect::<Result<Vec<_>, _>>()?;
+        let points = curves
+            .par_iter_mut()
+            .map(|curve| self.next_point(curve))
+            .collect::<Result<Vec<_>, _>>()?;
 
         let mut jobs = Vec::new();
         for (curve, &point) in curves.iter_mut().zip(&points) {
             let Some(point) = point else { continue };
             curve.latest = point;
             for (run, sent) in curve.probes[&point].runs.iter().enumerate() {
-                jobs.push((Job { policy: curve.policy, snr: self.snr(point), run, recorded: false }, sent.clone()));
+                jobs.push((
+                    Job {
+                        policy: curve.policy,
+                        snr: self.snr(point),
+                        run,
+                        recorded: false,
+                    },
+                    sent.clone(),
+                ));
             }
         }
 
-        let round = curves.iter().map(|curve| curve.watched.len()).max().unwrap_or(0) + 1;
-        progress.stage(&format!("searching, round {round}"), Some(self.clip.frames() * jobs.len() as u64));
+        let round = curves
+            .iter()
+            .map(|curve| curve.watched.len())
+            .max()
+            .unwrap_or(0)
+            + 1;
+        progress.stage(
+            &format!("searching, round {round}"),
+            Some(self.clip.frames() * jobs.len() as u64),
+        );
         let mut trials = Vec::new();
         for batch in jobs.chunks(even_batch_size(self.clip, jobs.len())) {
             trials.extend(
-                self.simulation.watch(self.clip, batch.to_vec(), progress)?.into_iter().map(|watched| watched.trial),
+                self.simulation
+                    .watch(self.clip, batch.to_vec(), progress)?
+                    .into_iter()
+                    .map(|watched| watched.trial),
             );
         }
 
         for (curve, point) in curves.iter_mut().zip(points) {
             if let Some(point) = point {
-                curve.watched.insert(point, trials.drain(..self.simulation.runs).collect());
+                curve
+                    .watched
+                    .insert(point, trials.drain(..self.simulation.runs).collect());
             }
         }
         Ok(!jobs.is_empty())
@@ -244,8 +319,12 @@ impl Search<'_> {
         let mut summaries = Vec::new();
         for curve in curves {
             let first_policy = |point| curves[0].watched.get(point).map(Vec::as_slice);
-            summaries
-                .extend(curve.watched.iter().map(|(point, runs)| Summary::new(self.clip, runs, first_policy(point))));
+            summaries.extend(
+                curve
+                    .watched
+                    .iter()
+                    .map(|(point, runs)| Summary::new(self.clip, runs, first_policy(point))),
+            );
         }
         summaries
     }
@@ -258,26 +337,53 @@ impl Simulation {
     /// The summaries come by policy and then by SNR. Each policy has SNRs of its own, among them two neighbours on
     /// either side of the target: 0.1 dB apart, or 1 dB for a clip of over 200 million luma samples. The featured runs
     /// are half way between the lowest and the highest crossing.
-    pub fn search(&self, clip: &Clip, target: f64, progress: &dyn Progress) -> Result<Results, Error> {
+    pub fn search(
+        &self,
+        clip: &Clip,
+        target: f64,
+        progress: &dyn Progress,
+    ) -> Result<Results, Error> {
         self.check(1)?;
         if !(0.0..=1.0).contains(&target) {
-            return Err(Error::Input("the target is an MS-SSIM, from 0 to 1".to_owned()));
+            return Err(Error::Input(
+                "the target is an MS-SSIM, from 0 to 1".to_owned(),
+            ));
         }
         let is_slow = clip.samples as u64 * clip.frames() > SLOW_SAMPLES;
         let grid = if is_slow { COARSE_GRID } else { FINE_GRID };
-        let search = Search { simulation: self, clip, grid, allowed: 1.0 - target };
+        let search = Search {
+            simulation: self,
+            clip,
+            grid,
+            allowed: 1.0 - target,
+        };
 
         progress.stage("placing the first points", None);
-        let mut curves = self.policies.par_iter().map(|&policy| search.start(policy)).collect::<Result<Vec<_>, _>>()?;
+        let mut curves = self
+            .policies
+            .par_iter()
+            .map(|&policy| search.start(policy))
+            .collect::<Result<Vec<_>, _>>()?;
         while search.advance(&mut curves, progress)? {}
-        let mut results = Results { summaries: search.summarize(&curves), ..Results::default() };
+        let mut results = Results {
+            summaries: search.summarize(&curves),
+            ..Results::default()
+        };
 
         if self.record.is_some() {
-            let crossings = curves.iter().map(|curve| search.bracket(curve)[1].min(DECIBELS.end() * grid));
-            let middle = crossings.clone().min().unwrap_or(0).midpoint(crossings.max().unwrap_or(0));
+            let crossings = curves
+                .iter()
+                .map(|curve| search.bracket(curve)[1].min(DECIBELS.end() * grid));
+            let middle = crossings
+                .clone()
+                .min()
+                .unwrap_or(0)
+                .midpoint(crossings.max().unwrap_or(0));
             progress.stage("recording", Some(steps(clip, self.policies.len())));
-            let (featured, preview) =
-                rayon::join(|| self.feature(clip, search.snr(middle), progress), || self.clean_preview(clip));
+            let (featured, preview) = rayon::join(
+                || self.feature(clip, search.snr(middle), progress),
+                || self.clean_preview(clip),
+            );
             results.featured = featured?;
             results.clean_preview = preview?;
         }
@@ -289,19 +395,35 @@ impl Simulation {
     pub fn outlook(&self, clip: &Clip, target: f64) -> Result<Option<Outlook>, Error> {
         /// The guess is rough, so it must miss the target by this factor in damage.
         const MARGIN: f64 = 1.5;
-        let Some(&snr) = self.snrs.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else { return Ok(None) };
+        let Some(&snr) = self.snrs.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return Ok(None);
+        };
         let link = self.modelled_link();
         let probe = |&policy| self.probe(clip, &link, policy, snr, self.runs.min(3));
-        let probes = self.policies.par_iter().map(probe).collect::<Result<Vec<_>, _>>()?;
+        let probes = self
+            .policies
+            .par_iter()
+            .map(probe)
+            .collect::<Result<Vec<_>, _>>()?;
 
-        let rate = |probe: &Probe| mean(probe.runs.iter().map(|sent| sent.carried.busy_throughput_bps));
+        let rate = |probe: &Probe| {
+            mean(
+                probe
+                    .runs
+                    .iter()
+                    .map(|sent| sent.carried.busy_throughput_bps),
+            )
+        };
         // Scores are for single losses. The less arrives, the more they understate.
-        let delivered =
-            |probe: &Probe| mean(probe.runs.iter().map(|sent| sent.carried.throughput_bps)) / clip.bit_rate();
+        let delivered = |probe: &Probe| {
+            mean(probe.runs.iter().map(|sent| sent.carried.throughput_bps)) / clip.bit_rate()
+        };
         Ok(Some(Outlook {
             snr,
             link_bps: probes.iter().map(rate).fold(0.0, f64::max),
-            is_hopeless: probes.iter().all(|probe| probe.guessed_damage > MARGIN * (1.0 - target) * delivered(probe)),
+            is_hopeless: probes
+                .iter()
+                .all(|probe| probe.guessed_damage > MARGIN * (1.0 - target) * delivered(probe)),
         }))
     }
 
@@ -319,8 +441,25 @@ impl Simulation {
         snr: Decibels,
         runs: usize,
     ) -> Result<Probe, Error> {
-        let send = |run| self.send(clip, link, Job { policy, snr, run, recorded: false });
-        let runs = (0..runs).into_par_iter().map(send).collect::<Result<Vec<_>, _>>()?;
-        Ok(Probe { guessed_damage: mean(runs.iter().map(|sent| clip.guess_damage(&sent.losses))), runs })
+        let send = |run| {
+            self.send(
+                clip,
+                link,
+                Job {
+                    policy,
+                    snr,
+                    run,
+                    recorded: false,
+                },
+            )
+        };
+        let runs = (0..runs)
+            .into_par_iter()
+            .map(send)
+            .collect::<Result<Vec<_>, _>>()?;
+        Ok(Probe {
+            guessed_damage: mean(runs.iter().map(|sent| clip.guess_damage(&sent.losses))),
+            runs,
+        })
     }
 }

@@ -32,7 +32,13 @@ pub(crate) struct Recorded<'a> {
 
 impl<'a> Recorded<'a> {
     pub(crate) fn new(clip: &'a Clip, packetizer: &'a mut Packetizer) -> Result<Self, Error> {
-        Ok(Self { clip, packetizer, payloads: clip.open_payloads()?, bytes: Vec::new(), frame: 0 })
+        Ok(Self {
+            clip,
+            packetizer,
+            payloads: clip.open_payloads()?,
+            bytes: Vec::new(),
+            frame: 0,
+        })
     }
 }
 
@@ -46,11 +52,16 @@ impl Sender for Recorded<'_> {
         let slices = &self.clip.slices()[numbers.clone()];
         self.frame += 1;
 
-        self.bytes.resize(slices.iter().map(|slice| slice.bytes as usize).sum(), 0);
+        self.bytes
+            .resize(slices.iter().map(|slice| slice.bytes as usize).sum(), 0);
         self.payloads.read_exact(&mut self.bytes)?;
         let mut rest = &self.bytes[..];
-        let scored =
-            slices.iter().map(|slice| (rest.split_off(..slice.bytes as usize).unwrap_or_default(), slice.visibility));
+        let scored = slices.iter().map(|slice| {
+            (
+                rest.split_off(..slice.bytes as usize).unwrap_or_default(),
+                slice.visibility,
+            )
+        });
 
         let mut packets = self.packetizer.packetize(scored);
         for packet in &mut packets {

@@ -78,9 +78,14 @@ impl Ledger {
     /// Books the packets that have ended, and tells the sender of them.
     fn collect(&mut self, transport: &mut dyn Transport, sender: &mut dyn Sender) {
         while let Some(mut delivery) = transport.pop() {
-            let packet = self.under_way.remove(&delivery.index).expect("each packet ends once");
+            let packet = self
+                .under_way
+                .remove(&delivery.index)
+                .expect("each packet ends once");
             // One damaged frame in 2^32 passes the CRC. The decoder is given the slices as sent, so it counts as lost.
-            if delivery.outcome == Outcome::Delivered && std::mem::take(&mut delivery.payload) != packet.payload {
+            if delivery.outcome == Outcome::Delivered
+                && std::mem::take(&mut delivery.payload) != packet.payload
+            {
                 delivery.outcome = Outcome::Lost;
             }
             sender.hear(&packet, &delivery);
@@ -95,7 +100,8 @@ impl Ledger {
         carried.late += u64::from(delivery.outcome == Outcome::Late);
 
         if delivery.outcome == Outcome::Delivered {
-            self.delays.push((delivery.end - delivery.arrival).as_secs_f64());
+            self.delays
+                .push((delivery.end - delivery.arrival).as_secs_f64());
             self.delivered_bits += 8.0 * packet.payload.len() as f64;
             self.last_delivery = self.last_delivery.max(delivery.end);
         } else {
@@ -104,21 +110,30 @@ impl Ledger {
         }
 
         if self.is_recorded {
-            self.sent.packets.push(PacketRecord { header: packet.header, slices: packet.slices, delivery });
+            self.sent.packets.push(PacketRecord {
+                header: packet.header,
+                slices: packet.slices,
+                delivery,
+            });
         }
     }
 
     fn close(mut self, duration: Duration, busy_time: Duration) -> Sent {
-        self.sent.packets.sort_by_key(|record| record.delivery.index);
+        self.sent
+            .packets
+            .sort_by_key(|record| record.delivery.index);
         self.delays.sort_by(f64::total_cmp);
 
         let carried = &mut self.sent.carried;
-        carried.delays = quantile(&self.delays, 0.95).zip(self.delays.last()).map(|(percentile_95, &longest)| Delays {
-            mean: mean(self.delays.iter().copied()),
-            percentile_95,
-            longest,
-        });
-        carried.throughput_bps = self.delivered_bits / duration.max(self.last_delivery).as_secs_f64();
+        carried.delays = quantile(&self.delays, 0.95).zip(self.delays.last()).map(
+            |(percentile_95, &longest)| Delays {
+                mean: mean(self.delays.iter().copied()),
+                percentile_95,
+                longest,
+            },
+        );
+        carried.throughput_bps =
+            self.delivered_bits / duration.max(self.last_delivery).as_secs_f64();
         carried.busy_throughput_bps = self.delivered_bits / busy_time.as_secs_f64().max(1e-9);
         self.sent
     }
@@ -131,7 +146,10 @@ pub(crate) fn carry(
     duration: Duration,
     is_recorded: bool,
 ) -> Result<Sent, Error> {
-    let mut ledger = Ledger { is_recorded, ..Ledger::default() };
+    let mut ledger = Ledger {
+        is_recorded,
+        ..Ledger::default()
+    };
     while let Some(time) = sender.next_time() {
         transport.run_until(time)?;
         ledger.collect(transport, sender);

@@ -12,7 +12,8 @@ use crate::session::{Sent, carry};
 use crate::summary::{Summary, Trial};
 use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
-    Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup, RecordOptions, Recording,
+    Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup,
+    RecordOptions, Recording,
 };
 
 /// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst below the second.
@@ -107,12 +108,21 @@ impl Simulation {
         let records_at_once = self.record.is_some() && self.snrs.len() == 1;
         let records_later = self.record.is_some() && !records_at_once;
         let jobs = self.grid(records_at_once);
-        let later_jobs = if records_later { self.policies.len() } else { 0 };
+        let later_jobs = if records_later {
+            self.policies.len()
+        } else {
+            0
+        };
         progress.stage("simulating", Some(steps(clip, jobs.len() + later_jobs)));
 
-        let (watched, preview) = rayon::join(|| self.run_jobs(clip, &jobs, progress), || self.clean_preview(clip));
-        let (trials, featured): (Vec<Trial>, Vec<Option<Featured>>) =
-            watched?.into_iter().map(|watched| (watched.trial, watched.featured)).unzip();
+        let (watched, preview) = rayon::join(
+            || self.run_jobs(clip, &jobs, progress),
+            || self.clean_preview(clip),
+        );
+        let (trials, featured): (Vec<Trial>, Vec<Option<Featured>>) = watched?
+            .into_iter()
+            .map(|watched| (watched.trial, watched.featured))
+            .unzip();
         let summaries = self.summarize(clip, &trials);
 
         let featured = if records_later {
@@ -120,13 +130,19 @@ impl Simulation {
         } else {
             featured.into_iter().flatten().collect()
         };
-        Ok(Results { summaries, featured, clean_preview: preview? })
+        Ok(Results {
+            summaries,
+            featured,
+            clean_preview: preview?,
+        })
     }
 
     pub(crate) fn check(&self, snrs: usize) -> Result<(), Error> {
         self.radio.check()?;
         if self.policies.is_empty() || snrs == 0 || self.runs == 0 {
-            return Err(Error::Input("a simulation needs a policy, an SNR and a run".to_owned()));
+            return Err(Error::Input(
+                "a simulation needs a policy, an SNR and a run".to_owned(),
+            ));
         }
         Ok(())
     }
@@ -151,7 +167,11 @@ impl Simulation {
         let mut summaries = Vec::new();
         for at_one_snr in trials.chunks(self.runs * self.policies.len()) {
             let first_policy = &at_one_snr[..self.runs];
-            summaries.extend(at_one_snr.chunks(self.runs).map(|runs| Summary::new(clip, runs, Some(first_policy))));
+            summaries.extend(
+                at_one_snr
+                    .chunks(self.runs)
+                    .map(|runs| Summary::new(clip, runs, Some(first_policy))),
+            );
         }
         summaries
     }
@@ -162,16 +182,38 @@ impl Simulation {
             let values = || rows.iter().map(|row| row.ms_ssim_by_run[0]);
             let best = values().fold(0.0, f64::max);
             let worst = values().fold(1.0, f64::min);
-            best - worst - 4.0 * (WORTH_WATCHING - best).max(0.0) - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
+            best - worst
+                - 4.0 * (WORTH_WATCHING - best).max(0.0)
+                - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
         };
-        let widest = summaries.chunks(self.policies.len()).max_by(|a, b| spread(a).total_cmp(&spread(b)));
+        let widest = summaries
+            .chunks(self.policies.len())
+            .max_by(|a, b| spread(a).total_cmp(&spread(b)));
         widest.map_or(self.snrs[0], |rows| rows[0].snr)
     }
 
     /// Records each policy's first run at `snr`.
-    pub(crate) fn feature(&self, clip: &Clip, snr: Decibels, progress: &dyn Progress) -> Result<Vec<Featured>, Error> {
-        let jobs: Vec<Job> = self.policies.iter().map(|&policy| Job { policy, snr, run: 0, recorded: true }).collect();
-        Ok(self.run_jobs(clip, &jobs, progress)?.into_iter().filter_map(|watched| watched.featured).collect())
+    pub(crate) fn feature(
+        &self,
+        clip: &Clip,
+        snr: Decibels,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Featured>, Error> {
+        let jobs: Vec<Job> = self
+            .policies
+            .iter()
+            .map(|&policy| Job {
+                policy,
+                snr,
+                run: 0,
+                recorded: true,
+            })
+            .collect();
+        Ok(self
+            .run_jobs(clip, &jobs, progress)?
+            .into_iter()
+            .filter_map(|watched| watched.featured)
+            .collect())
     }
 
     pub(crate) fn clean_preview(&self, clip: &Clip) -> Result<Option<Vec<u8>>, Error> {
@@ -181,7 +223,12 @@ impl Simulation {
         }
     }
 
-    fn run_jobs(&self, clip: &Clip, jobs: &[Job], progress: &dyn Progress) -> Result<Vec<Watched>, Error> {
+    fn run_jobs(
+        &self,
+        clip: &Clip,
+        jobs: &[Job],
+        progress: &dyn Progress,
+    ) -> Result<Vec<Watched>, Error> {
         let mut watched = Vec::with_capacity(jobs.len());
         for batch in jobs.chunks(even_batch_size(clip, jobs.len())) {
             let send = |&job: &Job| {
@@ -189,7 +236,11 @@ impl Simulation {
                 progress.advance(clip.frames());
                 Ok((job, sent))
             };
-            let sent = batch.par_iter().with_max_len(1).map(send).collect::<Result<_, Error>>()?;
+            let sent = batch
+                .par_iter()
+                .with_max_len(1)
+                .map(send)
+                .collect::<Result<_, Error>>()?;
             watched.extend(self.watch(clip, sent, progress)?);
         }
         Ok(watched)
@@ -197,9 +248,19 @@ impl Simulation {
 
     /// Sends the clip over `link`, with no decoding.
     pub(crate) fn send(&self, clip: &Clip, link: &RadioSetup, job: Job) -> Result<Sent, Error> {
-        let mut radio = Radio::new(link, job.policy, job.snr, derive_seed(self.seed, job.run as u64))?;
+        let mut radio = Radio::new(
+            link,
+            job.policy,
+            job.snr,
+            derive_seed(self.seed, job.run as u64),
+        )?;
         let mut packetizer = self.packetizer.clone();
-        carry(&mut Recorded::new(clip, &mut packetizer)?, &mut radio, clip.duration(), job.recorded)
+        carry(
+            &mut Recorded::new(clip, &mut packetizer)?,
+            &mut radio,
+            clip.duration(),
+            job.recorded,
+        )
     }
 
     /// Decodes what arrived of a batch of jobs, in step.
@@ -211,7 +272,8 @@ impl Simulation {
     ) -> Result<Vec<Watched>, Error> {
         let viewer = |(job, sent): &(Job, Sent)| {
             let options = self.record.as_ref().filter(|_| job.recorded);
-            let recorder = options.map(|options| Recorder::new(options, Some(job.policy.name()), clip.frame_rate()));
+            let recorder = options
+                .map(|options| Recorder::new(options, Some(job.policy.name()), clip.frame_rate()));
             Viewer::new(clip, sent.losses.clone(), self.concealment, recorder)
         };
         let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;

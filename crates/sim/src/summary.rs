@@ -34,10 +34,25 @@ pub(crate) struct Trial {
 }
 
 impl Trial {
-    pub(crate) fn new(policy: PolicyKind, snr: Decibels, carried: Carried, frames: &[FrameQuality]) -> Self {
+    pub(crate) fn new(
+        policy: PolicyKind,
+        snr: Decibels,
+        carried: Carried,
+        frames: &[FrameQuality],
+    ) -> Self {
         let decoded = MeanQuality::of(frames.iter().map(|frame| frame.decoded).collect());
-        let raw = frames.iter().map(|frame| frame.raw).collect::<Option<_>>().map(MeanQuality::of);
-        Self { policy, snr, carried, decoded, raw }
+        let raw = frames
+            .iter()
+            .map(|frame| frame.raw)
+            .collect::<Option<_>>()
+            .map(MeanQuality::of);
+        Self {
+            policy,
+            snr,
+            carried,
+            decoded,
+            raw,
+        }
     }
 
     pub(crate) fn ms_ssim(&self) -> f64 {
@@ -86,17 +101,31 @@ impl Summary {
     pub(crate) fn new(clip: &Clip, runs: &[Trial], first: Option<&[Trial]>) -> Self {
         let each = |figure: &dyn Fn(&Trial) -> f64| runs.iter().map(figure).collect::<Vec<f64>>();
         let ms_ssim_by_run = each(&Trial::ms_ssim);
-        let leads: Vec<f64> =
-            runs.iter().zip(first.unwrap_or_default()).map(|(own, other)| own.ms_ssim() - other.ms_ssim()).collect();
+        let leads: Vec<f64> = runs
+            .iter()
+            .zip(first.unwrap_or_default())
+            .map(|(own, other)| own.ms_ssim() - other.ms_ssim())
+            .collect();
 
         let raw = || runs.iter().filter_map(|run| run.raw);
-        let against_raw =
-            runs[0].raw.map(|_| (mean(raw().map(|raw| raw.ms_ssim)), psnr_db(mean(raw().map(|raw| raw.mse)))));
+        let against_raw = runs[0].raw.map(|_| {
+            (
+                mean(raw().map(|raw| raw.ms_ssim)),
+                psnr_db(mean(raw().map(|raw| raw.mse))),
+            )
+        });
 
         let delays = || runs.iter().filter_map(|run| run.carried.delays);
-        let delay_seconds = delays().map(|delays| delays.longest).reduce(f64::max).map(|longest| {
-            [mean(delays().map(|delays| delays.mean)), mean(delays().map(|delays| delays.percentile_95)), longest]
-        });
+        let delay_seconds = delays()
+            .map(|delays| delays.longest)
+            .reduce(f64::max)
+            .map(|longest| {
+                [
+                    mean(delays().map(|delays| delays.mean)),
+                    mean(delays().map(|delays| delays.percentile_95)),
+                    longest,
+                ]
+            });
 
         Self {
             policy: runs[0].policy,

@@ -30,7 +30,13 @@ impl Transport for Radio {
     }
 
     fn send(&mut self, now: Duration, packets: &[Packet]) -> Result<(), Error> {
-        Radio::send(self, now, packets.iter().map(|packet| (packet.header, &packet.payload[..])))
+        Radio::send(
+            self,
+            now,
+            packets
+                .iter()
+                .map(|packet| (packet.header, &packet.payload[..])),
+        )
     }
 
     fn drain(&mut self) -> Result<(), Error> {

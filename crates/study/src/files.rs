@@ -14,8 +14,11 @@ pub(crate) fn read<T, E: Into<anyhow::Error>>(
     parse: impl FnOnce(&[u8]) -> Result<T, E>,
 ) -> Result<T> {
     let load = || {
-        let (file, most, mut bytes) = (lossvis_media::open_input(path)?, most_mib << 20, Vec::new());
-        if file.metadata()?.len() > most || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most {
+        let (file, most, mut bytes) =
+            (lossvis_media::open_input(path)?, most_mib << 20, Vec::new());
+        if file.metadata()?.len() > most
+            || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most
+        {
             bail!("the file is larger than the limit of {most_mib} MiB");
         }
         parse(&bytes).map_err(Into::into)
@@ -24,10 +27,21 @@ pub(crate) fn read<T, E: Into<anyhow::Error>>(
 }
 
 /// Refuses an `output` that is one of `inputs`, under whatever name.
-pub(crate) fn protect<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    let Ok(target) = output.canonicalize() else { return Ok(()) };
-    if inputs.into_iter().any(|input| input.canonicalize().is_ok_and(|input| input == target)) {
-        bail!("{}: this output would replace an input; choose another name", output.display());
+pub(crate) fn protect<'a>(
+    output: &Path,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let Ok(target) = output.canonicalize() else {
+        return Ok(());
+    };
+    if inputs
+        .into_iter()
+        .any(|input| input.canonicalize().is_ok_and(|input| input == target))
+    {
+        bail!(
+            "{}: this output would replace an input; choose another name",
+            output.display()
+        );
     }
     Ok(())
 }
@@ -39,8 +53,11 @@ pub(crate) fn prepare_folder<'a>(
     is_ours: impl Fn(&str) -> bool,
 ) -> Result<()> {
     let entries = fs::create_dir_all(folder).and_then(|()| fs::read_dir(folder));
-    let entries = entries.with_context(|| format!("cannot use {} as the output folder", folder.display()))?;
-    let mut ours = entries.flatten().filter(|entry| entry.file_name().to_str().is_some_and(&is_ours));
+    let entries =
+        entries.with_context(|| format!("cannot use {} as the output folder", folder.display()))?;
+    let mut ours = entries
+        .flatten()
+        .filter(|entry| entry.file_name().to_str().is_some_and(&is_ours));
     ours.try_for_each(|entry| protect(&entry.path(), inputs.clone()))
 }
 
@@ -64,13 +81,19 @@ impl Output {
                 return File::create(path).map(Target::Direct);
             }
             let real = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-            let folder = real.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+            let folder = real
+                .parent()
+                .filter(|folder| *folder != Path::new(""))
+                .unwrap_or(Path::new("."));
             tempfile::Builder::new()
                 .prefix(".lossvis-")
                 .make_in(folder, |name| File::create_new(name))
                 .map(Target::Temporary)
         };
-        Ok(Self { target: open().with_context(|| format!("cannot write {}", path.display()))?, path: path.to_owned() })
+        Ok(Self {
+            target: open().with_context(|| format!("cannot write {}", path.display()))?,
+            path: path.to_owned(),
+        })
     }
 
     pub(crate) fn file(&self) -> &File {
@@ -86,33 +109,53 @@ impl Output {
 
     pub(crate) fn finish(self) -> Result<()> {
         let (blame, real) = (self.blame(), self.path.canonicalize().unwrap_or(self.path));
-        let Target::Temporary(file) = self.target else { return Ok(()) };
-        file.persist(real).map(drop).map_err(io::Error::from).context(blame)
+        let Target::Temporary(file) = self.target else {
+            return Ok(());
+        };
+        file.persist(real)
+            .map(drop)
+            .map_err(io::Error::from)
+            .context(blame)
     }
 
     /// Finishes the file unless one of its name has appeared meanwhile, which is then left as it is.
     pub(crate) fn finish_if_new(self) -> Result<()> {
         let blame = self.blame();
-        let Target::Temporary(file) = self.target else { return Ok(()) };
+        let Target::Temporary(file) = self.target else {
+            return Ok(());
+        };
         file.persist_noclobber(&self.path)
             .map(drop)
-            .or_else(|error| if self.path.exists() { Ok(()) } else { Err(error.error).context(blame) })
+            .or_else(|error| {
+                if self.path.exists() {
+                    Ok(())
+                } else {
+                    Err(error.error).context(blame)
+                }
+            })
     }
 
     /// Writes all of the file through `fill`.
     pub(crate) fn filled(self, fill: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<Self> {
         let mut out = BufWriter::with_capacity(1 << 16, self.file());
-        fill(&mut out).and_then(|()| Ok(out.flush()?)).with_context(|| self.blame())?;
+        fill(&mut out)
+            .and_then(|()| Ok(out.flush()?))
+            .with_context(|| self.blame())?;
         drop(out);
         Ok(self)
     }
 }
 
 pub(crate) fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    Output::create(path)?.filled(|out| Ok(out.write_all(bytes.as_ref())?))?.finish()
+    Output::create(path)?
+        .filled(|out| Ok(out.write_all(bytes.as_ref())?))?
+        .finish()
 }
 
 /// The last part of a path, for titles and tables.
 pub(crate) fn name(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+    path.file_name()
+        .unwrap_or(path.as_os_str())
+        .to_string_lossy()
+        .into_owned()
 }

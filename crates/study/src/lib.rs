@@ -14,7 +14,9 @@ pub use lossvis_sim::Progress;
 pub use outcome::{Outcome, Study};
 pub use rows::Row;
 pub use settings::{Form, Setting, Settings};
-pub use studies::{Codebook, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag};
+pub use studies::{
+    Codebook, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag,
+};
 
 // For the command line.
 #[doc(hidden)]

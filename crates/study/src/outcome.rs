@@ -27,7 +27,10 @@ pub trait Study: Settings {
 macro_rules! study {
     ($name:ident) => {
         impl $crate::Study for $name {
-            fn run(self, progress: &dyn $crate::Progress) -> Result<$crate::Outcome, $crate::Error> {
+            fn run(
+                self,
+                progress: &dyn $crate::Progress,
+            ) -> Result<$crate::Outcome, $crate::Error> {
                 self.measure(progress).map_err($crate::Error::new)
             }
         }
@@ -54,9 +57,12 @@ pub struct Outcome {
 impl Outcome {
     pub(crate) fn new(command: &str, config: Row, results: Vec<Row>, text: String) -> Self {
         let version = env!("CARGO_PKG_VERSION");
-        let document =
-            row! { "schema": SCHEMA, "version": version, "release": RELEASE, "command": command, "config": config };
-        Self { document, text, results: Results::InMemory(results) }
+        let document = row! { "schema": SCHEMA, "version": version, "release": RELEASE, "command": command, "config": config };
+        Self {
+            document,
+            text,
+            results: Results::InMemory(results),
+        }
     }
 
     /// The same, with more fields beside `results`.
@@ -66,13 +72,19 @@ impl Outcome {
     }
 
     pub(crate) fn with_results_in(self, file: File) -> Self {
-        Self { results: Results::InFile(file), ..self }
+        Self {
+            results: Results::InFile(file),
+            ..self
+        }
     }
 
     /// The same, with other results.
     #[doc(hidden)]
     pub fn with_results(self, results: Vec<Row>) -> Self {
-        Self { results: Results::InMemory(results), ..self }
+        Self {
+            results: Results::InMemory(results),
+            ..self
+        }
     }
 
     /// The rows.
@@ -81,7 +93,8 @@ impl Outcome {
             Results::InMemory(rows) => Ok(rows),
             Results::InFile(mut file) => {
                 file.rewind().map_err(Error::new)?;
-                serde_json::from_reader(BufReader::new(b"[".chain(file).chain(&b"]"[..]))).map_err(Error::new)
+                serde_json::from_reader(BufReader::new(b"[".chain(file).chain(&b"]"[..])))
+                    .map_err(Error::new)
             }
         }
     }
@@ -90,12 +103,19 @@ impl Outcome {
     pub fn write_json(mut self, out: &mut dyn Write) -> io::Result<()> {
         match self.results {
             Results::InMemory(rows) => {
-                self.document.insert("results".to_owned(), rows.into_iter().map(Value::Object).collect());
+                self.document.insert(
+                    "results".to_owned(),
+                    rows.into_iter().map(Value::Object).collect(),
+                );
                 writeln!(out, "{}", serde_json::to_string_pretty(&self.document)?)
             }
             Results::InFile(mut file) => {
                 let head = serde_json::to_string(&self.document)?;
-                write!(out, "{},\"results\":[", head.strip_suffix('}').unwrap_or(&head))?;
+                write!(
+                    out,
+                    "{},\"results\":[",
+                    head.strip_suffix('}').unwrap_or(&head)
+                )?;
                 file.rewind()?;
                 io::copy(&mut file, out)?;
                 writeln!(out, "\n]}}")

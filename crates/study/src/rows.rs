@@ -24,7 +24,11 @@ pub(crate) use row;
 
 /// The fields of an object.
 pub(crate) fn fields(object: Value) -> Row {
-    if let Value::Object(fields) = object { fields } else { Row::new() }
+    if let Value::Object(fields) = object {
+        fields
+    } else {
+        Row::new()
+    }
 }
 
 /// The fields of each part in turn.
@@ -34,7 +38,11 @@ pub(crate) fn joined<const N: usize>(parts: [Row; N]) -> Row {
 
 /// `NAME`, `NAME_low` and `NAME_high`, each null where it is not known.
 pub(crate) fn bounds(name: &str, estimate: Option<Estimate>) -> Row {
-    let bound = |side: usize| estimate.and_then(|estimate| estimate.interval).map(|interval| interval[side]);
+    let bound = |side: usize| {
+        estimate
+            .and_then(|estimate| estimate.interval)
+            .map(|interval| interval[side])
+    };
     row! { name: estimate.map(|estimate| estimate.value), format!("{name}_low"): bound(0), format!("{name}_high"): bound(1) }
 }
 
@@ -44,7 +52,9 @@ pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
         let rounds_to_zero = value.abs() < 0.5 / 10f64.powi(decimals as i32);
         format!("{:.decimals$}", if rounds_to_zero { 0.0 } else { value })
     };
-    let interval = estimate.interval.map(|[low, high]| format!(" ({} to {})", show(low), show(high)));
+    let interval = estimate
+        .interval
+        .map(|[low, high]| format!(" ({} to {})", show(low), show(high)));
     show(estimate.value) + &interval.unwrap_or_default()
 }
 
@@ -83,7 +93,9 @@ pub(crate) fn write_csv(path: &Path, rows: &[Row]) -> Result<()> {
     let fill = |out: &mut dyn Write| {
         let mut csv = csv::Writer::from_writer(out);
         csv.write_record(rows.iter().take(1).flat_map(Row::keys))?;
-        rows.iter().try_for_each(|row| csv.write_record(row.values().map(|value| csv_cell(value).into_owned())))?;
+        rows.iter().try_for_each(|row| {
+            csv.write_record(row.values().map(|value| csv_cell(value).into_owned()))
+        })?;
         Ok(csv.flush()?)
     };
     Output::create(path)?.filled(fill)?.finish()
@@ -100,17 +112,27 @@ pub(crate) struct Column<'a> {
 
 impl<'a> Column<'a> {
     pub(crate) const fn plain(heading: &'a str, key: &'a str) -> Self {
-        Self { heading, key, decimals: None }
+        Self {
+            heading,
+            key,
+            decimals: None,
+        }
     }
 
     pub(crate) const fn rounded(heading: &'a str, key: &'a str, decimals: usize) -> Self {
-        Self { heading, key, decimals: Some(decimals) }
+        Self {
+            heading,
+            key,
+            decimals: Some(decimals),
+        }
     }
 
     fn cell(&self, row: &Row) -> Option<String> {
         match (row.get(self.key)?, self.decimals) {
             (Value::Null, _) => None,
-            (Value::Number(_), Some(decimals)) => Some(format!("{:.decimals$}", number(row, self.key))),
+            (Value::Number(_), Some(decimals)) => {
+                Some(format!("{:.decimals$}", number(row, self.key)))
+            }
             (value, _) => Some(text(value).into_owned()),
         }
     }
@@ -118,18 +140,51 @@ impl<'a> Column<'a> {
 
 /// The header and the cells. Columns that no row has a value for are left out.
 pub(crate) fn table(columns: &[Column<'_>], rows: &[Row]) -> Vec<Vec<String>> {
-    let shown: Vec<_> = columns.iter().filter(|column| rows.iter().any(|row| column.cell(row).is_some())).collect();
-    let header = shown.iter().map(|column| column.heading.to_owned()).collect();
-    let cells = |row| shown.iter().map(|column| column.cell(row).unwrap_or("-".to_owned())).collect();
-    std::iter::once(header).chain(rows.iter().map(cells)).collect()
+    let shown: Vec<_> = columns
+        .iter()
+        .filter(|column| rows.iter().any(|row| column.cell(row).is_some()))
+        .collect();
+    let header = shown
+        .iter()
+        .map(|column| column.heading.to_owned())
+        .collect();
+    let cells = |row| {
+        shown
+            .iter()
+            .map(|column| column.cell(row).unwrap_or("-".to_owned()))
+            .collect()
+    };
+    std::iter::once(header)
+        .chain(rows.iter().map(cells))
+        .collect()
 }
 
 /// A table in aligned columns: the first to the left, the others to the right.
 pub(crate) fn aligned(table: &[Vec<String>]) -> String {
-    let width = |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let width = |column: usize| {
+        table
+            .iter()
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
+    };
     let widths: Vec<usize> = (0..table.first().map_or(0, Vec::len)).map(width).collect();
     let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
-        if column == 0 { format!("{cell:width$}") } else { format!("  {cell:>width$}") }
+        if column == 0 {
+            format!("{cell:width$}")
+        } else {
+            format!("  {cell:>width$}")
+        }
     };
-    table.iter().map(|row| row.iter().zip(&widths).enumerate().map(pad).collect::<String>() + "\n").collect()
+    table
+        .iter()
+        .map(|row| {
+            row.iter()
+                .zip(&widths)
+                .enumerate()
+                .map(pad)
+                .collect::<String>()
+                + "\n"
+        })
+        .collect()
 }

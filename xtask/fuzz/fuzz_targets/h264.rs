@@ -4,18 +4,35 @@
 use lossvis_app::{AnnexB, Model, Parser, Plane, Scorer};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (mut splitter, mut parser, mut scorer) = (AnnexB::default(), Parser::default(), Scorer::new(Model::default(), 2));
+    let (mut splitter, mut parser, mut scorer) = (
+        AnnexB::default(),
+        Parser::default(),
+        Scorer::new(Model::default(), 2),
+    );
     splitter.push(bytes).expect("the input is small");
     splitter.flush();
-    let mut units: Vec<_> = std::iter::from_fn(|| splitter.pop()).filter_map(|nal| parser.push(&nal).ok()?).collect();
+    let mut units: Vec<_> = std::iter::from_fn(|| splitter.pop())
+        .filter_map(|nal| parser.push(&nal).ok()?)
+        .collect();
     units.extend(parser.flush());
     // Large pictures only slow the search down.
-    for unit in units.iter().filter(|unit| unit.macroblocks().iter().product::<usize>() <= 100).take(24) {
+    for unit in units
+        .iter()
+        .filter(|unit| unit.macroblocks().iter().product::<usize>() <= 100)
+        .take(24)
+    {
         unit.write_annex_b(|slice| slice % 2 == 0, &mut Vec::new());
         let samples = &bytes[(unit.index() as usize * 7).min(bytes.len() - 1)..];
         let side = samples.len().isqrt();
-        let scores = scorer.push(unit, Plane::new(samples, side, side, side).expect("the plane fits"));
-        assert!(scores.iter().flatten().all(|score| lossvis_app::Feature::ALL.iter().all(|&name| score.features[name].is_finite())));
+        let scores = scorer.push(
+            unit,
+            Plane::new(samples, side, side, side).expect("the plane fits"),
+        );
+        assert!(scores.iter().flatten().all(|score| {
+            lossvis_app::Feature::ALL
+                .iter()
+                .all(|&name| score.features[name].is_finite())
+        }));
     }
     while scorer.flush().is_some() {}
 });

@@ -12,9 +12,17 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert_eq!(header.emit(), bytes[..Header::BYTES]);
     }
     let _ = lossvis_mac::parse_frame(bytes);
-    let tag = Tag { visibility: Quantizer::default().quantize(Visibility::MAX), fragment: Fragment::First };
+    let tag = Tag {
+        visibility: Quantizer::default().quantize(Visibility::MAX),
+        fragment: Fragment::First,
+    };
     if let Some(tagged) = tag.write(bytes, ExtensionId::default()) {
         assert_eq!(Tag::read(&tagged, ExtensionId::default()), Some(tag));
     }
-    payload::nal_units(&(65_530..=65_535).chain(0..).zip(bytes.split(|&byte| byte == 0xff)).collect::<Vec<_>>());
+    payload::nal_units(
+        &(65_530..=65_535)
+            .chain(0..)
+            .zip(bytes.split(|&byte| byte == 0xff))
+            .collect::<Vec<_>>(),
+    );
 });

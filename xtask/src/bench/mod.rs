@@ -17,6 +17,13 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     install(&["g++", "libitpp-dev", "libvolk2-bin", "ffmpeg", "time"])?;
     let lossvis = Lossvis::build()?;
-    let parts = [("phy", phy::run as fn(&Lossvis) -> Result<()>), ("video", video::run), ("live", live::run)];
-    parts.into_iter().filter(|part| wants(part.0)).try_for_each(|part| part.1(&lossvis))
+    let parts = [
+        ("phy", phy::run as fn(&Lossvis) -> Result<()>),
+        ("video", video::run),
+        ("live", live::run),
+    ];
+    parts
+        .into_iter()
+        .filter(|part| wants(part.0))
+        .try_for_each(|part| part.1(&lossvis))
 }

@@ -117,13 +117,20 @@ impl AccessUnit {
 
     /// The NAL unit of each slice, without a start code.
     pub fn slice_data(&self) -> impl Iterator<Item = &[u8]> {
-        self.slices.iter().map(|slice| &self.bytes[slice.start..][..slice.bytes])
+        self.slices
+            .iter()
+            .map(|slice| &self.bytes[slice.start..][..slice.bytes])
     }
 
     /// Appends the unit as an Annex B byte stream, less the slices whose index `keep` turns down.
     pub fn write_annex_b(&self, keep: impl Fn(usize) -> bool, out: &mut Vec<u8>) {
         let mut from = 0;
-        for (_, slice) in self.slices.iter().enumerate().filter(|(index, _)| !keep(*index)) {
+        for (_, slice) in self
+            .slices
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !keep(*index))
+        {
             out.extend_from_slice(&self.bytes[from..slice.start - START_CODE.len()]);
             from = slice.start + slice.bytes;
         }
@@ -133,10 +140,9 @@ impl AccessUnit {
     /// The column and row of each macroblock of the frame that `slice` covers. A field's slice covers every other line.
     pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
         let (columns, tall) = (self.macroblocks[0], 1 + usize::from(slice.paired));
-        slice
-            .units
-            .clone()
-            .flat_map(move |unit| (0..tall).map(move |half| (unit % columns, unit / columns * tall + half)))
+        slice.units.clone().flat_map(move |unit| {
+            (0..tall).map(move |half| (unit % columns, unit / columns * tall + half))
+        })
     }
 
     /// The columns and rows of macroblocks in the frame.
@@ -198,7 +204,8 @@ impl AccessUnit {
                         == (slice.slice_type, slice.field, slice.units.start)
                         && travels_with_previous(index) =>
                 {
-                    (last.units.end, last.bytes) = (slice.units.end, slice.start + slice.bytes - last.start);
+                    (last.units.end, last.bytes) =
+                        (slice.units.end, slice.start + slice.bytes - last.start);
                 }
                 _ => {
                     joined.push(slice);

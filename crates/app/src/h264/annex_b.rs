@@ -41,7 +41,11 @@ impl AnnexB {
     /// Takes the next bytes. Fails, from then on, once a NAL unit passes [`MAX_NAL_BYTES`].
     pub fn push(&mut self, bytes: &[u8]) -> Result<(), Error> {
         self.0.push(bytes);
-        if self.0.fragment_handler_ref().overflowed { Err(NAL_TOO_LARGE) } else { Ok(()) }
+        if self.0.fragment_handler_ref().overflowed {
+            Err(NAL_TOO_LARGE)
+        } else {
+            Ok(())
+        }
     }
 
     /// Ends the NAL unit in progress, at the end of the stream or of a container's packet.

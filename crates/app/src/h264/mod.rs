@@ -17,4 +17,5 @@ pub const MAX_MACROBLOCKS: usize = 139_264;
 /// The largest NAL unit, 32 MiB. All the NAL units of one picture may take four times that.
 pub const MAX_NAL_BYTES: usize = 32 << 20;
 
-const NAL_TOO_LARGE: crate::Error = crate::Error::TooLarge("a NAL unit is larger than the limit of 32 MiB");
+const NAL_TOO_LARGE: crate::Error =
+    crate::Error::TooLarge("a NAL unit is larger than the limit of 32 MiB");

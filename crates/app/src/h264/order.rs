@@ -17,11 +17,20 @@ impl Order {
     /// Starts counting anew, with 0 just after every frame so far.
     pub(super) fn restart(&mut self) -> i64 {
         let base = self.highest.map_or(0, |highest| highest + 2);
-        *self = Self { base, highest: Some(base), ..Self::default() };
+        *self = Self {
+            base,
+            highest: Some(base),
+            ..Self::default()
+        };
         base
     }
 
-    pub(super) fn next(&mut self, header: &SliceHeader, sps: &SeqParameterSet, reference: bool) -> i64 {
+    pub(super) fn next(
+        &mut self,
+        header: &SliceHeader,
+        sps: &SeqParameterSet,
+        reference: bool,
+    ) -> i64 {
         let frame_num = i64::from(header.frame_num);
         if frame_num < self.frame_num {
             self.frame_num_offset += 1 << sps.log2_max_frame_num();
@@ -29,30 +38,57 @@ impl Order {
         self.frame_num = frame_num;
         let frames = self.frame_num_offset + frame_num;
         let coded = match header.pic_order_cnt_lsb {
-            Some(PicOrderCountLsb::Frame(lsb) | PicOrderCountLsb::FieldsAbsolute { pic_order_cnt_lsb: lsb, .. }) => {
-                lsb.into()
-            }
+            Some(
+                PicOrderCountLsb::Frame(lsb)
+                | PicOrderCountLsb::FieldsAbsolute {
+                    pic_order_cnt_lsb: lsb,
+                    ..
+                },
+            ) => lsb.into(),
             Some(PicOrderCountLsb::FieldsDelta([delta, _])) => delta.into(),
             None => 0i64,
         };
         let count = match &sps.pic_order_cnt {
-            PicOrderCntType::TypeZero { log2_max_pic_order_cnt_lsb_minus4: bits } => {
+            PicOrderCntType::TypeZero {
+                log2_max_pic_order_cnt_lsb_minus4: bits,
+            } => {
                 // The count nearest to the last reference picture's that has these low bits.
                 let range = 16i64 << bits.min(&12);
-                let count =
-                    self.reference_count + range / 2 - (self.reference_count + range / 2 - coded).rem_euclid(range);
+                let count = self.reference_count + range / 2
+                    - (self.reference_count + range / 2 - coded).rem_euclid(range);
                 if reference {
                     self.reference_count = count;
                 }
                 count
             }
-            PicOrderCntType::TypeOne { offset_for_non_ref_pic, offsets_for_ref_frame: cycle, .. } => {
+            PicOrderCntType::TypeOne {
+                offset_for_non_ref_pic,
+                offsets_for_ref_frame: cycle,
+                ..
+            } => {
                 // Counts follow a cycle of offsets, from which each picture says how far it departs.
-                let (frames, length) = ((frames - i64::from(!reference)).max(0), cycle.len().max(1) as i64);
-                let sum = |count: i64| cycle.iter().take(count as usize).map(|&offset| i64::from(offset)).sum::<i64>();
-                let expected =
-                    (frames / length).saturating_mul(sum(length)).clamp(-(1 << 31), 1 << 31) + sum(frames % length);
-                expected + coded + if reference { 0 } else { i64::from(*offset_for_non_ref_pic) }
+                let (frames, length) = (
+                    (frames - i64::from(!reference)).max(0),
+                    cycle.len().max(1) as i64,
+                );
+                let sum = |count: i64| {
+                    cycle
+                        .iter()
+                        .take(count as usize)
+                        .map(|&offset| i64::from(offset))
+                        .sum::<i64>()
+                };
+                let expected = (frames / length)
+                    .saturating_mul(sum(length))
+                    .clamp(-(1 << 31), 1 << 31)
+                    + sum(frames % length);
+                expected
+                    + coded
+                    + if reference {
+                        0
+                    } else {
+                        i64::from(*offset_for_non_ref_pic)
+                    }
             }
             PicOrderCntType::TypeTwo => 2 * frames - i64::from(!reference),
         };

@@ -17,7 +17,8 @@ const HIGHEST_LEVEL: u8 = 62;
 
 const VUI_FLAG: &str = "vui_parameters_present_flag";
 /// Where to give up on a sequence parameter set that does not parse: first what follows its timing, then all of its VUI.
-const PLACES_TO_STOP: [Option<&str>; 3] = [None, Some("hrd_parameters_present_flag"), Some(VUI_FLAG)];
+const PLACES_TO_STOP: [Option<&str>; 3] =
+    [None, Some("hrd_parameters_present_flag"), Some(VUI_FLAG)];
 
 /// A bit reader that keeps what parses. Once it has stopped, every field reads as zero, which means "not present".
 struct Lenient<R> {
@@ -31,7 +32,12 @@ struct Lenient<R> {
 
 impl<R> Lenient<R> {
     fn new(bits: R, stop_at: Option<&'static str>) -> Self {
-        Self { bits, stop_at, in_vui: false, stopped: false }
+        Self {
+            bits,
+            stop_at,
+            in_vui: false,
+            stopped: false,
+        }
     }
 
     /// The field `name` as `read` gives it, or `None` if it is to count as zero.
@@ -71,19 +77,31 @@ impl<R: BitRead> BitRead for Lenient<R> {
     }
 
     fn read_bit(&mut self, name: &'static str) -> Result<bool, BitReaderError> {
-        Ok(self.field(name, |bits| bits.read_bit(name))?.unwrap_or(false))
+        Ok(self
+            .field(name, |bits| bits.read_bit(name))?
+            .unwrap_or(false))
     }
 
-    fn read<const BITS: u32, I: Integer>(&mut self, name: &'static str) -> Result<I, BitReaderError> {
-        self.field(name, |bits| bits.read::<BITS, I>(name))?.map_or_else(|| zeros().read::<BITS, I>(name), Ok)
+    fn read<const BITS: u32, I: Integer>(
+        &mut self,
+        name: &'static str,
+    ) -> Result<I, BitReaderError> {
+        self.field(name, |bits| bits.read::<BITS, I>(name))?
+            .map_or_else(|| zeros().read::<BITS, I>(name), Ok)
     }
 
-    fn read_var<I: Integer>(&mut self, count: u32, name: &'static str) -> Result<I, BitReaderError> {
-        self.field(name, |bits| bits.read_var(count, name))?.map_or_else(|| zeros().read_var(count, name), Ok)
+    fn read_var<I: Integer>(
+        &mut self,
+        count: u32,
+        name: &'static str,
+    ) -> Result<I, BitReaderError> {
+        self.field(name, |bits| bits.read_var(count, name))?
+            .map_or_else(|| zeros().read_var(count, name), Ok)
     }
 
     fn read_to<V: Primitive>(&mut self, name: &'static str) -> Result<V, BitReaderError> {
-        self.field(name, |bits| bits.read_to(name))?.map_or_else(|| zeros().read_to(name), Ok)
+        self.field(name, |bits| bits.read_to(name))?
+            .map_or_else(|| zeros().read_to(name), Ok)
     }
 
     fn skip(&mut self, count: u32, name: &'static str) -> Result<(), BitReaderError> {
@@ -110,22 +128,45 @@ impl<R: BitRead> BitRead for Lenient<R> {
 
 /// The columns and rows of macroblocks in a frame.
 pub(super) fn macroblocks(sps: &SeqParameterSet) -> [usize; 2] {
-    let fields = if sps.frame_mbs_flags == FrameMbsFlags::Frames { 1 } else { 2 };
-    [sps.pic_width_in_mbs() as usize, sps.pic_height_in_map_units() as usize * fields]
+    let fields = if sps.frame_mbs_flags == FrameMbsFlags::Frames {
+        1
+    } else {
+        2
+    };
+    [
+        sps.pic_width_in_mbs() as usize,
+        sps.pic_height_in_map_units() as usize * fields,
+    ]
 }
 
 /// Reads a sequence parameter set. `None` if it is damaged.
 pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
     let mut bytes = nal.to_vec();
-    let Some(level) = bytes.get_mut(LEVEL_BYTE) else { return Ok(None) };
+    let Some(level) = bytes.get_mut(LEVEL_BYTE) else {
+        return Ok(None);
+    };
     *level = HIGHEST_LEVEL;
 
-    let read = |stop_at| SeqParameterSet::from_bits(Lenient::new(RefNal::new(&bytes, &[], true).rbsp_bits(), stop_at));
+    let read = |stop_at| {
+        SeqParameterSet::from_bits(Lenient::new(
+            RefNal::new(&bytes, &[], true).rbsp_bits(),
+            stop_at,
+        ))
+    };
     let [whole, up_to_timing, without_vui] = PLACES_TO_STOP;
-    let fits = |[columns, rows]: [usize; 2]| columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS;
-    match read(whole).or_else(|_| read(up_to_timing)).or_else(|_| read(without_vui)) {
+    let fits = |[columns, rows]: [usize; 2]| {
+        columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS
+    };
+    match read(whole)
+        .or_else(|_| read(up_to_timing))
+        .or_else(|_| read(without_vui))
+    {
         Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
-        Ok(_) | Err(SpsError::FieldValueTooLarge { name: "pic_size_in_map_units", .. }) => Err(Error::TooLarge(
+        Ok(_)
+        | Err(SpsError::FieldValueTooLarge {
+            name: "pic_size_in_map_units",
+            ..
+        }) => Err(Error::TooLarge(
             "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and 16,384 samples a side",
         )),
         Err(_) => Ok(None),
@@ -134,5 +175,9 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
 
 /// Reads a picture parameter set. `None` if it is damaged, or its sequence parameter set is unknown.
 pub(super) fn picture(context: &Context, nal: &[u8]) -> Option<PicParameterSet> {
-    PicParameterSet::from_bits(context, Lenient::new(RefNal::new(nal, &[], true).rbsp_bits(), None)).ok()
+    PicParameterSet::from_bits(
+        context,
+        Lenient::new(RefNal::new(nal, &[], true).rbsp_bits(), None),
+    )
+    .ok()
 }

@@ -39,16 +39,28 @@ impl Parser {
         if nal.len() > MAX_NAL_BYTES {
             return Err(NAL_TOO_LARGE);
         }
-        let (bytes, slices) = self.open.as_ref().map_or((0, 0), |open| (open.unit.bytes.len(), open.unit.slices.len()));
+        let (bytes, slices) = self.open.as_ref().map_or((0, 0), |open| {
+            (open.unit.bytes.len(), open.unit.slices.len())
+        });
         if bytes + self.waiting.len() + nal.len() > 4 * MAX_NAL_BYTES || slices > MAX_MACROBLOCKS {
-            return Err(Error::TooLarge("a picture is larger than the limit of 128 MiB and 139,264 slices"));
+            return Err(Error::TooLarge(
+                "a picture is larger than the limit of 128 MiB and 139,264 slices",
+            ));
         }
-        let Some(header) = nal.first().and_then(|&byte| NalHeader::new(byte).ok()) else { return Ok(self.skip()) };
+        let Some(header) = nal.first().and_then(|&byte| NalHeader::new(byte).ok()) else {
+            return Ok(self.skip());
+        };
         match header.nal_unit_type() {
-            UnitType::SliceLayerWithoutPartitioningIdr | UnitType::SliceLayerWithoutPartitioningNonIdr => {
+            UnitType::SliceLayerWithoutPartitioningIdr
+            | UnitType::SliceLayerWithoutPartitioningNonIdr => {
                 return self.push_slice(nal, header);
             }
-            UnitType::SliceDataPartitionALayer if self.context.sps().any(|sps| u8::from(sps.profile_idc) == 88) => {
+            UnitType::SliceDataPartitionALayer
+                if self
+                    .context
+                    .sps()
+                    .any(|sps| u8::from(sps.profile_idc) == 88) =>
+            {
                 return Err(Error::Unsupported("data partitioning"));
             }
             UnitType::SeqParameterSet => match parameter_sets::sequence(nal)? {
@@ -69,8 +81,14 @@ impl Parser {
 
     /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says that it is whole.
     pub fn flush(&mut self) -> Option<AccessUnit> {
-        let Open { mut unit, header, sps, .. } = self.open.take()?;
-        self.references.mark(unit.index, &header, &sps, &mut unit.relations);
+        let Open {
+            mut unit,
+            header,
+            sps,
+            ..
+        } = self.open.take()?;
+        self.references
+            .mark(unit.index, &header, &sps, &mut unit.relations);
         unit.close();
         Some(unit)
     }
@@ -90,7 +108,11 @@ impl Parser {
         None
     }
 
-    fn push_slice(&mut self, nal: &[u8], nal_header: NalHeader) -> Result<Option<AccessUnit>, Error> {
+    fn push_slice(
+        &mut self,
+        nal: &[u8],
+        nal_header: NalHeader,
+    ) -> Result<Option<AccessUnit>, Error> {
         let context = std::mem::take(&mut self.context);
         let result = self.read_slice(&context, nal, nal_header);
         self.context = context;
@@ -116,7 +138,8 @@ impl Parser {
         if header.redundant_pic_cnt.is_some_and(|count| count > 0) {
             return Ok(None);
         }
-        let Some(mut slice) = describe(&header, sps, 26 + pps.pic_init_qp_minus26, nal.len()) else {
+        let Some(mut slice) = describe(&header, sps, 26 + pps.pic_init_qp_minus26, nal.len())
+        else {
             return Ok(self.skip());
         };
 
@@ -125,17 +148,31 @@ impl Parser {
         match &mut self.open {
             Some(open) if open.holds(&header, sps, &slice) => starts_picture = false,
             Some(open) if open.awaits(&header, sps) => {
-                self.references.mark(open.unit.index, &open.header, &open.sps, &mut open.unit.relations);
+                self.references.mark(
+                    open.unit.index,
+                    &open.header,
+                    &open.sps,
+                    &mut open.unit.relations,
+                );
                 open.second_field = true;
             }
             _ => finished = self.flush(),
         }
         let (mut unit, first, second_field) = match self.open.take() {
-            Some(open) => (open.unit, Some((open.header, open.sps)).filter(|_| !starts_picture), open.second_field),
+            Some(open) => (
+                open.unit,
+                Some((open.header, open.sps)).filter(|_| !starts_picture),
+                open.second_field,
+            ),
             None => (self.begin(&header, sps), None, false),
         };
         // Slices of one type all but always share their lists, and a picture can have thousands.
-        if starts_picture || unit.slices.last().is_none_or(|last| last.slice_type != slice.slice_type) {
+        if starts_picture
+            || unit
+                .slices
+                .last()
+                .is_none_or(|last| last.slice_type != slice.slice_type)
+        {
             self.references.list(&header, sps, pps, &mut unit.relations);
         }
         unit.bytes.append(&mut self.waiting);
@@ -144,13 +181,21 @@ impl Parser {
         unit.bytes.extend_from_slice(nal);
         unit.slices.push(slice);
         let (header, sps) = first.unwrap_or_else(|| (header, sps.clone()));
-        self.open = Some(Open { unit, header, sps, second_field });
+        self.open = Some(Open {
+            unit,
+            header,
+            sps,
+            second_field,
+        });
         Ok(finished)
     }
 
     fn begin(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> AccessUnit {
         self.units += 1;
-        let restrictions = sps.vui_parameters.as_ref().and_then(|vui| vui.bitstream_restrictions.as_ref());
+        let restrictions = sps
+            .vui_parameters
+            .as_ref()
+            .and_then(|vui| vui.bitstream_restrictions.as_ref());
         AccessUnit {
             index: self.units - 1,
             bytes: Vec::new(),
@@ -181,19 +226,30 @@ impl Open {
             && header.idr_pic_id == self.header.idr_pic_id
             && header.pic_order_cnt_lsb == self.header.pic_order_cnt_lsb
             && header.first_mb_in_slice != self.header.first_mb_in_slice
-            && self.unit.slices.last().is_some_and(|last| last.paired == slice.paired)
+            && self
+                .unit
+                .slices
+                .last()
+                .is_some_and(|last| last.paired == slice.paired)
     }
 
     /// Whether the slice starts the second field of the frame in progress.
     fn awaits(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
-        let opposite =
-            matches!((&self.header.field_pic, &header.field_pic), (FieldPic::Field(a), FieldPic::Field(b)) if a != b);
-        opposite && !self.second_field && header.idr_pic_id.is_none() && self.shares_frame(header, sps)
+        let opposite = matches!((&self.header.field_pic, &header.field_pic), (FieldPic::Field(a), FieldPic::Field(b)) if a != b);
+        opposite
+            && !self.second_field
+            && header.idr_pic_id.is_none()
+            && self.shares_frame(header, sps)
     }
 }
 
 /// The slice as far as its own header tells. `None` if it starts outside the picture.
-fn describe(header: &SliceHeader, sps: &SeqParameterSet, initial_qp: i32, bytes: usize) -> Option<Slice> {
+fn describe(
+    header: &SliceHeader,
+    sps: &SeqParameterSet,
+    initial_qp: i32,
+    bytes: usize,
+) -> Option<Slice> {
     let field = match &header.field_pic {
         FieldPic::Frame => None,
         FieldPic::Field(slice::Field::Top) => Some(Field::Top),
@@ -204,11 +260,24 @@ fn describe(header: &SliceHeader, sps: &SeqParameterSet, initial_qp: i32, bytes:
         SliceFamily::P | SliceFamily::SP => SliceType::P,
         SliceFamily::B => SliceType::B,
     };
-    let paired = field.is_some() || sps.frame_mbs_flags == FrameMbsFlags::Fields { mb_adaptive_frame_field_flag: true };
+    let paired = field.is_some()
+        || sps.frame_mbs_flags
+            == FrameMbsFlags::Fields {
+                mb_adaptive_frame_field_flag: true,
+            };
     let ([columns, rows], first_mb) = (parameter_sets::macroblocks(sps), header.first_mb_in_slice);
     let units = first_mb as usize..(columns * rows) >> usize::from(paired);
     let qp = initial_qp + header.slice_qp_delta;
-    (!units.is_empty()).then_some(Slice { slice_type, first_mb, bytes, qp, field, start: 0, units, paired })
+    (!units.is_empty()).then_some(Slice {
+        slice_type,
+        first_mb,
+        bytes,
+        qp,
+        field,
+        start: 0,
+        units,
+        paired,
+    })
 }
 
 /// The cropping rectangle. One that leaves nothing is ignored, as decoders do.
@@ -219,11 +288,18 @@ fn crop(sps: &SeqParameterSet) -> [usize; 4] {
         ChromaFormat::YUV422 => (2, 1),
         _ => (1, 1),
     };
-    let down = down * if sps.frame_mbs_flags == FrameMbsFlags::Frames { 1 } else { 2 };
+    let down = down
+        * if sps.frame_mbs_flags == FrameMbsFlags::Frames {
+            1
+        } else {
+            2
+        };
     let cropped = sps.frame_cropping.as_ref().and_then(|crop| {
         let span = |size: usize, unit: usize, before: u32, after: u32| {
             let [before, after] = [before, after].map(|offset| offset.min(1 << 16) as usize * unit);
-            size.checked_sub(before + after).filter(|&left| left > 0).map(|left| (before, left))
+            size.checked_sub(before + after)
+                .filter(|&left| left > 0)
+                .map(|left| (before, left))
         };
         let (left, width) = span(width, across, crop.left_offset, crop.right_offset)?;
         let (top, height) = span(height, down, crop.top_offset, crop.bottom_offset)?;

@@ -22,19 +22,30 @@ impl Fit {
             (label / (1.0 - label)).ln()
         };
         if self == Self::LogOdds {
-            return least_squares(rows, labels.iter().map(|&label| (logit(label, MARGIN), 1.0)));
+            return least_squares(
+                rows,
+                labels.iter().map(|&label| (logit(label, MARGIN), 1.0)),
+            );
         }
         // Iteratively reweighted least squares.
-        let mut coefficients = least_squares(rows, labels.iter().map(|&label| (logit(label, 0.25), 1.0)))?;
+        let mut coefficients =
+            least_squares(rows, labels.iter().map(|&label| (logit(label, 0.25), 1.0)))?;
         for _ in 0..50 {
             let working = rows.iter().zip(labels).map(|(row, label)| {
-                let predictor: f64 = row.iter().zip(&coefficients).map(|(x, beta)| x * beta).sum();
+                let predictor: f64 = row
+                    .iter()
+                    .zip(&coefficients)
+                    .map(|(x, beta)| x * beta)
+                    .sum();
                 let mean = 1.0 / (1.0 + (-predictor).exp());
                 let weight = (mean * (1.0 - mean)).max(1e-6);
                 (predictor + (label - mean) / weight, weight)
             });
             let next = least_squares(rows, working)?;
-            let settled = next.iter().zip(&coefficients).all(|(new, old)| (new - old).abs() < 1e-9);
+            let settled = next
+                .iter()
+                .zip(&coefficients)
+                .all(|(new, old)| (new - old).abs() < 1e-9);
             coefficients = next;
             if settled {
                 break;
@@ -50,19 +61,31 @@ fn least_squares(rows: &[Vec<f64>], targets: impl Iterator<Item = (f64, f64)>) -
     let mut system = vec![vec![0.0; size + 1]; size];
     for (row, (target, weight)) in rows.iter().zip(targets) {
         for (equation, x) in system.iter_mut().zip(row) {
-            equation.iter_mut().zip(row.iter().chain([&target])).for_each(|(sum, other)| *sum += weight * x * other);
+            equation
+                .iter_mut()
+                .zip(row.iter().chain([&target]))
+                .for_each(|(sum, other)| *sum += weight * x * other);
         }
     }
     for (index, equation) in system.iter_mut().enumerate() {
         equation[index] = equation[index] * (1.0 + 1e-12) + RIDGE;
     }
     for index in 0..size {
-        let pivot: Vec<f64> = system[index].iter().map(|entry| entry / system[index][index]).collect();
+        let pivot: Vec<f64> = system[index]
+            .iter()
+            .map(|entry| entry / system[index][index])
+            .collect();
         for equation in &mut system {
             let factor = equation[index];
-            equation.iter_mut().zip(&pivot).for_each(|(entry, pivot)| *entry -= factor * pivot);
+            equation
+                .iter_mut()
+                .zip(&pivot)
+                .for_each(|(entry, pivot)| *entry -= factor * pivot);
         }
         system[index] = pivot;
     }
-    system.iter().map(|equation| Some(equation[size]).filter(|beta| beta.is_finite())).collect()
+    system
+        .iter()
+        .map(|equation| Some(equation[size]).filter(|beta| beta.is_finite()))
+        .collect()
 }

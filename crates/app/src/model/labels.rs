@@ -21,9 +21,19 @@ impl Label {
     /// Reads a CSV file with the columns `slice`, `visibility` and perhaps `clip`, in any order and among any others.
     /// It may be saved in all the ways that [`Model::parse`](crate::Model::parse) takes.
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, Error> {
-        let (head, rows) = table::read(bytes, "slice", "no header row names the columns `slice` and `visibility`")?;
-        let column = |name: &str| head.cells.iter().position(|cell| cell.eq_ignore_ascii_case(name));
-        let (Some(slice), Some(visibility), clip) = (column("slice"), column("visibility"), column("clip")) else {
+        let (head, rows) = table::read(
+            bytes,
+            "slice",
+            "no header row names the columns `slice` and `visibility`",
+        )?;
+        let column = |name: &str| {
+            head.cells
+                .iter()
+                .position(|cell| cell.eq_ignore_ascii_case(name))
+        };
+        let (Some(slice), Some(visibility), clip) =
+            (column("slice"), column("visibility"), column("clip"))
+        else {
             return Err(head.error("the header row must name the columns `slice` and `visibility`"));
         };
         let label = |row: &table::Row| {
@@ -33,13 +43,20 @@ impl Label {
                 ));
             }
             // 1.000 could be one or a thousand, so only digits will do.
-            let digits = row.cell(slice).strip_suffix(".0").unwrap_or(row.cell(slice));
-            let not_whole =
-                |_| row.error(format!("`{digits:.40}` is not a slice number; write digits only, with no grouping"));
+            let digits = row
+                .cell(slice)
+                .strip_suffix(".0")
+                .unwrap_or(row.cell(slice));
+            let not_whole = |_| {
+                row.error(format!(
+                    "`{digits:.40}` is not a slice number; write digits only, with no grouping"
+                ))
+            };
             Ok(Self {
                 clip: clip.map(|clip| row.cell(clip).to_owned()),
                 slice: digits.parse().map_err(not_whole)?,
-                visibility: Visibility::new(row.number(visibility)?).map_err(|error| row.error(error.to_string()))?,
+                visibility: Visibility::new(row.number(visibility)?)
+                    .map_err(|error| row.error(error.to_string()))?,
             })
         };
         rows.iter().map(label).collect()

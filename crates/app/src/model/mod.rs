@@ -43,8 +43,16 @@ impl Default for Model {
 impl Model {
     /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or commas.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let (head, rows) = table::read(bytes, MAGIC, "this is not a model file, which starts with `lossvis-model,1`")?;
-        let column = head.cells.iter().position(|cell| cell.eq_ignore_ascii_case(MAGIC)).unwrap_or(0);
+        let (head, rows) = table::read(
+            bytes,
+            MAGIC,
+            "this is not a model file, which starts with `lossvis-model,1`",
+        )?;
+        let column = head
+            .cells
+            .iter()
+            .position(|cell| cell.eq_ignore_ascii_case(MAGIC))
+            .unwrap_or(0);
         if head.number(column + 1) != Ok(1.0) {
             return Err(head.error(format!(
                 "model version `{:.20}` is unknown; this release reads version 1",
@@ -52,7 +60,10 @@ impl Model {
             )));
         }
         if !(1..=MAX_TERMS).contains(&rows.len()) {
-            return Err(head.error(format!("a model has 1 to {MAX_TERMS} terms, and this one has {}", rows.len())));
+            return Err(head.error(format!(
+                "a model has 1 to {MAX_TERMS} terms, and this one has {}",
+                rows.len()
+            )));
         }
         let mut terms: Vec<(Term, f64)> = Vec::new();
         for row in rows {
@@ -73,29 +84,50 @@ impl Model {
     /// The visibility of a slice with these features.
     pub fn visibility(&self, features: &Features) -> Visibility {
         Visibility::from_odds(
-            self.terms.iter().map(|(term, coefficient)| coefficient * term.value(features)).sum::<f64>().exp(),
+            self.terms
+                .iter()
+                .map(|(term, coefficient)| coefficient * term.value(features))
+                .sum::<f64>()
+                .exp(),
         )
     }
 
     /// A model of the same terms, with coefficients fitted to `samples`. There must be more samples than terms.
     pub fn fit(&self, samples: &[(Features, Visibility)], method: Fit) -> Result<Self, Error> {
         if samples.len() <= self.terms.len() {
-            return Err(Error::Config("there are too few labelled slices; a fit needs more than the model has terms"));
+            return Err(Error::Config(
+                "there are too few labelled slices; a fit needs more than the model has terms",
+            ));
         }
         let rows: Vec<Vec<f64>> = samples
             .iter()
-            .map(|(features, _)| self.terms.iter().map(|(term, _)| term.value(features)).collect())
+            .map(|(features, _)| {
+                self.terms
+                    .iter()
+                    .map(|(term, _)| term.value(features))
+                    .collect()
+            })
             .collect();
         let labels: Vec<f64> = samples.iter().map(|(_, label)| label.get()).collect();
-        let coefficients =
-            method.solve(&rows, &labels).ok_or(Error::Config("the fit did not converge; use fewer terms"))?;
-        Ok(Self { terms: self.terms.iter().map(|(term, _)| term.clone()).zip(coefficients).collect() })
+        let coefficients = method
+            .solve(&rows, &labels)
+            .ok_or(Error::Config("the fit did not converge; use fewer terms"))?;
+        Ok(Self {
+            terms: self
+                .terms
+                .iter()
+                .map(|(term, _)| term.clone())
+                .zip(coefficients)
+                .collect(),
+        })
     }
 }
 
 impl fmt::Display for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(formatter, "{MAGIC},1")?;
-        self.terms.iter().try_for_each(|(term, coefficient)| writeln!(formatter, "{term},{coefficient}"))
+        self.terms
+            .iter()
+            .try_for_each(|(term, coefficient)| writeln!(formatter, "{term},{coefficient}"))
     }
 }

@@ -46,7 +46,12 @@ fn mean_square<T: Copy + Into<i16>, const N: usize>(a: &[T; N], b: &[T; N], area
 /// Sums each 2 by 2 samples of `rows`. A pair of samples is read as one wider number, which vectorizes.
 #[inline(never)]
 fn halve(rows: &Block, half: &mut [i16; 64]) {
-    for (half, [above, below]) in half.as_chunks_mut::<8>().0.iter_mut().zip(rows.as_chunks::<2>().0) {
+    for (half, [above, below]) in half
+        .as_chunks_mut::<8>()
+        .0
+        .iter_mut()
+        .zip(rows.as_chunks::<2>().0)
+    {
         let (above, below) = (above.as_chunks::<2>().0, below.as_chunks::<2>().0);
         for x in 0..8 {
             let (a, b) = (u16::from_le_bytes(above[x]), u16::from_le_bytes(below[x]));
@@ -58,7 +63,10 @@ fn halve(rows: &Block, half: &mut [i16; 64]) {
 #[inline(never)]
 fn spread(quarter: &[u8; 64]) -> Spread {
     let mean = row_difference(quarter, &[0; 64]) as f32 / 64.0;
-    Spread { mean, variance: (mean_square(quarter, &[0; 64], 1.0) - mean * mean).max(0.0) }
+    Spread {
+        mean,
+        variance: (mean_square(quarter, &[0; 64], 1.0) - mean * mean).max(0.0),
+    }
 }
 
 impl Analysed {
@@ -73,11 +81,30 @@ impl Analysed {
             let corner = at / 4 * 16 + at % 4 * 2;
             *sum = half[corner] + half[corner + 1] + half[corner + 8] + half[corner + 9];
         }
-        let quarter_spreads = [spread(&quarters[0]), spread(&quarters[1]), spread(&quarters[2]), spread(&quarters[3])];
-        let mean = quarter_spreads.iter().map(|quarter| quarter.mean).sum::<f32>() / 4.0;
+        let quarter_spreads = [
+            spread(&quarters[0]),
+            spread(&quarters[1]),
+            spread(&quarters[2]),
+            spread(&quarters[3]),
+        ];
+        let mean = quarter_spreads
+            .iter()
+            .map(|quarter| quarter.mean)
+            .sum::<f32>()
+            / 4.0;
         let half_variance = (mean_square(&half, &[0; 64], 4.0) - mean * mean).max(0.0);
-        let small_spread = Spread { mean, variance: (mean_square(&small, &[0; 16], 16.0) - mean * mean).max(0.0) };
-        Self { quarters, half, small, quarter_spreads, half_variance, small_spread }
+        let small_spread = Spread {
+            mean,
+            variance: (mean_square(&small, &[0; 16], 16.0) - mean * mean).max(0.0),
+        };
+        Self {
+            quarters,
+            half,
+            small,
+            quarter_spreads,
+            half_variance,
+            small_spread,
+        }
     }
 
     pub(super) fn variance(&self) -> f32 {
@@ -92,9 +119,14 @@ impl Analysed {
     pub(super) fn compare(&self, other: &Self, surroundings: f32) -> Comparison {
         let (mut mse, mut ssim_loss, mut block_error) = (0.0, 0.0, 0.0);
         for quarter in 0..4 {
-            let (a, b) = (self.quarter_spreads[quarter], other.quarter_spreads[quarter]);
-            let (error, shift) =
-                (mean_square(&self.quarters[quarter], &other.quarters[quarter], 1.0), (a.mean - b.mean).powi(2));
+            let (a, b) = (
+                self.quarter_spreads[quarter],
+                other.quarter_spreads[quarter],
+            );
+            let (error, shift) = (
+                mean_square(&self.quarters[quarter], &other.quarters[quarter], 1.0),
+                (a.mean - b.mean).powi(2),
+            );
             let structure = 1.0 - (error - shift).max(0.0) / (a.variance + b.variance + STABILIZER);
             let luminance = 1.0 - shift / (a.mean * a.mean + b.mean * b.mean + STABILIZER / 9.0);
             mse += error / 4.0;
@@ -110,11 +142,16 @@ impl Analysed {
             ssim_loss,
             (mean_square(&self.half, &other.half, 4.0) - 0.8 * shift).max(0.0)
                 / (self.half_variance + other.half_variance + STABILIZER),
-            (mean_square(&self.small, &other.small, 16.0) - 0.5 * shift).max(0.0) / (masking + 0.25 * surroundings),
+            (mean_square(&self.small, &other.small, 16.0) - 0.5 * shift).max(0.0)
+                / (masking + 0.25 * surroundings),
             block_error / (0.5 * (masking + STABILIZER) + surroundings),
             shift / (STABILIZER + 2.5 * surroundings),
         ];
-        Comparison { mse, ssim_loss, losses }
+        Comparison {
+            mse,
+            ssim_loss,
+            losses,
+        }
     }
 }
 

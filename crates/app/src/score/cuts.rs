@@ -30,10 +30,16 @@ impl Thumbnail {
             let span = |place: usize, size: usize, full: usize| {
                 place * full / size..((place + 1) * full / size).max(place * full / size + 1)
             };
-            let (across, down) = (span(at % width, width, full_width), span(at / width, height, full_height));
+            let (across, down) = (
+                span(at % width, width, full_width),
+                span(at / width, height, full_height),
+            );
             let count = across.len() * down.len();
             let rows = down.map(|y| {
-                picture.means[y * full_width..][across.clone()].iter().map(|&mean| usize::from(mean)).sum::<usize>()
+                picture.means[y * full_width..][across.clone()]
+                    .iter()
+                    .map(|&mean| usize::from(mean))
+                    .sum::<usize>()
             });
             (rows.sum::<usize>() / count) as u8
         };
@@ -42,7 +48,11 @@ impl Thumbnail {
         } else {
             (0..width * height).map(mean).collect()
         };
-        Self { width, height, samples }
+        Self {
+            width,
+            height,
+            samples,
+        }
     }
 
     fn block(&self, x: usize, y: usize) -> [u8; 64] {
@@ -61,8 +71,12 @@ impl Thumbnail {
 
     /// The sum over all blocks of the distance from their own means.
     fn detail(&self) -> u32 {
-        let deviation = |block: [u8; 64]| row_difference(&block, &[(row_difference(&block, &[0; 64]) / 64) as u8; 64]);
-        self.corners().map(|(x, y)| deviation(self.block(x, y))).sum()
+        let deviation = |block: [u8; 64]| {
+            row_difference(&block, &[(row_difference(&block, &[0; 64]) / 64) as u8; 64])
+        };
+        self.corners()
+            .map(|(x, y)| deviation(self.block(x, y)))
+            .sum()
     }
 
     fn starts_scene_after(&self, before: &Self) -> bool {
@@ -73,10 +87,15 @@ impl Thumbnail {
         let threshold = least.max(LEAST_SHARE * (self.detail() + before.detail()) as f32 / 2.0);
         let residual = |reach: usize| -> u32 {
             let best = |(x, y): (usize, usize)| {
-                let (block, near) =
-                    (self.block(x, y), |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8));
-                let places = near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
-                places.map(|(x, y)| row_difference(&block, &before.block(x, y))).min().unwrap_or(0)
+                let (block, near) = (self.block(x, y), |at: usize, size: usize| {
+                    at.saturating_sub(reach)..=(at + reach).min(size - 8)
+                });
+                let places =
+                    near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
+                places
+                    .map(|(x, y)| row_difference(&block, &before.block(x, y)))
+                    .min()
+                    .unwrap_or(0)
             };
             self.corners().map(best).sum()
         };
@@ -110,28 +129,48 @@ impl Cuts {
         while self.frames.len() > BEHIND + waiting {
             self.frames.pop_first();
         }
-        self.frames.insert(key, Frame { thumbnail: Thumbnail::new(picture), verdict: None });
+        self.frames.insert(
+            key,
+            Frame {
+                thumbnail: Thumbnail::new(picture),
+                verdict: None,
+            },
+        );
     }
 
     /// Whether a cut lies between this frame and the one known to be shown before it.
     pub(super) fn starts_scene(&mut self, key: Key) -> bool {
         let mut back = self.frames.range_mut(..=key).rev();
-        let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else { return false };
-        let known = frame.verdict.filter(|&(compared, _)| compared == before).map(|(_, cut)| cut);
+        let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else {
+            return false;
+        };
+        let known = frame
+            .verdict
+            .filter(|&(compared, _)| compared == before)
+            .map(|(_, cut)| cut);
         let cut = known.unwrap_or_else(|| frame.thumbnail.starts_scene_after(&other.thumbnail));
         frame.verdict = Some((before, cut));
         cut && found == key
     }
 
     pub(super) fn ends_scene(&mut self, key: Key) -> bool {
-        let next = self.frames.range(key..).map(|(&next, _)| next).find(|&next| next != key);
+        let next = self
+            .frames
+            .range(key..)
+            .map(|(&next, _)| next)
+            .find(|&next| next != key);
         next.is_some_and(|next| self.starts_scene(next))
     }
 
     /// Whether a cut lies between the frame of index `reference` and this one.
     pub(super) fn lies_between(&mut self, reference: u64, key: Key) -> bool {
-        let since: Vec<Key> =
-            self.frames.range(..=key).rev().map(|(&key, _)| key).take_while(|key| key.index != reference).collect();
+        let since: Vec<Key> = self
+            .frames
+            .range(..=key)
+            .rev()
+            .map(|(&key, _)| key)
+            .take_while(|key| key.index != reference)
+            .collect();
         since.into_iter().any(|key| self.starts_scene(key))
     }
 }

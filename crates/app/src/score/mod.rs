@@ -11,7 +11,9 @@ use std::{collections::VecDeque, ops::Range};
 
 use lossvis_packet::Visibility;
 
-use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, Slice, SliceType};
+use crate::{
+    AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, Slice, SliceType,
+};
 use cuts::{Cuts, Key};
 use picture::Picture;
 use reach::{Gop, Pending};
@@ -67,28 +69,70 @@ impl Scorer {
         let mut picture = std::mem::take(&mut self.spare);
         picture.load(unit, luma);
         let previous = unit.relations.previous.and_then(|Reference { index, .. }| {
-            self.references.iter().find(|held| held.index == index && [held.columns, held.rows] == unit.macroblocks())
+            self.references
+                .iter()
+                .find(|held| held.index == index && [held.columns, held.rows] == unit.macroblocks())
         });
-        picture.distance = previous.and(unit.relations.previous).map_or(0, |reference| reference.distance);
+        picture.distance = previous
+            .and(unit.relations.previous)
+            .map_or(0, |reference| reference.distance);
         picture.motion = previous.map_or_else(MotionField::default, |previous| {
             spatial::estimate_motion(&picture, previous, picture.distance)
         });
-        let (features, predicted) =
-            Scene { picture: &picture, previous, pooling: pooling::Pooling::new(picture.columns, picture.rows) }
-                .measure(unit);
+        let (features, predicted) = Scene {
+            picture: &picture,
+            previous,
+            pooling: pooling::Pooling::new(picture.columns, picture.rows),
+        }
+        .measure(unit);
 
-        let has = |slice_type: &SliceType| unit.slices().iter().any(|slice| slice.slice_type == *slice_type);
-        let slice_type = [SliceType::B, SliceType::P].into_iter().find(has).unwrap_or(SliceType::I);
-        self.gop.advance(unit.slices()[0].slice_type == SliceType::I && unit.relations.references.is_empty());
-        self.cuts.add(Key { order: unit.relations.order, index: unit.index() }, &picture, self.pending.len());
-        let rows = unit.slices().iter().map(|slice| rows_of(slice, picture.columns)).collect();
-        let (index, reference, relations) = (unit.index(), unit.is_reference(), unit.relations.clone());
-        self.pending.push_back(Pending { index, reference, slice_type, relations, features, rows, predicted });
+        let has = |slice_type: &SliceType| {
+            unit.slices()
+                .iter()
+                .any(|slice| slice.slice_type == *slice_type)
+        };
+        let slice_type = [SliceType::B, SliceType::P]
+            .into_iter()
+            .find(has)
+            .unwrap_or(SliceType::I);
+        self.gop.advance(
+            unit.slices()[0].slice_type == SliceType::I && unit.relations.references.is_empty(),
+        );
+        self.cuts.add(
+            Key {
+                order: unit.relations.order,
+                index: unit.index(),
+            },
+            &picture,
+            self.pending.len(),
+        );
+        let rows = unit
+            .slices()
+            .iter()
+            .map(|slice| rows_of(slice, picture.columns))
+            .collect();
+        let (index, reference, relations) =
+            (unit.index(), unit.is_reference(), unit.relations.clone());
+        self.pending.push_back(Pending {
+            index,
+            reference,
+            slice_type,
+            relations,
+            features,
+            rows,
+            predicted,
+        });
 
         self.references.push(picture);
-        let released = self.references.extract_if(.., |held| !unit.held_references().contains(&held.index));
+        let released = self
+            .references
+            .extract_if(.., |held| !unit.held_references().contains(&held.index));
         self.spare = released.last().unwrap_or_default();
-        if self.pending.len() > self.look_ahead { self.release(Some(self.gop)) } else { None }
+        if self.pending.len() > self.look_ahead {
+            self.release(Some(self.gop))
+        } else {
+            None
+        }
     }
 
     /// At the end of the stream: the scores of the next frame that still waits. Call it until it gives `None`.
@@ -99,14 +143,23 @@ impl Scorer {
     fn release(&mut self, gop: Option<Gop>) -> Option<Vec<Score>> {
         let mut frame = self.pending.pop_front()?;
         reach::measure(&mut frame, &self.pending, gop);
-        let key = Key { order: frame.relations.order, index: frame.index };
+        let key = Key {
+            order: frame.relations.order,
+            index: frame.index,
+        };
         let (scene_cut, before_cut) = (self.cuts.starts_scene(key), self.cuts.ends_scene(key));
-        let other_scene = frame.relations.previous.is_none_or(|previous| self.cuts.lies_between(previous.index, key));
+        let other_scene = frame
+            .relations
+            .previous
+            .is_none_or(|previous| self.cuts.lies_between(previous.index, key));
         let score = |mut features: Features| {
             features[Feature::SceneCut] = f32::from(scene_cut);
             features[Feature::BeforeCut] = f32::from(before_cut);
             features[Feature::OtherScene] = f32::from(other_scene);
-            Score { visibility: self.model.visibility(&features), features }
+            Score {
+                visibility: self.model.visibility(&features),
+                features,
+            }
         };
         Some(frame.features.into_iter().map(score).collect())
     }

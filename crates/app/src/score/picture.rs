@@ -34,14 +34,27 @@ impl Picture {
         for band in self.samples.chunks_exact(8 * 16 * columns) {
             sums.fill(0);
             for row in band.chunks_exact(16 * columns) {
-                sums.iter_mut().zip(row).for_each(|(sum, &sample)| *sum += u16::from(sample));
+                sums.iter_mut()
+                    .zip(row)
+                    .for_each(|(sum, &sample)| *sum += u16::from(sample));
             }
-            self.means.extend(sums.as_chunks::<8>().0.iter().map(|eight| (eight.iter().sum::<u16>() / 64) as u8));
+            self.means.extend(
+                sums.as_chunks::<8>()
+                    .0
+                    .iter()
+                    .map(|eight| (eight.iter().sum::<u16>() / 64) as u8),
+            );
         }
     }
 
     pub(super) fn plane(&self) -> Plane<'_> {
-        Plane::new(&self.samples, 16 * self.columns, 16 * self.rows, 16 * self.columns).expect("a picture was loaded")
+        Plane::new(
+            &self.samples,
+            16 * self.columns,
+            16 * self.rows,
+            16 * self.columns,
+        )
+        .expect("a picture was loaded")
     }
 
     /// The variance of the block means in and around a macroblock.

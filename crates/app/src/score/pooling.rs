@@ -18,19 +18,30 @@ fn shares(count: usize) -> Vec<[f32; 5]> {
         let past = |edge: f32| 1.0 / (1.0 + ((edge - centre) / blur).exp());
         past(margin) - past(side - margin)
     };
-    let totals: [f32; 5] = std::array::from_fn(|scale| (0..count).map(|block| cover(block, scale)).sum());
-    (0..count).map(|block| std::array::from_fn(|scale| cover(block, scale) / totals[scale])).collect()
+    let totals: [f32; 5] =
+        std::array::from_fn(|scale| (0..count).map(|block| cover(block, scale)).sum());
+    (0..count)
+        .map(|block| std::array::from_fn(|scale| cover(block, scale) / totals[scale]))
+        .collect()
 }
 
 impl Pooling {
     pub(super) fn new(columns: usize, rows: usize) -> Self {
-        Self { columns: shares(columns), rows: shares(rows) }
+        Self {
+            columns: shares(columns),
+            rows: shares(rows),
+        }
     }
 
     /// What a macroblock's `losses` at the five scales take off the frame's MS-SSIM.
     pub(super) fn damage(&self, column: usize, row: usize, losses: [f32; 5]) -> f32 {
         (0..5)
-            .map(|scale| SCALE_WEIGHTS[scale] * self.columns[column][scale] * self.rows[row][scale] * losses[scale])
+            .map(|scale| {
+                SCALE_WEIGHTS[scale]
+                    * self.columns[column][scale]
+                    * self.rows[row][scale]
+                    * losses[scale]
+            })
             .sum()
     }
 }

@@ -34,14 +34,20 @@ pub(super) struct Gop {
 impl Gop {
     pub(super) fn advance(&mut self, intra: bool) {
         if intra && self.position > 0 {
-            *self = Self { position: 0, last_length: Some(self.position) };
+            *self = Self {
+                position: 0,
+                last_length: Some(self.position),
+            };
         }
         self.position = self.position.saturating_add(1);
     }
 
     /// The frames expected before the next intra frame. A GoP that outlasts the last is taken to go on as long again.
     fn remaining(self) -> u32 {
-        self.last_length.unwrap_or(FIRST_GUESS).checked_sub(self.position).unwrap_or(self.position.min(300))
+        self.last_length
+            .unwrap_or(FIRST_GUESS)
+            .checked_sub(self.position)
+            .unwrap_or(self.position.min(300))
     }
 }
 
@@ -52,8 +58,19 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
     let mut reached = vec![(first, vec![1.0f32; rows])];
     let mut chain = (own.slice_type != SliceType::B).then_some(0);
     for frame in later.iter().take_while(|_| own.reference) {
-        let inherited = |index: u64| reached.iter().rev().find(|known| known.0 == index).map(|known| &known.1);
-        if frame.predicted.len() != rows || !frame.relations.references.iter().any(|&index| inherited(index).is_some())
+        let inherited = |index: u64| {
+            reached
+                .iter()
+                .rev()
+                .find(|known| known.0 == index)
+                .map(|known| &known.1)
+        };
+        if frame.predicted.len() != rows
+            || !frame
+                .relations
+                .references
+                .iter()
+                .any(|&index| inherited(index).is_some())
         {
             continue;
         }
@@ -76,11 +93,17 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         .rev()
         .find(|frame| frame.slice_type != SliceType::B && frame.reference)
         .map_or(first, |frame| frame.index);
-    let carrier = chain.map(|place| &reached[place]).filter(|carrier| own.reference && carrier.0 == newest);
+    let carrier = chain
+        .map(|place| &reached[place])
+        .filter(|carrier| own.reference && carrier.0 == newest);
     let beyond = carrier.and(gop).map_or(0, Gop::remaining);
     // With no look-ahead, a B frame that is kept for reference is taken to serve its two neighbours.
     let neighbours =
-        if own.reference && own.slice_type == SliceType::B && later.is_empty() && gop.is_some() { 2.0 } else { 0.0 };
+        if own.reference && own.slice_type == SliceType::B && later.is_empty() && gop.is_some() {
+            2.0
+        } else {
+            0.0
+        };
     let frames = reached.len() as f32 + beyond as f32 + neighbours;
     for (features, span) in own.features.iter_mut().zip(&own.rows) {
         let mean = |shares: &[f32]| shares[span.clone()].iter().sum::<f32>() / span.len() as f32;
@@ -94,7 +117,9 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
             .max(0.6)
             .sqrt()
             .sqrt();
-        let tail = carrier.map_or(0.0, |carrier| mean(&carrier.1)) * typical * (1.0 - typical.powi(beyond as i32))
+        let tail = carrier.map_or(0.0, |carrier| mean(&carrier.1))
+            * typical
+            * (1.0 - typical.powi(beyond as i32))
             / (1.0 - typical);
         features[Feature::FramesAffected] = frames;
         features[Feature::MultipleFrames] = f32::from(frames > 1.0);

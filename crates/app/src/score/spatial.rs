@@ -19,7 +19,12 @@ pub(super) struct Scene<'a> {
 /// The motion of `picture` against `previous`, which is `distance` frames older.
 pub(super) fn estimate_motion(picture: &Picture, previous: &Picture, distance: u32) -> MotionField {
     let scale = distance as f32 / previous.distance.max(1) as f32;
-    let carried_on = |column, row| previous.motion.get(column, row).map(|part| (f32::from(part) * scale) as i16);
+    let carried_on = |column, row| {
+        previous
+            .motion
+            .get(column, row)
+            .map(|part| (f32::from(part) * scale) as i16)
+    };
     MotionField::estimate_near(picture.plane(), previous.plane(), carried_on)
 }
 
@@ -27,13 +32,19 @@ impl Scene<'_> {
     /// The features of each slice, and for each row of macroblocks the share that prediction seems to serve.
     pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<Features>, Vec<f32>) {
         let vectors = self.picture.motion.vectors();
-        let total = vectors.iter().fold([0.0; 2], |sum, vector| [0, 1].map(|axis| sum[axis] + f32::from(vector[axis])));
-        let mean_motion =
-            total[0].hypot(total[1]) / (vectors.len().max(1) as f32 * self.picture.distance.max(1) as f32);
-        let all_intra = unit.slices().iter().all(|slice| slice.slice_type == SliceType::I);
+        let total = vectors.iter().fold([0.0; 2], |sum, vector| {
+            [0, 1].map(|axis| sum[axis] + f32::from(vector[axis]))
+        });
+        let mean_motion = total[0].hypot(total[1])
+            / (vectors.len().max(1) as f32 * self.picture.distance.max(1) as f32);
+        let all_intra = unit
+            .slices()
+            .iter()
+            .all(|slice| slice.slice_type == SliceType::I);
         // FFmpeg keeps a picture to conceal an IDR picture from, but none for other intra pictures.
-        let is_cut_off =
-            |previous| all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous));
+        let is_cut_off = |previous| {
+            all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous))
+        };
         let previous = self.previous.filter(|&previous| !is_cut_off(previous));
         let mut predicted = vec![0.0; self.picture.rows];
         let measure = |slice| {
@@ -50,9 +61,13 @@ impl Scene<'_> {
         let (own, other) = (self.picture.plane(), previous.plane());
         let places = (0..self.picture.columns * (self.picture.rows - 1)).step_by(3);
         let balance = |index: usize| {
-            let [x, y] = [16 * (index % self.picture.columns), 16 * (index / self.picture.columns)];
+            let [x, y] = [
+                16 * (index % self.picture.columns),
+                16 * (index / self.picture.columns),
+            ];
             let block = load(other, [x, y]);
-            i64::from(difference(&block, own, [x, y])) - i64::from(difference(&block, other, [x, y + 16]))
+            i64::from(difference(&block, own, [x, y]))
+                - i64::from(difference(&block, other, [x, y + 16]))
         };
         places.map(balance).sum::<i64>() > 0
     }
@@ -72,12 +87,18 @@ impl Scene<'_> {
         let (mut count, mut motion, mut ssim_loss) = (0f32, [0.0; 2], 0.0);
         for (column, row) in unit.macroblocks_of(slice) {
             let origin = [16 * column, 16 * row];
-            let (own, surroundings) = (load(picture.plane(), origin), picture.surroundings(column, row));
+            let (own, surroundings) = (
+                load(picture.plane(), origin),
+                picture.surroundings(column, row),
+            );
             let (analysed, vector) = (Analysed::new(&own), picture.motion.get(column, row));
             let concealed = self.conceal(slice, source, column, row);
             let initial = analysed.compare(&Analysed::new(&concealed), surroundings);
             let (residual, copy_mse) = self.previous.map_or((initial, initial.mse), |previous| {
-                let matched = load(previous.plane(), displaced(previous.plane(), column, row, vector));
+                let matched = load(
+                    previous.plane(),
+                    displaced(previous.plane(), column, row, vector),
+                );
                 let residual = if matched == concealed {
                     initial
                 } else {
@@ -85,7 +106,11 @@ impl Scene<'_> {
                 };
                 (
                     residual,
-                    if vector == [0, 0] { residual.mse } else { block::mse(&own, &load(previous.plane(), origin)) },
+                    if vector == [0, 0] {
+                        residual.mse
+                    } else {
+                        block::mse(&own, &load(previous.plane(), origin))
+                    },
                 )
             });
             let [across, down] = vector.map(|part| f32::from(part) * per_frame);
@@ -102,15 +127,26 @@ impl Scene<'_> {
             sums[CopyMse] += copy_mse;
             sums[Texture] += analysed.variance();
             // Encoders turn to intra coding, which stops errors, where prediction leaves as much as there was.
-            predicted[row] +=
-                share * (1.0 - residual.mse / (analysed.variance() + 16.0)).max(0.0) / picture.columns as f32;
+            predicted[row] += share * (1.0 - residual.mse / (analysed.variance() + 16.0)).max(0.0)
+                / picture.columns as f32;
         }
-        let (mean, of_frame) = (1.0 / count.max(1.0), share / (picture.columns * picture.rows) as f32);
-        for feature in [Motion, MotionVariance, ResidualEnergy, InitialMse, CopyMse, Texture] {
+        let (mean, of_frame) = (
+            1.0 / count.max(1.0),
+            share / (picture.columns * picture.rows) as f32,
+        );
+        for feature in [
+            Motion,
+            MotionVariance,
+            ResidualEnergy,
+            InitialMse,
+            CopyMse,
+            Texture,
+        ] {
             sums[feature] *= mean;
         }
         sums[MotionVariance] =
-            (sums[MotionVariance] - (motion[0] * mean).powi(2) - (motion[1] * mean).powi(2)).max(0.0);
+            (sums[MotionVariance] - (motion[0] * mean).powi(2) - (motion[1] * mean).powi(2))
+                .max(0.0);
         sums[InitialSsim] = 1.0 - ssim_loss * of_frame;
         sums[SpatialExtent] = count * of_frame;
         sums[Macroblocks] = count * share;
@@ -125,15 +161,29 @@ impl Scene<'_> {
     /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are copied, and P slices
     /// borrow motion from the macroblocks around the hole. With no `source`, the hole is filled from its edges.
     fn conceal(&self, slice: &Slice, source: Option<&Picture>, column: usize, row: usize) -> Block {
-        let (picture, origin, tall) = (self.picture, [16 * column, 16 * row], 1 + usize::from(slice.paired));
+        let (picture, origin, tall) = (
+            self.picture,
+            [16 * column, 16 * row],
+            1 + usize::from(slice.paired),
+        );
         // The rows of the nearest intact macroblocks in this column.
-        let above = slice.units.start.checked_sub(column + 1).map(|before| before / picture.columns * tall + tall - 1);
-        let below = Some((slice.units.end - column).div_ceil(picture.columns) * tall).filter(|&row| row < picture.rows);
+        let above = slice
+            .units
+            .start
+            .checked_sub(column + 1)
+            .map(|before| before / picture.columns * tall + tall - 1);
+        let below = Some((slice.units.end - column).div_ceil(picture.columns) * tall)
+            .filter(|&row| row < picture.rows);
         let Some(source) = source else {
-            let mean = |row: usize| u32::from(picture.means[2 * row * 2 * picture.columns + 2 * column]);
+            let mean =
+                |row: usize| u32::from(picture.means[2 * row * 2 * picture.columns + 2 * column]);
             let edges = [above, below].into_iter().flatten();
-            return [[edges.clone().map(mean).sum::<u32>().checked_div(edges.count() as u32).unwrap_or(128) as u8; 16];
-                16];
+            return [[edges
+                .clone()
+                .map(mean)
+                .sum::<u32>()
+                .checked_div(edges.count() as u32)
+                .unwrap_or(128) as u8; 16]; 16];
         };
         let from = source.plane();
         match slice.slice_type {
@@ -155,7 +205,12 @@ impl Scene<'_> {
                     };
                     edge(above, 0) + edge(below, 15)
                 };
-                let candidates = [up, down, [0, 1].map(|axis| up[axis].midpoint(down[axis])), [0, 0]];
+                let candidates = [
+                    up,
+                    down,
+                    [0, 1].map(|axis| up[axis].midpoint(down[axis])),
+                    [0, 0],
+                ];
                 load(
                     from,
                     candidates

@@ -23,9 +23,16 @@ fn with_channels() -> Folder {
 fn what_was_understood_is_always_said() {
     let folder = with_channels();
     let line = format!("{RUN} channel-4x2.npy");
-    folder.assert_refused(&line, 0, &["time,rx,tx", "200 steps", "4 transmit and 2 receive"]);
+    folder.assert_refused(
+        &line,
+        0,
+        &["time,rx,tx", "200 steps", "4 transmit and 2 receive"],
+    );
     let config = &folder.json(&line)["config"];
-    assert_eq!((&config["channel_axes"], &config["antennas"]), (&"time,rx,tx".into(), &"4x2".into()));
+    assert_eq!(
+        (&config["channel_axes"], &config["antennas"]),
+        (&"time,rx,tx".into(), &"4x2".into())
+    );
 }
 
 #[test]
@@ -38,14 +45,33 @@ fn an_ambiguous_shape_is_refused_and_named_axes_give_the_same_link() {
             folder.assert_refused(
                 &format!("{RUN} {name} {more}"),
                 1,
-                &[name, "ambiguous", &format!("--channel-axes {axes} if it is 4x2")],
+                &[
+                    name,
+                    "ambiguous",
+                    &format!("--channel-axes {axes} if it is 4x2"),
+                ],
             );
         }
-        assert_eq!(rows(&folder.json(&format!("{RUN} {name} --channel-axes {axes}"))), rows(&expected));
+        assert_eq!(
+            rows(&folder.json(&format!("{RUN} {name} --channel-axes {axes}"))),
+            rows(&expected)
+        );
     }
-    folder.assert_refused(&format!("{RUN} channel-4x2.npy --channel-axes time,rx,complex"), 1, &["length 2"]);
-    folder.assert_refused(&format!("{RUN} channel-4x2.npy --channel-axes rx,tx"), 1, &["number of axes"]);
-    folder.assert_refused(&format!("{RUN} channel-4x2.npy --channel-axes time,rx,rx"), 2, &["more than once"]);
+    folder.assert_refused(
+        &format!("{RUN} channel-4x2.npy --channel-axes time,rx,complex"),
+        1,
+        &["length 2"],
+    );
+    folder.assert_refused(
+        &format!("{RUN} channel-4x2.npy --channel-axes rx,tx"),
+        1,
+        &["number of axes"],
+    );
+    folder.assert_refused(
+        &format!("{RUN} channel-4x2.npy --channel-axes time,rx,rx"),
+        2,
+        &["more than once"],
+    );
 }
 
 #[test]
@@ -59,9 +85,17 @@ fn archives_old_files_and_any_order_of_axes_give_the_same_link() {
         "parts.npz --channel-array re,im",
         "turned.npy --channel-axes complex,first,tx,time,rx,time",
     ] {
-        assert_eq!(rows(&folder.json(&format!("{RUN} {file}"))), rows(&expected), "{file}");
+        assert_eq!(
+            rows(&folder.json(&format!("{RUN} {file}"))),
+            rows(&expected),
+            "{file}"
+        );
     }
-    folder.assert_refused(&format!("{RUN} parts.npz"), 1, &["whole, re, im", "--channel-array"]);
+    folder.assert_refused(
+        &format!("{RUN} parts.npz"),
+        1,
+        &["whole, re, im", "--channel-array"],
+    );
     folder.write("cut.npz", &folder.read("one.npz")[..300]);
     folder.assert_refused(&format!("{RUN} cut.npz"), 1, &["cut.npz", "cut short"]);
 }

@@ -8,20 +8,56 @@ fn encode_makes_the_papers_layout_and_score_lists_it() {
     folder.json("encode clip.264 --frames 20 -o again.264");
     let document = folder.json("score again.264 --csv scores.csv --map map.png");
     let firsts: Vec<_> = rows(&document).iter().step_by(18).collect();
-    assert_eq!(firsts.iter().map(|row| row["type"].as_str().unwrap()).collect::<String>(), "IPBPBPBPBPBPBPBPIPBP");
-    assert_eq!(firsts[..5].iter().map(|row| row["frame"].as_u64().unwrap()).collect::<Vec<_>>(), [0, 2, 1, 4, 3]);
-    assert_eq!(column(&document, "first_mb")[..19], (0..19).map(|row| f64::from(row % 18 * 22)).collect::<Vec<_>>());
-    let table = folder.text("scores.csv");
-    assert!(table.starts_with("slice,frame,type,first_mb,bytes,visibility,") && table.lines().count() == 1 + 20 * 18);
     assert_eq!(
-        table.lines().nth(40).unwrap().split(',').nth(5).unwrap().parse(),
+        firsts
+            .iter()
+            .map(|row| row["type"].as_str().unwrap())
+            .collect::<String>(),
+        "IPBPBPBPBPBPBPBPIPBP"
+    );
+    assert_eq!(
+        firsts[..5]
+            .iter()
+            .map(|row| row["frame"].as_u64().unwrap())
+            .collect::<Vec<_>>(),
+        [0, 2, 1, 4, 3]
+    );
+    assert_eq!(
+        column(&document, "first_mb")[..19],
+        (0..19)
+            .map(|row| f64::from(row % 18 * 22))
+            .collect::<Vec<_>>()
+    );
+    let table = folder.text("scores.csv");
+    assert!(
+        table.starts_with("slice,frame,type,first_mb,bytes,visibility,")
+            && table.lines().count() == 1 + 20 * 18
+    );
+    assert_eq!(
+        table
+            .lines()
+            .nth(40)
+            .unwrap()
+            .split(',')
+            .nth(5)
+            .unwrap()
+            .parse(),
         Ok(column(&document, "visibility")[39])
     );
-    let mut colours: Vec<[u8; 3]> = folder.ffmpeg("-i map.png -f rawvideo -pix_fmt rgb24 -").as_chunks().0.to_vec();
+    let mut colours: Vec<[u8; 3]> = folder
+        .ffmpeg("-i map.png -f rawvideo -pix_fmt rgb24 -")
+        .as_chunks()
+        .0
+        .to_vec();
     colours.sort_unstable();
     colours.dedup();
     assert!(colours.len() > 300);
-    let bytes = |flags: &str| column(&folder.json(&format!("encode clip.264 {flags} -o other.264")), "bytes")[0];
+    let bytes = |flags: &str| {
+        column(
+            &folder.json(&format!("encode clip.264 {flags} -o other.264")),
+            "bytes",
+        )[0]
+    };
     assert!((bytes("--bitrate 200k") / 40_000.0 - 1.0).abs() < 0.35);
 }
 
@@ -33,18 +69,34 @@ fn fit_learns_from_damage_or_from_labels_and_score_uses_the_result() {
     folder.copy(&folder.path("small.264"), "=small.264");
     let measured =
         folder.json("fit clip.264 =small.264 --slices 60 --model terms.csv -o measured.csv --save-labels saved.csv");
-    assert!(rows(&measured)[0]["held_out"] == true && column(&measured, "slices") == [60.0; 2], "{measured}");
-    assert!(column(&folder.json("fit clip.264 --slices 100 -o own.csv"), "spearman")[0] > 0.85);
     assert!(
-        folder.text("measured.csv").contains("model-labelled") && folder.text("saved.csv").contains("\n'=small.264,")
+        rows(&measured)[0]["held_out"] == true && column(&measured, "slices") == [60.0; 2],
+        "{measured}"
+    );
+    assert!(
+        column(
+            &folder.json("fit clip.264 --slices 100 -o own.csv"),
+            "spearman"
+        )[0] > 0.85
+    );
+    assert!(
+        folder.text("measured.csv").contains("model-labelled")
+            && folder.text("saved.csv").contains("\n'=small.264,")
     );
     assert_eq!(
-        column(&folder.json("fit clip.264 =small.264 --labels saved.csv --model terms.csv -o again.csv"), "slices"),
+        column(
+            &folder
+                .json("fit clip.264 =small.264 --labels saved.csv --model terms.csv -o again.csv"),
+            "slices"
+        ),
         [60.0; 2]
     );
 
     folder.json("fit small.264 --labels labels.csv --model terms.csv -o viewers.csv");
-    let scores = column(&folder.json("score small.264 --model viewers.csv"), "visibility");
+    let scores = column(
+        &folder.json("score small.264 --model viewers.csv"),
+        "visibility",
+    );
     let labels: Vec<f64> = folder
         .text("labels.csv")
         .lines()
@@ -54,8 +106,16 @@ fn fit_learns_from_damage_or_from_labels_and_score_uses_the_result() {
     // Logistic regression with an intercept reproduces the mean label.
     assert!((scores.iter().step_by(2).sum::<f64>() - labels.iter().sum::<f64>()).abs() < 0.01);
     folder.write("far.csv", "slice,visibility\n999,1\n");
-    folder.assert_refused("fit small.264 --labels far.csv -o no.csv", 1, &["slice 999"]);
-    folder.assert_refused("score small.264 --model labels.csv", 1, &["labels.csv", "not a model file"]);
+    folder.assert_refused(
+        "fit small.264 --labels far.csv -o no.csv",
+        1,
+        &["slice 999"],
+    );
+    folder.assert_refused(
+        "score small.264 --model labels.csv",
+        1,
+        &["labels.csv", "not a model file"],
+    );
 }
 
 #[test]
@@ -63,18 +123,28 @@ fn per_and_gain_do_not_depend_on_the_thread_count() {
     let folder = Folder::new();
     let per = |flags: &str| {
         column(
-            &folder.json(&format!("per --modulation 16qam --rate 3/4 --snr-db 9,11,15 --packets 900 {flags}")),
+            &folder.json(&format!(
+                "per --modulation 16qam --rate 3/4 --snr-db 9,11,15 --packets 900 {flags}"
+            )),
             "packet_errors",
         )
     };
-    assert!(per("--threads 1") == per("--threads 3 --portable") && matches!(per("")[..], [900.0, 380.0..=510.0, 0.0]));
+    assert!(
+        per("--threads 1") == per("--threads 3 --portable")
+            && matches!(per("")[..], [900.0, 380.0..=510.0, 0.0])
+    );
     let gain = |flags: &str| {
-        folder.json(&format!("gain --antennas 4x2 --snr-db -2:4:6 --draws 300 --input small.264 {flags}"))
+        folder.json(&format!(
+            "gain --antennas 4x2 --snr-db -2:4:6 --draws 300 --input small.264 {flags}"
+        ))
     };
     assert_eq!(gain("--threads 1"), gain("--threads 3"));
     assert_ne!(rows(&gain("")), rows(&gain("--per-model coding-gain")));
     folder.json("codebook --tx 4 --streams 2 --bits 3 -o book.npy");
-    assert_eq!(rows(&gain("--streams 2 --feedback-bits 3")), rows(&gain("--streams 2 --codebook book.npy")));
+    assert_eq!(
+        rows(&gain("--streams 2 --feedback-bits 3")),
+        rows(&gain("--streams 2 --codebook book.npy"))
+    );
 }
 
 #[test]
@@ -94,9 +164,13 @@ fn paper_makes_every_table_and_figure() {
         ("mobility", "mobility-printed"),
     ];
     for (table, figure) in results {
-        assert!(folder.text(&format!("paper/{table}.csv")).lines().count() > 3, "{table}");
         assert!(
-            folder.text(&format!("paper/figures/{figure}.svg")).len() > 3000 && page.contains(&format!("{figure}.svg")),
+            folder.text(&format!("paper/{table}.csv")).lines().count() > 3,
+            "{table}"
+        );
+        assert!(
+            folder.text(&format!("paper/figures/{figure}.svg")).len() > 3000
+                && page.contains(&format!("{figure}.svg")),
             "{figure}"
         );
     }

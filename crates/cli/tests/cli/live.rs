@@ -17,9 +17,15 @@ struct Live {
 
 impl Live {
     fn start(folder: &Folder, line: &str, forward: &str) -> Self {
-        let mut command = folder.lossvis(&format!("{line} --json --listen 127.0.0.1:0 --forward {forward}"));
+        let mut command = folder.lossvis(&format!(
+            "{line} --json --listen 127.0.0.1:0 --forward {forward}"
+        ));
         let mut process = Running::start(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
-        let note = BufReader::new(process.0.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+        let note = BufReader::new(process.0.stderr.as_mut().unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         let address = note
             .split([' ', ','])
             .find(|word| word.starts_with("127.0.0.1:"))
@@ -32,7 +38,13 @@ impl Live {
     fn stop(mut self) -> Value {
         self.process.signal("INT");
         let mut summary = String::new();
-        self.process.0.stdout.take().unwrap().read_to_string(&mut summary).unwrap();
+        self.process
+            .0
+            .stdout
+            .take()
+            .unwrap()
+            .read_to_string(&mut summary)
+            .unwrap();
         assert!(self.process.0.wait().unwrap().success());
         serde_json::from_str::<Value>(&summary).unwrap()["results"][0].take()
     }
@@ -42,9 +54,13 @@ impl Live {
 fn free_ports() -> u16 {
     let pair = |socket: UdpSocket| {
         let port = socket.local_addr().unwrap().port();
-        UdpSocket::bind(("127.0.0.1", port.checked_add(1)?)).ok().map(|_| port)
+        UdpSocket::bind(("127.0.0.1", port.checked_add(1)?))
+            .ok()
+            .map(|_| port)
     };
-    (0..100).find_map(|_| pair(UdpSocket::bind("127.0.0.1:0").unwrap())).unwrap()
+    (0..100)
+        .find_map(|_| pair(UdpSocket::bind("127.0.0.1:0").unwrap()))
+        .unwrap()
 }
 
 /// Streams `input`, a file and perhaps flags for its sender, through the commands of `chain` into `output`, and returns their summaries.
@@ -57,10 +73,15 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
         ))
     };
     let (to_sink, mut address) = (sink.local_addr().unwrap(), format!("127.0.0.1:{port}"));
-    let description = String::from_utf8(sender(&to_sink.to_string(), "-frames:v 1")).unwrap().replace("SDP:", "");
+    let description = String::from_utf8(sender(&to_sink.to_string(), "-frames:v 1"))
+        .unwrap()
+        .replace("SDP:", "");
     folder.write(
         "stream.sdp",
-        description.trim_start().replace(&format!("m=video {}", to_sink.port()), &format!("m=video {port}")),
+        description.trim_start().replace(
+            &format!("m=video {}", to_sink.port()),
+            &format!("m=video {port}"),
+        ),
     );
     let line = format!(
         "-v fatal -y -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -listen_timeout 3 -max_delay 400000 -buffer_size 2000000 -threads 1 -i stream.sdp {output}"
@@ -72,7 +93,8 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
     }
     let mut receiver = Running::start(&mut folder.program("ffmpeg", &line));
     wait_until("FFmpeg to listen", || {
-        std::fs::read_to_string("/proc/net/udp").map_or(true, |sockets| sockets.contains(&format!(":{port:04X} ")))
+        std::fs::read_to_string("/proc/net/udp")
+            .map_or(true, |sockets| sockets.contains(&format!(":{port:04X} ")))
     });
     sender(&address, "");
     wait_until("FFmpeg to end", || receiver.0.try_wait().unwrap().is_some());
@@ -89,52 +111,94 @@ fn folder_with_movie() -> Folder {
 #[test]
 fn through_tag_alone_the_frames_are_identical() {
     let folder = folder_with_movie();
-    let summary =
-        &stream(&folder, "movie.mp4", &["tag --sdp stream.sdp --max-delay-ms 1000"], "-vsync passthrough received.y4m")
-            [0];
+    let summary = &stream(
+        &folder,
+        "movie.mp4",
+        &["tag --sdp stream.sdp --max-delay-ms 1000"],
+        "-vsync passthrough received.y4m",
+    )[0];
     assert_eq!(folder.frames("received.y4m"), folder.frames("movie.mp4"));
-    assert!(summary["scored"].as_f64().unwrap() > 0.9 * summary["packets"].as_f64().unwrap(), "{summary}");
+    assert!(
+        summary["scored"].as_f64().unwrap() > 0.9 * summary["packets"].as_f64().unwrap(),
+        "{summary}"
+    );
 }
 
 #[test]
 fn through_tag_and_a_clean_relay_the_frames_are_identical() {
     let folder = folder_with_movie();
-    let relay = "relay --antennas 1x1 --rician-k 1e6 --snr-db 40 --bandwidth-hz 1e7 --deadline-ms none";
-    let summaries = stream(&folder, "movie.mp4", &["tag --sdp stream.sdp", relay], "-vsync passthrough received.y4m");
+    let relay =
+        "relay --antennas 1x1 --rician-k 1e6 --snr-db 40 --bandwidth-hz 1e7 --deadline-ms none";
+    let summaries = stream(
+        &folder,
+        "movie.mp4",
+        &["tag --sdp stream.sdp", relay],
+        "-vsync passthrough received.y4m",
+    );
     assert_eq!(folder.frames("received.y4m"), folder.frames("movie.mp4"));
-    assert!(summaries[1]["delivered"] == summaries[0]["packets"] && summaries[1]["untagged"] == 0, "{summaries:?}");
+    assert!(
+        summaries[1]["delivered"] == summaries[0]["packets"] && summaries[1]["untagged"] == 0,
+        "{summaries:?}"
+    );
 }
 
 /// The UDP payloads of a little-endian capture of Ethernet or Linux cooked frames.
 fn payloads(capture: &[u8]) -> Vec<&[u8]> {
-    let (link_header, mut rest, mut payloads) = (if capture[20] == 113 { 16 } else { 14 }, &capture[24..], Vec::new());
+    let (link_header, mut rest, mut payloads) = (
+        if capture[20] == 113 { 16 } else { 14 },
+        &capture[24..],
+        Vec::new(),
+    );
     while let Some(header) = rest.split_off(..16) {
-        let packet =
-            &rest.split_off(..u32::from_le_bytes(header[8..12].try_into().unwrap()) as usize).unwrap()[link_header..];
+        let packet = &rest
+            .split_off(..u32::from_le_bytes(header[8..12].try_into().unwrap()) as usize)
+            .unwrap()[link_header..];
         let udp = &packet[4 * usize::from(packet[0] & 15)..];
-        payloads.extend((packet[9] == 17).then(|| &udp[8..usize::from(u16::from_be_bytes([udp[4], udp[5]]))]));
+        payloads.extend(
+            (packet[9] == 17).then(|| &udp[8..usize::from(u16::from_be_bytes([udp[4], udp[5]]))]),
+        );
     }
     payloads
 }
 
 #[test]
 fn a_real_capture_is_tagged_with_its_payloads_untouched() {
-    let Some(path) = media("streams/sipp_rtp_h264.pcap") else { return };
-    let (capture, sink, folder) =
-        (std::fs::read(path).unwrap(), UdpSocket::bind("127.0.0.1:0").unwrap(), Folder::new());
-    sink.set_read_timeout(Some(Duration::from_secs(20))).unwrap();
+    let Some(path) = media("streams/sipp_rtp_h264.pcap") else {
+        return;
+    };
+    let (capture, sink, folder) = (
+        std::fs::read(path).unwrap(),
+        UdpSocket::bind("127.0.0.1:0").unwrap(),
+        Folder::new(),
+    );
+    sink.set_read_timeout(Some(Duration::from_secs(20)))
+        .unwrap();
     let (tagger, sent, mut buffer) = (
-        Live::start(&folder, "tag --max-delay-ms 1000", &sink.local_addr().unwrap().to_string()),
+        Live::start(
+            &folder,
+            "tag --max-delay-ms 1000",
+            &sink.local_addr().unwrap().to_string(),
+        ),
         payloads(&capture),
         [0; 2000],
     );
     let mut levels = std::collections::BTreeSet::new();
     for picture in sent.split_inclusive(|datagram| datagram[1] & 0x80 != 0) {
-        picture.iter().for_each(|datagram| _ = sink.send_to(datagram, &tagger.address).unwrap());
+        picture
+            .iter()
+            .for_each(|datagram| _ = sink.send_to(datagram, &tagger.address).unwrap());
         for datagram in picture {
             let length = sink.recv(&mut buffer).unwrap();
-            assert_eq!((&buffer[1..12], &buffer[20..length]), (&datagram[1..12], &datagram[12..]));
-            levels.insert(Tag::read(&buffer[..length], ExtensionId::default()).unwrap().visibility.level());
+            assert_eq!(
+                (&buffer[1..12], &buffer[20..length]),
+                (&datagram[1..12], &datagram[12..])
+            );
+            levels.insert(
+                Tag::read(&buffer[..length], ExtensionId::default())
+                    .unwrap()
+                    .visibility
+                    .level(),
+            );
         }
     }
     let summary = tagger.stop();

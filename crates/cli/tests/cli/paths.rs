@@ -11,9 +11,16 @@ fn any_name_works_for_any_input_and_output() {
     folder.ffmpeg("-i small.264 -c:v libx264 plain.mp4");
     let expected = folder.sent_cleanly("plain.mp4 --reference small.264").0;
 
-    let names: [&[u8]; 5] = [b"caf\xe9", b"concat:a|b", b"100%d", b"http:  \n?", "\u{65e5}\u{672c} '\"".as_bytes()];
+    let names: [&[u8]; 5] = [
+        b"caf\xe9",
+        b"concat:a|b",
+        b"100%d",
+        b"http:  \n?",
+        "\u{65e5}\u{672c} '\"".as_bytes(),
+    ];
     for name in names {
-        let named = |ending: &str| OsStr::from_bytes(&[name, ending.as_bytes()].concat()).to_owned();
+        let named =
+            |ending: &str| OsStr::from_bytes(&[name, ending.as_bytes()].concat()).to_owned();
         let path = |ending: &str| folder.path("").join(named(ending));
         std::fs::copy(folder.path("plain.mp4"), path(".mp4")).unwrap();
         std::fs::copy(folder.path("small.264"), path(".264")).unwrap();
@@ -29,12 +36,28 @@ fn any_name_works_for_any_input_and_output() {
             .env("TMPDIR", path(".tmp"));
         let document = json(&mut command);
         assert_eq!(rows(&document), rows(&expected));
-        assert_eq!(document["config"]["input"], *named(".mp4").to_string_lossy());
+        assert_eq!(
+            document["config"]["input"],
+            *named(".mp4").to_string_lossy()
+        );
         assert!(path("/report.html").exists() && path("/blind.y4m").exists());
 
-        std::fs::write(path("/plan.toml"), "input = '../small.264'\npolicy = 'blind'\nsnr_db = 9").unwrap();
-        let swept = json(folder.lossvis("sweep").arg(named("/plan.toml")).arg("--out").arg(named("/swept")));
-        assert_eq!((rows(&swept).len(), &swept["config"]["slurm"]), (1, &false.into()));
+        std::fs::write(
+            path("/plan.toml"),
+            "input = '../small.264'\npolicy = 'blind'\nsnr_db = 9",
+        )
+        .unwrap();
+        let swept = json(
+            folder
+                .lossvis("sweep")
+                .arg(named("/plan.toml"))
+                .arg("--out")
+                .arg(named("/swept")),
+        );
+        assert_eq!(
+            (rows(&swept).len(), &swept["config"]["slurm"]),
+            (1, &false.into())
+        );
     }
 }
 
@@ -44,9 +67,18 @@ fn a_playlist_is_refused_under_any_name_and_opens_nothing() {
     let before = folder.read("small.264");
     let lists = [
         ("list.mp4", "ffconcat version 1.0\nfile small.264\n"),
-        ("live.m3u8", "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:0\n#EXTINF:1,\nsmall.264\n"),
-        ("live.ts", "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nsmall.264\n"),
-        ("call.sdp", "v=0\no=- 0 0 IN IP4 127.0.0.1\nc=IN IP4 127.0.0.1\nm=video 9 RTP/AVP 96\n"),
+        (
+            "live.m3u8",
+            "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXT-X-MEDIA-SEQUENCE:0\n#EXTINF:1,\nsmall.264\n",
+        ),
+        (
+            "live.ts",
+            "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\nsmall.264\n",
+        ),
+        (
+            "call.sdp",
+            "v=0\no=- 0 0 IN IP4 127.0.0.1\nc=IN IP4 127.0.0.1\nm=video 9 RTP/AVP 96\n",
+        ),
     ];
     for (name, text) in lists {
         folder.write(name, text);
@@ -75,7 +107,11 @@ fn devices_and_abandoned_pipes_are_refused() {
             scope.spawn(|| folder.assert_refused(line, 1, &["pipe", "no program opened it"]));
         }
     });
-    for line in ["score /dev/zero", "simulate small.264 --channel /dev/zero", "sweep /dev/null"] {
+    for line in [
+        "score /dev/zero",
+        "simulate small.264 --channel /dev/zero",
+        "sweep /dev/null",
+    ] {
         folder.assert_refused(line, 1, &["device"]);
     }
 }
@@ -90,13 +126,19 @@ fn under_a_memory_limit_the_link_runs_or_says_why_not() {
     for kilobytes in [350_000, 500_000, 700_000, 2_000_000] {
         let mut limited = folder.program("sh", "-c");
         limited
-            .arg(format!("ulimit -v {kilobytes}; exec timeout 60 \"$0\" {line} --threads 2"))
+            .arg(format!(
+                "ulimit -v {kilobytes}; exec timeout 60 \"$0\" {line} --threads 2"
+            ))
             .arg(env!("CARGO_BIN_EXE_lossvis"));
         let output = limited.output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
         // Where FFmpeg's libraries are large, the loader itself gives up under the lowest limits.
         let is_explained = message.contains("ulimit -v") || message.contains("shared libraries");
-        assert!(output.stdout == expected || is_explained, "{kilobytes}: {:?} {message}", output.status);
+        assert!(
+            output.stdout == expected || is_explained,
+            "{kilobytes}: {:?} {message}",
+            output.status
+        );
         ran += usize::from(output.status.success());
     }
     assert!(ran > 0);

@@ -4,17 +4,28 @@ use crate::support::*;
 
 #[test]
 fn on_foreman_thresholds_leads_the_baseline_by_a_tenth() {
-    let Some(video) = media("foreman_paper.264") else { return };
+    let Some(video) = media("foreman_paper.264") else {
+        return;
+    };
     let quality = column(
-        &json(Folder::new().lossvis(&format!("simulate {MAIN_JOB} --snr-db 1 --runs 10")).arg(video)),
+        &json(
+            Folder::new()
+                .lossvis(&format!("simulate {MAIN_JOB} --snr-db 1 --runs 10"))
+                .arg(video),
+        ),
         "ms_ssim",
     );
-    assert!(quality[1] >= 0.97 && quality[1] >= quality[0] + 0.1, "{quality:?}");
+    assert!(
+        quality[1] >= 0.97 && quality[1] >= quality[0] + 0.1,
+        "{quality:?}"
+    );
 }
 
 #[test]
 fn every_stream_plays_as_in_ffmpeg_or_is_refused_by_name() {
-    let Some(streams) = media("streams") else { return };
+    let Some(streams) = media("streams") else {
+        return;
+    };
     let folder = Folder::new();
     for file in streams.read_dir().unwrap().map(Result::unwrap) {
         let name = file.file_name().into_string().unwrap();
@@ -37,20 +48,30 @@ fn scene_cuts_are_found_and_pans_are_not_cuts() {
     ];
     for (name, cuts) in clips {
         let Some(video) = media(name) else { return };
-        assert_eq!(json(Folder::new().lossvis("score").arg(video))["scene_cuts"], serde_json::json!(cuts), "{name}");
+        assert_eq!(
+            json(Folder::new().lossvis("score").arg(video))["scene_cuts"],
+            serde_json::json!(cuts),
+            "{name}"
+        );
     }
 }
 
 #[test]
 fn both_measured_traces_carry_video() {
-    for (name, step, antennas) in [("intel5300_2x2_10ms", 10, "2x2"), ("intel5300_2x3_100ms", 100, "2x3")] {
-        let Some(trace) = media(&format!("channels/{name}.npy")) else { return };
+    for (name, step, antennas) in [
+        ("intel5300_2x2_10ms", 10, "2x2"),
+        ("intel5300_2x3_100ms", 100, "2x3"),
+    ] {
+        let Some(trace) = media(&format!("channels/{name}.npy")) else {
+            return;
+        };
         let line = format!(
             "simulate clip.264 --policy deadline --snr-db -15,20 --subcarrier 7 --coherence-ms {step} --channel"
         );
         let document = json(Folder::new().lossvis(&line).arg(trace));
         assert!(
-            document["config"]["antennas"] == antennas && matches!(column(&document, "ms_ssim")[..], [..0.9, 1.0]),
+            document["config"]["antennas"] == antennas
+                && matches!(column(&document, "ms_ssim")[..], [..0.9, 1.0]),
             "{document}"
         );
     }

@@ -37,11 +37,18 @@ fn another_rate_a_late_start_or_spare_frames_are_corrected_exactly() {
         ("mislabelled.y4m", "1 frame(s) for each"),
         ("deep.yuv --size 192x176 --pixel-format yuv420p10le", ""),
     ];
-    let scores =
-        |reference: &str| column(&folder.json(&format!("score coded.264 --reference {reference}")), "visibility");
+    let scores = |reference: &str| {
+        column(
+            &folder.json(&format!("score coded.264 --reference {reference}")),
+            "visibility",
+        )
+    };
     for (reference, remark) in cases {
         let (found, warnings) = psnr(&folder, &format!("coded.264 --reference {reference}"));
-        assert!(found == right && warnings.contains(remark), "{reference}: {found} against {right}; {warnings}");
+        assert!(
+            found == right && warnings.contains(remark),
+            "{reference}: {found} against {right}; {warnings}"
+        );
         assert!(scores(reference) == scores("raw.y4m"), "{reference}");
     }
 }
@@ -52,9 +59,12 @@ fn a_stream_that_ffmpeg_thinned_out_meets_the_frames_that_it_kept() {
     for rate in ["-r 30", "-r 25", "-vf fps=24"] {
         folder.ffmpeg(&format!("-i fast.y4m {rate} thinned.y4m"));
         folder.json("encode thinned.y4m --qp 22 -o thinned.264");
-        let [own, fast] =
-            ["thinned", "fast"].map(|name| psnr(&folder, &format!("thinned.264 --reference {name}.y4m")).0);
-        assert!(own == fast && (own - right).abs() < 1.0, "{rate}: {fast} against {own}");
+        let [own, fast] = ["thinned", "fast"]
+            .map(|name| psnr(&folder, &format!("thinned.264 --reference {name}.y4m")).0);
+        assert!(
+            own == fast && (own - right).abs() < 1.0,
+            "{rate}: {fast} against {own}"
+        );
     }
 }
 
@@ -63,7 +73,11 @@ fn another_range_or_matrix_is_corrected_whether_or_not_it_is_declared() {
     let (folder, right) = coded();
     let cases = [
         ("-vf scale=out_range=pc -color_range pc", "full.y4m", ""),
-        ("-vf scale=out_range=pc -f rawvideo", "full.yuv", "range of values"),
+        (
+            "-vf scale=out_range=pc -f rawvideo",
+            "full.yuv",
+            "range of values",
+        ),
         ("-vf colormatrix=bt601:bt709", "hd.y4m", "colour matrix"),
         ("-pix_fmt bgr0 -c:v ffv1", "rgb.mkv", ""),
     ];
@@ -74,9 +88,15 @@ fn another_range_or_matrix_is_corrected_whether_or_not_it_is_declared() {
     assert!((mild - right).abs() < 6.0);
     for (flags, name, remark) in cases {
         folder.ffmpeg(&format!("-i mild.y4m {flags} {name}"));
-        let (found, warnings) = psnr(&folder, &format!("coded.264 --reference {name} --size 192x176"));
+        let (found, warnings) = psnr(
+            &folder,
+            &format!("coded.264 --reference {name} --size 192x176"),
+        );
         // Each conversion rounds to 8 bits.
-        assert!((found - mild).abs() < 1.5 && warnings.contains(remark), "{name}: {found} against {mild}; {warnings}");
+        assert!(
+            (found - mild).abs() < 1.5 && warnings.contains(remark),
+            "{name}: {found} against {mild}; {warnings}"
+        );
     }
 }
 
@@ -84,7 +104,10 @@ fn another_range_or_matrix_is_corrected_whether_or_not_it_is_declared() {
 fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
     let (folder, _) = coded();
     let cases = [
-        ("-vf trim=start_frame=2,setpts=N/30/TB", "starts 2 frame(s) after"),
+        (
+            "-vf trim=start_frame=2,setpts=N/30/TB",
+            "starts 2 frame(s) after",
+        ),
         ("-vf select=not(eq(n\\,60)),setpts=N/30/TB", "lost frames"),
         ("-vf fps=15", "lower frame rate"),
         ("-frames:v 70", "ends after 70 frames"),
@@ -95,7 +118,11 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
     for (flags, cause) in cases {
         folder.ffmpeg(&format!("-i raw.y4m {flags} other.y4m"));
         for command in ["score", "simulate"] {
-            folder.assert_refused(&format!("{command} coded.264 --reference other.y4m"), 1, &["other.y4m", cause]);
+            folder.assert_refused(
+                &format!("{command} coded.264 --reference other.y4m"),
+                1,
+                &["other.y4m", cause],
+            );
         }
     }
     folder.ffmpeg("-i raw.y4m -pix_fmt yuv420p10le -f rawvideo deep.yuv");
@@ -117,7 +144,11 @@ fn coarse_coding_and_still_pictures_are_no_mismatch() {
     let folder = Folder::new();
     folder.ffmpeg("-i clip.264 clip.y4m");
     folder.ffmpeg("-f lavfi -i color=gray:s=96x64:d=1 flat.y4m");
-    for (raw, flags) in [("clip", "--qp 51"), ("clip", "--bitrate 20k --b-frames 3"), ("flat", "")] {
+    for (raw, flags) in [
+        ("clip", "--qp 51"),
+        ("clip", "--bitrate 20k --b-frames 3"),
+        ("flat", ""),
+    ] {
         folder.json(&format!("encode {raw}.y4m {flags} -o coded.264"));
         let (found, warnings) = psnr(&folder, &format!("coded.264 --reference {raw}.y4m"));
 

@@ -10,30 +10,57 @@ const HOSTILE: &str = "<img src=x onerror=\"window.hacked=1\"> it's $(touch hack
 fn hostile_report() -> Folder {
     let folder = Folder::new();
     folder.copy(&folder.path("clip.264"), HOSTILE);
-    succeed(folder.lossvis(&format!("simulate {MAIN_JOB} --snr-db -7:4:9 --link modelled --out out")).arg(HOSTILE));
+    succeed(
+        folder
+            .lossvis(&format!(
+                "simulate {MAIN_JOB} --snr-db -7:4:9 --link modelled --out out"
+            ))
+            .arg(HOSTILE),
+    );
     folder
 }
 
 #[test]
 fn the_page_needs_nothing_else_and_its_command_repeats_the_run() {
     let folder = hostile_report();
-    let (page, results) = (folder.text("out/report.html"), folder.text("out/results.csv"));
-    assert!(page.contains("<h1>thresholds wins by ") && !page.contains("<img src=x"));
-    assert!(
-        [" src=\"", " href=\""].iter().all(|attribute| page
-            .split(attribute)
-            .skip(1)
-            .all(|rest| rest.starts_with("data:") || rest.starts_with('#')))
+    let (page, results) = (
+        folder.text("out/report.html"),
+        folder.text("out/results.csv"),
     );
+    assert!(page.contains("<h1>thresholds wins by ") && !page.contains("<img src=x"));
+    assert!([" src=\"", " href=\""].iter().all(|attribute| {
+        page.split(attribute)
+            .skip(1)
+            .all(|rest| rest.starts_with("data:") || rest.starts_with('#'))
+    }));
     assert_eq!(
-        [folder.text("out/packets.csv"), folder.text("out/frames.csv")].map(|table| table.lines().count()),
+        [
+            folder.text("out/packets.csv"),
+            folder.text("out/frames.csv")
+        ]
+        .map(|table| table.lines().count()),
         [1 + 2 * 48 * 18, 1 + 2 * 48]
     );
 
-    let escaped = page.split("<code>lossvis ").nth(1).unwrap().split("</code>").next().unwrap();
-    let command = escaped.replace("&lt;", "<").replace("&gt;", ">").replace("&quot;", "\"").replace("&amp;", "&");
+    let escaped = page
+        .split("<code>lossvis ")
+        .nth(1)
+        .unwrap()
+        .split("</code>")
+        .next()
+        .unwrap();
+    let command = escaped
+        .replace("&lt;", "<")
+        .replace("&gt;", ">")
+        .replace("&quot;", "\"")
+        .replace("&amp;", "&");
     std::fs::remove_dir_all(folder.path("out")).unwrap();
-    succeed(folder.program("sh", "-c").arg(format!("\"$0\" {command}")).arg(env!("CARGO_BIN_EXE_lossvis")));
+    succeed(
+        folder
+            .program("sh", "-c")
+            .arg(format!("\"$0\" {command}"))
+            .arg(env!("CARGO_BIN_EXE_lossvis")),
+    );
     assert!(folder.text("out/results.csv") == results && !folder.path("hacked").exists());
 }
 
@@ -58,7 +85,10 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
         });
     </script></body>"#;
     let folder = hostile_report();
-    folder.write("out/checked.html", folder.text("out/report.html").replace("</body>", CHECK));
+    folder.write(
+        "out/checked.html",
+        folder.text("out/report.html").replace("</body>", CHECK),
+    );
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync \
                  --no-proxy-server --enable-logging=stderr --remote-debugging-port=0 --user-data-dir=profile";
     let mut chromium = folder.program("chromium", flags);
@@ -67,12 +97,28 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
         chromium.arg("--no-sandbox");
     }
     let mut chromium = Running::start(
-        chromium.arg(format!("file://{}", folder.path("out/checked.html").display())).stderr(Stdio::piped()),
+        chromium
+            .arg(format!(
+                "file://{}",
+                folder.path("out/checked.html").display()
+            ))
+            .stderr(Stdio::piped()),
     );
-    let (log, (sender, verdicts)) = (BufReader::new(chromium.0.stderr.take().unwrap()), std::sync::mpsc::channel());
+    let (log, (sender, verdicts)) = (
+        BufReader::new(chromium.0.stderr.take().unwrap()),
+        std::sync::mpsc::channel(),
+    );
     std::thread::spawn(move || {
-        log.lines().map_while(Result::ok).filter(|line| line.contains("CONSOLE")).try_for_each(|line| sender.send(line))
+        log.lines()
+            .map_while(Result::ok)
+            .filter(|line| line.contains("CONSOLE"))
+            .try_for_each(|line| sender.send(line))
     });
-    let verdict = verdicts.recv_timeout(std::time::Duration::from_secs(150)).unwrap();
-    assert!(verdict.contains("CHECKED [true,true,true,true,true,true,true]"), "{verdict}");
+    let verdict = verdicts
+        .recv_timeout(std::time::Duration::from_secs(150))
+        .unwrap();
+    assert!(
+        verdict.contains("CHECKED [true,true,true,true,true,true,true]"),
+        "{verdict}"
+    );
 }

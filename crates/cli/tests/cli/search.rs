@@ -5,31 +5,58 @@ use serde_json::Value;
 use crate::support::*;
 
 fn required(document: &Value, key: &str) -> Vec<f64> {
-    let figure = |row: &Value| row[key].as_f64().unwrap_or_else(|| panic!("{key} in {row}"));
-    document["required_snr"].as_array().unwrap().iter().map(figure).collect()
+    let figure = |row: &Value| {
+        row[key]
+            .as_f64()
+            .unwrap_or_else(|| panic!("{key} in {row}"))
+    };
+    document["required_snr"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(figure)
+        .collect()
 }
 
 /// Holds each policy's crossing against that of a grid in steps of 0.1 dB around it.
 fn assert_agrees_with_a_fine_grid(folder: &Folder, line: &str) {
     let found = folder.json(&format!("{line} --snr-db auto"));
-    for (policy, snr) in ["baseline", "thresholds", "blind", "deadline"].into_iter().zip(required(&found, "snr_db")) {
+    for (policy, snr) in ["baseline", "thresholds", "blind", "deadline"]
+        .into_iter()
+        .zip(required(&found, "snr_db"))
+    {
         let (from, to) = (snr.round() - 1.0, snr.round() + 2.0);
-        let grid = folder.json(&format!("{line} --policy {policy} --snr-db={from}:0.1:{to}"));
-        assert!((required(&grid, "snr_db")[0] - snr).abs() < 0.2, "{policy}: {snr} against {}", grid["required_snr"]);
+        let grid = folder.json(&format!(
+            "{line} --policy {policy} --snr-db={from}:0.1:{to}"
+        ));
+        assert!(
+            (required(&grid, "snr_db")[0] - snr).abs() < 0.2,
+            "{policy}: {snr} against {}",
+            grid["required_snr"]
+        );
 
         // Its rows are those of plain runs.
         let near = rows(&found)
             .iter()
-            .find(|row| row["policy"] == policy && (row["snr_db"].as_f64().unwrap() - snr).abs() <= 0.1)
+            .find(|row| {
+                row["policy"] == policy && (row["snr_db"].as_f64().unwrap() - snr).abs() <= 0.1
+            })
             .unwrap();
-        assert!(rows(&grid).iter().any(|row| row["snr_db"] == near["snr_db"] && row["ms_ssim"] == near["ms_ssim"]));
+        assert!(
+            rows(&grid)
+                .iter()
+                .any(|row| row["snr_db"] == near["snr_db"] && row["ms_ssim"] == near["ms_ssim"])
+        );
     }
     assert!(rows(&found).len() < 40, "{} points", rows(&found).len());
 }
 
 #[test]
 fn the_search_agrees_with_a_fine_grid() {
-    assert_agrees_with_a_fine_grid(&Folder::new(), "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000");
+    assert_agrees_with_a_fine_grid(
+        &Folder::new(),
+        "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000",
+    );
 }
 
 #[test]
@@ -39,20 +66,27 @@ fn with_several_runs_each_crossing_has_an_interval_at_any_thread_count() {
     let found = folder.json(&format!("{line} --threads 1"));
     assert_eq!(found, folder.json(&format!("{line} --threads 3")));
 
-    let [low, middle, high] = ["snr_db_low", "snr_db", "snr_db_high"].map(|key| required(&found, key));
+    let [low, middle, high] =
+        ["snr_db_low", "snr_db", "snr_db_high"].map(|key| required(&found, key));
     assert!(
         (0..2).all(|policy| low[policy] < middle[policy] && middle[policy] < high[policy]),
         "{}",
         found["required_snr"]
     );
-    assert!(found["config"]["snr_db"] == "auto" && folder.text("out/report.html").contains("--snr-db=auto"));
+    assert!(
+        found["config"]["snr_db"] == "auto"
+            && folder.text("out/report.html").contains("--snr-db=auto")
+    );
 }
 
 #[test]
 fn a_target_that_is_always_or_never_met_ends_at_the_edge_of_the_range() {
     let folder = Folder::new();
     let text = |flags: &str| {
-        String::from_utf8(succeed(&mut folder.lossvis(&format!("simulate small.264 --snr-db auto {flags}")))).unwrap()
+        String::from_utf8(succeed(
+            &mut folder.lossvis(&format!("simulate small.264 --snr-db auto {flags}")),
+        ))
+        .unwrap()
     };
     assert!(text("--target 0").contains("< -40"));
     assert!(text("--bandwidth-hz 1000 --deadline-ms 5").contains("> 60"));
@@ -72,5 +106,8 @@ fn a_list_that_falls_short_is_pointed_out_with_both_rates() {
             "--bandwidth-hz",
         ],
     );
-    assert_eq!(folder.outcome("simulate clip.264 --quiet"), (Some(0), String::new()));
+    assert_eq!(
+        folder.outcome("simulate clip.264 --quiet"),
+        (Some(0), String::new())
+    );
 }

@@ -10,8 +10,17 @@ use crate::support::*;
 #[ignore = "needs Slurm and munge"]
 fn a_job_array_gives_the_same_bytes_as_one_run() {
     let folder = Folder::new();
-    let word = |line: &str| String::from_utf8(succeed(folder.program("sh", "-c").arg(line))).unwrap().trim().to_owned();
-    let (top, user, host) = (folder.path("").display().to_string(), word("id -un"), word("uname -n | cut -d. -f1"));
+    let word = |line: &str| {
+        String::from_utf8(succeed(folder.program("sh", "-c").arg(line)))
+            .unwrap()
+            .trim()
+            .to_owned()
+    };
+    let (top, user, host) = (
+        folder.path("").display().to_string(),
+        word("id -un"),
+        word("uname -n | cut -d. -f1"),
+    );
     let [controller, node] = [(); 2]
         .map(|()| TcpListener::bind("127.0.0.1:0").unwrap())
         .map(|listener| listener.local_addr().unwrap().port());
@@ -28,14 +37,19 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
         std::fs::set_permissions(folder.path(name), PermissionsExt::from_mode(mode)).unwrap();
     }
     let in_cluster = |mut command: std::process::Command| {
-        command
-            .env("SLURM_CONF", folder.path("slurm.conf"))
-            .env("PATH", format!("{}:/usr/sbin", std::env::var("PATH").unwrap()));
+        command.env("SLURM_CONF", folder.path("slurm.conf")).env(
+            "PATH",
+            format!("{}:/usr/sbin", std::env::var("PATH").unwrap()),
+        );
         command
     };
     let daemon = |program: &str, line: &str| {
         let log = std::fs::File::create(folder.path(&format!("{program}.log"))).unwrap();
-        Running::start(in_cluster(folder.program(program, line)).stdout(Stdio::null()).stderr(log))
+        Running::start(
+            in_cluster(folder.program(program, line))
+                .stdout(Stdio::null())
+                .stderr(log),
+        )
     };
     let _munge = daemon(
         "munged",
@@ -46,11 +60,22 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
     wait_until("munge", || folder.path("munge.socket").exists());
     let _daemons = [daemon("slurmctld", "-D"), daemon("slurmd", "-D")];
     let ask = |program: &str, line: &str| {
-        String::from_utf8(in_cluster(folder.program(program, line)).output().unwrap().stdout).unwrap()
+        String::from_utf8(
+            in_cluster(folder.program(program, line))
+                .output()
+                .unwrap()
+                .stdout,
+        )
+        .unwrap()
     };
-    wait_until("an idle node", || ask("sinfo", "--noheader --format=%t").trim() == "idle");
+    wait_until("an idle node", || {
+        ask("sinfo", "--noheader --format=%t").trim() == "idle"
+    });
 
-    let (plan, out) = ("my \"plans\"/it's $(touch hacked).toml", "100%a `touch hacked` \\ results");
+    let (plan, out) = (
+        "my \"plans\"/it's $(touch hacked).toml",
+        "100%a `touch hacked` \\ results",
+    );
     folder.write(plan, crate::sweep::PLAN);
     succeed(folder.lossvis("sweep --out whole").arg(plan));
     let mut submit = in_cluster(folder.lossvis("sweep --json --slurm --shards 3"));
@@ -70,7 +95,8 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
 
     // The jobs run the plan as it was submitted.
     folder.write(plan, "no plan any more");
-    let [array, report] = ["array_job", "report_job"].map(|job| rows(&jobs)[0][job].as_str().unwrap());
+    let [array, report] =
+        ["array_job", "report_job"].map(|job| rows(&jobs)[0][job].as_str().unwrap());
     assert!(ask("scontrol", &format!("show job {array}")).contains("ArrayTaskThrottle=1"));
     ask("scontrol", &format!("release {array},{report}"));
     wait_until("the jobs", || ask("squeue", "--noheader").is_empty());
@@ -80,9 +106,14 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
         "{report}{}",
         folder.text("slurmd.log")
     );
-    assert_eq!(folder.read(&format!("{out}/results.csv")), folder.read("whole/results.csv"));
+    assert_eq!(
+        folder.read(&format!("{out}/results.csv")),
+        folder.read("whole/results.csv")
+    );
     assert!(
-        folder.text(&format!("{out}/logs/report.log")).contains("Report: ")
+        folder
+            .text(&format!("{out}/logs/report.log"))
+            .contains("Report: ")
             && folder.path(&format!("{out}/logs/shard-2.log")).exists()
     );
     assert!(!folder.path("hacked").exists());
@@ -103,8 +134,16 @@ fn submitted(flags: &str) -> (Folder, Vec<String>) {
     folder.write("plans/grid.toml", crate::sweep::PLAN);
     folder.write("bin/sbatch", SBATCH);
     std::fs::set_permissions(folder.path("bin/sbatch"), PermissionsExt::from_mode(0o755)).unwrap();
-    let path = format!("{}:{}", folder.path("bin").display(), std::env::var("PATH").unwrap());
-    succeed(folder.lossvis(&format!("sweep plans/grid.toml --out out --slurm {flags}")).env("PATH", path));
+    let path = format!(
+        "{}:{}",
+        folder.path("bin").display(),
+        std::env::var("PATH").unwrap()
+    );
+    succeed(
+        folder
+            .lossvis(&format!("sweep plans/grid.toml --out out --slurm {flags}"))
+            .env("PATH", path),
+    );
     let calls = folder.text("calls").lines().map(str::to_owned).collect();
     (folder, calls)
 }
@@ -113,7 +152,10 @@ fn submitted(flags: &str) -> (Folder, Vec<String>) {
 fn the_users_options_for_sbatch_keep_their_meaning() {
     for array in ["--array=0-1%1", "--array 0-1%1", "-a 0-1%1", "-a0-1%1"] {
         let (folder, calls) = submitted(&format!("-- {array}"));
-        assert!(calls[0].ends_with("--array=0-1%1") && !calls[1].contains("0-1"), "{calls:?}");
+        assert!(
+            calls[0].ends_with("--array=0-1%1") && !calls[1].contains("0-1"),
+            "{calls:?}"
+        );
         assert!(folder.text("job-1.sh").contains("_ID/2"));
     }
     for quiet in ["--quiet", "-Q", "-QH"] {
@@ -139,5 +181,8 @@ fn jobs_run_the_plan_as_it_was_submitted() {
     for job in ["job-1.sh", "job-2.sh"] {
         succeed(folder.program("sh", job).env("SLURM_ARRAY_TASK_ID", "0"));
     }
-    assert_eq!(folder.read("out/results.csv"), folder.read("whole/results.csv"));
+    assert_eq!(
+        folder.read("out/results.csv"),
+        folder.read("whole/results.csv")
+    );
 }

@@ -9,30 +9,41 @@ use lossvis_media::{EncodeOptions, Reader, encode};
 use serde_json::Value;
 
 /// The paper's set-up.
-pub(crate) const MAIN_JOB: &str = "--antennas 4x4 --streams 3 --deadline-ms none --policy baseline,thresholds";
+pub(crate) const MAIN_JOB: &str =
+    "--antennas 4x4 --streams 3 --deadline-ms none --policy baseline,thresholds";
 
 /// A link that loses nothing, and is quick to simulate.
-pub(crate) const CLEAN_LINK: &str =
-    "--snr-db 80 --policy blind --link modelled --deadline-ms none --bandwidth-hz 1e8 --coherence-ms 100";
+pub(crate) const CLEAN_LINK: &str = "--snr-db 80 --policy blind --link modelled --deadline-ms none --bandwidth-hz 1e8 --coherence-ms 100";
 
 /// Three GoPs of the built-in clip.
 static CLIP: LazyLock<Vec<u8>> = LazyLock::new(|| {
     let mut stream = Vec::new();
-    encode(Reader::demo(48), &EncodeOptions::default(), &mut stream, &|_| {}).unwrap();
+    encode(
+        Reader::demo(48),
+        &EncodeOptions::default(),
+        &mut stream,
+        &|_| {},
+    )
+    .unwrap();
     stream
 });
 
 pub(crate) fn testdata(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("../../testdata").join(name)
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("../../testdata")
+        .join(name)
 }
 
 /// A path among the test media. Where those are absent it says so, past the harness's capture of output.
 pub(crate) fn media(name: &str) -> Option<PathBuf> {
-    let path =
-        std::env::var_os("LOSSVIS_MEDIA").map_or_else(|| testdata("../../shared/media"), PathBuf::from).join(name);
+    let path = std::env::var_os("LOSSVIS_MEDIA")
+        .map_or_else(|| testdata("../../shared/media"), PathBuf::from)
+        .join(name);
     if !path.exists() {
-        let note =
-            format!("skipped: {} needs the test media {name}\n", std::thread::current().name().unwrap_or("a test"));
+        let note = format!(
+            "skipped: {} needs the test media {name}\n",
+            std::thread::current().name().unwrap_or("a test")
+        );
         std::io::stderr().write_all(note.as_bytes()).unwrap();
     }
     path.canonicalize().ok()
@@ -58,7 +69,10 @@ impl Folder {
 
     /// The document and the warnings of `simulate` over a link that loses nothing.
     pub(crate) fn sent_cleanly(&self, line: &str) -> (Value, String) {
-        let output = self.lossvis(&format!("simulate {line} {CLEAN_LINK} --quiet --json")).output().unwrap();
+        let output = self
+            .lossvis(&format!("simulate {line} {CLEAN_LINK} --quiet --json"))
+            .output()
+            .unwrap();
         let warnings = String::from_utf8_lossy(&output.stderr).into_owned();
         assert!(output.status.success(), "{line}: {warnings}");
         (serde_json::from_slice(&output.stdout).unwrap(), warnings)
@@ -68,14 +82,27 @@ impl Folder {
     pub(crate) fn luma_psnr(&self, a: &str, b: &str) -> f64 {
         let luma = "extractplanes=y,settb=1,setpts=N";
         let line = format!("-i {a} -i {b} -lavfi [0]{luma}[a];[1]{luma}[b];[a][b]psnr -f null -");
-        let log = String::from_utf8(self.program("ffmpeg", &line).output().unwrap().stderr).unwrap();
-        log.split("PSNR y:").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap()
+        let log =
+            String::from_utf8(self.program("ffmpeg", &line).output().unwrap().stderr).unwrap();
+        log.split("PSNR y:")
+            .nth(1)
+            .unwrap()
+            .split(' ')
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 
     /// What ffprobe says of the video in `name`.
     pub(crate) fn probe(&self, name: &str, entries: &str) -> String {
-        let line = format!("-v error -select_streams v:0 -show_entries {entries} -of csv=p=0 {name}");
-        String::from_utf8(succeed(&mut self.program("ffprobe", &line))).unwrap().trim().trim_end_matches(',').to_owned()
+        let line =
+            format!("-v error -select_streams v:0 -show_entries {entries} -of csv=p=0 {name}");
+        String::from_utf8(succeed(&mut self.program("ffprobe", &line)))
+            .unwrap()
+            .trim()
+            .trim_end_matches(',')
+            .to_owned()
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -101,7 +128,10 @@ impl Folder {
 
     pub(crate) fn program(&self, program: &str, line: &str) -> Command {
         let mut command = Command::new(program);
-        command.args(line.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
+        command
+            .args(line.split_whitespace())
+            .current_dir(self.0.path())
+            .stdin(Stdio::null());
         command
     }
 
@@ -116,7 +146,10 @@ impl Folder {
     /// The exit status and standard error.
     pub(crate) fn outcome(&self, line: &str) -> (Option<i32>, String) {
         let output = self.lossvis(line).output().unwrap();
-        (output.status.code(), String::from_utf8_lossy(&output.stderr).into_owned())
+        (
+            output.status.code(),
+            String::from_utf8_lossy(&output.stderr).into_owned(),
+        )
     }
 
     pub(crate) fn assert_refused(&self, line: &str, status: i32, words: &[&str]) {
@@ -133,9 +166,9 @@ impl Folder {
 
     /// The check sum of each frame, as FFmpeg decodes it on one thread.
     pub(crate) fn frames(&self, name: &str) -> Vec<String> {
-        let listing = String::from_utf8(
-            self.ffmpeg(&format!("-threads 1 -i {name} -map 0:v:0 -vsync passthrough -f framemd5 -")),
-        )
+        let listing = String::from_utf8(self.ffmpeg(&format!(
+            "-threads 1 -i {name} -map 0:v:0 -vsync passthrough -f framemd5 -"
+        )))
         .unwrap();
         listing
             .lines()
@@ -148,7 +181,10 @@ impl Folder {
     pub(crate) fn assert_plays_as_in_ffmpeg(&self, name: &str) {
         let frames = self.frames(name);
         let scored = self.json(&format!("score {name}"));
-        let mut numbers: Vec<u64> = rows(&scored).iter().filter_map(|row| row["frame"].as_u64()).collect();
+        let mut numbers: Vec<u64> = rows(&scored)
+            .iter()
+            .filter_map(|row| row["frame"].as_u64())
+            .collect();
         numbers.sort_unstable();
         numbers.dedup();
         assert!(
@@ -156,10 +192,15 @@ impl Folder {
             "{name}: not {} frames",
             frames.len()
         );
-        let link =
-            "--link modelled --deadline-ms none --bandwidth-hz 1e8 --antennas 2x2 --streams 2 --policy thresholds";
-        let clean = self.json(&format!("simulate {name} {link} --snr-db 80 --out out --save-video"));
-        assert_eq!((&rows(&clean)[0]["lost"], &rows(&clean)[0]["ms_ssim"]), (&0.0.into(), &1.0.into()), "{name}");
+        let link = "--link modelled --deadline-ms none --bandwidth-hz 1e8 --antennas 2x2 --streams 2 --policy thresholds";
+        let clean = self.json(&format!(
+            "simulate {name} {link} --snr-db 80 --out out --save-video"
+        ));
+        assert_eq!(
+            (&rows(&clean)[0]["lost"], &rows(&clean)[0]["ms_ssim"]),
+            (&0.0.into(), &1.0.into()),
+            "{name}"
+        );
         assert_eq!(self.frames("out/thresholds.y4m"), frames, "{name}");
         let lossy = self
             .json(&format!("simulate {name} {link} --snr-db 4 --retries 0 --coherence-ms 5 --concealment motion-copy"));
@@ -168,8 +209,14 @@ impl Folder {
 }
 
 pub(crate) fn succeed(command: &mut Command) -> Vec<u8> {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
-    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot start {command:?}: {error}"));
+    assert!(
+        output.status.success(),
+        "{command:?}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     output.stdout
 }
 
@@ -182,23 +229,36 @@ pub(crate) fn rows(document: &Value) -> &[Value] {
 }
 
 pub(crate) fn column(document: &Value, key: &str) -> Vec<f64> {
-    rows(document).iter().map(|row| row[key].as_f64().unwrap_or_else(|| panic!("{key} in {row}"))).collect()
+    rows(document)
+        .iter()
+        .map(|row| {
+            row[key]
+                .as_f64()
+                .unwrap_or_else(|| panic!("{key} in {row}"))
+        })
+        .collect()
 }
 
 /// How long the video of a `simulate` document lasts.
 pub(crate) fn seconds(document: &Value) -> f64 {
-    document["video"]["frames"].as_f64().unwrap() / document["video"]["frame_rate"].as_f64().unwrap()
+    document["video"]["frames"].as_f64().unwrap()
+        / document["video"]["frame_rate"].as_f64().unwrap()
 }
 
 /// Where each NAL unit of a byte stream starts, with its three-byte start code.
 pub(crate) fn nal_starts(stream: &[u8]) -> Vec<usize> {
-    (0..stream.len()).filter(|&at| stream[at..].starts_with(&[0, 0, 1])).collect()
+    (0..stream.len())
+        .filter(|&at| stream[at..].starts_with(&[0, 0, 1]))
+        .collect()
 }
 
 pub(crate) fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
     let start = Instant::now();
     while !done() {
-        assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+        assert!(
+            start.elapsed() < Duration::from_secs(120),
+            "gave up waiting for {what}"
+        );
         std::thread::sleep(Duration::from_millis(20));
     }
 }
@@ -208,7 +268,11 @@ pub(crate) struct Running(pub(crate) Child);
 
 impl Running {
     pub(crate) fn start(command: &mut Command) -> Self {
-        Self(command.spawn().unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")))
+        Self(
+            command
+                .spawn()
+                .unwrap_or_else(|error| panic!("cannot start {command:?}: {error}")),
+        )
     }
 
     pub(crate) fn signal(&self, name: &str) {

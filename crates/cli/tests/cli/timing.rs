@@ -3,7 +3,17 @@
 use crate::support::*;
 
 fn last_arrival_ms(folder: &Folder) -> f64 {
-    folder.text("out/packets.csv").lines().last().unwrap().rsplit(',').nth(1).unwrap().parse::<f64>().unwrap().round()
+    folder
+        .text("out/packets.csv")
+        .lines()
+        .last()
+        .unwrap()
+        .rsplit(',')
+        .nth(1)
+        .unwrap()
+        .parse::<f64>()
+        .unwrap()
+        .round()
 }
 
 #[test]
@@ -20,7 +30,11 @@ fn a_variable_rate_outlasts_encoding() {
     assert!((seconds(&document) - 5.7).abs() < 0.002, "{document}");
     assert_eq!(last_arrival_ms(&folder), 5667.0);
 
-    folder.assert_refused("encode variable-rate.webm -o even.264", 0, &["unevenly spaced"]);
+    folder.assert_refused(
+        "encode variable-rate.webm -o even.264",
+        0,
+        &["unevenly spaced"],
+    );
     assert!((seconds(&folder.sent_cleanly("even.264").0) - 5.7).abs() < 0.002);
     assert!((seconds(&folder.sent_cleanly("variable-rate.webm --fps 9").0) - 5.0).abs() < 1e-6);
 }
@@ -35,12 +49,20 @@ fn a_guessed_or_unlikely_frame_rate_names_the_flag_that_mends_it() {
         .ffmpeg("-i small.264 -vf settb=1/1000,setpts=N -vsync passthrough -enc_time_base 1/1000 -c:v mpeg4 fast.mkv");
     folder.ffmpeg("-i clip.264 -c:v libx264 -preset ultrafast -bsf:v setts=ts=0 stopped.mkv");
 
-    for input in
-        ["millisecond-tick.264", "clock.264", "raw.yuv --size 96x64", "pictures.mjpeg", "fast.mkv", "stopped.mkv"]
-    {
+    for input in [
+        "millisecond-tick.264",
+        "clock.264",
+        "raw.yuv --size 96x64",
+        "pictures.mjpeg",
+        "fast.mkv",
+        "stopped.mkv",
+    ] {
         assert!(folder.sent_cleanly(input).1.contains("--fps"), "{input}");
         let (document, warnings) = folder.sent_cleanly(&format!("{input} --fps 12"));
-        assert!(document["video"]["frame_rate"] == 12.0 && !warnings.contains("--fps"), "{input}: {warnings}");
+        assert!(
+            document["video"]["frame_rate"] == 12.0 && !warnings.contains("--fps"),
+            "{input}: {warnings}"
+        );
     }
     folder.assert_refused("encode millisecond-tick.264 -o again.264", 0, &["--fps"]);
     assert_eq!(folder.sent_cleanly("small.264").1, "");
@@ -49,8 +71,14 @@ fn a_guessed_or_unlikely_frame_rate_names_the_flag_that_mends_it() {
 #[test]
 fn a_length_that_is_not_ffmpegs_is_pointed_out() {
     let folder = Folder::new();
-    folder.ffmpeg("-i small.264 -vf setpts=PTS+gt(N\\,8)*100/TB -vsync vfr -c:v libx264 -bf 0 paused.mkv");
-    folder.assert_refused("score paused.mkv", 0, &["splices", "length of 100.60 s", "last 0.60 s"]);
+    folder.ffmpeg(
+        "-i small.264 -vf setpts=PTS+gt(N\\,8)*100/TB -vsync vfr -c:v libx264 -bf 0 paused.mkv",
+    );
+    folder.assert_refused(
+        "score paused.mkv",
+        0,
+        &["splices", "length of 100.60 s", "last 0.60 s"],
+    );
 }
 
 #[test]

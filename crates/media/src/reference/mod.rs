@@ -30,7 +30,10 @@ pub struct Alignment {
 impl Alignment {
     /// Decodes both videos to match them. The reference at `path` is read several times, so it must be a plain file.
     pub fn find(source: &Source, path: &Path, options: InputOptions) -> Result<Self, Error> {
-        let file = File { path: path.to_owned(), options };
+        let file = File {
+            path: path.to_owned(),
+            options,
+        };
         let mut stream = StreamSketches::new(source)?;
 
         let opening = Opening::find(&mut stream, &file)?;
@@ -41,7 +44,11 @@ impl Alignment {
         for remark in opening.remarks().iter().chain(&remarks) {
             file.warn(remark);
         }
-        Ok(Self { file, reading, matches })
+        Ok(Self {
+            file,
+            reading,
+            matches,
+        })
     }
 
     /// Reads the reference from its start.
@@ -78,7 +85,11 @@ impl AlignedPictures<'_> {
         let changed = || file.blame("it changed while it was being read");
 
         while self.served as u64 <= frame {
-            let picture = self.reader.next().ok_or_else(changed)?.map_err(|error| file.blame(error))?;
+            let picture = self
+                .reader
+                .next()
+                .ok_or_else(changed)?
+                .map_err(|error| file.blame(error))?;
             while matches.get(self.served) == Some(&self.read) {
                 self.ahead.insert(self.served as u64, picture.clone());
                 self.served += 1;
@@ -87,6 +98,8 @@ impl AlignedPictures<'_> {
         }
 
         let picture = self.ahead.remove(&frame).ok_or_else(changed)?;
-        self.conformer.conform(&picture, decoded).map_err(|error| file.blame(error))
+        self.conformer
+            .conform(&picture, decoded)
+            .map_err(|error| file.blame(error))
     }
 }

@@ -33,7 +33,14 @@ pub(super) struct Course {
 
 impl Course {
     fn starting_at(start: i64, pace: Pace, reference: &ReferenceSketches<'_>) -> Self {
-        Self { pace, shift: if pace == Pace::Time { reference.time_of(start) } else { start as f64 } }
+        Self {
+            pace,
+            shift: if pace == Pace::Time {
+                reference.time_of(start)
+            } else {
+                start as f64
+            },
+        }
     }
 
     /// The place of `frame` among the reference's, with a fraction between two.
@@ -45,7 +52,12 @@ impl Course {
     }
 
     /// The same pace, on a course that takes `frame` to the reference's frame `place`.
-    pub(super) fn through(self, frame: &StreamFrame, place: usize, reference: &ReferenceSketches<'_>) -> Self {
+    pub(super) fn through(
+        self,
+        frame: &StreamFrame,
+        place: usize,
+        reference: &ReferenceSketches<'_>,
+    ) -> Self {
         let shift = match self.pace {
             Pace::Time => reference.time_of(place as i64) - frame.sketch.time,
             Pace::Frames(step) => place as f64 - frame.slot as f64 * step,
@@ -54,12 +66,19 @@ impl Course {
     }
 
     /// The reference's frame that fits `frame` best, of those between which the course takes it, with its mismatch.
-    pub(super) fn follow(self, frame: &StreamFrame, reference: &ReferenceSketches<'_>) -> Option<(usize, f64)> {
+    pub(super) fn follow(
+        self,
+        frame: &StreamFrame,
+        reference: &ReferenceSketches<'_>,
+    ) -> Option<(usize, f64)> {
         // Timestamps are rounded, so a position this near a frame is that frame.
         const SLACK: f64 = 0.1;
         let position = self.position(frame, reference).max(0.0);
-        let around = [(position + SLACK).floor(), (position - SLACK).ceil()].map(|place| place as usize);
-        let judged = around.into_iter().filter_map(|place| Some((place, frame.sketch.mismatch(reference.get(place)?))));
+        let around =
+            [(position + SLACK).floor(), (position - SLACK).ceil()].map(|place| place as usize);
+        let judged = around
+            .into_iter()
+            .filter_map(|place| Some((place, frame.sketch.mismatch(reference.get(place)?))));
         judged.min_by(|a, b| a.1.total_cmp(&b.1))
     }
 }
@@ -84,14 +103,21 @@ impl Opening {
         let search = |is_unturned: bool| {
             let mut reading = Reading::default();
             reading.is_unturned = is_unturned;
-            Self::search(stream, head, ReferenceSketches::new(file, reading, like.clone())?, reading)
+            Self::search(
+                stream,
+                head,
+                ReferenceSketches::new(file, reading, like.clone())?,
+                reading,
+            )
         };
 
         // Raw video from a camera may lack the rotation that its container would have given it.
         let mut opening = search(false);
         if like.orientation() != Orientation::default()
             && let Ok(unturned) = search(true)
-            && opening.as_ref().map_or(true, |turned| unturned.mismatch < CLEARLY_BETTER * turned.mismatch)
+            && opening.as_ref().map_or(true, |turned| {
+                unturned.mismatch < CLEARLY_BETTER * turned.mismatch
+            })
         {
             opening = Ok(unturned);
         }
@@ -106,23 +132,47 @@ impl Opening {
     ) -> Result<Self, Error> {
         // The first third is left out, so that a reference which starts late can still be judged.
         let judged = head / 3..head;
-        let excessive = judged.clone().map(|frame| stream.get(frame).excessive_error).fold(0.0, f64::max);
+        let excessive = judged
+            .clone()
+            .map(|frame| stream.get(frame).excessive_error)
+            .fold(0.0, f64::max);
 
         reference.read_to(SEARCHED[0])?;
-        let expected_pace = if stream.is_timed && reference.is_timed() { Pace::Time } else { Pace::Frames(1.0) };
+        let expected_pace = if stream.is_timed && reference.is_timed() {
+            Pace::Time
+        } else {
+            Pace::Frames(1.0)
+        };
         let judge = |start: i64, pace: Pace, reference: &ReferenceSketches<'_>| {
             let course = Course::starting_at(start, pace, reference);
-            let logarithm = |frame| course.follow(stream.get(frame), reference).map(|(_, mismatch)| mismatch.ln());
-            let sum = judged.clone().map(logarithm).sum::<Option<f64>>().unwrap_or(f64::INFINITY);
+            let logarithm = |frame| {
+                course
+                    .follow(stream.get(frame), reference)
+                    .map(|(_, mismatch)| mismatch.ln())
+            };
+            let sum = judged
+                .clone()
+                .map(logarithm)
+                .sum::<Option<f64>>()
+                .unwrap_or(f64::INFINITY);
             let mismatch = (sum / judged.len() as f64).exp();
-            Self { course, reading, start, is_expected_pace: pace == expected_pace, mismatch }
+            Self {
+                course,
+                reading,
+                start,
+                is_expected_pace: pace == expected_pace,
+                mismatch,
+            }
         };
 
         let mut best = judge(0, expected_pace, &reference);
         for frames in SEARCHED {
             reference.read_to(frames)?;
             // Each pace in turn must beat the plainer ones clearly, and so must each start beat the first frame.
-            for pace in [expected_pace, Pace::Time].into_iter().chain([1.0, 2.0, 3.0, 4.0, 0.5].map(Pace::Frames)) {
+            for pace in [expected_pace, Pace::Time]
+                .into_iter()
+                .chain([1.0, 2.0, 3.0, 4.0, 0.5].map(Pace::Frames))
+            {
                 let starts = -(judged.start as i64)..reference.known().end as i64;
                 let anywhere = starts.map(|start| judge(start, pace, &reference));
                 let anywhere = anywhere.min_by(|a, b| a.mismatch.total_cmp(&b.mismatch));
@@ -145,31 +195,46 @@ impl Opening {
         let (own, decoded) = (stream.get(frame), &stream.pictures[frame]);
 
         let mut reference = ReferenceSketches::new(file, self.reading, decoded.clone())?;
-        while reference.known().end as f64 <= self.course.position(own, &reference) + 1.0 && reference.read()? {}
-        let Some((place, _)) = self.course.follow(own, &reference) else { return Ok(self) };
-        let Some(Ok(raw)) = file.open()?.nth(place) else { return Ok(self) };
+        while reference.known().end as f64 <= self.course.position(own, &reference) + 1.0
+            && reference.read()?
+        {}
+        let Some((place, _)) = self.course.follow(own, &reference) else {
+            return Ok(self);
+        };
+        let Some(Ok(raw)) = file.open()?.nth(place) else {
+            return Ok(self);
+        };
 
         let mut best = (self.reading, f64::INFINITY);
         for reading in self.reading.with_each_colour() {
-            let Ok(picture) = Conformer::new(reading).conform(&raw, decoded) else { continue };
+            let Ok(picture) = Conformer::new(reading).conform(&raw, decoded) else {
+                continue;
+            };
             let error = 0.1 + own.sketch.error(&Sketch::new(&picture, 0.0));
             if error < CLEARLY_BETTER * best.1 {
                 best = (reading, error);
             }
         }
-        Ok(Self { reading: best.0, ..self })
+        Ok(Self {
+            reading: best.0,
+            ..self
+        })
     }
 
     /// What had to be assumed against the videos' own word.
     pub(super) fn remarks(&self) -> Vec<String> {
         let mut remarks: Vec<String> = self.reading.remarks().collect();
         if self.start > 0 {
-            remarks
-                .push(format!("the stream starts at its frame {}, so the frames before that are skipped", self.start));
+            remarks.push(format!(
+                "the stream starts at its frame {}, so the frames before that are skipped",
+                self.start
+            ));
         }
         match self.course.pace {
             _ if self.is_expected_pace => {}
-            Pace::Time => remarks.push("it has another frame rate than the stream, and is matched by time".to_owned()),
+            Pace::Time => remarks.push(
+                "it has another frame rate than the stream, and is matched by time".to_owned(),
+            ),
             Pace::Frames(step) => {
                 remarks.push(format!(
                     "the pictures show that it has {step} frame(s) for each of the stream's, and it is matched so"

@@ -24,29 +24,63 @@ impl Reading {
     pub(super) fn with_each_colour(self) -> impl Iterator<Item = Self> {
         use Range::{JPEG as Full, MPEG as Limited};
         use Space::{BT470BG as Bt601, BT709 as Bt709};
-        let ranges = [None, Some([Full, Full]), Some([Limited, Limited]), Some([Full, Limited]), Some([Limited, Full])];
-        let matrices = [None, Some([Bt601, Bt601]), Some([Bt601, Bt709]), Some([Bt709, Bt601])];
-        matrices.into_iter().flat_map(move |matrices| ranges.map(|ranges| Self { ranges, matrices, ..self }))
+        let ranges = [
+            None,
+            Some([Full, Full]),
+            Some([Limited, Limited]),
+            Some([Full, Limited]),
+            Some([Limited, Full]),
+        ];
+        let matrices = [
+            None,
+            Some([Bt601, Bt601]),
+            Some([Bt601, Bt709]),
+            Some([Bt709, Bt601]),
+        ];
+        matrices.into_iter().flat_map(move |matrices| {
+            ranges.map(|ranges| Self {
+                ranges,
+                matrices,
+                ..self
+            })
+        })
     }
 
     /// What had to be assumed against the videos' own word.
     pub(super) fn remarks(self) -> impl Iterator<Item = String> {
         let assumptions = [
-            (self.is_unturned, "it lacks the stream's rotation; that is allowed for"),
-            (self.ranges.is_some(), "its range of values is not what the two videos say; that is allowed for"),
-            (self.matrices.is_some(), "its colour matrix is not what the two videos say; that is allowed for"),
+            (
+                self.is_unturned,
+                "it lacks the stream's rotation; that is allowed for",
+            ),
+            (
+                self.ranges.is_some(),
+                "its range of values is not what the two videos say; that is allowed for",
+            ),
+            (
+                self.matrices.is_some(),
+                "its colour matrix is not what the two videos say; that is allowed for",
+            ),
         ];
-        assumptions.into_iter().filter(|(holds, _)| *holds).map(|(_, remark)| remark.to_owned())
+        assumptions
+            .into_iter()
+            .filter(|(holds, _)| *holds)
+            .map(|(_, remark)| remark.to_owned())
     }
 
     /// The colours of `raw` and of `decoded`. A video that does not tell is taken to be like the other.
     fn colours(self, raw: &Picture, decoded: &Picture) -> [Colour; 2] {
         // A stream that says nothing has the limited range, by the standard.
-        let stream = decoded.colour().or(Colour { range: Range::MPEG, ..raw.colour() });
+        let stream = decoded.colour().or(Colour {
+            range: Range::MPEG,
+            ..raw.colour()
+        });
         let mut colours = [raw.colour().or(stream), stream];
         for (side, colour) in colours.iter_mut().enumerate() {
             colour.range = self.ranges.map_or(colour.range, |ranges| ranges[side]);
-            colour.matrix = self.matrices.map_or(colour.matrix, |matrices| matrices[side]);
+            colour.matrix = self
+                .matrices
+                .map_or(colour.matrix, |matrices| matrices[side]);
         }
         colours
     }
@@ -61,18 +95,29 @@ pub(super) struct Conformer {
 
 impl Conformer {
     pub(super) fn new(reading: Reading) -> Self {
-        Self { reading, converter: None }
+        Self {
+            reading,
+            converter: None,
+        }
     }
 
     /// The upright picture `raw`, as `decoded` is stored. It must then be as large, less any padding of odd sides.
     pub(super) fn conform(&mut self, raw: &Picture, decoded: &Picture) -> Result<Picture, Error> {
-        let turn = if self.reading.is_unturned { Orientation::default() } else { decoded.orientation().inverse() };
+        let turn = if self.reading.is_unturned {
+            Orientation::default()
+        } else {
+            decoded.orientation().inverse()
+        };
         let picture = self.recolour(raw, decoded)?.turned(turn)?;
 
         let (own, coded) = (picture.size(), decoded.size());
         if own != coded && own.map(|side| side.next_multiple_of(2)) != coded {
             let ([width, height], [across, down]) = (raw.size(), decoded.upright()?.size());
-            let cause = if [height, width] == [across, down] { "turned" } else { "scaled or cropped" };
+            let cause = if [height, width] == [across, down] {
+                "turned"
+            } else {
+                "scaled or cropped"
+            };
             return Err(Error::Input(format!(
                 "its size is {width}x{height}, but the stream's is {across}x{down}; one of them was {cause}"
             )));
@@ -83,15 +128,28 @@ impl Conformer {
     fn recolour(&mut self, raw: &Picture, decoded: &Picture) -> Result<Picture, Error> {
         let [from, to] = self.reading.colours(raw, decoded);
         // RGB has no colour to override: the picture was made from it by FFmpeg's default.
-        let from = if is_rgb(raw.original().format()) { Colour::FROM_RGB } else { from };
+        let from = if is_rgb(raw.original().format()) {
+            Colour::FROM_RGB
+        } else {
+            from
+        };
         if from.is_like(to) {
             return Ok(raw.clone());
         }
 
         let mut frame = share(raw.original());
         from.mark(&mut frame);
-        let known = self.converter.take().filter(|(colour, size, _)| *colour == to && *size == raw.size());
-        let fresh = || (to, raw.size(), Converter::new(Pixel::YUV444P, raw.size(), to));
+        let known = self
+            .converter
+            .take()
+            .filter(|(colour, size, _)| *colour == to && *size == raw.size());
+        let fresh = || {
+            (
+                to,
+                raw.size(),
+                Converter::new(Pixel::YUV444P, raw.size(), to),
+            )
+        };
         let (_, _, converter) = self.converter.insert(known.unwrap_or_else(fresh));
         Ok(Picture::new(converter.convert(&frame)?).expect("the converted frame is planar"))
     }

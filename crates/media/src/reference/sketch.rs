@@ -32,12 +32,19 @@ impl Sketch {
             let line = luma.row((2 * row + 1) * height / (2 * SIDE));
             // Each row is shifted by another amount, so that the grid falls in with no pattern.
             let shift = row * 37 % SIDE;
-            samples.extend((0..SIDE).map(|column| line[(column * SIDE + shift) * width / (SIDE * SIDE)]));
+            samples.extend(
+                (0..SIDE).map(|column| line[(column * SIDE + shift) * width / (SIDE * SIDE)]),
+            );
         }
 
         let mean = samples.iter().map(|&sample| f64::from(sample)).sum::<f64>() / SAMPLES;
         let variance = (mean_product(&samples, &samples) - mean * mean).max(0.0);
-        Self { samples, mean, variance, time }
+        Self {
+            samples,
+            mean,
+            variance,
+            time,
+        }
     }
 
     fn covariance(&self, other: &Self) -> f64 {
@@ -46,7 +53,9 @@ impl Sketch {
 
     /// The mean squared error.
     pub(super) fn error(&self, other: &Self) -> f64 {
-        (self.variance + other.variance - 2.0 * self.covariance(other) + (self.mean - other.mean).powi(2)).max(0.0)
+        (self.variance + other.variance - 2.0 * self.covariance(other)
+            + (self.mean - other.mean).powi(2))
+        .max(0.0)
     }
 
     /// The error that remains after the best change of `other`'s brightness and contrast, plus 1 so that ratios of it
@@ -58,7 +67,11 @@ impl Sketch {
 }
 
 fn mean_product(a: &[u8], b: &[u8]) -> f64 {
-    let sum: u32 = a.iter().zip(b).map(|(&a, &b)| u32::from(a) * u32::from(b)).sum();
+    let sum: u32 = a
+        .iter()
+        .zip(b)
+        .map(|(&a, &b)| u32::from(a) * u32::from(b))
+        .sum();
     f64::from(sum) / SAMPLES
 }
 
@@ -112,7 +125,10 @@ impl StreamSketches {
 
     pub(super) fn first_picture(&mut self) -> Result<Picture, Error> {
         self.read_to(1)?;
-        self.pictures.first().cloned().ok_or_else(|| Error::Input("the stream shows no picture".to_owned()))
+        self.pictures
+            .first()
+            .cloned()
+            .ok_or_else(|| Error::Input("the stream shows no picture".to_owned()))
     }
 
     /// Whether pictures have proved to be missing so far.
@@ -127,9 +143,12 @@ impl StreamSketches {
                 self.show(played);
                 continue;
             }
-            let Some(played) = self.playback.next_frame()? else { break };
+            let Some(played) = self.playback.next_frame()? else {
+                break;
+            };
             if let Some(frame) = played.frame {
-                self.decoding_times.push_back(played.coded.time.as_secs_f64());
+                self.decoding_times
+                    .push_back(played.coded.time.as_secs_f64());
                 self.unordered.insert(frame, played);
             }
         }
@@ -140,7 +159,15 @@ impl StreamSketches {
         self.forgotten + self.window.len()
     }
 
-    fn show(&mut self, Played { coded, picture, missing_before, .. }: Played) {
+    fn show(
+        &mut self,
+        Played {
+            coded,
+            picture,
+            missing_before,
+            ..
+        }: Played,
+    ) {
         let period = coded.duration.as_secs_f64();
         let before = self.clock.time();
         let stamp = coded.shown_at.or(self.decoding_times.pop_front());
@@ -153,7 +180,13 @@ impl StreamSketches {
 
         // A quantizer's step doubles every 6 values, and is 1 at 4. Rounding by it costs a twelfth of its square, and
         // encoders lose up to four times that by dropping coefficients and by varying the quantizer.
-        let coarsest = coded.unit.slices().iter().map(|slice| slice.qp).max().unwrap_or(0);
+        let coarsest = coded
+            .unit
+            .slices()
+            .iter()
+            .map(|slice| slice.qp)
+            .max()
+            .unwrap_or(0);
         self.quantizer = f64::from(coarsest).max(self.quantizer - 1.0 / QUANTIZER_MEMORY);
         let step = ((self.quantizer - 4.0) / 6.0).exp2();
 
@@ -194,7 +227,14 @@ pub(super) struct ReferenceSketches<'a> {
 impl<'a> ReferenceSketches<'a> {
     pub(super) fn new(file: &'a File, reading: Reading, like: Picture) -> Result<Self, Error> {
         let conformer = Conformer::new(reading);
-        Ok(Self { file, reader: file.open()?, conformer, like, window: VecDeque::new(), forgotten: 0 })
+        Ok(Self {
+            file,
+            reader: file.open()?,
+            conformer,
+            like,
+            window: VecDeque::new(),
+            forgotten: 0,
+        })
     }
 
     /// The frames that can be looked at.
@@ -204,9 +244,14 @@ impl<'a> ReferenceSketches<'a> {
 
     /// Reads one more frame, and returns whether there was one.
     pub(super) fn read(&mut self) -> Result<bool, Error> {
-        let Some(picture) = self.reader.next() else { return Ok(false) };
+        let Some(picture) = self.reader.next() else {
+            return Ok(false);
+        };
         let picture = picture.and_then(|picture| self.conformer.conform(&picture, &self.like));
-        self.window.push_back(Sketch::new(&picture.map_err(|error| self.file.blame(error))?, self.reader.time()));
+        self.window.push_back(Sketch::new(
+            &picture.map_err(|error| self.file.blame(error))?,
+            self.reader.time(),
+        ));
         Ok(true)
     }
 
@@ -230,14 +275,19 @@ impl<'a> ReferenceSketches<'a> {
             let first = self.window.front().map_or(0.0, |only| only.time);
             return self.forgotten as f64 + (time - first) / self.reader.period();
         }
-        let after = self.window.partition_point(|sketch| sketch.time < time).clamp(1, self.window.len() - 1);
+        let after = self
+            .window
+            .partition_point(|sketch| sketch.time < time)
+            .clamp(1, self.window.len() - 1);
         let [start, end] = [after - 1, after].map(|place| self.window[place].time);
         (self.forgotten + after - 1) as f64 + (time - start) / (end - start).max(1e-6)
     }
 
     /// The time of `frame`, which may lie before the first.
     pub(super) fn time_of(&self, frame: i64) -> f64 {
-        let known = usize::try_from(frame).ok().and_then(|frame| self.get(frame));
+        let known = usize::try_from(frame)
+            .ok()
+            .and_then(|frame| self.get(frame));
         known.map_or(frame as f64 * self.reader.period(), |sketch| sketch.time)
     }
 

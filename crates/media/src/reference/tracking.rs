@@ -29,30 +29,48 @@ impl Misfits {
     fn judge(&mut self, index: usize, frame: &StreamFrame, error: f64, mismatch: f64) {
         if error > frame.excessive_error {
             self.distant += 1;
-            self.unlike += usize::from(mismatch > UNLIKE * frame.sketch.variance + frame.excessive_error);
+            self.unlike +=
+                usize::from(mismatch > UNLIKE * frame.sketch.variance + frame.excessive_error);
             self.first.get_or_insert(index);
         }
     }
 }
 
 /// A course on which each of the next frames fits much better than on `course`.
-fn better_course(course: Course, frames: &[&StreamFrame], reference: &ReferenceSketches<'_>) -> Option<Course> {
+fn better_course(
+    course: Course,
+    frames: &[&StreamFrame],
+    reference: &ReferenceSketches<'_>,
+) -> Option<Course> {
     let mismatch = |course: Course, frame: &StreamFrame| {
-        course.follow(frame, reference).map_or(f64::INFINITY, |(_, mismatch)| mismatch)
+        course
+            .follow(frame, reference)
+            .map_or(f64::INFINITY, |(_, mismatch)| mismatch)
     };
     let present: Vec<f64> = frames.iter().map(|frame| mismatch(course, frame)).collect();
     let total = |other: Course| {
         let improved = |(frame, present): (&&StreamFrame, &f64)| {
             Some(mismatch(other, frame)).filter(|mismatch| *mismatch < MUCH_BETTER * present)
         };
-        frames.iter().zip(&present).map(improved).sum::<Option<f64>>()
+        frames
+            .iter()
+            .zip(&present)
+            .map(improved)
+            .sum::<Option<f64>>()
     };
 
     let place = course.position(frames[0], reference).round().max(0.0) as usize;
-    let back = if frames.len() == WITNESSES { FARTHEST_BACK } else { 0 };
+    let back = if frames.len() == WITNESSES {
+        FARTHEST_BACK
+    } else {
+        0
+    };
     let places = place.saturating_sub(back)..(place + FARTHEST_ON).min(reference.known().end);
     let courses = places.map(|place| course.through(frames[0], place, reference));
-    courses.filter_map(|other| Some((other, total(other)?))).min_by(|a, b| a.1.total_cmp(&b.1)).map(|(other, _)| other)
+    courses
+        .filter_map(|other| Some((other, total(other)?)))
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .map(|(other, _)| other)
 }
 
 /// The reference's frame for each of the stream's, and what the user should know of the match.
@@ -72,8 +90,11 @@ pub(super) fn follow(
         let index = matches.len();
         let end = stream.read_to(index + WITNESSES)?;
         let frames: Vec<&StreamFrame> = (index..end).map(|frame| stream.get(frame)).collect();
-        let (Some(&frame), Some(&farthest)) = (frames.first(), frames.last()) else { break };
-        while (reference.known().end as f64) < course.position(farthest, &reference) + FARTHEST_ON as f64
+        let (Some(&frame), Some(&farthest)) = (frames.first(), frames.last()) else {
+            break;
+        };
+        while (reference.known().end as f64)
+            < course.position(farthest, &reference) + FARTHEST_ON as f64
             && reference.read()?
         {}
 
@@ -83,14 +104,19 @@ pub(super) fn follow(
             changes.push(index);
         }
         let Some((mut place, mut mismatch)) = course.follow(frame, &reference) else {
-            return Err(file.blame(format!("it ends after {} frames, before the stream does", reference.known().end)));
+            return Err(file.blame(format!(
+                "it ends after {} frames, before the stream does",
+                reference.known().end
+            )));
         };
 
         // Where the reference has frames to spare, whoever thinned it out may have kept another.
         let last = matches.last().map(|&last| last as usize);
         let unused = last.map_or(0, |last| last + 1);
         for other in unused.max(place.saturating_sub(FARTHEST_BACK))..=place.max(unused) {
-            let fit = reference.get(other).map_or(f64::INFINITY, |sketch| frame.sketch.mismatch(sketch));
+            let fit = reference
+                .get(other)
+                .map_or(f64::INFINITY, |sketch| frame.sketch.mismatch(sketch));
             if fit < MUCH_BETTER * mismatch {
                 (place, mismatch) = (other, fit);
             }
@@ -98,7 +124,9 @@ pub(super) fn follow(
 
         // One picture may serve two frames only if the stream repeats it too.
         let is_alike = mismatch.min(last_mismatch) > MUCH_BETTER * mismatch.max(last_mismatch);
-        if last.is_some_and(|last| place < last || place == last && !is_alike) && !stream.is_broken() {
+        if last.is_some_and(|last| place < last || place == last && !is_alike)
+            && !stream.is_broken()
+        {
             return Err(file.blame(if place == 0 && opening.start < 0 {
                 format!("it starts {} frame(s) after the stream does, so the stream's first have no match", -opening.start)
             } else {
@@ -107,7 +135,9 @@ pub(super) fn follow(
         }
 
         let place = place.max(last.unwrap_or(0));
-        let error = reference.get(place).map_or(0.0, |sketch| frame.sketch.error(sketch));
+        let error = reference
+            .get(place)
+            .map_or(0.0, |sketch| frame.sketch.error(sketch));
         misfits.judge(index, frame, error, mismatch);
         matches.push(place as u32);
         last_mismatch = mismatch;
@@ -115,7 +145,11 @@ pub(super) fn follow(
         reference.forget_before(place.saturating_sub(FARTHEST_BACK));
     }
 
-    let Misfits { distant, unlike, first } = misfits;
+    let Misfits {
+        distant,
+        unlike,
+        first,
+    } = misfits;
     let (frames, first) = (matches.len(), first.unwrap_or(0));
     let tolerated = TOLERATED * frames as f64;
     if unlike as f64 > tolerated && !stream.is_broken() {

@@ -31,13 +31,25 @@ const BRANCHES: [[[u8; 32]; 2]; PHASES] = {
 #[target_feature(enable = "avx2")]
 pub(super) fn decode(costs: &[u32], steps: usize, decisions: &mut [u64], bits: &mut [u8]) {
     // SAFETY: both types are plain bytes of the same size.
-    let branches = unsafe { std::mem::transmute::<[[[u8; 32]; 2]; PHASES], [[__m256i; 2]; PHASES]>(BRANCHES) };
+    let branches =
+        unsafe { std::mem::transmute::<[[[u8; 32]; 2]; PHASES], [[__m256i; 2]; PHASES]>(BRANCHES) };
     let (mut upper, mut lower) = (_mm256_set_epi64x(-1, -1, -1, -256), _mm256_set1_epi8(-1));
-    for (costs, decisions) in costs.as_chunks::<GROUP>().0.iter().zip(decisions.as_chunks_mut::<GROUP>().0) {
+    for (costs, decisions) in costs
+        .as_chunks::<GROUP>()
+        .0
+        .iter()
+        .zip(decisions.as_chunks_mut::<GROUP>().0)
+    {
         // The minimum is found beside the next ten steps, not before them. Metrics only grow meanwhile.
         let both = _mm256_min_epu8(upper, lower);
-        let half = _mm_min_epu8(_mm256_castsi256_si128(both), _mm256_extracti128_si256::<1>(both));
-        let best = _mm256_broadcastb_epi8(_mm_minpos_epu16(_mm_min_epu8(half, _mm_srli_epi16::<8>(half))));
+        let half = _mm_min_epu8(
+            _mm256_castsi256_si128(both),
+            _mm256_extracti128_si256::<1>(both),
+        );
+        let best = _mm256_broadcastb_epi8(_mm_minpos_epu16(_mm_min_epu8(
+            half,
+            _mm_srli_epi16::<8>(half),
+        )));
         macro_rules! steps {
             ($($step:literal)*) => {$(
                 let cost = _mm256_set1_epi32(costs[$step] as i32);
@@ -68,7 +80,13 @@ pub(super) fn decode(costs: &[u32], steps: usize, decisions: &mut [u64], bits: &
 #[inline(always)]
 fn trace_back(decisions: &[u64], bits: &mut [u8]) {
     let (mut input, mut lane, mut byte, mut place) = (0u64, 0u64, 0u64, 0u64);
-    for (words, bits) in decisions.as_chunks::<PHASES>().0.iter().zip(bits.as_chunks_mut::<PHASES>().0).rev() {
+    for (words, bits) in decisions
+        .as_chunks::<PHASES>()
+        .0
+        .iter()
+        .zip(bits.as_chunks_mut::<PHASES>().0)
+        .rev()
+    {
         for phase in (0..PHASES).rev() {
             bits[phase] = input as u8;
             let oldest = words[phase] >> (place & 63) & 1;

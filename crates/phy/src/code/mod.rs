@@ -47,7 +47,11 @@ mod tests {
     fn the_impulse_response_is_133_and_171_in_octal() {
         let mut coded = [[0; 2]; 14];
         encode(&[1], &mut Vec::new(), &mut coded);
-        let response = |arm: usize| coded[..7].iter().fold(0, |word, pair| word << 1 | u32::from(pair[arm]));
+        let response = |arm: usize| {
+            coded[..7]
+                .iter()
+                .fold(0, |word, pair| word << 1 | u32::from(pair[arm]))
+        };
         assert_eq!([response(0), response(1)], [0o133, 0o171]);
         assert!(coded[7..].iter().all(|&pair| pair == [0, 0]));
     }

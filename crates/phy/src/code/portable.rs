@@ -20,8 +20,15 @@ const fn emits_one(arm: u8) -> [u8; 32] {
 pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits: &mut [u8]) {
     let mut metrics = [u8::MAX; 64];
     metrics[0] = 0;
-    for (group, rows) in costs.as_chunks::<GROUP>().0.iter().zip(history.as_chunks_mut::<2>().0) {
-        let best = metrics.iter().fold(u8::MAX, |best, &metric| best.min(metric));
+    for (group, rows) in costs
+        .as_chunks::<GROUP>()
+        .0
+        .iter()
+        .zip(history.as_chunks_mut::<2>().0)
+    {
+        let best = metrics
+            .iter()
+            .fold(u8::MAX, |best, &metric| best.min(metric));
         for (costs, row) in group.as_chunks::<STEPS_A_ROW>().0.iter().zip(rows) {
             for &cost in costs {
                 step(&mut metrics, cost, row);
@@ -35,7 +42,8 @@ pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits
     for (step, bit) in bits[..steps].iter_mut().enumerate().rev() {
         *bit = state as u8 & 1;
         let decisions = history[step / STEPS_A_ROW][((state & 1) << 5 | state >> 1) & 63];
-        state = state >> 1 | usize::from(decisions >> (STEPS_A_ROW - 1 - step % STEPS_A_ROW) & 1) << 5;
+        state =
+            state >> 1 | usize::from(decisions >> (STEPS_A_ROW - 1 - step % STEPS_A_ROW) & 1) << 5;
     }
 }
 
@@ -45,13 +53,22 @@ fn step(metrics: &mut [u8; 64], cost: u32, row: &mut [u8; 64]) {
     const FIRST: [u8; 32] = emits_one(0);
     const SECOND: [u8; 32] = emits_one(1);
     let [neither, first, second, both] = cost.to_le_bytes();
-    let (first, second, total) = (first.wrapping_sub(neither), second.wrapping_sub(neither), neither + both);
+    let (first, second, total) = (
+        first.wrapping_sub(neither),
+        second.wrapping_sub(neither),
+        neither + both,
+    );
     let mut next = [[0; 32]; 2];
     for index in 0..32 {
-        let straight = neither.wrapping_add(first & FIRST[index]).wrapping_add(second & SECOND[index]);
+        let straight = neither
+            .wrapping_add(first & FIRST[index])
+            .wrapping_add(second & SECOND[index]);
         let crossed = total.wrapping_sub(straight);
         let (upper, lower) = (metrics[index], metrics[32 + index]);
-        for (input, (from_upper, from_lower)) in [(straight, crossed), (crossed, straight)].into_iter().enumerate() {
+        for (input, (from_upper, from_lower)) in [(straight, crossed), (crossed, straight)]
+            .into_iter()
+            .enumerate()
+        {
             let by_lower = lower.saturating_add(from_lower);
             let survivor = upper.saturating_add(from_upper).min(by_lower);
             let decisions = &mut row[32 * input + index];

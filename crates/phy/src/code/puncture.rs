@@ -10,8 +10,17 @@ const FIVE_SIXTHS: [usize; 6] = [0, 1, 2, 5, 6, 9];
 #[inline(always)]
 pub(crate) fn puncture(rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
     #[inline(always)]
-    fn keep<const ALL: usize, const KEPT: usize>(places: [usize; KEPT], mother: &[u8], sent: &mut [u8]) {
-        for (all, kept) in mother.as_chunks::<ALL>().0.iter().zip(sent.as_chunks_mut::<KEPT>().0) {
+    fn keep<const ALL: usize, const KEPT: usize>(
+        places: [usize; KEPT],
+        mother: &[u8],
+        sent: &mut [u8],
+    ) {
+        for (all, kept) in mother
+            .as_chunks::<ALL>()
+            .0
+            .iter()
+            .zip(sent.as_chunks_mut::<KEPT>().0)
+        {
             for index in 0..KEPT {
                 kept[index] = all[places[index]];
             }
@@ -29,8 +38,17 @@ pub(crate) fn puncture(rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
 #[inline(always)]
 pub(crate) fn depuncture(rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
     #[inline(always)]
-    fn restore<const ALL: usize, const KEPT: usize>(places: [usize; KEPT], sent: &[i8], mother: &mut [i8]) {
-        for (all, kept) in mother.as_chunks_mut::<ALL>().0.iter_mut().zip(sent.as_chunks::<KEPT>().0) {
+    fn restore<const ALL: usize, const KEPT: usize>(
+        places: [usize; KEPT],
+        sent: &[i8],
+        mother: &mut [i8],
+    ) {
+        for (all, kept) in mother
+            .as_chunks_mut::<ALL>()
+            .0
+            .iter_mut()
+            .zip(sent.as_chunks::<KEPT>().0)
+        {
             *all = [0; ALL];
             for index in 0..KEPT {
                 all[places[index]] = kept[index];

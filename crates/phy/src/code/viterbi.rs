@@ -25,7 +25,10 @@ impl Viterbi {
 
     /// A decoder whose buffers grow to the longest packet that it has seen: 13 bytes a bit.
     pub fn new(kernel: Kernel) -> Self {
-        Self { kernel, ..Self::default() }
+        Self {
+            kernel,
+            ..Self::default()
+        }
     }
 
     /// Decodes `data`, least significant bit first.
@@ -48,7 +51,12 @@ impl Viterbi {
                 // SAFETY: the processor has AVX2.
                 #[allow(unsafe_code)]
                 unsafe {
-                    super::avx2::decode(costs, steps, scratch(&mut self.decisions, costs.len()), bits);
+                    super::avx2::decode(
+                        costs,
+                        steps,
+                        scratch(&mut self.decisions, costs.len()),
+                        bits,
+                    );
                 }
                 break 'trellis;
             }
@@ -90,8 +98,9 @@ mod tests {
         let mut decoders = [Kernel::Auto, Kernel::Portable].map(Viterbi::new);
         for bytes in 0..200 {
             let spread = [1, 8, 40, 127][bytes % 4];
-            let soft: Vec<[i8; 2]> =
-                (0..8 * bytes + TAIL).map(|_| [(); 2].map(|()| rng.random_range(-spread - 1..=spread))).collect();
+            let soft: Vec<[i8; 2]> = (0..8 * bytes + TAIL)
+                .map(|_| [(); 2].map(|()| rng.random_range(-spread - 1..=spread)))
+                .collect();
             let [fast, plain] = decoders.each_mut().map(|decoder| {
                 let mut data = vec![0; bytes];
                 decoder.decode(&soft, &mut data);
@@ -111,7 +120,9 @@ mod tests {
                 let mut coded = [[0; 2]; 8 + TAIL];
                 encode(&[byte], &mut Vec::new(), &mut coded);
                 let pairs = coded.as_flattened().iter().zip(soft.as_flattened());
-                pairs.map(|(&bit, &value)| (1 - 2 * i32::from(bit)) * i32::from(value)).sum()
+                pairs
+                    .map(|(&bit, &value)| (1 - 2 * i32::from(bit)) * i32::from(value))
+                    .sum()
             };
             let mut data = [0];
             decoder.decode(&soft, &mut data);

@@ -38,8 +38,13 @@ impl BitTrue {
     pub(super) fn start(&mut self, streams: Range<usize>, format: Format, frame: &[u8]) {
         let lanes = &mut self.lanes[streams.clone()];
         if format.joint {
-            self.modem.modulate(format.mcs, frame, &mut self.joint.weighted);
-            interleaver::deal(&self.joint.weighted, lanes, interleaver::shuffled(format.width));
+            self.modem
+                .modulate(format.mcs, frame, &mut self.joint.weighted);
+            interleaver::deal(
+                &self.joint.weighted,
+                lanes,
+                interleaver::shuffled(format.width),
+            );
         } else {
             frame.clone_into(&mut self.share);
             self.share.resize(format.share() * format.width, 0);
@@ -53,7 +58,12 @@ impl BitTrue {
         }
     }
 
-    pub(super) fn advance(&mut self, streams: &SpatialStreams, sending: [bool; MAX_STREAMS], uses: usize) {
+    pub(super) fn advance(
+        &mut self,
+        streams: &SpatialStreams,
+        sending: [bool; MAX_STREAMS],
+        uses: usize,
+    ) {
         let active = || (0..streams.count()).filter(|&stream| sending[stream]);
         let mut snr = [0.0; MAX_STREAMS];
         for stream in active() {
@@ -77,13 +87,16 @@ impl BitTrue {
                         }
                     }
                     for stream in active() {
-                        let (lane, received) = (&mut self.lanes[stream], &mut self.received[stream]);
+                        let (lane, received) =
+                            (&mut self.lanes[stream], &mut self.received[stream]);
                         let (re, im) = received.weighted.split_at_mut(received.snr.len());
-                        let (re, im) = (&mut re[lane.sent..][..count], &mut im[lane.sent..][..count]);
+                        let (re, im) =
+                            (&mut re[lane.sent..][..count], &mut im[lane.sent..][..count]);
                         re.fill(0.0);
                         im.fill(0.0);
                         for (antenna, signal) in antennas.chunks_exact(2 * count).enumerate() {
-                            let weight = streams.equalizer[(stream, antenna)] * (snr[stream] / scale);
+                            let weight =
+                                streams.equalizer[(stream, antenna)] * (snr[stream] / scale);
                             accumulate(weight, signal.split_at(count).into(), re, im);
                         }
                         lane.sent += count;
@@ -106,7 +119,11 @@ impl BitTrue {
         }
         let lanes = &mut stored[..format.width];
         for (stored, copy) in lanes.iter_mut().zip(&mut self.received[streams]) {
-            if combine { stored.add(copy) } else { std::mem::swap(stored, copy) }
+            if combine {
+                stored.add(copy)
+            } else {
+                std::mem::swap(stored, copy)
+            }
         }
         let codewords = if format.joint {
             self.joint.resize(format.mcs.symbols(format.bytes));
@@ -117,7 +134,8 @@ impl BitTrue {
         };
         frame.resize(format.share() * codewords.len(), 0);
         for (codeword, share) in codewords.iter().zip(frame.chunks_mut(format.share())) {
-            self.modem.demodulate(format.mcs, &codeword.weighted, &codeword.snr, share)?;
+            self.modem
+                .demodulate(format.mcs, &codeword.weighted, &codeword.snr, share)?;
         }
         frame.truncate(format.bytes);
         Ok(())
@@ -150,10 +168,17 @@ mod tests {
         let (channel, precoder) = (fading.block(0), Precoder::svd(&fading.block(1), 3).unwrap());
         let normal = gram(&product(&channel.matrix, &precoder.columns)) * (20.0 / 3.0);
         for (receiver, loading) in [(Receiver::ZeroForcing, 0.0), (Receiver::Mmse, 1.0)] {
-            let inverse = (&normal + ndarray::Array2::<Complex64>::eye(3) * loading).inv().unwrap();
+            let inverse = (&normal + ndarray::Array2::<Complex64>::eye(3) * loading)
+                .inv()
+                .unwrap();
             let streams = SpatialStreams::new(&channel, &precoder, receiver, Snr(20.0)).unwrap();
             let mut link = BitTrue::new(Kernel::Auto, 6);
-            let format = Format { mcs: Mcs::ALL[4], bytes: 30_000, width: 3, joint: false };
+            let format = Format {
+                mcs: Mcs::ALL[4],
+                bytes: 30_000,
+                width: 3,
+                joint: false,
+            };
             let mut frame = vec![0; format.bytes];
             rand_pcg::Pcg64Mcg::seed_from_u64(7).fill_bytes(&mut frame);
             link.start(0..3, format, &frame);
@@ -161,11 +186,18 @@ mod tests {
             link.advance(&streams, [true; MAX_STREAMS], uses);
             for stream in 0..3 {
                 let (sent, received) = (&link.lanes[stream].symbols, &link.received[stream]);
-                let errors =
-                    sent.iter().zip(&received.weighted).map(|(x, y)| f64::from(y / received.snr[0] - x).powi(2));
-                let (measured, formula) =
-                    (uses as f64 / errors.sum::<f64>(), 1.0 / inverse[(stream, stream)].re - loading);
-                assert!((measured / formula - 1.0).abs() < 0.02, "{receiver:?} {stream}: {measured} against {formula}");
+                let errors = sent
+                    .iter()
+                    .zip(&received.weighted)
+                    .map(|(x, y)| f64::from(y / received.snr[0] - x).powi(2));
+                let (measured, formula) = (
+                    uses as f64 / errors.sum::<f64>(),
+                    1.0 / inverse[(stream, stream)].re - loading,
+                );
+                assert!(
+                    (measured / formula - 1.0).abs() < 0.02,
+                    "{receiver:?} {stream}: {measured} against {formula}"
+                );
                 assert!((streams.snr()[stream].0 / formula - 1.0).abs() < 1e-6);
             }
         }

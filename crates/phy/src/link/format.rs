@@ -16,6 +16,11 @@ pub(super) struct Format {
 impl Format {
     /// The bytes in each codeword.
     pub(super) fn share(self) -> usize {
-        if self.joint { self.bytes } else { self.bytes.div_ceil(self.width) }.max(1)
+        if self.joint {
+            self.bytes
+        } else {
+            self.bytes.div_ceil(self.width)
+        }
+        .max(1)
     }
 }

@@ -16,7 +16,10 @@ impl Lane {
     /// The in-phase and quadrature parts of the next `count` symbols.
     #[inline(always)]
     pub(super) fn next(&self, count: usize) -> [&[f32]; 2] {
-        [&self.symbols[self.sent..][..count], &self.symbols[self.symbols.len() / 2 + self.sent..][..count]]
+        [
+            &self.symbols[self.sent..][..count],
+            &self.symbols[self.symbols.len() / 2 + self.sent..][..count],
+        ]
     }
 }
 
@@ -35,14 +38,24 @@ impl Received {
 
     /// Maximum-ratio combining.
     pub(super) fn add(&mut self, copy: &Self) {
-        self.weighted.iter_mut().zip(&copy.weighted).for_each(|(sum, part)| *sum += part);
-        self.snr.iter_mut().zip(&copy.snr).for_each(|(sum, part)| *sum += part);
+        self.weighted
+            .iter_mut()
+            .zip(&copy.weighted)
+            .for_each(|(sum, part)| *sum += part);
+        self.snr
+            .iter_mut()
+            .zip(&copy.snr)
+            .for_each(|(sum, part)| *sum += part);
     }
 }
 
 /// The lane and the channel use of each of `count` symbols dealt out in order. `turn` names the lane that each
 /// channel use starts on; the paper's sequential interleaver always starts on lane 0.
-fn dealt(count: usize, lanes: usize, turn: impl Fn(usize) -> usize) -> impl Iterator<Item = (usize, usize)> {
+fn dealt(
+    count: usize,
+    lanes: usize,
+    turn: impl Fn(usize) -> usize,
+) -> impl Iterator<Item = (usize, usize)> {
     let one_use = move |at: usize| {
         let first = turn(at);
         (first..lanes).chain(0..first).map(move |lane| (lane, at))
@@ -90,8 +103,9 @@ mod tests {
     fn check(lanes: &mut [Lane], first_columns: [usize; 3], slide: usize, uses: usize) {
         let buffered = Array1::range(1.0f32, 13.0, 1.0);
         for at in 0..uses {
-            let matrix =
-                Array2::from_shape_fn((3, 12), |(row, column)| f32::from(column == first_columns[row] + slide * at));
+            let matrix = Array2::from_shape_fn((3, 12), |(row, column)| {
+                f32::from(column == first_columns[row] + slide * at)
+            });
             let sent: Vec<f32> = lanes.iter().map(|lane| lane.next(1)[0][0]).collect();
             assert_eq!(sent, matrix.dot(&buffered).to_vec());
             lanes.iter_mut().for_each(|lane| lane.sent += 1);
@@ -111,7 +125,10 @@ mod tests {
 
     #[test]
     fn the_prioritized_interleaver_equals_the_papers_matrix() {
-        let mut lanes = [1..=5, 6..=8, 9..=12].map(|class| Lane { symbols: codeword(class), sent: 0 });
+        let mut lanes = [1..=5, 6..=8, 9..=12].map(|class| Lane {
+            symbols: codeword(class),
+            sent: 0,
+        });
         check(&mut lanes, [0, 5, 8], 1, 3);
     }
 }

@@ -97,7 +97,11 @@ impl Link {
     }
 
     fn on(medium: Medium) -> Self {
-        Self { medium, streams: None, flights: [None; MAX_STREAMS] }
+        Self {
+            medium,
+            streams: None,
+            flights: [None; MAX_STREAMS],
+        }
     }
 
     fn mode(&self) -> usize {
@@ -107,7 +111,9 @@ impl Link {
     /// Changes the channel. The number of streams may change only while nothing is in the air.
     pub fn set_streams(&mut self, streams: SpatialStreams) -> Result<(), Error> {
         if streams.count() != self.mode() && self.flights.iter().any(Option::is_some) {
-            return Err(Error::Link("the number of streams cannot change while frames are in the air"));
+            return Err(Error::Link(
+                "the number of streams cannot change while frames are in the air",
+            ));
         }
         self.streams = Some(streams);
         Ok(())
@@ -119,12 +125,26 @@ impl Link {
         if frame.is_empty() {
             return Err(Error::Link("an empty frame cannot be sent"));
         }
-        if taken.is_empty() || taken.end > mode || self.flights[taken.clone()].iter().any(Option::is_some) {
-            return Err(Error::Link("the frame needs a stream that is busy or not set up"));
+        if taken.is_empty()
+            || taken.end > mode
+            || self.flights[taken.clone()].iter().any(Option::is_some)
+        {
+            return Err(Error::Link(
+                "the frame needs a stream that is busy or not set up",
+            ));
         }
-        let format = Format { mcs, bytes: frame.len(), width: taken.len(), joint: route == Route::Joint };
+        let format = Format {
+            mcs,
+            bytes: frame.len(),
+            width: taken.len(),
+            joint: route == Route::Joint,
+        };
         let uses = route.channel_uses(mcs, frame.len(), mode);
-        self.flights[taken.clone()].fill(Some(Flight { route, format, left: uses }));
+        self.flights[taken.clone()].fill(Some(Flight {
+            route,
+            format,
+            left: uses,
+        }));
         match &mut self.medium {
             Medium::BitTrue(medium) => medium.start(taken, format, frame),
             Medium::Modelled(medium) => medium.start(taken, frame),
@@ -136,9 +156,13 @@ impl Link {
     pub fn advance(&mut self, mut channel_uses: usize) {
         let Some(streams) = &self.streams else { return };
         while channel_uses > 0 {
-            let left = self.flights.map(|flight| flight.map_or(0, |flight| flight.left));
+            let left = self
+                .flights
+                .map(|flight| flight.map_or(0, |flight| flight.left));
             // The streams that send, and so interfere, stay the same up to the next end.
-            let Some(span) = left.into_iter().filter(|&left| left > 0).min() else { return };
+            let Some(span) = left.into_iter().filter(|&left| left > 0).min() else {
+                return;
+            };
             let (span, sending) = (span.min(channel_uses), left.map(|left| left > 0));
             match &mut self.medium {
                 Medium::BitTrue(medium) => medium.advance(streams, sending, span),
@@ -155,7 +179,12 @@ impl Link {
     ///
     /// The copy is combined with those in `soft`, if they were sent in the same format, and stays there for the next.
     /// For plain ARQ, and for each new packet, [`SoftBuffer::clear`] it first.
-    pub fn finish(&mut self, route: Route, soft: &mut SoftBuffer, frame: &mut Vec<u8>) -> Result<(), Error> {
+    pub fn finish(
+        &mut self,
+        route: Route,
+        soft: &mut SoftBuffer,
+        frame: &mut Vec<u8>,
+    ) -> Result<(), Error> {
         let taken = route.streams(self.mode());
         let format = match self.flights.get(taken.start) {
             Some(Some(flight)) if flight.route == route && flight.left == 0 => flight.format,
@@ -164,7 +193,9 @@ impl Link {
         self.flights[taken.clone()].fill(None);
         let combine = soft.format.replace(format) == Some(format);
         match &mut self.medium {
-            Medium::BitTrue(medium) => medium.finish(taken, format, combine, &mut soft.lanes, frame),
+            Medium::BitTrue(medium) => {
+                medium.finish(taken, format, combine, &mut soft.lanes, frame)
+            }
             Medium::Modelled(medium) => {
                 medium.finish(taken, format, combine, &mut soft.copies, frame);
                 Ok(())

@@ -76,14 +76,19 @@ impl Sums {
     }
 
     fn means(groups: &[Self], draws: u64, most_streams: usize) -> SchemeFigures {
-        let mean = |part: &dyn Fn(&Self) -> f64| groups.iter().map(part).sum::<f64>() / draws as f64;
+        let mean =
+            |part: &dyn Fn(&Self) -> f64| groups.iter().map(part).sum::<f64>() / draws as f64;
         SchemeFigures {
             rate: mean(&|sums| sums.rate),
             weighted_throughput: mean(&|sums| sums.weighted_throughput),
             delivered_visibility: mean(&|sums| sums.delivered_visibility),
             capacity: mean(&|sums| sums.capacity),
-            modulation_use: (0..Modulation::ALL.len()).map(|index| mean(&|sums| sums.modulations[index])).collect(),
-            mode_use: (0..most_streams).map(|index| mean(&|sums| sums.modes[index])).collect(),
+            modulation_use: (0..Modulation::ALL.len())
+                .map(|index| mean(&|sums| sums.modulations[index]))
+                .collect(),
+            mode_use: (0..most_streams)
+                .map(|index| mean(&|sums| sums.modes[index]))
+                .collect(),
         }
     }
 }
@@ -102,10 +107,17 @@ impl Experiment<'_> {
     /// Adds what both schemes make of `channel` at each SNR.
     fn add(&self, channel: &Channel, sums: &mut [Pair]) -> Result<(), Error> {
         let setup = self.setup;
-        let precoders = self.modes.iter().map(|&mode| setup.precoder(channel, mode)).collect::<Result<Vec<_>, _>>()?;
+        let precoders = self
+            .modes
+            .iter()
+            .map(|&mode| setup.precoder(channel, mode))
+            .collect::<Result<Vec<_>, _>>()?;
         let modes_at = |snr: Snr| {
             let streams = |precoder| Ok(setup.spatial_streams(channel, precoder, snr)?.snr());
-            precoders.iter().map(streams).collect::<Result<Vec<Vec<Snr>>, Error>>()
+            precoders
+                .iter()
+                .map(streams)
+                .collect::<Result<Vec<Vec<Snr>>, Error>>()
         };
 
         let at_unit_snr = modes_at(Snr(1.0))?;
@@ -113,7 +125,10 @@ impl Experiment<'_> {
             let snr = Snr::from(snr);
             let offered = if setup.receiver == Receiver::ZeroForcing {
                 // Behind zero forcing, every stream's SNR is proportional to Es/N0.
-                at_unit_snr.iter().map(|mode| mode.iter().map(|gain| Snr(gain.0 * snr.0)).collect()).collect()
+                at_unit_snr
+                    .iter()
+                    .map(|mode| mode.iter().map(|gain| Snr(gain.0 * snr.0)).collect())
+                    .collect()
             } else {
                 modes_at(snr)?
             };
@@ -150,7 +165,12 @@ pub fn gain(
     let channels = setup.channels(derive_seed(seed, 0))?;
     let experiment = Experiment {
         setup,
-        planner: Planner::new(setup.error_model.clone(), setup.arq, setup.rate_metric, length),
+        planner: Planner::new(
+            setup.error_model.clone(),
+            setup.arq,
+            setup.rate_metric,
+            length,
+        ),
         modes: setup.modes(PolicyKind::Thresholds),
         snrs,
         source_rate: source_bps / setup.bandwidth_hz,
@@ -161,21 +181,32 @@ pub fn gain(
     let sum_group = |group: u64| {
         let range = group * draws / groups..(group + 1) * draws / groups;
         let mut sums = vec![Pair::default(); snrs.len()];
-        range.clone().try_for_each(|draw| experiment.add(&channels.block(draw), &mut sums))?;
+        range
+            .clone()
+            .try_for_each(|draw| experiment.add(&channels.block(draw), &mut sums))?;
         progress.advance(range.end - range.start);
         Ok(sums)
     };
-    let groups: Vec<Vec<Pair>> = (0..groups).into_par_iter().map(sum_group).collect::<Result<_, Error>>()?;
+    let groups: Vec<Vec<Pair>> = (0..groups)
+        .into_par_iter()
+        .map(sum_group)
+        .collect::<Result<_, Error>>()?;
 
     let at_snr = |(index, &snr): (usize, &Decibels)| {
         let pairs = || groups.iter().map(|group| group[index]);
         let ratio = |figure: fn(Sums) -> f64| {
             Estimate::of_ratio(
-                &pairs().map(|pair| [figure(pair.prioritized), figure(pair.baseline)]).collect::<Vec<_>>(),
+                &pairs()
+                    .map(|pair| [figure(pair.prioritized), figure(pair.baseline)])
+                    .collect::<Vec<_>>(),
             )
         };
         let means = |scheme: fn(Pair) -> Sums| {
-            Sums::means(&pairs().map(scheme).collect::<Vec<_>>(), draws, setup.antennas.max_streams())
+            Sums::means(
+                &pairs().map(scheme).collect::<Vec<_>>(),
+                draws,
+                setup.antennas.max_streams(),
+            )
         };
         Gain {
             snr,

@@ -45,7 +45,13 @@ pub fn mobility(
     if headers.is_empty() || packets_per_block == 0 {
         return Err(Error::Input("a block needs at least one packet".to_owned()));
     }
-    let (setup, zeros) = (RadioSetup { coherence: HOLD, ..setup.clone() }, vec![0; usize::from(u16::MAX)]);
+    let (setup, zeros) = (
+        RadioSetup {
+            coherence: HOLD,
+            ..setup.clone()
+        },
+        vec![0; usize::from(u16::MAX)],
+    );
     let radios = RADIOS.max(blocks.div_ceil(BLOCKS_A_RADIO));
     let throughput = |policy: PolicyKind, index: usize| {
         let mut radio = Radio::new(&setup, policy, snr, derive_seed(seed, index as u64))?;
@@ -57,15 +63,26 @@ pub fn mobility(
         let (mut total, own_blocks, mut sent) = (0.0, blocks.div_ceil(radios).max(1), 0);
         // Block 0 only fills the window of the visibility estimate.
         for block in 0..=own_blocks {
-            let batch: Vec<_> =
-                packets.by_ref().take(if block == 0 { WARM_UP_PACKETS } else { packets_per_block }).collect();
+            let batch: Vec<_> = packets
+                .by_ref()
+                .take(if block == 0 {
+                    WARM_UP_PACKETS
+                } else {
+                    packets_per_block
+                })
+                .collect();
             let start = HOLD * block as u32;
             radio.send(start + Duration::from_secs(1), batch.iter().copied())?;
             radio.drain()?;
             let (mut bits, mut seconds) = (0.0, 0f64);
             while let Some(delivery) = radio.pop() {
-                let counts = delivery.outcome == Outcome::Delivered || setup.rate_metric == RateMetric::Printed;
-                bits += if counts { 8.0 * batch[delivery.index as usize - sent].1.len() as f64 } else { 0.0 };
+                let counts = delivery.outcome == Outcome::Delivered
+                    || setup.rate_metric == RateMetric::Printed;
+                bits += if counts {
+                    8.0 * batch[delivery.index as usize - sent].1.len() as f64
+                } else {
+                    0.0
+                };
                 seconds = seconds.max((delivery.end - delivery.arrival).as_secs_f64());
             }
             sent += batch.len();
@@ -73,9 +90,21 @@ pub fn mobility(
         }
         Ok::<f64, Error>(total / own_blocks as f64)
     };
-    let pair = |index| Ok([throughput(PolicyKind::Thresholds, index)?, throughput(PolicyKind::Baseline, index)?]);
-    let pairs: Vec<[f64; 2]> = (0..radios).into_par_iter().map(pair).collect::<Result<_, Error>>()?;
+    let pair = |index| {
+        Ok([
+            throughput(PolicyKind::Thresholds, index)?,
+            throughput(PolicyKind::Baseline, index)?,
+        ])
+    };
+    let pairs: Vec<[f64; 2]> = (0..radios)
+        .into_par_iter()
+        .map(pair)
+        .collect::<Result<_, Error>>()?;
     let [prioritized_bps, baseline_bps] =
         [0, 1].map(|side| crate::statistics::mean(pairs.iter().map(|pair| pair[side])));
-    Ok(Mobility { prioritized_bps, baseline_bps, gain: Estimate::of_ratio(&pairs) })
+    Ok(Mobility {
+        prioritized_bps,
+        baseline_bps,
+        gain: Estimate::of_ratio(&pairs),
+    })
 }

@@ -71,7 +71,11 @@ impl Tagger {
     /// Takes the answer to a request, at `now`.
     pub fn handle_scores(&mut self, now: Duration, scores: Scores) {
         self.unanswered = self.unanswered.saturating_sub(1);
-        if let Some(place) = self.pictures.iter().position(|picture| picture.id == scores.picture) {
+        if let Some(place) = self
+            .pictures
+            .iter()
+            .position(|picture| picture.id == scores.picture)
+        {
             self.release(now, place, &scores.packets);
         }
     }
@@ -98,14 +102,17 @@ impl Tagger {
                 self.release(now, place, &[]);
             }
         }
-        self.pictures.retain(|picture| picture.is_open() || picture.holds_packets());
+        self.pictures
+            .retain(|picture| picture.is_open() || picture.holds_packets());
     }
 
     /// When a picture closes. One sender's pictures must reach the decoder in order, so none does before an earlier one.
     fn closing_time(&self, place: usize) -> Option<Duration> {
         let picture = &self.pictures[place];
-        let is_blocked =
-            self.pictures.range(..place).any(|earlier| earlier.key.ssrc == picture.key.ssrc && earlier.is_open());
+        let is_blocked = self
+            .pictures
+            .range(..place)
+            .any(|earlier| earlier.key.ssrc == picture.key.ssrc && earlier.is_open());
         picture.closes.filter(|_| !is_blocked)
     }
 
@@ -113,15 +120,26 @@ impl Tagger {
         let picture = &mut self.pictures[place];
         picture.closes = None;
         self.closed.truncate(MOST_PICTURES);
-        self.closed.push_front(Closed { key: picture.key, last_sequence: picture.last_sequence() });
+        self.closed.push_front(Closed {
+            key: picture.key,
+            last_sequence: picture.last_sequence(),
+        });
 
         if self.unanswered == MOST_REQUESTS {
             // The scorer is far behind, so there is nothing to wait for.
             picture.expires = now;
             return;
         }
-        let datagrams = picture.packets.iter().map(|packet| packet.bytes.clone()).collect();
-        self.requests.push_back(ScoreRequest { picture: picture.id, ssrc: picture.key.ssrc, datagrams });
+        let datagrams = picture
+            .packets
+            .iter()
+            .map(|packet| packet.bytes.clone())
+            .collect();
+        self.requests.push_back(ScoreRequest {
+            picture: picture.id,
+            ssrc: picture.key.ssrc,
+            datagrams,
+        });
         self.unanswered += 1;
     }
 
@@ -142,14 +160,22 @@ impl Tagger {
         }
 
         // A new picture ends the sender's earlier ones, marked or not.
-        let mut before =
-            self.closed.iter().find(|closed| closed.key.ssrc == key.ssrc).map(|closed| closed.last_sequence);
-        for earlier in self.pictures.iter_mut().filter(|picture| picture.key.ssrc == key.ssrc) {
+        let mut before = self
+            .closed
+            .iter()
+            .find(|closed| closed.key.ssrc == key.ssrc)
+            .map(|closed| closed.last_sequence);
+        for earlier in self
+            .pictures
+            .iter_mut()
+            .filter(|picture| picture.key.ssrc == key.ssrc)
+        {
             earlier.end(now);
             before = earlier.marked;
         }
 
-        self.pictures.push_back(Picture::new(self.opened, key, before, now, self.max_delay));
+        self.pictures
+            .push_back(Picture::new(self.opened, key, before, now, self.max_delay));
         self.opened += 1;
         self.pictures.len() - 1
     }
@@ -162,14 +188,22 @@ impl Tagger {
 
         for index in held {
             let Packet { bytes, arrival, .. } = &self.pictures[place].packets[index];
-            self.forward(&bytes.clone(), now.saturating_sub(*arrival), scores.get(index).copied().flatten());
+            self.forward(
+                &bytes.clone(),
+                now.saturating_sub(*arrival),
+                scores.get(index).copied().flatten(),
+            );
         }
     }
 
     fn forward(&mut self, datagram: &[u8], delay: Duration, score: Option<Visibility>) {
         let tagged = extension::parse(datagram).and_then(|packet| {
             let visibility = self.quantizer.quantize(score.unwrap_or(Visibility::MAX));
-            Tag { visibility, fragment: payload::fragment(packet.payload()) }.write(datagram, self.extension)
+            Tag {
+                visibility,
+                fragment: payload::fragment(packet.payload()),
+            }
+            .write(datagram, self.extension)
         });
         let Some(tagged) = tagged else {
             self.statistics.untouched += 1;
@@ -191,17 +225,32 @@ impl Machine for Tagger {
     fn handle(&mut self, now: Duration, datagram: Vec<u8>) {
         // What was due before this arrival must not depend on how soon the caller got round to it.
         self.act(now);
-        let Some(packet) = extension::parse(&datagram) else { return self.forward(&datagram, Duration::ZERO, None) };
-        let key = Key { ssrc: packet.ssrc(), timestamp: packet.timestamp() };
+        let Some(packet) = extension::parse(&datagram) else {
+            return self.forward(&datagram, Duration::ZERO, None);
+        };
+        let key = Key {
+            ssrc: packet.ssrc(),
+            timestamp: packet.timestamp(),
+        };
         let sequence = packet.sequence_number();
         let is_marked = packet.marker_bit();
         if self.is_late(key, sequence) {
             return self.forward(&datagram, Duration::ZERO, None);
         }
 
-        let open = self.pictures.iter().position(|picture| picture.key == key && picture.is_open());
+        let open = self
+            .pictures
+            .iter()
+            .position(|picture| picture.key == key && picture.is_open());
         let place = open.unwrap_or_else(|| self.open(now, key));
-        self.pictures[place].push(Packet { bytes: datagram.into(), sequence, arrival: now }, is_marked);
+        self.pictures[place].push(
+            Packet {
+                bytes: datagram.into(),
+                sequence,
+                arrival: now,
+            },
+            is_marked,
+        );
     }
 
     fn advance(&mut self, now: Duration) -> Result<(), Error> {
@@ -215,7 +264,11 @@ impl Machine for Tagger {
 
     fn next_wake_up(&self) -> Option<Duration> {
         let closings = (0..self.pictures.len()).filter_map(|place| self.closing_time(place));
-        let expiries = self.pictures.iter().filter(|picture| picture.holds_packets()).map(|picture| picture.expires);
+        let expiries = self
+            .pictures
+            .iter()
+            .filter(|picture| picture.holds_packets())
+            .map(|picture| picture.expires);
         closings.chain(expiries).min()
     }
 }

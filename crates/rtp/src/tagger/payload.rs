@@ -9,7 +9,9 @@ const TYPE: u8 = 0x1f;
 /// A payload's place in its NAL unit.
 pub(crate) fn fragment(payload: &[u8]) -> Fragment {
     match *payload {
-        [indicator, header, ..] if indicator & TYPE == FU_A => Fragment::new(header & 0x80 != 0, header & 0x40 != 0),
+        [indicator, header, ..] if indicator & TYPE == FU_A => {
+            Fragment::new(header & 0x80 != 0, header & 0x40 != 0)
+        }
         _ => Fragment::Whole,
     }
 }
@@ -19,25 +21,38 @@ pub(crate) fn fragment(payload: &[u8]) -> Fragment {
 pub(crate) fn nal_units(packets: &[(u16, &[u8])]) -> Vec<(Vec<u8>, Vec<usize>)> {
     let (mut units, mut partial): (_, Option<(Vec<u8>, Vec<usize>)>) = (Vec::new(), None);
     for (place, &(sequence, payload)) in packets.iter().enumerate() {
-        let continued = partial.take().filter(|_| packets[place - 1].0.wrapping_add(1) == sequence);
+        let continued = partial
+            .take()
+            .filter(|_| packets[place - 1].0.wrapping_add(1) == sequence);
         match *payload {
             [indicator, header, ref data @ ..] if indicator & TYPE == FU_A => {
-                let starts = fragment(payload).starts().then(|| (vec![indicator & !TYPE | header & TYPE], Vec::new()));
-                let Some((mut nal, mut places)) = starts.or(continued) else { continue };
+                let starts = fragment(payload)
+                    .starts()
+                    .then(|| (vec![indicator & !TYPE | header & TYPE], Vec::new()));
+                let Some((mut nal, mut places)) = starts.or(continued) else {
+                    continue;
+                };
                 nal.extend_from_slice(data);
                 places.push(place);
-                if fragment(payload).ends() { units.push((nal, places)) } else { partial = Some((nal, places)) }
+                if fragment(payload).ends() {
+                    units.push((nal, places))
+                } else {
+                    partial = Some((nal, places))
+                }
             }
             [indicator, ref aggregate @ ..] if indicator & TYPE == STAP_A => {
                 let mut rest = aggregate;
                 while let Some((length, after)) = rest.split_first_chunk()
-                    && let Some((nal, after)) = after.split_at_checked(u16::from_be_bytes(*length).into())
+                    && let Some((nal, after)) =
+                        after.split_at_checked(u16::from_be_bytes(*length).into())
                 {
                     units.push((nal.to_vec(), vec![place]));
                     rest = after;
                 }
             }
-            [header, ..] if (1..STAP_A).contains(&(header & TYPE)) => units.push((payload.to_vec(), vec![place])),
+            [header, ..] if (1..STAP_A).contains(&(header & TYPE)) => {
+                units.push((payload.to_vec(), vec![place]))
+            }
             _ => {}
         }
     }
@@ -56,13 +71,24 @@ mod tests {
             (0, &[0x7c, 0x45, 2]),
             (1, &[0x41, 3]),
         ];
-        let expected =
-            [(vec![0x67], vec![0]), (vec![0x68, 9], vec![0]), (vec![0x65, 1, 2], vec![1, 2]), (vec![0x41, 3], vec![3])];
+        let expected = [
+            (vec![0x67], vec![0]),
+            (vec![0x68, 9], vec![0]),
+            (vec![0x65, 1, 2], vec![1, 2]),
+            (vec![0x41, 3], vec![3]),
+        ];
         assert_eq!(nal_units(&packets), expected);
     }
 
     #[test]
     fn a_unit_with_a_fragment_missing_is_left_out() {
-        assert_eq!(nal_units(&[(1, &[0x7c, 0x85, 1]), (3, &[0x7c, 0x45, 2]), (4, &[0x18, 0, 9, 1])]), []);
+        assert_eq!(
+            nal_units(&[
+                (1, &[0x7c, 0x85, 1]),
+                (3, &[0x7c, 0x45, 2]),
+                (4, &[0x18, 0, 9, 1])
+            ]),
+            []
+        );
     }
 }

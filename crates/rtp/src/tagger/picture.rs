@@ -47,7 +47,13 @@ pub(super) struct Picture {
 }
 
 impl Picture {
-    pub(super) fn new(id: u64, key: Key, before: Option<u16>, now: Duration, max_delay: Duration) -> Self {
+    pub(super) fn new(
+        id: u64,
+        key: Key,
+        before: Option<u16>,
+        now: Duration,
+        max_delay: Duration,
+    ) -> Self {
         Self {
             id,
             key,
@@ -100,10 +106,19 @@ impl Picture {
 
     /// Whether it has one packet for each number from the end of the picture before to its own.
     fn is_whole(&self) -> bool {
-        let Some(marked) = self.marked else { return false };
-        let farthest = self.packets.iter().map(|packet| marked.wrapping_sub(packet.sequence)).max().unwrap_or(0);
+        let Some(marked) = self.marked else {
+            return false;
+        };
+        let farthest = self
+            .packets
+            .iter()
+            .map(|packet| marked.wrapping_sub(packet.sequence))
+            .max()
+            .unwrap_or(0);
         let spanned = usize::from(farthest) + 1;
-        let expected = self.before.map_or(spanned, |before| marked.wrapping_sub(before).into());
+        let expected = self
+            .before
+            .map_or(spanned, |before| marked.wrapping_sub(before).into());
         self.packets.len() == expected && spanned == expected
     }
 }

@@ -41,29 +41,48 @@ pub struct PictureScorer {
 impl PictureScorer {
     /// A scorer with the model and the parameter sets of `options`.
     pub fn new(options: &TagOptions) -> Self {
-        Self { model: options.model.clone(), parameter_sets: options.parameter_sets.clone(), senders: VecDeque::new() }
+        Self {
+            model: options.model.clone(),
+            parameter_sets: options.parameter_sets.clone(),
+            senders: VecDeque::new(),
+        }
     }
 
     /// A packet's neighbouring slices are scored as one, and the odds of any others add up. Parameter sets are worth the most.
     pub fn score(&mut self, request: &ScoreRequest) -> Scores {
-        let packets: Vec<_> = request.datagrams.iter().filter_map(|datagram| extension::parse(datagram)).collect();
+        let packets: Vec<_> = request
+            .datagrams
+            .iter()
+            .filter_map(|datagram| extension::parse(datagram))
+            .collect();
         let first = packets.first().map_or(0, |packet| packet.sequence_number());
 
         // The decoder needs them in order, and each once.
-        let mut ordered: Vec<(u16, &[u8])> =
-            packets.iter().map(|packet| (packet.sequence_number(), packet.payload())).collect();
+        let mut ordered: Vec<(u16, &[u8])> = packets
+            .iter()
+            .map(|packet| (packet.sequence_number(), packet.payload()))
+            .collect();
         ordered.sort_by_key(|&(sequence, _)| distance(sequence, first));
         ordered.dedup_by_key(|&mut (sequence, _)| sequence);
-        let odds = self.sender(request.ssrc).map(|sender| sender.odds(&ordered)).unwrap_or_default();
+        let odds = self
+            .sender(request.ssrc)
+            .map(|sender| sender.odds(&ordered))
+            .unwrap_or_default();
 
         let visibility = |sequence: u16| {
-            let place =
-                ordered.binary_search_by_key(&distance(sequence, first), |&(other, _)| distance(other, first)).ok()?;
+            let place = ordered
+                .binary_search_by_key(&distance(sequence, first), |&(other, _)| {
+                    distance(other, first)
+                })
+                .ok()?;
             odds.get(place)?.map(Visibility::from_odds)
         };
         Scores {
             picture: request.picture,
-            packets: packets.iter().map(|packet| visibility(packet.sequence_number())).collect(),
+            packets: packets
+                .iter()
+                .map(|packet| visibility(packet.sequence_number()))
+                .collect(),
         }
     }
 
@@ -100,14 +119,20 @@ impl Odds {
 }
 
 fn is_parameter_set(nal: &[u8]) -> bool {
-    nal.first().is_some_and(|header| matches!(header & 0x1f, 7 | 8))
+    nal.first()
+        .is_some_and(|header| matches!(header & 0x1f, 7 | 8))
 }
 
 impl Sender {
     fn new(ssrc: u32, model: Model, parameter_sets: &[Vec<u8>]) -> Option<Self> {
         let decoder = Decoder::new(Concealment::Ffmpeg).ok()?;
-        let mut sender =
-            Self { ssrc, parser: Parser::default(), decoder, scorer: Scorer::new(model, 0), has_warned: false };
+        let mut sender = Self {
+            ssrc,
+            parser: Parser::default(),
+            decoder,
+            scorer: Scorer::new(model, 0),
+            has_warned: false,
+        };
         for nal in parameter_sets {
             sender.parse(nal);
         }
@@ -150,12 +175,18 @@ impl Sender {
 
     fn score(&mut self, unit: AccessUnit, carriers: &[Vec<usize>], odds: &mut Odds) {
         let frame = CodedFrame::from(unit);
-        let Some(picture) = self.decoder.decode(&frame, |_| true) else { return };
+        let Some(picture) = self.decoder.decode(&frame, |_| true) else {
+            return;
+        };
 
         let mut unit = frame.unit().clone();
         let firsts = unit.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
         let scores = self.scorer.push(&unit, picture.luma()).unwrap_or_default();
-        for (places, score) in firsts.iter().map_while(|&first| carriers.get(first)).zip(scores) {
+        for (places, score) in firsts
+            .iter()
+            .map_while(|&first| carriers.get(first))
+            .zip(scores)
+        {
             odds.add(places, score.visibility.odds());
         }
     }

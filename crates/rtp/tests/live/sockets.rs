@@ -13,14 +13,21 @@ use crate::support::*;
 const REPORT: [u8; 8] = [0x80, 201, 0, 1, 0, 0, 0, 9];
 
 /// Sends `datagrams` to `serve`, stops it once `before_stop` of them have come out, and returns all that do.
-fn exchange(datagrams: &[Vec<u8>], before_stop: usize, serve: impl FnOnce(&Port, &AtomicBool) + Send) -> Vec<Vec<u8>> {
+fn exchange(
+    datagrams: &[Vec<u8>],
+    before_stop: usize,
+    serve: impl FnOnce(&Port, &AtomicBool) + Send,
+) -> Vec<Vec<u8>> {
     let sink = UdpSocket::bind("127.0.0.1:0").unwrap();
-    sink.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    sink.set_read_timeout(Some(Duration::from_secs(60)))
+        .unwrap();
     let port = Port::open("127.0.0.1:0".parse().unwrap(), sink.local_addr().unwrap()).unwrap();
     let stop = AtomicBool::new(false);
     let receive = |_| {
         let mut buffer = [0; 2000];
-        sink.recv(&mut buffer).ok().map(|length| untagged(&buffer[..length]))
+        sink.recv(&mut buffer)
+            .ok()
+            .map(|length| untagged(&buffer[..length]))
     };
 
     let mut received: Vec<Vec<u8>> = std::thread::scope(|scope| {
@@ -43,21 +50,32 @@ fn the_tagger_scores_on_its_own_thread_and_forwards_what_it_holds_when_it_is_sto
     let stream = pictures(1, 0);
 
     // A whole picture comes out only if it has been scored.
-    let scored = exchange(&stream[0], stream[0].len(), |port, stop| drop(tag(port, &options, stop, |_| {})));
+    let scored = exchange(&stream[0], stream[0].len(), |port, stop| {
+        drop(tag(port, &options, stop, |_| {}))
+    });
     assert_eq!(scored, stream[0]);
 
     // The report shows that the packet before it has been taken in.
     let unfinished = [stream[0][0].clone(), REPORT.to_vec()];
-    let mut held = exchange(&unfinished, 1, |port, stop| drop(tag(port, &options, stop, |_| {})));
+    let mut held = exchange(&unfinished, 1, |port, stop| {
+        drop(tag(port, &options, stop, |_| {}))
+    });
     held.sort();
     assert_eq!(held, unfinished);
 }
 
 #[test]
 fn the_relay_wakes_itself_to_forward() {
-    let radio = Radio::new(&RadioSetup::new("1x1".parse().unwrap()), PolicyKind::Baseline, Decibels(80.0), 1).unwrap();
+    let radio = Radio::new(
+        &RadioSetup::new("1x1".parse().unwrap()),
+        PolicyKind::Baseline,
+        Decibels(80.0),
+        1,
+    )
+    .unwrap();
     let picture = &pictures(1, 0)[0];
-    let serve =
-        |port: &Port, stop: &AtomicBool| drop(relay(port, radio, ExtensionId::default(), None, stop, |_| {}).unwrap());
+    let serve = |port: &Port, stop: &AtomicBool| {
+        drop(relay(port, radio, ExtensionId::default(), None, stop, |_| {}).unwrap())
+    };
     assert_eq!(&exchange(picture, picture.len(), serve), picture);
 }

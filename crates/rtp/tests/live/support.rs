@@ -9,7 +9,10 @@ pub(crate) fn ms(milliseconds: u64) -> Duration {
 }
 
 pub(crate) fn level(datagram: &[u8]) -> u8 {
-    Tag::read(datagram, ExtensionId::default()).unwrap().visibility.level()
+    Tag::read(datagram, ExtensionId::default())
+        .unwrap()
+        .visibility
+        .level()
 }
 
 pub(crate) fn sequence(datagram: &[u8]) -> u16 {
@@ -27,12 +30,15 @@ pub(crate) fn untagged(datagram: &[u8]) -> Vec<u8> {
 /// The sample stream as pictures of RTP packets. Slices above 100 bytes are split in two.
 pub(crate) fn pictures(ssrc: u32, mut sequence: u16) -> Vec<Vec<Vec<u8>>> {
     let (mut splitter, mut pictures, mut slices) = (AnnexB::default(), vec![Vec::new(); 18], 0);
-    splitter.push(include_bytes!("../../../../testdata/pyramid.264")).unwrap();
+    splitter
+        .push(include_bytes!("../../../../testdata/pyramid.264"))
+        .unwrap();
     splitter.flush();
     while let Some(nal) = splitter.pop() {
         let (picture, is_slice) = (slices / 4, [1, 5].contains(&(nal[0] & 31)));
         slices += usize::from(is_slice);
-        let half = |flag: u8, data: &[u8]| [&[nal[0] & 0xe0 | 28, flag | nal[0] & 31], data].concat();
+        let half =
+            |flag: u8, data: &[u8]| [&[nal[0] & 0xe0 | 28, flag | nal[0] & 31], data].concat();
         let payloads = if nal.len() > 100 && is_slice {
             vec![half(0x80, &nal[1..50]), half(0x40, &nal[50..])]
         } else {

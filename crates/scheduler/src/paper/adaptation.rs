@@ -16,8 +16,19 @@ pub(super) struct Adaptation {
 }
 
 impl Adaptation {
-    pub(super) fn new(scheme: fn(&Planner, &[Snr]) -> Plan, metric: RateMetric, distribution: Distribution) -> Self {
-        Self { scheme, metric, distribution, traffic: Traffic::default(), seen: 0, plan: None }
+    pub(super) fn new(
+        scheme: fn(&Planner, &[Snr]) -> Plan,
+        metric: RateMetric,
+        distribution: Distribution,
+    ) -> Self {
+        Self {
+            scheme,
+            metric,
+            distribution,
+            traffic: Traffic::default(),
+            seen: 0,
+            plan: None,
+        }
     }
 
     pub(super) fn observe(&mut self, packet: &Packet) {
@@ -43,8 +54,15 @@ impl Adaptation {
                 self.metric,
                 Bits(self.traffic.typical_bits(self.distribution.weighting()) as u64),
             );
-            let plans = context.channel().modes().map(|snr| (self.scheme)(&planner, snr));
-            self.plan = Plan::select(plans, &self.distribution, self.traffic.bits_per_second() / link.bandwidth_hz());
+            let plans = context
+                .channel()
+                .modes()
+                .map(|snr| (self.scheme)(&planner, snr));
+            self.plan = Plan::select(
+                plans,
+                &self.distribution,
+                self.traffic.bits_per_second() / link.bandwidth_hz(),
+            );
         }
         self.plan.as_ref()
     }

@@ -17,7 +17,10 @@ pub struct Baseline {
 impl Baseline {
     /// The paper's: each stream's share of a packet stands or falls on its own.
     pub fn new(metric: RateMetric) -> Self {
-        Self { adaptation: Adaptation::new(Planner::baseline, metric, Distribution::default()), queue: VecDeque::new() }
+        Self {
+            adaptation: Adaptation::new(Planner::baseline, metric, Distribution::default()),
+            queue: VecDeque::new(),
+        }
     }
 
     /// One codeword across the streams, as in IEEE 802.11n.
@@ -39,16 +42,28 @@ impl Policy for Baseline {
     }
 
     fn decide(&mut self, context: &Context) -> Decision {
-        if let Some(packet) = self.queue.pop_front_if(|packet| packet.is_late(context.now())) {
+        if let Some(packet) = self
+            .queue
+            .pop_front_if(|packet| packet.is_late(context.now()))
+        {
             return Decision::Expire(packet);
         }
         if self.queue.is_empty() || !context.is_quiet() {
             return Decision::Wait;
         }
-        let Some(plan) = self.adaptation.plan(context) else { return Decision::Wait };
+        let Some(plan) = self.adaptation.plan(context) else {
+            return Decision::Wait;
+        };
         let class = &plan.classes[0];
-        let send = || self.queue.pop_front().map(|packet| Decision::Send(packet, class.route, class.mcs));
-        context.switch_to(plan.mode).or_else(send).unwrap_or(Decision::Wait)
+        let send = || {
+            self.queue
+                .pop_front()
+                .map(|packet| Decision::Send(packet, class.route, class.mcs))
+        };
+        context
+            .switch_to(plan.mode)
+            .or_else(send)
+            .unwrap_or(Decision::Wait)
     }
 
     fn channel_changed(&mut self, _context: &Context) {

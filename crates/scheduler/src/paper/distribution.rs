@@ -46,7 +46,12 @@ impl Default for Distribution {
             kernel: kernel(0.02),
             scale: Scale::Uniform,
             totals: vec![Mass::default(); CELLS],
-            cumulative: edges.map(|edge| Mass { weight: edge, visibility: edge * edge / 2.0 }).collect(),
+            cumulative: edges
+                .map(|edge| Mass {
+                    weight: edge,
+                    visibility: edge * edge / 2.0,
+                })
+                .collect(),
         }
     }
 }
@@ -71,24 +76,40 @@ impl Distribution {
         if packets == 0 {
             return Err(Error::Config("the window must hold a packet"));
         }
-        Ok(Self { capacity: packets, ..self.emptied() })
+        Ok(Self {
+            capacity: packets,
+            ..self.emptied()
+        })
     }
 
     /// An empty estimate like this one, whose kernel has this `deviation`: the paper's h.
     pub fn with_smoothing(self, deviation: f64) -> Result<Self, Error> {
         if !(deviation > 0.0 && deviation <= 0.25) {
-            return Err(Error::Config("the smoothing must be above 0 and at most 0.25"));
+            return Err(Error::Config(
+                "the smoothing must be above 0 and at most 0.25",
+            ));
         }
-        Ok(Self { kernel: kernel(deviation), ..self.emptied() })
+        Ok(Self {
+            kernel: kernel(deviation),
+            ..self.emptied()
+        })
     }
 
     /// An empty estimate like this one, with this `weighting`.
     pub fn with_weighting(self, weighting: Weighting) -> Self {
-        Self { weighting, ..self.emptied() }
+        Self {
+            weighting,
+            ..self.emptied()
+        }
     }
 
     fn emptied(self) -> Self {
-        Self { capacity: self.capacity, weighting: self.weighting, kernel: self.kernel, ..Self::default() }
+        Self {
+            capacity: self.capacity,
+            weighting: self.weighting,
+            kernel: self.kernel,
+            ..Self::default()
+        }
     }
 
     /// What its shares are shares of.
@@ -116,7 +137,10 @@ impl Distribution {
         let cells = cells(header.visibility());
         let total = &mut self.totals[cells.start.midpoint(cells.end)];
         total.weight = apply(total.weight, weight);
-        total.visibility = apply(total.visibility, (header.visibility().value().get() * 2f64.powi(32)) as u64);
+        total.visibility = apply(
+            total.visibility,
+            (header.visibility().value().get() * 2f64.powi(32)) as u64,
+        );
     }
 
     /// Estimates the distribution anew from the packets in the window.
@@ -128,7 +152,12 @@ impl Distribution {
         let all_packets = self.window.len() as f64 * 2f64.powi(32);
 
         self.cumulative.fill(Mass::default());
-        for (centre, total) in self.totals.iter().enumerate().filter(|(_, total)| total.weight > 0) {
+        for (centre, total) in self
+            .totals
+            .iter()
+            .enumerate()
+            .filter(|(_, total)| total.weight > 0)
+        {
             let weight = total.weight as f64 / all_weight;
             let visibility = total.visibility as f64 / all_packets;
             for (offset, tap) in self.kernel.iter().enumerate() {
@@ -156,13 +185,24 @@ impl Distribution {
     /// The cell that holds `rank`, and how far into it the rank lies.
     fn locate(&self, rank: f64) -> (usize, f64) {
         let cell = self.cumulative[1..CELLS].partition_point(|edge| edge.weight < rank);
-        let (low, high) = (self.cumulative[cell].weight, self.cumulative[cell + 1].weight);
-        (cell, if high > low { ((rank - low) / (high - low)).clamp(0.0, 1.0) } else { 0.0 })
+        let (low, high) = (
+            self.cumulative[cell].weight,
+            self.cumulative[cell + 1].weight,
+        );
+        (
+            cell,
+            if high > low {
+                ((rank - low) / (high - low)).clamp(0.0, 1.0)
+            } else {
+                0.0
+            },
+        )
     }
 
     /// The visibility at `rank`, to eight bits: the threshold that leaves that share of the traffic below it.
     pub fn quantile(&self, rank: f64) -> Visibility {
-        let level = Quantizer::new(8, self.scale).and_then(|finest| finest.level(self.locate(rank).0 as u8));
+        let level = Quantizer::new(8, self.scale)
+            .and_then(|finest| finest.level(self.locate(rank).0 as u8));
         level.map_or(Visibility::MAX, QuantizedVisibility::value)
     }
 
@@ -170,7 +210,8 @@ impl Distribution {
     pub fn visibility_within(&self, ranks: Range<f64>) -> f64 {
         let below = |rank| {
             let (cell, part) = self.locate(rank);
-            self.cumulative[cell].visibility * (1.0 - part) + self.cumulative[cell + 1].visibility * part
+            self.cumulative[cell].visibility * (1.0 - part)
+                + self.cumulative[cell + 1].visibility * part
         };
         below(ranks.end) - below(ranks.start)
     }

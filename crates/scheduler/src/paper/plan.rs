@@ -51,8 +51,9 @@ pub struct Plan {
 impl Plan {
     /// The expected visibility delivered for each packet: the paper's quality component.
     pub fn delivered_visibility(&self, distribution: &Distribution) -> f64 {
-        let delivered =
-            |class: &Class| class.delivery_probability * distribution.visibility_within(class.ranks.clone());
+        let delivered = |class: &Class| {
+            class.delivery_probability * distribution.visibility_within(class.ranks.clone())
+        };
         self.classes.iter().map(delivered).sum()
     }
 
@@ -68,14 +69,24 @@ impl Plan {
         distribution: &Distribution,
         source_rate: f64,
     ) -> Option<Self> {
-        first_best(plans, |plan| (plan.rate > source_rate, plan.weighted_throughput(distribution)))
+        first_best(plans, |plan| {
+            (
+                plan.rate > source_rate,
+                plan.weighted_throughput(distribution),
+            )
+        })
     }
 }
 
 /// The earliest item of the highest score. Candidates come most robust first, so ties on a dead link go that way.
-fn first_best<T, Score: PartialOrd>(items: impl IntoIterator<Item = T>, score: impl Fn(&T) -> Score) -> Option<T> {
+fn first_best<T, Score: PartialOrd>(
+    items: impl IntoIterator<Item = T>,
+    score: impl Fn(&T) -> Score,
+) -> Option<T> {
     let scored = items.into_iter().map(|item| (score(&item), item));
-    scored.reduce(|best, next| if next.0 > best.0 { next } else { best }).map(|best| best.1)
+    scored
+        .reduce(|best, next| if next.0 > best.0 { next } else { best })
+        .map(|best| best.1)
 }
 
 /// An MCS on some streams, with the expected error events in a packet.
@@ -109,7 +120,12 @@ pub struct Planner {
 impl Planner {
     /// A planner for packets of `length`.
     pub fn new(model: Arc<dyn ErrorModel>, arq: Arq, metric: RateMetric, length: Bits) -> Self {
-        Self { model, arq, metric, length }
+        Self {
+            model,
+            arq,
+            metric,
+            length,
+        }
     }
 
     /// Algorithm 1 for one mode: a modulation for each stream and one code rate for all, streams in order of
@@ -117,14 +133,21 @@ impl Planner {
     pub fn prioritized(&self, snr: &[Snr]) -> Plan {
         let at_rate = |&rate: &CodeRate| -> Vec<Choice> {
             let best = |(stream, &snr): (usize, &Snr)| {
-                let choices = Modulation::ALL.iter().map(|&modulation| Mcs { modulation, rate });
-                let choice =
-                    |mcs| Choice { route: Route::Stream(stream), width: 1, mcs, events: self.events(mcs, snr) };
+                let choices = Modulation::ALL
+                    .iter()
+                    .map(|&modulation| Mcs { modulation, rate });
+                let choice = |mcs| Choice {
+                    route: Route::Stream(stream),
+                    width: 1,
+                    mcs,
+                    events: self.events(mcs, snr),
+                };
                 first_best(choices.map(choice), |&choice| self.rate(choice))
             };
             snr.iter().enumerate().filter_map(best).collect()
         };
-        let total = |choices: &Vec<Choice>| choices.iter().map(|&choice| self.rate(choice)).sum::<f64>();
+        let total =
+            |choices: &Vec<Choice>| choices.iter().map(|&choice| self.rate(choice)).sum::<f64>();
         let mut choices = first_best(CodeRate::ALL.iter().map(at_rate), total).unwrap_or_default();
         // Among equals, the stream listed first is the strongest, and goes last.
         choices.reverse();
@@ -134,19 +157,34 @@ impl Planner {
 
     /// The paper's baseline: one MCS, and each packet spread over all streams.
     pub fn baseline(&self, snr: &[Snr]) -> Plan {
-        let events = |mcs| snr.iter().map(|&snr| self.events(mcs, snr)).sum::<f64>() / snr.len().max(1) as f64;
+        let events = |mcs| {
+            snr.iter().map(|&snr| self.events(mcs, snr)).sum::<f64>() / snr.len().max(1) as f64
+        };
         self.spanning(Route::Spread, snr.len(), events)
     }
 
     /// The baseline with one codeword across the streams.
     pub(crate) fn joint_baseline(&self, snr: &[Snr]) -> Plan {
-        let effective: Vec<Snr> = Modulation::ALL.iter().map(|each| each.effective_snr(snr.iter().copied())).collect();
-        self.spanning(Route::Joint, snr.len(), |mcs| self.events(mcs, effective[mcs.modulation as usize]))
+        let effective: Vec<Snr> = Modulation::ALL
+            .iter()
+            .map(|each| each.effective_snr(snr.iter().copied()))
+            .collect();
+        self.spanning(Route::Joint, snr.len(), |mcs| {
+            self.events(mcs, effective[mcs.modulation as usize])
+        })
     }
 
     fn spanning(&self, route: Route, width: usize, events: impl Fn(Mcs) -> f64) -> Plan {
-        let choices = Mcs::ALL.iter().map(|&mcs| Choice { route, width, mcs, events: events(mcs) });
-        self.plan(width, first_best(choices, |&choice| self.rate(choice)).as_slice())
+        let choices = Mcs::ALL.iter().map(|&mcs| Choice {
+            route,
+            width,
+            mcs,
+            events: events(mcs),
+        });
+        self.plan(
+            width,
+            first_best(choices, |&choice| self.rate(choice)).as_slice(),
+        )
     }
 
     fn events(&self, mcs: Mcs, snr: Snr) -> f64 {
@@ -165,7 +203,10 @@ impl Planner {
     }
 
     fn plan(&self, mode: usize, choices: &[Choice]) -> Plan {
-        let service_rate: f64 = choices.iter().map(|&choice| self.service_rate(choice)).sum();
+        let service_rate: f64 = choices
+            .iter()
+            .map(|&choice| self.service_rate(choice))
+            .sum();
         let mut served = 0.0;
         let class = |&choice: &Choice| {
             let below = served;
@@ -179,6 +220,11 @@ impl Planner {
             }
         };
         let classes = choices.iter().map(class).collect();
-        Plan { mode, classes, rate: choices.iter().map(|&choice| self.rate(choice)).sum(), service_rate }
+        Plan {
+            mode,
+            classes,
+            rate: choices.iter().map(|&choice| self.rate(choice)).sum(),
+            service_rate,
+        }
     }
 }

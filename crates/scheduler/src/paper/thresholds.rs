@@ -50,11 +50,15 @@ impl Thresholds {
     fn rank_arrivals(&mut self) {
         for packet in self.arrivals.drain(..) {
             let visibility = packet.header().visibility();
-            let (ranks, phase) =
-                (self.adaptation.distribution.ranks(visibility), &mut self.phases[usize::from(visibility.level())]);
+            let (ranks, phase) = (
+                self.adaptation.distribution.ranks(visibility),
+                &mut self.phases[usize::from(visibility.level())],
+            );
             // Steps of the golden ratio cover the ranks of a level evenly, however few its packets are.
             *phase = (*phase + GOLDEN_RATIO).fract();
-            let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64) as usize).min(BANDS - 1);
+            let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64)
+                as usize)
+                .min(BANDS - 1);
             self.bands[band].push_back(packet);
             self.occupied |= 1 << band;
         }
@@ -63,12 +67,19 @@ impl Thresholds {
 
 /// The bands below `rank`, as a mask.
 fn bands_below(rank: f64) -> u128 {
-    u128::MAX.checked_shl((rank * BANDS as f64).round() as u32).map_or(u128::MAX, |above| !above)
+    u128::MAX
+        .checked_shl((rank * BANDS as f64).round() as u32)
+        .map_or(u128::MAX, |above| !above)
 }
 
 impl Policy for Thresholds {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        if let Some(&Sent { band, .. }) = self.sent.iter().flatten().find(|sent| sent.packet == packet.id()) {
+        if let Some(&Sent { band, .. }) = self
+            .sent
+            .iter()
+            .flatten()
+            .find(|sent| sent.packet == packet.id())
+        {
             self.occupied |= 1 << band;
             return self.bands[band].push_front(packet);
         }
@@ -84,28 +95,43 @@ impl Policy for Thresholds {
         if self.occupied == 0 {
             return Decision::Wait;
         }
-        let Some(plan) = self.adaptation.plan(context) else { return Decision::Wait };
+        let Some(plan) = self.adaptation.plan(context) else {
+            return Decision::Wait;
+        };
         if let Some(step) = context.switch_to(plan.mode) {
             return step;
         }
         for class in plan.classes.iter().rev() {
-            let Route::Stream(stream) = class.route else { continue };
+            let Route::Stream(stream) = class.route else {
+                continue;
+            };
             if context.busy_until(stream).is_some() {
                 continue;
             }
             // The stream takes the oldest packet of its own bands. Each step below clears the mask's lowest bit.
-            let own = self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
+            let own =
+                self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
             let masks = std::iter::successors(Some(own), |mask| Some(mask & mask.wrapping_sub(1)));
-            let bands = masks.take_while(|&mask| mask != 0).map(|mask| mask.trailing_zeros() as usize);
-            let Some(band) = bands.min_by_key(|&band| self.bands[band].front().map(Packet::id)) else { continue };
-            let Some(packet) = self.bands[band].pop_front() else { continue };
+            let bands = masks
+                .take_while(|&mask| mask != 0)
+                .map(|mask| mask.trailing_zeros() as usize);
+            let Some(band) = bands.min_by_key(|&band| self.bands[band].front().map(Packet::id))
+            else {
+                continue;
+            };
+            let Some(packet) = self.bands[band].pop_front() else {
+                continue;
+            };
             if self.bands[band].is_empty() {
                 self.occupied &= !(1 << band);
             }
             if packet.is_late(context.now()) {
                 return Decision::Expire(packet);
             }
-            self.sent[stream] = Some(Sent { packet: packet.id(), band });
+            self.sent[stream] = Some(Sent {
+                packet: packet.id(),
+                band,
+            });
             return Decision::Send(packet, class.route, class.mcs);
         }
         Decision::Wait

@@ -21,8 +21,16 @@ pub(super) struct Entry {
 
 impl Entry {
     pub(super) fn new(packet: Packet, stake: f64) -> Self {
-        let deadline = packet.deadline().map_or(f64::INFINITY, |deadline| deadline.as_secs_f64());
-        Self { density: stake / (8 * packet.frame_bytes()) as f64, packet, deadline, stake, shed: false }
+        let deadline = packet
+            .deadline()
+            .map_or(f64::INFINITY, |deadline| deadline.as_secs_f64());
+        Self {
+            density: stake / (8 * packet.frame_bytes()) as f64,
+            packet,
+            deadline,
+            stake,
+            shed: false,
+        }
     }
 
     pub(super) fn bits(&self) -> f64 {
@@ -72,11 +80,19 @@ impl Backlog {
         self.lost_slices.truncate(LOST_SLICES - 1);
         self.lost_slices.push_front(slice);
         let belongs = |entry: &Entry| entry.packet.first_fragment() == slice;
-        while let Some(entry) = self.admitted.iter().position(belongs).and_then(|place| self.admitted.remove(place)) {
+        while let Some(entry) = self
+            .admitted
+            .iter()
+            .position(belongs)
+            .and_then(|place| self.admitted.remove(place))
+        {
             self.leaving.push(Decision::Abandon(entry.packet));
         }
-        self.leaving
-            .extend(self.reserve.extract_if(.., |entry| belongs(entry)).map(|entry| Decision::Abandon(entry.packet)));
+        self.leaving.extend(
+            self.reserve
+                .extract_if(.., |entry| belongs(entry))
+                .map(|entry| Decision::Abandon(entry.packet)),
+        );
     }
 
     /// Gives each slice the stake that `stake` has for it, if any. The next plan acts on them.
@@ -94,18 +110,32 @@ impl Backlog {
     pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64, price: f64) -> f64 {
         let all = &mut self.all;
         for entry in self.admitted.drain(..).chain(self.reserve.drain(..)) {
-            if entry.deadline <= now { self.leaving.push(Decision::Expire(entry.packet)) } else { all.push(entry) }
+            if entry.deadline <= now {
+                self.leaving.push(Decision::Expire(entry.packet))
+            } else {
+                all.push(entry)
+            }
         }
         all.sort_unstable_by_key(|entry| (entry.deadline.to_bits(), entry.packet.id()));
         self.jobs.clear();
         let (mut first, mut work, mut margin) = (0, 0.0, 0f64);
         while first < all.len() {
-            let count = all[first..].iter().take_while(|entry| same_slice(entry, &all[first])).count();
+            let count = all[first..]
+                .iter()
+                .take_while(|entry| same_slice(entry, &all[first]))
+                .count();
             let slice = &mut all[first..first + count];
-            let (bits, deadline) = (slice.iter().map(Entry::bits).sum::<f64>(), slice[0].deadline);
-            let stake = slice.iter().fold(0f64, |stake, entry| stake.max(entry.stake));
+            let (bits, deadline) = (
+                slice.iter().map(Entry::bits).sum::<f64>(),
+                slice[0].deadline,
+            );
+            let stake = slice
+                .iter()
+                .fold(0f64, |stake, entry| stake.max(entry.stake));
             let (density, shed) = (stake / bits, stake / bits < price && deadline.is_finite());
-            slice.iter_mut().for_each(|entry| (entry.stake, entry.density, entry.shed) = (stake, density, shed));
+            slice.iter_mut().for_each(|entry| {
+                (entry.stake, entry.density, entry.shed) = (stake, density, shed)
+            });
             if !shed && deadline.is_finite() {
                 work += bits;
                 self.jobs.push(Reverse((density.to_bits(), first, count)));
@@ -122,12 +152,19 @@ impl Backlog {
         }
         // Within one deadline the most valuable go first, so that bad luck squeezes out the least.
         for picture in all.chunk_by_mut(|a, b| a.deadline == b.deadline && a.deadline.is_finite()) {
-            picture.sort_unstable_by_key(|entry| (Reverse(entry.density.to_bits()), entry.packet.id()));
+            picture.sort_unstable_by_key(|entry| {
+                (Reverse(entry.density.to_bits()), entry.packet.id())
+            });
         }
         for entry in all.drain(..) {
-            if entry.shed { self.reserve.push(entry) } else { self.admitted.push_back(entry) }
+            if entry.shed {
+                self.reserve.push(entry)
+            } else {
+                self.admitted.push_back(entry)
+            }
         }
-        self.reserve.sort_unstable_by_key(|entry| (entry.density.to_bits(), Reverse(entry.packet.id())));
+        self.reserve
+            .sort_unstable_by_key(|entry| (entry.density.to_bits(), Reverse(entry.packet.id())));
         margin
     }
 }

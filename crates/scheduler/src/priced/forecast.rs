@@ -48,10 +48,24 @@ pub(super) struct Forecast {
 impl Forecast {
     pub(super) fn new(link: &LinkConfig) -> Self {
         let snrs = (0..STEPS).map(|row| Snr::from(Decibels(LOWEST_DB + row as f64 / STEPS_PER_DB)));
-        let hazards =
-            snrs.flat_map(|snr| Mcs::ALL.iter().map(move |&mcs| link.model().hazard(mcs, snr) as f32)).collect();
-        let (attempts, chase) = (link.arq().retries().saturating_add(1), link.arq().harq() == Harq::Chase);
-        Self { hazards, attempts, chase, typical_bytes: 0, best: vec![None; STEPS] }
+        let hazards = snrs
+            .flat_map(|snr| {
+                Mcs::ALL
+                    .iter()
+                    .map(move |&mcs| link.model().hazard(mcs, snr) as f32)
+            })
+            .collect();
+        let (attempts, chase) = (
+            link.arq().retries().saturating_add(1),
+            link.arq().harq() == Harq::Chase,
+        );
+        Self {
+            hazards,
+            attempts,
+            chase,
+            typical_bytes: 0,
+            best: vec![None; STEPS],
+        }
     }
 
     /// Follows the mean packet size, in steps large enough to keep the cache of best rates useful.
@@ -72,14 +86,28 @@ impl Forecast {
     }
 
     /// The prospect of at most `attempts` `copies` of a frame of `bytes`.
-    pub(super) fn prospect(&self, mcs: Mcs, bytes: usize, copies: &Copies, attempts: u32) -> Prospect {
+    pub(super) fn prospect(
+        &self,
+        mcs: Mcs,
+        bytes: usize,
+        copies: &Copies,
+        attempts: u32,
+    ) -> Prospect {
         let (mut first_failure, mut failure, mut sent) = (1.0, 1.0, 0.0);
         for (copy, row) in copies.iter().take(attempts as usize).enumerate() {
             let events = self.hazards[row.0 * Mcs::ALL.len() + mcs.index()] * (8 * bytes) as f32;
-            let error_rate = f64::from(if events < 0.01 { events } else { 1.0 - (-events).exp() });
+            let error_rate = f64::from(if events < 0.01 {
+                events
+            } else {
+                1.0 - (-events).exp()
+            });
             sent += failure;
             // Combined copies fail only where fewer of them would have, so their chances do not multiply.
-            failure = if self.chase { error_rate } else { failure * error_rate };
+            failure = if self.chase {
+                error_rate
+            } else {
+                failure * error_rate
+            };
             if copy == 0 {
                 first_failure = error_rate;
             }
@@ -87,7 +115,12 @@ impl Forecast {
                 break;
             }
         }
-        Prospect { mcs, first_failure, failure, uses: sent * mcs.symbols(bytes) as f64 }
+        Prospect {
+            mcs,
+            first_failure,
+            failure,
+            uses: sent * mcs.symbols(bytes) as f64,
+        }
     }
 
     /// The MCS that delivers the most of typical packets at `snr`, and its bits per channel use.

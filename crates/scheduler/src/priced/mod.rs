@@ -109,19 +109,29 @@ impl Priced {
 
     /// The policy `blind`: it never reads visibility, and guesses a slice's stake from its size.
     pub fn blind() -> Self {
-        Self { reads_visibility: false, ..Self::deadline() }
+        Self {
+            reads_visibility: false,
+            ..Self::deadline()
+        }
     }
 
     /// The policy `blind-plain`: the same, but it does not guess at pictures either, and takes each slice by itself.
     pub fn blind_plain() -> Self {
-        Self { screen: None, ..Self::blind() }
+        Self {
+            screen: None,
+            ..Self::blind()
+        }
     }
 
     /// Counts a new packet into the traffic, and returns its slice's stake as far as that is known.
     fn observe(&mut self, packet: &Packet) -> f64 {
         let header = packet.header();
         self.demand.fade(self.traffic.observe(packet));
-        let earlier = if packet.first_fragment() == packet.id() { 0.0 } else { self.arriving_bits };
+        let earlier = if packet.first_fragment() == packet.id() {
+            0.0
+        } else {
+            self.arriving_bits
+        };
         self.arriving_bits = earlier + (8 * packet.frame_bytes()) as f64;
         let stake = match self.reads_visibility {
             true => header.visibility().value().odds(),
@@ -130,7 +140,9 @@ impl Priced {
         if header.fragment().ends() {
             let (slice, bits) = (packet.first_fragment(), self.arriving_bits);
             match &mut self.screen {
-                Some(screen) => screen.arrive(slice, packet.arrival(), bits, stake, &mut self.demand),
+                Some(screen) => {
+                    screen.arrive(slice, packet.arrival(), bits, stake, &mut self.demand)
+                }
                 None => self.demand.add(bits, stake / bits),
             }
         }
@@ -141,22 +153,41 @@ impl Priced {
     /// changes in proportion to it.
     fn refresh(&mut self, context: &Context) {
         let streams = self.streams.get_or_insert_with(|| Streams::new(context));
-        let due = self.changes.is_none_or(|changes| changes > FEWEST_CHANGES + self.backlog.len() / PACKETS_A_CHANGE);
+        let due = self
+            .changes
+            .is_none_or(|changes| changes > FEWEST_CHANGES + self.backlog.len() / PACKETS_A_CHANGE);
         if due || !self.adapted {
-            streams.adapt(context, (self.traffic.typical_bits(crate::Weighting::Size) / 8.0) as usize);
+            streams.adapt(
+                context,
+                (self.traffic.typical_bits(crate::Weighting::Size) / 8.0) as usize,
+            );
             self.adapted = true;
         }
         if due {
             let (now, goodput) = (context.now().as_secs_f64(), streams.goodput());
             let rate = goodput * context.link().bandwidth_hz();
-            let under_way: f64 =
-                streams.ranked.iter().map(|stream| stream.goodput * (free_at(context, stream) - now)).sum();
+            let under_way: f64 = streams
+                .ranked
+                .iter()
+                .map(|stream| stream.goodput * (free_at(context, stream) - now))
+                .sum();
             if let Some(screen) = &mut self.screen {
                 let from = std::mem::replace(&mut self.unsettled, screen.rank());
-                self.backlog.revalue(|slice| if Some(slice) >= from { screen.stake(slice) } else { None });
+                self.backlog.revalue(|slice| {
+                    if Some(slice) >= from {
+                        screen.stake(slice)
+                    } else {
+                        None
+                    }
+                });
             }
             let price = self.demand.price(rate * self.traffic.seconds());
-            let margin = self.backlog.plan(now, now + under_way / goodput.max(1e-9), OPTIMISM * rate, price);
+            let margin = self.backlog.plan(
+                now,
+                now + under_way / goodput.max(1e-9),
+                OPTIMISM * rate,
+                price,
+            );
             (self.price, self.changes) = (price.max(margin), Some(0));
         }
     }
@@ -164,19 +195,36 @@ impl Priced {
     /// The best way to send `entry` on `stream`, from the time that the stream is free.
     fn prospect(&self, context: &Context, stream: &Stream, entry: &Entry) -> Option<Prospect> {
         let slack = (entry.deadline - free_at(context, stream)) * context.link().bandwidth_hz();
-        let price = self.price.max(PRICE_SHARES[0] * entry.density).min(PRICE_SHARES[1] * entry.density);
-        self.streams.as_ref()?.choose(stream, &entry.packet, slack, entry.stake, price * stream.goodput.max(0.01))
+        let price = self
+            .price
+            .max(PRICE_SHARES[0] * entry.density)
+            .min(PRICE_SHARES[1] * entry.density);
+        self.streams.as_ref()?.choose(
+            stream,
+            &entry.packet,
+            slack,
+            entry.stake,
+            price * stream.goodput.max(0.01),
+        )
     }
 
     /// What to do with an admitted packet, now that `stream` is free.
-    fn judge(&self, context: &Context, stream: &Stream, strongest: &Stream, entry: &Entry) -> Verdict {
+    fn judge(
+        &self,
+        context: &Context,
+        stream: &Stream,
+        strongest: &Stream,
+        entry: &Entry,
+    ) -> Verdict {
         let here = self.prospect(context, stream, entry);
         if stream.index != strongest.index {
             // A weaker stream takes the packet if the added risk costs less than the air that this frees.
             let worth = |here: &Prospect| {
-                let allowed = (self.price * entry.bits() / entry.stake).clamp(ADDED_RISKS[0], ADDED_RISKS[1]);
+                let allowed =
+                    (self.price * entry.bits() / entry.stake).clamp(ADDED_RISKS[0], ADDED_RISKS[1]);
                 let elsewhere = || {
-                    self.prospect(context, strongest, entry).map_or(0.0, |there| there.failure.min(MOST_SHARED_RISK))
+                    self.prospect(context, strongest, entry)
+                        .map_or(0.0, |there| there.failure.min(MOST_SHARED_RISK))
                 };
                 here.failure <= allowed || here.failure <= allowed + elsewhere()
             };
@@ -184,7 +232,9 @@ impl Priced {
         }
         match here {
             Some(here) if entry.deadline.is_infinite() => Verdict::Send(here),
-            Some(here) if here.failure > WAIT_ABOVE && self.outlives_channel(context, entry) => Verdict::Pass,
+            Some(here) if here.failure > WAIT_ABOVE && self.outlives_channel(context, entry) => {
+                Verdict::Pass
+            }
             Some(here) if here.failure < HOPELESS => Verdict::Send(here),
             _ => Verdict::Shed,
         }
@@ -192,28 +242,54 @@ impl Priced {
 
     /// Whether another channel state can be expected in good time for `entry`.
     fn outlives_channel(&self, context: &Context, entry: &Entry) -> bool {
-        let (now, next) = (context.now().as_secs_f64(), self.channel_since + self.channel_lasts);
-        next > now && next + SPARE_SHARE * (entry.deadline - entry.packet.arrival().as_secs_f64()) < entry.deadline
+        let (now, next) = (
+            context.now().as_secs_f64(),
+            self.channel_since + self.channel_lasts,
+        );
+        next > now
+            && next + SPARE_SHARE * (entry.deadline - entry.packet.arrival().as_secs_f64())
+                < entry.deadline
     }
 
     /// Finds work for the free stream at `place` in the ranking.
     fn pick(&mut self, context: &Context, place: usize) -> Option<(Entry, Prospect)> {
         let ranked = &self.streams.as_ref()?.ranked;
         let (stream, mut passed) = (&ranked[place], 0);
-        while let Some(entry) = self.backlog.admitted.get(passed).filter(|_| passed < LOOK_AHEAD) {
+        while let Some(entry) = self
+            .backlog
+            .admitted
+            .get(passed)
+            .filter(|_| passed < LOOK_AHEAD)
+        {
             match self.judge(context, stream, &ranked[0], entry) {
-                Verdict::Send(prospect) => return self.backlog.admitted.remove(passed).zip(Some(prospect)),
+                Verdict::Send(prospect) => {
+                    return self.backlog.admitted.remove(passed).zip(Some(prospect));
+                }
                 Verdict::Pass => passed += 1,
-                Verdict::Shed => self.backlog.reserve.extend(self.backlog.admitted.remove(passed)),
+                Verdict::Shed => self
+                    .backlog
+                    .reserve
+                    .extend(self.backlog.admitted.remove(passed)),
             }
         }
         let usable = |(at, entry): (usize, &Entry)| {
-            let risk = if self.outlives_channel(context, entry) { WAIT_ABOVE } else { HOPELESS };
+            let risk = if self.outlives_channel(context, entry) {
+                WAIT_ABOVE
+            } else {
+                HOPELESS
+            };
             self.prospect(context, stream, entry)
                 .filter(|prospect| prospect.failure < risk)
                 .map(|prospect| (at, prospect))
         };
-        let (at, prospect) = self.backlog.reserve.iter().enumerate().rev().take(4 * LOOK_AHEAD).find_map(usable)?;
+        let (at, prospect) = self
+            .backlog
+            .reserve
+            .iter()
+            .enumerate()
+            .rev()
+            .take(4 * LOOK_AHEAD)
+            .find_map(usable)?;
         Some((self.backlog.reserve.remove(at), prospect))
     }
 
@@ -231,12 +307,20 @@ enum Verdict {
 }
 
 fn free_at(context: &Context, stream: &Stream) -> f64 {
-    context.busy_until(stream.index).map_or(context.now(), |end| end.max(context.now())).as_secs_f64()
+    context
+        .busy_until(stream.index)
+        .map_or(context.now(), |end| end.max(context.now()))
+        .as_secs_f64()
 }
 
 impl Policy for Priced {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        let retried = self.sent.iter().flatten().find(|sent| sent.packet == packet.id()).map(|sent| sent.stake);
+        let retried = self
+            .sent
+            .iter()
+            .flatten()
+            .find(|sent| sent.packet == packet.id())
+            .map(|sent| sent.stake);
         let stake = retried.unwrap_or_else(|| self.observe(&packet));
         self.backlog.push(Entry::new(packet, stake));
         self.note_change();
@@ -244,19 +328,28 @@ impl Policy for Priced {
 
     fn decide(&mut self, context: &Context) -> Decision {
         let free = |stream: usize| context.busy_until(stream).is_none();
-        if self.backlog.leaving.is_empty() && self.backlog.len() > 0 && (0..context.mode().max(1)).any(free) {
+        if self.backlog.leaving.is_empty()
+            && self.backlog.len() > 0
+            && (0..context.mode().max(1)).any(free)
+        {
             self.refresh(context);
             let mode = self.streams.as_ref().map_or(0, |streams| streams.mode);
             if let Some(step) = context.switch_to(mode) {
                 return step;
             }
             for place in 0..mode {
-                let stream = self.streams.as_ref().map_or(0, |streams| streams.ranked[place].index);
+                let stream = self
+                    .streams
+                    .as_ref()
+                    .map_or(0, |streams| streams.ranked[place].index);
                 if free(stream)
                     && let Some((entry, prospect)) = self.pick(context, place)
                 {
-                    self.sent[stream] =
-                        Some(Sent { packet: entry.packet.id(), stake: entry.stake, risk: prospect.first_failure });
+                    self.sent[stream] = Some(Sent {
+                        packet: entry.packet.id(),
+                        stake: entry.stake,
+                        risk: prospect.first_failure,
+                    });
                     self.note_change();
                     return Decision::Send(entry.packet, Route::Stream(stream), prospect.mcs);
                 }

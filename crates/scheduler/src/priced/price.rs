@@ -19,12 +19,16 @@ impl Demand {
     pub(super) fn fade(&mut self, factor: f64) {
         if factor < 1.0 {
             // Fading on into subnormal numbers would be slow.
-            self.bits.iter_mut().for_each(|bits| *bits = if *bits > 1e-3 { *bits * factor } else { 0.0 });
+            self.bits
+                .iter_mut()
+                .for_each(|bits| *bits = if *bits > 1e-3 { *bits * factor } else { 0.0 });
         }
     }
 
     pub(super) fn add(&mut self, bits: f64, density: f64) {
-        self.bits[(((density.log2() - LOWEST_OCTAVE) * STEPS_PER_OCTAVE) as usize).min(STEPS - 1)] += bits;
+        self.bits
+            [(((density.log2() - LOWEST_OCTAVE) * STEPS_PER_OCTAVE) as usize).min(STEPS - 1)] +=
+            bits;
     }
 
     /// The value per bit above which the demand just fills `supply` bits; 0 if all of it fits.
@@ -34,6 +38,8 @@ impl Demand {
             total += self.bits[step];
             total > supply
         });
-        last.map_or(0.0, |step| (LOWEST_OCTAVE + step as f64 / STEPS_PER_OCTAVE).exp2())
+        last.map_or(0.0, |step| {
+            (LOWEST_OCTAVE + step as f64 / STEPS_PER_OCTAVE).exp2()
+        })
     }
 }

@@ -55,7 +55,14 @@ pub(super) struct Screen {
 
 impl Screen {
     /// Takes a slice whose last fragment has come. A picture goes into `demand` when the next one starts.
-    pub(super) fn arrive(&mut self, id: PacketId, time: Duration, bits: f64, mut stake: f64, demand: &mut Demand) {
+    pub(super) fn arrive(
+        &mut self,
+        id: PacketId,
+        time: Duration,
+        bits: f64,
+        mut stake: f64,
+        demand: &mut Demand,
+    ) {
         if self.arrived == 0 || self.arrived == PLACES || time >= self.since + BURST {
             self.rank();
             for slice in self.slices.range(self.slices.len() - self.arrived..) {
@@ -77,7 +84,14 @@ impl Screen {
         if self.slices.len() == REMEMBERED {
             self.slices.pop_front();
         }
-        self.slices.push_back(Slice { id, place: self.arrived, bits, stake, spread_stake: stake, lost: false });
+        self.slices.push_back(Slice {
+            id,
+            place: self.arrived,
+            bits,
+            stake,
+            spread_stake: stake,
+            lost: false,
+        });
         (self.arrived, self.is_ranked) = (self.arrived + 1, false);
     }
 
@@ -85,23 +99,36 @@ impl Screen {
     pub(super) fn rank(&mut self) -> Option<PacketId> {
         let first = self.slices.len() - self.arrived;
         if !std::mem::replace(&mut self.is_ranked, true) {
-            let stakes = self.spread.stakes(&mut self.slices.range(first..).map(|slice| (slice.stake, slice.bits)));
-            self.slices.range_mut(first..).zip(stakes).for_each(|(slice, stake)| slice.spread_stake = stake);
+            let stakes = self.spread.stakes(
+                &mut self
+                    .slices
+                    .range(first..)
+                    .map(|slice| (slice.stake, slice.bits)),
+            );
+            self.slices
+                .range_mut(first..)
+                .zip(stakes)
+                .for_each(|(slice, stake)| slice.spread_stake = stake);
         }
         self.slices.get(first).map(|slice| slice.id)
     }
 
     fn find(&self, slice: PacketId) -> Option<usize> {
-        self.slices.binary_search_by_key(&slice, |known| known.id).ok()
+        self.slices
+            .binary_search_by_key(&slice, |known| known.id)
+            .ok()
     }
 
     pub(super) fn stake(&self, slice: PacketId) -> Option<f64> {
-        self.find(slice).map(|found| self.slices[found].spread_stake)
+        self.find(slice)
+            .map(|found| self.slices[found].spread_stake)
     }
 
     /// Notes that `slice`, or a fragment of it, will not arrive.
     pub(super) fn lose(&mut self, slice: PacketId) {
-        let Some(slice) = self.find(slice).map(|found| &mut self.slices[found]) else { return };
+        let Some(slice) = self.find(slice).map(|found| &mut self.slices[found]) else {
+            return;
+        };
         let place = &mut self.places[slice.place];
         // Where every picture repaints, later ones are always waiting already, and would be shed just the same.
         let still_shows = Some(slice.id) >= place.repainted || Some(slice.id) > place.patched;

@@ -30,19 +30,31 @@ impl Spread {
     ) -> impl Iterator<Item = f64> + use<'_> {
         let slices = &mut self.slices;
         slices.clear();
-        slices.extend(picture.map(|(stake, bits)| Slice { stake, bits, hole: 0 }));
+        slices.extend(picture.map(|(stake, bits)| Slice {
+            stake,
+            bits,
+            hole: 0,
+        }));
         let mean = slices.iter().map(|slice| slice.stake).sum::<f64>() / slices.len() as f64;
         // Positive numbers sort as their bits do.
-        self.kept.extend(slices.iter().zip(0..).map(|(slice, at)| Reverse(((slice.stake / slice.bits).to_bits(), at))));
+        self.kept.extend(
+            slices
+                .iter()
+                .zip(0..)
+                .map(|(slice, at)| Reverse(((slice.stake / slice.bits).to_bits(), at))),
+        );
         while let Some(Reverse((known, at))) = self.kept.pop() {
-            let [above, below] = [at.wrapping_sub(1), at + 1].map(|next| slices.get(next).map_or(0, |next| next.hole));
+            let [above, below] = [at.wrapping_sub(1), at + 1]
+                .map(|next| slices.get(next).map_or(0, |next| next.hole));
             let stake = slices[at].stake + ((above + 1) * (below + 1) - 1) as f64 * mean;
             let density = (stake / slices[at].bits).to_bits();
             if density > known {
                 self.kept.push(Reverse((density, at)));
             } else {
                 slices[at].stake = stake;
-                [at - above, at + below].into_iter().for_each(|end| slices[end].hole = above + below + 1);
+                [at - above, at + below]
+                    .into_iter()
+                    .for_each(|end| slices[end].hole = above + below + 1);
             }
         }
         slices.iter().map(|slice| slice.stake)

@@ -50,7 +50,12 @@ pub(super) struct Streams {
 
 impl Streams {
     pub(super) fn new(context: &Context) -> Self {
-        Self { forecast: Forecast::new(context.link()), correction: Correction::default(), mode: 0, ranked: Vec::new() }
+        Self {
+            forecast: Forecast::new(context.link()),
+            correction: Correction::default(),
+            mode: 0,
+            ranked: Vec::new(),
+        }
     }
 
     /// Delivered bits per channel use, over all streams.
@@ -63,12 +68,22 @@ impl Streams {
         self.forecast.set_typical_bytes(typical_bytes);
         let corrected = |mode: &[Snr], stream: usize| {
             let backoff = self.correction.backoff[mode.len() - 1][stream];
-            if backoff == 0.0 { mode[stream] } else { Snr(mode[stream].0 / Snr::from(Decibels(backoff)).0) }
+            if backoff == 0.0 {
+                mode[stream]
+            } else {
+                Snr(mode[stream].0 / Snr::from(Decibels(backoff)).0)
+            }
         };
         let (mut chosen, mut best): (&[Snr], f64) = (&[], -1.0);
         for mode in context.channel().modes() {
-            let goodput: f64 = (0..mode.len()).map(|stream| self.forecast.best(corrected(mode, stream)).1).sum();
-            let score = if mode.len() == context.mode() { goodput * HYSTERESIS } else { goodput };
+            let goodput: f64 = (0..mode.len())
+                .map(|stream| self.forecast.best(corrected(mode, stream)).1)
+                .sum();
+            let score = if mode.len() == context.mode() {
+                goodput * HYSTERESIS
+            } else {
+                goodput
+            };
             if score > best {
                 (chosen, best) = (mode, score);
             }
@@ -78,22 +93,47 @@ impl Streams {
         for index in 0..chosen.len() {
             let snr = corrected(chosen, index);
             let (usual, goodput) = self.forecast.best(snr);
-            self.ranked.push(Stream { index, goodput, snr, usual, copies: self.forecast.copies(Snr(0.0), snr) });
+            self.ranked.push(Stream {
+                index,
+                goodput,
+                snr,
+                usual,
+                copies: self.forecast.copies(Snr(0.0), snr),
+            });
         }
         self.ranked.sort_by(|a, b| b.snr.0.total_cmp(&a.snr.0));
     }
 
     /// Learns from a transmission that was given the chance `expected` to fail. Returns whether the SNRs moved.
-    pub(super) fn learn(&mut self, mode: usize, stream: usize, expected: f64, passed: bool) -> bool {
+    pub(super) fn learn(
+        &mut self,
+        mode: usize,
+        stream: usize,
+        expected: f64,
+        passed: bool,
+    ) -> bool {
         let Correction { backoff, doubt } = &mut self.correction;
-        *doubt = (*doubt * DOUBT_FADE + if !passed && expected < SURPRISE { DOUBT_STEP } else { 0.0 }).min(1.0);
+        *doubt = (*doubt * DOUBT_FADE
+            + if !passed && expected < SURPRISE {
+                DOUBT_STEP
+            } else {
+                0.0
+            })
+        .min(1.0);
         if *doubt < LEAST_DOUBT {
-            return std::mem::take(backoff).as_flattened().iter().any(|&decibels| decibels != 0.0);
+            return std::mem::take(backoff)
+                .as_flattened()
+                .iter()
+                .any(|&decibels| decibels != 0.0);
         }
         // A mode that was left for its errors gets another try in time.
-        backoff.as_flattened_mut().iter_mut().for_each(|decibels| *decibels *= BACKOFF_FADE);
+        backoff
+            .as_flattened_mut()
+            .iter_mut()
+            .for_each(|decibels| *decibels *= BACKOFF_FADE);
         let own = &mut backoff[mode - 1][stream];
-        *own = (*own + BACKOFF_STEP_DB * *doubt * (f64::from(!passed) - expected)).clamp(BACKOFF_DB[0], BACKOFF_DB[1]);
+        *own = (*own + BACKOFF_STEP_DB * *doubt * (f64::from(!passed) - expected))
+            .clamp(BACKOFF_DB[0], BACKOFF_DB[1]);
         true
     }
 
@@ -109,14 +149,23 @@ impl Streams {
     ) -> Option<Prospect> {
         let (bytes, usual, stored) = (packet.frame_bytes(), stream.usual.index(), packet.stored());
         let prospect = |mcs: Mcs, copies: &Copies| {
-            let attempts = packet.transfer.remaining().min((slack / mcs.symbols(bytes) as f64) as u32);
+            let attempts = packet
+                .transfer
+                .remaining()
+                .min((slack / mcs.symbols(bytes) as f64) as u32);
             (attempts > 0).then(|| self.forecast.prospect(mcs, bytes, copies, attempts))
         };
-        let nearby = &Mcs::ALL[usual.saturating_sub(SLOWER_SCHEMES)..(usual + FASTER_SCHEMES + 1).min(Mcs::ALL.len())];
-        let combined = stored.and_then(|(mcs, snr)| prospect(mcs, &self.forecast.copies(snr, stream.snr)));
-        let fresh = nearby.iter().filter(|&&mcs| stored.is_none_or(|(held, _)| held != mcs));
+        let nearby = &Mcs::ALL[usual.saturating_sub(SLOWER_SCHEMES)
+            ..(usual + FASTER_SCHEMES + 1).min(Mcs::ALL.len())];
+        let combined =
+            stored.and_then(|(mcs, snr)| prospect(mcs, &self.forecast.copies(snr, stream.snr)));
+        let fresh = nearby
+            .iter()
+            .filter(|&&mcs| stored.is_none_or(|(held, _)| held != mcs));
         let cost = |prospect: &Prospect| stake * prospect.failure + price * prospect.uses;
-        let all = combined.into_iter().chain(fresh.filter_map(|&mcs| prospect(mcs, &stream.copies)));
+        let all = combined
+            .into_iter()
+            .chain(fresh.filter_map(|&mcs| prospect(mcs, &stream.copies)));
         all.min_by(|a, b| cost(a).total_cmp(&cost(b)))
     }
 }

@@ -37,19 +37,26 @@ impl SliceRecord {
     pub fn of(scored: &ScoredFrame) -> impl Iterator<Item = Self> {
         let unit = scored.coded.unit();
         let [columns, rows] = unit.macroblocks();
-        unit.slices().iter().zip(&scored.scores).map(move |(slice, score)| {
-            let places = unit.macroblocks_of(slice).map(|(column, row)| row * columns + column);
-            let (first, last) =
-                places.fold((usize::MAX, 0), |(first, last), place| (first.min(place), last.max(place + 1)));
-            let span = first.min(last) as f32 / (columns * rows) as f32..last as f32 / (columns * rows) as f32;
-            Self {
-                frame: scored.frame,
-                slice_type: slice.slice_type,
-                bytes: slice.bytes as u32,
-                visibility: score.visibility,
-                span,
-            }
-        })
+        unit.slices()
+            .iter()
+            .zip(&scored.scores)
+            .map(move |(slice, score)| {
+                let places = unit
+                    .macroblocks_of(slice)
+                    .map(|(column, row)| row * columns + column);
+                let (first, last) = places.fold((usize::MAX, 0), |(first, last), place| {
+                    (first.min(place), last.max(place + 1))
+                });
+                let span = first.min(last) as f32 / (columns * rows) as f32
+                    ..last as f32 / (columns * rows) as f32;
+                Self {
+                    frame: scored.frame,
+                    slice_type: slice.slice_type,
+                    bytes: slice.bytes as u32,
+                    visibility: score.visibility,
+                    span,
+                }
+            })
     }
 }
 
@@ -70,7 +77,11 @@ fn mean_frame_rate(coded: &[FrameRecord], last_duration: Duration) -> f64 {
     let mean_step = span / (coded.len() - 1).max(1) as f64;
     let is_even = span > 0.0 && (mean_step - last_duration.as_secs_f64()).abs() <= ROUNDING;
 
-    let rate = if is_even { 1.0 / mean_step } else { coded.len() as f64 / (span + last_duration.as_secs_f64()) };
+    let rate = if is_even {
+        1.0 / mean_step
+    } else {
+        coded.len() as f64 / (span + last_duration.as_secs_f64())
+    };
     (rate * 1e6).round() / 1e6
 }
 
@@ -106,9 +117,11 @@ impl Clip {
         let mut last_duration = Duration::ZERO;
         let (mut pictures, mut samples) = (Some(Vec::new()), 0);
         let keep = |decoded: &Played| {
-            samples = samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
-            let frames =
-                |kept: &Vec<Option<Picture>>| (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize);
+            samples =
+                samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
+            let frames = |kept: &Vec<Option<Picture>>| {
+                (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize)
+            };
             match &mut pictures {
                 Some(kept) if frames(kept).saturating_mul(samples) <= KEPT_SAMPLES => {
                     kept.push(decoded.picture.clone())
@@ -116,20 +129,44 @@ impl Clip {
                 _ => pictures = None,
             }
         };
-        score_and_show(&source, options, reference.as_ref(), progress, keep, |scored| {
-            inspect(&scored);
-            let (unit, first) = (scored.coded.unit(), slices.len());
-            slices.extend(SliceRecord::of(&scored));
-            last_duration = scored.coded.duration();
-            let (time, idr, reference) = (scored.coded.time(), unit.is_idr(), unit.is_reference());
-            coded.push(FrameRecord { time, frame: scored.frame, slices: first..slices.len(), idr, reference });
-            Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
-        })?;
+        score_and_show(
+            &source,
+            options,
+            reference.as_ref(),
+            progress,
+            keep,
+            |scored| {
+                inspect(&scored);
+                let (unit, first) = (scored.coded.unit(), slices.len());
+                slices.extend(SliceRecord::of(&scored));
+                last_duration = scored.coded.duration();
+                let (time, idr, reference) =
+                    (scored.coded.time(), unit.is_idr(), unit.is_reference());
+                coded.push(FrameRecord {
+                    time,
+                    frame: scored.frame,
+                    slices: first..slices.len(),
+                    idr,
+                    reference,
+                });
+                Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
+            },
+        )?;
         out.flush()?;
         drop(out);
         let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;
         let frame_rate = mean_frame_rate(&coded, last_duration);
-        Ok(Self { source, reference, coded, pictures, samples, slices, frames, frame_rate, payloads })
+        Ok(Self {
+            source,
+            reference,
+            coded,
+            pictures,
+            samples,
+            slices,
+            frames,
+            frame_rate,
+            payloads,
+        })
     }
 
     /// The slices in bitstream order.
@@ -139,7 +176,10 @@ impl Clip {
 
     /// Replaces each slice's score by what `rescore` makes of its number and record.
     pub fn rescore(&mut self, rescore: impl Fn(usize, &SliceRecord) -> Visibility) {
-        self.slices.iter_mut().enumerate().for_each(|(index, slice)| slice.visibility = rescore(index, slice));
+        self.slices
+            .iter_mut()
+            .enumerate()
+            .for_each(|(index, slice)| slice.visibility = rescore(index, slice));
     }
 
     /// The frames that are shown.
@@ -164,12 +204,19 @@ impl Clip {
 
     /// The median time from one intra frame to the next, or all of the stream if it has only one.
     pub fn gop(&self) -> Duration {
-        let is_intra = |record: &FrameRecord| self.slices[record.slices.start].slice_type == SliceType::I;
-        let starts: Vec<usize> = (0..self.coded.len()).filter(|&index| is_intra(&self.coded[index])).collect();
+        let is_intra =
+            |record: &FrameRecord| self.slices[record.slices.start].slice_type == SliceType::I;
+        let starts: Vec<usize> = (0..self.coded.len())
+            .filter(|&index| is_intra(&self.coded[index]))
+            .collect();
         let mut lengths: Vec<usize> = starts.windows(2).map(|pair| pair[1] - pair[0]).collect();
         lengths.sort_unstable();
         Duration::from_secs_f64(
-            lengths.get(lengths.len() / 2).copied().unwrap_or(self.coded.len()) as f64 / self.frame_rate,
+            lengths
+                .get(lengths.len() / 2)
+                .copied()
+                .unwrap_or(self.coded.len()) as f64
+                / self.frame_rate,
         )
     }
 

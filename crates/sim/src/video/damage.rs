@@ -35,9 +35,16 @@ impl Clip {
         Ok(viewer.quality)
     }
 
-    fn viewer(&self, lost: impl IntoIterator<Item = usize>, concealment: Concealment) -> Result<Viewer, Error> {
+    fn viewer(
+        &self,
+        lost: impl IntoIterator<Item = usize>,
+        concealment: Concealment,
+    ) -> Result<Viewer, Error> {
         let mut losses = Losses::default();
-        losses.extend(lost.into_iter().filter(|&slice| slice < self.slices().len()));
+        losses.extend(
+            lost.into_iter()
+                .filter(|&slice| slice < self.slices().len()),
+        );
         Viewer::new(self, losses, concealment, None)
     }
 
@@ -52,23 +59,35 @@ impl Clip {
         progress: &dyn Progress,
     ) -> Result<Vec<f64>, Error> {
         if let Some(slice) = slices.iter().find(|&&slice| slice >= self.slices().len()) {
-            return Err(Error::Input(format!("there is no slice {slice}; the stream has {}", self.slices().len())));
+            return Err(Error::Input(format!(
+                "there is no slice {slice}; the stream has {}",
+                self.slices().len()
+            )));
         }
         let gops: Vec<_> = self.coded.chunk_by(|_, next| !next.idr).collect();
         let decodes = share_out(slices, &gops);
 
         let mut damage = vec![0.0; slices.len()];
-        progress.stage("dropping slices", Some(decodes.len() as u64 * self.frames()));
+        progress.stage(
+            "dropping slices",
+            Some(decodes.len() as u64 * self.frames()),
+        );
         for batch in decodes.chunks(batch_size(self)) {
-            let viewer =
-                |drops: &Vec<Dropped>| self.viewer(drops.iter().map(|dropped| slices[dropped.place]), concealment);
+            let viewer = |drops: &Vec<Dropped>| {
+                self.viewer(
+                    drops.iter().map(|dropped| slices[dropped.place]),
+                    concealment,
+                )
+            };
             let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;
             watch(self, &mut viewers, progress)?;
             for (drops, viewer) in batch.iter().zip(viewers) {
                 for &Dropped { place, gop } in drops {
                     let frames = gops[gop].iter().filter_map(|record| record.frame);
-                    damage[place] =
-                        frames.map(|frame| 1.0 - viewer.quality[frame as usize].decoded.ms_ssim).sum::<f64>().max(0.0);
+                    damage[place] = frames
+                        .map(|frame| 1.0 - viewer.quality[frame as usize].decoded.ms_ssim)
+                        .sum::<f64>()
+                        .max(0.0);
                 }
             }
         }
@@ -92,7 +111,11 @@ fn share_out(slices: &[usize], gops: &[&[FrameRecord]]) -> Vec<Vec<Dropped>> {
 
     for (place, slice) in slices.iter().enumerate() {
         let gop = gops.partition_point(|frames| frames[0].slices.start <= *slice) - 1;
-        let kind = if gops[gop][0].slices.contains(slice) { gop % 2 } else { 2 };
+        let kind = if gops[gop][0].slices.contains(slice) {
+            gop % 2
+        } else {
+            2
+        };
         let turn: &mut usize = taken.entry((kind, gop)).or_default();
         if *turn == decodes[kind].len() {
             decodes[kind].push(Vec::new());

@@ -21,15 +21,33 @@ impl Clip {
 
         for gop in self.coded.chunk_by(|_, next| !next.idr) {
             for (place, record) in gop.iter().enumerate() {
-                let slices = record.slices.clone().map(|slice| (&self.slices()[slice], losses.contains(slice)));
+                let slices = record
+                    .slices
+                    .clone()
+                    .map(|slice| (&self.slices()[slice], losses.contains(slice)));
                 let lost = slices.clone().filter(|(_, is_lost)| *is_lost);
-                let damage: f64 = lost.clone().map(|(slice, _)| damage_of_label(slice.visibility).min(1e6)).sum();
-                let missing: f32 = lost.map(|(slice, _)| slice.span.end - slice.span.start).sum();
-                has_started |= slices.clone().any(|(slice, is_lost)| !is_lost && slice.slice_type == SliceType::I);
+                let damage: f64 = lost
+                    .clone()
+                    .map(|(slice, _)| damage_of_label(slice.visibility).min(1e6))
+                    .sum();
+                let missing: f32 = lost
+                    .map(|(slice, _)| slice.span.end - slice.span.start)
+                    .sum();
+                has_started |= slices
+                    .clone()
+                    .any(|(slice, is_lost)| !is_lost && slice.slice_type == SliceType::I);
 
                 // An IDR picture wipes out old errors wherever it arrives.
-                inherited *= if record.idr { f64::from(missing).min(1.0) } else { SURVIVAL };
-                let reach = if record.reference { gop.len() - place } else { 1 };
+                inherited *= if record.idr {
+                    f64::from(missing).min(1.0)
+                } else {
+                    SURVIVAL
+                };
+                let reach = if record.reference {
+                    gop.len() - place
+                } else {
+                    1
+                };
                 let own = damage * (1.0 - SURVIVAL) / (1.0 - SURVIVAL.powi(reach as i32));
 
                 let saturated = WORST_DAMAGE * -(-(inherited + own) / WORST_DAMAGE).exp_m1();

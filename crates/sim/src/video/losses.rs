@@ -10,7 +10,9 @@ pub(crate) struct Losses(Vec<u64>);
 
 impl Losses {
     pub(crate) fn contains(&self, slice: usize) -> bool {
-        self.0.get(slice / WORD_BITS).is_some_and(|word| word >> (slice % WORD_BITS) & 1 == 1)
+        self.0
+            .get(slice / WORD_BITS)
+            .is_some_and(|word| word >> (slice % WORD_BITS) & 1 == 1)
     }
 
     /// Whether any of `slices` is lost.

@@ -63,37 +63,77 @@ pub(crate) struct Recorder {
 /// A file beside `path` that takes its place once it is whole.
 fn file_beside(path: &Path) -> std::io::Result<NamedTempFile> {
     let create = |name: &Path| std::fs::File::create_new(name);
-    tempfile::Builder::new().prefix(".lossvis-").make_in(path.parent().unwrap_or(Path::new(".")), create)
+    tempfile::Builder::new()
+        .prefix(".lossvis-")
+        .make_in(path.parent().unwrap_or(Path::new(".")), create)
 }
 
 impl Recorder {
     /// `name` is that of the video file; without one, none is written.
     pub(crate) fn new(options: &RecordOptions, name: Option<&str>, frame_rate: f64) -> Self {
-        let path = options.video_folder.as_ref().zip(name).map(|(folder, name)| folder.join(format!("{name}.y4m")));
-        Self { options: options.clone(), frame_rate, path, video: None, preview: None, stills: Vec::new() }
+        let path = options
+            .video_folder
+            .as_ref()
+            .zip(name)
+            .map(|(folder, name)| folder.join(format!("{name}.y4m")));
+        Self {
+            options: options.clone(),
+            frame_rate,
+            path,
+            video: None,
+            preview: None,
+            stills: Vec::new(),
+        }
     }
 
     fn blame(&self, error: impl std::fmt::Display) -> Error {
-        Error::Input(format!("cannot write {}: {error}", self.path.as_deref().unwrap_or(Path::new("")).display()))
+        Error::Input(format!(
+            "cannot write {}: {error}",
+            self.path.as_deref().unwrap_or(Path::new("")).display()
+        ))
     }
 
     pub(super) fn record(&mut self, frame: u64, shown: &Picture) -> Result<(), Error> {
-        self.write(frame, shown).map_err(|error| self.blame(error))?;
+        self.write(frame, shown)
+            .map_err(|error| self.blame(error))?;
         if frame == 0 && self.options.previews {
             self.preview = Some(Preview::new(shown, self.frame_rate, PREVIEW_SIDE)?);
         }
-        if let Some(preview) = self.preview.as_mut().filter(|_| (frame as f64) < PREVIEW_SECONDS * self.frame_rate) {
+        if let Some(preview) = self
+            .preview
+            .as_mut()
+            .filter(|_| (frame as f64) < PREVIEW_SECONDS * self.frame_rate)
+        {
             preview.push(shown)?;
         }
         Ok(())
     }
 
-    pub(super) fn offer_still(&mut self, frame: u64, shown: &Picture, clean: &Picture, ms_ssim: f64) {
-        let near = |still: &Still| ((frame - still.frame) as f64) < SAME_DAMAGE_SECONDS * self.frame_rate;
-        let outdone = self.stills.iter().any(|still| near(still) && still.ms_ssim <= ms_ssim);
-        if self.options.still.map_or(ms_ssim < 1.0 && !outdone, |wanted| wanted == frame) {
+    pub(super) fn offer_still(
+        &mut self,
+        frame: u64,
+        shown: &Picture,
+        clean: &Picture,
+        ms_ssim: f64,
+    ) {
+        let near =
+            |still: &Still| ((frame - still.frame) as f64) < SAME_DAMAGE_SECONDS * self.frame_rate;
+        let outdone = self
+            .stills
+            .iter()
+            .any(|still| near(still) && still.ms_ssim <= ms_ssim);
+        if self
+            .options
+            .still
+            .map_or(ms_ssim < 1.0 && !outdone, |wanted| wanted == frame)
+        {
             self.stills.retain(|still| !near(still));
-            self.stills.push(Still { frame, ms_ssim, shown: shown.clone(), clean: clean.clone() });
+            self.stills.push(Still {
+                frame,
+                ms_ssim,
+                shown: shown.clone(),
+                clean: clean.clone(),
+            });
             self.stills.sort_by(|a, b| a.ms_ssim.total_cmp(&b.ms_ssim));
             self.stills.truncate(WORST_FRAMES);
         }
@@ -101,17 +141,29 @@ impl Recorder {
 
     fn write(&mut self, frame: u64, shown: &Picture) -> Result<(), lossvis_media::Error> {
         if let Some(path) = self.path.as_ref().filter(|_| frame == 0) {
-            self.video =
-                Some(Y4mWriter::new(BufWriter::with_capacity(1 << 18, file_beside(path)?), shown, self.frame_rate)?);
+            self.video = Some(Y4mWriter::new(
+                BufWriter::with_capacity(1 << 18, file_beside(path)?),
+                shown,
+                self.frame_rate,
+            )?);
         }
-        self.video.as_mut().map_or(Ok(()), |video| video.push(shown))
+        self.video
+            .as_mut()
+            .map_or(Ok(()), |video| video.push(shown))
     }
 
     pub(crate) fn finish(mut self) -> Result<Recording, Error> {
         if let Some((video, path)) = self.video.take().zip(self.path.as_ref()) {
-            let file = video.finish().into_inner().map_err(IntoInnerError::into_error);
-            file.and_then(|file| Ok(file.persist(path)?)).map_err(|error| self.blame(error))?;
+            let file = video
+                .finish()
+                .into_inner()
+                .map_err(IntoInnerError::into_error);
+            file.and_then(|file| Ok(file.persist(path)?))
+                .map_err(|error| self.blame(error))?;
         }
-        Ok(Recording { preview: self.preview.map(Preview::finish).transpose()?, stills: self.stills })
+        Ok(Recording {
+            preview: self.preview.map(Preview::finish).transpose()?,
+            stills: self.stills,
+        })
     }
 }

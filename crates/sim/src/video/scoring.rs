@@ -21,7 +21,11 @@ pub struct ScoreOptions {
 
 impl Default for ScoreOptions {
     fn default() -> Self {
-        Self { model: Model::default(), look_ahead: Scorer::DEFAULT_LOOK_AHEAD, reference: None }
+        Self {
+            model: Model::default(),
+            look_ahead: Scorer::DEFAULT_LOOK_AHEAD,
+            reference: None,
+        }
     }
 }
 
@@ -51,8 +55,14 @@ fn play(source: &Source, mut take: impl FnMut(Played) -> Result<(), Error>) -> R
 
 impl ScoreOptions {
     /// Matches the reference, if there is one, with `source`.
-    pub(super) fn align(&self, source: &Source, progress: &dyn Progress) -> Result<Option<Alignment>, Error> {
-        let Some(reference) = &self.reference else { return Ok(None) };
+    pub(super) fn align(
+        &self,
+        source: &Source,
+        progress: &dyn Progress,
+    ) -> Result<Option<Alignment>, Error> {
+        let Some(reference) = &self.reference else {
+            return Ok(None);
+        };
         progress.stage("matching the reference", None);
         reference.align(source).map(Some)
     }
@@ -84,12 +94,23 @@ pub(super) fn score_and_show(
     let mut raw = alignment.map(Alignment::pictures).transpose()?;
     let mut waiting = VecDeque::new();
     let mut release = |waiting: &mut VecDeque<(CodedFrame, Option<u64>)>, scores| {
-        let (coded, frame) = waiting.pop_front().expect("the scorer answers once for each frame");
-        take(ScoredFrame { coded, frame, scores })
+        let (coded, frame) = waiting
+            .pop_front()
+            .expect("the scorer answers once for each frame");
+        take(ScoredFrame {
+            coded,
+            frame,
+            scores,
+        })
     };
     let mut push = |decoded: Played| {
         show(&decoded);
-        let Played { coded, frame, mut picture, .. } = decoded;
+        let Played {
+            coded,
+            frame,
+            mut picture,
+            ..
+        } = decoded;
         if let (Some(raw), Some(frame), Some(decoded)) = (&mut raw, frame, &picture) {
             picture = Some(raw.take(frame, decoded)?);
         }
@@ -105,10 +126,17 @@ pub(super) fn score_and_show(
         std::thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel(4);
             // Sending fails only once the scorer has failed, and then it is the scorer's error that is returned.
-            let decoding = scope
-                .spawn(move || play(source, |decoded| sender.send(decoded).map_err(|_| Error::Input(String::new()))));
+            let decoding = scope.spawn(move || {
+                play(source, |decoded| {
+                    sender
+                        .send(decoded)
+                        .map_err(|_| Error::Input(String::new()))
+                })
+            });
             receiver.into_iter().try_for_each(&mut push)?;
-            decoding.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            decoding
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })?;
     }
     std::iter::from_fn(|| scorer.flush()).try_for_each(|scores| release(&mut waiting, scores))

@@ -63,7 +63,11 @@ fn plan(clip: &Clip, losses: &Losses) -> Vec<Task> {
         if differs { Task::Decode } else { Task::Prepare }
     };
     let mut tasks: Vec<Task> = clip.coded.iter().map(task).collect();
-    tasks.iter_mut().rev().take_while(|task| **task == Task::Prepare).for_each(|task| *task = Task::Skip);
+    tasks
+        .iter_mut()
+        .rev()
+        .take_while(|task| **task == Task::Prepare)
+        .for_each(|task| *task = Task::Skip);
     tasks
 }
 
@@ -96,25 +100,43 @@ impl Viewer {
             Arrived::Nothing => self.on_screen.take(),
         };
         // What is left on screen from before a change of size cannot be compared, and counts as grey.
-        let picture =
-            candidate.filter(|picture| picture.size() == clean.picture.size()).unwrap_or_else(|| clean.picture.grey());
+        let picture = candidate
+            .filter(|picture| picture.size() == clean.picture.size())
+            .unwrap_or_else(|| clean.picture.grey());
         let meter = &mut self.meter;
         let mut measure = || {
-            let decoded = if intact { None } else { meter.compare(clean.picture.luma(), picture.luma()) };
+            let decoded = if intact {
+                None
+            } else {
+                meter.compare(clean.picture.luma(), picture.luma())
+            };
             let decoded = decoded.unwrap_or(Quality::PERFECT);
             let against_raw = |(raw, of_clean): &(Picture, Quality)| {
-                if decoded.mse == 0.0 { *of_clean } else { against_raw(meter, raw, &picture) }
+                if decoded.mse == 0.0 {
+                    *of_clean
+                } else {
+                    against_raw(meter, raw, &picture)
+                }
             };
-            FrameQuality { decoded, raw: clean.raw.as_ref().map(against_raw) }
+            FrameQuality {
+                decoded,
+                raw: clean.raw.as_ref().map(against_raw),
+            }
         };
 
         let quality = match &mut self.recorder {
             None => measure(),
             // Recorded viewers are few and slow, so a thread that has run out of work can help here.
             Some(recorder) => {
-                let (recorded, measured) = rayon::join(|| recorder.record(self.shown, &picture), measure);
+                let (recorded, measured) =
+                    rayon::join(|| recorder.record(self.shown, &picture), measure);
                 recorded?;
-                recorder.offer_still(self.shown, &picture, &clean.picture, measured.decoded.ms_ssim);
+                recorder.offer_still(
+                    self.shown,
+                    &picture,
+                    &clean.picture,
+                    measured.decoded.ms_ssim,
+                );
                 measured
             }
         };
@@ -125,16 +147,26 @@ impl Viewer {
 }
 
 impl Watcher for Viewer {
-    fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error> {
+    fn take(
+        &mut self,
+        clip: &Clip,
+        coded: &CodedFrame,
+        clean: Option<&Clean>,
+    ) -> Result<(), Error> {
         let index = coded.unit().index() as usize;
         let (record, task) = (&clip.coded[index], self.tasks[index]);
         let picture = if task == Task::Skip {
             None
         } else {
-            self.decoder.decode(coded, |slice| !self.losses.contains(record.slices.start + slice))
+            self.decoder.decode(coded, |slice| {
+                !self.losses.contains(record.slices.start + slice)
+            })
         };
-        let arrived =
-            if task == Task::Decode { picture.map_or(Arrived::Nothing, Arrived::Decoded) } else { Arrived::Intact };
+        let arrived = if task == Task::Decode {
+            picture.map_or(Arrived::Nothing, Arrived::Decoded)
+        } else {
+            Arrived::Intact
+        };
         if let Some((frame, clean)) = record.frame.zip(clean) {
             self.waiting.insert(frame, (arrived, clean.clone()));
         }
@@ -150,9 +182,14 @@ impl Watcher for Viewer {
 }
 
 /// The preview of the loss-free video.
-pub(crate) fn clean_preview(clip: &Clip, options: &RecordOptions) -> Result<Option<Vec<u8>>, Error> {
+pub(crate) fn clean_preview(
+    clip: &Clip,
+    options: &RecordOptions,
+) -> Result<Option<Vec<u8>>, Error> {
     let recorder = Recorder::new(options, None, clip.frame_rate());
     let mut viewer = Viewer::new(clip, Losses::default(), Concealment::Ffmpeg, Some(recorder))?;
     watch_start(clip, &mut viewer, PREVIEW_SECONDS * clip.frame_rate())?;
-    viewer.recorder.map_or(Ok(None), |recorder| Ok(recorder.finish()?.preview))
+    viewer
+        .recorder
+        .map_or(Ok(None), |recorder| Ok(recorder.finish()?.preview))
 }

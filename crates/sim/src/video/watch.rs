@@ -1,6 +1,8 @@
 //! Many viewers in step, sharing one pass over the stream and its loss-free decode.
 
-use lossvis_media::{AlignedPictures, Alignment, CodedFrame, Concealment, Decoder, Frames, Picture};
+use lossvis_media::{
+    AlignedPictures, Alignment, CodedFrame, Concealment, Decoder, Frames, Picture,
+};
 use lossvis_quality::{Meter, Quality};
 use rayon::prelude::*;
 
@@ -26,13 +28,16 @@ pub(crate) struct Clean {
 pub(super) fn against_raw(meter: &mut Meter, raw: &Picture, shown: &Picture) -> Quality {
     let [width, height] = raw.size();
     let cropped = shown.luma().cropped(width, height);
-    cropped.and_then(|shown| meter.compare(raw.luma(), shown)).expect("the raw picture's size was checked")
+    cropped
+        .and_then(|shown| meter.compare(raw.luma(), shown))
+        .expect("the raw picture's size was checked")
 }
 
 /// Whoever watches a clip: a receiver with its decoder and screen, or a recorder.
 pub(crate) trait Watcher: Send {
     /// Takes the next frame in decoding order. `clean` is `None` for one that is never shown.
-    fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>) -> Result<(), Error>;
+    fn take(&mut self, clip: &Clip, coded: &CodedFrame, clean: Option<&Clean>)
+    -> Result<(), Error>;
 
     /// How many frames have been on its screen.
     fn shown(&self) -> u64;
@@ -40,7 +45,9 @@ pub(crate) trait Watcher: Send {
 
 /// How many viewers of this clip to run at once.
 pub(crate) fn batch_size(clip: &Clip) -> usize {
-    (BATCH_SAMPLES / clip.samples.max(1)).clamp(4, 64).max(2 * rayon::current_num_threads())
+    (BATCH_SAMPLES / clip.samples.max(1))
+        .clamp(4, 64)
+        .max(2 * rayon::current_num_threads())
 }
 
 /// The stream's frames, each with its loss-free picture.
@@ -56,11 +63,20 @@ struct Feed<'a> {
 impl<'a> Feed<'a> {
     fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
         let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
-        Ok(Self { clip, frames, decoder, raw, meter: Meter::default(), last: None })
+        Ok(Self {
+            clip,
+            frames,
+            decoder,
+            raw,
+            meter: Meter::default(),
+            last: None,
+        })
     }
 
     fn next(&mut self) -> Result<Option<(CodedFrame, Option<Clean>)>, Error> {
-        let Some(coded) = self.frames.next().transpose()? else { return Ok(None) };
+        let Some(coded) = self.frames.next().transpose()? else {
+            return Ok(None);
+        };
         let index = coded.unit().index() as usize;
         let record = self
             .clip
@@ -74,9 +90,15 @@ impl<'a> Feed<'a> {
         };
         // In a damaged stream FFmpeg can show a frame of which it decoded nothing new.
         self.last = decoded.or(self.last.take());
-        let Some(frame) = record.frame else { return Ok(Some((coded, None))) };
+        let Some(frame) = record.frame else {
+            return Ok(Some((coded, None)));
+        };
         let picture = self.last.clone().unwrap_or_else(|| coded.grey());
-        let raw = self.raw.as_mut().map(|raw| raw.take(frame, &picture)).transpose()?;
+        let raw = self
+            .raw
+            .as_mut()
+            .map(|raw| raw.take(frame, &picture))
+            .transpose()?;
         let raw = raw.map(|raw| (raw.clone(), against_raw(&mut self.meter, &raw, &picture)));
         Ok(Some((coded, Some(Clean { picture, raw }))))
     }
@@ -89,7 +111,9 @@ impl<'a> Feed<'a> {
         } else {
             (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, MOST_CHUNK_FRAMES)
         };
-        std::iter::from_fn(|| self.next().transpose()).take(frames).collect()
+        std::iter::from_fn(|| self.next().transpose())
+            .take(frames)
+            .collect()
     }
 }
 
@@ -98,7 +122,11 @@ fn changed() -> Error {
 }
 
 /// Takes one watcher through the start of the clip, until it has shown at least `frames`.
-pub(super) fn watch_start(clip: &Clip, watcher: &mut impl Watcher, frames: f64) -> Result<(), Error> {
+pub(super) fn watch_start(
+    clip: &Clip,
+    watcher: &mut impl Watcher,
+    frames: f64,
+) -> Result<(), Error> {
     let mut feed = Feed::new(clip, None)?;
     while (watcher.shown() as f64) < frames
         && let Some((coded, clean)) = feed.next()?
@@ -109,18 +137,37 @@ pub(super) fn watch_start(clip: &Clip, watcher: &mut impl Watcher, frames: f64) 
 }
 
 /// Takes every viewer through the whole clip. `progress` hears of each frame that each has taken.
-pub(crate) fn watch<W: Watcher>(clip: &Clip, viewers: &mut [W], progress: &dyn Progress) -> Result<(), Error> {
-    let mut feed = Feed::new(clip, clip.reference.as_ref().map(Alignment::pictures).transpose()?)?;
+pub(crate) fn watch<W: Watcher>(
+    clip: &Clip,
+    viewers: &mut [W],
+    progress: &dyn Progress,
+) -> Result<(), Error> {
+    let mut feed = Feed::new(
+        clip,
+        clip.reference
+            .as_ref()
+            .map(Alignment::pictures)
+            .transpose()?,
+    )?;
     let mut chunk = feed.chunk()?;
     while !chunk.is_empty() {
         let view = |viewer: &mut W| {
-            chunk.iter().try_for_each(|(coded, clean)| viewer.take(clip, coded, clean.as_ref()))?;
+            chunk
+                .iter()
+                .try_for_each(|(coded, clean)| viewer.take(clip, coded, clean.as_ref()))?;
             progress.advance(chunk.iter().filter(|frame| frame.1.is_some()).count() as u64);
             Ok::<(), Error>(())
         };
-        let (next, viewed) = rayon::join(|| feed.chunk(), || viewers.par_iter_mut().with_max_len(1).try_for_each(view));
+        let (next, viewed) = rayon::join(
+            || feed.chunk(),
+            || viewers.par_iter_mut().with_max_len(1).try_for_each(view),
+        );
         viewed?;
         chunk = next?;
     }
-    if viewers.iter().all(|viewer| viewer.shown() == clip.frames()) { Ok(()) } else { Err(changed()) }
+    if viewers.iter().all(|viewer| viewer.shown() == clip.frames()) {
+        Ok(())
+    } else {
+        Err(changed())
+    }
 }

@@ -6,12 +6,18 @@ use crate::rows::{Row, text};
 
 /// One word of a shell command.
 fn quote(word: &str) -> String {
-    let is_plain =
-        !word.is_empty() && word.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_=,./:".contains(letter));
+    let is_plain = !word.is_empty()
+        && word
+            .chars()
+            .all(|letter| letter.is_ascii_alphanumeric() || "-_=,./:".contains(letter));
     if is_plain {
         word.to_owned()
     } else {
-        shlex::Quoter::new().allow_nul(true).quote(word).unwrap_or_default().into_owned()
+        shlex::Quoter::new()
+            .allow_nul(true)
+            .quote(word)
+            .unwrap_or_default()
+            .into_owned()
     }
 }
 
@@ -20,10 +26,21 @@ pub(crate) fn command_line(command: &str, positional: &str, config: &Row) -> Str
     let word = |(key, value): (&String, &Value)| match value {
         Value::Null | Value::Bool(false) => None,
         Value::String(path) if key == positional => {
-            Some(quote(&if path.len() > 1 && path.starts_with('-') { format!("./{path}") } else { path.clone() }))
+            Some(quote(&if path.len() > 1 && path.starts_with('-') {
+                format!("./{path}")
+            } else {
+                path.clone()
+            }))
         }
         Value::Bool(true) => Some(format!("--{}", key.replace('_', "-"))),
-        _ => Some(format!("--{}={}", key.replace('_', "-"), quote(&text(value)))),
+        _ => Some(format!(
+            "--{}={}",
+            key.replace('_', "-"),
+            quote(&text(value))
+        )),
     };
-    format!("lossvis {command} {}", config.iter().filter_map(word).collect::<Vec<_>>().join(" "))
+    format!(
+        "lossvis {command} {}",
+        config.iter().filter_map(word).collect::<Vec<_>>().join(" ")
+    )
 }

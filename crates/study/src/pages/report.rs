@@ -22,27 +22,42 @@ pub(crate) struct Report {
 impl Report {
     pub(crate) fn new(folder: &Path, title: &str) -> Result<Self> {
         files::prepare_folder(&folder.join("figures"), [], |_| false)?;
-        Ok(Self { page: Page::new(title), folder: folder.to_owned() })
+        Ok(Self {
+            page: Page::new(title),
+            folder: folder.to_owned(),
+        })
     }
 
     /// Adds a figure to the page, and saves it as `figures/NAME.svg`.
-    pub(crate) fn figure(&mut self, name: &str, figure: impl Into<Figure>, caption: &str) -> Result<()> {
+    pub(crate) fn figure(
+        &mut self,
+        name: &str,
+        figure: impl Into<Figure>,
+        caption: &str,
+    ) -> Result<()> {
         let svg = figure.into().svg()?;
         self.page.figure(name, &svg, caption);
-        files::write(&self.folder.join("figures").join(format!("{name}.svg")), svg)
+        files::write(
+            &self.folder.join("figures").join(format!("{name}.svg")),
+            svg,
+        )
     }
 
     /// Ends the page with how it was made, and saves it.
     pub(crate) fn finish(mut self, command: &str, config: &Row) -> Result<PathBuf> {
         self.page.heading("Configuration");
-        self.page.paragraph(&format!("This command repeats the run, with lossvis {RELEASE}:"));
+        self.page.paragraph(&format!(
+            "This command repeats the run, with lossvis {RELEASE}:"
+        ));
         self.page.command(command);
         let settings = config
             .iter()
             .filter(|(_, value)| !value.is_null())
             .map(|(key, value)| vec![key.clone(), text(value).into_owned()]);
         self.page.table(
-            &std::iter::once(vec!["Setting".to_owned(), "Value".to_owned()]).chain(settings).collect::<Vec<_>>(),
+            &std::iter::once(vec!["Setting".to_owned(), "Value".to_owned()])
+                .chain(settings)
+                .collect::<Vec<_>>(),
         );
         let path = self.folder.join("report.html");
         files::write(&path, self.page.render()).map(|()| path)

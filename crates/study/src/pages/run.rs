@@ -37,7 +37,10 @@ impl Run<'_> {
             report.page.heading("All results");
             report.page.paragraph("Means over the runs. results.csv holds them with their intervals; packets.csv and frames.csv hold the run shown above.");
             report.page.table(&table(&COLUMNS, self.rows));
-            report.finish(&command_line("simulate", "input", &self.config), &self.config)
+            report.finish(
+                &command_line("simulate", "input", &self.config),
+                &self.config,
+            )
         };
         let tables = || {
             write_csv(&folder.join("results.csv"), self.rows)

@@ -22,11 +22,20 @@ impl Contender {
         let mut contenders: Vec<Self> = Vec::new();
         for summary in summaries {
             let name = summary.policy.name();
-            let place = contenders.iter().position(|known| known.name == name).unwrap_or(contenders.len());
+            let place = contenders
+                .iter()
+                .position(|known| known.name == name)
+                .unwrap_or(contenders.len());
             if place == contenders.len() {
-                contenders.push(Self { name: name.to_owned(), curve: Vec::new(), psnr_db: Vec::new() });
+                contenders.push(Self {
+                    name: name.to_owned(),
+                    curve: Vec::new(),
+                    psnr_db: Vec::new(),
+                });
             }
-            contenders[place].curve.push((summary.snr.0, summary.ms_ssim_by_run.clone()));
+            contenders[place]
+                .curve
+                .push((summary.snr.0, summary.ms_ssim_by_run.clone()));
             contenders[place].psnr_db.push(summary.psnr_db);
         }
         contenders
@@ -41,7 +50,9 @@ impl Contender {
     }
 
     fn overall(&self) -> f64 {
-        (0..self.curve.len()).map(|point| self.quality(point).value).sum()
+        (0..self.curve.len())
+            .map(|point| self.quality(point).value)
+            .sum()
     }
 }
 
@@ -63,9 +74,16 @@ pub(crate) struct Standings {
 
 impl Standings {
     pub(crate) fn new(contenders: Vec<Contender>, target: f64) -> Self {
-        let requirements =
-            contenders.iter().map(|each| Requirement::new(&each.curve, &contenders[0].curve, target)).collect();
-        Self { contenders, target, requirements, is_searched: false }
+        let requirements = contenders
+            .iter()
+            .map(|each| Requirement::new(&each.curve, &contenders[0].curve, target))
+            .collect();
+        Self {
+            contenders,
+            target,
+            requirements,
+            is_searched: false,
+        }
     }
 
     pub(crate) fn of_summaries(summaries: &[Summary], target: f64) -> Self {
@@ -74,7 +92,12 @@ impl Standings {
 
     /// What contender `own` saves against contender `other`.
     pub(crate) fn saving(&self, own: usize, other: usize) -> Option<Estimate> {
-        Requirement::new(&self.contenders[own].curve, &self.contenders[other].curve, self.target).saving_db
+        Requirement::new(
+            &self.contenders[own].curve,
+            &self.contenders[other].curve,
+            self.target,
+        )
+        .saving_db
     }
 
     pub(crate) fn rows(&self) -> Vec<Row> {
@@ -85,7 +108,11 @@ impl Standings {
                 bounds("saving_db", requirement.saving_db),
             ])
         };
-        self.contenders.iter().zip(&self.requirements).map(row).collect()
+        self.contenders
+            .iter()
+            .zip(&self.requirements)
+            .map(row)
+            .collect()
     }
 
     fn has_range(&self) -> bool {
@@ -97,7 +124,9 @@ impl Standings {
         let contender = &self.contenders[place];
         match self.requirements[place].snr_db {
             Some(estimate) => show(estimate),
-            None if (0..contender.curve.len()).all(|point| contender.quality(point).value >= self.target) => {
+            None if (0..contender.curve.len())
+                .all(|point| contender.quality(point).value >= self.target) =>
+            {
                 format!("< {}", contender.snrs().fold(f64::MAX, f64::min))
             }
             None => format!("> {}", contender.snrs().fold(f64::MIN, f64::max)),
@@ -127,15 +156,27 @@ impl Standings {
         };
         format!(
             "\n{}",
-            aligned(&std::iter::once(header).chain((0..self.contenders.len()).map(row)).collect::<Vec<_>>())
+            aligned(
+                &std::iter::once(header)
+                    .chain((0..self.contenders.len()).map(row))
+                    .collect::<Vec<_>>()
+            )
         )
     }
 
     /// The contenders' places, the best first: by required SNR if all have one, and otherwise by quality.
     fn ranking(&self) -> Vec<usize> {
-        let required: Option<Vec<f64>> =
-            self.requirements.iter().map(|requirement| Some(requirement.snr_db?.value)).collect();
-        let keys = required.unwrap_or_else(|| self.contenders.iter().map(|contender| -contender.overall()).collect());
+        let required: Option<Vec<f64>> = self
+            .requirements
+            .iter()
+            .map(|requirement| Some(requirement.snr_db?.value))
+            .collect();
+        let keys = required.unwrap_or_else(|| {
+            self.contenders
+                .iter()
+                .map(|contender| -contender.overall())
+                .collect()
+        });
         let mut order: Vec<usize> = (0..keys.len()).collect();
         order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
         order
@@ -146,9 +187,13 @@ impl Standings {
         let best = &self.contenders[order[0]];
         let Some(&second) = order.get(1) else {
             let detail = "Name several policies to compare them.".to_owned();
-            return Verdict { finding: format!("{} alone was run", best.name), detail };
+            return Verdict {
+                finding: format!("{} alone was run", best.name),
+                detail,
+            };
         };
-        self.verdict_by_snr(&order).unwrap_or_else(|| self.verdict_by_quality(best, &self.contenders[second]))
+        self.verdict_by_snr(&order)
+            .unwrap_or_else(|| self.verdict_by_quality(best, &self.contenders[second]))
     }
 
     /// `None` unless the first two both cross the target.
@@ -156,14 +201,27 @@ impl Standings {
         let name = |place: usize| &self.contenders[place].name;
         let lead = self.saving(order[0], order[1])?;
         let is_uncertain = lead.interval.is_some_and(|[low, _]| low <= 0.0);
-        let verb = if is_uncertain { "leads, within sampling error," } else { "wins" };
+        let verb = if is_uncertain {
+            "leads, within sampling error,"
+        } else {
+            "wins"
+        };
 
         let against = |&other: &usize| {
-            Some(format!("{} dB less than {}", with_interval(self.saving(order[0], other)?, 1), name(other)))
+            Some(format!(
+                "{} dB less than {}",
+                with_interval(self.saving(order[0], other)?, 1),
+                name(other)
+            ))
         };
         let savings: Vec<String> = order[1..].iter().map_while(against).collect();
         Some(Verdict {
-            finding: format!("{} {verb} by {:.1} dB over {}", name(order[0]), lead.value.abs(), name(order[1])),
+            finding: format!(
+                "{} {verb} by {:.1} dB over {}",
+                name(order[0]),
+                lead.value.abs(),
+                name(order[1])
+            ),
             detail: format!(
                 "To reach MS-SSIM {}, it needs {}. Any brackets hold 95% intervals.",
                 self.target,
@@ -178,43 +236,71 @@ impl Standings {
         const TIE: f64 = 5e-5;
         let target = self.target;
         if !best.snrs().eq(other.snrs()) {
-            let detail = format!("Not every policy crosses MS-SSIM {target} in the range that was searched.");
-            return Verdict { finding: "No saving can be given".to_owned(), detail };
+            let detail = format!(
+                "Not every policy crosses MS-SSIM {target} in the range that was searched."
+            );
+            return Verdict {
+                finding: "No saving can be given".to_owned(),
+                detail,
+            };
         }
 
         let lead = |point: usize| best.quality(point).value - other.quality(point).value;
-        let point = (0..best.curve.len()).max_by(|&a, &b| lead(a).total_cmp(&lead(b))).unwrap_or(0);
-        let advice =
-            format!("For the saving in Es/N0, give --snr-db a range over which every policy crosses MS-SSIM {target}.");
+        let point = (0..best.curve.len())
+            .max_by(|&a, &b| lead(a).total_cmp(&lead(b)))
+            .unwrap_or(0);
+        let advice = format!(
+            "For the saving in Es/N0, give --snr-db a range over which every policy crosses MS-SSIM {target}."
+        );
         if lead(point) < TIE {
-            return Verdict { finding: format!("{} and {} tie", best.name, other.name), detail: advice };
+            return Verdict {
+                finding: format!("{} and {} tie", best.name, other.name),
+                detail: advice,
+            };
         }
 
         let psnr = best.psnr_db[point] - other.psnr_db[point];
-        let margin =
-            if psnr > 0.0 { format!("{psnr:.1} dB of PSNR") } else { format!("{:.4} of MS-SSIM", lead(point)) };
+        let margin = if psnr > 0.0 {
+            format!("{psnr:.1} dB of PSNR")
+        } else {
+            format!("{:.4} of MS-SSIM", lead(point))
+        };
         let (snr, _) = best.curve[point];
         let [own, others] = [best, other].map(|contender| contender.quality(point).value);
         Verdict {
             finding: format!("{} wins by {margin} over {}", best.name, other.name),
-            detail: format!("At Es/N0 = {snr} dB, its MS-SSIM is {own:.4} against {others:.4}. {advice}"),
+            detail: format!(
+                "At Es/N0 = {snr} dB, its MS-SSIM is {own:.4} against {others:.4}. {advice}"
+            ),
         }
     }
 
     pub(crate) fn chart(&self, title: &str) -> Chart {
-        self.contenders.iter().fold(Chart::new(title, "Es/N0 (dB)", "MS-SSIM"), |chart, contender| {
-            let mut points: Vec<(f64, Estimate)> =
-                contender.curve.iter().map(|point| (point.0, Estimate::of_mean(&point.1))).collect();
-            points.sort_by(|a, b| a.0.total_cmp(&b.0));
-            let band = points.iter().filter_map(|(snr, quality)| Some((*snr, quality.interval?))).collect();
-            chart
-                .curve(
-                    &contender.name,
-                    colour(&contender.name),
-                    points.iter().map(|(snr, quality)| (*snr, quality.value)).collect(),
-                )
-                .band(band)
-        })
+        self.contenders.iter().fold(
+            Chart::new(title, "Es/N0 (dB)", "MS-SSIM"),
+            |chart, contender| {
+                let mut points: Vec<(f64, Estimate)> = contender
+                    .curve
+                    .iter()
+                    .map(|point| (point.0, Estimate::of_mean(&point.1)))
+                    .collect();
+                points.sort_by(|a, b| a.0.total_cmp(&b.0));
+                let band = points
+                    .iter()
+                    .filter_map(|(snr, quality)| Some((*snr, quality.interval?)))
+                    .collect();
+                chart
+                    .curve(
+                        &contender.name,
+                        colour(&contender.name),
+                        points
+                            .iter()
+                            .map(|(snr, quality)| (*snr, quality.value))
+                            .collect(),
+                    )
+                    .band(band)
+            },
+        )
     }
 
     /// The top of a page: the finding, a card for each policy, and the curves as the figure `name`.
@@ -232,9 +318,19 @@ impl Standings {
                     format!("MS-SSIM; PSNR {:.1} dB", contender.psnr_db[0]),
                 ],
             };
-            (colour(&contender.name), [contender.name.clone(), figure, note])
+            (
+                colour(&contender.name),
+                [contender.name.clone(), figure, note],
+            )
         };
-        report.page.cards(&self.contenders.iter().enumerate().map(card).collect::<Vec<_>>());
+        report.page.cards(
+            &self
+                .contenders
+                .iter()
+                .enumerate()
+                .map(card)
+                .collect::<Vec<_>>(),
+        );
         if self.has_range() {
             report.figure(
                 name,

@@ -21,8 +21,9 @@ pub(crate) const COLUMNS: [Column<'static>; 12] = [
 
 /// The figures of a summary that do not depend on the other policies.
 pub(crate) fn result(summary: &Summary) -> Row {
-    let [delay_mean, delay_95, delay_longest] =
-        summary.delay_seconds.map_or([None; 3], |delays| delays.map(|delay| Some(1e3 * delay)));
+    let [delay_mean, delay_95, delay_longest] = summary
+        .delay_seconds
+        .map_or([None; 3], |delays| delays.map(|delay| Some(1e3 * delay)));
     let (ms_ssim_raw, psnr_raw_db) = summary.against_raw.unzip();
 
     let mut row = row! { "policy": summary.policy.name(), "snr_db": summary.snr.0, "frames": summary.frames, "packets": summary.packets };

@@ -15,7 +15,9 @@ pub trait Settings: Sized {
     fn describe() -> Vec<Setting>;
 
     /// Takes names and values, each value as the command line would have it. What is not given keeps its default.
-    fn new<K: AsRef<str>, V: AsRef<OsStr>>(given: impl IntoIterator<Item = (K, V)>) -> Result<Self, Error>;
+    fn new<K: AsRef<str>, V: AsRef<OsStr>>(
+        given: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<Self, Error>;
 }
 
 /// Texts for settings that are known to exist, and to go together.
@@ -26,15 +28,28 @@ impl Given {
         settings: &[Setting],
         given: impl IntoIterator<Item = (K, V)>,
     ) -> Result<Self, Usage> {
-        let known = |(key, text): (K, V)| Ok((Self::find(settings, key.as_ref())?.key, text.as_ref().to_owned()));
+        let known = |(key, text): (K, V)| {
+            Ok((
+                Self::find(settings, key.as_ref())?.key,
+                text.as_ref().to_owned(),
+            ))
+        };
         let given = Self(given.into_iter().map(known).collect::<Result<_, Usage>>()?);
 
         for setting in settings.iter().filter(|setting| given.has(setting.key)) {
             if let Some(other) = setting.requires.filter(|other| !given.has(other)) {
-                return Err(Usage(format!("{} needs {}", flag(setting.key), flag(other))));
+                return Err(Usage(format!(
+                    "{} needs {}",
+                    flag(setting.key),
+                    flag(other)
+                )));
             }
             if let Some(other) = setting.conflicts.iter().find(|other| given.has(other)) {
-                return Err(Usage(format!("{} cannot be used with {}", flag(setting.key), flag(other))));
+                return Err(Usage(format!(
+                    "{} cannot be used with {}",
+                    flag(setting.key),
+                    flag(other)
+                )));
             }
         }
         Ok(given)
@@ -42,16 +57,27 @@ impl Given {
 
     /// The setting of this name. The error suggests the nearest.
     pub(crate) fn find<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting, Usage> {
-        if let Some(setting) = settings.iter().find(|setting| setting.key == key || setting.alias == Some(key)) {
+        if let Some(setting) = settings
+            .iter()
+            .find(|setting| setting.key == key || setting.alias == Some(key))
+        {
             return Ok(setting);
         }
 
-        let likeness = |setting: &Setting| strsim::jaro_winkler(setting.key, &key.to_lowercase().replace('-', "_"));
-        let nearest = settings.iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-        Err(Usage(match nearest.filter(|nearest| likeness(nearest) > LIKELY_MISSPELLING) {
-            Some(nearest) => format!("unknown key `{key}`; did you mean `{}`?", nearest.key),
-            None => format!("unknown key `{key}`; the keys are the command's flags, with underscores"),
-        }))
+        let likeness = |setting: &Setting| {
+            strsim::jaro_winkler(setting.key, &key.to_lowercase().replace('-', "_"))
+        };
+        let nearest = settings
+            .iter()
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+        Err(Usage(
+            match nearest.filter(|nearest| likeness(nearest) > LIKELY_MISSPELLING) {
+                Some(nearest) => format!("unknown key `{key}`; did you mean `{}`?", nearest.key),
+                None => format!(
+                    "unknown key `{key}`; the keys are the command's flags, with underscores"
+                ),
+            },
+        ))
     }
 
     /// A switch that is off counts as not given.
@@ -60,7 +86,11 @@ impl Given {
     }
 
     pub(crate) fn texts(&self, key: &str) -> Vec<&OsStr> {
-        self.0.iter().filter(|(known, _)| *known == key).map(|(_, text)| text.as_os_str()).collect()
+        self.0
+            .iter()
+            .filter(|(known, _)| *known == key)
+            .map(|(_, text)| text.as_os_str())
+            .collect()
     }
 }
 

@@ -43,7 +43,9 @@ pub(crate) trait Field: Sized {
     }
 
     /// For a struct: one with these names and texts.
-    fn from_texts<K: AsRef<str>, V: AsRef<OsStr>>(given: impl IntoIterator<Item = (K, V)>) -> Result<Self, Usage> {
+    fn from_texts<K: AsRef<str>, V: AsRef<OsStr>>(
+        given: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<Self, Usage> {
         Self::build(&whole(), &Given::new(&Self::declarations(), given)?)
     }
 
@@ -61,7 +63,11 @@ fn whole() -> Setting {
 }
 
 fn declared<T: Item>(setting: Setting) -> Setting {
-    Setting { words: T::WORDS, is_path: T::IS_PATH, ..setting }
+    Setting {
+        words: T::WORDS,
+        is_path: T::IS_PATH,
+        ..setting
+    }
 }
 
 /// The values that were given for `setting`, or else its default.
@@ -71,11 +77,20 @@ fn items<T: Item>(setting: &Setting, given: &Given) -> Result<Vec<T>, Usage> {
         texts.extend(setting.default.map(OsStr::new));
     }
     if setting.is_comma_separated {
-        texts = texts.iter().flat_map(|text| text.to_str().unwrap_or_default().split(',').map(OsStr::new)).collect();
+        texts = texts
+            .iter()
+            .flat_map(|text| text.to_str().unwrap_or_default().split(',').map(OsStr::new))
+            .collect();
     }
 
     let item = |text: &OsStr| {
-        let refuse = |cause| Usage(format!("invalid value '{}' for {}: {cause}", text.display(), flag(setting.key)));
+        let refuse = |cause| {
+            Usage(format!(
+                "invalid value '{}' for {}: {cause}",
+                text.display(),
+                flag(setting.key)
+            ))
+        };
         T::parse_os(text, setting).map_err(refuse)
     };
     texts.into_iter().map(item).collect()
@@ -87,7 +102,10 @@ fn missing(setting: &Setting) -> Usage {
 
 impl<T: Item> Field for T {
     fn declare(setting: Setting, all: &mut Vec<Setting>) {
-        all.push(Setting { is_required: setting.default.is_none(), ..declared::<T>(setting) });
+        all.push(Setting {
+            is_required: setting.default.is_none(),
+            ..declared::<T>(setting)
+        });
     }
 
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
@@ -107,40 +125,60 @@ impl<T: Item> Field for Option<T> {
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
         let mut items = items(setting, given)?;
         if items.len() > 1 {
-            return Err(Usage(format!("{} is given more than once", flag(setting.key))));
+            return Err(Usage(format!(
+                "{} is given more than once",
+                flag(setting.key)
+            )));
         }
         Ok(items.pop())
     }
 
     fn write(&self, setting: &Setting, config: &mut Row) {
-        config.insert(setting.key.to_owned(), self.as_ref().map_or(Value::Null, Item::json));
+        config.insert(
+            setting.key.to_owned(),
+            self.as_ref().map_or(Value::Null, Item::json),
+        );
     }
 }
 
 impl<T: Item> Field for Vec<T> {
     fn declare(setting: Setting, all: &mut Vec<Setting>) {
-        all.push(Setting { form: Form::Repeated, ..declared::<T>(setting) });
+        all.push(Setting {
+            form: Form::Repeated,
+            ..declared::<T>(setting)
+        });
     }
 
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
         let items = items(setting, given)?;
-        if items.is_empty() && setting.is_required { Err(missing(setting)) } else { Ok(items) }
+        if items.is_empty() && setting.is_required {
+            Err(missing(setting))
+        } else {
+            Ok(items)
+        }
     }
 
     fn write(&self, setting: &Setting, config: &mut Row) {
-        config.insert(setting.key.to_owned(), self.iter().map(Item::json).collect());
+        config.insert(
+            setting.key.to_owned(),
+            self.iter().map(Item::json).collect(),
+        );
     }
 }
 
 impl Field for bool {
     fn declare(setting: Setting, all: &mut Vec<Setting>) {
-        all.push(Setting { form: Form::Switch, ..setting });
+        all.push(Setting {
+            form: Form::Switch,
+            ..setting
+        });
     }
 
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
         let text = Option::<String>::build(setting, given)?;
         text.map_or(Ok(false), |text| {
-            text.parse().map_err(|_| Usage(format!("{} is true or false", flag(setting.key))))
+            text.parse()
+                .map_err(|_| Usage(format!("{} is true or false", flag(setting.key))))
         })
     }
 
@@ -154,8 +192,14 @@ impl Field for bool {
 /// A number from `low` to `high`. NaN is not among them.
 pub(super) fn number_within(text: &str, [low, high]: [f64; 2]) -> Result<f64, String> {
     // Text that was copied from a paper has a typographic minus.
-    let value = text.trim().replace(['\u{2212}', '\u{2013}'], "-").parse().ok();
-    value.filter(|value| (low..=high).contains(value)).ok_or(format!("expected a number from {low} to {high}"))
+    let value = text
+        .trim()
+        .replace(['\u{2212}', '\u{2013}'], "-")
+        .parse()
+        .ok();
+    value
+        .filter(|value| (low..=high).contains(value))
+        .ok_or(format!("expected a number from {low} to {high}"))
 }
 
 impl Item for f64 {
@@ -203,7 +247,11 @@ impl Item for PathBuf {
     }
 
     fn parse_os(text: &OsStr, _: &Setting) -> Result<Self, String> {
-        if text.is_empty() { Err("expected a path".to_owned()) } else { Ok(text.into()) }
+        if text.is_empty() {
+            Err("expected a path".to_owned())
+        } else {
+            Ok(text.into())
+        }
     }
 
     /// Bytes that are not UTF-8 become replacement characters.

@@ -101,8 +101,15 @@ settings! {
 pub(crate) fn designed_codebook(tx: usize, streams: usize, bits: u32) -> Result<Codebook> {
     type Slot = Arc<OnceLock<Result<Codebook, lossvis_phy::Error>>>;
     static DESIGNED: Mutex<BTreeMap<(usize, usize, u32), Slot>> = Mutex::new(BTreeMap::new());
-    let slot = DESIGNED.lock().unwrap_or_else(PoisonError::into_inner).entry((tx, streams, bits)).or_default().clone();
-    Ok(slot.get_or_init(|| Codebook::design(tx, streams, bits, 1)).clone()?)
+    let slot = DESIGNED
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .entry((tx, streams, bits))
+        .or_default()
+        .clone();
+    Ok(slot
+        .get_or_init(|| Codebook::design(tx, streams, bits, 1))
+        .clone()?)
 }
 
 impl LinkSettings {
@@ -113,7 +120,9 @@ impl LinkSettings {
     /// Reads the files, checks the settings against each other, and fills in those that were left open.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let trace = self.read_trace()?;
-        let antennas = *self.antennas.get_or_insert(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas));
+        let antennas = *self
+            .antennas
+            .get_or_insert(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas));
         antennas
             .check_streams(self.streams.0.unwrap_or(1))
             .map_err(|error| Usage(format!("--antennas {antennas}: {error}")))?;
@@ -125,10 +134,14 @@ impl LinkSettings {
         setup.rate_metric = self.rate_metric;
         setup.receiver = self.receiver;
         setup.distribution = Distribution::default().with_weighting(self.weighting);
-        setup.channel.correlation = [self.tx_correlation, self.rx_correlation].map(Option::unwrap_or_default);
+        setup.channel.correlation =
+            [self.tx_correlation, self.rx_correlation].map(Option::unwrap_or_default);
         setup.channel.rician_k = self.rician_k.unwrap_or_default();
         if self.per_model == PerModel::CodingGain {
-            setup.error_model = Arc::new(CodingGainFit::new(&*setup.error_model, Bits::from_bytes(FITTED_BYTES)));
+            setup.error_model = Arc::new(CodingGainFit::new(
+                &*setup.error_model,
+                Bits::from_bytes(FITTED_BYTES),
+            ));
         }
 
         // Each file is checked as it is added, so that an error names the right one.
@@ -151,14 +164,17 @@ impl LinkSettings {
 
     /// Reads the channel file, and notes which axes it was taken to have.
     fn read_trace(&mut self) -> Result<Option<Trace>> {
-        let Some(path) = &self.channel else { return Ok(None) };
+        let Some(path) = &self.channel else {
+            return Ok(None);
+        };
         let mut options = TraceOptions::default();
         options.axes = self.channel_axes.take();
         options.array = self.channel_array.clone();
         options.subcarrier = self.subcarrier;
         options.antennas = self.antennas;
 
-        let (trace, axes) = files::read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
+        let (trace, axes) =
+            files::read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
         self.channel_axes = Some(axes);
         Ok(Some(trace))
     }
@@ -213,20 +229,30 @@ impl RadioSettings {
 
     /// Gives `setup` its coherence time for `clip`. Without a clip, the paper's GoP stands in.
     pub(crate) fn resolve_coherence(&mut self, setup: &mut RadioSetup, clip: Option<&Clip>) {
-        let gop = clip.map_or(setup.coherence, |clip| default_coherence(clip, setup.coherence));
-        if self.coherence_ms.is_none() && self.doppler_hz.is_none() && clip.is_some_and(|clip| clip.gop() != gop) {
+        let gop = clip.map_or(setup.coherence, |clip| {
+            default_coherence(clip, setup.coherence)
+        });
+        if self.coherence_ms.is_none()
+            && self.doppler_hz.is_none()
+            && clip.is_some_and(|clip| clip.gop() != gop)
+        {
             tracing::warn!(
                 "one GoP takes most of the clip, so the channel changes every {} ms, as in the paper; --coherence-ms sets that",
                 gop.as_millis()
             );
         }
         if self.coherence_ms.is_none() && self.shared.channel.is_some() {
-            tracing::info!("each step of the channel file lasts one GoP; give its real spacing as --coherence-ms");
+            tracing::info!(
+                "each step of the channel file lasts one GoP; give its real spacing as --coherence-ms"
+            );
         }
 
         // It is rounded to nanoseconds, so that the figure in `config` repeats the run.
-        let default_ms = (1e3 * gop.as_secs_f64()).min(1e3 / SAMPLES_A_PERIOD / self.doppler_hz.unwrap_or(0.0));
-        let milliseconds = *self.coherence_ms.get_or_insert((default_ms * 1e6).round() / 1e6);
+        let default_ms =
+            (1e3 * gop.as_secs_f64()).min(1e3 / SAMPLES_A_PERIOD / self.doppler_hz.unwrap_or(0.0));
+        let milliseconds = *self
+            .coherence_ms
+            .get_or_insert((default_ms * 1e6).round() / 1e6);
         setup.coherence = Duration::from_secs_f64(milliseconds / 1e3);
     }
 }

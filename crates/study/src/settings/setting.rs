@@ -75,47 +75,81 @@ impl Setting {
     }
 
     pub(crate) fn default(self, text: &'static str) -> Self {
-        Self { default: Some(text), ..self }
+        Self {
+            default: Some(text),
+            ..self
+        }
     }
 
     pub(crate) fn range(self, low: impl Into<f64>, high: impl Into<f64>) -> Self {
-        Self { range: [low.into(), high.into()], ..self }
+        Self {
+            range: [low.into(), high.into()],
+            ..self
+        }
     }
 
     pub(crate) fn shown_as(self, placeholder: &'static str) -> Self {
-        Self { placeholder: Some(placeholder), ..self }
+        Self {
+            placeholder: Some(placeholder),
+            ..self
+        }
     }
 
     pub(crate) fn alias(self, key: &'static str) -> Self {
-        Self { alias: Some(key), ..self }
+        Self {
+            alias: Some(key),
+            ..self
+        }
     }
 
     pub(crate) fn letter(self, letter: char) -> Self {
-        Self { letter: Some(letter), ..self }
+        Self {
+            letter: Some(letter),
+            ..self
+        }
     }
 
     pub(crate) fn positional(self) -> Self {
-        Self { is_positional: true, is_required: true, ..self }
+        Self {
+            is_positional: true,
+            is_required: true,
+            ..self
+        }
     }
 
     pub(crate) fn signed(self) -> Self {
-        Self { is_signed: true, ..self }
+        Self {
+            is_signed: true,
+            ..self
+        }
     }
 
     pub(crate) fn hidden(self) -> Self {
-        Self { is_hidden: true, ..self }
+        Self {
+            is_hidden: true,
+            ..self
+        }
     }
 
     pub(crate) fn comma_separated(self) -> Self {
-        Self { is_comma_separated: true, ..self }
+        Self {
+            is_comma_separated: true,
+            ..self
+        }
     }
 
     pub(crate) fn requires(self, key: &'static str) -> Self {
-        Self { requires: Some(key), ..self }
+        Self {
+            requires: Some(key),
+            ..self
+        }
     }
 
     pub(crate) fn conflicts(self, keys: &'static [&'static str]) -> Self {
-        Self { conflicts: keys, ..self }
+        Self {
+            conflicts: keys,
+            ..self
+        }
     }
 }
 

@@ -53,8 +53,9 @@ as_written!(Antennas, Axes, CodeRate, Modulation, PixelFormat);
 pub(crate) struct Snr(pub(crate) f64);
 
 fn decibels(text: &str) -> Result<f64, String> {
-    number_within(text, [-200.0, 200.0])
-        .map_err(|_| format!("`{text}` is not an SNR; give a finite number of decibels from -200 to 200"))
+    number_within(text, [-200.0, 200.0]).map_err(|_| {
+        format!("`{text}` is not an SNR; give a finite number of decibels from -200 to 200")
+    })
 }
 
 impl Item for Snr {
@@ -75,13 +76,21 @@ impl SnrList {
     pub(crate) fn read(text: &str) -> Result<Self, String> {
         let mut values = Vec::new();
         for item in text.split(',') {
-            let (from, step, steps) = match item.split(':').map(decibels).collect::<Result<Vec<_>, _>>()?[..] {
+            let (from, step, steps) = match item
+                .split(':')
+                .map(decibels)
+                .collect::<Result<Vec<_>, _>>()?[..]
+            {
                 [value] => (value, 0.0, 0.0),
                 // The small addition keeps an end that rounding would just miss.
                 [from, step, to] if step != 0.0 && (to - from) / step >= 0.0 => {
                     (from, step, ((to - from) / step + 1e-9).floor())
                 }
-                _ => return Err(format!("`{item}` is not a range; write FROM:STEP:TO, such as -10:2:20")),
+                _ => {
+                    return Err(format!(
+                        "`{item}` is not a range; write FROM:STEP:TO, such as -10:2:20"
+                    ));
+                }
             };
             if values.len() as f64 + steps >= MOST_SNRS as f64 {
                 return Err(format!("that is more than the limit of {MOST_SNRS} SNRs"));
@@ -119,7 +128,11 @@ pub(crate) struct Snrs(pub(crate) Option<SnrList>);
 
 impl Item for Snrs {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        if text == "auto" { Ok(Self(None)) } else { SnrList::read(text).map(|list| Self(Some(list))) }
+        if text == "auto" {
+            Ok(Self(None))
+        } else {
+            SnrList::read(text).map(|list| Self(Some(list)))
+        }
     }
 
     fn json(&self) -> Value {
@@ -133,10 +146,18 @@ pub(crate) struct BitRate(pub(crate) u64);
 
 impl Item for BitRate {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let scaled = |suffix: [char; 2], scale: f64| text.strip_suffix(suffix).map(|digits| (digits, scale));
-        let (digits, scale) = scaled(['k', 'K'], 1e3).or(scaled(['m', 'M'], 1e6)).unwrap_or((text, 1.0));
-        let rate = digits.parse::<f64>().ok().map(|value| value * scale).filter(|rate| (1e3..=2e9).contains(rate));
-        rate.map(|rate| Self(rate as u64)).ok_or("expected bits a second from 1k to 2000M, such as 600k".to_owned())
+        let scaled =
+            |suffix: [char; 2], scale: f64| text.strip_suffix(suffix).map(|digits| (digits, scale));
+        let (digits, scale) = scaled(['k', 'K'], 1e3)
+            .or(scaled(['m', 'M'], 1e6))
+            .unwrap_or((text, 1.0));
+        let rate = digits
+            .parse::<f64>()
+            .ok()
+            .map(|value| value * scale)
+            .filter(|rate| (1e3..=2e9).contains(rate));
+        rate.map(|rate| Self(rate as u64))
+            .ok_or("expected bits a second from 1k to 2000M, such as 600k".to_owned())
     }
 
     fn json(&self) -> Value {
@@ -150,8 +171,13 @@ pub(crate) struct FrameRate(pub(crate) f64);
 
 impl Item for FrameRate {
     fn parse(text: &str, setting: &Setting) -> Result<Self, String> {
-        let quotient = |(above, below): (&str, &str)| Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?);
-        let number = text.split_once('/').and_then(quotient).map_or(text.to_owned(), |rate| rate.to_string());
+        let quotient = |(above, below): (&str, &str)| {
+            Some(above.parse::<f64>().ok()? / below.parse::<f64>().ok()?)
+        };
+        let number = text
+            .split_once('/')
+            .and_then(quotient)
+            .map_or(text.to_owned(), |rate| rate.to_string());
         number_within(&number, setting.range).map(Self)
     }
 
@@ -190,12 +216,16 @@ impl Item for Deadline {
                 Ok(Self(Some(Duration::from_millis(milliseconds as u64))))
             }
             _ if text == "none" => Ok(Self(None)),
-            _ => Err(format!("expected whole milliseconds from 1 to {longest}, or `none`")),
+            _ => Err(format!(
+                "expected whole milliseconds from 1 to {longest}, or `none`"
+            )),
         }
     }
 
     fn json(&self) -> Value {
-        self.0.map_or("none".into(), |deadline| (deadline.as_millis() as u64).into())
+        self.0.map_or("none".into(), |deadline| {
+            (deadline.as_millis() as u64).into()
+        })
     }
 }
 
@@ -206,8 +236,12 @@ pub(crate) struct Size(pub(crate) [usize; 2]);
 impl Item for Size {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
         let side = |text: &str| text.parse().ok().filter(|side| (1..=16_384).contains(side));
-        let sides = text.split_once(['x', 'X']).and_then(|(width, height)| Some([side(width)?, side(height)?]));
-        sides.map(Self).ok_or("expected width x height, such as 352x288, each up to 16384".to_owned())
+        let sides = text
+            .split_once(['x', 'X'])
+            .and_then(|(width, height)| Some([side(width)?, side(height)?]));
+        sides
+            .map(Self)
+            .ok_or("expected width x height, such as 352x288, each up to 16384".to_owned())
     }
 
     fn json(&self) -> Value {
@@ -218,9 +252,17 @@ impl Item for Size {
 /// A port alone, or one on `localhost`, is on loopback.
 impl Item for SocketAddr {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let port = text.strip_prefix("localhost").unwrap_or(text).trim_start_matches(':').parse::<u16>();
-        let address = text.parse().or(port.map(|port| (Ipv4Addr::LOCALHOST, port).into()));
-        address.map_err(|_| "expected a port, or a numeric address with its port such as 127.0.0.1:5004".to_owned())
+        let port = text
+            .strip_prefix("localhost")
+            .unwrap_or(text)
+            .trim_start_matches(':')
+            .parse::<u16>();
+        let address = text
+            .parse()
+            .or(port.map(|port| (Ipv4Addr::LOCALHOST, port).into()));
+        address.map_err(|_| {
+            "expected a port, or a numeric address with its port such as 127.0.0.1:5004".to_owned()
+        })
     }
 
     fn json(&self) -> Value {

@@ -15,7 +15,10 @@ use crate::files;
 
 /// The model in a file, or the built-in one.
 pub(crate) fn read_model(path: Option<&Path>) -> Result<Model> {
-    path.map_or_else(|| Ok(Model::default()), |path| files::read(path, 1, Model::parse))
+    path.map_or_else(
+        || Ok(Model::default()),
+        |path| files::read(path, 1, Model::parse),
+    )
 }
 
 settings! {
@@ -46,8 +49,8 @@ impl InputSettings {
     /// Opens `path`, and tells the user if it had to be encoded.
     pub(crate) fn open(&self, path: &Path, progress: &dyn Progress) -> Result<Source> {
         progress.stage("encoding", None);
-        let source =
-            Source::open(path, self.options(), &|_| progress.advance(1)).with_context(|| path.display().to_string())?;
+        let source = Source::open(path, self.options(), &|_| progress.advance(1))
+            .with_context(|| path.display().to_string())?;
         if source.was_encoded() {
             tracing::warn!(
                 "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; `lossvis encode` gives a choice",
@@ -58,7 +61,12 @@ impl InputSettings {
     }
 
     /// Opens `path`, or without one the first `frames` of the built-in clip.
-    pub(crate) fn open_or_demo(&self, path: Option<&Path>, frames: u64, progress: &dyn Progress) -> Result<Source> {
+    pub(crate) fn open_or_demo(
+        &self,
+        path: Option<&Path>,
+        frames: u64,
+        progress: &dyn Progress,
+    ) -> Result<Source> {
         match path {
             Some(path) => self.open(path, progress),
             None => Ok(Source::demo(frames)?),
@@ -89,8 +97,15 @@ impl ScoreSettings {
     }
 
     pub(crate) fn resolve(&self) -> Result<ScoreOptions> {
-        if self.reference.as_deref().is_some_and(|path| path == Path::new("-") || path.exists() && !path.is_file()) {
-            return Err(Usage("--reference must be a plain file, since it is read more than once".to_owned()).into());
+        if self
+            .reference
+            .as_deref()
+            .is_some_and(|path| path == Path::new("-") || path.exists() && !path.is_file())
+        {
+            return Err(Usage(
+                "--reference must be a plain file, since it is read more than once".to_owned(),
+            )
+            .into());
         }
         let mut options = ScoreOptions::default();
         options.model = read_model(self.model.as_deref())?;
@@ -99,7 +114,10 @@ impl ScoreSettings {
         // --fps is the stream's. The reference keeps its own timing, or else goes by its frames.
         let mut of_reference = self.input.options();
         of_reference.frame_rate = None;
-        options.reference = self.reference.clone().map(|path| RawReference::new(path, of_reference));
+        options.reference = self
+            .reference
+            .clone()
+            .map(|path| RawReference::new(path, of_reference));
         Ok(options)
     }
 }

@@ -39,7 +39,9 @@ impl Codebook {
         let codebook = lossvis_phy::Codebook::design(self.tx, self.streams, self.bits, self.seed)
             .map_err(|error| Usage(error.to_string()))?;
         if let Some(output) = output {
-            output.filled(|out| Ok(write_codebook(&codebook, out)?))?.finish()?;
+            output
+                .filled(|out| Ok(write_codebook(&codebook, out)?))?
+                .finish()?;
         }
 
         let codewords = codebook.codewords().len();

@@ -11,7 +11,12 @@ use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::settings::{Field, settings};
 
-const PAPERS_LINK: [(&str, &str); 4] = [("antennas", "4x4"), ("streams", "3"), ("snr_db", "-10:3:8"), ("runs", "3")];
+const PAPERS_LINK: [(&str, &str); 4] = [
+    ("antennas", "4x4"),
+    ("streams", "3"),
+    ("snr_db", "-10:3:8"),
+    ("runs", "3"),
+];
 
 settings! {
     /// Runs the main job on the built-in clip, and writes its report.
@@ -29,7 +34,12 @@ impl Demo {
         let clip = self.out.join("demo.264");
         progress.stage("drawing the clip", Some(Reader::DEMO_FRAMES));
         let mut stream = Vec::new();
-        encode(Reader::demo(Reader::DEMO_FRAMES), &EncodeOptions::default(), &mut stream, &|_| progress.advance(1))?;
+        encode(
+            Reader::demo(Reader::DEMO_FRAMES),
+            &EncodeOptions::default(),
+            &mut stream,
+            &|_| progress.advance(1),
+        )?;
         files::write(&clip, stream)?;
 
         let link = PAPERS_LINK.map(|(key, value)| (key, OsStr::new(value)));

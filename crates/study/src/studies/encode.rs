@@ -75,7 +75,10 @@ impl Encode {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
         files::protect(&self.output, [&self.input])?;
         let ending = self.output.extension().unwrap_or_default();
-        if CONTAINERS.iter().any(|container| ending.eq_ignore_ascii_case(container)) {
+        if CONTAINERS
+            .iter()
+            .any(|container| ending.eq_ignore_ascii_case(container))
+        {
             return Err(Usage(format!(
                 "{}: the output is a bare H.264 stream, so name it .264",
                 self.output.display()
@@ -86,11 +89,24 @@ impl Encode {
         let input = || self.input.display().to_string();
         let output = Output::create(&self.output)?;
         let reader = Reader::open(&self.input, self.video.options()).with_context(input)?;
-        progress.stage("encoding", [self.layout.frames, reader.expected_frames()].into_iter().flatten().min());
+        progress.stage(
+            "encoding",
+            [self.layout.frames, reader.expected_frames()]
+                .into_iter()
+                .flatten()
+                .min(),
+        );
 
         let mut out = BufWriter::new(output.file());
-        let frames = encode(reader, &self.layout.options(), &mut out, &|_| progress.advance(1)).map_err(|error| {
-            let file = if matches!(error, lossvis_media::Error::Io(_)) { output.blame() } else { input() };
+        let frames = encode(reader, &self.layout.options(), &mut out, &|_| {
+            progress.advance(1)
+        })
+        .map_err(|error| {
+            let file = if matches!(error, lossvis_media::Error::Io(_)) {
+                output.blame()
+            } else {
+                input()
+            };
             anyhow::Error::from(error).context(file)
         })?;
         out.flush().with_context(|| output.blame())?;
@@ -98,7 +114,15 @@ impl Encode {
         let bytes = output.file().metadata()?.len();
         output.finish()?;
 
-        let text = format!("{}: {frames} frames, {bytes} bytes\n", self.output.display());
-        Ok(Outcome::new("encode", self.config(), vec![row! { "frames": frames, "bytes": bytes }], text))
+        let text = format!(
+            "{}: {frames} frames, {bytes} bytes\n",
+            self.output.display()
+        );
+        Ok(Outcome::new(
+            "encode",
+            self.config(),
+            vec![row! { "frames": frames, "bytes": bytes }],
+            text,
+        ))
     }
 }

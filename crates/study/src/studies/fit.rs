@@ -66,7 +66,9 @@ pub(crate) struct Encoding(Layout);
 
 impl Item for Encoding {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let pairs = text.split(',').map(|pair| pair.trim().split_once('=').unwrap_or((pair.trim(), "true")));
+        let pairs = text
+            .split(',')
+            .map(|pair| pair.trim().split_once('=').unwrap_or((pair.trim(), "true")));
         let layout = Layout::from_texts(pairs.map(|(key, value)| (key.replace('-', "_"), value)));
         layout.map(Self).map_err(|cause| cause.to_string())
     }
@@ -95,7 +97,9 @@ struct Stream {
 fn choose(total: usize, count: usize, seed: u64) -> Vec<usize> {
     let mut slices: Vec<usize> = (0..total).collect();
     slices.sort_by_key(|&slice| {
-        (slice as u64).wrapping_add(seed.wrapping_mul(0x1234_5677)).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        (slice as u64)
+            .wrapping_add(seed.wrapping_mul(0x1234_5677))
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15)
     });
     slices.truncate(count);
     slices.sort_unstable();
@@ -121,17 +125,32 @@ impl Fit {
             features.extend(scored.scores.iter().map(|score| score.features))
         })?;
         let labelled: Vec<(usize, Visibility)> = match labels {
-            Some(labels) => labels.iter().map(|label| (label.slice, label.visibility)).collect(),
+            Some(labels) => labels
+                .iter()
+                .map(|label| (label.slice, label.visibility))
+                .collect(),
             None => {
                 let slices = choose(features.len(), self.slices, self.seed);
                 let damage = clip.measure_damage(&slices, self.concealment, progress)?;
-                slices.into_iter().zip(damage.into_iter().map(label_of_damage)).collect()
+                slices
+                    .into_iter()
+                    .zip(damage.into_iter().map(label_of_damage))
+                    .collect()
             }
         };
-        let sample = |(slice, label): (usize, Visibility)| match features.get(slice).zip(live.get(slice)) {
-            Some((&features, &live)) => Ok(Sample { slice, features, live, label }),
-            None => bail!("a label is for slice {slice}, but the slices are numbered 0 to {}", features.len() - 1),
-        };
+        let sample =
+            |(slice, label): (usize, Visibility)| match features.get(slice).zip(live.get(slice)) {
+                Some((&features, &live)) => Ok(Sample {
+                    slice,
+                    features,
+                    live,
+                    label,
+                }),
+                None => bail!(
+                    "a label is for slice {slice}, but the slices are numbered 0 to {}",
+                    features.len() - 1
+                ),
+            };
         labelled.into_iter().map(sample).collect()
     }
 
@@ -139,9 +158,17 @@ impl Fit {
     fn share_out<'a>(&self, path: &Path, labels: &'a [Label]) -> Result<Vec<Vec<&'a Label>>> {
         let mut shares = vec![Vec::new(); self.inputs.len()];
         for label in labels {
-            let name = label.clip.as_deref().map(|name| name.trim_start_matches('\''));
-            let fits = |input: &PathBuf| name.is_none_or(|name| input == Path::new(name) || files::name(input) == name);
-            match (0..self.inputs.len()).filter(|&clip| fits(&self.inputs[clip])).collect::<Vec<_>>()[..] {
+            let name = label
+                .clip
+                .as_deref()
+                .map(|name| name.trim_start_matches('\''));
+            let fits = |input: &PathBuf| {
+                name.is_none_or(|name| input == Path::new(name) || files::name(input) == name)
+            };
+            match (0..self.inputs.len())
+                .filter(|&clip| fits(&self.inputs[clip]))
+                .collect::<Vec<_>>()[..]
+            {
                 [clip] => shares[clip].push(label),
                 _ if name.is_none() => bail!(
                     "{}: with several clips, a `clip` column must say which one each label is for",
@@ -158,8 +185,11 @@ impl Fit {
     }
 
     fn streams(&self, options: &ScoreOptions, progress: &dyn Progress) -> Result<Vec<Stream>> {
-        let labels =
-            self.labels.as_deref().map(|path| files::read(path, LARGEST_LABELS, Label::parse_all)).transpose()?;
+        let labels = self
+            .labels
+            .as_deref()
+            .map(|path| files::read(path, LARGEST_LABELS, Label::parse_all))
+            .transpose()?;
         let shares = self
             .labels
             .as_deref()
@@ -169,21 +199,36 @@ impl Fit {
         let (mut streams, layouts) = (Vec::new(), self.layout.len().max(1));
         for (clip, input) in self.inputs.iter().enumerate() {
             for layout in 0..layouts {
-                let name = format!("{} ({} of {})", files::name(input), streams.len() + 1, layouts * self.inputs.len());
-                let (progress, blame) = (Named { whole: progress, name }, || input.display().to_string());
+                let name = format!(
+                    "{} ({} of {})",
+                    files::name(input),
+                    streams.len() + 1,
+                    layouts * self.inputs.len()
+                );
+                let (progress, blame) = (
+                    Named {
+                        whole: progress,
+                        name,
+                    },
+                    || input.display().to_string(),
+                );
                 let source = match self.layout.get(layout) {
                     None => self.scoring.input.open(input, &progress)?,
                     Some(layout) => {
                         progress.stage("encoding", None);
-                        let reader = Reader::open(input, self.scoring.input.options()).with_context(blame)?;
-                        Source::encoded(reader, &layout.0.options(), &|_| progress.advance(1)).with_context(blame)?
+                        let reader = Reader::open(input, self.scoring.input.options())
+                            .with_context(blame)?;
+                        Source::encoded(reader, &layout.0.options(), &|_| progress.advance(1))
+                            .with_context(blame)?
                     }
                 };
                 let labels = shares.as_ref().map(|shares| shares[clip].clone());
                 streams.push(Stream {
                     clip,
                     layout,
-                    samples: self.sample(source, options, labels, &progress).with_context(blame)?,
+                    samples: self
+                        .sample(source, options, labels, &progress)
+                        .with_context(blame)?,
                 });
             }
         }
@@ -195,7 +240,13 @@ impl Fit {
 fn correlations(streams: &[&Stream], model: &Model) -> Row {
     let of = |score: &dyn Fn(&Sample) -> f64| {
         let within = |stream: &&Stream| {
-            spearman(&stream.samples.iter().map(|sample| [score(sample), sample.label.get()]).collect::<Vec<_>>())
+            spearman(
+                &stream
+                    .samples
+                    .iter()
+                    .map(|sample| [score(sample), sample.label.get()])
+                    .collect::<Vec<_>>(),
+            )
         };
         streams.iter().map(within).sum::<f64>() / streams.len() as f64
     };
@@ -211,21 +262,37 @@ fn correlations(streams: &[&Stream], model: &Model) -> Row {
 fn label_rows(args: &Fit, streams: &[Stream]) -> Vec<Row> {
     let row = |stream: &Stream, sample: &Sample| {
         let mut row = row! { "clip": files::name(&args.inputs[stream.clip]), "layout": stream.layout, "slice": sample.slice, "visibility": sample.label.get() };
-        row.extend(Feature::ALL.iter().map(|&feature| (feature.name().to_owned(), sample.features[feature].into())));
+        row.extend(
+            Feature::ALL
+                .iter()
+                .map(|&feature| (feature.name().to_owned(), sample.features[feature].into())),
+        );
         row
     };
-    streams.iter().flat_map(|stream| stream.samples.iter().map(move |sample| row(stream, sample))).collect()
+    streams
+        .iter()
+        .flat_map(|stream| stream.samples.iter().map(move |sample| row(stream, sample)))
+        .collect()
 }
 
 impl Fit {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
         for output in self.save_labels.iter().chain([&self.output]) {
-            files::protect(output, self.inputs.iter().chain(&self.labels).chain(self.scoring.inputs()))?;
+            files::protect(
+                output,
+                self.inputs
+                    .iter()
+                    .chain(&self.labels)
+                    .chain(self.scoring.inputs()),
+            )?;
         }
         let output = Output::create(&self.output)?;
         let options = self.scoring.resolve()?;
         if options.reference.is_some() && self.inputs.len() > 1 {
-            return Err(Usage("--reference is the raw video of one clip, so give only that clip".to_owned()).into());
+            return Err(Usage(
+                "--reference is the raw video of one clip, so give only that clip".to_owned(),
+            )
+            .into());
         }
 
         let streams = self.streams(&options, progress)?;
@@ -239,27 +306,38 @@ impl Fit {
         } else {
             "Fitted to measured damage: model-labelled, and not fitted to viewers."
         };
-        output.filled(|out| Ok(write!(out, "# {origin}\n{model}")?))?.finish()?;
+        output
+            .filled(|out| Ok(write!(out, "# {origin}\n{model}")?))?
+            .finish()?;
 
-        let results: Vec<Row> =
-            (0..self.inputs.len()).map(|clip| self.cross_validate(clip, &streams, &model)).collect();
+        let results: Vec<Row> = (0..self.inputs.len())
+            .map(|clip| self.cross_validate(clip, &streams, &model))
+            .collect();
         let text = summary(&results);
         Ok(Outcome::new("fit", self.config(), results, text))
     }
 
     /// A model with the terms of `terms`.
     fn fit<'a>(&self, terms: &Model, streams: impl Iterator<Item = &'a Stream>) -> Result<Model> {
-        let method = if self.labels.is_some() { lossvis_app::Fit::Binomial } else { lossvis_app::Fit::LogOdds };
-        let samples = streams.flat_map(|stream| &stream.samples).map(|sample| (sample.features, sample.label));
+        let method = if self.labels.is_some() {
+            lossvis_app::Fit::Binomial
+        } else {
+            lossvis_app::Fit::LogOdds
+        };
+        let samples = streams
+            .flat_map(|stream| &stream.samples)
+            .map(|sample| (sample.features, sample.label));
         Ok(terms.fit(&samples.collect::<Vec<_>>(), method)?)
     }
 
     /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing else to fit to.
     fn cross_validate(&self, clip: usize, streams: &[Stream], model: &Model) -> Row {
-        let (own, others): (Vec<&Stream>, Vec<&Stream>) = streams.iter().partition(|stream| stream.clip == clip);
+        let (own, others): (Vec<&Stream>, Vec<&Stream>) =
+            streams.iter().partition(|stream| stream.clip == clip);
         let unseen = self.fit(model, others.into_iter()).ok();
 
-        let mut row = row! { "clip": files::name(&self.inputs[clip]), "held_out": unseen.is_some() };
+        let mut row =
+            row! { "clip": files::name(&self.inputs[clip]), "held_out": unseen.is_some() };
         row.extend(correlations(&own, unseen.as_ref().unwrap_or(model)));
         row
     }
@@ -267,7 +345,10 @@ impl Fit {
 
 /// The table of each clip's correlations, with their means.
 fn summary(results: &[Row]) -> String {
-    let mut columns = vec![Column::plain("clip", "clip"), Column::plain("slices", "slices")];
+    let mut columns = vec![
+        Column::plain("clip", "clip"),
+        Column::plain("slices", "slices"),
+    ];
     let mut means = row! { "clip": "mean" };
     for (heading, key) in CORRELATIONS {
         columns.push(Column::rounded(heading, key, 3));
@@ -276,7 +357,11 @@ fn summary(results: &[Row]) -> String {
     }
 
     let is_held_out = results.iter().all(|row| row["held_out"] == true);
-    let how = if is_held_out { "each clip left out of the fit in turn" } else { "on slices that the fit has seen" };
+    let how = if is_held_out {
+        "each clip left out of the fit in turn"
+    } else {
+        "on slices that the fit has seen"
+    };
     format!(
         "Spearman correlation with the labels, {how}:\n{}",
         aligned(&table(&columns, &[results, &[means]].concat()))

@@ -11,7 +11,9 @@ use lossvis_sim::{Clip, Progress};
 
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, bounds, row, table};
-use crate::settings::{BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings};
+use crate::settings::{
+    BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings,
+};
 
 /// Three GoPs of the built-in clip stand in where no video is given.
 const DEMO_FRAMES: u64 = 48;
@@ -53,16 +55,27 @@ pub(crate) fn headers(clip: &Clip, quantizer: Quantizer) -> Result<Vec<Header>> 
 
 /// The distribution over all of `headers`.
 pub(crate) fn distribution(headers: &[Header], weighting: Weighting) -> Result<Distribution> {
-    let mut distribution = Distribution::default().with_weighting(weighting).with_window(headers.len())?;
-    headers.iter().for_each(|&header| distribution.observe(header));
+    let mut distribution = Distribution::default()
+        .with_weighting(weighting)
+        .with_window(headers.len())?;
+    headers
+        .iter()
+        .for_each(|&header| distribution.observe(header));
     distribution.update();
     Ok(distribution)
 }
 
 pub(crate) fn result(gain: &lossvis_sim::Gain, bandwidth_hz: f64) -> Row {
     let mut row = row! { "snr_db": gain.snr.0 };
-    row.extend(bounds("g_um", Some(gain.g_um)).into_iter().chain(bounds("g_pp", Some(gain.g_pp))));
-    for (name, scheme) in [("prioritized", &gain.prioritized), ("baseline", &gain.baseline)] {
+    row.extend(
+        bounds("g_um", Some(gain.g_um))
+            .into_iter()
+            .chain(bounds("g_pp", Some(gain.g_pp))),
+    );
+    for (name, scheme) in [
+        ("prioritized", &gain.prioritized),
+        ("baseline", &gain.baseline),
+    ] {
         row.extend(row! {
             format!("{name}_mbps"): scheme.rate * bandwidth_hz / 1e6,
             format!("{name}_weighted_mbps"): scheme.weighted_throughput * bandwidth_hz / 1e6,
@@ -98,13 +111,21 @@ impl Gain {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut setup = self.link.resolve()?;
         let options = self.scoring.resolve()?;
-        let source = self.scoring.input.open_or_demo(self.input.as_deref(), DEMO_FRAMES, progress)?;
+        let source =
+            self.scoring
+                .input
+                .open_or_demo(self.input.as_deref(), DEMO_FRAMES, progress)?;
         let clip = Clip::new(source, &options, progress, |_| {})
             .with_context(|| self.input.clone().unwrap_or_default().display().to_string())?;
-        setup.distribution = distribution(&headers(&clip, self.header.resolve()?)?, setup.distribution.weighting())?;
+        setup.distribution = distribution(
+            &headers(&clip, self.header.resolve()?)?,
+            setup.distribution.weighting(),
+        )?;
 
         let length = Bits::from_bytes(self.payload_bytes);
-        let BitRate(source_rate) = *self.source_rate.get_or_insert(BitRate(clip.bit_rate() as u64));
+        let BitRate(source_rate) = *self
+            .source_rate
+            .get_or_insert(BitRate(clip.bit_rate() as u64));
         progress.stage("drawing channels", Some(self.draws));
         let gains = lossvis_sim::gain(
             &setup,
@@ -116,7 +137,10 @@ impl Gain {
             progress,
         )?;
 
-        let results: Vec<Row> = gains.iter().map(|gain| result(gain, setup.bandwidth_hz)).collect();
+        let results: Vec<Row> = gains
+            .iter()
+            .map(|gain| result(gain, setup.bandwidth_hz))
+            .collect();
         let text = aligned(&table(&COLUMNS, &results));
         Ok(Outcome::new("gain", self.config(), results, text))
     }

@@ -31,10 +31,14 @@ settings! {
 
 impl Ends {
     fn open(&mut self) -> Result<Port> {
-        let port =
-            Port::open(self.listen, self.forward).with_context(|| format!("cannot listen on {}", self.listen))?;
+        let port = Port::open(self.listen, self.forward)
+            .with_context(|| format!("cannot listen on {}", self.listen))?;
         self.listen = port.address()?;
-        tracing::info!("listening on {}, forwarding to {}; Ctrl-C ends it", self.listen, self.forward);
+        tracing::info!(
+            "listening on {}, forwarding to {}; Ctrl-C ends it",
+            self.listen,
+            self.forward
+        );
         Ok(port)
     }
 }
@@ -47,8 +51,15 @@ struct Figures {
 
 impl Figures {
     fn of_tagger(statistics: &TagStatistics) -> Self {
-        let TagStatistics { scored, unscored, untouched, send_errors, .. } = *statistics;
-        let [median, high] = [0.5, 0.99].map(|share| statistics.delay_quantile(share).as_micros() as f64 / 1e3);
+        let TagStatistics {
+            scored,
+            unscored,
+            untouched,
+            send_errors,
+            ..
+        } = *statistics;
+        let [median, high] =
+            [0.5, 0.99].map(|share| statistics.delay_quantile(share).as_micros() as f64 / 1e3);
         let row = row! {
             "packets": scored + unscored,
             "scored": scored,
@@ -65,7 +76,15 @@ impl Figures {
     }
 
     fn of_relay(statistics: &RelayStatistics) -> Self {
-        let RelayStatistics { packets, untagged, delivered, lost, late, backlog, .. } = *statistics;
+        let RelayStatistics {
+            packets,
+            untagged,
+            delivered,
+            lost,
+            late,
+            backlog,
+            ..
+        } = *statistics;
         let delay = 1e3 * statistics.total_delay.as_secs_f64() / delivered.max(1) as f64;
         let row = row! {
             "packets": packets,
@@ -92,7 +111,10 @@ impl Figures {
 
     fn conclude(self, command: &str, config: Row) -> Outcome {
         if number(&self.row, "send_errors") > 0.0 {
-            tracing::warn!("the system refused to send {} datagrams; check --forward", self.row["send_errors"]);
+            tracing::warn!(
+                "the system refused to send {} datagrams; check --forward",
+                self.row["send_errors"]
+            );
         }
         Outcome::new(command, config, vec![self.row], self.line + "\n")
     }
@@ -129,7 +151,8 @@ impl Tag {
 
         let port = self.ends.open()?;
         let stop = AtomicBool::new(false);
-        let report = |statistics: &TagStatistics| Figures::of_tagger(statistics).show(progress, &stop);
+        let report =
+            |statistics: &TagStatistics| Figures::of_tagger(statistics).show(progress, &stop);
         let statistics = lossvis_rtp::tag(&port, &options, &stop, report);
         Ok(Figures::of_tagger(&statistics).conclude("tag", self.config()))
     }
@@ -154,13 +177,26 @@ impl Relay {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut setup = self.radio.resolve()?;
         self.radio.resolve_coherence(&mut setup, None);
-        let radio = Radio::new(&setup, self.policy, Decibels(self.snr_db.0), self.radio.shared.seed)?;
+        let radio = Radio::new(
+            &setup,
+            self.policy,
+            Decibels(self.snr_db.0),
+            self.radio.shared.seed,
+        )?;
         let extension = ExtensionId::new(self.ends.extension_id)?;
 
         let port = self.ends.open()?;
         let stop = AtomicBool::new(false);
-        let report = |statistics: &RelayStatistics| Figures::of_relay(statistics).show(progress, &stop);
-        let statistics = lossvis_rtp::relay(&port, radio, extension, self.radio.deadline(), &stop, report)?;
+        let report =
+            |statistics: &RelayStatistics| Figures::of_relay(statistics).show(progress, &stop);
+        let statistics = lossvis_rtp::relay(
+            &port,
+            radio,
+            extension,
+            self.radio.deadline(),
+            &stop,
+            report,
+        )?;
         Ok(Figures::of_relay(&statistics).conclude("relay", self.config()))
     }
 }

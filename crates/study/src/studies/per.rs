@@ -47,17 +47,40 @@ study!(Per);
 
 impl Per {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
-        progress.stage("sending packets", Some(self.packets * self.snr_db.0.len() as u64));
-        let results: Vec<Row> = self.snr_db.decibels().into_iter().map(|snr| self.measure_at(snr, progress)).collect();
+        progress.stage(
+            "sending packets",
+            Some(self.packets * self.snr_db.0.len() as u64),
+        );
+        let results: Vec<Row> = self
+            .snr_db
+            .decibels()
+            .into_iter()
+            .map(|snr| self.measure_at(snr, progress))
+            .collect();
         let text = aligned(&table(&COLUMNS, &results));
         Ok(Outcome::new("per", self.config(), results, text))
     }
 
     fn measure_at(&self, snr: Decibels, progress: &dyn Progress) -> Row {
-        let mcs = Mcs { modulation: self.modulation, rate: self.rate };
-        let kernel = if self.portable { Kernel::Portable } else { Kernel::Auto };
+        let mcs = Mcs {
+            modulation: self.modulation,
+            rate: self.rate,
+        };
+        let kernel = if self.portable {
+            Kernel::Portable
+        } else {
+            Kernel::Auto
+        };
         let start = Instant::now();
-        let errors = count_packet_errors(kernel, mcs, snr, self.payload_bytes, self.packets, self.seed, progress);
+        let errors = count_packet_errors(
+            kernel,
+            mcs,
+            snr,
+            self.payload_bytes,
+            self.packets,
+            self.seed,
+            progress,
+        );
 
         let megabits = 8e-6 * self.payload_bytes as f64 * self.packets as f64;
         row! {
@@ -89,7 +112,12 @@ impl PerTable {
             progress.advance(1);
         }
         write_csv(&self.output, &rows)?;
-        Ok(Outcome::new("per-table", self.config(), rows, String::new()))
+        Ok(Outcome::new(
+            "per-table",
+            self.config(),
+            rows,
+            String::new(),
+        ))
     }
 }
 
@@ -105,8 +133,9 @@ fn curve(mcs: Mcs) -> Vec<Row> {
     let mut rows = Vec::new();
     let mut bytes = SHORT_BYTES;
     for snr in (-32..).map(|step| f64::from(step) / 4.0) {
-        let count =
-            |bytes, packets, seed| count_packet_errors(Kernel::Auto, mcs, Decibels(snr), bytes, packets, seed, &());
+        let count = |bytes, packets, seed| {
+            count_packet_errors(Kernel::Auto, mcs, Decibels(snr), bytes, packets, seed, &())
+        };
         if bytes == SHORT_BYTES && count(LONG_BYTES, 1000, 0) < 950 {
             bytes = LONG_BYTES;
         }

@@ -37,7 +37,9 @@ impl Study for Score {
     }
 
     fn summarize(self, progress: &dyn Progress) -> Result<String, Error> {
-        self.measure(false, progress).map(|outcome| outcome.text).map_err(Error::new)
+        self.measure(false, progress)
+            .map(|outcome| outcome.text)
+            .map_err(Error::new)
     }
 }
 
@@ -50,7 +52,10 @@ struct Rows<W> {
 }
 
 fn features() -> impl Iterator<Item = Feature> {
-    Feature::ALL.iter().copied().filter(|&feature| feature != Feature::Bytes)
+    Feature::ALL
+        .iter()
+        .copied()
+        .filter(|&feature| feature != Feature::Bytes)
 }
 
 impl<W: Write> Rows<W> {
@@ -62,14 +67,28 @@ impl<W: Write> Rows<W> {
                 features().map(Feature::name).collect::<Vec<_>>().join(",")
             )?;
         }
-        Ok(Self { out, json, written: 0, line: String::new() })
+        Ok(Self {
+            out,
+            json,
+            written: 0,
+            line: String::new(),
+        })
     }
 
     fn push(&mut self, scored: &ScoredFrame) -> io::Result<()> {
-        let frame = scored.frame.map_or(if self.json { "null" } else { "" }.to_owned(), |frame| frame.to_string());
+        let frame = scored
+            .frame
+            .map_or(if self.json { "null" } else { "" }.to_owned(), |frame| {
+                frame.to_string()
+            });
         for (slice, score) in scored.coded.unit().slices().iter().zip(&scored.scores) {
-            let (number, kind, first_mb, bytes, visibility) =
-                (self.written, slice.slice_type, slice.first_mb, slice.bytes, score.visibility.get());
+            let (number, kind, first_mb, bytes, visibility) = (
+                self.written,
+                slice.slice_type,
+                slice.first_mb,
+                slice.bytes,
+                score.visibility.get(),
+            );
             self.line.clear();
             // Writing to a string cannot fail.
             let _ = if self.json {
@@ -79,10 +98,17 @@ impl<W: Write> Rows<W> {
                     "{comma}\n{{\"slice\":{number},\"frame\":{frame},\"type\":\"{kind}\",\"first_mb\":{first_mb},\"bytes\":{bytes},\"visibility\":{visibility}"
                 )
             } else {
-                write!(self.line, "{number},{frame},{kind},{first_mb},{bytes},{visibility}")
+                write!(
+                    self.line,
+                    "{number},{frame},{kind},{first_mb},{bytes},{visibility}"
+                )
             };
             for feature in features() {
-                self.line.extend(if self.json { [",\"", feature.name(), "\":"] } else { [",", "", ""] });
+                self.line.extend(if self.json {
+                    [",\"", feature.name(), "\":"]
+                } else {
+                    [",", "", ""]
+                });
                 let _ = write!(self.line, "{}", score.features[feature]);
             }
             self.line.push(if self.json { '}' } else { '\n' });
@@ -119,7 +145,11 @@ impl Overview {
 
     fn push(&mut self, scored: &ScoredFrame) {
         self.frames += u64::from(scored.frame.is_some());
-        self.cuts.extend(scored.frame.filter(|_| scored.scores[0].features[Feature::SceneCut] > 0.0));
+        self.cuts.extend(
+            scored
+                .frame
+                .filter(|_| scored.scores[0].features[Feature::SceneCut] > 0.0),
+        );
         for (slice, score) in scored.coded.unit().slices().iter().zip(&scored.scores) {
             let totals = &mut self.by_type[slice.slice_type as usize];
             totals.slices += 1.0;
@@ -130,8 +160,16 @@ impl Overview {
 
     fn text(&self) -> String {
         let mut rows = Vec::new();
-        for (kind, Totals { slices, bytes, visibility }) in
-            [SliceType::I, SliceType::P, SliceType::B].into_iter().zip(self.by_type)
+        for (
+            kind,
+            Totals {
+                slices,
+                bytes,
+                visibility,
+            },
+        ) in [SliceType::I, SliceType::P, SliceType::B]
+            .into_iter()
+            .zip(self.by_type)
         {
             if slices > 0.0 {
                 rows.push(row! {
@@ -147,20 +185,37 @@ impl Overview {
         } else {
             format!("scene cuts at frames {:?}", self.cuts)
         };
-        format!("{} frames, {cuts}\n{}", self.frames, aligned(&table(&Self::COLUMNS, &rows)))
+        format!(
+            "{} frames, {cuts}\n{}",
+            self.frames,
+            aligned(&table(&Self::COLUMNS, &rows))
+        )
     }
 }
 
 impl Score {
     fn measure(self, keeps_rows: bool, progress: &dyn Progress) -> Result<Outcome> {
-        let csv_file = self.csv.as_deref().map(|path| self.create(path)).transpose()?;
-        let map_file = self.map.as_deref().map(|path| self.create(path)).transpose()?;
+        let csv_file = self
+            .csv
+            .as_deref()
+            .map(|path| self.create(path))
+            .transpose()?;
+        let map_file = self
+            .map
+            .as_deref()
+            .map(|path| self.create(path))
+            .transpose()?;
         let options = self.scoring.resolve()?;
         let source = self.scoring.input.open(&self.input, progress)?;
 
-        let mut csv = csv_file.as_ref().map(|output| Rows::new(BufWriter::new(output.file()), false)).transpose()?;
+        let mut csv = csv_file
+            .as_ref()
+            .map(|output| Rows::new(BufWriter::new(output.file()), false))
+            .transpose()?;
         // The rows wait in a file, so that a stream which fails half way leaves no half document.
-        let mut json = keeps_rows.then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true)).transpose()?;
+        let mut json = keeps_rows
+            .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true))
+            .transpose()?;
         let mut overview = Overview::default();
         let mut slices = Vec::new();
         let scored = score(&source, &options, progress, |scored| {
@@ -172,7 +227,9 @@ impl Score {
             Ok(json.iter_mut().try_for_each(|json| json.push(&scored))?)
         });
         scored.map_err(|error| match (&error, &csv_file) {
-            (lossvis_sim::Error::Io(_), Some(output)) => anyhow::Error::from(error).context(output.blame()),
+            (lossvis_sim::Error::Io(_), Some(output)) => {
+                anyhow::Error::from(error).context(output.blame())
+            }
             _ => anyhow::Error::from(error).context(self.input.display().to_string()),
         })?;
 
@@ -202,9 +259,16 @@ impl Score {
     fn draw_map(&self, output: Output, slices: &[SliceRecord]) -> Result<()> {
         let title = format!("Loss visibility of {}", files::name(&self.input));
         let figure = Figure::from(figures::visibility_map(&title, slices));
-        let is_svg =
-            self.map.as_deref().and_then(Path::extension).is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
-        let bytes = if is_svg { figure.svg()?.into_bytes() } else { figure.png()? };
+        let is_svg = self
+            .map
+            .as_deref()
+            .and_then(Path::extension)
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("svg"));
+        let bytes = if is_svg {
+            figure.svg()?.into_bytes()
+        } else {
+            figure.png()?
+        };
         output.filled(|out| Ok(out.write_all(&bytes)?))?.finish()
     }
 }

@@ -7,7 +7,8 @@ use lossvis_app::{Packetizer, SliceType};
 use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
 use lossvis_sim::{
-    Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary, label_of_damage,
+    Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary,
+    label_of_damage,
 };
 
 use crate::files;
@@ -15,7 +16,9 @@ use crate::outcome::{Outcome, study};
 use crate::pages::summary::{COLUMNS, result};
 use crate::pages::{self, Standings};
 use crate::rows::{Row, aligned, bounds, joined, row, table};
-use crate::settings::{Field, HeaderSettings, RadioSettings, ScoreSettings, SnrList, Snrs, choices, settings};
+use crate::settings::{
+    Field, HeaderSettings, RadioSettings, ScoreSettings, SnrList, Snrs, choices, settings,
+};
 
 /// Where the scores come from.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,12 +99,18 @@ fn visibility_of_type(slice_type: SliceType) -> Visibility {
 
 impl Simulate {
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
-        std::iter::once(&self.input).chain(self.video.scoring.inputs()).chain(self.radio.shared.inputs())
+        std::iter::once(&self.input)
+            .chain(self.video.scoring.inputs())
+            .chain(self.radio.shared.inputs())
     }
 
     /// Equal for two sets of settings exactly if they make the same [`Self::clip`].
     pub(crate) fn clip_key(&self) -> String {
-        let VideoSettings { scoring, scorer, concealment } = &self.video;
+        let VideoSettings {
+            scoring,
+            scorer,
+            concealment,
+        } = &self.video;
         let concealment = (*scorer == Scorer::Measured).then_some(concealment);
         format!("{:?} {scoring:?} {scorer:?} {concealment:?}", self.input)
     }
@@ -110,8 +119,8 @@ impl Simulate {
     pub(crate) fn clip(&self, progress: &dyn Progress) -> Result<Clip> {
         let options = self.video.scoring.resolve()?;
         let source = self.video.scoring.input.open(&self.input, progress)?;
-        let mut clip =
-            Clip::new(source, &options, progress, |_| {}).with_context(|| self.input.display().to_string())?;
+        let mut clip = Clip::new(source, &options, progress, |_| {})
+            .with_context(|| self.input.display().to_string())?;
 
         match self.video.scorer {
             Scorer::Model => {}
@@ -150,7 +159,12 @@ impl Simulate {
             packetizer = packetizer.with_deadline(deadline)?;
         }
 
-        let snrs = self.snr_db.0.as_ref().map(SnrList::decibels).unwrap_or_default();
+        let snrs = self
+            .snr_db
+            .0
+            .as_ref()
+            .map(SnrList::decibels)
+            .unwrap_or_default();
         let mut simulation = Simulation::new(link, policies, snrs);
         simulation.packetizer = packetizer;
         simulation.runs = self.runs;
@@ -161,8 +175,16 @@ impl Simulate {
 
     /// Makes `folder` ready for the report, and says what to record for it.
     fn prepare_report(&self, folder: &Path) -> Result<RecordOptions> {
-        let is_video = |name: &str| self.save_video && self.policy.iter().any(|policy| name == format!("{policy}.y4m"));
-        files::prepare_folder(folder, self.inputs(), |name| is_video(name) || pages::writes(name))?;
+        let is_video = |name: &str| {
+            self.save_video
+                && self
+                    .policy
+                    .iter()
+                    .any(|policy| name == format!("{policy}.y4m"))
+        };
+        files::prepare_folder(folder, self.inputs(), |name| {
+            is_video(name) || pages::writes(name)
+        })?;
 
         let mut record = RecordOptions::default();
         record.previews = true;
@@ -175,12 +197,20 @@ impl Simulate {
         let link = self.radio.resolve()?;
         let clip = self.clip(progress)?;
         let mut simulation = self.simulation(link, &clip)?;
-        simulation.record = self.out.as_deref().map(|folder| self.prepare_report(folder)).transpose()?;
+        simulation.record = self
+            .out
+            .as_deref()
+            .map(|folder| self.prepare_report(folder))
+            .transpose()?;
 
-        let results =
-            find(&simulation, &clip, self.target, progress).with_context(|| self.input.display().to_string())?;
-        let with_lead =
-            |summary: &Summary| joined([result(summary), bounds("ms_ssim_lead", Some(summary.ms_ssim_lead))]);
+        let results = find(&simulation, &clip, self.target, progress)
+            .with_context(|| self.input.display().to_string())?;
+        let with_lead = |summary: &Summary| {
+            joined([
+                result(summary),
+                bounds("ms_ssim_lead", Some(summary.ms_ssim_lead)),
+            ])
+        };
         let mut rows: Vec<Row> = results.summaries.iter().map(with_lead).collect();
         let mut standings = Standings::of_summaries(&results.summaries, self.target);
         standings.is_searched = simulation.snrs.is_empty();
@@ -203,26 +233,39 @@ impl Simulate {
         for (row, summary) in rows.iter_mut().zip(&results.summaries) {
             row.extend(row! { "ms_ssim_by_run": summary.ms_ssim_by_run });
         }
-        Ok(Outcome::new("simulate", self.config(), rows, text).with(row! {
-            "video": {
-                "frames": clip.frames(),
-                "slices": clip.slices().len(),
-                "frame_rate": clip.frame_rate(),
-                "bit_rate": clip.bit_rate(),
-            },
-            "required_snr": standings.rows(),
-            "featured_snr_db": results.featured.first().map(|featured| featured.snr.0),
-        }))
+        Ok(
+            Outcome::new("simulate", self.config(), rows, text).with(row! {
+                "video": {
+                    "frames": clip.frames(),
+                    "slices": clip.slices().len(),
+                    "frame_rate": clip.frame_rate(),
+                    "bit_rate": clip.bit_rate(),
+                },
+                "required_snr": standings.rows(),
+                "featured_snr_db": results.featured.first().map(|featured| featured.snr.0),
+            }),
+        )
     }
 }
 
 /// Runs the grid, or searches if it has no SNRs. A range that cannot reach `target` is pointed out as early as can be.
-fn find(simulation: &Simulation, clip: &Clip, target: f64, progress: &dyn Progress) -> Result<Results> {
+fn find(
+    simulation: &Simulation,
+    clip: &Clip,
+    target: f64,
+    progress: &dyn Progress,
+) -> Result<Results> {
     if simulation.snrs.is_empty() {
         return Ok(simulation.search(clip, target, progress)?);
     }
-    let outlook = if simulation.snrs.len() > 1 { simulation.outlook(clip, target)? } else { None };
-    let Some(outlook) = outlook else { return Ok(simulation.run(clip, progress)?) };
+    let outlook = if simulation.snrs.len() > 1 {
+        simulation.outlook(clip, target)?
+    } else {
+        None
+    };
+    let Some(outlook) = outlook else {
+        return Ok(simulation.run(clip, progress)?);
+    };
 
     let advise = |verdict: &str| {
         tracing::warn!(
@@ -236,7 +279,12 @@ fn find(simulation: &Simulation, clip: &Clip, target: f64, progress: &dyn Progre
         advise("no policy is likely to reach");
     }
     let results = simulation.run(clip, progress)?;
-    if !outlook.is_hopeless && results.summaries.iter().all(|summary| summary.ms_ssim.value < target) {
+    if !outlook.is_hopeless
+        && results
+            .summaries
+            .iter()
+            .all(|summary| summary.ms_ssim.value < target)
+    {
         advise("no policy reaches");
     }
     Ok(results)

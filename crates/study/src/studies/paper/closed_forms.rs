@@ -17,25 +17,52 @@ const PACKET: Bits = Bits(1600);
 const SHOWN_GAINS: std::ops::Range<f64> = 0.9..4.0;
 
 /// The gains from -10 to 30 dB, which also go into `rows` under `name`.
-fn sweep(notebook: &Notebook<'_>, link: &RadioSetup, name: &str, rows: &mut Vec<Row>) -> Result<Vec<Gain>> {
-    let (snrs, progress): (Vec<_>, _) =
-        ((-10..=30).map(|decibels| Decibels(decibels.into())).collect(), notebook.progress(name));
+fn sweep(
+    notebook: &Notebook<'_>,
+    link: &RadioSetup,
+    name: &str,
+    rows: &mut Vec<Row>,
+) -> Result<Vec<Gain>> {
+    let (snrs, progress): (Vec<_>, _) = (
+        (-10..=30)
+            .map(|decibels| Decibels(decibels.into()))
+            .collect(),
+        notebook.progress(name),
+    );
     progress.stage("drawing channels", Some(notebook.draws));
-    let gains =
-        lossvis_sim::gain(link, &snrs, PACKET, notebook.clip.bit_rate(), notebook.draws, notebook.seed, &progress)?;
-    let metric = METRICS.iter().find(|metric| metric.1 == link.rate_metric).map(|metric| metric.0);
+    let gains = lossvis_sim::gain(
+        link,
+        &snrs,
+        PACKET,
+        notebook.clip.bit_rate(),
+        notebook.draws,
+        notebook.seed,
+        &progress,
+    )?;
+    let metric = METRICS
+        .iter()
+        .find(|metric| metric.1 == link.rate_metric)
+        .map(|metric| metric.0);
     rows.extend(gains.iter().map(|gain| {
-        row! { "setup": name, "rate_metric": metric }.into_iter().chain(result(gain, link.bandwidth_hz)).collect()
+        row! { "setup": name, "rate_metric": metric }
+            .into_iter()
+            .chain(result(gain, link.bandwidth_hz))
+            .collect()
     }));
     Ok(gains)
 }
 
 fn curve(gains: &[Gain], figure: impl Fn(&Gain) -> f64) -> Vec<(f64, f64)> {
-    gains.iter().map(|gain| (gain.snr.0, figure(gain))).collect()
+    gains
+        .iter()
+        .map(|gain| (gain.snr.0, figure(gain)))
+        .collect()
 }
 
 fn peak(gains: &[Gain]) -> Option<&Gain> {
-    gains.iter().max_by(|a, b| a.g_um.value.total_cmp(&b.g_um.value))
+    gains
+        .iter()
+        .max_by(|a, b| a.g_um.value.total_cmp(&b.g_um.value))
 }
 
 fn gain_chart(title: &str) -> Chart {
@@ -43,8 +70,18 @@ fn gain_chart(title: &str) -> Chart {
 }
 
 pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
-    let by_antennas = ("antennas", [("2x2", 2, Some("2")), ("4x2", 2, None), ("4x4", 2, None)]);
-    let by_streams = ("streams", [("4x4", 2, None), ("4x4", 3, Some("2.4")), ("4x4", 4, Some("-"))]);
+    let by_antennas = (
+        "antennas",
+        [("2x2", 2, Some("2")), ("4x2", 2, None), ("4x4", 2, None)],
+    );
+    let by_streams = (
+        "streams",
+        [
+            ("4x4", 2, None),
+            ("4x4", 3, Some("2.4")),
+            ("4x4", 4, Some("-")),
+        ],
+    );
     let mut rows = Vec::new();
     for (name, metric) in METRICS {
         for (what, setups) in [by_antennas, by_streams] {
@@ -56,14 +93,29 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
             );
             for (colour, (antennas, streams, paper)) in setups.into_iter().enumerate() {
                 let setup = format!("{antennas}, {streams} streams");
-                let gains = sweep(notebook, &notebook.informed_link(antennas, streams, metric)?, &setup, &mut rows)?;
+                let gains = sweep(
+                    notebook,
+                    &notebook.informed_link(antennas, streams, metric)?,
+                    &setup,
+                    &mut rows,
+                )?;
                 chart = chart.curve(&setup, colour, curve(&gains, |gain| gain.g_um.value));
                 rates = rates
                     .curve(&setup, colour, curve(&gains, |gain| gain.prioritized.rate))
-                    .curve("its baseline", colour, curve(&gains, |gain| gain.baseline.rate))
+                    .curve(
+                        "its baseline",
+                        colour,
+                        curve(&gains, |gain| gain.baseline.rate),
+                    )
                     .dashed();
                 if let Some(paper) = paper.filter(|_| metric == RateMetric::Printed) {
-                    notebook.claim(&format!("Peak G_UM; {setup}"), paper, name, peak(&gains).map(|gain| gain.g_um), 2);
+                    notebook.claim(
+                        &format!("Peak G_UM; {setup}"),
+                        paper,
+                        name,
+                        peak(&gains).map(|gain| gain.g_um),
+                        2,
+                    );
                 }
                 if streams == 4 {
                     let usage = Chart::new(
@@ -75,7 +127,9 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                         chart.curve(
                             &modulation.to_string(),
                             index,
-                            curve(&gains, |gain| 100.0 * gain.prioritized.modulation_use[index]),
+                            curve(&gains, |gain| {
+                                100.0 * gain.prioritized.modulation_use[index]
+                            }),
                         )
                     };
                     notebook.report.figure(
@@ -91,7 +145,11 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                     chart.y_range(SHOWN_GAINS),
                     "The ratio leaves the chart where the baseline delivers next to nothing.",
                 )?;
-                notebook.report.figure(&format!("throughput-by-{what}"), rates, "Packets of 200 bytes.")?;
+                notebook.report.figure(
+                    &format!("throughput-by-{what}"),
+                    rates,
+                    "Packets of 200 bytes.",
+                )?;
             } else {
                 notebook.report.figure(
                     &format!("g-um-by-{what}-{name}"),
@@ -113,18 +171,34 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
             "Visibility-weighted rate (Mb/s at 1 MHz)",
         );
         for streams in [1, 2, 3, 4, 0] {
-            let setup = if streams == 0 { "mode selection".to_owned() } else { format!("S = {streams}") };
+            let setup = if streams == 0 {
+                "mode selection".to_owned()
+            } else {
+                format!("S = {streams}")
+            };
             let (gains, colour) = (
-                sweep(notebook, &notebook.informed_link("4x4", streams, metric)?, &setup, &mut rows)?,
+                sweep(
+                    notebook,
+                    &notebook.informed_link("4x4", streams, metric)?,
+                    &setup,
+                    &mut rows,
+                )?,
                 (streams + 6) % 7,
             );
             let (own, other) = (
                 curve(&gains, |gain| gain.prioritized.weighted_throughput),
                 curve(&gains, |gain| gain.baseline.weighted_throughput),
             );
-            for (snr, paper) in [(0.0, "3"), (20.0, "6")].into_iter().filter(|_| streams == 0) {
-                let [own, other] =
-                    [&own, &other].map(|curve| curve.iter().map(|&(snr, rate)| (snr, vec![rate])).collect::<Vec<_>>());
+            for (snr, paper) in [(0.0, "3"), (20.0, "6")]
+                .into_iter()
+                .filter(|_| streams == 0)
+            {
+                let [own, other] = [&own, &other].map(|curve| {
+                    curve
+                        .iter()
+                        .map(|&(snr, rate)| (snr, vec![rate]))
+                        .collect::<Vec<_>>()
+                });
                 let saving = other
                     .iter()
                     .find(|point| point.0 == snr)
@@ -137,7 +211,10 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                     1,
                 );
             }
-            chart = chart.curve(&setup, colour, own).curve("its baseline", colour, other).dashed();
+            chart = chart
+                .curve(&setup, colour, own)
+                .curve("its baseline", colour, other)
+                .dashed();
         }
         notebook.report.figure(
             &format!("weighted-throughput-{name}"),
@@ -150,7 +227,12 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
 
 pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
     // Transmit antennas, streams and receive antennas, bits, and the paper's peak.
-    let setups = [(4, 2, 3, Some("1.27")), (4, 2, 6, None), (6, 3, 4, None), (7, 4, 4, Some("1.56"))];
+    let setups = [
+        (4, 2, 3, Some("1.27")),
+        (4, 2, 6, None),
+        (6, 3, 4, None),
+        (7, 4, 4, Some("1.56")),
+    ];
     let codebooks = setups
         .par_iter()
         .map(|&(tx, streams, bits, _)| designed_codebook(tx, streams, bits))
@@ -158,7 +240,9 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
     let mut rows = Vec::new();
     for (name, metric) in METRICS {
         let mut chart = gain_chart(&format!("G_UM with limited feedback ({name})"));
-        for (colour, (&(tx, streams, bits, paper), codebook)) in setups.iter().zip(&codebooks).enumerate() {
+        for (colour, (&(tx, streams, bits, paper), codebook)) in
+            setups.iter().zip(&codebooks).enumerate()
+        {
             let (mut link, setup) = (
                 notebook.informed_link(&format!("{tx}x{streams}"), streams, metric)?,
                 format!("{tx}x{streams}, {bits} bits"),
@@ -176,7 +260,11 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
                 );
             }
         }
-        let chart = if metric == RateMetric::Delivered { chart.y_range(0.9..2.0) } else { chart };
+        let chart = if metric == RateMetric::Delivered {
+            chart.y_range(0.9..2.0)
+        } else {
+            chart
+        };
         notebook.report.figure(&format!("limited-feedback-{name}"), chart, "As many streams as receive antennas. The choice of codeword evens the streams out, which leaves little to gain.")?;
     }
     notebook.csv("limited-feedback", &rows)
@@ -185,7 +273,16 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
 pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
     let per_second = notebook.headers.len() as f64 / notebook.clip.duration().as_secs_f64();
     let gop = ((notebook.clip.gop().as_secs_f64() * per_second).round() as usize).clamp(1, 2000);
-    let mut blocks = vec![4, 8, gop.div_ceil(16), gop.div_ceil(8), gop.div_ceil(4), gop, 4 * gop, 16 * gop];
+    let mut blocks = vec![
+        4,
+        8,
+        gop.div_ceil(16),
+        gop.div_ceil(8),
+        gop.div_ceil(4),
+        gop,
+        4 * gop,
+        16 * gop,
+    ];
     blocks.sort_unstable();
     blocks.dedup();
     let mut rows = Vec::new();
@@ -198,28 +295,50 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
         .log_x();
         // Each set-up runs at the SNR where its printed G_UM peaks.
         for (colour, (antennas, streams, snr, paper)) in
-            [("2x2", 2, 12.0, "1.5"), ("4x4", 3, 8.0, "1.25")].into_iter().enumerate()
+            [("2x2", 2, 12.0, "1.5"), ("4x4", 3, 8.0, "1.25")]
+                .into_iter()
+                .enumerate()
         {
             let (mut link, setup) = (
                 notebook.informed_link(antennas, streams, metric)?,
                 format!("{antennas}, {streams} streams, {snr} dB"),
             );
             link.link = LinkKind::Modelled;
-            let bound = lossvis_sim::gain(&link, &[Decibels(snr)], PACKET, 0.0, notebook.draws, notebook.seed, &())?[0]
+            let bound = lossvis_sim::gain(
+                &link,
+                &[Decibels(snr)],
+                PACKET,
+                0.0,
+                notebook.draws,
+                notebook.seed,
+                &(),
+            )?[0]
                 .g_um
                 .value;
-            let (progress, mut points): (_, Vec<(f64, Estimate)>) = (notebook.progress(&setup), Vec::new());
+            let (progress, mut points): (_, Vec<(f64, Estimate)>) =
+                (notebook.progress(&setup), Vec::new());
             progress.stage(name, Some(blocks.len() as u64));
             for &packets in &blocks {
                 let count = (100 * notebook.draws as usize / packets).min(notebook.draws as usize);
                 let (achieved, ms) = (
-                    lossvis_sim::mobility(&link, Decibels(snr), &notebook.headers, packets, count, notebook.seed)?,
+                    lossvis_sim::mobility(
+                        &link,
+                        Decibels(snr),
+                        &notebook.headers,
+                        packets,
+                        count,
+                        notebook.seed,
+                    )?,
                     1e3 * packets as f64 / per_second,
                 );
-                let key =
-                    row! { "setup": setup, "rate_metric": name, "packets": packets, "coherence_ms": ms, "g_um": bound };
+                let key = row! { "setup": setup, "rate_metric": name, "packets": packets, "coherence_ms": ms, "g_um": bound };
                 let rates = row! { "prioritized_mbps": achieved.prioritized_bps / 1e6, "baseline_mbps": achieved.baseline_bps / 1e6 };
-                rows.push(key.into_iter().chain(bounds("gain", Some(achieved.gain))).chain(rates).collect());
+                rows.push(
+                    key.into_iter()
+                        .chain(bounds("gain", Some(achieved.gain)))
+                        .chain(rates)
+                        .collect(),
+                );
                 points.push((ms, achieved.gain));
                 if packets == gop {
                     let claim = format!("Throughput gain at a coherence of one GoP; {setup}");
@@ -237,9 +356,16 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 progress.advance(1);
             }
             let ends = vec![(points[0].0, bound), (points[points.len() - 1].0, bound)];
-            let band = points.iter().filter_map(|(ms, gain)| Some((*ms, gain.interval?))).collect();
+            let band = points
+                .iter()
+                .filter_map(|(ms, gain)| Some((*ms, gain.interval?)))
+                .collect();
             chart = chart
-                .curve(&setup, colour, points.iter().map(|(ms, gain)| (*ms, gain.value)).collect())
+                .curve(
+                    &setup,
+                    colour,
+                    points.iter().map(|(ms, gain)| (*ms, gain.value)).collect(),
+                )
                 .band(band)
                 .curve("its G_UM", colour, ends)
                 .dashed();
@@ -257,7 +383,8 @@ pub(super) fn coding_gain(notebook: &mut Notebook<'_>) -> Result<()> {
     let curves = PerTable::measured();
     let fit = CodingGainFit::new(&curves, PACKET);
     let row = |&mcs: &Mcs| {
-        let [measured, fitted] = [&curves as &dyn ErrorModel, &fit].map(|model| model.required_snr(mcs, PACKET, 0.1).0);
+        let [measured, fitted] =
+            [&curves as &dyn ErrorModel, &fit].map(|model| model.required_snr(mcs, PACKET, 0.1).0);
         row! { "mcs": mcs.to_string(), "coding_gain_db": fit.gain(mcs.rate).0, "measured_db": measured, "fitted_db": fitted, "error_db": fitted - measured }
     };
     let rows: Vec<Row> = Mcs::ALL.iter().map(row).collect();

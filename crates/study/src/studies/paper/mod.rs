@@ -69,9 +69,15 @@ const COLUMNS: [Column<'static>; 5] = [
 
 impl Paper {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
-        let name = self.input.as_deref().map_or("the built-in clip".to_owned(), files::name);
-        let source = self.video.open_or_demo(self.input.as_deref(), Reader::DEMO_FRAMES, progress)?;
-        let clip = Clip::new(source, &ScoreOptions::default(), progress, |_| {}).with_context(|| name.clone())?;
+        let name = self
+            .input
+            .as_deref()
+            .map_or("the built-in clip".to_owned(), files::name);
+        let source =
+            self.video
+                .open_or_demo(self.input.as_deref(), Reader::DEMO_FRAMES, progress)?;
+        let clip = Clip::new(source, &ScoreOptions::default(), progress, |_| {})
+            .with_context(|| name.clone())?;
         files::prepare_folder(&self.out, &self.input, pages::writes)?;
 
         let title = format!("lossvis: the paper's results on {name}");
@@ -97,20 +103,28 @@ impl Paper {
         notebook.csv("claims", &notebook.claims)?;
 
         // The claims are known last, and stand first.
-        let Notebook { mut report, claims, .. } = notebook;
+        let Notebook {
+            mut report, claims, ..
+        } = notebook;
         let mut page = top_of_page(&title, &claims);
         page.append(&report.page);
         report.page = page;
         let path = report.finish(&command_line("paper", "", &self.config()), &self.config())?;
 
-        let text = format!("{}\nReport: {}\n", aligned(&table(&COLUMNS, &claims)), path.display());
+        let text = format!(
+            "{}\nReport: {}\n",
+            aligned(&table(&COLUMNS, &claims)),
+            path.display()
+        );
         Ok(Outcome::new("paper", self.config(), claims, text))
     }
 }
 
 fn top_of_page(title: &str, claims: &[Row]) -> Page {
-    let saving =
-        claims.iter().find(|claim| claim["claim"] == video::HEADLINE).and_then(|claim| claim["value"].as_f64());
+    let saving = claims
+        .iter()
+        .find(|claim| claim["claim"] == video::HEADLINE)
+        .and_then(|claim| claim["value"].as_f64());
     let finding = saving.map_or("The paper's claims beside ours".to_owned(), |saving| {
         format!("thresholds needs {saving:.1} dB less than the paper's baseline")
     });

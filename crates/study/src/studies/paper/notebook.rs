@@ -16,8 +16,10 @@ use crate::settings::default_coherence;
 use crate::studies::gain;
 
 /// The two rate metrics, our default first.
-pub(super) const METRICS: [(&str, RateMetric); 2] =
-    [("delivered", RateMetric::Delivered), ("printed", RateMetric::Printed)];
+pub(super) const METRICS: [(&str, RateMetric); 2] = [
+    ("delivered", RateMetric::Delivered),
+    ("printed", RateMetric::Printed),
+];
 
 /// How thresholds share the traffic out: by packets as the paper has it, and by bytes as our variant does.
 const PAPERS_WEIGHTING: Weighting = Weighting::Count;
@@ -25,7 +27,11 @@ pub(super) const WEIGHTINGS: [Weighting; 2] = [PAPERS_WEIGHTING, Weighting::Size
 
 /// A weighting as `--weighting` names it.
 pub(super) fn weighting_name(weighting: Weighting) -> &'static str {
-    if weighting == Weighting::Count { "count" } else { "size" }
+    if weighting == Weighting::Count {
+        "count"
+    } else {
+        "size"
+    }
 }
 
 pub(super) struct Notebook<'a> {
@@ -45,7 +51,9 @@ pub(super) struct Notebook<'a> {
 }
 
 fn shown(figure: Option<Estimate>, decimals: usize) -> String {
-    figure.map_or("not reached in the range".to_owned(), |figure| with_interval(figure, decimals))
+    figure.map_or("not reached in the range".to_owned(), |figure| {
+        with_interval(figure, decimals)
+    })
 }
 
 /// `link` with our variant of the thresholds.
@@ -57,11 +65,19 @@ pub(super) fn by_size(link: &RadioSetup) -> RadioSetup {
 
 impl<'a> Notebook<'a> {
     pub(super) fn progress(&self, part: &str) -> Named<'a> {
-        Named { whole: self.progress, name: format!("{}, {part}", self.experiment) }
+        Named {
+            whole: self.progress,
+            name: format!("{}, {part}", self.experiment),
+        }
     }
 
     /// The paper's link. `streams` of 0 leaves the mode free.
-    pub(super) fn link(&self, antennas: &str, streams: usize, metric: RateMetric) -> Result<RadioSetup> {
+    pub(super) fn link(
+        &self,
+        antennas: &str,
+        streams: usize,
+        metric: RateMetric,
+    ) -> Result<RadioSetup> {
         let mut setup = RadioSetup::new(antennas.parse()?);
         setup.streams = Some(streams).filter(|&streams| streams > 0);
         setup.rate_metric = metric;
@@ -71,14 +87,26 @@ impl<'a> Notebook<'a> {
     }
 
     /// The same, knowing the whole clip's distribution, for the closed forms.
-    pub(super) fn informed_link(&self, antennas: &str, streams: usize, metric: RateMetric) -> Result<RadioSetup> {
+    pub(super) fn informed_link(
+        &self,
+        antennas: &str,
+        streams: usize,
+        metric: RateMetric,
+    ) -> Result<RadioSetup> {
         let mut setup = self.link(antennas, streams, metric)?;
         setup.distribution = gain::distribution(&self.headers, PAPERS_WEIGHTING)?;
         Ok(setup)
     }
 
     /// Sets one of the paper's figures beside ours.
-    pub(super) fn claim(&mut self, claim: &str, paper: &str, metric: &str, ours: Option<Estimate>, decimals: usize) {
+    pub(super) fn claim(
+        &mut self,
+        claim: &str,
+        paper: &str,
+        metric: &str,
+        ours: Option<Estimate>,
+        decimals: usize,
+    ) {
         let mut row = row! { "claim": claim, "paper": paper, "rate_metric": metric, "ours": shown(ours, decimals) };
         row.extend(bounds("value", ours));
         row.extend(row! { "by_size": null });

@@ -15,9 +15,15 @@ use crate::rows::{Column, Row, row, table};
 
 pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
 
-fn simulation(notebook: &Notebook<'_>, link: RadioSetup, policies: &[PolicyKind], snrs: Vec<Decibels>) -> Simulation {
+fn simulation(
+    notebook: &Notebook<'_>,
+    link: RadioSetup,
+    policies: &[PolicyKind],
+    snrs: Vec<Decibels>,
+) -> Simulation {
     let mut simulation = Simulation::new(link, policies.to_vec(), snrs);
-    (simulation.runs, simulation.seed, simulation.concealment) = (notebook.runs, notebook.seed, notebook.concealment);
+    (simulation.runs, simulation.seed, simulation.concealment) =
+        (notebook.runs, notebook.seed, notebook.concealment);
     simulation
 }
 
@@ -26,24 +32,42 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     let row = |(index, slice): (usize, &lossvis_sim::SliceRecord)| {
         row! { "slice": index, "frame": slice.frame, "type": slice.slice_type.to_string(), "bytes": slice.bytes, "visibility": slice.visibility.get() }
     };
-    notebook.csv("visibility-map", &slices.iter().enumerate().map(row).collect::<Vec<_>>())?;
-    let caption = "Each slice's score, from a model that is fitted to measured damage and not to viewers.";
-    notebook.report.figure("visibility-map", figures::visibility_map("Loss visibility", slices), caption)?;
+    notebook.csv(
+        "visibility-map",
+        &slices.iter().enumerate().map(row).collect::<Vec<_>>(),
+    )?;
+    let caption =
+        "Each slice's score, from a model that is fitted to measured damage and not to viewers.";
+    notebook.report.figure(
+        "visibility-map",
+        figures::visibility_map("Loss visibility", slices),
+        caption,
+    )?;
 
     let link = notebook.informed_link("4x4", 3, RateMetric::Delivered)?;
-    let mean_bytes =
-        notebook.headers.iter().map(|header| usize::from(header.length()) + lossvis_mac::FRAME_OVERHEAD).sum::<usize>()
-            / notebook.headers.len();
+    let mean_bytes = notebook
+        .headers
+        .iter()
+        .map(|header| usize::from(header.length()) + lossvis_mac::FRAME_OVERHEAD)
+        .sum::<usize>()
+        / notebook.headers.len();
     let snr = [10.1, 5.2, 3.7].map(|decibels| Snr::from(Decibels(decibels)));
-    let plan = Planner::new(link.error_model.clone(), link.arq, link.rate_metric, Bits::from_bytes(mean_bytes))
-        .prioritized(&snr);
+    let plan = Planner::new(
+        link.error_model.clone(),
+        link.arq,
+        link.rate_metric,
+        Bits::from_bytes(mean_bytes),
+    )
+    .prioritized(&snr);
     let levels = (0..Quantizer::default().levels())
         .map(|level| Quantizer::default().level(level as u8))
         .collect::<Result<Vec<_>, _>>()?;
     let by_bytes = crate::studies::gain::distribution(&notebook.headers, Weighting::Size)?;
     let percent = |of: &Distribution, level| (of.ranks(level).end - of.ranks(level).start) * 100.0;
-    let points: Vec<(f64, f64)> =
-        levels.iter().map(|&level| (level.value().get(), percent(&link.distribution, level))).collect();
+    let points: Vec<(f64, f64)> = levels
+        .iter()
+        .map(|&level| (level.value().get(), percent(&link.distribution, level)))
+        .collect();
     let top = points.iter().fold(0f64, |top, point| top.max(point.1));
     let shares = |&level: &QuantizedVisibility| {
         row! {
@@ -52,7 +76,10 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
             "percent_of_packets": percent(&link.distribution, level),
         }
     };
-    notebook.csv("distribution", &levels.iter().map(shares).collect::<Vec<_>>())?;
+    notebook.csv(
+        "distribution",
+        &levels.iter().map(shares).collect::<Vec<_>>(),
+    )?;
     let mut chart = Chart::new(
         "Distribution of visibility, with the thresholds of Theorem 1",
         "Loss visibility",
@@ -62,10 +89,18 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     .curve("kernel estimate", 1, points);
     let mut classes = Vec::new();
     for (place, class) in plan.classes.iter().enumerate() {
-        let from = if place == 0 { 0.0 } else { link.distribution.quantile(class.ranks.start).get() };
+        let from = if place == 0 {
+            0.0
+        } else {
+            link.distribution.quantile(class.ranks.start).get()
+        };
         if place > 0 {
             chart = chart
-                .curve(&format!("class {} from {from:.3}", place + 1), 2 * (place - 1), vec![(from, 0.0), (from, top)])
+                .curve(
+                    &format!("class {} from {from:.3}", place + 1),
+                    2 * (place - 1),
+                    vec![(from, 0.0), (from, top)],
+                )
                 .dashed();
         }
         let stream_snr = Decibels::from(snr[class.route.streams(snr.len()).start]).0;
@@ -94,8 +129,16 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
     for (name, metric) in METRICS {
         let link = notebook.link("4x4", 3, metric)?;
         let variant = simulation(notebook, by_size(&link), &[Thresholds], vec![Decibels(5.0)]);
-        let variant = variant.run(&notebook.clip, &notebook.progress(name))?.summaries.remove(0);
-        let mut simulation = simulation(notebook, link, &[Baseline, Thresholds, Blind], vec![Decibels(5.0)]);
+        let variant = variant
+            .run(&notebook.clip, &notebook.progress(name))?
+            .summaries
+            .remove(0);
+        let mut simulation = simulation(
+            notebook,
+            link,
+            &[Baseline, Thresholds, Blind],
+            vec![Decibels(5.0)],
+        );
         let record = simulation.record.get_or_insert_default();
         (record.still, record.previews) = (Some(223.min(notebook.clip.frames() * 3 / 4)), true);
         let results = simulation.run(&notebook.clip, &notebook.progress(name))?;
@@ -109,7 +152,13 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             );
         }
         notebook.add_variant(Some(variant.ms_ssim), 3);
-        notebook.claim("Packets that thresholds loses there", "460", name, Some(results.summaries[1].lost), 0);
+        notebook.claim(
+            "Packets that thresholds loses there",
+            "460",
+            name,
+            Some(results.summaries[1].lost),
+            0,
+        );
         notebook.add_variant(Some(variant.lost), 0);
         let (rows, runs, folder): (Vec<Row>, _, _) = (
             results.summaries.iter().map(summary::result).collect(),
@@ -121,21 +170,40 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
         write_tables(&folder, &notebook.clip, runs)?;
 
         let report = &mut notebook.report;
-        report.page.paragraph(&format!("With the rate metric `{name}`:"));
+        report
+            .page
+            .paragraph(&format!("With the rate metric `{name}`:"));
         report.page.table(&table(&COLUMNS, &rows));
-        let videos: Vec<_> =
-            runs.iter().filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?))).collect();
+        let videos: Vec<_> = runs
+            .iter()
+            .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)))
+            .collect();
         report.page.videos(&videos, notebook.clip.frame_rate());
-        let shown = runs.iter().flat_map(|run| run.recording.stills.iter().map(move |still| (run.policy, still)));
+        let shown = runs.iter().flat_map(|run| {
+            run.recording
+                .stills
+                .iter()
+                .map(move |still| (run.policy, still))
+        });
         let pictures = stills(shown.map(|(policy, still)| {
-            (format!("{policy}, frame {}: MS-SSIM {:.3}", still.frame, still.ms_ssim), &still.shown)
+            (
+                format!(
+                    "{policy}, frame {}: MS-SSIM {:.3}",
+                    still.frame, still.ms_ssim
+                ),
+                &still.shown,
+            )
         }))?;
         for (run, (_, png)) in runs.iter().zip(&pictures) {
             crate::files::write(&folder.join(format!("{}.png", run.policy)), png)?;
         }
         report.page.pictures(&pictures);
-        let map =
-            figures::stream_map(&format!("The stream of each packet ({name})"), notebook.clip.slices(), &runs[1], 3);
+        let map = figures::stream_map(
+            &format!("The stream of each packet ({name})"),
+            notebook.clip.slices(),
+            &runs[1],
+            3,
+        );
         report.figure(
             &format!("stream-map-{name}"),
             map,
@@ -168,9 +236,17 @@ fn descend(
     let (mut left, mut summaries) = (policies.to_vec(), Vec::new());
     for snr in (LOWEST_DB..=highest).rev().step_by(2) {
         let point = simulation(notebook, link.clone(), &left, vec![Decibels(snr.into())]);
-        let point = point.run(&notebook.clip, &notebook.progress(&format!("{name}, {snr} dB")))?.summaries;
-        left =
-            point.iter().filter(|summary| summary.ms_ssim.value > UNWATCHABLE).map(|summary| summary.policy).collect();
+        let point = point
+            .run(
+                &notebook.clip,
+                &notebook.progress(&format!("{name}, {snr} dB")),
+            )?
+            .summaries;
+        left = point
+            .iter()
+            .filter(|summary| summary.ms_ssim.value > UNWATCHABLE)
+            .map(|summary| summary.policy)
+            .collect();
         summaries.extend(point);
         if left.is_empty() {
             break;
@@ -194,11 +270,24 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
     for (antennas, streams, metric, highest, policies, paper) in setups {
         let ((name, metric), setup) = (METRICS[metric], format!("{antennas}, {streams} streams"));
         let link = notebook.link(antennas, streams, metric)?;
-        let summaries = descend(notebook, &link, policies, highest, &format!("{setup}, {name}"))?;
-        let variant = descend(notebook, &by_size(&link), &[Thresholds], highest, &format!("{setup}, {name}, by size"))?;
+        let summaries = descend(
+            notebook,
+            &link,
+            policies,
+            highest,
+            &format!("{setup}, {name}"),
+        )?;
+        let variant = descend(
+            notebook,
+            &by_size(&link),
+            &[Thresholds],
+            highest,
+            &format!("{setup}, {name}, by size"),
+        )?;
         for (summaries, weighting) in [&summaries, &variant].into_iter().zip(WEIGHTINGS) {
             for summary in summaries {
-                let mut row = row! { "antennas": antennas, "streams": streams, "rate_metric": name };
+                let mut row =
+                    row! { "antennas": antennas, "streams": streams, "rate_metric": name };
                 row.extend(summary::result(summary));
                 row.extend(row! { "weighting": weighting_name(weighting) });
                 rows.push(row);
@@ -210,10 +299,17 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
         contenders.extend(
             Contender::all_of(&variant)
                 .into_iter()
-                .map(|variant| Contender { name: "thresholds by size".to_owned(), ..variant }),
+                .map(|variant| Contender {
+                    name: "thresholds by size".to_owned(),
+                    ..variant
+                }),
         );
         let standings = Standings::new(contenders, 0.9);
-        for (place, opponent) in policies.iter().enumerate().filter(|(_, policy)| **policy != Thresholds) {
+        for (place, opponent) in policies
+            .iter()
+            .enumerate()
+            .filter(|(_, policy)| **policy != Thresholds)
+        {
             let paper = if *opponent == Baseline { paper } else { "-" };
             let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
             notebook.claim(&claim, paper, name, standings.saving(1, place), 1);

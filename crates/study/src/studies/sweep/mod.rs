@@ -55,9 +55,12 @@ pub(crate) struct Shard {
 
 impl Item for Shard {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let shard = text
-            .split_once('/')
-            .and_then(|(index, count)| Some(Self { index: index.parse().ok()?, count: count.parse().ok()? }));
+        let shard = text.split_once('/').and_then(|(index, count)| {
+            Some(Self {
+                index: index.parse().ok()?,
+                count: count.parse().ok()?,
+            })
+        });
         shard
             .filter(|shard| shard.index < shard.count)
             .ok_or("expected I/N with I from 0 to N - 1, such as 0/4".to_owned())
@@ -88,7 +91,12 @@ impl Sweep {
         let plan = self.read_plan().map_err(Error::new)?;
         Store::open(&self.out, &plan).map_err(Error::new)?;
         let outcome = Outcome::new("sweep", self.config(), Vec::new(), String::new());
-        Ok(Claim { plan: self.plan, folder: self.out, points: plan.points(), outcome })
+        Ok(Claim {
+            plan: self.plan,
+            folder: self.out,
+            points: plan.points(),
+            outcome,
+        })
     }
 
     fn read_plan(&self) -> Result<Plan> {
@@ -102,9 +110,13 @@ impl Sweep {
         }
 
         // Settings that do not fit together are found now, not hours into the grid or on a cluster's node.
-        let figures = (0..plan.points()).step_by(plan.points_per_figure()).take(CHECKED_FIGURES);
+        let figures = (0..plan.points())
+            .step_by(plan.points_per_figure())
+            .take(CHECKED_FIGURES);
         for point in figures.chain(plan.along_each_axis()) {
-            plan.simulate(point)?.check().map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
+            plan.simulate(point)?
+                .check()
+                .map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
         }
         Ok(plan)
     }
@@ -122,9 +134,17 @@ impl Sweep {
         }
 
         if !releases.is_empty() {
-            tracing::info!("{} points are already done, and {} are left", releases.len(), left.len());
+            tracing::info!(
+                "{} points are already done, and {} are left",
+                releases.len(),
+                left.len()
+            );
         }
-        if let Some(other) = releases.iter().find(|release| *release != RELEASE).filter(|_| !left.is_empty()) {
+        if let Some(other) = releases
+            .iter()
+            .find(|release| *release != RELEASE)
+            .filter(|_| !left.is_empty())
+        {
             tracing::warn!(
                 "the folder holds points of another release ({other}), and gets those of {RELEASE} now; a new --out keeps them apart"
             );
@@ -139,11 +159,16 @@ impl Sweep {
             run_points(&plan, &store, &self.points_left(&plan, &store), progress)?;
         }
 
-        let points: Vec<Point> = (0..plan.points()).filter_map(|point| store.get(point)).collect();
+        let points: Vec<Point> = (0..plan.points())
+            .filter_map(|point| store.get(point))
+            .collect();
         let missing = plan.points() - points.len();
         if missing == 0 {
             let written = results::write(&self.plan, &self.out, &plan, &points)?;
-            Ok(Outcome::new("sweep", self.config(), written.rows, written.text).with(written.fields))
+            Ok(
+                Outcome::new("sweep", self.config(), written.rows, written.text)
+                    .with(written.fields),
+            )
         } else if self.shard.is_some() {
             let text = format!("This shard is done; {missing} points of other shards are left.\n");
             Ok(Outcome::new("sweep", self.config(), Vec::new(), text))
@@ -160,22 +185,44 @@ impl Sweep {
 fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
     let mut simulate = plan.simulate(index)?;
     let link = simulate.radio.resolve()?;
-    let summary = simulate.simulation(link, clip)?.run(clip, &())?.summaries.remove(0);
+    let summary = simulate
+        .simulation(link, clip)?
+        .run(clip, &())?
+        .summaries
+        .remove(0);
 
     // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the folder can move.
     let settings = plan.settings(index);
     let parsed = simulate.config();
     let typed = |(key, written): (&String, &Value)| {
-        (key.clone(), Some(&parsed[key]).filter(|value| value.is_number()).unwrap_or(written).clone())
+        (
+            key.clone(),
+            Some(&parsed[key])
+                .filter(|value| value.is_number())
+                .unwrap_or(written)
+                .clone(),
+        )
     };
     let row: Row = settings.iter().map(typed).chain(result(&summary)).collect();
-    Ok(Point::new(settings, row, summary.ms_ssim_by_run, simulate.target))
+    Ok(Point::new(
+        settings,
+        row,
+        summary.ms_ssim_by_run,
+        simulate.target,
+    ))
 }
 
 /// Runs `points`, scoring each video once for all the points that follow each other on it.
-fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], progress: &dyn Progress) -> Result<()> {
-    let keyed =
-        points.iter().map(|&point| Ok((plan.simulate(point)?.clip_key(), point))).collect::<Result<Vec<_>>>()?;
+fn run_points(
+    plan: &Plan,
+    store: &Store<'_>,
+    points: &[usize],
+    progress: &dyn Progress,
+) -> Result<()> {
+    let keyed = points
+        .iter()
+        .map(|&point| Ok((plan.simulate(point)?.clip_key(), point)))
+        .collect::<Result<Vec<_>>>()?;
     progress.stage("sweeping", Some(points.len() as u64));
 
     for group in keyed.chunk_by(|(key, _), (next_key, _)| key == next_key) {
@@ -184,18 +231,22 @@ fn run_points(plan: &Plan, store: &Store<'_>, points: &[usize], progress: &dyn P
 
         // One point at a time on each thread, so that points end steadily and a kill loses little.
         let next = AtomicUsize::new(0);
-        (0..rayon::current_num_threads()).into_par_iter().with_max_len(1).try_for_each(|_| {
-            while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
-                let point = run_point(plan, index, &clip)
-                    .with_context(|| format!("at {}", results::describe(&plan.settings(index))));
-                // A failure leaves the other threads nothing more to take.
-                point
-                    .and_then(|point| store.put(index, &point))
-                    .inspect_err(|_| next.store(group.len(), Ordering::Relaxed))?;
-                progress.advance(1);
-            }
-            anyhow::Ok(())
-        })?;
+        (0..rayon::current_num_threads())
+            .into_par_iter()
+            .with_max_len(1)
+            .try_for_each(|_| {
+                while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
+                    let point = run_point(plan, index, &clip).with_context(|| {
+                        format!("at {}", results::describe(&plan.settings(index)))
+                    });
+                    // A failure leaves the other threads nothing more to take.
+                    point
+                        .and_then(|point| store.put(index, &point))
+                        .inspect_err(|_| next.store(group.len(), Ordering::Relaxed))?;
+                    progress.advance(1);
+                }
+                anyhow::Ok(())
+            })?;
     }
     Ok(())
 }

@@ -34,7 +34,15 @@ struct Axis {
 /// TOML is UTF-8, but Windows editors add a byte-order mark or save UTF-16.
 fn decode(bytes: &[u8]) -> Result<String> {
     let wide = |unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>()).ok()
+        String::from_utf16(
+            &bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&pair| unit(pair))
+                .collect::<Vec<_>>(),
+        )
+        .ok()
     };
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => wide(u16::from_le_bytes),
@@ -62,7 +70,11 @@ fn setting<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting> {
 /// The values of one key. SNR ranges and lists of policies may be written as on the command line.
 fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
     let mut values = Vec::new();
-    for item in if let toml::Value::Array(items) = value { items } else { vec![value] } {
+    for item in if let toml::Value::Array(items) = value {
+        items
+    } else {
+        vec![value]
+    } {
         let item = match item {
             toml::Value::String(word) => word,
             toml::Value::Integer(number) => number.to_string(),
@@ -72,24 +84,38 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
         };
         match key {
             "snr_db" if item == "auto" => {
-                bail!("a sweep is a grid, so `snr_db` takes numbers; `lossvis simulate --snr-db auto` searches")
+                bail!(
+                    "a sweep is a grid, so `snr_db` takes numbers; `lossvis simulate --snr-db auto` searches"
+                )
             }
             "snr_db" => values.extend(
-                SnrList::read(&item).map_err(|cause| anyhow!("`snr_db`: {cause}"))?.0.into_iter().map(Value::from),
+                SnrList::read(&item)
+                    .map_err(|cause| anyhow!("`snr_db`: {cause}"))?
+                    .0
+                    .into_iter()
+                    .map(Value::from),
             ),
             "policy" => values.extend(item.split(',').map(|name| name.trim().into())),
-            "input" if item == "-" => bail!("`input` must be a file, since a sweep reads it many times"),
+            "input" if item == "-" => {
+                bail!("`input` must be a file, since a sweep reads it many times")
+            }
             _ => values.push(item.into()),
         }
     }
     let mut seen = BTreeSet::new();
     values.retain(|value| seen.insert(value.to_string()));
-    if values.is_empty() { bail!("`{key}` is an empty list, which leaves nothing to run") } else { Ok(values) }
+    if values.is_empty() {
+        bail!("`{key}` is an empty list, which leaves nothing to run")
+    } else {
+        Ok(values)
+    }
 }
 
 impl Plan {
     pub(super) fn read(path: &Path) -> Result<Self> {
-        files::read(path, 1, |bytes| Self::parse(bytes, path.parent().unwrap_or(Path::new(""))))
+        files::read(path, 1, |bytes| {
+            Self::parse(bytes, path.parent().unwrap_or(Path::new("")))
+        })
     }
 
     /// The plan whose [`Self::config`] this is. Its paths are relative to the file at `path`, which is not read.
@@ -103,7 +129,10 @@ impl Plan {
     }
 
     fn of_table(mut table: toml::Table, folder: &Path) -> Result<Self> {
-        if let Some(version) = table.remove("version").filter(|version| version.as_integer() != Some(1)) {
+        if let Some(version) = table
+            .remove("version")
+            .filter(|version| version.as_integer() != Some(1))
+        {
             bail!("plan version {version} is unknown; this release reads version 1");
         }
 
@@ -112,7 +141,9 @@ impl Plan {
             bail!("the plan names no video; add a line like input = \"clip.264\"");
         }
         for key in INNER_KEYS {
-            table.entry(key).or_insert(setting(&settings, key)?.default.unwrap_or_default().into());
+            table
+                .entry(key)
+                .or_insert(setting(&settings, key)?.default.unwrap_or_default().into());
         }
 
         let mut axes = Vec::new();
@@ -126,14 +157,26 @@ impl Plan {
         }
         // Points that share their scores follow each other, so that each video is scored as seldom as can be.
         axes.sort_by_key(|Axis { key, .. }| {
-            (key != "input", INNER_KEYS.iter().position(|inner| inner == key), key != "scorer", key.clone())
+            (
+                key != "input",
+                INNER_KEYS.iter().position(|inner| inner == key),
+                key != "scorer",
+                key.clone(),
+            )
         });
-        if axes.iter().fold(1usize, |points, axis| points.saturating_mul(axis.values.len())) > MOST_POINTS {
+        if axes.iter().fold(1usize, |points, axis| {
+            points.saturating_mul(axis.values.len())
+        }) > MOST_POINTS
+        {
             bail!("the grid has more than the limit of {MOST_POINTS} points");
         }
 
-        let plan = Self { folder: folder.to_owned(), axes };
-        plan.along_each_axis().try_for_each(|point| plan.simulate(point).map(drop))?;
+        let plan = Self {
+            folder: folder.to_owned(),
+            axes,
+        };
+        plan.along_each_axis()
+            .try_for_each(|point| plan.simulate(point).map(drop))?;
         Ok(plan)
     }
 
@@ -143,7 +186,12 @@ impl Plan {
 
     /// The points that one figure shows: every SNR and policy, for one choice of the rest.
     pub(super) fn points_per_figure(&self) -> usize {
-        self.axes.iter().rev().take(INNER_KEYS.len()).map(|axis| axis.values.len()).product()
+        self.axes
+            .iter()
+            .rev()
+            .take(INNER_KEYS.len())
+            .map(|axis| axis.values.len())
+            .product()
     }
 
     /// Each axis, with the number of points from one of its values to the next.
@@ -156,29 +204,40 @@ impl Plan {
 
     /// Points that, between them, take every value of every key.
     pub(super) fn along_each_axis(&self) -> impl Iterator<Item = usize> {
-        let others = self.strides().flat_map(|(axis, stride)| (1..axis.values.len()).map(move |value| value * stride));
+        let others = self
+            .strides()
+            .flat_map(|(axis, stride)| (1..axis.values.len()).map(move |value| value * stride));
         std::iter::once(0).chain(others)
     }
 
     fn values_at(&self, point: usize) -> impl Iterator<Item = (&Axis, &Value)> {
-        self.strides().map(move |(axis, stride)| (axis, &axis.values[point / stride % axis.values.len()]))
+        self.strides()
+            .map(move |(axis, stride)| (axis, &axis.values[point / stride % axis.values.len()]))
     }
 
     /// Each key's value at `point`, as the plan writes it.
     pub(super) fn settings(&self, point: usize) -> Row {
-        self.values_at(point).map(|(axis, value)| (axis.key.clone(), value.clone())).collect()
+        self.values_at(point)
+            .map(|(axis, value)| (axis.key.clone(), value.clone()))
+            .collect()
     }
 
     /// The keys that take several values, short of the SNR and the policy.
     pub(super) fn outer_axes(&self) -> impl Iterator<Item = &str> {
         let varying = self.axes.iter().filter(|axis| axis.values.len() > 1);
-        varying.map(|axis| axis.key.as_str()).filter(|key| !INNER_KEYS.contains(key))
+        varying
+            .map(|axis| axis.key.as_str())
+            .filter(|key| !INNER_KEYS.contains(key))
     }
 
     /// The simulation at `point`.
     pub(super) fn simulate(&self, point: usize) -> Result<Simulate> {
         let given = self.values_at(point).map(|(axis, value)| {
-            let text = if axis.is_path { self.locate(value).into() } else { OsString::from(&*text(value)) };
+            let text = if axis.is_path {
+                self.locate(value).into()
+            } else {
+                OsString::from(&*text(value))
+            };
             (&axis.key, text)
         });
         Simulate::from_texts(given).map_err(|cause| anyhow!("{cause}"))
@@ -190,12 +249,19 @@ impl Plan {
 
     /// The plan's keys and values.
     pub(super) fn config(&self) -> Row {
-        self.axes.iter().map(|axis| (axis.key.clone(), json!(axis.values))).collect()
+        self.axes
+            .iter()
+            .map(|axis| (axis.key.clone(), json!(axis.values)))
+            .collect()
     }
 
     /// Each file as the plan names it, and where it is.
     pub(super) fn files(&self) -> impl Iterator<Item = (String, PathBuf)> {
-        let paths = self.axes.iter().filter(|axis| axis.is_path).flat_map(|axis| &axis.values);
+        let paths = self
+            .axes
+            .iter()
+            .filter(|axis| axis.is_path)
+            .flat_map(|axis| &axis.values);
         paths.map(|name| (text(name).into_owned(), self.locate(name)))
     }
 
@@ -205,15 +271,25 @@ impl Plan {
             if !path.metadata()?.is_file() {
                 bail!("this is not a plain file");
             }
-            let (mut file, mut hash, mut buffer) = (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+            let (mut file, mut hash, mut buffer) =
+                (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
             while let read @ 1.. = file.read(&mut buffer)? {
                 hash.update(&buffer[..read]);
             }
-            Ok(hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect::<String>())
+            Ok(hash
+                .finalize()
+                .iter()
+                .map(|byte| format!("{byte:02x}"))
+                .collect::<String>())
         };
-        let files = self
-            .files()
-            .map(|(name, path)| Ok((name, digest(&path).with_context(|| path.display().to_string())?.into())));
+        let files = self.files().map(|(name, path)| {
+            Ok((
+                name,
+                digest(&path)
+                    .with_context(|| path.display().to_string())?
+                    .into(),
+            ))
+        });
         Ok(row! { "plan": self.config(), "sha256": files.collect::<Result<Row>>()? })
     }
 }

@@ -25,14 +25,24 @@ pub(super) struct Written {
 }
 
 pub(super) fn describe(settings: &Row) -> String {
-    settings.iter().map(|(key, value)| format!("{key} = {}", text(value))).collect::<Vec<_>>().join(", ")
+    settings
+        .iter()
+        .map(|(key, value)| format!("{key} = {}", text(value)))
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 /// The standings among points that differ only in SNR and policy.
 fn standings(points: &[Point]) -> Standings {
     let contender = |first: &Point| {
-        let own = || points.iter().filter(|point| point.row["policy"] == first.row["policy"]);
-        let curve = own().map(|point| (number(&point.row, "snr_db"), point.ms_ssim_by_run.clone())).collect();
+        let own = || {
+            points
+                .iter()
+                .filter(|point| point.row["policy"] == first.row["policy"])
+        };
+        let curve = own()
+            .map(|point| (number(&point.row, "snr_db"), point.ms_ssim_by_run.clone()))
+            .collect();
         Contender {
             name: text(&first.row["policy"]).into_owned(),
             curve,
@@ -40,7 +50,11 @@ fn standings(points: &[Point]) -> Standings {
         }
     };
     Standings::new(
-        points.iter().take_while(|point| point.row["snr_db"] == points[0].row["snr_db"]).map(contender).collect(),
+        points
+            .iter()
+            .take_while(|point| point.row["snr_db"] == points[0].row["snr_db"])
+            .map(contender)
+            .collect(),
         points[0].target,
     )
 }
@@ -53,11 +67,18 @@ fn count_releases<'a>(points: &'a [Point], report: &mut Report) -> BTreeMap<&'a 
     }
 
     if releases.len() > 1 {
-        let counts: Vec<String> = releases.iter().map(|(release, count)| format!("{count} of {release}")).collect();
-        let warning =
-            format!("these points come from different releases, whose results may differ: {}", counts.join(", "));
+        let counts: Vec<String> = releases
+            .iter()
+            .map(|(release, count)| format!("{count} of {release}"))
+            .collect();
+        let warning = format!(
+            "these points come from different releases, whose results may differ: {}",
+            counts.join(", ")
+        );
         tracing::warn!("{warning}");
-        report.page.paragraph(&format!("Warning: {warning}. results.csv names each point's."));
+        report.page.paragraph(&format!(
+            "Warning: {warning}. results.csv names each point's."
+        ));
     }
     releases
 }
@@ -66,10 +87,20 @@ fn count_releases<'a>(points: &'a [Point], report: &mut Report) -> BTreeMap<&'a 
 fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row>> {
     let mut required = Vec::new();
     for (place, group) in points.chunks(plan.points_per_figure()).enumerate() {
-        let value = |key: &str| (key.to_owned(), group[0].row.get(key).cloned().unwrap_or_default());
+        let value = |key: &str| {
+            (
+                key.to_owned(),
+                group[0].row.get(key).cloned().unwrap_or_default(),
+            )
+        };
         let outer: Row = plan.outer_axes().map(value).collect();
         let standings = standings(group);
-        required.extend(standings.rows().into_iter().map(|row| joined([outer.clone(), row])));
+        required.extend(
+            standings
+                .rows()
+                .into_iter()
+                .map(|row| joined([outer.clone(), row])),
+        );
 
         if place < MOST_FIGURES {
             if !outer.is_empty() {
@@ -83,7 +114,10 @@ fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row
 
 /// Writes the results of the plan at `path` into `folder`.
 pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -> Result<Written> {
-    let mut report = Report::new(folder, &format!("lossvis: {}, {} points", files::name(path), points.len()))?;
+    let mut report = Report::new(
+        folder,
+        &format!("lossvis: {}, {} points", files::name(path), points.len()),
+    )?;
     let releases = count_releases(points, &mut report);
     let required = compare(plan, points, &mut report)?;
 
@@ -93,7 +127,11 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
             row.extend(row! { "release": point.release });
         }
     }
-    let columns: Vec<Column<'_>> = plan.outer_axes().map(|key| Column::plain(key, key)).chain(COLUMNS).collect();
+    let columns: Vec<Column<'_>> = plan
+        .outer_axes()
+        .map(|key| Column::plain(key, key))
+        .chain(COLUMNS)
+        .collect();
     let all = table(&columns, &rows);
     report.page.heading("All results");
     report.page.paragraph(&format!("results.csv holds every point, and required_snr.csv every comparison. This page draws at most {MOST_FIGURES} of them, and lists at most 2,000 points."));
@@ -101,8 +139,11 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
 
     // results.csv comes last, so that it stands for a sweep that is wholly done.
     write_csv(&folder.join("required_snr.csv"), &required)?;
-    let command =
-        command_line("sweep", "plan", &row! { "plan": path.to_string_lossy(), "out": folder.to_string_lossy() });
+    let command = command_line(
+        "sweep",
+        "plan",
+        &row! { "plan": path.to_string_lossy(), "out": folder.to_string_lossy() },
+    );
     let page = report.finish(&command, &plan.config())?;
     write_csv(&folder.join("results.csv"), &rows)?;
 

@@ -34,7 +34,14 @@ fn unrecorded() -> String {
 
 impl Point {
     pub(super) fn new(settings: Row, row: Row, ms_ssim_by_run: Vec<f64>, target: f64) -> Self {
-        Self { format: FORMAT, settings, row, ms_ssim_by_run, target, release: RELEASE.to_owned() }
+        Self {
+            format: FORMAT,
+            settings,
+            row,
+            ms_ssim_by_run,
+            target,
+            release: RELEASE.to_owned(),
+        }
     }
 }
 
@@ -45,8 +52,9 @@ pub(super) struct Store<'a> {
 
 /// The file is on the disk before it has its name, so that a crash cannot leave an empty one.
 fn durable(path: &Path, value: &impl Serialize) -> Result<Output> {
-    let output = Output::create(path)?
-        .filled(|out: &mut dyn Write| Ok(writeln!(out, "{}", serde_json::to_string_pretty(value)?)?))?;
+    let output = Output::create(path)?.filled(|out: &mut dyn Write| {
+        Ok(writeln!(out, "{}", serde_json::to_string_pretty(value)?)?)
+    })?;
     output.file().sync_all().with_context(|| output.blame())?;
     Ok(output)
 }
@@ -56,28 +64,53 @@ impl<'a> Store<'a> {
     pub(super) fn open(folder: &'a Path, plan: &'a Plan) -> Result<Self> {
         let mut own = row! { "format": FORMAT };
         own.extend(plan.identity()?);
-        let (inputs, path): (Vec<PathBuf>, _) = (plan.files().map(|file| file.1).collect(), folder.join("sweep.json"));
-        files::prepare_folder(folder, &inputs, |name| name == "sweep.json" || crate::pages::writes(name))?;
+        let (inputs, path): (Vec<PathBuf>, _) = (
+            plan.files().map(|file| file.1).collect(),
+            folder.join("sweep.json"),
+        );
+        files::prepare_folder(folder, &inputs, |name| {
+            name == "sweep.json" || crate::pages::writes(name)
+        })?;
         // Looked at in this order, since another shard may be claiming the folder right now.
         let has_points = folder.join("points").exists();
         if !path.exists() {
             if has_points {
-                bail!("{} holds points, but no sweep.json that says whose; use another --out", folder.display());
+                bail!(
+                    "{} holds points, but no sweep.json that says whose; use another --out",
+                    folder.display()
+                );
             }
             durable(&path, &own)?.finish_if_new()?;
         }
         let stored: Row = files::read(&path, 64, |bytes| serde_json::from_slice(bytes))?;
         let differing = |part: &str| {
-            let [a, b] = [&own, &stored]
-                .map(|identity| identity.get(part).and_then(Value::as_object).cloned().unwrap_or_default());
-            a.keys().chain(b.keys()).find(|key| a.get(*key) != b.get(*key)).cloned()
+            let [a, b] = [&own, &stored].map(|identity| {
+                identity
+                    .get(part)
+                    .and_then(Value::as_object)
+                    .cloned()
+                    .unwrap_or_default()
+            });
+            a.keys()
+                .chain(b.keys())
+                .find(|key| a.get(*key) != b.get(*key))
+                .cloned()
         };
         if stored.get("format") != own.get("format") {
-            bail!("{}: this sweep was stored in a format that this release does not know", path.display());
+            bail!(
+                "{}: this sweep was stored in a format that this release does not know",
+                path.display()
+            );
         } else if let Some(key) = differing("plan") {
-            bail!("{} holds the results of a different plan: `{key}` differs; use another --out", folder.display());
+            bail!(
+                "{} holds the results of a different plan: `{key}` differs; use another --out",
+                folder.display()
+            );
         } else if let Some(file) = differing("sha256") {
-            bail!("{} holds the results of a different input: {file} has changed; use another --out", folder.display());
+            bail!(
+                "{} holds the results of a different input: {file} has changed; use another --out",
+                folder.display()
+            );
         }
         files::prepare_folder(&folder.join("points"), [], |_| false)?;
         Ok(Self { folder, plan })
@@ -87,7 +120,9 @@ impl<'a> Store<'a> {
     pub(super) fn stored_plan(folder: &Path) -> Result<Row> {
         files::read(&folder.join("sweep.json"), 64, |bytes| {
             let mut stored: Row = serde_json::from_slice(bytes)?;
-            anyhow::Ok(serde_json::from_value(stored.remove("plan").unwrap_or_default())?)
+            anyhow::Ok(serde_json::from_value(
+                stored.remove("plan").unwrap_or_default(),
+            )?)
         })
     }
 
@@ -98,9 +133,12 @@ impl<'a> Store<'a> {
     /// `None` if the point has not been run, or its file is damaged or out of place; it is then run again.
     pub(super) fn get(&self, point: usize) -> Option<Point> {
         let stored: Point = serde_json::from_slice(&std::fs::read(self.path(point)).ok()?).ok()?;
-        let is_whole =
-            !stored.ms_ssim_by_run.is_empty() && ["policy", "snr_db"].iter().all(|key| stored.row.contains_key(*key));
-        (stored.format == FORMAT && is_whole && stored.settings == self.plan.settings(point)).then_some(stored)
+        let is_whole = !stored.ms_ssim_by_run.is_empty()
+            && ["policy", "snr_db"]
+                .iter()
+                .all(|key| stored.row.contains_key(*key));
+        (stored.format == FORMAT && is_whole && stored.settings == self.plan.settings(point))
+            .then_some(stored)
     }
 
     pub(super) fn put(&self, index: usize, point: &Point) -> Result<()> {
