@@ -23,6 +23,7 @@ fn absorb(path: &Path, digest: &mut Sha256) -> io::Result<()> {
             .iter()
             .try_for_each(|entry| absorb(entry, digest));
     }
+
     // Git may have changed the line endings.
     digest.update(
         fs::read(path)?
@@ -50,6 +51,7 @@ fn main() -> io::Result<()> {
                 absorb(&folder, &mut digest)?;
             }
         }
+
         release.push('+');
         release.extend(
             digest

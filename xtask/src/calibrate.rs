@@ -21,6 +21,7 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
             .line("per-table -o", &[&root().join("crates/phy/data/per.csv")])
             .run()?;
     }
+
     if wants("model") {
         let layouts = LAYOUTS.map(|layout| format!("--layout={layout},frames=300"));
         lossvis

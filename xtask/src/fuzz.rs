@@ -10,6 +10,7 @@ pub(crate) fn run(seconds: u64) -> Result<()> {
     if !has_program("cargo-fuzz") {
         cargo("install --locked cargo-fuzz").run()?;
     }
+
     for target in cargo("fuzz list --fuzz-dir xtask/fuzz").read()?.lines() {
         // The parsers have no unsafe code, so panics and overflows are what there is to find, and stable Rust will do.
         let mut fuzzer = cargo(&format!(

@@ -93,6 +93,7 @@ fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
         .current_dir(folder)
         .env("CARGO_TARGET_DIR", scratch("outside")?)
         .env("CARGO_PROFILE_DEV_DEBUG", "false");
+
     // One profile for all of them, so that they share what they can. The demo is too slow with none.
     cargo.env("CARGO_PROFILE_DEV_OPT_LEVEL", "1");
     Ok(cargo)
@@ -112,6 +113,7 @@ fn write_program(
             *layer != "rtp"
         )
     };
+
     let dependencies: String = layers.iter().map(dependency).collect();
     fs::write(
         folder.join("Cargo.toml"),
@@ -132,10 +134,8 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
         banned,
     } in PROGRAMS
     {
-        let (folder, examples) = (
-            top.join(layer),
-            root().join("crates").join(layer).join("examples"),
-        );
+        let folder = top.join(layer);
+        let examples = root().join("crates").join(layer).join("examples");
         write_program(
             &folder,
             url,
@@ -145,6 +145,7 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
                 &fs::read(examples.join(format!("{example}.rs")))?,
             ),
         )?;
+
         for sample in fs::read_dir(examples)?.flatten().filter(|file| {
             file.path()
                 .extension()
@@ -152,6 +153,7 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
         }) {
             fs::copy(sample.path(), folder.join("src").join(sample.file_name()))?;
         }
+
         let tree = cargo_in(&folder, "tree --quiet --prefix none --edges normal,build")?.read()?;
         let found: Vec<&str> = tree
             .lines()
@@ -191,20 +193,21 @@ fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
 }
 
 fn install_from_packages(top: &Path) -> Result<()> {
-    let (built, folder) = (top.join("packages"), top.join("unpacked"));
+    let built = top.join("packages");
+    let folder = top.join("unpacked");
     cargo("package --quiet --workspace --exclude xtask --no-verify --allow-dirty --target-dir")
         .arg(&built)
         .run()?;
     fs::create_dir(&folder)?;
-    let (suffix, mut installer) = (
-        concat!("-", env!("CARGO_PKG_VERSION")),
-        cargo_in(&folder, "install")?,
-    );
+    let suffix = concat!("-", env!("CARGO_PKG_VERSION"));
+    let mut installer = cargo_in(&folder, "install")?;
+
     for archive in fs::read_dir(built.join("package"))?.flatten() {
         let file = archive.file_name().to_string_lossy().into_owned();
         let Some(name) = file.strip_suffix(&format!("{suffix}.crate")) else {
             continue;
         };
+
         command("tar -xzf")
             .arg(archive.path())
             .current_dir(&folder)
@@ -223,7 +226,8 @@ fn install_from_packages(top: &Path) -> Result<()> {
 
 pub(crate) fn run() -> Result<()> {
     install(BUILD)?;
-    let (top, url) = (tempfile::tempdir()?, format!("file://{}", root().display()));
+    let top = tempfile::tempdir()?;
+    let url = format!("file://{}", root().display());
     use_layers(top.path(), &url)?;
     let mut installer = cargo_in(top.path(), "install --locked lossvis-cli --git")?;
     installer.arg(&url);

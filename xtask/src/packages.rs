@@ -40,6 +40,7 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
         );
         return Ok(());
     }
+
     let is_installed = |package: &&str| {
         // Other packages stand in for pkg-config, and a program may have been installed by hand.
         has_program(package)
@@ -48,6 +49,7 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
             ))
             .is_some_and(|status| status.split(';').any(|one| one == "installed"))
     };
+
     let missing: Vec<&str> = packages
         .iter()
         .copied()
@@ -56,6 +58,7 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
     if missing.is_empty() {
         return Ok(());
     }
+
     let sudo = if answer("id -u").as_deref() == Some("0") {
         ""
     } else {
@@ -68,6 +71,7 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
             missing.join(" ")
         ),
     ];
+
     eprintln!(
         "System packages are missing. This installs them:\n\n    {}\n",
         steps.join(" && ")
@@ -75,6 +79,7 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
     if !sudo.is_empty() && !agrees()? {
         bail!("install them, and run this again");
     }
+
     // One broken source makes the update fail, though the packages may still be had from the others.
     if let Err(error) = command(&steps[0]).run() {
         eprintln!("warning: {error}");

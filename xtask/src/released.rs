@@ -130,6 +130,7 @@ fn manifest(folder: &Path) -> Result<String> {
             line.with_context(|| format!("the workspace no longer has {helper}"))?
         )?;
     }
+
     let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
     Ok(format!(
         "[package]\nname = \"released\"\nedition = \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n[workspace]\n"
@@ -148,6 +149,7 @@ fn count_unchanged(released: &Path, present: &Path) -> Result<usize> {
             })
             .sum();
     }
+
     ensure!(
         fs::read(present).ok() == Some(fs::read(released)?),
         "the released sample {} is changed or gone",
@@ -169,6 +171,7 @@ pub(crate) fn run() -> Result<()> {
             .arg(folder.join("Cargo.toml"))
             .arg("--target-dir")
             .arg(target()?);
+
         // The tests of the command name its binary, which is not run here.
         check.env("CARGO_BIN_EXE_lossvis", "lossvis").run()?;
         println!(

@@ -58,6 +58,7 @@ fn bits(lossvis: &Lossvis) -> Result<()> {
             bandwidth(lossvis, &video, HERTZ_PER_BIT)?
         ),
     ];
+
     print_header(&[
         "Bits",
         "thresholds, log-odds",
@@ -65,6 +66,7 @@ fn bits(lossvis: &Lossvis) -> Result<()> {
         "deadline, log-odds",
         "deadline, uniform",
     ]);
+
     let measure = |link: &String, flags: String| {
         Ok(format!(
             "{:.4}",
@@ -74,6 +76,7 @@ fn bits(lossvis: &Lossvis) -> Result<()> {
             )
         ))
     };
+
     for bits in 1..=8 {
         let cells = links.iter().flat_map(|link| {
             ["log-odds", "uniform"].map(|scale| {
@@ -83,12 +86,14 @@ fn bits(lossvis: &Lossvis) -> Result<()> {
                 )
             })
         });
+
         print_row(
             &std::iter::once(Ok(bits.to_string()))
                 .chain(cells)
                 .collect::<Result<Vec<_>>>()?,
         );
     }
+
     let perfect = |link| measure(link, "--visibility-bits 8 --scorer measured".to_owned());
     print_row(&[
         "8, measured damage".to_owned(),
@@ -122,19 +127,20 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
         "by frame type alone",
         "Saved against blind-plain",
     ]);
+
     let mut savings = Vec::new();
     for clip in clips()? {
-        let (video, name) = (
-            encoded(lossvis, &clip)?,
-            clip.file_stem()
-                .unwrap_or_default()
-                .to_string_lossy()
-                .into_owned(),
-        );
+        let video = encoded(lossvis, &clip)?;
+        let name = clip
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
         let link = format!(
             "simulate {CROWDED} {}",
             bandwidth(lossvis, &video, HERTZ_PER_BIT)?
         );
+
         // A coarse look finds where the curves cross the target.
         let coarse = format!(
             "{link} --policy deadline,blind-plain --snr-db=-14:4:14 --runs 2 --link modelled"
@@ -144,6 +150,7 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
             required(&coarse, 0).floor() - 3.0,
             required(&coarse, 1).ceil() + 3.0,
         ];
+
         if first.is_nan() {
             let floor = number(&coarse["results"][0]["ms_ssim"]);
             print_row(&[
@@ -155,6 +162,7 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
             ]);
             continue;
         }
+
         let fine = format!("{link} --snr-db={first}:1.5:{last} --runs 10");
         let all = lossvis.json(
             &format!("{fine} --policy deadline,blind,blind-plain"),
@@ -164,6 +172,7 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
             &format!("{fine} --policy deadline --scorer frame-type"),
             &[&video],
         )?;
+
         // The document has what the others save against `deadline`.
         let saved = |policy: usize, key: &str| -number(&all["required_snr"][policy][key]);
         let [blind, plain] = [1, 2].map(|policy| {
@@ -171,10 +180,8 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
                 ["saving_db", "saving_db_high", "saving_db_low"].map(|key| saved(policy, key));
             format!("{value:.1} ({low:.1} to {high:.1})")
         });
-        let (is_development, by_type) = (
-            DEVELOPMENT.contains(&name.as_str()),
-            required(&all, 1) - required(&by_type, 0),
-        );
+        let is_development = DEVELOPMENT.contains(&name.as_str());
+        let by_type = required(&all, 1) - required(&by_type, 0);
         let name = name + if is_development { " *" } else { "" };
         print_row(&[
             name,
@@ -183,11 +190,13 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
             format!("{by_type:.1}"),
             plain,
         ]);
+
         savings.push((
             is_development,
             [saved(1, "saving_db"), by_type, saved(2, "saving_db")],
         ));
     }
+
     for (name, only) in [
         ("Mean of development clips (*)", Some(true)),
         ("Mean of the others", Some(false)),
@@ -222,10 +231,9 @@ fn is_worse(own: &Value, other: &Value) -> bool {
 /// All four policies over antennas, loads, deadlines and measured channels.
 fn dominance(lossvis: &Lossvis) -> Result<()> {
     let video = media("foreman_paper.264")?;
-    let (fast, slow) = (
-        media("channels/intel5300_2x2_10ms.npy")?,
-        media("channels/intel5300_2x3_100ms.npy")?,
-    );
+    let fast = media("channels/intel5300_2x2_10ms.npy")?;
+    let slow = media("channels/intel5300_2x3_100ms.npy")?;
+
     // Each channel with its flags and file, and the two SNRs for a crowded and for a roomy link.
     let channels: [(&str, &str, Option<&Path>, [&str; 2]); 4] = [
         ("2x2", "--antennas 2x2", None, ["2,8", "-6,0"]),
@@ -243,6 +251,7 @@ fn dominance(lossvis: &Lossvis) -> Result<()> {
             ["0,6", "-8,-2"],
         ),
     ];
+
     print_header(&[
         "Channel",
         "Hz per bit/s",
@@ -255,12 +264,11 @@ fn dominance(lossvis: &Lossvis) -> Result<()> {
         "deadline",
         "Exceptions",
     ]);
+
     for (name, flags, file, snrs) in channels {
         for (hertz_per_bit, snrs) in [HERTZ_PER_BIT, 2.0].into_iter().zip(snrs) {
-            let (bandwidth, paths): (_, Vec<&Path>) = (
-                bandwidth(lossvis, &video, hertz_per_bit)?,
-                file.into_iter().chain([&*video]).collect(),
-            );
+            let bandwidth = bandwidth(lossvis, &video, hertz_per_bit)?;
+            let paths: Vec<&Path> = file.into_iter().chain([&*video]).collect();
             for deadline in [50, 200, 500] {
                 let link = format!(
                     "{bandwidth} --deadline-ms {deadline} --harq chase --snr-db={snrs} --runs 10 {flags}"
@@ -273,6 +281,7 @@ fn dominance(lossvis: &Lossvis) -> Result<()> {
                     &format!("simulate --policy deadline --scorer frame-type {link}"),
                     &paths,
                 )?;
+
                 for point in 0..2 {
                     let row = |policy: usize| &all["results"][4 * point + policy];
                     let worse = [(2, 0), (3, 2), (3, 1)]
@@ -284,6 +293,7 @@ fn dominance(lossvis: &Lossvis) -> Result<()> {
                                 .replace('"', "")
                         })
                         .collect();
+
                     let quality = [row(0), row(1), row(2), &by_type["results"][point], row(3)]
                         .map(|row| format!("{:.3}", number(&row["ms_ssim"])));
                     let setting = [

@@ -94,6 +94,7 @@ fn assert_lacks(path: &str, words: &[&str]) {
     } else {
         vec![(path.clone(), std::fs::read_to_string(path).unwrap())]
     };
+
     for (path, text) in files {
         let code: String = text
             .lines()
@@ -134,6 +135,7 @@ fn the_radio_side_knows_no_video_and_the_markings_need_no_system_library() {
             "{member}"
         );
     }
+
     let markings = dependencies("rtp", "--no-default-features");
     assert!(
         markings.contains("rtp-types") && !markings.iter().any(|name| name.ends_with("-sys")),
@@ -158,6 +160,7 @@ fn cores_do_no_io_read_no_clock_start_no_thread_and_keep_no_global_state() {
         "\nstatic ",
         "thread_local",
     ];
+
     for layer in LAYERS {
         assert_lacks(&format!("{layer}/src"), &banned);
     }

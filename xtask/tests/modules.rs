@@ -46,6 +46,7 @@ fn expand(rest: &mut &[String], mut path: ModulePath, paths: &mut Vec<ModulePath
             *rest = &rest[1..];
             return;
         }
+
         path.push(token.clone());
         if rest.get(..2).is_none_or(|marks| marks != [":", ":"]) {
             break;
@@ -149,6 +150,7 @@ fn mutual_imports(modules: &BTreeMap<ModulePath, Module>) -> Vec<String> {
             edges.insert((from.join("::"), to.join("::")));
         }
     }
+
     let mutual = edges
         .iter()
         .filter(|(from, to)| from < to && edges.contains(&(to.clone(), from.clone())));
@@ -165,6 +167,7 @@ fn a_mutual_import_is_found_behind_a_re_export() {
         ("b", "fn f() { crate::A::new() }"),
         ("c", ""),
     ];
+
     let modules = sources.map(|(name, source)| {
         (
             name.split_terminator("::").map(str::to_owned).collect(),
@@ -183,6 +186,7 @@ fn no_two_modules_import_each_other() {
         .unwrap()
         .map(|entry| entry.unwrap().path());
     let mut found = Vec::new();
+
     for member in members.chain([top.to_owned()]) {
         let mut modules = BTreeMap::new();
         collect(&member.join("src"), &[], &mut modules);

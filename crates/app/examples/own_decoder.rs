@@ -18,7 +18,9 @@ fn decode(unit: &AccessUnit) -> Result<Plane<'static>, Error> {
 }
 
 fn main() -> Result<(), Error> {
-    let (mut splitter, mut parser, mut units) = (AnnexB::default(), Parser::default(), Vec::new());
+    let mut splitter = AnnexB::default();
+    let mut parser = Parser::default();
+    let mut units = Vec::new();
     splitter.push(include_bytes!("sample.264"))?;
     splitter.flush();
     while let Some(nal) = splitter.pop() {
@@ -26,10 +28,8 @@ fn main() -> Result<(), Error> {
     }
     units.extend(parser.flush());
 
-    let (mut scorer, mut packetizer) = (
-        Scorer::new(Model::default(), 2),
-        Packetizer::new(Quantizer::default()),
-    );
+    let mut scorer = Scorer::new(Model::default(), 2);
+    let mut packetizer = Packetizer::new(Quantizer::default());
     let mut waiting: VecDeque<&AccessUnit> = units.iter().collect();
     let mut send = |scores: Vec<Score>| {
         let Some(unit) = waiting.pop_front() else {
@@ -49,6 +49,7 @@ fn main() -> Result<(), Error> {
             unit.slices()[0].slice_type
         );
     };
+
     for unit in &units {
         scorer
             .push(unit, decode(unit)?)

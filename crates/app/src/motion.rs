@@ -31,18 +31,19 @@ impl MotionField {
         reference: Plane<'_>,
         hint: impl Fn(usize, usize) -> [i16; 2],
     ) -> Self {
-        let (width, height) = (
-            picture.width().min(reference.width()),
-            picture.height().min(reference.height()),
-        );
-        let (columns, rows) = (width / 16, height / 16);
+        let width = picture.width().min(reference.width());
+        let height = picture.height().min(reference.height());
+        let columns = width / 16;
+        let rows = height / 16;
         let mut field = Self {
             columns,
             vectors: Vec::with_capacity(columns * rows),
         };
+
         for (column, row) in (0..rows).flat_map(|row| (0..columns).map(move |column| (column, row)))
         {
-            let (left, above) = (column.wrapping_sub(1), row.wrapping_sub(1));
+            let left = column.wrapping_sub(1);
+            let above = row.wrapping_sub(1);
             let starts = [
                 field.get(left, row),
                 field.get(column, above),
@@ -94,7 +95,8 @@ pub(crate) type Block = [[u8; 16]; 16];
 
 #[inline(always)]
 pub(crate) fn load(plane: Plane<'_>, [x, y]: [usize; 2]) -> Block {
-    let (rows, mut block) = (plane.block(x, y), [[0; 16]; 16]);
+    let rows = plane.block(x, y);
+    let mut block = [[0; 16]; 16];
     for (y, row) in block.iter_mut().enumerate() {
         *row = *rows(y);
     }
@@ -124,7 +126,8 @@ fn search(
 ) -> [i16; 2] {
     let origin = [16 * column, 16 * row];
     let block = load(picture, origin);
-    let (mut best, mut least) = (origin, difference(&block, reference, origin));
+    let mut best = origin;
+    let mut least = difference(&block, reference, origin);
 
     // First the neighbours' vectors, each once.
     for (index, start) in starts.into_iter().enumerate() {
@@ -132,12 +135,15 @@ fn search(
             let place = displaced(reference, column, row, start);
             let cost = difference(&block, reference, place);
             if cost < least {
-                (best, least) = (place, cost);
+                best = place;
+                least = cost;
             }
         }
     }
+
     // Then a diamond around the best, which shrinks whenever its centre wins.
-    let (mut step, mut before) = (if least > POOR { WIDE_STEP } else { 1 }, best);
+    let mut step = if least > POOR { WIDE_STEP } else { 1 };
+    let mut before = best;
     for _ in 0..MOST_STEPS {
         if least <= GOOD_ENOUGH || step == 0 {
             break;
@@ -155,10 +161,12 @@ fn search(
             {
                 let cost = difference(&block, reference, place) + STIFFNESS * step as u32;
                 if cost < least {
-                    (best, least) = (place, cost);
+                    best = place;
+                    least = cost;
                 }
             }
         }
+
         before = centre;
         if best == centre {
             step /= 2;

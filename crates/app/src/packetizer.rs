@@ -79,16 +79,21 @@ impl Packetizer {
         &mut self,
         slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,
     ) -> Vec<Packet> {
-        let (mut slices, mut packets) = (slices.into_iter().enumerate().peekable(), Vec::new());
+        let mut slices = slices.into_iter().enumerate().peekable();
+        let mut packets = Vec::new();
         let room = self.packing.min(self.mtu);
         while let Some((first, (nal, visibility))) = slices.next() {
-            let (mut payload, mut total, mut count) = (nal.to_vec(), visibility.get(), 1);
+            let mut payload = nal.to_vec();
+            let mut total = visibility.get();
+            let mut count = 1;
             while let Some((_, (nal, visibility))) =
                 slices.next_if(|next| payload.len() + SEPARATOR.len() + next.1.0.len() <= room)
             {
                 payload.extend(SEPARATOR.iter().chain(nal));
-                (total, count) = (total + visibility.get(), count + 1);
+                total += visibility.get();
+                count += 1;
             }
+
             let visibility = self
                 .quantizer
                 .quantize(Visibility::new(total / count as f64).unwrap_or(Visibility::MAX));

@@ -27,6 +27,7 @@ impl<'a> Plane<'a> {
                 "the plane is empty, or its samples do not fill its width, height and stride",
             ));
         }
+
         Ok(Self {
             samples,
             width,
@@ -65,10 +66,8 @@ impl<'a> Plane<'a> {
     /// The rows of the 16 by 16 block whose top left sample is at `x`, `y`.
     #[inline(always)]
     pub(crate) fn block(&self, x: usize, y: usize) -> impl Fn(usize) -> &'a [u8; 16] + use<'a> {
-        let (samples, stride) = (
-            &self.samples[y * self.stride + x..][..15 * self.stride + 16],
-            self.stride,
-        );
+        let samples = &self.samples[y * self.stride + x..][..15 * self.stride + 16];
+        let stride = self.stride;
         move |row| {
             samples[row * stride..]
                 .first_chunk()

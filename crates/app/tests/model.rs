@@ -22,6 +22,7 @@ fn as_people_save(text: &str) -> Vec<Vec<u8>> {
         quoted,
         format!("A title\n\n{text},,\n"),
     ];
+
     let marked = || texts.iter().map(|text| format!("\u{feff}{text}"));
     let wide = |bytes: fn(u16) -> [u8; 2]| {
         marked().map(move |text| text.encode_utf16().flat_map(bytes).collect())
@@ -45,6 +46,7 @@ fn the_stored_model_gives_what_its_terms_say() {
         features[Feature::MultipleFrames],
         features[Feature::Motion],
     ] = [20.0, 0.75, 1.0, 3.0];
+
     let logit = -2.5 + 0.6 * 20.1f64.ln() + 0.2 * 0.25f64.ln() + 0.05 * 3.0;
     assert!(
         (Model::parse(MODEL.as_bytes())
@@ -71,6 +73,7 @@ fn files_read_the_same_however_they_were_saved() {
             String::from_utf8_lossy(bytes)
         )
     });
+
     as_people_save(LABELS)
         .iter()
         .for_each(|bytes| assert_eq!(Label::parse_all(bytes).as_ref(), Ok(&labels)));
@@ -98,10 +101,12 @@ fn faults_are_named_with_their_line() {
         ("lossvis-model,1\nmotion,NaN", "not a number"),
         ("lossvis-model,1\nmotion,1\nMotion,2", "twice"),
     ];
+
     for (text, cause) in cases {
         let error = Model::parse(text.as_bytes()).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
+
     for (text, cause) in [
         ("slice,visibility\n3,0,5", "decimal commas"),
         ("slice;visibility\n1.200;0,5", "slice number"),
@@ -132,6 +137,7 @@ fn both_fits_recover_the_model_that_made_the_labels() {
             rng.random_range(0.0..30f32).powi(2),
             rng.random_range(0.5..0.999),
         );
+
         (features[Feature::MultipleFrames], features[Feature::Motion]) =
             (rng.random_range(0..2) as f32, rng.random_range(0.0..20.0));
         let visibility = truth.visibility(&features);
@@ -147,6 +153,7 @@ fn both_fits_recover_the_model_that_made_the_labels() {
             ),
         )
     };
+
     let (exact, votes): (Vec<_>, Vec<_>) = (0..30_000).map(|_| draw()).unzip();
     for (samples, method, tolerance) in [
         (&exact, Fit::LogOdds, 1e-5),

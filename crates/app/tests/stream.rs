@@ -36,6 +36,7 @@ fn scores(
             .collect();
         scorer.push(unit, Plane::new(&luma, 96, 64, 96).unwrap())
     };
+
     let early: Vec<_> = units.iter().filter_map(push).collect();
     assert_eq!(early.len(), units.len().saturating_sub(look_ahead));
     early
@@ -58,6 +59,7 @@ fn frames_affected_follows_the_pyramid() {
             .map(|frame| frame[0].features[feature])
             .collect::<Vec<_>>()
     };
+
     // Display order is 0 4 2 1 3 8 6 5 7. Frame 2 is in the lists of the second group too, so all of that depends on it.
     assert_eq!(
         first(Feature::FramesAffected),
@@ -87,6 +89,7 @@ fn a_pan_is_measured_and_a_change_of_brightness_is_its_square() {
         (Feature::CameraMotion, 0.0),
         (Feature::Texture, 0.0),
     ];
+
     assert_eq!(
         expected.map(|(feature, _)| (feature, step[feature])),
         expected
@@ -106,6 +109,7 @@ fn a_cut_marks_the_frames_around_it() {
             texture(x, y)
         }
     });
+
     let marked = |feature| {
         (0..9)
             .filter(|&index| frames[index][0].features[feature] == 1.0)
@@ -186,6 +190,7 @@ fn joined_slices_are_scored_as_one_wide_hole() {
         ],
         [0.75, 0.25]
     );
+
     assert!(
         narrow[1][..3]
             .iter()

@@ -110,6 +110,7 @@ mod linux {
                 "the limit on memory leaves no room for OpenBLAS; raise `ulimit -v` by up to {megabytes} MB"
             );
         };
+
         if threads < wanted {
             tracing::warn!("the limit on memory leaves room for {threads} of {wanted} threads");
         }

@@ -32,6 +32,7 @@ pub(crate) fn flag(setting: &Setting) -> Arg {
             .short(setting.letter)
             .aliases(setting.alias.map(with_dashes));
     }
+
     if let Some(group) = setting.group {
         flag = flag.help_heading(group);
     }

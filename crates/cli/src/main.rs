@@ -66,6 +66,7 @@ fn main() -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
+
     progress::say(format_args!("error: {error:#}"));
     let is_usage = error
         .downcast_ref()

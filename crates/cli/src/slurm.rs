@@ -114,6 +114,7 @@ impl Options {
                 .parse::<u32>()
                 .ok()
         };
+
         let lasts: Option<Vec<u32>> = indices.split(',').map(last_of).collect();
         let highest = lasts
             .into_iter()
@@ -128,6 +129,7 @@ impl Options {
                 shards - 1
             );
         }
+
         if indices != format!("0-{}", shards - 1) && shards > 1 {
             tracing::warn!(
                 "of the shards 0 to {}, only those in --array={indices} are run",
@@ -164,6 +166,7 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
         .args(&options.common)
         .arg("--parsable")
         .args(fixed);
+
     command
         .env_remove("SBATCH_ARRAY_INX")
         .stdin(Stdio::piped())
@@ -193,6 +196,7 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
             cluster: cluster.map(str::to_owned),
         })
     };
+
     match String::from_utf8_lossy(&output.stdout)
         .lines()
         .rev()
@@ -269,6 +273,7 @@ fn submit_jobs(
             array.id
         )
     })?;
+
     Ok(report.map(|report| Jobs {
         array: array.id,
         report: report.id,

@@ -10,7 +10,8 @@ const CHECK_BYTES: usize = 4;
 pub const FRAME_OVERHEAD: usize = Header::BYTES + CHECK_BYTES;
 
 fn check_length(header: Header, payload: &[u8]) -> Result<(), Error> {
-    let (announced, actual) = (usize::from(header.length()), payload.len());
+    let announced = usize::from(header.length());
+    let actual = payload.len();
     if announced == actual {
         Ok(())
     } else {
@@ -37,7 +38,9 @@ pub fn parse_frame(frame: &[u8]) -> Result<(Header, &[u8]), Error> {
     if crc32fast::hash(body) != u32::from_le_bytes(*check) {
         return Err(Error::Check);
     }
-    let (header, payload) = (Header::parse(body)?, &body[Header::BYTES..]);
+
+    let header = Header::parse(body)?;
+    let payload = &body[Header::BYTES..];
     check_length(header, payload)?;
     Ok((header, payload))
 }

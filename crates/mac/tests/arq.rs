@@ -36,6 +36,7 @@ fn simulated_arq_matches_its_closed_forms() {
             delivered += u32::from(verdict == Verdict::Delivered);
             sent += transfer.transmissions();
         }
+
         let [delivered, sent] =
             [delivered, sent].map(|count| f64::from(count) / f64::from(PACKETS));
         assert!(

@@ -43,10 +43,8 @@ impl Held {
     fn motion(&mut self, distance: u32) -> Option<(MotionField, f32)> {
         let (source, own_distance) = self.source.as_ref()?;
         if self.motion.is_none() {
-            let (own, source) = (
-                Picture::new(share(&self.frame))?,
-                Picture::new(share(source))?,
-            );
+            let own = Picture::new(share(&self.frame))?;
+            let source = Picture::new(share(source))?;
             self.motion = Some(MotionField::estimate(own.luma(), source.luma()));
         }
         self.motion
@@ -78,16 +76,15 @@ impl Concealer {
             .held
             .iter()
             .rposition(|held| wanted.is_none_or(|wanted| held.index <= wanted.index));
-        let (place, distance) = (
-            place.or(self.held.len().checked_sub(1)),
-            wanted.map_or(1, |wanted| wanted.distance),
-        );
+        let place = place.or(self.held.len().checked_sub(1));
+        let distance = wanted.map_or(1, |wanted| wanted.distance);
         let mut lost = unit
             .slices()
             .iter()
             .enumerate()
             .filter(|(index, _)| !keep(*index))
             .peekable();
+
         let fits =
             unit.macroblocks().map(|count| 16 * count as u32) == [frame.width(), frame.height()];
         if let Some(layout) = Layout::of(frame.format())
@@ -115,6 +112,7 @@ impl Concealer {
                 }
             }
         }
+
         if unit.is_reference() {
             let source = place
                 .filter(|_| self.method == Concealment::MotionCopy)
@@ -139,13 +137,12 @@ fn fill(
     field: Option<Field>,
     source: Option<(&Video, [isize; 2])>,
 ) {
-    let (size, bytes) = (
-        [frame.width() as usize, frame.height() as usize],
-        layout.sample_bytes(),
-    );
+    let size = [frame.width() as usize, frame.height() as usize];
+    let bytes = layout.sample_bytes();
     let (first, step) = field.map_or((0, 1), |field| (usize::from(field == Field::Bottom), 2));
     for plane in 0..layout.planes {
-        let (shifts, stride) = (layout.shifts(plane), frame.stride(plane));
+        let shifts = layout.shifts(plane);
+        let stride = frame.stride(plane);
         let place = |vector: [isize; 2]| {
             [0, 1].map(|axis| {
                 (16 * block[axis])
@@ -154,7 +151,9 @@ fn fill(
                     >> shifts[axis]
             })
         };
-        let ([x, y], width) = (place([0, 0]), (16 >> shifts[0]) * bytes);
+
+        let [x, y] = place([0, 0]);
+        let width = (16 >> shifts[0]) * bytes;
         for line in (first..16 >> shifts[1]).step_by(step) {
             let row = &mut frame.data_mut(plane)[(y + line) * stride + x * bytes..][..width];
             match source {

@@ -41,10 +41,8 @@ impl Drop for Scaler {
 impl Scaler {
     fn new(from: Form, to: Form) -> Option<Self> {
         // SAFETY: allocating takes no arguments.
-        let scaler = Self {
-            context: NonNull::new(unsafe { ffi::sws_alloc_context() })?,
-            from,
-        };
+        let context = NonNull::new(unsafe { ffi::sws_alloc_context() })?;
+let scaler = Self { context, from };
         let context = scaler.context.as_ptr();
         let [from_range, to_range] =
             [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
@@ -61,6 +59,7 @@ impl Scaler {
             (c"dst_range", to_range.into()),
             (c"sws_flags", BICUBIC),
         ];
+
         // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are static.
         unsafe {
             let is_set = options.iter().all(|(name, value)| {
@@ -69,6 +68,7 @@ impl Scaler {
             if !is_set || ffi::sws_init_context(context, ptr::null_mut(), ptr::null_mut()) < 0 {
                 return None;
             }
+
             let [from_matrix, to_matrix] =
                 [from, to].map(|form| ffi::sws_getCoefficients(form.colour.coefficients()));
             // Its status is no guide: some releases report a failure whenever both sides are YUV.
@@ -107,7 +107,8 @@ impl Converter {
 
     /// Converts `frame`. What it does not say of its colour is taken to need no change.
     pub(crate) fn convert(&mut self, frame: &Video) -> Result<Video, Error> {
-        let (from, to) = (self.form_of(frame), self.to);
+        let from = self.form_of(frame);
+        let to = self.to;
         // SAFETY: the frame is valid.
         let is_upside_down = unsafe { (*frame.as_ptr()).linesize[0] } < 0;
         if from.format == to.format
@@ -129,12 +130,15 @@ impl Converter {
                 .ok_or_else(failure)?,
         );
         let mut converted = Video::new(to.format, to.size[0], to.size[1]);
+
         // SAFETY: both frames are valid, and have the forms that the scaler was made for.
         let status = unsafe {
-            let (source, target) = (&*frame.as_ptr(), &*converted.as_mut_ptr());
+            let source = &*frame.as_ptr();
+            let target = &*converted.as_mut_ptr();
             if target.data[0].is_null() {
                 return Err(failure());
             }
+
             ffi::sws_scale(
                 scaler.context.as_ptr(),
                 source.data.as_ptr().cast(),

@@ -53,15 +53,15 @@ impl Decoder {
         let codec = decoder::find(codec::Id::H264)
             .ok_or(ffmpeg_next::Error::DecoderNotFound)
             .map_err(failed("decode H.264"))?;
-        let (mut context, mut newest) = (
-            codec::Context::new_with_codec(codec),
-            Newest(Video::empty()),
-        );
+        let mut context = codec::Context::new_with_codec(codec);
+        let mut newest = Newest(Video::empty());
+
         // SAFETY: the context is valid and not yet open, and `newest` outlives it.
         unsafe {
             let raw = &mut *context.as_mut_ptr();
             raw.thread_count = 1;
             raw.max_pixels = MAX_PIXELS as i64;
+
             // Film grain would be painted on a second buffer, which no later frame predicts from.
             raw.export_side_data |= ffi::AV_CODEC_EXPORT_DATA_FILM_GRAIN;
             raw.opaque = newest.0.as_mut_ptr().cast();
@@ -73,6 +73,7 @@ impl Decoder {
                 raw.error_concealment = ffi::FF_EC_GUESS_MVS;
             }
         }
+
         let decoder = context
             .decoder()
             .open_as(codec)
@@ -100,6 +101,7 @@ impl Decoder {
         if self.bytes.is_empty() {
             return None;
         }
+
         let mut packet = Packet::copy(&self.bytes);
         packet.set_pts(Some(unit.index() as i64));
         // SAFETY: the context is valid, and no other thread uses it.
@@ -111,11 +113,13 @@ impl Decoder {
         self.damaged += u64::from(self.decoder.send_packet(&packet).is_err());
         self.receive();
         let mut decoded = Video::empty();
+
         // SAFETY: both frames are valid, and the destination is empty.
         unsafe { ffi::av_frame_move_ref(decoded.as_mut_ptr(), self.newest.0.as_mut_ptr()) };
         if decoded.width() == 0 {
             return None;
         }
+
         self.concealer.conceal(&mut decoded, unit, &keep);
         self.started |= unit
             .slices()

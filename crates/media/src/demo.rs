@@ -43,10 +43,8 @@ fn hash(x: i32, y: i32) -> f32 {
 fn texture(x: f32, y: f32, size: f32, octaves: i32) -> f32 {
     let octave = |octave: i32| {
         let [x, y] = [x, y].map(|at| at * 2f32.powi(octave) / size + 17.0 * octave as f32);
-        let ([column, row], [across, down]) = (
-            [x, y].map(|at| at.floor() as i32),
-            [x, y].map(|at| at - at.floor()),
-        );
+        let [column, row] = [x, y].map(|at| at.floor() as i32);
+        let [across, down] = [x, y].map(|at| at - at.floor());
         let blend = |a: f32, b: f32, share: f32| a + (b - a) * share * share * (3.0 - 2.0 * share);
         let edge = |row| blend(hash(column, row), hash(column + 1, row), across);
         blend(edge(row), edge(row + 1), down) * 0.65f32.powi(octave)
@@ -65,6 +63,7 @@ fn hills(x: f32, y: f32) -> Yuv {
         yuv([1.0; 3], 1.0),
         1.5 * texture(x, 2.5 * y, 110.0, 4) - 0.2,
     );
+
     for (ridge, tint, grain) in [
         (115.0, [0.45, 0.47, 0.58], 0.14),
         (170.0, [0.2, 0.42, 0.22], 0.25),
@@ -107,7 +106,8 @@ fn ball(canvas: &mut [Yuv], [x, y, radius, spin]: [f32; 4], tint: [f32; 3]) {
     for (row, column) in
         span(y, HEIGHT).flat_map(|row| span(x, WIDTH).map(move |column| (row, column)))
     {
-        let (across, down) = ((column as f32 - x) / radius, (row as f32 - y) / radius);
+        let across = (column as f32 - x) / radius;
+        let down = (row as f32 - y) / radius;
         let light = 1.0 - 0.3 * (across + 0.35).hypot(down + 0.35);
         let stripe = (7.0 * (across * spin.cos() + down * spin.sin())).sin();
         let surface = mix(yuv(tint, light), yuv([0.98; 3], light), 3.0 * stripe);
@@ -130,7 +130,8 @@ impl Clip {
     }
 
     fn draw(&self, frame: u64) -> Vec<Yuv> {
-        let (in_yard, time) = (frame >= CUT, frame as f32 / 30.0);
+        let in_yard = frame >= CUT;
+        let time = frame as f32 / 30.0;
         // The camera rests, pans across the hills, and rests again.
         let progress = ((time - 1.0) / 4.0).clamp(0.0, 1.0);
         let pan = if in_yard {
@@ -139,6 +140,7 @@ impl Clip {
             360.0 * progress * progress * (3.0 - 2.0 * progress)
         };
         let mut canvas = Vec::with_capacity(WIDTH * HEIGHT);
+
         for row in self.backdrops[usize::from(in_yard)].chunks(BACKDROP) {
             canvas.extend(
                 row[pan as usize..]
@@ -147,13 +149,13 @@ impl Clip {
                     .map(|pair| mix(pair[0], pair[1], pan.fract())),
             );
         }
+
         for (index, tint) in [[0.9, 0.2, 0.15], [0.95, 0.7, 0.1], [0.15, 0.35, 0.85]]
             .into_iter()
             .enumerate()
         {
-            let (n, wave) = (index as f32, |period: f32| {
-                (TAU * time / period + 2.1 * index as f32).sin()
-            });
+            let n = index as f32;
+            let wave = |period: f32| (TAU * time / period + 2.1 * index as f32).sin();
             let place = if in_yard {
                 let x = 176.0 + 130.0 * wave(3.0 + n);
                 [
@@ -181,10 +183,8 @@ impl Iterator for Clip {
 
     fn next(&mut self) -> Option<Video> {
         let index = self.frames.next()?;
-        let (canvas, mut frame) = (
-            self.draw(index % FRAMES),
-            Video::new(Pixel::YUV420P, WIDTH as u32, HEIGHT as u32),
-        );
+        let canvas = self.draw(index % FRAMES);
+        let mut frame = Video::new(Pixel::YUV420P, WIDTH as u32, HEIGHT as u32);
         for (plane, step) in [1, 2, 2].into_iter().enumerate() {
             let stride = frame.stride(plane);
             for (row, from) in frame

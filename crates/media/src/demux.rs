@@ -134,6 +134,7 @@ impl Frames {
                 "the container has {packets} packets, but they hold {frames} frames; FFmpeg's count may differ"
             ));
         }
+
         if self.tally.is_reordering_understated {
             doubts.push(
                 "the stream reorders its frames more than it declares; all are used here, but FFmpeg leaves some out"
@@ -198,6 +199,7 @@ impl Frames {
         {
             self.configure(change.data())?;
         }
+
         self.framing
             .split(packet.data().unwrap_or_default())
             .into_iter()
@@ -250,6 +252,7 @@ impl Frames {
         let period = 1.0 / rate.unwrap_or(DEFAULT_FRAME_RATE);
         let time = self.clock.next(stamp.decoded_at, period);
         let is_field_pair = unit.slices()[0].field.is_some();
+
         // A packet's duration may be that of one field.
         let duration = stamp
             .duration

@@ -127,6 +127,7 @@ impl X264 {
                 self.encoder.send_frame(&frame)
             }
         };
+
         sent.map_err(failed("encode a frame"))?;
         let mut packet = Packet::empty();
         while self.encoder.receive_packet(&mut packet).is_ok() {
@@ -146,6 +147,7 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         slice_rows,
         ..
     } = *options;
+
     if !(1..=51).contains(&qp)
         || gop == 0
         || b_frames > 16
@@ -155,6 +157,7 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         let ranges = "encoding takes a QP of 1 to 51, a bit rate of 1k to 2000M, a GoP of 1 or more, up to 16 B frames and 1 to 16 references";
         return Err(Error::Input(ranges.to_owned()));
     }
+
     let slice = signal.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
     let layout = format!(
         "keyint={gop}:min-keyint={gop}:scenecut=0:bframes={b_frames}:b-adapt=0:ref={references}:slice-max-mbs={slice}"
@@ -169,20 +172,19 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
 
 /// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
 fn pad(frame: Video) -> Video {
-    let (width, height) = (
-        frame.width().next_multiple_of(2),
-        frame.height().next_multiple_of(2),
-    );
+    let width = frame.width().next_multiple_of(2);
+    let height = frame.height().next_multiple_of(2);
     let Some(layout) =
         Layout::of(frame.format()).filter(|_| (width, height) != (frame.width(), frame.height()))
     else {
         return frame;
     };
+
     let mut padded = Video::new(frame.format(), width, height);
     set_aspect(&mut padded, aspect(&frame));
     for plane in 0..layout.planes {
-        let (from, stride): (Vec<&[u8]>, _) =
-            (rows(&frame, layout, plane).collect(), padded.stride(plane));
+        let from: Vec<&[u8]> = rows(&frame, layout, plane).collect();
+        let stride = padded.stride(plane);
         for (y, row) in padded.data_mut(plane).chunks_mut(stride).enumerate() {
             let from = from[y.min(from.len() - 1)];
             row.fill(from[from.len() - 1]);
@@ -242,7 +244,8 @@ pub(crate) fn encode_timed(
         .ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
     let signal = Signal::of(&first, reader.mean_frame_rate(limit)?);
     if first.size() != signal.size {
-        let ([width, height], [across, down]) = (first.size(), signal.size);
+        let [width, height] = first.size();
+        let [across, down] = signal.size;
         tracing::warn!(
             "{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides"
         );

@@ -57,6 +57,7 @@ fn split_at_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
         rest = end.map(|end| &bytes[end + START_CODE.len()..]);
         Some(&bytes[..end.unwrap_or(bytes.len())])
     });
+
     parts.filter_map(|part| {
         part.iter()
             .rposition(|&byte| byte != 0)

@@ -105,6 +105,7 @@ impl Container {
                 && ![codec::Id::ANSI, codec::Id::BINTEXT, codec::Id::None]
                     .contains(&stream.parameters().id())
         };
+
         let best = input
             .streams()
             .best(media::Type::Video)
@@ -168,6 +169,7 @@ impl Container {
         let matrix = stream
             .side_data()
             .find(|data| data.kind() == side_data::Type::DisplayMatrix);
+
         // SAFETY: the track and its parameters live as long as the container.
         let (track, parameters) = unsafe { (&*stream.as_ptr(), &*stream.parameters().as_ptr()) };
         Look {

@@ -18,10 +18,8 @@ impl Layout {
     pub(crate) fn of(format: Pixel) -> Option<Self> {
         // SAFETY: FFmpeg's descriptors are static.
         let descriptor = unsafe { &*format.descriptor()?.as_ptr() };
-        let (planes, depth) = (
-            usize::from(descriptor.nb_components).min(3),
-            descriptor.comp[0].depth as usize,
-        );
+        let planes = usize::from(descriptor.nb_components).min(3);
+        let depth = descriptor.comp[0].depth as usize;
         let mut used: Vec<_> = descriptor.comp[..planes]
             .iter()
             .map(|component| component.plane)
@@ -90,10 +88,9 @@ pub(crate) struct PlaneBytes<'a> {
 pub(crate) fn plane_bytes(frame: &Video, layout: Layout, plane: usize) -> PlaneBytes<'_> {
     let [across, down] = layout.shifts(plane);
     let width = (frame.width() as usize).div_ceil(1 << across) * layout.sample_bytes();
-    let (height, stride) = (
-        (frame.height() as usize).div_ceil(1 << down),
-        frame.stride(plane),
-    );
+    let height = (frame.height() as usize).div_ceil(1 << down);
+    let stride = frame.stride(plane);
+
     // SAFETY: pictures hold allocated frames with positive strides, whose planes have this many rows of this width.
     let bytes = unsafe {
         std::slice::from_raw_parts((*frame.as_ptr()).data[plane], (height - 1) * stride + width)

@@ -59,6 +59,7 @@ impl Picture {
                     .iter()
                     .all(|&stride| stride > 0)
         };
+
         let frame = if stored.as_ref().is_some_and(is_plain) {
             frame
         } else {
@@ -89,6 +90,7 @@ impl Picture {
             narrowed,
             rgb,
         });
+
         Some(Self {
             samples,
             orientation: Orientation::default(),
@@ -194,6 +196,7 @@ impl Picture {
         for plane in 0..layout.planes {
             turn_plane(&source, &mut frame, layout, plane, turn);
         }
+
         self.colour().mark(&mut frame);
         set_aspect(
             &mut frame,

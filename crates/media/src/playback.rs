@@ -119,6 +119,7 @@ impl Playback {
             doubts
                 .push(format!("{skipped} NAL units are damaged or come before their parameter sets, and are left out"));
         }
+
         if self.frames.is_damaged() || self.decoder.damaged() > 0 {
             doubts.push(format!(
                 "the stream is damaged or truncated; the {shown} frames that FFmpeg makes of it count as the loss-free video"
@@ -135,11 +136,13 @@ impl Playback {
                 "an edit list hides {hidden} of the {coded} frames; they are sent, but left out of the quality"
             ));
         }
+
         if let unshown @ 1.. = coded - shown - hidden {
             doubts.push(format!(
                 "{unshown} of the {coded} frames lack their references or are out of order; they are sent, but left out of the quality"
             ));
         }
+
         if !self.has_several_slices {
             doubts.push(
                 "each picture is a single slice, so prioritization has little to work with; `lossvis encode` makes one slice a row".to_owned(),
@@ -200,6 +203,7 @@ impl Playback {
             self.decode_next()?;
             self.settle();
         }
+
         if self.ended && self.shown == 0 {
             let cause =
                 "no H.264 picture in it can be decoded; it is damaged, cut short or not video";

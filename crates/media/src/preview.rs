@@ -29,6 +29,7 @@ impl Preview {
         let picture = picture.upright()?;
         let size = picture.size_within(most);
         let rate = approximate(frame_rate);
+
         // Not every browser honours the full range or oblong samples, so previews have neither.
         let colour = Colour {
             range: Range::MPEG,
@@ -54,6 +55,7 @@ impl Preview {
                 .set_time_base(rate.invert());
             output.write_header().map(|_| output)
         };
+
         let output = start().map_err(failed("start an MP4 file"))?;
         Ok(Self {
             x264,

@@ -63,6 +63,7 @@ pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
         b"v=0\r\n",
         b"v=0\n",
     ];
+
     let head = head(path)?;
     Ok(head.get(4..8) == Some(b"ftyp")
         || SIGNATURES
@@ -101,6 +102,7 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
     if head(path)?.trim_ascii_start().starts_with(b"#EXTM3U") {
         return Err(playlist());
     }
+
     let mut stream =
         StreamIo::from_read_seek(File::open(path)?).map_err(crate::failed("read a file"))?;
     let name = if matches!(demuxer, Demuxer::Probed) {
@@ -128,6 +130,7 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
                     0,
                 )
             })?;
+
             // SAFETY: a probe that succeeds gives one of FFmpeg's static formats.
             let found = unsafe { CStr::from_ptr((*format).name) };
             if PLAYLISTS.contains(&&*found.to_string_lossy()) {
@@ -149,6 +152,7 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
         if context.is_null() {
             return Err(std::io::Error::from(std::io::ErrorKind::OutOfMemory).into());
         }
+
         (*context).pb = stream.as_mut_ptr();
         (*context).flags |= ffi::AVFMT_FLAG_CUSTOM_IO;
         let mut settings = settings.disown();
@@ -168,6 +172,7 @@ fn find_tracks(input: &mut Input) -> Result<(), Error> {
             .into_iter()
             .collect::<Dictionary<'_>>()
     };
+
     // SAFETY: there is one dictionary for each track, and each is given to FFmpeg and taken back once.
     let status = unsafe {
         let mut limits: Vec<_> = (0..input.nb_streams()).map(|_| limit().disown()).collect();

@@ -112,6 +112,7 @@ impl Sampler {
                 largest = [largest[0].max(pair[0]), largest[1].max(pair[1])];
             }
         }
+
         Ok(match largest {
             [32..=255, 0..4] => Some(10),
             [32..=255, 4..16] => Some(12),
@@ -129,6 +130,7 @@ impl Sampler {
         let Some(assumed) = self.change_over(frame)? else {
             return Ok(None);
         };
+
         let mut candidates = Vec::new();
         for format in COMMON_FORMATS.map(PixelFormat) {
             let frame = format.frame_bytes(size).unwrap_or(1);
@@ -136,6 +138,7 @@ impl Sampler {
                 candidates.extend(self.change_over(frame)?.map(|change| (format, change)));
             }
         }
+
         let steadiest = candidates.into_iter().min_by(|a, b| a.1.total_cmp(&b.1));
         Ok(steadiest
             .filter(|&(_, change)| is_far_less(change, assumed))
@@ -154,6 +157,7 @@ impl Sampler {
         else {
             return Ok(None);
         };
+
         let roughness = |row: usize| distance(own, &luma[row..]);
         let smoothest = (64..=LONGEST_ROW)
             .step_by(2)

@@ -145,6 +145,7 @@ impl Reader {
                 } else {
                     1.0 / nominal
                 });
+
         // Fields in packets of their own would double the count.
         let is_nominal = [1.0, 2.0]
             .iter()
@@ -190,6 +191,7 @@ impl Reader {
         let Origin::File(file) = &self.origin else {
             return doubts;
         };
+
         // VP8 has packets that are never meant to be shown, and a field may have a packet of its own.
         let may_differ =
             file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
@@ -248,6 +250,7 @@ impl Decoding {
                     id.name()
                 ))
             })?;
+
         let look = container.look();
         Ok(Self {
             container,

@@ -33,7 +33,9 @@ impl Source {
                 "the frame rate must be 0.01 to 1000".to_owned(),
             ));
         }
-        let (location, frame_rate) = (Location::of(path)?, options.frame_rate);
+
+        let location = Location::of(path)?;
+        let frame_rate = options.frame_rate;
         if starts_as_annex_b(&location.path)? {
             return Ok(Self {
                 location,
@@ -43,9 +45,11 @@ impl Source {
                 timeline: None,
             });
         }
+
         let container = Container::open(&location.path, options)?;
         if container.stream().parameters().id() == codec::Id::H264 {
-            let (annex_b, expected_frames) = (container.is_annex_b(), container.frames());
+            let annex_b = container.is_annex_b();
+            let expected_frames = container.frames();
             return Ok(Self {
                 location,
                 annex_b,
@@ -54,6 +58,7 @@ impl Source {
                 timeline: None,
             });
         }
+
         Self::encoded(
             Reader::from_container(location, container, options)?,
             &EncodeOptions::default(),

@@ -137,6 +137,7 @@ impl Header {
         if flags >> VERSION_SHIFT != VERSION {
             return Err(Error::Version(flags >> VERSION_SHIFT));
         }
+
         let scale = if flags & LOG_ODDS == 0 {
             Scale::Uniform
         } else {

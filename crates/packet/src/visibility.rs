@@ -119,6 +119,7 @@ impl Quantizer {
                 ODDS[1..].partition_point(|&edge| edge <= odds) * self.levels() / HALF_STEPS
             }
         };
+
         QuantizedVisibility {
             level: level.min(self.levels() - 1) as u8,
             quantizer: self,
@@ -161,7 +162,8 @@ impl QuantizedVisibility {
 
     /// The centre of the level. It is never exactly 0 or 1, so its odds are finite and positive.
     pub fn value(self) -> Visibility {
-        let (centre, halves) = (2 * usize::from(self.level) + 1, 2 * self.quantizer.levels());
+        let centre = 2 * usize::from(self.level) + 1;
+        let halves = 2 * self.quantizer.levels();
         match self.quantizer.scale {
             Scale::Uniform => Visibility(centre as f64 / halves as f64),
             Scale::LogOdds => Visibility::from_odds(ODDS[centre * HALF_STEPS / halves]),

@@ -22,8 +22,10 @@ fn payload() -> Vec<u8> {
 fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
     let mut group = criterion.benchmark_group(group);
     group.throughput(Throughput::Elements(BITS as u64));
-    let (mut noise, mut samples, mut data) =
-        (Noise::new(kernel, 1), vec![0.0; 2 * BITS + 12], payload());
+    let mut noise = Noise::new(kernel, 1);
+    let mut samples = vec![0.0; 2 * BITS + 12];
+    let mut data = payload();
+
     // Two samples a bit, as at rate 1/2 with BPSK or QPSK.
     group.bench_function("noise", |bencher| {
         bencher.iter(|| noise.fill(black_box(&mut samples)))
@@ -35,16 +37,15 @@ fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
         .iter()
         .map(|pair| pair.map(|sample| (11.0 * sample) as i8))
         .collect();
+
     let mut viterbi = Viterbi::new(kernel);
     group.bench_function("viterbi", |bencher| {
         bencher.iter(|| viterbi.decode(black_box(&soft), &mut data))
     });
     for mcs in [Mcs::ALL[0], Mcs::ALL[15]] {
-        let (mut modem, mut symbols, snr) = (
-            Modem::new(kernel),
-            Vec::new(),
-            vec![1.0; mcs.symbols(BYTES)],
-        );
+        let mut modem = Modem::new(kernel);
+        let mut symbols = Vec::new();
+        let snr = vec![1.0; mcs.symbols(BYTES)];
         group.bench_function(format!("modulate-{}", name(mcs)), |bencher| {
             bencher.iter(|| modem.modulate(mcs, black_box(&data), &mut symbols))
         });
@@ -58,17 +59,18 @@ fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
 fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
     let mut group = criterion.benchmark_group("mimo-4x4");
     group.throughput(Throughput::Elements(4 * BITS as u64));
-    let (channel, mut link) = (
-        Fading::rayleigh(Antennas::new(4, 4)?, 1).block(0),
-        Link::bit_true(Kernel::Auto, 1),
-    );
+    let channel = Fading::rayleigh(Antennas::new(4, 4)?, 1).block(0);
+    let mut link = Link::bit_true(Kernel::Auto, 1);
     link.set_streams(SpatialStreams::new(
         &channel,
         &Precoder::svd(&channel, 4)?,
         Receiver::ZeroForcing,
         Snr(30.0),
     )?)?;
-    let (data, mut soft, mut frame) = (payload(), SoftBuffer::default(), Vec::new());
+
+    let data = payload();
+    let mut soft = SoftBuffer::default();
+    let mut frame = Vec::new();
     for &mcs in Mcs::ALL {
         let mut four_packets = || {
             (0..4)

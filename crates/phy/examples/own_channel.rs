@@ -16,7 +16,8 @@ fn main() -> Result<(), lossvis_phy::Error> {
         Decibels(14.0).into(),
     )?;
 
-    let (table, mut link) = (PerTable::measured(), AwgnLink::new(Kernel::Auto, 1));
+    let table = PerTable::measured();
+    let mut link = AwgnLink::new(Kernel::Auto, 1);
     for (stream, snr) in streams.snr().into_iter().enumerate() {
         let predicted = |mcs| table.packet_error_rate(mcs, snr, Bits::from_bytes(200));
         let mcs = Mcs::ALL

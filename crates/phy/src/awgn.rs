@@ -20,7 +20,8 @@ impl AwgnLink {
     /// A link whose noise and random payloads follow from `seed`.
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
-        let (modem, noise) = (Modem::new(kernel), Noise::new(kernel, payloads.next_u64()));
+        let modem = Modem::new(kernel);
+        let noise = Noise::new(kernel, payloads.next_u64());
         Self {
             kernel,
             modem,
@@ -40,7 +41,8 @@ impl AwgnLink {
         let samples = scratch(&mut self.samples, count * mcs.modulation.axes());
         self.noise.fill(samples);
         let snr = snr.0.clamp(0.0, crate::streams::MAX_SNR);
-        let (weight, weighted_deviation) = (snr as f32, (snr / 2.0).sqrt() as f32);
+        let weight = snr as f32;
+        let weighted_deviation = (snr / 2.0).sqrt() as f32;
         let weights = scratch(&mut self.snr, count);
         self.kernel.run(
             #[inline(always)]
@@ -58,7 +60,8 @@ impl AwgnLink {
 
     /// Sends `packets` random payloads of `bytes`, and counts those that arrive with any bit wrong.
     pub fn count_errors(&mut self, mcs: Mcs, snr: Snr, bytes: usize, packets: u64) -> u64 {
-        let (mut sent, mut received) = (vec![0; bytes], vec![0; bytes]);
+        let mut sent = vec![0; bytes];
+        let mut received = vec![0; bytes];
         let mut fails = || {
             self.payloads.fill_bytes(&mut sent);
             received.copy_from_slice(&sent);

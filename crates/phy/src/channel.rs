@@ -84,6 +84,7 @@ impl Channel {
                 "a channel entry is NaN, infinite or above 1e30".to_owned(),
             ));
         }
+
         let shape = (antennas.rx, antennas.tx);
         let misfit = |_| {
             Error::Matrix(format!(

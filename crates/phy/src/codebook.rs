@@ -30,6 +30,7 @@ impl Codebook {
                 value: bits.into(),
             });
         }
+
         let frames = packing::pack(tx, streams, 1 << bits, seed);
         let codeword = |frame: &[Complex64]| Precoder {
             columns: Array2::from_shape_fn((tx, streams), |(row, column)| frame[column * tx + row]),
@@ -46,11 +47,13 @@ impl Codebook {
         if !entries.len().is_multiple_of(size)
             || !(1..=Self::MAX_CODEWORDS).contains(&(entries.len() / size))
         {
-            let (count, most) = (entries.len(), Self::MAX_CODEWORDS);
+            let count = entries.len();
+            let most = Self::MAX_CODEWORDS;
             return Err(Error::Codebook(format!(
                 "{count} entries do not make 1 to {most} codewords of {tx} by {streams}"
             )));
         }
+
         let codeword = |(index, entries): (usize, &[Complex64])| {
             let columns = Array2::from_shape_fn((tx, streams), |(row, column)| {
                 entries[row * streams + column]
@@ -64,6 +67,7 @@ impl Codebook {
                 ))),
             }
         };
+
         Ok(Self {
             codewords: entries
                 .chunks(size)
@@ -115,7 +119,9 @@ impl Codebook {
                 self.tx()
             )));
         }
-        let (mut chosen, mut best) = (&self.codewords[0], 0.0);
+
+        let mut chosen = &self.codewords[0];
+        let mut best = 0.0;
         for codeword in &self.codewords {
             let effective = product(&channel.matrix, &codeword.columns);
             if beats(&effective, best) {
@@ -123,7 +129,8 @@ impl Codebook {
                     .eigvalsh(UPLO::Lower)
                     .map_err(|error| Error::Matrix(error.to_string()))?;
                 // The margin keeps rounding from choosing among equals.
-                (chosen, best) = (codeword, values[0] * (1.0 + 1e-9));
+                chosen = codeword;
+                best = values[0] * (1.0 + 1e-9);
             }
         }
         Ok(chosen)

@@ -32,6 +32,7 @@ impl CodingGainFit {
                     )
                 })
             });
+
             let points: Vec<_> = grid
                 .map(|(mcs, snr)| (mcs, snr, curves.packet_error_rate(mcs, snr, length)))
                 .collect();
@@ -46,6 +47,7 @@ impl CodingGainFit {
                     })
                     .sum()
             };
+
             let best = |centre: f64, step: f64| {
                 let trials = (-10..=10)
                     .map(|offset| centre + f64::from(offset) * step)

@@ -13,9 +13,11 @@ impl Modulation {
             Self::Qam16 => [0.75, 0.25, 0.0, 0.0],
             Self::Qam64 => [7.0 / 12.0, 3.0 / 12.0, 1.0 / 12.0, 1.0 / 12.0],
         };
+
         // Each channel use takes one symbol from every stream, which evens them out more than chance would. Reading the
         // curve at a lower SNR allows for that; the factor was measured on the bit-true link.
         let unit = 0.6 * self.half_distance().powi(2);
+
         // What a bit lacks of one bit of information, by a closed-form fit to the J function.
         let lack = |snr: f64| {
             1.0 - (1.0 - (-0.3073 * (8.0 * unit * snr).powf(0.8935)).exp2()).powf(1.1064)
@@ -28,15 +30,18 @@ impl Modulation {
                 .map(|(share, squared)| share * lack(squared * snr))
                 .sum()
         };
-        let (mut sum, mut count, mut low, mut high) = (0.0, 0.0, f64::MAX, 0f64);
+
+        let mut sum = 0.0;
+        let mut count = 0.0;
+        let mut low = f64::MAX;
+        let mut high = 0f64;
         for Snr(snr) in streams {
-            (sum, count, low, high) = (
-                sum + parameter(snr),
-                count + 1.0,
-                low.min(snr.max(1e-9)),
-                high.max(snr),
-            );
+            sum += parameter(snr);
+            count += 1.0;
+            low = low.min(snr.max(1e-9));
+            high = high.max(snr);
         }
+
         // The SNR that lacks the mean lies between the weakest stream and the strongest. Halve that range in decibels.
         for _ in 0..16 {
             let middle = (low * high).sqrt();

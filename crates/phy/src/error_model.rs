@@ -16,7 +16,8 @@ pub trait ErrorModel: Send + Sync {
 
     /// The SNR at which packets of `length` fail at `packet_error_rate`, searched between -50 and 100 dB.
     fn required_snr(&self, mcs: Mcs, length: Bits, packet_error_rate: f64) -> Decibels {
-        let (mut low, mut high) = (-50.0, 100.0);
+        let mut low = -50.0;
+        let mut high = 100.0;
         for _ in 0..40 {
             let middle = (low + high) / 2.0;
             if self.packet_error_rate(mcs, Decibels(middle).into(), length) > packet_error_rate {
@@ -74,6 +75,7 @@ impl PerTable {
             else {
                 return None;
             };
+
             Some(PerPoint {
                 mcs: Mcs {
                     modulation: modulation.parse().ok()?,
@@ -100,6 +102,7 @@ impl PerTable {
                 });
             }
         }
+
         for (curve, &mcs) in curves.iter_mut().zip(Mcs::ALL) {
             curve.sort_by(|a, b| a.snr.total_cmp(&b.snr));
             // Sampling noise must not make a curve rise.
@@ -114,7 +117,8 @@ impl PerTable {
 
 impl ErrorModel for PerTable {
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
-        let (curve, decibels) = (&self.curves[mcs.index()], Decibels::from(snr).0.max(-100.0));
+        let curve = &self.curves[mcs.index()];
+        let decibels = Decibels::from(snr).0.max(-100.0);
         let above = curve.partition_point(|knot| knot.snr <= decibels);
         let line = |snr: f64, from: Knot, to: Knot| {
             from.log_hazard

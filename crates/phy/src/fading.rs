@@ -90,6 +90,7 @@ impl Fading {
                     Some(doppler) => scatter(&mut rng, doppler * index as f64),
                 }
             });
+
         for (axis, rho) in self.correlation.into_iter().enumerate() {
             // This recursion is the Cholesky factor of the exponential correlation matrix.
             let fresh = (1.0 - rho * rho).sqrt();
@@ -97,7 +98,9 @@ impl Fading {
                 *entry = before * rho + *entry * fresh
             });
         }
-        let (direct, total) = (self.rician_k.sqrt(), (self.rician_k + 1.0).sqrt());
+
+        let direct = self.rician_k.sqrt();
+        let total = (self.rician_k + 1.0).sqrt();
         Channel {
             matrix: matrix.mapv_into(|entry| (entry + direct) / total),
         }

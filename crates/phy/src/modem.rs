@@ -30,10 +30,8 @@ impl Modem {
 
     /// Replaces the contents of `symbols` by the [`Mcs::symbols`] symbols that carry `data`.
     pub fn modulate(&mut self, mcs: Mcs, data: &[u8], symbols: &mut Vec<f32>) {
-        let (count, coded) = (
-            mcs.symbols(data.len()),
-            mcs.coded_bits(Bits::from_bytes(data.len())),
-        );
+        let count = mcs.symbols(data.len());
+        let coded = mcs.coded_bits(Bits::from_bytes(data.len()));
         symbols.resize(2 * count, 0.0);
         let (axes, silent) = symbols.split_at_mut(count * mcs.modulation.axes());
         silent.fill(0.0);
@@ -68,15 +66,14 @@ impl Modem {
         snr: &[f32],
         data: &mut [u8],
     ) -> Result<(), Error> {
-        let (count, coded) = (
-            mcs.symbols(data.len()),
-            mcs.coded_bits(Bits::from_bytes(data.len())),
-        );
+        let count = mcs.symbols(data.len());
+        let coded = mcs.coded_bits(Bits::from_bytes(data.len()));
         if snr.len() != count || weighted.len() != 2 * count {
             return Err(Error::Link(
                 "the number of symbols does not fit the length of the data",
             ));
         }
+
         let planes = scratch(
             &mut self.soft_planes,
             count * mcs.modulation.bits_per_symbol(),

@@ -49,6 +49,7 @@ impl Noise {
                 }
             },
         );
+
         if !rest.is_empty() {
             rest.copy_from_slice(&self.spare[..rest.len()]);
             self.used = rest.len();
@@ -72,17 +73,20 @@ fn generate(state: &mut [[u32; LANES]; 4], block: &mut [f32; 2 * PAIRS]) {
             d[lane] = d[lane].rotate_left(11);
         }
     }
+
     *state = [a, b, c, d];
     // Separate short loops let the processor overlap more rounds than one long chain would.
     let mut radii = [0.0; PAIRS];
     for (radius, &word) in radii.iter_mut().zip(&words) {
         *radius = squared_radius(word);
     }
+
     for pair in 0..PAIRS {
         let word = words[PAIRS + pair];
         // The top bits give an angle in the right half plane, and the bit below them mirrors it.
         let angle = (word as i32 >> 9) as f32 * (std::f32::consts::PI / (1 << 23) as f32);
-        let (square, radius) = (angle * angle, radii[pair].sqrt());
+        let square = angle * angle;
+        let radius = radii[pair].sqrt();
         let fourth = square * square;
         let sine = (1.0 - square * (1.0 / 6.0))
             + fourth * ((1.0 / 120.0 - square * (1.0 / 5040.0)) + fourth * 2.7e-6);

@@ -39,6 +39,7 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
         count,
         spent: 0.0,
     };
+
     let mut random = || {
         (0..count * tx * streams)
             .map(|_| complex_normal(&mut rng))
@@ -48,8 +49,10 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
     if streams == tx {
         return best.frames;
     }
+
     // Rankin's simplex bound: nothing beats a packing that meets it.
-    let (s, n) = (streams as f64, count as f64);
+    let s = streams as f64;
+    let n = count as f64;
     let bound = (s - s * (tx - streams) as f64 / tx as f64 * n / (n - 1.0)).max(0.0);
     for start in 0..MOST_STARTS {
         // How soft the first stage is decides which packings a start can reach, so starts differ in it.
@@ -57,6 +60,7 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
         if start % 2 == 1 && count.is_multiple_of(tx * tx) {
             make_orbits(&mut frames, tx, streams);
         }
+
         for sharpness in [[5.0, 15.0, 40.0][start % 3], 100.0, 400.0, 2000.0] {
             let point = problem.descend(frames, sharpness, 120);
             frames = point.frames.clone();
@@ -68,6 +72,7 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
             break;
         }
     }
+
     for sharpness in [8e3, 4e4] {
         let point = problem.descend(best.frames.clone(), sharpness, 200);
         if point.overlap < best.overlap {
@@ -83,8 +88,10 @@ fn make_orbits(frames: &mut [Complex64], tx: usize, streams: usize) {
     let size = tx * streams;
     for orbit in frames.chunks_mut(tx * tx * size) {
         for at in size..orbit.len() {
-            let (shift, tone, column, row) =
-                (at / size / tx, at / size % tx, at % size / tx, at % tx);
+            let shift = at / size / tx;
+            let tone = at / size % tx;
+            let column = at % size / tx;
+            let row = at % tx;
             let phase = Complex64::cis(std::f64::consts::TAU * (tone * row) as f64 / tx as f64);
             orbit[at] = phase * orbit[column * tx + (row + shift) % tx];
         }
@@ -121,6 +128,7 @@ impl Problem {
                 *weight = real_inner(step, &direction) / curvature;
                 add(&mut direction, -*weight, change);
             }
+
             let first_guess = self.count as f64 / sharpness;
             let scale = memory.back().map_or(first_guess, |(_, change, curvature)| {
                 curvature / real_inner(change, change)
@@ -130,10 +138,12 @@ impl Problem {
                 let back = real_inner(change, &direction) / curvature;
                 add(&mut direction, weight - back, step);
             }
+
             let slope = real_inner(&direction, &point.gradient);
             if slope < 1e-10 {
                 break;
             }
+
             let mut trials = (0..12).map(|halvings| 0.4f64.powi(halvings));
             let Some(next) = trials.find_map(|length| {
                 let mut frames = point.frames.clone();
@@ -143,7 +153,9 @@ impl Problem {
             }) else {
                 break;
             };
-            let (mut step, mut change) = (next.frames.clone(), next.gradient.clone());
+
+            let mut step = next.frames.clone();
+            let mut change = next.gradient.clone();
             add(&mut step, -1.0, &point.frames);
             add(&mut change, -1.0, &point.gradient);
             let curvature = real_inner(&step, &change);
@@ -160,9 +172,12 @@ impl Problem {
 
     /// Makes the frames orthonormal, and finds ln Σ exp(`sharpness` overlap) / `sharpness` with its gradient.
     fn evaluate(&mut self, mut frames: Vec<Complex64>, sharpness: f64) -> Point {
-        let (tx, size, count) = (self.tx, self.tx * self.streams, self.count);
+        let tx = self.tx;
+        let size = self.tx * self.streams;
+        let count = self.count;
         self.spent +=
             (count * (count * (tx * tx + 30) + 20 * tx * size + 300 * size) + 10_000) as f64;
+
         // A Hermitian matrix fits in a real one of its size, as the sum of its real and imaginary parts.
         let mut projectors = Array2::<f64>::zeros((count, tx * tx));
         for (frame, mut projector) in frames.chunks_mut(size).zip(projectors.rows_mut()) {
@@ -176,6 +191,7 @@ impl Problem {
                 }
             }
         }
+
         let mut weights = projectors.dot(&projectors.t());
         weights.diag_mut().fill(f64::MIN);
         let overlap = weights.fold(0f64, |most, &overlap| most.max(overlap));
@@ -187,6 +203,7 @@ impl Problem {
                 0.0
             }
         });
+
         let total = weights.sum();
         let pulls = weights.dot(&projectors) * (4.0 / total);
         let mut gradient = vec![Complex64::ZERO; frames.len()];
@@ -197,6 +214,7 @@ impl Problem {
         {
             tangent_gradient(frame, pull, tx, gradient);
         }
+
         Point {
             frames,
             gradient,
@@ -228,7 +246,8 @@ fn tangent_gradient(
     for (column, gradient) in frame.chunks(tx).zip(gradient.chunks_mut(tx)) {
         for (row, gradient) in gradient.iter_mut().enumerate() {
             for (place, entry) in column.iter().enumerate() {
-                let (above, below) = (pull[row * tx + place], pull[place * tx + row]);
+                let above = pull[row * tx + place];
+                let below = pull[place * tx + row];
                 *gradient += Complex64::new(above + below, above - below) * 0.5 * entry;
             }
         }

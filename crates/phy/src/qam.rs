@@ -12,7 +12,9 @@ const PERIOD: usize = 4096;
 
 /// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6 and by 8.
 pub(crate) const SHUFFLE: [u8; PERIOD] = {
-    let (mut table, mut state, mut index) = ([0; PERIOD], 1u64, 0);
+    let mut table = [0; PERIOD];
+    let mut state = 1u64;
+    let mut index = 0;
     while index < PERIOD {
         state = state
             .wrapping_mul(6_364_136_223_846_793_005)
@@ -32,10 +34,12 @@ where
     // Swapping through a mask vectorizes, where a conditional swap becomes a branch.
     let swap = |wanted: bool, a: &mut T, b: &mut T| {
         let change = (*a ^ *b) & if wanted { !T::default() } else { T::default() };
-        (*a, *b) = (*a ^ change, *b ^ change);
+        *a = *a ^ change;
+        *b = *b ^ change;
     };
     let len = planes.len() / M;
     let (first, rest) = planes.split_at_mut(len);
+
     for start in (0..len).step_by(PERIOD) {
         let places = first[start..].iter_mut().zip(&SHUFFLE);
         if M == 2 {
@@ -45,7 +49,8 @@ where
         } else if M == 3 {
             let (second, third) = rest.split_at_mut(len);
             for (((a, &turn), b), c) in places.zip(&mut second[start..]).zip(&mut third[start..]) {
-                let (moves, left) = (turn >= 80, (turn < 160) != BACK);
+                let moves = turn >= 80;
+                let left = (turn < 160) != BACK;
                 swap(moves, a, b);
                 swap(moves & left, b, c);
                 swap(moves & !left, a, c);
@@ -83,13 +88,13 @@ pub(crate) fn demap<const M: usize>(
     planes: [&mut [i8]; M],
 ) {
     let len = snr.len();
-    let (weighted, planes) = (&weighted[..len], planes.map(|plane| &mut plane[..len]));
-    let (gain, step_gain) = (
-        4.0 * unit * Viterbi::LLR_SCALE,
-        4.0 * unit * unit * Viterbi::LLR_SCALE,
-    );
+    let weighted = &weighted[..len];
+    let planes = planes.map(|plane| &mut plane[..len]);
+    let gain = 4.0 * unit * Viterbi::LLR_SCALE;
+    let step_gain = 4.0 * unit * unit * Viterbi::LLR_SCALE;
     for index in 0..len {
-        let (mut folded, step) = (weighted[index] * gain, snr[index] * step_gain);
+        let mut folded = weighted[index] * gain;
+        let step = snr[index] * step_gain;
         #[allow(clippy::needless_range_loop)]
         for level in 0..M {
             let points = 1 << (M - 1 - level);
@@ -137,14 +142,13 @@ mod tests {
 
     fn check_uncoded<const M: usize>(modulation: Modulation, decibels: f64) {
         const SYMBOLS: usize = 400_000;
-        let (snr, unit) = (
-            Snr::from(Decibels(decibels)),
-            modulation.half_distance() as f32,
-        );
+        let snr = Snr::from(Decibels(decibels));
+        let unit = modulation.half_distance() as f32;
         let len = SYMBOLS * modulation.axes();
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(3);
         let bits: Vec<u8> = (0..M * len).map(|_| rng.random_range(0..2)).collect();
-        let (mut axes, mut noise) = (vec![0.0; len], vec![0.0; len]);
+        let mut axes = vec![0.0; len];
+        let mut noise = vec![0.0; len];
         map::<M>(&bits, unit, &mut axes);
         let energy = axes.iter().map(|&axis| f64::from(axis * axis)).sum::<f64>() / SYMBOLS as f64;
         assert!(
@@ -155,6 +159,7 @@ mod tests {
         axes.iter_mut()
             .zip(noise)
             .for_each(|(axis, noise)| *axis += noise * (0.5 / snr.0).sqrt() as f32);
+
         // A huge claimed SNR makes the decisions hard.
         let soft = soft_planes::<M>(&axes, 1e6, unit).concat();
         let wrong = |symbol| {
@@ -182,11 +187,13 @@ mod tests {
 
     #[test]
     fn the_demapper_equals_a_search_over_all_points() {
-        let (unit, snr) = (Modulation::Qam64.half_distance() as f32, 6.0);
+        let unit = Modulation::Qam64.half_distance() as f32;
+        let snr = 6.0;
         let labels: Vec<u8> = (0..24).map(|at| (at % 8) >> (at / 8) & 1).collect();
         let mut points = [0.0; 8];
         map::<3>(&labels, unit, &mut points);
         let received: Vec<f32> = (-70..70).map(|step| step as f32 / 50.0).collect();
+
         for (level, plane) in soft_planes::<3>(&received, snr, unit).iter().enumerate() {
             for (&soft, y) in plane.iter().zip(&received) {
                 let nearest = |bit| {
@@ -195,6 +202,7 @@ mod tests {
                         .map(|point| (y - points[point]).powi(2))
                         .fold(f32::MAX, f32::min)
                 };
+
                 let exact =
                     (snr * (nearest(1) - nearest(0)) * Viterbi::LLR_SCALE).clamp(-60.0, 60.0);
                 assert!(

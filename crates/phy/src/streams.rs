@@ -42,7 +42,8 @@ impl SpatialStreams {
         receiver: Receiver,
         es_n0: Snr,
     ) -> Result<Self, Error> {
-        let (antennas, count) = (channel.antennas(), precoder.streams());
+        let antennas = channel.antennas();
+        let count = precoder.streams();
         antennas.check_streams(count)?;
         if precoder.columns.nrows() != antennas.tx() {
             let tx = precoder.columns.nrows();
@@ -50,6 +51,7 @@ impl SpatialStreams {
                 "the precoder is for {tx} transmit antennas, the channel is {antennas}"
             )));
         }
+
         if !(0.0..=1e30).contains(&es_n0.0) {
             return Err(Error::Range {
                 name: "Es/N0",
@@ -57,9 +59,11 @@ impl SpatialStreams {
                 value: es_n0.0,
             });
         }
+
         let effective =
             product(&channel.matrix, &precoder.columns) * (es_n0.0 / count as f64).sqrt();
         let mut normal = gram(&effective);
+
         // A trace of loading keeps a singular matrix invertible, and is lost in rounding otherwise.
         let loading =
             1e-12 * normal.diag().sum().re + 1e-30 + f64::from(receiver == Receiver::Mmse);
@@ -70,6 +74,7 @@ impl SpatialStreams {
         let mut equalizer = product(&inverse, &adjoint(effective.view()));
         let response = product(&equalizer, &effective);
         let mut leakage = Array2::zeros((count, count));
+
         for (stream, mut weights) in equalizer.rows_mut().into_iter().enumerate() {
             let gain = response[(stream, stream)];
             let noise = weights.iter().map(Complex64::norm_sqr).sum::<f64>() / gain.norm_sqr();
@@ -84,6 +89,7 @@ impl SpatialStreams {
                 leakage[(stream, stream)] = f64::INFINITY;
             }
         }
+
         Ok(Self {
             effective,
             equalizer,

@@ -38,6 +38,7 @@ fn every_curve_lies_within_a_fifth_of_a_decibel_of_itpp() {
             .iter()
             .all(|mcs| points.iter().filter(|point| point.0 == *mcs).count() >= 2)
     );
+
     for (mcs, snr, expected) in points {
         let [above, below] = [-0.2, 0.2].map(|shift| {
             link.count_errors(mcs, Decibels(snr + shift).into(), 200, 2500) as f64 / 2500.0
@@ -88,6 +89,7 @@ fn the_noise_has_gaussian_tails_out_to_five_sigma() {
         vec![0.0f32; 100_000],
         [[0.0f64; 2]; 5],
     );
+
     for _ in 0..BLOCKS {
         noise.fill(&mut block);
         for (sigmas, counts) in beyond.iter_mut().enumerate() {
@@ -101,6 +103,7 @@ fn the_noise_has_gaussian_tails_out_to_five_sigma() {
             *counts = [counts[0] + f64::from(high), counts[1] + f64::from(low)];
         }
     }
+
     for (counts, tail) in beyond.iter().zip([
         0.158_655_25,
         0.022_750_132,

@@ -86,6 +86,7 @@ fn capacity_rises_towards_that_of_svd_as_bits_grow() {
                 ]
             })
     };
+
     let (best, limited) = (
         capacity(None),
         [1, 2, 4, 6].map(|bits| capacity(Codebook::design(4, 2, bits, 1).ok())),

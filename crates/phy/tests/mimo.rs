@@ -14,6 +14,7 @@ fn diagonal(decibels: &[f64]) -> SpatialStreams {
             Complex64::ZERO
         }
     };
+
     let channel = Channel::new(
         Antennas::new(count, count).unwrap(),
         &(0..count * count).map(entry).collect::<Vec<_>>(),
@@ -117,6 +118,7 @@ fn the_modelled_link_fails_as_often_as_the_bit_true_one() {
             1,
         ),
     ];
+
     for (name, channels, route, mcs, copies) in cases {
         let links = [
             Link::bit_true(Kernel::Auto, 2),
@@ -124,6 +126,7 @@ fn the_modelled_link_fails_as_often_as_the_bit_true_one() {
         ];
         let [real, modelled] =
             links.map(|mut link| failures(&mut link, &channels, route, mcs, copies));
+
         // The effective SNR of a joint codeword is an approximation.
         let tolerance = if route == Route::Joint { 0.14 } else { 0.05 };
         assert!(
@@ -141,6 +144,7 @@ fn svd_precoding_gives_each_stream_its_squared_singular_value() {
         &[3.0, 0.0, 4.0, 5.0].map(|entry| Complex64::new(0.0, entry)),
     )
     .unwrap();
+
     for receiver in [Receiver::ZeroForcing, Receiver::Mmse] {
         let snr = |streams| {
             SpatialStreams::new(
@@ -152,6 +156,7 @@ fn svd_precoding_gives_each_stream_its_squared_singular_value() {
             .unwrap()
             .snr()
         };
+
         for (found, expected) in [snr(1), snr(2)]
             .concat()
             .into_iter()
@@ -191,6 +196,7 @@ fn every_antenna_count_carries_all_its_streams_at_once() {
                 )
                 .unwrap()
         });
+
         assert!(link.start(Route::Spread, Mcs::ALL[0], b"busy").is_err());
         link.advance(100_000);
         for stream in 0..count {
@@ -234,6 +240,7 @@ fn fading_has_the_correlations_and_the_mean_that_were_asked_for() {
             .sum::<Complex64>()
             / 8000.0
     };
+
     let entry = |fading: &Fading, block, at| fading.block(block).entries().nth(at).unwrap();
     let check = |found: Complex64, expected: f64| {
         assert!(
@@ -241,10 +248,12 @@ fn fading_has_the_correlations_and_the_mean_that_were_asked_for() {
             "{found} against {expected}"
         )
     };
+
     check(
         mean(&|fading| entry(&fading, 0, 0) * entry(&fading, 1, 0).conj()),
         0.0,
     );
+
     // J0(0), J0(1), its first zero and its first minimum.
     for (argument, bessel) in [(0.0, 1.0), (1.0, 0.7652), (2.4048, 0.0), (3.8317, -0.4028)] {
         let moving = |fading: Fading| {
@@ -259,6 +268,7 @@ fn fading_has_the_correlations_and_the_mean_that_were_asked_for() {
             bessel,
         );
     }
+
     // Against the first entry: itself, the next transmit antenna, the next receive antenna, and the one after that.
     for (at, expected) in [(0, 1.0), (1, 0.8), (2, 0.5), (4, 0.25)] {
         let near = |fading: Fading| fading.with_correlation(0.8, 0.5).unwrap();
@@ -267,6 +277,7 @@ fn fading_has_the_correlations_and_the_mean_that_were_asked_for() {
             expected,
         );
     }
+
     check(
         mean(&|fading| entry(&fading.with_rician(3.0).unwrap(), 0, 5)),
         0.75f64.sqrt(),

@@ -10,10 +10,8 @@ fn main() -> Result<(), lossvis_app::Error> {
             .map(|at| (at % period) as u8)
             .collect::<Vec<_>>()
     });
-    let (clean, shown) = (
-        Plane::new(&clean, 352, 288, 352)?,
-        Plane::new(&shown, 352, 288, 352)?,
-    );
+    let clean = Plane::new(&clean, 352, 288, 352)?;
+    let shown = Plane::new(&shown, 352, 288, 352)?;
     let mut criterion = Criterion::default().configure_from_args();
     for (name, mut meter) in [("auto", Meter::default()), ("portable", Meter::portable())] {
         criterion.bench_function(&format!("ms-ssim-cif/{name}"), |bencher| {

@@ -74,7 +74,8 @@ impl Meter {
 
     #[inline(always)]
     fn measure(&mut self, pair: [Plane<'_>; 2]) -> Quality {
-        let (width, height) = (pair[0].width(), pair[0].height());
+        let width = pair[0].width();
+        let height = pair[0].height();
         self.differs.clear();
         let mut squares = 0;
         for y in 0..height {
@@ -82,6 +83,7 @@ impl Meter {
             self.differs.push(row > 0);
             squares += row;
         }
+
         if squares == 0 {
             return Quality::PERFECT;
         }
@@ -89,24 +91,28 @@ impl Meter {
         let scales = (0..WEIGHTS.len())
             .take_while(|&scale| width.min(height).div_ceil(1 << scale) >= TAPS)
             .count();
+
         if scales == 0 {
             return Quality {
                 ms_ssim: ssim::single_window(pair),
                 mse,
             };
         }
+
         let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
         let mut ms_ssim = self
             .windows
             .mean(&pair, &self.differs, scales == 1)
             .max(0.0)
             .powf(WEIGHTS[0] * stretch);
+
         for (scale, weight) in WEIGHTS.iter().enumerate().take(scales).skip(1) {
             let (finer, level) = self.levels.split_at_mut(scale - 1);
             match finer.last() {
                 None => level[0].halve(&pair),
                 Some(finer) => level[0].halve(finer),
             }
+
             self.differs = self
                 .differs
                 .chunks(2)

@@ -60,16 +60,15 @@ impl Level {
     #[inline(always)]
     pub(crate) fn halve<P: Pair>(&mut self, finer: &P) {
         let (width, height) = finer.size();
-        (self.width, self.height, self.area) =
-            (width.div_ceil(2), height.div_ceil(2), 4 * finer.area());
+        self.width = width.div_ceil(2);
+        self.height = height.div_ceil(2);
+        self.area = 4 * finer.area();
         let wide = <P::Sample as Into<u16>>::into;
         for (picture, samples) in self.pictures.iter_mut().enumerate() {
             samples.resize(self.width * self.height, 0);
             for (y, row) in samples.chunks_exact_mut(self.width).enumerate() {
-                let (above, below) = (
-                    finer.row(picture, 2 * y),
-                    finer.row(picture, (2 * y + 1).min(height - 1)),
-                );
+                let above = finer.row(picture, 2 * y);
+                let below = finer.row(picture, (2 * y + 1).min(height - 1));
                 row[self.width - 1] = 2 * (wide(above[width - 1]) + wide(below[width - 1]));
                 for ((sum, a), b) in row
                     .iter_mut()

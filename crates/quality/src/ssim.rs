@@ -57,7 +57,8 @@ fn loss<const LUMINANCE: bool>(
     if !LUMINANCE {
         return structure;
     }
-    let (level, shift) = (sum + CENTRE, difference * difference);
+    let level = sum + CENTRE;
+    let shift = difference * difference;
     structure + (1.0 - structure) * 2.0 * shift / (level * level + shift + 2.0 * C1)
 }
 
@@ -66,7 +67,8 @@ impl Windows {
     #[inline(always)]
     pub(crate) fn mean<P: Pair>(&mut self, pair: &P, differs: &[bool], luminance: bool) -> f64 {
         let (width, height) = pair.size();
-        let (across, down) = (width - TAPS + 1, height - TAPS + 1);
+        let across = width - TAPS + 1;
+        let down = height - TAPS + 1;
         let mut total = 0.0;
         for left in (0..across).step_by(STRIP) {
             let count = STRIP.min(across - left);
@@ -84,6 +86,7 @@ impl Windows {
                         1.0 / f32::from(pair.area()),
                     );
                 }
+
                 loaded = top + TAPS;
                 total += f64::from(if luminance {
                     self.row_loss::<true>(top, count)
@@ -100,10 +103,14 @@ impl Windows {
         let [sums, differences, sums_squared, differences_squared] = &mut self.rows[y % TAPS];
         let count = a.len().min(b.len()).min(PADDED);
         for x in 0..count {
-            let (a, b): (f32, f32) = (a[x].into(), b[x].into());
-            let (sum, difference) = ((a + b) * scale - CENTRE, (a - b) * scale);
-            (sums[x], differences[x]) = (sum, difference);
-            (sums_squared[x], differences_squared[x]) = (sum * sum, difference * difference);
+            let a: f32 = a[x].into();
+            let b: f32 = b[x].into();
+            let sum = (a + b) * scale - CENTRE;
+            let difference = (a - b) * scale;
+            sums[x] = sum;
+            differences[x] = difference;
+            sums_squared[x] = sum * sum;
+            differences_squared[x] = difference * difference;
         }
     }
 
@@ -116,6 +123,7 @@ impl Windows {
         for (tap, row) in rows.iter_mut().enumerate() {
             *row = &self.rows[(top + tap) % TAPS];
         }
+
         let mut columns = [[0.0; PADDED]; 4];
         for x in 0..rounded + 16 {
             for map in 0..4 {
@@ -125,6 +133,7 @@ impl Windows {
                 );
             }
         }
+
         let mut losses = [0.0; STRIP];
         for x in 0..rounded {
             let mut means = [0.0; 4];
@@ -136,6 +145,7 @@ impl Windows {
             }
             losses[x] = loss::<LUMINANCE>(means);
         }
+
         losses[count..rounded].fill(0.0);
         let mut lanes = [0.0; 8];
         for eight in losses.as_chunks::<8>().0 {
@@ -152,15 +162,14 @@ impl Windows {
 pub(crate) fn single_window([a, b]: [Plane<'_>; 2]) -> f64 {
     let mut totals = [0.0; 4];
     for (&a, &b) in (0..a.height()).flat_map(|y| a.row(y).iter().zip(b.row(y))) {
-        let (sum, difference) = (
-            f64::from(a) + f64::from(b) - f64::from(CENTRE),
-            f64::from(a) - f64::from(b),
-        );
+        let sum = f64::from(a) + f64::from(b) - f64::from(CENTRE);
+        let difference = f64::from(a) - f64::from(b);
         totals
             .iter_mut()
             .zip([sum, difference, sum * sum, difference * difference])
             .for_each(|(total, part)| *total += part);
     }
+
     f64::from(
         1.0 - loss::<true>(totals.map(|total| (total / (a.width() * a.height()) as f64) as f32)),
     )

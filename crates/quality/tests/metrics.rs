@@ -30,6 +30,7 @@ fn ms_ssim_matches_tensorflow_on_both_kernels() {
         .map(|line| line.split(',').collect())
         .collect();
     assert!(rows.len() >= 12);
+
     for row in rows {
         let (shown, [width, height]) = (
             picture(row[0]).0,
@@ -72,6 +73,7 @@ fn flat_pictures_of_any_size_give_the_luminance_term() {
             Some(Quality::PERFECT)
         );
     }
+
     assert_eq!(
         Meter::default().compare(
             Plane::new(&dark, 2, 3, 2).unwrap(),

@@ -67,6 +67,7 @@ impl FromStr for Axes {
                 ))
             })
         };
+
         let axes = text
             .trim_matches(['[', ']'])
             .split(',')

@@ -63,14 +63,13 @@ impl Feedback {
 
     /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
-        let (actual, known) = (
-            self.block_at(now),
-            self.block_at(now.saturating_sub(self.setup.feedback_delay)),
-        );
+        let actual = self.block_at(now);
+        let known = self.block_at(now.saturating_sub(self.setup.feedback_delay));
         if actual != self.block {
             self.block = actual;
             self.channel = self.channels.block(actual);
         }
+
         if self.known.replace(known) == Some(known) {
             return Ok(None);
         }
@@ -90,6 +89,7 @@ impl Feedback {
                 .spatial_streams(&channel, precoder, self.snr)?
                 .snr())
         };
+
         Ok(Some(ChannelState::new(
             self.precoders
                 .iter()

@@ -37,6 +37,7 @@ pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
             )),
         };
     }
+
     let Some((real, imaginary)) = name.and_then(|names| names.split_once(',')) else {
         return read_plain(&unpack(bytes, name)?);
     };
@@ -46,6 +47,7 @@ pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
     if array.shape != imaginary.shape || !array.is_real || !imaginary.is_real {
         return refuse("real and imaginary parts must be two real arrays of one shape");
     }
+
     for (entry, part) in array.entries.iter_mut().zip(imaginary.entries) {
         entry.im = part.re;
     }
@@ -92,6 +94,7 @@ fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
     if member.size() > MOST_BYTES {
         return too_large();
     }
+
     let mut file = Vec::new();
     let length = member
         .take(MOST_BYTES + 1)
@@ -116,6 +119,7 @@ fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
         }
         _ => return refuse("this is not a .npy file; save the array with numpy.save"),
     };
+
     let Some((header, data)) = rest.split_at_checked(length as usize) else {
         return refuse("the file is cut short in its header");
     };
@@ -202,6 +206,7 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
             .map(|place| entries[reversed(place)])
             .collect();
     }
+
     Ok(Array {
         shape,
         entries,

@@ -116,6 +116,7 @@ impl Radio {
                 sent_as: None,
                 payload: Vec::new(),
             };
+
             self.waiting.insert(
                 id,
                 Waiting {
@@ -199,6 +200,7 @@ impl Radio {
             self.link.advance(uses as usize);
             self.busy_ticks += uses;
         }
+
         while let Some(place) = self
             .in_the_air
             .iter()
@@ -216,6 +218,7 @@ impl Radio {
             self.scheduler
                 .acknowledge(self.now(), grant.packet, payload.is_ok())?;
         }
+
         if self.tick >= self.next_change {
             self.follow_channel()?;
         }
@@ -258,6 +261,7 @@ impl Radio {
             .waiting
             .get_mut(&grant.packet)
             .expect("only waiting packets are granted");
+
         // Soft buffers are large, so a packet gets one only once it goes on the air, and they are used again.
         if packet.delivery.transmissions == 0 {
             packet.soft = self.spare.pop().unwrap_or_default();
@@ -283,6 +287,7 @@ impl Radio {
         if delivery.transmissions > 0 {
             self.spare.push(soft);
         }
+
         if outcome != Outcome::Delivered {
             delivery.payload.clear();
         }

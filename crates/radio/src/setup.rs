@@ -175,6 +175,7 @@ impl RadioSetup {
                 self.antennas
             ));
         }
+
         if self.coherence < Duration::from_micros(10) {
             return refuse("the coherence time must be 0.01 ms or more".to_owned());
         }
@@ -182,12 +183,15 @@ impl RadioSetup {
             if codebook.tx() != self.antennas.tx()
                 || codebook.streams() > self.antennas.max_streams()
             {
-                let (tx, streams, antennas) = (codebook.tx(), codebook.streams(), self.antennas);
+                let tx = codebook.tx();
+                let streams = codebook.streams();
+                let antennas = self.antennas;
                 return refuse(format!(
                     "the codebook's shape is for {tx} transmit antennas and {streams} streams, which does not fit {antennas}"
                 ));
             }
         }
+
         if self.modes(PolicyKind::Thresholds).is_empty() {
             return refuse(format!(
                 "no codebook has the shape for {} streams",
@@ -239,6 +243,7 @@ impl RadioSetup {
             rician_k,
             trace,
         } = &self.channel;
+
         if let Some(trace) = trace {
             return Ok(Channels::Trace(trace.clone(), seed));
         }

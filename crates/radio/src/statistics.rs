@@ -19,7 +19,8 @@ impl Estimate {
 
     /// The mean of independent samples, with Student's interval.
     pub fn of_mean(samples: &[f64]) -> Self {
-        let (value, count) = (mean(samples.iter().copied()), samples.len() as f64);
+        let value = mean(samples.iter().copied());
+        let count = samples.len() as f64;
         let variance = samples
             .iter()
             .map(|sample| (sample - value).powi(2))

@@ -54,6 +54,7 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
             axes.antennas(shape)?
         ))
     };
+
     let others = Axes::others(shape, *is_real)
         .map(|axes| describe(&axes))
         .collect::<Result<Vec<_>, Error>>()?;
@@ -71,6 +72,7 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
         tracing::warn!("the channel's shape {shape:?} is taken for {axes}; give {others}");
         return Ok(axes);
     }
+
     Err(Error::Input(format!(
         "the shape {shape:?} is ambiguous; give {} (transmit x receive), or {others}",
         describe(&axes)?
@@ -105,11 +107,10 @@ impl Trace {
         let refuse = |cause: String| Err(Error::Input(cause));
         let shape = &array.shape[..];
         let antennas = axes.antennas(shape)?;
-        let (steps, subcarriers) = (
-            axes.length(Axis::Time, shape),
-            axes.length(Axis::Subcarrier, shape),
-        );
+        let steps = axes.length(Axis::Time, shape);
+        let subcarriers = axes.length(Axis::Subcarrier, shape);
         let subcarrier = subcarrier.unwrap_or(0);
+
         if subcarrier >= subcarriers {
             return refuse(format!(
                 "there is no subcarrier {subcarrier}; the file has 0 to {}",
@@ -124,6 +125,7 @@ impl Trace {
             .contains(&Axis::Complex)
             .then(|| offset(Axis::Complex, 1));
         let mut entries = Vec::with_capacity(steps * antennas.rx() * antennas.tx());
+
         for step in 0..steps {
             let matrix = offset(Axis::Time, step) + offset(Axis::Subcarrier, subcarrier);
             for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
@@ -143,6 +145,7 @@ impl Trace {
                 place / size
             ));
         }
+
         let power = mean(entries.iter().map(Complex64::norm_sqr));
         if !power.is_normal() {
             return refuse(format!(
@@ -158,6 +161,7 @@ impl Trace {
         } else {
             String::new()
         };
+
         tracing::info!(
             "the channel's shape {shape:?} is read as {axes}: {steps} steps of {} transmit and {} receive antennas{choice}",
             antennas.tx(),

@@ -105,6 +105,7 @@ fn the_closed_form_throughput_matches_a_long_saturated_simulation() {
     const PACKETS: usize = 12_000;
     let (headers, mut link) = (headers(PACKETS), setup("2x2", 2));
     let mut bytes = sample("channels/subcarrier-1.npy");
+
     // One matrix for ever, as the closed forms assume.
     let at = bytes
         .windows(9)
@@ -117,6 +118,7 @@ fn the_closed_form_throughput_matches_a_long_saturated_simulation() {
         .iter()
         .for_each(|&header| link.distribution.observe(header));
     link.distribution.update();
+
     for snr in [7.0, 12.0] {
         let expected = gain_at(&link, snr, 1);
         for (policy, figures) in [
@@ -134,6 +136,7 @@ fn the_closed_form_throughput_matches_a_long_saturated_simulation() {
                         .zip(payloads.iter().map(Vec::as_slice)),
                 )
                 .unwrap();
+
             radio.drain().unwrap();
             let delivered: Vec<_> = std::iter::from_fn(|| radio.pop())
                 .filter(|delivery| delivery.outcome == Outcome::Delivered)
@@ -143,6 +146,7 @@ fn the_closed_form_throughput_matches_a_long_saturated_simulation() {
                 .iter()
                 .map(|delivery| headers[delivery.index as usize].visibility().value().get())
                 .sum();
+
             for (found, expected) in [
                 (delivered.len() as f64 * per_use, figures.rate),
                 (weighted * per_use, figures.weighted_throughput),
@@ -166,6 +170,7 @@ fn the_achieved_gain_rises_with_the_coherence_time_towards_the_closed_form() {
             .gain
             .value
     });
+
     let bound = gain_at(&link, 12.0, 5000).g_um.value;
     assert!(
         gains.is_sorted() && gains[0] < 0.85 * bound && (gains[2] / bound - 1.0).abs() < 0.08,
@@ -183,6 +188,7 @@ fn losses(link: &RadioSetup, policy: PolicyKind, snr: f64) -> f64 {
             .send(Duration::from_millis(ms), [(header, &payload(header)[..])])
             .unwrap();
     }
+
     radio.drain().unwrap();
     std::iter::from_fn(|| radio.pop())
         .filter(|delivery| delivery.outcome != Outcome::Delivered)
@@ -254,6 +260,7 @@ fn bad_arrays_are_refused_with_the_cause() {
             .unwrap();
         [&trace[..at], to.as_bytes(), &trace[at + to.len()..]].concat()
     };
+
     let traces = [
         (with(&trace, f64::NAN), "time 5 holds NaN"),
         (trace[..200].to_vec(), "cut short"),
@@ -269,22 +276,26 @@ fn bad_arrays_are_refused_with_the_cause() {
         ),
         (edited("'<c16'", "'<i8' "), "complex64"),
     ];
+
     for (bytes, cause) in traces {
         let error = Trace::parse(&bytes, Some(1)).unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
+
     assert!(
         Trace::parse(&trace, Some(2))
             .unwrap_err()
             .to_string()
             .contains("no subcarrier 2")
     );
+
     assert!(
         read_codebook(&with(&codebook, 3.0))
             .unwrap_err()
             .to_string()
             .contains("codeword 7 is not unitary")
     );
+
     assert!(
         read_codebook(&trace)
             .unwrap_err()

@@ -103,10 +103,9 @@ impl Chart {
                 .flat_map(|series| &series.points)
                 .map(&coordinate)
         };
-        let (low, high) = (
-            values().reduce(f64::min).unwrap_or(0.0),
-            values().reduce(f64::max).unwrap_or(1.0),
-        );
+
+        let low = values().reduce(f64::min).unwrap_or(0.0);
+        let high = values().reduce(f64::max).unwrap_or(1.0);
         let margin = if high - low > 1e-9 {
             0.03 * (high - low)
         } else {
@@ -120,18 +119,18 @@ impl Chart {
         area: &DrawingArea<B, Shift>,
     ) -> DrawResult<(), B> {
         let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - LEGEND_WIDTH);
-        let (across, up) = (
-            self.range(|point| self.x(point.0)),
-            self.y_range
-                .clone()
-                .unwrap_or_else(|| self.range(|point| point.1)),
-        );
+        let across = self.range(|point| self.x(point.0));
+        let up = self
+            .y_range
+            .clone()
+            .unwrap_or_else(|| self.range(|point| point.1));
         let mut chart = ChartBuilder::on(&plot)
             .caption(&self.title, font(20))
             .margin(10)
             .x_label_area_size(48)
             .y_label_area_size(72)
             .build_cartesian_2d(across.clone(), up.clone())?;
+
         let x_tick = |x: &f64| {
             if self.log_x {
                 tick(format!("{:.1e}", 10f64.powf(*x)).parse().unwrap_or(0.0))
@@ -139,6 +138,7 @@ impl Chart {
                 tick(*x)
             }
         };
+
         chart
             .configure_mesh()
             .x_desc(&self.labels[0])
@@ -154,6 +154,7 @@ impl Chart {
             .max_light_lines(0)
             .bold_line_style(RGBColor(228, 228, 228))
             .draw()?;
+
         for series in self.series.iter().filter(|series| series.band.len() > 1) {
             let edge = |side: usize| {
                 series
@@ -161,6 +162,7 @@ impl Chart {
                     .iter()
                     .map(move |(x, bounds)| (*x, bounds[side]))
             };
+
             let outline = edge(0)
                 .chain(edge(1).rev())
                 .map(|(x, y)| (self.x(x), y.clamp(up.start, up.end)));
@@ -169,6 +171,7 @@ impl Chart {
                 colour(series.colour).mix(0.18),
             )])?;
         }
+
         for (place, series) in self.series.iter().enumerate() {
             let inside = series
                 .points
@@ -203,10 +206,8 @@ impl Series {
         pixels: &[(i32, i32)],
         marked: &[(i32, i32)],
     ) -> DrawResult<(), B> {
-        let (line, fill) = (
-            colour(self.colour).stroke_width(2),
-            colour(self.colour).filled(),
-        );
+        let line = colour(self.colour).stroke_width(2);
+        let fill = colour(self.colour).filled();
         if self.dashed {
             area.draw(&plotters::element::DashedPathElement::new(
                 pixels.to_vec(),
@@ -217,6 +218,7 @@ impl Series {
         } else {
             area.draw(&PathElement::new(pixels, line))?;
         }
+
         marked
             .iter()
             .filter(|_| !self.dashed)

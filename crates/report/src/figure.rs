@@ -69,6 +69,7 @@ impl Figure {
                 dejavu::sans::regular(),
             ))
         });
+
         area.fill(&WHITE).map_err(Error::new)?;
         let rasters = match &self.0 {
             Kind::Chart(chart) => chart.draw(&area).map(|()| Vec::new()),

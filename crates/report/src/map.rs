@@ -79,12 +79,14 @@ impl Map {
             .map(|cell| cell.frame + 1)
             .max()
             .unwrap_or(1) as f64;
+
         let mut chart = ChartBuilder::on(&plot)
             .caption(&self.title, font(20))
             .margin(10)
             .x_label_area_size(48)
             .y_label_area_size(60)
             .build_cartesian_2d(0.0..frames, 0.0..100.0)?;
+
         chart
             .configure_mesh()
             .disable_mesh()
@@ -96,12 +98,14 @@ impl Map {
             .y_label_formatter(&|y| tick(100.0 - y))
             .label_style(font(16))
             .draw()?;
+
         let (across, down) = chart.plotting_area().get_pixel_range();
         let mut rasters = vec![self.paint(
             [across.start, down.start].map(|at| at as usize),
             [across.len(), down.len()],
             frames,
         )];
+
         if let Legend::Classes(names) = &self.legend {
             for (class, name) in names.iter().enumerate() {
                 let y = 50 + 24 * class as i32;
@@ -113,12 +117,14 @@ impl Map {
             }
             return Ok(rasters);
         }
+
         let bars: &[(bool, &str)] = if self.legend == Legend::Losses {
             &[(false, "arrived"), (true, "lost")]
         } else {
             &[(true, "")]
         };
         let step = 48;
+
         for (place, &(in_colour, name)) in bars.iter().enumerate() {
             let row = |y: usize| {
                 <[u8; 3]>::from(
@@ -126,6 +132,7 @@ impl Map {
                 )
                 .repeat(BAR[0])
             };
+
             rasters.push(Raster {
                 corner: [left as usize + 28 + step * place, BAR_TOP],
                 size: BAR,
@@ -137,6 +144,7 @@ impl Map {
                 (14 + 50 * place as i32, (BAR_TOP + BAR[1] + 8) as i32),
             )?;
         }
+
         let labels = (34 + BAR[0] + step * (bars.len() - 1)) as i32;
         for value in [0.0, 0.02, 0.1, 0.25, 0.5, 0.75, 1.0f64] {
             legend.draw_text(
@@ -172,6 +180,7 @@ impl Map {
                 pixels[y * width..][columns.clone()].fill(ink.rgb().into());
             }
         }
+
         Raster {
             corner,
             size,

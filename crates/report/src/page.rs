@@ -40,6 +40,7 @@ impl Page {
                 colour(index).2
             )
         };
+
         self.add(
             html! { .cards { @for (index, [name, figure, note]) in cards {
                 .card style=(border(*index)) { b { (name) } strong { (figure) } span { (note) } }

@@ -131,6 +131,7 @@ pub fn tag(
                 statistics.send_errors = send_errors;
                 statistics
             };
+
             while !stop.load(Ordering::Relaxed) {
                 driver.feed(&mut tagger, Tagger::handle_scores);
                 tagger.act(driver.now());

@@ -65,6 +65,7 @@ fn find(elements: &[u8], header_bytes: usize, id: ExtensionId) -> Option<Range<u
             (byte, 1) => (byte >> 4, usize::from(byte & 15) + 1),
             (byte, _) => (byte, usize::from(*elements.get(at + 1)?)),
         };
+
         at += header_bytes + length;
         if found == id.0 {
             return (at <= elements.len()).then_some(at - length..at);
@@ -106,26 +107,24 @@ impl Tag {
         let [flags, level, ..] = Header::new(0, 0, self.visibility)
             .with_fragment(self.fragment)
             .emit();
-        let (header_bytes, rest) = (
-            element_header_bytes(profile)?,
-            packet.payload_offset() - elements.len(),
-        );
+        let header_bytes = element_header_bytes(profile)?;
+        let rest = packet.payload_offset() - elements.len();
+
         if let Some(earlier) = find(elements, header_bytes, id) {
             Self::read(datagram, id)?;
             let mut tagged = datagram.to_vec();
             tagged[rest..][earlier].copy_from_slice(&[level, flags]);
             return Some(tagged);
         }
+
         // The tag goes first and fills a word, so that the other elements keep their bytes and their alignment.
         let element = if header_bytes == 1 {
             [id.0 << 4 | 1, level, flags, 0]
         } else {
             [id.0, 2, level, flags]
         };
-        let (fixed, words) = (
-            RtpPacket::MIN_RTP_PACKET_LEN + 4 * usize::from(packet.n_csrcs()),
-            elements.len() as u16 / 4 + 1,
-        );
+        let fixed = RtpPacket::MIN_RTP_PACKET_LEN + 4 * usize::from(packet.n_csrcs());
+        let words = elements.len() as u16 / 4 + 1;
         let mut tagged = [
             &datagram[..fixed],
             &profile.to_be_bytes(),

@@ -27,6 +27,7 @@ impl Port {
                 "packets forwarded to the listening address would circle for ever; use another port",
             ));
         }
+
         let incoming = UdpSocket::bind(listen)?;
         incoming.set_read_timeout(Some(TICK))?;
         // An intra picture arrives as one burst. The system may grant less, or refuse, and both are fine.
@@ -45,6 +46,7 @@ impl Port {
             }
             .into(),
         };
+
         Ok(Self {
             incoming,
             outgoing: UdpSocket::bind((from, 0))?,

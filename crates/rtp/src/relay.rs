@@ -117,6 +117,7 @@ impl Relay {
             visibility: Quantizer::default().quantize(Visibility::MAX),
             fragment: Fragment::Whole,
         });
+
         // A fragment out of sequence must not be tied to the fate of whatever came before it.
         let expected = Origin {
             sequence: origin.sequence.wrapping_sub(1),

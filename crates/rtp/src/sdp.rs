@@ -16,6 +16,7 @@ pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
         .map(|&byte| char::from(byte))
         .collect();
     let lines = || text.split(['\r', '\n']).map(str::trim);
+
     if !lines()
         .any(|line| line.starts_with("a=rtpmap:") && line.to_ascii_uppercase().contains("H264/"))
     {
@@ -23,6 +24,7 @@ pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
             "this is not an SDP file with H.264 video: it has no line like `a=rtpmap:96 H264/90000`",
         ));
     }
+
     let lenient = GeneralPurposeConfig::new()
         .with_decode_padding_mode(DecodePaddingMode::Indifferent)
         .with_decode_allow_trailing_bits(true);

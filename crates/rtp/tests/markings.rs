@@ -56,6 +56,7 @@ fn parameter_sets_come_out_of_an_sdp_file() {
             .map(|nal| nal[0] & 31)
             .collect::<Vec<_>>()
     };
+
     assert_eq!(kinds(sdp.as_bytes()), [7, 8]);
     assert_eq!(
         kinds(

@@ -17,7 +17,8 @@ const FRAMES: u32 = 1800;
 const SLICES: u16 = 18;
 
 fn script() -> Vec<(Duration, Step)> {
-    let (mut rng, mut script) = (rand_pcg::Pcg64Mcg::seed_from_u64(1), Vec::new());
+    let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    let mut script = Vec::new();
     for frame in 0..FRAMES {
         let time = Duration::from_secs(1) * frame / 30;
         if frame % 4 == 0 {
@@ -29,6 +30,7 @@ fn script() -> Vec<(Duration, Step)> {
                 ]),
             ));
         }
+
         let size: f64 = if frame % 16 == 0 {
             900.0
         } else {
@@ -45,6 +47,7 @@ fn script() -> Vec<(Duration, Step)> {
             )
             .with_deadline(Duration::from_millis(200))
         };
+
         script.push((
             time,
             Step::Packets(
@@ -59,18 +62,18 @@ fn script() -> Vec<(Duration, Step)> {
 }
 
 fn main() -> Result<(), lossvis_scheduler::Error> {
-    let (mut criterion, script) = (Criterion::default().configure_from_args(), script());
+    let mut criterion = Criterion::default().configure_from_args();
+    let script = script();
     let model: Arc<dyn ErrorModel> = Arc::new(PerTable::measured());
     for (load, bandwidth_hz) in [("roomy", 1e6), ("overloaded", 1e5)] {
-        let (link, mut group) = (
-            LinkConfig::new(
-                bandwidth_hz,
-                Arq::new(4).with_harq(Harq::Chase),
-                model.clone(),
-            )?,
-            criterion.benchmark_group(load),
-        );
+        let link = LinkConfig::new(
+            bandwidth_hz,
+            Arq::new(4).with_harq(Harq::Chase),
+            model.clone(),
+        )?;
+        let mut group = criterion.benchmark_group(load);
         group.throughput(Throughput::Elements(u64::from(FRAMES) * u64::from(SLICES)));
+
         for name in POLICIES {
             let mut longest = 0;
             let mut run = || {

@@ -48,14 +48,13 @@ fn main() -> Result<(), Box<dyn Error>> {
         ("deadline", Box::new(Priced::deadline()) as Box<dyn Policy>),
         ("cautious", Box::new(Cautious::default())),
     ] {
-        let (mut scheduler, mut now, mut in_the_air) = (
-            Scheduler::new(link.clone(), policy),
-            Duration::ZERO,
-            Vec::new(),
-        );
+        let mut scheduler = Scheduler::new(link.clone(), policy);
+        let mut now = Duration::ZERO;
+        let mut in_the_air = Vec::new();
         let estimates = [&[15.0][..], &[12.0, 7.0]]
             .map(|mode| mode.iter().map(|&snr| Decibels(snr).into()).collect());
         scheduler.set_channel(now, ChannelState::new(estimates.into())?);
+
         for (sequence, visibility) in (0..).zip([0.02, 0.9, 0.4]) {
             let header = Header::new(
                 sequence,
@@ -64,6 +63,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             );
             scheduler.enqueue(now, header.with_deadline(Duration::from_millis(100))?);
         }
+
         loop {
             while let Some(event) = scheduler.poll(now)? {
                 match event {
@@ -74,6 +74,7 @@ fn main() -> Result<(), Box<dyn Error>> {
                     _ => {}
                 }
             }
+
             // Your radio goes here. This one never fails.
             in_the_air.sort_by_key(|grant| std::cmp::Reverse(grant.end));
             let Some(grant) = in_the_air.pop() else { break };

@@ -78,6 +78,7 @@ impl ChannelState {
                 "a channel state needs one or more modes of 1 to 8 streams, no two alike",
             ));
         }
+
         if !modes
             .iter()
             .flatten()

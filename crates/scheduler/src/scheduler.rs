@@ -73,6 +73,7 @@ impl Scheduler {
             mode: 0,
             busy_until: [None; MAX_STREAMS],
         };
+
         Self {
             context,
             policy,
@@ -116,6 +117,7 @@ impl Scheduler {
             transfer,
             stored_snr: Snr(0.0),
         };
+
         if self.backlog > self.context.link.queue_limit() {
             self.finish(packet, Outcome::Lost);
         } else {
@@ -140,6 +142,7 @@ impl Scheduler {
         let (mut packet, route) = self.flights.swap_remove(place);
         self.context.busy_until[route.streams(self.context.mode)].fill(None);
         self.policy.acknowledged(&self.context, route, passed);
+
         match packet.transfer.acknowledge(passed) {
             Verdict::Lost => self.finish(packet, Outcome::Lost),
             _ if packet.is_late(self.context.now) => self.finish(packet, Outcome::Late),
@@ -163,6 +166,7 @@ impl Scheduler {
                 Decision::Abandon(packet) => self.finish(packet, Outcome::Lost),
             }
         }
+
         Ok(self
             .finished
             .pop_front()
@@ -187,7 +191,8 @@ impl Scheduler {
     }
 
     fn send(&mut self, mut packet: Packet, route: Route, mcs: Mcs) -> Result<Event, Error> {
-        let (mode, streams) = (self.context.mode, route.streams(self.context.mode));
+        let mode = self.context.mode;
+        let streams = route.streams(self.context.mode);
         let free = |stream| stream < mode && self.context.busy_until(stream).is_none();
         let Some(snr) = self
             .context
@@ -200,6 +205,7 @@ impl Scheduler {
                 "sent a packet on a stream that is busy or absent",
             ));
         };
+
         let spans = !matches!(route, Route::Stream(_));
         let combine = packet.transfer.transmit(Format {
             mcs,

@@ -40,6 +40,7 @@ fn steps() -> impl Strategy<Value = Vec<(u64, Step)>> {
                 })
                 .collect::<Vec<_>>()
         });
+
     let packets = vec(slice, 1..8).prop_map(|slices| Step::Packets(slices.concat()));
     let channel = vec(-15.0..30.0f64, 1..=4).prop_map(|decibels| {
         Step::Channel(
@@ -188,6 +189,7 @@ fn under_overload_deadline_delivers_the_visible_packets() {
             .count() as f64
             / 5400.0
     };
+
     assert!(
         share("deadline") > 0.95 && share("blind") < 0.5,
         "{} and {}",
@@ -205,6 +207,7 @@ fn the_rest_of_a_lost_slice_is_not_sent() {
         (0, Step::Channel(vec![0.01])),
         (0, Step::Packets(fragments)),
     ]);
+
     for (name, expected) in [("blind", 2), ("deadline", 2), ("baseline", 8)] {
         assert_eq!(
             log(name, Arq::new(1), 100, &script)

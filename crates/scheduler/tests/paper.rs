@@ -52,6 +52,7 @@ fn the_thresholds_match_a_brute_force_search_of_the_objective() {
         .map(|count| values[..count].iter().sum())
         .collect();
     let estimate = distribution(Weighting::Count, values.iter().map(|&v| (v, 200)));
+
     for decibels in [
         [10.1, 5.2, 3.7],
         [15.0, 2.0, -1.2],
@@ -78,6 +79,7 @@ fn the_thresholds_match_a_brute_force_search_of_the_objective() {
             }
             value / time
         };
+
         let splits = || {
             (0..=PACKETS).flat_map(|low| (low..=PACKETS).map(move |high| [0, low, high, PACKETS]))
         };
@@ -85,12 +87,14 @@ fn the_thresholds_match_a_brute_force_search_of_the_objective() {
             .max_by(|&a, &b| objective([0, 1, 2], a).total_cmp(&objective([0, 1, 2], b)))
             .unwrap();
         let best = objective([0, 1, 2], best_split);
+
         for order in [[0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
             assert!(
                 splits().all(|edges| objective(order, edges) <= best * 1.001),
                 "{decibels:?}: order {order:?} is better"
             );
         }
+
         for (class, edge) in plan.classes.iter().zip(best_split).skip(1) {
             assert!(
                 (class.ranks.start * PACKETS as f64 - edge as f64).abs() <= 2.0,
@@ -101,6 +105,7 @@ fn the_thresholds_match_a_brute_force_search_of_the_objective() {
                 "{decibels:?}"
             );
         }
+
         assert!(
             (plan.weighted_throughput(&estimate) / best - 1.0).abs() < 0.015,
             "{decibels:?}"
@@ -121,6 +126,7 @@ fn the_choice_of_mcs_matches_a_search_over_all_pairs() {
                 .filter(move |b| b.rate == a.rate)
                 .map(move |&b| (a, b))
         });
+
         assert!(
             (planner.prioritized(&snr).rate
                 - pairs
@@ -198,6 +204,7 @@ fn the_estimate_keeps_its_mass_forgets_old_packets_and_weighs_by_size() {
             .quantize(Visibility::new(v).unwrap())
     };
     let at_the_ends = [(0.0, 88), (1.0, 288)];
+
     for (weighting, share) in [(Weighting::Count, 0.5), (Weighting::Size, 0.25)] {
         let estimate = distribution(weighting, at_the_ends);
         assert!(
@@ -206,6 +213,7 @@ fn the_estimate_keeps_its_mass_forgets_old_packets_and_weighs_by_size() {
         );
         assert!((estimate.visibility_within(0.0..1.0) - 0.5).abs() < 1e-6);
     }
+
     let turned_over = distribution(
         Weighting::Size,
         std::iter::repeat_n((0.1, 100), 5000).chain(std::iter::repeat_n((0.9, 100), 2048)),

@@ -47,6 +47,7 @@ impl Requirement {
             .map(|point| point.1.len())
             .min()
             .unwrap_or(0);
+
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(0);
         let resample = |_| (0..runs).map(|_| rng.random_range(0..runs)).collect();
         let resamples: Vec<Vec<usize>> = (0..if runs < FEWEST_RUNS { 0 } else { RESAMPLES })
@@ -64,6 +65,7 @@ impl Requirement {
                 interval.filter(|_| known).map(Into::into),
             ))
         };
+
         Self {
             snr_db: estimate(&|runs| crossing(curve, runs, target)),
             saving_db: estimate(&|runs| {

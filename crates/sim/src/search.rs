@@ -129,6 +129,7 @@ impl Search<'_> {
             )?;
             Ok(probe.guessed_damage <= self.allowed)
         };
+
         let latest = first_passing(self.bounds(), i32::MAX, passes)?;
         Ok(Curve {
             policy,
@@ -148,6 +149,7 @@ impl Search<'_> {
                     .probe(self.clip, radio, curve.policy, self.snr(point), *runs)?,
             );
         }
+
         let informative = curve
             .watched
             .iter()
@@ -208,6 +210,7 @@ impl Search<'_> {
             curve.latest + i32::from(curve.latest == low) - i32::from(curve.latest == high),
             |point| Ok(self.predict(curve, point)? <= self.allowed),
         )?;
+
         // Aim for the side of the crossing that was not seen last.
         let point = if curve.latest == high && watched > 0 {
             crossing - 1
@@ -291,6 +294,7 @@ impl Search<'_> {
             .max()
             .unwrap_or(0)
             + 1;
+
         progress.stage(
             &format!("searching, round {round}"),
             Some(self.clip.frames() * jobs.len() as u64),
@@ -349,6 +353,7 @@ impl Simulation {
                 "the target is an MS-SSIM, from 0 to 1".to_owned(),
             ));
         }
+
         let is_slow = clip.samples as u64 * clip.frames() > SLOW_SAMPLES;
         let grid = if is_slow { COARSE_GRID } else { FINE_GRID };
         let search = Search {
@@ -398,6 +403,7 @@ impl Simulation {
         let Some(&snr) = self.snrs.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
             return Ok(None);
         };
+
         let link = self.modelled_link();
         let probe = |&policy| self.probe(clip, &link, policy, snr, self.runs.min(3));
         let probes = self
@@ -414,6 +420,7 @@ impl Simulation {
                     .map(|sent| sent.carried.busy_throughput_bps),
             )
         };
+
         // Scores are for single losses. The less arrives, the more they understate.
         let delivered = |probe: &Probe| {
             mean(probe.runs.iter().map(|sent| sent.carried.throughput_bps)) / clip.bit_rate()
@@ -453,6 +460,7 @@ impl Simulation {
                 },
             )
         };
+
         let runs = (0..runs)
             .into_par_iter()
             .map(send)

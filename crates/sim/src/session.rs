@@ -82,6 +82,7 @@ impl Ledger {
                 .under_way
                 .remove(&delivery.index)
                 .expect("each packet ends once");
+
             // One damaged frame in 2^32 passes the CRC. The decoder is given the slices as sent, so it counts as lost.
             if delivery.outcome == Outcome::Delivered
                 && std::mem::take(&mut delivery.payload) != packet.payload
@@ -132,6 +133,7 @@ impl Ledger {
                 longest,
             },
         );
+
         carried.throughput_bps =
             self.delivered_bits / duration.max(self.last_delivery).as_secs_f64();
         carried.busy_throughput_bps = self.delivered_bits / busy_time.as_secs_f64().max(1e-9);

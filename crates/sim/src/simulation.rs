@@ -186,6 +186,7 @@ impl Simulation {
                 - 4.0 * (WORTH_WATCHING - best).max(0.0)
                 - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
         };
+
         let widest = summaries
             .chunks(self.policies.len())
             .max_by(|a, b| spread(a).total_cmp(&spread(b)));
@@ -209,6 +210,7 @@ impl Simulation {
                 recorded: true,
             })
             .collect();
+
         Ok(self
             .run_jobs(clip, &jobs, progress)?
             .into_iter()
@@ -254,6 +256,7 @@ impl Simulation {
             job.snr,
             derive_seed(self.seed, job.run as u64),
         )?;
+
         let mut packetizer = self.packetizer.clone();
         carry(
             &mut Recorded::new(clip, &mut packetizer)?,

@@ -31,6 +31,7 @@ pub fn spearman(pairs: &[[f64; 2]]) -> f64 {
             .map(|(a, b)| (a - centre) * (b - centre))
             .sum::<f64>()
     };
+
     let scale = (product(&a, &a) * product(&b, &b)).sqrt();
     if scale > 0.0 {
         product(&a, &b) / scale

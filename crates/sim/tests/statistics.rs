@@ -24,6 +24,7 @@ fn statistics_match_scipy() {
             )
         })
     };
+
     let found = Requirement::new(&curve(2.5), &curve(1.0), 0.9);
     let (snr, saving) = (found.snr_db.unwrap(), found.saving_db.unwrap());
     // The runs move both curves alike, so the paired difference has no scatter at all.

@@ -47,6 +47,7 @@ fn whatever_is_lost_each_source_frame_is_scored_once() {
         ("the end", 90..96, 89..96),
         ("all", 0..96, 0..96),
     ];
+
     for (name, lost, expected) in cases {
         for method in METHODS {
             let frames = CLIP
@@ -67,6 +68,7 @@ fn a_missing_frame_leaves_the_one_before_it_and_grey_comes_first() {
         Source::demo(96).unwrap(),
         Decoder::new(Concealment::Ffmpeg).unwrap(),
     );
+
     // In decoding order these are display frames 0, 2 and 1.
     let luma = |frame: Result<_, _>| {
         let picture = decoder.decode(&frame.unwrap(), |_| true).unwrap();
@@ -75,6 +77,7 @@ fn a_missing_frame_leaves_the_one_before_it_and_grey_comes_first() {
             .map(f64::from)
             .collect::<Vec<_>>()
     };
+
     let pictures: Vec<Vec<f64>> = source.frames().unwrap().take(3).map(luma).collect();
     let mse = |a: &[f64], b: &[f64]| {
         a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>() / a.len() as f64
@@ -120,11 +123,13 @@ fn scores_rank_the_measured_damage_of_a_clip_that_the_model_has_not_seen() {
                 .collect::<Vec<_>>(),
         )
     };
+
     let (model, size) = (
         against(&|slice| CLIP.slices()[slice].visibility.get()),
         against(&|slice| CLIP.slices()[slice].bytes.into()),
     );
     assert!(model > 0.85 && model > size, "{model} against {size}");
+
     // Several slices are dropped in one decode, which must not mix their damage up.
     let damage = CLIP
         .measure_damage(&slices, Concealment::FrameCopy, &())

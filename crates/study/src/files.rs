@@ -14,8 +14,9 @@ pub(crate) fn read<T, E: Into<anyhow::Error>>(
     parse: impl FnOnce(&[u8]) -> Result<T, E>,
 ) -> Result<T> {
     let load = || {
-        let (file, most, mut bytes) =
-            (lossvis_media::open_input(path)?, most_mib << 20, Vec::new());
+        let file = lossvis_media::open_input(path)?;
+        let most = most_mib << 20;
+        let mut bytes = Vec::new();
         if file.metadata()?.len() > most
             || file.take(most + 1).read_to_end(&mut bytes)? as u64 > most
         {
@@ -90,6 +91,7 @@ impl Output {
                 .make_in(folder, |name| File::create_new(name))
                 .map(Target::Temporary)
         };
+
         Ok(Self {
             target: open().with_context(|| format!("cannot write {}", path.display()))?,
             path: path.to_owned(),
@@ -108,7 +110,8 @@ impl Output {
     }
 
     pub(crate) fn finish(self) -> Result<()> {
-        let (blame, real) = (self.blame(), self.path.canonicalize().unwrap_or(self.path));
+        let blame = self.blame();
+        let real = self.path.canonicalize().unwrap_or(self.path);
         let Target::Temporary(file) = self.target else {
             return Ok(());
         };
@@ -124,6 +127,7 @@ impl Output {
         let Target::Temporary(file) = self.target else {
             return Ok(());
         };
+
         file.persist_noclobber(&self.path)
             .map(drop)
             .or_else(|error| {

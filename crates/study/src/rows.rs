@@ -168,6 +168,7 @@ pub(crate) fn aligned(table: &[Vec<String>]) -> String {
             .max()
             .unwrap_or(0)
     };
+
     let widths: Vec<usize> = (0..table.first().map_or(0, Vec::len)).map(width).collect();
     let pad = |(column, (cell, &width)): (usize, (&String, &usize))| {
         if column == 0 {
@@ -176,6 +177,7 @@ pub(crate) fn aligned(table: &[Vec<String>]) -> String {
             format!("  {cell:>width$}")
         }
     };
+
     table
         .iter()
         .map(|row| {

@@ -4,17 +4,16 @@
 use lossvis_app::{AnnexB, Model, Parser, Plane, Scorer};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let (mut splitter, mut parser, mut scorer) = (
-        AnnexB::default(),
-        Parser::default(),
-        Scorer::new(Model::default(), 2),
-    );
+    let mut splitter = AnnexB::default();
+    let mut parser = Parser::default();
+    let mut scorer = Scorer::new(Model::default(), 2);
     splitter.push(bytes).expect("the input is small");
     splitter.flush();
     let mut units: Vec<_> = std::iter::from_fn(|| splitter.pop())
         .filter_map(|nal| parser.push(&nal).ok()?)
         .collect();
     units.extend(parser.flush());
+
     // Large pictures only slow the search down.
     for unit in units
         .iter()

@@ -19,6 +19,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Some(tagged) = tag.write(bytes, ExtensionId::default()) {
         assert_eq!(Tag::read(&tagged, ExtensionId::default()), Some(tag));
     }
+
     payload::nal_units(
         &(65_530..=65_535)
             .chain(0..)

@@ -14,7 +14,8 @@ use crate::shell::{Run, command};
 const FRAME_MS: f64 = 1e3 / 30.0;
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    let (video, sink) = (full_hd(lossvis)?, UdpSocket::bind("127.0.0.1:0")?);
+    let video = full_hd(lossvis)?;
+    let sink = UdpSocket::bind("127.0.0.1:0")?;
     // With no practical limit on the delay, what is measured is the time that scoring takes, not the limit.
     let mut tag = lossvis.line(
         &format!(
@@ -23,6 +24,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         ),
         &[],
     );
+
     let mut tag = tag.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
     let mut notes = BufReader::new(tag.stderr.take().context("tag has no log")?).lines();
     let mut send = || {
@@ -40,6 +42,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             .args(["-c", "copy", "-f", "rtp", &url])
             .read()
     };
+
     let sent = send();
     std::thread::sleep(std::time::Duration::from_millis(500));
     command("sh -c")

@@ -48,6 +48,7 @@ fn volk() -> Result<(String, f64)> {
                 / 1e3,
         ))
     };
+
     output
         .lines()
         .filter_map(kernel)
@@ -57,10 +58,8 @@ fn volk() -> Result<(String, f64)> {
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     cargo("bench --workspace --bench phy --bench scheduler --bench quality -- --noplot --warm-up-time 0.3 --measurement-time 1 --sample-size 20").run()?;
-    let (results, driver) = (
-        target()?.join("criterion"),
-        scratch("bench")?.join("itpp_per"),
-    );
+    let results = target()?.join("criterion");
+    let driver = scratch("bench")?.join("itpp_per");
     command("g++ -O3 -o")
         .arg(&driver)
         .arg(root().join("xtask/peers/itpp_per.cpp"))
@@ -68,6 +67,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         .run()?;
     let mbps = |name: &str| Ok::<f64, anyhow::Error>(1e3 / nanoseconds(&results, name)?);
     println!();
+
     for (modulation, bits, snr) in MODULATIONS {
         for (rate, more) in RATES {
             let flags = format!(
@@ -91,26 +91,27 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
                 .next()
                 .unwrap_or("")
                 .parse()?;
-            let (ours, portable, mimo) = (
-                per("--packets 50000")?,
-                per("--packets 10000 --portable")?,
-                mbps(&format!(
-                    "mimo-4x4/{modulation}-{}",
-                    rate.replace('/', "of")
-                ))?,
-            );
+
+            let ours = per("--packets 50000")?;
+            let portable = per("--packets 10000 --portable")?;
+            let mimo = mbps(&format!(
+                "mimo-4x4/{modulation}-{}",
+                rate.replace('/', "of")
+            ))?;
             report(
                 &format!("per, {modulation} {rate}, over IT++"),
                 format!("{ours:.0} against {peer:.2} Mb/s"),
                 ours / peer,
                 "target 60, aim 100",
             );
+
             report(
                 "  portable kernels, over IT++",
                 format!("{portable:.0} Mb/s"),
                 portable / peer,
                 "",
             );
+
             report(
                 "  4x4 bit-true link, over per",
                 format!("{mimo:.0} Mb/s"),
@@ -119,6 +120,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             );
         }
     }
+
     let (kernel, peer) = volk()?;
     for (ours, goal) in [("auto", "target 2"), ("portable", "")] {
         let rate = mbps(&format!("{ours}/viterbi"))?;
@@ -129,6 +131,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             goal,
         );
     }
+
     let cycle = nanoseconds(&results, "clock/cycle")?;
     println!(
         "\nCycles for each information bit, at a measured clock of {:.2} GHz:",
@@ -150,6 +153,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             portable? / cycle
         );
     }
+
     println!("\nScheduling, in microseconds a packet (target: under 5):");
     for policy in ["baseline", "thresholds", "blind", "deadline"] {
         let [roomy, overloaded] =

@@ -17,10 +17,8 @@ const FULL_HD_FRAMES: f64 = 240.0;
 /// For each program, the median seconds and the median peak megabytes of `rounds` runs. The programs take turns, so that
 /// a change in the machine's speed hits them alike.
 fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f64; 2]; N]> {
-    let (log, mut all) = (
-        scratch("bench")?.join("time.txt"),
-        [const { Vec::new() }; N],
-    );
+    let log = scratch("bench")?.join("time.txt");
+    let mut all = [const { Vec::new() }; N];
     for _ in 0..rounds {
         for (program, runs) in programs.iter().zip(&mut all) {
             let start = Instant::now();
@@ -36,6 +34,7 @@ fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f6
             ]);
         }
     }
+
     Ok(all.map(|mut runs| {
         [0, 1].map(|part| {
             runs.sort_by(|a, b| a[part].total_cmp(&b[part]));
@@ -75,6 +74,7 @@ pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
                 "-r",
                 "30",
             ]);
+
         let mut scale = scale
             .args([
                 "-frames:v",
@@ -85,6 +85,7 @@ pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
             ])
             .stdout(Stdio::piped())
             .spawn()?;
+
         lossvis
             .line("encode - -o", &[&path])
             .stdin(scale.stdout.take().context("ffmpeg has no output")?)
@@ -107,6 +108,7 @@ fn report_growth(work: &str, short: [f64; 2], long: [f64; 2], targets: [&str; 2]
         long[0] / short[0],
         targets[0],
     );
+
     report(
         &format!("  {work}, ten times as long: memory"),
         format!("{:.0} against {:.0} MB", long[1], short[1]),
@@ -116,11 +118,9 @@ fn report_growth(work: &str, short: [f64; 2], long: [f64; 2], targets: [&str; 2]
 }
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    let (foreman, full_hd, out) = (
-        clip(lossvis, "foreman_paper.264")?,
-        full_hd(lossvis)?,
-        scratch("bench/out")?,
-    );
+    let foreman = clip(lossvis, "foreman_paper.264")?;
+    let full_hd = full_hd(lossvis)?;
+    let out = scratch("bench/out")?;
     let against = |work: &str, [seconds, megabytes]: [f64; 2], peer: f64, target: &str| {
         report(
             work,
@@ -129,6 +129,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             target,
         );
     };
+
     println!();
     let simulate = |flags: &str, video: &Path| {
         lossvis.line(&format!("{MAIN_JOB} {flags} --out"), &[&out, video])
@@ -142,12 +143,14 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         peer,
         "target at most 4",
     );
+
     against(
         "  with --save-video",
         saved,
         peer,
         "target at most 10, and 300 MB",
     );
+
     against("  on one thread", single, peer, "");
     report_growth(
         "simulate",
@@ -167,12 +170,14 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         ],
         5,
     )?;
+
     against(
         "score on 1080p, over ffmpeg",
         scored,
         peer,
         "target at most 2",
     );
+
     against("  on one thread", single, peer, "");
     report(
         "  over real time",
@@ -180,6 +185,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         FULL_HD_FRAMES / scored[0] / 30.0,
         "target above 1",
     );
+
     let [short, long] = measure([score("", &full_hd), score("", &ten_times(&full_hd)?)], 3)?;
     report_growth(
         "score",
@@ -200,6 +206,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
             &[],
         ),
     ];
+
     for (line, work, paths) in many {
         let programs =
             [1, 2].map(|threads| lossvis.line(&format!("{line} --threads {threads}"), paths));

@@ -139,7 +139,8 @@ impl AccessUnit {
 
     /// The column and row of each macroblock of the frame that `slice` covers. A field's slice covers every other line.
     pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (columns, tall) = (self.macroblocks[0], 1 + usize::from(slice.paired));
+        let columns = self.macroblocks[0];
+        let tall = 1 + usize::from(slice.paired);
         slice.units.clone().flat_map(move |unit| {
             (0..tall).map(move |half| (unit % columns, unit / columns * tall + half))
         })
@@ -196,7 +197,8 @@ impl AccessUnit {
     /// A slice joins the one before it if `travels_with_previous` says so of its index, and if it continues that slice
     /// with the same type. Returns, for each slice that is left, the index that its first part had.
     pub fn join_slices(&mut self, travels_with_previous: impl Fn(usize) -> bool) -> Vec<usize> {
-        let (mut joined, mut firsts): (Vec<Slice>, _) = (Vec::new(), Vec::new());
+        let mut joined: Vec<Slice> = Vec::new();
+        let mut firsts = Vec::new();
         for (index, slice) in self.slices.drain(..).enumerate() {
             match joined.last_mut() {
                 Some(last)
@@ -204,8 +206,8 @@ impl AccessUnit {
                         == (slice.slice_type, slice.field, slice.units.start)
                         && travels_with_previous(index) =>
                 {
-                    (last.units.end, last.bytes) =
-                        (slice.units.end, slice.start + slice.bytes - last.start);
+                    last.units.end = slice.units.end;
+                    last.bytes = slice.start + slice.bytes - last.start;
                 }
                 _ => {
                     joined.push(slice);

@@ -35,6 +35,7 @@ impl Order {
         if frame_num < self.frame_num {
             self.frame_num_offset += 1 << sps.log2_max_frame_num();
         }
+
         self.frame_num = frame_num;
         let frames = self.frame_num_offset + frame_num;
         let coded = match header.pic_order_cnt_lsb {
@@ -48,6 +49,7 @@ impl Order {
             Some(PicOrderCountLsb::FieldsDelta([delta, _])) => delta.into(),
             None => 0i64,
         };
+
         let count = match &sps.pic_order_cnt {
             PicOrderCntType::TypeZero {
                 log2_max_pic_order_cnt_lsb_minus4: bits,
@@ -67,10 +69,8 @@ impl Order {
                 ..
             } => {
                 // Counts follow a cycle of offsets, from which each picture says how far it departs.
-                let (frames, length) = (
-                    (frames - i64::from(!reference)).max(0),
-                    cycle.len().max(1) as i64,
-                );
+                let frames = (frames - i64::from(!reference)).max(0);
+                let length = cycle.len().max(1) as i64;
                 let sum = |count: i64| {
                     cycle
                         .iter()
@@ -78,6 +78,7 @@ impl Order {
                         .map(|&offset| i64::from(offset))
                         .sum::<i64>()
                 };
+
                 let expected = (frames / length)
                     .saturating_mul(sum(length))
                     .clamp(-(1 << 31), 1 << 31)

@@ -153,6 +153,7 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
             stop_at,
         ))
     };
+
     let [whole, up_to_timing, without_vui] = PLACES_TO_STOP;
     let fits = |[columns, rows]: [usize; 2]| {
         columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS

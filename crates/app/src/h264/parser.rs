@@ -47,6 +47,7 @@ impl Parser {
                 "a picture is larger than the limit of 128 MiB and 139,264 slices",
             ));
         }
+
         let Some(header) = nal.first().and_then(|&byte| NalHeader::new(byte).ok()) else {
             return Ok(self.skip());
         };
@@ -74,6 +75,7 @@ impl Parser {
             UnitType::SEI => {}
             _ => return Ok(None),
         }
+
         self.waiting.extend_from_slice(&START_CODE);
         self.waiting.extend_from_slice(nal);
         Ok(None)
@@ -129,12 +131,14 @@ impl Parser {
         let Ok((header, sps, pps)) = SliceHeader::from_bits(context, bits, nal_header, None) else {
             return Ok(self.skip());
         };
+
         if pps.slice_groups.is_some() {
             return Err(Error::Unsupported("flexible macroblock ordering (FMO)"));
         }
         if sps.chroma_info.separate_colour_plane_flag {
             return Err(Error::Unsupported("separate colour planes"));
         }
+
         if header.redundant_pic_cnt.is_some_and(|count| count > 0) {
             return Ok(None);
         }
@@ -144,7 +148,8 @@ impl Parser {
         };
 
         // The slice continues the picture in progress, starts its second field, or starts a new frame.
-        let (mut finished, mut starts_picture) = (None, true);
+        let mut finished = None;
+        let mut starts_picture = true;
         match &mut self.open {
             Some(open) if open.holds(&header, sps, &slice) => starts_picture = false,
             Some(open) if open.awaits(&header, sps) => {
@@ -158,6 +163,7 @@ impl Parser {
             }
             _ => finished = self.flush(),
         }
+
         let (mut unit, first, second_field) = match self.open.take() {
             Some(open) => (
                 open.unit,
@@ -166,6 +172,7 @@ impl Parser {
             ),
             None => (self.begin(&header, sps), None, false),
         };
+
         // Slices of one type all but always share their lists, and a picture can have thousands.
         if starts_picture
             || unit
@@ -175,6 +182,7 @@ impl Parser {
         {
             self.references.list(&header, sps, pps, &mut unit.relations);
         }
+
         unit.bytes.append(&mut self.waiting);
         unit.bytes.extend_from_slice(&START_CODE);
         slice.start = unit.bytes.len();
@@ -265,7 +273,8 @@ fn describe(
             == FrameMbsFlags::Fields {
                 mb_adaptive_frame_field_flag: true,
             };
-    let ([columns, rows], first_mb) = (parameter_sets::macroblocks(sps), header.first_mb_in_slice);
+    let [columns, rows] = parameter_sets::macroblocks(sps);
+    let first_mb = header.first_mb_in_slice;
     let units = first_mb as usize..(columns * rows) >> usize::from(paired);
     let qp = initial_qp + header.slice_qp_delta;
     (!units.is_empty()).then_some(Slice {
@@ -294,6 +303,7 @@ fn crop(sps: &SeqParameterSet) -> [usize; 4] {
         } else {
             2
         };
+
     let cropped = sps.frame_cropping.as_ref().and_then(|crop| {
         let span = |size: usize, unit: usize, before: u32, after: u32| {
             let [before, after] = [before, after].map(|offset| offset.min(1 << 16) as usize * unit);

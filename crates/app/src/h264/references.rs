@@ -94,6 +94,7 @@ impl References {
                     distance: distance.clamp(1, 64) as u32,
                 }
             });
+
         Relations {
             order,
             previous,
@@ -137,6 +138,7 @@ impl References {
             }
             _ => return,
         };
+
         let last = match header.num_ref_idx_active {
             Some(NumRefIdxActive::P {
                 num_ref_idx_l0_active_minus1: first,
@@ -150,7 +152,9 @@ impl References {
                 pps.num_ref_idx_l1_default_active_minus1,
             ],
         };
-        let (numbering, order) = (Numbering::new(header, sps), relations.order);
+
+        let numbering = Numbering::new(header, sps);
+        let order = relations.order;
         for (list, modifications) in lists.iter().enumerate() {
             // By default a P list goes by age. A B list goes by distance on screen: list 0 looks back first, list 1 ahead.
             let mut initial: Vec<&Frame> = self.frames.iter().collect();
@@ -162,6 +166,7 @@ impl References {
                     (frame.order - order).abs(),
                 ),
             });
+
             // Modifications move named frames to the front.
             let mut picture = numbering.current();
             let named = modifications.iter().filter_map(|modification| {
@@ -176,10 +181,12 @@ impl References {
                     }
                     _ => return None,
                 }
+
                 self.frames
                     .iter()
                     .find(|frame| numbering.names(picture, frame))
             });
+
             let mut active: Vec<u64> = named.map(|frame| frame.index).take(32).collect();
             initial.retain(|frame| !active.contains(&frame.index));
             let moved = active.len();
@@ -218,6 +225,7 @@ impl References {
             long_term: None,
             fields: 2,
         });
+
         match &header.dec_ref_pic_marking {
             Some(DecRefPicMarking::Idr {
                 long_term_reference_flag,
@@ -234,6 +242,7 @@ impl References {
             }
             Some(DecRefPicMarking::SlidingWindow) | None => {}
         }
+
         if header.dec_ref_pic_marking.is_some() || known.is_some() {
             // The sliding window. After adaptive marking it acts only on a damaged stream.
             while self.frames.len() >= sps.max_num_ref_frames.clamp(1, 16) as usize {
@@ -246,6 +255,7 @@ impl References {
             self.latest = Some(own.frame_num);
             self.frames.push(own);
         }
+
         relations.references.retain(|&reference| reference != index);
         relations.heads = relations
             .heads
@@ -294,13 +304,15 @@ impl References {
                 _ => {}
             }
         }
+
         self.frames.retain(|frame| frame.fields > 0);
         match *operation {
             Operation::CurrentUsedForLongTerm {
                 long_term_frame_idx: slot,
             } => own.long_term = Some(slot),
             Operation::AllRefPicturesUnused => {
-                (own.order, own.frame_num) = (self.order.restart(), 0)
+                own.order = self.order.restart();
+own.frame_num = 0;
             }
             _ => {}
         }

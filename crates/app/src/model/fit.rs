@@ -27,6 +27,7 @@ impl Fit {
                 labels.iter().map(|&label| (logit(label, MARGIN), 1.0)),
             );
         }
+
         // Iteratively reweighted least squares.
         let mut coefficients =
             least_squares(rows, labels.iter().map(|&label| (logit(label, 0.25), 1.0)))?;
@@ -41,6 +42,7 @@ impl Fit {
                 let weight = (mean * (1.0 - mean)).max(1e-6);
                 (predictor + (label - mean) / weight, weight)
             });
+
             let next = least_squares(rows, working)?;
             let settled = next
                 .iter()
@@ -67,6 +69,7 @@ fn least_squares(rows: &[Vec<f64>], targets: impl Iterator<Item = (f64, f64)>) -
                 .for_each(|(sum, other)| *sum += weight * x * other);
         }
     }
+
     for (index, equation) in system.iter_mut().enumerate() {
         equation[index] = equation[index] * (1.0 + 1e-12) + RIDGE;
     }
@@ -84,6 +87,7 @@ fn least_squares(rows: &[Vec<f64>], targets: impl Iterator<Item = (f64, f64)>) -
         }
         system[index] = pivot;
     }
+
     system
         .iter()
         .map(|equation| Some(equation[size]).filter(|beta| beta.is_finite()))

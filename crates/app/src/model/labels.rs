@@ -36,12 +36,14 @@ impl Label {
         else {
             return Err(head.error("the header row must name the columns `slice` and `visibility`"));
         };
+
         let label = |row: &table::Row| {
             if row.cells.len() > head.cells.len() {
                 return Err(row.error(
                     "the row has more cells than the header; with decimal commas, separate cells by semicolons",
                 ));
             }
+
             // 1.000 could be one or a thousand, so only digits will do.
             let digits = row
                 .cell(slice)

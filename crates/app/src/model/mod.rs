@@ -53,18 +53,21 @@ impl Model {
             .iter()
             .position(|cell| cell.eq_ignore_ascii_case(MAGIC))
             .unwrap_or(0);
+
         if head.number(column + 1) != Ok(1.0) {
             return Err(head.error(format!(
                 "model version `{:.20}` is unknown; this release reads version 1",
                 head.cell(column + 1)
             )));
         }
+
         if !(1..=MAX_TERMS).contains(&rows.len()) {
             return Err(head.error(format!(
                 "a model has 1 to {MAX_TERMS} terms, and this one has {}",
                 rows.len()
             )));
         }
+
         let mut terms: Vec<(Term, f64)> = Vec::new();
         for row in rows {
             if row.cells.len() != column + 2 {
@@ -99,6 +102,7 @@ impl Model {
                 "there are too few labelled slices; a fit needs more than the model has terms",
             ));
         }
+
         let rows: Vec<Vec<f64>> = samples
             .iter()
             .map(|(features, _)| {
@@ -108,6 +112,7 @@ impl Model {
                     .collect()
             })
             .collect();
+
         let labels: Vec<f64> = samples.iter().map(|(_, label)| label.get()).collect();
         let coefficients = method
             .solve(&rows, &labels)

@@ -59,6 +59,7 @@ fn decode(bytes: &[u8]) -> String {
                 .collect::<Vec<_>>(),
         )
     };
+
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => wide(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => wide(u16::from_be_bytes),
@@ -87,6 +88,7 @@ pub(super) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<R
             .trim()
             .eq_ignore_ascii_case(key)
     };
+
     let head = lines.find(|(line, _)| line.split(DELIMITERS).any(is_key));
     let head = head.ok_or_else(|| Error::Text {
         line: 1,
@@ -100,8 +102,9 @@ pub(super) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<R
         .delimiter(delimiter as u8)
         .build();
     let mut split = |(text, line): (&str, u64)| {
-        let (mut rest, mut cells, mut cell) =
-            (text.as_bytes(), Vec::new(), vec![0; text.len() + 1]);
+        let mut rest = text.as_bytes();
+        let mut cells = Vec::new();
+        let mut cell = vec![0; text.len() + 1];
         splitter.reset();
         while !rest.is_empty() {
             let (_, read, written) = splitter.read_field(rest, &mut cell);
@@ -116,6 +119,7 @@ pub(super) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<R
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         Row { line, cells }
     };
+
     Ok((
         split(head),
         lines

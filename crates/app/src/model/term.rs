@@ -42,12 +42,14 @@ fn factor(text: &str) -> Result<Factor, String> {
     else {
         return feature(text).map(Factor::Plain);
     };
+
     let inner = inner
         .strip_suffix(')')
         .ok_or_else(|| format!("`{text:.40}` lacks its closing bracket"))?;
     let constant = |text: &str| {
         number(text).ok_or_else(|| format!("`{text:.40}` in a logarithm is not a number"))
     };
+
     match (
         inner.starts_with(|first: char| first.is_ascii_digit()),
         inner.split_once('+'),
@@ -66,6 +68,7 @@ impl Term {
             .filter(|letter| !letter.is_whitespace())
             .collect::<String>()
             .to_lowercase();
+
         // As a table pasted from a paper has them.
         let text = text
             .replace(['\u{2212}', '\u{2013}'], "-")
@@ -102,6 +105,7 @@ impl fmt::Display for Term {
                 format!("log({} - {})", limit.abs(), feature.name())
             }
         };
+
         let factors: Vec<String> = self.0.iter().map(text).collect();
         formatter.write_str(&if factors.is_empty() {
             "intercept".to_owned()

@@ -52,9 +52,11 @@ fn halve(rows: &Block, half: &mut [i16; 64]) {
         .iter_mut()
         .zip(rows.as_chunks::<2>().0)
     {
-        let (above, below) = (above.as_chunks::<2>().0, below.as_chunks::<2>().0);
+        let above = above.as_chunks::<2>().0;
+        let below = below.as_chunks::<2>().0;
         for x in 0..8 {
-            let (a, b) = (u16::from_le_bytes(above[x]), u16::from_le_bytes(below[x]));
+            let a = u16::from_le_bytes(above[x]);
+            let b = u16::from_le_bytes(below[x]);
             half[x] = ((a & 255) + (a >> 8) + (b & 255) + (b >> 8)) as i16;
         }
     }
@@ -71,22 +73,27 @@ fn spread(quarter: &[u8; 64]) -> Spread {
 
 impl Analysed {
     pub(super) fn new(block: &Block) -> Self {
-        let (mut quarters, mut half, mut small) = ([[0; 64]; 4], [0; 64], [0; 16]);
+        let mut quarters = [[0; 64]; 4];
+        let mut half = [0; 64];
+        let mut small = [0; 16];
         for (y, row) in block.iter().enumerate() {
             quarters[y / 8 * 2][y % 8 * 8..][..8].copy_from_slice(&row[..8]);
             quarters[y / 8 * 2 + 1][y % 8 * 8..][..8].copy_from_slice(&row[8..]);
         }
+
         halve(block, &mut half);
         for (at, sum) in small.iter_mut().enumerate() {
             let corner = at / 4 * 16 + at % 4 * 2;
             *sum = half[corner] + half[corner + 1] + half[corner + 8] + half[corner + 9];
         }
+
         let quarter_spreads = [
             spread(&quarters[0]),
             spread(&quarters[1]),
             spread(&quarters[2]),
             spread(&quarters[3]),
         ];
+
         let mean = quarter_spreads
             .iter()
             .map(|quarter| quarter.mean)
@@ -117,16 +124,14 @@ impl Analysed {
 
     /// `surroundings` is the variance of the 8 by 8 means nearby, which masks errors at the coarser scales.
     pub(super) fn compare(&self, other: &Self, surroundings: f32) -> Comparison {
-        let (mut mse, mut ssim_loss, mut block_error) = (0.0, 0.0, 0.0);
+        let mut mse = 0.0;
+        let mut ssim_loss = 0.0;
+        let mut block_error = 0.0;
         for quarter in 0..4 {
-            let (a, b) = (
-                self.quarter_spreads[quarter],
-                other.quarter_spreads[quarter],
-            );
-            let (error, shift) = (
-                mean_square(&self.quarters[quarter], &other.quarters[quarter], 1.0),
-                (a.mean - b.mean).powi(2),
-            );
+            let a = self.quarter_spreads[quarter];
+            let b = other.quarter_spreads[quarter];
+            let error = mean_square(&self.quarters[quarter], &other.quarters[quarter], 1.0);
+            let shift = (a.mean - b.mean).powi(2);
             let structure = 1.0 - (error - shift).max(0.0) / (a.variance + b.variance + STABILIZER);
             let luminance = 1.0 - shift / (a.mean * a.mean + b.mean * b.mean + STABILIZER / 9.0);
             mse += error / 4.0;
@@ -147,6 +152,7 @@ impl Analysed {
             block_error / (0.5 * (masking + STABILIZER) + surroundings),
             shift / (STABILIZER + 2.5 * surroundings),
         ];
+
         Comparison {
             mse,
             ssim_loss,

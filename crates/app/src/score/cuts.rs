@@ -23,17 +23,17 @@ struct Thumbnail {
 
 impl Thumbnail {
     fn new(picture: &Picture) -> Self {
-        let (full_width, full_height) = (2 * picture.columns, 2 * picture.rows);
+        let full_width = 2 * picture.columns;
+        let full_height = 2 * picture.rows;
         let factor = full_width.max(full_height).div_ceil(SIDE);
-        let (width, height) = ((full_width / factor).max(8), (full_height / factor).max(8));
+        let width = (full_width / factor).max(8);
+        let height = (full_height / factor).max(8);
         let mean = |at: usize| {
             let span = |place: usize, size: usize, full: usize| {
                 place * full / size..((place + 1) * full / size).max(place * full / size + 1)
             };
-            let (across, down) = (
-                span(at % width, width, full_width),
-                span(at / width, height, full_height),
-            );
+            let across = span(at % width, width, full_width);
+            let down = span(at / width, height, full_height);
             let count = across.len() * down.len();
             let rows = down.map(|y| {
                 picture.means[y * full_width..][across.clone()]
@@ -43,6 +43,7 @@ impl Thumbnail {
             });
             (rows.sum::<usize>() / count) as u8
         };
+
         let samples = if (width, height) == (full_width, full_height) {
             picture.means.clone()
         } else {
@@ -64,8 +65,10 @@ impl Thumbnail {
     }
 
     fn corners(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (across, down) = (self.width / 8, self.height / 8);
-        let (left, top) = (self.width % 8 / 2, self.height % 8 / 2);
+        let across = self.width / 8;
+        let down = self.height / 8;
+        let left = self.width % 8 / 2;
+        let top = self.height % 8 / 2;
         (0..across * down).map(move |at| (left + at % across * 8, top + at / across * 8))
     }
 
@@ -87,9 +90,8 @@ impl Thumbnail {
         let threshold = least.max(LEAST_SHARE * (self.detail() + before.detail()) as f32 / 2.0);
         let residual = |reach: usize| -> u32 {
             let best = |(x, y): (usize, usize)| {
-                let (block, near) = (self.block(x, y), |at: usize, size: usize| {
-                    at.saturating_sub(reach)..=(at + reach).min(size - 8)
-                });
+                let block = self.block(x, y);
+let near = |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8);
                 let places =
                     near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
                 places
@@ -144,6 +146,7 @@ impl Cuts {
         let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else {
             return false;
         };
+
         let known = frame
             .verdict
             .filter(|&(compared, _)| compared == before)

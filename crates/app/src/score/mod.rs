@@ -106,13 +106,15 @@ impl Scorer {
             &picture,
             self.pending.len(),
         );
+
         let rows = unit
             .slices()
             .iter()
             .map(|slice| rows_of(slice, picture.columns))
             .collect();
-        let (index, reference, relations) =
-            (unit.index(), unit.is_reference(), unit.relations.clone());
+        let index = unit.index();
+        let reference = unit.is_reference();
+        let relations = unit.relations.clone();
         self.pending.push_back(Pending {
             index,
             reference,
@@ -147,7 +149,8 @@ impl Scorer {
             order: frame.relations.order,
             index: frame.index,
         };
-        let (scene_cut, before_cut) = (self.cuts.starts_scene(key), self.cuts.ends_scene(key));
+        let scene_cut = self.cuts.starts_scene(key);
+        let before_cut = self.cuts.ends_scene(key);
         let other_scene = frame
             .relations
             .previous
@@ -167,6 +170,7 @@ impl Scorer {
 
 /// At least one row, even for a slice that a duplicate has left empty.
 fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
-    let (tall, first) = (1 + usize::from(slice.paired), slice.units.start / columns);
+    let tall = 1 + usize::from(slice.paired);
+    let first = slice.units.start / columns;
     first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
 }

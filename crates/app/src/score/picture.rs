@@ -19,16 +19,21 @@ pub(super) struct Picture {
 impl Picture {
     /// Copies the shown picture to its place in the coded frame, and repeats its edges out to the rest.
     pub(super) fn load(&mut self, unit: &AccessUnit, luma: Plane<'_>) {
-        let ([columns, rows], [left, top, ..]) = (unit.macroblocks(), unit.crop());
-        (self.index, self.columns, self.rows) = (unit.index(), columns, rows);
+        let [columns, rows] = unit.macroblocks();
+        let [left, top, ..] = unit.crop();
+        self.index = unit.index();
+        self.columns = columns;
+        self.rows = rows;
         self.samples.resize(256 * columns * rows, 0);
         let width = luma.width().min(16 * columns - left);
+
         for (y, row) in self.samples.chunks_exact_mut(16 * columns).enumerate() {
             let from = &luma.row(y.saturating_sub(top).min(luma.height() - 1))[..width];
             row[..left].fill(from[0]);
             row[left..left + width].copy_from_slice(from);
             row[left + width..].fill(from[width - 1]);
         }
+
         self.means.clear();
         let mut sums = vec![0u16; 16 * columns];
         for band in self.samples.chunks_exact(8 * 16 * columns) {
@@ -38,6 +43,7 @@ impl Picture {
                     .zip(row)
                     .for_each(|(sum, &sample)| *sum += u16::from(sample));
             }
+
             self.means.extend(
                 sums.as_chunks::<8>()
                     .0
@@ -59,13 +65,18 @@ impl Picture {
 
     /// The variance of the block means in and around a macroblock.
     pub(super) fn surroundings(&self, column: usize, row: usize) -> f32 {
-        let (width, height) = (2 * self.columns, 2 * self.rows);
+        let width = 2 * self.columns;
+        let height = 2 * self.rows;
         let across = (2 * column).saturating_sub(2)..(2 * column + 4).min(width);
         let down = (2 * row).saturating_sub(2)..(2 * row + 4).min(height);
-        let (count, mut sum, mut squares) = ((across.len() * down.len()) as u32, 0, 0);
+        let count = (across.len() * down.len()) as u32;
+        let mut sum = 0;
+        let mut squares = 0;
+
         for y in down {
             for &mean in &self.means[y * width..][across.clone()] {
-                (sum, squares) = (sum + u32::from(mean), squares + u32::from(mean).pow(2));
+                sum += u32::from(mean);
+                squares += u32::from(mean).pow(2);
             }
         }
         (count * squares - sum * sum) as f32 / (count * count) as f32

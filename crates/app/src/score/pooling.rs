@@ -12,12 +12,15 @@ pub(super) struct Pooling {
 fn shares(count: usize) -> Vec<[f32; 5]> {
     let side = 16.0 * count as f32;
     let cover = |block: usize, scale: usize| {
-        let (step, centre) = ((1 << scale) as f32, 16.0 * block as f32 + 8.0);
+        let step = (1 << scale) as f32;
+        let centre = 16.0 * block as f32 + 8.0;
         // A logistic curve stands in for the Gaussian's integral. The macroblock's own width blurs it a little more.
-        let (margin, blur) = ((5.0 * step).min(0.45 * side), (1.5 * step).hypot(4.6) / 1.7);
+        let margin = (5.0 * step).min(0.45 * side);
+        let blur = (1.5 * step).hypot(4.6) / 1.7;
         let past = |edge: f32| 1.0 / (1.0 + ((edge - centre) / blur).exp());
         past(margin) - past(side - margin)
     };
+
     let totals: [f32; 5] =
         std::array::from_fn(|scale| (0..count).map(|block| cover(block, scale)).sum());
     (0..count)

@@ -53,7 +53,8 @@ impl Gop {
 
 /// Fills in the features that depend on the frames after `own`. `gop` is `None` if the stream ends with them.
 pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<Gop>) {
-    let (first, rows) = (own.index, own.predicted.len());
+    let first = own.index;
+    let rows = own.predicted.len();
     // For each frame that the loss reaches: its index, and the share of the error that it inherits in each row.
     let mut reached = vec![(first, vec![1.0f32; rows])];
     let mut chain = (own.slice_type != SliceType::B).then_some(0);
@@ -65,6 +66,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
                 .find(|known| known.0 == index)
                 .map(|known| &known.1)
         };
+
         if frame.predicted.len() != rows
             || !frame
                 .relations
@@ -74,6 +76,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         {
             continue;
         }
+
         let heads = frame.relations.heads.iter().flatten();
         let weight = SURVIVAL / heads.clone().count().max(1) as f32;
         let mut shares = vec![0.0; rows];
@@ -82,11 +85,13 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
                 *share += weight * from * predicted.sqrt().sqrt();
             }
         }
+
         if frame.slice_type != SliceType::B && frame.reference {
             chain = Some(reached.len());
         }
         reached.push((frame.index, shares));
     }
+
     // The error goes on past the look-ahead if the newest frame of the chain of P frames carries it.
     let newest = later
         .iter()
@@ -97,6 +102,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         .map(|place| &reached[place])
         .filter(|carrier| own.reference && carrier.0 == newest);
     let beyond = carrier.and(gop).map_or(0, Gop::remaining);
+
     // With no look-ahead, a B frame that is kept for reference is taken to serve its two neighbours.
     let neighbours =
         if own.reference && own.slice_type == SliceType::B && later.is_empty() && gop.is_some() {
@@ -104,6 +110,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         } else {
             0.0
         };
+
     let frames = reached.len() as f32 + beyond as f32 + neighbours;
     for (features, span) in own.features.iter_mut().zip(&own.rows) {
         let mean = |shares: &[f32]| shares[span.clone()].iter().sum::<f32>() / span.len() as f32;
@@ -117,6 +124,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
             .max(0.6)
             .sqrt()
             .sqrt();
+
         let tail = carrier.map_or(0.0, |carrier| mean(&carrier.1))
             * typical
             * (1.0 - typical.powi(beyond as i32))

@@ -41,6 +41,7 @@ impl Scene<'_> {
             .slices()
             .iter()
             .all(|slice| slice.slice_type == SliceType::I);
+
         // FFmpeg keeps a picture to conceal an IDR picture from, but none for other intra pictures.
         let is_cut_off = |previous| {
             all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous))
@@ -58,7 +59,8 @@ impl Scene<'_> {
     /// Whether a decoder would rather fill holes from their edges than from `previous`: it does when that picture is
     /// further from this one than from itself, moved by a macroblock.
     fn is_unlike(&self, previous: &Picture) -> bool {
-        let (own, other) = (self.picture.plane(), previous.plane());
+        let own = self.picture.plane();
+        let other = previous.plane();
         let places = (0..self.picture.columns * (self.picture.rows - 1)).step_by(3);
         let balance = |index: usize| {
             let [x, y] = [
@@ -80,18 +82,21 @@ impl Scene<'_> {
         predicted: &mut [f32],
     ) -> Features {
         use Feature::*;
-        let (picture, mut sums) = (self.picture, Features::default());
+        let picture = self.picture;
+        let mut sums = Features::default();
         let per_frame = 1.0 / picture.distance.max(1) as f32;
+
         // A field holds half of each macroblock's lines.
         let share = if slice.field.is_some() { 0.5 } else { 1.0 };
-        let (mut count, mut motion, mut ssim_loss) = (0f32, [0.0; 2], 0.0);
+        let mut count = 0f32;
+        let mut motion = [0.0; 2];
+        let mut ssim_loss = 0.0;
         for (column, row) in unit.macroblocks_of(slice) {
             let origin = [16 * column, 16 * row];
-            let (own, surroundings) = (
-                load(picture.plane(), origin),
-                picture.surroundings(column, row),
-            );
-            let (analysed, vector) = (Analysed::new(&own), picture.motion.get(column, row));
+            let own = load(picture.plane(), origin);
+            let surroundings = picture.surroundings(column, row);
+            let analysed = Analysed::new(&own);
+            let vector = picture.motion.get(column, row);
             let concealed = self.conceal(slice, source, column, row);
             let initial = analysed.compare(&Analysed::new(&concealed), surroundings);
             let (residual, copy_mse) = self.previous.map_or((initial, initial.mse), |previous| {
@@ -113,6 +118,7 @@ impl Scene<'_> {
                     },
                 )
             });
+
             let [across, down] = vector.map(|part| f32::from(part) * per_frame);
             count += 1.0;
             motion = [motion[0] + across, motion[1] + down];
@@ -126,14 +132,14 @@ impl Scene<'_> {
             sums[ResidualDamage] += share * self.pooling.damage(column, row, residual.losses);
             sums[CopyMse] += copy_mse;
             sums[Texture] += analysed.variance();
+
             // Encoders turn to intra coding, which stops errors, where prediction leaves as much as there was.
             predicted[row] += share * (1.0 - residual.mse / (analysed.variance() + 16.0)).max(0.0)
                 / picture.columns as f32;
         }
-        let (mean, of_frame) = (
-            1.0 / count.max(1.0),
-            share / (picture.columns * picture.rows) as f32,
-        );
+
+        let mean = 1.0 / count.max(1.0);
+        let of_frame = share / (picture.columns * picture.rows) as f32;
         for feature in [
             Motion,
             MotionVariance,
@@ -144,6 +150,7 @@ impl Scene<'_> {
         ] {
             sums[feature] *= mean;
         }
+
         sums[MotionVariance] =
             (sums[MotionVariance] - (motion[0] * mean).powi(2) - (motion[1] * mean).powi(2))
                 .max(0.0);
@@ -161,11 +168,10 @@ impl Scene<'_> {
     /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are copied, and P slices
     /// borrow motion from the macroblocks around the hole. With no `source`, the hole is filled from its edges.
     fn conceal(&self, slice: &Slice, source: Option<&Picture>, column: usize, row: usize) -> Block {
-        let (picture, origin, tall) = (
-            self.picture,
-            [16 * column, 16 * row],
-            1 + usize::from(slice.paired),
-        );
+        let picture = self.picture;
+        let origin = [16 * column, 16 * row];
+        let tall = 1 + usize::from(slice.paired);
+
         // The rows of the nearest intact macroblocks in this column.
         let above = slice
             .units
@@ -185,6 +191,7 @@ impl Scene<'_> {
                 .checked_div(edges.count() as u32)
                 .unwrap_or(128) as u8; 16]; 16];
         };
+
         let from = source.plane();
         match slice.slice_type {
             SliceType::P => {
@@ -193,6 +200,7 @@ impl Scene<'_> {
                 if [up, down] == [[0, 0]; 2] {
                     return load(from, origin);
                 }
+
                 // The candidate wins whose edges best continue the intact rows.
                 let mismatch = |&[x, y]: &[usize; 2]| -> u32 {
                     let edge = |row: Option<usize>, line: usize| {
@@ -205,12 +213,14 @@ impl Scene<'_> {
                     };
                     edge(above, 0) + edge(below, 15)
                 };
+
                 let candidates = [
                     up,
                     down,
                     [0, 1].map(|axis| up[axis].midpoint(down[axis])),
                     [0, 0],
                 ];
+
                 load(
                     from,
                     candidates

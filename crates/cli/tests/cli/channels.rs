@@ -52,11 +52,13 @@ fn an_ambiguous_shape_is_refused_and_named_axes_give_the_same_link() {
                 ],
             );
         }
+
         assert_eq!(
             rows(&folder.json(&format!("{RUN} {name} --channel-axes {axes}"))),
             rows(&expected)
         );
     }
+
     folder.assert_refused(
         &format!("{RUN} channel-4x2.npy --channel-axes time,rx,complex"),
         1,
@@ -91,6 +93,7 @@ fn archives_old_files_and_any_order_of_axes_give_the_same_link() {
             "{file}"
         );
     }
+
     folder.assert_refused(
         &format!("{RUN} parts.npz"),
         1,

@@ -15,6 +15,7 @@ fn encode_makes_the_papers_layout_and_score_lists_it() {
             .collect::<String>(),
         "IPBPBPBPBPBPBPBPIPBP"
     );
+
     assert_eq!(
         firsts[..5]
             .iter()
@@ -22,12 +23,14 @@ fn encode_makes_the_papers_layout_and_score_lists_it() {
             .collect::<Vec<_>>(),
         [0, 2, 1, 4, 3]
     );
+
     assert_eq!(
         column(&document, "first_mb")[..19],
         (0..19)
             .map(|row| f64::from(row % 18 * 22))
             .collect::<Vec<_>>()
     );
+
     let table = folder.text("scores.csv");
     assert!(
         table.starts_with("slice,frame,type,first_mb,bytes,visibility,")
@@ -44,6 +47,7 @@ fn encode_makes_the_papers_layout_and_score_lists_it() {
             .parse(),
         Ok(column(&document, "visibility")[39])
     );
+
     let mut colours: Vec<[u8; 3]> = folder
         .ffmpeg("-i map.png -f rawvideo -pix_fmt rgb24 -")
         .as_chunks()
@@ -79,6 +83,7 @@ fn fit_learns_from_damage_or_from_labels_and_score_uses_the_result() {
             "spearman"
         )[0] > 0.85
     );
+
     assert!(
         folder.text("measured.csv").contains("model-labelled")
             && folder.text("saved.csv").contains("\n'=small.264,")
@@ -103,6 +108,7 @@ fn fit_learns_from_damage_or_from_labels_and_score_uses_the_result() {
         .skip(1)
         .map(|line| line.split(',').nth(1).unwrap().parse().unwrap())
         .collect();
+
     // Logistic regression with an intercept reproduces the mean label.
     assert!((scores.iter().step_by(2).sum::<f64>() - labels.iter().sum::<f64>()).abs() < 0.01);
     folder.write("far.csv", "slice,visibility\n999,1\n");
@@ -129,6 +135,7 @@ fn per_and_gain_do_not_depend_on_the_thread_count() {
             "packet_errors",
         )
     };
+
     assert!(
         per("--threads 1") == per("--threads 3 --portable")
             && matches!(per("")[..], [900.0, 380.0..=510.0, 0.0])
@@ -163,6 +170,7 @@ fn paper_makes_every_table_and_figure() {
         ("limited-feedback", "limited-feedback-printed"),
         ("mobility", "mobility-printed"),
     ];
+
     for (table, figure) in results {
         assert!(
             folder.text(&format!("paper/{table}.csv")).lines().count() > 3,

@@ -7,8 +7,10 @@ use crate::support::*;
 
 const ROUNDS: usize = 40;
 
+type Choices = &'static [&'static str];
+
 /// Each encoder with its containers, pixel formats and settings.
-const ENCODERS: [(&str, &[&str], &[&str], &[&str]); 5] = [
+const ENCODERS: [(&str, Choices, Choices, Choices); 5] = [
     (
         "libx264",
         &["mp4", "mkv", "ts", "mov", "flv", "nut", "264"],

@@ -62,6 +62,7 @@ fn every_coding_tool_plays_as_in_ffmpeg() {
         ),
         ("understated-level.264", "-bsf:v h264_metadata=level=1"),
     ];
+
     for (name, flags) in kinds {
         folder.ffmpeg(&format!("{SOURCE} {flags} {name}"));
         folder.assert_plays_as_in_ffmpeg(name);
@@ -148,6 +149,7 @@ fn other_video_is_encoded_first_and_single_slices_are_pointed_out() {
             18
         );
     }
+
     folder.assert_refused("score a.yuv", 1, &["a.yuv", "--size"]);
     folder.write("huge.y4m", "YUV4MPEG2 W16000 H16000 F30:1 C420\nFRAME\n");
     folder.assert_refused("score huge.y4m", 1, &["huge.y4m", "limit"]);
@@ -177,6 +179,7 @@ fn damaged_files_never_crash() {
             let at = rng.random_range(0..bytes.len());
             bytes[at] = rng.random();
         }
+
         folder.write(&format!("bad-{name}"), bytes);
         let (status, message) = folder.outcome(&format!(
             "simulate bad-{name} --snr-db 3 --streams 4 --policy thresholds --concealment motion-copy"

@@ -72,6 +72,7 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
             sink.local_addr().unwrap().port()
         ))
     };
+
     let (to_sink, mut address) = (sink.local_addr().unwrap(), format!("127.0.0.1:{port}"));
     let description = String::from_utf8(sender(&to_sink.to_string(), "-frames:v 1"))
         .unwrap()
@@ -83,6 +84,7 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
             &format!("m=video {port}"),
         ),
     );
+
     let line = format!(
         "-v fatal -y -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -listen_timeout 3 -max_delay 400000 -buffer_size 2000000 -threads 1 -i stream.sdp {output}"
     );
@@ -91,6 +93,7 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
         hops.push(Live::start(folder, line, &address));
         address = hops.last().unwrap().address.clone();
     }
+
     let mut receiver = Running::start(&mut folder.program("ffmpeg", &line));
     wait_until("FFmpeg to listen", || {
         std::fs::read_to_string("/proc/net/udp")
@@ -117,6 +120,7 @@ fn through_tag_alone_the_frames_are_identical() {
         &["tag --sdp stream.sdp --max-delay-ms 1000"],
         "-vsync passthrough received.y4m",
     )[0];
+
     assert_eq!(folder.frames("received.y4m"), folder.frames("movie.mp4"));
     assert!(
         summary["scored"].as_f64().unwrap() > 0.9 * summary["packets"].as_f64().unwrap(),
@@ -135,6 +139,7 @@ fn through_tag_and_a_clean_relay_the_frames_are_identical() {
         &["tag --sdp stream.sdp", relay],
         "-vsync passthrough received.y4m",
     );
+
     assert_eq!(folder.frames("received.y4m"), folder.frames("movie.mp4"));
     assert!(
         summaries[1]["delivered"] == summaries[0]["packets"] && summaries[1]["untagged"] == 0,
@@ -182,6 +187,7 @@ fn a_real_capture_is_tagged_with_its_payloads_untouched() {
         payloads(&capture),
         [0; 2000],
     );
+
     let mut levels = std::collections::BTreeSet::new();
     for picture in sent.split_inclusive(|datagram| datagram[1] & 0x80 != 0) {
         picture
@@ -201,6 +207,7 @@ fn a_real_capture_is_tagged_with_its_payloads_untouched() {
             );
         }
     }
+
     let summary = tagger.stop();
     assert!(
         summary["packets"] == sent.len()

@@ -38,6 +38,7 @@ fn a_parameter_set_may_have_any_tail_or_end_anywhere_in_its_vui() {
     });
     let shorter =
         (1..14).map(|cut| [&plain[..sequence_end - cut], &plain[sequence_end..]].concat());
+
     for (variant, bytes) in longer.chain(shorter).enumerate() {
         folder.write("odd.264", bytes);
         let (document, warnings) = folder.sent_cleanly("odd.264");
@@ -85,6 +86,7 @@ fn a_missing_picture_of_any_kind_is_a_warning_and_the_reference_stays_aligned() 
         .into_iter()
         .filter(|&at| [1, 5].contains(&(clip[at + 3] & 31)))
         .collect();
+
     // In decoding order, picture 35 is a P picture and 36 a B picture.
     for picture in [35, 36] {
         folder.write(
@@ -95,6 +97,7 @@ fn a_missing_picture_of_any_kind_is_a_warning_and_the_reference_stays_aligned() 
             ]
             .concat(),
         );
+
         let (document, warnings) = folder.sent_cleanly("gap.264 --reference clip.y4m --out out");
         assert!(
             document["video"]["frames"] == 47 && warnings.contains("pictures are missing"),
@@ -151,6 +154,7 @@ fn film_grain_changes_neither_concealment_nor_quality() {
     let clip = folder.read("clip.264");
     let mut grainy = Vec::new();
     let mut copied = 0;
+
     for start in nal_starts(&clip)
         .into_iter()
         .filter(|&at| [1, 5].contains(&(clip[at + 3] & 31)))

@@ -18,6 +18,7 @@ fn any_name_works_for_any_input_and_output() {
         b"http:  \n?",
         "\u{65e5}\u{672c} '\"".as_bytes(),
     ];
+
     for name in names {
         let named =
             |ending: &str| OsStr::from_bytes(&[name, ending.as_bytes()].concat()).to_owned();
@@ -34,6 +35,7 @@ fn any_name_works_for_any_input_and_output() {
             .arg("--out")
             .arg(named(""))
             .env("TMPDIR", path(".tmp"));
+
         let document = json(&mut command);
         assert_eq!(rows(&document), rows(&expected));
         assert_eq!(
@@ -54,6 +56,7 @@ fn any_name_works_for_any_input_and_output() {
                 .arg("--out")
                 .arg(named("/swept")),
         );
+
         assert_eq!(
             (rows(&swept).len(), &swept["config"]["slurm"]),
             (1, &false.into())
@@ -80,6 +83,7 @@ fn a_playlist_is_refused_under_any_name_and_opens_nothing() {
             "v=0\no=- 0 0 IN IP4 127.0.0.1\nc=IN IP4 127.0.0.1\nm=video 9 RTP/AVP 96\n",
         ),
     ];
+
     for (name, text) in lists {
         folder.write(name, text);
         for line in [
@@ -107,6 +111,7 @@ fn devices_and_abandoned_pipes_are_refused() {
             scope.spawn(|| folder.assert_refused(line, 1, &["pipe", "no program opened it"]));
         }
     });
+
     for line in [
         "score /dev/zero",
         "simulate small.264 --channel /dev/zero",
@@ -132,6 +137,7 @@ fn under_a_memory_limit_the_link_runs_or_says_why_not() {
             .arg(env!("CARGO_BIN_EXE_lossvis"));
         let output = limited.output().unwrap();
         let message = String::from_utf8_lossy(&output.stderr);
+
         // Where FFmpeg's libraries are large, the loader itself gives up under the lowest limits.
         let is_explained = message.contains("ulimit -v") || message.contains("shared libraries");
         assert!(

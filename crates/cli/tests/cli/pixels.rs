@@ -89,12 +89,14 @@ fn a_turned_video_is_measured_saved_shown_and_encoded_upright() {
         assert!(luma("out/blind.y4m") == luma("upright.y4m"), "{name}");
         extract(&folder, "video/mp4", "preview.mp4");
         folder.json(&format!("encode {name} -o again.264"));
+
         for made in ["preview.mp4", "again.264"] {
             assert_eq!(
                 folder.probe(made, "stream=width,height"),
                 folder.probe("upright.y4m", "stream=width,height")
             );
         }
+
         assert!(
             column(
                 &folder.sent_cleanly("again.264 --reference upright.y4m").0,
@@ -130,6 +132,7 @@ fn range_and_matrix_are_kept_in_encoding_previews_and_stills() {
         ("smpte170m", "pc"),
         ("bt2020nc", "tv"),
     ];
+
     for (matrix, range) in kinds {
         let convert = format!(
             "format=rgb24,scale=out_color_matrix={}:out_range={range},format=yuv420p",
@@ -207,6 +210,7 @@ fn raw_video_takes_any_format_under_any_name_and_on_standard_input() {
                 "{format} in {name}"
             );
         }
+
         let piped = json(
             folder
                 .lossvis(&format!("encode - {flags} -o piped.264"))
@@ -219,6 +223,7 @@ fn raw_video_takes_any_format_under_any_name_and_on_standard_input() {
         )[0];
         assert!(psnr > 33.0, "{format}: {psnr}");
     }
+
     // A container is still a container.
     folder.ffmpeg("-i small.264 -f yuv4mpegpipe misnamed.yuv");
     assert_eq!(folder.json("score misnamed.yuv --size 16x16")["frames"], 18);
@@ -237,6 +242,7 @@ fn raw_video_that_was_described_wrongly_never_passes_in_silence() {
             &["raw.yuv", &format!("--pixel-format {format}")],
         );
     }
+
     folder.ffmpeg("-i clip.264 -frames:v 12 -f rawvideo raw.yuv");
     folder.assert_refused(
         "score raw.yuv --size 288x352",

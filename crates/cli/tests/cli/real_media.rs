@@ -15,6 +15,7 @@ fn on_foreman_thresholds_leads_the_baseline_by_a_tenth() {
         ),
         "ms_ssim",
     );
+
     assert!(
         quality[1] >= 0.97 && quality[1] >= quality[0] + 0.1,
         "{quality:?}"
@@ -46,6 +47,7 @@ fn scene_cuts_are_found_and_pans_are_not_cuts() {
         ("foreman_paper.264", &[]),
         ("clips/football_cif.mp4", &[]),
     ];
+
     for (name, cuts) in clips {
         let Some(video) = media(name) else { return };
         assert_eq!(

@@ -37,12 +37,14 @@ fn another_rate_a_late_start_or_spare_frames_are_corrected_exactly() {
         ("mislabelled.y4m", "1 frame(s) for each"),
         ("deep.yuv --size 192x176 --pixel-format yuv420p10le", ""),
     ];
+
     let scores = |reference: &str| {
         column(
             &folder.json(&format!("score coded.264 --reference {reference}")),
             "visibility",
         )
     };
+
     for (reference, remark) in cases {
         let (found, warnings) = psnr(&folder, &format!("coded.264 --reference {reference}"));
         assert!(
@@ -81,6 +83,7 @@ fn another_range_or_matrix_is_corrected_whether_or_not_it_is_declared() {
         ("-vf colormatrix=bt601:bt709", "hd.y4m", "colour matrix"),
         ("-pix_fmt bgr0 -c:v ffv1", "rgb.mkv", ""),
     ];
+
     // The test pattern has colours that RGB cannot hold, which would be lost on any way through it.
     folder.ffmpeg("-i raw.y4m -vf eq=saturation=0.5:contrast=0.6 mild.y4m");
     folder.json("encode mild.y4m --qp 28 -o coded.264");
@@ -115,6 +118,7 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
         ("-vf transpose", "turned"),
         ("-vf scale=96:88", "scaled"),
     ];
+
     for (flags, cause) in cases {
         folder.ffmpeg(&format!("-i raw.y4m {flags} other.y4m"));
         for command in ["score", "simulate"] {
@@ -125,6 +129,7 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
             );
         }
     }
+
     folder.ffmpeg("-i raw.y4m -pix_fmt yuv420p10le -f rawvideo deep.yuv");
     folder.assert_refused(
         "score coded.264 --reference deep.yuv --size 192x176",

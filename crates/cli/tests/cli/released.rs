@@ -53,6 +53,7 @@ fn interrupted(folder: &Folder, line: &str) -> Value {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped()),
     );
+
     BufReader::new(process.0.stderr.as_mut().unwrap())
         .lines()
         .next()
@@ -84,6 +85,7 @@ fn every_released_json_field_is_still_there_with_its_type() {
             folder.json(line)
         };
         assert_eq!(document["schema"], 1);
+
         for field in fields {
             let (path, kind) = field.trim().split_once(' ').unwrap();
             let value = document

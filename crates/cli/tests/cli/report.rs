@@ -49,6 +49,7 @@ fn the_page_needs_nothing_else_and_its_command_repeats_the_run() {
         .split("</code>")
         .next()
         .unwrap();
+
     let command = escaped
         .replace("&lt;", "<")
         .replace("&gt;", ">")
@@ -96,6 +97,7 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
     if succeed(&mut folder.program("id", "-u")) == b"0\n" {
         chromium.arg("--no-sandbox");
     }
+
     let mut chromium = Running::start(
         chromium
             .arg(format!(
@@ -104,6 +106,7 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
             ))
             .stderr(Stdio::piped()),
     );
+
     let (log, (sender, verdicts)) = (
         BufReader::new(chromium.0.stderr.take().unwrap()),
         std::sync::mpsc::channel(),
@@ -114,6 +117,7 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
             .filter(|line| line.contains("CONSOLE"))
             .try_for_each(|line| sender.send(line))
     });
+
     let verdict = verdicts
         .recv_timeout(std::time::Duration::from_secs(150))
         .unwrap();

@@ -42,6 +42,7 @@ fn assert_agrees_with_a_fine_grid(folder: &Folder, line: &str) {
                 row["policy"] == policy && (row["snr_db"].as_f64().unwrap() - snr).abs() <= 0.1
             })
             .unwrap();
+
         assert!(
             rows(&grid)
                 .iter()
@@ -106,6 +107,7 @@ fn a_list_that_falls_short_is_pointed_out_with_both_rates() {
             "--bandwidth-hz",
         ],
     );
+
     assert_eq!(
         folder.outcome("simulate clip.264 --quiet"),
         (Some(0), String::new())

@@ -38,6 +38,7 @@ fn at_60_db_nothing_is_lost_and_the_video_is_ffmpegs_own_decode() {
                 .unwrap() as i8
                 - 1
         );
+
         assert_eq!(folder.frames("out/baseline.y4m"), folder.frames("clip.264"));
         assert_eq!(
             folder.read("out/deadline.y4m"),
@@ -67,6 +68,7 @@ fn the_saved_video_and_its_psnr_are_ffmpegs_for_the_slices_that_arrived() {
         .filter_map(|nal| parser.push(&nal).unwrap())
         .collect();
     units.extend(parser.flush());
+
     for unit in units {
         // A delimiter, so that FFmpeg finds the start of a picture whose first slices are gone.
         damaged.extend([0, 0, 0, 1, 9, 0xf0]);
@@ -75,6 +77,7 @@ fn the_saved_video_and_its_psnr_are_ffmpegs_for_the_slices_that_arrived() {
             &mut damaged,
         );
     }
+
     folder.write("damaged.264", damaged);
     // Where a whole picture is lost, FFmpeg gives no frame and we repeat the one before.
     let mut shown = folder.frames("out/thresholds.y4m");
@@ -90,6 +93,7 @@ fn the_saved_video_and_its_psnr_are_ffmpegs_for_the_slices_that_arrived() {
         .output()
         .unwrap()
         .stderr;
+
     let expected: f64 = String::from_utf8_lossy(&log)
         .split("PSNR y:")
         .nth(1)
@@ -135,6 +139,7 @@ fn the_modelled_and_the_bit_true_link_lose_as_many_packets() {
                 "lost",
             )
         };
+
         for (real, modelled) in lost("bit-true").into_iter().zip(lost("modelled")) {
             // Four standard deviations of the difference between two means of six Poisson counts.
             assert!(
@@ -170,6 +175,7 @@ fn on_a_crowded_link_each_step_up_needs_less_power() {
                 .iter()
                 .all(|&delay| delay <= 200.0)
     );
+
     let needs =
         [0, 1, 2, 3].map(|policy| document["required_snr"][policy]["snr_db"].as_f64().unwrap());
     assert!(
@@ -208,6 +214,7 @@ fn a_raw_reference_gives_features_and_a_second_yardstick() {
             "residual_energy",
         )
     };
+
     assert_ne!(features(""), features("--reference raw.yuv --size 201x131"));
     folder.assert_refused(
         "score clip.264 --reference raw.yuv --size 201x131",
@@ -224,6 +231,7 @@ fn bad_input_is_named_with_its_cause() {
     folder.write("head.264", &folder.read("clip.264")[..300]);
     folder.write("cut.264", &folder.read("clip.264")[..30_000]);
     folder.ffmpeg("-f lavfi -i sine=d=0.1 sound.wav");
+
     for command in ["simulate", "score"] {
         for (file, cause) in [
             ("empty.264", "empty"),
@@ -237,6 +245,7 @@ fn bad_input_is_named_with_its_cause() {
         }
         folder.assert_refused(&format!("{command} cut.264"), 0, &["warning", "truncated"]);
     }
+
     folder.assert_refused(
         "simulate small.264 --antennas 4x2 --streams 3",
         2,
@@ -259,6 +268,7 @@ fn bad_input_is_named_with_its_cause() {
             &[flags.split(' ').next().unwrap()],
         );
     }
+
     folder.copy(&testdata("codebook.npy"), "book.npy");
     folder.copy(&testdata("channels/c16.npy"), "trace.npy");
     folder.assert_refused(
@@ -292,6 +302,7 @@ fn outputs_never_replace_an_input_and_failures_leave_none() {
     ] {
         folder.assert_refused(line, 1, &["would replace an input"]);
     }
+
     assert_eq!(before, (folder.read("small.264"), folder.read("blind.y4m")));
     folder.write("out/head.264", &before.0[..40]);
     folder.assert_refused(

@@ -16,6 +16,7 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
             .trim()
             .to_owned()
     };
+
     let (top, user, host) = (
         folder.path("").display().to_string(),
         word("id -un"),
@@ -31,11 +32,13 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
          CommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nSelectType=select/cons_tres\nSelectTypeParameters=CR_CPU\nReturnToService=2\n\
          SlurmdParameters=config_overrides\nSchedulerParameters=sched_interval=1\nNodeName={host} NodeAddr=127.0.0.1 CPUs=2\nPartitionName=only Nodes={host}\n"
     );
+
     folder.write("slurm.conf", settings);
     folder.write("munge.key", [7; 128]);
     for (name, mode) in [("", 0o755), ("munge.key", 0o600)] {
         std::fs::set_permissions(folder.path(name), PermissionsExt::from_mode(mode)).unwrap();
     }
+
     let in_cluster = |mut command: std::process::Command| {
         command.env("SLURM_CONF", folder.path("slurm.conf")).env(
             "PATH",
@@ -43,6 +46,7 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
         );
         command
     };
+
     let daemon = |program: &str, line: &str| {
         let log = std::fs::File::create(folder.path(&format!("{program}.log"))).unwrap();
         Running::start(
@@ -51,12 +55,14 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
                 .stderr(log),
         )
     };
+
     let _munge = daemon(
         "munged",
         &format!(
             "--foreground --force --socket={top}munge.socket --key-file={top}munge.key --pid-file={top}munge.pid --seed-file={top}munge.seed"
         ),
     );
+
     wait_until("munge", || folder.path("munge.socket").exists());
     let _daemons = [daemon("slurmctld", "-D"), daemon("slurmd", "-D")];
     let ask = |program: &str, line: &str| {
@@ -79,6 +85,7 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
     folder.write(plan, crate::sweep::PLAN);
     succeed(folder.lossvis("sweep --out whole").arg(plan));
     let mut submit = in_cluster(folder.lossvis("sweep --json --slurm --shards 3"));
+
     // There is no default partition, so the jobs are taken only if the extra options reach sbatch.
     let jobs: serde_json::Value = serde_json::from_slice(&succeed(submit.args([
         plan,
@@ -158,6 +165,7 @@ fn the_users_options_for_sbatch_keep_their_meaning() {
         );
         assert!(folder.text("job-1.sh").contains("_ID/2"));
     }
+
     for quiet in ["--quiet", "-Q", "-QH"] {
         assert!(submitted(&format!("-- {quiet}")).1[1].ends_with("--dependency=afterany:41"));
     }

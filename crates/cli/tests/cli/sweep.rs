@@ -42,6 +42,7 @@ fn shards_in_any_order_or_at_once_give_the_same_bytes() {
             "sweep plans/grid.toml --out turns --shard {shard}/3"
         ));
     }
+
     let start = |shard| {
         Running::start(
             folder
@@ -51,6 +52,7 @@ fn shards_in_any_order_or_at_once_give_the_same_bytes() {
                 .stdout(Stdio::null()),
         )
     };
+
     assert!(
         (0..5)
             .map(start)
@@ -83,6 +85,7 @@ fn a_sweep_resumes_after_a_kill_or_a_full_disk() {
             .modified()
             .unwrap()
     };
+
     let before = written();
     folder.write("cut/points/000001.json", "{\"format\": 1, \"sett");
     // A limit on the size of files stands in for a full disk. The points fit under it, and the report does not.
@@ -116,6 +119,7 @@ fn another_plan_or_input_is_refused_but_another_spelling_is_not() {
         .rev()
         .map(|line| format!("{line} # a note\r\n"))
         .collect();
+
     folder.write(
         "plans/same.toml",
         format!("\u{feff}version = 1\n{reordered}"),
@@ -150,6 +154,7 @@ fn a_faulty_plan_is_refused_before_anything_runs() {
         ("seed = []", "empty list"),
         ("version = 2", "version 2"),
     ];
+
     for (line, cause) in faults {
         folder.write("plans/bad.toml", format!("{PLAN}{line}"));
         folder.assert_refused("sweep plans/bad.toml --out bad", 1, &["bad.toml", cause]);
@@ -172,6 +177,7 @@ fn the_stored_sweep_of_version_1_opens_whole() {
             &format!("stored/{name}"),
         );
     }
+
     folder.json("sweep stored/plan.toml --out stored --report-only");
     assert_eq!(
         folder.read("stored/results.csv"),
@@ -189,6 +195,7 @@ fn each_point_names_its_release_and_a_mixed_folder_says_so() {
             &format!("stored/{name}"),
         );
     }
+
     let line = "sweep stored/plan.toml --out stored";
     folder.assert_refused(
         line,

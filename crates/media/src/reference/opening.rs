@@ -182,6 +182,7 @@ impl Opening {
                     }
                 }
             }
+
             if best.mismatch < excessive {
                 break;
             }
@@ -192,7 +193,8 @@ impl Opening {
     /// Tries each relation of colours on the last of the stream's pictures that were kept.
     fn with_best_colour(self, stream: &StreamSketches, file: &File) -> Result<Self, Error> {
         let frame = stream.pictures.len() - 1;
-        let (own, decoded) = (stream.get(frame), &stream.pictures[frame]);
+        let own = stream.get(frame);
+        let decoded = &stream.pictures[frame];
 
         let mut reference = ReferenceSketches::new(file, self.reading, decoded.clone())?;
         while reference.known().end as f64 <= self.course.position(own, &reference) + 1.0
@@ -215,6 +217,7 @@ impl Opening {
                 best = (reading, error);
             }
         }
+
         Ok(Self {
             reading: best.0,
             ..self
@@ -230,6 +233,7 @@ impl Opening {
                 self.start
             ));
         }
+
         match self.course.pace {
             _ if self.is_expected_pace => {}
             Pace::Time => remarks.push(

@@ -31,12 +31,14 @@ impl Reading {
             Some([Full, Limited]),
             Some([Limited, Full]),
         ];
+
         let matrices = [
             None,
             Some([Bt601, Bt601]),
             Some([Bt601, Bt709]),
             Some([Bt709, Bt601]),
         ];
+
         matrices.into_iter().flat_map(move |matrices| {
             ranges.map(|ranges| Self {
                 ranges,
@@ -62,6 +64,7 @@ impl Reading {
                 "its colour matrix is not what the two videos say; that is allowed for",
             ),
         ];
+
         assumptions
             .into_iter()
             .filter(|(holds, _)| *holds)
@@ -76,6 +79,7 @@ impl Reading {
             ..raw.colour()
         });
         let mut colours = [raw.colour().or(stream), stream];
+
         for (side, colour) in colours.iter_mut().enumerate() {
             colour.range = self.ranges.map_or(colour.range, |ranges| ranges[side]);
             colour.matrix = self
@@ -110,9 +114,11 @@ impl Conformer {
         };
         let picture = self.recolour(raw, decoded)?.turned(turn)?;
 
-        let (own, coded) = (picture.size(), decoded.size());
+        let own = picture.size();
+        let coded = decoded.size();
         if own != coded && own.map(|side| side.next_multiple_of(2)) != coded {
-            let ([width, height], [across, down]) = (raw.size(), decoded.upright()?.size());
+            let [width, height] = raw.size();
+            let [across, down] = decoded.upright()?.size();
             let cause = if [height, width] == [across, down] {
                 "turned"
             } else {

@@ -143,6 +143,7 @@ impl StreamSketches {
                 self.show(played);
                 continue;
             }
+
             let Some(played) = self.playback.next_frame()? else {
                 break;
             };

@@ -103,6 +103,7 @@ pub(super) fn follow(
             course = better;
             changes.push(index);
         }
+
         let Some((mut place, mut mismatch)) = course.follow(frame, &reference) else {
             return Err(file.blame(format!(
                 "it ends after {} frames, before the stream does",
@@ -118,7 +119,8 @@ pub(super) fn follow(
                 .get(other)
                 .map_or(f64::INFINITY, |sketch| frame.sketch.mismatch(sketch));
             if fit < MUCH_BETTER * mismatch {
-                (place, mismatch) = (other, fit);
+                place = other;
+                mismatch = fit;
             }
         }
 
@@ -150,7 +152,8 @@ pub(super) fn follow(
         unlike,
         first,
     } = misfits;
-    let (frames, first) = (matches.len(), first.unwrap_or(0));
+    let frames = matches.len();
+    let first = first.unwrap_or(0);
     let tolerated = TOLERATED * frames as f64;
     if unlike as f64 > tolerated && !stream.is_broken() {
         return Err(file.blame(format!(
@@ -165,6 +168,7 @@ pub(super) fn follow(
             changes.len()
         ));
     }
+
     if unlike > 0 || distant as f64 > tolerated {
         remarks.push(format!(
             "{distant} of {frames} frames are further from it than their coding explains, from frame {first} on; the stream is damaged, or was made from a shifted, filtered or already coded copy"

@@ -71,6 +71,7 @@ pub(super) fn decode(costs: &[u32], steps: usize, decisions: &mut [u64], bits: &
         steps!(0 1 2 3 4 5 6 7 8 9);
         (upper, lower) = (_mm256_subs_epu8(upper, best), _mm256_subs_epu8(lower, best));
     }
+
     // The steps that only fill the last group must lead back to state 0, where the tail ends.
     decisions[steps..].fill(0);
     trace_back(decisions, bits);

@@ -24,6 +24,7 @@ pub(crate) fn encode(data: &[u8], bits: &mut Vec<u8>, coded: &mut [[u8; 2]]) {
         }
         table
     };
+
     let steps = coded.len();
     let bits = scratch(bits, TAIL + steps);
     bits[..TAIL].fill(0);
@@ -31,8 +32,14 @@ pub(crate) fn encode(data: &[u8], bits: &mut Vec<u8>, coded: &mut [[u8; 2]]) {
     for (eight, &byte) in bits[TAIL..].as_chunks_mut::<8>().0.iter_mut().zip(data) {
         *eight = SPREAD[usize::from(byte)];
     }
+
     let ago = |delay: usize| &bits[TAIL - delay..][..steps];
-    let (d0, d1, d2, d3, d5, d6) = (ago(0), ago(1), ago(2), ago(3), ago(5), ago(6));
+    let d0 = ago(0);
+    let d1 = ago(1);
+    let d2 = ago(2);
+    let d3 = ago(3);
+    let d5 = ago(5);
+    let d6 = ago(6);
     for step in 0..steps {
         let shared = d0[step] ^ d2[step] ^ d3[step] ^ d6[step];
         coded[step] = [shared ^ d5[step], shared ^ d1[step]];

@@ -34,10 +34,12 @@ pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits
                 step(&mut metrics, cost, row);
             }
         }
+
         for metric in &mut metrics {
             *metric = metric.saturating_sub(best);
         }
     }
+
     let mut state = 0;
     for (step, bit) in bits[..steps].iter_mut().enumerate().rev() {
         *bit = state as u8 & 1;
@@ -53,18 +55,19 @@ fn step(metrics: &mut [u8; 64], cost: u32, row: &mut [u8; 64]) {
     const FIRST: [u8; 32] = emits_one(0);
     const SECOND: [u8; 32] = emits_one(1);
     let [neither, first, second, both] = cost.to_le_bytes();
-    let (first, second, total) = (
-        first.wrapping_sub(neither),
-        second.wrapping_sub(neither),
-        neither + both,
-    );
+    let first = first.wrapping_sub(neither);
+    let second = second.wrapping_sub(neither);
+    let total = neither + both;
     let mut next = [[0; 32]; 2];
+
     for index in 0..32 {
         let straight = neither
             .wrapping_add(first & FIRST[index])
             .wrapping_add(second & SECOND[index]);
         let crossed = total.wrapping_sub(straight);
-        let (upper, lower) = (metrics[index], metrics[32 + index]);
+        let upper = metrics[index];
+        let lower = metrics[32 + index];
+
         for (input, (from_upper, from_lower)) in [(straight, crossed), (crossed, straight)]
             .into_iter()
             .enumerate()
@@ -76,6 +79,7 @@ fn step(metrics: &mut [u8; 64], cost: u32, row: &mut [u8; 64]) {
             next[input][index] = survivor;
         }
     }
+
     for (index, pair) in metrics.as_chunks_mut::<2>().0.iter_mut().enumerate() {
         *pair = [next[0][index], next[1][index]];
     }

@@ -26,6 +26,7 @@ pub(crate) fn puncture(rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
             }
         }
     }
+
     match rate {
         CodeRate::Half => sent.copy_from_slice(mother),
         CodeRate::TwoThirds => keep::<4, 3>(TWO_THIRDS, mother, sent),
@@ -55,6 +56,7 @@ pub(crate) fn depuncture(rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
             }
         }
     }
+
     match rate {
         CodeRate::Half => mother.copy_from_slice(sent),
         CodeRate::TwoThirds => restore::<4, 3>(TWO_THIRDS, sent, mother),

@@ -63,6 +63,7 @@ impl Viterbi {
             let history = scratch(&mut self.history, 64 * costs.len() / portable::STEPS_A_ROW);
             portable::decode(costs, steps, history.as_chunks_mut().0, bits);
         }
+
         for (byte, eight) in data.iter_mut().zip(bits.as_chunks::<8>().0) {
             // The product gathers the lowest bit of each of the eight bytes in its top byte.
             *byte = (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
@@ -77,7 +78,8 @@ fn branch_costs(soft: &[[i8; 2]], costs: &mut [u32]) {
     for (cost, pair) in costs.iter_mut().zip(soft) {
         // Both values are read as one number, and both costs written as one, since that vectorizes.
         let both = i16::from_le_bytes([pair[0] as u8, pair[1] as u8]);
-        let (a, b) = (both << 8 >> 8, both >> 8);
+        let a = both << 8 >> 8;
+        let b = both >> 8;
         let first = ((-a).clamp(0, most) | a.clamp(0, most) << 8) as u16;
         // 257 adds the cost of the second bit to both bytes.
         let [low, high] = [-b, b].map(|against| first + 257 * against.clamp(0, most) as u16);

@@ -52,6 +52,7 @@ impl BitTrue {
                 self.modem.modulate(format.mcs, share, &mut lane.symbols);
             }
         }
+
         for (lane, received) in lanes.iter_mut().zip(&mut self.received[streams]) {
             lane.sent = 0;
             received.resize(lane.symbols.len() / 2);
@@ -70,6 +71,7 @@ impl BitTrue {
             snr[stream] = streams.snr_among(stream, |other| sending[other]).0;
             self.received[stream].snr[self.lanes[stream].sent..][..uses].fill(snr[stream] as f32);
         }
+
         // The noise has unit variance on each axis, not in all, so the signal is scaled up to match and back down.
         let scale = std::f64::consts::SQRT_2;
         for start in (0..uses).step_by(BLOCK) {
@@ -86,12 +88,13 @@ impl BitTrue {
                             accumulate(gain, self.lanes[stream].next(count), re, im);
                         }
                     }
+
                     for stream in active() {
-                        let (lane, received) =
-                            (&mut self.lanes[stream], &mut self.received[stream]);
+                        let lane = &mut self.lanes[stream];
+                        let received = &mut self.received[stream];
                         let (re, im) = received.weighted.split_at_mut(received.snr.len());
-                        let (re, im) =
-                            (&mut re[lane.sent..][..count], &mut im[lane.sent..][..count]);
+                        let re = &mut re[lane.sent..][..count];
+                        let im = &mut im[lane.sent..][..count];
                         re.fill(0.0);
                         im.fill(0.0);
                         for (antenna, signal) in antennas.chunks_exact(2 * count).enumerate() {
@@ -125,6 +128,7 @@ impl BitTrue {
                 std::mem::swap(stored, copy)
             }
         }
+
         let codewords = if format.joint {
             self.joint.resize(format.mcs.symbols(format.bytes));
             interleaver::gather(lanes, &mut self.joint, interleaver::shuffled(format.width));
@@ -132,6 +136,7 @@ impl BitTrue {
         } else {
             lanes
         };
+
         frame.resize(format.share() * codewords.len(), 0);
         for (codeword, share) in codewords.iter().zip(frame.chunks_mut(format.share())) {
             self.modem
@@ -145,7 +150,8 @@ impl BitTrue {
 /// Adds `gain` times a run of complex samples to `re` and `im`.
 #[inline(always)]
 fn accumulate(gain: Complex64, [from_re, from_im]: [&[f32]; 2], re: &mut [f32], im: &mut [f32]) {
-    let (a, b) = (gain.re as f32, gain.im as f32);
+    let a = gain.re as f32;
+    let b = gain.im as f32;
     for (((re, im), x), y) in re.iter_mut().zip(im).zip(from_re).zip(from_im) {
         *re += a * x - b * y;
         *im += a * y + b * x;
@@ -165,7 +171,8 @@ mod tests {
     fn the_snr_measured_behind_the_receiver_matches_the_formula() {
         let fading = Fading::rayleigh(Antennas::new(4, 4).unwrap(), 5);
         // A precoder for another channel leaves the receiver real work to do.
-        let (channel, precoder) = (fading.block(0), Precoder::svd(&fading.block(1), 3).unwrap());
+        let channel = fading.block(0);
+        let precoder = Precoder::svd(&fading.block(1), 3).unwrap();
         let normal = gram(&product(&channel.matrix, &precoder.columns)) * (20.0 / 3.0);
         for (receiver, loading) in [(Receiver::ZeroForcing, 0.0), (Receiver::Mmse, 1.0)] {
             let inverse = (&normal + ndarray::Array2::<Complex64>::eye(3) * loading)
@@ -179,21 +186,21 @@ mod tests {
                 width: 3,
                 joint: false,
             };
+
             let mut frame = vec![0; format.bytes];
             rand_pcg::Pcg64Mcg::seed_from_u64(7).fill_bytes(&mut frame);
             link.start(0..3, format, &frame);
             let uses = link.lanes[0].symbols.len() / 2;
             link.advance(&streams, [true; MAX_STREAMS], uses);
             for stream in 0..3 {
-                let (sent, received) = (&link.lanes[stream].symbols, &link.received[stream]);
+                let sent = &link.lanes[stream].symbols;
+                let received = &link.received[stream];
                 let errors = sent
                     .iter()
                     .zip(&received.weighted)
                     .map(|(x, y)| f64::from(y / received.snr[0] - x).powi(2));
-                let (measured, formula) = (
-                    uses as f64 / errors.sum::<f64>(),
-                    1.0 / inverse[(stream, stream)].re - loading,
-                );
+                let measured = uses as f64 / errors.sum::<f64>();
+                let formula = 1.0 / inverse[(stream, stream)].re - loading;
                 assert!(
                     (measured / formula - 1.0).abs() < 0.02,
                     "{receiver:?} {stream}: {measured} against {formula}"

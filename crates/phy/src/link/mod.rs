@@ -121,10 +121,12 @@ impl Link {
 
     /// Starts to send `frame`, and returns the channel uses that it takes.
     pub fn start(&mut self, route: Route, mcs: Mcs, frame: &[u8]) -> Result<usize, Error> {
-        let (mode, taken) = (self.mode(), route.streams(self.mode()));
+        let mode = self.mode();
+        let taken = route.streams(self.mode());
         if frame.is_empty() {
             return Err(Error::Link("an empty frame cannot be sent"));
         }
+
         if taken.is_empty()
             || taken.end > mode
             || self.flights[taken.clone()].iter().any(Option::is_some)
@@ -133,12 +135,14 @@ impl Link {
                 "the frame needs a stream that is busy or not set up",
             ));
         }
+
         let format = Format {
             mcs,
             bytes: frame.len(),
             width: taken.len(),
             joint: route == Route::Joint,
         };
+
         let uses = route.channel_uses(mcs, frame.len(), mode);
         self.flights[taken.clone()].fill(Some(Flight {
             route,
@@ -159,11 +163,14 @@ impl Link {
             let left = self
                 .flights
                 .map(|flight| flight.map_or(0, |flight| flight.left));
+
             // The streams that send, and so interfere, stay the same up to the next end.
             let Some(span) = left.into_iter().filter(|&left| left > 0).min() else {
                 return;
             };
-            let (span, sending) = (span.min(channel_uses), left.map(|left| left > 0));
+
+            let span = span.min(channel_uses);
+            let sending = left.map(|left| left > 0);
             match &mut self.medium {
                 Medium::BitTrue(medium) => medium.advance(streams, sending, span),
                 Medium::Modelled(medium) => medium.advance(streams, sending, span),
@@ -192,6 +199,7 @@ impl Link {
         };
         self.flights[taken.clone()].fill(None);
         let combine = soft.format.replace(format) == Some(format);
+
         match &mut self.medium {
             Medium::BitTrue(medium) => {
                 medium.finish(taken, format, combine, &mut soft.lanes, frame)

@@ -126,6 +126,7 @@ impl Modelled {
                 std::mem::swap(stored, copy);
             }
         }
+
         let hazard = if format.joint {
             let lanes: Vec<&Profile> = soft.profiles.iter().collect();
             Profile::merge(&lanes, |snr| {
@@ -138,6 +139,7 @@ impl Modelled {
                 .map(|profile| profile.hazard(&*self.model, format))
                 .sum()
         };
+
         // The stored copies are known to have failed, and their noise is still in the sum.
         let failed_before = if combine {
             -(-soft.hazard).exp_m1()

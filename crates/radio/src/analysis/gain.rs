@@ -187,6 +187,7 @@ pub fn gain(
         progress.advance(range.end - range.start);
         Ok(sums)
     };
+
     let groups: Vec<Vec<Pair>> = (0..groups)
         .into_par_iter()
         .map(sum_group)
@@ -201,6 +202,7 @@ pub fn gain(
                     .collect::<Vec<_>>(),
             )
         };
+
         let means = |scheme: fn(Pair) -> Sums| {
             Sums::means(
                 &pairs().map(scheme).collect::<Vec<_>>(),
@@ -208,6 +210,7 @@ pub fn gain(
                 setup.antennas.max_streams(),
             )
         };
+
         Gain {
             snr,
             g_um: ratio(|sums| sums.rate),

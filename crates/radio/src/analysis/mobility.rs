@@ -45,13 +45,11 @@ pub fn mobility(
     if headers.is_empty() || packets_per_block == 0 {
         return Err(Error::Input("a block needs at least one packet".to_owned()));
     }
-    let (setup, zeros) = (
-        RadioSetup {
-            coherence: HOLD,
-            ..setup.clone()
-        },
-        vec![0; usize::from(u16::MAX)],
-    );
+    let setup = RadioSetup {
+        coherence: HOLD,
+        ..setup.clone()
+    };
+    let zeros = vec![0; usize::from(u16::MAX)];
     let radios = RADIOS.max(blocks.div_ceil(BLOCKS_A_RADIO));
     let throughput = |policy: PolicyKind, index: usize| {
         let mut radio = Radio::new(&setup, policy, snr, derive_seed(seed, index as u64))?;
@@ -60,7 +58,10 @@ pub fn mobility(
             .cycle()
             .skip(index * headers.len() / radios)
             .map(|&header| (header, &zeros[..header.length().into()]));
-        let (mut total, own_blocks, mut sent) = (0.0, blocks.div_ceil(radios).max(1), 0);
+        let mut total = 0.0;
+        let own_blocks = blocks.div_ceil(radios).max(1);
+        let mut sent = 0;
+
         // Block 0 only fills the window of the visibility estimate.
         for block in 0..=own_blocks {
             let batch: Vec<_> = packets
@@ -71,10 +72,12 @@ pub fn mobility(
                     packets_per_block
                 })
                 .collect();
+
             let start = HOLD * block as u32;
             radio.send(start + Duration::from_secs(1), batch.iter().copied())?;
             radio.drain()?;
-            let (mut bits, mut seconds) = (0.0, 0f64);
+            let mut bits = 0.0;
+            let mut seconds = 0f64;
             while let Some(delivery) = radio.pop() {
                 let counts = delivery.outcome == Outcome::Delivered
                     || setup.rate_metric == RateMetric::Printed;
@@ -90,12 +93,14 @@ pub fn mobility(
         }
         Ok::<f64, Error>(total / own_blocks as f64)
     };
+
     let pair = |index| {
         Ok([
             throughput(PolicyKind::Thresholds, index)?,
             throughput(PolicyKind::Baseline, index)?,
         ])
     };
+
     let pairs: Vec<[f64; 2]> = (0..radios)
         .into_par_iter()
         .map(pair)

@@ -18,10 +18,8 @@ pub fn count_packet_errors(
     seed: u64,
     progress: &dyn Progress,
 ) -> u64 {
-    let (each, seed) = (
-        PIECE_BYTES.div_ceil(bytes.max(1)) as u64,
-        derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64),
-    );
+    let each = PIECE_BYTES.div_ceil(bytes.max(1)) as u64;
+    let seed = derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64);
     let piece = |index: u64| {
         let count = each.min(packets - index * each);
         let errors = AwgnLink::new(kernel, derive_seed(seed, index)).count_errors(

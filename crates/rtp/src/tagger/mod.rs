@@ -130,6 +130,7 @@ impl Tagger {
             picture.expires = now;
             return;
         }
+
         let datagrams = picture
             .packets
             .iter()
@@ -165,6 +166,7 @@ impl Tagger {
             .iter()
             .find(|closed| closed.key.ssrc == key.ssrc)
             .map(|closed| closed.last_sequence);
+
         for earlier in self
             .pictures
             .iter_mut()
@@ -205,6 +207,7 @@ impl Tagger {
             }
             .write(datagram, self.extension)
         });
+
         let Some(tagged) = tagged else {
             self.statistics.untouched += 1;
             self.outgoing.push_back(datagram.to_vec());
@@ -228,6 +231,7 @@ impl Machine for Tagger {
         let Some(packet) = extension::parse(&datagram) else {
             return self.forward(&datagram, Duration::ZERO, None);
         };
+
         let key = Key {
             ssrc: packet.ssrc(),
             timestamp: packet.timestamp(),

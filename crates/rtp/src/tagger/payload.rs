@@ -19,7 +19,8 @@ pub(crate) fn fragment(payload: &[u8]) -> Fragment {
 /// The whole NAL units in `packets`, which are sequence numbers with payloads, in order and without duplicates. Each
 /// comes with the places of the packets that carry it. One with a fragment missing is left out.
 pub(crate) fn nal_units(packets: &[(u16, &[u8])]) -> Vec<(Vec<u8>, Vec<usize>)> {
-    let (mut units, mut partial): (_, Option<(Vec<u8>, Vec<usize>)>) = (Vec::new(), None);
+    let mut units = Vec::new();
+    let mut partial: Option<(Vec<u8>, Vec<usize>)> = None;
     for (place, &(sequence, payload)) in packets.iter().enumerate() {
         let continued = partial
             .take()
@@ -32,6 +33,7 @@ pub(crate) fn nal_units(packets: &[(u16, &[u8])]) -> Vec<(Vec<u8>, Vec<usize>)> 
                 let Some((mut nal, mut places)) = starts.or(continued) else {
                     continue;
                 };
+
                 nal.extend_from_slice(data);
                 places.push(place);
                 if fragment(payload).ends() {
@@ -71,6 +73,7 @@ mod tests {
             (0, &[0x7c, 0x45, 2]),
             (1, &[0x41, 3]),
         ];
+
         let expected = [
             (vec![0x67], vec![0]),
             (vec![0x68, 9], vec![0]),

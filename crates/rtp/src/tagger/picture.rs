@@ -115,6 +115,7 @@ impl Picture {
             .map(|packet| marked.wrapping_sub(packet.sequence))
             .max()
             .unwrap_or(0);
+
         let spanned = usize::from(farthest) + 1;
         let expected = self
             .before

@@ -77,6 +77,7 @@ impl PictureScorer {
                 .ok()?;
             odds.get(place)?.map(Visibility::from_odds)
         };
+
         Scores {
             picture: request.picture,
             packets: packets
@@ -133,6 +134,7 @@ impl Sender {
             scorer: Scorer::new(model, 0),
             has_warned: false,
         };
+
         for nal in parameter_sets {
             sender.parse(nal);
         }

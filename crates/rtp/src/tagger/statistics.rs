@@ -24,7 +24,8 @@ pub struct TagStatistics {
 impl TagStatistics {
     /// The added delay that `share` of the RTP packets stayed within.
     pub fn delay_quantile(&self, share: f64) -> Duration {
-        let (wanted, mut seen) = (share * self.delays.iter().sum::<u64>() as f64, 0);
+        let wanted = share * self.delays.iter().sum::<u64>() as f64;
+        let mut seen = 0;
         let step = self.delays.iter().position(|count| {
             seen += count;
             seen as f64 >= wanted

@@ -113,6 +113,7 @@ fn of_rough_traffic_only_garbage_is_dropped_and_rtcp_passes_at_once() {
                 .map(move |datagram| (ms(40 * index), datagram))
         })
         .collect();
+
     let (departures, statistics) = run(steady_radio(PolicyKind::Deadline), None, arrivals.clone());
     assert_eq!(
         (statistics.lost, statistics.rtcp, statistics.garbage),

@@ -75,7 +75,7 @@ fn the_relay_wakes_itself_to_forward() {
     .unwrap();
     let picture = &pictures(1, 0)[0];
     let serve = |port: &Port, stop: &AtomicBool| {
-        drop(relay(port, radio, ExtensionId::default(), None, stop, |_| {}).unwrap())
+        relay(port, radio, ExtensionId::default(), None, stop, |_| {}).unwrap();
     };
     assert_eq!(&exchange(picture, picture.len(), serve), picture);
 }

@@ -44,6 +44,7 @@ pub(crate) fn pictures(ssrc: u32, mut sequence: u16) -> Vec<Vec<Vec<u8>>> {
         } else {
             vec![nal.clone()]
         };
+
         for (index, payload) in payloads.iter().enumerate() {
             let builder = RtpPacketBuilder::<&[u8], &[u8]>::new()
                 .payload_type(96)

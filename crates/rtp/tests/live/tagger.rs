@@ -29,6 +29,7 @@ fn run(arrivals: Timed, scoring: Duration) -> (Timed, TagStatistics) {
         let Some(now) = due.into_iter().flatten().min() else {
             return (departures, tagger.statistics().clone());
         };
+
         while let Some((_, datagram)) = arrivals.pop_front_if(|(time, _)| *time == now) {
             tagger.handle(now, datagram);
         }
@@ -97,6 +98,7 @@ fn levels_of_slices() -> Vec<u8> {
     );
     let quantizer: Quantizer = TagOptions::default().quantizer;
     let mut levels = Vec::new();
+
     for frame in units.into_iter().map(CodedFrame::from) {
         let picture = decoder.decode(&frame, |_| true).unwrap();
         let scores = scorer.push(frame.unit(), picture.luma()).unwrap();
@@ -128,6 +130,7 @@ fn a_clean_stream_leaves_in_order_as_soon_as_it_is_scored_with_each_slices_own_l
             (1 | 5, _) | (28, 0x80)
         )
     };
+
     let levels: Vec<u8> = departures
         .iter()
         .map(|(_, datagram)| datagram)

@@ -54,6 +54,7 @@ impl Adaptation {
                 self.metric,
                 Bits(self.traffic.typical_bits(self.distribution.weighting()) as u64),
             );
+
             let plans = context
                 .channel()
                 .modes()

@@ -48,12 +48,14 @@ impl Policy for Baseline {
         {
             return Decision::Expire(packet);
         }
+
         if self.queue.is_empty() || !context.is_quiet() {
             return Decision::Wait;
         }
         let Some(plan) = self.adaptation.plan(context) else {
             return Decision::Wait;
         };
+
         let class = &plan.classes[0];
         let send = || {
             self.queue

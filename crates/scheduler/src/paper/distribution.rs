@@ -185,10 +185,8 @@ impl Distribution {
     /// The cell that holds `rank`, and how far into it the rank lies.
     fn locate(&self, rank: f64) -> (usize, f64) {
         let cell = self.cumulative[1..CELLS].partition_point(|edge| edge.weight < rank);
-        let (low, high) = (
-            self.cumulative[cell].weight,
-            self.cumulative[cell + 1].weight,
-        );
+        let low = self.cumulative[cell].weight;
+        let high = self.cumulative[cell + 1].weight;
         (
             cell,
             if high > low {

@@ -146,6 +146,7 @@ impl Planner {
             };
             snr.iter().enumerate().filter_map(best).collect()
         };
+
         let total =
             |choices: &Vec<Choice>| choices.iter().map(|&choice| self.rate(choice)).sum::<f64>();
         let mut choices = first_best(CodeRate::ALL.iter().map(at_rate), total).unwrap_or_default();
@@ -219,6 +220,7 @@ impl Planner {
                 ranks: below / service_rate..served / service_rate,
             }
         };
+
         let classes = choices.iter().map(class).collect();
         Plan {
             mode,

@@ -50,10 +50,8 @@ impl Thresholds {
     fn rank_arrivals(&mut self) {
         for packet in self.arrivals.drain(..) {
             let visibility = packet.header().visibility();
-            let (ranks, phase) = (
-                self.adaptation.distribution.ranks(visibility),
-                &mut self.phases[usize::from(visibility.level())],
-            );
+            let ranks = self.adaptation.distribution.ranks(visibility);
+            let phase = &mut self.phases[usize::from(visibility.level())];
             // Steps of the golden ratio cover the ranks of a level evenly, however few its packets are.
             *phase = (*phase + GOLDEN_RATIO).fract();
             let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64)
@@ -92,12 +90,14 @@ impl Policy for Thresholds {
             self.adaptation.plan(context);
             self.rank_arrivals();
         }
+
         if self.occupied == 0 {
             return Decision::Wait;
         }
         let Some(plan) = self.adaptation.plan(context) else {
             return Decision::Wait;
         };
+
         if let Some(step) = context.switch_to(plan.mode) {
             return step;
         }
@@ -108,6 +108,7 @@ impl Policy for Thresholds {
             if context.busy_until(stream).is_some() {
                 continue;
             }
+
             // The stream takes the oldest packet of its own bands. Each step below clears the mask's lowest bit.
             let own =
                 self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
@@ -119,12 +120,14 @@ impl Policy for Thresholds {
             else {
                 continue;
             };
+
             let Some(packet) = self.bands[band].pop_front() else {
                 continue;
             };
             if self.bands[band].is_empty() {
                 self.occupied &= !(1 << band);
             }
+
             if packet.is_late(context.now()) {
                 return Decision::Expire(packet);
             }

@@ -80,6 +80,7 @@ impl Backlog {
         self.lost_slices.truncate(LOST_SLICES - 1);
         self.lost_slices.push_front(slice);
         let belongs = |entry: &Entry| entry.packet.first_fragment() == slice;
+
         while let Some(entry) = self
             .admitted
             .iter()
@@ -88,6 +89,7 @@ impl Backlog {
         {
             self.leaving.push(Decision::Abandon(entry.packet));
         }
+
         self.leaving.extend(
             self.reserve
                 .extract_if(.., |entry| belongs(entry))
@@ -116,26 +118,27 @@ impl Backlog {
                 all.push(entry)
             }
         }
+
         all.sort_unstable_by_key(|entry| (entry.deadline.to_bits(), entry.packet.id()));
         self.jobs.clear();
-        let (mut first, mut work, mut margin) = (0, 0.0, 0f64);
+        let mut first = 0;
+        let mut work = 0.0;
+        let mut margin = 0f64;
         while first < all.len() {
             let count = all[first..]
                 .iter()
                 .take_while(|entry| same_slice(entry, &all[first]))
                 .count();
             let slice = &mut all[first..first + count];
-            let (bits, deadline) = (
-                slice.iter().map(Entry::bits).sum::<f64>(),
-                slice[0].deadline,
-            );
+            let bits = slice.iter().map(Entry::bits).sum::<f64>();
+            let deadline = slice[0].deadline;
             let stake = slice
                 .iter()
                 .fold(0f64, |stake, entry| stake.max(entry.stake));
-            let (density, shed) = (stake / bits, stake / bits < price && deadline.is_finite());
-            slice.iter_mut().for_each(|entry| {
-                (entry.stake, entry.density, entry.shed) = (stake, density, shed)
-            });
+            let density = stake / bits;
+            let shed = stake / bits < price && deadline.is_finite();
+            for entry in slice { entry.stake = stake; entry.density = density; entry.shed = shed; }
+
             if !shed && deadline.is_finite() {
                 work += bits;
                 self.jobs.push(Reverse((density.to_bits(), first, count)));
@@ -144,18 +147,21 @@ impl Backlog {
                 {
                     margin = margin.max(f64::from_bits(density));
                     for entry in &mut all[first..first + count] {
-                        (entry.shed, work) = (true, work - entry.bits());
+                        entry.shed = true;
+                        work -= entry.bits();
                     }
                 }
             }
             first += count;
         }
+
         // Within one deadline the most valuable go first, so that bad luck squeezes out the least.
         for picture in all.chunk_by_mut(|a, b| a.deadline == b.deadline && a.deadline.is_finite()) {
             picture.sort_unstable_by_key(|entry| {
                 (Reverse(entry.density.to_bits()), entry.packet.id())
             });
         }
+
         for entry in all.drain(..) {
             if entry.shed {
                 self.reserve.push(entry)

@@ -55,10 +55,9 @@ impl Forecast {
                     .map(move |&mcs| link.model().hazard(mcs, snr) as f32)
             })
             .collect();
-        let (attempts, chase) = (
-            link.arq().retries().saturating_add(1),
-            link.arq().harq() == Harq::Chase,
-        );
+
+        let attempts = link.arq().retries().saturating_add(1);
+        let chase = link.arq().harq() == Harq::Chase;
         Self {
             hazards,
             attempts,
@@ -93,7 +92,9 @@ impl Forecast {
         copies: &Copies,
         attempts: u32,
     ) -> Prospect {
-        let (mut first_failure, mut failure, mut sent) = (1.0, 1.0, 0.0);
+        let mut first_failure = 1.0;
+        let mut failure = 1.0;
+        let mut sent = 0.0;
         for (copy, row) in copies.iter().take(attempts as usize).enumerate() {
             let events = self.hazards[row.0 * Mcs::ALL.len() + mcs.index()] * (8 * bytes) as f32;
             let error_rate = f64::from(if events < 0.01 {
@@ -102,6 +103,7 @@ impl Forecast {
                 1.0 - (-events).exp()
             });
             sent += failure;
+
             // Combined copies fail only where fewer of them would have, so their chances do not multiply.
             failure = if self.chase {
                 error_rate
@@ -111,6 +113,7 @@ impl Forecast {
             if copy == 0 {
                 first_failure = error_rate;
             }
+
             if failure < 1e-7 {
                 break;
             }
@@ -129,7 +132,9 @@ impl Forecast {
         if let Some(known) = self.best[row] {
             return known;
         }
-        let (copies, bytes) = (self.copies(Snr(0.0), snr), self.typical_bytes);
+
+        let copies = self.copies(Snr(0.0), snr);
+        let bytes = self.typical_bytes;
         let mut best = (Mcs::ALL[0], 0.0);
         for &mcs in Mcs::ALL {
             let prospect = self.prospect(mcs, bytes, &copies, self.attempts);

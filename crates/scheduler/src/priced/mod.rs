@@ -137,8 +137,10 @@ impl Priced {
             true => header.visibility().value().odds(),
             false => (self.arriving_bits / 8000.0).powf(SIZE_EXPONENT),
         };
+
         if header.fragment().ends() {
-            let (slice, bits) = (packet.first_fragment(), self.arriving_bits);
+            let slice = packet.first_fragment();
+            let bits = self.arriving_bits;
             match &mut self.screen {
                 Some(screen) => {
                     screen.arrive(slice, packet.arrival(), bits, stake, &mut self.demand)
@@ -163,14 +165,17 @@ impl Priced {
             );
             self.adapted = true;
         }
+
         if due {
-            let (now, goodput) = (context.now().as_secs_f64(), streams.goodput());
+            let now = context.now().as_secs_f64();
+            let goodput = streams.goodput();
             let rate = goodput * context.link().bandwidth_hz();
             let under_way: f64 = streams
                 .ranked
                 .iter()
                 .map(|stream| stream.goodput * (free_at(context, stream) - now))
                 .sum();
+
             if let Some(screen) = &mut self.screen {
                 let from = std::mem::replace(&mut self.unsettled, screen.rank());
                 self.backlog.revalue(|slice| {
@@ -181,6 +186,7 @@ impl Priced {
                     }
                 });
             }
+
             let price = self.demand.price(rate * self.traffic.seconds());
             let margin = self.backlog.plan(
                 now,
@@ -188,7 +194,8 @@ impl Priced {
                 OPTIMISM * rate,
                 price,
             );
-            (self.price, self.changes) = (price.max(margin), Some(0));
+            self.price = price.max(margin);
+            self.changes = Some(0);
         }
     }
 
@@ -230,6 +237,7 @@ impl Priced {
             };
             return here.filter(worth).map_or(Verdict::Pass, Verdict::Send);
         }
+
         match here {
             Some(here) if entry.deadline.is_infinite() => Verdict::Send(here),
             Some(here) if here.failure > WAIT_ABOVE && self.outlives_channel(context, entry) => {
@@ -242,10 +250,8 @@ impl Priced {
 
     /// Whether another channel state can be expected in good time for `entry`.
     fn outlives_channel(&self, context: &Context, entry: &Entry) -> bool {
-        let (now, next) = (
-            context.now().as_secs_f64(),
-            self.channel_since + self.channel_lasts,
-        );
+        let now = context.now().as_secs_f64();
+        let next = self.channel_since + self.channel_lasts;
         next > now
             && next + SPARE_SHARE * (entry.deadline - entry.packet.arrival().as_secs_f64())
                 < entry.deadline
@@ -254,7 +260,8 @@ impl Priced {
     /// Finds work for the free stream at `place` in the ranking.
     fn pick(&mut self, context: &Context, place: usize) -> Option<(Entry, Prospect)> {
         let ranked = &self.streams.as_ref()?.ranked;
-        let (stream, mut passed) = (&ranked[place], 0);
+        let stream = &ranked[place];
+        let mut passed = 0;
         while let Some(entry) = self
             .backlog
             .admitted
@@ -272,6 +279,7 @@ impl Priced {
                     .extend(self.backlog.admitted.remove(passed)),
             }
         }
+
         let usable = |(at, entry): (usize, &Entry)| {
             let risk = if self.outlives_channel(context, entry) {
                 WAIT_ABOVE
@@ -282,6 +290,7 @@ impl Priced {
                 .filter(|prospect| prospect.failure < risk)
                 .map(|prospect| (at, prospect))
         };
+
         let (at, prospect) = self
             .backlog
             .reserve
@@ -337,6 +346,7 @@ impl Policy for Priced {
             if let Some(step) = context.switch_to(mode) {
                 return step;
             }
+
             for place in 0..mode {
                 let stream = self
                     .streams
@@ -354,6 +364,7 @@ impl Policy for Priced {
                     return Decision::Send(entry.packet, Route::Stream(stream), prospect.mcs);
                 }
             }
+
             if context.is_quiet() {
                 // Nothing could be sent. Whatever happens next, look at all the packets again.
                 self.changes = None;
@@ -364,7 +375,8 @@ impl Policy for Priced {
 
     fn channel_changed(&mut self, context: &Context) {
         let now = context.now().as_secs_f64();
-        (self.channel_lasts, self.channel_since) = (now - self.channel_since, now);
+        self.channel_lasts = now - self.channel_since;
+        self.channel_since = now;
         self.adapted = false;
         self.changes = self.changes.map(|changes| changes + CHANGES_A_CHANNEL);
     }

@@ -68,8 +68,10 @@ impl Screen {
             for slice in self.slices.range(self.slices.len() - self.arrived..) {
                 demand.add(slice.bits, slice.spread_stake / slice.bits);
             }
-            (self.arrived, self.since) = (0, time);
+            self.arrived = 0;
+            self.since = time;
         }
+
         if self.arrived == self.places.len() {
             self.places.push(Place::default());
         }
@@ -81,6 +83,7 @@ impl Screen {
         } else {
             place.patched = Some(id);
         }
+
         if self.slices.len() == REMEMBERED {
             self.slices.pop_front();
         }
@@ -92,7 +95,8 @@ impl Screen {
             spread_stake: stake,
             lost: false,
         });
-        (self.arrived, self.is_ranked) = (self.arrived + 1, false);
+        self.arrived += 1;
+        self.is_ranked = false;
     }
 
     /// Brings the stakes of the latest picture up to date. Returns its first slice: earlier stakes change no more.

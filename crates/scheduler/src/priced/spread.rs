@@ -36,6 +36,7 @@ impl Spread {
             hole: 0,
         }));
         let mean = slices.iter().map(|slice| slice.stake).sum::<f64>() / slices.len() as f64;
+
         // Positive numbers sort as their bits do.
         self.kept.extend(
             slices
@@ -43,6 +44,7 @@ impl Spread {
                 .zip(0..)
                 .map(|(slice, at)| Reverse(((slice.stake / slice.bits).to_bits(), at))),
         );
+
         while let Some(Reverse((known, at))) = self.kept.pop() {
             let [above, below] = [at.wrapping_sub(1), at + 1]
                 .map(|next| slices.get(next).map_or(0, |next| next.hole));

@@ -74,7 +74,9 @@ impl Streams {
                 Snr(mode[stream].0 / Snr::from(Decibels(backoff)).0)
             }
         };
-        let (mut chosen, mut best): (&[Snr], f64) = (&[], -1.0);
+
+        let mut chosen: &[Snr] = &[];
+        let mut best: f64 = -1.0;
         for mode in context.channel().modes() {
             let goodput: f64 = (0..mode.len())
                 .map(|stream| self.forecast.best(corrected(mode, stream)).1)
@@ -85,9 +87,11 @@ impl Streams {
                 goodput
             };
             if score > best {
-                (chosen, best) = (mode, score);
+                chosen = mode;
+                best = score;
             }
         }
+
         self.mode = chosen.len();
         self.ranked.clear();
         for index in 0..chosen.len() {
@@ -120,12 +124,14 @@ impl Streams {
                 0.0
             })
         .min(1.0);
+
         if *doubt < LEAST_DOUBT {
             return std::mem::take(backoff)
                 .as_flattened()
                 .iter()
                 .any(|&decibels| decibels != 0.0);
         }
+
         // A mode that was left for its errors gets another try in time.
         backoff
             .as_flattened_mut()
@@ -147,7 +153,9 @@ impl Streams {
         stake: f64,
         price: f64,
     ) -> Option<Prospect> {
-        let (bytes, usual, stored) = (packet.frame_bytes(), stream.usual.index(), packet.stored());
+        let bytes = packet.frame_bytes();
+        let usual = stream.usual.index();
+        let stored = packet.stored();
         let prospect = |mcs: Mcs, copies: &Copies| {
             let attempts = packet
                 .transfer
@@ -155,6 +163,7 @@ impl Streams {
                 .min((slack / mcs.symbols(bytes) as f64) as u32);
             (attempts > 0).then(|| self.forecast.prospect(mcs, bytes, copies, attempts))
         };
+
         let nearby = &Mcs::ALL[usual.saturating_sub(SLOWER_SCHEMES)
             ..(usual + FASTER_SCHEMES + 1).min(Mcs::ALL.len())];
         let combined =

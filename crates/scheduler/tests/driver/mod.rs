@@ -54,6 +54,7 @@ pub(crate) fn drive(
     );
     let (mut flights, mut lengths) = (Vec::<(Grant, bool)>::new(), Vec::new());
     let (mut gains, mut mode): (&[f64], usize) = (&[], 0);
+
     loop {
         let first = (0..flights.len()).min_by_key(|&place| flights[place].0.end);
         let now =
@@ -73,6 +74,7 @@ pub(crate) fn drive(
                             .map(|gain| Snr(gain / count as f64))
                             .collect()
                     });
+
                     scheduler.set_channel(
                         *now,
                         ChannelState::new(modes.collect()).expect("the gains are valid"),
@@ -89,6 +91,7 @@ pub(crate) fn drive(
                     grant.end
                 }
             };
+
         while let Some(event) = scheduler
             .poll(now)
             .expect("the policy asks only for what can be done")

@@ -115,7 +115,8 @@ impl Clip {
         let mut coded = Vec::new();
         let mut slices = Vec::new();
         let mut last_duration = Duration::ZERO;
-        let (mut pictures, mut samples) = (Some(Vec::new()), 0);
+        let mut pictures = Some(Vec::new());
+        let mut samples = 0;
         let keep = |decoded: &Played| {
             samples =
                 samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
@@ -129,6 +130,7 @@ impl Clip {
                 _ => pictures = None,
             }
         };
+
         score_and_show(
             &source,
             options,
@@ -137,11 +139,13 @@ impl Clip {
             keep,
             |scored| {
                 inspect(&scored);
-                let (unit, first) = (scored.coded.unit(), slices.len());
+                let unit = scored.coded.unit();
+                let first = slices.len();
                 slices.extend(SliceRecord::of(&scored));
                 last_duration = scored.coded.duration();
-                let (time, idr, reference) =
-                    (scored.coded.time(), unit.is_idr(), unit.is_reference());
+                let time = scored.coded.time();
+                let idr = unit.is_idr();
+                let reference = unit.is_reference();
                 coded.push(FrameRecord {
                     time,
                     frame: scored.frame,
@@ -152,6 +156,7 @@ impl Clip {
                 Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
             },
         )?;
+
         out.flush()?;
         drop(out);
         let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;

@@ -79,6 +79,7 @@ impl Clip {
                     concealment,
                 )
             };
+
             let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;
             watch(self, &mut viewers, progress)?;
             for (drops, viewer) in batch.iter().zip(viewers) {

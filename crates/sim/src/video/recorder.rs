@@ -99,6 +99,7 @@ impl Recorder {
         if frame == 0 && self.options.previews {
             self.preview = Some(Preview::new(shown, self.frame_rate, PREVIEW_SIDE)?);
         }
+
         if let Some(preview) = self
             .preview
             .as_mut()
@@ -122,6 +123,7 @@ impl Recorder {
             .stills
             .iter()
             .any(|still| near(still) && still.ms_ssim <= ms_ssim);
+
         if self
             .options
             .still
@@ -161,6 +163,7 @@ impl Recorder {
             file.and_then(|file| Ok(file.persist(path)?))
                 .map_err(|error| self.blame(error))?;
         }
+
         Ok(Recording {
             preview: self.preview.map(Preview::finish).transpose()?,
             stills: self.stills,

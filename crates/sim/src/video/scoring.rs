@@ -103,6 +103,7 @@ pub(super) fn score_and_show(
             scores,
         })
     };
+
     let mut push = |decoded: Played| {
         show(&decoded);
         let Played {
@@ -111,6 +112,7 @@ pub(super) fn score_and_show(
             mut picture,
             ..
         } = decoded;
+
         if let (Some(raw), Some(frame), Some(decoded)) = (&mut raw, frame, &picture) {
             picture = Some(raw.take(frame, decoded)?);
         }
@@ -120,6 +122,7 @@ pub(super) fn score_and_show(
         progress.advance(1);
         scores.map_or(Ok(()), |scores| release(&mut waiting, scores))
     };
+
     if rayon::current_num_threads() == 1 {
         play(source, push)?;
     } else {
@@ -133,6 +136,7 @@ pub(super) fn score_and_show(
                         .map_err(|_| Error::Input(String::new()))
                 })
             });
+
             receiver.into_iter().try_for_each(&mut push)?;
             decoding
                 .join()

@@ -62,6 +62,7 @@ fn plan(clip: &Clip, losses: &Losses) -> Vec<Task> {
         spreading = differs && (spreading || record.reference);
         if differs { Task::Decode } else { Task::Prepare }
     };
+
     let mut tasks: Vec<Task> = clip.coded.iter().map(task).collect();
     tasks
         .iter_mut()
@@ -78,7 +79,8 @@ impl Viewer {
         concealment: Concealment,
         recorder: Option<Recorder>,
     ) -> Result<Self, Error> {
-        let (tasks, decoder) = (plan(clip, &losses), Decoder::new(concealment)?);
+        let tasks = plan(clip, &losses);
+        let decoder = Decoder::new(concealment)?;
         Ok(Self {
             losses,
             tasks,
@@ -99,6 +101,7 @@ impl Viewer {
             Arrived::Decoded(picture) => Some(picture),
             Arrived::Nothing => self.on_screen.take(),
         };
+
         // What is left on screen from before a change of size cannot be compared, and counts as grey.
         let picture = candidate
             .filter(|picture| picture.size() == clean.picture.size())
@@ -118,6 +121,7 @@ impl Viewer {
                     against_raw(meter, raw, &picture)
                 }
             };
+
             FrameQuality {
                 decoded,
                 raw: clean.raw.as_ref().map(against_raw),
@@ -140,8 +144,10 @@ impl Viewer {
                 measured
             }
         };
+
         self.quality.push(quality);
-        (self.on_screen, self.shown) = (Some(picture), self.shown + 1);
+        self.on_screen = Some(picture);
+        self.shown += 1;
         Ok(())
     }
 }
@@ -154,7 +160,8 @@ impl Watcher for Viewer {
         clean: Option<&Clean>,
     ) -> Result<(), Error> {
         let index = coded.unit().index() as usize;
-        let (record, task) = (&clip.coded[index], self.tasks[index]);
+        let record = &clip.coded[index];
+        let task = self.tasks[index];
         let picture = if task == Task::Skip {
             None
         } else {
@@ -162,6 +169,7 @@ impl Watcher for Viewer {
                 !self.losses.contains(record.slices.start + slice)
             })
         };
+
         let arrived = if task == Task::Decode {
             picture.map_or(Arrived::Nothing, Arrived::Decoded)
         } else {
@@ -170,6 +178,7 @@ impl Watcher for Viewer {
         if let Some((frame, clean)) = record.frame.zip(clean) {
             self.waiting.insert(frame, (arrived, clean.clone()));
         }
+
         while let Some((arrived, clean)) = self.waiting.remove(&self.shown) {
             self.show(arrived, &clean)?;
         }

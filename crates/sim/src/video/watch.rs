@@ -62,7 +62,8 @@ struct Feed<'a> {
 
 impl<'a> Feed<'a> {
     fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
-        let (frames, decoder) = (clip.source.frames()?, Decoder::new(Concealment::Ffmpeg)?);
+        let frames = clip.source.frames()?;
+        let decoder = Decoder::new(Concealment::Ffmpeg)?;
         Ok(Self {
             clip,
             frames,
@@ -84,15 +85,18 @@ impl<'a> Feed<'a> {
             .get(index)
             .filter(|record| record.slices.len() == coded.unit().slices().len())
             .ok_or_else(changed)?;
+
         let decoded = match &self.clip.pictures {
             Some(kept) => kept[index].clone(),
             None => self.decoder.decode(&coded, |_| true),
         };
+
         // In a damaged stream FFmpeg can show a frame of which it decoded nothing new.
         self.last = decoded.or(self.last.take());
         let Some(frame) = record.frame else {
             return Ok(Some((coded, None)));
         };
+
         let picture = self.last.clone().unwrap_or_else(|| coded.grey());
         let raw = self
             .raw
@@ -149,6 +153,7 @@ pub(crate) fn watch<W: Watcher>(
             .map(Alignment::pictures)
             .transpose()?,
     )?;
+
     let mut chunk = feed.chunk()?;
     while !chunk.is_empty() {
         let view = |viewer: &mut W| {
@@ -158,6 +163,7 @@ pub(crate) fn watch<W: Watcher>(
             progress.advance(chunk.iter().filter(|frame| frame.1.is_some()).count() as u64);
             Ok::<(), Error>(())
         };
+
         let (next, viewed) = rayon::join(
             || feed.chunk(),
             || viewers.par_iter_mut().with_max_len(1).try_for_each(view),
@@ -165,6 +171,7 @@ pub(crate) fn watch<W: Watcher>(
         viewed?;
         chunk = next?;
     }
+
     if viewers.iter().all(|viewer| viewer.shown() == clip.frames()) {
         Ok(())
     } else {

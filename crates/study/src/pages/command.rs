@@ -39,6 +39,7 @@ pub(crate) fn command_line(command: &str, positional: &str, config: &Row) -> Str
             quote(&text(value))
         )),
     };
+
     format!(
         "lossvis {command} {}",
         config.iter().filter_map(word).collect::<Vec<_>>().join(" ")

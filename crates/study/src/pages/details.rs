@@ -30,6 +30,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
     let Some(first) = runs.first() else {
         return Ok(());
     };
+
     report.page.heading("What the viewer sees");
     report.page.paragraph(&format!(
         "From here on the page shows the first run at Es/N0 = {} dB, with the same channel for every policy. The videos are compressed previews of up to 30 seconds.",
@@ -55,6 +56,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
                 .paragraph(&format!("{}: no frame was damaged.", run.policy));
             continue;
         };
+
         let damaged = run.recording.stills.iter().map(|still| {
             (
                 format!(
@@ -64,6 +66,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
                 &still.shown,
             )
         });
+
         report.page.pictures(&stills(
             std::iter::once((format!("frame {} without loss", worst.frame), &worst.clean))
                 .chain(damaged),
@@ -77,6 +80,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
         "Each frame on screen against the loss-free decode.",
     )?;
     report.page.heading("Which packets were lost");
+
     for run in runs {
         let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more visible.";
         report.figure(
@@ -85,6 +89,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
             caption,
         )?;
     }
+
     report.page.heading("Delay");
     report.figure(
         "delay",
@@ -95,7 +100,8 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
 
 fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()> {
     for packet in &run.packets {
-        let (slice, delivery) = (&clip.slices()[packet.slices.start], &packet.delivery);
+        let slice = &clip.slices()[packet.slices.start];
+        let delivery = &packet.delivery;
         let outcome = match delivery.outcome {
             Outcome::Delivered => "delivered",
             Outcome::Lost => "lost",
@@ -108,6 +114,7 @@ fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()>
             Some((_, mcs)) => format!("all,{},{}", mcs.modulation, mcs.rate),
             None => ",,".to_owned(),
         };
+
         let frame = slice
             .frame
             .map(|frame| frame.to_string())
@@ -124,6 +131,7 @@ fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()>
             packet.slices.len(),
             slice.slice_type
         )?;
+
         write!(
             out,
             "{},{},{},",
@@ -131,6 +139,7 @@ fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()>
             slice.visibility.get() as f32,
             packet.header.visibility().level()
         )?;
+
         writeln!(
             out,
             "{outcome},{},{sent_as},{arrival},{end}",
@@ -167,6 +176,7 @@ pub(crate) fn write_tables(folder: &Path, clip: &Clip, runs: &[Featured]) -> Res
             };
             Output::create(&folder.join(name))?.filled(fill)?.finish()
         };
+
     let header = "packet,slice,slices,frame,type,bytes,visibility,level,outcome,transmissions,stream,modulation,code_rate,arrival_ms,end_ms";
     table("packets.csv", header, &|out, run| {
         write_packets(out, clip, run)

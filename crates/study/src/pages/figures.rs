@@ -75,6 +75,7 @@ pub(crate) fn stream_map(
             Some((Route::Stream(stream), _)) => Some((packet, stream)),
             _ => None,
         });
+
     let cells = on_streams.flat_map(|(packet, stream)| {
         slices[packet.slices.clone()]
             .iter()
@@ -87,6 +88,7 @@ pub(crate) fn stream_map(
             if stream == 0 { " (strongest)" } else { "" }
         )
     };
+
     Map::new(
         title,
         cells.collect(),
@@ -106,6 +108,7 @@ pub(crate) fn quality_over_time(title: &str, runs: &[Featured]) -> Chart {
                     .map(|frame| frame.decoded.ms_ssim)
                     .fold(1.0, f64::min)
             });
+
             chart.curve(
                 run.policy.name(),
                 colour(run.policy.name()),

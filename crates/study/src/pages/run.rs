@@ -31,6 +31,7 @@ impl Run<'_> {
                 setting("streams"),
                 setting("runs")
             );
+
             let mut report = Report::new(folder, &title)?;
             self.standings.present(&mut report, "quality")?;
             details::present(&mut report, self.clip, self.results)?;
@@ -42,6 +43,7 @@ impl Run<'_> {
                 &self.config,
             )
         };
+
         let tables = || {
             write_csv(&folder.join("results.csv"), self.rows)
                 .and_then(|()| details::write_tables(folder, self.clip, &self.results.featured))

@@ -33,6 +33,7 @@ impl Contender {
                     psnr_db: Vec::new(),
                 });
             }
+
             contenders[place]
                 .curve
                 .push((summary.snr.0, summary.ms_ssim_by_run.clone()));
@@ -108,6 +109,7 @@ impl Standings {
                 bounds("saving_db", requirement.saving_db),
             ])
         };
+
         self.contenders
             .iter()
             .zip(&self.requirements)
@@ -154,6 +156,7 @@ impl Standings {
                 saving,
             ]
         };
+
         format!(
             "\n{}",
             aligned(
@@ -214,6 +217,7 @@ impl Standings {
                 name(other)
             ))
         };
+
         let savings: Vec<String> = order[1..].iter().map_while(against).collect();
         Some(Verdict {
             finding: format!(
@@ -252,6 +256,7 @@ impl Standings {
         let advice = format!(
             "For the saving in Es/N0, give --snr-db a range over which every policy crosses MS-SSIM {target}."
         );
+
         if lead(point) < TIE {
             return Verdict {
                 finding: format!("{} and {} tie", best.name, other.name),
@@ -318,11 +323,13 @@ impl Standings {
                     format!("MS-SSIM; PSNR {:.1} dB", contender.psnr_db[0]),
                 ],
             };
+
             (
                 colour(&contender.name),
                 [contender.name.clone(), figure, note],
             )
         };
+
         report.page.cards(
             &self
                 .contenders
@@ -331,6 +338,7 @@ impl Standings {
                 .map(card)
                 .collect::<Vec<_>>(),
         );
+
         if self.has_range() {
             report.figure(
                 name,

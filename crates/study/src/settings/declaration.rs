@@ -44,6 +44,7 @@ impl Given {
                     flag(other)
                 )));
             }
+
             if let Some(other) = setting.conflicts.iter().find(|other| given.has(other)) {
                 return Err(Usage(format!(
                     "{} cannot be used with {}",

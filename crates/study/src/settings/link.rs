@@ -137,6 +137,7 @@ impl LinkSettings {
         setup.channel.correlation =
             [self.tx_correlation, self.rx_correlation].map(Option::unwrap_or_default);
         setup.channel.rician_k = self.rician_k.unwrap_or_default();
+
         if self.per_model == PerModel::CodingGain {
             setup.error_model = Arc::new(CodingGainFit::new(
                 &*setup.error_model,
@@ -241,6 +242,7 @@ impl RadioSettings {
                 gop.as_millis()
             );
         }
+
         if self.coherence_ms.is_none() && self.shared.channel.is_some() {
             tracing::info!(
                 "each step of the channel file lasts one GoP; give its real spacing as --coherence-ms"

@@ -107,6 +107,7 @@ impl ScoreSettings {
             )
             .into());
         }
+
         let mut options = ScoreOptions::default();
         options.model = read_model(self.model.as_deref())?;
         options.look_ahead = self.look_ahead;

@@ -109,6 +109,7 @@ impl Encode {
             };
             anyhow::Error::from(error).context(file)
         })?;
+
         out.flush().with_context(|| output.blame())?;
         drop(out);
         let bytes = output.file().metadata()?.len();

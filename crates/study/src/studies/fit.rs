@@ -115,7 +115,9 @@ impl Fit {
         labels: Option<Vec<&Label>>,
         progress: &dyn Progress,
     ) -> Result<Vec<Sample>> {
-        let (mut features, mut live, mut at_once) = (Vec::new(), Vec::new(), options.clone());
+        let mut features = Vec::new();
+        let mut live = Vec::new();
+        let mut at_once = options.clone();
         at_once.look_ahead = 0;
         score(&source, &at_once, progress, |scored| {
             live.extend(scored.scores.iter().map(|score| score.features));
@@ -138,6 +140,7 @@ impl Fit {
                     .collect()
             }
         };
+
         let sample =
             |(slice, label): (usize, Visibility)| match features.get(slice).zip(live.get(slice)) {
                 Some((&features, &live)) => Ok(Sample {
@@ -165,6 +168,7 @@ impl Fit {
             let fits = |input: &PathBuf| {
                 name.is_none_or(|name| input == Path::new(name) || files::name(input) == name)
             };
+
             match (0..self.inputs.len())
                 .filter(|&clip| fits(&self.inputs[clip]))
                 .collect::<Vec<_>>()[..]
@@ -196,7 +200,9 @@ impl Fit {
             .zip(labels.as_deref())
             .map(|(path, labels)| self.share_out(path, labels))
             .transpose()?;
-        let (mut streams, layouts) = (Vec::new(), self.layout.len().max(1));
+
+        let mut streams = Vec::new();
+        let layouts = self.layout.len().max(1);
         for (clip, input) in self.inputs.iter().enumerate() {
             for layout in 0..layouts {
                 let name = format!(
@@ -205,13 +211,12 @@ impl Fit {
                     streams.len() + 1,
                     layouts * self.inputs.len()
                 );
-                let (progress, blame) = (
-                    Named {
-                        whole: progress,
-                        name,
-                    },
-                    || input.display().to_string(),
-                );
+
+                let progress = Named {
+                    whole: progress,
+                    name,
+                };
+                let blame = || input.display().to_string();
                 let source = match self.layout.get(layout) {
                     None => self.scoring.input.open(input, &progress)?,
                     Some(layout) => {
@@ -222,6 +227,7 @@ impl Fit {
                             .with_context(blame)?
                     }
                 };
+
                 let labels = shares.as_ref().map(|shares| shares[clip].clone());
                 streams.push(Stream {
                     clip,
@@ -250,6 +256,7 @@ fn correlations(streams: &[&Stream], model: &Model) -> Row {
         };
         streams.iter().map(within).sum::<f64>() / streams.len() as f64
     };
+
     row! {
         "slices": streams.iter().map(|stream| stream.samples.len()).sum::<usize>(),
         "spearman": of(&|sample| model.visibility(&sample.features).get()),
@@ -269,6 +276,7 @@ fn label_rows(args: &Fit, streams: &[Stream]) -> Vec<Row> {
         );
         row
     };
+
     streams
         .iter()
         .flat_map(|stream| stream.samples.iter().map(move |sample| row(stream, sample)))
@@ -286,6 +294,7 @@ impl Fit {
                     .chain(self.scoring.inputs()),
             )?;
         }
+
         let output = Output::create(&self.output)?;
         let options = self.scoring.resolve()?;
         if options.reference.is_some() && self.inputs.len() > 1 {

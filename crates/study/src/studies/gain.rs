@@ -72,6 +72,7 @@ pub(crate) fn result(gain: &lossvis_sim::Gain, bandwidth_hz: f64) -> Row {
             .into_iter()
             .chain(bounds("g_pp", Some(gain.g_pp))),
     );
+
     for (name, scheme) in [
         ("prioritized", &gain.prioritized),
         ("baseline", &gain.baseline),
@@ -82,6 +83,7 @@ pub(crate) fn result(gain: &lossvis_sim::Gain, bandwidth_hz: f64) -> Row {
             format!("{name}_capacity"): scheme.capacity,
             format!("{name}_streams"): scheme.mode_use.iter().zip(1..).map(|(share, streams)| share * f64::from(streams)).sum::<f64>(),
         });
+
         row.extend(
             Modulation::ALL
                 .iter()

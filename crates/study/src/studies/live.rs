@@ -58,6 +58,7 @@ impl Figures {
             send_errors,
             ..
         } = *statistics;
+
         let [median, high] =
             [0.5, 0.99].map(|share| statistics.delay_quantile(share).as_micros() as f64 / 1e3);
         let row = row! {
@@ -69,6 +70,7 @@ impl Figures {
             "delay_p50_ms": median,
             "delay_p99_ms": high,
         };
+
         let line = format!(
             "{scored} packets scored, {unscored} unscored, {untouched} passed untouched; added delay {median:.1} ms, 99% within {high:.1} ms"
         );
@@ -85,6 +87,7 @@ impl Figures {
             backlog,
             ..
         } = *statistics;
+
         let delay = 1e3 * statistics.total_delay.as_secs_f64() / delivered.max(1) as f64;
         let row = row! {
             "packets": packets,
@@ -99,6 +102,7 @@ impl Figures {
             "garbage": statistics.garbage,
             "send_errors": statistics.send_errors,
         };
+
         let line = format!(
             "{packets} packets ({untagged} untagged): {delivered} delivered, {lost} lost ({late} late), {backlog} waiting; mean delay {delay:.1} ms"
         );

@@ -111,6 +111,7 @@ impl PerTable {
             rows.extend(curve(mcs));
             progress.advance(1);
         }
+
         write_csv(&self.output, &rows)?;
         Ok(Outcome::new(
             "per-table",
@@ -158,6 +159,7 @@ fn curve(mcs: Mcs) -> Vec<Row> {
                 "errors": errors,
             });
         }
+
         if errors < FEWEST_ERRORS {
             break;
         }

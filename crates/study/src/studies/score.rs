@@ -67,6 +67,7 @@ impl<W: Write> Rows<W> {
                 features().map(Feature::name).collect::<Vec<_>>().join(",")
             )?;
         }
+
         Ok(Self {
             out,
             json,
@@ -82,14 +83,13 @@ impl<W: Write> Rows<W> {
                 frame.to_string()
             });
         for (slice, score) in scored.coded.unit().slices().iter().zip(&scored.scores) {
-            let (number, kind, first_mb, bytes, visibility) = (
-                self.written,
-                slice.slice_type,
-                slice.first_mb,
-                slice.bytes,
-                score.visibility.get(),
-            );
+            let number = self.written;
+            let kind = slice.slice_type;
+            let first_mb = slice.first_mb;
+            let bytes = slice.bytes;
+            let visibility = score.visibility.get();
             self.line.clear();
+
             // Writing to a string cannot fail.
             let _ = if self.json {
                 let comma = if number == 0 { "" } else { "," };
@@ -103,6 +103,7 @@ impl<W: Write> Rows<W> {
                     "{number},{frame},{kind},{first_mb},{bytes},{visibility}"
                 )
             };
+
             for feature in features() {
                 self.line.extend(if self.json {
                     [",\"", feature.name(), "\":"]
@@ -111,6 +112,7 @@ impl<W: Write> Rows<W> {
                 });
                 let _ = write!(self.line, "{}", score.features[feature]);
             }
+
             self.line.push(if self.json { '}' } else { '\n' });
             self.out.write_all(self.line.as_bytes())?;
             self.written += 1;
@@ -150,6 +152,7 @@ impl Overview {
                 .frame
                 .filter(|_| scored.scores[0].features[Feature::SceneCut] > 0.0),
         );
+
         for (slice, score) in scored.coded.unit().slices().iter().zip(&scored.scores) {
             let totals = &mut self.by_type[slice.slice_type as usize];
             totals.slices += 1.0;
@@ -180,6 +183,7 @@ impl Overview {
                 });
             }
         }
+
         let cuts = if self.cuts.is_empty() {
             "no scene cut".to_owned()
         } else {
@@ -212,6 +216,7 @@ impl Score {
             .as_ref()
             .map(|output| Rows::new(BufWriter::new(output.file()), false))
             .transpose()?;
+
         // The rows wait in a file, so that a stream which fails half way leaves no half document.
         let mut json = keeps_rows
             .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true))
@@ -226,6 +231,7 @@ impl Score {
             csv.iter_mut().try_for_each(|csv| csv.push(&scored))?;
             Ok(json.iter_mut().try_for_each(|json| json.push(&scored))?)
         });
+
         scored.map_err(|error| match (&error, &csv_file) {
             (lossvis_sim::Error::Io(_), Some(output)) => {
                 anyhow::Error::from(error).context(output.blame())

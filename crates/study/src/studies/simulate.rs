@@ -165,6 +165,7 @@ impl Simulate {
             .as_ref()
             .map(SnrList::decibels)
             .unwrap_or_default();
+
         let mut simulation = Simulation::new(link, policies, snrs);
         simulation.packetizer = packetizer;
         simulation.runs = self.runs;
@@ -233,6 +234,7 @@ impl Simulate {
         for (row, summary) in rows.iter_mut().zip(&results.summaries) {
             row.extend(row! { "ms_ssim_by_run": summary.ms_ssim_by_run });
         }
+
         Ok(
             Outcome::new("simulate", self.config(), rows, text).with(row! {
                 "video": {
@@ -275,6 +277,7 @@ fn find(
             clip.bit_rate() / 1e6
         );
     };
+
     if outlook.is_hopeless {
         advise("no policy is likely to reach");
     }

@@ -23,12 +23,10 @@ fn sweep(
     name: &str,
     rows: &mut Vec<Row>,
 ) -> Result<Vec<Gain>> {
-    let (snrs, progress): (Vec<_>, _) = (
-        (-10..=30)
-            .map(|decibels| Decibels(decibels.into()))
-            .collect(),
-        notebook.progress(name),
-    );
+    let snrs: Vec<_> = (-10..=30)
+        .map(|decibels| Decibels(decibels.into()))
+        .collect();
+    let progress = notebook.progress(name);
     progress.stage("drawing channels", Some(notebook.draws));
     let gains = lossvis_sim::gain(
         link,
@@ -39,6 +37,7 @@ fn sweep(
         notebook.seed,
         &progress,
     )?;
+
     let metric = METRICS
         .iter()
         .find(|metric| metric.1 == link.rate_metric)
@@ -82,6 +81,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
             ("4x4", 4, Some("-")),
         ],
     );
+
     let mut rows = Vec::new();
     for (name, metric) in METRICS {
         for (what, setups) in [by_antennas, by_streams] {
@@ -91,6 +91,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                 "Es/N0 (dB)",
                 "Delivered rate (Mb/s at 1 MHz)",
             );
+
             for (colour, (antennas, streams, paper)) in setups.into_iter().enumerate() {
                 let setup = format!("{antennas}, {streams} streams");
                 let gains = sweep(
@@ -99,6 +100,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                     &setup,
                     &mut rows,
                 )?;
+
                 chart = chart.curve(&setup, colour, curve(&gains, |gain| gain.g_um.value));
                 rates = rates
                     .curve(&setup, colour, curve(&gains, |gain| gain.prioritized.rate))
@@ -108,6 +110,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                         curve(&gains, |gain| gain.baseline.rate),
                     )
                     .dashed();
+
                 if let Some(paper) = paper.filter(|_| metric == RateMetric::Printed) {
                     notebook.claim(
                         &format!("Peak G_UM; {setup}"),
@@ -117,6 +120,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                         2,
                     );
                 }
+
                 if streams == 4 {
                     let usage = Chart::new(
                         &format!("Use of each modulation; {setup} ({name})"),
@@ -132,6 +136,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                             }),
                         )
                     };
+
                     notebook.report.figure(
                         &format!("modulation-use-{name}"),
                         Modulation::ALL.iter().enumerate().fold(usage, add),
@@ -139,6 +144,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                     )?;
                 }
             }
+
             if metric == RateMetric::Delivered {
                 notebook.report.figure(
                     &format!("g-um-by-{what}-{name}"),
@@ -176,19 +182,16 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
             } else {
                 format!("S = {streams}")
             };
-            let (gains, colour) = (
-                sweep(
-                    notebook,
-                    &notebook.informed_link("4x4", streams, metric)?,
-                    &setup,
-                    &mut rows,
-                )?,
-                (streams + 6) % 7,
-            );
-            let (own, other) = (
-                curve(&gains, |gain| gain.prioritized.weighted_throughput),
-                curve(&gains, |gain| gain.baseline.weighted_throughput),
-            );
+            let gains = sweep(
+                notebook,
+                &notebook.informed_link("4x4", streams, metric)?,
+                &setup,
+                &mut rows,
+            )?;
+
+            let colour = (streams + 6) % 7;
+            let own = curve(&gains, |gain| gain.prioritized.weighted_throughput);
+            let other = curve(&gains, |gain| gain.baseline.weighted_throughput);
             for (snr, paper) in [(0.0, "3"), (20.0, "6")]
                 .into_iter()
                 .filter(|_| streams == 0)
@@ -199,6 +202,7 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                         .map(|&(snr, rate)| (snr, vec![rate]))
                         .collect::<Vec<_>>()
                 });
+
                 let saving = other
                     .iter()
                     .find(|point| point.0 == snr)
@@ -211,6 +215,7 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                     1,
                 );
             }
+
             chart = chart
                 .curve(&setup, colour, own)
                 .curve("its baseline", colour, other)
@@ -233,6 +238,7 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
         (6, 3, 4, None),
         (7, 4, 4, Some("1.56")),
     ];
+
     let codebooks = setups
         .par_iter()
         .map(|&(tx, streams, bits, _)| designed_codebook(tx, streams, bits))
@@ -243,10 +249,8 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
         for (colour, (&(tx, streams, bits, paper), codebook)) in
             setups.iter().zip(&codebooks).enumerate()
         {
-            let (mut link, setup) = (
-                notebook.informed_link(&format!("{tx}x{streams}"), streams, metric)?,
-                format!("{tx}x{streams}, {bits} bits"),
-            );
+            let mut link = notebook.informed_link(&format!("{tx}x{streams}"), streams, metric)?;
+            let setup = format!("{tx}x{streams}, {bits} bits");
             link.codebooks = vec![codebook.clone()];
             let gains = sweep(notebook, &link, &setup, &mut rows)?;
             chart = chart.curve(&setup, colour, curve(&gains, |gain| gain.g_um.value));
@@ -260,6 +264,7 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
                 );
             }
         }
+
         let chart = if metric == RateMetric::Delivered {
             chart.y_range(0.9..2.0)
         } else {
@@ -283,6 +288,7 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
         4 * gop,
         16 * gop,
     ];
+
     blocks.sort_unstable();
     blocks.dedup();
     let mut rows = Vec::new();
@@ -293,16 +299,15 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
             "Throughput over the baseline's",
         )
         .log_x();
+
         // Each set-up runs at the SNR where its printed G_UM peaks.
         for (colour, (antennas, streams, snr, paper)) in
             [("2x2", 2, 12.0, "1.5"), ("4x4", 3, 8.0, "1.25")]
                 .into_iter()
                 .enumerate()
         {
-            let (mut link, setup) = (
-                notebook.informed_link(antennas, streams, metric)?,
-                format!("{antennas}, {streams} streams, {snr} dB"),
-            );
+            let mut link = notebook.informed_link(antennas, streams, metric)?;
+            let setup = format!("{antennas}, {streams} streams, {snr} dB");
             link.link = LinkKind::Modelled;
             let bound = lossvis_sim::gain(
                 &link,
@@ -315,22 +320,22 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
             )?[0]
                 .g_um
                 .value;
-            let (progress, mut points): (_, Vec<(f64, Estimate)>) =
-                (notebook.progress(&setup), Vec::new());
+
+            let progress = notebook.progress(&setup);
+            let mut points: Vec<(f64, Estimate)> = Vec::new();
             progress.stage(name, Some(blocks.len() as u64));
             for &packets in &blocks {
                 let count = (100 * notebook.draws as usize / packets).min(notebook.draws as usize);
-                let (achieved, ms) = (
-                    lossvis_sim::mobility(
-                        &link,
-                        Decibels(snr),
-                        &notebook.headers,
-                        packets,
-                        count,
-                        notebook.seed,
-                    )?,
-                    1e3 * packets as f64 / per_second,
-                );
+                let achieved = lossvis_sim::mobility(
+                    &link,
+                    Decibels(snr),
+                    &notebook.headers,
+                    packets,
+                    count,
+                    notebook.seed,
+                )?;
+
+                let ms = 1e3 * packets as f64 / per_second;
                 let key = row! { "setup": setup, "rate_metric": name, "packets": packets, "coherence_ms": ms, "g_um": bound };
                 let rates = row! { "prioritized_mbps": achieved.prioritized_bps / 1e6, "baseline_mbps": achieved.baseline_bps / 1e6 };
                 rows.push(
@@ -339,6 +344,7 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                         .chain(rates)
                         .collect(),
                 );
+
                 points.push((ms, achieved.gain));
                 if packets == gop {
                     let claim = format!("Throughput gain at a coherence of one GoP; {setup}");
@@ -355,6 +361,7 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 }
                 progress.advance(1);
             }
+
             let ends = vec![(points[0].0, bound), (points[points.len() - 1].0, bound)];
             let band = points
                 .iter()
@@ -370,6 +377,7 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 .curve("its G_UM", colour, ends)
                 .dashed();
         }
+
         notebook.report.figure(
             &format!("mobility-{name}"),
             chart,

@@ -95,6 +95,7 @@ impl Paper {
             progress,
             experiment: String::new(),
         };
+
         for (number, (heading, experiment)) in (1..).zip(EXPERIMENTS) {
             notebook.experiment = format!("[{number}/{}] {heading}", EXPERIMENTS.len());
             notebook.report.page.heading(heading);

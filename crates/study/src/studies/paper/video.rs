@@ -22,8 +22,9 @@ fn simulation(
     snrs: Vec<Decibels>,
 ) -> Simulation {
     let mut simulation = Simulation::new(link, policies.to_vec(), snrs);
-    (simulation.runs, simulation.seed, simulation.concealment) =
-        (notebook.runs, notebook.seed, notebook.concealment);
+    simulation.runs = notebook.runs;
+    simulation.seed = notebook.seed;
+    simulation.concealment = notebook.concealment;
     simulation
 }
 
@@ -51,6 +52,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
         .map(|header| usize::from(header.length()) + lossvis_mac::FRAME_OVERHEAD)
         .sum::<usize>()
         / notebook.headers.len();
+
     let snr = [10.1, 5.2, 3.7].map(|decibels| Snr::from(Decibels(decibels)));
     let plan = Planner::new(
         link.error_model.clone(),
@@ -76,6 +78,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
             "percent_of_packets": percent(&link.distribution, level),
         }
     };
+
     notebook.csv(
         "distribution",
         &levels.iter().map(shares).collect::<Vec<_>>(),
@@ -88,6 +91,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     .log_x()
     .curve("kernel estimate", 1, points);
     let mut classes = Vec::new();
+
     for (place, class) in plan.classes.iter().enumerate() {
         let from = if place == 0 {
             0.0
@@ -106,6 +110,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
         let stream_snr = Decibels::from(snr[class.route.streams(snr.len()).start]).0;
         classes.push(row! { "class": place + 1, "snr_db": stream_snr, "mcs": class.mcs.to_string(), "per": class.packet_error_rate, "from": from, "share": class.ranks.end - class.ranks.start });
     }
+
     notebook.csv("thresholds", &classes)?;
     notebook.report.figure(
         "distribution",
@@ -139,8 +144,10 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             &[Baseline, Thresholds, Blind],
             vec![Decibels(5.0)],
         );
+
         let record = simulation.record.get_or_insert_default();
-        (record.still, record.previews) = (Some(223.min(notebook.clip.frames() * 3 / 4)), true);
+        record.still = Some(223.min(notebook.clip.frames() * 3 / 4));
+        record.previews = true;
         let results = simulation.run(&notebook.clip, &notebook.progress(name))?;
         for (summary, paper) in results.summaries.iter().zip(["0.802", "0.997"]) {
             notebook.claim(
@@ -151,6 +158,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
                 3,
             );
         }
+
         notebook.add_variant(Some(variant.ms_ssim), 3);
         notebook.claim(
             "Packets that thresholds loses there",
@@ -159,12 +167,11 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             Some(results.summaries[1].lost),
             0,
         );
+
         notebook.add_variant(Some(variant.lost), 0);
-        let (rows, runs, folder): (Vec<Row>, _, _) = (
-            results.summaries.iter().map(summary::result).collect(),
-            &results.featured,
-            notebook.folder.join(format!("case-study-{name}")),
-        );
+        let rows: Vec<Row> = results.summaries.iter().map(summary::result).collect();
+        let runs = &results.featured;
+        let folder = notebook.folder.join(format!("case-study-{name}"));
         notebook.csv(&format!("case-study-{name}"), &rows)?;
         crate::files::prepare_folder(&folder, notebook.input, crate::pages::writes)?;
         write_tables(&folder, &notebook.clip, runs)?;
@@ -185,6 +192,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
                 .iter()
                 .map(move |still| (run.policy, still))
         });
+
         let pictures = stills(shown.map(|(policy, still)| {
             (
                 format!(
@@ -194,6 +202,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
                 &still.shown,
             )
         }))?;
+
         for (run, (_, png)) in runs.iter().zip(&pictures) {
             crate::files::write(&folder.join(format!("{}.png", run.policy)), png)?;
         }
@@ -204,6 +213,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             &runs[1],
             3,
         );
+
         report.figure(
             &format!("stream-map-{name}"),
             map,
@@ -233,7 +243,8 @@ fn descend(
 ) -> Result<Vec<Summary>> {
     const UNWATCHABLE: f64 = 0.8;
     const LOWEST_DB: i32 = -14;
-    let (mut left, mut summaries) = (policies.to_vec(), Vec::new());
+    let mut left = policies.to_vec();
+    let mut summaries = Vec::new();
     for snr in (LOWEST_DB..=highest).rev().step_by(2) {
         let point = simulation(notebook, link.clone(), &left, vec![Decibels(snr.into())]);
         let point = point
@@ -242,6 +253,7 @@ fn descend(
                 &notebook.progress(&format!("{name}, {snr} dB")),
             )?
             .summaries;
+
         left = point
             .iter()
             .filter(|summary| summary.ms_ssim.value > UNWATCHABLE)
@@ -266,9 +278,11 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
         ("4x4", 3, 1, 14, &all[..2], "8"),
         ("2x2", 2, 1, 24, &all[..2], "17"),
     ];
+
     let mut rows = Vec::new();
     for (antennas, streams, metric, highest, policies, paper) in setups {
-        let ((name, metric), setup) = (METRICS[metric], format!("{antennas}, {streams} streams"));
+        let (name, metric) = METRICS[metric];
+        let setup = format!("{antennas}, {streams} streams");
         let link = notebook.link(antennas, streams, metric)?;
         let summaries = descend(
             notebook,
@@ -277,6 +291,7 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
             highest,
             &format!("{setup}, {name}"),
         )?;
+
         let variant = descend(
             notebook,
             &by_size(&link),
@@ -284,6 +299,7 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
             highest,
             &format!("{setup}, {name}, by size"),
         )?;
+
         for (summaries, weighting) in [&summaries, &variant].into_iter().zip(WEIGHTINGS) {
             for summary in summaries {
                 let mut row =
@@ -304,6 +320,7 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
                     ..variant
                 }),
         );
+
         let standings = Standings::new(contenders, 0.9);
         for (place, opponent) in policies
             .iter()
@@ -315,6 +332,7 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
             notebook.claim(&claim, paper, name, standings.saving(1, place), 1);
             notebook.add_variant(standings.saving(policies.len(), place), 1);
         }
+
         let chart = standings.chart(&format!("{setup} ({name})"));
         notebook.report.figure(
             &format!("quality-{antennas}-{streams}-{name}"),

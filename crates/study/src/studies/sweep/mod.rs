@@ -140,6 +140,7 @@ impl Sweep {
                 left.len()
             );
         }
+
         if let Some(other) = releases
             .iter()
             .find(|release| *release != RELEASE)
@@ -203,6 +204,7 @@ fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
                 .clone(),
         )
     };
+
     let row: Row = settings.iter().map(typed).chain(result(&summary)).collect();
     Ok(Point::new(
         settings,

@@ -44,6 +44,7 @@ fn decode(bytes: &[u8]) -> Result<String> {
         )
         .ok()
     };
+
     let text = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => wide(u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => wide(u16::from_be_bytes),
@@ -82,6 +83,7 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
             toml::Value::Boolean(switch) => switch.to_string(),
             _ => bail!("`{key}` takes a number, a string, or a list of those"),
         };
+
         match key {
             "snr_db" if item == "auto" => {
                 bail!(
@@ -102,6 +104,7 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
             _ => values.push(item.into()),
         }
     }
+
     let mut seen = BTreeSet::new();
     values.retain(|value| seen.insert(value.to_string()));
     if values.is_empty() {
@@ -155,6 +158,7 @@ impl Plan {
                 values: values(setting.key, value)?,
             });
         }
+
         // Points that share their scores follow each other, so that each video is scored as seldom as can be.
         axes.sort_by_key(|Axis { key, .. }| {
             (
@@ -164,6 +168,7 @@ impl Plan {
                 key.clone(),
             )
         });
+
         if axes.iter().fold(1usize, |points, axis| {
             points.saturating_mul(axis.values.len())
         }) > MOST_POINTS
@@ -271,17 +276,20 @@ impl Plan {
             if !path.metadata()?.is_file() {
                 bail!("this is not a plain file");
             }
-            let (mut file, mut hash, mut buffer) =
-                (std::fs::File::open(path)?, Sha256::new(), vec![0; 1 << 16]);
+            let mut file = std::fs::File::open(path)?;
+            let mut hash = Sha256::new();
+            let mut buffer = vec![0; 1 << 16];
             while let read @ 1.. = file.read(&mut buffer)? {
                 hash.update(&buffer[..read]);
             }
+
             Ok(hash
                 .finalize()
                 .iter()
                 .map(|byte| format!("{byte:02x}"))
                 .collect::<String>())
         };
+
         let files = self.files().map(|(name, path)| {
             Ok((
                 name,

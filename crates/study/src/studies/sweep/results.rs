@@ -49,6 +49,7 @@ fn standings(points: &[Point]) -> Standings {
             psnr_db: own().map(|point| number(&point.row, "psnr_db")).collect(),
         }
     };
+
     Standings::new(
         points
             .iter()
@@ -93,6 +94,7 @@ fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row
                 group[0].row.get(key).cloned().unwrap_or_default(),
             )
         };
+
         let outer: Row = plan.outer_axes().map(value).collect();
         let standings = standings(group);
         required.extend(
@@ -127,6 +129,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
             row.extend(row! { "release": point.release });
         }
     }
+
     let columns: Vec<Column<'_>> = plan
         .outer_axes()
         .map(|key| Column::plain(key, key))

@@ -64,13 +64,12 @@ impl<'a> Store<'a> {
     pub(super) fn open(folder: &'a Path, plan: &'a Plan) -> Result<Self> {
         let mut own = row! { "format": FORMAT };
         own.extend(plan.identity()?);
-        let (inputs, path): (Vec<PathBuf>, _) = (
-            plan.files().map(|file| file.1).collect(),
-            folder.join("sweep.json"),
-        );
+        let inputs: Vec<PathBuf> = plan.files().map(|file| file.1).collect();
+        let path = folder.join("sweep.json");
         files::prepare_folder(folder, &inputs, |name| {
             name == "sweep.json" || crate::pages::writes(name)
         })?;
+
         // Looked at in this order, since another shard may be claiming the folder right now.
         let has_points = folder.join("points").exists();
         if !path.exists() {
@@ -82,6 +81,7 @@ impl<'a> Store<'a> {
             }
             durable(&path, &own)?.finish_if_new()?;
         }
+
         let stored: Row = files::read(&path, 64, |bytes| serde_json::from_slice(bytes))?;
         let differing = |part: &str| {
             let [a, b] = [&own, &stored].map(|identity| {
@@ -91,11 +91,13 @@ impl<'a> Store<'a> {
                     .cloned()
                     .unwrap_or_default()
             });
+
             a.keys()
                 .chain(b.keys())
                 .find(|key| a.get(*key) != b.get(*key))
                 .cloned()
         };
+
         if stored.get("format") != own.get("format") {
             bail!(
                 "{}: this sweep was stored in a format that this release does not know",
