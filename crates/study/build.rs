@@ -1,5 +1,5 @@
-//! Names the release: the version, and a digest of the workspace's source where that is at hand. The version alone
-//! does not change with every release from git.
+//! Names the release: the version, and a digest of the workspace's source where that is at hand.
+//! The version alone does not change with every release from git.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};

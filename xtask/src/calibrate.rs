@@ -5,7 +5,8 @@ use anyhow::Result;
 use crate::lossvis::Lossvis;
 use crate::shell::{Run, clips, root};
 
-/// Every clip is encoded in each of these, so that the model has seen several quantizers, GoPs and slice layouts.
+/// Every clip is encoded in each of these, so that the model has seen several quantizers, GoPs and
+/// slice layouts.
 const LAYOUTS: [&str; 5] = [
     "qp=28,gop=16,b-frames=1,references=1,slice-rows=1",
     "qp=22,gop=30,b-frames=0,references=1,slice-rows=2",

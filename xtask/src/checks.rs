@@ -27,7 +27,8 @@ pub(crate) fn lint() -> Result<()> {
     cargo("doc --workspace --no-deps --locked")
         .env("RUSTDOCFLAGS", "-D warnings")
         .run()?;
-    let check = "npx --yes --package typescript@5 tsc --allowJs --checkJs --noEmit --strict --target es2020 --lib es2020,dom,dom.iterable";
+    let check = "npx --yes --package typescript@5 tsc --allowJs --checkJs --noEmit --strict --target \
+        es2020 --lib es2020,dom,dom.iterable";
     command(check)
         .arg(root().join("crates/report/assets/page.js"))
         .run()

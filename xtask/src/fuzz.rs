@@ -12,7 +12,8 @@ pub(crate) fn run(seconds: u64) -> Result<()> {
     }
 
     for target in cargo("fuzz list --fuzz-dir xtask/fuzz").read()?.lines() {
-        // The parsers have no unsafe code, so panics and overflows are what there is to find, and stable Rust will do.
+        // The parsers have no unsafe code, so panics and overflows are what there is to find, and
+        // stable Rust will do.
         let mut fuzzer = cargo(&format!(
             "fuzz run --fuzz-dir xtask/fuzz --sanitizer none --debug-assertions {target}"
         ));

@@ -1,4 +1,5 @@
-//! Set-up, checks and pipelines. It links nothing native, so it builds on a machine that has only Rust.
+//! Set-up, checks and pipelines. It links nothing native, so it builds on a machine that has only
+//! Rust.
 
 mod bench;
 mod calibrate;

@@ -1,4 +1,5 @@
-//! `outside`: the crates and the binary as others get them. It tests the last commit, not the working tree.
+//! `outside`: the crates and the binary as others get them. It tests the last commit, not the
+//! working tree.
 
 use std::fs;
 use std::path::Path;
@@ -82,7 +83,8 @@ const PROGRAMS: [Program; 8] = [
 
 const PLAN: &str = "input = 'clip.264'\npolicy = ['blind', 'deadline']\nsnr_db = 0\n";
 
-/// Cargo in `folder`, with the workspace's toolchain and one target directory for all of these builds.
+/// Cargo in `folder`, with the workspace's toolchain and one target directory for all of these
+/// builds.
 fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
     fs::copy(
         root().join("rust-toolchain.toml"),
@@ -94,7 +96,8 @@ fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
         .env("CARGO_TARGET_DIR", scratch("outside")?)
         .env("CARGO_PROFILE_DEV_DEBUG", "false");
 
-    // One profile for all of them, so that they share what they can. The demo is too slow with none.
+    // One profile for all of them, so that they share what they can. The demo is too slow with
+    // none.
     cargo.env("CARGO_PROFILE_DEV_OPT_LEVEL", "1");
     Ok(cargo)
 }
@@ -118,10 +121,12 @@ fn write_program(
     fs::write(
         folder.join("Cargo.toml"),
         format!(
-            "[package]\nname = \"outside\"\nedition = \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"
+            "[package]\nname = \"outside\"\nedition = \
+             \"2024\"\n\n[dependencies]\n{dependencies}\n[workspace]\n"
         ),
     )?;
-    // The same versions as the workspace, so that a new release elsewhere does not decide this check.
+    // The same versions as the workspace, so that a new release elsewhere does not decide this
+    // check.
     fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
     Ok(fs::write(folder.join("src").join(name), source)?)
 }
@@ -168,14 +173,16 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
         cargo_in(&folder, "run --quiet")?.run()?;
     }
     // A second panic handler is an error, so this builds only if nothing below it links std.
-    let bare = b"#![no_std]\npub use lossvis_packet::Header;\n#[panic_handler]\nfn halt(_: &core::panic::PanicInfo) -> ! { loop {} }\n";
+    let bare = b"#![no_std]\npub use lossvis_packet::Header;\n#[panic_handler]\nfn halt(_: \
+        &core::panic::PanicInfo) -> ! { loop {} }\n";
     write_program(&top.join("bare"), url, &["packet"], ("lib.rs", bare))?;
     cargo_in(&top.join("bare"), "build --quiet")?.run()
 }
 
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
-    // The dev profile shares its dependencies between the two installations, and is enough to show that nothing is missing.
+    // The dev profile shares its dependencies between the two installations, and is enough to show
+    // that nothing is missing.
     installer
         .args(["--quiet", "--debug", "--root"])
         .arg(folder)

@@ -30,8 +30,9 @@ pub(crate) fn has_program(name: &str) -> bool {
         .is_some_and(|path| std::env::split_paths(&path).any(|folder| folder.join(name).is_file()))
 }
 
-/// Installs those of `packages` that are missing: at once as root, and otherwise after asking. On a system without
-/// apt, it says what is needed and lets the work go on, since it cannot tell what is there.
+/// Installs those of `packages` that are missing: at once as root, and otherwise after asking. On a
+/// system without apt, it says what is needed and lets the work go on, since it cannot tell what is
+/// there.
 pub(crate) fn install(packages: &[&str]) -> Result<()> {
     if !has_program("apt-get") || !has_program("dpkg-query") {
         eprintln!(
@@ -67,7 +68,8 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
     let steps = [
         format!("{sudo}apt-get update"),
         format!(
-            "{sudo}env DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends {}",
+            "{sudo}env DEBIAN_FRONTEND=noninteractive apt-get install --yes \
+             --no-install-recommends {}",
             missing.join(" ")
         ),
     ];
@@ -80,7 +82,8 @@ pub(crate) fn install(packages: &[&str]) -> Result<()> {
         bail!("install them, and run this again");
     }
 
-    // One broken source makes the update fail, though the packages may still be had from the others.
+    // One broken source makes the update fail, though the packages may still be had from the
+    // others.
     if let Err(error) = command(&steps[0]).run() {
         eprintln!("warning: {error}");
     }

@@ -78,7 +78,8 @@ fn readme_examples(readme: &str) -> String {
     functions
 }
 
-/// One package whose targets are all of the release's tests, examples and benchmarks, and which uses today's crates.
+/// One package whose targets are all of the release's tests, examples and benchmarks, and which
+/// uses today's crates.
 fn manifest(folder: &Path) -> Result<String> {
     let mut dependencies = String::new();
     let mut targets = String::new();
@@ -133,11 +134,13 @@ fn manifest(folder: &Path) -> Result<String> {
 
     let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
     Ok(format!(
-        "[package]\nname = \"released\"\nedition = \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n[workspace]\n"
+        "[package]\nname = \"released\"\nedition = \
+         \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n[workspace]\n"
     ))
 }
 
-/// Fails unless each of the release's samples is still in `testdata`, byte for byte. Returns their number.
+/// Fails unless each of the release's samples is still in `testdata`, byte for byte. Returns their
+/// number.
 fn count_unchanged(released: &Path, present: &Path) -> Result<usize> {
     if released.is_dir() {
         let samples = entries(released)

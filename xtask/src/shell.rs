@@ -80,7 +80,8 @@ pub(crate) fn media(name: &str) -> Result<PathBuf> {
     let path = folder.join(name);
     ensure!(
         path.exists(),
-        "{} is missing; set LOSSVIS_MEDIA to the folder of test media that docs/development.md describes",
+        "{} is missing; set LOSSVIS_MEDIA to the folder of test media that \
+         docs/development.md describes",
         path.display()
     );
     Ok(path)

@@ -217,7 +217,8 @@ fn saving(lossvis: &Lossvis) -> Result<()> {
     Ok(())
 }
 
-/// Whether the first row is worse than the second beyond sampling error, by a paired t-test on ten runs.
+/// Whether the first row is worse than the second beyond sampling error, by a paired t-test on ten
+/// runs.
 fn is_worse(own: &Value, other: &Value) -> bool {
     const STUDENT: f64 = 2.262;
     let leads: Vec<f64> = (0..10)
@@ -271,7 +272,8 @@ fn dominance(lossvis: &Lossvis) -> Result<()> {
             let paths: Vec<&Path> = file.into_iter().chain([&*video]).collect();
             for deadline in [50, 200, 500] {
                 let link = format!(
-                    "{bandwidth} --deadline-ms {deadline} --harq chase --snr-db={snrs} --runs 10 {flags}"
+                    "{bandwidth} --deadline-ms {deadline} --harq chase --snr-db={snrs} \
+                     --runs 10 {flags}"
                 );
                 let all = lossvis.json(
                     &format!("simulate --policy baseline,thresholds,blind,deadline {link}"),

@@ -1,7 +1,8 @@
 //! No two modules import each other.
 //!
-//! A module imports whatever its `use` items and its paths from `crate` or `super` lead to, through any re-exports. A
-//! re-export itself is no import. The rule holds between files, and between whole folders.
+//! A module imports whatever its `use` items and its paths from `crate` or `super` lead to, through
+//! any re-exports. A re-export itself is no import. The rule holds between files, and between whole
+//! folders.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
@@ -101,7 +102,8 @@ fn collect(folder: &Path, path: &[String], modules: &mut BTreeMap<ModulePath, Mo
     }
 }
 
-/// The module that defines what `path` names in the module `from`; `None` if that lies in another crate.
+/// The module that defines what `path` names in the module `from`; `None` if that lies in another
+/// crate.
 fn resolve(
     modules: &BTreeMap<ModulePath, Module>,
     from: &[String],

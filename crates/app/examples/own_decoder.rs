@@ -6,7 +6,8 @@ use lossvis_app::{
     AccessUnit, AnnexB, Error, Model, Packetizer, Parser, Plane, Quantizer, Score, Scorer,
 };
 
-/// Stands in for your decoder: the sample's pictures were decoded beforehand, and it has no B frames to reorder.
+/// Stands in for your decoder: the sample's pictures were decoded beforehand, and it has no B
+/// frames to reorder.
 fn decode(unit: &AccessUnit) -> Result<Plane<'static>, Error> {
     let [_, _, width, height] = unit.crop();
     Plane::new(

@@ -6,7 +6,8 @@ use crate::Plane;
 const GOOD_ENOUGH: u32 = 256;
 /// A match this poor calls for a wide search.
 const POOR: u32 = 8 * 256;
-/// What a vector must gain for each sample that it departs from the best prediction. It keeps flat areas coherent.
+/// What a vector must gain for each sample that it departs from the best prediction. It keeps flat
+/// areas coherent.
 const STIFFNESS: u32 = 12;
 /// The samples that a wide search first moves by, and the moves after which any search ends.
 const WIDE_STEP: usize = 4;
@@ -20,7 +21,8 @@ pub struct MotionField {
 }
 
 impl MotionField {
-    /// Finds where each whole macroblock of `picture` lies in `reference`, by a predictive diamond search.
+    /// Finds where each whole macroblock of `picture` lies in `reference`, by a predictive diamond
+    /// search.
     pub fn estimate(picture: Plane<'_>, reference: Plane<'_>) -> Self {
         Self::estimate_near(picture, reference, |_, _| [0, 0])
     }
@@ -57,7 +59,8 @@ impl MotionField {
         field
     }
 
-    /// The offset in samples, right and down, from a macroblock to its match. Zero outside the field.
+    /// The offset in samples, right and down, from a macroblock to its match. Zero outside the
+    /// field.
     pub fn get(&self, column: usize, row: usize) -> [i16; 2] {
         let index = row
             .checked_mul(self.columns)

@@ -55,7 +55,8 @@ impl Packetizer {
         }
     }
 
-    /// Packs neighbouring slices of a picture into payloads of up to `bytes`, scored by their mean as in the paper.
+    /// Packs neighbouring slices of a picture into payloads of up to `bytes`, scored by their mean
+    /// as in the paper.
     pub fn with_packing(self, bytes: u16) -> Self {
         Self {
             packing: bytes.into(),

@@ -12,7 +12,8 @@ pub struct Plane<'a> {
 }
 
 impl<'a> Plane<'a> {
-    /// A plane whose rows start `stride` samples apart. It must not be empty, and `samples` must hold all of it.
+    /// A plane whose rows start `stride` samples apart. It must not be empty, and `samples` must
+    /// hold all of it.
     pub fn new(
         samples: &'a [u8],
         width: usize,

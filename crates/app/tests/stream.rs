@@ -60,7 +60,8 @@ fn frames_affected_follows_the_pyramid() {
             .collect::<Vec<_>>()
     };
 
-    // Display order is 0 4 2 1 3 8 6 5 7. Frame 2 is in the lists of the second group too, so all of that depends on it.
+    // Display order is 0 4 2 1 3 8 6 5 7. Frame 2 is in the lists of the second group too, so all
+    // of that depends on it.
     assert_eq!(
         first(Feature::FramesAffected),
         [9.0, 8.0, 7.0, 1.0, 1.0, 4.0, 3.0, 1.0, 1.0]

@@ -10,9 +10,11 @@ unsafe extern "C" {
     safe fn openblas_set_num_threads(threads: c_int);
 }
 
-/// Sets OpenBLAS up for tiny matrices, which lose time to its threads. It must be called before any other thread starts.
+/// Sets OpenBLAS up for tiny matrices, which lose time to its threads. It must be called before any
+/// other thread starts.
 ///
-/// Returns how many threads may use it at once: those `asked` for, unless there is only room for fewer.
+/// Returns how many threads may use it at once: those `asked` for, unless there is only room for
+/// fewer.
 pub(crate) fn prepare(asked: Option<usize>, is_used: bool) -> Result<Option<usize>> {
     #[cfg(target_os = "linux")]
     return linux::prepare(asked, is_used);
@@ -32,7 +34,8 @@ mod linux {
     use anyhow::{Context, Result, bail};
 
     const THREADS_VARIABLE: &str = "OPENBLAS_NUM_THREADS";
-    /// The address space that OpenBLAS takes for each thread that is inside it, and a margin for all else.
+    /// The address space that OpenBLAS takes for each thread that is inside it, and a margin for
+    /// all else.
     const BUFFER_BYTES: usize = 129 << 20;
     const MARGIN_BYTES: usize = 96 << 20;
 
@@ -71,7 +74,8 @@ mod linux {
     pub(super) fn prepare(asked: Option<usize>, is_used: bool) -> Result<Option<usize>> {
         let is_limited = is_memory_limited();
         if is_limited && std::env::var_os(THREADS_VARIABLE).is_none_or(|threads| threads != "1") {
-            // The threads that it started as it was loaded may be spinning already. Only a fresh start is rid of them.
+            // The threads that it started as it was loaded may be spinning already. Only a fresh
+            // start is rid of them.
             let mut again = std::process::Command::new(std::env::current_exe()?);
             let error = again
                 .args(std::env::args_os().skip(1))
@@ -96,7 +100,8 @@ mod linux {
         reserve_buffers(wanted).map(Some)
     }
 
-    /// Makes OpenBLAS take its buffers now, since it would retry for ever later. Returns for how many threads they do.
+    /// Makes OpenBLAS take its buffers now, since it would retry for ever later. Returns for how
+    /// many threads they do.
     fn reserve_buffers(wanted: usize) -> Result<usize> {
         /// OpenBLAS's table of buffers is at least this long.
         const MOST_BUFFERS: usize = 48;
@@ -107,7 +112,8 @@ mod linux {
         else {
             let megabytes = (BUFFER_BYTES + MARGIN_BYTES) >> 20;
             bail!(
-                "the limit on memory leaves no room for OpenBLAS; raise `ulimit -v` by up to {megabytes} MB"
+                "the limit on memory leaves no room for OpenBLAS; raise `ulimit -v` by up \
+                 to {megabytes} MB"
             );
         };
 
@@ -115,7 +121,8 @@ mod linux {
             tracing::warn!("the limit on memory leaves room for {threads} of {wanted} threads");
         }
 
-        // SAFETY: these are the functions' types, and each buffer is given back once. OpenBLAS keeps them for reuse.
+        // SAFETY: these are the functions' types, and each buffer is given back once. OpenBLAS
+        // keeps them for reuse.
         unsafe {
             let allocate =
                 function::<unsafe extern "C" fn(c_int) -> *mut c_void>(c"blas_memory_alloc");

@@ -20,7 +20,8 @@ fn help(setting: &Setting) -> String {
     help
 }
 
-/// The flag of one setting. It only collects text: defaults, ranges and conflicts are the study's to know.
+/// The flag of one setting. It only collects text: defaults, ranges and conflicts are the study's
+/// to know.
 pub(crate) fn flag(setting: &Setting) -> Arg {
     let mut flag = Arg::new(setting.key)
         .help(help(setting))

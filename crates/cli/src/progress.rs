@@ -20,7 +20,8 @@ pub(crate) fn say(line: impl std::fmt::Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// Writes `warning: ...` and `note: ...`. A sweep meets the same cause at each point, so each text is written once.
+/// Writes `warning: ...` and `note: ...`. A sweep meets the same cause at each point, so each text
+/// is written once.
 #[derive(Default)]
 struct Plain {
     written: Mutex<BTreeSet<String>>,

@@ -78,7 +78,8 @@ impl Options {
                 .strip_prefix('-')
                 .filter(|flags| flags.chars().all(|flag| SHORT_FLAGS.contains(flag)))
             {
-                // A quiet sbatch keeps the job's id to itself. Its output is never shown, so nothing is lost.
+                // A quiet sbatch keeps the job's id to itself. Its output is never shown, so
+                // nothing is lost.
                 options.common.extend(
                     flags
                         .chars()
@@ -125,7 +126,8 @@ impl Options {
         let shards = asked.unwrap_or(highest as usize + 1);
         if highest as usize >= shards {
             bail!(
-                "sbatch's --array goes up to {highest}, but the {shards} shards are numbered from 0 to {}",
+                "sbatch's --array goes up to {highest}, but the {shards} shards are \
+                 numbered from 0 to {}",
                 shards - 1
             );
         }
@@ -175,7 +177,8 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
         "cannot run sbatch; --slurm needs a machine from which Slurm jobs can be submitted",
     )?;
 
-    // If sbatch refuses its options it does not read the script, and its exit status tells why better than this would.
+    // If sbatch refuses its options it does not read the script, and its exit status tells why
+    // better than this would.
     let written = child
         .stdin
         .take()
@@ -185,7 +188,8 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
         return Ok(None);
     }
 
-    // The answer is `ID` or `ID;CLUSTER`, and a site's wrapper may print more. With --wait, the status is the job's own.
+    // The answer is `ID` or `ID;CLUSTER`, and a site's wrapper may print more. With --wait, the
+    // status is the job's own.
     let job = |line: &str| {
         let (id, cluster) = line
             .trim()
@@ -215,7 +219,8 @@ fn word(path: &Path) -> Result<Vec<u8>> {
     Ok(shlex::bytes::try_quote(absolute(path)?.as_os_str().as_encoded_bytes())?.into_owned())
 }
 
-/// Submits the shards and the report that waits for them. `None` if the options only ask for a test.
+/// Submits the shards and the report that waits for them. `None` if the options only ask for a
+/// test.
 fn submit_jobs(
     plan: &Path,
     folder: &Path,
@@ -240,7 +245,8 @@ fn submit_jobs(
         ]
         .concat();
         if !options.names_output {
-            // Slurm reads % and \ in its own log names as patterns, so the script opens its log itself.
+            // Slurm reads % and \ in its own log names as patterns, so the script opens its log
+            // itself.
             script.extend([b" >>", &folder[..], b"/logs/", log.as_bytes(), b".log 2>&1"].concat());
         }
         script.push(b'\n');

@@ -13,7 +13,8 @@ pub enum Harq {
 
 /// Truncated ARQ: a packet is sent until it arrives or its retries run out.
 ///
-/// The closed forms are the paper's. They take attempts to fail independently, so they leave combining out.
+/// The closed forms are the paper's. They take attempts to fail independently, so they leave
+/// combining out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Arq {
     retries: u32,
@@ -44,7 +45,8 @@ impl Arq {
         self.harq
     }
 
-    /// The probability that a packet arrives in the end: 1 - α^(L+1), with α the `packet_error_rate` of one attempt.
+    /// The probability that a packet arrives in the end: 1 - α^(L+1), with α the
+    /// `packet_error_rate` of one attempt.
     pub fn delivery_probability(self, packet_error_rate: f64) -> f64 {
         // In this form the result keeps its digits when α is next to 1.
         0.0 - (self.attempts() * packet_error_rate.clamp(0.0, 1.0).ln()).exp_m1()

@@ -13,9 +13,11 @@ pub enum Verdict {
     Lost,
 }
 
-/// One packet's way through ARQ. Call [`transmit`](Self::transmit) and [`acknowledge`](Self::acknowledge) in turn.
+/// One packet's way through ARQ. Call [`transmit`](Self::transmit) and
+/// [`acknowledge`](Self::acknowledge) in turn.
 ///
-/// `Format` is whatever tells one way of sending from another, such as the modulation and code rate.
+/// `Format` is whatever tells one way of sending from another, such as the modulation and code
+/// rate.
 #[derive(Clone, Debug)]
 pub struct Transfer<Format> {
     arq: Arq,
@@ -53,7 +55,8 @@ impl<Format: PartialEq> Transfer<Format> {
             .filter(|_| self.arq.harq() == Harq::Chase)
     }
 
-    /// Counts one transmission. Returns whether the receiver adds it to the copies it holds; if not, it drops them.
+    /// Counts one transmission. Returns whether the receiver adds it to the copies it holds; if
+    /// not, it drops them.
     pub fn transmit(&mut self, format: Format) -> bool {
         let combines = self.stored() == Some(&format);
         self.transmissions = self.transmissions.saturating_add(1);

@@ -29,7 +29,8 @@ pub(crate) struct Clock {
 }
 
 impl Clock {
-    /// The time of the next frame. Where its `stamp` is missing or of no use, it comes one `period` after the last.
+    /// The time of the next frame. Where its `stamp` is missing or of no use, it comes one `period`
+    /// after the last.
     pub(crate) fn next(&mut self, stamp: Option<f64>, period: f64) -> f64 {
         let is_repeated = stamp.is_some() && stamp == self.last_stamp;
         self.equal_stamps = if is_repeated {
@@ -71,13 +72,15 @@ impl Clock {
         self.time
     }
 
-    /// What the user should know of the times so far. `guess` is the frame rate, if nothing in the file gave one.
+    /// What the user should know of the times so far. `guess` is the frame rate, if nothing in the
+    /// file gave one.
     pub(crate) fn doubts(&self, guess: Option<f64>) -> Vec<String> {
         let mut doubts = Vec::new();
         let rate = self.frames.saturating_sub(1) as f64 / self.time;
         if let Some(guess) = guess {
             doubts.push(format!(
-                "the video does not tell its frame rate, so {guess} is assumed; --fps gives the real one"
+                "the video does not tell its frame rate, so {guess} is assumed; --fps \
+                 gives the real one"
             ));
         } else if self.stopped || (self.frames > 1 && self.time == 0.0) {
             doubts.push(
@@ -86,14 +89,17 @@ impl Clock {
             );
         } else if self.frames > 1 && !PLAUSIBLE_RATES.contains(&rate) {
             doubts.push(format!(
-                "the video claims {} frames a second, which is unlikely; if that is wrong, --fps gives the real rate",
+                "the video claims {} frames a second, which is unlikely; if that is wrong, \
+                 --fps gives the real rate",
                 (rate * 100.0).round() / 100.0
             ));
         }
 
         if self.splices > 0 {
             doubts.push(format!(
-                "the timestamps jump back, or on by over {LONGEST_GAP_SECONDS} s, in {} places; those count as splices that take no time, so the length differs from FFmpeg's, and --fps sets an even rate",
+                "the timestamps jump back, or on by over {LONGEST_GAP_SECONDS} s, in {} \
+                 places; those count as splices that take no time, so the length differs \
+                 from FFmpeg's, and --fps sets an even rate",
                 self.splices
             ));
         }

@@ -1,4 +1,5 @@
-//! Concealment inside the decoding loop: holes are filled in the decoder's own buffer, so later frames predict from it.
+//! Concealment inside the decoding loop: holes are filled in the decoder's own buffer, so later
+//! frames predict from it.
 
 use ffmpeg_next::frame::Video;
 use lossvis_app::{AccessUnit, Field, MotionField};
@@ -6,16 +7,18 @@ use lossvis_app::{AccessUnit, Field, MotionField};
 use crate::Picture;
 use crate::layout::{Layout, share};
 
-/// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one before it stays.
+/// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one
+/// before it stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Concealment {
-    /// FFmpeg's own, which guesses motion from neighbouring blocks. It does not conceal field pictures, and those get
-    /// [`Self::FrameCopy`].
+    /// FFmpeg's own, which guesses motion from neighbouring blocks. It does not conceal field
+    /// pictures, and those get [`Self::FrameCopy`].
     #[default]
     Ffmpeg,
-    /// The paper's: each lost macroblock takes the motion that its place had in the reference frame, scaled to the
-    /// distance. That motion is estimated from the decoded pictures, to whole samples.
+    /// The paper's: each lost macroblock takes the motion that its place had in the reference
+    /// frame, scaled to the distance. That motion is estimated from the decoded pictures, to whole
+    /// samples.
     MotionCopy,
     /// The same place in the reference frame.
     FrameCopy,
@@ -129,7 +132,8 @@ impl Concealer {
     }
 }
 
-/// Writes one macroblock, or one field's lines of it, from a displaced place in `source`, or mid-grey.
+/// Writes one macroblock, or one field's lines of it, from a displaced place in `source`, or
+/// mid-grey.
 fn fill(
     frame: &mut Video,
     layout: Layout,

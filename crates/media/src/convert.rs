@@ -42,12 +42,13 @@ impl Scaler {
     fn new(from: Form, to: Form) -> Option<Self> {
         // SAFETY: allocating takes no arguments.
         let context = NonNull::new(unsafe { ffi::sws_alloc_context() })?;
-let scaler = Self { context, from };
+        let scaler = Self { context, from };
         let context = scaler.context.as_ptr();
         let [from_range, to_range] =
             [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
 
-        // The ranges must be known before the context starts, or it takes a plain copy to be enough.
+        // The ranges must be known before the context starts, or it takes a plain copy to be
+        // enough.
         let options = [
             (c"srcw", from.size[0].into()),
             (c"srch", from.size[1].into()),
@@ -60,7 +61,8 @@ let scaler = Self { context, from };
             (c"sws_flags", BICUBIC),
         ];
 
-        // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are static.
+        // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are
+        // static.
         unsafe {
             let is_set = options.iter().all(|(name, value)| {
                 ffi::av_opt_set_int(context.cast(), name.as_ptr(), *value, 0) >= 0
@@ -87,7 +89,8 @@ let scaler = Self { context, from };
     }
 }
 
-/// Brings frames to one format, size and colour. Those that have them already are shared, not copied.
+/// Brings frames to one format, size and colour. Those that have them already are shared, not
+/// copied.
 pub(crate) struct Converter {
     to: Form,
     scaler: Option<Scaler>,

@@ -12,8 +12,9 @@ use crate::{CodedFrame, Error, MAX_PIXELS, Picture, failed};
 
 /// libavcodec's H.264 decoder on one thread, since slice threads turn its concealment off.
 ///
-/// Each picture comes back as soon as it is decoded, from the call that took its coded frame. So pictures are matched
-/// to frames by construction, and nothing waits on FFmpeg's reordering, which loss confuses.
+/// Each picture comes back as soon as it is decoded, from the call that took its coded frame. So
+/// pictures are matched to frames by construction, and nothing waits on FFmpeg's reordering, which
+/// loss confuses.
 pub struct Decoder {
     decoder: decoder::Video,
     /// The buffer that the decoder asked for last. Declared after it, so that it is freed after it.
@@ -34,7 +35,8 @@ unsafe extern "C" fn get_buffer(
     frame: *mut ffi::AVFrame,
     flags: c_int,
 ) -> c_int {
-    // SAFETY: FFmpeg passes valid pointers, on the one thread that decodes, and `opaque` is the frame in `Newest`.
+    // SAFETY: FFmpeg passes valid pointers, on the one thread that decodes, and `opaque` is the
+    // frame in `Newest`.
     unsafe {
         let status = ffi::avcodec_default_get_buffer2(context, frame, flags);
         if status < 0 {
@@ -66,10 +68,12 @@ impl Decoder {
             raw.export_side_data |= ffi::AV_CODEC_EXPORT_DATA_FILM_GRAIN;
             raw.opaque = newest.0.as_mut_ptr().cast();
             raw.get_buffer2 = Some(get_buffer);
-            // Take the reordering depth from the stream. Guessing it drops frames until the guess is right.
+            // Take the reordering depth from the stream. Guessing it drops frames until the guess
+            // is right.
             raw.strict_std_compliance = ffi::FF_COMPLIANCE_STRICT;
             if concealment != Concealment::Ffmpeg {
-                // FFmpeg must still fill in motion for direct prediction, but must not smooth intact neighbours.
+                // FFmpeg must still fill in motion for direct prediction, but must not smooth
+                // intact neighbours.
                 raw.error_concealment = ffi::FF_EC_GUESS_MVS;
             }
         }
@@ -91,9 +95,11 @@ impl Decoder {
         })
     }
 
-    /// Decodes the slices of `frame` whose index `keep` accepts. Parameter sets and SEI messages always arrive.
+    /// Decodes the slices of `frame` whose index `keep` accepts. Parameter sets and SEI messages
+    /// always arrive.
     ///
-    /// Gives no picture if no slice could be decoded, or if no I slice has arrived yet to start from.
+    /// Gives no picture if no slice could be decoded, or if no I slice has arrived yet to start
+    /// from.
     pub fn decode(&mut self, frame: &CodedFrame, keep: impl Fn(usize) -> bool) -> Option<Picture> {
         let unit = frame.unit();
         self.bytes.clear();
@@ -131,14 +137,16 @@ impl Decoder {
         Some(picture.oriented(frame.look.orientation))
     }
 
-    /// Tells the decoder that the stream has ended, so that [`Self::next_shown`] gives the last frames.
+    /// Tells the decoder that the stream has ended, so that [`Self::next_shown`] gives the last
+    /// frames.
     pub fn finish(&mut self) {
         if self.decoder.send_eof().is_ok() {
             self.receive();
         }
     }
 
-    /// The index of the next frame that FFmpeg itself would show. Of those not asked for, the last 64 are kept.
+    /// The index of the next frame that FFmpeg itself would show. Of those not asked for, the last
+    /// 64 are kept.
     pub fn next_shown(&mut self) -> Option<u64> {
         self.shown.pop_front()
     }
@@ -155,7 +163,8 @@ impl Decoder {
             self.damaged += u64::from(unsafe { (*frame.as_ptr()).decode_error_flags } != 0);
             self.shown.extend(frame.pts().map(|index| index as u64));
             self.shown.drain(..self.shown.len().saturating_sub(64));
-            // A stream that refreshes gradually has no I slices. FFmpeg knows when it has recovered.
+            // A stream that refreshes gradually has no I slices. FFmpeg knows when it has
+            // recovered.
             self.started = true;
         }
     }

@@ -1,4 +1,5 @@
-//! The built-in clip: a pan over hills with balloons, then a cut to a tiled yard with rolling balls.
+//! The built-in clip: a pan over hills with balloons, then a cut to a tiled yard with rolling
+//! balls.
 
 use std::{f32::consts::TAU, ops::Range};
 

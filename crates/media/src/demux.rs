@@ -124,20 +124,24 @@ impl Frames {
             if let Some(claimed) =
                 claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period)
             {
-                doubts
-                    .push(format!("FFmpeg gives the video a length of {claimed:.2} s, but its frames last {end:.2} s"));
+                doubts.push(format!(
+                    "FFmpeg gives the video a length of {claimed:.2} s, but its frames \
+                        last {end:.2} s"
+                ));
             }
         }
 
         if self.container().is_some() && !(frames..=frames + field_pairs).contains(&packets) {
             doubts.push(format!(
-                "the container has {packets} packets, but they hold {frames} frames; FFmpeg's count may differ"
+                "the container has {packets} packets, but they hold {frames} frames; \
+                 FFmpeg's count may differ"
             ));
         }
 
         if self.tally.is_reordering_understated {
             doubts.push(
-                "the stream reorders its frames more than it declares; all are used here, but FFmpeg leaves some out"
+                "the stream reorders its frames more than it declares; all are used here, \
+                 but FFmpeg leaves some out"
                     .to_owned(),
             );
         }
@@ -299,7 +303,8 @@ impl Frames {
             .is_some_and(|declared| depth as u32 > declared);
     }
 
-    /// Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows it.
+    /// Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows
+    /// it.
     fn crop_of(&self, unit: &AccessUnit) -> [usize; 4] {
         let macroblocks = |size: [usize; 2]| size.map(|side| side.div_ceil(16));
         match (unit.crop(), self.container().map(Container::size)) {

@@ -11,7 +11,8 @@ use crate::layout::{Layout, rows};
 use crate::look::{Colour, aspect, set_aspect};
 use crate::{Error, Picture, Reader, failed};
 
-/// How to encode. The default is the paper's layout: IBPBP, GoPs of 16, one slice for each row of macroblocks, QP 28.
+/// How to encode. The default is the paper's layout: IBPBP, GoPs of 16, one slice for each row of
+/// macroblocks, QP 28.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct EncodeOptions {
@@ -154,7 +155,8 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         || !(1..=16).contains(&references)
         || bitrate.is_some_and(|rate| !(1000..=2_000_000_000).contains(&rate))
     {
-        let ranges = "encoding takes a QP of 1 to 51, a bit rate of 1k to 2000M, a GoP of 1 or more, up to 16 B frames and 1 to 16 references";
+        let ranges = "encoding takes a QP of 1 to 51, a bit rate of 1k to 2000M, a GoP of 1 or more, up \
+            to 16 B frames and 1 to 16 references";
         return Err(Error::Input(ranges.to_owned()));
     }
 
@@ -212,8 +214,8 @@ impl Timeline {
     }
 }
 
-/// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, with the size, colour and shape of the first. Returns
-/// their number.
+/// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, with the size, colour and shape of
+/// the first. Returns their number.
 ///
 /// Such a stream has one frame rate. Uneven video gets its mean rate, and so keeps its length.
 pub fn encode(
@@ -225,7 +227,8 @@ pub fn encode(
     let timeline = encode_timed(reader, options, out, progress)?;
     if !timeline.is_even() {
         tracing::warn!(
-            "the frames are unevenly spaced, which a bare H.264 stream cannot say, so it has their mean rate; give the video itself to `simulate` to keep its times"
+            "the frames are unevenly spaced, which a bare H.264 stream cannot say, so it \
+             has their mean rate; give the video itself to `simulate` to keep its times"
         );
     }
     Ok(timeline.frames())

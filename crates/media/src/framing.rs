@@ -1,4 +1,5 @@
-//! Finding the NAL units in a container's packets and in its `avcC` box, as leniently as FFmpeg does.
+//! Finding the NAL units in a container's packets and in its `avcC` box, as leniently as FFmpeg
+//! does.
 
 use std::borrow::Cow;
 
@@ -48,7 +49,8 @@ fn find_start_code(bytes: &[u8]) -> Option<usize> {
         .position(|window| window == START_CODE)
 }
 
-/// The parts of `bytes` between start codes. Zeros at the end of one are padding: a NAL unit never ends in one.
+/// The parts of `bytes` between start codes. Zeros at the end of one are padding: a NAL unit never
+/// ends in one.
 fn split_at_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     let mut rest = Some(bytes);
     let parts = std::iter::from_fn(move || {
@@ -65,7 +67,8 @@ fn split_at_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     })
 }
 
-/// Whether a parameter set lacks its emulation prevention: it holds a start code, and no other set follows that.
+/// Whether a parameter set lacks its emulation prevention: it holds a start code, and no other set
+/// follows that.
 fn is_unescaped(set: &[u8]) -> bool {
     let is_set = |part: &[u8]| matches!(part[0] & 0x9f, 7 | 8);
     !split_at_start_codes(set).all(is_set)
@@ -90,7 +93,8 @@ impl Framing {
         };
         self.length_bytes = Some(usize::from(lengths & 3) + 1);
 
-        // First come the sequence parameter sets, then the picture parameter sets. What follows is not needed.
+        // First come the sequence parameter sets, then the picture parameter sets. What follows is
+        // not needed.
         let mut rest = lists;
         let mut sets = Vec::new();
         for count_mask in [0x1f, 0xff] {
@@ -108,7 +112,8 @@ impl Framing {
         sets
     }
 
-    /// The NAL units of one packet. Muxers mix up lengths and start codes, so each packet is judged by itself.
+    /// The NAL units of one packet. Muxers mix up lengths and start codes, so each packet is judged
+    /// by itself.
     pub(crate) fn split<'a>(&mut self, mut packet: &'a [u8]) -> Vec<&'a [u8]> {
         let length_bytes = self.length_bytes.unwrap_or(USUAL_LENGTH_BYTES);
         let has_lengths = match self.length_bytes {

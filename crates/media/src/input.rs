@@ -21,7 +21,8 @@ const MOST_FAULTS: u32 = 1000;
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct InputOptions {
-    /// The width and height of raw video. With them, a file that is in no other format counts as raw.
+    /// The width and height of raw video. With them, a file that is in no other format counts as
+    /// raw.
     pub size: Option<[usize; 2]>,
     /// Frames a second, in place of the file's own timing. Raw video has 30 without it.
     pub frame_rate: Option<f64>,
@@ -40,7 +41,8 @@ pub(crate) struct Container {
 pub(crate) fn check_size([width, height]: [usize; 2]) -> Result<(), Error> {
     if width.max(height) > 16_384 || width.div_ceil(16) * height.div_ceil(16) > MAX_MACROBLOCKS {
         return Err(Error::Input(format!(
-            "pictures of {width}x{height} are larger than the limit of 8192x4352; scale the video down"
+            "pictures of {width}x{height} are larger than the limit of 8192x4352; scale \
+             the video down"
         )));
     }
     Ok(())
@@ -58,7 +60,8 @@ impl Container {
             return Self::open_with(path, Demuxer::Probed);
         }
 
-        // The size may be meant for another file, and a name may mislead. So the contents come first.
+        // The size may be meant for another file, and a name may mislead. So the contents come
+        // first.
         match probe::open(path, Demuxer::Certain) {
             Ok(input) if input.streams().len() > 0 => return Self::of(input),
             Err(error) if probe::is_signed(path)? => return Err(error),
@@ -195,7 +198,8 @@ impl Container {
 
     #[allow(unsafe_code)]
     pub(crate) fn extradata(&self) -> &[u8] {
-        // SAFETY: the parameters live as long as the container, and own this many bytes where the size is positive.
+        // SAFETY: the parameters live as long as the container, and own this many bytes where the
+        // size is positive.
         unsafe {
             let parameters = &*self.stream().parameters().as_ptr();
             if parameters.extradata_size > 0 {

@@ -68,7 +68,8 @@ impl Layout {
     }
 }
 
-/// The bytes of each row of a plane. Unlike `Video::data`, this stays inside the buffer of a cropped frame.
+/// The bytes of each row of a plane. Unlike `Video::data`, this stays inside the buffer of a
+/// cropped frame.
 pub(crate) fn rows(frame: &Video, layout: Layout, plane: usize) -> impl Iterator<Item = &[u8]> {
     let PlaneBytes {
         bytes,
@@ -91,7 +92,8 @@ pub(crate) fn plane_bytes(frame: &Video, layout: Layout, plane: usize) -> PlaneB
     let height = (frame.height() as usize).div_ceil(1 << down);
     let stride = frame.stride(plane);
 
-    // SAFETY: pictures hold allocated frames with positive strides, whose planes have this many rows of this width.
+    // SAFETY: pictures hold allocated frames with positive strides, whose planes have this many
+    // rows of this width.
     let bytes = unsafe {
         std::slice::from_raw_parts((*frame.as_ptr()).data[plane], (height - 1) * stride + width)
     };
@@ -105,7 +107,8 @@ pub(crate) fn plane_bytes(frame: &Video, layout: Layout, plane: usize) -> PlaneB
 /// Another reference to the same samples.
 pub(crate) fn share(frame: &Video) -> Video {
     let mut shared = Video::empty();
-    // SAFETY: both frames are valid, and the new one is empty. A failure leaves it empty, which callers check.
+    // SAFETY: both frames are valid, and the new one is empty. A failure leaves it empty, which
+    // callers check.
     unsafe { ffi::av_frame_ref(shared.as_mut_ptr(), frame.as_ptr()) };
     shared
 }

@@ -75,7 +75,8 @@ fn failed(action: &'static str) -> impl Fn(ffmpeg_next::Error) -> Error {
     }
 }
 
-/// The most samples that FFmpeg may allocate a picture for, with room for its padding of the largest allowed.
+/// The most samples that FFmpeg may allocate a picture for, with room for its padding of the
+/// largest allowed.
 const MAX_PIXELS: usize = 256 * lossvis_app::MAX_MACROBLOCKS * 21 / 20;
 
 fn start_ffmpeg() {

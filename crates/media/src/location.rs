@@ -13,7 +13,8 @@ use crate::Error;
 /// How long a named pipe may stay without a writer.
 const PIPE_PATIENCE: Duration = Duration::from_secs(10);
 
-/// Opens a plain file or a pipe. Folders and devices are refused, and so is a named pipe that nobody writes to.
+/// Opens a plain file or a pipe. Folders and devices are refused, and so is a named pipe that
+/// nobody writes to.
 pub fn open_input(path: &Path) -> io::Result<File> {
     let metadata = path.metadata()?;
     if metadata.is_file() {
@@ -23,7 +24,8 @@ pub fn open_input(path: &Path) -> io::Result<File> {
         return Err(io::Error::other("this is a folder or a device, not a file"));
     }
 
-    // Opening a pipe blocks until it has a writer, and cannot be called off. So a thread of its own does the waiting.
+    // Opening a pipe blocks until it has a writer, and cannot be called off. So a thread of its own
+    // does the waiting.
     let (sender, opened) = mpsc::channel();
     let path = path.to_owned();
     std::thread::Builder::new().spawn(move || sender.send(File::open(path)))?;

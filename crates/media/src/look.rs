@@ -22,7 +22,8 @@ impl Colour {
     };
 
     pub(crate) fn of(frame: &Video) -> Self {
-        // These formats have the full range by definition, and so has grey unless it says otherwise.
+        // These formats have the full range by definition, and so has grey unless it says
+        // otherwise.
         let name = frame
             .format()
             .descriptor()

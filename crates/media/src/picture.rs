@@ -21,8 +21,8 @@ struct Samples {
     rgb: Option<Video>,
 }
 
-/// A picture in planar YUV of any depth, as it is stored: a rotation applies only when it is shown or saved. Clones
-/// share the samples.
+/// A picture in planar YUV of any depth, as it is stored: a rotation applies only when it is shown
+/// or saved. Clones share the samples.
 #[derive(Clone)]
 pub struct Picture {
     samples: Arc<Samples>,
@@ -141,7 +141,8 @@ impl Picture {
         ]
     }
 
-    /// The luma plane, rounded to 8 bits if the picture is deeper. That of RGB is BT.601's, from 16 to 235.
+    /// The luma plane, rounded to 8 bits if the picture is deeper. That of RGB is BT.601's, from 16
+    /// to 235.
     pub fn luma(&self) -> Plane<'_> {
         let [width, height] = self.size();
         let plane = if self.layout().depth > 8 {
@@ -153,8 +154,8 @@ impl Picture {
         plane.expect("a picture is never empty")
     }
 
-    /// The picture as it is shown, in packed 8-bit RGB, scaled down to `most` samples on its longer side; with its
-    /// width and height.
+    /// The picture as it is shown, in packed 8-bit RGB, scaled down to `most` samples on its longer
+    /// side; with its width and height.
     pub fn to_rgb(&self, most: usize) -> Result<(Vec<u8>, [usize; 2]), Error> {
         let upright = self.upright()?;
         let size = upright.size_within(most);
@@ -211,7 +212,8 @@ impl Picture {
         Ok(Self::new(frame).expect("the size is that of an existing frame"))
     }
 
-    /// An even size of the shape that the picture has on screen, with square samples and at most `most` a side.
+    /// An even size of the shape that the picture has on screen, with square samples and at most
+    /// `most` a side.
     pub(crate) fn size_within(&self, most: usize) -> [usize; 2] {
         let [width, height] = self.size();
         let stretch = aspect(self.frame())

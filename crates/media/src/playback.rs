@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 
 use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
 
-/// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far shallower.
+/// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far
+/// shallower.
 const PATIENCE: usize = 48;
 /// Steps of the picture order count are told apart up to this size.
 const LARGEST_STEP: i64 = 64;
@@ -14,7 +15,8 @@ const LARGEST_STEP: i64 = 64;
 pub struct Played {
     /// The frame as it is coded.
     pub coded: CodedFrame,
-    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit list hides it.
+    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit
+    /// list hides it.
     pub frame: Option<u64>,
     /// What it decodes to.
     pub picture: Option<Picture>,
@@ -45,7 +47,8 @@ impl Gaps {
             .max_by_key(|&(_, count)| count)
     }
 
-    /// Takes the next frame on screen, and returns how many pictures are sure to be missing before it.
+    /// Takes the next frame on screen, and returns how many pictures are sure to be missing before
+    /// it.
     fn show(&mut self, coded: &CodedFrame) -> u64 {
         let order = coded.unit.sequencing().order;
         let step = self.last_order.replace(order).map(|last| order - last);
@@ -64,7 +67,8 @@ impl Gaps {
         }
     }
 
-    /// The places at which pictures are missing. Some encoders count unevenly, and then only `frame_num` tells.
+    /// The places at which pictures are missing. Some encoders count unevenly, and then only
+    /// `frame_num` tells.
     fn places(&self) -> u64 {
         let Some((usual, regular)) = self.usual_step() else {
             return self.proven;
@@ -116,36 +120,44 @@ impl Playback {
 
         let skipped = self.frames.skipped();
         if skipped > 0 {
-            doubts
-                .push(format!("{skipped} NAL units are damaged or come before their parameter sets, and are left out"));
+            doubts.push(format!(
+                "{skipped} NAL units are damaged or come before their parameter sets, and \
+                    are left out"
+            ));
         }
 
         if self.frames.is_damaged() || self.decoder.damaged() > 0 {
             doubts.push(format!(
-                "the stream is damaged or truncated; the {shown} frames that FFmpeg makes of it count as the loss-free video"
+                "the stream is damaged or truncated; the {shown} frames that FFmpeg makes \
+                 of it count as the loss-free video"
             ));
         }
         if let places @ 1.. = self.gaps.places() {
             doubts.push(format!(
-                "whole pictures are missing from the stream, in {places} place(s); the {shown} frames that remain count as the loss-free video"
+                "whole pictures are missing from the stream, in {places} place(s); the \
+                 {shown} frames that remain count as the loss-free video"
             ));
         }
 
         if hidden > 0 {
             doubts.push(format!(
-                "an edit list hides {hidden} of the {coded} frames; they are sent, but left out of the quality"
+                "an edit list hides {hidden} of the {coded} frames; they are sent, but \
+                 left out of the quality"
             ));
         }
 
         if let unshown @ 1.. = coded - shown - hidden {
             doubts.push(format!(
-                "{unshown} of the {coded} frames lack their references or are out of order; they are sent, but left out of the quality"
+                "{unshown} of the {coded} frames lack their references or are out of \
+                 order; they are sent, but left out of the quality"
             ));
         }
 
         if !self.has_several_slices {
             doubts.push(
-                "each picture is a single slice, so prioritization has little to work with; `lossvis encode` makes one slice a row".to_owned(),
+                "each picture is a single slice, so prioritization has little to work \
+                 with; `lossvis encode` makes one slice a row"
+                    .to_owned(),
             );
         }
         doubts

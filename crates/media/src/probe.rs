@@ -41,7 +41,8 @@ fn head(path: &Path) -> Result<Vec<u8>, Error> {
     Ok(head)
 }
 
-/// Whether the file starts as an H.264 byte stream does. MP4 boxes and other codecs' start codes can look similar.
+/// Whether the file starts as an H.264 byte stream does. MP4 boxes and other codecs' start codes
+/// can look similar.
 pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
     let head = head(path)?;
     let zeros = head.iter().take_while(|&&byte| byte == 0).count();
@@ -52,7 +53,8 @@ pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
     Ok(zeros >= 2 && !is_box && matches!(head[zeros..], [1, 0x09 | 0x06 | 0x27 | 0x47 | 0x67, ..]))
 }
 
-/// Whether the file starts with the signature of a container or a playlist, so that it cannot be raw video.
+/// Whether the file starts with the signature of a container or a playlist, so that it cannot be
+/// raw video.
 pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
     const SIGNATURES: [&[u8]; 7] = [
         b"YUV4MPEG2",
@@ -86,13 +88,16 @@ fn check(status: i32) -> Result<i32, Error> {
     }
     let cause = ffmpeg_next::Error::from(status);
     Err(Error::Input(format!(
-        "this is not a video that FFmpeg can open, or it is cut short ({cause}); raw video needs --size"
+        "this is not a video that FFmpeg can open, or it is cut short ({cause}); raw video \
+         needs --size"
     )))
 }
 
 fn playlist() -> Error {
     Error::Input(
-        "this is a playlist, and the files that it names are never opened; join them into one video first, as `ffmpeg -i LIST -c copy OUT.mkv` does".to_owned(),
+        "this is a playlist, and the files that it names are never opened; join them into \
+         one video first, as `ffmpeg -i LIST -c copy OUT.mkv` does"
+            .to_owned(),
     )
 }
 
@@ -145,8 +150,8 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
     // Whatever else a demuxer may try to open, it finds no protocol to do it with.
     settings.set("protocol_whitelist", "none");
 
-    // SAFETY: the dictionary is given to FFmpeg and taken back once. A failed open frees the context, and after any
-    // other `Input` owns both it and the stream.
+    // SAFETY: the dictionary is given to FFmpeg and taken back once. A failed open frees the
+    // context, and after any other `Input` owns both it and the stream.
     let mut input = unsafe {
         let mut context = ffi::avformat_alloc_context();
         if context.is_null() {
@@ -173,7 +178,8 @@ fn find_tracks(input: &mut Input) -> Result<(), Error> {
             .collect::<Dictionary<'_>>()
     };
 
-    // SAFETY: there is one dictionary for each track, and each is given to FFmpeg and taken back once.
+    // SAFETY: there is one dictionary for each track, and each is given to FFmpeg and taken back
+    // once.
     let status = unsafe {
         let mut limits: Vec<_> = (0..input.nb_streams()).map(|_| limit().disown()).collect();
         let options = if limits.is_empty() {

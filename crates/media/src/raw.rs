@@ -1,4 +1,5 @@
-//! Raw video, which says nothing of itself: its pixel formats, and checks that it was described rightly.
+//! Raw video, which says nothing of itself: its pixel formats, and checks that it was described
+//! rightly.
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
@@ -15,7 +16,8 @@ const SAMPLE_BYTES: usize = 1 << 14;
 /// The longest row that is looked for when the width seems wrong.
 const LONGEST_ROW: usize = 4096;
 
-/// How the samples of raw video lie in its file, by FFmpeg's name for it: `yuv420p`, `yuv422p10le`, `nv12`, `rgb24`.
+/// How the samples of raw video lie in its file, by FFmpeg's name for it: `yuv420p`, `yuv422p10le`,
+/// `nv12`, `rgb24`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PixelFormat(Pixel);
 
@@ -24,11 +26,15 @@ impl FromStr for PixelFormat {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let format = name.to_ascii_lowercase().parse().ok().map(Self);
-        format.filter(|format| format.frame_bytes([16, 16]).is_some()).ok_or_else(|| {
-            Error::Input(
-                "expected one of FFmpeg's pixel formats, such as yuv420p, yuv420p10le, yuv444p or rgb24".to_owned(),
-            )
-        })
+        format
+            .filter(|format| format.frame_bytes([16, 16]).is_some())
+            .ok_or_else(|| {
+                Error::Input(
+                    "expected one of FFmpeg's pixel formats, such as yuv420p, yuv420p10le, \
+                 yuv444p or rgb24"
+                        .to_owned(),
+                )
+            })
     }
 }
 
@@ -70,7 +76,8 @@ fn distance(a: &[u8], b: &[u8]) -> f64 {
     f64::from(sum) / a.len().min(b.len()).max(1) as f64
 }
 
-/// Whether one distance is under half of another. The constant keeps the noise of a still picture from deciding.
+/// Whether one distance is under half of another. The constant keeps the noise of a still picture
+/// from deciding.
 fn is_far_less(distance: f64, other: f64) -> bool {
     2.0 * distance + 2.0 < other
 }
@@ -86,7 +93,8 @@ impl Sampler {
         Ok(sample)
     }
 
-    /// How far bytes are from those `lag` further on, over the whole file. `None` if it is too short to tell.
+    /// How far bytes are from those `lag` further on, over the whole file. `None` if it is too
+    /// short to tell.
     fn change_over(&mut self, lag: u64) -> Result<Option<f64>, Error> {
         const PLACES: u64 = 61;
         const BYTES: usize = 1024;
@@ -100,7 +108,8 @@ impl Sampler {
         Ok(Some(total / PLACES as f64))
     }
 
-    /// The depth of the samples, if they look like pairs of bytes: the upper ones are small, and the lower are not.
+    /// The depth of the samples, if they look like pairs of bytes: the upper ones are small, and
+    /// the lower are not.
     fn deep_samples(&mut self) -> Result<Option<u32>, Error> {
         let mut largest = [0u8; 2];
         for quarter in 0..4 {
@@ -171,7 +180,8 @@ impl Sampler {
 
 /// Looks for signs that the raw video at `path` is not of this `size` and `format`.
 ///
-/// A format that the user named is believed. The default is refused where another fits clearly better.
+/// A format that the user named is believed. The default is refused where another fits clearly
+/// better.
 pub(crate) fn check(
     path: &Path,
     size: [usize; 2],
@@ -186,12 +196,14 @@ pub(crate) fn check(
     if format.is_none() {
         if let Some(likely) = sampler.other_format(size)? {
             return Err(Error::Input(format!(
-                "this raw video does not look like 8-bit 4:2:0 of {width}x{height}; name its format, probably --pixel-format {likely}"
+                "this raw video does not look like 8-bit 4:2:0 of {width}x{height}; name \
+                 its format, probably --pixel-format {likely}"
             )));
         }
         if let Some(likely) = sampler.other_width(size)? {
             tracing::warn!(
-                "the raw video's rows seem to be {likely} bytes long, not {width}; check --size and --pixel-format"
+                "the raw video's rows seem to be {likely} bytes long, not {width}; check \
+                 --size and --pixel-format"
             );
         }
     }
@@ -202,7 +214,8 @@ pub(crate) fn check(
         .is_multiple_of(format.frame_bytes(size).unwrap_or(1))
     {
         tracing::warn!(
-            "{} bytes are not a whole number of {width}x{height} frames in {format}; check --size and --pixel-format",
+            "{} bytes are not a whole number of {width}x{height} frames in {format}; check \
+             --size and --pixel-format",
             sampler.length
         );
     }

@@ -11,7 +11,8 @@ use crate::look::Look;
 use crate::{Error, InputOptions, MAX_PIXELS, Picture, demo};
 
 const DEMO_FRAME_RATE: f64 = 30.0;
-/// A mean frame rate this close to the one that the file names, as a share, is that one with rounded timestamps.
+/// A mean frame rate this close to the one that the file names, as a share, is that one with
+/// rounded timestamps.
 const SAME_RATE: f64 = 0.005;
 
 /// A file on its way through a decoder.
@@ -32,7 +33,8 @@ enum Origin {
     Demo(demo::Clip),
 }
 
-/// Gives a video's pictures upright and in display order: the input of [`encode`](crate::encode), or a raw reference.
+/// Gives a video's pictures upright and in display order: the input of [`encode`](crate::encode),
+/// or a raw reference.
 pub struct Reader {
     origin: Origin,
     /// The rate that takes the place of the file's own timing.
@@ -54,8 +56,9 @@ impl Reader {
         Self::from_container(location, container, options)
     }
 
-    /// The first `frames` of a CIF clip that is drawn here: a textured landscape, a pan, moving objects and a scene cut
-    /// at frame 170. It has 30 frames a second, and starts over after [`Self::DEMO_FRAMES`].
+    /// The first `frames` of a CIF clip that is drawn here: a textured landscape, a pan, moving
+    /// objects and a scene cut at frame 170. It has 30 frames a second, and starts over after
+    /// [`Self::DEMO_FRAMES`].
     pub fn demo(frames: u64) -> Self {
         Self::new(
             Origin::Demo(demo::Clip::new(frames)),
@@ -110,7 +113,8 @@ impl Reader {
         self.fixed_rate.or(of_file).unwrap_or(DEFAULT_FRAME_RATE)
     }
 
-    /// The rate at which the first `frames` last as long as they do in the file. A picture must have been read.
+    /// The rate at which the first `frames` last as long as they do in the file. A picture must
+    /// have been read.
     pub(crate) fn mean_frame_rate(&self, frames: u64) -> Result<Rational, Error> {
         let nominal = self.nominal_rate();
         let Some(file) = self
@@ -192,7 +196,8 @@ impl Reader {
             return doubts;
         };
 
-        // VP8 has packets that are never meant to be shown, and a field may have a packet of its own.
+        // VP8 has packets that are never meant to be shown, and a field may have a packet of its
+        // own.
         let may_differ =
             file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
         if file.container.damaged {
@@ -263,7 +268,8 @@ impl Decoding {
         })
     }
 
-    /// The frame rate that the file states: in its container, or else in the headers that have been decoded.
+    /// The frame rate that the file states: in its container, or else in the headers that have been
+    /// decoded.
     fn stated_rate(&self) -> Option<f64> {
         let rate = if self.container.has_timestamps() {
             self.container.frame_rate()

@@ -22,8 +22,8 @@ pub struct Source {
 }
 
 impl Source {
-    /// Opens a file, or standard input for `-`. Video that is not H.264 is encoded in the paper's layout first;
-    /// `progress` then hears of each frame.
+    /// Opens a file, or standard input for `-`. Video that is not H.264 is encoded in the paper's
+    /// layout first; `progress` then hears of each frame.
     pub fn open(path: &Path, options: InputOptions, progress: &dyn Fn(u64)) -> Result<Self, Error> {
         if options
             .frame_rate

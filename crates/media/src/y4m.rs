@@ -8,7 +8,8 @@ use crate::convert::Converter;
 use crate::layout::{Layout, rows};
 use crate::{Error, Picture, clock::approximate, look::aspect};
 
-/// Writes YUV4MPEG2, upright. The format allows one size, depth and range, so later pictures are brought to those of the first.
+/// Writes YUV4MPEG2, upright. The format allows one size, depth and range, so later pictures are
+/// brought to those of the first.
 pub struct Y4mWriter<W> {
     out: W,
     layout: Layout,

@@ -12,7 +12,8 @@ const CONTINUES: u8 = 1 << 1;
 const MORE_FOLLOW: u8 = 1;
 const NO_DEADLINE: u16 = u16::MAX;
 
-/// A packet's place in a slice that was too large for one packet. The slice is lost if one fragment is.
+/// A packet's place in a slice that was too large for one packet. The slice is lost if one fragment
+/// is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Fragment {
     /// The packet stands alone.
@@ -48,7 +49,8 @@ impl Fragment {
     }
 }
 
-/// All that crosses from the video side to the radio side. Every value of this type has a wire form.
+/// All that crosses from the video side to the radio side. Every value of this type has a wire
+/// form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Header {
     sequence: u16,
@@ -130,7 +132,8 @@ impl Header {
         [flags, self.visibility.level(), s0, s1, l0, l1, d0, d1]
     }
 
-    /// Reads the header at the start of `bytes`, and ignores what follows it. No input makes it panic.
+    /// Reads the header at the start of `bytes`, and ignores what follows it. No input makes it
+    /// panic.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let &[flags, level, s0, s1, l0, l1, d0, d1] =
             bytes.first_chunk().ok_or(Error::Truncated(bytes.len()))?;

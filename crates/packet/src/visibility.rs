@@ -21,7 +21,8 @@ impl Visibility {
         }
     }
 
-    /// The visibility whose [odds](Self::odds) are `odds`. Negative odds and NaN give [`Self::MIN`].
+    /// The visibility whose [odds](Self::odds) are `odds`. Negative odds and NaN give
+    /// [`Self::MIN`].
     pub fn from_odds(odds: f64) -> Self {
         if odds > 0.0 {
             Self(1.0 / (1.0 + 1.0 / odds))
@@ -47,12 +48,14 @@ impl Visibility {
 pub enum Scale {
     /// Equal steps of visibility.
     Uniform,
-    /// Equal ratios of the odds, from 2^-10 to 2^6. Damage spans decades, and this scale tells them apart.
+    /// Equal ratios of the odds, from 2^-10 to 2^6. Damage spans decades, and this scale tells them
+    /// apart.
     #[default]
     LogOdds,
 }
 
-/// The log-odds scale in half steps of the finest quantizer, so that it holds every edge and every centre.
+/// The log-odds scale in half steps of the finest quantizer, so that it holds every edge and every
+/// centre.
 const HALF_STEPS: usize = 512;
 const ODDS: [f64; HALF_STEPS + 1] = {
     const THIRTY_SECOND_ROOT_OF_TWO: f64 = 1.021_897_148_654_116_6;

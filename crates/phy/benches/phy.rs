@@ -1,4 +1,5 @@
-//! The stages of the link, and the whole 4x4 link. Elements are information bits, of 200-byte packets.
+//! The stages of the link, and the whole 4x4 link. Elements are information bits, of 200-byte
+//! packets.
 
 use std::hint::black_box;
 
@@ -88,7 +89,8 @@ fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
     Ok(())
 }
 
-/// Rotations and additions that each wait for the last take one cycle apiece, which turns times into cycles.
+/// Rotations and additions that each wait for the last take one cycle apiece, which turns times
+/// into cycles.
 fn clock(criterion: &mut Criterion) {
     let chain = || {
         let key = black_box(0x9e37u64);

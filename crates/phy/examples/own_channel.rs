@@ -1,4 +1,5 @@
-//! Takes a channel estimate from your own receiver, picks an MCS for each stream, and checks the pick on real bits.
+//! Takes a channel estimate from your own receiver, picks an MCS for each stream, and checks the
+//! pick on real bits.
 
 use lossvis_phy::{
     Antennas, AwgnLink, Bits, Channel, Complex64, Decibels, ErrorModel, Kernel, Mcs, PerTable,

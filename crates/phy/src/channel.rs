@@ -69,8 +69,8 @@ impl FromStr for Antennas {
     }
 }
 
-/// A narrowband channel H, with a row for each receive antenna. Entries of unit mean power make Es/N0 the mean SNR
-/// at one receive antenna.
+/// A narrowband channel H, with a row for each receive antenna. Entries of unit mean power make
+/// Es/N0 the mean SNR at one receive antenna.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Channel {
     pub(crate) matrix: Array2<Complex64>,
@@ -111,7 +111,8 @@ impl Channel {
     }
 }
 
-/// A unitary precoder: one orthonormal column for each stream. The link gives each column 1 / S of the power.
+/// A unitary precoder: one orthonormal column for each stream. The link gives each column 1 / S of
+/// the power.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Precoder {
     pub(crate) columns: Array2<Complex64>,

@@ -20,7 +20,8 @@ impl Codebook {
 
     /// Packs 2^`bits` subspaces as far apart in chordal distance as a search of fixed effort finds.
     ///
-    /// With as many streams as antennas there is only one subspace. The codewords are then random bases of it.
+    /// With as many streams as antennas there is only one subspace. The codewords are then random
+    /// bases of it.
     pub fn design(tx: usize, streams: usize, bits: u32, seed: u64) -> Result<Self, Error> {
         Antennas::new(tx, tx)?.check_streams(streams)?;
         if !(1..=Self::MAX_BITS).contains(&bits) {
@@ -40,7 +41,8 @@ impl Codebook {
         })
     }
 
-    /// Takes `entries` in the order `[codeword, tx, stream]`. Columns must be orthonormal to within 1e-4.
+    /// Takes `entries` in the order `[codeword, tx, stream]`. Columns must be orthonormal to within
+    /// 1e-4.
     pub fn new(tx: usize, streams: usize, entries: &[Complex64]) -> Result<Self, Error> {
         Antennas::new(tx, tx)?.check_streams(streams)?;
         let size = tx * streams;
@@ -63,7 +65,8 @@ impl Codebook {
             match departure.iter().find(|off| off.is_nan() || **off > 1e-4) {
                 None => Ok(Precoder { columns }),
                 Some(off) => Err(Error::Codebook(format!(
-                    "codeword {index} is not unitary: F^H F is {off:.4} off the identity; make its columns orthonormal"
+                    "codeword {index} is not unitary: F^H F is {off:.4} off the identity; \
+                     make its columns orthonormal"
                 ))),
             }
         };
@@ -137,8 +140,8 @@ impl Codebook {
     }
 }
 
-/// Whether every eigenvalue of G^H G exceeds `bound`, which is when G^H G - `bound` I has a Cholesky factor. Most
-/// codewords fail within a row or two, and never reach LAPACK.
+/// Whether every eigenvalue of G^H G exceeds `bound`, which is when G^H G - `bound` I has a
+/// Cholesky factor. Most codewords fail within a row or two, and never reach LAPACK.
 fn beats(effective: &Array2<Complex64>, bound: f64) -> bool {
     let mut factor = [[Complex64::ZERO; MAX_STREAMS]; MAX_STREAMS];
     for row in 0..effective.ncols() {

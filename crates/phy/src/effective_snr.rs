@@ -3,19 +3,23 @@
 use crate::{Modulation, Snr};
 
 impl Modulation {
-    /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over `streams`.
+    /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over
+    /// `streams`.
     ///
-    /// Coded bits then carry the same mean mutual information. It is an approximation, good to about half a decibel.
+    /// Coded bits then carry the same mean mutual information. It is an approximation, good to
+    /// about half a decibel.
     pub fn effective_snr(self, streams: impl IntoIterator<Item = Snr>) -> Snr {
-        // For n = 1 to 4, the share of Gray-coded bits whose nearest opposite point is n steps away.
+        // For n = 1 to 4, the share of Gray-coded bits whose nearest opposite point is n steps
+        // away.
         let shares = match self {
             Self::Bpsk | Self::Qpsk => [1.0, 0.0, 0.0, 0.0],
             Self::Qam16 => [0.75, 0.25, 0.0, 0.0],
             Self::Qam64 => [7.0 / 12.0, 3.0 / 12.0, 1.0 / 12.0, 1.0 / 12.0],
         };
 
-        // Each channel use takes one symbol from every stream, which evens them out more than chance would. Reading the
-        // curve at a lower SNR allows for that; the factor was measured on the bit-true link.
+        // Each channel use takes one symbol from every stream, which evens them out more than
+        // chance would. Reading the curve at a lower SNR allows for that; the factor was measured
+        // on the bit-true link.
         let unit = 0.6 * self.half_distance().powi(2);
 
         // What a bit lacks of one bit of information, by a closed-form fit to the J function.
@@ -42,7 +46,8 @@ impl Modulation {
             high = high.max(snr);
         }
 
-        // The SNR that lacks the mean lies between the weakest stream and the strongest. Halve that range in decibels.
+        // The SNR that lacks the mean lies between the weakest stream and the strongest. Halve that
+        // range in decibels.
         for _ in 0..16 {
             let middle = (low * high).sqrt();
             if parameter(middle) > sum / count {

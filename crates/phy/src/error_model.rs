@@ -2,11 +2,14 @@
 
 use crate::{Bits, Decibels, Error, Mcs, Snr};
 
-/// Predicts packet errors on one stream. Implement it to schedule or simulate with curves of your own.
+/// Predicts packet errors on one stream. Implement it to schedule or simulate with curves of your
+/// own.
 ///
-/// A decoder's errors are short, rare events, so a packet of n bits survives with probability exp(-n h).
+/// A decoder's errors are short, rare events, so a packet of n bits survives with probability
+/// exp(-n h).
 pub trait ErrorModel: Send + Sync {
-    /// The h above: error events per information bit. It must not be negative, and should not rise with `snr`.
+    /// The h above: error events per information bit. It must not be negative, and should not rise
+    /// with `snr`.
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64;
 
     /// The probability that a packet of `length` arrives with any bit wrong: the paper's α.
@@ -14,7 +17,8 @@ pub trait ErrorModel: Send + Sync {
         0.0 - (-self.hazard(mcs, snr) * length.0 as f64).exp_m1()
     }
 
-    /// The SNR at which packets of `length` fail at `packet_error_rate`, searched between -50 and 100 dB.
+    /// The SNR at which packets of `length` fail at `packet_error_rate`, searched between -50 and
+    /// 100 dB.
     fn required_snr(&self, mcs: Mcs, length: Bits, packet_error_rate: f64) -> Decibels {
         let mut low = -50.0;
         let mut high = 100.0;
@@ -45,8 +49,8 @@ pub struct PerPoint {
 
 /// One curve for each MCS, scaled to each packet's length.
 ///
-/// Between points, the logarithm of the hazard is linear in decibels. Above the last it is linear in the SNR itself,
-/// as the union bound is. Below the first it rises by a factor of e every 2 dB.
+/// Between points, the logarithm of the hazard is linear in decibels. Above the last it is linear
+/// in the SNR itself, as the union bound is. Below the first it rises by a factor of e every 2 dB.
 #[derive(Clone, Debug)]
 pub struct PerTable {
     /// For each MCS, its points by rising SNR.
@@ -90,7 +94,8 @@ impl PerTable {
             .expect("the built-in table is complete")
     }
 
-    /// Builds the curves from points in any order. Points with an error rate of 0 or 1 say too little, and are left out.
+    /// Builds the curves from points in any order. Points with an error rate of 0 or 1 say too
+    /// little, and are left out.
     pub fn new(points: impl IntoIterator<Item = PerPoint>) -> Result<Self, Error> {
         let mut curves = vec![Vec::new(); Mcs::ALL.len()];
         for point in points {

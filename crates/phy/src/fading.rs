@@ -12,7 +12,8 @@ use crate::{Antennas, Channel, Complex64, Error};
 /// The scatterers of Clarke's model, for each entry of the matrix.
 const PATHS: usize = 32;
 
-/// Block fading with entries of unit mean power. Any block can be drawn at any time, and always comes out the same.
+/// Block fading with entries of unit mean power. Any block can be drawn at any time, and always
+/// comes out the same.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Fading {
     antennas: Antennas,
@@ -48,8 +49,9 @@ impl Fading {
         }
     }
 
-    /// Correlates the blocks as in Clarke's model. `cycles_per_block` is the largest Doppler shift times the length of
-    /// a block; entries `n` blocks apart have the correlation J0(2π n `cycles_per_block`).
+    /// Correlates the blocks as in Clarke's model. `cycles_per_block` is the largest Doppler shift
+    /// times the length of a block; entries `n` blocks apart have the correlation J0(2π n
+    /// `cycles_per_block`).
     pub fn with_doppler(self, cycles_per_block: f64) -> Result<Self, Error> {
         Ok(Self {
             doppler: Some(check(
@@ -62,7 +64,8 @@ impl Fading {
         })
     }
 
-    /// Correlates the antennas by the Kronecker model: on each side, antennas `n` apart have the correlation ρ^n.
+    /// Correlates the antennas by the Kronecker model: on each side, antennas `n` apart have the
+    /// correlation ρ^n.
     pub fn with_correlation(self, tx: f64, rx: f64) -> Result<Self, Error> {
         let checked = |value| check("the antenna correlation", "0 to 1", value, 1.0);
         Ok(Self {
@@ -71,7 +74,8 @@ impl Fading {
         })
     }
 
-    /// Adds a fixed line of sight, broadside to both arrays, with `k` times the power of the scattered part.
+    /// Adds a fixed line of sight, broadside to both arrays, with `k` times the power of the
+    /// scattered part.
     pub fn with_rician(self, k: f64) -> Result<Self, Error> {
         Ok(Self {
             rician_k: check("the Rician factor", "0 to 1e6", k, 1e6)?,

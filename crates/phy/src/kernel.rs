@@ -17,8 +17,8 @@ impl Kernel {
         self == Self::Auto && std::arch::is_x86_feature_detected!("avx2")
     }
 
-    /// Runs `work` compiled for this kernel. That reaches only as far as the code is inlined, so the closure and the
-    /// loops below it are marked `#[inline(always)]`.
+    /// Runs `work` compiled for this kernel. That reaches only as far as the code is inlined, so
+    /// the closure and the loops below it are marked `#[inline(always)]`.
     #[inline(always)]
     #[allow(unsafe_code)]
     pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
@@ -35,7 +35,8 @@ impl Kernel {
     }
 }
 
-/// The first `len` items of a scratch buffer, which grows as needed. They hold whatever was left in them.
+/// The first `len` items of a scratch buffer, which grows as needed. They hold whatever was left in
+/// them.
 #[inline(always)]
 pub(crate) fn scratch<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
     if buffer.len() < len {

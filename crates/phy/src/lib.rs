@@ -46,7 +46,8 @@ pub enum Error {
     Antennas(String),
     /// No streams, or more than the antennas carry.
     #[error(
-        "{streams} streams need at least {streams} antennas on each side; use 1 to {most} streams here"
+        "{streams} streams need at least {streams} antennas on each side; use 1 to {most} \
+         streams here"
     )]
     Streams {
         /// The number asked for.
@@ -80,7 +81,8 @@ pub enum Error {
     },
     /// A table without enough points for one MCS.
     #[error(
-        "the PER table needs two points at different SNRs, with errors and successes in each, for {0}"
+        "the PER table needs two points at different SNRs, with errors and successes in \
+         each, for {0}"
     )]
     Table(Mcs),
     /// A transmission on a stream that is busy or absent, or the end of one that is not over.

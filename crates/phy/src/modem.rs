@@ -4,9 +4,11 @@ use crate::code::{self, puncture};
 use crate::kernel::scratch;
 use crate::{Bits, Error, Kernel, Mcs, Modulation, Viterbi, qam};
 
-/// Codes and modulates packets, and decodes them. It keeps its buffers, and allocates only when packets grow.
+/// Codes and modulates packets, and decodes them. It keeps its buffers, and allocates only when
+/// packets grow.
 ///
-/// `n` symbols are `2 n` numbers: all the in-phase parts, then all the quadrature parts. Their mean energy is 1.
+/// `n` symbols are `2 n` numbers: all the in-phase parts, then all the quadrature parts. Their mean
+/// energy is 1.
 #[derive(Clone, Debug, Default)]
 pub struct Modem {
     kernel: Kernel,
@@ -57,8 +59,9 @@ impl Modem {
 
     /// Decodes `data` from received symbols.
     ///
-    /// `snr` holds each symbol's linear SNR, and `weighted` the equalized symbols, each multiplied by its SNR. Adding
-    /// two copies' `weighted`, and their `snr`, is Chase combining. Fails if the lengths do not fit `data`.
+    /// `snr` holds each symbol's linear SNR, and `weighted` the equalized symbols, each multiplied
+    /// by its SNR. Adding two copies' `weighted`, and their `snr`, is Chase combining. Fails if the
+    /// lengths do not fit `data`.
     pub fn demodulate(
         &mut self,
         mcs: Mcs,

@@ -9,8 +9,8 @@ const PAIRS: usize = 128;
 
 /// A seeded source of standard normal samples.
 ///
-/// Sixteen xoshiro128+ generators run side by side into the Box-Muller transform. The radius takes 31 bits, so the
-/// tails are right out to 6.6 sigma.
+/// Sixteen xoshiro128+ generators run side by side into the Box-Muller transform. The radius takes
+/// 31 bits, so the tails are right out to 6.6 sigma.
 #[derive(Clone, Debug)]
 pub struct Noise {
     kernel: Kernel,
@@ -20,7 +20,8 @@ pub struct Noise {
 }
 
 impl Noise {
-    /// The samples depend on `seed` alone: not on `kernel`, and not on how many are drawn at a time.
+    /// The samples depend on `seed` alone: not on `kernel`, and not on how many are drawn at a
+    /// time.
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         let state = [[(); LANES]; 4].map(|word| word.map(|()| rng.next_u32()));

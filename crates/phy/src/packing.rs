@@ -1,7 +1,8 @@
 //! Grassmannian packing by descent on a soft maximum of the overlaps.
 //!
-//! A subspace is held as a frame Q of orthonormal columns, one after the other. The overlap of two is the inner
-//! product of their projectors Q Q^H, so all overlaps together are one real matrix product.
+//! A subspace is held as a frame Q of orthonormal columns, one after the other. The overlap of two
+//! is the inner product of their projectors Q Q^H, so all overlaps together are one real matrix
+//! product.
 
 use std::collections::VecDeque;
 
@@ -10,7 +11,8 @@ use rand::SeedableRng;
 
 use crate::{Complex64, fading::complex_normal};
 
-/// The effort of one design, in rough floating-point operations. Counting work, not time, keeps results repeatable.
+/// The effort of one design, in rough floating-point operations. Counting work, not time, keeps
+/// results repeatable.
 const EFFORT: f64 = 1.6e10;
 const MOST_STARTS: usize = 200;
 /// The steps that L-BFGS remembers.
@@ -55,7 +57,8 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
     let n = count as f64;
     let bound = (s - s * (tx - streams) as f64 / tx as f64 * n / (n - 1.0)).max(0.0);
     for start in 0..MOST_STARTS {
-        // How soft the first stage is decides which packings a start can reach, so starts differ in it.
+        // How soft the first stage is decides which packings a start can reach, so starts differ in
+        // it.
         let mut frames = random();
         if start % 2 == 1 && count.is_multiple_of(tx * tx) {
             make_orbits(&mut frames, tx, streams);
@@ -82,8 +85,8 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
     best.frames
 }
 
-/// Turns each run of tx² frames into the orbit of its first under cyclic shifts and modulations. Descent keeps that
-/// symmetry, which many of the best packings have and random starts seldom find.
+/// Turns each run of tx² frames into the orbit of its first under cyclic shifts and modulations.
+/// Descent keeps that symmetry, which many of the best packings have and random starts seldom find.
 fn make_orbits(frames: &mut [Complex64], tx: usize, streams: usize) {
     let size = tx * streams;
     for orbit in frames.chunks_mut(tx * tx * size) {
@@ -170,7 +173,8 @@ impl Problem {
         point
     }
 
-    /// Makes the frames orthonormal, and finds ln Σ exp(`sharpness` overlap) / `sharpness` with its gradient.
+    /// Makes the frames orthonormal, and finds ln Σ exp(`sharpness` overlap) / `sharpness` with its
+    /// gradient.
     fn evaluate(&mut self, mut frames: Vec<Complex64>, sharpness: f64) -> Point {
         let tx = self.tx;
         let size = self.tx * self.streams;
@@ -178,7 +182,8 @@ impl Problem {
         self.spent +=
             (count * (count * (tx * tx + 30) + 20 * tx * size + 300 * size) + 10_000) as f64;
 
-        // A Hermitian matrix fits in a real one of its size, as the sum of its real and imaginary parts.
+        // A Hermitian matrix fits in a real one of its size, as the sum of its real and imaginary
+        // parts.
         let mut projectors = Array2::<f64>::zeros((count, tx * tx));
         for (frame, mut projector) in frames.chunks_mut(size).zip(projectors.rows_mut()) {
             orthonormalize(frame, tx);

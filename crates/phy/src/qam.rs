@@ -1,8 +1,9 @@
 //! The bit interleaver, the Gray mapper and the max-log demapper.
 //!
-//! With `M` bits on each axis, a codeword is cut into `M` planes, and axis `k` takes bit `k` of every plane. A fixed
-//! pseudo-random rotation decides which plane gives the strong bit and which the weak. So neighbours in the trellis
-//! meet independent noise and random protection, as behind a random interleaver, with no table look-up for each bit.
+//! With `M` bits on each axis, a codeword is cut into `M` planes, and axis `k` takes bit `k` of
+//! every plane. A fixed pseudo-random rotation decides which plane gives the strong bit and which
+//! the weak. So neighbours in the trellis meet independent noise and random protection, as behind a
+//! random interleaver, with no table look-up for each bit.
 
 use std::ops::{BitAnd, BitXor, Not};
 
@@ -10,7 +11,8 @@ use crate::Viterbi;
 
 const PERIOD: usize = 4096;
 
-/// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6 and by 8.
+/// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6
+/// and by 8.
 pub(crate) const SHUFFLE: [u8; PERIOD] = {
     let mut table = [0; PERIOD];
     let mut state = 1u64;
@@ -59,7 +61,8 @@ where
     }
 }
 
-/// Maps `M` planes of bits to Gray-coded amplitudes, odd multiples of `unit`. Plane 0 gives the sign.
+/// Maps `M` planes of bits to Gray-coded amplitudes, odd multiples of `unit`. Plane 0 gives the
+/// sign.
 #[inline(always)]
 pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
     let len = axes.len();
@@ -78,8 +81,8 @@ pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
     }
 }
 
-/// Writes the exact max-log LLRs of each axis into `M` planes. `weighted` holds each amplitude times its symbol's
-/// SNR, and `snr` that SNR, which lets copies be combined by adding both.
+/// Writes the exact max-log LLRs of each axis into `M` planes. `weighted` holds each amplitude
+/// times its symbol's SNR, and `snr` that SNR, which lets copies be combined by adding both.
 #[inline(always)]
 pub(crate) fn demap<const M: usize>(
     weighted: &[f32],
@@ -117,7 +120,8 @@ fn limit(value: f32, bound: f32) -> f32 {
 
 #[inline(always)]
 fn quantize(llr: f32) -> i8 {
-    // Adding 1.5 * 2^23 leaves the rounded integer in the low bits. A cast would truncate, and check its range.
+    // Adding 1.5 * 2^23 leaves the rounded integer in the low bits. A cast would truncate, and
+    // check its range.
     (limit(llr, f32::from(Viterbi::MAX_SOFT)) + 12_582_912.0).to_bits() as i8
 }
 

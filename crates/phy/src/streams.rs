@@ -16,26 +16,31 @@ pub enum Receiver {
     /// W = (G^H G)^-1 G^H: no interference, at the price of more noise. The paper's choice.
     #[default]
     ZeroForcing,
-    /// W = (G^H G + I)^-1 G^H, made unbiased. Behind an up-to-date SVD precoder it equals zero forcing.
+    /// W = (G^H G + I)^-1 G^H, made unbiased. Behind an up-to-date SVD precoder it equals zero
+    /// forcing.
     Mmse,
 }
 
 /// A channel, a precoder and a receiver together.
 ///
-/// The receiver sees y = G x + n, with G = sqrt(Es / (N0 S)) H F, symbols x of unit energy and noise n of unit
-/// variance, and estimates x as W y. Under SVD precoding, stream i has the SNR (Es/N0) σ_i² / S.
+/// The receiver sees y = G x + n, with G = sqrt(Es / (N0 S)) H F, symbols x of unit energy and
+/// noise n of unit variance, and estimates x as W y. Under SVD precoding, stream i has the SNR
+/// (Es/N0) σ_i² / S.
 ///
-/// A singular G is no error: a stream that the channel does not carry has an SNR of 0 or next to it.
+/// A singular G is no error: a stream that the channel does not carry has an SNR of 0 or next to
+/// it.
 #[derive(Clone, Debug)]
 pub struct SpatialStreams {
     pub(crate) effective: Array2<Complex64>,
     pub(crate) equalizer: Array2<Complex64>,
-    /// The power that leaks from each column's stream into each row's, with the noise power on the diagonal.
+    /// The power that leaks from each column's stream into each row's, with the noise power on the
+    /// diagonal.
     leakage: Array2<f64>,
 }
 
 impl SpatialStreams {
-    /// Sets the receiver up for `channel`, which it knows exactly. `precoder` may stem from older knowledge.
+    /// Sets the receiver up for `channel`, which it knows exactly. `precoder` may stem from older
+    /// knowledge.
     pub fn new(
         channel: &Channel,
         precoder: &Precoder,
@@ -102,7 +107,8 @@ impl SpatialStreams {
         self.leakage.nrows()
     }
 
-    /// Each stream's SNR after the receiver while all of them send, with interference counted as noise: γ_i.
+    /// Each stream's SNR after the receiver while all of them send, with interference counted as
+    /// noise: γ_i.
     pub fn snr(&self) -> Vec<Snr> {
         (0..self.count())
             .map(|stream| self.snr_among(stream, |_| true))

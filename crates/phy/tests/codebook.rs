@@ -64,7 +64,8 @@ fn the_choice_has_the_largest_least_singular_value_by_lapack() {
 #[test]
 fn capacity_rises_towards_that_of_svd_as_bits_grow() {
     let fading = Fading::rayleigh("4x2".parse().unwrap(), 2);
-    // The sums over all draws of log2 det(I + G^H G), and of the rates that zero forcing leaves of that.
+    // The sums over all draws of log2 det(I + G^H G), and of the rates that zero forcing leaves of
+    // that.
     let capacity = |codebook: Option<Codebook>| {
         (0..1000)
             .map(|block| fading.block(block))

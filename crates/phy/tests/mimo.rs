@@ -29,7 +29,8 @@ fn diagonal(decibels: &[f64]) -> SpatialStreams {
     .unwrap()
 }
 
-/// The share of frames that are still wrong after `copies` combined copies. Each copy meets every one of `channels` in turn.
+/// The share of frames that are still wrong after `copies` combined copies. Each copy meets every
+/// one of `channels` in turn.
 fn failures(
     link: &mut Link,
     channels: &[SpatialStreams],
@@ -269,7 +270,8 @@ fn fading_has_the_correlations_and_the_mean_that_were_asked_for() {
         );
     }
 
-    // Against the first entry: itself, the next transmit antenna, the next receive antenna, and the one after that.
+    // Against the first entry: itself, the next transmit antenna, the next receive antenna, and the
+    // one after that.
     for (at, expected) in [(0, 1.0), (1, 0.8), (2, 0.5), (4, 0.25)] {
         let near = |fading: Fading| fading.with_correlation(0.8, 0.5).unwrap();
         check(

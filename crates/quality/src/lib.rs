@@ -46,7 +46,8 @@ pub struct Meter {
 }
 
 impl Meter {
-    /// A meter that uses no AVX2, even where the processor has it. Its results are the same, bit for bit.
+    /// A meter that uses no AVX2, even where the processor has it. Its results are the same, bit
+    /// for bit.
     pub fn portable() -> Self {
         Self {
             portable: true,

@@ -29,7 +29,8 @@ impl Pair for [Plane<'_>; 2] {
     }
 }
 
-/// A smaller scale. It holds sums, not means: at the fifth scale, 256 samples of 8 bits still fit in 16.
+/// A smaller scale. It holds sums, not means: at the fifth scale, 256 samples of 8 bits still fit
+/// in 16.
 #[derive(Default)]
 pub(crate) struct Level {
     width: usize,

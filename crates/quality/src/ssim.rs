@@ -1,7 +1,8 @@
 //! SSIM at one scale.
 //!
-//! With s = x + y and d = x - y, the contrast and structure term is 1 - 2 var(d) / (var(s) + var(d) + 2 C2). That takes
-//! four filtered maps where the textbook form takes five, and it is exactly 1 wherever the pictures agree.
+//! With s = x + y and d = x - y, the contrast and structure term is 1 - 2 var(d) / (var(s) + var(d)
+//! + 2 C2). That takes four filtered maps where the textbook form takes five, and it is exactly 1
+//! wherever the pictures agree.
 
 use lossvis_app::Plane;
 
@@ -47,7 +48,8 @@ fn filter(at: impl Fn(usize) -> f32) -> f32 {
         + (WINDOW[4] * (at(4) + at(6)) + WINDOW[5] * at(5))
 }
 
-/// One less the contrast and structure term, or with `LUMINANCE` one less all of SSIM, from the four local means.
+/// One less the contrast and structure term, or with `LUMINANCE` one less all of SSIM, from the
+/// four local means.
 #[inline(always)]
 fn loss<const LUMINANCE: bool>(
     [sum, difference, sum_squared, difference_squared]: [f32; 4],
@@ -117,7 +119,8 @@ impl Windows {
     /// The sum of the losses of the first `count` windows whose top row is `top`.
     #[inline(always)]
     fn row_loss<const LUMINANCE: bool>(&self, top: usize, count: usize) -> f32 {
-        // Whole vectors are computed. What lies past `count` is left over from other rows, and is not summed.
+        // Whole vectors are computed. What lies past `count` is left over from other rows, and is
+        // not summed.
         let rounded = count.next_multiple_of(8).min(STRIP);
         let mut rows = [&self.rows[0]; TAPS];
         for (tap, row) in rows.iter_mut().enumerate() {

@@ -46,8 +46,8 @@ const OTHER_LAYOUTS: [&[Axis]; 9] = [
 
 /// The meaning of each axis of a channel array, written as `time,rx,tx,subcarrier`.
 ///
-/// `complex` is an axis that holds the real and the imaginary part, and `first` one of which only the first entry is
-/// used. Several axes may be `time`; the last varies fastest.
+/// `complex` is an axis that holds the real and the imaginary part, and `first` one of which only
+/// the first entry is used. Several axes may be `time`; the last varies fastest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Axes(pub(crate) Vec<Axis>);
 
@@ -116,7 +116,8 @@ impl Axes {
             .product()
     }
 
-    /// The place in C order of the entry at `index` along the `wanted` axes, and at 0 along all others.
+    /// The place in C order of the entry at `index` along the `wanted` axes, and at 0 along all
+    /// others.
     pub(crate) fn offset(&self, wanted: Axis, mut index: usize, shape: &[usize]) -> usize {
         let mut offset = 0;
         let mut stride = 1;
@@ -152,7 +153,8 @@ impl Axes {
         }
     }
 
-    /// The other layouts that an array may have. Time is taken to be longer than an antenna array, unless it is first.
+    /// The other layouts that an array may have. Time is taken to be longer than an antenna array,
+    /// unless it is first.
     pub(crate) fn others(shape: &[usize], is_real: bool) -> impl Iterator<Item = Self> {
         OTHER_LAYOUTS
             .iter()

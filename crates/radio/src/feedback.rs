@@ -61,7 +61,8 @@ impl Feedback {
         report.min(self.start_of(self.block + 1))
     }
 
-    /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the first block from the start.
+    /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the
+    /// first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
         let actual = self.block_at(now);
         let known = self.block_at(now.saturating_sub(self.setup.feedback_delay));

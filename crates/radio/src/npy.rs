@@ -26,8 +26,8 @@ fn refuse<T>(cause: impl Into<String>) -> Result<T, Error> {
     Err(Error::Input(cause.into()))
 }
 
-/// Reads the array of a `.npy` file, or that of an archive which has this `name`. An archive of one array needs none.
-/// Two names with a comma between them are the real and the imaginary parts.
+/// Reads the array of a `.npy` file, or that of an archive which has this `name`. An archive of one
+/// array needs none. Two names with a comma between them are the real and the imaginary parts.
 pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
     if !bytes.starts_with(b"PK") {
         return match name {
@@ -82,7 +82,8 @@ fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
         _ => {
             let names = names.join(", ");
             return refuse(format!(
-                "this archive holds the arrays {names}; name one with --channel-array, or two as REAL,IMAGINARY"
+                "this archive holds the arrays {names}; name one with --channel-array, or \
+                 two as REAL,IMAGINARY"
             ));
         }
     };
@@ -114,7 +115,8 @@ fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
         Some([_, _, a, b, c, d, rest @ ..]) => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
         _ if bytes.starts_with(b"MATLAB") || bytes.starts_with(b"\x89HDF") => {
             return refuse(
-                "this is a MATLAB or HDF5 file, not a .npy file; load it in Python and use numpy.save",
+                "this is a MATLAB or HDF5 file, not a .npy file; load it in Python and use \
+                 numpy.save",
             );
         }
         _ => return refuse("this is not a .npy file; save the array with numpy.save"),
@@ -214,8 +216,8 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
     })
 }
 
-/// Reads a codebook of the shape `[codewords, tx, streams]` from the bytes of a `.npy` file, or of an `.npz` archive
-/// that holds nothing else.
+/// Reads a codebook of the shape `[codewords, tx, streams]` from the bytes of a `.npy` file, or of
+/// an `.npz` archive that holds nothing else.
 pub fn read_codebook(bytes: &[u8]) -> Result<Codebook, Error> {
     let Array { shape, entries, .. } = read(bytes, None)?;
     match shape[..] {
@@ -223,7 +225,8 @@ pub fn read_codebook(bytes: &[u8]) -> Result<Codebook, Error> {
             Ok(Codebook::new(tx, streams, &entries)?)
         }
         _ => refuse(format!(
-            "a codebook has the shape [codewords, tx, streams], with streams <= tx <= 8, and this one has {shape:?}"
+            "a codebook has the shape [codewords, tx, streams], with streams <= tx <= 8, \
+             and this one has {shape:?}"
         )),
     }
 }

@@ -8,7 +8,8 @@ pub trait Progress: Sync {
     /// `steps` more are done.
     fn advance(&self, _steps: u64) {}
 
-    /// Work that has no end of its own gives its figures so far, and goes on while this returns true.
+    /// Work that has no end of its own gives its figures so far, and goes on while this returns
+    /// true.
     fn carries_on(&self, _figures: &str) -> bool {
         true
     }

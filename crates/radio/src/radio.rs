@@ -44,7 +44,8 @@ struct Flight {
     end: u64,
 }
 
-/// One link under one policy. Time is an argument, so it serves a simulation and a live relay alike.
+/// One link under one policy. Time is an argument, so it serves a simulation and a live relay
+/// alike.
 pub struct Radio {
     scheduler: Scheduler,
     link: Link,
@@ -64,7 +65,8 @@ pub struct Radio {
 }
 
 impl Radio {
-    /// A link at an Es/N0 of `snr`. Radios of one `seed` meet the same channels, whatever their policy and SNR.
+    /// A link at an Es/N0 of `snr`. Radios of one `seed` meet the same channels, whatever their
+    /// policy and SNR.
     pub fn new(
         setup: &RadioSetup,
         policy: PolicyKind,
@@ -134,7 +136,8 @@ impl Radio {
         let target = self.tick_at(time);
         while self.tick < target {
             if self.waiting.is_empty() {
-                // Nothing meets the blocks in between. The last two still show policies how long a block lasts.
+                // Nothing meets the blocks in between. The last two still show policies how long a
+                // block lasts.
                 self.tick = self
                     .tick
                     .max(self.tick_at(time.saturating_sub(2 * self.feedback.coherence())));
@@ -262,7 +265,8 @@ impl Radio {
             .get_mut(&grant.packet)
             .expect("only waiting packets are granted");
 
-        // Soft buffers are large, so a packet gets one only once it goes on the air, and they are used again.
+        // Soft buffers are large, so a packet gets one only once it goes on the air, and they are
+        // used again.
         if packet.delivery.transmissions == 0 {
             packet.soft = self.spare.pop().unwrap_or_default();
         }

@@ -111,7 +111,8 @@ impl Channels {
 pub struct RadioSetup {
     /// The antennas.
     pub antennas: Antennas,
-    /// The streams that the paper's policies must use, and the most that `blind` and `deadline` may. `None` leaves all free.
+    /// The streams that the paper's policies must use, and the most that `blind` and `deadline`
+    /// may. `None` leaves all free.
     pub streams: Option<usize>,
     /// Channel uses a second.
     pub bandwidth_hz: f64,
@@ -123,7 +124,8 @@ pub struct RadioSetup {
     pub channel: ChannelModel,
     /// How much later the transmitter learns of each matrix. The receiver knows it at once.
     pub feedback_delay: Duration,
-    /// For limited feedback, one codebook for each number of streams on offer. With none, precoding is by SVD.
+    /// For limited feedback, one codebook for each number of streams on offer. With none, precoding
+    /// is by SVD.
     pub codebooks: Vec<Codebook>,
     /// The receiver.
     pub receiver: Receiver,
@@ -138,7 +140,8 @@ pub struct RadioSetup {
 }
 
 impl RadioSetup {
-    /// The paper's link: 1 MHz, 4 retries, SVD precoding, zero forcing, and a new Rayleigh channel every 533 ms.
+    /// The paper's link: 1 MHz, 4 retries, SVD precoding, zero forcing, and a new Rayleigh channel
+    /// every 533 ms.
     pub fn new(antennas: Antennas) -> Self {
         Self {
             antennas,
@@ -187,7 +190,8 @@ impl RadioSetup {
                 let streams = codebook.streams();
                 let antennas = self.antennas;
                 return refuse(format!(
-                    "the codebook's shape is for {tx} transmit antennas and {streams} streams, which does not fit {antennas}"
+                    "the codebook's shape is for {tx} transmit antennas and {streams} \
+                     streams, which does not fit {antennas}"
                 ));
             }
         }

@@ -48,7 +48,8 @@ impl Estimate {
     }
 }
 
-/// The 97.5% point of Student's t: exact for few degrees of freedom, and from there a series around the normal's.
+/// The 97.5% point of Student's t: exact for few degrees of freedom, and from there a series around
+/// the normal's.
 fn student(freedom: usize) -> f64 {
     let n = freedom as f64;
     [12.706, 4.303, 3.182, 2.776]

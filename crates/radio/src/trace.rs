@@ -10,8 +10,8 @@ use crate::{Error, statistics::mean};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct TraceOptions {
-    /// What its axes stand for. Without this they are `[time, rx, tx]` or `[time, subcarrier, rx, tx]`, and a shape
-    /// that could as well be another layout is refused.
+    /// What its axes stand for. Without this they are `[time, rx, tx]` or `[time, subcarrier, rx,
+    /// tx]`, and a shape that could as well be another layout is refused.
     pub axes: Option<Axes>,
     /// The array of an `.npz` archive that holds several, or two as `REAL,IMAGINARY`.
     pub array: Option<String>,
@@ -23,7 +23,8 @@ pub struct TraceOptions {
 
 /// A sequence of channel matrices, one for each coherence block.
 ///
-/// One factor scales the whole trace, so that its entries have unit mean power and its fades remain.
+/// One factor scales the whole trace, so that its entries have unit mean power and its fades
+/// remain.
 #[derive(Clone, Debug)]
 pub struct Trace {
     channels: Vec<Channel>,
@@ -39,7 +40,9 @@ fn usual_axes(Array { shape, is_real, .. }: &Array) -> Result<Axes, Error> {
         .next()
         .map_or(String::new(), |axes| format!(", such as {axes}"));
     Err(Error::Input(format!(
-        "a channel has the shape [time, rx, tx] or [time, subcarrier, rx, tx], with 1 to 8 antennas a side, and this one has {shape:?}; name its axes with --channel-axes{example}"
+        "a channel has the shape [time, rx, tx] or [time, subcarrier, rx, tx], with 1 to 8 \
+         antennas a side, and this one has {shape:?}; name its axes with \
+         --channel-axes{example}"
     )))
 }
 
@@ -80,14 +83,16 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
 }
 
 impl Trace {
-    /// Reads the bytes of a `.npy` file of the shape `[time, rx, tx]`, or `[time, subcarrier, rx, tx]` of which
-    /// `subcarrier` picks one, by default the first. [`Self::read`] is for files whose layout is not known.
+    /// Reads the bytes of a `.npy` file of the shape `[time, rx, tx]`, or `[time, subcarrier, rx,
+    /// tx]` of which `subcarrier` picks one, by default the first. [`Self::read`] is for files
+    /// whose layout is not known.
     pub fn parse(bytes: &[u8], subcarrier: Option<usize>) -> Result<Self, Error> {
         let array = npy::read(bytes, None)?;
         Self::of(&array, &usual_axes(&array)?, subcarrier)
     }
 
-    /// Reads the bytes of a `.npy` file or an `.npz` archive, and tells which axes it took them to have.
+    /// Reads the bytes of a `.npy` file or an `.npz` archive, and tells which axes it took them to
+    /// have.
     pub fn read(bytes: &[u8], options: &TraceOptions) -> Result<(Self, Axes), Error> {
         let array = npy::read(bytes, options.array.as_deref())?;
         let axes = options
@@ -163,13 +168,15 @@ impl Trace {
         };
 
         tracing::info!(
-            "the channel's shape {shape:?} is read as {axes}: {steps} steps of {} transmit and {} receive antennas{choice}",
+            "the channel's shape {shape:?} is read as {axes}: {steps} steps of {} transmit \
+             and {} receive antennas{choice}",
             antennas.tx(),
             antennas.rx()
         );
         if array.is_real && imaginary.is_none() {
             tracing::warn!(
-                "the channel has no imaginary parts; if an axis holds them, name it `complex` in --channel-axes"
+                "the channel has no imaginary parts; if an axis holds them, name it \
+                 `complex` in --channel-axes"
             );
         }
 

@@ -93,7 +93,8 @@ impl Figure {
         {
             let url = data_url("image/png", &png(&rgb, size)?);
             let image = format!(
-                "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" href=\"{url}\"/>\n"
+                "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" \
+                 href=\"{url}\"/>\n"
             );
             svg.insert_str(svg.rfind("</svg>").unwrap_or(svg.len()), &image);
         }

@@ -36,8 +36,8 @@ pub enum Legend {
     Classes(Vec<String>),
 }
 
-/// Frames from left to right, and each frame's slices from top to bottom. Where several slices fall on one pixel, a
-/// lost one shows before one that arrived, and then the highest value.
+/// Frames from left to right, and each frame's slices from top to bottom. Where several slices fall
+/// on one pixel, a lost one shows before one that arrived, and then the highest value.
 #[derive(Clone, Debug)]
 pub struct Map {
     title: String,

@@ -28,7 +28,8 @@ pub(crate) fn tick(value: f64) -> String {
     format!("{}", (value * 1e6).round() / 1e6 + 0.0)
 }
 
-/// Pixels that belong at `corner` of a figure. An SVG takes them as one image, not as thousands of shapes.
+/// Pixels that belong at `corner` of a figure. An SVG takes them as one image, not as thousands of
+/// shapes.
 pub(crate) struct Raster {
     pub(crate) corner: [usize; 2],
     pub(crate) size: [usize; 2],

@@ -1,4 +1,5 @@
-//! A router that reads the tag of each RTP packet, and picks one of two queues by it. It needs no default feature.
+//! A router that reads the tag of each RTP packet, and picks one of two queues by it. It needs no
+//! default feature.
 
 use lossvis_packet::{Fragment, Quantizer, Visibility};
 use lossvis_rtp::{ExtensionId, Tag};

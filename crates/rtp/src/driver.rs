@@ -33,7 +33,8 @@ impl<T> Driver<'_, T> {
         self.origin.elapsed()
     }
 
-    /// Waits until `machine` has something to do, and hands it what has come. Results of other threads go to `finished`.
+    /// Waits until `machine` has something to do, and hands it what has come. Results of other
+    /// threads go to `finished`.
     fn feed<M: Machine>(&self, machine: &mut M, mut finished: impl FnMut(&mut M, Duration, T)) {
         let wait = machine
             .next_wake_up()
@@ -63,7 +64,8 @@ impl<T> Driver<'_, T> {
     }
 }
 
-/// Runs `main` while a thread listens on `port`. `main` also gets a way for threads of its own to wake it.
+/// Runs `main` while a thread listens on `port`. `main` also gets a way for threads of its own to
+/// wake it.
 fn drive<T: Send, R>(
     port: &Port,
     main: impl FnOnce(Driver<'_, T>, SyncSender<Event<T>>) -> R,
@@ -103,7 +105,8 @@ fn drive<T: Send, R>(
     })
 }
 
-/// Tags and forwards until `stop` is set. No datagram is dropped. `report` hears the statistics ten times a second.
+/// Tags and forwards until `stop` is set. No datagram is dropped. `report` hears the statistics ten
+/// times a second.
 #[cfg(feature = "tagger")]
 pub fn tag(
     port: &Port,
@@ -152,7 +155,8 @@ pub fn tag(
     })
 }
 
-/// Runs a [`Relay`](crate::Relay) in real time until `stop` is set. `report` hears the statistics ten times a second.
+/// Runs a [`Relay`](crate::Relay) in real time until `stop` is set. `report` hears the statistics
+/// ten times a second.
 #[cfg(feature = "relay")]
 pub fn relay(
     port: &Port,

@@ -97,10 +97,11 @@ impl Tag {
         })
     }
 
-    /// The packet with this tag, in place of any earlier one, and with all else as it was. A packet whose extensions
-    /// have two-byte headers gets the tag in that form.
+    /// The packet with this tag, in place of any earlier one, and with all else as it was. A packet
+    /// whose extensions have two-byte headers gets the tag in that form.
     ///
-    /// `None` if the datagram is not RTP, has an extension outside RFC 8285, uses `id` for something else, or has no room.
+    /// `None` if the datagram is not RTP, has an extension outside RFC 8285, uses `id` for
+    /// something else, or has no room.
     pub fn write(self, datagram: &[u8], id: ExtensionId) -> Option<Vec<u8>> {
         let packet = parse(datagram)?;
         let (profile, elements) = packet.extension().unwrap_or((ONE_BYTE_PROFILE, &[]));
@@ -117,7 +118,8 @@ impl Tag {
             return Some(tagged);
         }
 
-        // The tag goes first and fills a word, so that the other elements keep their bytes and their alignment.
+        // The tag goes first and fills a word, so that the other elements keep their bytes and
+        // their alignment.
         let element = if header_bytes == 1 {
             [id.0 << 4 | 1, level, flags, 0]
         } else {

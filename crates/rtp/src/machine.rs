@@ -4,10 +4,11 @@ use std::time::Duration;
 
 use crate::Error;
 
-/// Datagrams and the time go in, and datagrams and the next wake-up come out. Times count from any origin.
+/// Datagrams and the time go in, and datagrams and the next wake-up come out. Times count from any
+/// origin.
 ///
-/// After datagrams have been handed in, or a wake-up is due, call [`advance`](Self::advance), and then
-/// [`poll_transmit`](Self::poll_transmit) until it gives `None`.
+/// After datagrams have been handed in, or a wake-up is due, call [`advance`](Self::advance), and
+/// then [`poll_transmit`](Self::poll_transmit) until it gives `None`.
 pub trait Machine {
     /// Takes a datagram that arrived at `now`.
     fn handle(&mut self, now: Duration, datagram: Vec<u8>);

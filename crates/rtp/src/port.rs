@@ -5,7 +5,8 @@ use std::time::Duration;
 
 use crate::Error;
 
-/// How long a wait for a datagram lasts at most, and so how soon loops notice that they should stop.
+/// How long a wait for a datagram lasts at most, and so how soon loops notice that they should
+/// stop.
 pub(crate) const TICK: Duration = Duration::from_millis(100);
 
 /// Where packets come in, and where they go.
@@ -17,20 +18,23 @@ pub struct Port {
 }
 
 impl Port {
-    /// Binds `listen`. Packets leave from a socket of their own, which is on loopback if `forward` is.
+    /// Binds `listen`. Packets leave from a socket of their own, which is on loopback if `forward`
+    /// is.
     pub fn open(listen: SocketAddr, forward: SocketAddr) -> Result<Self, Error> {
         if listen.port() == forward.port()
             && (listen.ip() == forward.ip()
                 || listen.ip().is_unspecified() && forward.ip().is_loopback())
         {
             return Err(Error::Config(
-                "packets forwarded to the listening address would circle for ever; use another port",
+                "packets forwarded to the listening address would circle for ever; use \
+                 another port",
             ));
         }
 
         let incoming = UdpSocket::bind(listen)?;
         incoming.set_read_timeout(Some(TICK))?;
-        // An intra picture arrives as one burst. The system may grant less, or refuse, and both are fine.
+        // An intra picture arrives as one burst. The system may grant less, or refuse, and both are
+        // fine.
         let _ = socket2::SockRef::from(&incoming).set_recv_buffer_size(8 << 20);
         let from: IpAddr = match forward.ip() {
             IpAddr::V4(to) => if to.is_loopback() {

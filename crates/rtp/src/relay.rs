@@ -49,8 +49,9 @@ struct Origin {
 
 /// Sends each RTP packet through a [`Radio`] as one payload, and forwards it when it would arrive.
 ///
-/// Only RTP headers are read. The radio's clock starts with the first datagram, so that a seed gives the same channel
-/// for the same stream. The datagrams that are handed in between two calls of `advance` reach the radio together.
+/// Only RTP headers are read. The radio's clock starts with the first datagram, so that a seed
+/// gives the same channel for the same stream. The datagrams that are handed in between two calls
+/// of `advance` reach the radio together.
 pub struct Relay {
     radio: Radio,
     extension: ExtensionId,
@@ -68,7 +69,8 @@ pub struct Relay {
 }
 
 impl Relay {
-    /// A relay that reads tags at `extension`, and gives each packet this `deadline` from its arrival.
+    /// A relay that reads tags at `extension`, and gives each packet this `deadline` from its
+    /// arrival.
     pub fn new(
         radio: Radio,
         extension: ExtensionId,

@@ -7,7 +7,8 @@ use crate::Error;
 
 const KEY: &str = "sprop-parameter-sets";
 
-/// The NAL units in every `sprop-parameter-sets` of an SDP file. There are none if the sender has them in band.
+/// The NAL units in every `sprop-parameter-sets` of an SDP file. There are none if the sender has
+/// them in band.
 pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
     // All that matters is ASCII, so this reads UTF-16 and skips byte-order marks as well.
     let text: String = sdp
@@ -21,7 +22,8 @@ pub fn parameter_sets(sdp: &[u8]) -> Result<Vec<Vec<u8>>, Error> {
         .any(|line| line.starts_with("a=rtpmap:") && line.to_ascii_uppercase().contains("H264/"))
     {
         return Err(Error::Config(
-            "this is not an SDP file with H.264 video: it has no line like `a=rtpmap:96 H264/90000`",
+            "this is not an SDP file with H.264 video: it has no line like `a=rtpmap:96 \
+             H264/90000`",
         ));
     }
 

@@ -1,4 +1,5 @@
-//! The cost of scheduling a minute of CIF video on a 2x2 link, with the driver's own work included. Elements are packets.
+//! The cost of scheduling a minute of CIF video on a 2x2 link, with the driver's own work included.
+//! Elements are packets.
 
 #[path = "../tests/driver/mod.rs"]
 mod driver;

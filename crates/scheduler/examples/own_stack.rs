@@ -1,4 +1,5 @@
-//! Drives the scheduler from your own channel estimates, with your own PER table, under a built-in policy and your own.
+//! Drives the scheduler from your own channel estimates, with your own PER table, under a built-in
+//! policy and your own.
 
 use std::{collections::VecDeque, error::Error, sync::Arc, time::Duration};
 

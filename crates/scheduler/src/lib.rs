@@ -26,7 +26,8 @@ pub enum Error {
     /// An acknowledgement for a packet that is not in the air.
     #[error("packet {} is not in the air", .0.index())]
     NotInFlight(PacketId),
-    /// A policy asked for something that the link cannot do. A packet that it wanted to send ends as lost.
+    /// A policy asked for something that the link cannot do. A packet that it wanted to send ends
+    /// as lost.
     #[error("the policy {0}")]
     Policy(&'static str),
 }

@@ -30,7 +30,8 @@ impl LinkConfig {
         })
     }
 
-    /// Sets how many packets may be waiting or in the air; further arrivals are lost. The default is 32,768.
+    /// Sets how many packets may be waiting or in the air; further arrivals are lost. The default
+    /// is 32,768.
     pub fn with_queue_limit(self, queue_limit: usize) -> Self {
         Self {
             queue_limit,
@@ -59,7 +60,8 @@ impl LinkConfig {
     }
 }
 
-/// The modes on offer, each as the SNRs that its streams would have. A mode is named by its number of streams.
+/// The modes on offer, each as the SNRs that its streams would have. A mode is named by its number
+/// of streams.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ChannelState {
     modes: Vec<Vec<Snr>>,

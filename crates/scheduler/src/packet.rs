@@ -21,7 +21,8 @@ impl PacketId {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Format {
     pub(crate) mcs: Mcs,
-    /// The route and the mode, if it spanned the streams. A copy on one stream combines with one on any other.
+    /// The route and the mode, if it spanned the streams. A copy on one stream combines with one on
+    /// any other.
     pub(crate) span: Option<(Route, usize)>,
 }
 
@@ -74,7 +75,8 @@ impl Packet {
         self.transfer.transmissions()
     }
 
-    /// The MCS and the summed SNR of the single-stream copies that the receiver holds for Chase combining.
+    /// The MCS and the summed SNR of the single-stream copies that the receiver holds for Chase
+    /// combining.
     pub fn stored(&self) -> Option<(Mcs, Snr)> {
         self.transfer
             .stored()

@@ -46,7 +46,8 @@ impl Context {
         self.busy_until.iter().all(Option::is_none)
     }
 
-    /// The step that leads to `mode`: none if it is in use, else the change, or a wait until the streams are quiet.
+    /// The step that leads to `mode`: none if it is in use, else the change, or a wait until the
+    /// streams are quiet.
     pub(crate) fn switch_to(&self, mode: usize) -> Option<Decision> {
         (mode != self.mode).then(|| {
             if self.is_quiet() {
@@ -64,7 +65,8 @@ impl Context {
 pub enum Decision {
     /// Nothing more to do until something happens.
     Wait,
-    /// Change to this number of streams. The mode must be on offer and not in use, and nothing may be in the air.
+    /// Change to this number of streams. The mode must be on offer and not in use, and nothing may
+    /// be in the air.
     SetMode(usize),
     /// Send the packet now. The route's streams must be free.
     Send(Packet, Route, Mcs),
@@ -74,12 +76,15 @@ pub enum Decision {
     Abandon(Packet),
 }
 
-/// A scheduling policy. It owns the waiting packets, while [`crate::Scheduler`] runs ARQ and checks each decision.
+/// A scheduling policy. It owns the waiting packets, while [`crate::Scheduler`] runs ARQ and checks
+/// each decision.
 pub trait Policy: Send {
-    /// Takes a new packet, or one that failed and may be sent again; [`Packet::transmissions`] tells which.
+    /// Takes a new packet, or one that failed and may be sent again; [`Packet::transmissions`]
+    /// tells which.
     fn enqueue(&mut self, context: &Context, packet: Packet);
 
-    /// Makes one decision. It is called until it says [`Decision::Wait`], and never before the first channel state.
+    /// Makes one decision. It is called until it says [`Decision::Wait`], and never before the
+    /// first channel state.
     fn decide(&mut self, context: &Context) -> Decision;
 
     /// Learns that the channel state is new.

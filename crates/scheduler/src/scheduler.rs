@@ -20,7 +20,8 @@ pub enum Outcome {
     Late,
 }
 
-/// An order to the radio. Answer it with [`Scheduler::acknowledge`] once the transmission has ended.
+/// An order to the radio. Answer it with [`Scheduler::acknowledge`] once the transmission has
+/// ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Grant {
@@ -48,7 +49,8 @@ pub enum Event {
     Finished(PacketId, Outcome),
 }
 
-/// Runs a [`Policy`]. After each arrival, acknowledgement or new channel state, [`poll`](Self::poll) it dry.
+/// Runs a [`Policy`]. After each arrival, acknowledgement or new channel state,
+/// [`poll`](Self::poll) it dry.
 ///
 /// Times count from any origin. One that lies before an earlier call's counts as that call's.
 pub struct Scheduler {
@@ -97,7 +99,8 @@ impl Scheduler {
         self.policy.channel_changed(&self.context);
     }
 
-    /// Takes a packet; the caller keeps its payload. The fragments of a slice must follow each other directly.
+    /// Takes a packet; the caller keeps its payload. The fragments of a slice must follow each
+    /// other directly.
     pub fn enqueue(&mut self, now: Duration, header: Header) -> PacketId {
         self.set_time(now);
         let id = PacketId(self.enqueued);

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use crate::Packet;
 
-/// The time over which old arrivals fade by a factor of e: about two GoPs, so that I pictures are averaged in.
+/// The time over which old arrivals fade by a factor of e: about two GoPs, so that I pictures are
+/// averaged in.
 const MEMORY_SECONDS: f64 = 1.0;
 /// The first picture arrives in no time at all. Rates are never taken over less than this.
 const SHORTEST_SECONDS: f64 = 0.2;
@@ -59,8 +60,9 @@ impl Traffic {
         self.bits / self.seconds()
     }
 
-    /// The frame size to plan for: that of the mean packet, or by size that of the packet around the mean bit. An MCS
-    /// that suits the mean packet fails the large ones, which hold most of the bits. 200 bytes before any arrival.
+    /// The frame size to plan for: that of the mean packet, or by size that of the packet around
+    /// the mean bit. An MCS that suits the mean packet fails the large ones, which hold most of the
+    /// bits. 200 bytes before any arrival.
     pub(crate) fn typical_bits(&self, weighting: Weighting) -> f64 {
         match weighting {
             _ if self.packets == 0.0 => 1600.0,

@@ -220,7 +220,8 @@ fn the_rest_of_a_lost_slice_is_not_sent() {
     }
 }
 
-/// Which of 18 equal slices arrive, for each of `pictures` that come a second apart and of which about half fits.
+/// Which of 18 equal slices arrive, for each of `pictures` that come a second apart and of which
+/// about half fits.
 fn survivors(name: &str, pictures: usize) -> Vec<[bool; 18]> {
     let picture = Step::Packets(vec![header(700, 0.5, Some(60)); 18]);
     let mut arrived = vec![[false; 18]; pictures];

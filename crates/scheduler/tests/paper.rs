@@ -60,7 +60,8 @@ fn the_thresholds_match_a_brute_force_search_of_the_objective() {
         [20.0, 8.0, -6.0],
     ] {
         let plan = planner(RateMetric::Delivered).prioritized(&snrs(decibels));
-        // The objective from its definition: delivered visibility over the time of the slowest stream.
+        // The objective from its definition: delivered visibility over the time of the slowest
+        // stream.
         let objective = |order: [usize; 3], edges: [usize; 4]| {
             let (mut value, mut time) = (0.0, 0f64);
             for (place, class) in order

@@ -12,7 +12,8 @@ pub(crate) const FEWEST_RUNS: usize = 3;
 
 /// The Es/N0 at which mean quality reaches a target, interpolated between the simulated SNRs.
 ///
-/// Intervals come from resampling the runs, the same ones on every curve and at every SNR. They need three runs.
+/// Intervals come from resampling the runs, the same ones on every curve and at every SNR. They
+/// need three runs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Requirement {
@@ -38,8 +39,8 @@ fn crossing(curve: &[(f64, Vec<f64>)], runs: &[usize], target: f64) -> Option<f6
 }
 
 impl Requirement {
-    /// What `curve` requires, and what that saves against `other`. A curve holds, for each SNR in decibels, the
-    /// quality of each run.
+    /// What `curve` requires, and what that saves against `other`. A curve holds, for each SNR in
+    /// decibels, the quality of each run.
     pub fn new(curve: &[(f64, Vec<f64>)], other: &[(f64, Vec<f64>)], target: f64) -> Self {
         let runs = curve
             .iter()

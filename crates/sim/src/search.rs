@@ -1,8 +1,9 @@
 //! Finding the Es/N0 at which each policy reaches a target, with few decodes.
 //!
-//! Sending a clip costs a small part of watching it. So the search first sends it at many SNRs, and guesses the damage
-//! from the scores of what was lost. It watches only where that guess crosses the target, and corrects the guess by
-//! what it sees. Every figure that it reports comes from a run that was watched in full.
+//! Sending a clip costs a small part of watching it. So the search first sends it at many SNRs, and
+//! guesses the damage from the scores of what was lost. It watches only where that guess crosses
+//! the target, and corrects the guess by what it sees. Every figure that it reports comes from a
+//! run that was watched in full.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -27,11 +28,13 @@ const COARSE_GRID: i32 = 1;
 const SLOW_SAMPLES: u64 = 200_000_000;
 /// From this many watched points on, every second one is placed without trusting the guess.
 const TRUSTED_POINTS: usize = 4;
-/// Quality does not rise steadily: a faster MCS can come too soon. Above a crossing, the search looks for dips below the
-/// target for up to this many decibels, until it has been safe for the second figure.
+/// Quality does not rise steadily: a faster MCS can come too soon. Above a crossing, the search
+/// looks for dips below the target for up to this many decibels, until it has been safe for the
+/// second figure.
 const DIP_REACH_DB: i32 = 4;
 const SAFE_STRETCH_DB: i32 = 1;
-/// As shares of the damage that the target allows, the guesses above which a point may dip, and below which it is safe.
+/// As shares of the damage that the target allows, the guesses above which a point may dip, and
+/// below which it is safe.
 const DIP_SHARE: f64 = 0.7;
 const SAFE_SHARE: f64 = 0.35;
 
@@ -77,8 +80,8 @@ fn quality(trials: &[Trial]) -> Estimate {
     Estimate::of_mean(&trials.iter().map(Trial::ms_ssim).collect::<Vec<_>>())
 }
 
-/// The lowest point in `low + 1 ..= high` that passes, if `low` fails and `high` passes. It is looked for in growing
-/// steps from `hint`, and then by halving.
+/// The lowest point in `low + 1 ..= high` that passes, if `low` fails and `high` passes. It is
+/// looked for in growing steps from `hint`, and then by halving.
 fn first_passing(
     [mut low, mut high]: [i32; 2],
     hint: i32,
@@ -220,7 +223,8 @@ impl Search<'_> {
         Ok(point.clamp(low + 1, high - 1))
     }
 
-    /// The point above `crossing` that is likeliest to miss the target after all. Slow clips are not searched for one.
+    /// The point above `crossing` that is likeliest to miss the target after all. Slow clips are
+    /// not searched for one.
     fn possible_dip(&self, curve: &mut Curve, crossing: i32) -> Result<Option<i32>, Error> {
         if self.grid == COARSE_GRID {
             return Ok(None);
@@ -246,7 +250,8 @@ impl Search<'_> {
         Ok(worst.0)
     }
 
-    /// A crossing has an interval only if the curve goes on until the runs agree on which side of the target it is.
+    /// A crossing has an interval only if the curve goes on until the runs agree on which side of
+    /// the target it is.
     fn widen(&self, curve: &Curve, [low, high]: [i32; 2]) -> Option<i32> {
         let [bottom, top] = self.bounds();
         if self.simulation.runs < crate::requirement::FEWEST_RUNS || low == bottom || high == top {
@@ -335,12 +340,13 @@ impl Search<'_> {
 }
 
 impl Simulation {
-    /// Looks for the Es/N0 at which each policy's mean MS-SSIM reaches `target`, from -40 to 60 dB. [`Self::snrs`]
-    /// plays no part.
+    /// Looks for the Es/N0 at which each policy's mean MS-SSIM reaches `target`, from -40 to 60 dB.
+    /// [`Self::snrs`] plays no part.
     ///
-    /// The summaries come by policy and then by SNR. Each policy has SNRs of its own, among them two neighbours on
-    /// either side of the target: 0.1 dB apart, or 1 dB for a clip of over 200 million luma samples. The featured runs
-    /// are half way between the lowest and the highest crossing.
+    /// The summaries come by policy and then by SNR. Each policy has SNRs of its own, among them
+    /// two neighbours on either side of the target: 0.1 dB apart, or 1 dB for a clip of over 200
+    /// million luma samples. The featured runs are half way between the lowest and the highest
+    /// crossing.
     pub fn search(
         &self,
         clip: &Clip,
@@ -395,7 +401,8 @@ impl Simulation {
         Ok(results)
     }
 
-    /// Guesses in a moment whether the highest of [`Self::snrs`] can reach `target`. `None` if there is no SNR.
+    /// Guesses in a moment whether the highest of [`Self::snrs`] can reach `target`. `None` if
+    /// there is no SNR.
     #[doc(hidden)]
     pub fn outlook(&self, clip: &Clip, target: f64) -> Result<Option<Outlook>, Error> {
         /// The guess is rough, so it must miss the target by this factor in damage.

@@ -16,7 +16,8 @@ pub(crate) trait Sender {
     /// The packets of that picture. Their `slices` count through the whole stream.
     fn send(&mut self) -> Result<Vec<Packet>, Error>;
 
-    /// Learns how one of its packets ended. Every packet that has ended by a picture's time is told before that picture.
+    /// Learns how one of its packets ended. Every packet that has ended by a picture's time is told
+    /// before that picture.
     fn hear(&mut self, _packet: &Packet, _delivery: &Delivery) {}
 }
 
@@ -72,7 +73,8 @@ impl Sender for Recorded<'_> {
 }
 
 impl Clip {
-    /// Packetizes the stream, and gives each frame's time and packets. Their `slices` count through the whole stream.
+    /// Packetizes the stream, and gives each frame's time and packets. Their `slices` count through
+    /// the whole stream.
     pub fn for_each_frame(
         &self,
         packetizer: &mut Packetizer,

@@ -19,7 +19,8 @@ use crate::{Delivery, Error};
 pub struct PacketRecord {
     /// Its header.
     pub header: Header,
-    /// The slices that it carries or is part of, by their place in [`Clip::slices`](crate::Clip::slices).
+    /// The slices that it carries or is part of, by their place in
+    /// [`Clip::slices`](crate::Clip::slices).
     pub slices: Range<usize>,
     /// Its fate, without the payload.
     pub delivery: Delivery,
@@ -83,7 +84,8 @@ impl Ledger {
                 .remove(&delivery.index)
                 .expect("each packet ends once");
 
-            // One damaged frame in 2^32 passes the CRC. The decoder is given the slices as sent, so it counts as lost.
+            // One damaged frame in 2^32 passes the CRC. The decoder is given the slices as sent, so
+            // it counts as lost.
             if delivery.outcome == Outcome::Delivered
                 && std::mem::take(&mut delivery.payload) != packet.payload
             {
@@ -141,7 +143,8 @@ impl Ledger {
     }
 }
 
-/// Sends each picture at its time, for a video of this `duration`, and waits for every packet's end.
+/// Sends each picture at its time, for a video of this `duration`, and waits for every packet's
+/// end.
 pub(crate) fn carry(
     sender: &mut dyn Sender,
     transport: &mut dyn Transport,

@@ -16,11 +16,13 @@ use crate::{
     RecordOptions, Recording,
 };
 
-/// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst below the second.
+/// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst
+/// below the second.
 const WORTH_WATCHING: f64 = 0.97;
 const SHOWS_NOTHING: f64 = 0.6;
 
-/// What to simulate. Every policy and SNR meets the same channel draws, and the thread count changes no result.
+/// What to simulate. Every policy and SNR meets the same channel draws, and the thread count
+/// changes no result.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Simulation {
@@ -104,7 +106,8 @@ impl Simulation {
     pub fn run(&self, clip: &Clip, progress: &dyn Progress) -> Result<Results, Error> {
         self.check(self.snrs.len())?;
 
-        // With one SNR, the featured run is known beforehand. With several, it is run again once they are compared.
+        // With one SNR, the featured run is known beforehand. With several, it is run again once
+        // they are compared.
         let records_at_once = self.record.is_some() && self.snrs.len() == 1;
         let records_later = self.record.is_some() && !records_at_once;
         let jobs = self.grid(records_at_once);

@@ -82,7 +82,8 @@ pub struct Summary {
     pub ms_ssim: Estimate,
     /// The same for each run.
     pub ms_ssim_by_run: Vec<f64>,
-    /// The paired difference from the first policy's MS-SSIM. NaN if a search did not run that policy here.
+    /// The paired difference from the first policy's MS-SSIM. NaN if a search did not run that
+    /// policy here.
     pub ms_ssim_lead: Estimate,
     /// The PSNR of the mean squared error over all frames and runs.
     pub psnr_db: f64,
@@ -92,7 +93,8 @@ pub struct Summary {
     pub throughput_bps: f64,
     /// Delivered payload over the time in which the link was sending.
     pub busy_throughput_bps: f64,
-    /// The mean, 95th percentile and maximum of the time from arrival to delivery, in seconds. `None` if nothing arrived.
+    /// The mean, 95th percentile and maximum of the time from arrival to delivery, in seconds.
+    /// `None` if nothing arrived.
     pub delay_seconds: Option<[f64; 3]>,
 }
 

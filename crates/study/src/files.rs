@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 use tempfile::NamedTempFile;
 
-/// Reads a whole file of at most `most_mib` MiB, and passes it to `parse`. Any error names the file.
+/// Reads a whole file of at most `most_mib` MiB, and passes it to `parse`. Any error names the
+/// file.
 pub(crate) fn read<T, E: Into<anyhow::Error>>(
     path: &Path,
     most_mib: u64,
@@ -47,7 +48,8 @@ pub(crate) fn protect<'a>(
     Ok(())
 }
 
-/// Creates an output folder, and makes sure that none of `inputs` is a file in it that `is_ours` claims.
+/// Creates an output folder, and makes sure that none of `inputs` is a file in it that `is_ours`
+/// claims.
 pub(crate) fn prepare_folder<'a>(
     folder: &Path,
     inputs: impl IntoIterator<Item = &'a PathBuf> + Clone,
@@ -121,7 +123,8 @@ impl Output {
             .context(blame)
     }
 
-    /// Finishes the file unless one of its name has appeared meanwhile, which is then left as it is.
+    /// Finishes the file unless one of its name has appeared meanwhile, which is then left as it
+    /// is.
     pub(crate) fn finish_if_new(self) -> Result<()> {
         let blame = self.blame();
         let Target::Temporary(file) = self.target else {

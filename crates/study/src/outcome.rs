@@ -47,7 +47,8 @@ enum Results {
 /// What a study found.
 #[non_exhaustive]
 pub struct Outcome {
-    /// All of the JSON document but its `results`: `schema`, `version`, `command`, the resolved `config`, and more.
+    /// All of the JSON document but its `results`: `schema`, `version`, `command`, the resolved
+    /// `config`, and more.
     pub document: Row,
     /// The findings, for reading.
     pub text: String,
@@ -57,7 +58,13 @@ pub struct Outcome {
 impl Outcome {
     pub(crate) fn new(command: &str, config: Row, results: Vec<Row>, text: String) -> Self {
         let version = env!("CARGO_PKG_VERSION");
-        let document = row! { "schema": SCHEMA, "version": version, "release": RELEASE, "command": command, "config": config };
+        let document = row! {
+            "schema": SCHEMA,
+            "version": version,
+            "release": RELEASE,
+            "command": command,
+            "config": config,
+        };
         Self {
             document,
             text,

@@ -43,7 +43,11 @@ pub(crate) fn bounds(name: &str, estimate: Option<Estimate>) -> Row {
             .and_then(|estimate| estimate.interval)
             .map(|interval| interval[side])
     };
-    row! { name: estimate.map(|estimate| estimate.value), format!("{name}_low"): bound(0), format!("{name}_high"): bound(1) }
+    row! {
+        name: estimate.map(|estimate| estimate.value),
+        format!("{name}_low"): bound(0),
+        format!("{name}_high"): bound(1),
+    }
 }
 
 /// A figure with its interval, for reading.

@@ -16,7 +16,8 @@ const FRAME_MS: f64 = 1e3 / 30.0;
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     let video = full_hd(lossvis)?;
     let sink = UdpSocket::bind("127.0.0.1:0")?;
-    // With no practical limit on the delay, what is measured is the time that scoring takes, not the limit.
+    // With no practical limit on the delay, what is measured is the time that scoring takes, not
+    // the limit.
     let mut tag = lossvis.line(
         &format!(
             "tag --json --max-delay-ms 1000 --listen 127.0.0.1:0 --forward {}",

@@ -10,7 +10,8 @@ use super::report;
 use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, cargo, command, root, scratch, target};
 
-/// Each modulation with its bits, and the Es/N0 near 10% PER at rate 1/2. Each rate needs about this much more.
+/// Each modulation with its bits, and the Es/N0 near 10% PER at rate 1/2. Each rate needs about
+/// this much more.
 const MODULATIONS: [(&str, u32, f64); 4] = [
     ("bpsk", 1, 0.0),
     ("qpsk", 2, 3.0),
@@ -57,7 +58,11 @@ fn volk() -> Result<(String, f64)> {
 }
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    cargo("bench --workspace --bench phy --bench scheduler --bench quality -- --noplot --warm-up-time 0.3 --measurement-time 1 --sample-size 20").run()?;
+    cargo(
+        "bench --workspace --bench phy --bench scheduler --bench quality -- --noplot \
+        --warm-up-time 0.3 --measurement-time 1 --sample-size 20",
+    )
+    .run()?;
     let results = target()?.join("criterion");
     let driver = scratch("bench")?.join("itpp_per");
     command("g++ -O3 -o")

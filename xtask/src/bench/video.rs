@@ -11,11 +11,12 @@ use super::report;
 use crate::lossvis::Lossvis;
 use crate::shell::{Run, command, media, scratch};
 
-const MAIN_JOB: &str = "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy baseline,thresholds";
+const MAIN_JOB: &str = "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy \
+    baseline,thresholds";
 const FULL_HD_FRAMES: f64 = 240.0;
 
-/// For each program, the median seconds and the median peak megabytes of `rounds` runs. The programs take turns, so that
-/// a change in the machine's speed hits them alike.
+/// For each program, the median seconds and the median peak megabytes of `rounds` runs. The
+/// programs take turns, so that a change in the machine's speed hits them alike.
 fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f64; 2]; N]> {
     let log = scratch("bench")?.join("time.txt");
     let mut all = [const { Vec::new() }; N];
@@ -61,7 +62,8 @@ fn clip(lossvis: &Lossvis, name: &str) -> Result<PathBuf> {
     })
 }
 
-/// Big Buck Bunny from its tenth second, scaled to 1080p at 30 frames a second, in the paper's layout.
+/// Big Buck Bunny from its tenth second, scaled to 1080p at 30 frames a second, in the paper's
+/// layout.
 pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
     let path = scratch("bench")?.join("1080p.264");
     if !path.exists() {

@@ -89,7 +89,8 @@ pub(crate) struct Relations {
     pub(crate) held: Vec<u64>,
 }
 
-/// One coded frame, or the two fields of one, with the parameter sets and SEI messages that came before it.
+/// One coded frame, or the two fields of one, with the parameter sets and SEI messages that came
+/// before it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AccessUnit {
     pub(crate) index: u64,
@@ -137,7 +138,8 @@ impl AccessUnit {
         out.extend_from_slice(&self.bytes[from..]);
     }
 
-    /// The column and row of each macroblock of the frame that `slice` covers. A field's slice covers every other line.
+    /// The column and row of each macroblock of the frame that `slice` covers. A field's slice
+    /// covers every other line.
     pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
         let columns = self.macroblocks[0];
         let tall = 1 + usize::from(slice.paired);
@@ -191,11 +193,12 @@ impl AccessUnit {
         &self.relations.held
     }
 
-    /// Makes one slice of neighbours that travel in one packet, so that a scorer judges their loss together: a wide hole
-    /// does more damage than its rows do one by one.
+    /// Makes one slice of neighbours that travel in one packet, so that a scorer judges their loss
+    /// together: a wide hole does more damage than its rows do one by one.
     ///
-    /// A slice joins the one before it if `travels_with_previous` says so of its index, and if it continues that slice
-    /// with the same type. Returns, for each slice that is left, the index that its first part had.
+    /// A slice joins the one before it if `travels_with_previous` says so of its index, and if it
+    /// continues that slice with the same type. Returns, for each slice that is left, the index
+    /// that its first part had.
     pub fn join_slices(&mut self, travels_with_previous: impl Fn(usize) -> bool) -> Vec<usize> {
         let mut joined: Vec<Slice> = Vec::new();
         let mut firsts = Vec::new();

@@ -68,7 +68,8 @@ impl Order {
                 offsets_for_ref_frame: cycle,
                 ..
             } => {
-                // Counts follow a cycle of offsets, from which each picture says how far it departs.
+                // Counts follow a cycle of offsets, from which each picture says how far it
+                // departs.
                 let frames = (frames - i64::from(!reference)).max(0);
                 let length = cycle.len().max(1) as i64;
                 let sum = |count: i64| {

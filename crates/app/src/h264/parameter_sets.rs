@@ -1,7 +1,7 @@
 //! Parameter sets, read as leniently as decoders read them.
 //!
-//! Real files claim too low a level, carry broken VUI, or have stray bytes at the end of a set. None of that matters to
-//! decoding, so none of it may keep h264-reader from parsing the slices.
+//! Real files claim too low a level, carry broken VUI, or have stray bytes at the end of a set.
+//! None of that matters to decoding, so none of it may keep h264-reader from parsing the slices.
 
 use h264_reader::Context;
 use h264_reader::nal::pps::PicParameterSet;
@@ -16,11 +16,13 @@ const LEVEL_BYTE: usize = 3;
 const HIGHEST_LEVEL: u8 = 62;
 
 const VUI_FLAG: &str = "vui_parameters_present_flag";
-/// Where to give up on a sequence parameter set that does not parse: first what follows its timing, then all of its VUI.
+/// Where to give up on a sequence parameter set that does not parse: first what follows its timing,
+/// then all of its VUI.
 const PLACES_TO_STOP: [Option<&str>; 3] =
     [None, Some("hrd_parameters_present_flag"), Some(VUI_FLAG)];
 
-/// A bit reader that keeps what parses. Once it has stopped, every field reads as zero, which means "not present".
+/// A bit reader that keeps what parses. Once it has stopped, every field reads as zero, which means
+/// "not present".
 struct Lenient<R> {
     bits: R,
     /// The field from which on nothing is read.
@@ -112,7 +114,8 @@ impl<R: BitRead> BitRead for Lenient<R> {
         self.bits.byte_aligned()
     }
 
-    /// The optional tail of a picture parameter set has no bearing on slice headers, and may be stray bytes.
+    /// The optional tail of a picture parameter set has no bearing on slice headers, and may be
+    /// stray bytes.
     fn has_more_rbsp_data(&mut self, _name: &'static str) -> Result<bool, BitReaderError> {
         Ok(false)
     }
@@ -168,13 +171,15 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
             name: "pic_size_in_map_units",
             ..
         }) => Err(Error::TooLarge(
-            "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and 16,384 samples a side",
+            "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and \
+             16,384 samples a side",
         )),
         Err(_) => Ok(None),
     }
 }
 
-/// Reads a picture parameter set. `None` if it is damaged, or its sequence parameter set is unknown.
+/// Reads a picture parameter set. `None` if it is damaged, or its sequence parameter set is
+/// unknown.
 pub(super) fn picture(context: &Context, nal: &[u8]) -> Option<PicParameterSet> {
     PicParameterSet::from_bits(
         context,

@@ -20,8 +20,9 @@ struct Open {
 
 /// Turns NAL units into [`AccessUnit`]s, and follows the reference structure.
 ///
-/// Slices that cannot be read are skipped and counted, as are those that come before their parameter sets. Redundant
-/// slices, filler, delimiters and the layers of SVC and MVC are dropped without a count: the base layer decodes alone.
+/// Slices that cannot be read are skipped and counted, as are those that come before their
+/// parameter sets. Redundant slices, filler, delimiters and the layers of SVC and MVC are dropped
+/// without a count: the base layer decodes alone.
 #[derive(Default)]
 pub struct Parser {
     context: Context,
@@ -34,7 +35,8 @@ pub struct Parser {
 }
 
 impl Parser {
-    /// Takes one NAL unit without its start code. Returns the access unit before it, if it starts a new one.
+    /// Takes one NAL unit without its start code. Returns the access unit before it, if it starts a
+    /// new one.
     pub fn push(&mut self, nal: &[u8]) -> Result<Option<AccessUnit>, Error> {
         if nal.len() > MAX_NAL_BYTES {
             return Err(NAL_TOO_LARGE);
@@ -81,7 +83,8 @@ impl Parser {
         Ok(None)
     }
 
-    /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says that it is whole.
+    /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says
+    /// that it is whole.
     pub fn flush(&mut self) -> Option<AccessUnit> {
         let Open {
             mut unit,
@@ -147,7 +150,8 @@ impl Parser {
             return Ok(self.skip());
         };
 
-        // The slice continues the picture in progress, starts its second field, or starts a new frame.
+        // The slice continues the picture in progress, starts its second field, or starts a new
+        // frame.
         let mut finished = None;
         let mut starts_picture = true;
         match &mut self.open {
@@ -226,8 +230,9 @@ impl Open {
             && parameter_sets::macroblocks(sps) == self.unit.macroblocks
     }
 
-    /// Whether the slice belongs to the picture in progress (clause 7.4.1.2.4). Streams that were joined end to end
-    /// can repeat every field of that test, but not the place where the picture started.
+    /// Whether the slice belongs to the picture in progress (clause 7.4.1.2.4). Streams that were
+    /// joined end to end can repeat every field of that test, but not the place where the picture
+    /// started.
     fn holds(&self, header: &SliceHeader, sps: &SeqParameterSet, slice: &Slice) -> bool {
         self.shares_frame(header, sps)
             && header.field_pic == self.header.field_pic

@@ -103,7 +103,8 @@ impl References {
         }
     }
 
-    /// `frame_num` rises by one after each reference frame, unless the stream allows itself gaps (clause 7.4.3).
+    /// `frame_num` rises by one after each reference frame, unless the stream allows itself gaps
+    /// (clause 7.4.3).
     fn follows_gap(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
         let numbering = Numbering::new(header, sps);
         let step = self.latest.map_or(0, |latest| {
@@ -156,7 +157,8 @@ impl References {
         let numbering = Numbering::new(header, sps);
         let order = relations.order;
         for (list, modifications) in lists.iter().enumerate() {
-            // By default a P list goes by age. A B list goes by distance on screen: list 0 looks back first, list 1 ahead.
+            // By default a P list goes by age. A B list goes by distance on screen: list 0 looks
+            // back first, list 1 ahead.
             let mut initial: Vec<&Frame> = self.frames.iter().collect();
             initial.sort_by_key(|frame| match lists.len() {
                 1 => (frame.long_term, false, numbering.age(frame)),
@@ -205,7 +207,8 @@ impl References {
         }
     }
 
-    /// Applies a picture's marking, once all of its slices are listed. A second field finds its frame already here.
+    /// Applies a picture's marking, once all of its slices are listed. A second field finds its
+    /// frame already here.
     pub(super) fn mark(
         &mut self,
         index: u64,
@@ -312,7 +315,7 @@ impl References {
             } => own.long_term = Some(slot),
             Operation::AllRefPicturesUnused => {
                 own.order = self.order.restart();
-own.frame_num = 0;
+                own.frame_num = 0;
             }
             _ => {}
         }

@@ -11,7 +11,8 @@ const MARGIN: f64 = 1e-4;
 pub enum Fit {
     /// Logistic regression, as in the paper. For viewers' answers, single or averaged.
     Binomial,
-    /// Least squares on the labels' logits. For labels made from measured damage, which spans decades.
+    /// Least squares on the labels' logits. For labels made from measured damage, which spans
+    /// decades.
     LogOdds,
 }
 
@@ -57,7 +58,8 @@ impl Fit {
     }
 }
 
-/// Solves the weighted normal equations by Gauss-Jordan elimination. They are positive definite, so it needs no pivots.
+/// Solves the weighted normal equations by Gauss-Jordan elimination. They are positive definite, so
+/// it needs no pivots.
 fn least_squares(rows: &[Vec<f64>], targets: impl Iterator<Item = (f64, f64)>) -> Option<Vec<f64>> {
     let size = rows.first()?.len();
     let mut system = vec![vec![0.0; size + 1]; size];

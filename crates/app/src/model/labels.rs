@@ -18,8 +18,9 @@ pub struct Label {
 }
 
 impl Label {
-    /// Reads a CSV file with the columns `slice`, `visibility` and perhaps `clip`, in any order and among any others.
-    /// It may be saved in all the ways that [`Model::parse`](crate::Model::parse) takes.
+    /// Reads a CSV file with the columns `slice`, `visibility` and perhaps `clip`, in any order and
+    /// among any others. It may be saved in all the ways that [`Model::parse`](crate::Model::parse)
+    /// takes.
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, Error> {
         let (head, rows) = table::read(
             bytes,
@@ -40,7 +41,8 @@ impl Label {
         let label = |row: &table::Row| {
             if row.cells.len() > head.cells.len() {
                 return Err(row.error(
-                    "the row has more cells than the header; with decimal commas, separate cells by semicolons",
+                    "the row has more cells than the header; with decimal commas, separate \
+                     cells by semicolons",
                 ));
             }
 

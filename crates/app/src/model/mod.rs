@@ -34,14 +34,16 @@ pub struct Model {
 }
 
 impl Default for Model {
-    /// The built-in model. It is fitted to measured damage, so it is model-labelled, and not fitted to viewers.
+    /// The built-in model. It is fitted to measured damage, so it is model-labelled, and not fitted
+    /// to viewers.
     fn default() -> Self {
         Self::parse(include_bytes!("../../data/model.csv")).expect("the built-in model is valid")
     }
 }
 
 impl Model {
-    /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or commas.
+    /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or
+    /// commas.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
         let (head, rows) = table::read(
             bytes,
@@ -72,7 +74,8 @@ impl Model {
         for row in rows {
             if row.cells.len() != column + 2 {
                 return Err(row.error(
-                    "a row holds a term and its coefficient; with decimal commas, separate them by a semicolon",
+                    "a row holds a term and its coefficient; with decimal commas, separate \
+                     them by a semicolon",
                 ));
             }
             let term = Term::parse(row.cell(column)).map_err(|cause| row.error(cause))?;
@@ -95,7 +98,8 @@ impl Model {
         )
     }
 
-    /// A model of the same terms, with coefficients fitted to `samples`. There must be more samples than terms.
+    /// A model of the same terms, with coefficients fitted to `samples`. There must be more samples
+    /// than terms.
     pub fn fit(&self, samples: &[(Features, Visibility)], method: Fit) -> Result<Self, Error> {
         if samples.len() <= self.terms.len() {
             return Err(Error::Config(

@@ -5,7 +5,8 @@ use crate::Error;
 /// The largest model or label file.
 const MAX_BYTES: usize = 64 << 20;
 
-/// A row that is neither empty nor a comment. Its cells are trimmed, and empty ones at its end are dropped.
+/// A row that is neither empty nor a comment. Its cells are trimmed, and empty ones at its end are
+/// dropped.
 pub(super) struct Row {
     line: u64,
     pub(super) cells: Vec<String>,
@@ -33,7 +34,8 @@ impl Row {
     }
 }
 
-/// A finite number, with a decimal point or comma, and perhaps a typographic minus or a per cent sign.
+/// A finite number, with a decimal point or comma, and perhaps a typographic minus or a per cent
+/// sign.
 pub(super) fn number(text: &str) -> Option<f64> {
     let (text, scale) = text
         .strip_suffix('%')
@@ -47,7 +49,8 @@ pub(super) fn number(text: &str) -> Option<f64> {
     value.is_finite().then_some(value / scale)
 }
 
-/// UTF-8 or UTF-16, with or without a byte-order mark. Other bytes can stand only in comments and file names.
+/// UTF-8 or UTF-16, with or without a byte-order mark. Other bytes can stand only in comments and
+/// file names.
 fn decode(bytes: &[u8]) -> String {
     let wide = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(
@@ -70,8 +73,8 @@ fn decode(bytes: &[u8]) -> String {
         .replace('\r', "\n")
 }
 
-/// Finds the first row with a cell that says `key`, and returns it with the rows after it. That row also shows the
-/// delimiter; whatever stands above it is a title.
+/// Finds the first row with a cell that says `key`, and returns it with the rows after it. That row
+/// also shows the delimiter; whatever stands above it is a title.
 pub(super) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<Row>), Error> {
     if bytes.len() > MAX_BYTES {
         return Err(Error::TooLarge(

@@ -43,7 +43,8 @@ fn mean_square<T: Copy + Into<i16>, const N: usize>(a: &[T; N], b: &[T; N], area
     sum as f32 * (1.0 / (N as f32 * area * area))
 }
 
-/// Sums each 2 by 2 samples of `rows`. A pair of samples is read as one wider number, which vectorizes.
+/// Sums each 2 by 2 samples of `rows`. A pair of samples is read as one wider number, which
+/// vectorizes.
 #[inline(never)]
 fn halve(rows: &Block, half: &mut [i16; 64]) {
     for (half, [above, below]) in half
@@ -122,7 +123,8 @@ impl Analysed {
             / 4.0
     }
 
-    /// `surroundings` is the variance of the 8 by 8 means nearby, which masks errors at the coarser scales.
+    /// `surroundings` is the variance of the 8 by 8 means nearby, which masks errors at the coarser
+    /// scales.
     pub(super) fn compare(&self, other: &Self, surroundings: f32) -> Comparison {
         let mut mse = 0.0;
         let mut ssim_loss = 0.0;
@@ -141,8 +143,8 @@ impl Analysed {
         let shift = (self.small_spread.mean - other.small_spread.mean).powi(2);
         let masking = self.small_spread.variance + other.small_spread.variance + STABILIZER;
 
-        // A macroblock is too small for the windows of the coarser scales. The shares below stand in for what lies
-        // around it.
+        // A macroblock is too small for the windows of the coarser scales. The shares below stand
+        // in for what lies around it.
         let losses = [
             ssim_loss,
             (mean_square(&self.half, &other.half, 4.0) - 0.8 * shift).max(0.0)

@@ -91,7 +91,8 @@ impl Thumbnail {
         let residual = |reach: usize| -> u32 {
             let best = |(x, y): (usize, usize)| {
                 let block = self.block(x, y);
-let near = |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8);
+                let near =
+                    |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8);
                 let places =
                     near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
                 places

@@ -31,8 +31,8 @@ pub struct Score {
 
 /// Scores slices from their headers and their pictures' luma.
 ///
-/// Frames go in, and their scores come out, in decoding order. Memory holds the stream's reference pictures and a few
-/// numbers for each slice in the look-ahead.
+/// Frames go in, and their scores come out, in decoding order. Memory holds the stream's reference
+/// pictures and a few numbers for each slice in the look-ahead.
 pub struct Scorer {
     model: Model,
     look_ahead: usize,
@@ -49,8 +49,8 @@ impl Scorer {
     /// A longer look-ahead counts as this one.
     pub const MAX_LOOK_AHEAD: usize = 300;
 
-    /// A scorer that sees `look_ahead` further frames before it scores one. With 0, for live use, it guesses how far
-    /// errors travel from the length of the last GoP.
+    /// A scorer that sees `look_ahead` further frames before it scores one. With 0, for live use,
+    /// it guesses how far errors travel from the length of the last GoP.
     pub fn new(model: Model, look_ahead: usize) -> Self {
         Self {
             model,
@@ -63,8 +63,8 @@ impl Scorer {
         }
     }
 
-    /// Takes the next frame with its cropped luma, decoded or raw. Returns the scores of the frame that has now left
-    /// the look-ahead, one for each slice.
+    /// Takes the next frame with its cropped luma, decoded or raw. Returns the scores of the frame
+    /// that has now left the look-ahead, one for each slice.
     pub fn push(&mut self, unit: &AccessUnit, luma: Plane<'_>) -> Option<Vec<Score>> {
         let mut picture = std::mem::take(&mut self.spare);
         picture.load(unit, luma);
@@ -137,7 +137,8 @@ impl Scorer {
         }
     }
 
-    /// At the end of the stream: the scores of the next frame that still waits. Call it until it gives `None`.
+    /// At the end of the stream: the scores of the next frame that still waits. Call it until it
+    /// gives `None`.
     pub fn flush(&mut self) -> Option<Vec<Score>> {
         self.release(None)
     }

@@ -17,7 +17,8 @@ pub(super) struct Picture {
 }
 
 impl Picture {
-    /// Copies the shown picture to its place in the coded frame, and repeats its edges out to the rest.
+    /// Copies the shown picture to its place in the coded frame, and repeats its edges out to the
+    /// rest.
     pub(super) fn load(&mut self, unit: &AccessUnit, luma: Plane<'_>) {
         let [columns, rows] = unit.macroblocks();
         let [left, top, ..] = unit.crop();

@@ -2,7 +2,8 @@
 
 const SCALE_WEIGHTS: [f32; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
 
-/// MS-SSIM's windows stay inside the picture, so the coarser the scale, the wider the border that it hardly sees.
+/// MS-SSIM's windows stay inside the picture, so the coarser the scale, the wider the border that
+/// it hardly sees.
 pub(super) struct Pooling {
     columns: Vec<[f32; 5]>,
     rows: Vec<[f32; 5]>,
@@ -14,7 +15,8 @@ fn shares(count: usize) -> Vec<[f32; 5]> {
     let cover = |block: usize, scale: usize| {
         let step = (1 << scale) as f32;
         let centre = 16.0 * block as f32 + 8.0;
-        // A logistic curve stands in for the Gaussian's integral. The macroblock's own width blurs it a little more.
+        // A logistic curve stands in for the Gaussian's integral. The macroblock's own width blurs
+        // it a little more.
         let margin = (5.0 * step).min(0.45 * side);
         let blur = (1.5 * step).hypot(4.6) / 1.7;
         let past = |edge: f32| 1.0 / (1.0 + ((edge - centre) / blur).exp());

@@ -42,7 +42,8 @@ impl Gop {
         self.position = self.position.saturating_add(1);
     }
 
-    /// The frames expected before the next intra frame. A GoP that outlasts the last is taken to go on as long again.
+    /// The frames expected before the next intra frame. A GoP that outlasts the last is taken to go
+    /// on as long again.
     fn remaining(self) -> u32 {
         self.last_length
             .unwrap_or(FIRST_GUESS)
@@ -51,11 +52,13 @@ impl Gop {
     }
 }
 
-/// Fills in the features that depend on the frames after `own`. `gop` is `None` if the stream ends with them.
+/// Fills in the features that depend on the frames after `own`. `gop` is `None` if the stream ends
+/// with them.
 pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<Gop>) {
     let first = own.index;
     let rows = own.predicted.len();
-    // For each frame that the loss reaches: its index, and the share of the error that it inherits in each row.
+    // For each frame that the loss reaches: its index, and the share of the error that it inherits
+    // in each row.
     let mut reached = vec![(first, vec![1.0f32; rows])];
     let mut chain = (own.slice_type != SliceType::B).then_some(0);
     for frame in later.iter().take_while(|_| own.reference) {
@@ -92,7 +95,8 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         reached.push((frame.index, shares));
     }
 
-    // The error goes on past the look-ahead if the newest frame of the chain of P frames carries it.
+    // The error goes on past the look-ahead if the newest frame of the chain of P frames carries
+    // it.
     let newest = later
         .iter()
         .rev()
@@ -103,7 +107,8 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<
         .filter(|carrier| own.reference && carrier.0 == newest);
     let beyond = carrier.and(gop).map_or(0, Gop::remaining);
 
-    // With no look-ahead, a B frame that is kept for reference is taken to serve its two neighbours.
+    // With no look-ahead, a B frame that is kept for reference is taken to serve its two
+    // neighbours.
     let neighbours =
         if own.reference && own.slice_type == SliceType::B && later.is_empty() && gop.is_some() {
             2.0

@@ -1,4 +1,5 @@
-//! The features that one picture and its references decide: motion, and the damage that concealment leaves.
+//! The features that one picture and its references decide: motion, and the damage that concealment
+//! leaves.
 
 use super::block::{self, Analysed};
 use super::picture::Picture;
@@ -29,7 +30,8 @@ pub(super) fn estimate_motion(picture: &Picture, previous: &Picture, distance: u
 }
 
 impl Scene<'_> {
-    /// The features of each slice, and for each row of macroblocks the share that prediction seems to serve.
+    /// The features of each slice, and for each row of macroblocks the share that prediction seems
+    /// to serve.
     pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<Features>, Vec<f32>) {
         let vectors = self.picture.motion.vectors();
         let total = vectors.iter().fold([0.0; 2], |sum, vector| {
@@ -56,8 +58,8 @@ impl Scene<'_> {
         (unit.slices().iter().map(measure).collect(), predicted)
     }
 
-    /// Whether a decoder would rather fill holes from their edges than from `previous`: it does when that picture is
-    /// further from this one than from itself, moved by a macroblock.
+    /// Whether a decoder would rather fill holes from their edges than from `previous`: it does
+    /// when that picture is further from this one than from itself, moved by a macroblock.
     fn is_unlike(&self, previous: &Picture) -> bool {
         let own = self.picture.plane();
         let other = previous.plane();
@@ -133,7 +135,8 @@ impl Scene<'_> {
             sums[CopyMse] += copy_mse;
             sums[Texture] += analysed.variance();
 
-            // Encoders turn to intra coding, which stops errors, where prediction leaves as much as there was.
+            // Encoders turn to intra coding, which stops errors, where prediction leaves as much as
+            // there was.
             predicted[row] += share * (1.0 - residual.mse / (analysed.variance() + 16.0)).max(0.0)
                 / picture.columns as f32;
         }
@@ -165,8 +168,9 @@ impl Scene<'_> {
         sums
     }
 
-    /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are copied, and P slices
-    /// borrow motion from the macroblocks around the hole. With no `source`, the hole is filled from its edges.
+    /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are
+    /// copied, and P slices borrow motion from the macroblocks around the hole. With no `source`,
+    /// the hole is filled from its edges.
     fn conceal(&self, slice: &Slice, source: Option<&Picture>, column: usize, row: usize) -> Block {
         let picture = self.picture;
         let origin = [16 * column, 16 * row];

@@ -71,8 +71,10 @@ fn fit_learns_from_damage_or_from_labels_and_score_uses_the_result() {
     folder.copy(&testdata("model-v1.csv"), "terms.csv");
     folder.copy(&testdata("labels.csv"), "labels.csv");
     folder.copy(&folder.path("small.264"), "=small.264");
-    let measured =
-        folder.json("fit clip.264 =small.264 --slices 60 --model terms.csv -o measured.csv --save-labels saved.csv");
+    let measured = folder.json(
+        "fit clip.264 =small.264 --slices 60 --model terms.csv -o measured.csv \
+            --save-labels saved.csv",
+    );
     assert!(
         rows(&measured)[0]["held_out"] == true && column(&measured, "slices") == [60.0; 2],
         "{measured}"

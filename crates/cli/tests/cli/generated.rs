@@ -1,4 +1,5 @@
-//! Frame counts and lengths against FFmpeg's, over seeded mixes of codecs, containers, pixel formats and timings.
+//! Frame counts and lengths against FFmpeg's, over seeded mixes of codecs, containers, pixel
+//! formats and timings.
 
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -84,7 +85,8 @@ fn frame_count_and_length_are_ffmpegs() {
 
         let name = format!("made.{container}");
         let making = format!(
-            "-f lavfi -i testsrc2=s={width}x{height}:r={rate} {thinning} -frames:v {frames} -c:v {encoder} -pix_fmt {format} {settings} {name}"
+            "-f lavfi -i testsrc2=s={width}x{height}:r={rate} {thinning} -frames:v \
+             {frames} -c:v {encoder} -pix_fmt {format} {settings} {name}"
         );
         folder.ffmpeg(&making);
 

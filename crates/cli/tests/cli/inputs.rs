@@ -10,7 +10,8 @@ const SOURCE: &str = "-i clip.264 -frames:v 14 -c:v libx264 -preset veryfast";
 fn every_container_gives_the_same_scores() {
     let folder = Folder::new();
     folder.ffmpeg(
-        "-f lavfi -i sine=d=1 -i small.264 -c:v libx264 -slices 4 -map 0 -map 1 -timecode 01:00:00:00 first.mov",
+        "-f lavfi -i sine=d=1 -i small.264 -c:v libx264 -slices 4 -map 0 -map 1 -timecode \
+         01:00:00:00 first.mov",
     );
     let expected = column(&folder.json("score first.mov"), "visibility");
     for (name, flags) in [
@@ -96,7 +97,10 @@ fn a_stream_may_start_in_mid_gop_change_its_size_or_be_edited() {
         "joined.264",
         [folder.read("small.264"), clip, folder.read("small.264")].concat(),
     );
-    let document = folder.json("simulate joined.264 --snr-db -2,60 --streams 4 --policy thresholds --concealment motion-copy --out out --save-video");
+    let document = folder.json(
+        "simulate joined.264 --snr-db -2,60 --streams 4 --policy thresholds --concealment \
+        motion-copy --out out --save-video",
+    );
     assert_eq!(
         (
             column(&document, "frames"),
@@ -182,7 +186,8 @@ fn damaged_files_never_crash() {
 
         folder.write(&format!("bad-{name}"), bytes);
         let (status, message) = folder.outcome(&format!(
-            "simulate bad-{name} --snr-db 3 --streams 4 --policy thresholds --concealment motion-copy"
+            "simulate bad-{name} --snr-db 3 --streams 4 --policy thresholds --concealment \
+             motion-copy"
         ));
         assert!(matches!(status, Some(0 | 1)), "round {round}: {message}");
     }

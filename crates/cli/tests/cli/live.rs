@@ -63,7 +63,8 @@ fn free_ports() -> u16 {
         .unwrap()
 }
 
-/// Streams `input`, a file and perhaps flags for its sender, through the commands of `chain` into `output`, and returns their summaries.
+/// Streams `input`, a file and perhaps flags for its sender, through the commands of `chain` into
+/// `output`, and returns their summaries.
 fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Value> {
     let (port, sink) = (free_ports(), UdpSocket::bind("127.0.0.1:0").unwrap());
     let sender = |address: &str, flags: &str| {
@@ -86,7 +87,8 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
     );
 
     let line = format!(
-        "-v fatal -y -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -listen_timeout 3 -max_delay 400000 -buffer_size 2000000 -threads 1 -i stream.sdp {output}"
+        "-v fatal -y -protocol_whitelist file,udp,rtp -localaddr 127.0.0.1 -listen_timeout \
+         3 -max_delay 400000 -buffer_size 2000000 -threads 1 -i stream.sdp {output}"
     );
     let mut hops = Vec::new();
     for line in chain.iter().rev() {
@@ -107,7 +109,10 @@ fn stream(folder: &Folder, input: &str, chain: &[&str], output: &str) -> Vec<Val
 /// An MP4, whose parameter sets are in the SDP file alone, and whose frames have proper timestamps.
 fn folder_with_movie() -> Folder {
     let folder = Folder::new();
-    folder.ffmpeg("-i clip.264 -vf loop=2:48 -c:v libx264 -preset veryfast -qp 24 -x264-params keyint=16:bframes=1:b-adapt=0:scenecut=0:slice-max-mbs=22 movie.mp4");
+    folder.ffmpeg(
+        "-i clip.264 -vf loop=2:48 -c:v libx264 -preset veryfast -qp 24 -x264-params \
+        keyint=16:bframes=1:b-adapt=0:scenecut=0:slice-max-mbs=22 movie.mp4",
+    );
     folder
 }
 

@@ -104,7 +104,8 @@ fn a_missing_picture_of_any_kind_is_a_warning_and_the_reference_stays_aligned() 
             "{picture}: {warnings}"
         );
 
-        // Frames that do not depend on the missing one are exact, if they meet their own reference frame.
+        // Frames that do not depend on the missing one are exact, if they meet their own reference
+        // frame.
         let exact = folder
             .text("out/frames.csv")
             .lines()
@@ -166,7 +167,8 @@ fn film_grain_changes_neither_concealment_nor_quality() {
     folder.write("grainy.264", [&grainy, &clip[copied..]].concat());
     assert_ne!(folder.frames("grainy.264"), folder.frames("clip.264"));
 
-    let lossy = "--antennas 2x2 --streams 2 --snr-db 6 --retries 0 --coherence-ms 7 --policy baseline --concealment frame-copy";
+    let lossy = "--antennas 2x2 --streams 2 --snr-db 6 --retries 0 --coherence-ms 7 --policy baseline \
+        --concealment frame-copy";
     let [plain, grainy] =
         ["clip", "grainy"].map(|name| folder.json(&format!("simulate {name}.264 {lossy}")));
     assert!(column(&plain, "lost")[0] > 20.0);

@@ -139,7 +139,8 @@ fn range_and_matrix_are_kept_in_encoding_previews_and_stills() {
             matrix.trim_end_matches("nc")
         );
         folder.ffmpeg(&format!(
-            "-f lavfi -i color=0x20c040:s=64x64:d=0.2 -vf {convert} -colorspace {matrix} -color_range {range} -c:v ffv1 green.mkv"
+            "-f lavfi -i color=0x20c040:s=64x64:d=0.2 -vf {convert} -colorspace {matrix} \
+             -color_range {range} -c:v ffv1 green.mkv"
         ));
         folder.json("encode green.mkv -o green.264");
         assert_eq!(

@@ -68,7 +68,8 @@ fn both_measured_traces_carry_video() {
             return;
         };
         let line = format!(
-            "simulate clip.264 --policy deadline --snr-db -15,20 --subcarrier 7 --coherence-ms {step} --channel"
+            "simulate clip.264 --policy deadline --snr-db -15,20 --subcarrier 7 \
+             --coherence-ms {step} --channel"
         );
         let document = json(Folder::new().lossvis(&line).arg(trace));
         assert!(

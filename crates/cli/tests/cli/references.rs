@@ -2,7 +2,8 @@
 
 use crate::support::*;
 
-/// A folder with `fast.y4m` at 60 frames a second, `raw.y4m` of every second frame of it, and that as `coded.264`.
+/// A folder with `fast.y4m` at 60 frames a second, `raw.y4m` of every second frame of it, and that
+/// as `coded.264`.
 fn coded() -> (Folder, f64) {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i testsrc2=s=192x176:r=60:d=3 -pix_fmt yuv420p fast.y4m");

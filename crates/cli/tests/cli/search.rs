@@ -63,7 +63,8 @@ fn the_search_agrees_with_a_fine_grid() {
 #[test]
 fn with_several_runs_each_crossing_has_an_interval_at_any_thread_count() {
     let folder = Folder::new();
-    let line = "simulate small.264 --snr-db auto --runs 5 --antennas 2x2 --bandwidth-hz 30000 --policy baseline,deadline --out out";
+    let line = "simulate small.264 --snr-db auto --runs 5 --antennas 2x2 --bandwidth-hz 30000 \
+        --policy baseline,deadline --out out";
     let found = folder.json(&format!("{line} --threads 1"));
     assert_eq!(found, folder.json(&format!("{line} --threads 3")));
 

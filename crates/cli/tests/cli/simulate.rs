@@ -27,7 +27,8 @@ fn at_60_db_nothing_is_lost_and_the_video_is_ffmpegs_own_decode() {
     let folder = Folder::new();
     for packets in ["", "--mtu 100", "--pack-bytes 600"] {
         let document = folder.json(&format!(
-            "simulate clip.264 {MAIN_JOB},blind,deadline,baseline-joint --snr-db 60 --out out --save-video {packets}"
+            "simulate clip.264 {MAIN_JOB},blind,deadline,baseline-joint --snr-db 60 --out \
+             out --save-video {packets}"
         ));
         assert_eq!(column(&document, "lost"), [0.0; 5]);
         assert_eq!(
@@ -50,7 +51,10 @@ fn at_60_db_nothing_is_lost_and_the_video_is_ffmpegs_own_decode() {
 #[test]
 fn the_saved_video_and_its_psnr_are_ffmpegs_for_the_slices_that_arrived() {
     let folder = Folder::new();
-    let document = folder.json("simulate clip.264 --antennas 2x2 --streams 2 --policy thresholds --snr-db 6 --retries 0 --mtu 200 --coherence-ms 7 --out out --save-video");
+    let document = folder.json(
+        "simulate clip.264 --antennas 2x2 --streams 2 --policy thresholds --snr-db 6 --retries \
+        0 --mtu 200 --coherence-ms 7 --out out --save-video",
+    );
     let table = folder.text("out/packets.csv");
     let lost: Vec<usize> = table
         .lines()
@@ -111,7 +115,8 @@ fn one_seed_gives_one_result_at_any_thread_count_and_in_any_company() {
     let folder = Folder::new();
     let run = |more: &str| {
         folder.json(&format!(
-            "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --harq chase --snr-db 0,4 --runs 2 {more}"
+            "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --harq chase --snr-db \
+             0,4 --runs 2 {more}"
         ))
     };
     let all = run("--threads 1");
@@ -167,7 +172,8 @@ fn with_every_packet_lost_every_frame_is_grey() {
 
 #[test]
 fn on_a_crowded_link_each_step_up_needs_less_power() {
-    let line = "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --snr-db -4:3:17 --runs 4 --link modelled --policy baseline,blind-plain,blind,deadline";
+    let line = "simulate clip.264 --antennas 2x2 --bandwidth-hz 150000 --snr-db -4:3:17 --runs 4 \
+        --link modelled --policy baseline,blind-plain,blind,deadline";
     let document = Folder::new().json(line);
     assert!(
         column(&document, "late")[0] > 0.0
@@ -199,7 +205,10 @@ fn chase_combining_helps_every_policy_below_the_lowest_mcs() {
 #[test]
 fn a_raw_reference_gives_features_and_a_second_yardstick() {
     let folder = Folder::new();
-    folder.ffmpeg("-i clip.264 -vf format=yuv444p,crop=201:131,format=yuv420p -frames:v 10 -f rawvideo raw.yuv");
+    folder.ffmpeg(
+        "-i clip.264 -vf format=yuv444p,crop=201:131,format=yuv420p -frames:v 10 -f rawvideo \
+        raw.yuv",
+    );
     folder.json("encode raw.yuv --size 201x131 --fps 25 --qp 35 -o coded.264");
     let document = folder
         .json("simulate coded.264 --reference raw.yuv --size 201x131 --snr-db 60 --policy blind");

@@ -1,4 +1,5 @@
-//! Sweeps through a stand-in for `sbatch`, and on a real one-node Slurm, which listens on loopback only.
+//! Sweeps through a stand-in for `sbatch`, and on a real one-node Slurm, which listens on loopback
+//! only.
 
 use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
@@ -59,7 +60,8 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
     let _munge = daemon(
         "munged",
         &format!(
-            "--foreground --force --socket={top}munge.socket --key-file={top}munge.key --pid-file={top}munge.pid --seed-file={top}munge.seed"
+            "--foreground --force --socket={top}munge.socket --key-file={top}munge.key \
+             --pid-file={top}munge.pid --seed-file={top}munge.seed"
         ),
     );
 
@@ -126,7 +128,8 @@ fn a_job_array_gives_the_same_bytes_as_one_run() {
     assert!(!folder.path("hacked").exists());
 }
 
-/// Notes each call's arguments and script, and answers as Slurm does when it has a choice of clusters.
+/// Notes each call's arguments and script, and answers as Slurm does when it has a choice of
+/// clusters.
 const SBATCH: &str = r#"#!/bin/sh
 echo "$@" >> calls
 cat > "job-$(wc -l < calls | tr -d ' ').sh"

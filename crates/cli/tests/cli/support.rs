@@ -13,7 +13,8 @@ pub(crate) const MAIN_JOB: &str =
     "--antennas 4x4 --streams 3 --deadline-ms none --policy baseline,thresholds";
 
 /// A link that loses nothing, and is quick to simulate.
-pub(crate) const CLEAN_LINK: &str = "--snr-db 80 --policy blind --link modelled --deadline-ms none --bandwidth-hz 1e8 --coherence-ms 100";
+pub(crate) const CLEAN_LINK: &str = "--snr-db 80 --policy blind --link modelled --deadline-ms none --bandwidth-hz 1e8 \
+    --coherence-ms 100";
 
 /// Three GoPs of the built-in clip.
 static CLIP: LazyLock<Vec<u8>> = LazyLock::new(|| {
@@ -34,7 +35,8 @@ pub(crate) fn testdata(name: &str) -> PathBuf {
         .join(name)
 }
 
-/// A path among the test media. Where those are absent it says so, past the harness's capture of output.
+/// A path among the test media. Where those are absent it says so, past the harness's capture of
+/// output.
 pub(crate) fn media(name: &str) -> Option<PathBuf> {
     let path = std::env::var_os("LOSSVIS_MEDIA")
         .map_or_else(|| testdata("../../shared/media"), PathBuf::from)
@@ -177,7 +179,8 @@ impl Folder {
             .collect()
     }
 
-    /// Checks that `name` scores and simulates with FFmpeg's frames, without loss and with much of it.
+    /// Checks that `name` scores and simulates with FFmpeg's frames, without loss and with much of
+    /// it.
     pub(crate) fn assert_plays_as_in_ffmpeg(&self, name: &str) {
         let frames = self.frames(name);
         let scored = self.json(&format!("score {name}"));
@@ -192,7 +195,8 @@ impl Folder {
             "{name}: not {} frames",
             frames.len()
         );
-        let link = "--link modelled --deadline-ms none --bandwidth-hz 1e8 --antennas 2x2 --streams 2 --policy thresholds";
+        let link = "--link modelled --deadline-ms none --bandwidth-hz 1e8 --antennas 2x2 --streams 2 \
+            --policy thresholds";
         let clean = self.json(&format!(
             "simulate {name} {link} --snr-db 80 --out out --save-video"
         ));
@@ -202,8 +206,10 @@ impl Folder {
             "{name}"
         );
         assert_eq!(self.frames("out/thresholds.y4m"), frames, "{name}");
-        let lossy = self
-            .json(&format!("simulate {name} {link} --snr-db 4 --retries 0 --coherence-ms 5 --concealment motion-copy"));
+        let lossy = self.json(&format!(
+            "simulate {name} {link} --snr-db 4 --retries 0 --coherence-ms 5 --concealment \
+                motion-copy"
+        ));
         assert_eq!(rows(&lossy)[0]["frames"], frames.len(), "{name}");
     }
 }

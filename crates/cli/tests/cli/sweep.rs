@@ -4,7 +4,8 @@ use std::process::Stdio;
 
 use crate::support::*;
 
-pub(crate) const PLAN: &str = "input = '../small.264'\nantennas = ['2x2', '4x4']\nsnr_db = '-8:4:0'\npolicy = ['blind', 'deadline']\nbandwidth_hz = 30000\nruns = 2\n";
+pub(crate) const PLAN: &str = "input = '../small.264'\nantennas = ['2x2', '4x4']\nsnr_db = '-8:4:0'\npolicy = ['blind', \
+    'deadline']\nbandwidth_hz = 30000\nruns = 2\n";
 
 fn swept() -> Folder {
     let folder = Folder::new();
@@ -18,7 +19,10 @@ fn a_point_of_a_sweep_equals_simulate() {
     let folder = swept();
     let (sweep, alone) = (
         folder.json("sweep plans/grid.toml --out whole"),
-        folder.json("simulate small.264 --antennas 4x4 --snr-db -8 --policy deadline --bandwidth-hz 30000 --runs 2"),
+        folder.json(
+            "simulate small.264 --antennas 4x4 --snr-db -8 --policy deadline --bandwidth-hz \
+            30000 --runs 2",
+        ),
     );
     assert_eq!(
         (rows(&sweep).len(), &rows(&sweep)[7]["antennas"]),
@@ -88,7 +92,8 @@ fn a_sweep_resumes_after_a_kill_or_a_full_disk() {
 
     let before = written();
     folder.write("cut/points/000001.json", "{\"format\": 1, \"sett");
-    // A limit on the size of files stands in for a full disk. The points fit under it, and the report does not.
+    // A limit on the size of files stands in for a full disk. The points fit under it, and the
+    // report does not.
     let mut limited = folder.program("sh", "-c");
     let output = limited
         .arg("trap '' XFSZ; ulimit -f 16; exec \"$0\" sweep plans/grid.toml --out cut")

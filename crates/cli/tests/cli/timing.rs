@@ -45,8 +45,10 @@ fn a_guessed_or_unlikely_frame_rate_names_the_flag_that_mends_it() {
     folder.ffmpeg("-i small.264 -c copy -bsf:v h264_metadata=tick_rate=180000 clock.264");
     folder.ffmpeg("-i small.264 -f rawvideo raw.yuv");
     folder.ffmpeg("-i small.264 pictures.mjpeg");
-    folder
-        .ffmpeg("-i small.264 -vf settb=1/1000,setpts=N -vsync passthrough -enc_time_base 1/1000 -c:v mpeg4 fast.mkv");
+    folder.ffmpeg(
+        "-i small.264 -vf settb=1/1000,setpts=N -vsync passthrough -enc_time_base 1/1000 \
+            -c:v mpeg4 fast.mkv",
+    );
     folder.ffmpeg("-i clip.264 -c:v libx264 -preset ultrafast -bsf:v setts=ts=0 stopped.mkv");
 
     for input in [
@@ -84,7 +86,10 @@ fn a_length_that_is_not_ffmpegs_is_pointed_out() {
 #[test]
 fn the_channel_changes_even_if_the_stream_has_one_gop() {
     let folder = Folder::new();
-    folder.ffmpeg("-i clip.264 -c:v libx264 -preset ultrafast -x264-params keyint=infinite:scenecut=0 endless.264");
+    folder.ffmpeg(
+        "-i clip.264 -c:v libx264 -preset ultrafast -x264-params keyint=infinite:scenecut=0 \
+        endless.264",
+    );
     let line = "simulate endless.264 --snr-db 30 --policy blind";
     folder.assert_refused(line, 0, &["533 ms", "--coherence-ms"]);
     assert_eq!(folder.json(line)["config"]["coherence_ms"], 533.333333);

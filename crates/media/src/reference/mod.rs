@@ -1,7 +1,7 @@
 //! Matching a stream with the raw video that it was encoded from.
 //!
-//! Frames are matched by time, and their pictures are then compared. What that shows to be wrong is corrected with a
-//! warning, or refused with its likely cause.
+//! Frames are matched by time, and their pictures are then compared. What that shows to be wrong is
+//! corrected with a warning, or refused with its likely cause.
 
 mod file;
 mod opening;
@@ -18,7 +18,8 @@ use opening::Opening;
 use reading::{Conformer, Reading};
 use sketch::{ReferenceSketches, StreamSketches};
 
-/// Which frame of a reference goes with each frame of a stream, and how the reference's samples are to be read.
+/// Which frame of a reference goes with each frame of a stream, and how the reference's samples are
+/// to be read.
 #[derive(Clone, Debug)]
 pub struct Alignment {
     file: File,
@@ -28,7 +29,8 @@ pub struct Alignment {
 }
 
 impl Alignment {
-    /// Decodes both videos to match them. The reference at `path` is read several times, so it must be a plain file.
+    /// Decodes both videos to match them. The reference at `path` is read several times, so it must
+    /// be a plain file.
     pub fn find(source: &Source, path: &Path, options: InputOptions) -> Result<Self, Error> {
         let file = File {
             path: path.to_owned(),
@@ -78,8 +80,9 @@ pub struct AlignedPictures<'a> {
 }
 
 impl AlignedPictures<'_> {
-    /// The reference's picture for display frame `frame`, in the orientation and colour of that frame's `decoded`
-    /// picture. It lacks the padding of an odd side. Each frame can be asked for once.
+    /// The reference's picture for display frame `frame`, in the orientation and colour of that
+    /// frame's `decoded` picture. It lacks the padding of an odd side. Each frame can be asked for
+    /// once.
     pub fn take(&mut self, frame: u64, decoded: &Picture) -> Result<Picture, Error> {
         let Alignment { file, matches, .. } = self.alignment;
         let changed = || file.blame("it changed while it was being read");

@@ -1,4 +1,5 @@
-//! What the first frames tell: where in the reference the stream starts, at what pace it goes on, and in what colours.
+//! What the first frames tell: where in the reference the stream starts, at what pace it goes on,
+//! and in what colours.
 
 use super::file::File;
 use super::reading::{Conformer, Reading};
@@ -10,8 +11,8 @@ use crate::look::Orientation;
 const HEAD: usize = 48;
 /// The reference's frames that are searched: a few, and then more if nothing fits.
 const SEARCHED: [usize; 2] = [5 * HEAD, 1800];
-/// An explanation that departs from the expected one must bring the error down to this share. Coding alone makes a
-/// frame look a little like the one before it.
+/// An explanation that departs from the expected one must bring the error down to this share.
+/// Coding alone makes a frame look a little like the one before it.
 const CLEARLY_BETTER: f64 = 0.75;
 
 /// How the stream's frames advance through the reference's.
@@ -65,7 +66,8 @@ impl Course {
         Self { shift, ..self }
     }
 
-    /// The reference's frame that fits `frame` best, of those between which the course takes it, with its mismatch.
+    /// The reference's frame that fits `frame` best, of those between which the course takes it,
+    /// with its mismatch.
     pub(super) fn follow(
         self,
         frame: &StreamFrame,
@@ -168,7 +170,8 @@ impl Opening {
         let mut best = judge(0, expected_pace, &reference);
         for frames in SEARCHED {
             reference.read_to(frames)?;
-            // Each pace in turn must beat the plainer ones clearly, and so must each start beat the first frame.
+            // Each pace in turn must beat the plainer ones clearly, and so must each start beat the
+            // first frame.
             for pace in [expected_pace, Pace::Time]
                 .into_iter()
                 .chain([1.0, 2.0, 3.0, 4.0, 0.5].map(Pace::Frames))
@@ -241,7 +244,8 @@ impl Opening {
             ),
             Pace::Frames(step) => {
                 remarks.push(format!(
-                    "the pictures show that it has {step} frame(s) for each of the stream's, and it is matched so"
+                    "the pictures show that it has {step} frame(s) for each of the \
+                     stream's, and it is matched so"
                 ));
             }
         }

@@ -71,7 +71,8 @@ impl Reading {
             .map(|(_, remark)| remark.to_owned())
     }
 
-    /// The colours of `raw` and of `decoded`. A video that does not tell is taken to be like the other.
+    /// The colours of `raw` and of `decoded`. A video that does not tell is taken to be like the
+    /// other.
     fn colours(self, raw: &Picture, decoded: &Picture) -> [Colour; 2] {
         // A stream that says nothing has the limited range, by the standard.
         let stream = decoded.colour().or(Colour {
@@ -105,7 +106,8 @@ impl Conformer {
         }
     }
 
-    /// The upright picture `raw`, as `decoded` is stored. It must then be as large, less any padding of odd sides.
+    /// The upright picture `raw`, as `decoded` is stored. It must then be as large, less any
+    /// padding of odd sides.
     pub(super) fn conform(&mut self, raw: &Picture, decoded: &Picture) -> Result<Picture, Error> {
         let turn = if self.reading.is_unturned {
             Orientation::default()
@@ -125,7 +127,8 @@ impl Conformer {
                 "scaled or cropped"
             };
             return Err(Error::Input(format!(
-                "its size is {width}x{height}, but the stream's is {across}x{down}; one of them was {cause}"
+                "its size is {width}x{height}, but the stream's is {across}x{down}; one of \
+                 them was {cause}"
             )));
         }
         Ok(picture)

@@ -10,10 +10,12 @@ use crate::{Error, Picture, Playback, Played, Reader, Source};
 /// The samples along each side of a sketch.
 const SIDE: usize = 64;
 const SAMPLES: f64 = (SIDE * SIDE) as f64;
-/// Coding errors linger, so a frame is judged by the coarsest quantizer of about this many before it.
+/// Coding errors linger, so a frame is judged by the coarsest quantizer of about this many before
+/// it.
 const QUANTIZER_MEMORY: f64 = 8.0;
 
-/// Luma samples on a grid. They are not averaged, so the errors between two sketches are those between the pictures.
+/// Luma samples on a grid. They are not averaged, so the errors between two sketches are those
+/// between the pictures.
 pub(super) struct Sketch {
     samples: Vec<u8>,
     mean: f64,
@@ -58,8 +60,8 @@ impl Sketch {
         .max(0.0)
     }
 
-    /// The error that remains after the best change of `other`'s brightness and contrast, plus 1 so that ratios of it
-    /// are not swayed by rounding.
+    /// The error that remains after the best change of `other`'s brightness and contrast, plus 1 so
+    /// that ratios of it are not swayed by rounding.
     pub(super) fn mismatch(&self, other: &Self) -> f64 {
         let explained = self.covariance(other).max(0.0).powi(2) / other.variance.max(1e-6);
         1.0 + (self.variance - explained).max(0.0)
@@ -87,7 +89,8 @@ pub(super) struct StreamFrame {
 /// The stream's frames in display order, read as far as they are asked for.
 pub(super) struct StreamSketches {
     playback: Playback,
-    /// Frames that wait for their turn on screen, with the decoding times that stand in for missing timestamps.
+    /// Frames that wait for their turn on screen, with the decoding times that stand in for missing
+    /// timestamps.
     unordered: BTreeMap<u64, Played>,
     decoding_times: VecDeque<f64>,
     clock: Clock,
@@ -179,8 +182,9 @@ impl StreamSketches {
         }
         self.is_timed |= coded.shown_at.is_some() || coded.unit.frame_rate().is_some();
 
-        // A quantizer's step doubles every 6 values, and is 1 at 4. Rounding by it costs a twelfth of its square, and
-        // encoders lose up to four times that by dropping coefficients and by varying the quantizer.
+        // A quantizer's step doubles every 6 values, and is 1 at 4. Rounding by it costs a twelfth
+        // of its square, and encoders lose up to four times that by dropping coefficients and by
+        // varying the quantizer.
         let coarsest = coded
             .unit
             .slices()
@@ -270,7 +274,8 @@ impl<'a> ReferenceSketches<'a> {
         self.reader.is_timed()
     }
 
-    /// Where `time` lies among the frames, with a fraction between two. Past either end, frames go on at their pace.
+    /// Where `time` lies among the frames, with a fraction between two. Past either end, frames go
+    /// on at their pace.
     pub(super) fn position_of(&self, time: f64) -> f64 {
         if self.window.len() < 2 {
             let first = self.window.front().map_or(0.0, |only| only.time);

@@ -4,7 +4,8 @@ use super::opening::{Course, Opening};
 use super::sketch::{ReferenceSketches, StreamFrame, StreamSketches};
 use crate::Error;
 
-/// A change of course must fit this many frames in a row. An encoder that repeats a frame does not pass for one.
+/// A change of course must fit this many frames in a row. An encoder that repeats a frame does not
+/// pass for one.
 const WITNESSES: usize = 4;
 /// How many of the reference's frames a change of course may go back, and skip.
 const FARTHEST_BACK: usize = 4;
@@ -130,9 +131,16 @@ pub(super) fn follow(
             && !stream.is_broken()
         {
             return Err(file.blame(if place == 0 && opening.start < 0 {
-                format!("it starts {} frame(s) after the stream does, so the stream's first have no match", -opening.start)
+                format!(
+                    "it starts {} frame(s) after the stream does, so the stream's first have \
+                    no match",
+                    -opening.start
+                )
             } else {
-                format!("it has no picture for the stream's frame {index} or the one before; it has lost frames, or has a lower frame rate")
+                format!(
+                    "it has no picture for the stream's frame {index} or the one before; it \
+                    has lost frames, or has a lower frame rate"
+                )
             }));
         }
 
@@ -157,21 +165,26 @@ pub(super) fn follow(
     let tolerated = TOLERATED * frames as f64;
     if unlike as f64 > tolerated && !stream.is_broken() {
         return Err(file.blame(format!(
-            "it does not show the same video in {unlike} of {frames} frames, from frame {first} on; it is another clip or another part of it, is turned, or needs another --size or --pixel-format"
+            "it does not show the same video in {unlike} of {frames} frames, from frame \
+             {first} on; it is another clip or another part of it, is turned, or needs \
+             another --size or --pixel-format"
         )));
     }
 
     let mut remarks = Vec::new();
     if let Some(first) = changes.first() {
         remarks.push(format!(
-            "it gets out of step with the stream in {} place(s), first at the stream's frame {first}; it is matched by its pictures from there",
+            "it gets out of step with the stream in {} place(s), first at the stream's \
+             frame {first}; it is matched by its pictures from there",
             changes.len()
         ));
     }
 
     if unlike > 0 || distant as f64 > tolerated {
         remarks.push(format!(
-            "{distant} of {frames} frames are further from it than their coding explains, from frame {first} on; the stream is damaged, or was made from a shifted, filtered or already coded copy"
+            "{distant} of {frames} frames are further from it than their coding explains, \
+             from frame {first} on; the stream is damaged, or was made from a shifted, \
+             filtered or already coded copy"
         ));
     }
     Ok((matches, remarks))

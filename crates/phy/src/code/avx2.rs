@@ -1,8 +1,9 @@
 //! The Viterbi kernel for AVX2.
 //!
-//! The 64 metrics fill two registers. Of a state's six bits, the oldest picks the register, one picks the 128-bit
-//! lane, and four pick the byte. Shuffling across lanes is slow, so the lane's bit is left to age in place: four steps
-//! in five only unpack bytes, and the fifth swaps lanes. The layout repeats after these five phases.
+//! The 64 metrics fill two registers. Of a state's six bits, the oldest picks the register, one
+//! picks the 128-bit lane, and four pick the byte. Shuffling across lanes is slow, so the lane's
+//! bit is left to age in place: four steps in five only unpack bytes, and the fifth swaps lanes.
+//! The layout repeats after these five phases.
 
 #![allow(unsafe_code)]
 
@@ -12,7 +13,8 @@ use super::trellis::{GROUP, output};
 
 const PHASES: usize = 5;
 
-/// For each phase, the coded pair on the straight and on the crossed branch of the butterfly in each byte.
+/// For each phase, the coded pair on the straight and on the crossed branch of the butterfly in
+/// each byte.
 const BRANCHES: [[[u8; 32]; 2]; PHASES] = {
     let mut table = [[[0; 32]; 2]; PHASES];
     let mut index = 0;
@@ -40,7 +42,8 @@ pub(super) fn decode(costs: &[u32], steps: usize, decisions: &mut [u64], bits: &
         .iter()
         .zip(decisions.as_chunks_mut::<GROUP>().0)
     {
-        // The minimum is found beside the next ten steps, not before them. Metrics only grow meanwhile.
+        // The minimum is found beside the next ten steps, not before them. Metrics only grow
+        // meanwhile.
         let both = _mm256_min_epu8(upper, lower);
         let half = _mm_min_epu8(
             _mm256_castsi256_si128(both),

@@ -2,7 +2,8 @@
 
 use super::trellis::{GROUP, output};
 
-/// Each state shifts its decisions into a byte of its own, which needs no instruction to gather a mask.
+/// Each state shifts its decisions into a byte of its own, which needs no instruction to gather a
+/// mask.
 pub(super) const STEPS_A_ROW: usize = GROUP / 2;
 
 /// For each butterfly, all ones where its upper branch emits a 1 on `arm`.
@@ -16,7 +17,8 @@ const fn emits_one(arm: u8) -> [u8; 32] {
     mask
 }
 
-/// Takes the branch costs of whole groups, of which the first `steps` are real, and writes one decoded bit a byte.
+/// Takes the branch costs of whole groups, of which the first `steps` are real, and writes one
+/// decoded bit a byte.
 pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits: &mut [u8]) {
     let mut metrics = [u8::MAX; 64];
     metrics[0] = 0;
@@ -49,7 +51,8 @@ pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits
     }
 }
 
-// Kept out of line: inlined into the loops above, the compiler unrolls this one in place of vectorizing it.
+// Kept out of line: inlined into the loops above, the compiler unrolls this one in place of
+// vectorizing it.
 #[inline(never)]
 fn step(metrics: &mut [u8; 64], cost: u32, row: &mut [u8; 64]) {
     const FIRST: [u8; 32] = emits_one(0);

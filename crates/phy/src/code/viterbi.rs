@@ -4,10 +4,12 @@ use super::{portable, trellis::GROUP};
 use crate::mcs::TAIL;
 use crate::{Kernel, kernel::scratch};
 
-/// A maximum-likelihood decoder for the terminated rate-1/2 code. It traces back over the whole packet.
+/// A maximum-likelihood decoder for the terminated rate-1/2 code. It traces back over the whole
+/// packet.
 ///
-/// Path metrics are eight bits wide. A branch costs the magnitude of each soft value that it contradicts, so the best
-/// path stays near zero; it is subtracted every ten steps, and hopeless paths saturate. Nothing drifts with length.
+/// Path metrics are eight bits wide. A branch costs the magnitude of each soft value that it
+/// contradicts, so the best path stays near zero; it is subtracted every ten steps, and hopeless
+/// paths saturate. Nothing drifts with length.
 #[derive(Clone, Debug, Default)]
 pub struct Viterbi {
     kernel: Kernel,
@@ -33,8 +35,9 @@ impl Viterbi {
 
     /// Decodes `data`, least significant bit first.
     ///
-    /// `soft` has one pair for each bit and for each of the six tail bits: the outputs of generators 133 and 171,
-    /// positive for a likely 0. Missing pairs count as erased, and further ones are ignored.
+    /// `soft` has one pair for each bit and for each of the six tail bits: the outputs of
+    /// generators 133 and 171, positive for a likely 0. Missing pairs count as erased, and further
+    /// ones are ignored.
     pub fn decode(&mut self, soft: &[[i8; 2]], data: &mut [u8]) {
         let steps = 8 * data.len() + TAIL;
         let soft = &soft[..soft.len().min(steps)];

@@ -72,7 +72,8 @@ impl BitTrue {
             self.received[stream].snr[self.lanes[stream].sent..][..uses].fill(snr[stream] as f32);
         }
 
-        // The noise has unit variance on each axis, not in all, so the signal is scaled up to match and back down.
+        // The noise has unit variance on each axis, not in all, so the signal is scaled up to match
+        // and back down.
         let scale = std::f64::consts::SQRT_2;
         for start in (0..uses).step_by(BLOCK) {
             let count = BLOCK.min(uses - start);

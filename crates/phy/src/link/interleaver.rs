@@ -1,7 +1,8 @@
 //! The paper's interleaver T[i], as the indexing that it stands for.
 //!
-//! Each stream has a lane of symbols, and channel use i sends the next symbol of every lane. The prioritized
-//! interleaver gives a lane one whole codeword. The sequential one deals a codeword out over all lanes.
+//! Each stream has a lane of symbols, and channel use i sends the next symbol of every lane. The
+//! prioritized interleaver gives a lane one whole codeword. The sequential one deals a codeword out
+//! over all lanes.
 
 use crate::qam::SHUFFLE;
 
@@ -49,8 +50,9 @@ impl Received {
     }
 }
 
-/// The lane and the channel use of each of `count` symbols dealt out in order. `turn` names the lane that each
-/// channel use starts on; the paper's sequential interleaver always starts on lane 0.
+/// The lane and the channel use of each of `count` symbols dealt out in order. `turn` names the
+/// lane that each channel use starts on; the paper's sequential interleaver always starts on lane
+/// 0.
 fn dealt(
     count: usize,
     lanes: usize,
@@ -63,7 +65,8 @@ fn dealt(
     (0..).flat_map(one_use).take(count)
 }
 
-/// A fixed order would beat against the puncturing pattern, and always put the same coded bits on the weak stream.
+/// A fixed order would beat against the puncturing pattern, and always put the same coded bits on
+/// the weak stream.
 pub(super) fn shuffled(lanes: usize) -> impl Fn(usize) -> usize {
     move |at| usize::from(SHUFFLE[at % SHUFFLE.len()]) * lanes / 240
 }
@@ -99,7 +102,8 @@ mod tests {
 
     use super::*;
 
-    /// Holds what the lanes send in each channel use equal to T[i] s, where T[i] slides by `slide` columns a use.
+    /// Holds what the lanes send in each channel use equal to T[i] s, where T[i] slides by `slide`
+    /// columns a use.
     fn check(lanes: &mut [Lane], first_columns: [usize; 3], slide: usize, uses: usize) {
         let buffered = Array1::range(1.0f32, 13.0, 1.0);
         for at in 0..uses {

@@ -1,4 +1,5 @@
-//! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial streams.
+//! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial
+//! streams.
 
 mod bit_true;
 mod format;
@@ -18,10 +19,11 @@ use modelled::Modelled;
 pub enum Route {
     /// One stream carries all of it: the paper's prioritized interleaver.
     Stream(usize),
-    /// Every stream carries an equal share, coded on its own, and the packet fails if one share does. This is the
-    /// paper's baseline, whose error rate is 1 - Π (1 - α_i)^(1/S).
+    /// Every stream carries an equal share, coded on its own, and the packet fails if one share
+    /// does. This is the paper's baseline, whose error rate is 1 - Π (1 - α_i)^(1/S).
     Spread,
-    /// One codeword is dealt out over all streams, so that strong streams help the decoder over weak ones.
+    /// One codeword is dealt out over all streams, so that strong streams help the decoder over
+    /// weak ones.
     Joint,
 }
 
@@ -76,8 +78,9 @@ enum Medium {
 /// Carries frames over spatial streams.
 ///
 /// Give it [`set_streams`](Self::set_streams), [`start`](Self::start) a frame on each free stream,
-/// [`advance`](Self::advance) to the next end, and [`finish`](Self::finish) that frame. The channel may change
-/// while frames are in the air. A stream that has nothing to send is silent, and its power goes unused.
+/// [`advance`](Self::advance) to the next end, and [`finish`](Self::finish) that frame. The channel
+/// may change while frames are in the air. A stream that has nothing to send is silent, and its
+/// power goes unused.
 pub struct Link {
     medium: Medium,
     streams: Option<SpatialStreams>,
@@ -182,10 +185,11 @@ impl Link {
         }
     }
 
-    /// Replaces the contents of `frame` by what the receiver decodes on `route`, and frees its streams.
+    /// Replaces the contents of `frame` by what the receiver decodes on `route`, and frees its
+    /// streams.
     ///
-    /// The copy is combined with those in `soft`, if they were sent in the same format, and stays there for the next.
-    /// For plain ARQ, and for each new packet, [`SoftBuffer::clear`] it first.
+    /// The copy is combined with those in `soft`, if they were sent in the same format, and stays
+    /// there for the next. For plain ARQ, and for each new packet, [`SoftBuffer::clear`] it first.
     pub fn finish(
         &mut self,
         route: Route,

@@ -1,4 +1,5 @@
-//! Errors drawn from an error model, with each symbol's SNR followed through channel changes and combining.
+//! Errors drawn from an error model, with each symbol's SNR followed through channel changes and
+//! combining.
 
 use std::{ops::Range, sync::Arc};
 
@@ -63,7 +64,8 @@ impl Profile {
         Self(ends.into_iter().map(run).collect())
     }
 
-    /// The expected error events in one codeword. Neighbouring coded bits are neighbours in time, so runs add up.
+    /// The expected error events in one codeword. Neighbouring coded bits are neighbours in time,
+    /// so runs add up.
     fn hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
         let starts = std::iter::once(0).chain(self.0.iter().map(|run| run.end));
         let of_run = |(run, start): (&Run, usize)| {

@@ -33,7 +33,8 @@ pub struct SchemeFigures {
 pub struct Gain {
     /// Es/N0.
     pub snr: Decibels,
-    /// The unequal modulation gain G_UM: the ratio of the rates. It is not finite if the baseline delivers nothing.
+    /// The unequal modulation gain G_UM: the ratio of the rates. It is not finite if the baseline
+    /// delivers nothing.
     pub g_um: Estimate,
     /// The packet prioritization gain G_PP: the ratio of the delivered visibilities.
     pub g_pp: Estimate,
@@ -150,8 +151,9 @@ impl Experiment<'_> {
     }
 }
 
-/// The gains for packets of `length` whose visibility follows `setup.distribution`. With `setup.streams` unset, each
-/// scheme selects its mode for each draw, under the constraint of `source_bps`.
+/// The gains for packets of `length` whose visibility follows `setup.distribution`. With
+/// `setup.streams` unset, each scheme selects its mode for each draw, under the constraint of
+/// `source_bps`.
 pub fn gain(
     setup: &RadioSetup,
     snrs: &[Decibels],

@@ -29,11 +29,13 @@ pub struct Mobility {
     pub gain: Estimate,
 }
 
-/// Sends about `blocks` blocks of `packets_per_block` consecutive `headers`, each block over a channel of its own.
+/// Sends about `blocks` blocks of `packets_per_block` consecutive `headers`, each block over a
+/// channel of its own.
 ///
-/// As in the paper, a block lasts until its slowest stream is done. The fewer packets it has, the further they are
-/// from the distribution that the thresholds were set for, and the longer some streams stand idle. Under
-/// [`RateMetric::Printed`] dropped packets count as throughput, as they do there.
+/// As in the paper, a block lasts until its slowest stream is done. The fewer packets it has, the
+/// further they are from the distribution that the thresholds were set for, and the longer some
+/// streams stand idle. Under [`RateMetric::Printed`] dropped packets count as throughput, as they
+/// do there.
 pub fn mobility(
     setup: &RadioSetup,
     snr: Decibels,

@@ -5,10 +5,12 @@ use rayon::prelude::*;
 
 use crate::{Progress, derive_seed};
 
-/// The payload in one piece of work. Each piece has a seed of its own, so the thread count changes nothing.
+/// The payload in one piece of work. Each piece has a seed of its own, so the thread count changes
+/// nothing.
 const PIECE_BYTES: usize = 50_000;
 
-/// Sends `packets` random payloads of `bytes` through the bit-true link over AWGN, and counts those that fail.
+/// Sends `packets` random payloads of `bytes` through the bit-true link over AWGN, and counts those
+/// that fail.
 pub fn count_packet_errors(
     kernel: Kernel,
     mcs: Mcs,

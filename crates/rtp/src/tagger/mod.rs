@@ -29,8 +29,9 @@ struct Closed {
 
 /// Adds visibility to H.264 over RTP, and drops nothing.
 ///
-/// Scoring takes time, so it is left to the caller, who may do it on another thread: each [`ScoreRequest`] from
-/// [`Self::poll_request`] goes through one [`PictureScorer`], in order, and comes back to [`Self::handle_scores`].
+/// Scoring takes time, so it is left to the caller, who may do it on another thread: each
+/// [`ScoreRequest`] from [`Self::poll_request`] goes through one [`PictureScorer`], in order, and
+/// comes back to [`Self::handle_scores`].
 pub struct Tagger {
     extension: ExtensionId,
     quantizer: Quantizer,
@@ -106,7 +107,8 @@ impl Tagger {
             .retain(|picture| picture.is_open() || picture.holds_packets());
     }
 
-    /// When a picture closes. One sender's pictures must reach the decoder in order, so none does before an earlier one.
+    /// When a picture closes. One sender's pictures must reach the decoder in order, so none does
+    /// before an earlier one.
     fn closing_time(&self, place: usize) -> Option<Duration> {
         let picture = &self.pictures[place];
         let is_blocked = self
@@ -144,8 +146,8 @@ impl Tagger {
         self.unanswered += 1;
     }
 
-    /// Whether a packet's picture has gone to the scorer without it. One that follows that picture's end starts
-    /// another: some senders give several pictures one timestamp.
+    /// Whether a packet's picture has gone to the scorer without it. One that follows that
+    /// picture's end starts another: some senders give several pictures one timestamp.
     fn is_late(&self, key: Key, sequence: u16) -> bool {
         self.closed
             .iter()

@@ -16,8 +16,9 @@ pub(crate) fn fragment(payload: &[u8]) -> Fragment {
     }
 }
 
-/// The whole NAL units in `packets`, which are sequence numbers with payloads, in order and without duplicates. Each
-/// comes with the places of the packets that carry it. One with a fragment missing is left out.
+/// The whole NAL units in `packets`, which are sequence numbers with payloads, in order and without
+/// duplicates. Each comes with the places of the packets that carry it. One with a fragment missing
+/// is left out.
 pub(crate) fn nal_units(packets: &[(u16, &[u8])]) -> Vec<(Vec<u8>, Vec<usize>)> {
     let mut units = Vec::new();
     let mut partial: Option<(Vec<u8>, Vec<usize>)> = None;

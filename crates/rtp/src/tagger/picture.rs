@@ -7,7 +7,8 @@ use std::time::Duration;
 const REORDERING: Duration = Duration::from_millis(4);
 /// How long one waits whose end is not known.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
-/// A picture ends when it takes this much memory, at the second figure for each packet beside its bytes.
+/// A picture ends when it takes this much memory, at the second figure for each packet beside its
+/// bytes.
 const MOST_BYTES: usize = 4 << 20;
 const PACKET_OVERHEAD: usize = 64;
 

@@ -11,7 +11,8 @@ use super::picture::distance;
 use super::{TagOptions, payload};
 use crate::extension;
 
-/// The senders that are followed at once. One more takes the place of the one that has been silent longest.
+/// The senders that are followed at once. One more takes the place of the one that has been silent
+/// longest.
 const SENDERS: usize = 4;
 
 /// The packets of one picture, on their way to a [`PictureScorer`].
@@ -48,7 +49,8 @@ impl PictureScorer {
         }
     }
 
-    /// A packet's neighbouring slices are scored as one, and the odds of any others add up. Parameter sets are worth the most.
+    /// A packet's neighbouring slices are scored as one, and the odds of any others add up.
+    /// Parameter sets are worth the most.
     pub fn score(&mut self, request: &ScoreRequest) -> Scores {
         let packets: Vec<_> = request
             .datagrams

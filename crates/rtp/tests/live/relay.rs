@@ -13,7 +13,8 @@ use crate::support::*;
 
 type Timed = Vec<(Duration, Vec<u8>)>;
 
-/// One steady stream that carries 64-QAM at the rate 5/6 without error: 5 bits in each 10 microseconds.
+/// One steady stream that carries 64-QAM at the rate 5/6 without error: 5 bits in each 10
+/// microseconds.
 fn steady_radio(policy: PolicyKind) -> Radio {
     let mut link = RadioSetup::new("1x1".parse().unwrap());
     link.channel.rician_k = 1e6;
@@ -44,7 +45,8 @@ fn run(radio: Radio, deadline: Option<Duration>, arrivals: Timed) -> (Timed, Rel
     (departures, relay.statistics().clone())
 }
 
-/// A tagged datagram of 612 bytes. With the radio's 12 bytes and 6 tail bits, it takes 1,000 channel uses, or 10 ms.
+/// A tagged datagram of 612 bytes. With the radio's 12 bytes and 6 tail bits, it takes 1,000
+/// channel uses, or 10 ms.
 fn packet(sequence: u16, visibility: f64) -> Vec<u8> {
     let payload = [1; 592];
     let plain = RtpPacketBuilder::<&[u8], &[u8]>::new()

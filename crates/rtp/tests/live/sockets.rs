@@ -1,4 +1,5 @@
-//! What only real sockets can show: that the driver passes datagrams through, stops, and lets go of what it holds.
+//! What only real sockets can show: that the driver passes datagrams through, stops, and lets go of
+//! what it holds.
 
 use std::net::UdpSocket;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -12,7 +13,8 @@ use crate::support::*;
 
 const REPORT: [u8; 8] = [0x80, 201, 0, 1, 0, 0, 0, 9];
 
-/// Sends `datagrams` to `serve`, stops it once `before_stop` of them have come out, and returns all that do.
+/// Sends `datagrams` to `serve`, stops it once `before_stop` of them have come out, and returns all
+/// that do.
 fn exchange(
     datagrams: &[Vec<u8>],
     before_stop: usize,

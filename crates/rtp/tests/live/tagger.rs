@@ -12,7 +12,8 @@ use crate::support::*;
 
 type Timed = Vec<(Duration, Vec<u8>)>;
 
-/// Runs `arrivals` through a tagger whose scorer takes `scoring` for each picture, one after the other.
+/// Runs `arrivals` through a tagger whose scorer takes `scoring` for each picture, one after the
+/// other.
 fn run(arrivals: Timed, scoring: Duration) -> (Timed, TagStatistics) {
     let options = TagOptions::default();
     let (mut tagger, mut scorer) = (Tagger::new(&options), PictureScorer::new(&options));

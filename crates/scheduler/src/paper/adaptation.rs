@@ -4,8 +4,9 @@ use lossvis_phy::{Bits, Snr};
 
 use crate::{Context, Distribution, Packet, Plan, Planner, RateMetric, traffic::Traffic};
 
-/// Keeps a plan up to date: once for each channel state, as in the paper, and also each time the number of packets
-/// seen has doubled, so that the first coherence block is not planned on an empty window.
+/// Keeps a plan up to date: once for each channel state, as in the paper, and also each time the
+/// number of packets seen has doubled, so that the first coherence block is not planned on an empty
+/// window.
 pub(super) struct Adaptation {
     scheme: fn(&Planner, &[Snr]) -> Plan,
     metric: RateMetric,

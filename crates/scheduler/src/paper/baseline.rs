@@ -5,10 +5,11 @@ use std::collections::VecDeque;
 use super::adaptation::Adaptation;
 use crate::{Context, Decision, Distribution, Packet, Planner, Policy, RateMetric};
 
-/// Sends packets in order of arrival, each over all streams at one MCS, and skips those past their deadline.
+/// Sends packets in order of arrival, each over all streams at one MCS, and skips those past their
+/// deadline.
 ///
-/// Offered several modes, it selects as [`Thresholds`](crate::Thresholds) does. With one class, visibility has no
-/// bearing on that choice.
+/// Offered several modes, it selects as [`Thresholds`](crate::Thresholds) does. With one class,
+/// visibility has no bearing on that choice.
 pub struct Baseline {
     adaptation: Adaptation,
     queue: VecDeque<Packet>,

@@ -12,8 +12,9 @@ const CELLS: usize = 256;
 
 /// The distribution of visibility over the last W packets, smoothed by a Gaussian kernel.
 ///
-/// The kernel works on the quantizer's own axis from 0 to 1, and is reflected at both ends so that no mass leaves.
-/// A packet's *rank* is the share of the traffic below it: the paper's F(v). With no packets, ranks are uniform.
+/// The kernel works on the quantizer's own axis from 0 to 1, and is reflected at both ends so that
+/// no mass leaves. A packet's *rank* is the share of the traffic below it: the paper's F(v). With
+/// no packets, ranks are uniform.
 #[derive(Clone, Debug)]
 pub struct Distribution {
     window: VecDeque<Header>,
@@ -21,10 +22,11 @@ pub struct Distribution {
     weighting: Weighting,
     kernel: Vec<f64>,
     scale: Scale,
-    /// For the packets centred on each cell, with visibility in units of 2^-32. Whole numbers leave nothing behind when
-    /// a packet leaves the window.
+    /// For the packets centred on each cell, with visibility in units of 2^-32. Whole numbers leave
+    /// nothing behind when a packet leaves the window.
     totals: Vec<Mass<u64>>,
-    /// What lies below each cell edge, smoothed: as a share of the weight, and as visibility per packet.
+    /// What lies below each cell edge, smoothed: as a share of the weight, and as visibility per
+    /// packet.
     cumulative: Vec<Mass<f64>>,
 }
 
@@ -117,7 +119,8 @@ impl Distribution {
         self.weighting
     }
 
-    /// Adds a packet, and drops the oldest if the window is full. The estimate follows at the next [`Self::update`].
+    /// Adds a packet, and drops the oldest if the window is full. The estimate follows at the next
+    /// [`Self::update`].
     pub fn observe(&mut self, header: Header) {
         self.scale = header.visibility().quantizer().scale();
         self.count(header, u64::wrapping_add);
@@ -197,14 +200,16 @@ impl Distribution {
         )
     }
 
-    /// The visibility at `rank`, to eight bits: the threshold that leaves that share of the traffic below it.
+    /// The visibility at `rank`, to eight bits: the threshold that leaves that share of the traffic
+    /// below it.
     pub fn quantile(&self, rank: f64) -> Visibility {
         let level = Quantizer::new(8, self.scale)
             .and_then(|finest| finest.level(self.locate(rank).0 as u8));
         level.map_or(Visibility::MAX, QuantizedVisibility::value)
     }
 
-    /// The visibility that lies within `ranks`, per packet of the whole traffic: the paper's ∫ v f(v) dv.
+    /// The visibility that lies within `ranks`, per packet of the whole traffic: the paper's ∫ v
+    /// f(v) dv.
     pub fn visibility_within(&self, ranks: Range<f64>) -> f64 {
         let below = |rank| {
             let (cell, part) = self.locate(rank);

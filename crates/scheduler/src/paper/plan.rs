@@ -14,7 +14,8 @@ pub enum RateMetric {
     /// R (1 - PER): the bits that arrive.
     #[default]
     Delivered,
-    /// R / r, as the paper prints it. It also pays for dropped packets, so a dead stream picks 64-QAM.
+    /// R / r, as the paper prints it. It also pays for dropped packets, so a dead stream picks
+    /// 64-QAM.
     Printed,
 }
 
@@ -57,13 +58,14 @@ impl Plan {
         self.classes.iter().map(delivered).sum()
     }
 
-    /// The paper's objective WT, times the mean packet size: visibility-weighted bits per channel use.
+    /// The paper's objective WT, times the mean packet size: visibility-weighted bits per channel
+    /// use.
     pub fn weighted_throughput(&self, distribution: &Distribution) -> f64 {
         self.service_rate * self.delivered_visibility(distribution)
     }
 
-    /// Mode selection: the plan of the best objective among those whose rate exceeds `source_rate`, in bits per
-    /// channel use, or among all if none does.
+    /// Mode selection: the plan of the best objective among those whose rate exceeds `source_rate`,
+    /// in bits per channel use, or among all if none does.
     pub fn select(
         plans: impl IntoIterator<Item = Self>,
         distribution: &Distribution,
@@ -78,7 +80,8 @@ impl Plan {
     }
 }
 
-/// The earliest item of the highest score. Candidates come most robust first, so ties on a dead link go that way.
+/// The earliest item of the highest score. Candidates come most robust first, so ties on a dead
+/// link go that way.
 fn first_best<T, Score: PartialOrd>(
     items: impl IntoIterator<Item = T>,
     score: impl Fn(&T) -> Score,
@@ -128,8 +131,8 @@ impl Planner {
         }
     }
 
-    /// Algorithm 1 for one mode: a modulation for each stream and one code rate for all, streams in order of
-    /// reliability, and shares of the traffic in proportion to R / r.
+    /// Algorithm 1 for one mode: a modulation for each stream and one code rate for all, streams in
+    /// order of reliability, and shares of the traffic in proportion to R / r.
     pub fn prioritized(&self, snr: &[Snr]) -> Plan {
         let at_rate = |&rate: &CodeRate| -> Vec<Choice> {
             let best = |(stream, &snr): (usize, &Snr)| {

@@ -7,14 +7,15 @@ use lossvis_phy::{MAX_STREAMS, Route};
 use super::adaptation::Adaptation;
 use crate::{Context, Decision, Distribution, Packet, PacketId, Planner, Policy, RateMetric};
 
-/// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no cost.
+/// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no
+/// cost.
 const BANDS: usize = 128;
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// Sends each packet on the stream that its rank belongs to, the most visible on the most reliable.
 ///
-/// A threshold usually falls inside one level. The packets of a level are therefore spread evenly over its ranks,
-/// and so split between the two streams in the proportion that Theorem 1 asks for.
+/// A threshold usually falls inside one level. The packets of a level are therefore spread evenly
+/// over its ranks, and so split between the two streams in the proportion that Theorem 1 asks for.
 pub struct Thresholds {
     adaptation: Adaptation,
     arrivals: Vec<Packet>,
@@ -35,7 +36,8 @@ struct Sent {
 }
 
 impl Thresholds {
-    /// Algorithm 1, which estimates visibility with `distribution` and goes on from what that has seen.
+    /// Algorithm 1, which estimates visibility with `distribution` and goes on from what that has
+    /// seen.
     pub fn new(metric: RateMetric, distribution: Distribution) -> Self {
         Self {
             adaptation: Adaptation::new(Planner::prioritized, metric, distribution),
@@ -52,7 +54,8 @@ impl Thresholds {
             let visibility = packet.header().visibility();
             let ranks = self.adaptation.distribution.ranks(visibility);
             let phase = &mut self.phases[usize::from(visibility.level())];
-            // Steps of the golden ratio cover the ranks of a level evenly, however few its packets are.
+            // Steps of the golden ratio cover the ranks of a level evenly, however few its packets
+            // are.
             *phase = (*phase + GOLDEN_RATIO).fract();
             let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64)
                 as usize)
@@ -109,7 +112,8 @@ impl Policy for Thresholds {
                 continue;
             }
 
-            // The stream takes the oldest packet of its own bands. Each step below clears the mask's lowest bit.
+            // The stream takes the oldest packet of its own bands. Each step below clears the
+            // mask's lowest bit.
             let own =
                 self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
             let masks = std::iter::successors(Some(own), |mask| Some(mask & mask.wrapping_sub(1)));

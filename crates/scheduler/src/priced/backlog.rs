@@ -42,12 +42,14 @@ impl Entry {
 pub(super) struct Backlog {
     /// In the order of sending.
     pub(super) admitted: VecDeque<Entry>,
-    /// Shed for now, the most valuable last. They go when a stream has nothing better, or are admitted again.
+    /// Shed for now, the most valuable last. They go when a stream has nothing better, or are
+    /// admitted again.
     pub(super) reserve: Vec<Entry>,
     /// Packets that have been given up, until the scheduler has heard of it.
     pub(super) leaving: Vec<Decision>,
     lost_slices: VecDeque<PacketId>,
-    /// Buffers for planning. A job is a slice: its density, its first entry and its number of entries.
+    /// Buffers for planning. A job is a slice: its density, its first entry and its number of
+    /// entries.
     all: Vec<Entry>,
     jobs: BinaryHeap<Reverse<(u64, usize, usize)>>,
 }
@@ -106,9 +108,10 @@ impl Backlog {
 
     /// Decides what to send, if the link carries `rate` bits a second from `start` on.
     ///
-    /// It walks through the slices by deadline. Whenever the work so far would end too late, the slice of least value
-    /// per bit so far is shed. Slices below `price` are shed at once, to keep room for better ones still to come.
-    /// Returns the highest value per bit that was shed for want of time.
+    /// It walks through the slices by deadline. Whenever the work so far would end too late, the
+    /// slice of least value per bit so far is shed. Slices below `price` are shed at once, to keep
+    /// room for better ones still to come. Returns the highest value per bit that was shed for want
+    /// of time.
     pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64, price: f64) -> f64 {
         let all = &mut self.all;
         for entry in self.admitted.drain(..).chain(self.reserve.drain(..)) {
@@ -137,7 +140,11 @@ impl Backlog {
                 .fold(0f64, |stake, entry| stake.max(entry.stake));
             let density = stake / bits;
             let shed = stake / bits < price && deadline.is_finite();
-            for entry in slice { entry.stake = stake; entry.density = density; entry.shed = shed; }
+            for entry in slice {
+                entry.stake = stake;
+                entry.density = density;
+                entry.shed = shed;
+            }
 
             if !shed && deadline.is_finite() {
                 work += bits;

@@ -104,7 +104,8 @@ impl Forecast {
             });
             sent += failure;
 
-            // Combined copies fail only where fewer of them would have, so their chances do not multiply.
+            // Combined copies fail only where fewer of them would have, so their chances do not
+            // multiply.
             failure = if self.chase {
                 error_rate
             } else {
@@ -139,7 +140,8 @@ impl Forecast {
         for &mcs in Mcs::ALL {
             let prospect = self.prospect(mcs, bytes, &copies, self.attempts);
             let goodput = (1.0 - prospect.failure) * (8 * bytes) as f64 / prospect.uses;
-            // Two combined copies of a fast MCS can tie with one of a slow MCS, which has more retries to spare.
+            // Two combined copies of a fast MCS can tie with one of a slow MCS, which has more
+            // retries to spare.
             if goodput > 1.01 * best.1 {
                 best = (mcs, goodput);
             }

@@ -20,24 +20,28 @@ use streams::{Stream, Streams};
 // These were chosen on five clips, for `blind` and `deadline` alike.
 /// Without visibility, a slice's stake is its size to this power.
 const SIZE_EXPONENT: f64 = 0.7;
-/// The plan counts on this much more than the expected rate. What then proves too much is shed when its turn comes.
+/// The plan counts on this much more than the expected rate. What then proves too much is shed when
+/// its turn comes.
 const OPTIMISM: f64 = 1.05;
-/// The price of air stays between these shares of a packet's own stake per bit: air is never quite free, and never so
-/// dear that a quick failure looks better than a delivery.
+/// The price of air stays between these shares of a packet's own stake per bit: air is never quite
+/// free, and never so dear that a quick failure looks better than a delivery.
 const PRICE_SHARES: [f64; 2] = [0.02, 0.5];
-/// A packet with more than this chance of being lost waits for the next channel state, if it has the time.
+/// A packet with more than this chance of being lost waits for the next channel state, if it has
+/// the time.
 const WAIT_ABOVE: f64 = 0.3;
 /// One with more than this chance is not worth its air time.
 const HOPELESS: f64 = 0.95;
 /// How many packets a stream looks at in each queue before it stays silent.
 const LOOK_AHEAD: usize = 6;
-/// A plan is made anew after this many arrivals and transmissions, and one more for each so many waiting packets. That
-/// keeps the cost for each packet bounded.
+/// A plan is made anew after this many arrivals and transmissions, and one more for each so many
+/// waiting packets. That keeps the cost for each packet bounded.
 const FEWEST_CHANGES: usize = 4;
 const PACKETS_A_CHANGE: usize = 6;
-/// A new channel state counts as this many changes, so that a fast channel does not replan a long queue each time.
+/// A new channel state counts as this many changes, so that a fast channel does not replan a long
+/// queue each time.
 const CHANGES_A_CHANNEL: usize = 64;
-/// A packet waits for the next channel state only if this share of its time will then be left for sending it.
+/// A packet waits for the next channel state only if this share of its time will then be left for
+/// sending it.
 const SPARE_SHARE: f64 = 0.25;
 /// The bounds on the chance of loss that a weaker stream may add.
 const ADDED_RISKS: [f64; 2] = [1e-3, 0.5];
@@ -46,14 +50,14 @@ const MOST_SHARED_RISK: f64 = 0.4;
 
 /// Puts a price on air time, and spends it where it saves the most by each deadline.
 ///
-/// It takes the mode that delivers the most, and picks stream and MCS for each transmission by the packet's stake,
-/// length, remaining retries and remaining time. Under overload it sheds by stake per bit, and sends the rest in
-/// deadline order. It gives up slices that have lost a fragment, sits out deep fades, and corrects stale channel
-/// reports from acknowledgements.
+/// It takes the mode that delivers the most, and picks stream and MCS for each transmission by the
+/// packet's stake, length, remaining retries and remaining time. Under overload it sheds by stake
+/// per bit, and sends the rest in deadline order. It gives up slices that have lost a fragment,
+/// sits out deep fades, and corrects stale channel reports from acknowledgements.
 ///
-/// It takes packets that arrive within 4 ms for the slices of one picture, in order. From that it keeps the holes in a
-/// picture narrow, and repairs old damage first. [`Self::blind_plain`] leaves that out; otherwise the
-/// constructors differ only in what they take a stake to be.
+/// It takes packets that arrive within 4 ms for the slices of one picture, in order. From that it
+/// keeps the holes in a picture narrow, and repairs old damage first. [`Self::blind_plain`] leaves
+/// that out; otherwise the constructors differ only in what they take a stake to be.
 pub struct Priced {
     reads_visibility: bool,
     backlog: Backlog,
@@ -87,7 +91,8 @@ struct Sent {
 }
 
 impl Priced {
-    /// The policy `deadline`: a slice's stake is the odds of its visibility, which stand for its damage.
+    /// The policy `deadline`: a slice's stake is the odds of its visibility, which stand for its
+    /// damage.
     pub fn deadline() -> Self {
         Self {
             reads_visibility: true,
@@ -115,7 +120,8 @@ impl Priced {
         }
     }
 
-    /// The policy `blind-plain`: the same, but it does not guess at pictures either, and takes each slice by itself.
+    /// The policy `blind-plain`: the same, but it does not guess at pictures either, and takes each
+    /// slice by itself.
     pub fn blind_plain() -> Self {
         Self {
             screen: None,
@@ -151,8 +157,8 @@ impl Priced {
         stake
     }
 
-    /// Brings the streams and the plan up to date. Planning takes time in proportion to the backlog, so it waits for
-    /// changes in proportion to it.
+    /// Brings the streams and the plan up to date. Planning takes time in proportion to the
+    /// backlog, so it waits for changes in proportion to it.
     fn refresh(&mut self, context: &Context) {
         let streams = self.streams.get_or_insert_with(|| Streams::new(context));
         let due = self
@@ -225,7 +231,8 @@ impl Priced {
     ) -> Verdict {
         let here = self.prospect(context, stream, entry);
         if stream.index != strongest.index {
-            // A weaker stream takes the packet if the added risk costs less than the air that this frees.
+            // A weaker stream takes the packet if the added risk costs less than the air that this
+            // frees.
             let worth = |here: &Prospect| {
                 let allowed =
                     (self.price * entry.bits() / entry.stake).clamp(ADDED_RISKS[0], ADDED_RISKS[1]);

@@ -1,9 +1,10 @@
 //! What the viewer's screen must look like, as far as headers tell.
 //!
-//! A stake is the cost of one loss when all else arrives. Under overload it does not, and concealment then lacks what it
-//! works from: the neighbouring slices, and the same place in earlier pictures. Headers name neither places nor frame
-//! types. So a burst of arrivals is taken for a picture, a slice's rank in it for its place, and a slice about as large
-//! as any lately seen at its place for one that paints that place afresh.
+//! A stake is the cost of one loss when all else arrives. Under overload it does not, and
+//! concealment then lacks what it works from: the neighbouring slices, and the same place in
+//! earlier pictures. Headers name neither places nor frame types. So a burst of arrivals is taken
+//! for a picture, a slice's rank in it for its place, and a slice about as large as any lately seen
+//! at its place for one that paints that place afresh.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -12,12 +13,14 @@ use super::price::Demand;
 use super::spread::Spread;
 use crate::PacketId;
 
-/// A picture's slices arrive within this time of its first. Further slices, and those past the limit, start another.
+/// A picture's slices arrive within this time of its first. Further slices, and those past the
+/// limit, start another.
 const BURST: Duration = Duration::from_millis(4);
 const PLACES: usize = 1024;
 /// The slices that are remembered in case they are lost.
 const REMEMBERED: usize = 4 * PLACES;
-/// A slice repaints its place if it has this share of the largest size there, which fades from picture to picture.
+/// A slice repaints its place if it has this share of the largest size there, which fades from
+/// picture to picture.
 const REPAINT: f64 = 0.7;
 const FADE: f64 = 0.995;
 
@@ -54,7 +57,8 @@ pub(super) struct Screen {
 }
 
 impl Screen {
-    /// Takes a slice whose last fragment has come. A picture goes into `demand` when the next one starts.
+    /// Takes a slice whose last fragment has come. A picture goes into `demand` when the next one
+    /// starts.
     pub(super) fn arrive(
         &mut self,
         id: PacketId,
@@ -99,7 +103,8 @@ impl Screen {
         self.is_ranked = false;
     }
 
-    /// Brings the stakes of the latest picture up to date. Returns its first slice: earlier stakes change no more.
+    /// Brings the stakes of the latest picture up to date. Returns its first slice: earlier stakes
+    /// change no more.
     pub(super) fn rank(&mut self) -> Option<PacketId> {
         let first = self.slices.len() - self.arrived;
         if !std::mem::replace(&mut self.is_ranked, true) {
@@ -134,7 +139,8 @@ impl Screen {
             return;
         };
         let place = &mut self.places[slice.place];
-        // Where every picture repaints, later ones are always waiting already, and would be shed just the same.
+        // Where every picture repaints, later ones are always waiting already, and would be shed
+        // just the same.
         let still_shows = Some(slice.id) >= place.repainted || Some(slice.id) > place.patched;
         if !std::mem::replace(&mut slice.lost, true) && still_shows {
             place.owed += slice.stake;

@@ -19,11 +19,12 @@ pub(super) struct Spread {
 }
 
 impl Spread {
-    /// Takes the stake and the bits of each slice in order, and returns stakes that count in the neighbours.
+    /// Takes the stake and the bits of each slice in order, and returns stakes that count in the
+    /// neighbours.
     ///
-    /// A hole is concealed from its edges, so its damage grows faster than its width. Slices are shed one by one, the
-    /// cheapest per bit first. One that joins holes of a and b slices costs its own stake, and (a + 1)(b + 1) - 1 times
-    /// the picture's mean stake.
+    /// A hole is concealed from its edges, so its damage grows faster than its width. Slices are
+    /// shed one by one, the cheapest per bit first. One that joins holes of a and b slices costs
+    /// its own stake, and (a + 1)(b + 1) - 1 times the picture's mean stake.
     pub(super) fn stakes(
         &mut self,
         picture: &mut dyn Iterator<Item = (f64, f64)>,

@@ -9,11 +9,13 @@ use crate::{Context, Packet};
 const HYSTERESIS: f64 = 1.03;
 /// A failure that was given less than this chance shows that the channel state is wrong.
 const SURPRISE: f64 = 0.003;
-/// Doubt rises by this with each surprise, fades by this factor with each transmission, and is gone below the last.
+/// Doubt rises by this with each surprise, fades by this factor with each transmission, and is gone
+/// below the last.
 const DOUBT_STEP: f64 = 0.2;
 const DOUBT_FADE: f64 = 0.99;
 const LEAST_DOUBT: f64 = 0.01;
-/// In full doubt, a wholly unexpected outcome moves a stream's SNR by this many decibels, within these bounds.
+/// In full doubt, a wholly unexpected outcome moves a stream's SNR by this many decibels, within
+/// these bounds.
 const BACKOFF_STEP_DB: f64 = 1.5;
 const BACKOFF_DB: [f64; 2] = [-3.0, 20.0];
 const BACKOFF_FADE: f64 = 0.995;
@@ -108,7 +110,8 @@ impl Streams {
         self.ranked.sort_by(|a, b| b.snr.0.total_cmp(&a.snr.0));
     }
 
-    /// Learns from a transmission that was given the chance `expected` to fail. Returns whether the SNRs moved.
+    /// Learns from a transmission that was given the chance `expected` to fail. Returns whether the
+    /// SNRs moved.
     pub(super) fn learn(
         &mut self,
         mode: usize,
@@ -143,8 +146,9 @@ impl Streams {
         true
     }
 
-    /// The MCS for `packet` on `stream` that costs least, when a loss costs `stake` and a channel use `price`, and
-    /// `slack` channel uses are left. `None` if no MCS near the stream's own fits into that time.
+    /// The MCS for `packet` on `stream` that costs least, when a loss costs `stake` and a channel
+    /// use `price`, and `slack` channel uses are left. `None` if no MCS near the stream's own fits
+    /// into that time.
     pub(super) fn choose(
         &self,
         stream: &Stream,

@@ -1,4 +1,5 @@
-//! Drives a scheduler through a script of arrivals and channel states, with errors drawn from the PER table.
+//! Drives a scheduler through a script of arrivals and channel states, with errors drawn from the
+//! PER table.
 
 use std::{sync::Arc, time::Duration};
 
@@ -40,8 +41,8 @@ pub(crate) enum Step {
     Channel(Vec<f64>),
 }
 
-/// Runs `script`, whose steps come at the given times, until the air is quiet. `see` gets each event with its time
-/// and the backlog.
+/// Runs `script`, whose steps come at the given times, until the air is quiet. `see` gets each
+/// event with its time and the backlog.
 pub(crate) fn drive(
     scheduler: &mut Scheduler,
     model: &Arc<dyn ErrorModel>,

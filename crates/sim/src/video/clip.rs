@@ -12,8 +12,8 @@ use tempfile::NamedTempFile;
 use super::scoring::score_and_show;
 use crate::{Error, Progress, ScoreOptions, ScoredFrame};
 
-/// The loss-free pictures of a clip are kept up to this many luma samples, 330 CIF frames. A longer clip is decoded
-/// again beside each batch of runs.
+/// The loss-free pictures of a clip are kept up to this many luma samples, 330 CIF frames. A longer
+/// clip is decoded again beside each batch of runs.
 const KEPT_SAMPLES: usize = 32 << 20;
 
 /// What is remembered of a slice.
@@ -85,7 +85,8 @@ fn mean_frame_rate(coded: &[FrameRecord], last_duration: Duration) -> f64 {
     (rate * 1e6).round() / 1e6
 }
 
-/// A stream and its scores. The slices themselves wait in a temporary file; memory holds 40 bytes for each.
+/// A stream and its scores. The slices themselves wait in a temporary file; memory holds 40 bytes
+/// for each.
 pub struct Clip {
     pub(super) source: Source,
     pub(super) reference: Option<Alignment>,

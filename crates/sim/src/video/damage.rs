@@ -12,7 +12,8 @@ use crate::{Clip, Error, FrameQuality, Progress};
 /// The damage that is labelled as half visible: 1% of one frame's MS-SSIM.
 const HALF_VISIBLE: f64 = 0.01;
 
-/// The label D / (D + 0.01) of a loss that does the damage D. Its odds are proportional to the damage.
+/// The label D / (D + 0.01) of a loss that does the damage D. Its odds are proportional to the
+/// damage.
 pub fn label_of_damage(damage: f64) -> Visibility {
     Visibility::from_odds(damage / HALF_VISIBLE)
 }
@@ -23,7 +24,8 @@ pub(super) fn damage_of_label(label: Visibility) -> f64 {
 }
 
 impl Clip {
-    /// Decodes the stream without the slices in `lost`, and gives the quality of every frame in display order.
+    /// Decodes the stream without the slices in `lost`, and gives the quality of every frame in
+    /// display order.
     pub fn view(
         &self,
         lost: impl IntoIterator<Item = usize>,
@@ -50,8 +52,9 @@ impl Clip {
 
     /// For each of `slices`, the damage of losing it alone: 1 - MS-SSIM, summed over all frames.
     ///
-    /// An IDR picture ends all damage, so one decode measures a slice in every GoP. A hole in the IDR picture itself
-    /// is filled from the GoP before, which must then be whole, so those slices take alternate GoPs.
+    /// An IDR picture ends all damage, so one decode measures a slice in every GoP. A hole in the
+    /// IDR picture itself is filled from the GoP before, which must then be whole, so those slices
+    /// take alternate GoPs.
     pub fn measure_damage(
         &self,
         slices: &[usize],
@@ -106,7 +109,8 @@ struct Dropped {
 
 /// Shares `slices` out over as few decodes as keep their damage apart.
 fn share_out(slices: &[usize], gops: &[&[FrameRecord]]) -> Vec<Vec<Dropped>> {
-    // The kinds of decode: for the IDR pictures of even GoPs, for those of odd ones, and for all other pictures.
+    // The kinds of decode: for the IDR pictures of even GoPs, for those of odd ones, and for all
+    // other pictures.
     let mut decodes: [Vec<Vec<Dropped>>; 3] = Default::default();
     let mut taken = HashMap::new();
 

@@ -8,8 +8,8 @@ use crate::Error;
 
 /// Where the raw video is. It is read more than once, so it must be a file.
 ///
-/// Its frames are matched with the stream's by time, and then checked to show the same video. A mismatch is corrected
-/// with a warning, or refused.
+/// Its frames are matched with the stream's by time, and then checked to show the same video. A
+/// mismatch is corrected with a warning, or refused.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct RawReference {

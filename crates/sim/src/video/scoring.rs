@@ -35,13 +35,15 @@ impl Default for ScoreOptions {
 pub struct ScoredFrame {
     /// The frame.
     pub coded: CodedFrame,
-    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit list hides it.
+    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit
+    /// list hides it.
     pub frame: Option<u64>,
     /// One for each slice.
     pub scores: Vec<Score>,
 }
 
-/// Decodes the whole stream, hands the frames on in decoding order, and then warns of whatever was odd.
+/// Decodes the whole stream, hands the frames on in decoding order, and then warns of whatever was
+/// odd.
 fn play(source: &Source, mut take: impl FnMut(Played) -> Result<(), Error>) -> Result<(), Error> {
     let mut playback = Playback::new(source)?;
     while let Some(played) = playback.next_frame()? {
@@ -68,8 +70,9 @@ impl ScoreOptions {
     }
 }
 
-/// Scores every slice of `source`, and hands each frame to `take` in decoding order. Memory does not grow with the
-/// stream. Where the thread pool has a second thread, decoding runs on one of its own.
+/// Scores every slice of `source`, and hands each frame to `take` in decoding order. Memory does
+/// not grow with the stream. Where the thread pool has a second thread, decoding runs on one of its
+/// own.
 pub fn score(
     source: &Source,
     options: &ScoreOptions,
@@ -128,7 +131,8 @@ pub(super) fn score_and_show(
     } else {
         std::thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel(4);
-            // Sending fails only once the scorer has failed, and then it is the scorer's error that is returned.
+            // Sending fails only once the scorer has failed, and then it is the scorer's error that
+            // is returned.
             let decoding = scope.spawn(move || {
                 play(source, |decoded| {
                     sender

@@ -51,9 +51,10 @@ pub(crate) struct Viewer {
     pub(crate) recorder: Option<Recorder>,
 }
 
-/// Frames are exact until a reference frame is hit, and again from the next intact IDR picture. Those need no
-/// measuring, and after the last damage no decoding. Before it they do: FFmpeg's concealment reads motion vectors that
-/// earlier frames left in its buffers, so skipping those frames would change its result.
+/// Frames are exact until a reference frame is hit, and again from the next intact IDR picture.
+/// Those need no measuring, and after the last damage no decoding. Before it they do: FFmpeg's
+/// concealment reads motion vectors that earlier frames left in its buffers, so skipping those
+/// frames would change its result.
 fn plan(clip: &Clip, losses: &Losses) -> Vec<Task> {
     let mut spreading = false;
     let task = |record: &super::clip::FrameRecord| {
@@ -102,7 +103,8 @@ impl Viewer {
             Arrived::Nothing => self.on_screen.take(),
         };
 
-        // What is left on screen from before a change of size cannot be compared, and counts as grey.
+        // What is left on screen from before a change of size cannot be compared, and counts as
+        // grey.
         let picture = candidate
             .filter(|picture| picture.size() == clean.picture.size())
             .unwrap_or_else(|| clean.picture.grey());
@@ -130,7 +132,8 @@ impl Viewer {
 
         let quality = match &mut self.recorder {
             None => measure(),
-            // Recorded viewers are few and slow, so a thread that has run out of work can help here.
+            // Recorded viewers are few and slow, so a thread that has run out of work can help
+            // here.
             Some(recorder) => {
                 let (recorded, measured) =
                     rayon::join(|| recorder.record(self.shown, &picture), measure);

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use crate::{Clip, Error, Progress};
 
-/// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a frame.
+/// The memory that the decoders of one batch may take, at about 24 bytes for each luma sample of a
+/// frame.
 const BATCH_SAMPLES: usize = (150 << 20) / 24;
 /// The luma samples that viewers work through before they wait for each other.
 const CHUNK_SAMPLES: usize = 8 << 20;

@@ -33,7 +33,8 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
 
     report.page.heading("What the viewer sees");
     report.page.paragraph(&format!(
-        "From here on the page shows the first run at Es/N0 = {} dB, with the same channel for every policy. The videos are compressed previews of up to 30 seconds.",
+        "From here on the page shows the first run at Es/N0 = {} dB, with the same channel \
+         for every policy. The videos are compressed previews of up to 30 seconds.",
         first.snr.0
     ));
     let received = runs
@@ -82,7 +83,8 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
     report.page.heading("Which packets were lost");
 
     for run in runs {
-        let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more visible.";
+        let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more \
+            visible.";
         report.figure(
             &format!("losses-{}", run.policy),
             figures::loss_map(clip.slices(), run),

@@ -36,7 +36,10 @@ impl Run<'_> {
             self.standings.present(&mut report, "quality")?;
             details::present(&mut report, self.clip, self.results)?;
             report.page.heading("All results");
-            report.page.paragraph("Means over the runs. results.csv holds them with their intervals; packets.csv and frames.csv hold the run shown above.");
+            report.page.paragraph(
+                "Means over the runs. results.csv holds them with their intervals; packets.csv \
+                and frames.csv hold the run shown above.",
+            );
             report.page.table(&table(&COLUMNS, self.rows));
             report.finish(
                 &command_line("simulate", "input", &self.config),

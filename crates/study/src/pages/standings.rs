@@ -104,7 +104,11 @@ impl Standings {
     pub(crate) fn rows(&self) -> Vec<Row> {
         let row = |(contender, requirement): (&Contender, &Requirement)| {
             joined([
-                row! { "policy": contender.name, "target": self.target, "against": self.contenders[0].name },
+                row! {
+                    "policy": contender.name,
+                    "target": self.target,
+                    "against": self.contenders[0].name,
+                },
                 bounds("snr_db", requirement.snr_db),
                 bounds("saving_db", requirement.saving_db),
             ])
@@ -167,7 +171,8 @@ impl Standings {
         )
     }
 
-    /// The contenders' places, the best first: by required SNR if all have one, and otherwise by quality.
+    /// The contenders' places, the best first: by required SNR if all have one, and otherwise by
+    /// quality.
     fn ranking(&self) -> Vec<usize> {
         let required: Option<Vec<f64>> = self
             .requirements
@@ -254,7 +259,8 @@ impl Standings {
             .max_by(|&a, &b| lead(a).total_cmp(&lead(b)))
             .unwrap_or(0);
         let advice = format!(
-            "For the saving in Es/N0, give --snr-db a range over which every policy crosses MS-SSIM {target}."
+            "For the saving in Es/N0, give --snr-db a range over which every policy \
+             crosses MS-SSIM {target}."
         );
 
         if lead(point) < TIE {

@@ -26,7 +26,12 @@ pub(crate) fn result(summary: &Summary) -> Row {
         .map_or([None; 3], |delays| delays.map(|delay| Some(1e3 * delay)));
     let (ms_ssim_raw, psnr_raw_db) = summary.against_raw.unzip();
 
-    let mut row = row! { "policy": summary.policy.name(), "snr_db": summary.snr.0, "frames": summary.frames, "packets": summary.packets };
+    let mut row = row! {
+        "policy": summary.policy.name(),
+        "snr_db": summary.snr.0,
+        "frames": summary.frames,
+        "packets": summary.packets,
+    };
     row.extend(bounds("lost", Some(summary.lost)));
     row.extend(row! { "late": summary.late, "transmissions": summary.transmissions });
     row.extend(bounds("ms_ssim", Some(summary.ms_ssim)));

@@ -6,7 +6,8 @@ use super::setting::{Setting, flag};
 use crate::Error;
 use crate::error::Usage;
 
-/// An unknown name is taken for a misspelling of a known one from this likeness on, where 1 is equality.
+/// An unknown name is taken for a misspelling of a known one from this likeness on, where 1 is
+/// equality.
 const LIKELY_MISSPELLING: f64 = 0.7;
 
 /// The settings of a study.
@@ -14,7 +15,8 @@ pub trait Settings: Sized {
     /// Each setting's declaration.
     fn describe() -> Vec<Setting>;
 
-    /// Takes names and values, each value as the command line would have it. What is not given keeps its default.
+    /// Takes names and values, each value as the command line would have it. What is not given
+    /// keeps its default.
     fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
     ) -> Result<Self, Error>;
@@ -97,8 +99,9 @@ impl Given {
 
 /// Declares a struct of settings, perhaps `in` a named group.
 ///
-/// A field's doc comment is its help, and `#[setting(...)]` holds calls of [`Setting`]'s methods. Its type says whether
-/// it is optional, a switch or a list. A field that is itself such a struct adds its settings in that place.
+/// A field's doc comment is its help, and `#[setting(...)]` holds calls of [`Setting`]'s methods.
+/// Its type says whether it is optional, a switch or a list. A field that is itself such a struct
+/// adds its settings in that place.
 macro_rules! settings {
     (
         $(#[$meta:meta])*

@@ -1,4 +1,5 @@
-//! From the types of fields to settings: single, optional and repeated values, numbers, paths and words.
+//! From the types of fields to settings: single, optional and repeated values, numbers, paths and
+//! words.
 
 use std::ffi::OsStr;
 use std::path::PathBuf;

@@ -117,7 +117,8 @@ impl LinkSettings {
         self.codebook.iter().chain(&self.channel)
     }
 
-    /// Reads the files, checks the settings against each other, and fills in those that were left open.
+    /// Reads the files, checks the settings against each other, and fills in those that were left
+    /// open.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let trace = self.read_trace()?;
         let antennas = *self
@@ -207,7 +208,8 @@ settings! {
     }
 }
 
-/// The GoP of `clip`; or the `papers` coherence time, if the channel would otherwise hardly ever change.
+/// The GoP of `clip`; or the `papers` coherence time, if the channel would otherwise hardly ever
+/// change.
 pub(crate) fn default_coherence(clip: &Clip, papers: Duration) -> Duration {
     let is_endless = clip.gop() > papers && 2 * clip.gop() > clip.duration();
     if is_endless { papers } else { clip.gop() }
@@ -218,7 +220,8 @@ impl RadioSettings {
         self.deadline_ms.0
     }
 
-    /// All of the link but its coherence time, which may depend on a video that has not been read yet.
+    /// All of the link but its coherence time, which may depend on a video that has not been read
+    /// yet.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let mut setup = self.shared.resolve()?;
         setup.link = self.link;
@@ -238,14 +241,16 @@ impl RadioSettings {
             && clip.is_some_and(|clip| clip.gop() != gop)
         {
             tracing::warn!(
-                "one GoP takes most of the clip, so the channel changes every {} ms, as in the paper; --coherence-ms sets that",
+                "one GoP takes most of the clip, so the channel changes every {} ms, as in \
+                 the paper; --coherence-ms sets that",
                 gop.as_millis()
             );
         }
 
         if self.coherence_ms.is_none() && self.shared.channel.is_some() {
             tracing::info!(
-                "each step of the channel file lasts one GoP; give its real spacing as --coherence-ms"
+                "each step of the channel file lasts one GoP; give its real spacing as \
+                 --coherence-ms"
             );
         }
 

@@ -1,5 +1,5 @@
-//! Settings. Each is declared once, with its help, default and range. From there it is a flag, a key of a plan, and a
-//! field of the JSON `config`.
+//! Settings. Each is declared once, with its help, default and range. From there it is a flag, a
+//! key of a plan, and a field of the JSON `config`.
 
 mod declaration;
 mod field;

@@ -53,7 +53,8 @@ impl InputSettings {
             .with_context(|| path.display().to_string())?;
         if source.was_encoded() {
             tracing::warn!(
-                "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; `lossvis encode` gives a choice",
+                "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; \
+                 `lossvis encode` gives a choice",
                 path.display()
             );
         }

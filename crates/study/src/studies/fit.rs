@@ -93,7 +93,8 @@ struct Stream {
     samples: Vec<Sample>,
 }
 
-/// `count` of `total` slices, spread evenly by steps of the golden ratio, which fall in with no GoP structure.
+/// `count` of `total` slices, spread evenly by steps of the golden ratio, which fall in with no GoP
+/// structure.
 fn choose(total: usize, count: usize, seed: u64) -> Vec<usize> {
     let mut slices: Vec<usize> = (0..total).collect();
     slices.sort_by_key(|&slice| {
@@ -268,7 +269,12 @@ fn correlations(streams: &[&Stream], model: &Model) -> Row {
 
 fn label_rows(args: &Fit, streams: &[Stream]) -> Vec<Row> {
     let row = |stream: &Stream, sample: &Sample| {
-        let mut row = row! { "clip": files::name(&args.inputs[stream.clip]), "layout": stream.layout, "slice": sample.slice, "visibility": sample.label.get() };
+        let mut row = row! {
+            "clip": files::name(&args.inputs[stream.clip]),
+            "layout": stream.layout,
+            "slice": sample.slice,
+            "visibility": sample.label.get(),
+        };
         row.extend(
             Feature::ALL
                 .iter()
@@ -339,7 +345,8 @@ impl Fit {
         Ok(terms.fit(&samples.collect::<Vec<_>>(), method)?)
     }
 
-    /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing else to fit to.
+    /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing
+    /// else to fit to.
     fn cross_validate(&self, clip: usize, streams: &[Stream], model: &Model) -> Row {
         let (own, others): (Vec<&Stream>, Vec<&Stream>) =
             streams.iter().partition(|stream| stream.clip == clip);

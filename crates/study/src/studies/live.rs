@@ -72,7 +72,8 @@ impl Figures {
         };
 
         let line = format!(
-            "{scored} packets scored, {unscored} unscored, {untouched} passed untouched; added delay {median:.1} ms, 99% within {high:.1} ms"
+            "{scored} packets scored, {unscored} unscored, {untouched} passed untouched; \
+             added delay {median:.1} ms, 99% within {high:.1} ms"
         );
         Self { row, line }
     }
@@ -104,7 +105,8 @@ impl Figures {
         };
 
         let line = format!(
-            "{packets} packets ({untagged} untagged): {delivered} delivered, {lost} lost ({late} late), {backlog} waiting; mean delay {delay:.1} ms"
+            "{packets} packets ({untagged} untagged): {delivered} delivered, {lost} lost \
+             ({late} late), {backlog} waiting; mean delay {delay:.1} ms"
         );
         Self { row, line }
     }

@@ -122,7 +122,8 @@ impl PerTable {
     }
 }
 
-/// Follows one curve from -8 dB, in steps of 0.25 dB. Where long packets all fail, short ones still tell the hazard.
+/// Follows one curve from -8 dB, in steps of 0.25 dB. Where long packets all fail, short ones still
+/// tell the hazard.
 fn curve(mcs: Mcs) -> Vec<Row> {
     const SHORT_BYTES: usize = 25;
     const LONG_BYTES: usize = 200;

@@ -250,7 +250,8 @@ impl Simulate {
     }
 }
 
-/// Runs the grid, or searches if it has no SNRs. A range that cannot reach `target` is pointed out as early as can be.
+/// Runs the grid, or searches if it has no SNRs. A range that cannot reach `target` is pointed out
+/// as early as can be.
 fn find(
     simulation: &Simulation,
     clip: &Clip,
@@ -271,7 +272,10 @@ fn find(
 
     let advise = |verdict: &str| {
         tracing::warn!(
-            "{verdict} MS-SSIM {target} by {} dB, where the link delivers about {:.2} Mb/s and the video has {:.2}; --snr-db auto finds the Es/N0 that it takes, more --bandwidth-hz, --antennas or --deadline-ms help the link, and `lossvis encode --bitrate` shrinks the video",
+            "{verdict} MS-SSIM {target} by {} dB, where the link delivers about {:.2} Mb/s \
+             and the video has {:.2}; --snr-db auto finds the Es/N0 that it takes, more \
+             --bandwidth-hz, --antennas or --deadline-ms help the link, and `lossvis encode \
+             --bitrate` shrinks the video",
             outlook.snr.0,
             outlook.link_bps / 1e6,
             clip.bit_rate() / 1e6

@@ -208,7 +208,10 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                     .find(|point| point.0 == snr)
                     .and_then(|point| Requirement::new(&own, &other, point.1[0]).saving_db);
                 notebook.claim(
-                    &format!("dB saved in weighted throughput at {snr} dB, both selecting their mode; 4x4"),
+                    &format!(
+                        "dB saved in weighted throughput at {snr} dB, both selecting their \
+                        mode; 4x4"
+                    ),
                     paper,
                     name,
                     saving,
@@ -270,7 +273,12 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
         } else {
             chart
         };
-        notebook.report.figure(&format!("limited-feedback-{name}"), chart, "As many streams as receive antennas. The choice of codeword evens the streams out, which leaves little to gain.")?;
+        notebook.report.figure(
+            &format!("limited-feedback-{name}"),
+            chart,
+            "As many streams as receive antennas. The choice of codeword evens the streams \
+            out, which leaves little to gain.",
+        )?;
     }
     notebook.csv("limited-feedback", &rows)
 }
@@ -336,8 +344,17 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 )?;
 
                 let ms = 1e3 * packets as f64 / per_second;
-                let key = row! { "setup": setup, "rate_metric": name, "packets": packets, "coherence_ms": ms, "g_um": bound };
-                let rates = row! { "prioritized_mbps": achieved.prioritized_bps / 1e6, "baseline_mbps": achieved.baseline_bps / 1e6 };
+                let key = row! {
+                    "setup": setup,
+                    "rate_metric": name,
+                    "packets": packets,
+                    "coherence_ms": ms,
+                    "g_um": bound,
+                };
+                let rates = row! {
+                    "prioritized_mbps": achieved.prioritized_bps / 1e6,
+                    "baseline_mbps": achieved.baseline_bps / 1e6,
+                };
                 rows.push(
                     key.into_iter()
                         .chain(bounds("gain", Some(achieved.gain)))
@@ -381,7 +398,8 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
         notebook.report.figure(
             &format!("mobility-{name}"),
             chart,
-            "The clip's own packets on the modelled link. A block lasts until its slowest stream is done.",
+            "The clip's own packets on the modelled link. A block lasts until its slowest \
+             stream is done.",
         )?;
     }
     notebook.csv("mobility", &rows)
@@ -393,10 +411,19 @@ pub(super) fn coding_gain(notebook: &mut Notebook<'_>) -> Result<()> {
     let row = |&mcs: &Mcs| {
         let [measured, fitted] =
             [&curves as &dyn ErrorModel, &fit].map(|model| model.required_snr(mcs, PACKET, 0.1).0);
-        row! { "mcs": mcs.to_string(), "coding_gain_db": fit.gain(mcs.rate).0, "measured_db": measured, "fitted_db": fitted, "error_db": fitted - measured }
+        row! {
+            "mcs": mcs.to_string(),
+            "coding_gain_db": fit.gain(mcs.rate).0,
+            "measured_db": measured,
+            "fitted_db": fitted,
+            "error_db": fitted - measured,
+        }
     };
     let rows: Vec<Row> = Mcs::ALL.iter().map(row).collect();
-    notebook.report.page.paragraph("The Es/N0 at which 10% of 200-byte packets fail, measured and by the paper's one coding gain for each code rate.");
+    notebook.report.page.paragraph(
+        "The Es/N0 at which 10% of 200-byte packets fail, measured and by the paper's one \
+        coding gain for each code rate.",
+    );
     let columns = [
         Column::plain("MCS", "mcs"),
         Column::rounded("g(C) (dB)", "coding_gain_db", 2),

@@ -131,7 +131,12 @@ fn top_of_page(title: &str, claims: &[Row]) -> Page {
     });
 
     let mut page = Page::new(title);
-    page.headline(&finding, "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share out packets as the paper's do. The table also has our variant, which shares out bytes, and what is left of the saving against stronger opponents.");
+    page.headline(
+        &finding,
+        "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share \
+        out packets as the paper's do. The table also has our variant, which shares out bytes, \
+        and what is left of the saving against stronger opponents.",
+    );
     page.table(&table(&COLUMNS, claims));
     page
 }

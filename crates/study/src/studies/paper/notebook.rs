@@ -21,7 +21,8 @@ pub(super) const METRICS: [(&str, RateMetric); 2] = [
     ("printed", RateMetric::Printed),
 ];
 
-/// How thresholds share the traffic out: by packets as the paper has it, and by bytes as our variant does.
+/// How thresholds share the traffic out: by packets as the paper has it, and by bytes as our
+/// variant does.
 const PAPERS_WEIGHTING: Weighting = Weighting::Count;
 pub(super) const WEIGHTINGS: [Weighting; 2] = [PAPERS_WEIGHTING, Weighting::Size];
 
@@ -107,7 +108,12 @@ impl<'a> Notebook<'a> {
         ours: Option<Estimate>,
         decimals: usize,
     ) {
-        let mut row = row! { "claim": claim, "paper": paper, "rate_metric": metric, "ours": shown(ours, decimals) };
+        let mut row = row! {
+            "claim": claim,
+            "paper": paper,
+            "rate_metric": metric,
+            "ours": shown(ours, decimals),
+        };
         row.extend(bounds("value", ours));
         row.extend(row! { "by_size": null });
         row.extend(bounds("value_by_size", None));

@@ -31,7 +31,13 @@ fn simulation(
 pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     let slices = notebook.clip.slices();
     let row = |(index, slice): (usize, &lossvis_sim::SliceRecord)| {
-        row! { "slice": index, "frame": slice.frame, "type": slice.slice_type.to_string(), "bytes": slice.bytes, "visibility": slice.visibility.get() }
+        row! {
+            "slice": index,
+            "frame": slice.frame,
+            "type": slice.slice_type.to_string(),
+            "bytes": slice.bytes,
+            "visibility": slice.visibility.get(),
+        }
     };
     notebook.csv(
         "visibility-map",
@@ -108,7 +114,14 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
                 .dashed();
         }
         let stream_snr = Decibels::from(snr[class.route.streams(snr.len()).start]).0;
-        classes.push(row! { "class": place + 1, "snr_db": stream_snr, "mcs": class.mcs.to_string(), "per": class.packet_error_rate, "from": from, "share": class.ranks.end - class.ranks.start });
+        classes.push(row! {
+            "class": place + 1,
+            "snr_db": stream_snr,
+            "mcs": class.mcs.to_string(),
+            "per": class.packet_error_rate,
+            "from": from,
+            "share": class.ranks.end - class.ranks.start,
+        });
     }
 
     notebook.csv("thresholds", &classes)?;
@@ -130,7 +143,10 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
 }
 
 pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
-    notebook.report.page.paragraph("4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the mean over all runs, and the rest shows the first.");
+    notebook.report.page.paragraph(
+        "4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the \
+        mean over all runs, and the rest shows the first.",
+    );
     for (name, metric) in METRICS {
         let link = notebook.link("4x4", 3, metric)?;
         let variant = simulation(notebook, by_size(&link), &[Thresholds], vec![Decibels(5.0)]);
@@ -217,7 +233,8 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
         report.figure(
             &format!("stream-map-{name}"),
             map,
-            "Visible packets go to the most reliable stream, which after the choice of MCS need not be the strongest.",
+            "Visible packets go to the most reliable stream, which after the choice of MCS \
+             need not be the strongest.",
         )?;
         report.figure(
             &format!("losses-{name}"),
@@ -233,7 +250,8 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Lowers the SNR from `highest` in steps of 2 dB, and follows each policy until its video is past watching.
+/// Lowers the SNR from `highest` in steps of 2 dB, and follows each policy until its video is past
+/// watching.
 fn descend(
     notebook: &Notebook<'_>,
     link: &RadioSetup,

@@ -30,7 +30,8 @@ settings! {
         /// paths are relative to it
         #[setting(positional, shown_as("PLAN.toml"))]
         plan: PathBuf,
-        /// The folder for results.csv and the report. Points that it already holds are not run again
+        /// The folder for results.csv and the report. Points that it already holds are not run
+        /// again
         #[setting(default("out/sweep"), shown_as("DIR"))]
         out: PathBuf,
         /// Run only part I of N, counted from 0. The last part to end writes the results
@@ -109,7 +110,8 @@ impl Sweep {
             return Ok(plan);
         }
 
-        // Settings that do not fit together are found now, not hours into the grid or on a cluster's node.
+        // Settings that do not fit together are found now, not hours into the grid or on a
+        // cluster's node.
         let figures = (0..plan.points())
             .step_by(plan.points_per_figure())
             .take(CHECKED_FIGURES);
@@ -147,7 +149,8 @@ impl Sweep {
             .filter(|_| !left.is_empty())
         {
             tracing::warn!(
-                "the folder holds points of another release ({other}), and gets those of {RELEASE} now; a new --out keeps them apart"
+                "the folder holds points of another release ({other}), and gets those of \
+                 {RELEASE} now; a new --out keeps them apart"
             );
         }
         left
@@ -192,7 +195,8 @@ fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
         .summaries
         .remove(0);
 
-    // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the folder can move.
+    // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the
+    // folder can move.
     let settings = plan.settings(index);
     let parsed = simulate.config();
     let typed = |(key, written): (&String, &Value)| {

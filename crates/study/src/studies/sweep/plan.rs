@@ -61,7 +61,8 @@ fn decode(bytes: &[u8]) -> Result<String> {
 fn setting<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting> {
     if ["out", "save_video", "threads", "json"].contains(&key) {
         bail!(
-            "`{key}` does not belong in a plan; a sweep takes --out, --threads and --json on its command line, and saves no video"
+            "`{key}` does not belong in a plan; a sweep takes --out, --threads and --json \
+             on its command line, and saves no video"
         );
     }
     // A fault in a plan is one in a file, and not one of usage.
@@ -87,7 +88,8 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
         match key {
             "snr_db" if item == "auto" => {
                 bail!(
-                    "a sweep is a grid, so `snr_db` takes numbers; `lossvis simulate --snr-db auto` searches"
+                    "a sweep is a grid, so `snr_db` takes numbers; `lossvis simulate \
+                     --snr-db auto` searches"
                 )
             }
             "snr_db" => values.extend(
@@ -121,7 +123,8 @@ impl Plan {
         })
     }
 
-    /// The plan whose [`Self::config`] this is. Its paths are relative to the file at `path`, which is not read.
+    /// The plan whose [`Self::config`] this is. Its paths are relative to the file at `path`, which
+    /// is not read.
     pub(super) fn of_config(config: Row, path: &Path) -> Result<Self> {
         let table = toml::Table::try_from(config).context("the stored plan is damaged")?;
         Self::of_table(table, path.parent().unwrap_or(Path::new("")))
@@ -159,7 +162,8 @@ impl Plan {
             });
         }
 
-        // Points that share their scores follow each other, so that each video is scored as seldom as can be.
+        // Points that share their scores follow each other, so that each video is scored as seldom
+        // as can be.
         axes.sort_by_key(|Axis { key, .. }| {
             (
                 key != "input",

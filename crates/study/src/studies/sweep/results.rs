@@ -137,7 +137,10 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         .collect();
     let all = table(&columns, &rows);
     report.page.heading("All results");
-    report.page.paragraph(&format!("results.csv holds every point, and required_snr.csv every comparison. This page draws at most {MOST_FIGURES} of them, and lists at most 2,000 points."));
+    report.page.paragraph(&format!(
+        "results.csv holds every point, and required_snr.csv every comparison. This page draws \
+        at most {MOST_FIGURES} of them, and lists at most 2,000 points."
+    ));
     report.page.table(&all[..all.len().min(1 + MOST_LISTED)]);
 
     // results.csv comes last, so that it stands for a sweep that is wholly done.

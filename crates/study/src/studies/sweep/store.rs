@@ -1,4 +1,5 @@
-//! A sweep's folder. Every file in it appears whole, so any number of processes may share it and any may be killed.
+//! A sweep's folder. Every file in it appears whole, so any number of processes may share it and
+//! any may be killed.
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -132,7 +133,8 @@ impl<'a> Store<'a> {
         self.folder.join("points").join(format!("{point:06}.json"))
     }
 
-    /// `None` if the point has not been run, or its file is damaged or out of place; it is then run again.
+    /// `None` if the point has not been run, or its file is damaged or out of place; it is then run
+    /// again.
     pub(super) fn get(&self, point: usize) -> Option<Point> {
         let stored: Point = serde_json::from_slice(&std::fs::read(self.path(point)).ok()?).ok()?;
         let is_whole = !stored.ms_ssim_by_run.is_empty()
