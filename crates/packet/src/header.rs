@@ -1,15 +1,14 @@
 //! The header and its wire form.
 
+mod version1;
+mod version2;
+
 use core::time::Duration;
 
-use crate::{Error, QuantizedVisibility, Quantizer, Scale};
+use crate::{Error, Place, QuantizedVisibility, Scale};
 
-const VERSION: u8 = 1;
+/// Every version has its number in the first two bits.
 const VERSION_SHIFT: u8 = 6;
-const LOG_ODDS: u8 = 1 << 5;
-const BITS_SHIFT: u8 = 2;
-const CONTINUES: u8 = 1 << 1;
-const MORE_FOLLOW: u8 = 1;
 const NO_DEADLINE: u16 = u16::MAX;
 
 /// A packet's place in a slice that was too large for one packet. The slice is lost if one fragment
@@ -58,6 +57,7 @@ pub struct Header {
     visibility: QuantizedVisibility,
     deadline_ms: u16,
     fragment: Fragment,
+    place: Option<Place>,
 }
 
 impl Header {
@@ -74,18 +74,35 @@ impl Header {
             visibility,
             deadline_ms: NO_DEADLINE,
             fragment: Fragment::Whole,
+            place: None,
         }
     }
 
-    /// Sets the time that the radio has to deliver the packet, rounded down to milliseconds.
+    /// Sets the time that the radio has to deliver the packet, rounded down to milliseconds. On the
+    /// wide scale it is rounded down to 10 ms above 1 s, and to 100 ms above 5 s.
     pub fn with_deadline(self, deadline: Duration) -> Result<Self, Error> {
         if deadline > Self::MAX_DEADLINE {
             return Err(Error::Deadline);
         }
+        let exact = deadline.as_millis() as u16;
+        let deadline_ms = if self.is_wide() {
+            version2::round_deadline(exact)
+        } else {
+            exact
+        };
         Ok(Self {
-            deadline_ms: deadline.as_millis() as u16,
+            deadline_ms,
             ..self
         })
+    }
+
+    /// Says where the packet's slice lies. Only a header on the wide scale has room for that; any
+    /// other stays as it is.
+    pub fn with_place(self, place: Place) -> Self {
+        Self {
+            place: self.is_wide().then_some(place),
+            ..self
+        }
     }
 
     /// Sets the packet's place in its slice.
@@ -118,40 +135,32 @@ impl Header {
         self.fragment
     }
 
-    /// The wire form.
+    /// Where the packet's slice lies, if the sender has said so.
+    pub fn place(self) -> Option<Place> {
+        self.place
+    }
+
+    /// The wire form: version 2 on the wide scale, and version 1 on the others.
     pub fn emit(self) -> [u8; Self::BYTES] {
-        let quantizer = self.visibility.quantizer();
-        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
-        let flags = VERSION << VERSION_SHIFT
-            | flag(quantizer.scale() == Scale::LogOdds, LOG_ODDS)
-            | (quantizer.bits() - 1) << BITS_SHIFT
-            | flag(!self.fragment.starts(), CONTINUES)
-            | flag(!self.fragment.ends(), MORE_FOLLOW);
-        let [[s0, s1], [l0, l1], [d0, d1]] =
-            [self.sequence, self.length, self.deadline_ms].map(u16::to_be_bytes);
-        [flags, self.visibility.level(), s0, s1, l0, l1, d0, d1]
+        if self.is_wide() {
+            version2::emit(self)
+        } else {
+            version1::emit(self)
+        }
     }
 
     /// Reads the header at the start of `bytes`, and ignores what follows it. No input makes it
     /// panic.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let &[flags, level, s0, s1, l0, l1, d0, d1] =
-            bytes.first_chunk().ok_or(Error::Truncated(bytes.len()))?;
-        if flags >> VERSION_SHIFT != VERSION {
-            return Err(Error::Version(flags >> VERSION_SHIFT));
+        let &bytes = bytes.first_chunk().ok_or(Error::Truncated(bytes.len()))?;
+        match bytes[0] >> VERSION_SHIFT {
+            version1::VERSION => version1::parse(bytes),
+            version2::VERSION => version2::parse(bytes),
+            other => Err(Error::Version(other)),
         }
+    }
 
-        let scale = if flags & LOG_ODDS == 0 {
-            Scale::Uniform
-        } else {
-            Scale::LogOdds
-        };
-        Ok(Self {
-            sequence: u16::from_be_bytes([s0, s1]),
-            length: u16::from_be_bytes([l0, l1]),
-            visibility: Quantizer::new((flags >> BITS_SHIFT & 7) + 1, scale)?.level(level)?,
-            deadline_ms: u16::from_be_bytes([d0, d1]),
-            fragment: Fragment::new(flags & CONTINUES == 0, flags & MORE_FOLLOW == 0),
-        })
+    fn is_wide(self) -> bool {
+        self.visibility.quantizer().scale() == Scale::Wide
     }
 }

@@ -2,9 +2,11 @@
 #![no_std]
 
 mod header;
+mod place;
 mod visibility;
 
 pub use header::{Fragment, Header};
+pub use place::{Place, Role};
 pub use visibility::{QuantizedVisibility, Quantizer, Scale, Visibility};
 
 /// Why a header or one of its fields was refused.
@@ -32,6 +34,9 @@ pub enum Error {
     #[error("a header takes 8 bytes, and only {0} arrived")]
     Truncated(usize),
     /// A wire form that this release does not know.
-    #[error("header version {0} is unknown; this release reads version 1")]
+    #[error("header version {0} is unknown; this release reads versions 1 and 2")]
     Version(u8),
+    /// A wire form that says where a slice starts, and also that it has no place.
+    #[error("the header gives a slice's start without its role")]
+    Place,
 }

@@ -52,6 +52,9 @@ pub enum Scale {
     /// apart.
     #[default]
     LogOdds,
+    /// Equal ratios of the odds, from 2^-18 to 2^14. That spans a small still slice and a whole
+    /// key frame. It takes version 2 of the header.
+    Wide,
 }
 
 /// The log-odds scale in half steps of the finest quantizer, so that it holds every edge and every
@@ -71,6 +74,11 @@ const ODDS: [f64; HALF_STEPS + 1] = {
     }
     odds
 };
+
+/// The odds on the wide scale at the half step where the log-odds scale has `odds`.
+fn widened(odds: f64) -> f64 {
+    4.0 * odds * odds
+}
 
 /// Turns a visibility into 1 to 8 bits. The default has 4 bits on the log-odds scale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -121,6 +129,11 @@ impl Quantizer {
                 let odds = visibility.odds();
                 ODDS[1..].partition_point(|&edge| edge <= odds) * self.levels() / HALF_STEPS
             }
+            Scale::Wide => {
+                let odds = visibility.odds();
+                ODDS[1..].partition_point(|&edge| widened(edge) <= odds) * self.levels()
+                    / HALF_STEPS
+            }
         };
 
         QuantizedVisibility {
@@ -170,6 +183,7 @@ impl QuantizedVisibility {
         match self.quantizer.scale {
             Scale::Uniform => Visibility(centre as f64 / halves as f64),
             Scale::LogOdds => Visibility::from_odds(ODDS[centre * HALF_STEPS / halves]),
+            Scale::Wide => Visibility::from_odds(widened(ODDS[centre * HALF_STEPS / halves])),
         }
     }
 }
