@@ -1,19 +1,111 @@
 //! `calibrate`: the two tables that are built into the crates.
 
+use std::path::{Path, PathBuf};
+
 use anyhow::Result;
+use serde_json::Value;
 
-use crate::lossvis::Lossvis;
-use crate::shell::{Run, clips, root};
+use crate::lossvis::{Lossvis, number};
+use crate::markdown::{print_header, print_row};
+use crate::shell::{Run, root, scratch};
+use crate::streams::{CLIPS, Clip, LARGE_CLIPS, LAYOUTS, OPENH264_LAYOUTS};
 
-/// Every clip is encoded in each of these, so that the model has seen several quantizers, GoPs and
-/// slice layouts.
-const LAYOUTS: [&str; 5] = [
-    "qp=28,gop=16,b-frames=1,references=1,slice-rows=1",
-    "qp=22,gop=30,b-frames=0,references=1,slice-rows=2",
-    "qp=34,gop=32,b-frames=3,references=3,slice-rows=1",
-    "qp=26,gop=12,b-frames=2,references=2,slice-rows=4",
-    "qp=30,gop=24,b-frames=1,references=1,slice-rows=0",
-];
+/// The slices that are dropped in each stream.
+const SLICES: u32 = 60;
+
+/// One stream to learn from or to judge by.
+struct Stream {
+    path: PathBuf,
+    clip: Clip,
+    /// Its row in the table.
+    kind: String,
+}
+
+fn streams(lossvis: &Lossvis) -> Result<Vec<Stream>> {
+    let mut streams = Vec::new();
+    for (place, clip) in CLIPS.into_iter().enumerate() {
+        let mut add = |path, kind| streams.push(Stream { path, clip, kind });
+        for layout in LAYOUTS {
+            add(clip.x264(lossvis, layout, 28)?, layout.to_owned());
+        }
+        // The paper's layout brings other quantizers in.
+        add(
+            clip.x264(lossvis, "paper", [22, 28, 34][place % 3])?,
+            "paper, QP 22 to 34".to_owned(),
+        );
+        for layout in OPENH264_LAYOUTS.into_iter().skip(place % 2).step_by(2) {
+            add(clip.openh264(layout)?, format!("OpenH264 {}", layout.0));
+        }
+    }
+    for clip in LARGE_CLIPS {
+        for layout in ["packets", "refresh"] {
+            streams.push(Stream {
+                path: clip.x264(lossvis, layout, 28)?,
+                clip,
+                kind: format!("1080p {layout}"),
+            });
+        }
+    }
+
+    // `fit` holds out the last ones.
+    streams.sort_by_key(|stream| !stream.clip.is_development);
+    Ok(streams)
+}
+
+/// Fits the model on the development clips, and prints how well it ranks damage on the others.
+fn fit_model(lossvis: &Lossvis) -> Result<()> {
+    let streams = streams(lossvis)?;
+    let held_out = streams
+        .iter()
+        .filter(|stream| !stream.clip.is_development)
+        .count();
+    let model = root().join("crates/app/data/model.csv");
+    let labels = scratch("calibrate")?.join("labels.csv");
+
+    let mut paths: Vec<&Path> = vec![&model, Path::new("--save-labels"), &labels];
+    paths.extend(streams.iter().map(|stream| stream.path.as_path()));
+    let document = lossvis.json(
+        &format!("fit --fps 30 --slices {SLICES} --hold-out {held_out} -o"),
+        &paths,
+    )?;
+    let rows: Vec<(&Stream, &Value)> = streams
+        .iter()
+        .zip(document["results"].as_array().into_iter().flatten())
+        .collect();
+
+    print_header(&[
+        "Layout",
+        "No look-ahead",
+        "Its worst clip",
+        "Look-ahead",
+        "Slice size",
+        "Frame type",
+    ]);
+    let mut kinds: Vec<&str> = Vec::new();
+    for stream in streams.iter().filter(|stream| !stream.clip.is_development) {
+        if !kinds.contains(&stream.kind.as_str()) {
+            kinds.push(&stream.kind);
+        }
+    }
+    for kind in kinds {
+        let own = || {
+            rows.iter()
+                .filter(|(stream, _)| stream.kind == kind && !stream.clip.is_development)
+        };
+        let figures = |key: &'static str| own().map(move |(_, row)| number(&row[key]));
+        let mean = |key| format!("{:.2}", figures(key).sum::<f64>() / own().count() as f64);
+        let worst = format!("{:.2}", figures("spearman_live").fold(1.0, f64::min));
+        print_row(&[
+            kind.to_owned(),
+            mean("spearman_live"),
+            worst,
+            mean("spearman"),
+            mean("spearman_size"),
+            mean("spearman_frame_type"),
+        ]);
+    }
+    Ok(())
+}
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     let lossvis = Lossvis::build()?;
@@ -22,17 +114,8 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
             .line("per-table -o", &[&root().join("crates/phy/data/per.csv")])
             .run()?;
     }
-
     if wants("model") {
-        let layouts = LAYOUTS.map(|layout| format!("--layout={layout},frames=300"));
-        lossvis
-            .line(
-                "fit --slices 250 -o",
-                &[&root().join("crates/app/data/model.csv")],
-            )
-            .args(layouts)
-            .args(clips()?)
-            .run()?;
+        fit_model(&lossvis)?;
     }
     Ok(())
 }

@@ -6,10 +6,12 @@ mod calibrate;
 mod checks;
 mod fuzz;
 mod lossvis;
+mod markdown;
 mod outside;
 mod packages;
 mod released;
 mod shell;
+mod streams;
 mod tables;
 
 use std::process::ExitCode;
@@ -46,7 +48,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
         "bench" => only(&["phy", "video", "live"]).and_then(|()| bench::run(&wants)),
         "calibrate" => only(&["per", "model"]).and_then(|()| calibrate::run(&wants)),
-        "tables" => only(&["bits", "saving", "dominance"]).and_then(|()| tables::run(&wants)),
+        "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),
         "released" => only(&[]).and_then(|()| released::run()),

@@ -86,12 +86,3 @@ pub(crate) fn media(name: &str) -> Result<PathBuf> {
     );
     Ok(path)
 }
-
-/// The test clips, by name.
-pub(crate) fn clips() -> Result<Vec<PathBuf>> {
-    let mut clips = std::fs::read_dir(media("clips")?)?
-        .map(|entry| Ok(entry?.path()))
-        .collect::<Result<Vec<_>>>()?;
-    clips.sort();
-    Ok(clips)
-}

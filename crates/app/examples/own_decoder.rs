@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use lossvis_app::{
-    AccessUnit, AnnexB, Error, Model, Packetizer, Parser, Plane, Quantizer, Score, Scorer,
+    AccessUnit, AnnexB, Error, Model, Packetizer, Parser, Plane, Quantizer, Scale, Score, Scorer,
 };
 
 /// Stands in for your decoder: the sample's pictures were decoded beforehand, and it has no B
@@ -30,16 +30,14 @@ fn main() -> Result<(), Error> {
     units.extend(parser.flush());
 
     let mut scorer = Scorer::new(Model::default(), 2);
-    let mut packetizer = Packetizer::new(Quantizer::default());
+    let mut packetizer =
+        Packetizer::new(Quantizer::new(6, Scale::Wide).expect("a level may have six bits"));
     let mut waiting: VecDeque<&AccessUnit> = units.iter().collect();
     let mut send = |scores: Vec<Score>| {
         let Some(unit) = waiting.pop_front() else {
             return;
         };
-        let packets = packetizer.packetize(
-            unit.slice_data()
-                .zip(scores.iter().map(|score| score.visibility)),
-        );
+        let packets = packetizer.packetize_picture(unit, &scores);
         let levels: Vec<u8> = packets
             .iter()
             .map(|packet| packet.header.visibility().level())

@@ -46,7 +46,8 @@ features! {
     CameraMotion "camera_motion",
     /// 1 if the loss reaches other frames, else 0.
     MultipleFrames "multiple_frames",
-    /// The frames that the loss can reach through the reference lists, its own included.
+    /// The frames that the loss can reach through the reference lists, its own included, until the
+    /// stream recovers or 32 have passed.
     FramesAffected "frames_affected",
     /// The same, with each frame weighted by how much of the error it is likely to inherit.
     Propagation "propagation",
@@ -72,6 +73,10 @@ features! {
     OtherScene "other_scene",
     /// 1 in the last frame before a scene cut, else 0.
     BeforeCut "before_cut",
+    /// The share of its rows' variance that motion compensation explains.
+    Predicted "predicted",
+    /// The estimate of `initial_damage` for a decoder that copies with no motion.
+    CopyDamage "copy_damage",
 }
 
 /// One slice's features. Index it by [`Feature`].

@@ -14,11 +14,13 @@ pub use h264::Sequencing;
 pub use h264::{
     AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType,
 };
-pub use lossvis_packet::{Quantizer, Visibility};
+pub use lossvis_packet::{Quantizer, Scale, Visibility};
 pub use model::{Fit, Label, Model};
 pub use motion::MotionField;
 pub use packetizer::{Packet, Packetizer};
 pub use plane::Plane;
+#[doc(hidden)]
+pub use score::Nested;
 pub use score::{Score, Scorer};
 
 /// Why a stream, a model or a setting was refused.

@@ -2,9 +2,9 @@
 
 use std::{ops::Range, time::Duration};
 
-use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+use lossvis_packet::{Fragment, Header, Place, Quantizer, Scale, Visibility};
 
-use crate::Error;
+use crate::{AccessUnit, Error, Score};
 
 /// Packed slices stand apart as in a byte stream, where no slice can hold these bytes.
 const SEPARATOR: [u8; 3] = [0, 0, 1];
@@ -80,6 +80,30 @@ impl Packetizer {
         &mut self,
         slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,
     ) -> Vec<Packet> {
+        self.packetize_placed(slices, [])
+    }
+
+    /// The packets for one scored picture. Headers on the wide scale also get their slice's place.
+    pub fn packetize_picture(&mut self, unit: &AccessUnit, scores: &[Score]) -> Vec<Packet> {
+        let scale = self.scale();
+        let visibilities = scores.iter().map(|score| score.for_scale(scale));
+        self.packetize_placed(unit.slice_data().zip(visibilities), unit.places())
+    }
+
+    /// The scale of its headers.
+    #[doc(hidden)]
+    pub fn scale(&self) -> Scale {
+        self.quantizer.scale()
+    }
+
+    /// [`Self::packetize`], with a place for each slice.
+    #[doc(hidden)]
+    pub fn packetize_placed<'a>(
+        &mut self,
+        slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,
+        places: impl IntoIterator<Item = Place>,
+    ) -> Vec<Packet> {
+        let places: Vec<Place> = places.into_iter().collect();
         let mut slices = slices.into_iter().enumerate().peekable();
         let mut packets = Vec::new();
         let room = self.packing.min(self.mtu);
@@ -108,6 +132,9 @@ impl Packetizer {
                     .deadline
                     .and_then(|deadline| header.with_deadline(deadline).ok())
                     .unwrap_or(header);
+                let header = places
+                    .get(first)
+                    .map_or(header, |&place| header.with_place(place));
                 packets.push(Packet {
                     header,
                     payload: part.to_vec(),

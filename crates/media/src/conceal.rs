@@ -5,7 +5,7 @@ use ffmpeg_next::frame::Video;
 use lossvis_app::{AccessUnit, Field, MotionField};
 
 use crate::Picture;
-use crate::layout::{Layout, share};
+use crate::layout::{Layout, rows, share};
 
 /// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one
 /// before it stays.
@@ -62,6 +62,32 @@ impl Concealer {
             method,
             held: Vec::new(),
         }
+    }
+
+    /// Overwrites the reference frame of this `index`, if it is held, with `source`.
+    pub(crate) fn restore(&mut self, index: u64, source: &Video) {
+        let Some(held) = self
+            .held
+            .iter_mut()
+            .find(|held| held.index == index && is_alike(&held.frame, source))
+        else {
+            return;
+        };
+        let Some(layout) = Layout::of(source.format()) else {
+            return;
+        };
+        for plane in 0..layout.planes {
+            let stride = held.frame.stride(plane);
+            for (row, from) in held
+                .frame
+                .data_mut(plane)
+                .chunks_mut(stride)
+                .zip(rows(source, layout, plane))
+            {
+                row[..from.len()].copy_from_slice(from);
+            }
+        }
+        held.motion = None;
     }
 
     /// Fills the slices of `frame` that were not kept, and remembers it if it is a reference.

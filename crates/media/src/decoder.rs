@@ -137,6 +137,15 @@ impl Decoder {
         Some(picture.oriented(frame.look.orientation))
     }
 
+    /// Makes the reference frame of this `index` equal to `picture`, which another decoder made of
+    /// the same frame. Pictures that this decoder gave for that frame change with it.
+    #[doc(hidden)]
+    pub fn restore(&mut self, index: u64, picture: &Picture) {
+        if let Some(frame) = picture.uncropped() {
+            self.concealer.restore(index, frame);
+        }
+    }
+
     /// Tells the decoder that the stream has ended, so that [`Self::next_shown`] gives the last
     /// frames.
     pub fn finish(&mut self) {

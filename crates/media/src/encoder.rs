@@ -20,16 +20,26 @@ pub struct EncodeOptions {
     pub qp: u8,
     /// A mean rate in bits a second, in place of the constant quantizer.
     pub bitrate: Option<u64>,
-    /// The frames from one IDR picture to the next.
+    /// The frames from one IDR picture to the next, or [`Self::ENDLESS_GOP`].
     pub gop: u32,
+    /// Renew the picture by a moving column of intra blocks, once in each GoP, and not by IDR
+    /// pictures.
+    pub intra_refresh: bool,
     /// The B frames between two P frames. Two or more form a pyramid.
     pub b_frames: u8,
     /// The reference frames.
     pub references: u8,
     /// The rows of macroblocks in a slice; 0 for one slice a picture.
     pub slice_rows: u32,
+    /// The largest slice in bytes; 0 for no limit.
+    pub slice_bytes: u32,
     /// Stop after this many frames.
     pub frames: Option<u64>,
+}
+
+impl EncodeOptions {
+    /// The GoP of a stream that has one IDR picture.
+    pub const ENDLESS_GOP: u32 = 1 << 30;
 }
 
 impl Default for EncodeOptions {
@@ -41,6 +51,8 @@ impl Default for EncodeOptions {
             b_frames: 1,
             references: 1,
             slice_rows: 1,
+            slice_bytes: 0,
+            intra_refresh: false,
             frames: None,
         }
     }
@@ -161,9 +173,20 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
     }
 
     let slice = signal.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
-    let layout = format!(
-        "keyint={gop}:min-keyint={gop}:scenecut=0:bframes={b_frames}:b-adapt=0:ref={references}:slice-max-mbs={slice}"
-    );
+    let layout = [
+        ("keyint", gop.min(EncodeOptions::ENDLESS_GOP)),
+        ("min-keyint", gop.min(EncodeOptions::ENDLESS_GOP)),
+        ("scenecut", 0),
+        ("intra-refresh", options.intra_refresh.into()),
+        ("bframes", b_frames.into()),
+        ("b-adapt", 0),
+        ("ref", references.into()),
+        ("slice-max-mbs", slice as u32),
+        ("slice-max-size", options.slice_bytes.min(1 << 30)),
+    ];
+    let layout = layout
+        .map(|(name, value)| format!("{name}={value}"))
+        .join(":");
     let (control, value) = bitrate.map_or(("qp", qp.to_string()), |rate| ("b", rate.to_string()));
     X264::open(
         signal,

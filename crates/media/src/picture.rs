@@ -27,6 +27,8 @@ struct Samples {
 pub struct Picture {
     samples: Arc<Samples>,
     orientation: Orientation,
+    /// The decoder's whole frame, if this is the shown part of one.
+    uncropped: Option<Arc<Video>>,
 }
 
 /// Deep luma, rounded to 8 bits.
@@ -94,6 +96,7 @@ impl Picture {
         Some(Self {
             samples,
             orientation: Orientation::default(),
+            uncropped: None,
         })
     }
 
@@ -112,7 +115,11 @@ impl Picture {
             raw.crop_bottom = bottom;
             ffi::av_frame_apply_cropping(raw, ffi::AV_FRAME_CROP_UNALIGNED as i32)
         };
-        if status < 0 { None } else { Self::new(view) }
+        let picture = Self::new(view).filter(|_| status >= 0)?;
+        Some(Self {
+            uncropped: Some(Arc::new(share(frame))),
+            ..picture
+        })
     }
 
     /// The same samples, to be shown in `orientation`.
@@ -231,6 +238,10 @@ impl Picture {
     /// The frame to convert from: the RGB one, if there was one.
     pub(crate) fn original(&self) -> &Video {
         self.samples.rgb.as_ref().unwrap_or(self.frame())
+    }
+
+    pub(crate) fn uncropped(&self) -> Option<&Video> {
+        self.uncropped.as_deref()
     }
 
     pub(crate) fn layout(&self) -> Layout {

@@ -1,6 +1,7 @@
 //! Scheduler, MAC and physical layer under one virtual clock.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::time::Duration;
 
 use lossvis_mac::{emit_frame, parse_frame};
@@ -29,6 +30,22 @@ pub struct Delivery {
     pub sent_as: Option<(Route, Mcs)>,
     /// The payload that the receiver decoded; empty unless it was delivered.
     pub payload: Vec<u8>,
+}
+
+impl Delivery {
+    /// A packet that was under way for `time`, with nothing known of its way.
+    #[doc(hidden)]
+    pub fn new(index: u64, outcome: Outcome, time: Range<Duration>) -> Self {
+        Self {
+            index,
+            outcome,
+            arrival: time.start,
+            end: time.end,
+            transmissions: 0,
+            sent_as: None,
+            payload: Vec::new(),
+        }
+    }
 }
 
 struct Waiting {
@@ -79,7 +96,7 @@ impl Radio {
             LinkKind::Modelled => Link::modelled(setup.error_model.clone(), derive_seed(seed, 1)),
         };
         let mut radio = Self {
-            scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy)),
+            scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy)?),
             link,
             feedback: Feedback::new(setup, setup.modes(policy), snr.into(), derive_seed(seed, 0))?,
             bandwidth_hz: setup.bandwidth_hz,
@@ -109,16 +126,7 @@ impl Radio {
             let mut frame = Vec::with_capacity(payload.len() + lossvis_mac::FRAME_OVERHEAD);
             emit_frame(header, payload, &mut frame)?;
             let id = self.scheduler.enqueue(arrival, header);
-            let delivery = Delivery {
-                index: id.index(),
-                outcome: Outcome::Lost,
-                arrival,
-                end: arrival,
-                transmissions: 0,
-                sent_as: None,
-                payload: Vec::new(),
-            };
-
+            let delivery = Delivery::new(id.index(), Outcome::Lost, arrival..arrival);
             self.waiting.insert(
                 id,
                 Waiting {

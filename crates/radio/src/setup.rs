@@ -29,6 +29,9 @@ pub enum PolicyKind {
     BlindPlain,
     /// The best link with visibility.
     Deadline,
+    /// A yardstick that knows the channel and the traffic ahead. Only a simulation of a recorded
+    /// stream can run it, so it is not among [`Self::ALL`].
+    Oracle,
 }
 
 impl PolicyKind {
@@ -51,6 +54,7 @@ impl PolicyKind {
             Self::Blind => "blind",
             Self::BlindPlain => "blind-plain",
             Self::Deadline => "deadline",
+            Self::Oracle => "oracle",
         }
     }
 
@@ -268,8 +272,8 @@ impl RadioSetup {
         )?)
     }
 
-    pub(crate) fn policy(&self, kind: PolicyKind) -> Box<dyn Policy> {
-        match kind {
+    pub(crate) fn policy(&self, kind: PolicyKind) -> Result<Box<dyn Policy>, Error> {
+        Ok(match kind {
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
             PolicyKind::Thresholds => {
@@ -278,6 +282,10 @@ impl RadioSetup {
             PolicyKind::BlindPlain => Box::new(Priced::blind_plain()),
             PolicyKind::Blind => Box::new(Priced::blind()),
             PolicyKind::Deadline => Box::new(Priced::deadline()),
-        }
+            PolicyKind::Oracle => {
+                let cause = "`oracle` must know the whole stream ahead, so it cannot run live";
+                return Err(Error::Input(cause.to_owned()));
+            }
+        })
     }
 }

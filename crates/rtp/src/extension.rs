@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lossvis_packet::{Fragment, Header, QuantizedVisibility};
+use lossvis_packet::{Fragment, Header, Place, QuantizedVisibility, Scale};
 use rtp_types::RtpPacket;
 
 use crate::Error;
@@ -82,19 +82,45 @@ pub struct Tag {
     pub fragment: Fragment,
 }
 
+/// The header that an element's data stands for. Version 1 has two bytes, and version 2 three.
+fn decode(data: &[u8]) -> Option<Header> {
+    let header = match *data {
+        [level, flags] => Header::parse(&[flags, level, 0, 0, 0, 0, 0, 0]),
+        [first, second, third] => Header::parse(&[first, second, third, 0, 0, 0, 0, 0]),
+        _ => return None,
+    };
+    header.ok().filter(|&header| encode(header) == data)
+}
+
+fn encode(header: Header) -> Vec<u8> {
+    /// The third byte's other bits belong to the deadline.
+    const LEVEL_BITS: u8 = 0xf8;
+    let [first, second, third, ..] = header.emit();
+    if header.visibility().quantizer().scale() == Scale::Wide {
+        vec![first, second, third & LEVEL_BITS]
+    } else {
+        vec![second, first]
+    }
+}
+
+fn read_header(datagram: &[u8], id: ExtensionId) -> Option<Header> {
+    let packet = parse(datagram)?;
+    let (profile, elements) = packet.extension()?;
+    decode(&elements[find(elements, element_header_bytes(profile)?, id)?])
+}
+
 impl Tag {
     /// The tag of an RTP packet, from its header alone.
     pub fn read(datagram: &[u8], id: ExtensionId) -> Option<Self> {
-        let packet = parse(datagram)?;
-        let (profile, elements) = packet.extension()?;
-        let &[level, flags] = &elements[find(elements, element_header_bytes(profile)?, id)?] else {
-            return None;
-        };
-        let header = Header::parse(&[flags, level, 0, 0, 0, 0, 0, 0]).ok()?;
-        Some(Self {
+        read_header(datagram, id).map(|header| Self {
             visibility: header.visibility(),
             fragment: header.fragment(),
         })
+    }
+
+    /// Where the packet's slice lies, if its tag says so.
+    pub fn read_place(datagram: &[u8], id: ExtensionId) -> Option<Place> {
+        read_header(datagram, id)?.place()
     }
 
     /// The packet with this tag, in place of any earlier one, and with all else as it was. A packet
@@ -103,36 +129,52 @@ impl Tag {
     /// `None` if the datagram is not RTP, has an extension outside RFC 8285, uses `id` for
     /// something else, or has no room.
     pub fn write(self, datagram: &[u8], id: ExtensionId) -> Option<Vec<u8>> {
+        self.write_placed(None, datagram, id)
+    }
+
+    pub(crate) fn write_placed(
+        self,
+        place: Option<Place>,
+        datagram: &[u8],
+        id: ExtensionId,
+    ) -> Option<Vec<u8>> {
         let packet = parse(datagram)?;
         let (profile, elements) = packet.extension().unwrap_or((ONE_BYTE_PROFILE, &[]));
-        let [flags, level, ..] = Header::new(0, 0, self.visibility)
-            .with_fragment(self.fragment)
-            .emit();
         let header_bytes = element_header_bytes(profile)?;
-        let rest = packet.payload_offset() - elements.len();
+        let header = Header::new(0, 0, self.visibility).with_fragment(self.fragment);
+        let data = encode(place.map_or(header, |place| header.with_place(place)));
 
+        let rest_start = packet.payload_offset() - elements.len();
+        let mut rest = datagram[rest_start..].to_vec();
         if let Some(earlier) = find(elements, header_bytes, id) {
-            Self::read(datagram, id)?;
-            let mut tagged = datagram.to_vec();
-            tagged[rest..][earlier].copy_from_slice(&[level, flags]);
-            return Some(tagged);
+            decode(&elements[earlier.clone()])?;
+            if earlier.len() == data.len() {
+                rest[earlier].copy_from_slice(&data);
+                return Some([&datagram[..rest_start], &rest].concat());
+            }
+            // A tag of the other version becomes padding.
+            rest[earlier.start - header_bytes..earlier.end].fill(0);
         }
 
-        // The tag goes first and fills a word, so that the other elements keep their bytes and
+        // The tag goes first and fills whole words, so that the other elements keep their bytes and
         // their alignment.
-        let element = if header_bytes == 1 {
-            [id.0 << 4 | 1, level, flags, 0]
+        let length = data.len() as u8;
+        let mut element = if header_bytes == 1 {
+            vec![id.0 << 4 | (length - 1)]
         } else {
-            [id.0, 2, level, flags]
+            vec![id.0, length]
         };
+        element.extend(data);
+        element.resize(element.len().next_multiple_of(4), 0);
+
         let fixed = RtpPacket::MIN_RTP_PACKET_LEN + 4 * usize::from(packet.n_csrcs());
-        let words = elements.len() as u16 / 4 + 1;
+        let words = ((elements.len() + element.len()) / 4) as u16;
         let mut tagged = [
             &datagram[..fixed],
             &profile.to_be_bytes(),
             &words.to_be_bytes(),
             &element,
-            &datagram[rest..],
+            &rest,
         ]
         .concat();
         tagged[0] |= EXTENSION_BIT;

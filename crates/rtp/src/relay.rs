@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
+use lossvis_packet::{Fragment, Header, Place, Quantizer, Role, Scale, Visibility};
 use lossvis_radio::Radio;
 use lossvis_scheduler::Outcome;
 
@@ -45,6 +45,7 @@ pub struct RelayStatistics {
 struct Origin {
     ssrc: u32,
     sequence: u16,
+    timestamp: u32,
 }
 
 /// Sends each RTP packet through a [`Radio`] as one payload, and forwards it when it would arrive.
@@ -59,6 +60,8 @@ pub struct Relay {
     /// When the first datagram came.
     start: Option<Duration>,
     previous: Option<Origin>,
+    /// That of the latest tag, so that a packet with none gets the top of the scale in use.
+    quantizer: Quantizer,
     arrived: Vec<(Header, Vec<u8>)>,
     /// The size of each packet in the radio, by its index there.
     sizes: BTreeMap<u64, usize>,
@@ -85,6 +88,7 @@ impl Relay {
             deadline,
             start: None,
             previous: None,
+            quantizer: Quantizer::new(6, Scale::Wide).expect("a level may have six bits"),
             arrived: Vec::new(),
             sizes: BTreeMap::new(),
             admitted: 0,
@@ -116,19 +120,31 @@ impl Relay {
         self.admitted += 1;
 
         let tag = tag.unwrap_or(Tag {
-            visibility: Quantizer::default().quantize(Visibility::MAX),
+            visibility: self.quantizer.quantize(Visibility::MAX),
             fragment: Fragment::Whole,
         });
+        self.quantizer = tag.visibility.quantizer();
 
         // A fragment out of sequence must not be tied to the fate of whatever came before it.
-        let expected = Origin {
-            sequence: origin.sequence.wrapping_sub(1),
-            ..origin
-        };
-        let follows = self.previous.replace(origin) == Some(expected);
+        let previous = self
+            .previous
+            .replace(origin)
+            .filter(|previous| previous.ssrc == origin.ssrc);
+        let follows =
+            previous.is_some_and(|previous| previous.sequence.wrapping_add(1) == origin.sequence);
         let fragment = Fragment::new(tag.fragment.starts() || !follows, tag.fragment.ends());
 
-        let header = Header::new(origin.sequence, length, tag.visibility).with_fragment(fragment);
+        // Without a place, the timestamp still shows where a picture starts.
+        let is_same_picture =
+            previous.is_some_and(|previous| previous.timestamp == origin.timestamp);
+        let place = Tag::read_place(&datagram, self.extension).unwrap_or(Place::new(
+            if is_same_picture { 1.0 } else { 0.0 },
+            Role::Predicted,
+        ));
+
+        let header = Header::new(origin.sequence, length, tag.visibility)
+            .with_fragment(fragment)
+            .with_place(place);
         let header = self
             .deadline
             .and_then(|deadline| header.with_deadline(deadline).ok())
@@ -162,6 +178,7 @@ impl Machine for Relay {
                 Origin {
                     ssrc: packet.ssrc(),
                     sequence: packet.sequence_number(),
+                    timestamp: packet.timestamp(),
                 },
                 datagram,
             );

@@ -32,8 +32,7 @@ pub(crate) struct Traffic {
 }
 
 impl Traffic {
-    /// Counts an arrival, and returns the factor by which earlier ones have faded since the last.
-    pub(crate) fn observe(&mut self, packet: &Packet) -> f64 {
+    pub(crate) fn observe(&mut self, packet: &Packet) {
         let gap = self
             .last
             .replace(packet.arrival())
@@ -48,11 +47,10 @@ impl Traffic {
         self.bits = self.bits * fade + bits;
         self.squared_bits = self.squared_bits * fade + bits * bits;
         self.packets = self.packets * fade + 1.0;
-        fade
     }
 
     /// The time that faded sums of arrivals stand for.
-    pub(crate) fn seconds(&self) -> f64 {
+    fn seconds(&self) -> f64 {
         self.seconds.max(SHORTEST_SECONDS)
     }
 

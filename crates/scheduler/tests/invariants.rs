@@ -180,7 +180,25 @@ fn queues_stay_bounded_under_lasting_overload() {
 }
 
 #[test]
-fn under_overload_deadline_delivers_the_visible_packets() {
+fn under_overload_deadline_delivers_the_visible_slices() {
+    let slice = |index| header(500, if index % 6 == 5 { 0.9 } else { 0.01 }, Some(200));
+    let picture = Step::Packets((0..18).map(slice).collect());
+    let script = script(&vec![(33, picture); 1800]);
+
+    let share = |name| {
+        let visible = |event: &Event| match event {
+            Event::Finished(packet, Outcome::Delivered) => packet.index() % 6 == 5,
+            _ => false,
+        };
+        let events = log(name, Arq::new(4), 2000, &script);
+        events.iter().filter(|event| visible(&event.1)).count() as f64 / 5400.0
+    };
+    let [informed, blind] = ["deadline", "blind"].map(share);
+    assert!(informed > 0.995 && blind < 0.5, "{informed} and {blind}");
+}
+
+#[test]
+fn under_overload_deadline_delivers_the_visible_pictures() {
     let share = |name| {
         let is_visible_delivery = |event: &Event| matches!(event, Event::Finished(packet, Outcome::Delivered) if packet.index() / 18 % 6 == 5);
         log(name, Arq::new(4), 2000, &overload(Some(200)))

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod oracle;
 mod requirement;
 mod search;
 mod sender;

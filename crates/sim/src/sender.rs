@@ -5,6 +5,7 @@ use std::io::{BufReader, Read};
 use std::time::Duration;
 
 use lossvis_app::{Packet, Packetizer};
+use lossvis_packet::Scale;
 
 use crate::{Clip, Delivery, Error};
 
@@ -57,14 +58,21 @@ impl Sender for Recorded<'_> {
             .resize(slices.iter().map(|slice| slice.bytes as usize).sum(), 0);
         self.payloads.read_exact(&mut self.bytes)?;
         let mut rest = &self.bytes[..];
+        let is_wide = self.packetizer.scale() == Scale::Wide;
         let scored = slices.iter().map(|slice| {
             (
                 rest.split_off(..slice.bytes as usize).unwrap_or_default(),
-                slice.visibility,
+                if is_wide {
+                    slice.nested
+                } else {
+                    slice.visibility
+                },
             )
         });
 
-        let mut packets = self.packetizer.packetize(scored);
+        let mut packets = self
+            .packetizer
+            .packetize_placed(scored, slices.iter().map(|slice| slice.place));
         for packet in &mut packets {
             packet.slices = numbers.start + packet.slices.start..numbers.start + packet.slices.end;
         }

@@ -7,9 +7,11 @@ use lossvis_phy::Decibels;
 use lossvis_radio::derive_seed;
 use rayon::prelude::*;
 
+use crate::oracle::Oracle;
 use crate::sender::Recorded;
 use crate::session::{Sent, carry};
 use crate::summary::{Summary, Trial};
+use crate::transport::Transport;
 use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
     Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup,
@@ -251,19 +253,28 @@ impl Simulation {
         Ok(watched)
     }
 
+    fn transport(&self, link: &RadioSetup, job: Job) -> Result<Box<dyn Transport>, Error> {
+        let radio = |policy| {
+            Radio::new(
+                link,
+                policy,
+                job.snr,
+                derive_seed(self.seed, job.run as u64),
+            )
+        };
+        Ok(match job.policy {
+            PolicyKind::Oracle => Box::new(Oracle::new(radio(PolicyKind::BlindPlain)?)),
+            policy => Box::new(radio(policy)?),
+        })
+    }
+
     /// Sends the clip over `link`, with no decoding.
     pub(crate) fn send(&self, clip: &Clip, link: &RadioSetup, job: Job) -> Result<Sent, Error> {
-        let mut radio = Radio::new(
-            link,
-            job.policy,
-            job.snr,
-            derive_seed(self.seed, job.run as u64),
-        )?;
-
+        let mut transport = self.transport(link, job)?;
         let mut packetizer = self.packetizer.clone();
         carry(
             &mut Recorded::new(clip, &mut packetizer)?,
-            &mut radio,
+            transport.as_mut(),
             clip.duration(),
             job.recorded,
         )

@@ -2,6 +2,10 @@
 
 use std::{fmt, ops::Range};
 
+use lossvis_packet::{Place, Role};
+
+use super::sei::Hints;
+
 pub(super) const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
 /// How a slice is predicted. Switching slices count as I and P.
@@ -102,6 +106,7 @@ pub struct AccessUnit {
     pub(crate) reference: bool,
     pub(crate) frame_rate: Option<f64>,
     pub(crate) declared_reordering: Option<u32>,
+    pub(crate) hints: Hints,
     pub(crate) relations: Relations,
 }
 
@@ -145,6 +150,20 @@ impl AccessUnit {
         let tall = 1 + usize::from(slice.paired);
         slice.units.clone().flat_map(move |unit| {
             (0..tall).map(move |half| (unit % columns, unit / columns * tall + half))
+        })
+    }
+
+    /// Where each slice starts, and its role, for the packets' headers.
+    pub fn places(&self) -> impl Iterator<Item = Place> {
+        let [columns, rows] = self.macroblocks;
+        self.slices.iter().map(move |slice| {
+            let before = slice.units.start * (1 + usize::from(slice.paired));
+            let role = match slice.slice_type {
+                _ if !self.reference => Role::Disposable,
+                SliceType::I => Role::Intra,
+                SliceType::P | SliceType::B => Role::Predicted,
+            };
+            Place::new(before as f32 / (columns * rows) as f32, role)
         })
     }
 

@@ -7,6 +7,7 @@ use h264_reader::nal::{Nal, NalHeader, RefNal, UnitType};
 
 use super::access_unit::{AccessUnit, Field, START_CODE, Slice, SliceType};
 use super::references::References;
+use super::sei::Hints;
 use super::{MAX_MACROBLOCKS, MAX_NAL_BYTES, NAL_TOO_LARGE, parameter_sets};
 use crate::Error;
 
@@ -30,6 +31,7 @@ pub struct Parser {
     open: Option<Open>,
     /// Parameter sets and SEI messages that wait for the next slice.
     waiting: Vec<u8>,
+    hints: Hints,
     units: u64,
     skipped: u64,
 }
@@ -74,7 +76,7 @@ impl Parser {
                 Some(pps) => self.context.put_pic_param_set(pps),
                 None => return Ok(self.skip()),
             },
-            UnitType::SEI => {}
+            UnitType::SEI => self.hints.read(nal),
             _ => return Ok(None),
         }
 
@@ -218,6 +220,7 @@ impl Parser {
             reference: header.dec_ref_pic_marking.is_some(),
             frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
             declared_reordering: restrictions.map(|limits| limits.max_num_reorder_frames),
+            hints: std::mem::take(&mut self.hints),
             relations: self.references.begin(header, sps),
         }
     }

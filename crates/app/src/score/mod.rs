@@ -1,22 +1,27 @@
 //! The streaming scorer.
 
 mod block;
+mod concealment;
 mod cuts;
+mod lineage;
+mod nesting;
 mod picture;
 mod pooling;
 mod reach;
+mod recovery;
 mod spatial;
 
-use std::{collections::VecDeque, ops::Range};
+use std::collections::VecDeque;
 
-use lossvis_packet::Visibility;
+use lossvis_packet::{Scale, Visibility};
 
-use crate::{
-    AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, Slice, SliceType,
-};
+use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, SliceType};
 use cuts::{Cuts, Key};
+use lineage::Lineage;
+pub use nesting::Nested;
 use picture::Picture;
-use reach::{Gop, Pending};
+use reach::Pending;
+use recovery::Recovery;
 use spatial::Scene;
 
 /// What the scorer says of one slice.
@@ -27,6 +32,20 @@ pub struct Score {
     pub visibility: Visibility,
     /// What the model made that from.
     pub features: Features,
+    /// How visible its loss would be once the cheaper slices of its picture are lost too.
+    pub nested: Visibility,
+}
+
+impl Score {
+    /// What a header on `scale` carries. A radio trusts a wide one to have counted the neighbours
+    /// in, and guesses at them for the others.
+    pub fn for_scale(&self, scale: Scale) -> Visibility {
+        if scale == Scale::Wide {
+            self.nested
+        } else {
+            self.visibility
+        }
+    }
 }
 
 /// Scores slices from their headers and their pictures' luma.
@@ -40,17 +59,21 @@ pub struct Scorer {
     spare: Picture,
     pending: VecDeque<Pending>,
     cuts: Cuts,
-    gop: Gop,
+    recovery: Recovery,
+    lineage: Lineage,
 }
 
 impl Scorer {
-    /// The look-ahead that the default model was fitted with, in frames.
+    /// The look-ahead that sees all the frames in which damage counts.
     pub const DEFAULT_LOOK_AHEAD: usize = 32;
+    /// Damage counts for this many frames in decoding order, the lost one included.
+    pub const HORIZON: usize = recovery::HORIZON as usize;
     /// A longer look-ahead counts as this one.
     pub const MAX_LOOK_AHEAD: usize = 300;
 
     /// A scorer that sees `look_ahead` further frames before it scores one. With 0, for live use,
-    /// it guesses how far errors travel from the length of the last GoP.
+    /// it guesses how far errors travel from how the stream has recovered so far, or says that it
+    /// will.
     pub fn new(model: Model, look_ahead: usize) -> Self {
         Self {
             model,
@@ -59,7 +82,8 @@ impl Scorer {
             spare: Picture::default(),
             pending: VecDeque::new(),
             cuts: Cuts::default(),
-            gop: Gop::default(),
+            recovery: Recovery::default(),
+            lineage: Lineage::default(),
         }
     }
 
@@ -79,25 +103,16 @@ impl Scorer {
         picture.motion = previous.map_or_else(MotionField::default, |previous| {
             spatial::estimate_motion(&picture, previous, picture.distance)
         });
-        let (features, predicted) = Scene {
+
+        self.recovery.advance(unit);
+        let scene = Scene {
             picture: &picture,
             previous,
             pooling: pooling::Pooling::new(picture.columns, picture.rows),
-        }
-        .measure(unit);
-
-        let has = |slice_type: &SliceType| {
-            unit.slices()
-                .iter()
-                .any(|slice| slice.slice_type == *slice_type)
+            lifetimes: self.recovery.lifetimes(picture.columns),
         };
-        let slice_type = [SliceType::B, SliceType::P]
-            .into_iter()
-            .find(has)
-            .unwrap_or(SliceType::I);
-        self.gop.advance(
-            unit.slices()[0].slice_type == SliceType::I && unit.relations.references.is_empty(),
-        );
+        let (slices, predicted) = scene.measure(unit);
+
         self.cuts.add(
             Key {
                 order: unit.relations.order,
@@ -107,21 +122,11 @@ impl Scorer {
             self.pending.len(),
         );
 
-        let rows = unit
-            .slices()
-            .iter()
-            .map(|slice| rows_of(slice, picture.columns))
-            .collect();
-        let index = unit.index();
-        let reference = unit.is_reference();
-        let relations = unit.relations.clone();
         self.pending.push_back(Pending {
-            index,
-            reference,
-            slice_type,
-            relations,
-            features,
-            rows,
+            index: unit.index(),
+            fate: self.lineage.advance(unit, least_independent_type(unit)),
+            relations: unit.relations.clone(),
+            slices,
             predicted,
         });
 
@@ -131,7 +136,7 @@ impl Scorer {
             .extract_if(.., |held| !unit.held_references().contains(&held.index));
         self.spare = released.last().unwrap_or_default();
         if self.pending.len() > self.look_ahead {
-            self.release(Some(self.gop))
+            self.release(Some(self.recovery.frames_before_intra()))
         } else {
             None
         }
@@ -143,9 +148,9 @@ impl Scorer {
         self.release(None)
     }
 
-    fn release(&mut self, gop: Option<Gop>) -> Option<Vec<Score>> {
+    fn release(&mut self, before_intra: Option<u32>) -> Option<Vec<Score>> {
         let mut frame = self.pending.pop_front()?;
-        reach::measure(&mut frame, &self.pending, gop);
+        reach::measure(&mut frame, &self.pending, before_intra);
         let key = Key {
             order: frame.relations.order,
             index: frame.index,
@@ -156,22 +161,39 @@ impl Scorer {
             .relations
             .previous
             .is_none_or(|previous| self.cuts.lies_between(previous.index, key));
-        let score = |mut features: Features| {
+
+        let mut alone = Vec::new();
+        for slice in &mut frame.slices {
+            let features = &mut slice.features;
             features[Feature::SceneCut] = f32::from(scene_cut);
             features[Feature::BeforeCut] = f32::from(before_cut);
             features[Feature::OtherScene] = f32::from(other_scene);
-            Score {
-                visibility: self.model.visibility(&features),
-                features,
-            }
+            alone.push(Nested {
+                visibility: self.model.visibility(features),
+                bytes: features[Feature::Bytes],
+                height: slice.height,
+                is_intra: features[Feature::Intra] > 0.0,
+            });
+        }
+
+        let nested = Nested::visibilities(&alone);
+        let score = |at: usize| Score {
+            visibility: alone[at].visibility,
+            features: frame.slices[at].features,
+            nested: nested[at],
         };
-        Some(frame.features.into_iter().map(score).collect())
+        Some((0..alone.len()).map(score).collect())
     }
 }
 
-/// At least one row, even for a slice that a duplicate has left empty.
-fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
-    let tall = 1 + usize::from(slice.paired);
-    let first = slice.units.start / columns;
-    first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
+fn least_independent_type(unit: &AccessUnit) -> SliceType {
+    let has = |slice_type: &SliceType| {
+        unit.slices()
+            .iter()
+            .any(|slice| slice.slice_type == *slice_type)
+    };
+    [SliceType::B, SliceType::P]
+        .into_iter()
+        .find(has)
+        .unwrap_or(SliceType::I)
 }

@@ -2,141 +2,147 @@
 
 use std::{collections::VecDeque, ops::Range};
 
+use super::lineage::Fate;
+use super::recovery::HORIZON;
 use crate::h264::Relations;
-use crate::{Feature, Features, SliceType};
+use crate::{Feature, Features};
 
 /// The share of an error that outlasts one more frame's filtering and intra blocks, at best.
 const SURVIVAL: f32 = 0.97;
-/// The GoP length assumed until one has been seen.
-const FIRST_GUESS: u32 = 30;
+/// Of frames that have not been seen, prediction is taken to serve at least this share.
+const LEAST_PREDICTED: f32 = 0.6;
+/// The share of an error that a frame inherits from a brief one. Mostly it has another reference
+/// too.
+const BRIEF_SHARE: f32 = 0.5;
+
+/// A slice that waits for the look-ahead.
+pub(super) struct PendingSlice {
+    pub(super) features: Features,
+    /// The rows of macroblocks that it touches.
+    pub(super) rows: Range<usize>,
+    /// Its macroblocks, in rows' worth.
+    pub(super) height: f32,
+    /// The frames until a moving intra column has wiped out its damage, on average.
+    pub(super) lifetime: f32,
+}
 
 /// A frame that waits for the look-ahead. It holds no picture.
 pub(super) struct Pending {
     pub(super) index: u64,
-    pub(super) reference: bool,
-    /// The type of its least independent slice.
-    pub(super) slice_type: SliceType,
+    pub(super) fate: Fate,
     pub(super) relations: Relations,
-    pub(super) features: Vec<Features>,
-    /// The rows of macroblocks that each slice touches.
-    pub(super) rows: Vec<Range<usize>>,
+    pub(super) slices: Vec<PendingSlice>,
     /// For each row, the share that prediction seems to serve.
     pub(super) predicted: Vec<f32>,
 }
 
-/// Where the stream stands in its GoP, for guessing at frames beyond the look-ahead.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Gop {
-    position: u32,
-    last_length: Option<u32>,
+/// A frame that an error reaches.
+struct Heir {
+    index: u64,
+    /// The share of the error that it has in each row.
+    shares: Vec<f32>,
 }
 
-impl Gop {
-    pub(super) fn advance(&mut self, intra: bool) {
-        if intra && self.position > 0 {
-            *self = Self {
-                position: 0,
-                last_length: Some(self.position),
-            };
-        }
-        self.position = self.position.saturating_add(1);
-    }
-
-    /// The frames expected before the next intra frame. A GoP that outlasts the last is taken to go
-    /// on as long again.
-    fn remaining(self) -> u32 {
-        self.last_length
-            .unwrap_or(FIRST_GUESS)
-            .checked_sub(self.position)
-            .unwrap_or(self.position.min(300))
-    }
+/// The share of an error that passes into a frame where prediction serves this share.
+fn passed_on(predicted: f32) -> f32 {
+    SURVIVAL * predicted.sqrt().sqrt()
 }
 
-/// Fills in the features that depend on the frames after `own`. `gop` is `None` if the stream ends
-/// with them.
-pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, gop: Option<Gop>) {
-    let first = own.index;
+/// `own`, and those of the `later` frames that have it among their references, however far back.
+fn heirs<'a>(own: &Pending, later: impl Iterator<Item = &'a Pending>) -> Vec<Heir> {
     let rows = own.predicted.len();
-    // For each frame that the loss reaches: its index, and the share of the error that it inherits
-    // in each row.
-    let mut reached = vec![(first, vec![1.0f32; rows])];
-    let mut chain = (own.slice_type != SliceType::B).then_some(0);
-    for frame in later.iter().take_while(|_| own.reference) {
-        let inherited = |index: u64| {
-            reached
-                .iter()
-                .rev()
-                .find(|known| known.0 == index)
-                .map(|known| &known.1)
-        };
+    let mut heirs = vec![Heir {
+        index: own.index,
+        shares: vec![1.0; rows],
+    }];
 
-        if frame.predicted.len() != rows
-            || !frame
-                .relations
-                .references
-                .iter()
-                .any(|&index| inherited(index).is_some())
+    for frame in later.filter(|frame| frame.predicted.len() == rows) {
+        let find = |index: &u64| heirs.iter().rev().find(|heir| heir.index == *index);
+        if !frame
+            .relations
+            .references
+            .iter()
+            .any(|index| find(index).is_some())
         {
             continue;
         }
 
+        // Nearly all prediction is from the heads of the lists, in equal parts.
         let heads = frame.relations.heads.iter().flatten();
-        let weight = SURVIVAL / heads.clone().count().max(1) as f32;
+        let part = 1.0 / heads.clone().count().max(1) as f32;
         let mut shares = vec![0.0; rows];
-        for from in heads.filter_map(|&index| inherited(index)) {
-            for ((share, from), predicted) in shares.iter_mut().zip(from).zip(&frame.predicted) {
-                *share += weight * from * predicted.sqrt().sqrt();
+        for parent in heads.filter_map(find) {
+            for ((share, from), &predicted) in
+                shares.iter_mut().zip(&parent.shares).zip(&frame.predicted)
+            {
+                *share += part * from * passed_on(predicted);
             }
         }
-
-        if frame.slice_type != SliceType::B && frame.reference {
-            chain = Some(reached.len());
-        }
-        reached.push((frame.index, shares));
+        heirs.push(Heir {
+            index: frame.index,
+            shares,
+        });
     }
+    heirs
+}
 
-    // The error goes on past the look-ahead if the newest frame of the chain of P frames carries
-    // it.
-    let newest = later
-        .iter()
-        .rev()
-        .find(|frame| frame.slice_type != SliceType::B && frame.reference)
-        .map_or(first, |frame| frame.index);
-    let carrier = chain
-        .map(|place| &reached[place])
-        .filter(|carrier| own.reference && carrier.0 == newest);
-    let beyond = carrier.and(gop).map_or(0, Gop::remaining);
+/// Fills in the features that depend on the frames after `own`.
+///
+/// `before_intra` is how many frames are expected after the `later` ones before the next intra
+/// frame. It is `None` if the stream ends with them.
+pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra: Option<u32>) {
+    let seen = || later.iter().take(HORIZON as usize - 1);
+    let heirs = heirs(own, seen());
+    let unseen = before_intra
+        .unwrap_or(0)
+        .min(HORIZON - 1 - seen().count() as u32);
 
-    // With no look-ahead, a B frame that is kept for reference is taken to serve its two
-    // neighbours.
-    let neighbours =
-        if own.reference && own.slice_type == SliceType::B && later.is_empty() && gop.is_some() {
-            2.0
-        } else {
-            0.0
+    // The error goes on past the look-ahead if the newest lasting frame carries it.
+    let newest = std::iter::once(&*own)
+        .chain(seen())
+        .filter(|frame| frame.fate == Fate::Lasting)
+        .last();
+    let carrier = newest.and_then(|newest| heirs.iter().find(|heir| heir.index == newest.index));
+    let beyond = match own.fate {
+        _ if carrier.is_some() => unseen,
+        Fate::Brief(frames) => frames.saturating_sub(seen().count() as u32).min(unseen),
+        Fate::Lasting => 0,
+    };
+    let latest = seen()
+        .last()
+        .filter(|last| last.predicted.len() == own.predicted.len())
+        .unwrap_or(own)
+        .predicted
+        .clone();
+
+    for slice in &mut own.slices {
+        let mean = |of_rows: &[f32]| {
+            of_rows[slice.rows.clone()].iter().sum::<f32>() / slice.rows.len() as f32
+        };
+        let fading = passed_on(mean(&latest).max(LEAST_PREDICTED));
+        let guessed = |step: u32| {
+            carrier.map_or(BRIEF_SHARE, |carrier| {
+                mean(&carrier.shares) * fading.powi(step as i32)
+            })
         };
 
-    let frames = reached.len() as f32 + beyond as f32 + neighbours;
-    for (features, span) in own.features.iter_mut().zip(&own.rows) {
-        let mean = |shares: &[f32]| shares[span.clone()].iter().sum::<f32>() / span.len() as f32;
-        let typical = SURVIVAL
-            * mean(
-                &later
-                    .back()
-                    .filter(|last| last.predicted.len() == rows)
-                    .map_or(&own.predicted, |last| &last.predicted)[..],
-            )
-            .max(0.6)
-            .sqrt()
-            .sqrt();
+        // Each frame's distance in decoding order, with its share of the error.
+        let known = heirs
+            .iter()
+            .map(|heir| ((heir.index - own.index) as f32, mean(&heir.shares)));
+        let all = known
+            .chain((1..=beyond).map(|step| ((seen().count() as u32 + step) as f32, guessed(step))));
+        let mut frames = 0.0;
+        let mut propagation = 0.0;
+        for (distance, share) in all {
+            let alive = (slice.lifetime - distance).clamp(0.0, 1.0);
+            frames += alive;
+            propagation += alive * share;
+        }
 
-        let tail = carrier.map_or(0.0, |carrier| mean(&carrier.1))
-            * typical
-            * (1.0 - typical.powi(beyond as i32))
-            / (1.0 - typical);
-        features[Feature::FramesAffected] = frames;
-        features[Feature::MultipleFrames] = f32::from(frames > 1.0);
-        features[Feature::Propagation] =
-            reached.iter().map(|frame| mean(&frame.1)).sum::<f32>() + tail + neighbours / 2.0;
+        slice.features[Feature::Predicted] = mean(&own.predicted);
+        slice.features[Feature::FramesAffected] = frames;
+        slice.features[Feature::MultipleFrames] = f32::from(frames > 1.0);
+        slice.features[Feature::Propagation] = propagation;
     }
 }

@@ -1,20 +1,57 @@
 //! The features that one picture and its references decide: motion, and the damage that concealment
 //! leaves.
 
-use super::block::{self, Analysed};
+use std::ops::Range;
+
+use super::block::{self, Analysed, Comparison};
+use super::concealment::Hole;
 use super::picture::Picture;
 use super::pooling::Pooling;
-use crate::motion::{Block, difference, displaced, load, row_difference};
+use super::reach::PendingSlice;
+use crate::motion::{difference, displaced, load};
 use crate::{AccessUnit, Feature, Features, MotionField, Slice, SliceType};
 
 /// The mean motion, in samples a frame, from which the camera counts as moving.
 const CAMERA_MOTION: f32 = 0.5;
+
+/// A mean of frame counts, in which even a weight of 0 counts a little.
+#[derive(Default)]
+struct WeightedMean {
+    sum: f64,
+    weight: f64,
+}
+
+impl WeightedMean {
+    fn add(&mut self, value: f32, weight: f32) {
+        let weight = f64::from(weight.max(1e-12));
+        self.sum += weight * f64::from(value);
+        self.weight += weight;
+    }
+
+    /// At least 1.
+    fn get(&self) -> f32 {
+        (self.sum / self.weight).max(1.0) as f32
+    }
+}
+
+/// How far one macroblock is from its stand-ins.
+struct Losses {
+    /// From what the decoder would make of it.
+    initial: Comparison,
+    /// From its best match in the picture before, and from its own place there.
+    residual: Comparison,
+    copy: Comparison,
+    variance: f32,
+}
 
 /// A picture and its concealment reference.
 pub(super) struct Scene<'a> {
     pub(super) picture: &'a Picture,
     pub(super) previous: Option<&'a Picture>,
     pub(super) pooling: Pooling,
+    /// For each column of macroblocks, the frames until a moving intra column wipes out an error
+    /// there.
+    pub(super) lifetimes: Vec<f32>,
 }
 
 /// The motion of `picture` against `previous`, which is `distance` frames older.
@@ -32,7 +69,7 @@ pub(super) fn estimate_motion(picture: &Picture, previous: &Picture, distance: u
 impl Scene<'_> {
     /// The features of each slice, and for each row of macroblocks the share that prediction seems
     /// to serve.
-    pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<Features>, Vec<f32>) {
+    pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<PendingSlice>, Vec<f32>) {
         let vectors = self.picture.motion.vectors();
         let total = vectors.iter().fold([0.0; 2], |sum, vector| {
             [0, 1].map(|axis| sum[axis] + f32::from(vector[axis]))
@@ -51,9 +88,9 @@ impl Scene<'_> {
         let previous = self.previous.filter(|&previous| !is_cut_off(previous));
         let mut predicted = vec![0.0; self.picture.rows];
         let measure = |slice| {
-            let mut features = self.measure_slice(unit, slice, previous, &mut predicted);
-            features[Feature::CameraMotion] = f32::from(mean_motion >= CAMERA_MOTION);
-            features
+            let mut measured = self.measure_slice(unit, slice, previous, &mut predicted);
+            measured.features[Feature::CameraMotion] = f32::from(mean_motion >= CAMERA_MOTION);
+            measured
         };
         (unit.slices().iter().map(measure).collect(), predicted)
     }
@@ -76,13 +113,81 @@ impl Scene<'_> {
         places.map(balance).sum::<i64>() > 0
     }
 
+    fn compare(
+        &self,
+        hole: &Hole<'_>,
+        source: Option<&Picture>,
+        column: usize,
+        row: usize,
+    ) -> Losses {
+        let own = load(self.picture.plane(), [16 * column, 16 * row]);
+        let analysed = Analysed::new(&own);
+        let variance = analysed.variance();
+        let surroundings = self.picture.surroundings(column, row);
+        let against = |block| analysed.compare(&Analysed::new(&block), surroundings);
+        let moved = |from: &Picture, vector| {
+            load(from.plane(), displaced(from.plane(), column, row, vector))
+        };
+
+        let guessed = source.map(|_| hole.vector(column, row));
+        let concealed = source
+            .zip(guessed)
+            .map(|(source, vector)| moved(source, vector));
+        let initial = against(concealed.unwrap_or_else(|| hole.filling(column)));
+        let Some(previous) = self.previous else {
+            return Losses {
+                initial,
+                residual: initial,
+                copy: initial,
+                variance,
+            };
+        };
+
+        let true_motion = self.picture.motion.get(column, row);
+        let at = |vector| {
+            if guessed == Some(vector) {
+                initial
+            } else {
+                against(moved(previous, vector))
+            }
+        };
+        let [residual, copy] = if true_motion == [0, 0] {
+            [at(true_motion); 2]
+        } else if guessed.is_none_or(|guessed| guessed == true_motion || guessed == [0, 0]) {
+            [at(true_motion), at([0, 0])]
+        } else {
+            // A third comparison would cost too much. The two take turns, and count twice.
+            let turn = |vector, is_due: bool| match is_due {
+                true => {
+                    let found = at(vector);
+                    Comparison {
+                        losses: found.losses.map(|loss| 2.0 * loss),
+                        ..found
+                    }
+                }
+                false => Comparison {
+                    mse: block::mse(&own, &moved(previous, vector)),
+                    ..Comparison::default()
+                },
+            };
+            let is_even = (column + row).is_multiple_of(2);
+            [turn(true_motion, is_even), turn([0, 0], !is_even)]
+        };
+        Losses {
+            initial,
+            residual,
+            copy,
+            variance,
+        }
+    }
+
     fn measure_slice(
         &self,
         unit: &AccessUnit,
         slice: &Slice,
         source: Option<&Picture>,
         predicted: &mut [f32],
-    ) -> Features {
+    ) -> PendingSlice {
         use Feature::*;
         let picture = self.picture;
         let mut sums = Features::default();
@@ -93,33 +198,16 @@ impl Scene<'_> {
         let mut count = 0f32;
         let mut motion = [0.0; 2];
         let mut ssim_loss = 0.0;
+        let mut lifetime = WeightedMean::default();
+        let hole = Hole::new(picture, slice, source);
         for (column, row) in unit.macroblocks_of(slice) {
-            let origin = [16 * column, 16 * row];
-            let own = load(picture.plane(), origin);
-            let surroundings = picture.surroundings(column, row);
-            let analysed = Analysed::new(&own);
+            let Losses {
+                initial,
+                residual,
+                copy,
+                variance,
+            } = self.compare(&hole, source, column, row);
             let vector = picture.motion.get(column, row);
-            let concealed = self.conceal(slice, source, column, row);
-            let initial = analysed.compare(&Analysed::new(&concealed), surroundings);
-            let (residual, copy_mse) = self.previous.map_or((initial, initial.mse), |previous| {
-                let matched = load(
-                    previous.plane(),
-                    displaced(previous.plane(), column, row, vector),
-                );
-                let residual = if matched == concealed {
-                    initial
-                } else {
-                    analysed.compare(&Analysed::new(&matched), surroundings)
-                };
-                (
-                    residual,
-                    if vector == [0, 0] {
-                        residual.mse
-                    } else {
-                        block::mse(&own, &load(previous.plane(), origin))
-                    },
-                )
-            });
 
             let [across, down] = vector.map(|part| f32::from(part) * per_frame);
             count += 1.0;
@@ -130,15 +218,18 @@ impl Scene<'_> {
             sums[ResidualEnergy] += residual.mse;
             sums[InitialMse] += initial.mse;
             sums[MaxInitialMse] = sums[MaxInitialMse].max(initial.mse);
-            sums[InitialDamage] += share * self.pooling.damage(column, row, initial.losses);
+            let damage = self.pooling.damage(column, row, initial.losses);
+            lifetime.add(self.lifetimes[column], damage);
+            sums[InitialDamage] += share * damage;
             sums[ResidualDamage] += share * self.pooling.damage(column, row, residual.losses);
-            sums[CopyMse] += copy_mse;
-            sums[Texture] += analysed.variance();
+            sums[CopyDamage] += share * self.pooling.damage(column, row, copy.losses);
+            sums[CopyMse] += copy.mse;
+            sums[Texture] += variance;
 
             // Encoders turn to intra coding, which stops errors, where prediction leaves as much as
             // there was.
-            predicted[row] += share * (1.0 - residual.mse / (analysed.variance() + 16.0)).max(0.0)
-                / picture.columns as f32;
+            predicted[row] +=
+                share * (1.0 - residual.mse / (variance + 16.0)).max(0.0) / picture.columns as f32;
         }
 
         let mean = 1.0 / count.max(1.0);
@@ -165,76 +256,18 @@ impl Scene<'_> {
         sums[Intra] = f32::from(slice.slice_type == SliceType::I);
         sums[Bipredicted] = f32::from(slice.slice_type == SliceType::B);
         sums[ReferenceDistance] = picture.distance as f32;
-        sums
-    }
-
-    /// What FFmpeg would put in a macroblock's place if only `slice` were lost. I and B slices are
-    /// copied, and P slices borrow motion from the macroblocks around the hole. With no `source`,
-    /// the hole is filled from its edges.
-    fn conceal(&self, slice: &Slice, source: Option<&Picture>, column: usize, row: usize) -> Block {
-        let picture = self.picture;
-        let origin = [16 * column, 16 * row];
-        let tall = 1 + usize::from(slice.paired);
-
-        // The rows of the nearest intact macroblocks in this column.
-        let above = slice
-            .units
-            .start
-            .checked_sub(column + 1)
-            .map(|before| before / picture.columns * tall + tall - 1);
-        let below = Some((slice.units.end - column).div_ceil(picture.columns) * tall)
-            .filter(|&row| row < picture.rows);
-        let Some(source) = source else {
-            let mean =
-                |row: usize| u32::from(picture.means[2 * row * 2 * picture.columns + 2 * column]);
-            let edges = [above, below].into_iter().flatten();
-            return [[edges
-                .clone()
-                .map(mean)
-                .sum::<u32>()
-                .checked_div(edges.count() as u32)
-                .unwrap_or(128) as u8; 16]; 16];
-        };
-
-        let from = source.plane();
-        match slice.slice_type {
-            SliceType::P => {
-                let [up, down] = [above.or(below), below.or(above)]
-                    .map(|row| row.map_or([0, 0], |row| picture.motion.get(column, row)));
-                if [up, down] == [[0, 0]; 2] {
-                    return load(from, origin);
-                }
-
-                // The candidate wins whose edges best continue the intact rows.
-                let mismatch = |&[x, y]: &[usize; 2]| -> u32 {
-                    let edge = |row: Option<usize>, line: usize| {
-                        row.map_or(0, |row| {
-                            row_difference(
-                                picture.plane().block(origin[0], 16 * row)(15 - line),
-                                from.block(x, y)(line),
-                            )
-                        })
-                    };
-                    edge(above, 0) + edge(below, 15)
-                };
-
-                let candidates = [
-                    up,
-                    down,
-                    [0, 1].map(|axis| up[axis].midpoint(down[axis])),
-                    [0, 0],
-                ];
-
-                load(
-                    from,
-                    candidates
-                        .map(|vector| displaced(from, column, row, vector))
-                        .into_iter()
-                        .min_by_key(mismatch)
-                        .unwrap_or(origin),
-                )
-            }
-            _ => load(from, origin),
+        PendingSlice {
+            features: sums,
+            height: count / picture.columns as f32,
+            rows: rows_of(slice, picture.columns),
+            lifetime: lifetime.get(),
         }
     }
+}
+
+/// At least one row, even for a slice that a duplicate has left empty.
+fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
+    let tall = 1 + usize::from(slice.paired);
+    let first = slice.units.start / columns;
+    first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
 }

@@ -139,7 +139,7 @@ fn range_and_matrix_are_kept_in_encoding_previews_and_stills() {
             matrix.trim_end_matches("nc")
         );
         folder.ffmpeg(&format!(
-            "-f lavfi -i color=0x20c040:s=64x64:d=0.2 -vf {convert} -colorspace {matrix} \
+            "-f lavfi -i color=0x40e060:s=64x64:d=0.2 -vf {convert} -colorspace {matrix} \
              -color_range {range} -c:v ffv1 green.mkv"
         ));
         folder.json("encode green.mkv -o green.264");
@@ -148,7 +148,8 @@ fn range_and_matrix_are_kept_in_encoding_previews_and_stills() {
             format!("{range},{matrix}")
         );
 
-        // On a dead link, the first still is the frame without loss.
+        // On a dead link the screen stays grey, which is much darker than this green. The first
+        // still is then the frame without loss.
         folder.json("simulate green.264 --snr-db -40 --policy blind --out out");
         extract(&folder, "video/mp4", "preview.mp4");
         extract(&folder, "image/png", "still.png");

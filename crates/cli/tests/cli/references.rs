@@ -116,6 +116,7 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
         ("-vf fps=15", "lower frame rate"),
         ("-frames:v 70", "ends after 70 frames"),
         ("-vf vflip,hflip", "same video"),
+        ("-vf crop=190:176:2:0,pad=192:176", "shifted"),
         ("-vf transpose", "turned"),
         ("-vf scale=96:88", "scaled"),
     ];
@@ -137,9 +138,9 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
         1,
         &["deep.yuv", "--pixel-format yuv420p10le"],
     );
-    folder.ffmpeg("-i raw.y4m -vf crop=190:176:2:0,pad=192:176 shifted.y4m");
+    folder.ffmpeg("-i raw.y4m -vf eq=contrast=0.85 filtered.y4m");
     folder.assert_refused(
-        "score coded.264 --reference shifted.y4m",
+        "score coded.264 --reference filtered.y4m",
         0,
         &["further from it than their coding explains"],
     );

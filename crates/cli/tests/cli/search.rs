@@ -49,7 +49,13 @@ fn assert_agrees_with_a_fine_grid(folder: &Folder, line: &str) {
                 .any(|row| row["snr_db"] == near["snr_db"] && row["ms_ssim"] == near["ms_ssim"])
         );
     }
-    assert!(rows(&found).len() < 40, "{} points", rows(&found).len());
+    // With the look for dips above each crossing, it still watches less than half of what the four
+    // grids do, and those knew where to look.
+    assert!(
+        2 * rows(&found).len() < 4 * 31,
+        "{} points",
+        rows(&found).len()
+    );
 }
 
 #[test]

@@ -166,7 +166,7 @@ pub(super) fn follow(
     if unlike as f64 > tolerated && !stream.is_broken() {
         return Err(file.blame(format!(
             "it does not show the same video in {unlike} of {frames} frames, from frame \
-             {first} on; it is another clip or another part of it, is turned, or needs \
+             {first} on; it is another clip or another part of it, is turned or shifted, or needs \
              another --size or --pixel-format"
         )));
     }

@@ -14,6 +14,7 @@ use lossvis_packet::{Quantizer, Visibility};
 use crate::{Error, ExtensionId, Machine, Tag, extension};
 pub use options::TagOptions;
 use picture::{Key, Packet, Picture, distance};
+use scoring::Worth;
 pub use scoring::{PictureScorer, ScoreRequest, Scores};
 pub use statistics::TagStatistics;
 
@@ -185,7 +186,7 @@ impl Tagger {
     }
 
     /// Forwards what the picture at `place` still holds.
-    fn release(&mut self, now: Duration, place: usize, scores: &[Option<Visibility>]) {
+    fn release(&mut self, now: Duration, place: usize, scores: &[Option<Worth>]) {
         let picture = &mut self.pictures[place];
         let held = picture.forwarded..picture.packets.len();
         picture.forwarded = held.end;
@@ -200,14 +201,20 @@ impl Tagger {
         }
     }
 
-    fn forward(&mut self, datagram: &[u8], delay: Duration, score: Option<Visibility>) {
+    fn forward(&mut self, datagram: &[u8], delay: Duration, score: Option<Worth>) {
         let tagged = extension::parse(datagram).and_then(|packet| {
-            let visibility = self.quantizer.quantize(score.unwrap_or(Visibility::MAX));
+            let visibility = self
+                .quantizer
+                .quantize(score.map_or(Visibility::MAX, |worth| Visibility::from_odds(worth.odds)));
             Tag {
                 visibility,
                 fragment: payload::fragment(packet.payload()),
             }
-            .write(datagram, self.extension)
+            .write_placed(
+                score.and_then(|worth| worth.place),
+                datagram,
+                self.extension,
+            )
         });
 
         let Some(tagged) = tagged else {

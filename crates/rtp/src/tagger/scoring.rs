@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use lossvis_app::{AccessUnit, Model, Parser, Scorer};
 use lossvis_media::{CodedFrame, Concealment, Decoder};
-use lossvis_packet::Visibility;
+use lossvis_packet::{Place, Scale};
 
 use super::picture::distance;
 use super::{TagOptions, payload};
@@ -28,12 +28,21 @@ pub struct ScoreRequest {
 pub struct Scores {
     pub(super) picture: u64,
     /// `None` where it cannot be told.
-    pub(super) packets: Vec<Option<Visibility>>,
+    pub(super) packets: Vec<Option<Worth>>,
+}
+
+/// What is known of one packet.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Worth {
+    pub(super) odds: f64,
+    /// That of its first slice.
+    pub(super) place: Option<Place>,
 }
 
 /// Decodes and scores the pictures that a [`Tagger`](crate::Tagger) holds.
 pub struct PictureScorer {
     model: Model,
+    scale: Scale,
     parameter_sets: Vec<Vec<u8>>,
     /// The latest first.
     senders: VecDeque<Sender>,
@@ -44,6 +53,7 @@ impl PictureScorer {
     pub fn new(options: &TagOptions) -> Self {
         Self {
             model: options.model.clone(),
+            scale: options.quantizer.scale(),
             parameter_sets: options.parameter_sets.clone(),
             senders: VecDeque::new(),
         }
@@ -71,20 +81,20 @@ impl PictureScorer {
             .map(|sender| sender.odds(&ordered))
             .unwrap_or_default();
 
-        let visibility = |sequence: u16| {
+        let worth = |sequence: u16| {
             let place = ordered
                 .binary_search_by_key(&distance(sequence, first), |&(other, _)| {
                     distance(other, first)
                 })
                 .ok()?;
-            odds.get(place)?.map(Visibility::from_odds)
+            *odds.get(place)?
         };
 
         Scores {
             picture: request.picture,
             packets: packets
                 .iter()
-                .map(|packet| visibility(packet.sequence_number()))
+                .map(|packet| worth(packet.sequence_number()))
                 .collect(),
         }
     }
@@ -93,7 +103,7 @@ impl PictureScorer {
         let place = self.senders.iter().position(|sender| sender.ssrc == ssrc);
         let sender = match place {
             Some(place) => self.senders.remove(place)?,
-            None => Sender::new(ssrc, self.model.clone(), &self.parameter_sets)?,
+            None => Sender::new(ssrc, self.model.clone(), self.scale, &self.parameter_sets)?,
         };
         self.senders.truncate(SENDERS - 1);
         self.senders.push_front(sender);
@@ -107,16 +117,19 @@ struct Sender {
     parser: Parser,
     decoder: Decoder,
     scorer: Scorer,
+    scale: Scale,
     has_warned: bool,
 }
 
 /// The odds of each packet of a picture, as they add up.
-struct Odds(Vec<Option<f64>>);
+struct Odds(Vec<Option<Worth>>);
 
 impl Odds {
-    fn add(&mut self, places: &[usize], odds: f64) {
-        for &place in places {
-            *self.0[place].get_or_insert(0.0) += odds;
+    fn add(&mut self, packets: &[usize], odds: f64, place: Option<Place>) {
+        for &packet in packets {
+            let worth = self.0[packet].get_or_insert_default();
+            worth.odds += odds;
+            worth.place = worth.place.or(place);
         }
     }
 }
@@ -127,13 +140,14 @@ fn is_parameter_set(nal: &[u8]) -> bool {
 }
 
 impl Sender {
-    fn new(ssrc: u32, model: Model, parameter_sets: &[Vec<u8>]) -> Option<Self> {
+    fn new(ssrc: u32, model: Model, scale: Scale, parameter_sets: &[Vec<u8>]) -> Option<Self> {
         let decoder = Decoder::new(Concealment::Ffmpeg).ok()?;
         let mut sender = Self {
             ssrc,
             parser: Parser::default(),
             decoder,
             scorer: Scorer::new(model, 0),
+            scale,
             has_warned: false,
         };
 
@@ -154,7 +168,7 @@ impl Sender {
         })
     }
 
-    fn odds(&mut self, packets: &[(u16, &[u8])]) -> Vec<Option<f64>> {
+    fn odds(&mut self, packets: &[(u16, &[u8])]) -> Vec<Option<Worth>> {
         let mut odds = Odds(vec![None; packets.len()]);
         // For each slice that the parser holds, the places of the packets that carry it.
         let mut carriers: Vec<Vec<usize>> = Vec::new();
@@ -167,7 +181,7 @@ impl Sender {
             if self.parser.pending_slices() > carriers.len() {
                 carriers.push(places);
             } else if is_parameter_set(&nal) {
-                odds.add(&places, f64::INFINITY);
+                odds.add(&places, f64::INFINITY, None);
             }
         }
 
@@ -186,12 +200,9 @@ impl Sender {
         let mut unit = frame.unit().clone();
         let firsts = unit.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
         let scores = self.scorer.push(&unit, picture.luma()).unwrap_or_default();
-        for (places, score) in firsts
-            .iter()
-            .map_while(|&first| carriers.get(first))
-            .zip(scores)
-        {
-            odds.add(places, score.visibility.odds());
+        let carried = firsts.iter().map_while(|&first| carriers.get(first));
+        for ((packets, score), place) in carried.zip(scores).zip(unit.places()) {
+            odds.add(packets, score.for_scale(self.scale).odds(), Some(place));
         }
     }
 }

@@ -109,10 +109,9 @@ impl Backlog {
     /// Decides what to send, if the link carries `rate` bits a second from `start` on.
     ///
     /// It walks through the slices by deadline. Whenever the work so far would end too late, the
-    /// slice of least value per bit so far is shed. Slices below `price` are shed at once, to keep
-    /// room for better ones still to come. Returns the highest value per bit that was shed for want
-    /// of time.
-    pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64, price: f64) -> f64 {
+    /// slice of least value per bit so far is shed. Nothing is shed for traffic that has not come:
+    /// that can still be done when it has. Returns the highest value per bit that was shed.
+    pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64) -> f64 {
         let all = &mut self.all;
         for entry in self.admitted.drain(..).chain(self.reserve.drain(..)) {
             if entry.deadline <= now {
@@ -139,14 +138,13 @@ impl Backlog {
                 .iter()
                 .fold(0f64, |stake, entry| stake.max(entry.stake));
             let density = stake / bits;
-            let shed = stake / bits < price && deadline.is_finite();
             for entry in slice {
                 entry.stake = stake;
                 entry.density = density;
-                entry.shed = shed;
+                entry.shed = false;
             }
 
-            if !shed && deadline.is_finite() {
+            if deadline.is_finite() {
                 work += bits;
                 self.jobs.push(Reverse((density.to_bits(), first, count)));
                 while work > (deadline - start) * rate

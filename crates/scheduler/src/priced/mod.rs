@@ -1,8 +1,9 @@
 //! `blind` and `deadline`: one link, with and without visibility.
 
 mod backlog;
+mod canvas;
 mod forecast;
-mod price;
+mod ranks;
 mod screen;
 mod spread;
 mod streams;
@@ -13,8 +14,7 @@ use lossvis_phy::{MAX_STREAMS, Route};
 use crate::{Context, Decision, Packet, PacketId, Policy, traffic::Traffic};
 use backlog::{Backlog, Entry};
 use forecast::Prospect;
-use price::Demand;
-use screen::Screen;
+use screen::{Arrival, Screen};
 use streams::{Stream, Streams};
 
 // These were chosen on five clips, for `blind` and `deadline` alike.
@@ -55,14 +55,13 @@ const MOST_SHARED_RISK: f64 = 0.4;
 /// per bit, and sends the rest in deadline order. It gives up slices that have lost a fragment,
 /// sits out deep fades, and corrects stale channel reports from acknowledgements.
 ///
-/// It takes packets that arrive within 4 ms for the slices of one picture, in order. From that it
-/// keeps the holes in a picture narrow, and repairs old damage first. [`Self::blind_plain`] leaves
-/// that out; otherwise the constructors differ only in what they take a stake to be.
+/// It keeps account of the damage that its losses have left on the screen, and repairs that first:
+/// by the places in the headers, or else by guesses from sizes and times. [`Self::blind_plain`]
+/// leaves that out; otherwise the constructors differ only in what they read of a header.
 pub struct Priced {
     reads_visibility: bool,
     backlog: Backlog,
     traffic: Traffic,
-    demand: Demand,
     screen: Option<Screen>,
     /// The first slice whose stake may have changed since the last plan.
     unsettled: Option<PacketId>,
@@ -98,8 +97,7 @@ impl Priced {
             reads_visibility: true,
             backlog: Backlog::default(),
             traffic: Traffic::default(),
-            demand: Demand::default(),
-            screen: Some(Screen::default()),
+            screen: Some(Screen::new(true)),
             unsettled: None,
             streams: None,
             adapted: false,
@@ -112,10 +110,12 @@ impl Priced {
         }
     }
 
-    /// The policy `blind`: it never reads visibility, and guesses a slice's stake from its size.
+    /// The policy `blind`: it reads no more than a plain RTP header shows, and guesses a slice's
+    /// stake from its size.
     pub fn blind() -> Self {
         Self {
             reads_visibility: false,
+            screen: Some(Screen::new(false)),
             ..Self::deadline()
         }
     }
@@ -132,7 +132,7 @@ impl Priced {
     /// Counts a new packet into the traffic, and returns its slice's stake as far as that is known.
     fn observe(&mut self, packet: &Packet) -> f64 {
         let header = packet.header();
-        self.demand.fade(self.traffic.observe(packet));
+        self.traffic.observe(packet);
         let earlier = if packet.first_fragment() == packet.id() {
             0.0
         } else {
@@ -144,15 +144,14 @@ impl Priced {
             false => (self.arriving_bits / 8000.0).powf(SIZE_EXPONENT),
         };
 
-        if header.fragment().ends() {
-            let slice = packet.first_fragment();
-            let bits = self.arriving_bits;
-            match &mut self.screen {
-                Some(screen) => {
-                    screen.arrive(slice, packet.arrival(), bits, stake, &mut self.demand)
-                }
-                None => self.demand.add(bits, stake / bits),
-            }
+        if let Some(screen) = self.screen.as_mut().filter(|_| header.fragment().ends()) {
+            screen.arrive(Arrival {
+                id: packet.first_fragment(),
+                time: packet.arrival(),
+                bits: self.arriving_bits,
+                stake,
+                place: header.place(),
+            });
         }
         stake
     }
@@ -193,14 +192,8 @@ impl Priced {
                 });
             }
 
-            let price = self.demand.price(rate * self.traffic.seconds());
-            let margin = self.backlog.plan(
-                now,
-                now + under_way / goodput.max(1e-9),
-                OPTIMISM * rate,
-                price,
-            );
-            self.price = price.max(margin);
+            let start = now + under_way / goodput.max(1e-9);
+            self.price = self.backlog.plan(now, start, OPTIMISM * rate);
             self.changes = Some(0);
         }
     }

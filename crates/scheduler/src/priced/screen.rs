@@ -1,136 +1,190 @@
-//! What the viewer's screen must look like, as far as headers tell.
+//! What a loss costs on top of those that the radio has made already.
 //!
-//! A stake is the cost of one loss when all else arrives. Under overload it does not, and
-//! concealment then lacks what it works from: the neighbouring slices, and the same place in
-//! earlier pictures. Headers name neither places nor frame types. So a burst of arrivals is taken
-//! for a picture, a slice's rank in it for its place, and a slice about as large as any lately seen
-//! at its place for one that paints that place afresh.
+//! Only the radio knows what it has lost. An intra slice that would paint over such damage is worth
+//! that much more. Where headers name places, the [`Canvas`] keeps that account, and the sender has
+//! counted each slice's neighbours in. Otherwise both are guessed, from [`Ranks`].
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::time::Duration;
 
-use super::price::Demand;
+use lossvis_packet::{Place, Role};
+
+use super::canvas::Canvas;
+use super::ranks::Ranks;
 use super::spread::Spread;
 use crate::PacketId;
 
-/// A picture's slices arrive within this time of its first. Further slices, and those past the
-/// limit, start another.
+/// Where headers do not say, a picture's slices arrive within this time of its first.
 const BURST: Duration = Duration::from_millis(4);
-const PLACES: usize = 1024;
+/// A slice past this many starts another picture.
+const MOST_SLICES: usize = 1024;
 /// The slices that are remembered in case they are lost.
-const REMEMBERED: usize = 4 * PLACES;
-/// A slice repaints its place if it has this share of the largest size there, which fades from
-/// picture to picture.
-const REPAINT: f64 = 0.7;
-const FADE: f64 = 0.995;
+const REMEMBERED: usize = 4 * MOST_SLICES;
+/// Guesses raise the stake in a header by less than this factor.
+const MOST_RAISE: f64 = 32.0;
 
-#[derive(Clone, Copy, Default)]
-struct Place {
-    largest_bits: f64,
-    /// The last slice that repainted it, and the last that did not.
-    repainted: Option<PacketId>,
-    patched: Option<PacketId>,
-    /// The stakes of the lost slices that the next repaint makes good.
-    owed: f64,
+/// A slice whose last fragment has come.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) id: PacketId,
+    pub(super) time: Duration,
+    pub(super) bits: f64,
+    /// What its loss costs by its header or its size alone.
+    pub(super) stake: f64,
+    pub(super) place: Option<Place>,
 }
 
 struct Slice {
-    id: PacketId,
-    place: usize,
-    bits: f64,
-    /// The cost of its own loss, with the old damage that it would have repaired.
+    arrival: Arrival,
+    rank: usize,
+    /// The steps of the canvas that it covers, and for how many seconds damage there will show.
+    steps: Range<usize>,
+    lasts: f64,
+    /// The stake of the old damage that it would repair.
+    repairs: f64,
+    /// What its loss costs in all.
     stake: f64,
-    /// The same, once the neighbours that are shed before it are gone.
-    spread_stake: f64,
-    lost: bool,
+    is_lost: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Screen {
-    places: Vec<Place>,
+    /// Whether stakes come from headers. Without that, a place tells only where a picture starts.
+    reads_headers: bool,
+    canvas: Canvas,
+    ranks: Ranks,
+    spread: Spread,
     /// Oldest first. The last `arrived` are of the picture that started at `since`.
     slices: VecDeque<Slice>,
     arrived: usize,
     since: Duration,
     is_ranked: bool,
-    spread: Spread,
 }
 
 impl Screen {
-    /// Takes a slice whose last fragment has come. A picture goes into `demand` when the next one
-    /// starts.
-    pub(super) fn arrive(
-        &mut self,
-        id: PacketId,
-        time: Duration,
-        bits: f64,
-        mut stake: f64,
-        demand: &mut Demand,
-    ) {
-        if self.arrived == 0 || self.arrived == PLACES || time >= self.since + BURST {
-            self.rank();
-            for slice in self.slices.range(self.slices.len() - self.arrived..) {
-                demand.add(slice.bits, slice.spread_stake / slice.bits);
-            }
-            self.arrived = 0;
-            self.since = time;
+    pub(super) fn new(reads_headers: bool) -> Self {
+        Self {
+            reads_headers,
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn arrive(&mut self, mut arrival: Arrival) {
+        let is_next_burst = arrival.time >= self.since + BURST;
+        let starts_picture = arrival
+            .place
+            .map_or(is_next_burst, |place| place.start() == 0);
+        if starts_picture || self.arrived == 0 || self.arrived == MOST_SLICES {
+            self.end_picture();
+            self.since = arrival.time;
         }
 
-        if self.arrived == self.places.len() {
-            self.places.push(Place::default());
-        }
-        let place = &mut self.places[self.arrived];
-        place.largest_bits = bits.max(place.largest_bits * FADE);
-        if bits >= REPAINT * place.largest_bits {
-            place.repainted = Some(id);
-            stake += std::mem::take(&mut place.owed);
-        } else {
-            place.patched = Some(id);
+        arrival.place = arrival.place.filter(|_| self.reads_headers);
+        let repairs = match arrival.place {
+            Some(_) => 0.0,
+            None => self.ranks.arrive(arrival.id, self.arrived, arrival.bits),
+        };
+        if is_intra(&arrival) {
+            self.canvas.note_intra(arrival.time.as_secs_f64());
         }
 
         if self.slices.len() == REMEMBERED {
             self.slices.pop_front();
         }
         self.slices.push_back(Slice {
-            id,
-            place: self.arrived,
-            bits,
-            stake,
-            spread_stake: stake,
-            lost: false,
+            arrival,
+            rank: self.arrived,
+            steps: 0..0,
+            lasts: 1.0,
+            repairs,
+            stake: arrival.stake,
+            is_lost: false,
         });
         self.arrived += 1;
         self.is_ranked = false;
     }
 
+    fn latest(&self) -> Range<usize> {
+        self.slices.len() - self.arrived..self.slices.len()
+    }
+
+    /// The picture's intra slices are taken to arrive. One that does not gives its repairs back.
+    fn end_picture(&mut self) {
+        self.rank();
+        for slice in self.slices.range(self.latest()) {
+            if is_intra(&slice.arrival) && !slice.is_lost {
+                self.canvas
+                    .repaint(slice.steps.clone(), slice.arrival.time.as_secs_f64());
+            }
+        }
+        self.arrived = 0;
+    }
+
     /// Brings the stakes of the latest picture up to date. Returns its first slice: earlier stakes
     /// change no more.
     pub(super) fn rank(&mut self) -> Option<PacketId> {
-        let first = self.slices.len() - self.arrived;
         if !std::mem::replace(&mut self.is_ranked, true) {
-            let stakes = self.spread.stakes(
-                &mut self
-                    .slices
-                    .range(first..)
-                    .map(|slice| (slice.stake, slice.bits)),
-            );
-            self.slices
-                .range_mut(first..)
-                .zip(stakes)
-                .for_each(|(slice, stake)| slice.spread_stake = stake);
+            self.lay_out();
+            self.spread_out();
         }
-        self.slices.get(first).map(|slice| slice.id)
+        self.slices
+            .get(self.latest().start)
+            .map(|slice| slice.arrival.id)
+    }
+
+    /// Finds what each slice with a place covers, and repairs there.
+    fn lay_out(&mut self) {
+        let mut end = Place::STEPS;
+        for slice in self.slices.range_mut(self.latest()).rev() {
+            let Some(place) = slice.arrival.place else {
+                continue;
+            };
+            slice.steps = place.start()..end.max(place.start() + 1);
+            end = place.start();
+            slice.lasts = self.canvas.lasts(slice.arrival.time.as_secs_f64());
+            if place.role() == Role::Intra {
+                slice.repairs = self.canvas.damage(slice.steps.clone()) * slice.lasts;
+            }
+        }
+    }
+
+    /// A decoder fills holes from their edges when the picture before is too damaged to copy from.
+    /// So holes are kept narrow in proportion to the old damage, and without places to all stakes.
+    fn spread_out(&mut self) {
+        let latest = self.latest();
+        let whole = |slice: &Slice| slice.arrival.stake + slice.repairs;
+        let widening = |slice: &Slice| {
+            if slice.arrival.place.is_some() {
+                slice.repairs
+            } else {
+                whole(slice)
+            }
+        };
+        let picture = self.slices.range(latest.clone());
+        let step = picture.clone().map(widening).sum::<f64>() / latest.len() as f64;
+
+        let stakes = self.spread.stakes(
+            &mut picture.map(|slice| (whole(slice), slice.arrival.bits)),
+            step,
+        );
+        for (slice, stake) in self.slices.range_mut(latest).zip(stakes) {
+            let own = slice.arrival.stake;
+            let is_guess = self.reads_headers && slice.arrival.place.is_none();
+            // This rises with the guess, from the header's stake towards the limit.
+            let bounded = MOST_RAISE * own * stake / (stake + (MOST_RAISE - 1.0) * own);
+            slice.stake = if is_guess { bounded } else { stake };
+        }
     }
 
     fn find(&self, slice: PacketId) -> Option<usize> {
         self.slices
-            .binary_search_by_key(&slice, |known| known.id)
+            .binary_search_by_key(&slice, |known| known.arrival.id)
             .ok()
     }
 
     pub(super) fn stake(&self, slice: PacketId) -> Option<f64> {
-        self.find(slice)
-            .map(|found| self.slices[found].spread_stake)
+        self.find(slice).map(|found| self.slices[found].stake)
     }
 
     /// Notes that `slice`, or a fragment of it, will not arrive.
@@ -138,12 +192,31 @@ impl Screen {
         let Some(slice) = self.find(slice).map(|found| &mut self.slices[found]) else {
             return;
         };
-        let place = &mut self.places[slice.place];
-        // Where every picture repaints, later ones are always waiting already, and would be shed
-        // just the same.
-        let still_shows = Some(slice.id) >= place.repainted || Some(slice.id) > place.patched;
-        if !std::mem::replace(&mut slice.lost, true) && still_shows {
-            place.owed += slice.stake;
+        if std::mem::replace(&mut slice.is_lost, true) {
+            return;
+        }
+
+        let Arrival {
+            id,
+            time,
+            stake,
+            place,
+            ..
+        } = slice.arrival;
+        let stake = stake + slice.repairs;
+        match place.map(Place::role) {
+            None => self.ranks.lose(id, slice.rank, stake),
+            Some(Role::Disposable) => {}
+            Some(_) => {
+                self.canvas
+                    .spoil(slice.steps.clone(), time.as_secs_f64(), stake / slice.lasts)
+            }
         }
     }
+}
+
+fn is_intra(arrival: &Arrival) -> bool {
+    arrival
+        .place
+        .is_some_and(|place| place.role() == Role::Intra)
 }

@@ -24,10 +24,11 @@ impl Spread {
     ///
     /// A hole is concealed from its edges, so its damage grows faster than its width. Slices are
     /// shed one by one, the cheapest per bit first. One that joins holes of a and b slices costs
-    /// its own stake, and (a + 1)(b + 1) - 1 times the picture's mean stake.
+    /// its own stake, and (a + 1)(b + 1) - 1 times `step`.
     pub(super) fn stakes(
         &mut self,
         picture: &mut dyn Iterator<Item = (f64, f64)>,
+        step: f64,
     ) -> impl Iterator<Item = f64> + use<'_> {
         let slices = &mut self.slices;
         slices.clear();
@@ -36,8 +37,6 @@ impl Spread {
             bits,
             hole: 0,
         }));
-        let mean = slices.iter().map(|slice| slice.stake).sum::<f64>() / slices.len() as f64;
-
         // Positive numbers sort as their bits do.
         self.kept.extend(
             slices
@@ -49,7 +48,7 @@ impl Spread {
         while let Some(Reverse((known, at))) = self.kept.pop() {
             let [above, below] = [at.wrapping_sub(1), at + 1]
                 .map(|next| slices.get(next).map_or(0, |next| next.hole));
-            let stake = slices[at].stake + ((above + 1) * (below + 1) - 1) as f64 * mean;
+            let stake = slices[at].stake + ((above + 1) * (below + 1) - 1) as f64 * step;
             let density = (stake / slices[at].bits).to_bits();
             if density > known {
                 self.kept.push(Reverse((density, at)));

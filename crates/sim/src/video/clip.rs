@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
 use std::{ops::Range, time::Duration};
 
-use lossvis_app::SliceType;
+use lossvis_app::{Nested, SliceType};
 use lossvis_media::{Alignment, Picture, Played, Source};
-use lossvis_packet::Visibility;
+use lossvis_packet::{Place, Visibility};
 use tempfile::NamedTempFile;
 
 use super::scoring::score_and_show;
@@ -30,6 +30,11 @@ pub struct SliceRecord {
     pub visibility: Visibility,
     /// The part of the picture that it covers in raster order, from 0 at the top to 1.
     pub span: Range<f32>,
+    /// Its score once the cheaper slices are lost, which a header on the wide scale carries.
+    pub nested: Visibility,
+    pub(crate) place: Place,
+    /// Its macroblocks, in rows' worth.
+    height: f32,
 }
 
 impl SliceRecord {
@@ -40,7 +45,8 @@ impl SliceRecord {
         unit.slices()
             .iter()
             .zip(&scored.scores)
-            .map(move |(slice, score)| {
+            .zip(unit.places())
+            .map(move |((slice, score), place)| {
                 let places = unit
                     .macroblocks_of(slice)
                     .map(|(column, row)| row * columns + column);
@@ -55,6 +61,9 @@ impl SliceRecord {
                     bytes: slice.bytes as u32,
                     visibility: score.visibility,
                     span,
+                    nested: score.nested,
+                    place,
+                    height: last.saturating_sub(first) as f32 / columns as f32,
                 }
             })
     }
@@ -85,7 +94,7 @@ fn mean_frame_rate(coded: &[FrameRecord], last_duration: Duration) -> f64 {
     (rate * 1e6).round() / 1e6
 }
 
-/// A stream and its scores. The slices themselves wait in a temporary file; memory holds 40 bytes
+/// A stream and its scores. The slices themselves wait in a temporary file; memory holds 56 bytes
 /// for each.
 pub struct Clip {
     pub(super) source: Source,
@@ -182,10 +191,29 @@ impl Clip {
 
     /// Replaces each slice's score by what `rescore` makes of its number and record.
     pub fn rescore(&mut self, rescore: impl Fn(usize, &SliceRecord) -> Visibility) {
-        self.slices
-            .iter_mut()
-            .enumerate()
-            .for_each(|(index, slice)| slice.visibility = rescore(index, slice));
+        self.rescore_nested(rescore);
+        for record in &self.coded {
+            let picture = &mut self.slices[record.slices.clone()];
+            let alone = |slice: &SliceRecord| Nested {
+                visibility: slice.visibility,
+                bytes: slice.bytes as f32,
+                height: slice.height,
+                is_intra: slice.slice_type == SliceType::I,
+            };
+            let nested = Nested::visibilities(&picture.iter().map(alone).collect::<Vec<_>>());
+            for (slice, nested) in picture.iter_mut().zip(nested) {
+                slice.nested = nested;
+            }
+        }
+    }
+
+    /// The same for scores that count the cheaper slices' loss in already, as those of
+    /// [`Self::nested_damage`] do.
+    pub fn rescore_nested(&mut self, rescore: impl Fn(usize, &SliceRecord) -> Visibility) {
+        for (index, slice) in self.slices.iter_mut().enumerate() {
+            slice.visibility = rescore(index, slice);
+            slice.nested = slice.visibility;
+        }
     }
 
     /// The frames that are shown.

@@ -4,6 +4,8 @@ mod clip;
 mod damage;
 mod guess;
 mod losses;
+mod nested;
+mod probe;
 mod recorder;
 mod reference;
 mod scoring;

@@ -52,7 +52,7 @@ pub(crate) fn batch_size(clip: &Clip) -> usize {
 }
 
 /// The stream's frames, each with its loss-free picture.
-struct Feed<'a> {
+pub(super) struct Feed<'a> {
     clip: &'a Clip,
     frames: Frames,
     decoder: Decoder,
@@ -62,7 +62,7 @@ struct Feed<'a> {
 }
 
 impl<'a> Feed<'a> {
-    fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
+    pub(super) fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
         let frames = clip.source.frames()?;
         let decoder = Decoder::new(Concealment::Ffmpeg)?;
         Ok(Self {
@@ -111,11 +111,19 @@ impl<'a> Feed<'a> {
     fn chunk(&mut self) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
         // Pictures that are kept anyway cost nothing more, and then nobody need wait.
         let is_kept = self.clip.pictures.is_some() && self.raw.is_none();
-        let frames = if is_kept {
-            KEPT_CHUNK_FRAMES
+        if is_kept {
+            self.take(KEPT_CHUNK_FRAMES)
         } else {
-            (CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, MOST_CHUNK_FRAMES)
-        };
+            self.short_chunk()
+        }
+    }
+
+    /// As many frames as may be held with pictures of their own.
+    pub(super) fn short_chunk(&mut self) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
+        self.take((CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, MOST_CHUNK_FRAMES))
+    }
+
+    fn take(&mut self, frames: usize) -> Result<Vec<(CodedFrame, Option<Clean>)>, Error> {
         std::iter::from_fn(|| self.next().transpose())
             .take(frames)
             .collect()

@@ -3,15 +3,19 @@
 
 mod declaration;
 mod field;
+mod layout;
 mod link;
 mod setting;
 mod values;
 mod video;
+mod viewing;
 
 pub use declaration::Settings;
 pub(crate) use declaration::{Given, settings};
-pub(crate) use field::{Field, Item, choices};
+pub(crate) use field::{Field, Item};
+pub(crate) use layout::Layout;
 pub(crate) use link::{LinkSettings, RadioSettings, default_coherence, designed_codebook};
 pub use setting::{Form, Setting};
 pub(crate) use values::{BitRate, Snr, SnrList, Snrs};
 pub(crate) use video::{HeaderSettings, InputSettings, ScoreSettings, read_model};
+pub(crate) use viewing::VideoSettings;

@@ -21,7 +21,7 @@ choices!(Harq { "none" => None, "chase" => Chase });
 choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
 choices!(RateMetric { "delivered" => Delivered, "printed" => Printed });
 choices!(Receiver { "zf" => ZeroForcing, "mmse" => Mmse });
-choices!(Scale { "log-odds" => LogOdds, "uniform" => Uniform });
+choices!(Scale { "wide" => Wide, "log-odds" => LogOdds, "uniform" => Uniform });
 choices!(Weighting { "size" => Size, "count" => Count });
 choices!(PolicyKind {
     "baseline" => Baseline,
@@ -30,6 +30,7 @@ choices!(PolicyKind {
     "deadline" => Deadline,
     "baseline-joint" => BaselineJoint,
     "blind-plain" => BlindPlain,
+    "oracle" => Oracle,
 });
 
 /// Makes items of types that read and write themselves.

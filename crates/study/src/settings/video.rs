@@ -127,17 +127,22 @@ impl ScoreSettings {
 settings! {
     /// How a score rides in the header.
     pub(crate) struct HeaderSettings in "Packets" {
-        /// Bits of visibility in the header, 1 to 8
-        #[setting(default("4"), range(1, 8))]
-        visibility_bits: u8,
-        /// How the levels are spaced
-        #[setting(default("log-odds"))]
+                /// Bits of visibility in the header, 1 to 8; by default 6 on the wide scale, else 4
+        #[setting(range(1, 8))]
+        visibility_bits: Option<u8>,
+        /// How the levels are spaced. `wide` takes version 2 of the header, which also has the
+        /// slice's place; the others take version 1
+        #[setting(default("wide"))]
         quantizer: Scale,
     }
 }
 
 impl HeaderSettings {
-    pub(crate) fn resolve(&self) -> Result<Quantizer> {
-        Ok(Quantizer::new(self.visibility_bits, self.quantizer)?)
+    pub(crate) fn resolve(&mut self) -> Result<Quantizer> {
+        let usual = if self.quantizer == Scale::Wide { 6 } else { 4 };
+        Ok(Quantizer::new(
+            *self.visibility_bits.get_or_insert(usual),
+            self.quantizer,
+        )?)
     }
 }

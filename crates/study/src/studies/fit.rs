@@ -3,18 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use lossvis_app::{Feature, Features, Label, Model};
+use lossvis_app::{Feature, Features, Label, Model, Scorer};
 use lossvis_media::{Concealment, Reader, Source};
 use lossvis_packet::Visibility;
-use lossvis_sim::{Clip, Progress, ScoreOptions, label_of_damage, score, spearman};
+use lossvis_sim::{Clip, Progress, ScoreOptions, SliceRecord, label_of_damage, score, spearman};
 
-use super::encode::Layout;
 use crate::error::Usage;
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::progress::Named;
 use crate::rows::{Column, Row, aligned, number, row, table, write_csv};
-use crate::settings::{Field, Item, ScoreSettings, Setting, settings};
+use crate::settings::{Field, Item, Layout, ScoreSettings, Setting, settings};
 
 /// The largest label file, in MiB.
 const LARGEST_LABELS: u64 = 64;
@@ -42,10 +41,13 @@ settings! {
         /// Slices to drop in each stream, one at a time
         #[setting(default("400"), range(1, u32::MAX))]
         slices: usize,
-        /// Encode each clip anew with these flags of `encode`, such as "qp=32,gop=30,b-frames=3";
-        /// may be given many times
+        /// Encode each clip anew with these flags of `encode`, such as "refresh,qp=32" or
+        /// "gop=30,b-frames=3"; may be given many times
         #[setting(shown_as("FLAG=VALUE,..."))]
         layout: Vec<Encoding>,
+        /// How many of the last clips to keep out of the fit, and only judge by it
+        #[setting(default("0"), shown_as("CLIPS"))]
+        hold_out: usize,
         /// How the decoder fills holes while damage is measured
         #[setting(default("ffmpeg"))]
         concealment: Concealment,
@@ -66,11 +68,15 @@ pub(crate) struct Encoding(Layout);
 
 impl Item for Encoding {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let pairs = text
-            .split(',')
-            .map(|pair| pair.trim().split_once('=').unwrap_or((pair.trim(), "true")));
+        let pairs = text.split(',').map(|pair| {
+            pair.trim()
+                .split_once('=')
+                .unwrap_or(("layout", pair.trim()))
+        });
         let layout = Layout::from_texts(pairs.map(|(key, value)| (key.replace('-', "_"), value)));
-        layout.map(Self).map_err(|cause| cause.to_string())
+        let mut layout = layout.map_err(|cause| cause.to_string())?;
+        layout.resolve();
+        Ok(Self(layout))
     }
 
     fn json(&self) -> serde_json::Value {
@@ -91,6 +97,23 @@ struct Stream {
     clip: usize,
     layout: usize,
     samples: Vec<Sample>,
+}
+
+/// How many slices come before those whose damage the end of the clip cuts short. A short clip has
+/// none to spare.
+fn slices_with_whole_horizon(clip: &Clip) -> usize {
+    let horizon = Scorer::HORIZON as u64;
+    let is_near_end = |slice: &SliceRecord| {
+        slice
+            .frame
+            .is_some_and(|frame| frame + horizon > clip.frames())
+    };
+    let first = clip
+        .slices()
+        .iter()
+        .position(is_near_end)
+        .filter(|_| clip.frames() >= 3 * horizon);
+    first.unwrap_or(clip.slices().len())
 }
 
 /// `count` of `total` slices, spread evenly by steps of the golden ratio, which fall in with no GoP
@@ -133,7 +156,7 @@ impl Fit {
                 .map(|label| (label.slice, label.visibility))
                 .collect(),
             None => {
-                let slices = choose(features.len(), self.slices, self.seed);
+                let slices = choose(slices_with_whole_horizon(&clip), self.slices, self.seed);
                 let damage = clip.measure_damage(&slices, self.concealment, progress)?;
                 slices
                     .into_iter()
@@ -224,8 +247,10 @@ impl Fit {
                         progress.stage("encoding", None);
                         let reader = Reader::open(input, self.scoring.input.options())
                             .with_context(blame)?;
-                        Source::encoded(reader, &layout.0.options(), &|_| progress.advance(1))
-                            .with_context(blame)?
+                        Source::encoded(reader, &layout.0.clone().resolve(), &|_| {
+                            progress.advance(1)
+                        })
+                        .with_context(blame)?
                     }
                 };
 
@@ -339,10 +364,17 @@ impl Fit {
         } else {
             lossvis_app::Fit::LogOdds
         };
-        let samples = streams
-            .flat_map(|stream| &stream.samples)
-            .map(|sample| (sample.features, sample.label));
-        Ok(terms.fit(&samples.collect::<Vec<_>>(), method)?)
+        let fitted = streams.filter(|stream| stream.clip + self.hold_out < self.inputs.len());
+        let mut samples = Vec::new();
+        for sample in fitted.flat_map(|stream| &stream.samples) {
+            samples.push((sample.features, sample.label));
+            // Viewers' labels are few, and count once. Otherwise one model serves with and without
+            // look-ahead.
+            if self.labels.is_none() {
+                samples.push((sample.live, sample.label));
+            }
+        }
+        Ok(terms.fit(&samples, method)?)
     }
 
     /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing

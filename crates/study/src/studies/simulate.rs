@@ -3,12 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use lossvis_app::{Packetizer, SliceType};
-use lossvis_media::Concealment;
-use lossvis_packet::Visibility;
+use lossvis_app::Packetizer;
 use lossvis_sim::{
     Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary,
-    label_of_damage,
 };
 
 use crate::files;
@@ -17,17 +14,8 @@ use crate::pages::summary::{COLUMNS, result};
 use crate::pages::{self, Standings};
 use crate::rows::{Row, aligned, bounds, joined, row, table};
 use crate::settings::{
-    Field, HeaderSettings, RadioSettings, ScoreSettings, SnrList, Snrs, choices, settings,
+    Field, HeaderSettings, RadioSettings, SnrList, Snrs, VideoSettings, settings,
 };
-
-/// Where the scores come from.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Scorer {
-    Model,
-    FrameType,
-    Measured,
-}
-choices!(Scorer { "model" => Model, "frame-type" => FrameType, "measured" => Measured });
 
 settings! {
     /// How slices become packets.
@@ -39,20 +27,6 @@ settings! {
         /// Pack small slices into payloads of up to this size, scored by their mean
         #[setting(default("0"), shown_as("BYTES"))]
         pack_bytes: u16,
-    }
-}
-
-settings! {
-    /// How the video is scored and watched.
-    pub(crate) struct VideoSettings in "Video" {
-        scoring: ScoreSettings,
-        /// Where the scores come from: the visibility model; I over P over B and nothing else; or
-        /// each slice's damage as measured by dropping it, which is slow
-        #[setting(default("model"))]
-        scorer: Scorer,
-        /// How the receiver fills holes: FFmpeg's way, the paper's, or by plain copy
-        #[setting(default("ffmpeg"))]
-        concealment: Concealment,
     }
 }
 
@@ -88,50 +62,21 @@ settings! {
 }
 study!(Simulate);
 
-/// The steps are wide, so that the type decides even where stakes are divided by sizes.
-fn visibility_of_type(slice_type: SliceType) -> Visibility {
-    Visibility::from_odds(match slice_type {
-        SliceType::I => 32.0,
-        SliceType::P => 0.25,
-        SliceType::B => 1.0 / 512.0,
-    })
-}
-
 impl Simulate {
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
         std::iter::once(&self.input)
-            .chain(self.video.scoring.inputs())
+            .chain(self.video.inputs())
             .chain(self.radio.shared.inputs())
     }
 
     /// Equal for two sets of settings exactly if they make the same [`Self::clip`].
     pub(crate) fn clip_key(&self) -> String {
-        let VideoSettings {
-            scoring,
-            scorer,
-            concealment,
-        } = &self.video;
-        let concealment = (*scorer == Scorer::Measured).then_some(concealment);
-        format!("{:?} {scoring:?} {scorer:?} {concealment:?}", self.input)
+        format!("{:?} {}", self.input, self.video.key())
     }
 
     /// Reads and scores the video.
     pub(crate) fn clip(&self, progress: &dyn Progress) -> Result<Clip> {
-        let options = self.video.scoring.resolve()?;
-        let source = self.video.scoring.input.open(&self.input, progress)?;
-        let mut clip = Clip::new(source, &options, progress, |_| {})
-            .with_context(|| self.input.display().to_string())?;
-
-        match self.video.scorer {
-            Scorer::Model => {}
-            Scorer::FrameType => clip.rescore(|_, slice| visibility_of_type(slice.slice_type)),
-            Scorer::Measured => {
-                let all: Vec<usize> = (0..clip.slices().len()).collect();
-                let damage = clip.measure_damage(&all, self.video.concealment, progress)?;
-                clip.rescore(|slice, _| label_of_damage(damage[slice]));
-            }
-        }
-        Ok(clip)
+        self.video.clip(&self.input, progress)
     }
 
     /// Checks the link's settings and the model, without reading the video.

@@ -1,0 +1,140 @@
+//! The settings that say where a simulation's scores come from, and how its video is watched.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use lossvis_app::{Label, SliceType};
+use lossvis_media::Concealment;
+use lossvis_packet::Visibility;
+use lossvis_sim::{Clip, Progress, label_of_damage};
+
+use super::declaration::settings;
+use super::field::choices;
+use super::video::ScoreSettings;
+use crate::files;
+use crate::rows::{Row, row, write_csv};
+
+/// The largest file of scores, in MiB.
+const LARGEST_SCORES: u64 = 64;
+
+/// Where the scores come from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Scorer {
+    Model,
+    FrameType,
+    Measured,
+    Nested,
+}
+choices!(Scorer { "model" => Model, "frame-type" => FrameType, "measured" => Measured, "nested" => Nested });
+
+settings! {
+    /// How the video is scored and watched.
+    pub(crate) struct VideoSettings in "Video" {
+        scoring: ScoreSettings,
+        /// Where the scores come from: the visibility model; I over P over B and nothing else;
+        /// each slice's damage, measured by dropping it alone; or its damage on top of the cheaper
+        /// slices'. The last two decode a lot
+        #[setting(default("model"))]
+        scorer: Scorer,
+        /// Take every slice's score from a file of --save-scores, or one of your own with the
+        /// columns slice and visibility
+        #[setting(shown_as("FILE.csv"), conflicts(&["scorer", "model"]))]
+        scores: Option<PathBuf>,
+        /// Write the scores that wide headers carry, so that a slow scorer need run only once
+        #[setting(shown_as("OUT.csv"))]
+        save_scores: Option<PathBuf>,
+        /// How the receiver fills holes: FFmpeg's way, the paper's, or by plain copy
+        #[setting(default("ffmpeg"))]
+        concealment: Concealment,
+    }
+}
+
+/// The steps are wide, so that the type decides even where stakes are divided by sizes.
+fn visibility_of_type(slice_type: SliceType) -> Visibility {
+    Visibility::from_odds(match slice_type {
+        SliceType::I => 32.0,
+        SliceType::P => 0.25,
+        SliceType::B => 1.0 / 512.0,
+    })
+}
+
+/// The score of each of the clip's slices, from a file.
+fn read_scores(path: &Path, clip: &Clip) -> Result<Vec<Visibility>> {
+    let mut labels = files::read(path, LARGEST_SCORES, Label::parse_all)?;
+    labels.sort_by_key(|label| label.slice);
+    let slices = clip.slices().len();
+    ensure!(
+        labels.iter().map(|label| label.slice).eq(0..slices),
+        "{}: it must have one row for each of the stream's slices, 0 to {}, but has {} \
+         rows up to slice {}; is it another stream's?",
+        path.display(),
+        slices - 1,
+        labels.len(),
+        labels.last().map_or(0, |label| label.slice)
+    );
+    Ok(labels.iter().map(|label| label.visibility).collect())
+}
+
+impl VideoSettings {
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        self.scoring.inputs().chain(&self.scores)
+    }
+
+    /// Equal for two sets of settings exactly if they make the same [`Self::clip`].
+    pub(crate) fn key(&self) -> String {
+        let Self {
+            scoring,
+            scorer,
+            scores,
+            concealment,
+            ..
+        } = self;
+        let concealment =
+            matches!(scorer, Scorer::Measured | Scorer::Nested).then_some(concealment);
+        format!("{scoring:?} {scorer:?} {scores:?} {concealment:?}")
+    }
+
+    /// Reads and scores the video at `input`.
+    pub(crate) fn clip(&self, input: &Path, progress: &dyn Progress) -> Result<Clip> {
+        if let Some(path) = &self.save_scores {
+            files::protect(path, self.inputs().chain([&input.to_owned()]))?;
+        }
+        let options = self.scoring.resolve()?;
+        let source = self.scoring.input.open(input, progress)?;
+        let mut clip = Clip::new(source, &options, progress, |_| {})
+            .with_context(|| input.display().to_string())?;
+        self.rescore(&mut clip, progress)?;
+
+        if let Some(path) = &self.save_scores {
+            let slices = clip.slices().iter().enumerate();
+            let rows: Vec<Row> = slices
+                .map(|(number, slice)| row! { "slice": number, "visibility": slice.nested.get() })
+                .collect();
+            write_csv(path, &rows)?;
+        }
+        Ok(clip)
+    }
+
+    fn rescore(&self, clip: &mut Clip, progress: &dyn Progress) -> Result<()> {
+        if let Some(path) = &self.scores {
+            let scores = read_scores(path, clip)?;
+            clip.rescore_nested(|slice, _| scores[slice]);
+            return Ok(());
+        }
+
+        match self.scorer {
+            Scorer::Model => {}
+            Scorer::FrameType => clip.rescore(|_, slice| visibility_of_type(slice.slice_type)),
+            Scorer::Measured => {
+                let all: Vec<usize> = (0..clip.slices().len()).collect();
+                let damage = clip.measure_damage(&all, self.concealment, progress)?;
+                clip.rescore(|slice, _| label_of_damage(damage[slice]));
+            }
+            Scorer::Nested => {
+                let damage = clip.nested_damage(self.concealment, progress)?;
+                clip.rescore_nested(|slice, _| label_of_damage(damage[slice]));
+            }
+        }
+        Ok(())
+    }
+}

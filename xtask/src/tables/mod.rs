@@ -1,0 +1,25 @@
+//! `tables`: the comparisons of the docs, printed as Markdown.
+
+mod bits;
+mod crossing;
+mod crowded;
+
+use anyhow::Result;
+
+use crate::lossvis::Lossvis;
+
+type Table = fn(&Lossvis) -> Result<()>;
+
+pub(crate) const TABLES: [(&str, Table); 3] = [
+    ("saving", crowded::saving),
+    ("dominance", crowded::dominance),
+    ("bits", bits::table),
+];
+
+pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
+    let lossvis = Lossvis::build()?;
+    TABLES
+        .iter()
+        .filter(|(name, _)| wants(name))
+        .try_for_each(|(_, table)| table(&lossvis))
+}
