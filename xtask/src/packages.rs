@@ -16,6 +16,7 @@ pub(crate) const BUILD: &[&str] = &[
     "libavformat-dev",
     "libavutil-dev",
     "libswscale-dev",
+    "libx264-dev",
 ];
 
 fn answer(line: &str) -> Option<String> {

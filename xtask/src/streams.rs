@@ -86,11 +86,16 @@ impl Clip {
     /// The length of each.
     pub(crate) const SECONDS: f64 = FRAMES as f64 / 30.0;
 
+    /// The file that it is taken from.
+    pub(crate) fn original(&self) -> Result<PathBuf> {
+        media(&format!("clips/{}.mp4", self.file))
+    }
+
     /// FFmpeg, writing the clip's frames to its standard output.
     fn pictures(&self) -> Result<std::process::Child> {
         let [width, height] = self.size;
         let mut ffmpeg = command("ffmpeg -v error -nostdin -i");
-        ffmpeg.arg(media(&format!("clips/{}.mp4", self.file))?);
+        ffmpeg.arg(self.original()?);
         ffmpeg.args([
             "-vf",
             &format!("trim=start_frame={},scale={width}:{height}", self.start),

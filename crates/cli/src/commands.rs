@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Codebook, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score, Setting,
-    Simulate, Study, Sweep, Tag,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score,
+    Setting, Simulate, Study, Sweep, Tag,
 };
 use serde_json::json;
 
@@ -45,7 +45,7 @@ pub(crate) struct Command {
     pub(crate) run: fn(&ArgMatches, &Console) -> Result<()>,
 }
 
-pub(crate) const COMMANDS: [Command; 13] = [
+pub(crate) const COMMANDS: &[Command] = &[
     Command::of::<Demo>(
         "demo",
         "Run the main job on the built-in clip, and write its report",
@@ -53,6 +53,10 @@ pub(crate) const COMMANDS: [Command; 13] = [
     Command::of::<Simulate>(
         "simulate",
         "Send a video through the link under each policy, and measure what the viewer sees",
+    ),
+    Command::of::<Compare>(
+        "compare",
+        "Set whole live systems side by side: encoder, repair, radio and receiver",
     ),
     Command::of::<Score>("score", "Score how visible the loss of each slice would be")
         .without_matrices(),

@@ -97,3 +97,19 @@ fn the_stored_frame_of_version_1_opens() {
             .unwrap()
     );
 }
+
+#[test]
+fn the_stored_frame_of_version_2_opens() {
+    use lossvis_packet::{Fragment, Place, Role, Scale};
+    let (header, payload) = parse_frame(include_bytes!("../../../testdata/frame-v2.bin")).unwrap();
+
+    let expected = Header::new(
+        258,
+        5,
+        Quantizer::new(6, Scale::Wide).unwrap().level(41).unwrap(),
+    )
+    .with_fragment(Fragment::First)
+    .with_place(Place::new(0.25, Role::Intra))
+    .with_deadline(std::time::Duration::from_millis(200));
+    assert_eq!((Ok(header), payload), (expected, &b"slice"[..]));
+}

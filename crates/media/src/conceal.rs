@@ -22,6 +22,8 @@ pub enum Concealment {
     MotionCopy,
     /// The same place in the reference frame.
     FrameCopy,
+    /// None, as in browsers: the last intact picture stays until another decodes without damage.
+    Freeze,
 }
 
 struct Held {

@@ -8,7 +8,7 @@ use ffmpeg_next::{Packet, codec, decoder, ffi, frame::Video};
 use lossvis_app::SliceType;
 
 use crate::conceal::{Concealer, Concealment};
-use crate::{CodedFrame, Error, MAX_PIXELS, Picture, failed};
+use crate::{CodedFrame, Error, Integrity, MAX_PIXELS, Picture, failed};
 
 /// libavcodec's H.264 decoder on one thread, since slice threads turn its concealment off.
 ///
@@ -20,6 +20,8 @@ pub struct Decoder {
     /// The buffer that the decoder asked for last. Declared after it, so that it is freed after it.
     newest: Newest,
     concealer: Concealer,
+    /// For a decoder that freezes.
+    integrity: Option<Integrity>,
     bytes: Vec<u8>,
     shown: VecDeque<u64>,
     started: bool,
@@ -52,6 +54,13 @@ impl Decoder {
     /// A decoder that fills holes by `concealment`.
     pub fn new(concealment: Concealment) -> Result<Self, Error> {
         crate::start_ffmpeg();
+        // Behind a frozen screen, decoding goes on as usual.
+        let freezes = concealment == Concealment::Freeze;
+        let concealment = if freezes {
+            Concealment::Ffmpeg
+        } else {
+            concealment
+        };
         let codec = decoder::find(codec::Id::H264)
             .ok_or(ffmpeg_next::Error::DecoderNotFound)
             .map_err(failed("decode H.264"))?;
@@ -88,6 +97,7 @@ impl Decoder {
             decoder,
             newest,
             concealer,
+            integrity: freezes.then(Integrity::default),
             bytes: Vec::new(),
             shown: VecDeque::new(),
             started: false,
@@ -99,9 +109,14 @@ impl Decoder {
     /// always arrive.
     ///
     /// Gives no picture if no slice could be decoded, or if no I slice has arrived yet to start
-    /// from.
+    /// from. One that freezes gives none that has any damage.
     pub fn decode(&mut self, frame: &CodedFrame, keep: impl Fn(usize) -> bool) -> Option<Picture> {
         let unit = frame.unit();
+        let has_arrived = || (0..unit.slices().len()).all(&keep);
+        let is_frozen = self
+            .integrity
+            .as_mut()
+            .is_some_and(|integrity| !integrity.advance(unit, has_arrived()));
         self.bytes.clear();
         unit.write_annex_b(&keep, &mut self.bytes);
         if self.bytes.is_empty() {
@@ -133,7 +148,8 @@ impl Decoder {
             .enumerate()
             .any(|(index, slice)| slice.slice_type == SliceType::I && keep(index));
         frame.look.mark(&mut decoded);
-        let picture = Picture::cropped(&decoded, frame.crop).filter(|_| self.started)?;
+        let picture =
+            Picture::cropped(&decoded, frame.crop).filter(|_| self.started && !is_frozen)?;
         Some(picture.oriented(frame.look.orientation))
     }
 
@@ -143,6 +159,9 @@ impl Decoder {
     pub fn restore(&mut self, index: u64, picture: &Picture) {
         if let Some(frame) = picture.uncropped() {
             self.concealer.restore(index, frame);
+        }
+        if let Some(integrity) = &mut self.integrity {
+            integrity.mend(index);
         }
     }
 

@@ -196,7 +196,7 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
 }
 
 /// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
-fn pad(frame: Video) -> Video {
+pub(crate) fn pad(frame: Video) -> Video {
     let width = frame.width().next_multiple_of(2);
     let height = frame.height().next_multiple_of(2);
     let Some(layout) =

@@ -10,7 +10,9 @@ mod demux;
 mod encoder;
 mod framing;
 mod input;
+mod integrity;
 mod layout;
+mod live;
 mod location;
 mod look;
 mod picture;
@@ -39,6 +41,8 @@ pub use y4m::Y4mWriter;
 // For the other lossvis crates.
 #[doc(hidden)]
 pub use {
+    integrity::Integrity,
+    live::{Footage, LiveEncoder, LiveOptions, Renewal, Shot},
     location::open_input,
     playback::{Playback, Played},
     reference::{AlignedPictures, Alignment},

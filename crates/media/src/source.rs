@@ -25,6 +25,17 @@ impl Source {
     /// Opens a file, or standard input for `-`. Video that is not H.264 is encoded in the paper's
     /// layout first; `progress` then hears of each frame.
     pub fn open(path: &Path, options: InputOptions, progress: &dyn Fn(u64)) -> Result<Self, Error> {
+        Self::open_or_encode(path, options, &EncodeOptions::default(), progress)
+    }
+
+    /// The same, with the `layout` for video that is not H.264.
+    #[doc(hidden)]
+    pub fn open_or_encode(
+        path: &Path,
+        options: InputOptions,
+        layout: &EncodeOptions,
+        progress: &dyn Fn(u64),
+    ) -> Result<Self, Error> {
         if options
             .frame_rate
             .is_some_and(|rate| !(0.01..=1000.0).contains(&rate))
@@ -61,7 +72,7 @@ impl Source {
 
         Self::encoded(
             Reader::from_container(location, container, options)?,
-            &EncodeOptions::default(),
+            layout,
             progress,
         )
     }

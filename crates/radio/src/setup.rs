@@ -58,6 +58,12 @@ impl PolicyKind {
         }
     }
 
+    /// Whether it makes any use of the headers' visibility.
+    #[doc(hidden)]
+    pub fn reads_visibility(self) -> bool {
+        matches!(self, Self::Thresholds | Self::Deadline | Self::Oracle)
+    }
+
     fn chooses_freely(self) -> bool {
         matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline)
     }

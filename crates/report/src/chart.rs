@@ -11,11 +11,19 @@ const LEGEND_WIDTH: u32 = 215;
 /// A curve of more points than this gets no markers.
 const MOST_MARKERS: usize = 45;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stroke {
+    Solid,
+    Dashed,
+    /// Markers alone.
+    None,
+}
+
 #[derive(Clone, Debug)]
 struct Series {
     name: String,
     colour: usize,
-    dashed: bool,
+    stroke: Stroke,
     points: Vec<(f64, f64)>,
     /// The lower and upper bound at some of the abscissae.
     band: Vec<(f64, [f64; 2])>,
@@ -49,7 +57,7 @@ impl Chart {
         self.series.push(Series {
             name: name.to_owned(),
             colour,
-            dashed: false,
+            stroke: Stroke::Solid,
             points,
             band: Vec::new(),
         });
@@ -57,11 +65,20 @@ impl Chart {
     }
 
     /// Makes the last curve dashed.
-    pub fn dashed(mut self) -> Self {
-        self.series
-            .last_mut()
-            .into_iter()
-            .for_each(|series| series.dashed = true);
+    pub fn dashed(self) -> Self {
+        self.stroked(Stroke::Dashed)
+    }
+
+    /// Leaves only the markers of the last curve.
+    #[doc(hidden)]
+    pub fn unjoined(self) -> Self {
+        self.stroked(Stroke::None)
+    }
+
+    fn stroked(mut self, stroke: Stroke) -> Self {
+        if let Some(series) = self.series.last_mut() {
+            series.stroke = stroke;
+        }
         self
     }
 
@@ -180,7 +197,7 @@ impl Chart {
             let pixels: Vec<(i32, i32)> = inside
                 .map(|&(x, y)| chart.backend_coord(&(self.x(x), y)))
                 .collect();
-            let marked = if series.points.len() <= MOST_MARKERS {
+            let marked = if series.points.len() <= MOST_MARKERS || series.stroke == Stroke::None {
                 &pixels[..]
             } else {
                 &[]
@@ -208,20 +225,20 @@ impl Series {
     ) -> DrawResult<(), B> {
         let line = colour(self.colour).stroke_width(2);
         let fill = colour(self.colour).filled();
-        if self.dashed {
+        if self.stroke == Stroke::Dashed {
             area.draw(&plotters::element::DashedPathElement::new(
                 pixels.to_vec(),
                 7,
                 5,
                 line,
             ))?;
-        } else {
+        } else if self.stroke == Stroke::Solid {
             area.draw(&PathElement::new(pixels, line))?;
         }
 
         marked
             .iter()
-            .filter(|_| !self.dashed)
+            .filter(|_| self.stroke != Stroke::Dashed)
             .try_for_each(|&(x, y)| match self.colour % 4 {
                 0 => area.draw(&Rectangle::new([(x - 3, y - 3), (x + 4, y + 4)], fill)),
                 1 => area.draw(&Circle::new((x, y), 4, fill)),

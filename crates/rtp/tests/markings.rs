@@ -69,3 +69,26 @@ fn parameter_sets_come_out_of_an_sdp_file() {
     );
     assert!(parameter_sets(b"hello").is_err());
 }
+
+#[test]
+fn the_stored_packet_of_version_2_opens_and_takes_a_tag_of_either_version() {
+    use lossvis_packet::{Place, Quantizer, Role, Scale};
+    let stored = include_bytes!("../../../testdata/tagged-v2.rtp");
+    let wide = Tag::read(stored, ID()).unwrap();
+    assert_eq!(
+        Ok(wide.visibility),
+        Quantizer::new(6, Scale::Wide).unwrap().level(41)
+    );
+    assert_eq!(
+        Tag::read_place(stored, ID()),
+        Some(Place::new(0.25, Role::Intra))
+    );
+
+    let narrowed = some_tag().write(stored, ID()).unwrap();
+    let widened = wide.write(&narrowed, ID()).unwrap();
+    assert_eq!(
+        [&narrowed, &widened].map(|packet| Tag::read(packet, ID())),
+        [Some(some_tag()), Some(wide)]
+    );
+    assert!(widened.ends_with(&stored[20..]));
+}

@@ -1,5 +1,7 @@
 #![doc = include_str!("../README.md")]
 
+mod capacity;
+mod live;
 mod oracle;
 mod requirement;
 mod search;
@@ -18,8 +20,6 @@ pub use lossvis_radio::{
     read_codebook, write_codebook,
 };
 pub use requirement::Requirement;
-#[doc(hidden)]
-pub use search::Outlook;
 pub use session::PacketRecord;
 pub use simulation::{Featured, Results, Simulation};
 pub use statistics::spearman;
@@ -27,4 +27,12 @@ pub use summary::Summary;
 pub use video::{
     Clip, FrameQuality, RawReference, RecordOptions, Recording, ScoreOptions, ScoredFrame,
     SliceRecord, Still, label_of_damage, score,
+};
+
+// For the other lossvis crates.
+#[doc(hidden)]
+pub use {
+    live::{Call, Contest, Entry, Findings, Rate, Repair, System},
+    search::Outlook,
+    session::Moment,
 };

@@ -1,24 +1,20 @@
 //! A link that knows the channel and the traffic ahead, as a yardstick for the policies.
 //!
-//! It learns what the link can carry by each moment from a radio that always has something to send.
-//! Then it treats that as a fluid, and takes the slices of most stake per bit for as long as every
-//! deadline holds. No bit is wasted, and no packet fails.
+//! It treats what the link can carry by each moment as a fluid, and takes the slices of most stake
+//! per bit for as long as every deadline holds. No bit is wasted, and no packet fails.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::time::Duration;
 
 use lossvis_app::Packet;
-use lossvis_packet::{Header, Place, Role};
+use lossvis_packet::{Place, Role};
 use lossvis_scheduler::Outcome;
 
+use crate::capacity::{Capacity, OVERHEAD};
 use crate::transport::Transport;
 use crate::{Delivery, Error, Radio};
 
-/// The packets that the measuring radio has waiting: more than its streams.
-const BACKLOG: usize = 16;
-/// The bytes that go on the air beside a payload.
-const OVERHEAD: usize = Header::BYTES + 4;
 /// It plans a stretch at a time, with the next in view. One ends before an intra picture, or after
 /// this long.
 const LONGEST_STRETCH: Duration = Duration::from_millis(1100);
@@ -32,27 +28,6 @@ struct Job {
     stake: f64,
     /// The steps of the picture that it paints afresh.
     repaints: Range<usize>,
-}
-
-/// The bits that the link has carried at each of some moments.
-struct Capacity(Vec<(Duration, f64)>);
-
-impl Capacity {
-    fn bits_by(&self, time: Duration) -> f64 {
-        let next = self.0.partition_point(|point| point.0 <= time);
-        let (since, bits) = self.0[next - 1];
-        self.0.get(next).map_or(bits, |&(until, more)| {
-            bits + (more - bits) * (time - since).div_duration_f64(until - since)
-        })
-    }
-
-    fn time_of(&self, bits: f64) -> Duration {
-        self.0[self
-            .0
-            .partition_point(|point| point.1 < bits)
-            .min(self.0.len() - 1)]
-        .0
-    }
 }
 
 /// The jobs that are sent, each with the link's count of bits at its end.
@@ -132,42 +107,6 @@ impl Oracle {
         }
         Ok(jobs)
     }
-
-    fn measure_capacity(&mut self, until: Duration) -> Result<Capacity, Error> {
-        let bytes: usize = self
-            .packets
-            .iter()
-            .map(|(_, packet)| packet.payload.len())
-            .sum();
-        let payload = vec![0; bytes / self.packets.len()];
-        let header = Header::new(
-            0,
-            payload.len() as u16,
-            self.packets[0].1.header.visibility(),
-        );
-
-        let mut points = vec![(Duration::ZERO, 0.0)];
-        let mut now = Duration::ZERO;
-        let mut bits = 0.0;
-        while points[points.len() - 1].0 <= until && now <= 2 * until {
-            let missing = BACKLOG.saturating_sub(self.radio.backlog());
-            self.radio
-                .send(now, std::iter::repeat_n((header, &payload[..]), missing))?;
-            now = self
-                .radio
-                .next_event()
-                .unwrap_or(now)
-                .max(now + Duration::from_micros(1));
-            self.radio.run_until(now)?;
-            while let Some(delivery) = self.radio.pop() {
-                if delivery.outcome == Outcome::Delivered {
-                    bits += 8.0 * (payload.len() + OVERHEAD) as f64;
-                    points.push((delivery.end, bits));
-                }
-            }
-        }
-        Ok(Capacity(points))
-    }
 }
 
 fn stretches(jobs: &[Job]) -> Vec<Range<usize>> {
@@ -239,7 +178,12 @@ impl Transport for Oracle {
             return Ok(());
         };
         let until = last.deadline;
-        let capacity = self.measure_capacity(until)?;
+        let bytes: usize = self
+            .packets
+            .iter()
+            .map(|(_, packet)| packet.payload.len())
+            .sum();
+        let capacity = Capacity::measure(&mut self.radio, bytes / self.packets.len(), until)?;
         let plan = plan(&mut jobs, &capacity);
 
         let sent_bits: f64 = plan.0.keys().map(|&job| jobs[job].bits).sum();

@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// The range that is searched.
-const DECIBELS: RangeInclusive<i32> = -40..=60;
+pub(crate) const DECIBELS: RangeInclusive<i32> = -40..=60;
 /// The points of the search's grid in one decibel, and the same for a clip that is slow to watch.
 const FINE_GRID: i32 = 10;
 const COARSE_GRID: i32 = 1;
@@ -332,7 +332,7 @@ impl Search<'_> {
                 curve
                     .watched
                     .iter()
-                    .map(|(point, runs)| Summary::new(self.clip, runs, first_policy(point))),
+                    .map(|(point, runs)| Summary::new(runs, first_policy(point))),
             );
         }
         summaries

@@ -26,6 +26,21 @@ pub struct PacketRecord {
     pub delivery: Delivery,
 }
 
+/// What a live sender did at one frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Moment {
+    /// The frame's time.
+    pub time: Duration,
+    /// What the link could carry about then, which the sender does not know.
+    pub capacity_bps: f64,
+    /// The bit rate that the encoder was given.
+    pub target_bps: f64,
+    /// The bytes of the frame's slices.
+    pub bytes: usize,
+    /// Whether the frame answers a loss.
+    pub is_repair: bool,
+}
+
 /// The time from arrival to delivery over the delivered packets, in seconds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Delays {
@@ -41,6 +56,9 @@ pub(crate) struct Carried {
     pub(crate) lost: u64,
     pub(crate) late: u64,
     pub(crate) transmissions: u64,
+    /// The frames that a live sender made in answer to a loss.
+    pub(crate) repairs: u64,
+    pub(crate) offered_bps: f64,
     pub(crate) throughput_bps: f64,
     pub(crate) busy_throughput_bps: f64,
     pub(crate) delays: Option<Delays>,
@@ -64,6 +82,7 @@ struct Ledger {
     under_way: BTreeMap<u64, Packet>,
     numbered: u64,
     delays: Vec<f64>,
+    offered_bits: f64,
     delivered_bits: f64,
     last_delivery: Duration,
 }
@@ -99,6 +118,7 @@ impl Ledger {
     fn book(&mut self, packet: Packet, delivery: Delivery) {
         let carried = &mut self.sent.carried;
         carried.packets += 1;
+        self.offered_bits += 8.0 * packet.payload.len() as f64;
         carried.transmissions += u64::from(delivery.transmissions);
         carried.late += u64::from(delivery.outcome == Outcome::Late);
 
@@ -136,6 +156,7 @@ impl Ledger {
             },
         );
 
+        carried.offered_bps = self.offered_bits / duration.as_secs_f64();
         carried.throughput_bps =
             self.delivered_bits / duration.max(self.last_delivery).as_secs_f64();
         carried.busy_throughput_bps = self.delivered_bits / busy_time.as_secs_f64().max(1e-9);

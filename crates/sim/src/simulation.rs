@@ -14,8 +14,8 @@ use crate::summary::{Summary, Trial};
 use crate::transport::Transport;
 use crate::video::{Recorder, Viewer, batch_size, clean_preview, watch};
 use crate::{
-    Clip, Error, FrameQuality, PacketRecord, PolicyKind, Progress, Radio, RadioSetup,
-    RecordOptions, Recording,
+    Clip, Error, FrameQuality, Moment, PacketRecord, PolicyKind, Progress, Radio, RadioSetup,
+    RecordOptions, Recording, SliceRecord,
 };
 
 /// A run is hardly worth showing if its best policy stays below the first MS-SSIM, or its worst
@@ -52,6 +52,8 @@ pub struct Simulation {
 pub struct Featured {
     /// The policy.
     pub policy: PolicyKind,
+    /// What the run is called: by its policy, unless it is that of a named system.
+    pub name: String,
     /// The SNR.
     pub snr: Decibels,
     /// Every packet.
@@ -60,6 +62,12 @@ pub struct Featured {
     pub frames: Vec<FrameQuality>,
     /// The pictures.
     pub recording: Recording,
+    /// The slices of a live sender, which are each run's own. A recorded stream's are the clip's.
+    #[doc(hidden)]
+    pub slices: Vec<SliceRecord>,
+    /// What a live sender did at each frame.
+    #[doc(hidden)]
+    pub moments: Vec<Moment>,
 }
 
 /// What a [`Simulation`] found.
@@ -128,7 +136,7 @@ impl Simulation {
             .into_iter()
             .map(|watched| (watched.trial, watched.featured))
             .unzip();
-        let summaries = self.summarize(clip, &trials);
+        let summaries = self.summarize(&trials);
 
         let featured = if records_later {
             self.feature(clip, self.most_telling_snr(&summaries), progress)?
@@ -168,14 +176,14 @@ impl Simulation {
         jobs
     }
 
-    fn summarize(&self, clip: &Clip, trials: &[Trial]) -> Vec<Summary> {
+    fn summarize(&self, trials: &[Trial]) -> Vec<Summary> {
         let mut summaries = Vec::new();
         for at_one_snr in trials.chunks(self.runs * self.policies.len()) {
             let first_policy = &at_one_snr[..self.runs];
             summaries.extend(
                 at_one_snr
                     .chunks(self.runs)
-                    .map(|runs| Summary::new(clip, runs, Some(first_policy))),
+                    .map(|runs| Summary::new(runs, Some(first_policy))),
             );
         }
         summaries
@@ -297,7 +305,13 @@ impl Simulation {
         watch(clip, &mut viewers, progress)?;
 
         let conclude = |((Job { policy, snr, .. }, sent), viewer): ((Job, Sent), Viewer)| {
-            let trial = Trial::new(policy, snr, sent.carried, &viewer.quality);
+            let trial = Trial::new(
+                policy,
+                snr,
+                sent.carried,
+                &viewer.quality,
+                clip.frame_rate(),
+            );
             let recording = viewer.recorder.map(Recorder::finish).transpose()?;
             let featured = recording.map(|recording| Featured {
                 policy,
@@ -305,6 +319,9 @@ impl Simulation {
                 packets: sent.packets,
                 frames: viewer.quality,
                 recording,
+                name: policy.name().to_owned(),
+                slices: Vec::new(),
+                moments: Vec::new(),
             });
             Ok(Watched { trial, featured })
         };

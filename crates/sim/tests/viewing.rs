@@ -172,3 +172,32 @@ fn the_built_in_clip_has_one_cut_with_or_without_look_ahead() {
         assert_eq!(cuts, [170]);
     }
 }
+
+#[test]
+fn damage_measured_in_shared_decodes_is_that_of_a_decode_of_its_own() {
+    let slices: Vec<usize> = (0..CLIP.slices().len()).step_by(151).collect();
+    let measured = CLIP
+        .measure_damage(&slices, Concealment::FrameCopy, &())
+        .unwrap();
+    for (&slice, measured) in slices.iter().zip(measured) {
+        let frames = CLIP.view([slice], Concealment::FrameCopy).unwrap();
+        let alone: f64 = frames.iter().map(|frame| 1.0 - frame.decoded.ms_ssim).sum();
+        assert!(
+            (measured - alone).abs() < 1e-6,
+            "slice {slice}: {measured} against {alone}"
+        );
+    }
+}
+
+#[test]
+fn a_receiver_that_freezes_shows_only_what_is_intact() {
+    // A B picture is nobody's reference. The B picture before a P picture is decoded after it.
+    for (hit, expected) in [(19, 19..20), (20, 19..32), (32, 32..48)] {
+        let frames = CLIP
+            .view([slices_of(|frame| frame == hit)[3]], Concealment::Freeze)
+            .unwrap();
+        let frozen: Vec<usize> = (0..96).filter(|&frame| frames[frame].is_frozen).collect();
+        assert_eq!(frozen, Vec::from_iter(expected), "frame {hit}");
+        assert_eq!(damaged(&frames), frozen, "frame {hit}");
+    }
+}

@@ -15,7 +15,7 @@ pub use outcome::{Outcome, Study};
 pub use rows::Row;
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
-    Codebook, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag,
 };
 
 // For the command line.

@@ -1,5 +1,6 @@
 //! `bench`: our speed and memory, as ratios to peers measured in the same run.
 
+mod closed_loop;
 mod live;
 mod phy;
 mod video;
@@ -20,6 +21,7 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     let parts = [
         ("phy", phy::run as fn(&Lossvis) -> Result<()>),
         ("video", video::run),
+        ("loop", closed_loop::run),
         ("live", live::run),
     ];
     parts

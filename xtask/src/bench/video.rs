@@ -17,7 +17,10 @@ const FULL_HD_FRAMES: f64 = 240.0;
 
 /// For each program, the median seconds and the median peak megabytes of `rounds` runs. The
 /// programs take turns, so that a change in the machine's speed hits them alike.
-fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f64; 2]; N]> {
+pub(super) fn measure<const N: usize>(
+    programs: [Command; N],
+    rounds: usize,
+) -> Result<[[f64; 2]; N]> {
     let log = scratch("bench")?.join("time.txt");
     let mut all = [const { Vec::new() }; N];
     for _ in 0..rounds {
@@ -44,14 +47,14 @@ fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> Result<[[f6
     }))
 }
 
-fn decode(video: &Path) -> Command {
+pub(super) fn decode(video: &Path) -> Command {
     let mut ffmpeg = command("ffmpeg -v error -threads 1 -i");
     ffmpeg.arg(video).args(["-f", "null", "-"]);
     ffmpeg
 }
 
 /// A test clip, or without those the built-in one.
-fn clip(lossvis: &Lossvis, name: &str) -> Result<PathBuf> {
+pub(super) fn clip(lossvis: &Lossvis, name: &str) -> Result<PathBuf> {
     media(name).or_else(|_| {
         let folder = scratch("bench/demo")?;
         eprintln!("note: {name} is missing, so the built-in clip stands in for it");

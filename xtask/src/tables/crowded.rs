@@ -90,8 +90,8 @@ impl<'a> Case<'a> {
     fn nested_scores(&self) -> Result<PathBuf> {
         let path = self.stream.with_extension("nested.csv");
         if !path.exists() {
-            let line =
-                "simulate --snr-db 60 --policy blind --link modelled --scorer nested --save-scores";
+            let line = "simulate --snr-db 60 --policy blind --coherence-ms 250 --link modelled \
+                --scorer nested --save-scores";
             self.lossvis.json(line, &[&path, &self.stream])?;
         }
         Ok(path)

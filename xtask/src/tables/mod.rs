@@ -1,6 +1,7 @@
 //! `tables`: the comparisons of the docs, printed as Markdown.
 
 mod bits;
+mod closed_loop;
 mod crossing;
 mod crowded;
 
@@ -10,10 +11,12 @@ use crate::lossvis::Lossvis;
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 3] = [
+pub(crate) const TABLES: [(&str, Table); 5] = [
     ("saving", crowded::saving),
     ("dominance", crowded::dominance),
     ("bits", bits::table),
+    ("levers", closed_loop::levers),
+    ("map", closed_loop::map),
 ];
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {

@@ -182,6 +182,18 @@ impl AccessUnit {
         self.idr
     }
 
+    /// The frames in its active reference lists, by their [`Self::index`].
+    #[doc(hidden)]
+    pub fn references(&self) -> &[u64] {
+        &self.relations.references
+    }
+
+    /// If decoding may start here, the further frames after which the picture is whole.
+    #[doc(hidden)]
+    pub fn recovery_frames(&self) -> Option<u32> {
+        self.hints.recovery_frames
+    }
+
     /// Whether later frames may be predicted from it.
     pub fn is_reference(&self) -> bool {
         self.reference

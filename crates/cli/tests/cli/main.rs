@@ -1,6 +1,7 @@
 //! The `lossvis` binary, as users run it. FFmpeg's command is the outside check.
 
 mod channels;
+mod closed_loop;
 mod commands;
 mod generated;
 mod inputs;
@@ -9,6 +10,7 @@ mod odd_streams;
 mod paths;
 mod pixels;
 mod real_media;
+mod real_time;
 mod references;
 mod released;
 mod report;

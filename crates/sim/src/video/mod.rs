@@ -15,7 +15,7 @@ mod watch;
 pub use clip::{Clip, SliceRecord};
 pub use damage::label_of_damage;
 pub(crate) use losses::Losses;
-pub(crate) use recorder::Recorder;
+pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
 pub use recorder::{RecordOptions, Recording, Still};
 pub use reference::RawReference;
 pub use scoring::{ScoreOptions, ScoredFrame, score};

@@ -10,7 +10,7 @@ use crate::Error;
 
 /// Previews are at most this many samples on their longer side, and this long.
 const PREVIEW_SIDE: usize = 480;
-pub(super) const PREVIEW_SECONDS: f64 = 30.0;
+pub(crate) const PREVIEW_SECONDS: f64 = 30.0;
 const WORST_FRAMES: usize = 3;
 /// Bad frames this close together show the same damage, and count as one.
 const SAME_DAMAGE_SECONDS: f64 = 0.5;
@@ -93,7 +93,7 @@ impl Recorder {
         ))
     }
 
-    pub(super) fn record(&mut self, frame: u64, shown: &Picture) -> Result<(), Error> {
+    pub(crate) fn record(&mut self, frame: u64, shown: &Picture) -> Result<(), Error> {
         self.write(frame, shown)
             .map_err(|error| self.blame(error))?;
         if frame == 0 && self.options.previews {
@@ -110,7 +110,7 @@ impl Recorder {
         Ok(())
     }
 
-    pub(super) fn offer_still(
+    pub(crate) fn offer_still(
         &mut self,
         frame: u64,
         shown: &Picture,

@@ -18,6 +18,8 @@ pub struct FrameQuality {
     pub decoded: Quality,
     /// Against the raw reference, if there is one.
     pub raw: Option<Quality>,
+    /// Whether nothing new came on screen.
+    pub is_frozen: bool,
 }
 
 /// What to do with a coded frame.
@@ -97,6 +99,7 @@ impl Viewer {
 
     fn show(&mut self, arrived: Arrived, clean: &Clean) -> Result<(), Error> {
         let intact = matches!(arrived, Arrived::Intact);
+        let is_frozen = matches!(arrived, Arrived::Nothing);
         let candidate = match arrived {
             Arrived::Intact => Some(clean.picture.clone()),
             Arrived::Decoded(picture) => Some(picture),
@@ -127,6 +130,7 @@ impl Viewer {
             FrameQuality {
                 decoded,
                 raw: clean.raw.as_ref().map(against_raw),
+                is_frozen,
             }
         };
 

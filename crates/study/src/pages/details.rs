@@ -7,7 +7,7 @@ use lossvis_media::Picture;
 use lossvis_phy::Route;
 use lossvis_report::png;
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Clip, Featured, Results, psnr_db};
+use lossvis_sim::{Featured, SliceRecord, psnr_db};
 
 use super::{Report, figures};
 use crate::files::Output;
@@ -25,36 +25,72 @@ pub(crate) fn stills<'a>(
     pictures.into_iter().map(encode).collect()
 }
 
-pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Result<()> {
-    let runs = &results.featured[..];
+/// The runs that a page shows in detail.
+pub(crate) struct Details<'a> {
+    pub(crate) runs: &'a [Featured],
+    /// The slices of a recorded stream.
+    pub(crate) slices: &'a [SliceRecord],
+    /// An MP4 of what the runs are measured against.
+    pub(crate) reference_preview: Option<&'a [u8]>,
+    pub(crate) frame_rate: f64,
+}
+
+fn slices_of<'a>(run: &'a Featured, recorded: &'a [SliceRecord]) -> &'a [SliceRecord] {
+    if figures::is_live(run) {
+        &run.slices
+    } else {
+        recorded
+    }
+}
+
+pub(super) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
+    let runs = details.runs;
     let Some(first) = runs.first() else {
         return Ok(());
+    };
+
+    let [reference, against] = if figures::is_live(first) {
+        ["at the source", "the source"]
+    } else {
+        ["without loss", "the loss-free decode"]
     };
 
     report.page.heading("What the viewer sees");
     report.page.paragraph(&format!(
         "From here on the page shows the first run at Es/N0 = {} dB, with the same channel \
-         for every policy. The videos are compressed previews of up to 30 seconds.",
+         for each. The videos are compressed previews of up to 30 seconds.",
         first.snr.0
     ));
     let received = runs
         .iter()
-        .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)));
-    let videos: Vec<_> = results
-        .clean_preview
-        .as_deref()
-        .map(|mp4| ("without loss".to_owned(), mp4))
+        .filter_map(|run| Some((run.name.clone(), run.recording.preview.as_deref()?)));
+    let videos: Vec<_> = details
+        .reference_preview
+        .map(|mp4| (reference.to_owned(), mp4))
         .into_iter()
         .chain(received)
         .collect();
-    report.page.videos(&videos, clip.frame_rate());
+    report.page.videos(&videos, details.frame_rate);
+
+    if figures::is_live(first) {
+        report.page.heading("The loop over time");
+        for (place, run) in runs.iter().enumerate() {
+            let caption = "Capacity is what the link would carry if it were always busy. The sender does \
+                not know it.";
+            report.figure(
+                &format!("loop-{}", run.name),
+                figures::closed_loop(run, place),
+                caption,
+            )?;
+        }
+    }
 
     report.page.heading("The worst frames");
     for run in runs {
         let Some(worst) = run.recording.stills.first() else {
             report
                 .page
-                .paragraph(&format!("{}: no frame was damaged.", run.policy));
+                .paragraph(&format!("{}: no frame was damaged.", run.name));
             continue;
         };
 
@@ -62,14 +98,14 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
             (
                 format!(
                     "{}, frame {}: MS-SSIM {:.3}",
-                    run.policy, still.frame, still.ms_ssim
+                    run.name, still.frame, still.ms_ssim
                 ),
                 &still.shown,
             )
         });
 
         report.page.pictures(&stills(
-            std::iter::once((format!("frame {} without loss", worst.frame), &worst.clean))
+            std::iter::once((format!("frame {} {reference}", worst.frame), &worst.clean))
                 .chain(damaged),
         )?);
     }
@@ -78,7 +114,7 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
     report.figure(
         "quality-over-time",
         figures::quality_over_time("Quality of each frame", runs),
-        "Each frame on screen against the loss-free decode.",
+        &format!("Each frame on screen against {against}."),
     )?;
     report.page.heading("Which packets were lost");
 
@@ -86,8 +122,8 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
         let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more \
             visible.";
         report.figure(
-            &format!("losses-{}", run.policy),
-            figures::loss_map(clip.slices(), run),
+            &format!("losses-{}", run.name),
+            figures::loss_map(slices_of(run, details.slices), run),
             caption,
         )?;
     }
@@ -100,9 +136,9 @@ pub(super) fn present(report: &mut Report, clip: &Clip, results: &Results) -> Re
     )
 }
 
-fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()> {
+fn write_packets(out: &mut dyn Write, slices: &[SliceRecord], run: &Featured) -> Result<()> {
     for packet in &run.packets {
-        let slice = &clip.slices()[packet.slices.start];
+        let slice = &slices[packet.slices.start];
         let delivery = &packet.delivery;
         let outcome = match delivery.outcome {
             Outcome::Delivered => "delivered",
@@ -126,7 +162,7 @@ fn write_packets(out: &mut dyn Write, clip: &Clip, run: &Featured) -> Result<()>
         write!(
             out,
             "{},{},{},{},{},{frame},{},",
-            run.policy,
+            run.name,
             run.snr.0,
             delivery.index,
             packet.slices.start,
@@ -159,7 +195,7 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
         writeln!(
             out,
             "{},{},{frame},{},{},{raw}",
-            run.policy,
+            run.name,
             run.snr.0,
             quality.decoded.ms_ssim,
             psnr_db(quality.decoded.mse)
@@ -169,7 +205,11 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
 }
 
 /// Writes `packets.csv` and `frames.csv`.
-pub(crate) fn write_tables(folder: &Path, clip: &Clip, runs: &[Featured]) -> Result<()> {
+pub(crate) fn write_tables(
+    folder: &Path,
+    recorded: &[SliceRecord],
+    runs: &[Featured],
+) -> Result<()> {
     let table =
         |name: &str, header: &str, rows: &dyn Fn(&mut dyn Write, &Featured) -> Result<()>| {
             let fill = |out: &mut dyn Write| {
@@ -181,7 +221,7 @@ pub(crate) fn write_tables(folder: &Path, clip: &Clip, runs: &[Featured]) -> Res
 
     let header = "packet,slice,slices,frame,type,bytes,visibility,level,outcome,transmissions,stream,modulation,code_rate,arrival_ms,end_ms";
     table("packets.csv", header, &|out, run| {
-        write_packets(out, clip, run)
+        write_packets(out, slices_of(run, recorded), run)
     })?;
     table(
         "frames.csv",

@@ -1,19 +1,33 @@
 //! The figures that show one run.
 
+use std::time::Duration;
+
 use lossvis_phy::Route;
 use lossvis_report::{Cell, Chart, Legend, Map};
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, PolicyKind, SliceRecord};
+use lossvis_sim::{Featured, Moment, PolicyKind, SliceRecord};
 
 /// Longer curves are thinned to about this many points.
 const MOST_POINTS: usize = 900;
+/// Colours of the palette that the usual policies and systems leave free.
+const LOSS: usize = 4;
+const REPAIR: usize = 2;
+const BLACK: usize = 6;
 
-/// A policy has the same colour in every figure.
-pub(crate) fn colour(policy: &str) -> usize {
+/// A policy has the same colour in every figure. Anything else has that of its `place`.
+pub(crate) fn colour(policy: &str, place: usize) -> usize {
     PolicyKind::ALL
         .iter()
         .position(|known| known.name() == policy)
-        .unwrap_or(PolicyKind::ALL.len())
+        .unwrap_or(if policy == PolicyKind::Oracle.name() {
+            PolicyKind::ALL.len()
+        } else {
+            place
+        })
+}
+
+pub(crate) fn is_live(run: &Featured) -> bool {
+    !run.moments.is_empty()
 }
 
 fn cell(slice: &SliceRecord, value: f64, lost: bool) -> Option<Cell> {
@@ -52,11 +66,7 @@ pub(crate) fn loss_map(slices: &[SliceRecord], run: &Featured) -> Map {
         .filter(|packet| is_lost(packet.delivery.outcome))
         .count();
     Map::new(
-        &format!(
-            "{}: {lost} of {} packets lost",
-            run.policy,
-            run.packets.len()
-        ),
+        &format!("{}: {lost} of {} packets lost", run.name, run.packets.len()),
         cells,
         Legend::Losses,
     )
@@ -98,20 +108,26 @@ pub(crate) fn stream_map(
 
 /// On a long clip, each point is the worst of several frames.
 pub(crate) fn quality_over_time(title: &str, runs: &[Featured]) -> Chart {
-    runs.iter().fold(
+    runs.iter().enumerate().fold(
         Chart::new(title, "Frame (display order)", "MS-SSIM"),
-        |chart, run| {
+        |chart, (place, run)| {
             let step = run.frames.len().div_ceil(MOST_POINTS).max(1);
             let worst = run.frames.chunks(step).map(|frames| {
                 frames
                     .iter()
-                    .map(|frame| frame.decoded.ms_ssim)
+                    .map(|frame| {
+                        frame
+                            .raw
+                            .filter(|_| is_live(run))
+                            .unwrap_or(frame.decoded)
+                            .ms_ssim
+                    })
                     .fold(1.0, f64::min)
             });
 
             chart.curve(
-                run.policy.name(),
-                colour(run.policy.name()),
+                &run.name,
+                colour(&run.name, place),
                 (0..)
                     .step_by(step)
                     .map(|frame: u64| frame as f64)
@@ -130,7 +146,7 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
     )
     .y_range(0.0..102.0)
     .log_x();
-    runs.iter().fold(chart, |chart, run| {
+    runs.iter().enumerate().fold(chart, |chart, (place, run)| {
         let delivered = run
             .packets
             .iter()
@@ -146,11 +162,70 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
             .rev()
             .step_by(delays.len().div_ceil(MOST_POINTS).max(1));
         chart.curve(
-            run.policy.name(),
-            colour(run.policy.name()),
+            &run.name,
+            colour(&run.name, place),
             points
                 .map(|(rank, &delay)| (delay, 100.0 * (rank + 1) as f64 / run.packets.len() as f64))
                 .collect(),
         )
     })
+}
+
+/// What the link could carry and what a live sender made of it, in tenths of a second.
+pub(crate) fn closed_loop(run: &Featured, place: usize) -> Chart {
+    let end = run
+        .moments
+        .last()
+        .map_or(0.0, |last| last.time.as_secs_f64());
+    let step = (end / MOST_POINTS as f64).max(0.1);
+    let bin = |time: Duration| (time.as_secs_f64() / step + 1e-6) as usize;
+    let mut lost_bytes = vec![0.0; (end / step) as usize + 2];
+    for packet in run
+        .packets
+        .iter()
+        .filter(|packet| packet.delivery.outcome != Outcome::Delivered)
+    {
+        let at = bin(packet.delivery.arrival).min(lost_bytes.len() - 1);
+        lost_bytes[at] += f64::from(packet.header.length());
+    }
+
+    let curve = |bits_a_second: &dyn Fn(&[Moment]) -> f64| {
+        let bins = run.moments.chunk_by(|a, b| bin(a.time) == bin(b.time));
+        bins.map(|moments| (moments[0].time.as_secs_f64(), bits_a_second(moments) / 1e3))
+            .collect()
+    };
+    let sent = |moments: &[Moment]| {
+        8.0 * moments
+            .iter()
+            .map(|moment| moment.bytes as f64)
+            .sum::<f64>()
+            / step
+    };
+    let repairs: Vec<(f64, f64)> = run
+        .moments
+        .iter()
+        .filter(|moment| moment.is_repair)
+        .map(|moment| (moment.time.as_secs_f64(), 0.0))
+        .collect();
+
+    Chart::new(
+        &format!("{}: {} repairs", run.name, repairs.len()),
+        "Time (s)",
+        "kb/s",
+    )
+    .curve("capacity", BLACK, curve(&|moments| moments[0].capacity_bps))
+    .curve("sent", colour(&run.name, place), curve(&sent))
+    .curve(
+        "asked of the encoder",
+        colour(&run.name, place),
+        curve(&|moments| moments[0].target_bps),
+    )
+    .dashed()
+    .curve(
+        "lost",
+        LOSS,
+        curve(&|moments| 8.0 * lost_bytes[bin(moments[0].time)] / step),
+    )
+    .curve("repairs", REPAIR, repairs)
+    .unjoined()
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use lossvis_report::{Figure, Page};
+use lossvis_sim::RecordOptions;
 
 use crate::files;
 use crate::rows::{RELEASE, Row, text};
@@ -62,4 +63,23 @@ impl Report {
         let path = self.folder.join("report.html");
         files::write(&path, self.page.render()).map(|()| path)
     }
+}
+
+/// Makes `folder` ready for a report, and says what to record for it. Each of the runs that are
+/// named in `videos` saves its own there.
+pub(crate) fn prepare<'a>(
+    folder: &Path,
+    inputs: impl Iterator<Item = &'a PathBuf> + Clone,
+    videos: &[&str],
+) -> Result<RecordOptions> {
+    let is_video = |name: &str| {
+        name.strip_suffix(".y4m")
+            .is_some_and(|run| videos.contains(&run))
+    };
+    files::prepare_folder(folder, inputs, |name| is_video(name) || writes(name))?;
+
+    let mut record = RecordOptions::default();
+    record.previews = true;
+    record.video_folder = (!videos.is_empty()).then(|| folder.to_owned());
+    Ok(record)
 }

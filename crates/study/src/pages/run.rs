@@ -3,18 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use lossvis_sim::{Clip, Results};
 
-use super::summary::COLUMNS;
-use super::{Report, Standings, command_line, details};
-use crate::rows::{Row, table, text, write_csv};
+use super::{Details, Report, Standings, command_line, details};
+use crate::rows::{Column, Row, table, text, write_csv};
 
-/// A finished `simulate`.
+/// A finished command that sent a video.
 pub(crate) struct Run<'a> {
     pub(crate) name: String,
     pub(crate) config: Row,
-    pub(crate) clip: &'a Clip,
-    pub(crate) results: &'a Results,
+    pub(crate) command: &'static str,
+    pub(crate) details: Details<'a>,
+    pub(crate) columns: &'a [Column<'a>],
     pub(crate) rows: &'a [Row],
     pub(crate) standings: &'a Standings,
 }
@@ -34,22 +33,23 @@ impl Run<'_> {
 
             let mut report = Report::new(folder, &title)?;
             self.standings.present(&mut report, "quality")?;
-            details::present(&mut report, self.clip, self.results)?;
+            details::present(&mut report, &self.details)?;
             report.page.heading("All results");
             report.page.paragraph(
                 "Means over the runs. results.csv holds them with their intervals; packets.csv \
                 and frames.csv hold the run shown above.",
             );
-            report.page.table(&table(&COLUMNS, self.rows));
+            report.page.table(&table(self.columns, self.rows));
             report.finish(
-                &command_line("simulate", "input", &self.config),
+                &command_line(self.command, "input", &self.config),
                 &self.config,
             )
         };
 
         let tables = || {
-            write_csv(&folder.join("results.csv"), self.rows)
-                .and_then(|()| details::write_tables(folder, self.clip, &self.results.featured))
+            write_csv(&folder.join("results.csv"), self.rows).and_then(|()| {
+                details::write_tables(folder, self.details.slices, self.details.runs)
+            })
         };
         let (page, tables) = rayon::join(page, tables);
         tables.and(page)

@@ -19,9 +19,19 @@ pub(crate) struct Contender {
 impl Contender {
     /// One for each policy, in the order in which they first appear.
     pub(crate) fn all_of(summaries: &[Summary]) -> Vec<Self> {
+        Self::all_named(
+            summaries
+                .iter()
+                .map(|summary| (summary.policy.name(), summary, summary.psnr_db)),
+        )
+    }
+
+    /// One for each name, from summaries with their names and the PSNR that they go by.
+    pub(crate) fn all_named<'a>(
+        summaries: impl Iterator<Item = (&'a str, &'a Summary, f64)>,
+    ) -> Vec<Self> {
         let mut contenders: Vec<Self> = Vec::new();
-        for summary in summaries {
-            let name = summary.policy.name();
+        for (name, summary, psnr_db) in summaries {
             let place = contenders
                 .iter()
                 .position(|known| known.name == name)
@@ -36,8 +46,8 @@ impl Contender {
 
             contenders[place]
                 .curve
-                .push((summary.snr.0, summary.ms_ssim_by_run.clone()));
-            contenders[place].psnr_db.push(summary.psnr_db);
+                .push((summary.snr.0, summary.judged_by_run.clone()));
+            contenders[place].psnr_db.push(psnr_db);
         }
         contenders
     }
@@ -71,6 +81,8 @@ pub(crate) struct Standings {
     requirements: Vec<Requirement>,
     /// Whether the SNRs come from a search, where a single one is an end of the range.
     pub(crate) is_searched: bool,
+    /// Whether quality is that against the source, and not against the loss-free decode.
+    pub(crate) is_live: bool,
 }
 
 impl Standings {
@@ -84,6 +96,7 @@ impl Standings {
             target,
             requirements,
             is_searched: false,
+            is_live: false,
         }
     }
 
@@ -287,9 +300,9 @@ impl Standings {
     }
 
     pub(crate) fn chart(&self, title: &str) -> Chart {
-        self.contenders.iter().fold(
+        self.contenders.iter().enumerate().fold(
             Chart::new(title, "Es/N0 (dB)", "MS-SSIM"),
-            |chart, contender| {
+            |chart, (place, contender)| {
                 let mut points: Vec<(f64, Estimate)> = contender
                     .curve
                     .iter()
@@ -303,7 +316,7 @@ impl Standings {
                 chart
                     .curve(
                         &contender.name,
-                        colour(&contender.name),
+                        colour(&contender.name, place),
                         points
                             .iter()
                             .map(|(snr, quality)| (*snr, quality.value))
@@ -331,7 +344,7 @@ impl Standings {
             };
 
             (
-                colour(&contender.name),
+                colour(&contender.name, place),
                 [contender.name.clone(), figure, note],
             )
         };
@@ -346,10 +359,15 @@ impl Standings {
         );
 
         if self.has_range() {
+            let reference = if self.is_live {
+                "the source"
+            } else {
+                "the loss-free decode"
+            };
             report.figure(
                 name,
                 self.chart("Quality against SNR"),
-                "Mean MS-SSIM against the loss-free decode, with its 95% interval over the runs.",
+                &format!("Mean MS-SSIM against {reference}, with its 95% interval over the runs."),
             )?;
         }
         Ok(())

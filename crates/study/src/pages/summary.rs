@@ -19,6 +19,23 @@ pub(crate) const COLUMNS: [Column<'static>; 12] = [
     Column::rounded("95% ms", "delay_p95_ms", 1),
 ];
 
+/// The columns for a live sender, whose quality is that against the source.
+pub(crate) const LIVE_COLUMNS: [Column<'static>; 13] = [
+    Column::plain("system", "system"),
+    Column::plain("Es/N0 dB", "snr_db"),
+    Column::rounded("load", "load", 2),
+    Column::rounded("Mb/s", "bitrate_mbps", 3),
+    Column::plain("packets", "packets"),
+    Column::rounded("lost", "lost", 0),
+    Column::rounded("repairs", "repairs", 1),
+    Column::rounded("MS-SSIM", "ms_ssim_raw", 4),
+    Column::rounded("5%", "ms_ssim_p5", 4),
+    Column::rounded("PSNR dB", "psnr_raw_db", 1),
+    Column::rounded("frozen", "frozen_share", 3),
+    Column::rounded("longest ms", "longest_freeze_ms", 0),
+    Column::rounded("delay ms", "delay_mean_ms", 1),
+];
+
 /// The figures of a summary that do not depend on the other policies.
 pub(crate) fn result(summary: &Summary) -> Row {
     let [delay_mean, delay_95, delay_longest] = summary
@@ -44,6 +61,11 @@ pub(crate) fn result(summary: &Summary) -> Row {
         "delay_mean_ms": delay_mean,
         "delay_p95_ms": delay_95,
         "delay_max_ms": delay_longest,
+        "ms_ssim_p5": summary.low_ms_ssim,
+        "frozen_share": summary.frozen_share,
+        "longest_freeze_ms": 1e3 * summary.longest_freeze_seconds,
+        "bitrate_mbps": summary.offered_bps / 1e6,
+        "repairs": summary.repairs,
     });
     row
 }

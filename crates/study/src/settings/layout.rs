@@ -7,7 +7,7 @@ use super::field::choices;
 use super::values::BitRate;
 
 /// The size of a slice that fits a radio's packet.
-const PACKET_BYTES: u32 = 500;
+pub(super) const PACKET_BYTES: u32 = 500;
 
 /// A layout by name.
 #[derive(Clone, Copy, Debug, PartialEq)]

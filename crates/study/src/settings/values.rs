@@ -16,7 +16,7 @@ use super::setting::Setting;
 
 const MOST_SNRS: usize = 1000;
 
-choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy });
+choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy, "freeze" => Freeze });
 choices!(Harq { "none" => None, "chase" => Chase });
 choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
 choices!(RateMetric { "delivered" => Delivered, "printed" => Printed });
@@ -126,6 +126,13 @@ impl Item for SnrList {
 /// A list of SNRs, or `auto` for a search.
 #[derive(Clone, Debug)]
 pub(crate) struct Snrs(pub(crate) Option<SnrList>);
+
+impl Snrs {
+    /// None for a search.
+    pub(crate) fn decibels(&self) -> Vec<Decibels> {
+        self.0.as_ref().map(SnrList::decibels).unwrap_or_default()
+    }
+}
 
 impl Item for Snrs {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use lossvis_app::{Model, Scorer};
-use lossvis_media::{InputOptions, PixelFormat, Source};
+use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Source};
 use lossvis_packet::{Quantizer, Scale};
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
@@ -48,9 +48,31 @@ impl InputSettings {
 
     /// Opens `path`, and tells the user if it had to be encoded.
     pub(crate) fn open(&self, path: &Path, progress: &dyn Progress) -> Result<Source> {
+        self.open_sliced(path, None, progress)
+    }
+
+    /// The same, with the largest slice of video that has to be encoded.
+    pub(crate) fn open_sliced(
+        &self,
+        path: &Path,
+        slice_bytes: Option<u32>,
+        progress: &dyn Progress,
+    ) -> Result<Source> {
+        let mut layout = EncodeOptions::default();
+        if let Some(bytes) = slice_bytes {
+            layout.slice_rows = 0;
+            layout.slice_bytes = bytes;
+        }
+
         progress.stage("encoding", None);
-        let source = Source::open(path, self.options(), &|_| progress.advance(1))
-            .with_context(|| path.display().to_string())?;
+        let source =
+            Source::open_or_encode(path, self.options(), &layout, &|_| progress.advance(1))
+                .with_context(|| path.display().to_string())?;
+        if slice_bytes.is_some() && !source.was_encoded() {
+            let cause = "--slice-bytes cannot cut a recorded H.264 stream anew; give a live --sender, \
+                or use `lossvis encode` first";
+            return Err(Usage(cause.to_owned()).into());
+        }
         if source.was_encoded() {
             tracing::warn!(
                 "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; \

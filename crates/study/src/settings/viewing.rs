@@ -11,6 +11,7 @@ use lossvis_sim::{Clip, Progress, label_of_damage};
 use super::declaration::settings;
 use super::field::choices;
 use super::video::ScoreSettings;
+use crate::error::Usage;
 use crate::files;
 use crate::rows::{Row, row, write_csv};
 
@@ -43,7 +44,8 @@ settings! {
         /// Write the scores that wide headers carry, so that a slow scorer need run only once
         #[setting(shown_as("OUT.csv"))]
         save_scores: Option<PathBuf>,
-        /// How the receiver fills holes: FFmpeg's way, the paper's, or by plain copy
+        /// How the receiver fills holes: FFmpeg's way, the paper's, by plain copy, or not at all,
+        /// as a browser that freezes
         #[setting(default("ffmpeg"))]
         concealment: Concealment,
     }
@@ -95,12 +97,20 @@ impl VideoSettings {
     }
 
     /// Reads and scores the video at `input`.
-    pub(crate) fn clip(&self, input: &Path, progress: &dyn Progress) -> Result<Clip> {
+    pub(crate) fn clip(
+        &self,
+        input: &Path,
+        slice_bytes: Option<u32>,
+        progress: &dyn Progress,
+    ) -> Result<Clip> {
         if let Some(path) = &self.save_scores {
             files::protect(path, self.inputs().chain([&input.to_owned()]))?;
         }
         let options = self.scoring.resolve()?;
-        let source = self.scoring.input.open(input, progress)?;
+        let source = self
+            .scoring
+            .input
+            .open_sliced(input, slice_bytes, progress)?;
         let mut clip = Clip::new(source, &options, progress, |_| {})
             .with_context(|| input.display().to_string())?;
         self.rescore(&mut clip, progress)?;
@@ -113,6 +123,24 @@ impl VideoSettings {
             write_csv(path, &rows)?;
         }
         Ok(clip)
+    }
+
+    /// Refuses what a live sender cannot do, and takes the look-ahead away.
+    pub(crate) fn go_live(&mut self) -> Result<(), Usage> {
+        self.scoring.look_ahead = 0;
+        let cause = if self.scorer != Scorer::Model
+            || self.scores.is_some()
+            || self.save_scores.is_some()
+        {
+            "a live sender scores each picture by the model as it comes, so --scorer, \
+             --scores and --save-scores are for recorded streams"
+        } else if self.scoring.reference.is_some() {
+            "a live sender's input is its own reference, so give the raw video in its \
+             place, and no --reference"
+        } else {
+            return Ok(());
+        };
+        Err(Usage(cause.to_owned()))
     }
 
     fn rescore(&self, clip: &mut Clip, progress: &dyn Progress) -> Result<()> {

@@ -6,9 +6,11 @@ use anyhow::Result;
 use lossvis_media::{EncodeOptions, Reader, encode};
 use lossvis_sim::Progress;
 
+use super::compare::Compare;
 use super::simulate::Simulate;
 use crate::files;
 use crate::outcome::{Outcome, study};
+use crate::rows::row;
 use crate::settings::{Field, settings};
 
 const PAPERS_LINK: [(&str, &str); 4] = [
@@ -18,8 +20,23 @@ const PAPERS_LINK: [(&str, &str); 4] = [
     ("runs", "3"),
 ];
 
+/// A call on a slowly fading link, short enough to keep the demo quick. Loads are as they are
+/// given.
+const CALL: [(&str, &str); 10] = [
+    ("antennas", "2x2"),
+    ("bandwidth_hz", "300000"),
+    ("doppler_hz", "2"),
+    ("deadline_ms", "100"),
+    ("harq", "chase"),
+    ("snr_db", "-4:4:4"),
+    ("target", "0.95"),
+    ("runs", "2"),
+    ("frames", "150"),
+    ("no_tune", "true"),
+];
+
 settings! {
-    /// Runs the main job on the built-in clip, and writes its report.
+    /// Runs the paper's job and a closed loop on the built-in clip, and writes their reports.
     pub struct Demo {
         /// The folder for the clip and its report
         #[setting(default("out/demo"), shown_as("DIR"))]
@@ -44,6 +61,16 @@ impl Demo {
 
         let link = PAPERS_LINK.map(|(key, value)| (key, OsStr::new(value)));
         let paths = [("input", clip.as_os_str()), ("out", self.out.as_os_str())];
-        Simulate::from_texts(link.into_iter().chain(paths))?.measure(progress)
+        let mut outcome = Simulate::from_texts(link.into_iter().chain(paths))?.measure(progress)?;
+
+        let folder = self.out.join("closed-loop");
+        let link = CALL.map(|(key, value)| (key, OsStr::new(value)));
+        let paths = [("input", clip.as_os_str()), ("out", folder.as_os_str())];
+        let call = Compare::from_texts(link.into_iter().chain(paths))?.measure(progress)?;
+        outcome.text += &format!(
+            "\nThe same clip encoded live, by common practice and by our best system.\n{}",
+            call.text
+        );
+        Ok(outcome.with(row! { "closed_loop": call.results()? }))
     }
 }

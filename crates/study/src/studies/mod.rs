@@ -1,6 +1,7 @@
 //! One module for each study, with its settings.
 
 mod codebook;
+mod compare;
 mod demo;
 mod encode;
 mod fit;
@@ -13,6 +14,7 @@ mod simulate;
 mod sweep;
 
 pub use codebook::Codebook;
+pub use compare::Compare;
 pub use demo::Demo;
 pub use encode::Encode;
 pub use fit::Fit;

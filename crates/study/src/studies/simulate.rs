@@ -1,34 +1,24 @@
 //! `lossvis simulate`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use lossvis_app::Packetizer;
+use lossvis_media::Footage;
 use lossvis_sim::{
-    Clip, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary,
+    Clip, Contest, PolicyKind, Progress, RadioSetup, RecordOptions, Results, Simulation, Summary,
+    System,
 };
 
+use crate::error::Usage;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::summary::{COLUMNS, result};
-use crate::pages::{self, Standings};
+use crate::pages::{self, Details, Standings};
 use crate::rows::{Row, aligned, bounds, joined, row, table};
 use crate::settings::{
-    Field, HeaderSettings, RadioSettings, SnrList, Snrs, VideoSettings, settings,
+    CallSettings, Field, PacketSettings, RadioSettings, SenderSettings, Snrs, VideoSettings,
+    refuse_for_recorded, settings,
 };
-
-settings! {
-    /// How slices become packets.
-    pub(crate) struct PacketSettings in "Packets" {
-        header: HeaderSettings,
-        /// The largest payload; larger slices are split into fragments
-        #[setting(default("1400"), range(16, u16::MAX), shown_as("BYTES"))]
-        mtu: u16,
-        /// Pack small slices into payloads of up to this size, scored by their mean
-        #[setting(default("0"), shown_as("BYTES"))]
-        pack_bytes: u16,
-    }
-}
 
 settings! {
     /// Sends a video through the link under each policy, and measures what the viewer sees.
@@ -49,6 +39,8 @@ settings! {
         /// The MS-SSIM for which the required Es/N0 is reported
         #[setting(default("0.9"), range(0, 1), shown_as("MS_SSIM"))]
         target: f64,
+        /// Give each policy its best --load or --bitrate, found on other channel draws
+        tune: bool,
         /// Write report.html here, with CSV files and figures
         #[setting(shown_as("DIR"))]
         out: Option<PathBuf>,
@@ -56,11 +48,19 @@ settings! {
         #[setting(requires("out"))]
         save_video: bool,
         radio: RadioSettings,
+        sender: SenderSettings,
+        call: CallSettings,
         packets: PacketSettings,
         video: VideoSettings,
     }
 }
 study!(Simulate);
+
+/// What is sent.
+pub(crate) enum Video {
+    Recorded(Box<Clip>),
+    Live(Footage),
+}
 
 impl Simulate {
     fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
@@ -69,87 +69,146 @@ impl Simulate {
             .chain(self.radio.shared.inputs())
     }
 
-    /// Equal for two sets of settings exactly if they make the same [`Self::clip`].
-    pub(crate) fn clip_key(&self) -> String {
-        format!("{:?} {}", self.input, self.video.key())
+    /// Equal for two sets of settings exactly if they make the same [`Self::video`].
+    pub(crate) fn video_key(&self) -> String {
+        let encoding = if self.sender.is_live() {
+            format!("live {:?}", self.call.frames)
+        } else {
+            format!("{:?}", self.sender.slice_bytes)
+        };
+        format!("{:?} {encoding} {}", self.input, self.video.key())
     }
 
-    /// Reads and scores the video.
-    pub(crate) fn clip(&self, progress: &dyn Progress) -> Result<Clip> {
-        self.video.clip(&self.input, progress)
+    /// Reads the video, and scores it unless it is to be encoded live.
+    pub(crate) fn video(&self, progress: &dyn Progress) -> Result<Video> {
+        Ok(if self.sender.is_live() {
+            Video::Live(
+                self.call
+                    .footage(&self.input, &self.video.scoring.input, progress)?,
+            )
+        } else {
+            Video::Recorded(Box::new(self.video.clip(
+                &self.input,
+                self.sender.slice_bytes,
+                progress,
+            )?))
+        })
     }
 
-    /// Checks the link's settings and the model, without reading the video.
-    pub(crate) fn check(mut self) -> Result<()> {
-        self.video.scoring.resolve()?;
-        self.radio.resolve().map(drop)
-    }
-
-    /// The simulation of `clip` over `link`, which has all but its coherence time.
-    pub(crate) fn simulation(&mut self, mut link: RadioSetup, clip: &Clip) -> Result<Simulation> {
-        self.radio.resolve_coherence(&mut link, Some(clip));
-
+    /// Checks the settings against each other, without reading the video. Gives the link, which has
+    /// all but its coherence time.
+    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let mut policies = Vec::new();
         for &policy in &self.policy {
             if !policies.contains(&policy) {
                 policies.push(policy);
             }
         }
-        self.policy.clone_from(&policies);
+        self.policy = policies;
 
-        let mut packetizer = Packetizer::new(self.packets.header.resolve()?)
-            .with_mtu(self.packets.mtu)?
-            .with_packing(self.packets.pack_bytes);
-        if let Some(deadline) = self.radio.deadline() {
-            packetizer = packetizer.with_deadline(deadline)?;
+        if self.sender.is_live() {
+            self.video.go_live()?;
+            self.systems()?;
+        } else if self.tune {
+            return Err(Usage(
+                "--tune finds a live encoder's best rate, so it needs --sender fixed or adaptive"
+                    .to_owned(),
+            )
+            .into());
+        } else {
+            refuse_for_recorded(&self.sender, &["sender", "slice_bytes"])?;
+            refuse_for_recorded(&self.call, &[])?;
         }
+        self.video.scoring.resolve()?;
+        self.radio.resolve()
+    }
 
-        let snrs = self
-            .snr_db
-            .0
-            .as_ref()
-            .map(SnrList::decibels)
-            .unwrap_or_default();
+    fn systems(&mut self) -> Result<Vec<System>> {
+        self.policy
+            .iter()
+            .map(|&policy| {
+                self.sender
+                    .system(policy, self.video.concealment, &self.radio)
+            })
+            .collect()
+    }
 
-        let mut simulation = Simulation::new(link, policies, snrs);
-        simulation.packetizer = packetizer;
+    /// The live runs of `footage` over `link`.
+    pub(crate) fn contest<'a>(
+        &mut self,
+        link: RadioSetup,
+        footage: &'a Footage,
+    ) -> Result<Contest<'a>> {
+        let packetizer = self.packets.resolve(self.radio.deadline())?;
+        let mut call = self.call.call(footage, &mut self.radio, link, packetizer)?;
+        call.model = self.video.scoring.resolve()?.model;
+        call.runs = self.runs;
+        Ok(Contest {
+            call,
+            systems: self.systems()?,
+            snrs: self.snr_db.decibels(),
+            target: self.target,
+            is_tuned: self.tune,
+            record: None,
+        })
+    }
+
+    /// The simulation of `clip` over `link`, which has all but its coherence time.
+    pub(crate) fn simulation(&mut self, mut link: RadioSetup, clip: &Clip) -> Result<Simulation> {
+        self.radio.resolve_coherence(&mut link, Some(clip));
+
+        let mut simulation = Simulation::new(link, self.policy.clone(), self.snr_db.decibels());
+        simulation.packetizer = self.packets.resolve(self.radio.deadline())?;
         simulation.runs = self.runs;
         simulation.seed = self.radio.shared.seed;
         simulation.concealment = self.video.concealment;
         Ok(simulation)
     }
 
-    /// Makes `folder` ready for the report, and says what to record for it.
-    fn prepare_report(&self, folder: &Path) -> Result<RecordOptions> {
-        let is_video = |name: &str| {
-            self.save_video
-                && self
-                    .policy
-                    .iter()
-                    .any(|policy| name == format!("{policy}.y4m"))
-        };
-        files::prepare_folder(folder, self.inputs(), |name| {
-            is_video(name) || pages::writes(name)
-        })?;
-
-        let mut record = RecordOptions::default();
-        record.previews = true;
-        record.video_folder = self.save_video.then(|| folder.to_owned());
-        Ok(record)
+    /// Makes the report's folder ready, if there is to be one, and says what to record for it.
+    fn prepare_report(&self) -> Result<Option<RecordOptions>> {
+        let videos: Vec<&str> = self
+            .policy
+            .iter()
+            .filter(|_| self.save_video)
+            .map(|policy| policy.name())
+            .collect();
+        self.out
+            .as_deref()
+            .map(|folder| pages::prepare(folder, self.inputs(), &videos))
+            .transpose()
     }
 
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         // The link comes first, since its faults are found at once.
-        let link = self.radio.resolve()?;
-        let clip = self.clip(progress)?;
-        let mut simulation = self.simulation(link, &clip)?;
-        simulation.record = self
-            .out
-            .as_deref()
-            .map(|folder| self.prepare_report(folder))
-            .transpose()?;
+        let link = self.resolve()?;
+        match self.video(progress)? {
+            Video::Recorded(clip) => self.measure_recorded(link, &clip, progress),
+            Video::Live(footage) => {
+                let mut contest = self.contest(link, &footage)?;
+                contest.record = self.prepare_report()?;
+                let findings = contest.run(progress)?;
+                pages::live::conclude(
+                    "simulate",
+                    self.config(),
+                    self.out.as_deref(),
+                    &contest,
+                    &findings,
+                )
+            }
+        }
+    }
 
-        let results = find(&simulation, &clip, self.target, progress)
+    fn measure_recorded(
+        mut self,
+        link: RadioSetup,
+        clip: &Clip,
+        progress: &dyn Progress,
+    ) -> Result<Outcome> {
+        let mut simulation = self.simulation(link, clip)?;
+        simulation.record = self.prepare_report()?;
+
+        let results = find(&simulation, clip, self.target, progress)
             .with_context(|| self.input.display().to_string())?;
         let with_lead = |summary: &Summary| {
             joined([
@@ -167,8 +226,14 @@ impl Simulate {
             let run = pages::Run {
                 name,
                 config: self.config(),
-                clip: &clip,
-                results: &results,
+                command: "simulate",
+                details: Details {
+                    runs: &results.featured,
+                    slices: clip.slices(),
+                    reference_preview: results.clean_preview.as_deref(),
+                    frame_rate: clip.frame_rate(),
+                },
+                columns: &COLUMNS,
                 rows: &rows,
                 standings: &standings,
             };

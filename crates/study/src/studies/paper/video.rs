@@ -190,7 +190,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
         let folder = notebook.folder.join(format!("case-study-{name}"));
         notebook.csv(&format!("case-study-{name}"), &rows)?;
         crate::files::prepare_folder(&folder, notebook.input, crate::pages::writes)?;
-        write_tables(&folder, &notebook.clip, runs)?;
+        write_tables(&folder, notebook.clip.slices(), runs)?;
 
         let report = &mut notebook.report;
         report

@@ -8,15 +8,17 @@ use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, bail};
-use lossvis_sim::{Clip, Progress};
+use lossvis_sim::Progress;
 use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::Error;
 use crate::outcome::{Outcome, study};
+use crate::pages::live::entry_row;
 use crate::pages::summary::result;
 use crate::rows::{RELEASE, Row};
 use crate::settings::{Field, Item, Setting, settings};
+use crate::studies::simulate::Video;
 use plan::Plan;
 use store::{Point, Store};
 
@@ -117,7 +119,7 @@ impl Sweep {
             .take(CHECKED_FIGURES);
         for point in figures.chain(plan.along_each_axis()) {
             plan.simulate(point)?
-                .check()
+                .resolve()
                 .map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
         }
         Ok(plan)
@@ -186,14 +188,23 @@ impl Sweep {
     }
 }
 
-fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
+fn run_point(plan: &Plan, index: usize, video: &Video) -> Result<Point> {
     let mut simulate = plan.simulate(index)?;
-    let link = simulate.radio.resolve()?;
-    let summary = simulate
-        .simulation(link, clip)?
-        .run(clip, &())?
-        .summaries
-        .remove(0);
+    let link = simulate.resolve()?;
+    let (figures, summary) = match video {
+        Video::Recorded(clip) => {
+            let summary = simulate
+                .simulation(link, clip)?
+                .run(clip, &())?
+                .summaries
+                .remove(0);
+            (result(&summary), summary)
+        }
+        Video::Live(footage) => {
+            let entry = simulate.contest(link, footage)?.run(&())?.entries.remove(0);
+            (entry_row(&entry), entry.summary)
+        }
+    };
 
     // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the
     // folder can move.
@@ -209,11 +220,11 @@ fn run_point(plan: &Plan, index: usize, clip: &Clip) -> Result<Point> {
         )
     };
 
-    let row: Row = settings.iter().map(typed).chain(result(&summary)).collect();
+    let row: Row = settings.iter().map(typed).chain(figures).collect();
     Ok(Point::new(
         settings,
         row,
-        summary.ms_ssim_by_run,
+        summary.judged_by_run,
         simulate.target,
     ))
 }
@@ -227,13 +238,13 @@ fn run_points(
 ) -> Result<()> {
     let keyed = points
         .iter()
-        .map(|&point| Ok((plan.simulate(point)?.clip_key(), point)))
+        .map(|&point| Ok((plan.simulate(point)?.video_key(), point)))
         .collect::<Result<Vec<_>>>()?;
     progress.stage("sweeping", Some(points.len() as u64));
 
     for group in keyed.chunk_by(|(key, _), (next_key, _)| key == next_key) {
         let (_, first) = group[0];
-        let clip = plan.simulate(first)?.clip(&())?;
+        let video = plan.simulate(first)?.video(&())?;
 
         // One point at a time on each thread, so that points end steadily and a kill loses little.
         let next = AtomicUsize::new(0);
@@ -242,7 +253,7 @@ fn run_points(
             .with_max_len(1)
             .try_for_each(|_| {
                 while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let point = run_point(plan, index, &clip).with_context(|| {
+                    let point = run_point(plan, index, &video).with_context(|| {
                         format!("at {}", results::describe(&plan.settings(index)))
                     });
                     // A failure leaves the other threads nothing more to take.

@@ -59,7 +59,7 @@ fn decode(bytes: &[u8]) -> Result<String> {
 
 /// The setting that `key` names.
 fn setting<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting> {
-    if ["out", "save_video", "threads", "json"].contains(&key) {
+    if ["out", "save_video", "save_scores", "threads", "json"].contains(&key) {
         bail!(
             "`{key}` does not belong in a plan; a sweep takes --out, --threads and --json \
              on its command line, and saves no video"

@@ -34,6 +34,8 @@ pub(super) fn describe(settings: &Row) -> String {
 
 /// The standings among points that differ only in SNR and policy.
 fn standings(points: &[Point]) -> Standings {
+    let is_live = points[0].row.contains_key("system");
+    let psnr_key = if is_live { "psnr_raw_db" } else { "psnr_db" };
     let contender = |first: &Point| {
         let own = || {
             points
@@ -46,18 +48,20 @@ fn standings(points: &[Point]) -> Standings {
         Contender {
             name: text(&first.row["policy"]).into_owned(),
             curve,
-            psnr_db: own().map(|point| number(&point.row, "psnr_db")).collect(),
+            psnr_db: own().map(|point| number(&point.row, psnr_key)).collect(),
         }
     };
 
-    Standings::new(
+    let mut standings = Standings::new(
         points
             .iter()
             .take_while(|point| point.row["snr_db"] == points[0].row["snr_db"])
             .map(contender)
             .collect(),
         points[0].target,
-    )
+    );
+    standings.is_live = is_live;
+    standings
 }
 
 /// How many points each release made. If there are several, the page and the user are told.

@@ -1,0 +1,295 @@
+//! Live senders, their repairs, and `compare`.
+
+use crate::support::*;
+
+const LINK: &str = "--antennas 2x2 --bandwidth-hz 150000 --doppler-hz 2 --deadline-ms 100 --harq chase --link \
+    modelled";
+
+/// A folder with three seconds of a moving pattern as `raw.y4m`.
+fn footage() -> Folder {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i testsrc2=s=192x176:r=30:d=3 -pix_fmt yuv420p raw.y4m");
+    folder
+}
+
+/// One column of a CSV file.
+fn cells(folder: &Folder, file: &str, name: &str) -> Vec<String> {
+    let table = folder.text(file);
+    let place = table
+        .lines()
+        .next()
+        .unwrap()
+        .split(',')
+        .position(|heading| heading == name)
+        .unwrap();
+    table
+        .lines()
+        .skip(1)
+        .map(|row| row.split(',').nth(place).unwrap().to_owned())
+        .collect()
+}
+
+fn numbers(folder: &Folder, file: &str, name: &str) -> Vec<f64> {
+    cells(folder, file, name)
+        .iter()
+        .map(|cell| cell.parse().unwrap())
+        .collect()
+}
+
+/// Writes a one-antenna channel of 30 steps as `name`, which is dead during `outage`.
+fn write_channel(folder: &Folder, name: &str, outage: std::ops::Range<usize>) {
+    let mut header = "{'descr': '<c8', 'fortran_order': False, 'shape': (30, 1, 1), }".to_owned();
+    header = format!("{header:<117}\n");
+    let mut bytes = [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes()].concat();
+    for step in 0..30 {
+        bytes.extend(
+            [f32::from(!outage.contains(&step)), 0.0]
+                .map(f32::to_le_bytes)
+                .as_flattened(),
+        );
+    }
+    folder.write(name, bytes);
+}
+
+/// Sends the footage over a strong link with one outage of 200 ms, and gives the first frame hit.
+fn through_an_outage(folder: &Folder, flags: &str) -> usize {
+    write_channel(folder, "outage.npy", 10..12);
+    // A run starts at a random step. This seed puts the outage into the first half of the clip.
+    let link = "--channel outage.npy --channel-axes time,rx,tx --coherence-ms 100 --snr-db 25 \
+        --deadline-ms 100";
+    folder.json(&format!(
+        "simulate raw.y4m {link} --seed SEED --link modelled --policy blind --out out {flags}"
+    ));
+
+    let outcomes = cells(folder, "out/packets.csv", "outcome");
+    let first = outcomes
+        .iter()
+        .position(|outcome| outcome != "delivered")
+        .unwrap();
+    let frame = numbers(folder, "out/packets.csv", "frame")[first] as usize;
+    assert!(
+        (5..40).contains(&frame),
+        "the outage starts at frame {frame}"
+    );
+    frame
+}
+
+#[test]
+fn a_fixed_sender_keeps_its_rate_and_is_measured_as_ffmpeg_measures_it() {
+    let folder = footage();
+    let line = "simulate raw.y4m --sender fixed --bitrate 200k --snr-db 40 --policy deadline --out \
+        out --save-video";
+    let document = folder.json(line);
+
+    let [rate, psnr, lost, clean] =
+        ["bitrate_mbps", "psnr_raw_db", "lost", "ms_ssim"].map(|key| column(&document, key)[0]);
+    assert!(
+        (0.17..0.22).contains(&rate) && lost == 0.0 && clean == 1.0,
+        "{document}"
+    );
+    assert!((psnr - folder.luma_psnr("out/deadline.y4m", "raw.y4m")).abs() < 0.01);
+    assert!(folder.path("out/figures/loop-deadline.svg").exists());
+}
+
+#[test]
+fn an_adaptive_sender_settles_at_its_share_of_what_the_link_carries() {
+    let folder = footage();
+    write_channel(&folder, "steady.npy", 0..0);
+    let link = "--channel steady.npy --channel-axes time,rx,tx --coherence-ms 100 --bandwidth-hz \
+        50000 --snr-db 40";
+
+    for load in [0.3, 0.7] {
+        folder.json(&format!(
+            "simulate raw.y4m --sender adaptive --load {load} {link} --policy blind --out out"
+        ));
+        let sizes = numbers(&folder, "out/packets.csv", "bytes")
+            .into_iter()
+            .zip(numbers(&folder, "out/packets.csv", "frame"));
+        let last_second: f64 = sizes
+            .filter(|&(_, frame)| frame >= 60.0)
+            .map(|(bytes, _)| 8.0 * bytes)
+            .sum();
+        // 64-QAM at rate 5/6 carries five bits in a channel use.
+        let share = last_second / (5.0 * 50_000.0);
+        assert!(
+            (0.8 * load..1.1 * load).contains(&share),
+            "{share} at a load of {load}"
+        );
+    }
+}
+
+#[test]
+fn nothing_reaches_the_encoder_before_a_round_trip_has_passed() {
+    let folder = footage();
+    let sent = |flags: &str| {
+        folder.json(&format!(
+            "simulate raw.y4m {LINK} --sender adaptive --round-trip-ms 1000 --policy deadline \
+            --out out {flags}"
+        ));
+        let frames = numbers(&folder, "out/packets.csv", "frame");
+        let packets: Vec<(f64, String)> = frames
+            .into_iter()
+            .zip(cells(&folder, "out/packets.csv", "bytes"))
+            .collect();
+        packets
+            .into_iter()
+            .partition::<Vec<_>, _>(|(frame, _)| *frame <= 30.0)
+    };
+
+    // The links differ from the start, and the encoder cannot know that for a second.
+    let [strong, weak] = ["--snr-db 20", "--snr-db -15"].map(sent);
+    assert_eq!(strong.0, weak.0);
+    assert_ne!(strong.1[..5], weak.1[..5]);
+}
+
+#[test]
+fn each_repair_ends_a_freeze_when_it_should() {
+    let folder = footage();
+    let frozen = |repair: &str| {
+        let hit = through_an_outage(
+            &folder,
+            &format!("--sender fixed --bitrate 200k --concealment freeze --repair {repair}"),
+        );
+        let damaged = numbers(&folder, "out/frames.csv", "ms_ssim");
+        assert!(damaged[..hit].iter().all(|&quality| quality == 1.0));
+        let end = damaged.iter().rposition(|&quality| quality < 1.0).unwrap() + 1;
+        let keys = cells(&folder, "out/packets.csv", "type")
+            .iter()
+            .skip_while(|kind| *kind == "I")
+            .any(|kind| kind == "I");
+        (hit, end, keys)
+    };
+
+    // The loss is known after its deadline and the round trip: six frames.
+    for (repair, expects_key) in [("keyframe", true), ("reference", false)] {
+        let (hit, end, has_key) = frozen(repair);
+        assert!(
+            (hit + 6..=hit + 7).contains(&end) && has_key == expects_key,
+            "{repair}: {hit} to {end}"
+        );
+    }
+    let (hit, end, _) = frozen("none");
+    assert_eq!(end, (hit + 4).next_multiple_of(30));
+    let (hit, end, has_key) = frozen("refresh");
+    assert!(
+        (hit + 12..hit + 46).contains(&end) && !has_key,
+        "refresh: {hit} to {end}"
+    );
+}
+
+#[test]
+fn losses_below_the_threshold_get_no_repair() {
+    let folder = footage();
+    let repairs = |threshold: f64| {
+        let line = format!(
+            "simulate raw.y4m {LINK} --sender fixed --bitrate 250k --snr-db 2 --policy \
+             deadline --repair reference"
+        );
+        column(
+            &folder.json(&format!("{line} --repair-above {threshold}")),
+            "repairs",
+        )[0]
+    };
+    let [all, visible, none] = [0.0, 0.95, 1.0].map(repairs);
+    assert!(all > visible && none == 0.0, "{all}, {visible}, {none}");
+}
+
+#[test]
+fn compare_ranks_systems_at_any_thread_count_and_its_command_repeats_it() {
+    let folder = footage();
+    let line = format!("compare raw.y4m {LINK} --frames 60 --runs 2 --target 0.95");
+    let document = folder.json(&format!("{line} --out out"));
+    assert_eq!(
+        rows(&folder.json(&format!("{line} --threads 1"))),
+        rows(&document)
+    );
+    assert!(
+        document["required_snr"][1]["saving_db"].as_f64().unwrap() > 0.0,
+        "{}",
+        document["required_snr"]
+    );
+
+    // The search's rows are those of plain runs at the load that it chose.
+    let best = rows(&document)
+        .iter()
+        .find(|row| row["system"] == "best")
+        .unwrap();
+    let flags = format!(
+        "--sender adaptive --repair reference --policy deadline --load {} --snr-db={}",
+        best["load"], best["snr_db"]
+    );
+    let plain = folder.json(&format!(
+        "simulate raw.y4m {LINK} --frames 60 --runs 2 {flags}"
+    ));
+    assert_eq!(
+        rows(&plain)[0]["ms_ssim_raw_by_run"],
+        best["ms_ssim_raw_by_run"]
+    );
+
+    let page = folder.text("out/report.html");
+    let command = page
+        .split("lossvis compare ")
+        .nth(1)
+        .unwrap()
+        .split('<')
+        .next()
+        .unwrap();
+    assert_eq!(
+        rows(&folder.json(&format!("compare {command}"))),
+        rows(&document)
+    );
+}
+
+#[test]
+fn a_sweep_takes_live_senders() {
+    let folder = footage();
+    let plan = "input = 'raw.y4m'\nsender = 'adaptive'\nframes = 30\nrepair = ['keyframe', \
+        'reference']\npolicy = 'deadline'\nsnr_db = 0";
+    folder.write("plan.toml", plan);
+    let swept = folder.json("sweep plan.toml --out sweep");
+    let plain = folder.json(
+        "simulate raw.y4m --sender adaptive --frames 30 --repair reference --policy deadline \
+        --snr-db 0",
+    );
+    assert_eq!(
+        column(&swept, "ms_ssim_raw")[1],
+        column(&plain, "ms_ssim_raw")[0]
+    );
+}
+
+#[test]
+fn settings_that_cannot_work_together_say_why() {
+    let folder = footage();
+    let cases = [
+        ("--repair keyframe", "needs --sender"),
+        ("--round-trip-ms 50", "needs --sender"),
+        ("--tune", "needs --sender"),
+        ("--sender fixed", "needs a --bitrate"),
+        (
+            "--sender fixed --bitrate 1M --load 0.5",
+            "keeps its --bitrate",
+        ),
+        ("--sender adaptive --deadline-ms none", "queue without end"),
+        ("--sender adaptive --scorer nested", "recorded streams"),
+        ("--sender adaptive --reference raw.y4m", "its own reference"),
+        ("--sender adaptive --policy oracle", "whole stream ahead"),
+        (
+            "--sender adaptive --repair refresh --repair-above 0.5",
+            "keyframe or reference",
+        ),
+        (
+            "--sender adaptive --concealment freeze --repair-above 0.5",
+            "leave it frozen",
+        ),
+        ("--slice-bytes 500", "cannot cut"),
+    ];
+    for (flags, cause) in cases {
+        folder.assert_refused(&format!("simulate clip.264 {flags}"), 2, &[cause]);
+    }
+    folder.assert_refused(
+        "compare raw.y4m --system best --system best",
+        2,
+        &["two systems"],
+    );
+    folder.assert_refused("compare raw.y4m --system name=../x", 2, &["letters"]);
+}

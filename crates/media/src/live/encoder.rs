@@ -1,0 +1,264 @@
+//! libx264 called directly, since libavcodec cannot tell it to forget a reference.
+
+#![allow(unsafe_code)]
+
+use std::ffi::{CString, c_char, c_int, c_void};
+use std::ptr::NonNull;
+use std::time::Duration;
+
+use ffmpeg_next::color;
+use lossvis_app::{AnnexB, Parser};
+
+use super::{Footage, Shot};
+use crate::encoder::Signal;
+use crate::{CodedFrame, EncodeOptions, Error};
+
+/// The bit rates that it takes, in kilobits a second. Others count as the nearest.
+const KILOBITS: [f64; 2] = [8.0, 500_000.0];
+/// The frames that can be fallen back on: the most that H.264 has.
+const KEPT_REFERENCES: u32 = 16;
+
+unsafe extern "C" {
+    safe static lossvis_x264_is_present: c_int;
+    fn lossvis_x264_open(
+        width: c_int,
+        height: c_int,
+        settings: *const *const c_char,
+        count: c_int,
+    ) -> *mut c_void;
+    fn lossvis_x264_set_rate(encoder: *mut c_void, rate: c_int, buffer: c_int) -> c_int;
+    fn lossvis_x264_forget(encoder: *mut c_void, frame: i64) -> c_int;
+    fn lossvis_x264_encode(
+        encoder: *mut c_void,
+        planes: *const *const u8,
+        strides: *const c_int,
+        frame: i64,
+        is_key: c_int,
+        bytes: *mut *const u8,
+    ) -> c_int;
+    fn lossvis_x264_close(encoder: *mut c_void);
+}
+
+/// How a live stream gets rid of damage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Renewal {
+    /// By IDR pictures.
+    KeyFrames,
+    /// By a moving column of intra blocks.
+    IntraRefresh,
+    /// By predicting from older frames, which are kept for that.
+    OlderReferences,
+}
+
+/// What is fixed for the life of a [`LiveEncoder`].
+#[derive(Clone, Copy, Debug)]
+pub struct LiveOptions {
+    /// The first bit rate.
+    pub bit_rate: f64,
+    /// No run of frames exceeds the bit rate by more than this time's worth of it.
+    pub buffer: Duration,
+    /// The largest slice; 0 for one slice a picture.
+    pub slice_bytes: u32,
+    /// The frames from one key frame or refresh to the next, if they come unasked.
+    pub gop: Option<u32>,
+    /// How damage goes.
+    pub renewal: Renewal,
+}
+
+/// x264 at `veryfast` and `zerolatency`, on one thread: each picture comes out as it goes in.
+pub struct LiveEncoder {
+    encoder: NonNull<c_void>,
+    size: [usize; 2],
+    buffer: Duration,
+    parser: Parser,
+    frames: u64,
+}
+
+/// The rate and the buffer's size, in kilobits.
+fn kilobits(bit_rate: f64, buffer: Duration) -> [c_int; 2] {
+    let rate = (bit_rate / 1e3).clamp(KILOBITS[0], KILOBITS[1]);
+    [rate, rate * buffer.as_secs_f64()].map(|figure| figure.round().max(1.0) as c_int)
+}
+
+fn settings(signal: Signal, options: LiveOptions) -> Vec<(&'static str, String)> {
+    let [rate, buffer] = kilobits(options.bit_rate, options.buffer);
+    let gop = options
+        .gop
+        .unwrap_or(u32::MAX)
+        .min(EncodeOptions::ENDLESS_GOP);
+    let kept = if options.renewal == Renewal::OlderReferences {
+        KEPT_REFERENCES
+    } else {
+        1
+    };
+    let switch = |is_on: bool| u8::from(is_on).to_string();
+
+    let mut settings = vec![
+        ("threads", 1.to_string()),
+        ("fps", format!("{}/{}", signal.rate.0, signal.rate.1)),
+        ("bitrate", rate.to_string()),
+        ("vbv-maxrate", rate.to_string()),
+        ("vbv-bufsize", buffer.to_string()),
+        ("keyint", gop.to_string()),
+        ("scenecut", 0.to_string()),
+        ("ref", 1.to_string()),
+        ("dpb-size", kept.to_string()),
+        (
+            "intra-refresh",
+            switch(options.renewal == Renewal::IntraRefresh),
+        ),
+        (
+            "slice-max-size",
+            options.slice_bytes.min(1 << 30).to_string(),
+        ),
+        (
+            "fullrange",
+            if signal.colour.range == color::Range::JPEG {
+                "on"
+            } else {
+                "off"
+            }
+            .to_owned(),
+        ),
+    ];
+    let is_known = |name: &&str| {
+        [
+            "bt709",
+            "fcc",
+            "bt470bg",
+            "smpte170m",
+            "smpte240m",
+            "bt2020nc",
+        ]
+        .contains(name)
+    };
+    settings.extend(
+        signal
+            .colour
+            .matrix
+            .name()
+            .filter(is_known)
+            .map(|name| ("colormatrix", name.to_owned())),
+    );
+    settings.extend(
+        signal
+            .aspect
+            .map(|aspect| ("sar", format!("{}:{}", aspect.0, aspect.1))),
+    );
+    settings
+}
+
+fn checked(status: c_int, action: &str) -> Result<usize, Error> {
+    usize::try_from(status).map_err(|_| Error::Input(format!("x264 could not {action}")))
+}
+
+impl LiveEncoder {
+    /// An encoder for the pictures of `footage`.
+    pub fn new(footage: &Footage, options: LiveOptions) -> Result<Self, Error> {
+        if lossvis_x264_is_present == 0 {
+            let cause =
+                "live encoding needs x264's header; install libx264-dev, and build lossvis again";
+            return Err(Error::Input(cause.to_owned()));
+        }
+
+        let size = footage.signal.size;
+        let words = settings(footage.signal, options)
+            .into_iter()
+            .flat_map(|(name, value)| [name.to_owned(), value]);
+        let words: Vec<CString> = words
+            .map(|word| CString::new(word).expect("no setting holds a NUL"))
+            .collect();
+        let pointers: Vec<*const c_char> = words.iter().map(|word| word.as_ptr()).collect();
+
+        // SAFETY: the pointers are those of pairs of strings, which outlive the call.
+        let encoder = unsafe {
+            lossvis_x264_open(
+                size[0] as c_int,
+                size[1] as c_int,
+                pointers.as_ptr(),
+                pointers.len() as c_int / 2,
+            )
+        };
+        let refused = || Error::Input("x264 refuses these pictures or settings".to_owned());
+        Ok(Self {
+            encoder: NonNull::new(encoder).ok_or_else(refused)?,
+            size,
+            buffer: options.buffer,
+            parser: Parser::default(),
+            frames: 0,
+        })
+    }
+
+    /// Sets the bits a second, from the next picture on.
+    pub fn set_bit_rate(&mut self, bit_rate: f64) -> Result<(), Error> {
+        let [rate, buffer] = kilobits(bit_rate, self.buffer);
+        // SAFETY: the encoder is open.
+        checked(
+            unsafe { lossvis_x264_set_rate(self.encoder.as_ptr(), rate, buffer) },
+            "change its bit rate",
+        )
+        .map(drop)
+    }
+
+    /// Stops predicting from `frame` and from all that has followed it. If no older frame is kept,
+    /// the next picture is an intra one.
+    pub fn forget(&mut self, frame: u64) -> Result<(), Error> {
+        // SAFETY: the encoder is open.
+        checked(
+            unsafe { lossvis_x264_forget(self.encoder.as_ptr(), frame as i64) },
+            "forget a reference",
+        )
+        .map(drop)
+    }
+
+    /// Encodes the next picture, as an IDR picture if `is_key`.
+    pub fn encode(&mut self, shot: &Shot, is_key: bool) -> Result<CodedFrame, Error> {
+        let frame = shot.picture.frame();
+        if shot.picture.size() != self.size || frame.format() != ffmpeg_next::format::Pixel::YUV420P
+        {
+            return Err(Error::Input(
+                "the picture is not one of the encoder's footage".to_owned(),
+            ));
+        }
+        let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
+        let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
+
+        let mut start = NonNull::<u8>::dangling().as_ptr().cast_const();
+        // SAFETY: the planes have the format and size that the encoder was opened for, and it only
+        // reads them. The bytes that it gives stay until its next call, and are copied before.
+        let bytes = unsafe {
+            let size = lossvis_x264_encode(
+                self.encoder.as_ptr(),
+                planes.as_ptr(),
+                strides.as_ptr(),
+                self.frames as i64,
+                is_key.into(),
+                &raw mut start,
+            );
+            std::slice::from_raw_parts(start, checked(size, "encode a picture")?)
+        };
+        let mut splitter = AnnexB::default();
+        splitter.push(bytes)?;
+        splitter.flush();
+        self.frames += 1;
+
+        while let Some(nal) = splitter.pop() {
+            self.parser.push(&nal)?;
+        }
+        let unit = self
+            .parser
+            .flush()
+            .ok_or_else(|| Error::Input("x264 gave no picture".to_owned()))?;
+        Ok(CodedFrame {
+            time: shot.time,
+            ..unit.into()
+        })
+    }
+}
+
+impl Drop for LiveEncoder {
+    fn drop(&mut self) {
+        // SAFETY: the encoder is open, and is not used again.
+        unsafe { lossvis_x264_close(self.encoder.as_ptr()) };
+    }
+}

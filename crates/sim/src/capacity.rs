@@ -1,0 +1,66 @@
+//! What a link can carry, as shown by a radio that always has something to send.
+
+use std::time::Duration;
+
+use lossvis_packet::{Header, Quantizer, Visibility};
+use lossvis_scheduler::Outcome;
+
+use crate::{Error, Radio};
+
+/// The packets that the radio has waiting: more than its streams.
+const BACKLOG: usize = 16;
+/// The bytes that go on the air beside a payload: the header and the check sum.
+pub(crate) const OVERHEAD: usize = Header::BYTES + 4;
+
+/// The bits that the link has carried at each of some moments.
+pub(crate) struct Capacity(Vec<(Duration, f64)>);
+
+impl Capacity {
+    /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
+    pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
+        let payload = vec![0; bytes];
+        let header = Header::new(
+            0,
+            bytes as u16,
+            Quantizer::default().quantize(Visibility::MAX),
+        );
+
+        let mut points = vec![(Duration::ZERO, 0.0)];
+        let mut now = Duration::ZERO;
+        let mut bits = 0.0;
+        while points[points.len() - 1].0 <= end && now <= 2 * end {
+            let missing = BACKLOG.saturating_sub(radio.backlog());
+            radio.send(now, std::iter::repeat_n((header, &payload[..]), missing))?;
+            now = radio
+                .next_event()
+                .unwrap_or(now)
+                .max(now + Duration::from_micros(1));
+            radio.run_until(now)?;
+            while let Some(delivery) = radio.pop() {
+                if delivery.outcome == Outcome::Delivered {
+                    bits += 8.0 * (bytes + OVERHEAD) as f64;
+                    points.push((delivery.end, bits));
+                }
+            }
+        }
+        Ok(Self(points))
+    }
+
+    pub(crate) fn bits_by(&self, time: Duration) -> f64 {
+        let next = self.0.partition_point(|point| point.0 <= time);
+        let (since, bits) = self.0[next - 1];
+        let between = |&(until, more): &(Duration, f64)| {
+            bits + (more - bits) * (time - since).div_duration_f64(until - since)
+        };
+        self.0.get(next).map_or(bits, between)
+    }
+
+    /// When the link has carried `bits`.
+    pub(crate) fn time_of(&self, bits: f64) -> Duration {
+        self.0[self
+            .0
+            .partition_point(|point| point.1 < bits)
+            .min(self.0.len() - 1)]
+        .0
+    }
+}

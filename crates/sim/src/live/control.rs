@@ -1,0 +1,125 @@
+//! All that a live encoder knows of the link, and what it makes of that.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use super::estimator::Estimator;
+use super::system::{Rate, Repair, System};
+
+/// The repairs that are remembered, for reports that come after them.
+const REMEMBERED_REPAIRS: usize = 64;
+
+/// How one packet ended.
+pub(super) struct Report {
+    pub(super) frame: u64,
+    /// When it was with the radio.
+    pub(super) time: Range<Duration>,
+    pub(super) fate: Fate,
+}
+
+pub(super) enum Fate {
+    Delivered {
+        bits: f64,
+    },
+    /// The odds are those of the loss if it is never repaired.
+    Lost {
+        odds: f64,
+    },
+}
+
+/// What the encoder is to do with its next picture.
+pub(super) struct Orders {
+    pub(super) bit_rate: f64,
+    /// The first of the frames that it must no longer build on.
+    pub(super) repair_from: Option<u64>,
+}
+
+pub(super) struct Control<'a> {
+    system: &'a System,
+    round_trip: Duration,
+    /// The reports that are still on their way back.
+    under_way: VecDeque<Report>,
+    estimator: Estimator,
+    /// The odds of the losses that have had no answer.
+    unanswered: f64,
+    /// The frames that no later one builds on, the latest first.
+    abandoned: VecDeque<Range<u64>>,
+}
+
+impl<'a> Control<'a> {
+    pub(super) fn new(system: &'a System, round_trip: Duration) -> Self {
+        let (Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. }) = system.rate;
+        Self {
+            system,
+            round_trip,
+            under_way: VecDeque::new(),
+            estimator: Estimator::new(first_guess),
+            unanswered: 0.0,
+            abandoned: VecDeque::new(),
+        }
+    }
+
+    /// Takes a report as it leaves the far end. It has no effect until a round trip later.
+    pub(super) fn post(&mut self, report: Report) {
+        self.under_way.push_back(report);
+    }
+
+    pub(super) fn bit_rate(&self) -> f64 {
+        match self.system.rate {
+            Rate::Fixed(rate) => rate,
+            Rate::Adaptive { load, .. } => load * self.estimator.bits_per_second(),
+        }
+    }
+
+    /// The orders for `frame`, which is encoded at `now`.
+    pub(super) fn orders(&mut self, frame: u64, now: Duration) -> Orders {
+        let mut first_hit: Option<u64> = None;
+        while let Some(report) = self
+            .under_way
+            .pop_front_if(|report| report.time.end + self.round_trip <= now)
+        {
+            match report.fate {
+                Fate::Delivered { bits } => self.estimator.hear(report.time, bits),
+                Fate::Lost { odds } => {
+                    self.estimator.hear(report.time, 0.0);
+                    if !self
+                        .abandoned
+                        .iter()
+                        .any(|frames| frames.contains(&report.frame))
+                    {
+                        self.unanswered += odds;
+                        first_hit = Some(first_hit.unwrap_or(report.frame).min(report.frame));
+                    }
+                }
+            }
+        }
+
+        let is_worth_it =
+            self.system.repair.listens() && self.unanswered >= self.system.repair_above.odds();
+        let repair_from = first_hit.filter(|_| is_worth_it);
+        if let Some(first) = repair_from {
+            self.abandon(
+                if self.system.repair == Repair::Keyframe {
+                    0
+                } else {
+                    first
+                }..frame,
+            );
+        } else if self.system.repair == Repair::Reference {
+            // Going back makes good only the latest losses, so older ones do not add to its worth.
+            self.unanswered = 0.0;
+        }
+        Orders {
+            bit_rate: self.bit_rate(),
+            repair_from,
+        }
+    }
+
+    /// Notes that no later frame builds on `frames`.
+    pub(super) fn abandon(&mut self, frames: Range<u64>) {
+        self.abandoned.truncate(REMEMBERED_REPAIRS - 1);
+        self.abandoned.push_front(frames);
+        self.unanswered = 0.0;
+    }
+}

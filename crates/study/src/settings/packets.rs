@@ -1,0 +1,34 @@
+//! The settings that say how slices become packets.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use lossvis_app::Packetizer;
+
+use super::declaration::settings;
+use super::video::HeaderSettings;
+
+settings! {
+    /// How slices become packets.
+    pub(crate) struct PacketSettings in "Packets" {
+        header: HeaderSettings,
+        /// The largest payload; larger slices are split into fragments
+        #[setting(default("1400"), range(16, u16::MAX), shown_as("BYTES"))]
+        mtu: u16,
+        /// Pack small slices into payloads of up to this size, scored by their mean
+        #[setting(default("0"), shown_as("BYTES"))]
+        pack_bytes: u16,
+    }
+}
+
+impl PacketSettings {
+    pub(crate) fn resolve(&mut self, deadline: Option<Duration>) -> Result<Packetizer> {
+        let packetizer = Packetizer::new(self.header.resolve()?)
+            .with_mtu(self.mtu)?
+            .with_packing(self.pack_bytes);
+        match deadline {
+            Some(deadline) => Ok(packetizer.with_deadline(deadline)?),
+            None => Ok(packetizer),
+        }
+    }
+}

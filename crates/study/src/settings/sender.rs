@@ -1,0 +1,193 @@
+//! The settings of a live sender.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use lossvis_app::{Model, Packetizer};
+use lossvis_media::{Concealment, Footage, Reader};
+use lossvis_packet::Visibility;
+use lossvis_sim::{Call, PolicyKind, Progress, RadioSetup, Rate, Repair, System};
+
+use super::declaration::settings;
+use super::field::{Field, choices};
+use super::layout::PACKET_BYTES;
+use super::link::RadioSettings;
+use super::setting::flag;
+use super::values::BitRate;
+use super::video::InputSettings;
+use crate::error::Usage;
+
+const USUAL_LOAD: f64 = 0.6;
+const USUAL_ROUND_TRIP_MS: f64 = 100.0;
+/// The encoder's buffer, in deadlines. At the usual load, a full one just fits its deadline.
+const USUAL_BUFFER: f64 = 1.5;
+/// Before its first report, an adaptive sender takes the link to carry this many bits in a channel
+/// use.
+const FIRST_GUESS: f64 = 1.0;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SenderKind {
+    Recorded,
+    Fixed,
+    Adaptive,
+}
+choices!(SenderKind { "recorded" => Recorded, "fixed" => Fixed, "adaptive" => Adaptive });
+choices!(Repair { "none" => None, "keyframe" => Keyframe, "refresh" => Refresh, "reference" => Reference });
+
+settings! {
+    /// How the video is encoded on its way.
+    pub(crate) struct SenderSettings in "Sender" {
+        /// The stream as it is; encoded live at --bitrate; or encoded live at --load times the
+        /// capacity that the sender estimates
+        #[setting(default("recorded"))]
+        sender: SenderKind,
+        /// Bits a second of a fixed sender, such as 600k; or those that an adaptive one starts at
+        bitrate: Option<BitRate>,
+        /// The share of the estimated capacity that an adaptive sender takes [default: 0.6]
+        #[setting(range(0.01, 10))]
+        load: Option<f64>,
+        /// A live encoder's answer to loss: none, a key frame, intra refresh, or predicting from
+        /// before the loss [default: keyframe]
+        repair: Option<Repair>,
+        /// Repair only losses whose visibility adds up to this [default: 0]
+        #[setting(range(0, 1), shown_as("VISIBILITY"))]
+        repair_above: Option<f64>,
+        /// The largest slice of video that is encoded here; 0 for one slice a picture [live: 500]
+        #[setting(shown_as("BYTES"))]
+        slice_bytes: Option<u32>,
+        /// Frames between a live encoder's regular key frames or refreshes [default: 30; none with
+        /// a repair on request]
+        #[setting(range(2, 1e9))]
+        gop: Option<u32>,
+        /// A live encoder's buffer, as time at its bit rate [default: 1.5 deadlines]
+        #[setting(range(10, 1e5))]
+        buffer_ms: Option<f64>,
+    }
+}
+
+settings! {
+    /// What all live systems on one link share.
+    pub(crate) struct CallSettings in "Sender" {
+        /// How much later a live encoder learns what happened on the link [default: 100]
+        #[setting(range(0, 1e5))]
+        round_trip_ms: Option<f64>,
+        /// Stop a live sender after this many frames
+        #[setting(range(1, f64::INFINITY))]
+        frames: Option<u64>,
+    }
+}
+
+/// Refuses the first of `settings` that is given, unless it is among those `allowed`.
+pub(crate) fn refuse_for_recorded(settings: &impl Field, allowed: &[&str]) -> Result<(), Usage> {
+    let config = settings.config();
+    match config
+        .iter()
+        .find(|(key, value)| !value.is_null() && !allowed.contains(&key.as_str()))
+    {
+        Some((key, _)) => Err(Usage(format!(
+            "{} is for a live encoder, so it needs --sender fixed or adaptive",
+            flag(key)
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn deadline(radio: &RadioSettings) -> Result<Duration, Usage> {
+    let cause = "a live sender needs a --deadline-ms, or its pictures would queue without end";
+    radio.deadline().ok_or_else(|| Usage(cause.to_owned()))
+}
+
+impl SenderSettings {
+    pub(crate) fn is_live(&self) -> bool {
+        self.sender != SenderKind::Recorded
+    }
+
+    fn rate(&mut self, bandwidth_hz: f64) -> Result<Rate, Usage> {
+        let given = self.bitrate.map(|rate| rate.0 as f64);
+        match (self.sender, given, self.load) {
+            (SenderKind::Adaptive, ..) => {
+                let load = *self.load.get_or_insert(USUAL_LOAD);
+                Ok(Rate::Adaptive {
+                    load,
+                    first_guess: given.map_or(FIRST_GUESS * bandwidth_hz, |rate| rate / load),
+                })
+            }
+            (SenderKind::Fixed, Some(rate), None) => Ok(Rate::Fixed(rate)),
+            (SenderKind::Fixed, None, _) => {
+                Err(Usage("--sender fixed needs a --bitrate".to_owned()))
+            }
+            (SenderKind::Fixed, _, Some(_)) => Err(Usage(
+                "--load is for --sender adaptive; a fixed one keeps its --bitrate".to_owned(),
+            )),
+            (SenderKind::Recorded, ..) => {
+                Err(Usage("a system's sender is fixed or adaptive".to_owned()))
+            }
+        }
+    }
+
+    /// The system of this live sender, named after its policy. Settings that were left open are
+    /// filled in.
+    pub(crate) fn system(
+        &mut self,
+        policy: PolicyKind,
+        concealment: Concealment,
+        radio: &RadioSettings,
+    ) -> Result<System> {
+        let usual_buffer_ms = (USUAL_BUFFER * deadline(radio)?.as_millis() as f64).max(10.0);
+        let system = System {
+            name: policy.name().to_owned(),
+            rate: self.rate(radio.shared.bandwidth_hz)?,
+            buffer: Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3),
+            slice_bytes: *self.slice_bytes.get_or_insert(PACKET_BYTES),
+            gop: self.gop,
+            repair: *self.repair.get_or_insert(Repair::Keyframe),
+            repair_above: Visibility::new(*self.repair_above.get_or_insert(0.0))?,
+            policy,
+            concealment,
+        };
+        system.check().map_err(|error| Usage(error.to_string()))?;
+        Ok(system)
+    }
+}
+
+impl CallSettings {
+    pub(crate) fn footage(
+        &self,
+        path: &Path,
+        input: &InputSettings,
+        progress: &dyn Progress,
+    ) -> Result<Footage> {
+        let read = || {
+            let reader = Reader::open(path, input.options())?;
+            progress.stage("reading", reader.expected_frames());
+            Footage::new(reader, self.frames.unwrap_or(u64::MAX), &|| {
+                progress.advance(1)
+            })
+        };
+        read().with_context(|| path.display().to_string())
+    }
+
+    /// One run of `footage` over `link`, which has all but its coherence time.
+    pub(crate) fn call<'a>(
+        &mut self,
+        footage: &'a Footage,
+        radio: &mut RadioSettings,
+        mut link: RadioSetup,
+        packetizer: Packetizer,
+    ) -> Result<Call<'a>> {
+        radio.resolve_coherence(&mut link, None);
+        Ok(Call {
+            footage,
+            radio: link,
+            packetizer,
+            deadline: deadline(radio)?,
+            round_trip: Duration::from_secs_f64(
+                *self.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3,
+            ),
+            model: Model::default(),
+            runs: 1,
+            seed: radio.shared.seed,
+        })
+    }
+}
