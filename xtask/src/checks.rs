@@ -7,7 +7,19 @@ use crate::shell::{Run, cargo, command, root};
 
 pub(crate) fn test(all: bool) -> Result<()> {
     let more: &[&str] = if all {
-        &["chromium", "slurmctld", "slurmd", "slurm-client", "munge"]
+        &[
+            "chromium",
+            "slurmctld",
+            "slurmd",
+            "slurm-client",
+            "munge",
+            "gstreamer1.0-tools",
+            "gstreamer1.0-plugins-good",
+            "gstreamer1.0-plugins-bad",
+            "tshark",
+            "g++",
+            "libns3-dev",
+        ]
     } else {
         &[]
     };

@@ -25,9 +25,9 @@ const HELP: &str = "\
 cargo xtask COMMAND
 
   demo                      Run the main job on the built-in clip, and write its report
-  test [--all]              Run the tests; --all adds those that need Chromium and Slurm
+  test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
-  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, video, loop, live
+  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, video, loop, live, queue
   calibrate [per|model]     Measure the built-in PER table, and fit the built-in visibility model
   tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
@@ -46,7 +46,9 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
     match command {
         "demo" | "paper" => Lossvis::build()?.command([command]).args(rest).run(),
         "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
-        "bench" => only(&["phy", "video", "loop", "live"]).and_then(|()| bench::run(&wants)),
+        "bench" => {
+            only(&["phy", "video", "loop", "live", "queue"]).and_then(|()| bench::run(&wants))
+        }
         "calibrate" => only(&["per", "model"]).and_then(|()| calibrate::run(&wants)),
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "lint" => only(&[]).and_then(|()| checks::lint()),

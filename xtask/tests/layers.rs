@@ -164,7 +164,7 @@ fn cores_do_no_io_read_no_clock_start_no_thread_and_keep_no_global_state() {
     for layer in LAYERS {
         assert_lacks(&format!("{layer}/src"), &banned);
     }
-    for core in ["radio/src/radio.rs", "rtp/src/tagger", "rtp/src/relay.rs"] {
+    for core in ["radio/src/radio.rs", "rtp/src/tagger", "rtp/src/relay"] {
         assert_lacks(core, &banned);
     }
     assert_lacks("study/src", &["stdout", "stderr", "println", "env::args"]);

@@ -9,19 +9,22 @@ mod plane;
 mod score;
 
 pub use features::{Feature, Features};
-#[doc(hidden)]
-pub use h264::Sequencing;
 pub use h264::{
     AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType,
 };
+#[doc(hidden)]
+pub use h264::{Sequencing, payload};
 pub use lossvis_packet::{Quantizer, Scale, Visibility};
 pub use model::{Fit, Label, Model};
 pub use motion::MotionField;
 pub use packetizer::{Packet, Packetizer};
 pub use plane::Plane;
-#[doc(hidden)]
-pub use score::Nested;
 pub use score::{Score, Scorer};
+#[doc(hidden)]
+pub use {
+    model::{Arrival, ArrivalLog},
+    score::Nested,
+};
 
 /// Why a stream, a model or a setting was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

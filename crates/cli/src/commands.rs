@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Score,
-    Setting, Simulate, Study, Sweep, Tag,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Replay,
+    Score, Setting, Simulate, Study, Sweep, Tag, Trace,
 };
 use serde_json::json;
 
@@ -60,6 +60,16 @@ pub(crate) const COMMANDS: &[Command] = &[
     ),
     Command::of::<Score>("score", "Score how visible the loss of each slice would be")
         .without_matrices(),
+    Command::of::<Trace>(
+        "trace",
+        "Write a video's packets for another simulator or network to carry",
+    )
+    .without_matrices(),
+    Command::of::<Replay>(
+        "replay",
+        "Measure what the viewer sees of the packets that came through",
+    )
+    .without_matrices(),
     Command::of::<Encode>(
         "encode",
         "Encode a video as H.264, by default in the paper's layout",

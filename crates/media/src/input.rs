@@ -28,6 +28,8 @@ pub struct InputOptions {
     pub frame_rate: Option<f64>,
     /// The format of raw video, by default 8-bit 4:2:0.
     pub pixel_format: Option<PixelFormat>,
+    /// The sender to take from an RTP capture that holds several H.264 streams.
+    pub ssrc: Option<u32>,
 }
 
 /// An open container and its video track.

@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod capture;
 mod clock;
 mod coded;
 mod conceal;
@@ -41,6 +42,7 @@ pub use y4m::Y4mWriter;
 // For the other lossvis crates.
 #[doc(hidden)]
 pub use {
+    capture::{Captured, RtpStream, is_capture},
     integrity::Integrity,
     live::{Footage, LiveEncoder, LiveOptions, Renewal, Shot},
     location::open_input,

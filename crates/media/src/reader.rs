@@ -8,7 +8,7 @@ use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
 use crate::look::Look;
-use crate::{Error, InputOptions, MAX_PIXELS, Picture, demo};
+use crate::{Error, InputOptions, MAX_PIXELS, Picture, RtpStream, demo, is_capture};
 
 const DEMO_FRAME_RATE: f64 = 30.0;
 /// A mean frame rate this close to the one that the file names, as a share, is that one with
@@ -50,8 +50,14 @@ impl Reader {
     pub const DEMO_FRAMES: u64 = demo::FRAMES;
 
     /// Opens a file, or standard input for `-`.
-    pub fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
-        let location = Location::of(path)?;
+    pub fn open(path: &Path, mut options: InputOptions) -> Result<Self, Error> {
+        let mut location = Location::of(path)?;
+        if is_capture(&location.path) {
+            let (unpacked, timeline) = RtpStream::read(&location.path, options.ssrc)?.unpack()?;
+            let mean_rate = timeline.frames() as f64 / timeline.0[timeline.0.len() - 1];
+            options.frame_rate = options.frame_rate.or(Some(mean_rate.clamp(0.01, 1000.0)));
+            location = unpacked;
+        }
         let container = Container::open(&location.path, options)?;
         Self::from_container(location, container, options)
     }

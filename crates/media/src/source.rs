@@ -9,7 +9,7 @@ use crate::encoder::{Timeline, encode_timed};
 use crate::input::Container;
 use crate::location::Location;
 use crate::probe::starts_as_annex_b;
-use crate::{EncodeOptions, Error, InputOptions, Reader};
+use crate::{EncodeOptions, Error, InputOptions, Reader, RtpStream, is_capture};
 
 /// An H.264 stream: a file as it is, or anything else after encoding.
 pub struct Source {
@@ -17,8 +17,9 @@ pub struct Source {
     annex_b: bool,
     frame_rate: Option<f64>,
     expected_frames: Option<u64>,
-    /// If the input had to be encoded, the times that its frames had.
+    /// If the input had to be encoded or unpacked, the times that its frames had.
     timeline: Option<Arc<Timeline>>,
+    was_encoded: bool,
 }
 
 impl Source {
@@ -47,6 +48,18 @@ impl Source {
 
         let location = Location::of(path)?;
         let frame_rate = options.frame_rate;
+        if is_capture(&location.path) {
+            let (location, timeline) = RtpStream::read(&location.path, options.ssrc)?.unpack()?;
+            let expected_frames = Some(timeline.frames());
+            return Ok(Self {
+                location,
+                annex_b: true,
+                frame_rate,
+                expected_frames,
+                timeline: Some(Arc::new(timeline)),
+                was_encoded: false,
+            });
+        }
         if starts_as_annex_b(&location.path)? {
             return Ok(Self {
                 location,
@@ -54,6 +67,7 @@ impl Source {
                 frame_rate,
                 expected_frames: None,
                 timeline: None,
+                was_encoded: false,
             });
         }
 
@@ -67,6 +81,7 @@ impl Source {
                 frame_rate,
                 expected_frames,
                 timeline: None,
+                was_encoded: false,
             });
         }
 
@@ -95,6 +110,7 @@ impl Source {
             frame_rate: None,
             expected_frames,
             timeline,
+            was_encoded: true,
         })
     }
 
@@ -105,7 +121,7 @@ impl Source {
 
     /// Whether the input had to be encoded.
     pub fn was_encoded(&self) -> bool {
-        self.timeline.is_some()
+        self.was_encoded
     }
 
     /// About how many frames there are, if that is known without reading them.

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::{Duration, Instant};
 
-use crate::port::TICK;
-use crate::{Machine, Port};
+use crate::socket::TICK;
+use crate::{Datagram, Machine, Port};
 
 /// The events that may wait for the main loop.
 const QUEUE: usize = 1024;
@@ -14,7 +14,7 @@ const DATAGRAM_BYTES: usize = 1 << 16;
 
 /// What wakes the main loop.
 enum Event<T> {
-    Datagram(Duration, Vec<u8>),
+    Datagram(Duration, Datagram),
     /// The result of work on another thread.
     #[cfg_attr(not(feature = "tagger"), expect(dead_code))]
     Finished(T),
@@ -42,15 +42,15 @@ impl<T> Driver<'_, T> {
         let first = self.events.recv_timeout(wait);
         for event in first.into_iter().chain(self.events.try_iter().take(QUEUE)) {
             match event {
-                Event::Datagram(arrival, bytes) => machine.handle(arrival, bytes),
+                Event::Datagram(arrival, datagram) => machine.handle_datagram(arrival, datagram),
                 Event::Finished(result) => finished(machine, self.now(), result),
             }
         }
     }
 
     fn transmit(&mut self, machine: &mut impl Machine) {
-        while let Some(datagram) = machine.poll_transmit() {
-            self.send_errors += u64::from(!self.port.send(&datagram));
+        while let Some(datagram) = machine.poll_datagram() {
+            self.send_errors += u64::from(!self.port.media.send(&datagram));
         }
     }
 
@@ -64,7 +64,15 @@ impl<T> Driver<'_, T> {
     }
 }
 
-/// Runs `main` while a thread listens on `port`. `main` also gets a way for threads of its own to
+/// Does `step`, with a buffer for a datagram, until `is_done`.
+fn repeat(is_done: &AtomicBool, mut step: impl FnMut(&mut [u8])) {
+    let mut buffer = vec![0; DATAGRAM_BYTES];
+    while !is_done.load(Ordering::Relaxed) {
+        step(&mut buffer);
+    }
+}
+
+/// Runs `main` while threads listen on `port`. `main` also gets a way for threads of its own to
 /// wake it.
 fn drive<T: Send, R>(
     port: &Port,
@@ -78,17 +86,24 @@ fn drive<T: Send, R>(
         let listener = sender.clone();
         let is_done = &is_done;
         scope.spawn(move || {
-            let mut buffer = vec![0; DATAGRAM_BYTES];
-            while !is_done.load(Ordering::Relaxed) {
-                if let Some(bytes) = port.receive(&mut buffer)
-                    && listener
-                        .send(Event::Datagram(origin.elapsed(), bytes.to_vec()))
-                        .is_err()
-                {
-                    return;
-                }
-            }
+            repeat(is_done, |buffer| {
+                // Sending fails only once `main` has ended.
+                let _ = port
+                    .media
+                    .receive(buffer)
+                    .map(|datagram| listener.send(Event::Datagram(origin.elapsed(), datagram)));
+            });
         });
+        if let Some(control) = &port.control {
+            scope.spawn(move || {
+                repeat(is_done, |buffer| {
+                    _ = control.receive(buffer).map(|report| control.send(&report))
+                })
+            });
+        }
+        for lane in port.control.iter().chain([&port.media]) {
+            scope.spawn(move || repeat(is_done, |buffer| lane.pass_back(buffer)));
+        }
 
         let result = main(
             Driver {
@@ -164,9 +179,24 @@ pub fn relay(
     extension: crate::ExtensionId,
     deadline: Option<Duration>,
     stop: &AtomicBool,
+    report: impl FnMut(&crate::RelayStatistics),
+) -> Result<crate::RelayStatistics, crate::Error> {
+    run_relay(
+        port,
+        crate::Relay::new(radio, extension, deadline)?,
+        stop,
+        report,
+    )
+}
+
+/// The same, for a relay with options of its own.
+#[cfg(feature = "relay")]
+pub fn run_relay(
+    port: &Port,
+    mut relay: crate::Relay,
+    stop: &AtomicBool,
     mut report: impl FnMut(&crate::RelayStatistics),
 ) -> Result<crate::RelayStatistics, crate::Error> {
-    let mut relay = crate::Relay::new(radio, extension, deadline)?;
     let statistics = |relay: &crate::Relay, send_errors| crate::RelayStatistics {
         send_errors,
         ..relay.statistics().clone()

@@ -2,31 +2,43 @@
 
 #[cfg(any(feature = "tagger", feature = "relay"))]
 mod driver;
+mod elements;
 mod extension;
 #[cfg(any(feature = "tagger", feature = "relay"))]
 mod machine;
+#[cfg(any(feature = "tagger", feature = "relay"))]
+mod markings;
+mod pdu_set;
 #[cfg(any(feature = "tagger", feature = "relay"))]
 mod port;
 #[cfg(feature = "relay")]
 mod relay;
 mod sdp;
+#[cfg(any(feature = "tagger", feature = "relay"))]
+mod socket;
 #[cfg(feature = "tagger")]
 mod tagger;
 
-pub use extension::{ExtensionId, Tag};
-pub use sdp::parameter_sets;
-#[cfg(feature = "relay")]
-pub use {
-    driver::relay,
-    relay::{Relay, RelayStatistics},
-};
+pub use elements::ExtensionId;
+pub use extension::Tag;
+pub use pdu_set::PduSet;
+pub use sdp::{Session, parameter_sets};
 #[cfg(feature = "tagger")]
 pub use {
     driver::tag,
     tagger::{PictureScorer, ScoreRequest, Scores, TagOptions, TagStatistics, Tagger},
 };
+#[cfg(feature = "relay")]
+pub use {
+    driver::{relay, run_relay},
+    relay::{Relay, RelayOptions, RelayStatistics},
+};
 #[cfg(any(feature = "tagger", feature = "relay"))]
-pub use {machine::Machine, port::Port};
+pub use {
+    machine::{Datagram, Machine},
+    markings::Markings,
+    port::Port,
+};
 
 /// Why a live command could not start or go on.
 #[derive(Debug, thiserror::Error)]

@@ -90,5 +90,5 @@ fn the_stored_packet_of_version_2_opens_and_takes_a_tag_of_either_version() {
         [&narrowed, &widened].map(|packet| Tag::read(packet, ID())),
         [Some(some_tag()), Some(wide)]
     );
-    assert!(widened.ends_with(&stored[20..]));
+    assert!(widened.ends_with(&stored[24..]));
 }

@@ -3,6 +3,7 @@
 mod capacity;
 mod live;
 mod oracle;
+mod replay;
 mod requirement;
 mod search;
 mod sender;
@@ -33,6 +34,7 @@ pub use video::{
 #[doc(hidden)]
 pub use {
     live::{Call, Contest, Entry, Findings, Rate, Repair, System},
+    replay::Journey,
     search::Outlook,
     session::Moment,
 };

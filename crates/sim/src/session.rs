@@ -111,21 +111,26 @@ impl Ledger {
                 delivery.outcome = Outcome::Lost;
             }
             sender.hear(&packet, &delivery);
-            self.book(packet, delivery);
+            self.book(PacketRecord {
+                header: packet.header,
+                slices: packet.slices,
+                delivery,
+            });
         }
     }
 
-    fn book(&mut self, packet: Packet, delivery: Delivery) {
+    fn book(&mut self, packet: PacketRecord) {
+        let delivery = &packet.delivery;
         let carried = &mut self.sent.carried;
         carried.packets += 1;
-        self.offered_bits += 8.0 * packet.payload.len() as f64;
+        self.offered_bits += 8.0 * f64::from(packet.header.length());
         carried.transmissions += u64::from(delivery.transmissions);
         carried.late += u64::from(delivery.outcome == Outcome::Late);
 
         if delivery.outcome == Outcome::Delivered {
             self.delays
                 .push((delivery.end - delivery.arrival).as_secs_f64());
-            self.delivered_bits += 8.0 * packet.payload.len() as f64;
+            self.delivered_bits += 8.0 * f64::from(packet.header.length());
             self.last_delivery = self.last_delivery.max(delivery.end);
         } else {
             carried.lost += 1;
@@ -133,11 +138,7 @@ impl Ledger {
         }
 
         if self.is_recorded {
-            self.sent.packets.push(PacketRecord {
-                header: packet.header,
-                slices: packet.slices,
-                delivery,
-            });
+            self.sent.packets.push(packet);
         }
     }
 
@@ -188,4 +189,18 @@ pub(crate) fn carry(
     transport.drain()?;
     ledger.collect(transport, sender);
     Ok(ledger.close(duration, transport.busy_time()))
+}
+
+/// The account of packets whose ends are known already.
+pub(crate) fn tally(
+    packets: impl Iterator<Item = PacketRecord>,
+    duration: Duration,
+    is_recorded: bool,
+) -> Sent {
+    let mut ledger = Ledger {
+        is_recorded,
+        ..Ledger::default()
+    };
+    packets.for_each(|packet| ledger.book(packet));
+    ledger.close(duration, duration)
 }

@@ -15,7 +15,8 @@ pub use outcome::{Outcome, Study};
 pub use rows::Row;
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
-    Codebook, Compare, Demo, Encode, Fit, Gain, Paper, Per, Relay, Score, Simulate, Sweep, Tag,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Paper, Per, Relay, Replay, Score, Simulate, Sweep,
+    Tag, Trace,
 };
 
 // For the command line.

@@ -1,11 +1,9 @@
 //! Packet headers, MAC frames, RTP extensions and RTP payloads.
 #![no_main]
 
+use lossvis_app::payload;
 use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
-use lossvis_rtp::{ExtensionId, Tag};
-
-#[path = "../../../crates/rtp/src/tagger/payload.rs"]
-mod payload;
+use lossvis_rtp::{ExtensionId, PduSet, Tag};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if let Ok(header) = Header::parse(bytes) {
@@ -20,6 +18,13 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert_eq!(Tag::read(&tagged, ExtensionId::default()), Some(tag));
     }
 
+    if let Some(set) = PduSet::read(bytes, ExtensionId::default()) {
+        let marked = set.write(bytes, ExtensionId::default());
+        assert!(marked.is_none_or(|marked| PduSet::read(&marked, ExtensionId::default()) == Some(set)));
+    }
+
+    payload::is_plausible(bytes);
+    payload::has_sequence_parameters(bytes);
     payload::nal_units(
         &(65_530..=65_535)
             .chain(0..)

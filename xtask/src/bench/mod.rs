@@ -3,6 +3,7 @@
 mod closed_loop;
 mod live;
 mod phy;
+mod queue;
 mod video;
 
 use anyhow::Result;
@@ -23,6 +24,7 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
         ("video", video::run),
         ("loop", closed_loop::run),
         ("live", live::run),
+        ("queue", queue::run),
     ];
     parts
         .into_iter()

@@ -5,6 +5,7 @@ mod annex_b;
 mod order;
 mod parameter_sets;
 mod parser;
+pub mod payload;
 mod references;
 mod sei;
 

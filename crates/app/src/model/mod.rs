@@ -1,5 +1,6 @@
 //! The generalized linear model, and its file.
 
+mod arrivals;
 mod fit;
 mod labels;
 mod table;
@@ -10,6 +11,7 @@ use std::fmt;
 use lossvis_packet::Visibility;
 
 use crate::{Error, Features};
+pub use arrivals::{Arrival, ArrivalLog};
 pub use fit::Fit;
 pub use labels::Label;
 use term::Term;

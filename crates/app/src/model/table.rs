@@ -49,9 +49,14 @@ pub(super) fn number(text: &str) -> Option<f64> {
     value.is_finite().then_some(value / scale)
 }
 
+/// 1.000 could be one or a thousand, so only digits will do.
+pub(super) fn whole_number(text: &str) -> Option<usize> {
+    text.strip_suffix(".0").unwrap_or(text).parse().ok()
+}
+
 /// UTF-8 or UTF-16, with or without a byte-order mark. Other bytes can stand only in comments and
 /// file names.
-fn decode(bytes: &[u8]) -> String {
+pub(super) fn decode(bytes: &[u8]) -> String {
     let wide = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(
             &bytes

@@ -58,7 +58,7 @@ fn through_an_outage(folder: &Folder, flags: &str) -> usize {
     let link = "--channel outage.npy --channel-axes time,rx,tx --coherence-ms 100 --snr-db 25 \
         --deadline-ms 100";
     folder.json(&format!(
-        "simulate raw.y4m {link} --seed SEED --link modelled --policy blind --out out {flags}"
+        "simulate raw.y4m {link} --seed 1 --link modelled --policy blind --out out {flags}"
     ));
 
     let outcomes = cells(folder, "out/packets.csv", "outcome");

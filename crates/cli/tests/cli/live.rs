@@ -10,15 +10,16 @@ use serde_json::Value;
 
 use crate::support::*;
 
-struct Live {
+pub(crate) struct Live {
     process: Running,
-    address: String,
+    pub(crate) address: String,
 }
 
 impl Live {
-    fn start(folder: &Folder, line: &str, forward: &str) -> Self {
+    pub(crate) fn start(folder: &Folder, line: &str, forward: &str) -> Self {
         let mut command = folder.lossvis(&format!(
-            "{line} --json --listen 127.0.0.1:0 --forward {forward}"
+            "{line} --json --listen 127.0.0.1:{} --forward {forward}",
+            free_ports()
         ));
         let mut process = Running::start(command.stdout(Stdio::piped()).stderr(Stdio::piped()));
         let note = BufReader::new(process.0.stderr.as_mut().unwrap())
@@ -35,7 +36,7 @@ impl Live {
     }
 
     /// Presses Ctrl-C, and returns the summary.
-    fn stop(mut self) -> Value {
+    pub(crate) fn stop(mut self) -> Value {
         self.process.signal("INT");
         let mut summary = String::new();
         self.process
@@ -51,7 +52,7 @@ impl Live {
 }
 
 /// A free port, with the next one free for RTCP.
-fn free_ports() -> u16 {
+pub(crate) fn free_ports() -> u16 {
     let pair = |socket: UdpSocket| {
         let port = socket.local_addr().unwrap().port();
         UdpSocket::bind(("127.0.0.1", port.checked_add(1)?))
@@ -201,7 +202,7 @@ fn a_real_capture_is_tagged_with_its_payloads_untouched() {
         for datagram in picture {
             let length = sink.recv(&mut buffer).unwrap();
             assert_eq!(
-                (&buffer[1..12], &buffer[20..length]),
+                (&buffer[1..12], &buffer[24..length]),
                 (&datagram[1..12], &datagram[12..])
             );
             levels.insert(

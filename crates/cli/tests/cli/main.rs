@@ -1,5 +1,7 @@
 //! The `lossvis` binary, as users run it. FFmpeg's command is the outside check.
 
+mod call;
+mod captures;
 mod channels;
 mod closed_loop;
 mod commands;
@@ -13,6 +15,7 @@ mod real_media;
 mod real_time;
 mod references;
 mod released;
+mod replay;
 mod report;
 mod search;
 mod simulate;

@@ -300,3 +300,29 @@ impl Drop for Running {
         }
     }
 }
+
+/// A pcap file of raw IPv4, with each datagram at its time in seconds on the way to port 5004.
+pub(crate) fn pcap<'a>(datagrams: impl IntoIterator<Item = (f64, &'a [u8])>) -> Vec<u8> {
+    let mut file = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65_535, 101]
+        .map(u32::to_le_bytes)
+        .concat();
+    for (time, datagram) in datagrams {
+        let length = datagram.len() as u16 + 28;
+        let microseconds = (time * 1e6).round() as u64;
+        let record = [
+            microseconds / 1_000_000,
+            microseconds % 1_000_000,
+            length.into(),
+            length.into(),
+        ];
+        file.extend(record.map(|field| (field as u32).to_le_bytes()).concat());
+        let ip = [0x4500, length, 0, 0, 0x4011, 0, 0x7f00, 1, 0x7f00, 1];
+        file.extend(
+            ip.into_iter()
+                .chain([5000, 5004, length - 20, 0])
+                .flat_map(u16::to_be_bytes),
+        );
+        file.extend(datagram);
+    }
+    file
+}

@@ -1,7 +1,10 @@
 //! Holds each picture's packets until they are scored, or until their time is up.
 
+mod classes;
+mod habits;
+mod kinds;
+mod marker;
 mod options;
-mod payload;
 mod picture;
 mod scoring;
 mod statistics;
@@ -9,9 +12,10 @@ mod statistics;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use lossvis_packet::{Quantizer, Visibility};
-
-use crate::{Error, ExtensionId, Machine, Tag, extension};
+use crate::{Datagram, Error, Machine, elements};
+use habits::Habits;
+use kinds::Kinds;
+use marker::Marker;
 pub use options::TagOptions;
 use picture::{Key, Packet, Picture, distance};
 use scoring::Worth;
@@ -21,6 +25,8 @@ pub use statistics::TagStatistics;
 /// Bounds on memory: the pictures that are held, and those that are with the scorer.
 const MOST_PICTURES: usize = 32;
 const MOST_REQUESTS: usize = 17;
+/// Without markers, a picture ends after this share of the longest delay has been quiet.
+const QUIET_SHARE: f64 = 0.25;
 
 /// A picture that has gone to the scorer.
 struct Closed {
@@ -34,8 +40,9 @@ struct Closed {
 /// [`ScoreRequest`] from [`Self::poll_request`] goes through one [`PictureScorer`], in order, and
 /// comes back to [`Self::handle_scores`].
 pub struct Tagger {
-    extension: ExtensionId,
-    quantizer: Quantizer,
+    kinds: Kinds,
+    marker: Marker,
+    habits: Habits,
     max_delay: Duration,
     /// Oldest first.
     pictures: VecDeque<Picture>,
@@ -44,7 +51,7 @@ pub struct Tagger {
     opened: u64,
     requests: VecDeque<ScoreRequest>,
     unanswered: usize,
-    outgoing: VecDeque<Vec<u8>>,
+    outgoing: VecDeque<Datagram>,
     statistics: TagStatistics,
 }
 
@@ -52,8 +59,9 @@ impl Tagger {
     /// A tagger that holds no packet yet.
     pub fn new(options: &TagOptions) -> Self {
         Self {
-            extension: options.extension,
-            quantizer: options.quantizer,
+            kinds: Kinds::new(options),
+            marker: Marker::new(options),
+            habits: Habits::default(),
             max_delay: options.max_delay,
             pictures: VecDeque::new(),
             closed: VecDeque::new(),
@@ -78,6 +86,19 @@ impl Tagger {
             .iter()
             .position(|picture| picture.id == scores.picture)
         {
+            let picture = &self.pictures[place];
+            if scores
+                .packets
+                .iter()
+                .flatten()
+                .any(|worth| worth.place.is_some())
+            {
+                self.kinds.confirm(picture.key.payload_type);
+            }
+            let scored = scores.packets.iter().zip(&picture.packets);
+            self.marker.add_picture(
+                scored.filter_map(|(worth, packet)| Some(((*worth)?, packet.bytes.len()))),
+            );
             self.release(now, place, &scores.packets);
         }
     }
@@ -100,12 +121,16 @@ impl Tagger {
             if self.closing_time(place).is_some_and(|closes| closes <= now) {
                 self.close(now, place);
             }
-            if self.pictures[place].expires <= now {
-                self.release(now, place, &[]);
-            }
+            self.release_if_expired(now, place);
         }
         self.pictures
             .retain(|picture| picture.is_open() || picture.holds_packets());
+    }
+
+    fn release_if_expired(&mut self, now: Duration, place: usize) {
+        if self.pictures[place].expires <= now {
+            self.release(now, place, &[]);
+        }
     }
 
     /// When a picture closes. One sender's pictures must reach the decoder in order, so none does
@@ -130,8 +155,15 @@ impl Tagger {
 
         if self.unanswered == MOST_REQUESTS {
             // The scorer is far behind, so there is nothing to wait for.
-            picture.expires = now;
-            return;
+            let ssrc = picture.key.ssrc;
+            for earlier in self
+                .pictures
+                .range_mut(..=place)
+                .filter(|earlier| earlier.key.ssrc == ssrc)
+            {
+                earlier.expires = now;
+            }
+            return (0..place).for_each(|earlier| self.release_if_expired(now, earlier));
         }
 
         let datagrams = picture
@@ -192,35 +224,33 @@ impl Tagger {
         picture.forwarded = held.end;
 
         for index in held {
-            let Packet { bytes, arrival, .. } = &self.pictures[place].packets[index];
+            let Packet {
+                bytes,
+                traffic_class,
+                arrival,
+                ..
+            } = &self.pictures[place].packets[index];
+            let datagram = Datagram {
+                bytes: bytes.to_vec(),
+                traffic_class: *traffic_class,
+            };
             self.forward(
-                &bytes.clone(),
+                datagram,
                 now.saturating_sub(*arrival),
                 scores.get(index).copied().flatten(),
             );
         }
     }
 
-    fn forward(&mut self, datagram: &[u8], delay: Duration, score: Option<Worth>) {
-        let tagged = extension::parse(datagram).and_then(|packet| {
-            let visibility = self
-                .quantizer
-                .quantize(score.map_or(Visibility::MAX, |worth| Visibility::from_odds(worth.odds)));
-            Tag {
-                visibility,
-                fragment: payload::fragment(packet.payload()),
-            }
-            .write_placed(
-                score.and_then(|worth| worth.place),
-                datagram,
-                self.extension,
-            )
-        });
-
-        let Some(tagged) = tagged else {
+    fn forward(&mut self, datagram: Datagram, delay: Duration, score: Option<Worth>) {
+        let is_video = elements::parse(&datagram.bytes)
+            .is_some_and(|packet| self.kinds.is_safe_to_mark(packet.payload_type()));
+        let Some(marked) = is_video
+            .then(|| self.marker.mark(&datagram, score))
+            .flatten()
+        else {
             self.statistics.untouched += 1;
-            self.outgoing.push_back(datagram.to_vec());
-            return;
+            return self.outgoing.push_back(datagram);
         };
 
         if score.is_some() {
@@ -228,27 +258,35 @@ impl Tagger {
         } else {
             self.statistics.unscored += 1;
         }
+        [self.statistics.lossvis_id, self.statistics.pdu_set_id] = self.marker.ids();
         self.statistics.count_delay(delay);
-        self.outgoing.push_back(tagged);
+        self.outgoing.push_back(marked);
     }
 }
 
 impl Machine for Tagger {
-    fn handle(&mut self, now: Duration, datagram: Vec<u8>) {
+    fn handle_datagram(&mut self, now: Duration, datagram: Datagram) {
         // What was due before this arrival must not depend on how soon the caller got round to it.
         self.act(now);
-        let Some(packet) = extension::parse(&datagram) else {
-            return self.forward(&datagram, Duration::ZERO, None);
+        self.marker.observe(&datagram.bytes);
+        let Some(packet) =
+            elements::parse(&datagram.bytes).filter(|packet| self.kinds.admit(packet))
+        else {
+            return self.forward(datagram, Duration::ZERO, None);
         };
 
         let key = Key {
             ssrc: packet.ssrc(),
             timestamp: packet.timestamp(),
+            payload_type: packet.payload_type(),
         };
         let sequence = packet.sequence_number();
-        let is_marked = packet.marker_bit();
+        let is_marked = self
+            .habits
+            .trusts_markers(&packet)
+            .then_some(packet.marker_bit());
         if self.is_late(key, sequence) {
-            return self.forward(&datagram, Duration::ZERO, None);
+            return self.forward(datagram, Duration::ZERO, None);
         }
 
         let open = self
@@ -256,14 +294,16 @@ impl Machine for Tagger {
             .iter()
             .position(|picture| picture.key == key && picture.is_open());
         let place = open.unwrap_or_else(|| self.open(now, key));
-        self.pictures[place].push(
-            Packet {
-                bytes: datagram.into(),
-                sequence,
-                arrival: now,
-            },
-            is_marked,
-        );
+        let held = Packet {
+            bytes: datagram.bytes.into(),
+            traffic_class: datagram.traffic_class,
+            sequence,
+            arrival: now,
+        };
+        match is_marked {
+            Some(is_marked) => self.pictures[place].push(held, is_marked),
+            None => self.pictures[place].push_unmarked(held, self.max_delay.mul_f64(QUIET_SHARE)),
+        }
     }
 
     fn advance(&mut self, now: Duration) -> Result<(), Error> {
@@ -271,7 +311,7 @@ impl Machine for Tagger {
         Ok(())
     }
 
-    fn poll_transmit(&mut self) -> Option<Vec<u8>> {
+    fn poll_datagram(&mut self) -> Option<Datagram> {
         self.outgoing.pop_front()
     }
 

@@ -5,14 +5,21 @@ use std::time::Duration;
 use lossvis_app::Model;
 use lossvis_packet::Quantizer;
 
-use crate::ExtensionId;
+use crate::{ExtensionId, Markings, Session};
 
 /// How to tag.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TagOptions {
-    /// The extension's number.
+    /// The number that our tag takes if [`Markings::lossvis_id`] names none, and nobody else uses
+    /// it.
     pub extension: ExtensionId,
+    /// The markings that are written.
+    pub markings: Markings,
+    /// The payload types that are H.264. With none, the payloads must show it.
+    pub payload_types: Vec<u8>,
+    /// Whether the video is SRTP, which goes on untouched.
+    pub is_encrypted: bool,
     /// The bits of visibility.
     pub quantizer: Quantizer,
     /// The model.
@@ -27,10 +34,23 @@ impl Default for TagOptions {
     fn default() -> Self {
         Self {
             extension: ExtensionId::default(),
+            markings: Markings::default(),
+            payload_types: Vec::new(),
+            is_encrypted: false,
             quantizer: Quantizer::default(),
             model: Model::default(),
             parameter_sets: Vec::new(),
             max_delay: Duration::from_millis(55),
         }
+    }
+}
+
+impl TagOptions {
+    /// Takes parameter sets, payload types and the extensions' numbers from `session`.
+    pub fn learn(&mut self, session: &Session) {
+        self.parameter_sets.clone_from(&session.parameter_sets);
+        self.payload_types.clone_from(&session.payload_types);
+        self.is_encrypted = session.is_encrypted;
+        self.markings.learn(session);
     }
 }

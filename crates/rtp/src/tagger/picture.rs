@@ -17,10 +17,12 @@ const PACKET_OVERHEAD: usize = 64;
 pub(super) struct Key {
     pub(super) ssrc: u32,
     pub(super) timestamp: u32,
+    pub(super) payload_type: u8,
 }
 
 pub(super) struct Packet {
     pub(super) bytes: Arc<[u8]>,
+    pub(super) traffic_class: u8,
     pub(super) sequence: u16,
     pub(super) arrival: Duration,
 }
@@ -80,6 +82,12 @@ impl Picture {
         if self.is_whole() || self.bytes > MOST_BYTES {
             self.closes = Some(now);
         }
+    }
+
+    /// For a sender whose markers cannot be trusted: it ends once nothing has come for `quiet`.
+    pub(super) fn push_unmarked(&mut self, packet: Packet, quiet: Duration) {
+        self.closes = Some(packet.arrival + quiet);
+        self.push(packet, false);
     }
 
     /// Notes that its end has been seen at `now`, so that only stragglers can still come.

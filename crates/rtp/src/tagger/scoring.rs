@@ -3,17 +3,19 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use lossvis_app::payload::{self, Carried};
 use lossvis_app::{AccessUnit, Model, Parser, Scorer};
 use lossvis_media::{CodedFrame, Concealment, Decoder};
 use lossvis_packet::{Place, Scale};
 
+use super::TagOptions;
 use super::picture::distance;
-use super::{TagOptions, payload};
-use crate::extension;
+use crate::elements;
 
 /// The senders that are followed at once. One more takes the place of the one that has been silent
 /// longest.
 const SENDERS: usize = 4;
+const REMEMBERED_SETS: usize = 32;
 
 /// The packets of one picture, on their way to a [`PictureScorer`].
 #[derive(Clone, Debug)]
@@ -35,8 +37,16 @@ pub struct Scores {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Worth {
     pub(super) odds: f64,
+    /// The bytes of its slices, with those that are in other fragments.
+    bytes: usize,
     /// That of its first slice.
     pub(super) place: Option<Place>,
+}
+
+impl Worth {
+    pub(super) fn density(self) -> f64 {
+        self.odds / self.bytes.max(1) as f64
+    }
 }
 
 /// Decodes and scores the pictures that a [`Tagger`](crate::Tagger) holds.
@@ -65,7 +75,7 @@ impl PictureScorer {
         let packets: Vec<_> = request
             .datagrams
             .iter()
-            .filter_map(|datagram| extension::parse(datagram))
+            .filter_map(|datagram| elements::parse(datagram))
             .collect();
         let first = packets.first().map_or(0, |packet| packet.sequence_number());
 
@@ -118,6 +128,8 @@ struct Sender {
     decoder: Decoder,
     scorer: Scorer,
     scale: Scale,
+    /// The latest parameter sets, from the SDP or in band, for a parser that starts afresh.
+    parameter_sets: VecDeque<Vec<u8>>,
     has_warned: bool,
 }
 
@@ -125,11 +137,12 @@ struct Sender {
 struct Odds(Vec<Option<Worth>>);
 
 impl Odds {
-    fn add(&mut self, packets: &[usize], odds: f64, place: Option<Place>) {
+    fn add(&mut self, packets: &[usize], more: Worth) {
         for &packet in packets {
             let worth = self.0[packet].get_or_insert_default();
-            worth.odds += odds;
-            worth.place = worth.place.or(place);
+            worth.odds += more.odds;
+            worth.bytes += more.bytes;
+            worth.place = worth.place.or(more.place);
         }
     }
 }
@@ -148,22 +161,45 @@ impl Sender {
             decoder,
             scorer: Scorer::new(model, 0),
             scale,
+            parameter_sets: parameter_sets.iter().cloned().collect(),
             has_warned: false,
         };
 
-        for nal in parameter_sets {
-            sender.parse(nal);
-        }
+        sender.restart();
         Some(sender)
     }
 
+    fn restart(&mut self) {
+        self.parser = Parser::default();
+        for nal in &self.parameter_sets {
+            // One that is refused has been reported when it came, or will be at the first slice.
+            let _ = self.parser.push(nal);
+        }
+    }
+
+    fn remember(&mut self, set: Vec<u8>) {
+        self.parameter_sets.retain(|known| *known != set);
+        self.parameter_sets.push_back(set);
+        self.parameter_sets
+            .drain(..self.parameter_sets.len().saturating_sub(REMEMBERED_SETS));
+    }
+
+    fn warn(&mut self, cause: impl std::fmt::Display) {
+        if !std::mem::replace(&mut self.has_warned, true) {
+            tracing::warn!("sender {:08x} cannot be scored: {cause}", self.ssrc);
+        }
+    }
+
     fn parse(&mut self, nal: &[u8]) -> Option<AccessUnit> {
+        if self.parameter_sets.is_empty() && matches!(nal[0] & 0x1f, 1 | 5) {
+            self.warn(
+                "no parameter sets have come yet; if it has them only in its SDP file, give \
+                that as --sdp",
+            );
+        }
         self.parser.push(nal).unwrap_or_else(|error| {
-            if !self.has_warned {
-                tracing::warn!("sender {:08x} cannot be scored: {error}", self.ssrc);
-                self.has_warned = true;
-            }
-            self.parser = Parser::default();
+            self.warn(error);
+            self.restart();
             None
         })
     }
@@ -173,7 +209,11 @@ impl Sender {
         // For each slice that the parser holds, the places of the packets that carry it.
         let mut carriers: Vec<Vec<usize>> = Vec::new();
 
-        for (nal, places) in payload::nal_units(packets) {
+        for Carried {
+            nal,
+            packets: places,
+        } in payload::nal_units(packets)
+        {
             if let Some(unit) = self.parse(&nal) {
                 self.score(unit, &std::mem::take(&mut carriers), &mut odds);
             }
@@ -181,7 +221,14 @@ impl Sender {
             if self.parser.pending_slices() > carriers.len() {
                 carriers.push(places);
             } else if is_parameter_set(&nal) {
-                odds.add(&places, f64::INFINITY, None);
+                odds.add(
+                    &places,
+                    Worth {
+                        odds: f64::INFINITY,
+                        ..Worth::default()
+                    },
+                );
+                self.remember(nal);
             }
         }
 
@@ -201,8 +248,17 @@ impl Sender {
         let firsts = unit.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
         let scores = self.scorer.push(&unit, picture.luma()).unwrap_or_default();
         let carried = firsts.iter().map_while(|&first| carriers.get(first));
-        for ((packets, score), place) in carried.zip(scores).zip(unit.places()) {
-            odds.add(packets, score.for_scale(self.scale).odds(), Some(place));
+        for (((packets, score), place), slice) in
+            carried.zip(scores).zip(unit.places()).zip(unit.slices())
+        {
+            odds.add(
+                packets,
+                Worth {
+                    odds: score.for_scale(self.scale).odds(),
+                    bytes: slice.bytes,
+                    place: Some(place),
+                },
+            );
         }
     }
 }

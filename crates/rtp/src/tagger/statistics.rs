@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::ExtensionId;
+
 /// Added delays are counted in steps of this, up to the longest.
 const DELAY_STEP: Duration = Duration::from_micros(100);
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
@@ -14,10 +16,15 @@ pub struct TagStatistics {
     pub scored: u64,
     /// RTP packets that left with the highest visibility, for want of a score in time.
     pub unscored: u64,
-    /// Datagrams that left as they came: RTCP, garbage, and RTP that could not take the extension.
+    /// Datagrams that left as they came: RTCP, garbage, other payloads, and RTP that could take no
+    /// marking.
     pub untouched: u64,
     /// Datagrams that the system refused to send.
     pub send_errors: u64,
+    /// The number under which our tag was last written.
+    pub lossvis_id: Option<ExtensionId>,
+    /// The same for the PDU Set.
+    pub pdu_set_id: Option<ExtensionId>,
     delays: Vec<u64>,
 }
 

@@ -15,7 +15,7 @@ type Timed = Vec<(Duration, Vec<u8>)>;
 
 /// One steady stream that carries 64-QAM at the rate 5/6 without error: 5 bits in each 10
 /// microseconds.
-fn steady_radio(policy: PolicyKind) -> Radio {
+pub(crate) fn steady_radio(policy: PolicyKind) -> Radio {
     let mut link = RadioSetup::new("1x1".parse().unwrap());
     link.channel.rician_k = 1e6;
     link.bandwidth_hz = 1e5;
@@ -23,7 +23,13 @@ fn steady_radio(policy: PolicyKind) -> Radio {
 }
 
 fn run(radio: Radio, deadline: Option<Duration>, arrivals: Timed) -> (Timed, RelayStatistics) {
-    let mut relay = Relay::new(radio, ExtensionId::default(), deadline).unwrap();
+    drive(
+        Relay::new(radio, ExtensionId::default(), deadline).unwrap(),
+        arrivals,
+    )
+}
+
+pub(crate) fn drive(mut relay: Relay, arrivals: Timed) -> (Timed, RelayStatistics) {
     let mut arrivals = VecDeque::from(arrivals);
     let mut departures = Vec::new();
 
@@ -47,7 +53,7 @@ fn run(radio: Radio, deadline: Option<Duration>, arrivals: Timed) -> (Timed, Rel
 
 /// A tagged datagram of 612 bytes. With the radio's 12 bytes and 6 tail bits, it takes 1,000
 /// channel uses, or 10 ms.
-fn packet(sequence: u16, visibility: f64) -> Vec<u8> {
+pub(crate) fn packet(sequence: u16, visibility: f64) -> Vec<u8> {
     let payload = [1; 592];
     let plain = RtpPacketBuilder::<&[u8], &[u8]>::new()
         .payload_type(96)
@@ -63,7 +69,7 @@ fn packet(sequence: u16, visibility: f64) -> Vec<u8> {
 
 #[test]
 fn packets_leave_when_their_last_symbol_would_arrive() {
-    let arrivals: Timed = [(500, 0), (500, 1), (900, 2)]
+    let arrivals: Timed = [(500, 0), (505, 1), (900, 2)]
         .map(|(time, sequence)| (ms(time), packet(sequence, 0.5)))
         .to_vec();
     let (departures, statistics) = run(steady_radio(PolicyKind::Deadline), Some(ms(100)), arrivals);
@@ -78,7 +84,7 @@ fn packets_leave_when_their_last_symbol_would_arrive() {
             statistics.total_delay,
             statistics.lost
         ),
-        (3 * 612, ms(40), 0)
+        (3 * 612, ms(35), 0)
     );
 }
 

@@ -81,3 +81,58 @@ fn the_relay_wakes_itself_to_forward() {
     };
     assert_eq!(&exchange(picture, picture.len(), serve), picture);
 }
+
+#[test]
+fn answers_to_rtp_and_rtcp_go_back_to_the_sender() {
+    let bind = |port: u16| {
+        let socket = UdpSocket::bind(("127.0.0.1", port)).ok()?;
+        socket
+            .set_read_timeout(Some(Duration::from_secs(60)))
+            .ok()
+            .map(|()| socket)
+    };
+    let open = |_| {
+        let media = bind(0)?;
+        let control = bind(media.local_addr().ok()?.port().checked_add(1)?)?;
+        let port = Port::open("127.0.0.1:0".parse().unwrap(), media.local_addr().ok()?).ok()?;
+        port.passes_rtcp().then_some((port, [media, control]))
+    };
+    let (port, receivers) = (0..100).find_map(open).unwrap();
+    let sender = bind(0).unwrap();
+    let stop = AtomicBool::new(false);
+
+    let echoes: Vec<_> = std::thread::scope(|scope| {
+        scope.spawn(|| tag(&port, &TagOptions::default(), &stop, |_| {}));
+        let echo = |(receiver, offset): (&UdpSocket, u16)| {
+            let mut buffer = [0; 100];
+            let listen = port.address().ok()?.port() + offset;
+            sender.send_to(&REPORT, ("127.0.0.1", listen)).ok()?;
+            let (length, from) = receiver.recv_from(&mut buffer).ok()?;
+            receiver.send_to(&buffer[..length], from).ok()?;
+            let (length, from) = sender.recv_from(&mut buffer).ok()?;
+            Some(buffer[..length] == REPORT && from.port() == listen)
+        };
+        let echoes = receivers.iter().zip(0..).map(echo).collect();
+        stop.store(true, Ordering::Relaxed);
+        echoes
+    });
+    assert_eq!(echoes, [Some(true); 2]);
+}
+
+#[test]
+fn a_loop_in_any_spelling_and_multicast_are_refused() {
+    let cases = [
+        ("127.0.0.1:5004", "0.0.0.0:5004", "circle"),
+        ("127.0.0.1:5004", "[::ffff:127.0.0.1]:5004", "circle"),
+        ("[::ffff:127.0.0.1]:5004", "127.0.0.1:5004", "circle"),
+        ("[::1]:5004", "[::]:5004", "circle"),
+        ("239.1.2.3:5004", "127.0.0.1:5006", "multicast"),
+    ];
+    for (listen, forward, cause) in cases {
+        let error = Port::open(listen.parse().unwrap(), forward.parse().unwrap()).unwrap_err();
+        assert!(
+            error.to_string().contains(cause),
+            "{listen} to {forward}: {error}"
+        );
+    }
+}

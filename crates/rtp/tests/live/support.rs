@@ -4,6 +4,9 @@ use lossvis_app::AnnexB;
 use lossvis_rtp::{ExtensionId, Tag};
 use rtp_types::{RtpPacket, RtpPacketBuilder};
 
+/// Expedited forwarding, with an ECN bit set.
+pub(crate) const CLASS: u8 = 46 << 2 | 1;
+
 pub(crate) fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }

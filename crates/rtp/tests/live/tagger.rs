@@ -6,7 +6,7 @@ use std::time::Duration;
 use lossvis_app::{AnnexB, Model, Parser, Scorer};
 use lossvis_media::{CodedFrame, Concealment, Decoder};
 use lossvis_packet::{Quantizer, Visibility};
-use lossvis_rtp::{Machine, PictureScorer, TagOptions, TagStatistics, Tagger};
+use lossvis_rtp::{Datagram, Machine, PictureScorer, TagOptions, TagStatistics, Tagger};
 
 use crate::support::*;
 
@@ -15,8 +15,24 @@ type Timed = Vec<(Duration, Vec<u8>)>;
 /// Runs `arrivals` through a tagger whose scorer takes `scoring` for each picture, one after the
 /// other.
 fn run(arrivals: Timed, scoring: Duration) -> (Timed, TagStatistics) {
-    let options = TagOptions::default();
-    let (mut tagger, mut scorer) = (Tagger::new(&options), PictureScorer::new(&options));
+    let (departures, statistics) = run_with(&TagOptions::default(), arrivals, scoring);
+    (
+        departures
+            .into_iter()
+            .map(|(time, datagram)| (time, datagram.bytes))
+            .collect(),
+        statistics,
+    )
+}
+
+/// The same with `options`. Every datagram comes with [`CLASS`].
+pub(crate) fn run_with(
+    options: &TagOptions,
+    arrivals: Timed,
+    scoring: Duration,
+) -> (Vec<(Duration, Datagram)>, TagStatistics) {
+    let mut tagger = Tagger::new(options);
+    let mut scorer = PictureScorer::new(options);
     let mut arrivals = VecDeque::from(arrivals);
     let mut answers = VecDeque::new();
     let mut departures = Vec::new();
@@ -32,7 +48,13 @@ fn run(arrivals: Timed, scoring: Duration) -> (Timed, TagStatistics) {
         };
 
         while let Some((_, datagram)) = arrivals.pop_front_if(|(time, _)| *time == now) {
-            tagger.handle(now, datagram);
+            tagger.handle_datagram(
+                now,
+                Datagram {
+                    bytes: datagram,
+                    traffic_class: CLASS,
+                },
+            );
         }
         while let Some((_, scores)) = answers.pop_front_if(|(time, _)| *time == now) {
             tagger.handle_scores(now, scores);
@@ -44,12 +66,12 @@ fn run(arrivals: Timed, scoring: Duration) -> (Timed, TagStatistics) {
             answers.push_back((start + scoring, scorer.score(&request)));
         }
         departures
-            .extend(std::iter::from_fn(|| tagger.poll_transmit()).map(|datagram| (now, datagram)));
+            .extend(std::iter::from_fn(|| tagger.poll_datagram()).map(|datagram| (now, datagram)));
     }
 }
 
 /// Each burst at once, 40 ms after the one before.
-fn paced(bursts: Vec<Vec<Vec<u8>>>) -> Timed {
+pub(crate) fn paced(bursts: Vec<Vec<Vec<u8>>>) -> Timed {
     (0..)
         .zip(bursts)
         .flat_map(|(index, burst)| {

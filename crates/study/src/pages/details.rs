@@ -43,7 +43,13 @@ fn slices_of<'a>(run: &'a Featured, recorded: &'a [SliceRecord]) -> &'a [SliceRe
     }
 }
 
-pub(super) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
+impl Details<'_> {
+    pub(crate) fn present(&self, report: &mut Report) -> Result<()> {
+        present(report, self)
+    }
+}
+
+fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
     let runs = details.runs;
     let Some(first) = runs.first() else {
         return Ok(());
@@ -56,10 +62,15 @@ pub(super) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> 
     };
 
     report.page.heading("What the viewer sees");
+    let which = match first.snr.0 {
+        snr if snr.is_nan() => String::new(),
+        snr => format!(
+            "From here on the page shows the first run at Es/N0 = {snr} dB, with the same \
+             channel for each. "
+        ),
+    };
     report.page.paragraph(&format!(
-        "From here on the page shows the first run at Es/N0 = {} dB, with the same channel \
-         for each. The videos are compressed previews of up to 30 seconds.",
-        first.snr.0
+        "{which}The videos are compressed previews of up to 30 seconds."
     ));
     let received = runs
         .iter()
@@ -136,6 +147,15 @@ pub(super) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> 
     )
 }
 
+/// A replay has no SNR.
+fn snr_cell(run: &Featured) -> String {
+    if run.snr.0.is_nan() {
+        String::new()
+    } else {
+        run.snr.0.to_string()
+    }
+}
+
 fn write_packets(out: &mut dyn Write, slices: &[SliceRecord], run: &Featured) -> Result<()> {
     for packet in &run.packets {
         let slice = &slices[packet.slices.start];
@@ -163,7 +183,7 @@ fn write_packets(out: &mut dyn Write, slices: &[SliceRecord], run: &Featured) ->
             out,
             "{},{},{},{},{},{frame},{},",
             run.name,
-            run.snr.0,
+            snr_cell(run),
             delivery.index,
             packet.slices.start,
             packet.slices.len(),
@@ -196,7 +216,7 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
             out,
             "{},{},{frame},{},{},{raw}",
             run.name,
-            run.snr.0,
+            snr_cell(run),
             quality.decoded.ms_ssim,
             psnr_db(quality.decoded.mse)
         )?;

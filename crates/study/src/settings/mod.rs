@@ -14,12 +14,12 @@ mod viewing;
 
 pub use declaration::Settings;
 pub(crate) use declaration::{Given, settings};
-pub(crate) use field::{Field, Item};
+pub(crate) use field::{Field, Item, choices};
 pub(crate) use layout::Layout;
 pub(crate) use link::{LinkSettings, RadioSettings, default_coherence, designed_codebook};
 pub(crate) use packets::PacketSettings;
 pub(crate) use sender::{CallSettings, SenderSettings, refuse_for_recorded};
 pub use setting::{Form, Setting};
-pub(crate) use values::{BitRate, Snr, SnrList, Snrs};
+pub(crate) use values::{BitRate, Deadline, Snr, SnrList, Snrs};
 pub(crate) use video::{HeaderSettings, InputSettings, ScoreSettings, read_model};
 pub(crate) use viewing::VideoSettings;

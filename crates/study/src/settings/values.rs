@@ -277,3 +277,23 @@ impl Item for SocketAddr {
         self.to_string().into()
     }
 }
+
+/// An RTP sender, in hexadecimal after `0x` or in decimal.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ssrc(pub(crate) u32);
+
+impl Item for Ssrc {
+    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
+        let number = text
+            .to_ascii_lowercase()
+            .strip_prefix("0x")
+            .map_or_else(|| text.parse(), |digits| u32::from_str_radix(digits, 16));
+        number
+            .map(Self)
+            .map_err(|_| "expected a number of 32 bits, such as 0x1234abcd".to_owned())
+    }
+
+    fn json(&self) -> Value {
+        self.0.into()
+    }
+}

@@ -9,7 +9,7 @@ use lossvis_packet::{Quantizer, Scale};
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
 use super::declaration::settings;
-use super::values::{FrameRate, Size};
+use super::values::{FrameRate, Size, Ssrc};
 use crate::error::Usage;
 use crate::files;
 
@@ -34,6 +34,8 @@ settings! {
         /// Frames a second, in place of the file's own timing [raw video: 30]
         #[setting(range(0.01, 1000))]
         fps: Option<FrameRate>,
+        /// The sender to take from an RTP capture that holds several H.264 streams
+        ssrc: Option<Ssrc>,
     }
 }
 
@@ -43,6 +45,7 @@ impl InputSettings {
         options.size = self.size.map(|size| size.0);
         options.frame_rate = self.fps.map(|rate| rate.0);
         options.pixel_format = self.pixel_format;
+        options.ssrc = self.ssrc.map(|ssrc| ssrc.0);
         options
     }
 

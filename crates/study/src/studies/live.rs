@@ -6,13 +6,24 @@ use std::{path::PathBuf, time::Duration};
 
 use anyhow::{Context, Result};
 use lossvis_phy::Decibels;
-use lossvis_rtp::{ExtensionId, Port, RelayStatistics, TagOptions, TagStatistics, parameter_sets};
+use lossvis_rtp::{
+    ExtensionId, Markings, Port, RelayOptions, RelayStatistics, Session, TagOptions, TagStatistics,
+};
 use lossvis_sim::{PolicyKind, Progress, Radio};
 
+use crate::error::Usage;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::rows::{Row, number, row};
-use crate::settings::{Field, HeaderSettings, RadioSettings, Snr, read_model, settings};
+use crate::settings::{Field, HeaderSettings, RadioSettings, Snr, choices, read_model, settings};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Marking {
+    Lossvis,
+    PduSet,
+    Dscp,
+}
+choices!(Marking { "lossvis" => Lossvis, "pdu-set" => PduSet, "dscp" => Dscp });
 
 settings! {
     /// Where packets come from and go.
@@ -23,13 +34,50 @@ settings! {
         /// Where it goes
         #[setting(shown_as("ADDR:PORT"))]
         forward: SocketAddr,
-        /// The number of the header extension, 1 to 14
-        #[setting(default("1"), range(1, 14))]
-        extension_id: u8,
+                /// The forms of the visibility: our own extension, 3GPP's PDU Set extension, or
+                /// AF41 to AF43
+        #[setting(default("lossvis"), comma_separated, shown_as("A,B"))]
+        marking: Vec<Marking>,
+        /// The agreed number of the header extension, 1 to 14 [default: the SDP's, else one that
+        /// nobody else uses]
+        #[setting(range(1, 14))]
+        extension_id: Option<u8>,
+        /// The same for the PDU Set, where both extensions are in use
+        #[setting(range(1, 14))]
+        pdu_set_id: Option<u8>,
+        /// The sender's SDP file, for extension ids, payload types and parameter sets
+        #[setting(shown_as("FILE"))]
+        sdp: Option<PathBuf>,
     }
 }
 
 impl Ends {
+    fn session(&self) -> Result<Option<Session>> {
+        self.sdp
+            .as_deref()
+            .map(|path| files::read(path, 1, Session::parse))
+            .transpose()
+    }
+
+    fn markings(&self) -> Result<Markings> {
+        let mut markings = Markings::default();
+        markings.lossvis = self.marking.contains(&Marking::Lossvis);
+        markings.pdu_set = self.marking.contains(&Marking::PduSet);
+        markings.dscp = self.marking.contains(&Marking::Dscp);
+
+        let given = self.extension_id.map(ExtensionId::new).transpose()?;
+        markings.lossvis_id = given.filter(|_| markings.lossvis);
+        markings.pdu_set_id = self
+            .pdu_set_id
+            .map(ExtensionId::new)
+            .transpose()?
+            .or(given.filter(|_| !markings.lossvis));
+        if markings.lossvis_id.is_some() && markings.lossvis_id == markings.pdu_set_id {
+            return Err(Usage("--extension-id and --pdu-set-id must differ".to_owned()).into());
+        }
+        Ok(markings)
+    }
+
     fn open(&mut self) -> Result<Port> {
         let port = Port::open(self.listen, self.forward)
             .with_context(|| format!("cannot listen on {}", self.listen))?;
@@ -39,6 +87,11 @@ impl Ends {
             self.listen,
             self.forward
         );
+        if !port.passes_rtcp() {
+            tracing::warn!(
+                "the next port is in use, so only RTCP that shares this one goes through"
+            );
+        }
         Ok(port)
     }
 }
@@ -69,6 +122,8 @@ impl Figures {
             "send_errors": send_errors,
             "delay_p50_ms": median,
             "delay_p99_ms": high,
+        "lossvis_id": statistics.lossvis_id.map(ExtensionId::get),
+        "pdu_set_id": statistics.pdu_set_id.map(ExtensionId::get),
         };
 
         let line = format!(
@@ -130,9 +185,6 @@ settings! {
     /// Adds visibility to live H.264 over RTP, until [`Progress::carries_on`] says no.
     pub struct Tag {
         ends: Ends,
-        /// The sender's SDP file, for parameter sets that do not come in band
-        #[setting(shown_as("FILE"))]
-        sdp: Option<PathBuf>,
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
@@ -149,10 +201,10 @@ impl Tag {
         let mut options = TagOptions::default();
         options.model = read_model(self.model.as_deref())?;
         options.quantizer = self.header.resolve()?;
-        options.extension = ExtensionId::new(self.ends.extension_id)?;
+        options.markings = self.ends.markings()?;
         options.max_delay = Duration::from_secs_f64(self.max_delay_ms / 1e3);
-        if let Some(path) = &self.sdp {
-            options.parameter_sets = files::read(path, 1, parameter_sets)?;
+        if let Some(session) = self.ends.session()? {
+            options.learn(&session);
         }
 
         let port = self.ends.open()?;
@@ -160,6 +212,11 @@ impl Tag {
         let report =
             |statistics: &TagStatistics| Figures::of_tagger(statistics).show(progress, &stop);
         let statistics = lossvis_rtp::tag(&port, &options, &stop, report);
+        let used = statistics
+            .lossvis_id
+            .or(statistics.pdu_set_id)
+            .unwrap_or_default();
+        self.ends.extension_id.get_or_insert(used.get());
         Ok(Figures::of_tagger(&statistics).conclude("tag", self.config()))
     }
 }
@@ -174,6 +231,8 @@ settings! {
         /// The policy
         #[setting(default("deadline"))]
         policy: PolicyKind,
+        /// Forward each packet as it arrives, and not in the order in which they were sent
+        out_of_order: bool,
         radio: RadioSettings,
     }
 }
@@ -189,20 +248,23 @@ impl Relay {
             Decibels(self.snr_db.0),
             self.radio.shared.seed,
         )?;
-        let extension = ExtensionId::new(self.ends.extension_id)?;
+        let mut options = RelayOptions::default();
+        options.markings = self.ends.markings()?;
+        options.deadline = self.radio.deadline();
+        options.is_out_of_order = self.out_of_order;
+        if let Some(session) = self.ends.session()? {
+            options.markings.learn(&session);
+        }
+        let relay = lossvis_rtp::Relay::with_options(radio, options)?;
 
         let port = self.ends.open()?;
         let stop = AtomicBool::new(false);
         let report =
             |statistics: &RelayStatistics| Figures::of_relay(statistics).show(progress, &stop);
-        let statistics = lossvis_rtp::relay(
-            &port,
-            radio,
-            extension,
-            self.radio.deadline(),
-            &stop,
-            report,
-        )?;
+        let statistics = lossvis_rtp::run_relay(&port, relay, &stop, report)?;
+        self.ends
+            .extension_id
+            .get_or_insert(ExtensionId::default().get());
         Ok(Figures::of_relay(&statistics).conclude("relay", self.config()))
     }
 }

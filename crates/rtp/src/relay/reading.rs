@@ -1,0 +1,181 @@
+//! From a packet's markings to the header that the radio sees.
+
+use std::collections::VecDeque;
+
+use lossvis_packet::{Fragment, Header, Place, Quantizer, Role, Scale, Visibility};
+use rtp_types::RtpPacket;
+
+use crate::markings::VIDEO_CLASSES;
+use crate::{Datagram, ExtensionId, Markings, PduSet, elements, extension};
+
+/// The senders that are followed at once.
+const SENDERS: usize = 16;
+/// Under a number that was not agreed on, an element counts once this many packets in a row have
+/// behaved as that marking does. A counter passes for a tag of version 1 in four.
+const PROOF: u32 = 5;
+/// A class says how a slice ranks by odds per byte. The middle one stands for odds of 1 in this
+/// many bytes, and each is this many octaves from the next.
+const MIDDLE_BYTES: f64 = 500.0;
+const OCTAVES_A_CLASS: f64 = 0.6;
+/// The importance, as in a PDU Set, that each of [`VIDEO_CLASSES`] stands for.
+const CLASS_IMPORTANCE: [u8; 3] = [4, 10, 14];
+
+/// What the elements under one number have been so far.
+#[derive(Clone, Copy, Default)]
+struct Evidence {
+    quantizer: Option<Quantizer>,
+    tags: u32,
+    set: PduSet,
+    sets: u32,
+}
+
+impl Evidence {
+    fn weigh(&mut self, data: &[u8], follows: bool) {
+        let quantizer = extension::decode(data).map(|header| header.visibility().quantizer());
+        let is_alike = std::mem::replace(&mut self.quantizer, quantizer) == quantizer;
+        self.tags = if is_alike {
+            self.tags.saturating_add(1)
+        } else {
+            1
+        };
+
+        let set = PduSet::decode(data).unwrap_or_default();
+        let expected = self.set.next(self.set.ends_set);
+        let is_next = (set.set, set.packet) == (expected.set, expected.packet);
+        // A time stamp counts up too, but does not mark the ends of sets.
+        let is_telling = self.set.ends_set;
+        self.sets = match (is_next, follows) {
+            (true, _) => self.sets.saturating_add(is_telling.into()),
+            (false, true) if self.sets < PROOF => 0,
+            (false, _) => self.sets,
+        };
+        self.set = set;
+    }
+}
+
+#[derive(Default)]
+struct Sender {
+    ssrc: u32,
+    /// The sequence number and the timestamp of its latest packet.
+    latest: Option<(u16, u32)>,
+    /// By the element's number.
+    evidence: [Evidence; 15],
+    /// The bytes of the set that is under way.
+    set_bytes: usize,
+}
+
+pub(super) struct Reading {
+    markings: Markings,
+    /// The latest first.
+    senders: VecDeque<Sender>,
+    /// That of the latest tag, so that a packet with none gets the top of the scale in use.
+    quantizer: Quantizer,
+}
+
+fn wide() -> Quantizer {
+    Quantizer::new(6, Scale::Wide).expect("a level may have six bits")
+}
+
+/// A header for a slice of this `importance`, of which `bytes` have come.
+fn of_class(importance: u8, bytes: usize) -> Header {
+    let odds = match importance {
+        0 => f64::INFINITY,
+        _ => bytes as f64 / MIDDLE_BYTES * (OCTAVES_A_CLASS * (8.0 - f64::from(importance))).exp2(),
+    };
+    Header::new(0, 0, wide().quantize(Visibility::from_odds(odds)))
+}
+
+impl Reading {
+    pub(super) fn new(markings: Markings) -> Self {
+        Self {
+            markings,
+            senders: VecDeque::new(),
+            quantizer: wide(),
+        }
+    }
+
+    /// The header for `datagram`, which is `packet`, and whether it had a marking.
+    pub(super) fn header(&mut self, packet: &RtpPacket<'_>, datagram: &Datagram) -> (Header, bool) {
+        let known = self
+            .senders
+            .iter()
+            .position(|sender| sender.ssrc == packet.ssrc());
+        let mut sender = known
+            .and_then(|place| self.senders.remove(place))
+            .unwrap_or(Sender {
+                ssrc: packet.ssrc(),
+                ..Sender::default()
+            });
+        let previous = sender
+            .latest
+            .replace((packet.sequence_number(), packet.timestamp()));
+        let follows = previous
+            .is_some_and(|(sequence, _)| sequence.wrapping_add(1) == packet.sequence_number());
+        let marked = self.marked(&mut sender, datagram, follows);
+        self.senders.truncate(SENDERS - 1);
+        self.senders.push_front(sender);
+
+        let read = marked.unwrap_or(Header::new(0, 0, self.quantizer.quantize(Visibility::MAX)));
+        self.quantizer = read.visibility().quantizer();
+        // A fragment out of turn must not be tied to the fate of whatever came before it.
+        let fragment = Fragment::new(
+            read.fragment().starts() || !follows || known != Some(0),
+            read.fragment().ends(),
+        );
+        // Without a place, the timestamp still shows where a picture starts.
+        let is_same_picture =
+            previous.is_some_and(|(_, timestamp)| timestamp == packet.timestamp());
+        let place = read
+            .place()
+            .unwrap_or(Place::new(f32::from(is_same_picture), Role::Predicted));
+
+        let header = Header::new(
+            packet.sequence_number(),
+            datagram.bytes.len() as u16,
+            read.visibility(),
+        );
+        (
+            header.with_fragment(fragment).with_place(place),
+            marked.is_some(),
+        )
+    }
+
+    /// What the finest of the packet's markings says.
+    fn marked(&self, sender: &mut Sender, datagram: &Datagram, follows: bool) -> Option<Header> {
+        let markings = &self.markings;
+        let mut tag = None;
+        let mut set = None;
+        for id in ExtensionId::all() {
+            let Some(data) = elements::read(&datagram.bytes, id) else {
+                continue;
+            };
+            let evidence = &mut sender.evidence[usize::from(id.get())];
+            evidence.weigh(data, follows);
+            let is_open = !markings.foreign_ids.contains(&id.get());
+            let counts = |agreed: Option<ExtensionId>, is_proven: bool| {
+                agreed.map_or(is_open && is_proven, |agreed| agreed == id)
+            };
+
+            // Version 2 proves itself. Version 1 is looked for only where taggers put it by
+            // default.
+            let is_tag = data.len() > 2 || id == ExtensionId::default() && evidence.tags >= PROOF;
+            tag = tag.or(extension::decode(data)
+                .filter(|_| markings.lossvis && counts(markings.lossvis_id, is_tag)));
+            set = set.or(PduSet::decode(data).filter(|_| {
+                markings.pdu_set && counts(markings.pdu_set_id, evidence.sets >= PROOF)
+            }));
+        }
+
+        let length = datagram.bytes.len();
+        let of_set = set.map(|set| {
+            sender.set_bytes = length + if set.packet == 0 { 0 } else { sender.set_bytes };
+            of_class(set.importance, sender.set_bytes)
+                .with_fragment(Fragment::new(set.packet == 0, set.ends_set))
+        });
+        let class = VIDEO_CLASSES
+            .iter()
+            .position(|&class| markings.dscp && class == datagram.traffic_class >> 2);
+        tag.or(of_set)
+            .or(class.map(|class| of_class(CLASS_IMPORTANCE[class], length)))
+    }
+}
