@@ -13,6 +13,7 @@ mod link;
 mod mcs;
 mod modem;
 mod noise;
+pub mod nr;
 mod packing;
 mod qam;
 mod streams;

@@ -22,7 +22,7 @@ pub use trace::{Trace, TraceOptions};
 
 // For the other lossvis crates.
 #[doc(hidden)]
-pub use {seed::derive_seed, statistics::mean};
+pub use {analysis::count_nr_errors, seed::derive_seed, statistics::mean};
 
 /// Why a link, or a simulation on it, could not run.
 #[derive(Debug, thiserror::Error)]

@@ -185,3 +185,32 @@ fn paper_makes_every_table_and_figure() {
         );
     }
 }
+
+#[test]
+fn per_takes_the_nr_code_at_any_thread_count_and_with_either_kernel() {
+    let folder = Folder::new();
+    let errors = |flags: &str| {
+        let line = format!(
+            "per --code nr-ldpc --mcs-table 2 --mcs 7 --snr-db 5,6,7.5 --packets 300 {flags}"
+        );
+        column(&folder.json(&line), "packet_errors")
+    };
+    let found = errors("");
+    assert!(
+        found[0] > 290.0 && (20.0..200.0).contains(&found[1]) && found[2] == 0.0,
+        "{found:?}"
+    );
+    assert_eq!(errors("--portable --threads 1"), found);
+
+    folder.assert_refused("per --snr-db 0 --mcs 3", 2, &["--code nr-ldpc"]);
+    folder.assert_refused(
+        "per --snr-db 0 --code nr-ldpc --mcs 3 --rate 1/2",
+        2,
+        &["neither"],
+    );
+    folder.assert_refused(
+        "per --snr-db 0 --code nr-ldpc --mcs 3 --payload-bytes 2000",
+        2,
+        &["--payload-bytes", "8448"],
+    );
+}

@@ -6,4 +6,4 @@ mod per;
 
 pub use gain::{Gain, SchemeFigures, gain};
 pub use mobility::{Mobility, mobility};
-pub use per::count_packet_errors;
+pub use per::{count_nr_errors, count_packet_errors};

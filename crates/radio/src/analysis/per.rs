@@ -1,9 +1,9 @@
 //! Packet errors over AWGN, on all threads.
 
-use lossvis_phy::{AwgnLink, Decibels, Kernel, Mcs};
+use lossvis_phy::{AwgnLink, Decibels, Kernel, Mcs, nr};
 use rayon::prelude::*;
 
-use crate::{Progress, derive_seed};
+use crate::{Error, Progress, derive_seed};
 
 /// The payload in one piece of work. Each piece has a seed of its own, so the thread count changes
 /// nothing.
@@ -20,18 +20,63 @@ pub fn count_packet_errors(
     seed: u64,
     progress: &dyn Progress,
 ) -> u64 {
-    let each = PIECE_BYTES.div_ceil(bytes.max(1)) as u64;
-    let seed = derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64);
-    let piece = |index: u64| {
-        let count = each.min(packets - index * each);
-        let errors = AwgnLink::new(kernel, derive_seed(seed, index)).count_errors(
+    let count =
+        |packets, seed| AwgnLink::new(kernel, seed).count_errors(mcs, snr.into(), bytes, packets);
+    in_pieces(
+        bytes,
+        packets,
+        derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64),
+        progress,
+        count,
+    )
+    .sum()
+}
+
+/// The same with the NR code: each payload is one code block, with no CRC.
+pub fn count_nr_errors(
+    kernel: Kernel,
+    mcs: nr::Mcs,
+    snr: Decibels,
+    bytes: usize,
+    packets: u64,
+    seed: u64,
+    progress: &dyn Progress,
+) -> Result<u64, Error> {
+    let count = |blocks, seed| {
+        Ok(nr::count_block_errors(
+            kernel,
             mcs,
             snr.into(),
-            bytes,
-            count,
-        );
-        progress.advance(count);
-        errors
+            8 * bytes,
+            blocks,
+            seed,
+        )?)
     };
-    (0..packets.div_ceil(each)).into_par_iter().map(piece).sum()
+    in_pieces(
+        bytes,
+        packets,
+        derive_seed(seed, snr.0.to_bits() ^ mcs.rate().to_bits()),
+        progress,
+        count,
+    )
+    .sum()
+}
+
+/// What `count` makes of each piece's number of packets and its seed.
+fn in_pieces<T: Send>(
+    bytes: usize,
+    packets: u64,
+    seed: u64,
+    progress: &dyn Progress,
+    count: impl Fn(u64, u64) -> T + Sync + Send,
+) -> impl ParallelIterator<Item = T> {
+    let each = PIECE_BYTES.div_ceil(bytes.max(1)) as u64;
+    (0..packets.div_ceil(each))
+        .into_par_iter()
+        .map(move |index| {
+            let packets = each.min(packets - index * each);
+            let counted = count(packets, derive_seed(seed, index));
+            progress.advance(packets);
+            counted
+        })
 }

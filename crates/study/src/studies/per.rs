@@ -3,12 +3,13 @@
 use std::{path::PathBuf, time::Instant};
 
 use anyhow::Result;
-use lossvis_phy::{CodeRate, Decibels, Kernel, Mcs, Modulation};
-use lossvis_sim::{Progress, count_packet_errors};
+use lossvis_phy::{CodeRate, Decibels, Kernel, Mcs, Modulation, nr};
+use lossvis_sim::{Progress, count_nr_errors, count_packet_errors};
 
+use crate::error::Usage;
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, row, table, write_csv};
-use crate::settings::{Field, SnrList, settings};
+use crate::settings::{Field, SnrList, choices, settings};
 
 const COLUMNS: [Column<'static>; 5] = [
     Column::plain("Es/N0 dB", "snr_db"),
@@ -18,16 +19,38 @@ const COLUMNS: [Column<'static>; 5] = [
     Column::rounded("Mb/s", "info_mbps", 1),
 ];
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Code {
+    Conv,
+    NrLdpc,
+}
+choices!(Code { "conv" => Conv, "nr-ldpc" => NrLdpc });
+
+/// A modulation and a code.
+#[derive(Clone, Copy)]
+enum Scheme {
+    Conv(Mcs),
+    Nr(nr::Mcs),
+}
+
 settings! {
     /// Measures packet error rates of the bit-true link over AWGN.
     pub struct Per {
-        /// bpsk, qpsk, 16qam or 64qam
-        #[setting(default("qpsk"))]
-        modulation: Modulation,
-        /// 1/2, 2/3, 3/4 or 5/6
-        #[setting(default("1/2"))]
-        rate: CodeRate,
-        /// Bytes in a packet, up to 4,000,000
+        /// The K=7 convolutional code; or 5G's LDPC code, with each packet as one code block and no
+        /// CRC
+        #[setting(default("conv"))]
+        code: Code,
+        /// For conv: bpsk, qpsk, 16qam or 64qam [default: qpsk]
+        modulation: Option<Modulation>,
+        /// For conv: 1/2, 2/3, 3/4 or 5/6 [default: 1/2]
+        rate: Option<CodeRate>,
+        /// For nr-ldpc: the table of TS 38.214; 2 has 256-QAM, and 3 low rates [default: 1]
+        #[setting(range(1, 3))]
+        mcs_table: Option<u8>,
+        /// For nr-ldpc: the index in that table
+        #[setting(range(0, 28), shown_as("INDEX"))]
+        mcs: Option<u8>,
+/// Bytes in a packet, up to 4,000,000
         #[setting(default("200"), range(1, 4e6))]
         payload_bytes: usize,
         /// Es/N0: 5, or -4,-2,0, or -10:2:20
@@ -46,50 +69,71 @@ settings! {
 study!(Per);
 
 impl Per {
-    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+    fn scheme(&mut self) -> Result<Scheme> {
+        let refuse = |cause: &str| Err(Usage(cause.to_owned()).into());
+        match (self.code, self.mcs) {
+            (Code::Conv, None) if self.mcs_table.is_none() => Ok(Scheme::Conv(Mcs {
+                modulation: *self.modulation.get_or_insert(Modulation::Qpsk),
+                rate: *self.rate.get_or_insert("1/2".parse()?),
+            })),
+            (Code::Conv, _) => refuse("--mcs and --mcs-table need --code nr-ldpc"),
+            (Code::NrLdpc, Some(index)) if self.modulation.is_none() && self.rate.is_none() => {
+                let mcs = nr::Mcs::new(*self.mcs_table.get_or_insert(1), index)
+                    .map_err(|error| Usage(format!("--mcs: {error}")))?;
+                mcs.block(8 * self.payload_bytes)
+                    .map_err(|error| Usage(format!("--payload-bytes: {error}")))?;
+                Ok(Scheme::Nr(mcs))
+            }
+            (Code::NrLdpc, _) => {
+                refuse("--code nr-ldpc takes an --mcs, and neither --modulation nor --rate")
+            }
+        }
+    }
+
+    fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+        let scheme = self.scheme()?;
         progress.stage(
             "sending packets",
             Some(self.packets * self.snr_db.0.len() as u64),
         );
-        let results: Vec<Row> = self
-            .snr_db
-            .decibels()
-            .into_iter()
-            .map(|snr| self.measure_at(snr, progress))
-            .collect();
+        let snrs = self.snr_db.decibels().into_iter();
+        let results = snrs
+            .map(|snr| self.measure_at(scheme, snr, progress))
+            .collect::<Result<Vec<Row>>>()?;
         let text = aligned(&table(&COLUMNS, &results));
         Ok(Outcome::new("per", self.config(), results, text))
     }
 
-    fn measure_at(&self, snr: Decibels, progress: &dyn Progress) -> Row {
-        let mcs = Mcs {
-            modulation: self.modulation,
-            rate: self.rate,
-        };
+    fn measure_at(&self, scheme: Scheme, snr: Decibels, progress: &dyn Progress) -> Result<Row> {
         let kernel = if self.portable {
             Kernel::Portable
         } else {
             Kernel::Auto
         };
         let start = Instant::now();
-        let errors = count_packet_errors(
-            kernel,
-            mcs,
-            snr,
-            self.payload_bytes,
-            self.packets,
-            self.seed,
-            progress,
-        );
+        let Self {
+            payload_bytes,
+            packets,
+            seed,
+            ..
+        } = *self;
+        let errors = match scheme {
+            Scheme::Conv(mcs) => {
+                count_packet_errors(kernel, mcs, snr, payload_bytes, packets, seed, progress)
+            }
+            Scheme::Nr(mcs) => {
+                count_nr_errors(kernel, mcs, snr, payload_bytes, packets, seed, progress)?
+            }
+        };
 
         let megabits = 8e-6 * self.payload_bytes as f64 * self.packets as f64;
-        row! {
+        Ok(row! {
             "snr_db": snr.0,
             "packets": self.packets,
             "packet_errors": errors,
             "per": errors as f64 / self.packets as f64,
             "info_mbps": megabits / start.elapsed().as_secs_f64(),
-        }
+        })
     }
 }
 

@@ -1,0 +1,91 @@
+//! Rate matching: which of a codeword's bits are sent, and in which order (clause 5.4.2).
+
+use std::ops::Range;
+
+use super::CodeBlock;
+use super::graph::PUNCTURED_COLUMNS;
+use crate::Error;
+
+/// How one copy of a codeword is sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Redundancy {
+    version: usize,
+    bits_per_symbol: usize,
+}
+
+impl Redundancy {
+    /// Redundancy `version` 0 to 3, interleaved for symbols of 1, 2, 4, 6 or 8 bits.
+    pub fn new(version: usize, bits_per_symbol: usize) -> Result<Self, Error> {
+        if version > 3 {
+            return Err(Error::Range {
+                name: "the redundancy version",
+                range: "0 to 3",
+                value: version as f64,
+            });
+        }
+        if ![1, 2, 4, 6, 8].contains(&bits_per_symbol) {
+            return Err(Error::Range {
+                name: "the bits in a symbol",
+                range: "1, 2, 4, 6 or 8",
+                value: bits_per_symbol as f64,
+            });
+        }
+        Ok(Self {
+            version,
+            bits_per_symbol,
+        })
+    }
+
+    /// The stretches of the codeword that give `count` bits, read round the circular buffer.
+    pub(super) fn select(
+        self,
+        block: CodeBlock,
+        count: usize,
+    ) -> Result<impl Iterator<Item = Range<usize>> + Clone + use<>, Error> {
+        if !count.is_multiple_of(self.bits_per_symbol) {
+            return Err(Error::Range {
+                name: "the number of coded bits",
+                range: "a whole number of symbols' worth",
+                value: count as f64,
+            });
+        }
+
+        let first = PUNCTURED_COLUMNS * block.lifting_size();
+        let start = first + block.graph.starts()[self.version] * block.lifting_size();
+        let lap = move |from: usize| {
+            [
+                from..block.fillers().start,
+                from.max(block.fillers().end)..block.length(),
+            ]
+        };
+        let stretches = lap(start)
+            .into_iter()
+            .chain(lap(first).into_iter().cycle())
+            .filter(|stretch| !stretch.is_empty());
+        Ok(stretches.scan(count, |left, stretch| {
+            let taken = stretch.len().min(*left);
+            *left -= taken;
+            (taken > 0).then_some(stretch.start..stretch.start + taken)
+        }))
+    }
+
+    /// Deals `selected` out so that each symbol gets one bit from each of its equal parts.
+    pub(super) fn interleave(self, selected: &[u8], sent: &mut [u8]) {
+        let symbols = (selected.len() / self.bits_per_symbol).max(1);
+        for (bit, part) in selected.chunks_exact(symbols).enumerate() {
+            for (symbol, &value) in sent.chunks_exact_mut(self.bits_per_symbol).zip(part) {
+                symbol[bit] = value;
+            }
+        }
+    }
+
+    /// The reverse of [`Self::interleave`].
+    pub(super) fn deinterleave(self, received: &[f32], selected: &mut [f32]) {
+        let symbols = (selected.len() / self.bits_per_symbol).max(1);
+        for (bit, part) in selected.chunks_exact_mut(symbols).enumerate() {
+            for (symbol, value) in received.chunks_exact(self.bits_per_symbol).zip(part) {
+                *value = symbol[bit];
+            }
+        }
+    }
+}
