@@ -7,6 +7,13 @@ use crate::{Decision, Packet, PacketId};
 
 /// How many lost slices are remembered, for fragments that were in the air or still to come.
 const LOST_SLICES: usize = 32;
+/// The plan counts on this much more than the expected rate. What then proves too much is shed when
+/// its turn comes.
+const OPTIMISM: f64 = 1.05;
+/// That would hit the later slices, so one that is this many times as dense as the cheapest before
+/// it counts on the second share of the rate.
+const MUCH_DENSER: f64 = 4.0;
+const CAUTION: f64 = 0.95;
 
 pub(super) struct Entry {
     pub(super) packet: Packet,
@@ -147,9 +154,16 @@ impl Backlog {
             if deadline.is_finite() {
                 work += bits;
                 self.jobs.push(Reverse((density.to_bits(), first, count)));
-                while work > (deadline - start) * rate
-                    && let Some(Reverse((density, first, count))) = self.jobs.pop()
+                let overruns = |work: f64, cheapest: u64| {
+                    let is_much_denser = density > MUCH_DENSER * f64::from_bits(cheapest);
+                    work > (deadline - start)
+                        * rate
+                        * if is_much_denser { CAUTION } else { OPTIMISM }
+                };
+                while let Some(&Reverse((density, first, count))) = self.jobs.peek()
+                    && overruns(work, density)
                 {
+                    self.jobs.pop();
                     margin = margin.max(f64::from_bits(density));
                     for entry in &mut all[first..first + count] {
                         entry.shed = true;

@@ -20,9 +20,6 @@ use streams::{Stream, Streams};
 // These were chosen on five clips, for `blind` and `deadline` alike.
 /// Without visibility, a slice's stake is its size to this power.
 const SIZE_EXPONENT: f64 = 0.7;
-/// The plan counts on this much more than the expected rate. What then proves too much is shed when
-/// its turn comes.
-const OPTIMISM: f64 = 1.05;
 /// The price of air stays between these shares of a packet's own stake per bit: air is never quite
 /// free, and never so dear that a quick failure looks better than a delivery.
 const PRICE_SHARES: [f64; 2] = [0.02, 0.5];
@@ -193,7 +190,7 @@ impl Priced {
             }
 
             let start = now + under_way / goodput.max(1e-9);
-            self.price = self.backlog.plan(now, start, OPTIMISM * rate);
+            self.price = self.backlog.plan(now, start, rate);
             self.changes = Some(0);
         }
     }
