@@ -92,25 +92,14 @@ pub(crate) fn csv_cell(value: &Value) -> Cow<'_, str> {
     }
 }
 
-/// Writes `rows` with a column for each key that any of them has.
+/// Writes `rows`, which all have the keys of the first.
 pub(crate) fn write_csv(path: &Path, rows: &[Row]) -> Result<()> {
-    let mut columns = Row::new();
-    for key in rows.iter().flat_map(Row::keys) {
-        if !columns.contains_key(key) {
-            columns.insert(key.clone(), Value::Null);
-        }
-    }
-
     let fill = |out: &mut dyn Write| {
         let mut csv = csv::Writer::from_writer(out);
-        csv.write_record(columns.keys())?;
-        for row in rows {
-            csv.write_record(
-                columns
-                    .iter()
-                    .map(|(key, empty)| csv_cell(row.get(key).unwrap_or(empty)).into_owned()),
-            )?;
-        }
+        csv.write_record(rows.iter().take(1).flat_map(Row::keys))?;
+        rows.iter().try_for_each(|row| {
+            csv.write_record(row.values().map(|value| csv_cell(value).into_owned()))
+        })?;
         Ok(csv.flush()?)
     };
     Output::create(path)?.filled(fill)?.finish()

@@ -57,6 +57,15 @@ pub fn may_start_picture(payload: &[u8]) -> bool {
     opening(payload).is_some_and(|(kind, next)| !matches!(kind, 1 | 5) || next & 0x80 != 0)
 }
 
+/// Whether a payload can be a picture's last: it ends a unit, and is no parameter set or SEI
+/// message.
+pub fn may_end_picture(payload: &[u8]) -> bool {
+    fragment(payload).ends()
+        && payload
+            .first()
+            .is_none_or(|header| !(6..=9).contains(&(header & TYPE)))
+}
+
 /// Whether a payload holds the start of a sequence parameter set, with a profile that exists.
 pub fn has_sequence_parameters(payload: &[u8]) -> bool {
     let is_set = |payload: &[u8]| {

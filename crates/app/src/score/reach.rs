@@ -100,8 +100,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
     // The error goes on past the look-ahead if the newest lasting frame carries it.
     let newest = std::iter::once(&*own)
         .chain(seen())
-        .filter(|frame| frame.fate == Fate::Lasting)
-        .last();
+        .rfind(|frame| frame.fate == Fate::Lasting);
     let carrier = newest.and_then(|newest| heirs.iter().find(|heir| heir.index == newest.index));
     let beyond = match own.fate {
         _ if carrier.is_some() => unseen,
@@ -109,7 +108,7 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
         Fate::Lasting => 0,
     };
     let latest = seen()
-        .last()
+        .next_back()
         .filter(|last| last.predicted.len() == own.predicted.len())
         .unwrap_or(own)
         .predicted

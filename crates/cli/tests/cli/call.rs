@@ -124,7 +124,7 @@ fn a_call_arrives_bit_exact_with_its_own_extension_and_its_feedback() {
 
         let sink = "udpsink host=127.0.0.1 bind-address=127.0.0.1";
         let _sender = Running::start(&mut folder.program("gst-launch-1.0", &format!(
-            "-q rtpbin name=bin filesrc location=movie.mp4 ! qtdemux ! h264parse ! rtph264pay config-interval=-1 ssrc=7 \
+            "-q rtpbin name=bin filesrc location=movie.mp4 ! qtdemux ! h264parse config-interval=-1 ! rtph264pay ssrc=7 \
              ! application/x-rtp,{TRANSPORT_WIDE} ! bin.send_rtp_sink_0 bin.send_rtp_src_0 ! {sink} port={tag_port} \
              bin.send_rtcp_src_0 ! {sink} port={} sync=false async=false",
             near_control.local_addr().unwrap().port()

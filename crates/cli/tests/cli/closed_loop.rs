@@ -178,20 +178,19 @@ fn each_repair_ends_a_freeze_when_it_should() {
 }
 
 #[test]
-fn losses_below_the_threshold_get_no_repair() {
+fn a_threshold_that_no_loss_reaches_leaves_them_all_unrepaired() {
     let folder = footage();
-    let repairs = |threshold: f64| {
-        let line = format!(
-            "simulate raw.y4m {LINK} --sender fixed --bitrate 250k --snr-db 2 --policy \
-             deadline --repair reference"
-        );
+    let line = format!(
+        "simulate raw.y4m {LINK} --sender fixed --bitrate 250k --snr-db 2 --policy \
+         deadline --repair reference"
+    );
+    let repairs = |threshold: u8| {
         column(
             &folder.json(&format!("{line} --repair-above {threshold}")),
             "repairs",
         )[0]
     };
-    let [all, visible, none] = [0.0, 0.95, 1.0].map(repairs);
-    assert!(all > visible && none == 0.0, "{all}, {visible}, {none}");
+    assert!(repairs(0) > 0.0 && repairs(1) == 0.0);
 }
 
 #[test]

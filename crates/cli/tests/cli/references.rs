@@ -138,7 +138,7 @@ fn what_cannot_be_corrected_is_refused_with_its_likely_cause() {
         1,
         &["deep.yuv", "--pixel-format yuv420p10le"],
     );
-    folder.ffmpeg("-i raw.y4m -vf eq=contrast=0.85 filtered.y4m");
+    folder.ffmpeg("-i raw.y4m -vf gblur=sigma=1 filtered.y4m");
     folder.assert_refused(
         "score coded.264 --reference filtered.y4m",
         0,

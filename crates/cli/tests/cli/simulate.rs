@@ -83,10 +83,13 @@ fn the_saved_video_and_its_psnr_are_ffmpegs_for_the_slices_that_arrived() {
     }
 
     folder.write("damaged.264", damaged);
-    // Where a whole picture is lost, FFmpeg gives no frame and we repeat the one before.
-    let mut shown = folder.frames("out/thresholds.y4m");
+    // Where a whole picture is lost, FFmpeg gives no frame and we repeat the one before. Where
+    // nearly all of one is, its concealment repeats that too.
+    let [mut shown, mut expected] =
+        ["out/thresholds.y4m", "damaged.264"].map(|name| folder.frames(name));
     shown.dedup();
-    assert_eq!(shown, folder.frames("damaged.264"));
+    expected.dedup();
+    assert_eq!(shown, expected);
 
     folder.ffmpeg("-i clip.264 clean.y4m");
     let log = folder

@@ -31,7 +31,6 @@ void *lossvis_x264_open(int width, int height, const char *const *settings, int 
 int lossvis_x264_set_rate(void *encoder, int kilobits_a_second, int buffer_kilobits) {
     x264_param_t parameters;
     x264_encoder_parameters(encoder, &parameters);
-    parameters.rc.i_bitrate = kilobits_a_second;
     parameters.rc.i_vbv_max_bitrate = kilobits_a_second;
     parameters.rc.i_vbv_buffer_size = buffer_kilobits;
     return x264_encoder_reconfig(encoder, &parameters);

@@ -18,6 +18,10 @@ const KILOBITS: [f64; 2] = [8.0, 500_000.0];
 /// The frames that can be fallen back on: the most that H.264 has.
 const KEPT_REFERENCES: u32 = 16;
 
+/// x264 is asked for this constant quality, which the buffer then holds back. It follows a new rate
+/// within a few frames that way, and takes over a second when it is asked for a mean rate.
+const FINEST_QUALITY: u32 = 10;
+
 unsafe extern "C" {
     safe static lossvis_x264_is_present: c_int;
     fn lossvis_x264_open(
@@ -96,7 +100,7 @@ fn settings(signal: Signal, options: LiveOptions) -> Vec<(&'static str, String)>
     let mut settings = vec![
         ("threads", 1.to_string()),
         ("fps", format!("{}/{}", signal.rate.0, signal.rate.1)),
-        ("bitrate", rate.to_string()),
+        ("crf", FINEST_QUALITY.to_string()),
         ("vbv-maxrate", rate.to_string()),
         ("vbv-bufsize", buffer.to_string()),
         ("keyint", gop.to_string()),

@@ -49,6 +49,10 @@ impl Habits {
             }
         }
 
+        if packet.marker_bit() && !payload::may_end_picture(packet.payload()) {
+            doubt = TRUSTED_AFTER;
+        }
+
         self.0.truncate(SENDERS - 1);
         let latest = (
             packet.sequence_number(),

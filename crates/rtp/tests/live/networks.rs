@@ -140,10 +140,9 @@ fn with_no_markers_or_too_many_pictures_are_scored_as_usual_and_leave_in_order()
                 .eq(0..left.len() as u16),
             "{marker:?}"
         );
-        // The sender's habit shows in its first pictures, and the second GoP owes nothing to them.
-        let is_late = |datagram: &&Datagram| {
-            RtpPacket::parse(&datagram.bytes).unwrap().timestamp() >= 3000 * 9
-        };
+        // That a sender sets no markers shows only once its first picture has had to leave.
+        let is_late =
+            |datagram: &&Datagram| RtpPacket::parse(&datagram.bytes).unwrap().timestamp() > 0;
         left.iter()
             .filter(is_late)
             .map(|datagram| level(&datagram.bytes))

@@ -215,12 +215,13 @@ fn rough_traffic_loses_nothing_and_waits_no_longer_than_the_limit() {
     assert_eq!(sorted(without_tags(&departures)), sorted(arrivals.clone()));
 
     // A fifth of the 126 bursts has one RTCP packet, and another fifth three datagrams of garbage.
+    // The first comes backwards, so six packets leave before the stream has proved to be H.264.
     assert_eq!(
         (
             statistics.untouched,
             statistics.scored + statistics.unscored
         ),
-        (100, arrivals.len() as u64 - 100)
+        (106, arrivals.len() as u64 - 106)
     );
     assert!(statistics.scored > statistics.unscored);
     assert_eq!(statistics.delay_quantile(1.0), Duration::from_micros(9100));

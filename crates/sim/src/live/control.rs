@@ -123,3 +123,51 @@ impl<'a> Control<'a> {
         self.unanswered = 0.0;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use lossvis_media::Concealment;
+    use lossvis_packet::Visibility;
+
+    use super::*;
+    use crate::PolicyKind;
+
+    /// The repairs, as the frame that makes each and the one that it goes back to, when frames 10
+    /// ms apart lose these odds. Reports take 30 ms, and a repair needs odds of 1.
+    fn repairs(repair: Repair, losses: &[(u64, f64)]) -> Vec<(u64, u64)> {
+        let system = System {
+            name: String::new(),
+            rate: Rate::Fixed(1e5),
+            buffer: Duration::ZERO,
+            slice_bytes: 0,
+            gop: None,
+            repair,
+            repair_above: Visibility::from_odds(1.0),
+            policy: PolicyKind::Deadline,
+            concealment: Concealment::Ffmpeg,
+        };
+        let time = |frame: u64| Duration::from_millis(10 * frame);
+        let mut control = Control::new(&system, time(3));
+        for &(frame, odds) in losses {
+            control.post(Report {
+                frame,
+                time: time(frame)..time(frame),
+                fate: Fate::Lost { odds },
+            });
+        }
+        (0..30)
+            .filter_map(|frame| Some((frame, control.orders(frame, time(frame)).repair_from?)))
+            .collect()
+    }
+
+    #[test]
+    fn visibility_decides_which_losses_are_repaired_and_none_is_repaired_twice() {
+        let losses = [(1, 0.6), (5, 0.6), (10, 2.0), (12, 2.0), (13, 2.0)];
+        assert_eq!(repairs(Repair::Reference, &losses), [(13, 10), (16, 13)]);
+        // A key frame makes good all that went before, so small losses add up to one.
+        assert_eq!(
+            repairs(Repair::Keyframe, &losses),
+            [(8, 5), (13, 10), (16, 13)]
+        );
+    }
+}

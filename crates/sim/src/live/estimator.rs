@@ -7,7 +7,7 @@ use std::time::Duration;
 /// fading, so a steady figure serves better than a quick one.
 const MEMORY_SECONDS: f64 = 1.0;
 /// The first guess counts as this many seconds of reports.
-const PRIOR_SECONDS: f64 = 0.03;
+const PRIOR_SECONDS: f64 = 0.005;
 
 /// Delivered bits over the time in which the link had something to send.
 pub(super) struct Estimator {

@@ -118,6 +118,20 @@ fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row
     Ok(required)
 }
 
+/// The points' rows, each with every key that any has. Releases and senders differ in their keys.
+fn alike_rows(points: &[Point]) -> Vec<Row> {
+    let mut empty = Row::new();
+    for key in points.iter().flat_map(|point| point.row.keys()) {
+        if !empty.contains_key(key) {
+            empty.insert(key.clone(), serde_json::Value::Null);
+        }
+    }
+    points
+        .iter()
+        .map(|point| joined([empty.clone(), point.row.clone()]))
+        .collect()
+}
+
 /// Writes the results of the plan at `path` into `folder`.
 pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -> Result<Written> {
     let mut report = Report::new(
@@ -127,7 +141,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     let releases = count_releases(points, &mut report);
     let required = compare(plan, points, &mut report)?;
 
-    let mut rows: Vec<Row> = points.iter().map(|point| point.row.clone()).collect();
+    let mut rows: Vec<Row> = alike_rows(points);
     if releases.len() > 1 {
         for (row, point) in rows.iter_mut().zip(points) {
             row.extend(row! { "release": point.release });
