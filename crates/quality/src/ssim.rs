@@ -3,6 +3,7 @@
 //! With s = x + y and d = x - y, the contrast and structure term is
 //! 1 - 2 var(d) / (var(s) + var(d) + 2 C2). That takes four filtered maps where the textbook form
 //! takes five, and it is exactly 1 wherever the pictures agree.
+
 use lossvis_app::Plane;
 
 use crate::pyramid::Pair;

@@ -65,10 +65,15 @@ fn csv(bytes: &[u8]) -> Result<Vec<Arrival>, Error> {
         "packet",
         "this is neither EvalVid's dump nor a table with a column `packet`",
     )?;
+    // `Arrival (ms)` is `arrival_ms`.
+    let letters = |name: &str| {
+        name.replace(|letter: char| !letter.is_alphanumeric(), "")
+            .to_lowercase()
+    };
     let column = |name: &str| {
         head.cells
             .iter()
-            .position(|cell| cell.eq_ignore_ascii_case(name))
+            .position(|cell| letters(cell) == letters(name))
     };
     let packet = column("packet")
         .ok_or_else(|| head.error("the header row must name the column `packet`"))?;

@@ -191,13 +191,13 @@ fn per_takes_the_nr_code_at_any_thread_count_and_with_either_kernel() {
     let folder = Folder::new();
     let errors = |flags: &str| {
         let line = format!(
-            "per --code nr-ldpc --mcs-table 2 --mcs 7 --snr-db 5,6,7.5 --packets 300 {flags}"
+            "per --code nr-ldpc --mcs-table 2 --mcs 7 --snr-db 5,5.8,7.5 --packets 300 {flags}"
         );
         column(&folder.json(&line), "packet_errors")
     };
     let found = errors("");
     assert!(
-        found[0] > 290.0 && (20.0..200.0).contains(&found[1]) && found[2] == 0.0,
+        found[0] > 290.0 && (30.0..270.0).contains(&found[1]) && found[2] == 0.0,
         "{found:?}"
     );
     assert_eq!(errors("--portable --threads 1"), found);

@@ -48,7 +48,7 @@ fn replaying_what_a_run_delivered_gives_its_quality_and_its_video_in_every_form_
             .map(|&(packet, bytes, time)| line(packet, bytes, time))
             .collect()
     };
-    let spreadsheet = "\u{feff}Packet;Bytes;Arrival_ms\r\n".to_owned()
+    let spreadsheet = "\u{feff}Packet;Bytes;Arrival (ms)\r\n".to_owned()
         + &lines(&|packet, bytes, time| {
             format!("{packet};{};\"{time}\"\r\n", bytes + 40).replace('.', ",")
         });
@@ -79,6 +79,11 @@ fn replaying_what_a_run_delivered_gives_its_quality_and_its_video_in_every_form_
             "replay clip.264 --mtu 300 --received {log} --out again --save-video"
         ));
         assert_eq!(quality(&replayed), quality(&simulated), "{log}");
+        assert_eq!(
+            rows(&replayed)[0]["delay_max_ms"].is_null(),
+            log == "bare.csv",
+            "{log}"
+        );
         assert!(
             folder.read("again/replay.y4m") == folder.read("out/deadline.y4m"),
             "{log}"

@@ -1,7 +1,8 @@
 //! A layered decoder in eight bits, which stops once the checks hold.
 
 use super::graph::{CORE_ROWS, Edge};
-use super::layer::{self, Beliefs, Lanes, Portable, STEPS, WIDTH};
+use super::lanes::{Lanes, Portable, WIDTH};
+use super::layer::{self, Beliefs, STEPS};
 use super::{CodeBlock, Redundancy};
 use crate::kernel::scratch;
 use crate::{Error, Kernel};
@@ -82,7 +83,7 @@ impl Decoder {
         if kernel.has_avx2() {
             return Ok(kernel.run(
                 #[inline(always)]
-                || self.iterate::<layer::Avx2>(bits),
+                || self.iterate::<super::avx2::Avx2>(bits),
             ));
         }
         Ok(self.iterate::<Portable>(bits))

@@ -1,11 +1,11 @@
-//! One row's checks, 32 at a time: in plain Rust, and in AVX2.
+//! One row's checks, 32 at a time.
 //!
 //! The message to a bit has the size of the weakest other input, less what the next weakest takes
 //! off it. Both kernels run the same steps on the same numbers.
 
 use super::graph::{Edge, MOST_DEGREE};
+use super::lanes::{Lanes, WIDTH};
 
-pub(super) const WIDTH: usize = 32;
 /// Soft bits are whole numbers of this many steps to 1.
 pub(super) const STEPS: f32 = 4.0;
 /// No message is larger than this, so a bit that has reached the end of the range is not pulled
@@ -13,27 +13,6 @@ pub(super) const STEPS: f32 = 4.0;
 const LARGEST_MESSAGE: i8 = 31;
 /// What an input that is stronger by so many steps takes off the weakest: ln(1 + e^-x), in steps.
 const CORRECTIONS: [i8; 16] = [3, 2, 2, 2, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0];
-
-/// 32 soft bits.
-pub(super) trait Lanes: Copy {
-    fn load(from: &[i8; WIDTH]) -> Self;
-    fn store(self, to: &mut [i8; WIDTH]);
-    fn splat(value: i8) -> Self;
-    /// Sums and differences stop at the ends of the range.
-    fn add(self, other: Self) -> Self;
-    fn sub(self, other: Self) -> Self;
-    fn min(self, other: Self) -> Self;
-    fn max(self, other: Self) -> Self;
-    fn xor(self, other: Self) -> Self;
-    /// The size, where -128 counts as 127.
-    fn size(self) -> Self;
-    /// Its negative where `sign` is negative.
-    fn signed(self, sign: Self) -> Self;
-    /// `then` where it equals `other`, and else `otherwise`.
-    fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self;
-    /// The entry of `table` for each value from 0 to 15.
-    fn look_up(self, table: &[i8; 16]) -> Self;
-}
 
 /// The size of the message from two inputs, of which the first is the weaker.
 #[inline(always)]
@@ -153,145 +132,4 @@ pub(super) fn holds<L: Lanes>(beliefs: &mut Beliefs, row: &[Edge]) -> bool {
             .fold(0, |any, sign| any | sign)
             >= 0
     })
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Portable([i8; WIDTH]);
-
-impl Portable {
-    #[inline(always)]
-    fn with(self, other: Self, each: impl Fn(i8, i8) -> i8) -> Self {
-        Self(std::array::from_fn(|lane| {
-            each(self.0[lane], other.0[lane])
-        }))
-    }
-}
-
-impl Lanes for Portable {
-    #[inline(always)]
-    fn load(from: &[i8; WIDTH]) -> Self {
-        Self(*from)
-    }
-
-    #[inline(always)]
-    fn store(self, to: &mut [i8; WIDTH]) {
-        *to = self.0;
-    }
-
-    #[inline(always)]
-    fn splat(value: i8) -> Self {
-        Self([value; WIDTH])
-    }
-
-    #[inline(always)]
-    fn add(self, other: Self) -> Self {
-        self.with(other, i8::saturating_add)
-    }
-
-    #[inline(always)]
-    fn sub(self, other: Self) -> Self {
-        self.with(other, i8::saturating_sub)
-    }
-
-    #[inline(always)]
-    fn min(self, other: Self) -> Self {
-        self.with(other, Ord::min)
-    }
-
-    #[inline(always)]
-    fn max(self, other: Self) -> Self {
-        self.with(other, Ord::max)
-    }
-
-    #[inline(always)]
-    fn xor(self, other: Self) -> Self {
-        self.with(other, |a, b| a ^ b)
-    }
-
-    #[inline(always)]
-    fn size(self) -> Self {
-        self.max(Self::splat(0).sub(self))
-    }
-
-    #[inline(always)]
-    fn signed(self, sign: Self) -> Self {
-        self.with(sign, |value, sign| {
-            if sign < 0 {
-                value.wrapping_neg()
-            } else {
-                value
-            }
-        })
-    }
-
-    #[inline(always)]
-    fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self {
-        Self(std::array::from_fn(|lane| {
-            if self.0[lane] == other.0[lane] {
-                then.0[lane]
-            } else {
-                otherwise.0[lane]
-            }
-        }))
-    }
-
-    #[inline(always)]
-    fn look_up(self, table: &[i8; 16]) -> Self {
-        Self(self.0.map(|index| table[index as usize & 15]))
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-pub(super) use avx2::Avx2;
-
-#[cfg(target_arch = "x86_64")]
-#[allow(unsafe_code)]
-mod avx2 {
-    use std::arch::x86_64::*;
-
-    use super::{Lanes, WIDTH};
-
-    /// It may be used only where the processor has AVX2.
-    #[derive(Clone, Copy)]
-    pub(in crate::nr) struct Avx2(__m256i);
-
-    /// Each method is its intrinsics.
-    macro_rules! methods {
-        ($(fn $name:ident($($argument:tt)*) $(-> $result:ty)? { $body:expr })*) => {$(
-            #[inline(always)]
-            fn $name($($argument)*) $(-> $result)? {
-                // SAFETY: the processor has AVX2, and each pointer is to an array of the size that
-                // is moved.
-                unsafe { $body }
-            }
-        )*};
-    }
-
-    impl Lanes for Avx2 {
-        methods! {
-            fn load(from: &[i8; WIDTH]) -> Self { Self(_mm256_loadu_si256(from.as_ptr().cast())) }
-            fn store(self, to: &mut [i8; WIDTH]) { _mm256_storeu_si256(to.as_mut_ptr().cast(), self.0) }
-            fn splat(value: i8) -> Self { Self(_mm256_set1_epi8(value)) }
-            fn add(self, other: Self) -> Self { Self(_mm256_adds_epi8(self.0, other.0)) }
-            fn sub(self, other: Self) -> Self { Self(_mm256_subs_epi8(self.0, other.0)) }
-            fn min(self, other: Self) -> Self { Self(_mm256_min_epi8(self.0, other.0)) }
-            fn max(self, other: Self) -> Self { Self(_mm256_max_epi8(self.0, other.0)) }
-            fn xor(self, other: Self) -> Self { Self(_mm256_xor_si256(self.0, other.0)) }
-            fn size(self) -> Self {
-                Self(_mm256_min_epu8(_mm256_abs_epi8(self.0), _mm256_set1_epi8(i8::MAX)))
-            }
-            fn signed(self, sign: Self) -> Self {
-                Self(_mm256_sign_epi8(self.0, _mm256_or_si256(sign.0, _mm256_set1_epi8(1))))
-            }
-            fn if_equal(self, other: Self, then: Self, otherwise: Self) -> Self {
-                Self(_mm256_blendv_epi8(otherwise.0, then.0, _mm256_cmpeq_epi8(self.0, other.0)))
-            }
-            fn look_up(self, table: &[i8; 16]) -> Self {
-                Self(_mm256_shuffle_epi8(
-                    _mm256_broadcastsi128_si256(_mm_loadu_si128(table.as_ptr().cast())),
-                    self.0,
-                ))
-            }
-        }
-    }
 }

@@ -19,11 +19,14 @@
 //! # Ok::<(), lossvis_phy::Error>(())
 //! ```
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 mod awgn;
 mod block;
 mod decoder;
 mod encoder;
 mod graph;
+mod lanes;
 mod layer;
 mod matching;
 mod mcs;

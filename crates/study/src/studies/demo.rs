@@ -28,7 +28,7 @@ const CALL: [(&str, &str); 10] = [
     ("doppler_hz", "2"),
     ("deadline_ms", "100"),
     ("harq", "chase"),
-    ("snr_db", "-4:4:4"),
+    ("snr_db", "-4.5:1.5:0"),
     ("target", "0.95"),
     ("runs", "2"),
     ("frames", "150"),
@@ -68,7 +68,8 @@ impl Demo {
         let paths = [("input", clip.as_os_str()), ("out", folder.as_os_str())];
         let call = Compare::from_texts(link.into_iter().chain(paths))?.measure(progress)?;
         outcome.text += &format!(
-            "\nThe same clip encoded live, by common practice and by our best system.\n{}",
+            "\nThe same clip encoded live, by common practice and by our best system, at \
+             untuned loads.\n{}",
             call.text
         );
         Ok(outcome.with(row! { "closed_loop": call.results()? }))

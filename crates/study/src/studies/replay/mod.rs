@@ -125,6 +125,12 @@ impl Replay {
 
         let deadline = self.deadline_ms.0;
         let (mut journeys, delays) = self.delays(&clip)?;
+        if deadline.is_some() && !delays.has_times {
+            tracing::warn!(
+                "{} has no arrival_ms, so every packet in it counts as in time",
+                self.received.display()
+            );
+        }
         let offset = *self
             .clock_offset_ms
             .get_or_insert_with(|| delays.clock_offset(deadline));
