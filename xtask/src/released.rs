@@ -91,13 +91,17 @@ fn manifest(folder: &Path) -> Result<String> {
                 "lossvis-{member_name} = {{ path = {:?} }}",
                 root().join("crates").join(&member_name)
             )?;
-            fs::create_dir_all(member.join("examples"))?;
+            // It lies beside the README, whose examples name files from there.
+            let readme = member.join("readme.rs");
             fs::write(
-                member.join("examples/readme.rs"),
+                &readme,
                 readme_examples(&fs::read_to_string(member.join("README.md"))?),
             )?;
+            writeln!(
+                targets,
+                "[[example]]\nname = \"{member_name}-readme\"\npath = {readme:?}"
+            )?;
         }
-
         for (kind, subfolder) in [
             ("test", "tests"),
             ("example", "examples"),
