@@ -14,8 +14,10 @@ use crate::shell::{Run, cargo, command, root, scratch, target};
 /// The commits that count as released.
 const RELEASES: [&str; 1] = ["a18fc1b"];
 /// The crates of other people that the released tests and examples use.
-const HELPERS: [&str; 8] = [
+const HELPERS: [&str; 10] = [
     "criterion",
+    "ndarray",
+    "ndarray-linalg",
     "num-complex",
     "proptest",
     "rand",
