@@ -96,9 +96,6 @@ fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
         .env("CARGO_TARGET_DIR", scratch("outside")?)
         .env("CARGO_PROFILE_DEV_DEBUG", "false");
 
-    // One profile for all of them, so that they share what they can. The demo is too slow with
-    // none.
-    cargo.env("CARGO_PROFILE_DEV_OPT_LEVEL", "1");
     Ok(cargo)
 }
 
@@ -182,8 +179,9 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
     // The dev profile shares its dependencies between the two installations, and is enough to show
-    // that nothing is missing.
+    // that nothing is missing. The demo is too slow with no optimization at all.
     installer
+        .env("CARGO_PROFILE_DEV_OPT_LEVEL", "1")
         .args(["--quiet", "--debug", "--root"])
         .arg(folder)
         .run()?;
