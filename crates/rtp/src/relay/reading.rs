@@ -145,8 +145,9 @@ impl Reading {
         let markings = &self.markings;
         let mut tag = None;
         let mut set = None;
+        let present = elements::all(&datagram.bytes);
         for id in ExtensionId::all() {
-            let Some(data) = elements::read(&datagram.bytes, id) else {
+            let Some(&(_, data)) = present.iter().find(|(found, _)| *found == id.get()) else {
                 continue;
             };
             let evidence = &mut sender.evidence[usize::from(id.get())];
