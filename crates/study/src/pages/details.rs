@@ -43,13 +43,7 @@ fn slices_of<'a>(run: &'a Featured, recorded: &'a [SliceRecord]) -> &'a [SliceRe
     }
 }
 
-impl Details<'_> {
-    pub(crate) fn present(&self, report: &mut Report) -> Result<()> {
-        present(report, self)
-    }
-}
-
-fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
+pub(crate) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
     let runs = details.runs;
     let Some(first) = runs.first() else {
         return Ok(());

@@ -33,7 +33,7 @@ impl Run<'_> {
 
             let mut report = Report::new(folder, &title)?;
             self.standings.present(&mut report, "quality")?;
-            self.details.present(&mut report)?;
+            details::present(&mut report, &self.details)?;
             report.page.heading("All results");
             report.page.paragraph(
                 "Means over the runs. results.csv holds them with their intervals; packets.csv \

@@ -98,13 +98,13 @@ impl Replay {
         );
 
         let reference_preview = results.clean_preview.as_deref();
-        Details {
+        let details = Details {
             runs: &results.featured,
             slices: clip.slices(),
             reference_preview,
             frame_rate: clip.frame_rate(),
-        }
-        .present(&mut report)?;
+        };
+        pages::present(&mut report, &details)?;
         write_tables(folder, clip.slices(), &results.featured)?;
         write_csv(&folder.join("results.csv"), rows)?;
         report.finish(
