@@ -2,17 +2,17 @@
 
 use rand::{Rng, SeedableRng};
 
-use crate::{Kernel, Mcs, Modem, Noise, Snr, kernel::scratch};
+use crate::noise::WhiteChannel;
+use crate::nr::Reception;
+use crate::{Kernel, Mcs, Modem, Snr, Viterbi};
 
 /// The bit-true chain without fading: coder, interleaver, mapper, noise, demapper and decoder.
 #[derive(Clone, Debug)]
 pub struct AwgnLink {
-    kernel: Kernel,
     modem: Modem,
-    noise: Noise,
+    channel: WhiteChannel,
     payloads: rand_pcg::Pcg64Mcg,
     symbols: Vec<f32>,
-    samples: Vec<f32>,
     snr: Vec<f32>,
 }
 
@@ -20,54 +20,62 @@ impl AwgnLink {
     /// A link whose noise and random payloads follow from `seed`.
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
-        let modem = Modem::new(kernel);
-        let noise = Noise::new(kernel, payloads.next_u64());
         Self {
-            kernel,
-            modem,
-            noise,
+            modem: Modem::new(kernel),
+            channel: WhiteChannel::new(kernel, payloads.next_u64()),
             payloads,
             symbols: Vec::new(),
-            samples: Vec::new(),
             snr: Vec::new(),
         }
     }
 
     /// Sends `data` at an Es/N0 of `snr`, and replaces it by what the receiver decodes.
     pub fn transmit(&mut self, mcs: Mcs, snr: Snr, data: &mut [u8]) {
-        self.modem.modulate(mcs, data, &mut self.symbols);
-        let count = self.symbols.len() / 2;
-        // BPSK's receiver never looks at the quadrature axis, so no noise is drawn for it.
-        let samples = scratch(&mut self.samples, count * mcs.modulation.axes());
-        self.noise.fill(samples);
-        let snr = snr.0.clamp(0.0, crate::streams::MAX_SNR);
-        let weight = snr as f32;
-        let weighted_deviation = (snr / 2.0).sqrt() as f32;
-        let weights = scratch(&mut self.snr, count);
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                weights.fill(weight);
-                for (axis, sample) in self.symbols.iter_mut().zip(samples) {
-                    *axis = *axis * weight + *sample * weighted_deviation;
-                }
-            },
-        );
-        self.modem
-            .demodulate(mcs, &self.symbols, weights, data)
-            .expect("the symbols were made from this data");
+        self.transmit_many(mcs, snr, data, data.len());
+    }
+
+    /// The same for packets of `bytes` that follow each other in `data`.
+    fn transmit_many(&mut self, mcs: Mcs, snr: Snr, data: &mut [u8], bytes: usize) {
+        let count = mcs.symbols(bytes);
+        self.snr.clear();
+        self.snr.resize(count, WhiteChannel::weight(snr));
+
+        for packet in data.chunks_mut(bytes.max(1)) {
+            self.modem.modulate(mcs, packet, &mut self.symbols);
+            // BPSK's receiver never looks at the quadrature axis, so no noise is drawn for it.
+            self.channel
+                .pass(snr, &mut self.symbols[..count * mcs.modulation.axes()]);
+            let received = Reception {
+                copy: 0,
+                weighted: &self.symbols,
+                snr: &self.snr,
+            };
+            self.modem.receive(mcs, &[received], packet);
+        }
+        self.modem.flush(mcs, data, bytes);
     }
 
     /// Sends `packets` random payloads of `bytes`, and counts those that arrive with any bit wrong.
     pub fn count_errors(&mut self, mcs: Mcs, snr: Snr, bytes: usize, packets: u64) -> u64 {
-        let mut sent = vec![0; bytes];
-        let mut received = vec![0; bytes];
-        let mut fails = || {
-            self.payloads.fill_bytes(&mut sent);
-            received.copy_from_slice(&sent);
-            self.transmit(mcs, snr, &mut received);
-            received != sent
-        };
-        (0..packets).map(|_| u64::from(fails())).sum()
+        if bytes == 0 {
+            return 0;
+        }
+        let batch = Viterbi::batch(bytes);
+        let mut sent = Vec::new();
+        let mut received = Vec::new();
+
+        let mut errors = 0;
+        for first in (0..packets).step_by(batch) {
+            sent.resize(bytes * (packets - first).min(batch as u64) as usize, 0);
+            for packet in sent.chunks_mut(bytes) {
+                self.payloads.fill_bytes(packet);
+            }
+            received.clone_from(&sent);
+            self.transmit_many(mcs, snr, &mut received, bytes);
+
+            let pairs = sent.chunks(bytes).zip(received.chunks(bytes));
+            errors += pairs.filter(|(sent, received)| sent != received).count() as u64;
+        }
+        errors
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, s};
 use ndarray_linalg::SVD;
 
 use crate::{Complex64, Error, MAX_STREAMS};
@@ -79,11 +79,7 @@ pub struct Channel {
 impl Channel {
     /// Takes the entries row by row. They must be finite and below 1e30; a singular matrix is fine.
     pub fn new(antennas: Antennas, entries: &[Complex64]) -> Result<Self, Error> {
-        if !entries.iter().all(|entry| entry.l1_norm() < 1e30) {
-            return Err(Error::Matrix(
-                "a channel entry is NaN, infinite or above 1e30".to_owned(),
-            ));
-        }
+        check_entries(entries)?;
 
         let shape = (antennas.rx, antennas.tx);
         let misfit = |_| {
@@ -122,13 +118,7 @@ impl Precoder {
     /// The right singular vectors of the `streams` largest singular values, strongest first.
     pub fn svd(channel: &Channel, streams: usize) -> Result<Self, Error> {
         channel.antennas().check_streams(streams)?;
-        let right = channel
-            .matrix
-            .svd(false, true)
-            .ok()
-            .and_then(|(_, _, right)| right);
-        let right =
-            right.ok_or_else(|| Error::Matrix("the channel's SVD did not converge".to_owned()))?;
+        let (_, right) = right_singular(&channel.matrix)?;
         Ok(Self {
             columns: adjoint(right.slice(s![..streams, ..])),
         })
@@ -142,6 +132,28 @@ impl Precoder {
     /// The entries, one row for each transmit antenna.
     pub fn entries(&self) -> impl Iterator<Item = Complex64> + '_ {
         self.columns.iter().copied()
+    }
+}
+
+pub(crate) fn check_entries(entries: &[Complex64]) -> Result<(), Error> {
+    if !entries.iter().all(|entry| entry.l1_norm() < 1e30) {
+        return Err(Error::Matrix(
+            "a channel entry is NaN, infinite or above 1e30".to_owned(),
+        ));
+    }
+
+    Ok(())
+}
+
+/// The singular values, the largest first, and V^H.
+pub(crate) fn right_singular(
+    matrix: &Array2<Complex64>,
+) -> Result<(Array1<f64>, Array2<Complex64>), Error> {
+    match matrix.svd(false, true) {
+        Ok((_, values, Some(right))) => Ok((values, right)),
+        _ => Err(Error::Matrix(
+            "the channel's SVD did not converge".to_owned(),
+        )),
     }
 }
 

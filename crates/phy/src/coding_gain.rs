@@ -64,16 +64,20 @@ impl CodingGainFit {
         }
     }
 
-    /// g(C).
+    /// g(C); NaN for a rate of the LDPC code.
     pub fn gain(&self, rate: CodeRate) -> Decibels {
-        self.gains[rate as usize].into()
+        self.gains
+            .get(rate as usize)
+            .map_or(Decibels(f64::NAN), |&gain| gain.into())
     }
 }
 
 impl ErrorModel for CodingGainFit {
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
-        let errors =
-            symbol_error_rate(mcs.modulation, Snr(snr.0 * self.gains[mcs.rate as usize].0));
+        let Some(gain) = self.gains.get(mcs.rate as usize) else {
+            return f64::INFINITY;
+        };
+        let errors = symbol_error_rate(mcs.modulation, Snr(snr.0 * gain.0));
         -(-errors).ln_1p() / mcs.modulation.bits_per_symbol() as f64
     }
 }

@@ -1,10 +1,26 @@
 //! One SNR for a codeword that spans several streams.
 
-use crate::{Modulation, Snr};
+use crate::information::Information;
+use crate::{Mcs, Modulation, Snr};
+
+impl Mcs {
+    /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over
+    /// `streams`, under this scheme's code.
+    pub fn effective_snr(self, streams: impl IntoIterator<Item = Snr>) -> Snr {
+        if !self.rate.is_ldpc() {
+            return self.modulation.effective_snr(streams);
+        }
+        let mut information = Information::new(self);
+        for Snr(snr) in streams {
+            information.add(snr as f32, 1.0);
+        }
+        information.effective_snr()
+    }
+}
 
 impl Modulation {
     /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over
-    /// `streams`.
+    /// `streams`, under the K=7 code.
     ///
     /// Coded bits then carry the same mean mutual information. It is an approximation, good to
     /// about half a decibel.
@@ -15,6 +31,8 @@ impl Modulation {
             Self::Bpsk | Self::Qpsk => [1.0, 0.0, 0.0, 0.0],
             Self::Qam16 => [0.75, 0.25, 0.0, 0.0],
             Self::Qam64 => [7.0 / 12.0, 3.0 / 12.0, 1.0 / 12.0, 1.0 / 12.0],
+            // The last share takes in those that are further away.
+            Self::Qam256 => [15.0 / 32.0, 7.0 / 32.0, 3.0 / 32.0, 7.0 / 32.0],
         };
 
         // Each channel use takes one symbol from every stream, which evens them out more than

@@ -9,12 +9,19 @@ use crate::{Bits, Decibels, Error, Mcs, Snr};
 /// exp(-n h).
 pub trait ErrorModel: Send + Sync {
     /// The h above: error events per information bit. It must not be negative, and should not rise
-    /// with `snr`.
+    /// with `snr`. It is infinite for a scheme that the model does not know.
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64;
+
+    /// The same within a packet of `length`, once so many `copies` of incremental redundancy have
+    /// each come at `snr`. A block code's errors depend on both; by default the length does not
+    /// matter, and the copies' SNRs add up.
+    fn hazard_within(&self, mcs: Mcs, snr: Snr, _length: Bits, copies: u32) -> f64 {
+        self.hazard(mcs, Snr(snr.0 * f64::from(copies)))
+    }
 
     /// The probability that a packet of `length` arrives with any bit wrong: the paper's α.
     fn packet_error_rate(&self, mcs: Mcs, snr: Snr, length: Bits) -> f64 {
-        0.0 - (-self.hazard(mcs, snr) * length.0 as f64).exp_m1()
+        0.0 - (-self.hazard_within(mcs, snr, length, 1) * length.0 as f64).exp_m1()
     }
 
     /// The SNR at which packets of `length` fail at `packet_error_rate`, searched between -50 and
@@ -47,7 +54,7 @@ pub struct PerPoint {
     pub packet_error_rate: f64,
 }
 
-/// One curve for each MCS, scaled to each packet's length.
+/// One curve for each MCS of the K=7 code, scaled to each packet's length.
 ///
 /// Between points, the logarithm of the hazard is linear in decibels. Above the last it is linear
 /// in the SNR itself, as the union bound is. Below the first it rises by a factor of e every 2 dB.
@@ -100,8 +107,11 @@ impl PerTable {
         let mut curves = vec![Vec::new(); Mcs::ALL.len()];
         for point in points {
             let log_hazard = (-(-point.packet_error_rate).ln_1p() / point.length.0 as f64).ln();
-            if log_hazard.is_finite() && point.snr.0.is_finite() {
-                curves[point.mcs.index()].push(Knot {
+            if log_hazard.is_finite()
+                && point.snr.0.is_finite()
+                && let Some(curve) = curves.get_mut(point.mcs.index())
+            {
+                curve.push(Knot {
                     snr: point.snr.0,
                     log_hazard,
                 });
@@ -122,7 +132,9 @@ impl PerTable {
 
 impl ErrorModel for PerTable {
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
-        let curve = &self.curves[mcs.index()];
+        let Some(curve) = self.curves.get(mcs.index()) else {
+            return f64::INFINITY;
+        };
         let decibels = Decibels::from(snr).0.max(-100.0);
         let above = curve.partition_point(|knot| knot.snr <= decibels);
         let line = |snr: f64, from: Knot, to: Knot| {

@@ -23,7 +23,12 @@ pub struct Fading {
     rician_k: f64,
 }
 
-fn check(name: &'static str, range: &'static str, value: f64, most: f64) -> Result<f64, Error> {
+pub(crate) fn check(
+    name: &'static str,
+    range: &'static str,
+    value: f64,
+    most: f64,
+) -> Result<f64, Error> {
     if (0.0..=most).contains(&value) {
         Ok(value)
     } else {
@@ -83,10 +88,38 @@ impl Fading {
         })
     }
 
+    pub(crate) fn antennas(&self) -> Antennas {
+        self.antennas
+    }
+
+    pub(crate) fn rician_k(&self) -> f64 {
+        self.rician_k
+    }
+
+    /// The `number`th of many fadings of the same kind, which have nothing to do with each other.
+    pub(crate) fn independent(&self, number: u64) -> Self {
+        let seed = Pcg64Mcg::seed_from_u64(self.seed ^ number).next_u64();
+        Self {
+            seed,
+            ..self.clone()
+        }
+    }
+
+    /// A wave of amplitude 1 in block `index`, with this `share` of the largest Doppler shift.
+    pub(crate) fn one_wave(&self, index: u64, share: f64) -> Complex64 {
+        let turns = share * self.doppler.unwrap_or(0.0) * index as f64;
+        Complex64::cis(TAU * (turns + self.generator(index).random::<f64>()))
+    }
+
+    /// With Doppler, all blocks share one draw.
+    fn generator(&self, index: u64) -> Pcg64Mcg {
+        let draw = if self.doppler.is_some() { 0 } else { index };
+        Pcg64Mcg::seed_from_u64(self.seed.wrapping_add(draw))
+    }
+
     /// The channel in block `index`.
     pub fn block(&self, index: u64) -> Channel {
-        let draw = if self.doppler.is_some() { 0 } else { index };
-        let mut rng = Pcg64Mcg::seed_from_u64(self.seed.wrapping_add(draw));
+        let mut rng = self.generator(index);
         let mut matrix =
             Array2::from_shape_simple_fn((self.antennas.rx(), self.antennas.tx()), || {
                 match self.doppler {

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod awgn;
+mod bits;
 mod channel;
 mod code;
 mod codebook;
@@ -8,15 +9,21 @@ mod coding_gain;
 mod effective_snr;
 mod error_model;
 mod fading;
+mod information;
 mod kernel;
+mod lanes;
 mod link;
 mod mcs;
 mod modem;
 mod noise;
 pub mod nr;
+pub mod ofdm;
 mod packing;
 mod qam;
+mod schemes;
+mod segmentation;
 mod streams;
+mod table;
 mod units;
 
 pub use awgn::AwgnLink;
@@ -32,6 +39,7 @@ pub use mcs::{CodeRate, Mcs, Modulation};
 pub use modem::Modem;
 pub use noise::Noise;
 pub use num_complex::Complex64;
+pub use schemes::{Code, McsTable};
 pub use streams::{Receiver, SpatialStreams};
 pub use units::{Bits, Decibels, Snr};
 

@@ -2,7 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
-use crate::{Bits, Error};
+use crate::{Bits, Error, segmentation::Segmentation};
 
 /// The zeros that bring the encoder back to its first state.
 pub(crate) const TAIL: usize = 6;
@@ -19,10 +19,12 @@ pub enum Modulation {
     Qam16,
     /// Six bits a symbol.
     Qam64,
+    /// Eight bits a symbol. Only NR's table 2 has it.
+    Qam256,
 }
 
 impl Modulation {
-    /// Every modulation, the most robust first.
+    /// The paper's modulations, the most robust first.
     pub const ALL: &[Self] = &[Self::Bpsk, Self::Qpsk, Self::Qam16, Self::Qam64];
 
     /// Coded bits in one symbol, log2 M.
@@ -32,6 +34,7 @@ impl Modulation {
             Self::Qpsk => 2,
             Self::Qam16 => 4,
             Self::Qam64 => 6,
+            Self::Qam256 => 8,
         }
     }
 
@@ -48,31 +51,51 @@ impl Modulation {
             Self::Qpsk => 2.0,
             Self::Qam16 => 10.0,
             Self::Qam64 => 42.0,
+            Self::Qam256 => 170.0,
         };
         1.0 / f64::sqrt(energy)
     }
 
     fn name(self) -> &'static str {
-        ["bpsk", "qpsk", "16qam", "64qam"][self as usize]
+        ["bpsk", "qpsk", "16qam", "64qam", "256qam"][self as usize]
     }
 }
 
-/// A rate of the K=7 (133,171) code, punctured as in IEEE 802.11.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum CodeRate {
-    /// 1/2, the mother code.
-    Half,
-    /// 2/3.
-    TwoThirds,
-    /// 3/4.
-    ThreeQuarters,
-    /// 5/6.
-    FiveSixths,
+macro_rules! code_rates {
+    ($($name:ident = $share:literal)*) => {
+        /// A code at some rate: the K=7 (133,171) code, punctured as in IEEE 802.11; or the LDPC
+        /// code of NR, whose rates [`Code::schemes`](crate::Code::schemes) lists.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[non_exhaustive]
+        pub enum CodeRate {
+            /// 1/2, the mother code.
+            Half,
+            /// 2/3.
+            TwoThirds,
+            /// 3/4.
+            ThreeQuarters,
+            /// 5/6.
+            FiveSixths,
+            $(#[doc(hidden)] $name,)*
+        }
+
+        /// The LDPC code's rates in 1024ths, in the order of their variants.
+        const LDPC_SHARES: &[f64] = &[$($share),*];
+    };
+}
+
+// Those of the three tables; and one half, at which codes are usually compared.
+code_rates! {
+    Nr30=30.0 Nr40=40.0 Nr50=50.0 Nr64=64.0 Nr78=78.0 Nr99=99.0 Nr120=120.0 Nr157=157.0
+    Nr193=193.0 Nr251=251.0 Nr308=308.0 Nr340=340.0 Nr378=378.0 Nr379=379.0 Nr434=434.0
+    Nr438=438.0 Nr449=449.0 Nr466=466.0 Nr490=490.0 Nr512=512.0 Nr517=517.0 Nr526=526.0
+    Nr553=553.0 Nr567=567.0 Nr602=602.0 Nr616=616.0 Nr658=658.0 Nr666=666.0 Nr679=679.0
+    Nr682=682.5 Nr711=711.0 Nr719=719.0 Nr754=754.0 Nr772=772.0 Nr797=797.0 Nr822=822.0
+    Nr841=841.0 Nr873=873.0 Nr885=885.0 Nr910=910.0 Nr916=916.5 Nr948=948.0
 }
 
 impl CodeRate {
-    /// Every rate, the most robust first.
+    /// The K=7 code's rates, the most robust first.
     pub const ALL: &[Self] = &[
         Self::Half,
         Self::TwoThirds,
@@ -82,21 +105,38 @@ impl CodeRate {
 
     /// Information bits per coded bit: the paper's C.
     pub fn ratio(self) -> f64 {
-        self.period() as f64 / (self.period() + 1) as f64
-    }
-
-    /// The information bits in one period of puncturing. They become one coded bit more.
-    pub(crate) fn period(self) -> usize {
-        match self {
-            Self::Half => 1,
-            Self::TwoThirds => 2,
-            Self::ThreeQuarters => 3,
-            Self::FiveSixths => 5,
+        match self.ldpc_share() {
+            Some(share) => share / 1024.0,
+            None => self.period() as f64 / (self.period() + 1) as f64,
         }
     }
 
-    fn name(self) -> &'static str {
-        ["1/2", "2/3", "3/4", "5/6"][self as usize]
+    /// Whether it is a rate of the LDPC code.
+    pub fn is_ldpc(self) -> bool {
+        self.ldpc_share().is_some()
+    }
+
+    fn ldpc_share(self) -> Option<f64> {
+        let place = (self as usize).checked_sub(Self::ALL.len())?;
+        Some(LDPC_SHARES[place])
+    }
+
+    /// The information bits in one period of the K=7 code's puncturing. They become one coded bit
+    /// more.
+    pub(crate) fn period(self) -> usize {
+        match self {
+            Self::TwoThirds => 2,
+            Self::ThreeQuarters => 3,
+            Self::FiveSixths => 5,
+            _ => 1,
+        }
+    }
+
+    fn name(self) -> String {
+        match self.ldpc_share() {
+            Some(share) => format!("{share}/1024"),
+            None => format!("{}/{}", self.period(), self.period() + 1),
+        }
     }
 }
 
@@ -104,7 +144,7 @@ macro_rules! named {
     ($type:ty, $expected:literal) => {
         impl fmt::Display for $type {
             fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-                formatter.pad(self.name())
+                formatter.pad(self.name().as_ref())
             }
         }
 
@@ -136,7 +176,8 @@ pub struct Mcs {
 }
 
 impl Mcs {
-    /// Every scheme, by modulation and then by rate. That is also the order of rising efficiency.
+    /// The paper's schemes, by modulation and then by rate. That is also the order of rising
+    /// efficiency.
     pub const ALL: &[Self] = &{
         let mut all = [Self {
             modulation: Modulation::Bpsk,
@@ -153,9 +194,14 @@ impl Mcs {
         all
     };
 
-    /// The place in [`Self::ALL`].
+    /// The place in [`Self::ALL`]. Any other scheme has a number of its own past the end.
     pub fn index(self) -> usize {
-        self.modulation as usize * CodeRate::ALL.len() + self.rate as usize
+        let rates = CodeRate::ALL.len();
+        if self.rate.is_ldpc() {
+            self.rate as usize * (Modulation::Qam256 as usize + 1) + self.modulation as usize
+        } else {
+            self.modulation as usize * rates + self.rate as usize
+        }
     }
 
     /// Information bits per symbol.
@@ -163,10 +209,19 @@ impl Mcs {
         self.modulation.bits_per_symbol() as f64 * self.rate.ratio()
     }
 
-    /// The symbols in a codeword of `bytes`, with its tail and padding.
+    /// The symbols that carry `bytes`, with the code's own tail, CRCs and padding.
     pub fn symbols(self, bytes: usize) -> usize {
+        if self.rate.is_ldpc() {
+            let cut = Segmentation::new(8 * bytes, self.rate.ratio());
+            return self.symbols_at_rate(cut.blocks * cut.block_bits);
+        }
         self.coded_bits(Bits::from_bytes(bytes))
             .div_ceil(self.modulation.bits_per_symbol())
+    }
+
+    /// The fewest symbols in which `bits` have no more than this rate.
+    pub(crate) fn symbols_at_rate(self, bits: usize) -> usize {
+        (bits as f64 / self.efficiency()).ceil() as usize
     }
 
     pub(crate) fn coded_bits(self, length: Bits) -> usize {

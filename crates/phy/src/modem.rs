@@ -1,23 +1,18 @@
-//! Bytes to symbols and back: coder, puncturing, bit interleaver and mapper in one chain.
+//! Bytes to symbols and back, with whichever code the scheme names.
 
-use crate::code::{self, puncture};
-use crate::kernel::scratch;
-use crate::{Bits, Error, Kernel, Mcs, Modulation, Viterbi, qam};
+use crate::nr::{self, Reception};
+use crate::{Error, Kernel, Mcs, code};
 
-/// Codes and modulates packets, and decodes them. It keeps its buffers, and allocates only when
-/// packets grow.
+/// Codes and modulates packets, and decodes them. It keeps its buffers from one packet to the next.
 ///
 /// `n` symbols are `2 n` numbers: all the in-phase parts, then all the quadrature parts. Their mean
-/// energy is 1.
+/// energy is 1. Under the LDPC code a packet is one transport block.
 #[derive(Clone, Debug, Default)]
 pub struct Modem {
     kernel: Kernel,
-    bits: Vec<u8>,
-    mother: Vec<[u8; 2]>,
-    planes: Vec<u8>,
-    soft_planes: Vec<i8>,
-    soft_mother: Vec<[i8; 2]>,
-    viterbi: Viterbi,
+    convolutional: code::Chain,
+    /// It is made when it is first needed.
+    ldpc: Option<Box<nr::Chain>>,
 }
 
 impl Modem {
@@ -25,36 +20,35 @@ impl Modem {
     pub fn new(kernel: Kernel) -> Self {
         Self {
             kernel,
-            viterbi: Viterbi::new(kernel),
-            ..Self::default()
+            convolutional: code::Chain::new(kernel),
+            ldpc: None,
         }
+    }
+
+    fn ldpc(&mut self) -> &mut nr::Chain {
+        self.ldpc
+            .get_or_insert_with(|| Box::new(nr::Chain::new(self.kernel)))
     }
 
     /// Replaces the contents of `symbols` by the [`Mcs::symbols`] symbols that carry `data`.
     pub fn modulate(&mut self, mcs: Mcs, data: &[u8], symbols: &mut Vec<f32>) {
-        let count = mcs.symbols(data.len());
-        let coded = mcs.coded_bits(Bits::from_bytes(data.len()));
-        symbols.resize(2 * count, 0.0);
-        let (axes, silent) = symbols.split_at_mut(count * mcs.modulation.axes());
-        silent.fill(0.0);
-        let mother = scratch(&mut self.mother, mother_steps(mcs, coded));
-        let planes = scratch(&mut self.planes, count * mcs.modulation.bits_per_symbol());
-        planes[coded..].fill(0);
-        let unit = mcs.modulation.half_distance() as f32;
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                code::encode(data, &mut self.bits, mother);
-                puncture::puncture(mcs.rate, mother.as_flattened(), &mut planes[..coded]);
-                match mcs.modulation {
-                    Modulation::Bpsk | Modulation::Qpsk => {
-                        interleave_and_map::<1>(planes, unit, axes)
-                    }
-                    Modulation::Qam16 => interleave_and_map::<2>(planes, unit, axes),
-                    Modulation::Qam64 => interleave_and_map::<3>(planes, unit, axes),
-                }
-            },
-        );
+        self.modulate_copy(mcs, data, 0, symbols);
+    }
+
+    /// The same for a later `copy` of incremental redundancy. The K=7 code has only the first.
+    pub(crate) fn modulate_copy(
+        &mut self,
+        mcs: Mcs,
+        data: &[u8],
+        copy: usize,
+        symbols: &mut Vec<f32>,
+    ) {
+        symbols.resize(2 * mcs.symbols(data.len()), 0.0);
+        if mcs.rate.is_ldpc() {
+            self.ldpc().modulate(mcs, data, copy, symbols);
+        } else {
+            self.convolutional.modulate(mcs, data, symbols);
+        }
     }
 
     /// Decodes `data` from received symbols.
@@ -70,65 +64,40 @@ impl Modem {
         data: &mut [u8],
     ) -> Result<(), Error> {
         let count = mcs.symbols(data.len());
-        let coded = mcs.coded_bits(Bits::from_bytes(data.len()));
         if snr.len() != count || weighted.len() != 2 * count {
             return Err(Error::Link(
                 "the number of symbols does not fit the length of the data",
             ));
         }
 
-        let planes = scratch(
-            &mut self.soft_planes,
-            count * mcs.modulation.bits_per_symbol(),
+        self.receive(
+            mcs,
+            &[Reception {
+                copy: 0,
+                weighted,
+                snr,
+            }],
+            data,
         );
-        let mother = scratch(&mut self.soft_mother, mother_steps(mcs, coded));
-        let unit = mcs.modulation.half_distance() as f32;
-        self.kernel.run(
-            #[inline(always)]
-            || {
-                match mcs.modulation {
-                    Modulation::Bpsk | Modulation::Qpsk => {
-                        demap_and_deinterleave::<1>(weighted, snr, unit, planes)
-                    }
-                    Modulation::Qam16 => demap_and_deinterleave::<2>(weighted, snr, unit, planes),
-                    Modulation::Qam64 => demap_and_deinterleave::<3>(weighted, snr, unit, planes),
-                }
-                puncture::depuncture(mcs.rate, &planes[..coded], mother.as_flattened_mut());
-            },
-        );
-        self.viterbi.decode(mother, data);
+        self.flush(mcs, data, data.len());
         Ok(())
     }
-}
 
-fn mother_steps(mcs: Mcs, coded_bits: usize) -> usize {
-    coded_bits / (mcs.rate.period() + 1) * mcs.rate.period()
-}
-
-#[inline(always)]
-fn interleave_and_map<const M: usize>(planes: &mut [u8], unit: f32, axes: &mut [f32]) {
-    qam::rotate::<u8, M, false>(planes);
-    qam::map::<M>(planes, unit, axes);
-}
-
-#[inline(always)]
-fn demap_and_deinterleave<const M: usize>(
-    weighted: &[f32],
-    snr: &[f32],
-    unit: f32,
-    planes: &mut [i8],
-) {
-    let len = planes.len() / M;
-    for start in (0..len).step_by(snr.len()) {
-        let mut parts = planes
-            .chunks_exact_mut(len)
-            .map(|plane| &mut plane[start..]);
-        qam::demap::<M>(
-            &weighted[start..],
-            snr,
-            unit,
-            std::array::from_fn(|_| parts.next().unwrap_or_default()),
-        );
+    /// Takes the `copies` of one packet. Its `data` may stay unwritten until [`Self::flush`], since
+    /// some decoders are faster with many packets at once.
+    pub(crate) fn receive(&mut self, mcs: Mcs, copies: &[Reception<'_>], data: &mut [u8]) {
+        if mcs.rate.is_ldpc() {
+            self.ldpc().demodulate(mcs, copies, data);
+        } else {
+            self.convolutional
+                .receive(mcs, data.len(), copies[0].weighted, copies[0].snr);
+        }
     }
-    qam::rotate::<i8, M, true>(planes);
+
+    /// Completes the `data` of all packets since the last call, each of `bytes`.
+    pub(crate) fn flush(&mut self, mcs: Mcs, data: &mut [u8], bytes: usize) {
+        if !mcs.rate.is_ldpc() {
+            self.convolutional.decode(data, bytes);
+        }
+    }
 }

@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 
-use crate::Kernel;
+use crate::{Kernel, Snr, kernel::scratch, streams::MAX_SNR};
 
 const LANES: usize = 16;
 const PAIRS: usize = 128;
@@ -55,6 +55,43 @@ impl Noise {
             rest.copy_from_slice(&self.spare[..rest.len()]);
             self.used = rest.len();
         }
+    }
+}
+
+/// Additive white Gaussian noise.
+#[derive(Clone, Debug)]
+pub(crate) struct WhiteChannel {
+    noise: Noise,
+    samples: Vec<f32>,
+}
+
+impl WhiteChannel {
+    pub(crate) fn new(kernel: Kernel, seed: u64) -> Self {
+        Self {
+            noise: Noise::new(kernel, seed),
+            samples: Vec::new(),
+        }
+    }
+
+    /// The SNR as the demapper takes it.
+    pub(crate) fn weight(snr: Snr) -> f32 {
+        snr.0.clamp(0.0, MAX_SNR) as f32
+    }
+
+    /// Adds noise to the `axes` of symbols, and multiplies them by their SNR.
+    pub(crate) fn pass(&mut self, snr: Snr, axes: &mut [f32]) {
+        let weight = Self::weight(snr);
+        let weighted_deviation = (snr.0.clamp(0.0, MAX_SNR) / 2.0).sqrt() as f32;
+        let samples = scratch(&mut self.samples, axes.len());
+        self.noise.fill(samples);
+        self.noise.kernel.run(
+            #[inline(always)]
+            || {
+                for (axis, sample) in axes.iter_mut().zip(samples) {
+                    *axis = *axis * weight + *sample * weighted_deviation;
+                }
+            },
+        );
     }
 }
 

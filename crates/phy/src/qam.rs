@@ -7,9 +7,24 @@
 
 use std::ops::{BitAnd, BitXor, Not};
 
-use crate::Viterbi;
+/// Soft bits count in steps of one over this, up to so many steps.
+pub(crate) const LLR_SCALE: f32 = 4.0;
+pub(crate) const MAX_SOFT: i8 = 60;
 
 const PERIOD: usize = 4096;
+
+/// Calls a function whose constant parameter is the number of bits on each axis of `modulation`.
+macro_rules! by_bits_an_axis {
+    ($modulation:expr, $($function:ident)::+($($argument:expr),* $(,)?)) => {
+        match $modulation.bits_per_symbol() {
+            1 | 2 => $($function)::+::<1>($($argument),*),
+            4 => $($function)::+::<2>($($argument),*),
+            6 => $($function)::+::<3>($($argument),*),
+            _ => $($function)::+::<4>($($argument),*),
+        }
+    };
+}
+pub(crate) use by_bits_an_axis;
 
 /// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6
 /// and by 8.
@@ -48,6 +63,20 @@ where
             for ((a, &turn), b) in places.zip(&mut rest[start..]) {
                 swap(turn >= 120, a, b);
             }
+        } else if M == 4 {
+            let (second, rest) = rest.split_at_mut(len);
+            let (third, fourth) = rest.split_at_mut(len);
+            let others = second[start..]
+                .iter_mut()
+                .zip(&mut third[start..])
+                .zip(&mut fourth[start..]);
+            // Each of these four orders undoes itself.
+            for ((a, &turn), ((b, c), d)) in places.zip(others) {
+                swap(turn >= 120, a, c);
+                swap(turn >= 120, b, d);
+                swap(turn % 2 == 1, a, b);
+                swap(turn % 2 == 1, c, d);
+            }
         } else if M == 3 {
             let (second, third) = rest.split_at_mut(len);
             for (((a, &turn), b), c) in places.zip(&mut second[start..]).zip(&mut third[start..]) {
@@ -61,12 +90,12 @@ where
     }
 }
 
-/// Maps `M` planes of bits to Gray-coded amplitudes, odd multiples of `unit`. Plane 0 gives the
-/// sign.
+/// Maps `M` planes of bits to Gray-coded amplitudes, odd multiples of `unit`. They start `stride`
+/// apart, and the first gives the sign.
 #[inline(always)]
-pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
+pub(crate) fn map<const M: usize>(planes: &[u8], stride: usize, unit: f32, axes: &mut [f32]) {
     let len = axes.len();
-    let planes: [&[u8]; M] = std::array::from_fn(|plane| &planes[plane * len..][..len]);
+    let planes: [&[u8]; M] = std::array::from_fn(|plane| &planes[plane * stride..][..len]);
     for index in 0..len {
         let mut amplitude = 0i8;
         for level in (0..M).rev() {
@@ -81,20 +110,24 @@ pub(crate) fn map<const M: usize>(planes: &[u8], unit: f32, axes: &mut [f32]) {
     }
 }
 
-/// Writes the exact max-log LLRs of each axis into `M` planes. `weighted` holds each amplitude
-/// times its symbol's SNR, and `snr` that SNR, which lets copies be combined by adding both.
+/// Writes the exact max-log LLRs of each axis into `M` planes that start `stride` apart. `weighted`
+/// holds each amplitude times its symbol's SNR, and `snr` that SNR, which lets copies be combined
+/// by adding both.
 #[inline(always)]
 pub(crate) fn demap<const M: usize>(
     weighted: &[f32],
     snr: &[f32],
     unit: f32,
-    planes: [&mut [i8]; M],
+    planes: &mut [i8],
+    stride: usize,
 ) {
     let len = snr.len();
     let weighted = &weighted[..len];
-    let planes = planes.map(|plane| &mut plane[..len]);
-    let gain = 4.0 * unit * Viterbi::LLR_SCALE;
-    let step_gain = 4.0 * unit * unit * Viterbi::LLR_SCALE;
+    let mut parts = planes.chunks_mut(stride.max(1));
+    let planes: [&mut [i8]; M] =
+        std::array::from_fn(|_| &mut parts.next().unwrap_or_default()[..len]);
+    let gain = 4.0 * unit * LLR_SCALE;
+    let step_gain = 4.0 * unit * unit * LLR_SCALE;
     for index in 0..len {
         let mut folded = weighted[index] * gain;
         let step = snr[index] * step_gain;
@@ -119,10 +152,10 @@ fn limit(value: f32, bound: f32) -> f32 {
 }
 
 #[inline(always)]
-fn quantize(llr: f32) -> i8 {
+pub(crate) fn quantize(llr: f32) -> i8 {
     // Adding 1.5 * 2^23 leaves the rounded integer in the low bits. A cast would truncate, and
     // check its range.
-    (limit(llr, f32::from(Viterbi::MAX_SOFT)) + 12_582_912.0).to_bits() as i8
+    (limit(llr, f32::from(MAX_SOFT)) + 12_582_912.0).to_bits() as i8
 }
 
 #[cfg(test)]
@@ -134,14 +167,15 @@ mod tests {
 
     fn soft_planes<const M: usize>(axes: &[f32], snr: f32, unit: f32) -> [Vec<i8>; M] {
         let weighted: Vec<f32> = axes.iter().map(|axis| axis * snr).collect();
-        let mut soft = [(); M].map(|()| vec![0; axes.len()]);
+        let mut soft = vec![0; M * axes.len()];
         demap::<M>(
             &weighted,
             &vec![snr; axes.len()],
             unit,
-            soft.each_mut().map(|plane| &mut plane[..]),
+            &mut soft,
+            axes.len(),
         );
-        soft
+        std::array::from_fn(|plane| soft[plane * axes.len()..][..axes.len()].to_vec())
     }
 
     fn check_uncoded<const M: usize>(modulation: Modulation, decibels: f64) {
@@ -153,7 +187,7 @@ mod tests {
         let bits: Vec<u8> = (0..M * len).map(|_| rng.random_range(0..2)).collect();
         let mut axes = vec![0.0; len];
         let mut noise = vec![0.0; len];
-        map::<M>(&bits, unit, &mut axes);
+        map::<M>(&bits, len, unit, &mut axes);
         let energy = axes.iter().map(|&axis| f64::from(axis * axis)).sum::<f64>() / SYMBOLS as f64;
         assert!(
             (energy - 1.0).abs() < 0.01,
@@ -186,34 +220,61 @@ mod tests {
             check_uncoded::<1>(Modulation::Qpsk, 5.0 + offset);
             check_uncoded::<2>(Modulation::Qam16, 12.0 + offset);
             check_uncoded::<3>(Modulation::Qam64, 18.0 + offset);
+            check_uncoded::<4>(Modulation::Qam256, 24.0 + offset);
         }
     }
 
+    /// The amplitude of each label, whose lowest bit is the sign.
+    fn points<const M: usize>(modulation: Modulation) -> Vec<f32> {
+        let count = 1 << M;
+        let labels: Vec<u8> = (0..M * count)
+            .map(|at| ((at % count) >> (at / count) & 1) as u8)
+            .collect();
+        let mut points = vec![0.0; count];
+        map::<M>(
+            &labels,
+            count,
+            modulation.half_distance() as f32,
+            &mut points,
+        );
+        points
+    }
+
     #[test]
-    fn the_demapper_equals_a_search_over_all_points() {
-        let unit = Modulation::Qam64.half_distance() as f32;
-        let snr = 6.0;
-        let labels: Vec<u8> = (0..24).map(|at| (at % 8) >> (at / 8) & 1).collect();
-        let mut points = [0.0; 8];
-        map::<3>(&labels, unit, &mut points);
+    fn the_levels_of_256_qam_are_those_of_ts_38_211() {
+        for (label, point) in points::<4>(Modulation::Qam256).into_iter().enumerate() {
+            let [b0, b2, b4, b6] = [0, 1, 2, 3].map(|bit| 1.0 - 2.0 * (label >> bit & 1) as f32);
+            let level = b0 * (8.0 - b2 * (4.0 - b4 * (2.0 - b6))) / 170f32.sqrt();
+            assert!((point - level).abs() < 1e-6);
+        }
+    }
+
+    fn check_demapper<const M: usize>(modulation: Modulation, snr: f32) {
+        let unit = modulation.half_distance() as f32;
+        let points = points::<M>(modulation);
         let received: Vec<f32> = (-70..70).map(|step| step as f32 / 50.0).collect();
 
-        for (level, plane) in soft_planes::<3>(&received, snr, unit).iter().enumerate() {
+        for (level, plane) in soft_planes::<M>(&received, snr, unit).iter().enumerate() {
             for (&soft, y) in plane.iter().zip(&received) {
                 let nearest = |bit| {
-                    let with_bit = (0..8).filter(|point| labels[8 * level + point] == bit);
+                    let with_bit = (0..points.len()).filter(|label| label >> level & 1 == bit);
                     with_bit
-                        .map(|point| (y - points[point]).powi(2))
+                        .map(|label| (y - points[label]).powi(2))
                         .fold(f32::MAX, f32::min)
                 };
 
-                let exact =
-                    (snr * (nearest(1) - nearest(0)) * Viterbi::LLR_SCALE).clamp(-60.0, 60.0);
+                let exact = (snr * (nearest(1) - nearest(0)) * LLR_SCALE).clamp(-60.0, 60.0);
                 assert!(
                     (f32::from(soft) - exact).abs() <= 0.501,
                     "{soft} against {exact}"
                 );
             }
         }
+    }
+
+    #[test]
+    fn the_demapper_equals_a_search_over_all_points() {
+        check_demapper::<3>(Modulation::Qam64, 6.0);
+        check_demapper::<4>(Modulation::Qam256, 20.0);
     }
 }

@@ -9,6 +9,18 @@ use crate::{Channel, Complex64, Error, Precoder, Snr};
 /// Larger SNRs count as this one, 120 dB, which single precision still carries.
 pub(crate) const MAX_SNR: f64 = 1e12;
 
+pub(crate) fn check_es_n0(es_n0: Snr) -> Result<(), Error> {
+    if !(0.0..=1e30).contains(&es_n0.0) {
+        return Err(Error::Range {
+            name: "Es/N0",
+            range: "a linear ratio of 0 to 1e30",
+            value: es_n0.0,
+        });
+    }
+
+    Ok(())
+}
+
 /// How the receiver separates the streams.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -57,13 +69,7 @@ impl SpatialStreams {
             )));
         }
 
-        if !(0.0..=1e30).contains(&es_n0.0) {
-            return Err(Error::Range {
-                name: "Es/N0",
-                range: "a linear ratio of 0 to 1e30",
-                value: es_n0.0,
-            });
-        }
+        check_es_n0(es_n0)?;
 
         let effective =
             product(&channel.matrix, &precoder.columns) * (es_n0.0 / count as f64).sqrt();

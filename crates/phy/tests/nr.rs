@@ -1,9 +1,9 @@
 //! The NR code against other implementations: srsRAN's and Sionna's vectors, and Sionna's curves.
 
 use lossvis_phy::nr::{
-    BaseGraph, CodeBlock, Decoder, Encoder, Mcs, Redundancy, TransportBlock, count_block_errors,
+    BaseGraph, BlockTrial, CodeBlock, Curves, Decoder, Encoder, Redundancy, TransportBlock,
 };
-use lossvis_phy::{Decibels, Kernel, Noise};
+use lossvis_phy::{Bits, Code, Decibels, ErrorModel, Kernel, McsTable, Modem, Noise};
 use serde_json::Value;
 
 fn bits_of(hex: &Value, count: usize) -> Vec<u8> {
@@ -68,7 +68,7 @@ fn the_encoder_matches_every_vector() {
 }
 
 #[test]
-fn every_lifting_size_decodes_and_both_kernels_give_the_same_bits() {
+fn every_lifting_size_decodes_and_all_kernels_give_the_same_bits() {
     let mut blocks: Vec<CodeBlock> = [BaseGraph::One, BaseGraph::Two]
         .into_iter()
         .flat_map(|graph| {
@@ -97,8 +97,9 @@ fn every_lifting_size_decodes_and_both_kernels_give_the_same_bits() {
             "{block:?}"
         );
         // Too much noise leaves wrong bits, which hang on every step of the arithmetic.
+        let portable = decode(Kernel::Portable, 1.6);
         assert!(
-            decode(Kernel::Auto, 1.6) == decode(Kernel::Portable, 1.6),
+            decode(Kernel::Auto, 1.6) == portable && decode(Kernel::Avx2, 1.6) == portable,
             "{block:?}"
         );
     }
@@ -146,19 +147,10 @@ fn at_one_error_in_ten_it_is_within_a_quarter_of_a_decibel_of_sionna() {
         let crossing = pair[0][8]
             + (pair[1][8] - pair[0][8]) * (pair[0][11] / 0.1).ln()
                 / (pair[0][11] / pair[1][11]).ln();
-        let mcs = Mcs::new(2, curve[0][3] as u8).unwrap();
-        assert_eq!(mcs.coded_bits(1600), curve[0][1] as usize);
-
+        let mcs = Code::NrLdpc(McsTable::Two).schemes()[curve[0][3] as usize];
+        let trial = BlockTrial::new(mcs, 1600, 1).unwrap();
         let errors = |offset: f64| {
-            count_block_errors(
-                Kernel::Auto,
-                mcs,
-                Decibels(crossing + offset).into(),
-                1600,
-                600,
-                1,
-            )
-            .unwrap()
+            trial.count_errors(Kernel::Auto, Decibels(crossing + offset).into(), 600, 1)
         };
         let [below, above] = [-0.25, 0.25].map(errors);
         assert!(
@@ -175,11 +167,7 @@ fn sizes_that_do_not_fit_are_refused() {
     assert!(
         CodeBlock::new(BaseGraph::Two, 3841).is_err() && CodeBlock::new(BaseGraph::One, 0).is_err()
     );
-    assert!(
-        Redundancy::new(4, 2).is_err()
-            && Redundancy::new(0, 3).is_err()
-            && Mcs::new(2, 28).is_err()
-    );
+    assert!(Redundancy::new(4, 2).is_err() && Redundancy::new(0, 3).is_err());
     assert!(
         Encoder::new(block)
             .encode(&[0; 99], copy, &mut [0; 200])
@@ -217,5 +205,72 @@ fn a_transport_block_is_cut_as_the_standard_says_and_any_wrong_bit_shows() {
 
         segments[blocks - 1][7] ^= 1;
         assert_eq!(transport.join(&segments), None);
+    }
+}
+
+#[test]
+fn the_three_mcs_tables_are_the_standards() {
+    let mut ours = "table,index,bits_per_symbol,rate_x1024\n".to_owned();
+    for (number, table) in (1..).zip([McsTable::One, McsTable::Two, McsTable::Three]) {
+        for (index, mcs) in Code::NrLdpc(table).schemes().iter().enumerate() {
+            ours += &format!(
+                "{number},{index},{},{}\n",
+                mcs.modulation.bits_per_symbol(),
+                1024.0 * mcs.rate.ratio()
+            );
+        }
+    }
+    assert_eq!(ours, include_str!("../../../testdata/nr_mcs.csv"));
+}
+
+#[test]
+fn the_built_in_curves_predict_sizes_that_were_not_measured() {
+    let curves = Curves::measured();
+    for (table, index, bytes, copies) in [
+        (McsTable::One, 2, 60, 1),
+        (McsTable::One, 14, 250, 2),
+        (McsTable::One, 26, 700, 3),
+        (McsTable::Two, 24, 20, 1),
+        (McsTable::Two, 27, 900, 4),
+        (McsTable::Three, 1, 200, 1),
+    ] {
+        let mcs = Code::NrLdpc(table).schemes()[index];
+        let length = Bits::from_bytes(bytes);
+        let fails = |snr: &Decibels| {
+            curves.hazard_within(mcs, (*snr).into(), length, copies) * length.0 as f64 > 0.22
+        };
+        let snr = (-2000..)
+            .map(|step| Decibels(f64::from(step) / 100.0))
+            .find(|snr| !fails(snr))
+            .unwrap();
+
+        // That is one error in five.
+        let block = TransportBlock::new(8 * bytes, mcs.rate.ratio())
+            .unwrap()
+            .code_block();
+        let trial = BlockTrial::new(mcs, block.bits(), copies as usize).unwrap();
+        let [below, above] = [-0.3, 0.3].map(|offset| {
+            trial.count_errors(Kernel::Auto, Decibels(snr.0 + offset).into(), 500, 1)
+        });
+        assert!(below > 100 && above < 100, "{mcs}: {below} and {above}");
+    }
+}
+
+#[test]
+fn a_frame_of_many_code_blocks_comes_through_the_modem() {
+    let mut modem = Modem::default();
+    for mcs in [0, 13, 27].map(|index| Code::NrLdpc(McsTable::Two).schemes()[index]) {
+        for bytes in [1, 36, 478, 479, 1053, 1054, 9001] {
+            let sent: Vec<u8> = (0..bytes).map(|at| (at * at % 251) as u8).collect();
+            let mut symbols = Vec::new();
+            modem.modulate(mcs, &sent, &mut symbols);
+            symbols.iter_mut().for_each(|axis| *axis *= 1e3);
+
+            let mut received = vec![0; bytes];
+            modem
+                .demodulate(mcs, &symbols, &vec![1e3; mcs.symbols(bytes)], &mut received)
+                .unwrap();
+            assert!(received == sent, "{bytes} bytes at {mcs}");
+        }
     }
 }

@@ -1,65 +1,14 @@
 //! The K=7 (133,171) convolutional code. Bits are one a byte here, so that plain loops vectorize.
 
+mod abreast;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod chain;
+mod encoder;
 mod portable;
 pub(crate) mod puncture;
 mod trellis;
 mod viterbi;
 
+pub(crate) use chain::Chain;
 pub use viterbi::Viterbi;
-
-use crate::kernel::scratch;
-use crate::mcs::TAIL;
-
-/// Encodes `data`, least significant bit first, followed by zeros for as long as `coded` has room.
-#[inline(always)]
-pub(crate) fn encode(data: &[u8], bits: &mut Vec<u8>, coded: &mut [[u8; 2]]) {
-    const SPREAD: [[u8; 8]; 256] = {
-        let mut table = [[0; 8]; 256];
-        let mut index = 0;
-        while index < 256 * 8 {
-            table[index / 8][index % 8] = ((index / 8) >> (index % 8)) as u8 & 1;
-            index += 1;
-        }
-        table
-    };
-
-    let steps = coded.len();
-    let bits = scratch(bits, TAIL + steps);
-    bits[..TAIL].fill(0);
-    bits[TAIL + 8 * data.len()..].fill(0);
-    for (eight, &byte) in bits[TAIL..].as_chunks_mut::<8>().0.iter_mut().zip(data) {
-        *eight = SPREAD[usize::from(byte)];
-    }
-
-    let ago = |delay: usize| &bits[TAIL - delay..][..steps];
-    let d0 = ago(0);
-    let d1 = ago(1);
-    let d2 = ago(2);
-    let d3 = ago(3);
-    let d5 = ago(5);
-    let d6 = ago(6);
-    for step in 0..steps {
-        let shared = d0[step] ^ d2[step] ^ d3[step] ^ d6[step];
-        coded[step] = [shared ^ d5[step], shared ^ d1[step]];
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_impulse_response_is_133_and_171_in_octal() {
-        let mut coded = [[0; 2]; 14];
-        encode(&[1], &mut Vec::new(), &mut coded);
-        let response = |arm: usize| {
-            coded[..7]
-                .iter()
-                .fold(0, |word, pair| word << 1 | u32::from(pair[arm]))
-        };
-        assert_eq!([response(0), response(1)], [0o133, 0o171]);
-        assert!(coded[7..].iter().all(|&pair| pair == [0, 0]));
-    }
-}

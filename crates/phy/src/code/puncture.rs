@@ -28,10 +28,10 @@ pub(crate) fn puncture(rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
     }
 
     match rate {
-        CodeRate::Half => sent.copy_from_slice(mother),
         CodeRate::TwoThirds => keep::<4, 3>(TWO_THIRDS, mother, sent),
         CodeRate::ThreeQuarters => keep::<6, 4>(THREE_QUARTERS, mother, sent),
         CodeRate::FiveSixths => keep::<10, 6>(FIVE_SIXTHS, mother, sent),
+        _ => sent.copy_from_slice(mother),
     }
 }
 
@@ -58,9 +58,9 @@ pub(crate) fn depuncture(rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
     }
 
     match rate {
-        CodeRate::Half => mother.copy_from_slice(sent),
         CodeRate::TwoThirds => restore::<4, 3>(TWO_THIRDS, sent, mother),
         CodeRate::ThreeQuarters => restore::<6, 4>(THREE_QUARTERS, sent, mother),
         CodeRate::FiveSixths => restore::<10, 6>(FIVE_SIXTHS, sent, mother),
+        _ => mother.copy_from_slice(sent),
     }
 }

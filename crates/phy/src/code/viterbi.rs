@@ -1,8 +1,13 @@
-//! The soft Viterbi decoder: what its two kernels share.
+//! The soft Viterbi decoder: what its kernels share.
 
-use super::{portable, trellis::GROUP};
+use super::abreast::{self, Abreast};
+use super::portable;
+use super::trellis::GROUP;
 use crate::mcs::TAIL;
-use crate::{Kernel, kernel::scratch};
+use crate::{Kernel, kernel::scratch, qam};
+
+/// Longer packets are decoded one by one, which bounds the memory to 21 MB.
+const LONGEST_ABREAST: usize = 4096;
 
 /// A maximum-likelihood decoder for the terminated rate-1/2 code. It traces back over the whole
 /// packet.
@@ -17,13 +22,14 @@ pub struct Viterbi {
     decisions: Vec<u64>,
     history: Vec<u8>,
     bits: Vec<u8>,
+    abreast: abreast::Buffers,
 }
 
 impl Viterbi {
     /// Soft values count in steps of 1 / `LLR_SCALE` of a log-likelihood ratio.
-    pub const LLR_SCALE: f32 = 4.0;
+    pub const LLR_SCALE: f32 = qam::LLR_SCALE;
     /// Larger soft values count as this one.
-    pub const MAX_SOFT: i8 = 60;
+    pub const MAX_SOFT: i8 = qam::MAX_SOFT;
 
     /// A decoder whose buffers grow to the longest packet that it has seen: 13 bytes a bit.
     pub fn new(kernel: Kernel) -> Self {
@@ -67,9 +73,41 @@ impl Viterbi {
             portable::decode(costs, steps, history.as_chunks_mut().0, bits);
         }
 
-        for (byte, eight) in data.iter_mut().zip(bits.as_chunks::<8>().0) {
-            // The product gathers the lowest bit of each of the eight bytes in its top byte.
-            *byte = (u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
+        crate::bits::pack(bits, data);
+    }
+
+    /// Decodes packets of `bytes` each, with the results of [`Self::decode`]. From a few dozen
+    /// packets on it is several times as fast.
+    ///
+    /// `data` has room for one packet after the other, and `soft` equally many pairs for each.
+    pub fn decode_many(&mut self, soft: &[[i8; 2]], data: &mut [u8], bytes: usize) {
+        let Some(packets @ 1..) = data.len().checked_div(bytes) else {
+            return;
+        };
+        let data = &mut data[..packets * bytes];
+        let stride = soft.len() / packets;
+
+        let mut done = 0;
+        if packets > 1 && bytes <= LONGEST_ABREAST && stride >= 8 * bytes + TAIL {
+            done = self.kernel.work(Abreast {
+                buffers: &mut self.abreast,
+                soft,
+                stride,
+                data,
+                bytes,
+            });
+        }
+        for (packet, data) in data.chunks_exact_mut(bytes).enumerate().skip(done) {
+            self.decode(&soft[packet * stride..][..stride], data);
+        }
+    }
+
+    /// How many packets of `bytes` are worth collecting for [`Self::decode_many`].
+    pub(crate) fn batch(bytes: usize) -> usize {
+        if bytes <= LONGEST_ABREAST {
+            crate::lanes::WIDEST
+        } else {
+            1
         }
     }
 }
@@ -95,7 +133,8 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::code::encode;
+    use crate::code::encoder::encode;
+    use crate::lanes::{Portable, WIDEST, Work};
 
     #[test]
     fn the_kernels_agree_on_any_input() {
@@ -112,6 +151,44 @@ mod tests {
                 data
             });
             assert_eq!(fast, plain, "{bytes} bytes");
+        }
+    }
+
+    #[test]
+    fn many_packets_at_once_come_out_as_they_do_one_by_one() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(3);
+        for (bytes, packets) in [(1, 64), (2, 100), (7, 31), (40, 70), (33, 5), (200, 45)] {
+            let stride = 8 * bytes + TAIL + bytes % 5;
+            let soft: Vec<[i8; 2]> = (0..packets * stride)
+                .map(|at| {
+                    let spread = [1, 8, 40, 127][at / stride % 4];
+                    [(); 2].map(|()| rng.random_range(-spread - 1..=spread))
+                })
+                .collect();
+            let mut alone = vec![0; packets * bytes];
+            for (soft, data) in soft.chunks(stride).zip(alone.chunks_mut(bytes)) {
+                Viterbi::default().decode(soft, data);
+            }
+
+            for kernel in [Kernel::Auto, Kernel::Avx2, Kernel::Portable] {
+                let mut data = vec![0; alone.len()];
+                Viterbi::new(kernel).decode_many(&soft, &mut data, bytes);
+                assert_eq!(data, alone, "{kernel:?}, {packets} of {bytes} bytes");
+            }
+
+            // AVX-512's width, also on processors that lack it.
+            let mut data = vec![0; alone.len()];
+            let buffers = &mut abreast::Buffers::default();
+            let work = Abreast {
+                buffers,
+                soft: &soft,
+                stride,
+                data: &mut data,
+                bytes,
+            };
+            let done = work.run::<Portable<WIDEST>>();
+            assert!(done + WIDEST / 3 >= packets);
+            assert_eq!(data[..done * bytes], alone[..done * bytes]);
         }
     }
 

@@ -2,9 +2,12 @@
 
 use std::ops::Range;
 
+use super::air::{Air, Sending};
 use super::format::Format;
 use super::interleaver::{self, Lane, Received};
-use crate::{Complex64, Error, Kernel, MAX_STREAMS, Modem, Noise, SpatialStreams};
+use super::versions::Versions;
+use crate::nr::{Reception, VERSIONS};
+use crate::{Kernel, MAX_STREAMS, Modem, Noise};
 
 /// Channel uses are worked through in blocks that stay in the first-level cache.
 const BLOCK: usize = 256;
@@ -18,7 +21,8 @@ pub(super) struct BitTrue {
     /// The signal at each receive antenna during one block.
     antennas: Vec<f32>,
     share: Vec<u8>,
-    joint: Received,
+    /// For each redundancy version, a codeword that was dealt out over the streams.
+    joint: [Received; VERSIONS],
 }
 
 impl BitTrue {
@@ -31,17 +35,23 @@ impl BitTrue {
             received: Default::default(),
             antennas: vec![0.0; 2 * BLOCK * MAX_STREAMS],
             share: Vec::new(),
-            joint: Received::default(),
+            joint: Default::default(),
         }
     }
 
-    pub(super) fn start(&mut self, streams: Range<usize>, format: Format, frame: &[u8]) {
+    pub(super) fn start(
+        &mut self,
+        streams: Range<usize>,
+        format: Format,
+        version: usize,
+        frame: &[u8],
+    ) {
         let lanes = &mut self.lanes[streams.clone()];
         if format.joint {
             self.modem
-                .modulate(format.mcs, frame, &mut self.joint.weighted);
+                .modulate_copy(format.mcs, frame, version, &mut self.joint[0].weighted);
             interleaver::deal(
-                &self.joint.weighted,
+                &self.joint[0].weighted,
                 lanes,
                 interleaver::shuffled(format.width),
             );
@@ -49,7 +59,8 @@ impl BitTrue {
             frame.clone_into(&mut self.share);
             self.share.resize(format.share() * format.width, 0);
             for (lane, share) in lanes.iter_mut().zip(self.share.chunks(format.share())) {
-                self.modem.modulate(format.mcs, share, &mut lane.symbols);
+                self.modem
+                    .modulate_copy(format.mcs, share, version, &mut lane.symbols);
             }
         }
 
@@ -59,54 +70,32 @@ impl BitTrue {
         }
     }
 
-    pub(super) fn advance(
-        &mut self,
-        streams: &SpatialStreams,
-        sending: [bool; MAX_STREAMS],
-        uses: usize,
-    ) {
-        let active = || (0..streams.count()).filter(|&stream| sending[stream]);
-        let mut snr = [0.0; MAX_STREAMS];
-        for stream in active() {
-            snr[stream] = streams.snr_among(stream, |other| sending[other]).0;
-            self.received[stream].snr[self.lanes[stream].sent..][..uses].fill(snr[stream] as f32);
-        }
-
-        // The noise has unit variance on each axis, not in all, so the signal is scaled up to match
-        // and back down.
-        let scale = std::f64::consts::SQRT_2;
-        for start in (0..uses).step_by(BLOCK) {
-            let count = BLOCK.min(uses - start);
-            let antennas = &mut self.antennas[..2 * count * streams.effective.nrows()];
+    pub(super) fn advance(&mut self, air: &mut Air, sending: Sending, mut uses: usize) {
+        let active = || (0..MAX_STREAMS).filter(|&stream| sending[stream]);
+        while uses > 0 {
+            let count = BLOCK.min(uses).min(air.longest_run());
+            let antennas = &mut self.antennas[..2 * count * air.receive_antennas()];
             self.noise.fill(antennas);
             self.kernel.run(
                 #[inline(always)]
                 || {
-                    for (antenna, signal) in antennas.chunks_exact_mut(2 * count).enumerate() {
-                        let (re, im) = signal.split_at_mut(count);
-                        for stream in active() {
-                            let gain = streams.effective[(antenna, stream)] * scale;
-                            accumulate(gain, self.lanes[stream].next(count), re, im);
-                        }
+                    for stream in active() {
+                        air.radiate(stream, self.lanes[stream].next(count), antennas);
                     }
-
                     for stream in active() {
                         let lane = &mut self.lanes[stream];
-                        let received = &mut self.received[stream];
-                        let (re, im) = received.weighted.split_at_mut(received.snr.len());
-                        let re = &mut re[lane.sent..][..count];
-                        let im = &mut im[lane.sent..][..count];
-                        re.fill(0.0);
-                        im.fill(0.0);
-                        for (antenna, signal) in antennas.chunks_exact(2 * count).enumerate() {
-                            let weight =
-                                streams.equalizer[(stream, antenna)] * (snr[stream] / scale);
-                            accumulate(weight, signal.split_at(count).into(), re, im);
-                        }
+                        air.equalize(
+                            stream,
+                            sending,
+                            antennas,
+                            self.received[stream].part(lane.sent, count),
+                        );
                         lane.sent += count;
                     }
                 },
             );
+            air.pass(count);
+            uses -= count;
         }
     }
 
@@ -114,48 +103,35 @@ impl BitTrue {
         &mut self,
         streams: Range<usize>,
         format: Format,
-        combine: bool,
-        stored: &mut Vec<Received>,
+        version: usize,
+        stored: &mut Versions<Received>,
         frame: &mut Vec<u8>,
-    ) -> Result<(), Error> {
-        if stored.len() < format.width {
-            stored.resize_with(format.width, Received::default);
-        }
-        let lanes = &mut stored[..format.width];
-        for (stored, copy) in lanes.iter_mut().zip(&mut self.received[streams]) {
-            if combine {
-                stored.add(copy)
-            } else {
-                std::mem::swap(stored, copy)
+    ) {
+        stored.add(version, &mut self.received[streams], Received::add);
+        if format.joint {
+            for ((_, lanes), codeword) in stored.held().zip(&mut self.joint) {
+                codeword.resize(format.mcs.symbols(format.bytes));
+                interleaver::gather(lanes, codeword, interleaver::shuffled(format.width));
             }
         }
 
-        let codewords = if format.joint {
-            self.joint.resize(format.mcs.symbols(format.bytes));
-            interleaver::gather(lanes, &mut self.joint, interleaver::shuffled(format.width));
-            std::slice::from_ref(&self.joint)
-        } else {
-            lanes
-        };
-
-        frame.resize(format.share() * codewords.len(), 0);
-        for (codeword, share) in codewords.iter().zip(frame.chunks_mut(format.share())) {
-            self.modem
-                .demodulate(format.mcs, &codeword.weighted, &codeword.snr, share)?;
+        frame.resize(format.share() * format.codewords(), 0);
+        for (lane, share) in frame.chunks_mut(format.share()).enumerate() {
+            let mut copies = [Reception::default(); VERSIONS];
+            let mut held = 0;
+            for ((copy, lanes), joint) in stored.held().zip(&self.joint) {
+                let Received { weighted, snr } = if format.joint { joint } else { &lanes[lane] };
+                copies[held] = Reception {
+                    copy,
+                    weighted,
+                    snr,
+                };
+                held += 1;
+            }
+            self.modem.receive(format.mcs, &copies[..held], share);
         }
+        self.modem.flush(format.mcs, frame, format.share());
         frame.truncate(format.bytes);
-        Ok(())
-    }
-}
-
-/// Adds `gain` times a run of complex samples to `re` and `im`.
-#[inline(always)]
-fn accumulate(gain: Complex64, [from_re, from_im]: [&[f32]; 2], re: &mut [f32], im: &mut [f32]) {
-    let a = gain.re as f32;
-    let b = gain.im as f32;
-    for (((re, im), x), y) in re.iter_mut().zip(im).zip(from_re).zip(from_im) {
-        *re += a * x - b * y;
-        *im += a * y + b * x;
     }
 }
 
@@ -166,7 +142,7 @@ mod tests {
 
     use super::*;
     use crate::channel::{gram, product};
-    use crate::{Antennas, Fading, Mcs, Precoder, Receiver, Snr};
+    use crate::{Antennas, Complex64, Fading, Mcs, Precoder, Receiver, Snr, SpatialStreams};
 
     #[test]
     fn the_snr_measured_behind_the_receiver_matches_the_formula() {
@@ -190,9 +166,13 @@ mod tests {
 
             let mut frame = vec![0; format.bytes];
             rand_pcg::Pcg64Mcg::seed_from_u64(7).fill_bytes(&mut frame);
-            link.start(0..3, format, &frame);
+            link.start(0..3, format, 0, &frame);
             let uses = link.lanes[0].symbols.len() / 2;
-            link.advance(&streams, [true; MAX_STREAMS], uses);
+            link.advance(
+                &mut Air::Flat(streams.clone()),
+                std::array::from_fn(|stream| stream < 3),
+                uses,
+            );
             for stream in 0..3 {
                 let sent = &link.lanes[stream].symbols;
                 let received = &link.received[stream];

@@ -16,11 +16,10 @@ pub(super) struct Format {
 impl Format {
     /// The bytes in each codeword.
     pub(super) fn share(self) -> usize {
-        if self.joint {
-            self.bytes
-        } else {
-            self.bytes.div_ceil(self.width)
-        }
-        .max(1)
+        self.bytes.div_ceil(self.codewords()).max(1)
+    }
+
+    pub(super) fn codewords(self) -> usize {
+        if self.joint { 1 } else { self.width }
     }
 }

@@ -37,6 +37,13 @@ impl Received {
         self.snr.resize(symbols, 0.0);
     }
 
+    /// The in-phase parts, quadrature parts and SNRs of `count` symbols from the `first` on.
+    #[inline(always)]
+    pub(super) fn part(&mut self, first: usize, count: usize) -> [&mut [f32]; 3] {
+        let (re, im) = self.weighted.split_at_mut(self.snr.len());
+        [re, im, &mut self.snr].map(|values| &mut values[first..][..count])
+    }
+
     /// Maximum-ratio combining.
     pub(super) fn add(&mut self, copy: &Self) {
         self.weighted

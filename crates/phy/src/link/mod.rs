@@ -1,14 +1,19 @@
 //! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial
 //! streams.
 
+mod air;
 mod bit_true;
 mod format;
 mod interleaver;
 mod modelled;
+mod versions;
 
 use std::{ops::Range, sync::Arc};
 
+use crate::nr::VERSIONS;
+use crate::ofdm::BandStreams;
 use crate::{Error, ErrorModel, Kernel, MAX_STREAMS, Mcs, SpatialStreams};
+use air::Air;
 use bit_true::BitTrue;
 use format::Format;
 use modelled::Modelled;
@@ -46,11 +51,11 @@ impl Route {
     }
 }
 
-/// The receiver's memory of one packet's failed copies, for Chase combining.
+/// The receiver's memory of one packet's failed copies, for combining.
 #[derive(Clone, Debug, Default)]
 pub struct SoftBuffer {
     format: Option<Format>,
-    lanes: Vec<interleaver::Received>,
+    lanes: versions::Versions<interleaver::Received>,
     copies: modelled::Copies,
 }
 
@@ -66,6 +71,8 @@ impl SoftBuffer {
 struct Flight {
     route: Route,
     format: Format,
+    /// Its place in the order of redundancy versions.
+    version: usize,
     /// The channel uses that it still needs.
     left: usize,
 }
@@ -83,7 +90,7 @@ enum Medium {
 /// power goes unused.
 pub struct Link {
     medium: Medium,
-    streams: Option<SpatialStreams>,
+    air: Option<Air>,
     /// For each stream, the frame that it carries.
     flights: [Option<Flight>; MAX_STREAMS],
 }
@@ -102,28 +109,53 @@ impl Link {
     fn on(medium: Medium) -> Self {
         Self {
             medium,
-            streams: None,
+            air: None,
             flights: [None; MAX_STREAMS],
         }
     }
 
     fn mode(&self) -> usize {
-        self.streams.as_ref().map_or(0, SpatialStreams::count)
+        self.air.as_ref().map_or(0, Air::streams)
     }
 
     /// Changes the channel. The number of streams may change only while nothing is in the air.
     pub fn set_streams(&mut self, streams: SpatialStreams) -> Result<(), Error> {
-        if streams.count() != self.mode() && self.flights.iter().any(Option::is_some) {
+        self.set_air(Air::Flat(streams))
+    }
+
+    /// The same for OFDM. Channel uses go on through the band where they left off.
+    pub fn set_band(&mut self, streams: BandStreams) -> Result<(), Error> {
+        let place = match self.air {
+            Some(Air::Band { place, .. }) => place % streams.subcarriers(),
+            _ => 0,
+        };
+        self.set_air(Air::Band { streams, place })
+    }
+
+    fn set_air(&mut self, air: Air) -> Result<(), Error> {
+        if air.streams() != self.mode() && self.flights.iter().any(Option::is_some) {
             return Err(Error::Link(
                 "the number of streams cannot change while frames are in the air",
             ));
         }
-        self.streams = Some(streams);
+        self.air = Some(air);
         Ok(())
     }
 
     /// Starts to send `frame`, and returns the channel uses that it takes.
     pub fn start(&mut self, route: Route, mcs: Mcs, frame: &[u8]) -> Result<usize, Error> {
+        self.start_copy(route, mcs, frame, 0)
+    }
+
+    /// The same with incremental redundancy. Under the LDPC code, the `copy`th copy from 0 has
+    /// redundancy version 0, 2, 3 or 1, and then they repeat. Under the K=7 code all are alike.
+    pub fn start_copy(
+        &mut self,
+        route: Route,
+        mcs: Mcs,
+        frame: &[u8],
+        copy: u32,
+    ) -> Result<usize, Error> {
         let mode = self.mode();
         let taken = route.streams(self.mode());
         if frame.is_empty() {
@@ -146,14 +178,20 @@ impl Link {
             joint: route == Route::Joint,
         };
 
+        let version = if mcs.rate.is_ldpc() {
+            copy as usize % VERSIONS
+        } else {
+            0
+        };
         let uses = route.channel_uses(mcs, frame.len(), mode);
         self.flights[taken.clone()].fill(Some(Flight {
             route,
             format,
+            version,
             left: uses,
         }));
         match &mut self.medium {
-            Medium::BitTrue(medium) => medium.start(taken, format, frame),
+            Medium::BitTrue(medium) => medium.start(taken, format, version, frame),
             Medium::Modelled(medium) => medium.start(taken, frame),
         }
         Ok(uses)
@@ -161,7 +199,7 @@ impl Link {
 
     /// Lets `channel_uses` pass. Frames that end on the way wait for [`finish`](Self::finish).
     pub fn advance(&mut self, mut channel_uses: usize) {
-        let Some(streams) = &self.streams else { return };
+        let Some(air) = &mut self.air else { return };
         while channel_uses > 0 {
             let left = self
                 .flights
@@ -173,10 +211,16 @@ impl Link {
             };
 
             let span = span.min(channel_uses);
-            let sending = left.map(|left| left > 0);
+            let sending = self
+                .flights
+                .map(|flight| flight.filter(|flight| flight.left > 0));
             match &mut self.medium {
-                Medium::BitTrue(medium) => medium.advance(streams, sending, span),
-                Medium::Modelled(medium) => medium.advance(streams, sending, span),
+                Medium::BitTrue(medium) => {
+                    medium.advance(air, sending.map(|flight| flight.is_some()), span)
+                }
+                Medium::Modelled(medium) => {
+                    medium.advance(air, sending.map(|flight| Some(flight?.format.mcs)), span)
+                }
             }
             for flight in self.flights.iter_mut().flatten() {
                 flight.left = flight.left.saturating_sub(span);
@@ -197,21 +241,26 @@ impl Link {
         frame: &mut Vec<u8>,
     ) -> Result<(), Error> {
         let taken = route.streams(self.mode());
-        let format = match self.flights.get(taken.start) {
-            Some(Some(flight)) if flight.route == route && flight.left == 0 => flight.format,
+        let Flight {
+            format, version, ..
+        } = match self.flights.get(taken.start) {
+            Some(Some(flight)) if flight.route == route && flight.left == 0 => *flight,
             _ => return Err(Error::Link("no frame has ended on this route")),
         };
         self.flights[taken.clone()].fill(None);
-        let combine = soft.format.replace(format) == Some(format);
+        if soft.format.replace(format) != Some(format) {
+            soft.lanes.clear();
+            soft.copies.clear();
+        }
 
         match &mut self.medium {
             Medium::BitTrue(medium) => {
-                medium.finish(taken, format, combine, &mut soft.lanes, frame)
+                medium.finish(taken, format, version, &mut soft.lanes, frame)
             }
             Medium::Modelled(medium) => {
-                medium.finish(taken, format, combine, &mut soft.copies, frame);
-                Ok(())
+                medium.finish(taken, format, version, &mut soft.copies, frame)
             }
         }
+        Ok(())
     }
 }

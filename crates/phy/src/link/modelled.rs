@@ -5,8 +5,11 @@ use std::{ops::Range, sync::Arc};
 
 use rand::{RngExt, SeedableRng};
 
+use super::air::{Air, Sending};
 use super::format::Format;
-use crate::{ErrorModel, MAX_STREAMS, Snr, SpatialStreams};
+use super::versions::Versions;
+use crate::information::Information;
+use crate::{Bits, ErrorModel, MAX_STREAMS, Mcs, Snr};
 
 /// Symbols of one SNR that follow each other.
 #[derive(Clone, Copy, Debug)]
@@ -23,9 +26,54 @@ struct Profile(Vec<Run>);
 /// What stands for the receiver's stored copies of a packet.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Copies {
-    profiles: Vec<Profile>,
-    /// The expected error events that they have together.
+    profiles: Versions<Profile>,
+    /// The expected error events that they have together; infinite while there are none.
     hazard: f64,
+}
+
+impl Copies {
+    pub(super) fn clear(&mut self) {
+        self.profiles.clear();
+        self.hazard = f64::INFINITY;
+    }
+
+    /// Under the K=7 code, which has only one version.
+    fn convolutional_hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
+        let lanes = self.profiles.held().flat_map(|(_, lanes)| lanes);
+        if !format.joint {
+            return lanes.map(|lane| lane.hazard(model, format)).sum();
+        }
+        let joined = Profile::merge(&lanes.collect::<Vec<_>>(), |snr| {
+            format.mcs.effective_snr(snr.map(Snr)).0
+        });
+        joined.hazard(model, format)
+    }
+
+    /// The LDPC decoder sees all of a codeword's symbols together, in all versions.
+    fn block_hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
+        let length = Bits::from_bytes(format.share());
+        let versions = self.profiles.held().count() as u32;
+        let of_codeword = |codeword: usize| {
+            let own = if format.joint {
+                0..format.width
+            } else {
+                codeword..codeword + 1
+            };
+            let mut information = Information::new(format.mcs);
+            for lane in self
+                .profiles
+                .held()
+                .flat_map(|(_, lanes)| &lanes[own.clone()])
+            {
+                for (symbols, snr) in lane.runs() {
+                    information.add(snr as f32, symbols);
+                }
+            }
+            model.hazard_within(format.mcs, information.effective_snr(), length, versions)
+                * length.0 as f64
+        };
+        (0..format.codewords()).map(of_codeword).sum()
+    }
 }
 
 impl Profile {
@@ -64,15 +112,20 @@ impl Profile {
         Self(ends.into_iter().map(run).collect())
     }
 
-    /// The expected error events in one codeword. Neighbouring coded bits are neighbours in time,
-    /// so runs add up.
-    fn hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
+    /// Each run's symbols and SNR.
+    fn runs(&self) -> impl Iterator<Item = (f64, f64)> {
         let starts = std::iter::once(0).chain(self.0.iter().map(|run| run.end));
-        let of_run = |(run, start): (&Run, usize)| {
-            (run.end - start) as f64 * model.hazard(format.mcs, Snr(run.snr))
-        };
-        self.0.iter().zip(starts).map(of_run).sum::<f64>() * (8 * format.share()) as f64
-            / self.len() as f64
+        self.0
+            .iter()
+            .zip(starts)
+            .map(|(run, start)| ((run.end - start) as f64, run.snr))
+    }
+
+    /// The expected error events in one codeword of the K=7 code. Neighbouring coded bits are
+    /// neighbours in time, so runs add up.
+    fn hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
+        let of_run = |(symbols, snr): (f64, f64)| symbols * model.hazard(format.mcs, Snr(snr));
+        self.runs().map(of_run).sum::<f64>() * (8 * format.share()) as f64 / self.len() as f64
     }
 }
 
@@ -100,54 +153,43 @@ impl Modelled {
             .for_each(|profile| profile.0.clear());
     }
 
+    /// `schemes` has one for each stream that sends.
     pub(super) fn advance(
         &mut self,
-        streams: &SpatialStreams,
-        sending: [bool; MAX_STREAMS],
+        air: &mut Air,
+        schemes: [Option<Mcs>; MAX_STREAMS],
         uses: usize,
     ) {
-        for stream in (0..streams.count()).filter(|&stream| sending[stream]) {
-            self.profiles[stream].extend(uses, streams.snr_among(stream, |other| sending[other]).0);
+        let sending: Sending = schemes.map(|mcs| mcs.is_some());
+        for (stream, mcs) in schemes.into_iter().enumerate() {
+            if let Some(mcs) = mcs {
+                self.profiles[stream].extend(uses, air.effective_snr(stream, mcs, sending, uses));
+            }
         }
+        air.pass(uses);
     }
 
     pub(super) fn finish(
         &mut self,
         streams: Range<usize>,
         format: Format,
-        combine: bool,
+        version: usize,
         soft: &mut Copies,
         frame: &mut Vec<u8>,
     ) {
         std::mem::swap(frame, &mut self.frames[streams.start]);
-        soft.profiles.resize_with(format.width, Profile::default);
-        for (stored, copy) in soft.profiles.iter_mut().zip(&mut self.profiles[streams]) {
-            if combine {
+        soft.profiles
+            .add(version, &mut self.profiles[streams], |stored, copy| {
                 *stored = Profile::merge(&[stored, copy], |snr| snr.sum());
-            } else {
-                std::mem::swap(stored, copy);
-            }
-        }
-
-        let hazard = if format.joint {
-            let lanes: Vec<&Profile> = soft.profiles.iter().collect();
-            Profile::merge(&lanes, |snr| {
-                format.mcs.modulation.effective_snr(snr.map(Snr)).0
-            })
-            .hazard(&*self.model, format)
+            });
+        let hazard = if format.mcs.rate.is_ldpc() {
+            soft.block_hazard(&*self.model, format)
         } else {
-            soft.profiles
-                .iter()
-                .map(|profile| profile.hazard(&*self.model, format))
-                .sum()
+            soft.convolutional_hazard(&*self.model, format)
         };
 
         // The stored copies are known to have failed, and their noise is still in the sum.
-        let failed_before = if combine {
-            -(-soft.hazard).exp_m1()
-        } else {
-            1.0
-        };
+        let failed_before = -(-soft.hazard).exp_m1();
         soft.hazard = hazard;
         if self.rng.random::<f64>() * failed_before < -(-hazard).exp_m1() {
             let bit = self.rng.random_range(0..8 * frame.len());

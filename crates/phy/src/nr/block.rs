@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::graph::{BaseGraph, Edge, lifting_sizes};
+use super::graph::{BaseGraph, Rows, lifting_sizes};
 use crate::Error;
 
 /// A base graph, lifted to hold some number of bits.
@@ -60,8 +60,13 @@ impl CodeBlock {
         self.graph.columns() * self.lifting
     }
 
-    pub(super) fn rows(self) -> Vec<Vec<Edge>> {
-        self.graph.rows(self.lifting, self.set)
+    pub(super) fn lift(self, rows: &mut Rows) {
+        rows.lift(self.graph, self.lifting, self.set);
+    }
+
+    /// Whether `other` has the same checks.
+    pub(super) fn is_lifted_like(self, other: Self) -> bool {
+        self.graph == other.graph && self.lifting == other.lifting
     }
 
     pub(super) fn check_bits(self, found: usize) -> Result<(), Error> {

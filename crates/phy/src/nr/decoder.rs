@@ -1,43 +1,48 @@
 //! A layered decoder in eight bits, which stops once the checks hold.
 
-use super::graph::{CORE_ROWS, Edge};
-use super::lanes::{Lanes, Portable, WIDTH};
-use super::layer::{self, Beliefs, STEPS};
-use super::{CodeBlock, Redundancy};
+use super::beliefs::Beliefs;
+use super::graph::{CORE_ROWS, Edge, Rows};
+use super::{CodeBlock, Redundancy, layer};
 use crate::kernel::scratch;
+use crate::lanes::{Lanes, WIDEST, Work};
 use crate::{Error, Kernel};
 
-const USUAL_ITERATIONS: u32 = 20;
-/// The channel's word on a bit counts for at most this many steps, so that checks can overrule it.
-const LARGEST_INPUT: f32 = 80.0;
+/// A layered decoder needs about half the iterations of a flooding one, whose usual number is 20.
+const USUAL_ITERATIONS: u32 = 12;
+/// The channel's word on a bit counts for at most this many quarters, so that checks can overrule
+/// it.
+const LARGEST_INPUT: i8 = 80;
 
 /// Collects the copies of one codeword, and decodes them together.
 #[derive(Clone, Debug)]
 pub struct Decoder {
     kernel: Kernel,
     block: CodeBlock,
-    rows: Vec<Vec<Edge>>,
+    rows: Rows,
     iterations: u32,
-    /// The sum of the copies' soft bits, and the columns that any has reached.
-    received: Vec<f32>,
-    is_heard: Vec<bool>,
-    selected: Vec<f32>,
+    /// The sum of the copies' soft bits, as far as any has reached.
+    received: Vec<i8>,
+    /// Bit n is set if any copy had a part of column n.
+    heard: u128,
+    selected: Vec<i8>,
     beliefs: Beliefs,
-    messages: Vec<[i8; WIDTH]>,
+    messages: Vec<u8>,
 }
 
 impl Decoder {
-    /// A decoder for `block` that has no copy yet, and gives up after 20 iterations.
+    /// A decoder for `block` that has no copy yet, and gives up after 12 iterations.
     pub fn new(kernel: Kernel, block: CodeBlock) -> Self {
+        let mut rows = Rows::default();
+        block.lift(&mut rows);
         Self {
             kernel,
             block,
-            rows: block.rows(),
+            rows,
             iterations: USUAL_ITERATIONS,
-            received: vec![0.0; block.length()],
-            is_heard: vec![false; block.graph.columns()],
+            received: Vec::new(),
+            heard: 0,
             selected: Vec::new(),
-            beliefs: Beliefs::new(block.graph.columns(), block.lifting_size()),
+            beliefs: Beliefs::new(),
             messages: Vec::new(),
         }
     }
@@ -49,130 +54,215 @@ impl Decoder {
 
     /// Forgets the copies, for the next codeword.
     pub fn clear(&mut self) {
-        self.received.fill(0.0);
-        self.is_heard.fill(false);
+        self.received.clear();
+        self.heard = 0;
+    }
+
+    /// The same, for a codeword of another size.
+    pub(super) fn start(&mut self, block: CodeBlock) {
+        if !block.is_lifted_like(self.block) {
+            block.lift(&mut self.rows);
+        }
+        self.block = block;
+        self.clear();
     }
 
     /// Adds the `soft` bits of one `copy`, in the order in which they were sent. Copies may differ
     /// in length and version, which gives incremental redundancy.
+    ///
+    /// Soft bits are rounded to quarters, and count for 15 at most.
     pub fn add(&mut self, soft: &[f32], copy: Redundancy) -> Result<(), Error> {
-        let stretches = copy.select(self.block, soft.len())?;
+        copy.check_length(soft.len())?;
+        if soft.iter().fold(false, |any, soft| any | soft.is_nan()) {
+            return Err(Error::Range {
+                name: "a soft bit",
+                range: "a number",
+                value: f64::NAN,
+            });
+        }
+        self.add_selected(copy, soft.len(), |selected| {
+            copy.deinterleave(soft, selected)
+        });
+        Ok(())
+    }
+
+    /// Adds the `count` soft bits that `write` gives, in quarters and with the interleaver undone.
+    #[inline(always)]
+    pub(super) fn add_selected(
+        &mut self,
+        copy: Redundancy,
+        count: usize,
+        write: impl FnOnce(&mut [i8]),
+    ) {
         let size = self.block.lifting_size();
-        let selected = scratch(&mut self.selected, soft.len());
-        copy.deinterleave(soft, selected);
+        let selected = scratch(&mut self.selected, count);
+        write(selected);
 
         let mut rest = &*selected;
-        for stretch in stretches {
-            self.is_heard[stretch.start / size..stretch.end.div_ceil(size)].fill(true);
+        for stretch in copy.select(self.block, count) {
+            self.heard |= (1 << stretch.end.div_ceil(size)) - (1 << (stretch.start / size));
+            self.received
+                .resize(self.received.len().max(stretch.end), 0);
             let (part, after) = rest.split_at(stretch.len());
-            self.received[stretch]
-                .iter_mut()
-                .zip(part)
-                .for_each(|(sum, soft)| *sum += soft);
+            for (sum, &soft) in self.received[stretch].iter_mut().zip(part) {
+                *sum = sum.saturating_add(soft);
+            }
             rest = after;
         }
-        Ok(())
     }
 
     /// Writes its best guess to `bits`, and returns whether the checks on them hold. A wrong word
     /// can pass them too, so only a CRC can tell.
     pub fn decode(&mut self, bits: &mut [u8]) -> Result<bool, Error> {
         self.block.check_bits(bits.len())?;
-        let kernel = self.kernel;
-        #[cfg(target_arch = "x86_64")]
-        if kernel.has_avx2() {
-            return Ok(kernel.run(
-                #[inline(always)]
-                || self.iterate::<super::avx2::Avx2>(bits),
-            ));
-        }
-        Ok(self.iterate::<Portable>(bits))
+        Ok(self.guess(bits))
     }
 
-    /// The rows that can say anything: a later row's own parity must have been sent.
-    fn active_rows(&self) -> Vec<usize> {
-        let first = self.block.graph.information_columns();
-        (0..self.rows.len())
-            .filter(|&row| row < CORE_ROWS || self.is_heard[first + row])
-            .collect()
+    pub(super) fn guess(&mut self, bits: &mut [u8]) -> bool {
+        self.kernel.work(Decoding {
+            decoder: self,
+            bits,
+        })
     }
 
+    /// Starts the first `columns` from what was received.
     #[inline(always)]
     fn load(&mut self, columns: usize) {
         let size = self.block.lifting_size();
         let fillers = self.block.fillers();
-        for (column, received) in self.received.chunks_exact(size).enumerate().take(columns) {
-            let start = self.beliefs.at(column, 0);
-            let beliefs = &mut self.beliefs.values[start..][..size];
-            for (belief, soft) in beliefs.iter_mut().zip(received) {
-                // Adding this leaves the nearest whole number in the low bits, which vectorizes.
-                const ROUNDER: f32 = 12_582_912.0;
-                *belief =
-                    ((soft * STEPS).clamp(-LARGEST_INPUT, LARGEST_INPUT) + ROUNDER).to_bits() as i8;
-            }
+        self.received.resize(columns * size, 0);
+        self.beliefs.reset(size);
 
+        for (column, received) in self.received.chunks_exact(size).enumerate() {
             let within = |bit: usize| bit.saturating_sub(column * size).min(size);
-            beliefs[within(fillers.start)..within(fillers.end)].fill(i8::MAX);
-            self.beliefs.mirror(column, 0);
+            self.beliefs.fill(
+                column,
+                #[inline(always)]
+                |beliefs| {
+                    for (belief, &soft) in beliefs.iter_mut().zip(received) {
+                        *belief = soft.clamp(-LARGEST_INPUT, LARGEST_INPUT) as u8;
+                    }
+                    beliefs[within(fillers.start)..within(fillers.end)].fill(i8::MAX as u8);
+                },
+            );
         }
     }
 
+    /// The later rows' own parity bits matter to nobody, so the core decides.
     #[inline(always)]
-    fn iterate<L: Lanes>(&mut self, bits: &mut [u8]) -> bool {
-        let size = self.block.lifting_size();
-        let active = self.active_rows();
-        self.load(self.block.graph.information_columns() + active[active.len() - 1] + 1);
-        let runs = size.div_ceil(WIDTH);
-        self.messages.clear();
-        self.messages.resize(
-            runs * active
+    fn is_settled<L: Lanes>(&self) -> bool {
+        for row in 0..CORE_ROWS {
+            if !layer::holds::<L>(&self.beliefs, self.rows.row(row)) {
+                return false;
+            }
+        }
+
+        // Bits of which nothing is known count as 0, and that alone would pass every check.
+        let mut least = u8::MAX;
+        for column in 0..self.block.graph.information_columns() {
+            least = self
+                .beliefs
+                .all(column)
                 .iter()
-                .map(|&row| self.rows[row].len())
-                .sum::<usize>(),
-            [0; WIDTH],
-        );
+                .fold(least, |least, &belief| least.min(belief));
+        }
+        least > 0
+    }
+}
+
+/// The entries of `row` that other rows share, and its own parity if it has any.
+#[inline(always)]
+fn split_row(rows: &Rows, row: usize) -> (&[Edge], Option<Edge>) {
+    match rows.row(row) {
+        [shared @ .., own] if row >= CORE_ROWS => (shared, Some(*own)),
+        all => (all, None),
+    }
+}
+
+struct Decoding<'a> {
+    decoder: &'a mut Decoder,
+    bits: &'a mut [u8],
+}
+
+impl Work for Decoding<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> bool {
+        let Self { decoder, bits } = self;
+        let size = decoder.block.lifting_size();
+        let first_parity = decoder.block.graph.information_columns();
+
+        // A later row can say something only if its own parity has been sent.
+        let is_active = decoder.heard >> first_parity | ((1 << CORE_ROWS) - 1);
+        let rows = is_active.ilog2() as usize + 1;
+        decoder.load(first_parity + rows);
+
+        let padded = size.next_multiple_of(L::WIDTH);
+        decoder.messages.clear();
+        decoder
+            .messages
+            .resize(padded * decoder.rows.of(0..rows).len() + WIDEST, 0);
+        let aligned = decoder.messages.as_ptr().addr().wrapping_neg() % WIDEST;
 
         let mut is_codeword = false;
-        for _ in 0..self.iterations {
-            let mut rest = &mut self.messages[..];
-            for &row in &active {
-                let (own, after) = rest.split_at_mut(runs * self.rows[row].len());
-                layer::update::<L>(&mut self.beliefs, &self.rows[row], own);
+        for _ in 0..decoder.iterations {
+            let mut rest = &mut decoder.messages[aligned..];
+            for row in (0..rows).filter(|row| is_active >> row & 1 == 1) {
+                let (shared, own) = split_row(&decoder.rows, row);
+                let (messages, after) = rest.split_at_mut(padded * shared.len());
+                layer::update::<L>(&mut decoder.beliefs, shared, own, messages);
                 rest = after;
             }
 
-            is_codeword = self.is_settled::<L>();
+            is_codeword = decoder.is_settled::<L>();
             if is_codeword {
                 break;
             }
         }
 
         for (column, bits) in bits.chunks_mut(size).enumerate() {
-            let beliefs = &self.beliefs.values[self.beliefs.at(column, 0)..];
-            bits.iter_mut()
-                .zip(beliefs)
-                .for_each(|(bit, &belief)| *bit = u8::from(belief < 0));
+            let [early, late] = decoder.beliefs.stretches(column);
+            let (first, second) = bits.split_at_mut(early.len().min(bits.len()));
+            for (bits, beliefs) in [(first, early), (second, late)] {
+                for (bit, belief) in bits.iter_mut().zip(beliefs) {
+                    *bit = belief >> 7;
+                }
+            }
         }
         is_codeword
     }
+}
 
-    /// The later rows' own parity bits matter to nobody, so the core decides.
-    #[inline(always)]
-    fn is_settled<L: Lanes>(&mut self) -> bool {
-        for row in &self.rows[..CORE_ROWS] {
-            if !layer::holds::<L>(&mut self.beliefs, row) {
-                return false;
-            }
-        }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Noise;
+    use crate::lanes::Portable;
+    use crate::nr::BaseGraph;
 
-        // Bits of which nothing is known count as 0, and that alone would pass every check.
-        let mut is_undecided = false;
-        for column in 0..self.block.graph.information_columns() {
-            let beliefs = &self.beliefs.values[self.beliefs.at(column, 0)..][..self.beliefs.size];
-            is_undecided |= beliefs
-                .iter()
-                .fold(false, |any, &belief| any | (belief == 0));
+    /// This holds AVX-512's width to account on processors that lack it.
+    #[test]
+    fn the_widest_vectors_give_the_bits_of_the_narrowest() {
+        for bits in [20, 300, 700, 1600, 3000, 8448] {
+            let block = CodeBlock::new(BaseGraph::choose(bits, 0.5), bits).unwrap();
+            let mut soft = vec![0.0; 2 * bits];
+            Noise::new(Kernel::Auto, 1).fill(&mut soft);
+            soft.iter_mut().for_each(|soft| *soft = 2.0 * *soft + 1.7);
+            let decoder = &mut Decoder::new(Kernel::Portable, block);
+            decoder.add(&soft, Redundancy::new(0, 2).unwrap()).unwrap();
+
+            let [mut narrow, mut wide] = [vec![0; bits], vec![0; bits]];
+            let settles = decoder.guess(&mut narrow);
+            assert_eq!(
+                Decoding {
+                    decoder,
+                    bits: &mut wide
+                }
+                .run::<Portable<WIDEST>>(),
+                settles
+            );
+            assert_eq!(narrow, wide);
         }
-        !is_undecided
     }
 }

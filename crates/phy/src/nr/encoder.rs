@@ -1,97 +1,127 @@
 //! From information bits to the bits that are sent.
 
-use super::graph::{CORE_ROWS, Edge};
+use super::graph::{CORE_ROWS, Edge, LARGEST_LIFTING, Rows};
 use super::{CodeBlock, Redundancy};
 use crate::Error;
 use crate::kernel::scratch;
+
+/// Columns are added in pieces of this many bits, the last of which may run over.
+const PIECE: usize = 32;
+/// Each column is held twice in a row, so that every shift of it is one run of memory.
+const STRIDE: usize = 2 * LARGEST_LIFTING + PIECE;
 
 /// Encodes blocks of one size.
 #[derive(Clone, Debug)]
 pub struct Encoder {
     block: CodeBlock,
-    rows: Vec<Vec<Edge>>,
-    codeword: Vec<u8>,
+    rows: Rows,
+    columns: Vec<[u8; STRIDE]>,
     selected: Vec<u8>,
-}
-
-/// Adds `column` to `sum`, as the checks of an edge with this `shift` see it.
-fn add_shifted(sum: &mut [u8], column: &[u8], shift: usize) {
-    let (early, late) = sum.split_at_mut(column.len() - shift);
-    for (sums, bits) in [(early, &column[shift..]), (late, &column[..shift])] {
-        sums.iter_mut().zip(bits).for_each(|(sum, bit)| *sum ^= bit);
-    }
 }
 
 impl Encoder {
     /// An encoder for `block`.
     pub fn new(block: CodeBlock) -> Self {
+        let mut rows = Rows::default();
+        block.lift(&mut rows);
         Self {
             block,
-            rows: block.rows(),
-            codeword: vec![0; block.length()],
+            rows,
+            columns: Vec::new(),
             selected: Vec::new(),
         }
+    }
+
+    pub(super) fn set_block(&mut self, block: CodeBlock) {
+        if !block.is_lifted_like(self.block) {
+            block.lift(&mut self.rows);
+        }
+        self.block = block;
     }
 
     /// Fills `coded` with one `copy` of the codeword of `bits`. Its length sets the code rate; past
     /// the codeword's, bits repeat.
     pub fn encode(&mut self, bits: &[u8], copy: Redundancy, coded: &mut [u8]) -> Result<(), Error> {
         self.block.check_bits(bits.len())?;
-        let stretches = copy.select(self.block, coded.len())?;
-        let end = stretches
-            .clone()
-            .map(|stretch| stretch.end)
-            .max()
-            .unwrap_or(0);
-
-        self.codeword.fill(0);
-        self.codeword
-            .iter_mut()
-            .zip(bits)
-            .for_each(|(place, bit)| *place = bit & 1);
-        self.solve(end.div_ceil(self.block.lifting_size()));
-
-        let selected = scratch(&mut self.selected, coded.len());
-        let mut filled = 0;
-        for stretch in stretches {
-            selected[filled..][..stretch.len()].copy_from_slice(&self.codeword[stretch.clone()]);
-            filled += stretch.len();
-        }
-        copy.interleave(selected, coded);
+        copy.check_length(coded.len())?;
+        copy.interleave(self.select(bits, copy, coded.len()), coded);
         Ok(())
     }
 
-    /// Finds the parity bits of the first `columns`.
-    fn solve(&mut self, columns: usize) {
+    /// The `count` bits of `copy`, before the interleaver.
+    #[inline(always)]
+    pub(super) fn select(&mut self, bits: &[u8], copy: Redundancy, count: usize) -> &[u8] {
+        let size = self.block.lifting_size();
+        let stretches = copy.select(self.block, count);
+        let end = stretches.clone().map(|stretch| stretch.end).max();
+        self.solve(bits, end.unwrap_or(0).div_ceil(size));
+
+        let selected = scratch(&mut self.selected, count);
+        let mut filled = 0;
+        for mut stretch in stretches {
+            while !stretch.is_empty() {
+                let first = stretch.start % size;
+                let length = stretch.len().min(size - first);
+                let column = &self.columns[stretch.start / size];
+                selected[filled..][..length].copy_from_slice(&column[first..][..length]);
+                filled += length;
+                stretch.start += length;
+            }
+        }
+        selected
+    }
+
+    /// Finds the first `count` columns of the codeword of `bits`.
+    #[inline(always)]
+    fn solve(&mut self, bits: &[u8], count: usize) {
         let size = self.block.lifting_size();
         let first = self.block.graph.information_columns();
-        let core = &self.rows[..CORE_ROWS];
+        let count = count.max(first + CORE_ROWS);
+        if self.columns.len() < count {
+            self.columns.resize(count, [0; STRIDE]);
+        }
 
-        // In the sum of the core rows, all parity cancels but for one shift of its first column.
-        let shifts: Vec<usize> = core
-            .iter()
-            .flatten()
-            .filter(|edge| edge.column == first)
-            .map(|edge| edge.shift)
-            .collect();
-        let odd_shift = shifts.iter().fold(0, |odd, shift| odd ^ shift);
-        let mut solve_column = |column: usize, rows: &[Vec<Edge>], shift: usize| {
-            let (known, rest) = self.codeword.split_at_mut(column * size);
-            for edge in rows.iter().flatten().filter(|edge| edge.column < column) {
-                add_shifted(
-                    &mut rest[..size],
-                    &known[edge.column * size..][..size],
-                    edge.shift,
-                );
+        let mut parts = bits.chunks(size);
+        for column in &mut self.columns[..first] {
+            let part = parts.next().unwrap_or_default();
+            for (place, bit) in column.iter_mut().zip(part) {
+                *place = bit & 1;
             }
-            rest[..size].rotate_right(shift);
-        };
-        solve_column(first, core, odd_shift);
+            column[part.len()..size].fill(0);
+            column.copy_within(..size, size);
+        }
+
+        // In the sum of the core rows, all parity cancels but for one shift of its first column:
+        // the other two shifts are equal.
+        let core = self.rows.of(0..CORE_ROWS);
+        let on_first = core.iter().filter(|edge| edge.column == first);
+        let odd_shift = on_first.fold(0, |odd, edge| odd ^ edge.shift);
+        add_up(&mut self.columns, first, core, size);
+        self.columns[first][..size].rotate_right(odd_shift);
+        self.columns[first].copy_within(..size, size);
 
         // Each further column is the last, unshifted entry of one row. The last core row is spare.
         let rows = (0..CORE_ROWS - 1).chain(CORE_ROWS..);
-        for (column, row) in (first + 1..columns.max(first + CORE_ROWS)).zip(rows) {
-            solve_column(column, &self.rows[row..=row], 0);
+        for (column, row) in (first + 1..count).zip(rows) {
+            add_up(&mut self.columns, column, self.rows.row(row), size);
+            if row < CORE_ROWS {
+                self.columns[column].copy_within(..size, size);
+            }
+        }
+    }
+}
+
+/// Sets column `target` to the sum of those of `edges` that come before it.
+#[inline(always)]
+fn add_up(columns: &mut [[u8; STRIDE]], target: usize, edges: &[Edge], size: usize) {
+    let (known, rest) = columns.split_at_mut(target);
+    let sums = &mut rest[0].as_chunks_mut::<PIECE>().0[..size.div_ceil(PIECE)];
+    sums.fill([0; PIECE]);
+    for edge in edges.iter().filter(|edge| edge.column < target) {
+        let shifted = known[edge.column][edge.shift..].as_chunks::<PIECE>().0;
+        for (sum, piece) in sums.iter_mut().zip(shifted) {
+            let piece = *piece;
+            *sum = std::array::from_fn(|bit| sum[bit] ^ piece[bit]);
         }
     }
 }

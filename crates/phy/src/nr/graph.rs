@@ -1,12 +1,14 @@
 //! The two base graphs, and their lifting.
 
+use std::ops::Range;
+
+use crate::{segmentation::takes_small_graph, table};
+
 /// The rows whose parity bits must be solved for together. Each later row has one of its own.
 pub(super) const CORE_ROWS: usize = 4;
 /// The first columns, which are never sent.
 pub(super) const PUNCTURED_COLUMNS: usize = 2;
-/// The most entries in a row.
-pub(super) const MOST_DEGREE: usize = 19;
-const LARGEST_LIFTING: usize = 384;
+pub(super) const LARGEST_LIFTING: usize = 384;
 /// Each set of lifting sizes is one of these times the powers of two.
 const SET_BASES: [usize; 8] = [2, 3, 5, 7, 9, 11, 13, 15];
 
@@ -39,7 +41,7 @@ pub(super) fn lifting_sizes() -> impl Iterator<Item = (usize, usize)> {
 impl BaseGraph {
     /// The graph that the standard takes for so many `bits` at this code `rate` (clause 7.2.2).
     pub fn choose(bits: usize, rate: f64) -> Self {
-        if bits <= 292 || bits <= 3824 && rate <= 0.67 || rate <= 0.25 {
+        if takes_small_graph(bits, rate) {
             Self::Two
         } else {
             Self::One
@@ -68,24 +70,48 @@ impl BaseGraph {
         }
     }
 
-    /// The rows' entries by rising column, for the lifting `size` of `set`.
-    pub(super) fn rows(self, size: usize, set: usize) -> Vec<Vec<Edge>> {
-        let table = match self {
-            Self::One => include_str!("../../data/nr_ldpc_bg1.csv"),
-            Self::Two => include_str!("../../data/nr_ldpc_bg2.csv"),
-        };
-
-        let mut rows = vec![Vec::new(); self.columns() - self.information_columns()];
-        for line in table.lines().skip(1) {
-            let cells: Vec<usize> = line
-                .split(',')
-                .map(|cell| cell.parse().expect("the table holds numbers"))
-                .collect();
-            rows[cells[0]].push(Edge {
-                column: cells[1],
-                shift: cells[2 + set] % size,
-            });
+    fn entries(self) -> &'static [[u32; 10]] {
+        // The row, the column, and the shift for each set.
+        const ONE: &[[u32; 10]; 316] = &table::parse(include_str!("../../data/nr_ldpc_bg1.csv"));
+        const TWO: &[[u32; 10]; 197] = &table::parse(include_str!("../../data/nr_ldpc_bg2.csv"));
+        match self {
+            Self::One => ONE,
+            Self::Two => TWO,
         }
-        rows
+    }
+}
+
+/// The rows of a lifted graph, each with its entries by rising column.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Rows {
+    edges: Vec<Edge>,
+    /// Where each row starts among them, and where the last ends.
+    starts: Vec<usize>,
+}
+
+impl Rows {
+    /// Becomes `graph` at the lifting `size` of `set`.
+    pub(super) fn lift(&mut self, graph: BaseGraph, size: usize, set: usize) {
+        self.edges.clear();
+        self.starts.clear();
+        for row in graph.entries().chunk_by(|a, b| a[0] == b[0]) {
+            self.starts.push(self.edges.len());
+            self.edges.extend(row.iter().map(|entry| Edge {
+                column: entry[1] as usize,
+                shift: (entry[2 + set] % size as u32) as usize,
+            }));
+        }
+        self.starts.push(self.edges.len());
+    }
+
+    /// The entries of some `rows` that follow each other.
+    #[inline(always)]
+    pub(super) fn of(&self, rows: Range<usize>) -> &[Edge] {
+        &self.edges[self.starts[rows.start]..self.starts[rows.end]]
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, row: usize) -> &[Edge] {
+        self.of(row..row + 1)
     }
 }

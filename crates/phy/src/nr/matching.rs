@@ -4,7 +4,10 @@ use std::ops::Range;
 
 use super::CodeBlock;
 use super::graph::PUNCTURED_COLUMNS;
-use crate::Error;
+use crate::{Error, qam};
+
+/// The number of redundancy versions.
+pub(crate) const VERSIONS: usize = 4;
 
 /// How one copy of a codeword is sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -16,7 +19,7 @@ pub struct Redundancy {
 impl Redundancy {
     /// Redundancy `version` 0 to 3, interleaved for symbols of 1, 2, 4, 6 or 8 bits.
     pub fn new(version: usize, bits_per_symbol: usize) -> Result<Self, Error> {
-        if version > 3 {
+        if version >= VERSIONS {
             return Err(Error::Range {
                 name: "the redundancy version",
                 range: "0 to 3",
@@ -36,20 +39,32 @@ impl Redundancy {
         })
     }
 
+    /// The `copy`th copy of a packet, from 0, in the usual order of versions.
+    pub(super) fn of_copy(copy: usize, bits_per_symbol: usize) -> Self {
+        Self {
+            version: [0, 2, 3, 1][copy % VERSIONS],
+            bits_per_symbol,
+        }
+    }
+
+    pub(super) fn check_length(self, count: usize) -> Result<(), Error> {
+        if count.is_multiple_of(self.bits_per_symbol) {
+            return Ok(());
+        }
+        Err(Error::Range {
+            name: "the number of coded bits",
+            range: "a whole number of symbols' worth",
+            value: count as f64,
+        })
+    }
+
     /// The stretches of the codeword that give `count` bits, read round the circular buffer.
+    #[inline(always)]
     pub(super) fn select(
         self,
         block: CodeBlock,
         count: usize,
-    ) -> Result<impl Iterator<Item = Range<usize>> + Clone + use<>, Error> {
-        if !count.is_multiple_of(self.bits_per_symbol) {
-            return Err(Error::Range {
-                name: "the number of coded bits",
-                range: "a whole number of symbols' worth",
-                value: count as f64,
-            });
-        }
-
+    ) -> impl Iterator<Item = Range<usize>> + Clone + use<> {
         let first = PUNCTURED_COLUMNS * block.lifting_size();
         let start = first + block.graph.starts()[self.version] * block.lifting_size();
         let lap = move |from: usize| {
@@ -62,11 +77,11 @@ impl Redundancy {
             .into_iter()
             .chain(lap(first).into_iter().cycle())
             .filter(|stretch| !stretch.is_empty());
-        Ok(stretches.scan(count, |left, stretch| {
+        stretches.scan(count, |left, stretch| {
             let taken = stretch.len().min(*left);
             *left -= taken;
             (taken > 0).then_some(stretch.start..stretch.start + taken)
-        }))
+        })
     }
 
     /// Deals `selected` out so that each symbol gets one bit from each of its equal parts.
@@ -79,12 +94,12 @@ impl Redundancy {
         }
     }
 
-    /// The reverse of [`Self::interleave`].
-    pub(super) fn deinterleave(self, received: &[f32], selected: &mut [f32]) {
+    /// The reverse of [`Self::interleave`], which also rounds the soft bits.
+    pub(super) fn deinterleave(self, received: &[f32], selected: &mut [i8]) {
         let symbols = (selected.len() / self.bits_per_symbol).max(1);
         for (bit, part) in selected.chunks_exact_mut(symbols).enumerate() {
             for (symbol, value) in received.chunks_exact(self.bits_per_symbol).zip(part) {
-                *value = symbol[bit];
+                *value = qam::quantize(symbol[bit] * qam::LLR_SCALE);
             }
         }
     }

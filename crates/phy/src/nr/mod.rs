@@ -1,4 +1,5 @@
-//! The LDPC code of 5G NR (3GPP TS 38.212), with the MCS tables of TS 38.214.
+//! The LDPC code of 5G NR (3GPP TS 38.212). [`Code`](crate::Code) has its MCS tables, with which
+//! [`Modem`](crate::Modem) and [`Link`](crate::Link) use it.
 //!
 //! Bits are one a byte. A soft bit is the logarithm of the odds that its bit is 0.
 //!
@@ -19,26 +20,26 @@
 //! # Ok::<(), lossvis_phy::Error>(())
 //! ```
 
-#[cfg(target_arch = "x86_64")]
-mod avx2;
 mod awgn;
+mod beliefs;
 mod block;
+mod chain;
+mod curves;
 mod decoder;
 mod encoder;
 mod graph;
-mod lanes;
 mod layer;
 mod matching;
-mod mcs;
-mod qam;
 mod transport;
 
 #[doc(hidden)]
-pub use awgn::count_block_errors;
+pub use awgn::BlockTrial;
 pub use block::CodeBlock;
+pub(crate) use chain::{Chain, Reception};
+pub use curves::Curves;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
 pub use graph::BaseGraph;
 pub use matching::Redundancy;
-pub use mcs::Mcs;
+pub(crate) use matching::VERSIONS;
 pub use transport::TransportBlock;

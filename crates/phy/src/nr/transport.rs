@@ -2,47 +2,68 @@
 
 use super::{BaseGraph, CodeBlock};
 use crate::Error;
+use crate::segmentation::Segmentation;
 
-/// Up to this many bits take the short CRC.
-const SHORT_BITS: usize = 3824;
 /// The largest transport block of the standard.
 const MOST_BITS: usize = 1_277_992;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Crc {
     bits: usize,
-    /// The generator, without its highest term.
-    polynomial: u32,
+    /// What eight steps make of each top byte.
+    steps: &'static [u32; 256],
+}
+
+/// `polynomial` is the generator without its highest term.
+const fn steps(bits: usize, polynomial: u32) -> [u32; 256] {
+    let mut table = [0; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let mut register = (byte as u32) << 24;
+        let mut step = 0;
+        while step < 8 {
+            register = register << 1 ^ ((register >> 31) * (polynomial << (32 - bits)));
+            step += 1;
+        }
+        table[byte] = register;
+        byte += 1;
+    }
+    table
 }
 
 const CRC_16: Crc = Crc {
     bits: 16,
-    polynomial: 0x1021,
+    steps: &steps(16, 0x1021),
 };
 const CRC_24A: Crc = Crc {
     bits: 24,
-    polynomial: 0x86_4cfb,
+    steps: &steps(24, 0x86_4cfb),
 };
 const CRC_24B: Crc = Crc {
     bits: 24,
-    polynomial: 0x80_0063,
+    steps: &steps(24, 0x80_0063),
 };
 
 impl Crc {
     fn of(self, bits: &[u8]) -> u32 {
-        let step = |register: u32, &bit: &u8| {
-            let feedback = (register >> (self.bits - 1) ^ u32::from(bit)) & 1;
-            (register << 1 ^ (feedback * self.polynomial)) & ((1 << self.bits) - 1)
-        };
-        bits.iter().fold(0, step)
+        // The register is kept in the top bits of a word, and takes eight bits a step.
+        let mut register = 0u32;
+        let (bytes, rest) = bits.as_chunks::<8>();
+        for byte in bytes {
+            let bits = u64::from_le_bytes(*byte) & 0x0101_0101_0101_0101;
+            let first_on_top = (bits.wrapping_mul(0x8040_2010_0804_0201) >> 56) as u32;
+            register = register << 8 ^ self.steps[(register >> 24 ^ first_on_top) as usize];
+        }
+        for &bit in rest {
+            register = register << 1 ^ self.steps[(register >> 31 ^ u32::from(bit & 1)) as usize];
+        }
+        register >> (32 - self.bits)
     }
 
     fn attach(self, bits: &[u8]) -> Vec<u8> {
         let sum = self.of(bits);
-        bits.iter()
-            .copied()
-            .chain((0..self.bits).rev().map(|shift| (sum >> shift & 1) as u8))
-            .collect()
+        let check = (0..self.bits).rev().map(|shift| (sum >> shift & 1) as u8);
+        bits.iter().copied().chain(check).collect()
     }
 
     /// The bits before the CRC, if it holds.
@@ -72,23 +93,33 @@ impl TransportBlock {
                 value: bits as f64,
             });
         }
-        let graph = BaseGraph::choose(bits, rate);
-        let largest = if graph == BaseGraph::One { 8448 } else { 3840 };
-        let crc = if bits > SHORT_BITS { CRC_24A } else { CRC_16 };
+        Ok(Self::of_any_size(bits, rate))
+    }
 
-        let checked = bits + crc.bits;
-        let blocks = if checked <= largest {
-            1
+    pub(super) fn of_any_size(bits: usize, rate: f64) -> Self {
+        let Segmentation {
+            crc_bits,
+            blocks,
+            block_bits,
+        } = Segmentation::new(bits, rate);
+        let crc = if crc_bits == CRC_16.bits {
+            CRC_16
         } else {
-            checked.div_ceil(largest - CRC_24B.bits)
+            CRC_24A
         };
-        let each = checked.div_ceil(blocks) + if blocks > 1 { CRC_24B.bits } else { 0 };
-        Ok(Self {
+        let graph = BaseGraph::choose(bits, rate);
+        let block = CodeBlock::new(graph, block_bits).expect("the bits are cut to fit the graph");
+        Self {
             bits,
             crc,
             blocks,
-            block: CodeBlock::new(graph, each)?,
-        })
+            block,
+        }
+    }
+
+    /// The bits that each code block holds beside its own CRC.
+    pub(super) fn part_bits(self) -> usize {
+        self.block.bits() - if self.blocks > 1 { CRC_24B.bits } else { 0 }
     }
 
     /// The size of each code block.
@@ -110,17 +141,20 @@ impl TransportBlock {
                 value: bits.len() as f64,
             });
         }
+        Ok(self.cut(bits))
+    }
+
+    pub(super) fn cut(self, bits: &[u8]) -> Vec<Vec<u8>> {
         let mut checked = self.crc.attach(bits);
         if self.blocks == 1 {
-            return Ok(vec![checked]);
+            return vec![checked];
         }
 
-        let each = self.block.bits() - CRC_24B.bits;
-        checked.resize(each * self.blocks, 0);
-        Ok(checked
-            .chunks(each)
+        checked.resize(self.part_bits() * self.blocks, 0);
+        checked
+            .chunks(self.part_bits())
             .map(|part| CRC_24B.attach(part))
-            .collect())
+            .collect()
     }
 
     /// The bits that decoded `blocks` hold, if every CRC holds.

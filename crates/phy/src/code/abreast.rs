@@ -1,0 +1,216 @@
+//! The Viterbi kernel for many packets of one length, each in its own lane.
+//!
+//! No step waits for another, and nothing is shuffled. It makes the decisions of the kernels for
+//! one packet, ties included.
+
+use super::trellis::{GROUP, output};
+use crate::kernel::scratch;
+use crate::lanes::{Lanes, PART, WIDEST, Work};
+use crate::mcs::TAIL;
+use crate::qam::MAX_SOFT;
+
+const STATES: usize = 64;
+/// The decisions of one step fill so many vectors.
+const WORDS: usize = STATES / 8;
+/// Soft values are turned from packets into steps in tiles of so many steps.
+const TILE: usize = PART / 2;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Buffers {
+    soft: Vec<u8>,
+    decisions: Vec<u8>,
+}
+
+/// Decodes as many of the first packets as is worth while, and tells how many.
+pub(super) struct Abreast<'a> {
+    pub(super) buffers: &'a mut Buffers,
+    pub(super) soft: &'a [[i8; 2]],
+    /// The pairs from one packet's first to the next one's. Each has at least its steps.
+    pub(super) stride: usize,
+    pub(super) data: &'a mut [u8],
+    pub(super) bytes: usize,
+}
+
+impl Work for Abreast<'_> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<L: Lanes>(self) -> usize {
+        let steps = 8 * self.bytes + TAIL;
+        let mut done = 0;
+        for data in self.data.chunks_mut(L::WIDTH * self.bytes) {
+            // With most lanes empty, one packet after the other is quicker.
+            let packets = data.len() / self.bytes;
+            if 3 * packets < L::WIDTH {
+                break;
+            }
+
+            let soft = aligned(
+                &mut self.buffers.soft,
+                2 * steps.next_multiple_of(TILE) * L::WIDTH,
+            );
+            let decisions = aligned(&mut self.buffers.decisions, steps * WORDS * L::WIDTH);
+            let own = &self.soft[done * self.stride..][..packets * self.stride];
+            transpose::<L>(own, self.stride, soft);
+            go_forward::<L>(soft, decisions);
+            trace_back::<L>(decisions, data, self.bytes);
+            done += packets;
+        }
+        done
+    }
+}
+
+/// Room that starts on a cache line.
+#[inline(always)]
+fn aligned(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
+    let room = scratch(buffer, len + WIDEST);
+    let start = room.as_ptr().addr().wrapping_neg() % WIDEST;
+    &mut room[start..][..len]
+}
+
+/// Gives each step two vectors, with one packet's soft value in each lane.
+#[inline(always)]
+fn transpose<L: Lanes>(packets: &[[i8; 2]], stride: usize, soft: &mut [u8]) {
+    for (lane, packet) in packets.chunks_exact(stride).enumerate() {
+        let place = lane % PART * L::WIDTH + lane / PART * PART;
+        let (whole, rest) = packet.as_flattened().as_chunks::<PART>();
+        let mut tiles = soft.chunks_exact_mut(PART * L::WIDTH);
+        for (values, tile) in whole.iter().zip(&mut tiles) {
+            tile[place..][..PART].copy_from_slice(&values.map(i8::cast_unsigned));
+        }
+        if let Some(tile) = tiles.next() {
+            for (place, value) in tile[place..].iter_mut().zip(rest) {
+                *place = value.cast_unsigned();
+            }
+        }
+    }
+
+    // Four perfect shuffles of sixteen rows turn them into columns.
+    for tile in soft.chunks_exact_mut(PART * L::WIDTH) {
+        let mut rows = [L::splat(0); PART];
+        for (index, row) in rows.iter_mut().enumerate() {
+            *row = L::load(&tile[index * L::WIDTH..]);
+        }
+        for _ in 0..PART.ilog2() {
+            let before = rows;
+            for index in 0..PART / 2 {
+                [rows[2 * index], rows[2 * index + 1]] =
+                    before[index].zip(before[PART / 2 + index]);
+            }
+        }
+        for (index, row) in rows.into_iter().enumerate() {
+            row.store(&mut tile[index * L::WIDTH..]);
+        }
+    }
+}
+
+/// What a 0 and a 1 cost, for one soft value.
+#[inline(always)]
+fn bit_costs<L: Lanes>(soft: L) -> [L; 2] {
+    let middle = L::splat(0x80);
+    let most = L::splat(MAX_SOFT as u8);
+    let raised = soft.xor(middle);
+    [middle.sub(raised).min(most), raised.sub(middle).min(most)]
+}
+
+#[inline(always)]
+fn go_forward<L: Lanes>(soft: &[u8], decisions: &mut [u8]) {
+    let mut metrics = &mut [L::splat(u8::MAX); STATES];
+    let mut next = &mut [L::splat(0); STATES];
+    metrics[0] = L::splat(0);
+    let mut best = L::splat(0);
+
+    let steps = soft
+        .chunks_exact(2 * L::WIDTH)
+        .zip(decisions.chunks_exact_mut(WORDS * L::WIDTH));
+    for (step, (soft, decisions)) in steps.enumerate() {
+        // The least metric at the start of a group is taken off at its end.
+        if step % GROUP == 0 {
+            let mut least = L::splat(u8::MAX);
+            for metric in metrics.iter_mut() {
+                *metric = metric.sub(best);
+                least = least.min(*metric);
+            }
+            best = least;
+        }
+
+        let first = bit_costs(L::load(soft));
+        let second = bit_costs(L::load(&soft[L::WIDTH..]));
+        let costs = [
+            first[0].add(second[0]),
+            first[1].add(second[0]),
+            first[0].add(second[1]),
+            first[1].add(second[1]),
+        ];
+        macro_rules! words {
+            ($($word:literal)*) => {$(
+                decide::<L, $word>(metrics, &costs, next).store(&mut decisions[$word * L::WIDTH..]);
+            )*};
+        }
+        words!(0 1 2 3 4 5 6 7);
+        std::mem::swap(&mut metrics, &mut next);
+    }
+}
+
+/// Finds the metrics of eight states. Bit n of the result is set where the nth came from a state
+/// whose oldest bit is 1.
+#[inline(always)]
+fn decide<L: Lanes, const WORD: usize>(
+    metrics: &[L; STATES],
+    costs: &[L; 4],
+    next: &mut [L; STATES],
+) -> L {
+    let mut word = L::splat(0);
+    macro_rules! states {
+        ($($bit:literal)*) => {$(
+            let state = 8 * WORD + $bit;
+            let pair = const { output(8 * WORD + $bit) } as usize;
+            let by_lower = metrics[STATES / 2 + state / 2].add(costs[pair ^ 3]);
+            let survivor = metrics[state / 2].add(costs[pair]).min(by_lower);
+            next[state] = survivor;
+            // The mean with all ones or none shifts the decision in from the top.
+            word = word.mean(survivor.equals(by_lower));
+        )*};
+    }
+    states!(0 1 2 3 4 5 6 7);
+    word
+}
+
+/// Follows every lane's survivor back from state 0.
+#[inline(always)]
+fn trace_back<L: Lanes>(decisions: &[u8], data: &mut [u8], bytes: usize) {
+    // Each bit of the state as all ones or none, the newest first.
+    let mut state = [L::splat(0); TAIL];
+    let mut byte = L::splat(0);
+
+    for (step, words) in decisions.chunks_exact(WORDS * L::WIDTH).enumerate().rev() {
+        if step < 8 * bytes {
+            byte = byte.xor(state[0].and(L::splat(1 << (step % 8))));
+            if step % 8 == 0 {
+                let mut lanes = [0; WIDEST];
+                byte.store(&mut lanes);
+                for (packet, lane) in data.chunks_exact_mut(bytes).zip(lanes) {
+                    packet[step / 8] = lane;
+                }
+                byte = L::splat(0);
+            }
+        }
+
+        // The three older bits choose the word, and the three newer ones the bit in it.
+        let mut chosen = [L::splat(0); WORDS];
+        for (index, word) in chosen.iter_mut().enumerate() {
+            *word = L::load(&words[index * L::WIDTH..]);
+        }
+        for (bit, count) in [(3, 4), (4, 2), (5, 1)] {
+            for index in 0..count {
+                chosen[index] = state[bit].choose(chosen[2 * index + 1], chosen[2 * index]);
+            }
+        }
+        let place = state[0]
+            .xor(L::splat(0x55))
+            .and(state[1].xor(L::splat(0x33)))
+            .and(state[2].xor(L::splat(0x0f)));
+        let oldest = chosen[0].and(place).equals(place);
+        state = [state[1], state[2], state[3], state[4], state[5], oldest];
+    }
+}

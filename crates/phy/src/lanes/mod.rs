@@ -1,0 +1,125 @@
+//! Vectors of bytes. Both decoders are written once, in these few operations.
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod portable;
+
+pub(crate) use portable::Portable;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use {avx2::Avx2, avx512::Avx512};
+
+/// The most bytes in any vector.
+pub(crate) const WIDEST: usize = 64;
+/// A vector is made of parts of this many bytes, and [`Lanes::zip`] stays within each.
+pub(crate) const PART: usize = 16;
+
+/// Some bytes side by side. They count as unsigned, except where a method says otherwise.
+pub(crate) trait Lanes: Copy {
+    const WIDTH: usize;
+
+    /// Reads the first `WIDTH` bytes.
+    fn load(from: &[u8]) -> Self;
+    fn store(self, to: &mut [u8]);
+    fn splat(value: u8) -> Self;
+
+    /// Sums and differences stop at the ends of the range.
+    fn add(self, other: Self) -> Self;
+    fn sub(self, other: Self) -> Self;
+    fn add_signed(self, other: Self) -> Self;
+    fn sub_signed(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn max(self, other: Self) -> Self;
+    /// The mean, rounded up.
+    fn mean(self, other: Self) -> Self;
+    fn and(self, other: Self) -> Self;
+    fn xor(self, other: Self) -> Self;
+
+    /// The size of a signed byte: 0 to 128.
+    fn size(self) -> Self;
+    /// Its negative where the signed byte `sign` is negative.
+    fn signed(self, sign: Self) -> Self;
+    /// All ones where the two are equal, and else 0.
+    fn equals(self, other: Self) -> Self;
+    /// `then` where it is all ones, and `otherwise` where it is 0.
+    fn choose(self, then: Self, otherwise: Self) -> Self;
+    /// Whether any of the signed bytes is negative.
+    fn has_negative(self) -> bool;
+    /// The bytes of both in turns: those of each part's first half, and those of its second.
+    fn zip(self, other: Self) -> [Self; 2];
+}
+
+/// A job that can be done with vectors of any width.
+pub(crate) trait Work {
+    type Output;
+
+    /// It must be `#[inline(always)]`, as must all that it calls with `L`.
+    fn run<L: Lanes>(self) -> Self::Output;
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{Rng, SeedableRng};
+
+    use super::*;
+    use crate::Kernel;
+
+    /// Each operation's result for three rows of bytes.
+    struct Everything<'a>(&'a [[u8; WIDEST]; 3]);
+
+    impl Work for Everything<'_> {
+        type Output = Vec<[u8; WIDEST]>;
+
+        #[inline(always)]
+        fn run<L: Lanes>(self) -> Self::Output {
+            let mut rows = vec![[0; WIDEST]; 15];
+            for start in (0..WIDEST).step_by(L::WIDTH) {
+                let a = L::load(&self.0[0][start..]);
+                let b = L::load(&self.0[1][start..]);
+                let c = L::load(&self.0[2][start..]);
+                let [low, high] = a.zip(b);
+                let equal = a.and(L::splat(1)).equals(b.and(L::splat(1)));
+                let results = [
+                    a.add(b),
+                    a.sub(b),
+                    a.add_signed(b),
+                    a.sub_signed(b),
+                    a.min(b),
+                    a.max(b),
+                    a.mean(b),
+                    a.and(b),
+                    a.xor(b),
+                    a.size(),
+                    a.signed(b),
+                    equal,
+                    equal.choose(b, c),
+                    low,
+                    high,
+                ];
+                for (row, result) in rows.iter_mut().zip(results) {
+                    result.store(&mut row[start..]);
+                }
+
+                let mut positive = [0x7f; WIDEST];
+                assert!(!L::load(&positive).has_negative());
+                positive[usize::from(self.0[2][0]) % L::WIDTH] = 0x80;
+                assert!(L::load(&positive).has_negative());
+            }
+            rows
+        }
+    }
+
+    #[test]
+    fn every_operation_equals_its_portable_twin() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+        for _ in 0..2000 {
+            let mut rows = [[0; WIDEST]; 3];
+            rng.fill_bytes(rows.as_flattened_mut());
+            let [widest, avx2, portable] = [Kernel::Auto, Kernel::Avx2, Kernel::Portable]
+                .map(|kernel| kernel.work(Everything(&rows)));
+            assert_eq!(widest, portable);
+            assert_eq!(avx2, portable);
+        }
+    }
+}

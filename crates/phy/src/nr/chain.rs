@@ -1,0 +1,188 @@
+//! Bytes to symbols and back, as transport blocks.
+//!
+//! The standard's interleaver gives each symbol one bit from each of so many equal planes: the even
+//! planes for its in-phase part, and the odd ones for the other. So the mapper reads the planes
+//! where they lie.
+
+use std::ops::Range;
+
+use rand::{Rng, SeedableRng};
+
+use super::{BaseGraph, CodeBlock, Decoder, Encoder, Redundancy, TransportBlock};
+use crate::kernel::scratch;
+use crate::qam::{self, by_bits_an_axis};
+use crate::{Kernel, Mcs, Modulation, bits};
+
+/// What was received of one redundancy version, in the layout of [`crate::Modem`].
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Reception<'a> {
+    /// Which copy of the packet it is, from 0.
+    pub(crate) copy: usize,
+    pub(crate) weighted: &'a [f32],
+    pub(crate) snr: &'a [f32],
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Chain {
+    kernel: Kernel,
+    encoder: Encoder,
+    decoder: Decoder,
+    scrambled: Vec<u8>,
+    bits: Vec<u8>,
+}
+
+/// Adds a fixed random sequence to `data`. It stands for the standard's scrambler: any payload then
+/// gives a typical codeword.
+fn scramble(data: &mut [u8]) {
+    let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(0);
+    for eight in data.chunks_mut(8) {
+        for (byte, mask) in eight.iter_mut().zip(rng.next_u64().to_le_bytes()) {
+            *byte ^= mask;
+        }
+    }
+}
+
+/// The symbols of each code block, among all `count`.
+fn stretches(transport: TransportBlock, count: usize) -> impl Iterator<Item = Range<usize>> {
+    transport.share_out(count).scan(0, |end, share| {
+        *end += share;
+        Some(*end - share..*end)
+    })
+}
+
+impl Chain {
+    pub(crate) fn new(kernel: Kernel) -> Self {
+        let block = CodeBlock::new(BaseGraph::Two, 1).expect("one bit fits");
+        Self {
+            kernel,
+            encoder: Encoder::new(block),
+            decoder: Decoder::new(kernel, block),
+            scrambled: Vec::new(),
+            bits: Vec::new(),
+        }
+    }
+
+    /// Fills `symbols` with the `copy`th copy of `data`.
+    pub(crate) fn modulate(&mut self, mcs: Mcs, data: &[u8], copy: usize, symbols: &mut [f32]) {
+        let transport = TransportBlock::of_any_size(8 * data.len(), mcs.rate.ratio());
+        data.clone_into(&mut self.scrambled);
+        scramble(&mut self.scrambled);
+        let bits = scratch(&mut self.bits, 8 * data.len());
+        bits::spread(&self.scrambled, bits);
+
+        let blocks = transport.cut(bits);
+        for (bits, stretch) in blocks.iter().zip(stretches(transport, symbols.len() / 2)) {
+            self.send(
+                transport.code_block(),
+                bits,
+                mcs.modulation,
+                copy,
+                symbols,
+                stretch,
+            );
+        }
+    }
+
+    /// Writes the best guess at `data` from all of `copies`.
+    pub(crate) fn demodulate(&mut self, mcs: Mcs, copies: &[Reception<'_>], data: &mut [u8]) {
+        let transport = TransportBlock::of_any_size(8 * data.len(), mcs.rate.ratio());
+        let block = transport.code_block();
+        let mut bits = std::mem::take(&mut self.bits);
+        bits.clear();
+
+        // Each block's bits go over the CRC of the one before.
+        for (index, stretch) in stretches(transport, mcs.symbols(data.len())).enumerate() {
+            let start = index * transport.part_bits();
+            bits.resize(start + block.bits(), 0);
+            self.receive(block, mcs.modulation, copies, stretch, &mut bits[start..]);
+        }
+        bits::pack(&bits, data);
+        scramble(data);
+        self.bits = bits;
+    }
+
+    /// Puts one code block on a `stretch` of `symbols`.
+    pub(super) fn send(
+        &mut self,
+        block: CodeBlock,
+        bits: &[u8],
+        modulation: Modulation,
+        copy: usize,
+        symbols: &mut [f32],
+        stretch: Range<usize>,
+    ) {
+        let copy = Redundancy::of_copy(copy, modulation.bits_per_symbol());
+        let unit = modulation.half_distance() as f32;
+        let count = stretch.len();
+        let stride = modulation.axes() * count;
+        let axes = symbols.chunks_exact_mut(symbols.len() / 2);
+        self.encoder.set_block(block);
+
+        self.kernel.run(
+            #[inline(always)]
+            || {
+                let planes = self
+                    .encoder
+                    .select(bits, copy, count * modulation.bits_per_symbol());
+                for (axis, amplitudes) in axes.enumerate() {
+                    let amplitudes = &mut amplitudes[stretch.clone()];
+                    if axis < modulation.axes() {
+                        by_bits_an_axis!(
+                            modulation,
+                            qam::map(&planes[axis * count..], stride, unit, amplitudes)
+                        );
+                    } else {
+                        amplitudes.fill(0.0);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Decodes the `bits` of the code block on that `stretch` of each of `copies`.
+    pub(super) fn receive(
+        &mut self,
+        block: CodeBlock,
+        modulation: Modulation,
+        copies: &[Reception<'_>],
+        stretch: Range<usize>,
+        bits: &mut [u8],
+    ) {
+        let unit = modulation.half_distance() as f32;
+        let count = stretch.len();
+        let stride = modulation.axes() * count;
+        self.decoder.start(block);
+
+        for received in copies {
+            let copy = Redundancy::of_copy(received.copy, modulation.bits_per_symbol());
+            let snr = &received.snr[stretch.clone()];
+            self.kernel.run(
+                #[inline(always)]
+                || {
+                    self.decoder.add_selected(
+                        copy,
+                        count * modulation.bits_per_symbol(),
+                        #[inline(always)]
+                        |planes| {
+                            for axis in 0..modulation.axes() {
+                                let weighted =
+                                    &received.weighted[axis * received.snr.len() + stretch.start..];
+                                by_bits_an_axis!(
+                                    modulation,
+                                    qam::demap(
+                                        weighted,
+                                        snr,
+                                        unit,
+                                        &mut planes[axis * count..],
+                                        stride
+                                    )
+                                );
+                            }
+                        },
+                    );
+                },
+            );
+        }
+        self.decoder.guess(bits);
+    }
+}

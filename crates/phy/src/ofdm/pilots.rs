@@ -1,0 +1,159 @@
+//! The receiver's estimate of the channel, by least squares and linear interpolation.
+
+use super::Band;
+use crate::streams::check_es_n0;
+use crate::{Complex64, Error, Kernel, Noise, Snr};
+
+/// A band as the receiver believes it to be.
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    pub(super) band: Band,
+    /// The mean power of an entry's error, as far as the receiver can tell.
+    pub(super) error: f64,
+}
+
+impl Estimate {
+    /// The estimated matrices.
+    pub fn band(&self) -> &Band {
+        &self.band
+    }
+
+    /// The mean power of an entry's error, as far as the receiver can tell.
+    pub fn error(&self) -> f64 {
+        self.error
+    }
+}
+
+/// What the pilots of fourteen OFDM symbols show.
+///
+/// Two of the symbols hold only pilots. In them, transmit antenna t of T sends alone and at full
+/// power on subcarriers t, t + T and so on, with no precoder. The receiver draws straight lines
+/// between the pilots, first in frequency and then in time, and continues them at the edges.
+#[derive(Clone, Debug)]
+pub struct Slot {
+    /// The estimates in the two pilot symbols.
+    bands: [Band; 2],
+    /// The power of their errors: from noise, and from the curvature that straight lines miss.
+    noise: f64,
+    misfit: f64,
+}
+
+/// Where a subcarrier lies between two pilots.
+struct Between {
+    /// The subcarrier of the lower pilot.
+    low: usize,
+    /// 0 there and 1 at the upper one; outside of that at the band's edges.
+    share: f64,
+}
+
+impl Between {
+    fn new(subcarrier: usize, antenna: usize, comb: usize, subcarriers: usize) -> Self {
+        let pilots = (subcarriers - antenna).div_ceil(comb);
+        let low = antenna + (subcarrier.saturating_sub(antenna) / comb).min(pilots - 2) * comb;
+        Self {
+            low,
+            share: (subcarrier as f64 - low as f64) / comb as f64,
+        }
+    }
+}
+
+/// By how much a point at `share` between two others multiplies the power of their noise.
+fn noise_gain(share: f64) -> f64 {
+    (1.0 - share).powi(2) + share.powi(2)
+}
+
+impl Slot {
+    /// The OFDM symbols in a slot.
+    pub const SYMBOLS: usize = 14;
+    /// Those that hold the pilots, from 0.
+    pub const PILOTS: [usize; 2] = [2, 11];
+
+    /// Receives the pilots through the channels of their two symbols, with noise from `seed`.
+    pub fn new(channels: [&Band; 2], es_n0: Snr, seed: u64) -> Result<Self, Error> {
+        check_es_n0(es_n0)?;
+        let [early, late] = channels;
+        let comb = early.antennas.tx();
+        let subcarriers = early.subcarriers();
+        if !early.is_shaped_like(late) {
+            return Err(Error::Matrix("the two channels differ in shape".to_owned()));
+        }
+        if subcarriers < 2 * comb {
+            return Err(Error::Matrix(format!(
+                "pilots need two subcarriers for each transmit antenna, and so {} or more",
+                2 * comb
+            )));
+        }
+
+        let variance = es_n0.0.max(1e-30).recip();
+        let mut noise = Noise::new(Kernel::Auto, seed);
+        let observed = channels.map(|channel| observe(channel, variance, &mut noise));
+
+        let mut mean_gain = 0.0;
+        let mut mean_sag = 0.0;
+        let mut bands = [early.clone(), late.clone()];
+        let rx = early.antennas.rx();
+        for subcarrier in 0..subcarriers {
+            for antenna in 0..comb {
+                let Between { low, share } = Between::new(subcarrier, antenna, comb, subcarriers);
+                for (band, observed) in bands.iter_mut().zip(&observed) {
+                    for row in 0..rx {
+                        let [below, above] =
+                            [low, low + comb].map(|pilot| observed[pilot * rx + row]);
+                        band.entries[(subcarrier * rx + row) * comb + antenna] =
+                            below + (above - below) * share;
+                    }
+                }
+                mean_gain += noise_gain(share) / (subcarriers * comb) as f64;
+                // A straight line misses a parabola by this times its second difference.
+                mean_sag += (share * (1.0 - share) / 2.0).powi(2) / (subcarriers * comb) as f64;
+            }
+        }
+
+        let curvature: f64 = observed
+            .iter()
+            .map(|observed| curvature(observed, comb * rx, variance))
+            .sum();
+        Ok(Self {
+            bands,
+            noise: mean_gain * variance,
+            misfit: mean_sag * curvature / 2.0,
+        })
+    }
+
+    /// The estimate for one `symbol` of the slot, from 0.
+    pub fn estimate(&self, symbol: usize) -> Estimate {
+        let [first, second] = Self::PILOTS.map(|pilot| pilot as f64);
+        let share = (symbol as f64 - first) / (second - first);
+        let mut band = self.bands[0].clone();
+        for (entry, late) in band.entries.iter_mut().zip(&self.bands[1].entries) {
+            *entry += (late - *entry) * share;
+        }
+        Estimate {
+            band,
+            error: self.noise * noise_gain(share) + self.misfit,
+        }
+    }
+}
+
+/// For each subcarrier, what each receive antenna hears over the pilot that was sent.
+fn observe(channel: &Band, variance: f64, noise: &mut Noise) -> Vec<Complex64> {
+    let (rx, tx) = (channel.antennas.rx(), channel.antennas.tx());
+    let mut samples = vec![[0.0; 2]; channel.subcarriers() * rx];
+    noise.fill(samples.as_flattened_mut());
+
+    let deviation = (variance / 2.0).sqrt();
+    let heard = |(place, [re, im]): (usize, [f32; 2])| {
+        let antenna = place / rx % tx;
+        channel.entries[place * tx + antenna] + Complex64::new(re.into(), im.into()) * deviation
+    };
+    samples.into_iter().enumerate().map(heard).collect()
+}
+
+/// The mean power of the second differences of pilots that lie `step` apart, less that of their
+/// noise.
+fn curvature(observed: &[Complex64], step: usize, variance: f64) -> f64 {
+    let count = observed.len().saturating_sub(2 * step);
+    let difference = |at: usize| observed[at] - observed[at + step] * 2.0 + observed[at + 2 * step];
+    let sum: f64 = (0..count).map(|at| difference(at).norm_sqr()).sum();
+    (sum / count.max(1) as f64 - 6.0 * variance).max(0.0)
+}

@@ -1,0 +1,410 @@
+//! The linear receiver on every subcarrier, and the spatial streams that it leaves.
+
+use std::array::from_fn;
+use std::ops::Range;
+
+use super::matrices::{Entry, LANES, Matrix, Reals};
+use super::{Band, Estimate, Precoding};
+use crate::information::Information;
+use crate::streams::{MAX_SNR, check_es_n0};
+use crate::{Complex64, Error, Kernel, MAX_STREAMS, Mcs, Receiver, Snr};
+
+/// A matrix of numbers, each with a value for every place in the band.
+#[derive(Clone, Debug)]
+struct Planes {
+    values: Vec<[f32; LANES]>,
+    columns: usize,
+    groups: usize,
+}
+
+impl Planes {
+    fn new(rows: usize, columns: usize, groups: usize) -> Self {
+        Self {
+            values: vec![[0.0; LANES]; rows * columns * groups],
+            columns,
+            groups,
+        }
+    }
+
+    #[inline(always)]
+    fn set(&mut self, row: usize, column: usize, group: usize, values: Reals) {
+        self.values[(row * self.columns + column) * self.groups + group] =
+            from_fn(|lane| values[lane] as f32);
+    }
+
+    /// Of the powers that leak from stream to stream: fills `snr` from the `first` place on.
+    #[inline(always)]
+    fn snr(&self, stream: usize, sending: [bool; MAX_STREAMS], first: usize, snr: &mut [f32]) {
+        let places = first..first + snr.len();
+        snr.fill((1.0 / MAX_SNR) as f32);
+        for other in (0..self.columns).filter(|&other| other == stream || sending[other]) {
+            for (sum, power) in snr.iter_mut().zip(self.get(stream, other, places.clone())) {
+                *sum += power;
+            }
+        }
+        for sum in snr {
+            *sum = sum.recip();
+        }
+    }
+
+    /// A complex entry takes two columns.
+    #[inline(always)]
+    fn set_complex(&mut self, row: usize, column: usize, group: usize, entry: Entry) {
+        self.set(row, 2 * column, group, entry.re);
+        self.set(row, 2 * column + 1, group, entry.im);
+    }
+
+    #[inline(always)]
+    fn get(&self, row: usize, column: usize, places: Range<usize>) -> &[f32] {
+        &self.values[(row * self.columns + column) * self.groups..].as_flattened()[places]
+    }
+
+    #[inline(always)]
+    fn get_complex(&self, row: usize, column: usize, places: Range<usize>) -> [&[f32]; 2] {
+        [
+            self.get(row, 2 * column, places.clone()),
+            self.get(row, 2 * column + 1, places),
+        ]
+    }
+}
+
+/// What a receiver with a wrong estimate really does.
+#[derive(Clone, Debug)]
+struct Actual {
+    /// The powers that leak. The diagonal has the noise, and the stream's own distortion.
+    leakage: Planes,
+    /// The real part of each stream's gain, which should be 1.
+    gains: Planes,
+}
+
+impl Actual {
+    /// By what factor the `hoped` SNRs of `stream` are too high on the whole.
+    fn excess(&self, stream: usize, sending: [bool; MAX_STREAMS], hoped: &[f32]) -> f32 {
+        let mut real = vec![0.0; hoped.len()];
+        self.leakage.snr(stream, sending, 0, &mut real);
+        let gains = self.gains.get(stream, 0, 0..hoped.len());
+
+        let [mut weight, mut gain, mut noise] = [0.0; 3];
+        for ((hoped, real), own_gain) in hoped.iter().zip(real).zip(gains) {
+            weight += hoped;
+            gain += hoped * own_gain;
+            noise += if real > 0.0 { hoped / real } else { 1.0 };
+        }
+
+        // What all gains lack in common is a weaker signal, and no noise.
+        gain /= weight;
+        let excess = (noise - weight * (1.0 - gain).powi(2)) / (hoped.len() as f32 * gain * gain);
+        if gain > 0.0 && excess > 0.0 {
+            excess
+        } else {
+            f32::INFINITY
+        }
+    }
+}
+
+/// [`SpatialStreams`](crate::SpatialStreams) for each subcarrier.
+///
+/// Symbols go through the subcarriers in wide strides, so that even a short codeword meets the
+/// whole band. A place is a position in that order.
+#[derive(Clone, Debug)]
+pub struct BandStreams {
+    subcarriers: usize,
+    count: usize,
+    rx: usize,
+    /// G and W.
+    effective: Planes,
+    equalizer: Planes,
+    /// The power that leaks from each column's stream into each row's, with the noise on the
+    /// diagonal, as the receiver expects it.
+    expected: Planes,
+    actual: Option<Actual>,
+}
+
+/// A stride that reaches all `subcarriers`. Near the golden section, any few steps are far apart.
+fn stride(subcarriers: usize) -> usize {
+    let is_coprime = |&stride: &usize| {
+        (2..=stride).all(|factor| stride % factor != 0 || !subcarriers.is_multiple_of(factor))
+    };
+    ((0.382 * subcarriers as f64).ceil() as usize..)
+        .find(is_coprime)
+        .unwrap_or(1)
+}
+
+/// The matrices of one group of subcarriers.
+struct Workspace {
+    channel: Matrix,
+    precoder: Matrix,
+    effective: Matrix,
+    believed: Matrix,
+    normal: Matrix,
+    equalizer: Matrix,
+    response: Matrix,
+}
+
+impl BandStreams {
+    /// Sets the receiver up for `channel`, which it knows exactly unless there is an `estimate`. It
+    /// counts an estimate's error as further noise. `precoding` may stem from older knowledge.
+    pub fn new(
+        channel: &Band,
+        estimate: Option<&Estimate>,
+        precoding: &Precoding,
+        receiver: Receiver,
+        es_n0: Snr,
+    ) -> Result<Self, Error> {
+        let subcarriers = channel.subcarriers();
+        let (rx, tx) = (channel.antennas.rx(), channel.antennas.tx());
+        let count = precoding.streams();
+        channel.antennas.check_streams(count)?;
+        check_es_n0(es_n0)?;
+        if precoding.precoders[0].columns.nrows() != tx
+            || precoding.precoders.len() != subcarriers.div_ceil(precoding.width)
+            || estimate.is_some_and(|estimate| !estimate.band.is_shaped_like(channel))
+        {
+            let cause = "the precoding or the estimate is for a band of another shape";
+            return Err(Error::Matrix(cause.to_owned()));
+        }
+
+        let groups = subcarriers.div_ceil(LANES);
+        let mut streams = Self {
+            subcarriers,
+            count,
+            rx,
+            effective: Planes::new(rx, 2 * count, groups),
+            equalizer: Planes::new(count, 2 * rx, groups),
+            expected: Planes::new(count, count, groups),
+            actual: estimate.map(|_| Actual {
+                leakage: Planes::new(count, count, groups),
+                gains: Planes::new(count, 1, groups),
+            }),
+        };
+        let mut work = Workspace {
+            channel: Matrix::new(rx, tx),
+            precoder: Matrix::new(tx, count),
+            effective: Matrix::new(rx, count),
+            believed: Matrix::new(rx, count),
+            normal: Matrix::new(count, count),
+            equalizer: Matrix::new(count, rx),
+            response: Matrix::new(count, count),
+        };
+
+        let amplitude = (es_n0.0 / count as f64).sqrt();
+        let precoders: Vec<Complex64> = precoding
+            .precoders
+            .iter()
+            .flat_map(|precoder| precoder.entries())
+            .map(|entry| entry * amplitude)
+            .collect();
+        let noise = 1.0 + estimate.map_or(0.0, |estimate| es_n0.0 * estimate.error);
+        let loading = if receiver == Receiver::Mmse {
+            noise
+        } else {
+            0.0
+        };
+        let stride = stride(subcarriers);
+
+        Kernel::Auto.run(
+            #[inline(always)]
+            || {
+                for group in 0..groups {
+                    let own: [usize; LANES] =
+                        from_fn(|lane| (group * LANES + lane) * stride % subcarriers);
+                    work.precoder.gather(from_fn(|lane| {
+                        &precoders[own[lane] / precoding.width * tx * count..]
+                    }));
+                    work.channel
+                        .gather(from_fn(|lane| channel.matrix(own[lane])));
+                    work.effective.set_product(&work.channel, &work.precoder);
+                    if let Some(estimate) = estimate {
+                        work.channel
+                            .gather(from_fn(|lane| estimate.band.matrix(own[lane])));
+                        work.believed.set_product(&work.channel, &work.precoder);
+                    }
+                    streams.set_up(&mut work, group, loading, noise);
+                }
+            },
+        );
+        Ok(streams)
+    }
+
+    /// Finds the receiver for one `group`, whose G and estimate of it are in `work`.
+    #[inline(always)]
+    fn set_up(&mut self, work: &mut Workspace, group: usize, loading: f64, noise: f64) {
+        let Workspace {
+            effective,
+            believed,
+            normal,
+            equalizer,
+            response,
+            ..
+        } = work;
+        let believed = if self.actual.is_some() {
+            &*believed
+        } else {
+            &*effective
+        };
+        equalizer.set_adjoint(believed);
+        normal.set_product(equalizer, believed);
+
+        // A trace of loading keeps a singular matrix invertible, and is lost in rounding otherwise.
+        let mut extra = [loading + 1e-30; LANES];
+        for stream in 0..self.count {
+            extra = from_fn(|lane| extra[lane] + 1e-12 * normal.entries[stream][stream].re[lane]);
+        }
+        for stream in 0..self.count {
+            let diagonal = &mut normal.entries[stream][stream].re;
+            *diagonal = from_fn(|lane| diagonal[lane] + extra[lane]);
+        }
+        normal.solve(equalizer);
+        response.set_product(equalizer, believed);
+
+        // Each row is scaled so that its own stream comes out unbiased, or cleared if that is dead.
+        let mut noise_gains = [[0.0; LANES]; MAX_STREAMS];
+        for (stream, noise_gain) in noise_gains[..self.count].iter_mut().enumerate() {
+            let weights = &mut equalizer.entries[stream][..self.rx];
+            let mut power = [0.0; LANES];
+            for weight in &*weights {
+                let more = weight.power();
+                power = from_fn(|lane| power[lane] + more[lane]);
+            }
+            let mut scale = response.entries[stream][stream].re;
+            for lane in 0..LANES {
+                let inverse = 1.0 / scale[lane];
+                let gain = power[lane] * inverse * inverse;
+                scale[lane] = if gain < MAX_SNR { inverse } else { 0.0 };
+                noise_gain[lane] = if gain < MAX_SNR { gain } else { f64::INFINITY };
+            }
+
+            for (antenna, weight) in weights.iter_mut().enumerate() {
+                *weight = weight.scaled(scale);
+                self.equalizer.set_complex(stream, antenna, group, *weight);
+                self.effective.set_complex(
+                    antenna,
+                    stream,
+                    group,
+                    effective.entries[antenna][stream],
+                );
+            }
+            for other in 0..self.count {
+                self.expected.set(
+                    stream,
+                    other,
+                    group,
+                    response.entries[stream][other].scaled(scale).power(),
+                );
+            }
+            self.expected.set(
+                stream,
+                stream,
+                group,
+                from_fn(|lane| noise * noise_gain[lane]),
+            );
+        }
+
+        let Some(actual) = &mut self.actual else {
+            return;
+        };
+        response.set_product(equalizer, effective);
+        for (stream, noise_gain) in noise_gains[..self.count].iter().enumerate() {
+            for other in 0..self.count {
+                actual.leakage.set(
+                    stream,
+                    other,
+                    group,
+                    response.entries[stream][other].power(),
+                );
+            }
+            let mut bias = response.entries[stream][stream];
+            actual.gains.set(stream, 0, group, bias.re);
+            bias.re = from_fn(|lane| bias.re[lane] - 1.0);
+            let bias = bias.power();
+            actual.leakage.set(
+                stream,
+                stream,
+                group,
+                from_fn(|lane| noise_gain[lane] + bias[lane]),
+            );
+        }
+    }
+
+    /// The number of streams, S.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// The one SNR at which `mcs` does as well as it does across the band on `stream`, while all
+    /// streams send. Its coded bits then carry the same mean mutual information. Of `mcs`, only the
+    /// modulation and the code matter.
+    pub fn effective_snr(&self, stream: usize, mcs: Mcs) -> Snr {
+        if stream >= self.count {
+            return Snr(0.0);
+        }
+        self.effective_snr_over(stream, mcs, [true; MAX_STREAMS], 0, self.subcarriers)
+    }
+
+    /// The same for so many `uses` from the `first` place on, while only some are `sending`.
+    pub(crate) fn effective_snr_over(
+        &self,
+        stream: usize,
+        mcs: Mcs,
+        sending: [bool; MAX_STREAMS],
+        first: usize,
+        uses: usize,
+    ) -> Snr {
+        let mut snr = vec![0.0; self.subcarriers];
+        self.expected_snr(stream, sending, 0, &mut snr);
+
+        // The decoder cannot know on which subcarriers the estimate is worst. So it is credited
+        // with the SNRs that it expects, less what those are too hopeful on the whole.
+        let excess = self
+            .actual
+            .as_ref()
+            .map_or(1.0, |actual| actual.excess(stream, sending, &snr));
+        snr.iter_mut().for_each(|snr| *snr /= excess);
+
+        let mut information = Information::new(mcs);
+        let (laps, rest) = (uses / self.subcarriers, uses % self.subcarriers);
+        let (before, after) = snr.split_at(first);
+        for (step, &snr) in after.iter().chain(before).take(uses).enumerate() {
+            information.add(snr, (laps + usize::from(step < rest)) as f64);
+        }
+        information.effective_snr()
+    }
+
+    /// Fills `snr` with what the receiver takes for the SNRs of `stream`, from the `first` place
+    /// on.
+    #[inline(always)]
+    pub(crate) fn expected_snr(
+        &self,
+        stream: usize,
+        sending: [bool; MAX_STREAMS],
+        first: usize,
+        snr: &mut [f32],
+    ) {
+        self.expected.snr(stream, sending, first, snr);
+    }
+
+    pub(crate) fn subcarriers(&self) -> usize {
+        self.subcarriers
+    }
+
+    pub(crate) fn receive_antennas(&self) -> usize {
+        self.rx
+    }
+
+    /// The real and imaginary parts of one entry of G.
+    #[inline(always)]
+    pub(crate) fn gains(&self, antenna: usize, stream: usize, places: Range<usize>) -> [&[f32]; 2] {
+        self.effective.get_complex(antenna, stream, places)
+    }
+
+    /// Those of one entry of W.
+    #[inline(always)]
+    pub(crate) fn weights(
+        &self,
+        stream: usize,
+        antenna: usize,
+        places: Range<usize>,
+    ) -> [&[f32]; 2] {
+        self.equalizer.get_complex(stream, antenna, places)
+    }
+}
