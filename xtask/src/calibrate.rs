@@ -1,4 +1,4 @@
-//! `calibrate`: the two tables that are built into the crates.
+//! `calibrate`: the tables that are built into the crates.
 
 use std::path::{Path, PathBuf};
 
@@ -112,6 +112,14 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     if wants("per") {
         lossvis
             .line("per-table -o", &[&root().join("crates/phy/data/per.csv")])
+            .run()?;
+    }
+    if wants("ldpc") {
+        lossvis
+            .line(
+                "per-table --ldpc -o",
+                &[&root().join("crates/phy/data/nr_curves.csv")],
+            )
             .run()?;
     }
     if wants("model") {

@@ -28,7 +28,7 @@ cargo xtask COMMAND
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
   bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, video, loop, live, queue
-  calibrate [per|model]     Measure the built-in PER table, and fit the built-in visibility model
+  calibrate [PART...]       Measure the built-in error curves, and fit the visibility model; parts: per, ldpc, model
   tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   outside                   Use each layer crate, and install the binary, from outside the checkout
@@ -49,7 +49,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "bench" => {
             only(&["phy", "video", "loop", "live", "queue"]).and_then(|()| bench::run(&wants))
         }
-        "calibrate" => only(&["per", "model"]).and_then(|()| calibrate::run(&wants)),
+        "calibrate" => only(&["per", "ldpc", "model"]).and_then(|()| calibrate::run(&wants)),
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),

@@ -9,6 +9,8 @@ pub enum Harq {
     None,
     /// It keeps the copy's soft symbols and adds the next copy to them, so that their SNRs add up.
     Chase,
+    /// Incremental redundancy: it keeps the copy, and the next one carries other parity bits.
+    Incremental,
 }
 
 /// Truncated ARQ: a packet is sent until it arrives or its retries run out.

@@ -50,9 +50,7 @@ impl<Format: PartialEq> Transfer<Format> {
 
     /// The format of the copies that the receiver holds for combining, if it holds any.
     pub fn stored(&self) -> Option<&Format> {
-        self.last
-            .as_ref()
-            .filter(|_| self.arq.harq() == Harq::Chase)
+        self.last.as_ref().filter(|_| self.arq.harq() != Harq::None)
     }
 
     /// Counts one transmission. Returns whether the receiver adds it to the copies it holds; if

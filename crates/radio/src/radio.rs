@@ -74,6 +74,8 @@ pub struct Radio {
     /// The tick of the next change of the channel or of its report.
     next_change: u64,
     mode: usize,
+    /// The tick up to which the link has the right streams.
+    pointed_until: u64,
     in_the_air: Vec<Flight>,
     waiting: BTreeMap<PacketId, Waiting>,
     finished: VecDeque<Delivery>,
@@ -99,11 +101,12 @@ impl Radio {
             scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy)?),
             link,
             feedback: Feedback::new(setup, setup.modes(policy), snr.into(), derive_seed(seed, 0))?,
-            bandwidth_hz: setup.bandwidth_hz,
+            bandwidth_hz: setup.channel_uses_per_second(),
             tick: 0,
             busy_ticks: 0,
             next_change: 0,
             mode: 0,
+            pointed_until: 0,
             in_the_air: Vec::new(),
             waiting: BTreeMap::new(),
             finished: VecDeque::new(),
@@ -205,12 +208,15 @@ impl Radio {
 
     /// Goes to the next event, but not past `limit`.
     fn step(&mut self, limit: u64) -> Result<(), Error> {
-        let uses = self.next_tick().min(limit) - self.tick;
-        self.tick += uses;
-        if !self.in_the_air.is_empty() {
+        let end = self.next_tick().min(limit);
+        while self.tick < end && !self.in_the_air.is_empty() {
+            self.point_antennas()?;
+            let uses = end.min(self.pointed_until) - self.tick;
             self.link.advance(uses as usize);
             self.busy_ticks += uses;
+            self.tick += uses;
         }
+        self.tick = end;
 
         while let Some(place) = self
             .in_the_air
@@ -241,14 +247,17 @@ impl Radio {
             self.scheduler.set_channel(self.now(), state);
         }
         self.next_change = self.tick_at(self.feedback.next_change()).max(self.tick + 1);
-        self.point_antennas()
+        self.pointed_until = 0;
+        Ok(())
     }
 
+    /// A receiver takes time to set up, so that waits until something is sent.
     fn point_antennas(&mut self) -> Result<(), Error> {
-        Ok(self
-            .feedback
-            .streams(self.mode)?
-            .map_or(Ok(()), |streams| self.link.set_streams(streams))?)
+        if self.tick >= self.pointed_until {
+            let lasts = self.feedback.point(&mut self.link, self.mode, self.tick)?;
+            self.pointed_until = self.tick.saturating_add(lasts);
+        }
+        Ok(())
     }
 
     fn poll(&mut self) -> Result<(), Error> {
@@ -257,7 +266,7 @@ impl Radio {
             match event {
                 Event::Mode(mode) => {
                     self.mode = mode;
-                    self.point_antennas()?;
+                    self.pointed_until = 0;
                 }
                 Event::Transmit(grant) => self.transmit(grant)?,
                 Event::Finished(id, outcome) => self.finish(id, outcome),
@@ -268,6 +277,7 @@ impl Radio {
     }
 
     fn transmit(&mut self, grant: Grant) -> Result<(), Error> {
+        self.point_antennas()?;
         let packet = self
             .waiting
             .get_mut(&grant.packet)
@@ -284,7 +294,9 @@ impl Radio {
 
         packet.delivery.transmissions += 1;
         packet.delivery.sent_as = Some((grant.route, grant.mcs));
-        let uses = self.link.start(grant.route, grant.mcs, &packet.frame)?;
+        let uses = self
+            .link
+            .start_copy(grant.route, grant.mcs, &packet.frame, grant.copy)?;
         self.in_the_air.push(Flight {
             grant,
             end: self.tick + uses as u64,

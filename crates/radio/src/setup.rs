@@ -2,16 +2,17 @@
 
 use std::{fmt, sync::Arc, time::Duration};
 
-use lossvis_mac::Arq;
+use lossvis_mac::{Arq, Harq};
+use lossvis_phy::ofdm::{Band, Tdl};
 use lossvis_phy::{
-    Antennas, Channel, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr,
-    SpatialStreams,
+    Antennas, Channel, Code, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr,
+    SpatialStreams, nr,
 };
 use lossvis_scheduler::{
     Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds,
 };
 
-use crate::{Error, Trace};
+use crate::{Error, Ofdm, Trace};
 
 /// A policy of [`lossvis_scheduler`], by name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -115,6 +116,24 @@ impl Channels {
     }
 }
 
+/// The same for a band.
+pub(crate) enum Bands {
+    /// One tap, on so many subcarriers.
+    Flat(Fading, usize),
+    Tdl(Tdl),
+    Trace(Arc<Trace>, u64),
+}
+
+impl Bands {
+    pub(crate) fn block(&self, index: u64) -> Result<Band, Error> {
+        Ok(match self {
+            Self::Flat(fading, subcarriers) => Band::flat(&fading.block(index), *subcarriers)?,
+            Self::Tdl(tdl) => tdl.block(index),
+            Self::Trace(trace, start) => trace.band(*start, index)?,
+        })
+    }
+}
+
 /// A radio link.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -124,8 +143,12 @@ pub struct RadioSetup {
     /// The streams that the paper's policies must use, and the most that `blind` and `deadline`
     /// may. `None` leaves all free.
     pub streams: Option<usize>,
-    /// Channel uses a second.
+    /// Channel uses a second. With `ofdm`, that sets them instead.
     pub bandwidth_hz: f64,
+    /// Subcarriers, in place of one carrier.
+    pub ofdm: Option<Ofdm>,
+    /// The channel code. [`Self::with_code`] sets it together with its curves.
+    pub code: Code,
     /// The retry rule.
     pub arq: Arq,
     /// How long one channel matrix lasts.
@@ -157,6 +180,8 @@ impl RadioSetup {
             antennas,
             streams: None,
             bandwidth_hz: 1e6,
+            ofdm: None,
+            code: Code::default(),
             arq: Arq::new(4),
             coherence: Duration::from_secs(16) / 30,
             channel: ChannelModel::default(),
@@ -170,12 +195,39 @@ impl RadioSetup {
         }
     }
 
+    /// The same link with `code`, and with the curves that were measured for it.
+    pub fn with_code(self, code: Code) -> Self {
+        let error_model: Arc<dyn ErrorModel> = match code {
+            Code::Convolutional => Arc::new(PerTable::measured()),
+            _ => Arc::new(nr::Curves::measured()),
+        };
+        Self {
+            code,
+            error_model,
+            ..self
+        }
+    }
+
+    /// The channel uses a second that carry data.
+    pub fn channel_uses_per_second(&self) -> f64 {
+        self.ofdm
+            .as_ref()
+            .map_or(self.bandwidth_hz, Ofdm::channel_uses_per_second)
+    }
+
     /// Checks that the settings fit together.
     pub fn check(&self) -> Result<(), Error> {
         let refuse = |cause: String| Err(Error::Input(cause));
         self.antennas.check_streams(self.streams.unwrap_or(1))?;
+        match &self.ofdm {
+            Some(ofdm) => self.bands(ofdm, 0).map(drop)?,
+            None => self.channels(0).map(drop)?,
+        }
         self.link_config()?;
-        self.channels(0)?;
+        if self.code == Code::Convolutional && self.arq.harq() == Harq::Incremental {
+            return refuse("incremental redundancy needs the LDPC code".to_owned());
+        }
+
         if let Some(trace) = self
             .channel
             .trace
@@ -228,7 +280,7 @@ impl RadioSetup {
             .collect()
     }
 
-    fn codebook(&self, mode: usize) -> Option<&Codebook> {
+    pub(crate) fn codebook(&self, mode: usize) -> Option<&Codebook> {
         self.codebooks
             .iter()
             .find(|codebook| codebook.streams() == mode)
@@ -270,12 +322,43 @@ impl RadioSetup {
         }))
     }
 
+    pub(crate) fn bands(&self, ofdm: &Ofdm, seed: u64) -> Result<Bands, Error> {
+        ofdm.check(self.antennas.tx())?;
+        let Ofdm {
+            subcarriers,
+            spacing_hz,
+            delay_spread,
+            ..
+        } = *ofdm;
+        match (self.channels(seed)?, ofdm.profile) {
+            (Channels::Fading(fading), None) => Ok(Bands::Flat(fading, subcarriers)),
+            (Channels::Fading(fading), Some(profile)) => Ok(Bands::Tdl(Tdl::new(
+                &fading,
+                profile,
+                delay_spread,
+                subcarriers,
+                spacing_hz,
+            )?)),
+            (Channels::Trace(..), Some(_)) => Err(Error::Input(
+                "a channel file leaves no room for a TDL profile".to_owned(),
+            )),
+            (Channels::Trace(trace, _), None) if trace.subcarriers() != subcarriers => {
+                Err(Error::Input(format!(
+                    "the link has {subcarriers} subcarriers, and the channel file {}",
+                    trace.subcarriers()
+                )))
+            }
+            (Channels::Trace(trace, start), None) => Ok(Bands::Trace(trace, start)),
+        }
+    }
+
     pub(crate) fn link_config(&self) -> Result<LinkConfig, Error> {
-        Ok(LinkConfig::new(
-            self.bandwidth_hz,
+        let link = LinkConfig::new(
+            self.channel_uses_per_second(),
             self.arq,
             self.error_model.clone(),
-        )?)
+        )?;
+        Ok(link.with_code(self.code)?)
     }
 
     pub(crate) fn policy(&self, kind: PolicyKind) -> Result<Box<dyn Policy>, Error> {

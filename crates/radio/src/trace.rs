@@ -1,5 +1,8 @@
 //! Measured or ray-traced channels.
 
+use std::ops::Range;
+
+use lossvis_phy::ofdm::Band;
 use lossvis_phy::{Antennas, Channel, Complex64};
 
 use crate::axes::{Axes, Axis};
@@ -17,6 +20,9 @@ pub struct TraceOptions {
     pub array: Option<String>,
     /// The subcarrier to use, by default the first.
     pub subcarrier: Option<usize>,
+    /// Keep all subcarriers instead, for an OFDM link that has so many. That number too can confirm
+    /// the usual axes.
+    pub subcarriers: Option<usize>,
     /// The antennas that the caller expects. They can confirm the usual axes of an ambiguous shape.
     pub antennas: Option<Antennas>,
 }
@@ -27,7 +33,10 @@ pub struct TraceOptions {
 /// remain.
 #[derive(Clone, Debug)]
 pub struct Trace {
-    channels: Vec<Channel>,
+    antennas: Antennas,
+    subcarriers: usize,
+    /// In the order `[time, subcarrier, rx, tx]`.
+    entries: Vec<Complex64>,
 }
 
 /// The usual axes, if the array can have them.
@@ -67,7 +76,11 @@ fn unambiguous_axes(array: &Array, options: &TraceOptions) -> Result<Axes, Error
 
     // Whoever names these very antennas, or picks a later subcarrier, has the usual axes in mind.
     let others = others.join(", or ");
-    let picks_subcarrier = options.subcarrier.is_some_and(|subcarrier| subcarrier > 0) && !is_real;
+    let has_band = options
+        .subcarriers
+        .is_some_and(|count| count > 1 && count == axes.length(Axis::Subcarrier, shape));
+    let picks_subcarrier =
+        (has_band || options.subcarrier.is_some_and(|subcarrier| subcarrier > 0)) && !is_real;
     if options
         .antennas
         .map_or(picks_subcarrier, |expected| expected == antennas)
@@ -88,7 +101,12 @@ impl Trace {
     /// whose layout is not known.
     pub fn parse(bytes: &[u8], subcarrier: Option<usize>) -> Result<Self, Error> {
         let array = npy::read(bytes, None)?;
-        Self::of(&array, &usual_axes(&array)?, subcarrier)
+        let subcarrier = subcarrier.unwrap_or(0);
+        Self::of(
+            &array,
+            &usual_axes(&array)?,
+            subcarrier..subcarrier.saturating_add(1),
+        )
     }
 
     /// Reads the bytes of a `.npy` file or an `.npz` archive, and tells which axes it took them to
@@ -105,16 +123,21 @@ impl Trace {
                 array.shape
             )));
         }
-        Ok((Self::of(&array, &axes, options.subcarrier)?, axes))
+        let first = options.subcarrier.unwrap_or(0);
+        let kept = match options.subcarriers {
+            Some(_) => 0..axes.length(Axis::Subcarrier, &array.shape),
+            None => first..first.saturating_add(1),
+        };
+        Ok((Self::of(&array, &axes, kept)?, axes))
     }
 
-    fn of(array: &Array, axes: &Axes, subcarrier: Option<usize>) -> Result<Self, Error> {
+    fn of(array: &Array, axes: &Axes, kept: Range<usize>) -> Result<Self, Error> {
         let refuse = |cause: String| Err(Error::Input(cause));
         let shape = &array.shape[..];
         let antennas = axes.antennas(shape)?;
         let steps = axes.length(Axis::Time, shape);
         let subcarriers = axes.length(Axis::Subcarrier, shape);
-        let subcarrier = subcarrier.unwrap_or(0);
+        let subcarrier = kept.start;
 
         if subcarrier >= subcarriers {
             return refuse(format!(
@@ -129,9 +152,12 @@ impl Trace {
             .0
             .contains(&Axis::Complex)
             .then(|| offset(Axis::Complex, 1));
-        let mut entries = Vec::with_capacity(steps * antennas.rx() * antennas.tx());
+        let size = kept.len() * antennas.rx() * antennas.tx();
+        let mut entries = Vec::with_capacity(steps * size);
 
-        for step in 0..steps {
+        for (step, subcarrier) in
+            (0..steps).flat_map(|step| kept.clone().map(move |kept| (step, kept)))
+        {
             let matrix = offset(Axis::Time, step) + offset(Axis::Subcarrier, subcarrier);
             for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
                 for place in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
@@ -143,7 +169,6 @@ impl Trace {
             }
         }
 
-        let size = antennas.rx() * antennas.tx();
         if let Some(place) = entries.iter().position(|entry| !entry.is_finite()) {
             return refuse(format!(
                 "the channel at time {} holds NaN or infinity; remove or fill that step",
@@ -159,7 +184,9 @@ impl Trace {
         }
         entries.iter_mut().for_each(|entry| *entry /= power.sqrt());
 
-        let choice = if subcarriers > 1 {
+        let choice = if kept.len() > 1 {
+            format!(", and all {subcarriers} subcarriers")
+        } else if subcarriers > 1 {
             format!(
                 ", and number {subcarrier} of {subcarriers} subcarriers, which --subcarrier picks"
             )
@@ -180,22 +207,36 @@ impl Trace {
             );
         }
 
-        let channels = entries
-            .chunks(size)
-            .map(|matrix| Channel::new(antennas, matrix));
         Ok(Self {
-            channels: channels.collect::<Result<_, _>>()?,
+            antennas,
+            subcarriers: kept.len(),
+            entries,
         })
     }
 
     /// The size of the matrices.
     pub fn antennas(&self) -> Antennas {
-        self.channels[0].antennas()
+        self.antennas
     }
 
-    /// The matrix `block` steps after `start`. The trace repeats when it ends.
+    pub(crate) fn subcarriers(&self) -> usize {
+        self.subcarriers
+    }
+
+    /// The matrices `block` steps after `start`. The trace repeats when it ends.
+    fn step(&self, start: u64, block: u64) -> &[Complex64] {
+        let size = self.subcarriers * self.antennas.rx() * self.antennas.tx();
+        let steps = (self.entries.len() / size) as u64;
+        &self.entries[((start % steps + block % steps) % steps) as usize * size..][..size]
+    }
+
+    /// The first subcarrier's matrix at that step.
     pub(crate) fn block(&self, start: u64, block: u64) -> Channel {
-        let steps = self.channels.len() as u64;
-        self.channels[((start % steps + block % steps) % steps) as usize].clone()
+        let matrix = &self.step(start, block)[..self.antennas.rx() * self.antennas.tx()];
+        Channel::new(self.antennas, matrix).expect("the entries are finite and normalized")
+    }
+
+    pub(crate) fn band(&self, start: u64, block: u64) -> Result<Band, Error> {
+        Ok(Band::new(self.antennas, self.step(start, block))?)
     }
 }

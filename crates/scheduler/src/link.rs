@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lossvis_mac::Arq;
-use lossvis_phy::{ErrorModel, MAX_STREAMS, Snr};
+use lossvis_phy::{Code, ErrorModel, MAX_STREAMS, Mcs, Snr};
 
 use crate::Error;
 
@@ -13,6 +13,7 @@ pub struct LinkConfig {
     bandwidth_hz: f64,
     arq: Arq,
     model: Arc<dyn ErrorModel>,
+    code: Code,
     queue_limit: usize,
 }
 
@@ -26,6 +27,7 @@ impl LinkConfig {
             bandwidth_hz,
             arq,
             model,
+            code: Code::default(),
             queue_limit: 32_768,
         })
     }
@@ -37,6 +39,21 @@ impl LinkConfig {
             queue_limit,
             ..self
         }
+    }
+
+    /// Sets the code among whose schemes policies choose. The model must have curves for them.
+    pub fn with_code(self, code: Code) -> Result<Self, Error> {
+        // Any curve has ended by 100 dB.
+        let has_curve = |&mcs: &Mcs| self.model.hazard(mcs, Snr(1e10)) < f64::INFINITY;
+        if !code.schemes().iter().any(has_curve) {
+            return Err(Error::Config("the error model has no curves for this code"));
+        }
+        Ok(Self { code, ..self })
+    }
+
+    /// The channel code; by default the paper's.
+    pub fn code(&self) -> Code {
+        self.code
     }
 
     /// Channel uses a second: the paper's B.

@@ -35,6 +35,8 @@ pub struct Packet {
     pub(crate) arrival: Duration,
     pub(crate) transfer: Transfer<Format>,
     pub(crate) stored_snr: Snr,
+    /// The copies that went into that sum.
+    pub(crate) stored_copies: u32,
 }
 
 impl Packet {
@@ -75,7 +77,7 @@ impl Packet {
         self.transfer.transmissions()
     }
 
-    /// The MCS and the summed SNR of the single-stream copies that the receiver holds for Chase
+    /// The MCS and the summed SNR of the single-stream copies that the receiver holds for
     /// combining.
     pub fn stored(&self) -> Option<(Mcs, Snr)> {
         self.transfer

@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, time::Duration};
 
-use lossvis_mac::{Transfer, Verdict};
+use lossvis_mac::{Harq, Transfer, Verdict};
 use lossvis_packet::Header;
 use lossvis_phy::{MAX_STREAMS, Mcs, Route, Snr};
 
@@ -33,6 +33,9 @@ pub struct Grant {
     pub mcs: Mcs,
     /// Whether the receiver adds this copy to those it holds. If not, it drops them.
     pub combine: bool,
+    /// With incremental redundancy, how many copies it holds; and else 0. It picks the redundancy
+    /// version, as [`Link::start_copy`](lossvis_phy::Link::start_copy) does.
+    pub copy: u32,
     /// When the transmission ends, if it starts at once.
     pub end: Duration,
 }
@@ -119,6 +122,7 @@ impl Scheduler {
             arrival: self.context.now,
             transfer,
             stored_snr: Snr(0.0),
+            stored_copies: 0,
         };
 
         if self.backlog > self.context.link.queue_limit() {
@@ -216,6 +220,10 @@ impl Scheduler {
         });
         packet.stored_snr =
             Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
+        let held = if combine { packet.stored_copies } else { 0 };
+        packet.stored_copies = held + 1;
+        let is_incremental = self.context.link.arq().harq() == Harq::Incremental;
+
         let uses = route.channel_uses(mcs, packet.frame_bytes(), mode);
         let end = self.context.now.saturating_add(Duration::from_secs_f64(
             uses as f64 / self.context.link.bandwidth_hz(),
@@ -226,6 +234,7 @@ impl Scheduler {
             route,
             mcs,
             combine,
+            copy: if is_incremental { held } else { 0 },
             end,
         };
         self.flights.push((packet, route));

@@ -16,9 +16,9 @@ mod video;
 
 pub use lossvis_quality::{Quality, psnr_db};
 pub use lossvis_radio::{
-    Axes, ChannelModel, Delivery, Error, Estimate, Gain, LinkKind, Mobility, PolicyKind, Progress,
-    Radio, RadioSetup, SchemeFigures, Trace, TraceOptions, count_packet_errors, gain, mobility,
-    read_codebook, write_codebook,
+    Axes, ChannelModel, Delivery, Error, Estimate, Estimation, Gain, LinkKind, Mobility, Ofdm,
+    PolicyKind, Progress, Radio, RadioSetup, SchemeFigures, Trace, TraceOptions,
+    count_packet_errors, gain, mobility, read_codebook, write_codebook,
 };
 pub use requirement::Requirement;
 pub use session::PacketRecord;

@@ -8,6 +8,7 @@ mod commands;
 mod generated;
 mod inputs;
 mod live;
+mod nr_link;
 mod odd_streams;
 mod paths;
 mod pixels;

@@ -1,6 +1,6 @@
 //! The paper's closed-form gains, averaged over channel draws.
 
-use lossvis_phy::{Bits, Channel, Decibels, MAX_STREAMS, Modulation, Receiver, Snr};
+use lossvis_phy::{Bits, Channel, Code, Decibels, MAX_STREAMS, Modulation, Receiver, Snr};
 use lossvis_scheduler::{Distribution, Plan, Planner};
 use rayon::prelude::*;
 
@@ -164,6 +164,10 @@ pub fn gain(
     progress: &dyn Progress,
 ) -> Result<Vec<Gain>, Error> {
     setup.check()?;
+    if setup.code != Code::Convolutional || setup.ofdm.is_some() {
+        let cause = "the paper's closed forms are for its own code on one carrier";
+        return Err(Error::Input(cause.to_owned()));
+    }
     let channels = setup.channels(derive_seed(seed, 0))?;
     let experiment = Experiment {
         setup,

@@ -32,34 +32,20 @@ pub fn count_packet_errors(
     .sum()
 }
 
-/// The same with the NR code: each payload is one code block, with no CRC.
+/// The same with the LDPC code: each payload is one code block, with no CRC.
 pub fn count_nr_errors(
     kernel: Kernel,
-    mcs: nr::Mcs,
+    mcs: Mcs,
     snr: Decibels,
     bytes: usize,
     packets: u64,
     seed: u64,
     progress: &dyn Progress,
 ) -> Result<u64, Error> {
-    let count = |blocks, seed| {
-        Ok(nr::count_block_errors(
-            kernel,
-            mcs,
-            snr.into(),
-            8 * bytes,
-            blocks,
-            seed,
-        )?)
-    };
-    in_pieces(
-        bytes,
-        packets,
-        derive_seed(seed, snr.0.to_bits() ^ mcs.rate().to_bits()),
-        progress,
-        count,
-    )
-    .sum()
+    let trial = nr::BlockTrial::new(mcs, 8 * bytes, 1)?;
+    let count = |blocks, seed| trial.count_errors(kernel, snr.into(), blocks, seed);
+    let seed = derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64);
+    Ok(in_pieces(bytes, packets, seed, progress, count).sum())
 }
 
 /// What `count` makes of each piece's number of packets and its seed.

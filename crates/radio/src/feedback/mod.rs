@@ -1,24 +1,26 @@
 //! The channel over time: what it is, and what the transmitter believes it to be.
 
+mod carrier;
+mod narrow;
+mod wide;
+
 use std::time::Duration;
 
-use lossvis_phy::{Channel, Precoder, Snr, SpatialStreams};
+use lossvis_phy::{Link, Snr};
 use lossvis_scheduler::ChannelState;
 
-use crate::Error;
-use crate::setup::{Channels, RadioSetup};
+use crate::{Error, RadioSetup};
+use carrier::Carrier;
+use narrow::Narrow;
+use wide::Wide;
 
 pub(super) struct Feedback {
-    setup: RadioSetup,
-    channels: Channels,
-    snr: Snr,
-    modes: Vec<usize>,
-    /// The block that the air is in, and its matrix.
+    carrier: Box<dyn Carrier>,
+    coherence: Duration,
+    delay: Duration,
+    /// The block that the air is in, and the one that the transmitter knows.
     block: u64,
-    channel: Channel,
-    /// The block that the transmitter knows, and each mode's precoder for it.
     known: Option<u64>,
-    precoders: Vec<Precoder>,
 }
 
 impl Feedback {
@@ -28,35 +30,35 @@ impl Feedback {
         snr: Snr,
         seed: u64,
     ) -> Result<Self, Error> {
-        let channels = setup.channels(seed)?;
+        let carrier: Box<dyn Carrier> = match &setup.ofdm {
+            Some(ofdm) => Box::new(Wide::new(setup, ofdm, modes, snr, seed)?),
+            None => Box::new(Narrow::new(setup, modes, snr, seed)?),
+        };
         Ok(Self {
-            setup: setup.clone(),
+            carrier,
+            coherence: setup.coherence,
+            delay: setup.feedback_delay,
             block: 0,
-            channel: channels.block(0),
-            channels,
-            snr,
-            modes,
             known: None,
-            precoders: Vec::new(),
         })
     }
 
     fn block_at(&self, time: Duration) -> u64 {
-        (time.as_nanos() / self.setup.coherence.as_nanos()) as u64
+        (time.as_nanos() / self.coherence.as_nanos()) as u64
     }
 
     fn start_of(&self, block: u64) -> Duration {
-        Duration::from_nanos_u128(self.setup.coherence.as_nanos() * u128::from(block))
+        Duration::from_nanos_u128(self.coherence.as_nanos() * u128::from(block))
     }
 
     pub(super) fn coherence(&self) -> Duration {
-        self.setup.coherence
+        self.coherence
     }
 
     /// When the channel, or the transmitter's knowledge of it, changes next.
     pub(super) fn next_change(&self) -> Duration {
         let report = self.known.map_or(Duration::ZERO, |known| {
-            self.start_of(known + 1) + self.setup.feedback_delay
+            self.start_of(known + 1) + self.delay
         });
         report.min(self.start_of(self.block + 1))
     }
@@ -64,52 +66,22 @@ impl Feedback {
     /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the
     /// first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
-        let actual = self.block_at(now);
-        let known = self.block_at(now.saturating_sub(self.setup.feedback_delay));
-        if actual != self.block {
-            self.block = actual;
-            self.channel = self.channels.block(actual);
-        }
-
+        self.block = self.block_at(now);
+        let known = self.block_at(now.saturating_sub(self.delay));
         if self.known.replace(known) == Some(known) {
             return Ok(None);
         }
-        let channel = if known == actual {
-            self.channel.clone()
-        } else {
-            self.channels.block(known)
-        };
-        self.precoders = self
-            .modes
-            .iter()
-            .map(|&mode| self.setup.precoder(&channel, mode))
-            .collect::<Result<_, _>>()?;
-        let expected = |precoder| {
-            Ok(self
-                .setup
-                .spatial_streams(&channel, precoder, self.snr)?
-                .snr())
-        };
-
-        Ok(Some(ChannelState::new(
-            self.precoders
-                .iter()
-                .map(expected)
-                .collect::<Result<_, Error>>()?,
-        )?))
+        Ok(Some(ChannelState::new(self.carrier.report(known)?)?))
     }
 
-    /// The streams as they really are in `mode`; `None` if that is not a mode on offer.
-    pub(super) fn streams(&self, mode: usize) -> Result<Option<SpatialStreams>, Error> {
-        let precoder = self
-            .precoders
-            .iter()
-            .find(|precoder| precoder.streams() == mode);
-        precoder
-            .map(|precoder| {
-                self.setup
-                    .spatial_streams(&self.channel, precoder, self.snr)
-            })
-            .transpose()
+    /// Gives `link` the streams as they really are in `mode`, at this `channel_use`. Returns for
+    /// how many channel uses they hold, unless the channel or its report changes first.
+    pub(super) fn point(
+        &mut self,
+        link: &mut Link,
+        mode: usize,
+        channel_use: u64,
+    ) -> Result<u64, Error> {
+        self.carrier.point(link, mode, self.block, channel_use)
     }
 }

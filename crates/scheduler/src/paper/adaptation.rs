@@ -54,7 +54,8 @@ impl Adaptation {
                 link.arq(),
                 self.metric,
                 Bits(self.traffic.typical_bits(self.distribution.weighting()) as u64),
-            );
+            )
+            .with_code(link.code());
 
             let plans = context
                 .channel()

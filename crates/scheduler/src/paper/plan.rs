@@ -3,7 +3,7 @@
 use std::{ops::Range, sync::Arc};
 
 use lossvis_mac::Arq;
-use lossvis_phy::{Bits, CodeRate, ErrorModel, Mcs, Modulation, Route, Snr};
+use lossvis_phy::{Bits, Code, CodeRate, ErrorModel, Mcs, Route, Snr};
 
 use crate::Distribution;
 
@@ -118,6 +118,7 @@ pub struct Planner {
     arq: Arq,
     metric: RateMetric,
     length: Bits,
+    code: Code,
 }
 
 impl Planner {
@@ -128,31 +129,43 @@ impl Planner {
             arq,
             metric,
             length,
+            code: Code::default(),
         }
+    }
+
+    /// Plans with the schemes of `code`, in place of the paper's.
+    pub fn with_code(self, code: Code) -> Self {
+        Self { code, ..self }
     }
 
     /// Algorithm 1 for one mode: a modulation for each stream and one code rate for all, streams in
     /// order of reliability, and shares of the traffic in proportion to R / r.
+    ///
+    /// NR's tables tie each rate to a modulation, so there every stream takes its own best scheme.
     pub fn prioritized(&self, snr: &[Snr]) -> Plan {
-        let at_rate = |&rate: &CodeRate| -> Vec<Choice> {
+        let at_rate = |rate: Option<CodeRate>| -> Vec<Choice> {
             let best = |(stream, &snr): (usize, &Snr)| {
-                let choices = Modulation::ALL
-                    .iter()
-                    .map(|&modulation| Mcs { modulation, rate });
-                let choice = |mcs| Choice {
+                let schemes = self.code.schemes().iter();
+                let allowed = schemes.filter(|mcs| rate.is_none_or(|rate| mcs.rate == rate));
+                let choice = |&mcs| Choice {
                     route: Route::Stream(stream),
                     width: 1,
                     mcs,
-                    events: self.events(mcs, snr),
+                    events: self.events(mcs, snr, 1),
                 };
-                first_best(choices.map(choice), |&choice| self.rate(choice))
+                first_best(allowed.map(choice), |&choice| self.rate(choice))
             };
             snr.iter().enumerate().filter_map(best).collect()
         };
 
         let total =
             |choices: &Vec<Choice>| choices.iter().map(|&choice| self.rate(choice)).sum::<f64>();
-        let mut choices = first_best(CodeRate::ALL.iter().map(at_rate), total).unwrap_or_default();
+        let mut choices = if self.code == Code::Convolutional {
+            let each_rate = CodeRate::ALL.iter().map(|&rate| at_rate(Some(rate)));
+            first_best(each_rate, total).unwrap_or_default()
+        } else {
+            at_rate(None)
+        };
         // Among equals, the stream listed first is the strongest, and goes last.
         choices.reverse();
         choices.sort_by(|a, b| b.events.total_cmp(&a.events));
@@ -161,25 +174,30 @@ impl Planner {
 
     /// The paper's baseline: one MCS, and each packet spread over all streams.
     pub fn baseline(&self, snr: &[Snr]) -> Plan {
+        let shares = snr.len().max(1);
         let events = |mcs| {
-            snr.iter().map(|&snr| self.events(mcs, snr)).sum::<f64>() / snr.len().max(1) as f64
+            snr.iter()
+                .map(|&snr| self.events(mcs, snr, shares))
+                .sum::<f64>()
+                / shares as f64
         };
         self.spanning(Route::Spread, snr.len(), events)
     }
 
     /// The baseline with one codeword across the streams.
     pub(crate) fn joint_baseline(&self, snr: &[Snr]) -> Plan {
-        let effective: Vec<Snr> = Modulation::ALL
-            .iter()
-            .map(|each| each.effective_snr(snr.iter().copied()))
-            .collect();
+        // A code's schemes of one modulation follow each other, and share their effective SNR.
+        let mut latest = None;
         self.spanning(Route::Joint, snr.len(), |mcs| {
-            self.events(mcs, effective[mcs.modulation as usize])
+            latest.take_if(|(modulation, _)| *modulation != mcs.modulation);
+            let (_, effective) = latest
+                .get_or_insert_with(|| (mcs.modulation, mcs.effective_snr(snr.iter().copied())));
+            self.events(mcs, *effective, 1)
         })
     }
 
-    fn spanning(&self, route: Route, width: usize, events: impl Fn(Mcs) -> f64) -> Plan {
-        let choices = Mcs::ALL.iter().map(|&mcs| Choice {
+    fn spanning(&self, route: Route, width: usize, mut events: impl FnMut(Mcs) -> f64) -> Plan {
+        let choices = self.code.schemes().iter().map(|&mcs| Choice {
             route,
             width,
             mcs,
@@ -191,8 +209,10 @@ impl Planner {
         )
     }
 
-    fn events(&self, mcs: Mcs, snr: Snr) -> f64 {
-        self.model.hazard(mcs, snr) * self.length.0 as f64
+    /// The error events in a whole packet at `snr`, if it is coded in so many `shares`.
+    fn events(&self, mcs: Mcs, snr: Snr, shares: usize) -> f64 {
+        let share = Bits(self.length.0.div_ceil(shares as u64));
+        self.model.hazard_within(mcs, snr, share, 1) * self.length.0 as f64
     }
 
     fn service_rate(&self, choice: Choice) -> f64 {

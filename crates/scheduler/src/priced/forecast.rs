@@ -1,7 +1,9 @@
 //! What sending a packet at some MCS and SNR will cost and bring.
 
+use std::sync::Arc;
+
 use lossvis_mac::Harq;
-use lossvis_phy::{Decibels, Mcs, Snr};
+use lossvis_phy::{Bits, Code, Decibels, ErrorModel, Mcs, Snr};
 
 use crate::LinkConfig;
 
@@ -21,8 +23,16 @@ impl Row {
     }
 }
 
-/// The rows of successive copies of a packet, each with the SNR that the decoder then has.
-pub(super) type Copies = [Row; HORIZON];
+/// What the decoder has after one more copy of a packet.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Decoding {
+    /// So many increments of redundancy, each at the SNR of this row.
+    increments: u32,
+    row: Row,
+}
+
+/// That for successive copies.
+pub(super) type Copies = [Decoding; HORIZON];
 
 /// What is expected of sending a packet at one MCS until it arrives or can be sent no more.
 #[derive(Clone, Copy, Debug)]
@@ -36,32 +46,62 @@ pub(super) struct Prospect {
     pub(super) uses: f64,
 }
 
-/// The link's error model in a table, and the best rate at each SNR.
+enum Errors {
+    /// The hazard for each row and scheme, where it does not depend on the length.
+    Table(Vec<f32>),
+    /// The model itself, with the SNR of each row.
+    Model(Arc<dyn ErrorModel>, Vec<Snr>),
+}
+
+impl Errors {
+    fn new(link: &LinkConfig) -> Self {
+        let snrs = (0..STEPS).map(|row| Snr::from(Decibels(LOWEST_DB + row as f64 / STEPS_PER_DB)));
+        if link.code() != Code::Convolutional {
+            return Self::Model(link.model().clone(), snrs.collect());
+        }
+        let row = |snr| {
+            Mcs::ALL
+                .iter()
+                .map(move |&mcs| link.model().hazard(mcs, snr) as f32)
+        };
+        Self::Table(snrs.flat_map(row).collect())
+    }
+
+    /// The expected error events in a frame of `bytes`.
+    fn events(&self, mcs: Mcs, bytes: usize, Decoding { increments, row }: Decoding) -> f32 {
+        let hazard = match self {
+            Self::Table(hazards) => hazards[row.0 * Mcs::ALL.len() + mcs.index()],
+            Self::Model(model, snrs) => {
+                model.hazard_within(mcs, snrs[row.0], Bits::from_bytes(bytes), increments) as f32
+            }
+        };
+        hazard * (8 * bytes) as f32
+    }
+}
+
+/// The link's error model, and the best rate at each SNR.
 pub(super) struct Forecast {
-    hazards: Vec<f32>,
+    pub(super) schemes: &'static [Mcs],
+    errors: Errors,
     attempts: u32,
-    chase: bool,
+    harq: Harq,
     typical_bytes: usize,
-    best: Vec<Option<(Mcs, f64)>>,
+    /// For each row, the best scheme's place and its goodput.
+    best: Vec<Option<(usize, f64)>>,
 }
 
 impl Forecast {
     pub(super) fn new(link: &LinkConfig) -> Self {
-        let snrs = (0..STEPS).map(|row| Snr::from(Decibels(LOWEST_DB + row as f64 / STEPS_PER_DB)));
-        let hazards = snrs
-            .flat_map(|snr| {
-                Mcs::ALL
-                    .iter()
-                    .map(move |&mcs| link.model().hazard(mcs, snr) as f32)
-            })
-            .collect();
-
-        let attempts = link.arq().retries().saturating_add(1);
-        let chase = link.arq().harq() == Harq::Chase;
+        let harq = match (link.arq().harq(), link.code()) {
+            // This code's copies are all alike.
+            (Harq::Incremental, Code::Convolutional) => Harq::Chase,
+            (harq, _) => harq,
+        };
         Self {
-            hazards,
-            attempts,
-            chase,
+            schemes: link.code().schemes(),
+            errors: Errors::new(link),
+            attempts: link.arq().retries().saturating_add(1),
+            harq,
             typical_bytes: 0,
             best: vec![None; STEPS],
         }
@@ -75,13 +115,25 @@ impl Forecast {
         }
     }
 
-    /// Copies at `snr`, on top of `stored` at the receiver.
-    pub(super) fn copies(&self, stored: Snr, snr: Snr) -> Copies {
-        if self.chase {
-            std::array::from_fn(|copy| Row::of(Snr(stored.0 + (copy + 1) as f64 * snr.0)))
-        } else {
-            [Row::of(snr); HORIZON]
+    /// Copies at `snr`, on top of those `held` at the receiver, whose SNRs add up to `stored`.
+    pub(super) fn copies(&self, held: u32, stored: Snr, snr: Snr) -> Copies {
+        if self.harq == Harq::None {
+            return [Decoding {
+                increments: 1,
+                row: Row::of(snr),
+            }; HORIZON];
         }
+        std::array::from_fn(|copy| {
+            let sum = stored.0 + (copy + 1) as f64 * snr.0;
+            let increments = match self.harq {
+                Harq::Incremental => held.saturating_add(copy as u32 + 1),
+                _ => 1,
+            };
+            Decoding {
+                increments,
+                row: Row::of(Snr(sum / f64::from(increments))),
+            }
+        })
     }
 
     /// The prospect of at most `attempts` `copies` of a frame of `bytes`.
@@ -95,8 +147,8 @@ impl Forecast {
         let mut first_failure = 1.0;
         let mut failure = 1.0;
         let mut sent = 0.0;
-        for (copy, row) in copies.iter().take(attempts as usize).enumerate() {
-            let events = self.hazards[row.0 * Mcs::ALL.len() + mcs.index()] * (8 * bytes) as f32;
+        for (copy, &decoding) in copies.iter().take(attempts as usize).enumerate() {
+            let events = self.errors.events(mcs, bytes, decoding);
             let error_rate = f64::from(if events < 0.01 {
                 events
             } else {
@@ -106,10 +158,10 @@ impl Forecast {
 
             // Combined copies fail only where fewer of them would have, so their chances do not
             // multiply.
-            failure = if self.chase {
-                error_rate
-            } else {
+            failure = if self.harq == Harq::None {
                 failure * error_rate
+            } else {
+                error_rate
             };
             if copy == 0 {
                 first_failure = error_rate;
@@ -127,23 +179,24 @@ impl Forecast {
         }
     }
 
-    /// The MCS that delivers the most of typical packets at `snr`, and its bits per channel use.
-    pub(super) fn best(&mut self, snr: Snr) -> (Mcs, f64) {
+    /// The place of the scheme that delivers the most of typical packets at `snr`, and its bits per
+    /// channel use.
+    pub(super) fn best(&mut self, snr: Snr) -> (usize, f64) {
         let row = Row::of(snr).0;
         if let Some(known) = self.best[row] {
             return known;
         }
 
-        let copies = self.copies(Snr(0.0), snr);
+        let copies = self.copies(0, Snr(0.0), snr);
         let bytes = self.typical_bytes;
-        let mut best = (Mcs::ALL[0], 0.0);
-        for &mcs in Mcs::ALL {
+        let mut best = (0, 0.0);
+        for (place, &mcs) in self.schemes.iter().enumerate() {
             let prospect = self.prospect(mcs, bytes, &copies, self.attempts);
             let goodput = (1.0 - prospect.failure) * (8 * bytes) as f64 / prospect.uses;
             // Two combined copies of a fast MCS can tie with one of a slow MCS, which has more
             // retries to spare.
             if goodput > 1.01 * best.1 {
-                best = (mcs, goodput);
+                best = (place, goodput);
             }
         }
         *self.best[row].insert(best)

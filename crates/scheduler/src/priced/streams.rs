@@ -29,7 +29,8 @@ pub(super) struct Stream {
     /// Delivered bits per channel use.
     pub(super) goodput: f64,
     snr: Snr,
-    usual: Mcs,
+    /// The place of its best scheme among the code's.
+    usual: usize,
     copies: Copies,
 }
 
@@ -104,7 +105,7 @@ impl Streams {
                 goodput,
                 snr,
                 usual,
-                copies: self.forecast.copies(Snr(0.0), snr),
+                copies: self.forecast.copies(0, Snr(0.0), snr),
             });
         }
         self.ranked.sort_by(|a, b| b.snr.0.total_cmp(&a.snr.0));
@@ -158,7 +159,8 @@ impl Streams {
         price: f64,
     ) -> Option<Prospect> {
         let bytes = packet.frame_bytes();
-        let usual = stream.usual.index();
+        let usual = stream.usual;
+        let schemes = self.forecast.schemes;
         let stored = packet.stored();
         let prospect = |mcs: Mcs, copies: &Copies| {
             let attempts = packet
@@ -168,10 +170,14 @@ impl Streams {
             (attempts > 0).then(|| self.forecast.prospect(mcs, bytes, copies, attempts))
         };
 
-        let nearby = &Mcs::ALL[usual.saturating_sub(SLOWER_SCHEMES)
-            ..(usual + FASTER_SCHEMES + 1).min(Mcs::ALL.len())];
-        let combined =
-            stored.and_then(|(mcs, snr)| prospect(mcs, &self.forecast.copies(snr, stream.snr)));
+        let nearby = &schemes
+            [usual.saturating_sub(SLOWER_SCHEMES)..(usual + FASTER_SCHEMES + 1).min(schemes.len())];
+        let combined = stored.and_then(|(mcs, snr)| {
+            prospect(
+                mcs,
+                &self.forecast.copies(packet.stored_copies, snr, stream.snr),
+            )
+        });
         let fresh = nearby
             .iter()
             .filter(|&&mcs| stored.is_none_or(|(held, _)| held != mcs));

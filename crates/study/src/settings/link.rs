@@ -7,17 +7,20 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use lossvis_mac::{Arq, Harq};
-use lossvis_phy::{Antennas, Bits, Codebook, CodingGainFit, Receiver};
+use lossvis_phy::{Antennas, Bits, Code, Codebook, CodingGainFit, Receiver};
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
-use lossvis_sim::{Axes, Clip, LinkKind, RadioSetup, Trace, TraceOptions, read_codebook};
+use lossvis_sim::{Axes, Clip, LinkKind, Ofdm, RadioSetup, Trace, TraceOptions, read_codebook};
 use rayon::prelude::*;
 
+use super::band::BandSettings;
+use super::code::CodeSettings;
 use super::declaration::settings;
 use super::field::choices;
 use super::values::{Deadline, Streams};
 use crate::error::Usage;
 use crate::files;
 
+const USUAL_BANDWIDTH_HZ: f64 = 1e6;
 /// The largest files, in MiB.
 const LARGEST_CHANNEL: u64 = 1024;
 const LARGEST_CODEBOOK: u64 = 64;
@@ -46,9 +49,9 @@ settings! {
         /// Transmissions allowed after the first
         #[setting(default("4"), range(0, 1e6))]
         retries: u32,
-        /// Channel uses a second
-        #[setting(default("1000000"), range(1e3, 1e9))]
-        bandwidth_hz: f64,
+        /// Channel uses a second [default: 1000000]
+        #[setting(range(1e3, 1e9))]
+        bandwidth_hz: Option<f64>,
         /// What the paper's policies maximize: the bits that arrive, or R/r as printed
         #[setting(default("delivered"))]
         rate_metric: RateMetric,
@@ -120,7 +123,12 @@ impl LinkSettings {
     /// Reads the files, checks the settings against each other, and fills in those that were left
     /// open.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
-        let trace = self.read_trace()?;
+        self.resolve_over(None)
+    }
+
+    /// The same, perhaps over a band.
+    fn resolve_over(&mut self, ofdm: Option<Ofdm>) -> Result<RadioSetup> {
+        let trace = self.read_trace(ofdm.as_ref())?;
         let antennas = *self
             .antennas
             .get_or_insert(trace.as_ref().map_or(Antennas::new(4, 4)?, Trace::antennas));
@@ -130,7 +138,10 @@ impl LinkSettings {
 
         let mut setup = RadioSetup::new(antennas);
         setup.streams = self.streams.0;
-        setup.bandwidth_hz = self.bandwidth_hz;
+        if ofdm.is_none() {
+            setup.bandwidth_hz = *self.bandwidth_hz.get_or_insert(USUAL_BANDWIDTH_HZ);
+        }
+        setup.ofdm = ofdm;
         setup.arq = Arq::new(self.retries);
         setup.rate_metric = self.rate_metric;
         setup.receiver = self.receiver;
@@ -145,6 +156,8 @@ impl LinkSettings {
                 Bits::from_bytes(FITTED_BYTES),
             ));
         }
+
+        setup.check().map_err(|error| Usage(error.to_string()))?;
 
         // Each file is checked as it is added, so that an error names the right one.
         if let Some(path) = &self.channel {
@@ -165,7 +178,7 @@ impl LinkSettings {
     }
 
     /// Reads the channel file, and notes which axes it was taken to have.
-    fn read_trace(&mut self) -> Result<Option<Trace>> {
+    fn read_trace(&mut self, ofdm: Option<&Ofdm>) -> Result<Option<Trace>> {
         let Some(path) = &self.channel else {
             return Ok(None);
         };
@@ -173,6 +186,7 @@ impl LinkSettings {
         options.axes = self.channel_axes.take();
         options.array = self.channel_array.clone();
         options.subcarrier = self.subcarrier;
+        options.subcarriers = ofdm.map(|ofdm| ofdm.subcarriers);
         options.antennas = self.antennas;
 
         let (trace, axes) =
@@ -202,9 +216,12 @@ settings! {
         /// Send real bits through the whole chain, or draw errors from the PER curves
         #[setting(default("bit-true"))]
         link: LinkKind,
-        /// Whether the receiver combines retries
+        /// Whether the receiver combines retries: as equal copies, or under nr-ldpc as incremental
+        /// redundancy
         #[setting(default("none"))]
         harq: Harq,
+        coding: CodeSettings,
+        band: BandSettings,
     }
 }
 
@@ -220,10 +237,35 @@ impl RadioSettings {
         self.deadline_ms.0
     }
 
+    /// The bandwidth, for a first guess at the link's capacity. It needs nothing resolved.
+    pub(crate) fn rough_bandwidth_hz(&self) -> f64 {
+        self.band
+            .width_hz()
+            .or(self.shared.bandwidth_hz)
+            .unwrap_or(USUAL_BANDWIDTH_HZ)
+    }
+
     /// All of the link but its coherence time, which may depend on a video that has not been read
     /// yet.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
-        let mut setup = self.shared.resolve()?;
+        let code = self.coding.resolve()?;
+        if code == Code::Convolutional && self.harq == Harq::Incremental {
+            return Err(Usage("--harq ir needs --code nr-ldpc".to_owned()).into());
+        }
+        if code != Code::Convolutional && self.shared.per_model == PerModel::CodingGain {
+            return Err(Usage(
+                "--per-model coding-gain is the paper's fit for --code conv".to_owned(),
+            )
+            .into());
+        }
+
+        let ofdm = self
+            .band
+            .resolve(self.shared.channel.is_some(), self.doppler_hz)?;
+        let mut setup = self.shared.resolve_over(ofdm)?;
+        if code != setup.code {
+            setup = setup.with_code(code);
+        }
         setup.link = self.link;
         setup.arq = setup.arq.with_harq(self.harq);
         setup.channel.doppler_hz = self.doppler_hz;

@@ -1,6 +1,8 @@
 //! Settings. Each is declared once, with its help, default and range. From there it is a flag, a
 //! key of a plan, and a field of the JSON `config`.
 
+mod band;
+mod code;
 mod declaration;
 mod field;
 mod layout;
@@ -12,6 +14,7 @@ mod values;
 mod video;
 mod viewing;
 
+pub(crate) use code::{CodeSettings, MCS_TABLES};
 pub use declaration::Settings;
 pub(crate) use declaration::{Given, settings};
 pub(crate) use field::{Field, Item, choices};

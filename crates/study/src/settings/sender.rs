@@ -137,7 +137,7 @@ impl SenderSettings {
         let usual_buffer_ms = (USUAL_BUFFER * deadline(radio)?.as_millis() as f64).max(10.0);
         let system = System {
             name: policy.name().to_owned(),
-            rate: self.rate(radio.shared.bandwidth_hz)?,
+            rate: self.rate(radio.rough_bandwidth_hz())?,
             buffer: Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3),
             slice_bytes: *self.slice_bytes.get_or_insert(PACKET_BYTES),
             gop: self.gop,

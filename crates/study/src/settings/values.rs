@@ -17,7 +17,7 @@ use super::setting::Setting;
 const MOST_SNRS: usize = 1000;
 
 choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy, "freeze" => Freeze });
-choices!(Harq { "none" => None, "chase" => Chase });
+choices!(Harq { "none" => None, "chase" => Chase, "ir" => Incremental });
 choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
 choices!(RateMetric { "delivered" => Delivered, "printed" => Printed });
 choices!(Receiver { "zf" => ZeroForcing, "mmse" => Mmse });

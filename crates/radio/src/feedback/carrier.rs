@@ -1,0 +1,21 @@
+//! What one carrier and a band have in common.
+
+use lossvis_phy::{Link, Snr};
+
+use crate::Error;
+
+/// One run's channels, with the precoders that the transmitter has for them.
+pub(super) trait Carrier: Send {
+    /// Chooses each mode's precoding for `block`, and tells the SNRs that its streams have there.
+    fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error>;
+
+    /// Gives `link` the streams that the precoding of `mode` leaves in `block`, if that mode is on
+    /// offer. Returns for how long from this `channel_use` on the receiver stays as it is.
+    fn point(
+        &mut self,
+        link: &mut Link,
+        mode: usize,
+        block: u64,
+        channel_use: u64,
+    ) -> Result<u64, Error>;
+}
