@@ -9,6 +9,7 @@ mod lossvis;
 mod markdown;
 mod outside;
 mod packages;
+mod python;
 mod released;
 mod shell;
 mod streams;
@@ -27,9 +28,9 @@ cargo xtask COMMAND
   demo                      Run the main job on the built-in clip, and write its report
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
-  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, video, loop, live, queue
+  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, nr, video, ms-ssim, loop, live, queue
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility model; parts: per, ldpc, model
-  tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map
+  tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map, wideband
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   outside                   Use each layer crate, and install the binary, from outside the checkout
   released                  Compile each release's tests and examples against today's crates, and compare its samples
@@ -46,9 +47,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
     match command {
         "demo" | "paper" => Lossvis::build()?.command([command]).args(rest).run(),
         "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
-        "bench" => {
-            only(&["phy", "video", "loop", "live", "queue"]).and_then(|()| bench::run(&wants))
-        }
+        "bench" => only(&bench::PARTS.map(|(name, _)| name)).and_then(|()| bench::run(&wants)),
         "calibrate" => only(&["per", "ldpc", "model"]).and_then(|()| calibrate::run(&wants)),
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "lint" => only(&[]).and_then(|()| checks::lint()),

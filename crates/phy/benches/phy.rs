@@ -6,7 +6,7 @@ use std::hint::black_box;
 use criterion::{Criterion, Throughput};
 use lossvis_phy::{
     Antennas, Fading, Kernel, Link, Mcs, Modem, Noise, Precoder, Receiver, Route, Snr, SoftBuffer,
-    SpatialStreams, Viterbi,
+    SpatialStreams, Viterbi, nr,
 };
 
 const BYTES: usize = 200;
@@ -20,6 +20,15 @@ fn payload() -> Vec<u8> {
     (0..BYTES).map(|at| (at * at * 37 % 251) as u8).collect()
 }
 
+fn soft_pairs(kernel: Kernel, packets: usize) -> Vec<[i8; 2]> {
+    let mut samples = vec![[0.0; 2]; packets * (BITS + 6)];
+    Noise::new(kernel, 1).fill(samples.as_flattened_mut());
+    samples
+        .iter()
+        .map(|pair| pair.map(|sample| (11.0 * sample) as i8))
+        .collect()
+}
+
 fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
     let mut group = criterion.benchmark_group(group);
     group.throughput(Throughput::Elements(BITS as u64));
@@ -31,14 +40,7 @@ fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
     group.bench_function("noise", |bencher| {
         bencher.iter(|| noise.fill(black_box(&mut samples)))
     });
-    noise.fill(&mut samples);
-    let soft: Vec<[i8; 2]> = samples
-        .as_chunks::<2>()
-        .0
-        .iter()
-        .map(|pair| pair.map(|sample| (11.0 * sample) as i8))
-        .collect();
-
+    let soft = soft_pairs(kernel, 1);
     let mut viterbi = Viterbi::new(kernel);
     group.bench_function("viterbi", |bencher| {
         bencher.iter(|| viterbi.decode(black_box(&soft), &mut data))
@@ -57,11 +59,48 @@ fn stages(criterion: &mut Criterion, kernel: Kernel, group: &str) {
     }
 }
 
+fn many_packets(criterion: &mut Criterion, kernel: Kernel, group: &str) {
+    const PACKETS: usize = 64;
+    let soft = soft_pairs(kernel, PACKETS);
+    let mut data = vec![0; PACKETS * BYTES];
+    let mut viterbi = Viterbi::new(kernel);
+    criterion
+        .benchmark_group(group)
+        .throughput(Throughput::Elements((PACKETS * BITS) as u64))
+        .bench_function("viterbi-many", |bencher| {
+            bencher.iter(|| viterbi.decode_many(black_box(&soft), &mut data, BYTES))
+        });
+}
+
+/// Six iterations on noise, which never decodes.
+fn ldpc(criterion: &mut Criterion, kernel: Kernel, group: &str) -> Result<(), lossvis_phy::Error> {
+    let mut group = criterion.benchmark_group(group);
+    for (graph, bits, sent) in [
+        (nr::BaseGraph::Two, 1600, 3200),
+        (nr::BaseGraph::One, 8448, 16896),
+        (nr::BaseGraph::One, 8448, 10138),
+    ] {
+        let mut soft = vec![0.0; sent];
+        Noise::new(kernel, 1).fill(&mut soft);
+        let mut decoder =
+            nr::Decoder::new(kernel, nr::CodeBlock::new(graph, bits)?).with_iterations(6);
+        let copy = nr::Redundancy::new(0, 1)?;
+        decoder.add(&soft, copy)?;
+
+        let mut decoded = vec![0; bits];
+        group.throughput(Throughput::Elements(bits as u64));
+        group.bench_function(format!("ldpc-{bits}-of-{sent}"), |bencher| {
+            bencher.iter(|| assert_eq!(decoder.decode(&mut decoded), Ok(false)))
+        });
+    }
+    Ok(())
+}
+
 fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
     let mut group = criterion.benchmark_group("mimo-4x4");
     group.throughput(Throughput::Elements(4 * BITS as u64));
     let channel = Fading::rayleigh(Antennas::new(4, 4)?, 1).block(0);
-    let mut link = Link::bit_true(Kernel::Auto, 1);
+    let mut link = Link::bit_true(Kernel::Avx2, 1);
     link.set_streams(SpatialStreams::new(
         &channel,
         &Precoder::svd(&channel, 4)?,
@@ -105,7 +144,14 @@ fn clock(criterion: &mut Criterion) {
 fn main() -> Result<(), lossvis_phy::Error> {
     let mut criterion = Criterion::default().configure_from_args();
     clock(&mut criterion);
-    stages(&mut criterion, Kernel::Auto, "auto");
-    stages(&mut criterion, Kernel::Portable, "portable");
+    for (kernel, group) in [
+        (Kernel::Auto, "auto"),
+        (Kernel::Avx2, "avx2"),
+        (Kernel::Portable, "portable"),
+    ] {
+        stages(&mut criterion, kernel, group);
+        many_packets(&mut criterion, kernel, group);
+        ldpc(&mut criterion, kernel, group)?;
+    }
     mimo(&mut criterion)
 }

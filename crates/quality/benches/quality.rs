@@ -1,22 +1,22 @@
-//! MS-SSIM of a CIF frame that differs everywhere.
+//! MS-SSIM of a 1080p frame that differs everywhere.
 
-use criterion::Criterion;
+use criterion::{Criterion, Throughput};
 use lossvis_app::Plane;
 use lossvis_quality::Meter;
 
 fn main() -> Result<(), lossvis_app::Error> {
     let [clean, shown] = [251, 241].map(|period| {
-        (0..352 * 288)
+        (0..1920 * 1080)
             .map(|at| (at % period) as u8)
             .collect::<Vec<_>>()
     });
-    let clean = Plane::new(&clean, 352, 288, 352)?;
-    let shown = Plane::new(&shown, 352, 288, 352)?;
+    let clean = Plane::new(&clean, 1920, 1080, 1920)?;
+    let shown = Plane::new(&shown, 1920, 1080, 1920)?;
     let mut criterion = Criterion::default().configure_from_args();
+    let mut group = criterion.benchmark_group("ms-ssim-1080p");
+    group.throughput(Throughput::Elements(1));
     for (name, mut meter) in [("auto", Meter::default()), ("portable", Meter::portable())] {
-        criterion.bench_function(&format!("ms-ssim-cif/{name}"), |bencher| {
-            bencher.iter(|| meter.compare(clean, shown))
-        });
+        group.bench_function(name, |bencher| bencher.iter(|| meter.compare(clean, shown)));
     }
     Ok(())
 }

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
+use super::measure::measure;
 use super::report;
-use super::video::{clip, decode, measure};
+use super::video::{clip, decode};
 use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, command, scratch};
 
@@ -41,7 +42,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         decode(&coded),
         command("ffmpeg -version"),
     ];
-    let [ours, our_start, x264, decoder, start] = measure(programs, 5)?.map(|[seconds, _]| seconds);
+    let [ours, our_start, x264, decoder, start] = measure(programs, 5)?.map(|cost| cost.seconds);
     let ours = ours - our_start;
     let peer = x264 + 2.0 * decoder - 3.0 * start;
     report(

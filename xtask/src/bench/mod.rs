@@ -1,7 +1,12 @@
 //! `bench`: our speed and memory, as ratios to peers measured in the same run.
 
 mod closed_loop;
+mod criterion;
+mod itpp;
 mod live;
+mod measure;
+mod ms_ssim;
+mod nr;
 mod phy;
 mod queue;
 mod video;
@@ -16,17 +21,22 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
     println!("{work:<52} {figures:<44} {ratio:>8.2}x  {target}");
 }
 
+type Part = fn(&Lossvis) -> Result<()>;
+
+pub(crate) const PARTS: [(&str, Part); 7] = [
+    ("phy", phy::run),
+    ("nr", nr::run),
+    ("video", video::run),
+    ("ms-ssim", ms_ssim::run),
+    ("loop", closed_loop::run),
+    ("live", live::run),
+    ("queue", queue::run),
+];
+
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
-    install(&["g++", "libitpp-dev", "libvolk2-bin", "ffmpeg", "time"])?;
+    install(&["ffmpeg", "time"])?;
     let lossvis = Lossvis::build()?;
-    let parts = [
-        ("phy", phy::run as fn(&Lossvis) -> Result<()>),
-        ("video", video::run),
-        ("loop", closed_loop::run),
-        ("live", live::run),
-        ("queue", queue::run),
-    ];
-    parts
+    PARTS
         .into_iter()
         .filter(|part| wants(part.0))
         .try_for_each(|part| part.1(&lossvis))

@@ -1,36 +1,13 @@
 //! The link and the scheduler, beside IT++ and VOLK.
 
-use std::path::Path;
-use std::process::Command;
-
 use anyhow::{Context, Result};
-use serde_json::Value;
 
+use super::criterion::Results;
+use super::itpp::{Itpp, MODULATIONS, RATES};
 use super::report;
-use crate::lossvis::{Lossvis, number};
-use crate::shell::{Run, cargo, command, root, scratch, target};
-
-/// Each modulation with its bits, and the Es/N0 near 10% PER at rate 1/2. Each rate needs about
-/// this much more.
-const MODULATIONS: [(&str, u32, f64); 4] = [
-    ("bpsk", 1, 0.0),
-    ("qpsk", 2, 3.0),
-    ("16qam", 4, 8.7),
-    ("64qam", 6, 13.5),
-];
-const RATES: [(&str, f64); 4] = [("1/2", 0.0), ("2/3", 2.0), ("3/4", 3.0), ("5/6", 4.0)];
-
-/// The nanoseconds that a criterion benchmark took for each element.
-fn nanoseconds(results: &Path, name: &str) -> Result<f64> {
-    let read = |file: &str| -> Result<Value> {
-        let path = results.join(name).join("new").join(file);
-        Ok(serde_json::from_slice(
-            &std::fs::read(&path).with_context(|| path.display().to_string())?,
-        )?)
-    };
-    Ok(number(&read("estimates.json")?["median"]["point_estimate"])
-        / number(&read("benchmark.json")?["throughput"]["Elements"]))
-}
+use crate::lossvis::Lossvis;
+use crate::packages::install;
+use crate::shell::{Run, command};
 
 /// VOLK's fastest K=7 kernel, in Mb/s. Its test decodes half as many bits as its vectors are long.
 fn volk() -> Result<(String, f64)> {
@@ -57,87 +34,77 @@ fn volk() -> Result<(String, f64)> {
         .context("volk_profile timed no kernel")
 }
 
-pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    cargo(
-        "bench --workspace --bench phy --bench scheduler --bench quality -- --noplot \
-        --warm-up-time 0.3 --measurement-time 1 --sample-size 20",
-    )
-    .run()?;
-    let results = target()?.join("criterion");
-    let driver = scratch("bench")?.join("itpp_per");
-    command("g++ -O3 -o")
-        .arg(&driver)
-        .arg(root().join("xtask/peers/itpp_per.cpp"))
-        .arg("-litpp")
-        .run()?;
-    let mbps = |name: &str| Ok::<f64, anyhow::Error>(1e3 / nanoseconds(&results, name)?);
-    println!();
-
+fn whole_chains(lossvis: &Lossvis, results: &Results) -> Result<()> {
+    let itpp = Itpp::build()?;
     for (modulation, bits, snr) in MODULATIONS {
         for (rate, more) in RATES {
-            let flags = format!(
-                "per --threads 1 --modulation {modulation} --rate {rate} --snr-db {}",
-                snr + more
-            );
-            let per = |more: &str| {
-                Ok::<f64, anyhow::Error>(number(
-                    &lossvis.json(&format!("{flags} {more}"), &[])?["results"][0]["info_mbps"],
-                ))
+            let race = |kernel: &str| {
+                let flags = format!(
+                    "--modulation {modulation} --rate {rate} --snr-db {} {kernel}",
+                    snr + more
+                );
+                itpp.race(lossvis, &flags, bits, rate, snr + more)
             };
-            let peer: f64 = Command::new(&driver)
-                .args([
-                    bits.to_string(),
-                    rate.to_owned(),
-                    (snr + more).to_string(),
-                    "500".to_owned(),
-                ])
-                .read()?
-                .split(' ')
-                .next()
-                .unwrap_or("")
-                .parse()?;
-
-            let ours = per("--packets 50000")?;
-            let portable = per("--packets 10000 --portable")?;
-            let mimo = mbps(&format!(
+            let fast = race("--avx2")?;
+            let portable = race("--portable")?;
+            let mimo = results.mbps(&format!(
                 "mimo-4x4/{modulation}-{}",
                 rate.replace('/', "of")
             ))?;
-            report(
-                &format!("per, {modulation} {rate}, over IT++"),
-                format!("{ours:.0} against {peer:.2} Mb/s"),
-                ours / peer,
-                "target 60, aim 100",
-            );
 
+            for (work, race, goal) in [
+                (
+                    &*format!("per, {modulation} {rate}, over IT++"),
+                    fast,
+                    "target 140, aim 200",
+                ),
+                (
+                    "  portable kernels, over IT++",
+                    portable,
+                    "target 45, aim 60",
+                ),
+            ] {
+                report(
+                    work,
+                    format!("{:.0} against {:.2} Mb/s", race.ours, race.peer),
+                    race.ratio(),
+                    goal,
+                );
+            }
             report(
-                "  portable kernels, over IT++",
-                format!("{portable:.0} Mb/s"),
-                portable / peer,
-                "",
-            );
-
-            report(
-                "  4x4 bit-true link, over per",
+                "  4x4 bit-true link, over IT++",
                 format!("{mimo:.0} Mb/s"),
-                mimo / ours,
-                "target 0.5, and 25 Mb/s",
+                mimo / fast.peer,
+                "",
             );
         }
     }
+    Ok(())
+}
 
+fn viterbi(results: &Results) -> Result<()> {
+    install(&["libvolk2-bin"])?;
     let (kernel, peer) = volk()?;
-    for (ours, goal) in [("auto", "target 2"), ("portable", "")] {
-        let rate = mbps(&format!("{ours}/viterbi"))?;
+    for (ours, goal) in [
+        ("auto/viterbi-many", ""),
+        ("avx2/viterbi-many", "target 4, aim 6"),
+        ("portable/viterbi-many", ""),
+        ("avx2/viterbi", ""),
+        ("portable/viterbi", ""),
+    ] {
+        let rate = results.mbps(ours)?;
         report(
-            &format!("Viterbi, {ours} kernel, over VOLK's {kernel}"),
+            &format!("{ours}, over VOLK's {kernel}"),
             format!("{rate:.0} against {peer:.0} Mb/s"),
             rate / peer,
             goal,
         );
     }
+    Ok(())
+}
 
-    let cycle = nanoseconds(&results, "clock/cycle")?;
+fn stages(results: &Results) -> Result<()> {
+    let cycle = results.nanoseconds("clock/cycle")?;
     println!(
         "\nCycles for each information bit, at a measured clock of {:.2} GHz:",
         1.0 / cycle
@@ -149,20 +116,24 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         "demodulate-bpsk-1of2",
         "demodulate-64qam-5of6",
         "viterbi",
+        "viterbi-many",
     ] {
         let [fast, portable] =
-            ["auto", "portable"].map(|kernel| nanoseconds(&results, &format!("{kernel}/{stage}")));
+            ["avx2", "portable"].map(|kernel| results.nanoseconds(&format!("{kernel}/{stage}")));
         println!(
-            "  {stage:<24} {:>6.2} auto {:>7.2} portable",
+            "  {stage:<24} {:>6.2} AVX2 {:>7.2} portable",
             fast? / cycle,
             portable? / cycle
         );
     }
+    Ok(())
+}
 
+fn scheduling(results: &Results) -> Result<()> {
     println!("\nScheduling, in microseconds a packet (target: under 5):");
     for policy in ["baseline", "thresholds", "blind", "deadline"] {
         let [roomy, overloaded] =
-            ["roomy", "overloaded"].map(|load| nanoseconds(&results, &format!("{load}/{policy}")));
+            ["roomy", "overloaded"].map(|load| results.nanoseconds(&format!("{load}/{policy}")));
         println!(
             "  {policy:<24} {:>6.2} roomy {:>6.2} overloaded",
             roomy? / 1e3,
@@ -170,4 +141,12 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         );
     }
     Ok(())
+}
+
+pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
+    let results = Results::measure("clock|noise|modulate|viterbi|mimo|roomy|overloaded")?;
+    viterbi(&results)?;
+    whole_chains(lossvis, &results)?;
+    stages(&results)?;
+    scheduling(&results)
 }

@@ -3,49 +3,22 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::Instant;
 
 use anyhow::{Context, Result};
 
+use super::measure::{Cost, measure};
 use super::report;
-use crate::lossvis::Lossvis;
+use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, command, media, scratch};
 
 const MAIN_JOB: &str = "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy \
     baseline,thresholds";
-const FULL_HD_FRAMES: f64 = 240.0;
-
-/// For each program, the median seconds and the median peak megabytes of `rounds` runs. The
-/// programs take turns, so that a change in the machine's speed hits them alike.
-pub(super) fn measure<const N: usize>(
-    programs: [Command; N],
-    rounds: usize,
-) -> Result<[[f64; 2]; N]> {
-    let log = scratch("bench")?.join("time.txt");
-    let mut all = [const { Vec::new() }; N];
-    for _ in 0..rounds {
-        for (program, runs) in programs.iter().zip(&mut all) {
-            let start = Instant::now();
-            let mut timed = command("time -f %M -o");
-            timed
-                .arg(&log)
-                .arg(program.get_program())
-                .args(program.get_args());
-            timed.stdout(Stdio::null()).stdin(Stdio::null()).run()?;
-            runs.push([
-                start.elapsed().as_secs_f64(),
-                fs::read_to_string(&log)?.trim().parse::<f64>()? * 1.024e-3,
-            ]);
-        }
-    }
-
-    Ok(all.map(|mut runs| {
-        [0, 1].map(|part| {
-            runs.sort_by(|a, b| a[part].total_cmp(&b[part]));
-            runs[rounds / 2][part]
-        })
-    }))
-}
+const FULL_HD_FRAMES: u32 = 240;
+/// A link that loses packets at random, and has room for all.
+const LOSSY_LINK: &str = "simulate --antennas 1x1 --bandwidth-hz 1e8 --coherence-ms 1 --retries 0 --deadline-ms \
+    none --policy baseline";
+/// So many more runs are timed.
+const MORE_RUNS: u32 = 4;
 
 pub(super) fn decode(video: &Path) -> Command {
     let mut ffmpeg = command("ffmpeg -v error -threads 1 -i");
@@ -65,10 +38,20 @@ pub(super) fn clip(lossvis: &Lossvis, name: &str) -> Result<PathBuf> {
     })
 }
 
-/// Big Buck Bunny from its tenth second, scaled to 1080p at 30 frames a second, in the paper's
-/// layout.
+/// The usual 1080p stream, in the paper's layout.
 pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
-    let path = scratch("bench")?.join("1080p.264");
+    full_hd_source(lossvis, "1080p.264", FULL_HD_FRAMES, "")
+}
+
+/// Big Buck Bunny from its tenth second, scaled to 1080p at 30 frames a second, and encoded with
+/// these `flags`.
+pub(super) fn full_hd_source(
+    lossvis: &Lossvis,
+    name: &str,
+    frames: u32,
+    flags: &str,
+) -> Result<PathBuf> {
+    let path = scratch("bench")?.join(name);
     if !path.exists() {
         let mut scale = command("ffmpeg -v error -nostdin -stream_loop 1 -i");
         scale
@@ -81,18 +64,12 @@ pub(super) fn full_hd(lossvis: &Lossvis) -> Result<PathBuf> {
             ]);
 
         let mut scale = scale
-            .args([
-                "-frames:v",
-                &FULL_HD_FRAMES.to_string(),
-                "-f",
-                "yuv4mpegpipe",
-                "-",
-            ])
+            .args(["-frames:v", &frames.to_string(), "-f", "yuv4mpegpipe", "-"])
             .stdout(Stdio::piped())
             .spawn()?;
 
         lossvis
-            .line("encode - -o", &[&path])
+            .line(&format!("encode - {flags} -o"), &[&path])
             .stdin(scale.stdout.take().context("ffmpeg has no output")?)
             .read()?;
         scale.wait()?;
@@ -106,116 +83,132 @@ fn ten_times(video: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
-fn report_growth(work: &str, short: [f64; 2], long: [f64; 2], targets: [&str; 2]) {
+fn report_growth(work: &str, short: Cost, long: Cost, targets: [&str; 2]) {
     report(
         &format!("  {work}, ten times as long: time"),
-        format!("{:.2} against {:.2} s", long[0], short[0]),
-        long[0] / short[0],
+        format!("{:.2} against {:.2} s", long.seconds, short.seconds),
+        long.seconds / short.seconds,
         targets[0],
     );
-
     report(
         &format!("  {work}, ten times as long: memory"),
-        format!("{:.0} against {:.0} MB", long[1], short[1]),
-        long[1] / short[1],
+        format!("{:.0} against {:.0} MB", long.megabytes, short.megabytes),
+        long.megabytes / short.megabytes,
         targets[1],
     );
 }
 
-pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    let foreman = clip(lossvis, "foreman_paper.264")?;
-    let full_hd = full_hd(lossvis)?;
-    let out = scratch("bench/out")?;
-    let against = |work: &str, [seconds, megabytes]: [f64; 2], peer: f64, target: &str| {
-        report(
-            work,
-            format!("{seconds:.2} against {peer:.2} s, in {megabytes:.0} MB"),
-            seconds / peer,
-            target,
-        );
-    };
+fn report_against(work: &str, ours: Cost, peer: Cost, target: &str) {
+    let figures = format!(
+        "{:.2} against {:.2} s, in {:.0} MB",
+        ours.seconds, peer.seconds, ours.megabytes
+    );
+    report(work, figures, ours.seconds / peer.seconds, target);
+}
 
-    println!();
+fn main_job(lossvis: &Lossvis, foreman: &Path) -> Result<()> {
+    let out = scratch("bench/out")?;
     let simulate = |flags: &str, video: &Path| {
         lossvis.line(&format!("{MAIN_JOB} {flags} --out"), &[&out, video])
     };
     let [short, saving, single] =
-        ["", "--save-video", "--threads 1"].map(|flags| simulate(flags, &foreman));
-    let [[peer, _], main, saved, single] = measure([decode(&foreman), short, saving, single], 9)?;
-    against(
+        ["", "--save-video", "--threads 1"].map(|flags| simulate(flags, foreman));
+    let [peer, main, saved, single] = measure([decode(foreman), short, saving, single], 9)?;
+    report_against(
         "simulate with its report, over ffmpeg",
         main,
         peer,
-        "target at most 4",
+        "target at most 3, aim 2.5",
     );
-
-    against(
+    report_against(
         "  with --save-video",
         saved,
         peer,
         "target at most 10, and 300 MB",
     );
+    report_against("  on one thread", single, peer, "");
 
-    against("  on one thread", single, peer, "");
-    report_growth(
-        "simulate",
-        main,
-        measure([simulate("", &ten_times(&foreman)?)], 1)?[0],
-        ["", ""],
-    );
+    let [long] = measure([simulate("", &ten_times(foreman)?)], 1)?;
+    report_growth("simulate", main, long, ["", ""]);
+    Ok(())
+}
 
+fn scoring(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
     let score = |flags: &str, video: &Path| {
         lossvis.line(&format!("score --quiet --json {flags}"), &[video])
     };
-    let [[peer, _], scored, single] = measure(
+    let [peer, scored, single] = measure(
         [
-            decode(&full_hd),
-            score("", &full_hd),
-            score("--threads 1", &full_hd),
+            decode(full_hd),
+            score("", full_hd),
+            score("--threads 1", full_hd),
         ],
         5,
     )?;
-
-    against(
+    report_against(
         "score on 1080p, over ffmpeg",
         scored,
         peer,
-        "target at most 2",
+        "target at most 1.4, aim 1.2",
     );
-
-    against("  on one thread", single, peer, "");
+    report_against("  on one thread", single, peer, "");
+    let frame_rate = f64::from(FULL_HD_FRAMES) / scored.seconds;
     report(
         "  over real time",
-        format!("{:.0} frames/s", FULL_HD_FRAMES / scored[0]),
-        FULL_HD_FRAMES / scored[0] / 30.0,
+        format!("{frame_rate:.0} frames/s"),
+        frame_rate / 30.0,
         "target above 1",
     );
 
-    let [short, long] = measure([score("", &full_hd), score("", &ten_times(&full_hd)?)], 3)?;
+    let [short, long] = measure([score("", full_hd), score("", &ten_times(full_hd)?)], 1)?;
     report_growth(
         "score",
         short,
         long,
         ["target at most 11", "target at most 1.2"],
     );
+    Ok(())
+}
 
-    let many = [
+fn one_more_run(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
+    for (snr, target) in [(21, "target at most 2.5, aim 2"), (5, "")] {
+        let line = |runs: u32| format!("{LOSSY_LINK} --snr-db {snr} --runs {runs}");
+        let row = &lossvis.json(&line(1), &[full_hd])?["results"][0];
+        let lost = 100.0 * number(&row["lost"]) / number(&row["packets"]);
+
+        let [few, many] = [1, 1 + MORE_RUNS]
+            .map(|runs| lossvis.line(&format!("{} --quiet", line(runs)), &[full_hd]));
+        let [peer, few, many] = measure([decode(full_hd), few, many], 3)?;
+        let seconds = (many.processor_seconds - few.processor_seconds) / f64::from(MORE_RUNS);
+        report(
+            &format!("one more run of 1080p, {lost:.1}% lost, over ffmpeg"),
+            format!(
+                "{seconds:.2} against {:.2} s of processor time",
+                peer.processor_seconds
+            ),
+            seconds / peer.processor_seconds,
+            target,
+        );
+    }
+    Ok(())
+}
+
+fn threads(lossvis: &Lossvis, foreman: &Path) -> Result<()> {
+    for (line, work, paths) in [
         (
-            format!("{MAIN_JOB} --runs 10"),
+            &*format!("{MAIN_JOB} --runs 10"),
             "simulate, 10 runs",
-            &[&*foreman][..],
+            &[foreman][..],
         ),
         (
-            "per --quiet --snr-db 0:1:7 --packets 40000".to_owned(),
+            "per --quiet --snr-db 0:1:7 --packets 40000",
             "per, 8 SNRs",
             &[],
         ),
-    ];
-
-    for (line, work, paths) in many {
+    ] {
         let programs =
             [1, 2].map(|threads| lossvis.line(&format!("{line} --threads {threads}"), paths));
-        let [[one, _], [two, _]] = measure(programs, 3)?;
+        let [one, two] = measure(programs, 3)?.map(|cost| cost.seconds);
         report(
             &format!("{work}: two threads over one"),
             format!("{two:.2} against {one:.2} s"),
@@ -224,4 +217,14 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         );
     }
     Ok(())
+}
+
+pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
+    let foreman = clip(lossvis, "foreman_paper.264")?;
+    let full_hd = full_hd(lossvis)?;
+    println!();
+    main_job(lossvis, &foreman)?;
+    scoring(lossvis, &full_hd)?;
+    one_more_run(lossvis, &full_hd)?;
+    threads(lossvis, &foreman)
 }

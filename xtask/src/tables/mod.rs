@@ -4,6 +4,7 @@ mod bits;
 mod closed_loop;
 mod crossing;
 mod crowded;
+mod wideband;
 
 use anyhow::Result;
 
@@ -11,12 +12,13 @@ use crate::lossvis::Lossvis;
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 5] = [
+pub(crate) const TABLES: [(&str, Table); 6] = [
     ("saving", crowded::saving),
     ("dominance", crowded::dominance),
     ("bits", bits::table),
     ("levers", closed_loop::levers),
     ("map", closed_loop::map),
+    ("wideband", wideband::table),
 ];
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {

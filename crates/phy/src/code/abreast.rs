@@ -168,8 +168,7 @@ fn decide<L: Lanes, const WORD: usize>(
             let by_lower = metrics[STATES / 2 + state / 2].add(costs[pair ^ 3]);
             let survivor = metrics[state / 2].add(costs[pair]).min(by_lower);
             next[state] = survivor;
-            // The mean with all ones or none shifts the decision in from the top.
-            word = word.mean(survivor.equals(by_lower));
+            word = word.xor(survivor.equals(by_lower).and(L::splat(1 << $bit)));
         )*};
     }
     states!(0 1 2 3 4 5 6 7);

@@ -60,8 +60,8 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn mean(self, other: Self) -> Self {
-        unsafe { Self(_mm256_avg_epu8(self.0, other.0)) }
+    fn quarter(self) -> Self {
+        unsafe { Self(_mm256_srli_epi16::<2>(self.0)).and(Self::splat(0x3f)) }
     }
 
     #[inline(always)]

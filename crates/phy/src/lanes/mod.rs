@@ -31,8 +31,8 @@ pub(crate) trait Lanes: Copy {
     fn sub_signed(self, other: Self) -> Self;
     fn min(self, other: Self) -> Self;
     fn max(self, other: Self) -> Self;
-    /// The mean, rounded up.
-    fn mean(self, other: Self) -> Self;
+    /// A quarter, rounded down.
+    fn quarter(self) -> Self;
     fn and(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
 
@@ -87,7 +87,7 @@ mod tests {
                     a.sub_signed(b),
                     a.min(b),
                     a.max(b),
-                    a.mean(b),
+                    a.quarter(),
                     a.and(b),
                     a.xor(b),
                     a.size(),

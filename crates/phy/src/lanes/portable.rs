@@ -71,8 +71,8 @@ impl<const WIDTH: usize> Lanes for Portable<WIDTH> {
     }
 
     #[inline(always)]
-    fn mean(self, other: Self) -> Self {
-        self.with(other, |a, b| ((u16::from(a) + u16::from(b) + 1) >> 1) as u8)
+    fn quarter(self) -> Self {
+        self.with(self, |value, _| value >> 2)
     }
 
     #[inline(always)]

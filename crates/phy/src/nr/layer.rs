@@ -14,8 +14,7 @@ const LARGEST_MESSAGE: u8 = 31;
 /// ln(1 + e^-x) in quarters, as a line from 3 at x = 0 down to 0 at x = 9.
 #[inline(always)]
 fn correction<L: Lanes>(x: L) -> L {
-    let zero = L::splat(0);
-    L::splat(9).sub(x).mean(zero).mean(zero)
+    L::splat(12).sub(x).quarter()
 }
 
 /// The size of the message from two inputs, of which the first is the weaker.

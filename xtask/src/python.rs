@@ -1,0 +1,39 @@
+//! Python environments under the target directory.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::Result;
+
+use crate::packages::install;
+use crate::shell::{Run, command, scratch};
+
+pub(crate) struct Environment(PathBuf);
+
+impl Environment {
+    /// The environment of this `name` with these `packages`. It is kept for the next time.
+    pub(crate) fn with(name: &str, packages: &[&str]) -> Result<Self> {
+        let environment = Self(scratch("python")?.join(name));
+        if !environment.0.join("bin/pip").exists() {
+            let has_venv = command("python3 -m ensurepip --version").read().is_ok();
+            install(if has_venv { &[] } else { &["python3-venv"] })?;
+            command("python3 -m venv").arg(&environment.0).run()?;
+        }
+        if !packages.is_empty() {
+            environment
+                .python("-m pip install --quiet")
+                .args(packages)
+                .run()?;
+        }
+        Ok(environment)
+    }
+
+    /// Its interpreter, with the words of `line`.
+    pub(crate) fn python(&self, line: &str) -> Command {
+        let mut python = Command::new(self.0.join("bin/python"));
+        python
+            .args(line.split_whitespace())
+            .env("PIP_DISABLE_PIP_VERSION_CHECK", "1");
+        python
+    }
+}
