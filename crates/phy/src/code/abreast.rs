@@ -41,7 +41,7 @@ impl Work for Abreast<'_> {
         for data in self.data.chunks_mut(L::WIDTH * self.bytes) {
             // With most lanes empty, one packet after the other is quicker.
             let packets = data.len() / self.bytes;
-            if 3 * packets < L::WIDTH {
+            if 2 * packets < L::WIDTH {
                 break;
             }
 

@@ -8,6 +8,7 @@
 #![allow(unsafe_code)]
 
 use std::arch::x86_64::*;
+use std::array::from_fn;
 
 use super::trellis::{GROUP, output};
 
@@ -29,78 +30,130 @@ const BRANCHES: [[[u8; 32]; 2]; PHASES] = {
     table
 };
 
-/// The twin of [`super::portable::decode`].
+/// The twin of [`super::portable::decode`], for `N` packets of one length. Each step waits for the
+/// one before, and meanwhile another packet's can run.
 #[target_feature(enable = "avx2")]
-pub(super) fn decode(costs: &[u32], steps: usize, decisions: &mut [u64], bits: &mut [u8]) {
-    // SAFETY: both types are plain bytes of the same size.
-    let branches =
-        unsafe { std::mem::transmute::<[[[u8; 32]; 2]; PHASES], [[__m256i; 2]; PHASES]>(BRANCHES) };
-    let (mut upper, mut lower) = (_mm256_set_epi64x(-1, -1, -1, -256), _mm256_set1_epi8(-1));
-    for (costs, decisions) in costs
-        .as_chunks::<GROUP>()
-        .0
-        .iter()
-        .zip(decisions.as_chunks_mut::<GROUP>().0)
-    {
+pub(super) fn decode<const N: usize>(
+    costs: &[u32],
+    steps: usize,
+    decisions: &mut [u64],
+    bits: &mut [u8],
+) {
+    let padded = costs.len() / N;
+    let costs: [_; N] = from_fn(|packet| costs[packet * padded..][..padded].as_chunks::<GROUP>().0);
+    let mut metrics = [[_mm256_set_epi64x(-1, -1, -1, -256), _mm256_set1_epi8(-1)]; N];
+    let groups = decisions.as_chunks_mut::<N>().0.as_chunks_mut::<GROUP>().0;
+
+    for (group, decisions) in groups.iter_mut().enumerate() {
+        let costs: [&[u32; GROUP]; N] = from_fn(|packet| &costs[packet][group]);
         // The minimum is found beside the next ten steps, not before them. Metrics only grow
         // meanwhile.
-        let both = _mm256_min_epu8(upper, lower);
-        let half = _mm_min_epu8(
-            _mm256_castsi256_si128(both),
-            _mm256_extracti128_si256::<1>(both),
-        );
-        let best = _mm256_broadcastb_epi8(_mm_minpos_epu16(_mm_min_epu8(
-            half,
-            _mm_srli_epi16::<8>(half),
-        )));
+        let best: [__m256i; N] = from_fn(|packet| least(metrics[packet]));
         macro_rules! steps {
             ($($step:literal)*) => {$(
-                let cost = _mm256_set1_epi32(costs[$step] as i32);
-                let straight = _mm256_shuffle_epi8(cost, branches[$step % PHASES][0]);
-                let crossed = _mm256_shuffle_epi8(cost, branches[$step % PHASES][1]);
-                let (zero_by_lower, one_by_lower) = (_mm256_adds_epu8(lower, crossed), _mm256_adds_epu8(lower, straight));
-                let zero = _mm256_min_epu8(_mm256_adds_epu8(upper, straight), zero_by_lower);
-                let one = _mm256_min_epu8(_mm256_adds_epu8(upper, crossed), one_by_lower);
-                let masks = [_mm256_cmpeq_epi8(zero, zero_by_lower), _mm256_cmpeq_epi8(one, one_by_lower)];
-                let [low, high] = [_mm256_movemask_epi8(masks[0]) as u32, _mm256_movemask_epi8(masks[1]) as u32];
-                decisions[$step] = u64::from(low) | u64::from(high) << 32;
-                (upper, lower) = if $step % PHASES == 0 {
-                    (_mm256_permute2x128_si256::<0x20>(zero, one), _mm256_permute2x128_si256::<0x31>(zero, one))
-                } else {
-                    (_mm256_unpacklo_epi8(zero, one), _mm256_unpackhi_epi8(zero, one))
-                };
+                for (packet, metrics) in metrics.iter_mut().enumerate() {
+                    decisions[$step][packet] =
+                        step::<{ $step % PHASES }>(metrics, costs[packet][$step]);
+                }
             )*};
         }
         steps!(0 1 2 3 4 5 6 7 8 9);
-        (upper, lower) = (_mm256_subs_epu8(upper, best), _mm256_subs_epu8(lower, best));
+        for (metrics, best) in metrics.iter_mut().zip(best) {
+            *metrics = [
+                _mm256_subs_epu8(metrics[0], best),
+                _mm256_subs_epu8(metrics[1], best),
+            ];
+        }
     }
 
     // The steps that only fill the last group must lead back to state 0, where the tail ends.
-    decisions[steps..].fill(0);
-    trace_back(decisions, bits);
+    decisions[steps * N..].fill(0);
+    trace_back::<N>(decisions.as_chunks().0, bits);
 }
 
-/// Follows the survivor by its place in the registers, undoing each phase's shuffle.
+/// The least metric, in every byte.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn least([upper, lower]: [__m256i; 2]) -> __m256i {
+    let both = _mm256_min_epu8(upper, lower);
+    let half = _mm_min_epu8(
+        _mm256_castsi256_si128(both),
+        _mm256_extracti128_si256::<1>(both),
+    );
+    _mm256_broadcastb_epi8(_mm_minpos_epu16(_mm_min_epu8(
+        half,
+        _mm_srli_epi16::<8>(half),
+    )))
+}
+
+/// Moves `metrics` on by one step, and returns its decisions.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], cost: u32) -> u64 {
+    // SAFETY: both types are plain bytes of the same size.
+    let branches = unsafe { std::mem::transmute::<[[u8; 32]; 2], [__m256i; 2]>(BRANCHES[PHASE]) };
+    let cost = _mm256_set1_epi32(cost as i32);
+    let straight = _mm256_shuffle_epi8(cost, branches[0]);
+    let crossed = _mm256_shuffle_epi8(cost, branches[1]);
+
+    let [upper, lower] = *metrics;
+    let zero_by_lower = _mm256_adds_epu8(lower, crossed);
+    let one_by_lower = _mm256_adds_epu8(lower, straight);
+    let zero = _mm256_min_epu8(_mm256_adds_epu8(upper, straight), zero_by_lower);
+    let one = _mm256_min_epu8(_mm256_adds_epu8(upper, crossed), one_by_lower);
+    *metrics = if PHASE == 0 {
+        [
+            _mm256_permute2x128_si256::<0x20>(zero, one),
+            _mm256_permute2x128_si256::<0x31>(zero, one),
+        ]
+    } else {
+        [
+            _mm256_unpacklo_epi8(zero, one),
+            _mm256_unpackhi_epi8(zero, one),
+        ]
+    };
+
+    let low = _mm256_movemask_epi8(_mm256_cmpeq_epi8(zero, zero_by_lower)) as u32;
+    let high = _mm256_movemask_epi8(_mm256_cmpeq_epi8(one, one_by_lower)) as u32;
+    u64::from(low) | u64::from(high) << 32
+}
+
+/// A path on its way back, by its place in the registers.
+#[derive(Clone, Copy, Default)]
+struct Survivor {
+    input: u64,
+    lane: u64,
+    byte: u64,
+    place: u64,
+}
+
+impl Survivor {
+    /// Undoes one step with its shuffle.
+    #[inline(always)]
+    fn go_back(&mut self, phase: usize, decisions: u64) {
+        let oldest = decisions >> (self.place & 63) & 1;
+        if phase == 1 {
+            self.input = std::mem::replace(&mut self.lane, oldest);
+            self.place = (self.input << 5 | self.byte) + 16 * oldest;
+        } else {
+            self.input = self.byte & 1;
+            self.place = (self.input << 5 | self.lane << 4 | self.byte >> 1) + 8 * oldest;
+            self.byte = (self.byte >> 1) + 8 * oldest;
+        }
+    }
+}
+
 #[inline(always)]
-fn trace_back(decisions: &[u64], bits: &mut [u8]) {
-    let (mut input, mut lane, mut byte, mut place) = (0u64, 0u64, 0u64, 0u64);
-    for (words, bits) in decisions
-        .as_chunks::<PHASES>()
-        .0
-        .iter()
-        .zip(bits.as_chunks_mut::<PHASES>().0)
-        .rev()
-    {
-        for phase in (0..PHASES).rev() {
-            bits[phase] = input as u8;
-            let oldest = words[phase] >> (place & 63) & 1;
-            if phase == 1 {
-                (input, lane) = (lane, oldest);
-                place = (input << 5 | byte) + 16 * oldest;
-            } else {
-                input = byte & 1;
-                place = (input << 5 | lane << 4 | byte >> 1) + 8 * oldest;
-                byte = (byte >> 1) + 8 * oldest;
+fn trace_back<const N: usize>(decisions: &[[u64; N]], bits: &mut [u8]) {
+    let mut survivors = [Survivor::default(); N];
+    let rounds = decisions.as_chunks::<PHASES>().0;
+    let bits = bits.as_chunks_mut::<PHASES>().0;
+    for (round, words) in rounds.iter().enumerate().rev() {
+        for (packet, survivor) in survivors.iter_mut().enumerate() {
+            let bits = &mut bits[packet * rounds.len() + round];
+            for phase in (0..PHASES).rev() {
+                bits[phase] = survivor.input as u8;
+                survivor.go_back(phase, words[phase][packet]);
             }
         }
     }

@@ -45,35 +45,45 @@ impl Viterbi {
     /// generators 133 and 171, positive for a likely 0. Missing pairs count as erased, and further
     /// ones are ignored.
     pub fn decode(&mut self, soft: &[[i8; 2]], data: &mut [u8]) {
-        let steps = 8 * data.len() + TAIL;
-        let soft = &soft[..soft.len().min(steps)];
-        let costs = scratch(&mut self.costs, steps.next_multiple_of(GROUP));
-        costs[soft.len()..].fill(0);
-        self.kernel.run(
-            #[inline(always)]
-            || branch_costs(soft, costs),
-        );
-        let bits = scratch(&mut self.bits, costs.len());
+        self.decode_in_step([soft], data);
+    }
+
+    /// Decodes `N` packets of one length into one after the other in `data`.
+    fn decode_in_step<const N: usize>(&mut self, soft: [&[[i8; 2]]; N], data: &mut [u8]) {
+        let bytes = data.len() / N;
+        let steps = 8 * bytes + TAIL;
+        let padded = steps.next_multiple_of(GROUP);
+        let costs = scratch(&mut self.costs, N * padded);
+        for (soft, costs) in soft.into_iter().zip(costs.chunks_exact_mut(padded)) {
+            let soft = &soft[..soft.len().min(steps)];
+            costs[soft.len()..].fill(0);
+            self.kernel.run(
+                #[inline(always)]
+                || branch_costs(soft, costs),
+            );
+        }
+
+        let bits = scratch(&mut self.bits, N * padded);
         'trellis: {
             #[cfg(target_arch = "x86_64")]
             if self.kernel.has_avx2() {
+                let decisions = scratch(&mut self.decisions, N * padded);
                 // SAFETY: the processor has AVX2.
                 #[allow(unsafe_code)]
                 unsafe {
-                    super::avx2::decode(
-                        costs,
-                        steps,
-                        scratch(&mut self.decisions, costs.len()),
-                        bits,
-                    );
-                }
+                    super::avx2::decode::<N>(costs, steps, decisions, bits)
+                };
                 break 'trellis;
             }
-            let history = scratch(&mut self.history, 64 * costs.len() / portable::STEPS_A_ROW);
-            portable::decode(costs, steps, history.as_chunks_mut().0, bits);
+            let history = scratch(&mut self.history, 64 * padded / portable::STEPS_A_ROW);
+            for (costs, bits) in costs.chunks(padded).zip(bits.chunks_mut(padded)) {
+                portable::decode(costs, steps, history.as_chunks_mut().0, bits);
+            }
         }
 
-        crate::bits::pack(bits, data);
+        for (packet, bits) in bits.chunks(padded).enumerate() {
+            crate::bits::pack(bits, &mut data[packet * bytes..][..bytes]);
+        }
     }
 
     /// Decodes packets of `bytes` each, with the results of [`Self::decode`]. From a few dozen
@@ -97,8 +107,14 @@ impl Viterbi {
                 bytes,
             });
         }
-        for (packet, data) in data.chunks_exact_mut(bytes).enumerate().skip(done) {
-            self.decode(&soft[packet * stride..][..stride], data);
+        let of = |packet: usize| &soft[packet * stride..][..stride];
+        for first in (done..packets).step_by(2) {
+            let data = &mut data[first * bytes..];
+            if first + 1 < packets {
+                self.decode_in_step([of(first), of(first + 1)], &mut data[..2 * bytes]);
+            } else {
+                self.decode(of(first), data);
+            }
         }
     }
 
@@ -187,7 +203,7 @@ mod tests {
                 bytes,
             };
             let done = work.run::<Portable<WIDEST>>();
-            assert!(done + WIDEST / 3 >= packets);
+            assert!(done + WIDEST / 2 >= packets);
             assert_eq!(data[..done * bytes], alone[..done * bytes]);
         }
     }
