@@ -1,10 +1,12 @@
 #![doc = include_str!("../README.md")]
 
+mod floats;
 mod pyramid;
 mod ssim;
 
 use lossvis_app::Plane;
 
+use floats::Floats;
 use pyramid::Level;
 use ssim::{TAPS, Windows};
 
@@ -65,16 +67,16 @@ impl Meter {
         if !self.portable && std::arch::is_x86_feature_detected!("avx2") {
             #[target_feature(enable = "avx2")]
             fn with_avx2(meter: &mut Meter, pair: [Plane<'_>; 2]) -> Quality {
-                meter.measure(pair)
+                meter.measure::<floats::avx2::Avx2>(pair)
             }
             // SAFETY: the processor has AVX2.
             return Some(unsafe { with_avx2(self, [reference, shown]) });
         }
-        Some(self.measure([reference, shown]))
+        Some(self.measure::<floats::Portable>([reference, shown]))
     }
 
     #[inline(always)]
-    fn measure(&mut self, pair: [Plane<'_>; 2]) -> Quality {
+    fn measure<F: Floats>(&mut self, pair: [Plane<'_>; 2]) -> Quality {
         let width = pair[0].width();
         let height = pair[0].height();
         self.differs.clear();
@@ -103,7 +105,7 @@ impl Meter {
         let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
         let mut ms_ssim = self
             .windows
-            .mean(&pair, &self.differs, scales == 1)
+            .mean::<F, _>(&pair, &self.differs, scales == 1)
             .max(0.0)
             .powf(WEIGHTS[0] * stretch);
 
@@ -121,7 +123,7 @@ impl Meter {
                 .collect();
             let mean = self
                 .windows
-                .mean(&level[0], &self.differs, scale + 1 == scales);
+                .mean::<F, _>(&level[0], &self.differs, scale + 1 == scales);
             ms_ssim *= mean.max(0.0).powf(weight * stretch);
         }
         Quality { ms_ssim, mse }

@@ -4,7 +4,7 @@ use lossvis_app::Plane;
 
 /// Two pictures of one size.
 pub(crate) trait Pair {
-    type Sample: Copy + Into<u16> + Into<f32>;
+    type Sample: Copy + PartialEq + Into<u16> + Into<f32>;
 
     fn size(&self) -> (usize, usize);
     fn row(&self, picture: usize, y: usize) -> &[Self::Sample];

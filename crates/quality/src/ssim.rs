@@ -6,6 +6,7 @@
 
 use lossvis_app::Plane;
 
+use crate::floats::{Floats, Portable, WIDTH};
 use crate::pyramid::Pair;
 
 pub(crate) const TAPS: usize = 11;
@@ -21,141 +22,192 @@ const WINDOW: [f32; 6] = [
 const C1: f32 = 6.5025;
 const C2: f32 = 58.5225;
 /// Pictures are worked through in strips whose buffers stay in the first-level cache.
-const STRIP: usize = 96;
-const PADDED: usize = STRIP + 16;
+const STRIP: usize = 112;
+const PADDED: usize = STRIP + 2 * WIDTH;
 /// Sums are centred on this before they are squared, which keeps the digits of small variances.
 const CENTRE: f32 = 255.0;
 
-type Maps = [[f32; PADDED]; 4];
+/// Whole vectors are computed. What lies past a strip's end is left over from other rows, and is
+/// never summed.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Row([f32; PADDED]);
 
-/// The last rows of s, d, s² and d² in one strip.
+struct Buffers {
+    /// The latest rows of s, d, s² and d².
+    samples: [[Row; 4]; TAPS],
+    /// The same, filtered down the columns and then both ways.
+    columns: [Row; 4],
+    means: [Row; 4],
+}
+
 pub(crate) struct Windows {
-    rows: Box<[Maps; TAPS]>,
+    buffers: Box<Buffers>,
+    /// The rows in which the pictures differ within one strip.
+    differs: Vec<bool>,
 }
 
 impl Default for Windows {
     fn default() -> Self {
+        let row = Row([0.0; PADDED]);
         Self {
-            rows: Box::new([[[0.0; PADDED]; 4]; TAPS]),
+            buffers: Box::new(Buffers {
+                samples: [[row; 4]; TAPS],
+                columns: [row; 4],
+                means: [row; 4],
+            }),
+            differs: Vec::new(),
         }
     }
 }
 
 #[inline(always)]
-fn filter(at: impl Fn(usize) -> f32) -> f32 {
-    (WINDOW[0] * (at(0) + at(10)) + WINDOW[1] * (at(1) + at(9)))
-        + (WINDOW[2] * (at(2) + at(8)) + WINDOW[3] * (at(3) + at(7)))
-        + (WINDOW[4] * (at(4) + at(6)) + WINDOW[5] * at(5))
+fn filter<F: Floats>(at: &[F]) -> F {
+    let mut parts = [at[5] * F::splat(WINDOW[5]); 6];
+    for tap in 0..5 {
+        parts[tap] = F::splat(WINDOW[tap]) * (at[tap] + at[TAPS - 1 - tap]);
+    }
+    (parts[0] + parts[1]) + (parts[2] + parts[3]) + (parts[4] + parts[5])
 }
 
-/// One less the contrast and structure term, or with `LUMINANCE` one less all of SSIM, from the
+/// One less the contrast and structure term, or with `luminance` one less all of SSIM, from the
 /// four local means.
 #[inline(always)]
-fn loss<const LUMINANCE: bool>(
-    [sum, difference, sum_squared, difference_squared]: [f32; 4],
-) -> f32 {
+fn loss<F: Floats>(
+    [sum, difference, sum_squared, difference_squared]: [F; 4],
+    luminance: bool,
+) -> F {
+    let two = F::splat(2.0);
     let error = difference_squared - difference * difference;
-    let structure = 2.0 * error / (sum_squared - sum * sum + error + 2.0 * C2);
-    if !LUMINANCE {
+    let structure = two * error / (sum_squared - sum * sum + error + F::splat(2.0 * C2));
+    if !luminance {
         return structure;
     }
-    let level = sum + CENTRE;
+    let level = sum + F::splat(CENTRE);
     let shift = difference * difference;
-    structure + (1.0 - structure) * 2.0 * shift / (level * level + shift + 2.0 * C1)
+    structure
+        + (F::splat(1.0) - structure) * two * shift / (level * level + shift + F::splat(2.0 * C1))
 }
 
 impl Windows {
     /// The mean over all windows. `differs` tells the rows in which the two pictures differ.
     #[inline(always)]
-    pub(crate) fn mean<P: Pair>(&mut self, pair: &P, differs: &[bool], luminance: bool) -> f64 {
+    pub(crate) fn mean<F: Floats, P: Pair>(
+        &mut self,
+        pair: &P,
+        differs: &[bool],
+        luminance: bool,
+    ) -> f64 {
         let (width, height) = pair.size();
         let across = width - TAPS + 1;
         let down = height - TAPS + 1;
+        let scale = 1.0 / f32::from(pair.area());
+
         let mut total = 0.0;
         for left in (0..across).step_by(STRIP) {
             let count = STRIP.min(across - left);
+            let rows =
+                |y: usize| [0, 1].map(|picture| &pair.row(picture, y)[left..][..count + TAPS - 1]);
+            self.differs.clear();
+            self.differs
+                .extend((0..height).map(|y| differs[y] && rows(y)[0] != rows(y)[1]));
+
             let mut loaded = 0;
             for top in 0..down {
-                if !differs[top..top + TAPS].contains(&true) {
+                if !self.differs[top..top + TAPS]
+                    .iter()
+                    .rev()
+                    .any(|&differs| differs)
+                {
                     continue;
                 }
                 for y in loaded.max(top)..top + TAPS {
-                    let span = left..left + count + TAPS - 1;
-                    self.load(
-                        y,
-                        &pair.row(0, y)[span.clone()],
-                        &pair.row(1, y)[span],
-                        1.0 / f32::from(pair.area()),
-                    );
+                    self.buffers.load(y, pair, left, scale);
                 }
-
                 loaded = top + TAPS;
-                total += f64::from(if luminance {
-                    self.row_loss::<true>(top, count)
-                } else {
-                    self.row_loss::<false>(top, count)
-                });
+
+                self.buffers.filter_down::<F>(top, count + TAPS - 1);
+                total += f64::from(self.buffers.row_loss::<F>(count, luminance));
             }
         }
         1.0 - total / (across * down) as f64
     }
+}
 
+impl Buffers {
+    /// Takes row `y` of the strip that starts at `left`.
     #[inline(always)]
-    fn load<S: Copy + Into<f32>>(&mut self, y: usize, a: &[S], b: &[S], scale: f32) {
-        let [sums, differences, sums_squared, differences_squared] = &mut self.rows[y % TAPS];
-        let count = a.len().min(b.len()).min(PADDED);
-        for x in 0..count {
+    fn load<P: Pair>(&mut self, y: usize, pair: &P, left: usize, scale: f32) {
+        let [sums, differences, sums_squared, differences_squared] = &mut self.samples[y % TAPS];
+        let (a, b) = (&pair.row(0, y)[left..], &pair.row(1, y)[left..]);
+        for x in 0..a.len().min(b.len()).min(PADDED) {
             let a: f32 = a[x].into();
             let b: f32 = b[x].into();
             let sum = (a + b) * scale - CENTRE;
             let difference = (a - b) * scale;
-            sums[x] = sum;
-            differences[x] = difference;
-            sums_squared[x] = sum * sum;
-            differences_squared[x] = difference * difference;
+            sums.0[x] = sum;
+            differences.0[x] = difference;
+            sums_squared.0[x] = sum * sum;
+            differences_squared.0[x] = difference * difference;
         }
     }
 
-    /// The sum of the losses of the first `count` windows whose top row is `top`.
+    /// Filters the first `count` columns, for the windows whose top row is `top`.
     #[inline(always)]
-    fn row_loss<const LUMINANCE: bool>(&self, top: usize, count: usize) -> f32 {
-        // Whole vectors are computed. What lies past `count` is left over from other rows, and is
-        // not summed.
-        let rounded = count.next_multiple_of(8).min(STRIP);
-        let mut rows = [&self.rows[0]; TAPS];
-        for (tap, row) in rows.iter_mut().enumerate() {
-            *row = &self.rows[(top + tap) % TAPS];
+    fn filter_down<F: Floats>(&mut self, top: usize, count: usize) {
+        let mut rows = [&self.samples[0]; TAPS];
+        for (row, samples) in rows
+            .iter_mut()
+            .zip(self.samples[top % TAPS..].iter().chain(&self.samples))
+        {
+            *row = samples;
         }
+        for x in (0..count.min(PADDED).div_ceil(WIDTH)).map(|vector| vector * WIDTH) {
+            for (map, columns) in self.columns.iter_mut().enumerate() {
+                let mut taps = [F::splat(0.0); TAPS];
+                for (value, row) in taps.iter_mut().zip(rows) {
+                    *value = F::load(&row[map].0[x..]);
+                }
+                filter(&taps).store(&mut columns.0[x..]);
+            }
+        }
+    }
 
-        let mut columns = [[0.0; PADDED]; 4];
-        for x in 0..rounded + 16 {
-            for map in 0..4 {
-                columns[map][x] = filter(
-                    #[inline(always)]
-                    |tap| rows[tap][map][x],
-                );
+    /// The sum of the losses of the first `count` of those windows.
+    #[inline(always)]
+    fn row_loss<F: Floats>(&mut self, count: usize, luminance: bool) -> f32 {
+        // Separate short loops let the processor overlap more rounds than one long chain would.
+        let vectors = count.min(STRIP).div_ceil(WIDTH);
+        for (columns, means) in self.columns.iter().zip(&mut self.means) {
+            for x in (0..vectors).map(|vector| vector * WIDTH) {
+                let mut taps = [F::splat(0.0); TAPS];
+                for (tap, value) in taps.iter_mut().enumerate() {
+                    *value = F::load(&columns.0[x + tap..]);
+                }
+                filter(&taps).store(&mut means.0[x..]);
             }
         }
 
-        let mut losses = [0.0; STRIP];
-        for x in 0..rounded {
-            let mut means = [0.0; 4];
-            for map in 0..4 {
-                means[map] = filter(
-                    #[inline(always)]
-                    |tap| columns[map][x + tap],
-                );
+        // Where d is 0, so is the loss.
+        if count < vectors * WIDTH {
+            for means in &mut self.means {
+                means.0[count..vectors * WIDTH].fill(0.0);
             }
-            losses[x] = loss::<LUMINANCE>(means);
+        }
+        let [sums, differences, sums_squared, differences_squared] = &self.means;
+        let mut total = F::splat(0.0);
+        for x in (0..vectors).map(|vector| vector * WIDTH) {
+            let means = [
+                F::load(&sums.0[x..]),
+                F::load(&differences.0[x..]),
+                F::load(&sums_squared.0[x..]),
+                F::load(&differences_squared.0[x..]),
+            ];
+            total = total + loss(means, luminance);
         }
 
-        losses[count..rounded].fill(0.0);
-        let mut lanes = [0.0; 8];
-        for eight in losses.as_chunks::<8>().0 {
-            for lane in 0..8 {
-                lanes[lane] += eight[lane];
-            }
-        }
+        let mut lanes = [0.0; WIDTH];
+        total.store(&mut lanes);
         ((lanes[0] + lanes[4]) + (lanes[1] + lanes[5]))
             + ((lanes[2] + lanes[6]) + (lanes[3] + lanes[7]))
     }
@@ -173,8 +225,9 @@ pub(crate) fn single_window([a, b]: [Plane<'_>; 2]) -> f64 {
             .for_each(|(total, part)| *total += part);
     }
 
-    f64::from(
-        1.0 - loss::<true>(totals.map(|total| (total / (a.width() * a.height()) as f64) as f32)),
-    )
-    .max(0.0)
+    let means =
+        totals.map(|total| Portable::splat((total / (a.width() * a.height()) as f64) as f32));
+    let mut lanes = [0.0; WIDTH];
+    loss(means, true).store(&mut lanes);
+    f64::from(1.0 - lanes[0]).max(0.0)
 }
