@@ -4,6 +4,7 @@ mod block;
 mod concealment;
 mod cuts;
 mod lineage;
+mod moments;
 mod nesting;
 mod picture;
 mod pooling;

@@ -124,7 +124,7 @@ impl Scene<'_> {
         let analysed = Analysed::new(&own);
         let variance = analysed.variance();
         let surroundings = self.picture.surroundings(column, row);
-        let against = |block| analysed.compare(&Analysed::new(&block), surroundings);
+        let against = |block| analysed.compare(&block, surroundings);
         let moved = |from: &Picture, vector| {
             load(from.plane(), displaced(from.plane(), column, row, vector))
         };
