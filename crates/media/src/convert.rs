@@ -12,6 +12,8 @@ use crate::look::{Colour, aspect, is_rgb, set_aspect};
 
 /// libswscale's flag for bicubic scaling, which is FFmpeg's default.
 const BICUBIC: i64 = 4;
+/// That for the mean over each sample's area, which shrinks a picture with a quarter of the taps.
+const AREA: i64 = 0x20;
 /// 1 in libswscale's fixed point: no change of contrast or saturation.
 const UNCHANGED: i32 = 1 << 16;
 
@@ -39,7 +41,7 @@ impl Drop for Scaler {
 }
 
 impl Scaler {
-    fn new(from: Form, to: Form) -> Option<Self> {
+    fn new(from: Form, to: Form, method: i64) -> Option<Self> {
         // SAFETY: allocating takes no arguments.
         let context = NonNull::new(unsafe { ffi::sws_alloc_context() })?;
         let scaler = Self { context, from };
@@ -58,7 +60,7 @@ impl Scaler {
             (c"dsth", to.size[1].into()),
             (c"dst_format", ffi::AVPixelFormat::from(to.format) as i64),
             (c"dst_range", to_range.into()),
-            (c"sws_flags", BICUBIC),
+            (c"sws_flags", method),
         ];
 
         // SAFETY: the context is valid, the names end in a zero, and the coefficient tables are
@@ -93,6 +95,7 @@ impl Scaler {
 /// copied.
 pub(crate) struct Converter {
     to: Form,
+    method: i64,
     scaler: Option<Scaler>,
 }
 
@@ -104,7 +107,16 @@ impl Converter {
                 size: size.map(|side| side as u32),
                 colour,
             },
+            method: BICUBIC,
             scaler: None,
+        }
+    }
+
+    /// The same for pictures that are only looked at.
+    pub(crate) fn quick(self) -> Self {
+        Self {
+            method: AREA,
+            ..self
         }
     }
 
@@ -129,7 +141,7 @@ impl Converter {
         let known = self.scaler.take().filter(|scaler| scaler.from == from);
         let scaler = self.scaler.insert(
             known
-                .or_else(|| Scaler::new(from, to))
+                .or_else(|| Scaler::new(from, to, self.method))
                 .ok_or_else(failure)?,
         );
         let mut converted = Video::new(to.format, to.size[0], to.size[1]);

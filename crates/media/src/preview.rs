@@ -42,7 +42,13 @@ impl Preview {
             aspect: None,
             ..Signal::of(&picture, rate)
         };
-        let settings = [("preset", "ultrafast"), ("qp", "31"), ("g", "60")];
+        // A wide dead zone leaves more blocks with nothing to code.
+        let settings = [
+            ("preset", "ultrafast"),
+            ("qp", "31"),
+            ("g", "60"),
+            ("x264-params", "deadzone-inter=32"),
+        ];
         let x264 = X264::open(signal, codec::Flags::GLOBAL_HEADER, &settings)?;
 
         let file = tempfile::tempfile()?;
@@ -59,7 +65,7 @@ impl Preview {
         let output = start().map_err(failed("start an MP4 file"))?;
         Ok(Self {
             x264,
-            converter: Converter::new(Pixel::YUV420P, size, colour),
+            converter: Converter::new(Pixel::YUV420P, size, colour).quick(),
             output,
             frame_time: rate.invert(),
             file,

@@ -171,7 +171,7 @@ fn scoring(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
 }
 
 fn one_more_run(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
-    for (snr, target) in [(21, "target at most 2.5, aim 2"), (5, "")] {
+    for (snr, target) in [(17, "target at most 2.5, aim 2"), (5, "")] {
         let line = |runs: u32| format!("{LOSSY_LINK} --snr-db {snr} --runs {runs}");
         let row = &lossvis.json(&line(1), &[full_hd])?["results"][0];
         let lost = 100.0 * number(&row["lost"]) / number(&row["packets"]);

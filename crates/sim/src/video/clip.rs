@@ -9,6 +9,7 @@ use lossvis_media::{Alignment, Picture, Played, Source};
 use lossvis_packet::{Place, Visibility};
 use tempfile::NamedTempFile;
 
+use super::early_preview::EarlyPreview;
 use super::scoring::score_and_show;
 use crate::{Error, Progress, ScoreOptions, ScoredFrame};
 
@@ -103,6 +104,8 @@ pub struct Clip {
     pub(crate) coded: Vec<FrameRecord>,
     /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
     pub(super) pictures: Option<Vec<Option<Picture>>>,
+    /// The preview of the loss-free video, if it was made along with the scores.
+    pub(super) preview: Option<Vec<u8>>,
     /// The most luma samples in a frame.
     pub(crate) samples: usize,
     slices: Vec<SliceRecord>,
@@ -127,7 +130,11 @@ impl Clip {
         let mut last_duration = Duration::ZERO;
         let mut pictures = Some(Vec::new());
         let mut samples = 0;
+        let mut preview = options.previews.then(EarlyPreview::default);
         let keep = |decoded: &Played| {
+            if let Some(preview) = &mut preview {
+                preview.take(decoded);
+            }
             samples =
                 samples.max(256 * decoded.coded.unit().macroblocks().iter().product::<usize>());
             let frames = |kept: &Vec<Option<Picture>>| {
@@ -176,6 +183,7 @@ impl Clip {
             reference,
             coded,
             pictures,
+            preview: preview.and_then(|preview| preview.finish(frames, frame_rate)),
             samples,
             slices,
             frames,

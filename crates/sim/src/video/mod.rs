@@ -2,6 +2,7 @@
 
 mod clip;
 mod damage;
+mod early_preview;
 mod guess;
 mod losses;
 mod nested;

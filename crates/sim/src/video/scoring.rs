@@ -17,6 +17,9 @@ pub struct ScoreOptions {
     pub look_ahead: usize,
     /// The raw video, to take features from and to measure against.
     pub reference: Option<RawReference>,
+    /// Whether a [`Clip`](crate::Clip) will be asked for previews, so that it can start on them.
+    #[doc(hidden)]
+    pub previews: bool,
 }
 
 impl Default for ScoreOptions {
@@ -25,6 +28,7 @@ impl Default for ScoreOptions {
             model: Model::default(),
             look_ahead: Scorer::DEFAULT_LOOK_AHEAD,
             reference: None,
+            previews: false,
         }
     }
 }

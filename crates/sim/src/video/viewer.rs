@@ -202,6 +202,9 @@ pub(crate) fn clean_preview(
     clip: &Clip,
     options: &RecordOptions,
 ) -> Result<Option<Vec<u8>>, Error> {
+    if clip.preview.is_some() {
+        return Ok(clip.preview.clone());
+    }
     let recorder = Recorder::new(options, None, clip.frame_rate());
     let mut viewer = Viewer::new(clip, Losses::default(), Concealment::Ffmpeg, Some(recorder))?;
     watch_start(clip, &mut viewer, PREVIEW_SECONDS * clip.frame_rate())?;

@@ -96,17 +96,19 @@ impl VideoSettings {
         format!("{scoring:?} {scorer:?} {scores:?} {concealment:?}")
     }
 
-    /// Reads and scores the video at `input`.
+    /// Reads and scores the video at `input`, for a report with `previews` or for none.
     pub(crate) fn clip(
         &self,
         input: &Path,
         slice_bytes: Option<u32>,
+        previews: bool,
         progress: &dyn Progress,
     ) -> Result<Clip> {
         if let Some(path) = &self.save_scores {
             files::protect(path, self.inputs().chain([&input.to_owned()]))?;
         }
-        let options = self.scoring.resolve()?;
+        let mut options = self.scoring.resolve()?;
+        options.previews = previews;
         let source = self
             .scoring
             .input

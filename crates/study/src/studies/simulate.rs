@@ -90,6 +90,7 @@ impl Simulate {
             Video::Recorded(Box::new(self.video.clip(
                 &self.input,
                 self.sender.slice_bytes,
+                self.out.is_some(),
                 progress,
             )?))
         })

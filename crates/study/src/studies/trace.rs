@@ -93,7 +93,7 @@ impl Trace {
             files::protect(output, self.video.inputs().chain([&self.input]))?;
         }
         let packetizer = self.packets.resolve(None)?;
-        let clip = self.video.clip(&self.input, None, progress)?;
+        let clip = self.video.clip(&self.input, None, false, progress)?;
         let journeys = departures(&clip, packetizer.clone())?;
         let rows: Vec<Row> = journeys
             .iter()

@@ -121,7 +121,9 @@ impl Replay {
             .as_deref()
             .map(|folder| pages::prepare(folder, inputs, videos))
             .transpose()?;
-        let clip = self.video.clip(&self.input, None, progress)?;
+        let clip = self
+            .video
+            .clip(&self.input, None, record.is_some(), progress)?;
 
         let deadline = self.deadline_ms.0;
         let (mut journeys, delays) = self.delays(&clip)?;
