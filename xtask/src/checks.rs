@@ -24,10 +24,11 @@ pub(crate) fn test(all: bool) -> Result<()> {
         &[]
     };
     install(&[BUILD, &["ffmpeg"], more].concat())?;
+    // In the release profile, the tests build nothing again that the demo has built.
     cargo(if all {
-        "test --workspace --locked -- --include-ignored"
+        "test --release --locked --config .cargo/checked.toml -- --include-ignored"
     } else {
-        "test --workspace --locked"
+        "test --release --locked"
     })
     .run()
 }

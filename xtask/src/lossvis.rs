@@ -16,8 +16,12 @@ pub(crate) struct Lossvis(PathBuf);
 impl Lossvis {
     pub(crate) fn build() -> Result<Self> {
         packages::install(packages::BUILD)?;
-        cargo("build --release --workspace --bin lossvis").run()?;
+        cargo("build --release --bin lossvis").run()?;
         Ok(Self(target()?.join("release/lossvis")))
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
     }
 
     pub(crate) fn command(&self, words: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {

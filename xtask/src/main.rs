@@ -32,6 +32,7 @@ cargo xtask COMMAND
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility model; parts: per, ldpc, model
   tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map, wideband
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
+  python [--all]            Install the Python package, and run pytest, ruff and mypy; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout
   released                  Compile each release's tests and examples against today's crates, and compare its samples
   fuzz [SECONDS]            Fuzz each parser
@@ -50,6 +51,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "bench" => only(&bench::PARTS.map(|(name, _)| name)).and_then(|()| bench::run(&wants)),
         "calibrate" => only(&["per", "ldpc", "model"]).and_then(|()| calibrate::run(&wants)),
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
+        "python" => only(&["--all"]).and_then(|()| python::run(!rest.is_empty())),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),
         "released" => only(&[]).and_then(|()| released::run()),

@@ -200,9 +200,12 @@ fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
 fn install_from_packages(top: &Path) -> Result<()> {
     let built = top.join("packages");
     let folder = top.join("unpacked");
-    cargo("package --quiet --workspace --exclude xtask --no-verify --allow-dirty --target-dir")
-        .arg(&built)
-        .run()?;
+    cargo(
+        "package --quiet --workspace --exclude xtask --exclude lossvis-benches --exclude \
+        lossvis-python --no-verify --allow-dirty --target-dir",
+    )
+    .arg(&built)
+    .run()?;
     fs::create_dir(&folder)?;
     let suffix = concat!("-", env!("CARGO_PKG_VERSION"));
     let mut installer = cargo_in(&folder, "install")?;

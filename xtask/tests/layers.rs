@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 /// Each crate, and the project crates that it may use directly.
-const MAP: [(&str, &[&str]); 13] = [
+const MAP: [(&str, &[&str]); 14] = [
     ("packet", &[]),
     ("app", &["packet"]),
     ("mac", &["packet"]),
@@ -43,6 +43,7 @@ const MAP: [(&str, &[&str]); 13] = [
         ],
     ),
     ("cli", &["study"]),
+    ("python", &["app", "phy", "quality", "scheduler", "study"]),
 ];
 const LAYERS: [&str; 5] = ["packet", "app", "mac", "phy", "scheduler"];
 

@@ -2,6 +2,8 @@
 
 mod awgn;
 mod bits;
+#[doc(hidden)]
+pub mod blocks;
 mod channel;
 mod code;
 mod codebook;

@@ -110,6 +110,25 @@ pub(crate) fn map<const M: usize>(planes: &[u8], stride: usize, unit: f32, axes:
     }
 }
 
+/// The form of a soft bit: rounded steps for the decoders, or the plain number.
+pub(crate) trait Soft: Copy {
+    fn from_steps(steps: f32) -> Self;
+}
+
+impl Soft for i8 {
+    #[inline(always)]
+    fn from_steps(steps: f32) -> Self {
+        quantize(steps)
+    }
+}
+
+impl Soft for f32 {
+    #[inline(always)]
+    fn from_steps(steps: f32) -> Self {
+        steps / LLR_SCALE
+    }
+}
+
 /// Writes the exact max-log LLRs of each axis into `M` planes that start `stride` apart. `weighted`
 /// holds each amplitude times its symbol's SNR, and `snr` that SNR, which lets copies be combined
 /// by adding both.
@@ -118,13 +137,13 @@ pub(crate) fn demap<const M: usize>(
     weighted: &[f32],
     snr: &[f32],
     unit: f32,
-    planes: &mut [i8],
+    planes: &mut [impl Soft],
     stride: usize,
 ) {
     let len = snr.len();
     let weighted = &weighted[..len];
     let mut parts = planes.chunks_mut(stride.max(1));
-    let planes: [&mut [i8]; M] =
+    let planes: [&mut [_]; M] =
         std::array::from_fn(|_| &mut parts.next().unwrap_or_default()[..len]);
     let gain = 4.0 * unit * LLR_SCALE;
     let step_gain = 4.0 * unit * unit * LLR_SCALE;
@@ -138,7 +157,7 @@ pub(crate) fn demap<const M: usize>(
             for boundary in 1..points {
                 llr += folded - limit(folded, (2 * boundary) as f32 * step);
             }
-            planes[level][index] = quantize(llr);
+            planes[level][index] = Soft::from_steps(llr);
             folded = points as f32 * step - folded.abs();
         }
     }
@@ -167,7 +186,7 @@ mod tests {
 
     fn soft_planes<const M: usize>(axes: &[f32], snr: f32, unit: f32) -> [Vec<i8>; M] {
         let weighted: Vec<f32> = axes.iter().map(|axis| axis * snr).collect();
-        let mut soft = vec![0; M * axes.len()];
+        let mut soft = vec![0i8; M * axes.len()];
         demap::<M>(
             &weighted,
             &vec![snr; axes.len()],

@@ -5,6 +5,7 @@ mod axes;
 mod feedback;
 mod npy;
 mod ofdm;
+mod policy;
 mod progress;
 mod radio;
 mod seed;
@@ -16,15 +17,16 @@ pub use analysis::{Gain, Mobility, SchemeFigures, count_packet_errors, gain, mob
 pub use axes::Axes;
 pub use npy::{read_codebook, write_codebook};
 pub use ofdm::{Estimation, Ofdm};
+pub use policy::PolicyKind;
 pub use progress::Progress;
 pub use radio::{Delivery, Radio};
-pub use setup::{ChannelModel, LinkKind, PolicyKind, RadioSetup};
+pub use setup::{ChannelModel, LinkKind, RadioSetup};
 pub use statistics::Estimate;
 pub use trace::{Trace, TraceOptions};
 
 // For the other lossvis crates.
 #[doc(hidden)]
-pub use {analysis::count_nr_errors, seed::derive_seed, statistics::mean};
+pub use {analysis::count_nr_errors, policy::OwnPolicy, seed::derive_seed, statistics::mean};
 
 /// Why a link, or a simulation on it, could not run.
 #[derive(Debug, thiserror::Error)]

@@ -1,6 +1,6 @@
 //! Everything that describes a radio link, short of its SNR and its policy.
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use lossvis_mac::{Arq, Harq};
 use lossvis_phy::ofdm::{Band, Tdl};
@@ -12,69 +12,7 @@ use lossvis_scheduler::{
     Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds,
 };
 
-use crate::{Error, Ofdm, Trace};
-
-/// A policy of [`lossvis_scheduler`], by name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum PolicyKind {
-    /// The paper's baseline.
-    Baseline,
-    /// The baseline with one codeword across the streams.
-    BaselineJoint,
-    /// The paper's Algorithm 1.
-    Thresholds,
-    /// The best link without visibility.
-    Blind,
-    /// The same, without its guesses at where in a picture each slice lies.
-    BlindPlain,
-    /// The best link with visibility.
-    Deadline,
-    /// A yardstick that knows the channel and the traffic ahead. Only a simulation of a recorded
-    /// stream can run it, so it is not among [`Self::ALL`].
-    Oracle,
-}
-
-impl PolicyKind {
-    /// Every policy.
-    pub const ALL: &[Self] = &[
-        Self::Baseline,
-        Self::Thresholds,
-        Self::Blind,
-        Self::Deadline,
-        Self::BaselineJoint,
-        Self::BlindPlain,
-    ];
-
-    /// Its name on the command line.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Baseline => "baseline",
-            Self::BaselineJoint => "baseline-joint",
-            Self::Thresholds => "thresholds",
-            Self::Blind => "blind",
-            Self::BlindPlain => "blind-plain",
-            Self::Deadline => "deadline",
-            Self::Oracle => "oracle",
-        }
-    }
-
-    /// Whether it makes any use of the headers' visibility.
-    #[doc(hidden)]
-    pub fn reads_visibility(self) -> bool {
-        matches!(self, Self::Thresholds | Self::Deadline | Self::Oracle)
-    }
-
-    fn chooses_freely(self) -> bool {
-        matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline)
-    }
-}
-
-impl fmt::Display for PolicyKind {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(self.name())
-    }
-}
+use crate::{Error, Ofdm, OwnPolicy, PolicyKind, Trace};
 
 /// Where packet errors come from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -170,6 +108,9 @@ pub struct RadioSetup {
     pub rate_metric: RateMetric,
     /// The estimate of visibility that `thresholds` starts from.
     pub distribution: Distribution,
+    /// What [`PolicyKind::OWN`] stand for.
+    #[doc(hidden)]
+    pub own_policies: Vec<OwnPolicy>,
 }
 
 impl RadioSetup {
@@ -192,6 +133,7 @@ impl RadioSetup {
             error_model: Arc::new(PerTable::measured()),
             rate_metric: RateMetric::default(),
             distribution: Distribution::default(),
+            own_policies: Vec::new(),
         }
     }
 
@@ -361,6 +303,17 @@ impl RadioSetup {
         Ok(link.with_code(self.code)?)
     }
 
+    fn own_policy(&self, kind: PolicyKind) -> Option<&OwnPolicy> {
+        self.own_policies
+            .get(PolicyKind::OWN.iter().position(|&own| own == kind)?)
+    }
+
+    /// What results call a policy.
+    #[doc(hidden)]
+    pub fn policy_name(&self, kind: PolicyKind) -> &str {
+        self.own_policy(kind).map_or(kind.name(), |own| &own.name)
+    }
+
     pub(crate) fn policy(&self, kind: PolicyKind) -> Result<Box<dyn Policy>, Error> {
         Ok(match kind {
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
@@ -374,6 +327,10 @@ impl RadioSetup {
             PolicyKind::Oracle => {
                 let cause = "`oracle` must know the whole stream ahead, so it cannot run live";
                 return Err(Error::Input(cause.to_owned()));
+            }
+            PolicyKind::Own1 | PolicyKind::Own2 | PolicyKind::Own3 | PolicyKind::Own4 => {
+                let missing = || Error::Input("the link has no such own policy".to_owned());
+                (self.own_policy(kind).ok_or_else(missing)?.make)()
             }
         })
     }

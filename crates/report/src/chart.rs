@@ -36,6 +36,7 @@ pub struct Chart {
     labels: [String; 2],
     series: Vec<Series>,
     log_x: bool,
+    log_y: bool,
     y_range: Option<Range<f64>>,
 }
 
@@ -47,6 +48,7 @@ impl Chart {
             labels: [x_label, y_label].map(str::to_owned),
             series: Vec::new(),
             log_x: false,
+            log_y: false,
             y_range: None,
         }
     }
@@ -62,6 +64,19 @@ impl Chart {
             band: Vec::new(),
         });
         self
+    }
+
+    /// The same on a logarithmic vertical axis, which all of the chart's curves must then use.
+    #[doc(hidden)]
+    pub fn log_curve(self, name: &str, colour: usize, points: Vec<(f64, f64)>) -> Self {
+        let points = points.into_iter().map(|(x, y)| (x, y.log10())).collect();
+        let chart = self.curve(name, colour, points);
+        let Range { start, end } = chart.range(|point| point.1);
+        Self {
+            log_y: true,
+            y_range: Some(start.floor()..end.max(0.0)),
+            ..chart
+        }
     }
 
     /// Makes the last curve dashed.
@@ -148,11 +163,11 @@ impl Chart {
             .y_label_area_size(72)
             .build_cartesian_2d(across.clone(), up.clone())?;
 
-        let x_tick = |x: &f64| {
-            if self.log_x {
-                tick(format!("{:.1e}", 10f64.powf(*x)).parse().unwrap_or(0.0))
+        let label = |value: f64, is_logarithm: bool| {
+            if is_logarithm {
+                tick(format!("{:.1e}", 10f64.powf(value)).parse().unwrap_or(0.0))
             } else {
-                tick(*x)
+                tick(value)
             }
         };
 
@@ -165,8 +180,13 @@ impl Chart {
             } else {
                 12
             })
-            .x_label_formatter(&x_tick)
-            .y_label_formatter(&|y| tick(*y))
+            .y_labels(if self.log_y {
+                (up.end - up.start) as usize + 1
+            } else {
+                11
+            })
+            .x_label_formatter(&|x| label(*x, self.log_x))
+            .y_label_formatter(&|y| label(*y, self.log_y))
             .label_style(font(16))
             .max_light_lines(0)
             .bold_line_style(RGBColor(228, 228, 228))

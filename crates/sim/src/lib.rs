@@ -34,7 +34,7 @@ pub use video::{
 #[doc(hidden)]
 pub use {
     live::{Call, Contest, Entry, Findings, Rate, Repair, System},
-    lossvis_radio::count_nr_errors,
+    lossvis_radio::{OwnPolicy, count_nr_errors},
     replay::Journey,
     search::Outlook,
     session::Moment,

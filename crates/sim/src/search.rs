@@ -61,6 +61,7 @@ struct Probe {
 struct Search<'a> {
     simulation: &'a Simulation,
     clip: &'a Clip,
+    progress: &'a dyn Progress,
     /// The grid's points in one decibel. A point is named by its number from 0 dB.
     grid: i32,
     /// The mean damage that the target allows.
@@ -129,6 +130,7 @@ impl Search<'_> {
                 policy,
                 self.snr(point),
                 self.simulation.runs,
+                self.progress,
             )?;
             Ok(probe.guessed_damage <= self.allowed)
         };
@@ -148,8 +150,14 @@ impl Search<'_> {
             let Simulation { radio, runs, .. } = self.simulation;
             curve.probes.insert(
                 point,
-                self.simulation
-                    .probe(self.clip, radio, curve.policy, self.snr(point), *runs)?,
+                self.simulation.probe(
+                    self.clip,
+                    radio,
+                    curve.policy,
+                    self.snr(point),
+                    *runs,
+                    self.progress,
+                )?,
             );
         }
 
@@ -270,7 +278,7 @@ impl Search<'_> {
     }
 
     /// Watches one more point of each curve that needs one, and returns whether any did.
-    fn advance(&self, curves: &mut [Curve], progress: &dyn Progress) -> Result<bool, Error> {
+    fn advance(&self, curves: &mut [Curve]) -> Result<bool, Error> {
         let points = curves
             .par_iter_mut()
             .map(|curve| self.next_point(curve))
@@ -300,7 +308,7 @@ impl Search<'_> {
             .unwrap_or(0)
             + 1;
 
-        progress.stage(
+        self.progress.stage(
             &format!("searching, round {round}"),
             Some(self.clip.frames() * jobs.len() as u64),
         );
@@ -308,7 +316,7 @@ impl Search<'_> {
         for batch in jobs.chunks(even_batch_size(self.clip, jobs.len())) {
             trials.extend(
                 self.simulation
-                    .watch(self.clip, batch.to_vec(), progress)?
+                    .watch(self.clip, batch.to_vec(), self.progress)?
                     .into_iter()
                     .map(|watched| watched.trial),
             );
@@ -365,6 +373,7 @@ impl Simulation {
         let search = Search {
             simulation: self,
             clip,
+            progress,
             grid,
             allowed: 1.0 - target,
         };
@@ -375,7 +384,7 @@ impl Simulation {
             .par_iter()
             .map(|&policy| search.start(policy))
             .collect::<Result<Vec<_>, _>>()?;
-        while search.advance(&mut curves, progress)? {}
+        while search.advance(&mut curves)? {}
         let mut results = Results {
             summaries: search.summarize(&curves),
             ..Results::default()
@@ -404,7 +413,12 @@ impl Simulation {
     /// Guesses in a moment whether the highest of [`Self::snrs`] can reach `target`. `None` if
     /// there is no SNR.
     #[doc(hidden)]
-    pub fn outlook(&self, clip: &Clip, target: f64) -> Result<Option<Outlook>, Error> {
+    pub fn outlook(
+        &self,
+        clip: &Clip,
+        target: f64,
+        progress: &dyn Progress,
+    ) -> Result<Option<Outlook>, Error> {
         /// The guess is rough, so it must miss the target by this factor in damage.
         const MARGIN: f64 = 1.5;
         let Some(&snr) = self.snrs.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
@@ -412,7 +426,7 @@ impl Simulation {
         };
 
         let link = self.modelled_link();
-        let probe = |&policy| self.probe(clip, &link, policy, snr, self.runs.min(3));
+        let probe = |&policy| self.probe(clip, &link, policy, snr, self.runs.min(3), progress);
         let probes = self
             .policies
             .par_iter()
@@ -454,6 +468,7 @@ impl Simulation {
         policy: PolicyKind,
         snr: Decibels,
         runs: usize,
+        progress: &dyn Progress,
     ) -> Result<Probe, Error> {
         let send = |run| {
             self.send(
@@ -465,11 +480,13 @@ impl Simulation {
                     run,
                     recorded: false,
                 },
+                progress,
             )
         };
 
         let runs = (0..runs)
             .into_par_iter()
+            .panic_fuse()
             .map(send)
             .collect::<Result<Vec<_>, _>>()?;
         Ok(Probe {

@@ -11,7 +11,7 @@ use crate::sender::Sender;
 use crate::statistics::quantile;
 use crate::transport::Transport;
 use crate::video::Losses;
-use crate::{Delivery, Error};
+use crate::{Delivery, Error, Progress};
 
 /// What became of one packet.
 #[derive(Clone, Debug, PartialEq)]
@@ -172,6 +172,7 @@ pub(crate) fn carry(
     transport: &mut dyn Transport,
     duration: Duration,
     is_recorded: bool,
+    progress: &dyn Progress,
 ) -> Result<Sent, Error> {
     let mut ledger = Ledger {
         is_recorded,
@@ -184,6 +185,7 @@ pub(crate) fn carry(
         let packets = sender.send()?;
         transport.send(time, &packets)?;
         ledger.open(packets);
+        progress.advance(0);
     }
 
     transport.drain()?;

@@ -247,7 +247,7 @@ impl Simulation {
         let mut watched = Vec::with_capacity(jobs.len());
         for batch in jobs.chunks(even_batch_size(clip, jobs.len())) {
             let send = |&job: &Job| {
-                let sent = self.send(clip, &self.radio, job)?;
+                let sent = self.send(clip, &self.radio, job, progress)?;
                 progress.advance(clip.frames());
                 Ok((job, sent))
             };
@@ -277,7 +277,13 @@ impl Simulation {
     }
 
     /// Sends the clip over `link`, with no decoding.
-    pub(crate) fn send(&self, clip: &Clip, link: &RadioSetup, job: Job) -> Result<Sent, Error> {
+    pub(crate) fn send(
+        &self,
+        clip: &Clip,
+        link: &RadioSetup,
+        job: Job,
+        progress: &dyn Progress,
+    ) -> Result<Sent, Error> {
         let mut transport = self.transport(link, job)?;
         let mut packetizer = self.packetizer.clone();
         carry(
@@ -285,6 +291,7 @@ impl Simulation {
             transport.as_mut(),
             clip.duration(),
             job.recorded,
+            progress,
         )
     }
 
@@ -297,8 +304,13 @@ impl Simulation {
     ) -> Result<Vec<Watched>, Error> {
         let viewer = |(job, sent): &(Job, Sent)| {
             let options = self.record.as_ref().filter(|_| job.recorded);
-            let recorder = options
-                .map(|options| Recorder::new(options, Some(job.policy.name()), clip.frame_rate()));
+            let recorder = options.map(|options| {
+                Recorder::new(
+                    options,
+                    Some(self.radio.policy_name(job.policy)),
+                    clip.frame_rate(),
+                )
+            });
             Viewer::new(clip, sent.losses.clone(), self.concealment, recorder)
         };
         let mut viewers = batch.iter().map(viewer).collect::<Result<Vec<_>, _>>()?;
@@ -319,7 +331,7 @@ impl Simulation {
                 packets: sent.packets,
                 frames: viewer.quality,
                 recording,
-                name: policy.name().to_owned(),
+                name: self.radio.policy_name(policy).to_owned(),
                 slices: Vec::new(),
                 moments: Vec::new(),
             });

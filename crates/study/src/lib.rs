@@ -8,6 +8,7 @@ mod progress;
 mod rows;
 mod settings;
 mod studies;
+mod supplies;
 
 pub use error::Error;
 pub use lossvis_sim::Progress;
@@ -19,9 +20,11 @@ pub use studies::{
     Tag, Trace,
 };
 
-// For the command line.
+// For the command line, and for Python.
 #[doc(hidden)]
 pub use {
+    lossvis_sim::OwnPolicy,
     rows::RELEASE,
     studies::{Claim, PerTable},
+    supplies::{Scoring, Supplies},
 };

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 
+use lossvis_report::Figure;
 use lossvis_sim::Progress;
 use serde_json::Value;
 
@@ -53,6 +54,7 @@ pub struct Outcome {
     /// The findings, for reading.
     pub text: String,
     results: Results,
+    figures: Vec<Figure>,
 }
 
 impl Outcome {
@@ -69,6 +71,7 @@ impl Outcome {
             document,
             text,
             results: Results::InMemory(results),
+            figures: Vec::new(),
         }
     }
 
@@ -76,6 +79,23 @@ impl Outcome {
     pub(crate) fn with(mut self, fields: Row) -> Self {
         self.document.extend(fields);
         self
+    }
+
+    pub(crate) fn with_figures(
+        mut self,
+        figures: impl IntoIterator<Item = impl Into<Figure>>,
+    ) -> Self {
+        self.figures.extend(figures.into_iter().map(Into::into));
+        self
+    }
+
+    /// Its main figures, as SVG documents.
+    #[doc(hidden)]
+    pub fn figures(&self) -> Result<Vec<String>, Error> {
+        self.figures
+            .iter()
+            .map(|figure| figure.svg().map_err(Error::new))
+            .collect()
     }
 
     pub(crate) fn with_results_in(self, file: File) -> Self {

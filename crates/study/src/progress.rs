@@ -17,3 +17,12 @@ impl Progress for Named<'_> {
         self.whole.advance(steps);
     }
 }
+
+/// Passes on only that a part of the work is alive, since the whole counts its own steps.
+pub(crate) struct Uncounted<'a>(pub(crate) &'a dyn Progress);
+
+impl Progress for Uncounted<'_> {
+    fn advance(&self, _steps: u64) {
+        self.0.advance(0);
+    }
+}

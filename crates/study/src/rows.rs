@@ -194,3 +194,13 @@ pub(crate) fn aligned(table: &[Vec<String>]) -> String {
         })
         .collect()
 }
+
+/// The points of a curve through `rows`, by rising `x`.
+pub(crate) fn points(rows: &[Row], x: &str, y: &str) -> Vec<(f64, f64)> {
+    let mut points: Vec<_> = rows
+        .iter()
+        .map(|row| (number(row, x), number(row, y)))
+        .collect();
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    points
+}

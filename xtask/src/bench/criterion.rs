@@ -13,7 +13,7 @@ pub(super) struct Results(PathBuf);
 impl Results {
     /// Runs the benchmarks whose names match `filter`.
     pub(super) fn measure(filter: &str) -> Result<Self> {
-        let benches = "bench --workspace --bench phy --bench scheduler --bench quality --";
+        let benches = "bench --package lossvis-benches --";
         cargo(&format!(
             "{benches} --noplot --warm-up-time 0.3 --measurement-time 1 --sample-size 20 {filter}"
         ))

@@ -12,8 +12,7 @@ use crate::markdown::{print_header, print_row};
 use crate::shell::media;
 use crate::streams::{CLIPS, Clip};
 
-const LINK: &str =
-    "--code nr-ldpc --harq ir --deadline-ms 200 --link modelled --look-ahead 0 --streams 2";
+const LINK: &str = "--code nr-ldpc --harq ir --deadline-ms 200 --link modelled --look-ahead 0";
 const RUNS: u32 = 4;
 const TARGET: f64 = 0.95;
 /// The band has this width for each bit a second of the video, as the crowded link has.
@@ -21,7 +20,10 @@ const HERTZ_PER_BIT: f64 = 0.4;
 /// The width of the band that TDL-C is given: 612 subcarriers at 30 kHz.
 const TDL_HERTZ: f64 = 18.36e6;
 const SUBCARRIERS: f64 = 30.0;
-const POLICIES: [&str; 5] = [
+/// The first two are held to two streams, as in the paper. The others choose their mode.
+const POLICIES: [&str; 7] = [
+    "baseline --streams 2",
+    "thresholds --streams 2",
     "baseline",
     "baseline-joint",
     "thresholds",
@@ -119,14 +121,7 @@ pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
         .map(|clip| clip.x264(lossvis, "packets", 28))
         .collect::<Result<Vec<_>>>()?;
 
-    print_header(&[
-        "Channel",
-        "`baseline`",
-        "`baseline-joint`",
-        "`thresholds`",
-        "`blind`",
-        "`deadline`",
-    ]);
+    print_header(&[&["Channel"], &POLICIES[..]].concat());
     for (name, channel) in CHANNELS {
         let case = |(seed, stream): (usize, &PathBuf)| Case {
             stream: stream.clone(),

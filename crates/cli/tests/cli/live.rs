@@ -136,9 +136,21 @@ fn through_tag_alone_the_frames_are_identical() {
 
 #[test]
 fn through_tag_and_a_clean_relay_the_frames_are_identical() {
+    assert_unharmed_by(
+        "relay --antennas 1x1 --rician-k 1e6 --snr-db 40 --bandwidth-hz 1e7 --deadline-ms none",
+    );
+}
+
+#[test]
+fn so_they_are_through_a_wideband_relay() {
+    assert_unharmed_by(
+        "relay --antennas 2x2 --code nr-ldpc --harq ir --subcarriers 72 --tdl C \
+         --doppler-hz 5 --estimation pilots --snr-db 30 --deadline-ms none",
+    );
+}
+
+fn assert_unharmed_by(relay: &str) {
     let folder = folder_with_movie();
-    let relay =
-        "relay --antennas 1x1 --rician-k 1e6 --snr-db 40 --bandwidth-hz 1e7 --deadline-ms none";
     let summaries = stream(
         &folder,
         "movie.mp4",

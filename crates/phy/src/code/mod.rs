@@ -4,7 +4,7 @@ mod abreast;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod chain;
-mod encoder;
+pub(crate) mod encoder;
 mod portable;
 pub(crate) mod puncture;
 mod trellis;

@@ -187,10 +187,10 @@ pub fn gain(
     let sum_group = |group: u64| {
         let range = group * draws / groups..(group + 1) * draws / groups;
         let mut sums = vec![Pair::default(); snrs.len()];
-        range
-            .clone()
-            .try_for_each(|draw| experiment.add(&channels.block(draw), &mut sums))?;
-        progress.advance(range.end - range.start);
+        for draw in range {
+            experiment.add(&channels.block(draw), &mut sums)?;
+            progress.advance(1);
+        }
         Ok(sums)
     };
 

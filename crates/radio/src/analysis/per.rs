@@ -59,6 +59,8 @@ fn in_pieces<T: Send>(
     let each = PIECE_BYTES.div_ceil(bytes.max(1)) as u64;
     (0..packets.div_ceil(each))
         .into_par_iter()
+        // A caller who unwinds from `progress` must not wait for all the other pieces.
+        .panic_fuse()
         .map(move |index| {
             let packets = each.min(packets - index * each);
             let counted = count(packets, derive_seed(seed, index));

@@ -54,6 +54,7 @@ impl Call<'_> {
         snr: Decibels,
         run: usize,
         record: Option<&RecordOptions>,
+        progress: &dyn Progress,
     ) -> Result<Watched, Error> {
         let frame_rate = self.footage.frame_rate();
         let recorder = record.map(|options| Recorder::new(options, Some(&system.name), frame_rate));
@@ -72,6 +73,7 @@ impl Call<'_> {
             &mut radio,
             self.footage.duration(),
             record.is_some(),
+            progress,
         )?;
         sender.receiver.catch_up()?;
 
@@ -115,13 +117,14 @@ impl Call<'_> {
     ) -> Result<Vec<Vec<Trial>>, Error> {
         let run = |job: usize| {
             let (system, snr) = points[job / self.runs];
-            let watched = self.run_once(system, snr, job % self.runs, None)?;
+            let watched = self.run_once(system, snr, job % self.runs, None, progress)?;
             progress.advance(self.footage.frames());
             Ok(watched.trial)
         };
         let jobs = (0..points.len() * self.runs)
             .into_par_iter()
-            .with_max_len(1);
+            .with_max_len(1)
+            .panic_fuse();
         let mut trials = jobs
             .map(run)
             .collect::<Result<Vec<Trial>, Error>>()?
@@ -138,8 +141,13 @@ impl Call<'_> {
         systems: &[System],
         snr: Decibels,
         record: &RecordOptions,
+        progress: &dyn Progress,
     ) -> Result<Vec<Featured>, Error> {
-        let run = |system: &System| Ok(self.run_once(system, snr, 0, Some(record))?.featured);
+        let run = |system: &System| {
+            Ok(self
+                .run_once(system, snr, 0, Some(record), progress)?
+                .featured)
+        };
         let runs = systems
             .par_iter()
             .with_max_len(1)

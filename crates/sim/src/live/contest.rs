@@ -188,7 +188,7 @@ impl Contest<'_> {
         };
         let systems: Vec<System> = self.systems.iter().map(nearest).collect();
         let (featured, preview) = rayon::join(
-            || self.call.feature(&systems, snr, record),
+            || self.call.feature(&systems, snr, record, progress),
             || self.call.source_preview(record),
         );
         Ok(Findings {

@@ -137,7 +137,10 @@ pub(super) fn score_and_show(
             let (sender, receiver) = mpsc::sync_channel(4);
             // Sending fails only once the scorer has failed, and then it is the scorer's error that
             // is returned.
+            // Its warnings go where this thread's do.
+            let listener = tracing::dispatcher::get_default(Clone::clone);
             let decoding = scope.spawn(move || {
+                let _guard = tracing::dispatcher::set_default(&listener);
                 play(source, |decoded| {
                     sender
                         .send(decoded)

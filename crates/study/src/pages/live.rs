@@ -48,6 +48,7 @@ pub(crate) fn conclude(
     let with_lead = |entry: &Entry| {
         joined([
             entry_row(entry),
+            row! { "policy": contest.call.radio.policy_name(entry.system.policy) },
             bounds("ms_ssim_lead", Some(entry.summary.ms_ssim_lead)),
         ])
     };
@@ -86,11 +87,11 @@ pub(crate) fn conclude(
             "ms_ssim_raw_by_run": summary.judged_by_run,
         });
     }
-    Ok(
-        Outcome::new(command, config, rows, findings_text).with(row! {
+    Ok(Outcome::new(command, config, rows, findings_text)
+        .with_figures([standings.main_chart(&findings.featured)])
+        .with(row! {
             "video": { "frames": footage.frames(), "frame_rate": footage.frame_rate() },
             "required_snr": standings.rows(),
             "featured_snr_db": findings.featured.first().map(|featured| featured.snr.0),
-        }),
-    )
+        }))
 }

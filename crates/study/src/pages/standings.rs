@@ -2,9 +2,10 @@
 
 use anyhow::Result;
 use lossvis_report::Chart;
-use lossvis_sim::{Estimate, Requirement, Summary};
+use lossvis_sim::{Estimate, Featured, Requirement, Summary};
 
-use super::{Report, figures::colour};
+use super::Report;
+use super::figures::{colour, quality_over_time};
 use crate::rows::{Row, aligned, bounds, joined, row, with_interval};
 
 /// One policy's results over all SNRs.
@@ -100,10 +101,6 @@ impl Standings {
         }
     }
 
-    pub(crate) fn of_summaries(summaries: &[Summary], target: f64) -> Self {
-        Self::new(Contender::all_of(summaries), target)
-    }
-
     /// What contender `own` saves against contender `other`.
     pub(crate) fn saving(&self, own: usize, other: usize) -> Option<Estimate> {
         Requirement::new(
@@ -132,6 +129,15 @@ impl Standings {
             .zip(&self.requirements)
             .map(row)
             .collect()
+    }
+
+    /// What shows the outcome best: quality against SNR, or at a single SNR over time.
+    pub(crate) fn main_chart(&self, runs: &[Featured]) -> Chart {
+        if self.has_range() || runs.is_empty() {
+            self.chart("Quality against SNR")
+        } else {
+            quality_over_time("Quality over time", runs)
+        }
     }
 
     fn has_range(&self) -> bool {

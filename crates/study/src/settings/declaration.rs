@@ -1,10 +1,11 @@
 //! Groups of settings: how one is declared, and how it is made from names and texts.
 
 use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
 
 use super::setting::{Setting, flag};
-use crate::Error;
 use crate::error::Usage;
+use crate::{Error, Supplies};
 
 /// An unknown name is taken for a misspelling of a known one from this likeness on, where 1 is
 /// equality.
@@ -19,16 +20,29 @@ pub trait Settings: Sized {
     /// keeps its default.
     fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<Self, Error> {
+        Self::with_supplies(given, Supplies::default())
+    }
+
+    /// The same, with things that those values may name.
+    #[doc(hidden)]
+    fn with_supplies<K: AsRef<str>, V: AsRef<OsStr>>(
+        given: impl IntoIterator<Item = (K, V)>,
+        supplies: Supplies,
     ) -> Result<Self, Error>;
 }
 
 /// Texts for settings that are known to exist, and to go together.
-pub(crate) struct Given(Vec<(&'static str, OsString)>);
+pub(crate) struct Given {
+    texts: Vec<(&'static str, OsString)>,
+    pub(crate) supplies: Arc<Supplies>,
+}
 
 impl Given {
     pub(crate) fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         settings: &[Setting],
         given: impl IntoIterator<Item = (K, V)>,
+        supplies: Supplies,
     ) -> Result<Self, Usage> {
         let known = |(key, text): (K, V)| {
             Ok((
@@ -36,7 +50,10 @@ impl Given {
                 text.as_ref().to_owned(),
             ))
         };
-        let given = Self(given.into_iter().map(known).collect::<Result<_, Usage>>()?);
+        let given = Self {
+            texts: given.into_iter().map(known).collect::<Result<_, Usage>>()?,
+            supplies: Arc::new(supplies),
+        };
 
         for setting in settings.iter().filter(|setting| given.has(setting.key)) {
             if let Some(other) = setting.requires.filter(|other| !given.has(other)) {
@@ -89,7 +106,7 @@ impl Given {
     }
 
     pub(crate) fn texts(&self, key: &str) -> Vec<&OsStr> {
-        self.0
+        self.texts
             .iter()
             .filter(|(known, _)| *known == key)
             .map(|(_, text)| text.as_os_str())
@@ -152,10 +169,11 @@ macro_rules! settings {
                     <Self as Field>::declarations()
                 }
 
-                fn new<K: AsRef<str>, V: AsRef<std::ffi::OsStr>>(
+                fn with_supplies<K: AsRef<str>, V: AsRef<std::ffi::OsStr>>(
                     given: impl IntoIterator<Item = (K, V)>,
+                    supplies: $crate::Supplies,
                 ) -> Result<Self, $crate::Error> {
-                    <Self as Field>::from_texts(given).map_err($crate::Error::new)
+                    <Self as Field>::from_supplied(given, supplies).map_err($crate::Error::new)
                 }
             }
         };

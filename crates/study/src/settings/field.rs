@@ -3,13 +3,14 @@
 
 use std::ffi::OsStr;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use serde_json::Value;
 
 use super::declaration::Given;
 use super::setting::{Form, Setting, flag};
-use crate::Row;
 use crate::error::Usage;
+use crate::{Row, Supplies};
 
 /// One value of a setting.
 pub(crate) trait Item: Sized {
@@ -47,7 +48,17 @@ pub(crate) trait Field: Sized {
     fn from_texts<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
     ) -> Result<Self, Usage> {
-        Self::build(&whole(), &Given::new(&Self::declarations(), given)?)
+        Self::from_supplied(given, Supplies::default())
+    }
+
+    fn from_supplied<K: AsRef<str>, V: AsRef<OsStr>>(
+        given: impl IntoIterator<Item = (K, V)>,
+        supplies: Supplies,
+    ) -> Result<Self, Usage> {
+        Self::build(
+            &whole(),
+            &Given::new(&Self::declarations(), given, supplies)?,
+        )
     }
 
     /// For a struct: its values by name.
@@ -73,6 +84,14 @@ fn declared<T: Item>(setting: Setting) -> Setting {
 
 /// The values that were given for `setting`, or else its default.
 fn items<T: Item>(setting: &Setting, given: &Given) -> Result<Vec<T>, Usage> {
+    items_by(setting, given, |text| T::parse_os(text, setting))
+}
+
+pub(super) fn items_by<T>(
+    setting: &Setting,
+    given: &Given,
+    parse: impl Fn(&OsStr) -> Result<T, String>,
+) -> Result<Vec<T>, Usage> {
     let mut texts = given.texts(setting.key);
     if texts.is_empty() {
         texts.extend(setting.default.map(OsStr::new));
@@ -92,7 +111,7 @@ fn items<T: Item>(setting: &Setting, given: &Given) -> Result<Vec<T>, Usage> {
                 flag(setting.key)
             ))
         };
-        T::parse_os(text, setting).map_err(refuse)
+        parse(text).map_err(refuse)
     };
     texts.into_iter().map(item).collect()
 }
@@ -188,6 +207,17 @@ impl Field for bool {
             config.insert(setting.key.to_owned(), Value::Bool(*self));
         }
     }
+}
+
+/// A field of this type is no setting. It gives its struct what was supplied.
+impl Field for Arc<Supplies> {
+    fn declare(_: Setting, _: &mut Vec<Setting>) {}
+
+    fn build(_: &Setting, given: &Given) -> Result<Self, Usage> {
+        Ok(given.supplies.clone())
+    }
+
+    fn write(&self, _: &Setting, _: &mut Row) {}
 }
 
 /// A number from `low` to `high`. NaN is not among them.

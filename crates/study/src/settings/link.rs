@@ -17,8 +17,8 @@ use super::code::CodeSettings;
 use super::declaration::settings;
 use super::field::choices;
 use super::values::{Deadline, Streams};
+use crate::Supplies;
 use crate::error::Usage;
-use crate::files;
 
 const USUAL_BANDWIDTH_HZ: f64 = 1e6;
 /// The largest files, in MiB.
@@ -97,6 +97,7 @@ settings! {
         /// Fixes every random draw
         #[setting(default("1"))]
         seed: u64,
+        supplies: Arc<Supplies>,
     }
 }
 
@@ -137,6 +138,7 @@ impl LinkSettings {
             .map_err(|error| Usage(format!("--antennas {antennas}: {error}")))?;
 
         let mut setup = RadioSetup::new(antennas);
+        setup.own_policies.clone_from(&self.supplies.policies);
         setup.streams = self.streams.0;
         if ofdm.is_none() {
             setup.bandwidth_hz = *self.bandwidth_hz.get_or_insert(USUAL_BANDWIDTH_HZ);
@@ -165,7 +167,7 @@ impl LinkSettings {
             setup.check().with_context(|| path.display().to_string())?;
         }
         if let Some(path) = &self.codebook {
-            setup.codebooks = vec![files::read(path, LARGEST_CODEBOOK, read_codebook)?];
+            setup.codebooks = vec![self.supplies.read(path, LARGEST_CODEBOOK, read_codebook)?];
             setup.check().with_context(|| path.display().to_string())?;
         }
 
@@ -189,8 +191,9 @@ impl LinkSettings {
         options.subcarriers = ofdm.map(|ofdm| ofdm.subcarriers);
         options.antennas = self.antennas;
 
-        let (trace, axes) =
-            files::read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
+        let (trace, axes) = self
+            .supplies
+            .read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
         self.channel_axes = Some(axes);
         Ok(Some(trace))
     }

@@ -1,16 +1,19 @@
 //! The settings that say where a simulation's scores come from, and how its video is watched.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use lossvis_app::{Label, SliceType};
 use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
-use lossvis_sim::{Clip, Progress, label_of_damage};
+use lossvis_sim::{Clip, Progress, ScoredFrame, label_of_damage};
 
 use super::declaration::settings;
 use super::field::choices;
+use super::own_scorer::OwnScorer;
 use super::video::ScoreSettings;
+use crate::Supplies;
 use crate::error::Usage;
 use crate::files;
 use crate::rows::{Row, row, write_csv};
@@ -48,6 +51,8 @@ settings! {
         /// as a browser that freezes
         #[setting(default("ffmpeg"))]
         concealment: Concealment,
+        own_scorer: OwnScorer,
+        supplies: Arc<Supplies>,
     }
 }
 
@@ -113,9 +118,16 @@ impl VideoSettings {
             .scoring
             .input
             .open_sliced(input, slice_bytes, progress)?;
-        let mut clip = Clip::new(source, &options, progress, |_| {})
+        let mut features = Vec::new();
+        let keep = |scored: &ScoredFrame| {
+            if self.own_scorer.is_given() {
+                features.extend(scored.scores.iter().map(|score| score.features));
+            }
+        };
+        let mut clip = Clip::new(source, &options, progress, keep)
             .with_context(|| input.display().to_string())?;
         self.rescore(&mut clip, progress)?;
+        self.own_scorer.rescore(&mut clip, &features)?;
 
         if let Some(path) = &self.save_scores {
             let slices = clip.slices().iter().enumerate();
@@ -131,6 +143,7 @@ impl VideoSettings {
     pub(crate) fn go_live(&mut self) -> Result<(), Usage> {
         self.scoring.look_ahead = 0;
         let cause = if self.scorer != Scorer::Model
+            || self.own_scorer.is_given()
             || self.scores.is_some()
             || self.save_scores.is_some()
         {

@@ -6,11 +6,12 @@ use anyhow::{Context, Result};
 use lossvis_app::Packetizer;
 use lossvis_packet::{Header, Quantizer};
 use lossvis_phy::{Bits, Modulation};
+use lossvis_report::Chart;
 use lossvis_scheduler::{Distribution, Weighting};
 use lossvis_sim::{Clip, Progress};
 
 use crate::outcome::{Outcome, study};
-use crate::rows::{Column, Row, aligned, bounds, row, table};
+use crate::rows::{Column, Row, aligned, bounds, points, row, table};
 use crate::settings::{
     BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings,
 };
@@ -144,6 +145,10 @@ impl Gain {
             .map(|gain| result(gain, setup.bandwidth_hz))
             .collect();
         let text = aligned(&table(&COLUMNS, &results));
-        Ok(Outcome::new("gain", self.config(), results, text))
+        let curve = |gain: &str| points(&results, "snr_db", gain);
+        let chart = Chart::new("Gains over the baseline", "Es/N0 (dB)", "Ratio")
+            .curve("Unequal modulation", 0, curve("g_um"))
+            .curve("Prioritization", 1, curve("g_pp"));
+        Ok(Outcome::new("gain", self.config(), results, text).with_figures([chart]))
     }
 }

@@ -4,11 +4,12 @@ use std::time::Instant;
 
 use anyhow::Result;
 use lossvis_phy::{Code, CodeRate, Decibels, Kernel, Mcs, Modulation, nr};
+use lossvis_report::Chart;
 use lossvis_sim::{Progress, count_nr_errors, count_packet_errors};
 
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
-use crate::rows::{Column, Row, aligned, row, table};
+use crate::rows::{Column, Row, aligned, points, row, table};
 use crate::settings::{CodeSettings, Field, SnrList, settings};
 
 const COLUMNS: [Column<'static>; 5] = [
@@ -89,7 +90,12 @@ impl Per {
             .map(|snr| self.measure_at(scheme, snr, progress))
             .collect::<Result<Vec<Row>>>()?;
         let text = aligned(&table(&COLUMNS, &results));
-        Ok(Outcome::new("per", self.config(), results, text))
+        let chart = Chart::new("Packet errors over AWGN", "Es/N0 (dB)", "PER").log_curve(
+            &scheme.to_string(),
+            0,
+            points(&results, "snr_db", "per"),
+        );
+        Ok(Outcome::new("per", self.config(), results, text).with_figures([chart]))
     }
 
     fn measure_at(&self, mcs: Mcs, snr: Decibels, progress: &dyn Progress) -> Result<Row> {

@@ -3,6 +3,7 @@
 use std::fmt::Write as _;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use lossvis_app::{Feature, SliceType};
@@ -13,7 +14,7 @@ use crate::files::{self, Output};
 use crate::pages::figures;
 use crate::rows::{Column, aligned, row, table};
 use crate::settings::{Field, ScoreSettings, settings};
-use crate::{Error, Outcome, Study};
+use crate::{Error, Outcome, Study, Supplies};
 
 settings! {
     /// Scores how visible the loss of each slice would be.
@@ -28,6 +29,7 @@ settings! {
         #[setting(shown_as("OUT.png"))]
         map: Option<PathBuf>,
         scoring: ScoreSettings,
+        supplies: Arc<Supplies>,
     }
 }
 
@@ -222,10 +224,11 @@ impl Score {
             .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true))
             .transpose()?;
         let mut overview = Overview::default();
+        let has_map = map_file.is_some() || self.supplies.wants_figures;
         let mut slices = Vec::new();
         let scored = score(&source, &options, progress, |scored| {
             overview.push(&scored);
-            if map_file.is_some() {
+            if has_map {
                 slices.extend(SliceRecord::of(&scored));
             }
             csv.iter_mut().try_for_each(|csv| csv.push(&scored))?;
@@ -244,12 +247,15 @@ impl Score {
             flushed.with_context(|| output.blame())?;
             output.finish()?;
         }
-        if let Some(output) = map_file {
-            self.draw_map(output, &slices)?;
+        let title = format!("Loss visibility of {}", files::name(&self.input));
+        let map = has_map.then(|| Figure::from(figures::visibility_map(&title, &slices)));
+        if let Some((output, map)) = map_file.zip(map.as_ref()) {
+            self.draw_map(output, map)?;
         }
 
         overview.cuts.sort_unstable();
         let outcome = Outcome::new("score", self.config(), Vec::new(), overview.text())
+            .with_figures(map)
             .with(row! { "frames": overview.frames, "scene_cuts": overview.cuts });
         match json {
             Some(json) => Ok(outcome.with_results_in(json.out.into_inner()?)),
@@ -262,9 +268,7 @@ impl Score {
         Output::create(path)
     }
 
-    fn draw_map(&self, output: Output, slices: &[SliceRecord]) -> Result<()> {
-        let title = format!("Loss visibility of {}", files::name(&self.input));
-        let figure = Figure::from(figures::visibility_map(&title, slices));
+    fn draw_map(&self, output: Output, figure: &Figure) -> Result<()> {
         let is_svg = self
             .map
             .as_deref()

@@ -13,11 +13,11 @@ use crate::error::Usage;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::summary::{COLUMNS, result};
-use crate::pages::{self, Details, Standings};
+use crate::pages::{self, Contender, Details, Standings};
 use crate::rows::{Row, aligned, bounds, joined, row, table};
 use crate::settings::{
-    CallSettings, Field, PacketSettings, RadioSettings, SenderSettings, Snrs, VideoSettings,
-    refuse_for_recorded, settings,
+    CallSettings, Field, PacketSettings, Policies, RadioSettings, SenderSettings, Snrs,
+    VideoSettings, refuse_for_recorded, settings,
 };
 
 settings! {
@@ -32,7 +32,7 @@ settings! {
         snr_db: Snrs,
         /// The policies to compare. Differences are taken against the first
         #[setting(default("baseline,thresholds,blind,deadline"), comma_separated, shown_as("A,B"))]
-        policy: Vec<PolicyKind>,
+        policy: Policies,
         /// Independent channel draws to average over
         #[setting(default("1"), range(1, 10_000))]
         runs: usize,
@@ -99,14 +99,6 @@ impl Simulate {
     /// Checks the settings against each other, without reading the video. Gives the link, which has
     /// all but its coherence time.
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
-        let mut policies = Vec::new();
-        for &policy in &self.policy {
-            if !policies.contains(&policy) {
-                policies.push(policy);
-            }
-        }
-        self.policy = policies;
-
         if self.sender.is_live() {
             self.video.go_live()?;
             self.systems()?;
@@ -125,13 +117,16 @@ impl Simulate {
     }
 
     fn systems(&mut self) -> Result<Vec<System>> {
-        self.policy
-            .iter()
-            .map(|&policy| {
-                self.sender
-                    .system(policy, self.video.concealment, &self.radio)
+        let system = |(policy, name): &(PolicyKind, String)| {
+            let system = self
+                .sender
+                .system(*policy, self.video.concealment, &self.radio)?;
+            Ok(System {
+                name: name.clone(),
+                ..system
             })
-            .collect()
+        };
+        self.policy.0.iter().map(system).collect()
     }
 
     /// The live runs of `footage` over `link`.
@@ -158,7 +153,7 @@ impl Simulate {
     pub(crate) fn simulation(&mut self, mut link: RadioSetup, clip: &Clip) -> Result<Simulation> {
         self.radio.resolve_coherence(&mut link, Some(clip));
 
-        let mut simulation = Simulation::new(link, self.policy.clone(), self.snr_db.decibels());
+        let mut simulation = Simulation::new(link, self.policy.kinds(), self.snr_db.decibels());
         simulation.packetizer = self.packets.resolve(self.radio.deadline())?;
         simulation.runs = self.runs;
         simulation.seed = self.radio.shared.seed;
@@ -170,9 +165,10 @@ impl Simulate {
     fn prepare_report(&self) -> Result<Option<RecordOptions>> {
         let videos: Vec<&str> = self
             .policy
+            .0
             .iter()
             .filter(|_| self.save_video)
-            .map(|policy| policy.name())
+            .map(|(_, name)| name.as_str())
             .collect();
         self.out
             .as_deref()
@@ -207,18 +203,27 @@ impl Simulate {
         progress: &dyn Progress,
     ) -> Result<Outcome> {
         let mut simulation = self.simulation(link, clip)?;
-        simulation.record = self.prepare_report()?;
+        let shows_a_run = self.video.supplies.wants_figures && simulation.snrs.len() == 1;
+        simulation.record = self
+            .prepare_report()?
+            .or(shows_a_run.then(RecordOptions::default));
 
         let results = find(&simulation, clip, self.target, progress)
             .with_context(|| self.input.display().to_string())?;
+        let name = |summary: &Summary| simulation.radio.policy_name(summary.policy);
         let with_lead = |summary: &Summary| {
             joined([
                 result(summary),
+                row! { "policy": name(summary) },
                 bounds("ms_ssim_lead", Some(summary.ms_ssim_lead)),
             ])
         };
         let mut rows: Vec<Row> = results.summaries.iter().map(with_lead).collect();
-        let mut standings = Standings::of_summaries(&results.summaries, self.target);
+        let named = results
+            .summaries
+            .iter()
+            .map(|summary| (name(summary), summary, summary.psnr_db));
+        let mut standings = Standings::new(Contender::all_named(named), self.target);
         standings.is_searched = simulation.snrs.is_empty();
 
         let mut text = aligned(&table(&COLUMNS, &rows)) + &standings.text();
@@ -246,8 +251,9 @@ impl Simulate {
             row.extend(row! { "ms_ssim_by_run": summary.ms_ssim_by_run });
         }
 
-        Ok(
-            Outcome::new("simulate", self.config(), rows, text).with(row! {
+        Ok(Outcome::new("simulate", self.config(), rows, text)
+            .with_figures([standings.main_chart(&results.featured)])
+            .with(row! {
                 "video": {
                     "frames": clip.frames(),
                     "slices": clip.slices().len(),
@@ -256,8 +262,7 @@ impl Simulate {
                 },
                 "required_snr": standings.rows(),
                 "featured_snr_db": results.featured.first().map(|featured| featured.snr.0),
-            }),
-        )
+            }))
     }
 }
 
@@ -273,7 +278,7 @@ fn find(
         return Ok(simulation.search(clip, target, progress)?);
     }
     let outlook = if simulation.snrs.len() > 1 {
-        simulation.outlook(clip, target)?
+        simulation.outlook(clip, target, progress)?
     } else {
         None
     };

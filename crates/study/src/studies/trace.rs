@@ -10,6 +10,7 @@ use lossvis_sim::{Clip, Journey, Progress};
 
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
+use crate::pages::figures;
 use crate::rows::{Row, row, write_csv};
 use crate::settings::{Field, PacketSettings, VideoSettings, choices, settings};
 
@@ -120,6 +121,8 @@ impl Trace {
             clip.frames(),
             clip.bit_rate() / 1e6
         );
-        Ok(Outcome::new("trace", self.config(), rows, text))
+        let map = || figures::visibility_map("Loss visibility", clip.slices());
+        Ok(Outcome::new("trace", self.config(), rows, text)
+            .with_figures(self.video.supplies.wants_figures.then(map)))
     }
 }

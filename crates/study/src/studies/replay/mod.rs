@@ -7,14 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use lossvis_app::ArrivalLog;
 use lossvis_media::{RtpStream, is_capture};
-use lossvis_sim::{Clip, Journey, Progress, Results};
+use lossvis_sim::{Clip, Journey, Progress, RecordOptions, Results};
 use serde_json::Value;
 
 use super::trace::departures;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::summary::{COLUMNS, result};
-use crate::pages::{self, Details, Report, command_line, write_tables};
+use crate::pages::{self, Details, Report, command_line, figures, write_tables};
 use crate::rows::{Row, aligned, number, row, table, write_csv};
 use crate::settings::{Deadline, Field, PacketSettings, VideoSettings, settings};
 use matching::Delays;
@@ -55,7 +55,10 @@ impl Replay {
     fn delays(&mut self, clip: &Clip) -> Result<(Vec<Journey>, Delays)> {
         let blame = || self.received.display().to_string();
         if !is_capture(&self.received) {
-            let log = files::read(&self.received, LARGEST_LOG, ArrivalLog::parse)?;
+            let log = self
+                .video
+                .supplies
+                .read(&self.received, LARGEST_LOG, ArrivalLog::parse)?;
             let journeys = departures(clip, self.packets.resolve(None)?)?;
             let delays = Delays::of_log(&log, &journeys).with_context(blame)?;
             return Ok((journeys, delays));
@@ -125,6 +128,12 @@ impl Replay {
             .video
             .clip(&self.input, None, record.is_some(), progress)?;
 
+        let record = record.or(self
+            .video
+            .supplies
+            .wants_figures
+            .then(RecordOptions::default));
+
         let deadline = self.deadline_ms.0;
         let (mut journeys, delays) = self.delays(&clip)?;
         if deadline.is_some() && !delays.has_times {
@@ -171,6 +180,8 @@ impl Replay {
             );
         }
         rows[0].extend(row! { "ms_ssim_by_run": results.summaries[0].ms_ssim_by_run });
-        Ok(Outcome::new("replay", self.config(), rows, text))
+        let chart =
+            record.map(|_| figures::quality_over_time("Quality over time", &results.featured));
+        Ok(Outcome::new("replay", self.config(), rows, text).with_figures(chart))
     }
 }

@@ -5,6 +5,7 @@ mod results;
 mod store;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, bail};
@@ -12,13 +13,14 @@ use lossvis_sim::Progress;
 use rayon::prelude::*;
 use serde_json::Value;
 
-use crate::Error;
 use crate::outcome::{Outcome, study};
 use crate::pages::live::entry_row;
 use crate::pages::summary::result;
+use crate::progress::Uncounted;
 use crate::rows::{RELEASE, Row};
 use crate::settings::{Field, Item, Setting, settings};
 use crate::studies::simulate::Video;
+use crate::{Error, Supplies};
 use plan::Plan;
 use store::{Point, Store};
 
@@ -45,6 +47,7 @@ settings! {
         /// Run the plan that the folder holds, whatever has become of its file since
         #[setting(hidden)]
         as_submitted: bool,
+        supplies: Arc<Supplies>,
     }
 }
 study!(Sweep);
@@ -106,7 +109,7 @@ impl Sweep {
         let plan = if self.as_submitted {
             Plan::of_config(Store::stored_plan(&self.out)?, &self.plan)?
         } else {
-            Plan::read(&self.plan)?
+            Plan::read(&self.plan, &self.supplies)?
         };
         if self.report_only {
             return Ok(plan);
@@ -173,7 +176,8 @@ impl Sweep {
             let written = results::write(&self.plan, &self.out, &plan, &points)?;
             Ok(
                 Outcome::new("sweep", self.config(), written.rows, written.text)
-                    .with(written.fields),
+                    .with(written.fields)
+                    .with_figures(written.charts),
             )
         } else if self.shard.is_some() {
             let text = format!("This shard is done; {missing} points of other shards are left.\n");
@@ -188,20 +192,24 @@ impl Sweep {
     }
 }
 
-fn run_point(plan: &Plan, index: usize, video: &Video) -> Result<Point> {
+fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) -> Result<Point> {
     let mut simulate = plan.simulate(index)?;
     let link = simulate.resolve()?;
     let (figures, summary) = match video {
         Video::Recorded(clip) => {
             let summary = simulate
                 .simulation(link, clip)?
-                .run(clip, &())?
+                .run(clip, progress)?
                 .summaries
                 .remove(0);
             (result(&summary), summary)
         }
         Video::Live(footage) => {
-            let entry = simulate.contest(link, footage)?.run(&())?.entries.remove(0);
+            let entry = simulate
+                .contest(link, footage)?
+                .run(progress)?
+                .entries
+                .remove(0);
             (entry_row(&entry), entry.summary)
         }
     };
@@ -244,7 +252,7 @@ fn run_points(
 
     for group in keyed.chunk_by(|(key, _), (next_key, _)| key == next_key) {
         let (_, first) = group[0];
-        let video = plan.simulate(first)?.video(&())?;
+        let video = plan.simulate(first)?.video(&Uncounted(progress))?;
 
         // One point at a time on each thread, so that points end steadily and a kill loses little.
         let next = AtomicUsize::new(0);
@@ -253,9 +261,10 @@ fn run_points(
             .with_max_len(1)
             .try_for_each(|_| {
                 while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let point = run_point(plan, index, &video).with_context(|| {
-                        format!("at {}", results::describe(&plan.settings(index)))
-                    });
+                    let point =
+                        run_point(plan, index, &video, &Uncounted(progress)).with_context(|| {
+                            format!("at {}", results::describe(&plan.settings(index)))
+                        });
                     // A failure leaves the other threads nothing more to take.
                     point
                         .and_then(|point| store.put(index, &point))

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Result;
+use lossvis_report::Chart;
 
 use super::plan::Plan;
 use super::store::Point;
@@ -22,6 +23,7 @@ pub(super) struct Written {
     /// The document's fields beside the rows.
     pub(super) fields: Row,
     pub(super) text: String,
+    pub(super) charts: Vec<Chart>,
 }
 
 pub(super) fn describe(settings: &Row) -> String {
@@ -89,7 +91,12 @@ fn count_releases<'a>(points: &'a [Point], report: &mut Report) -> BTreeMap<&'a 
 }
 
 /// Draws the standings for each choice of the outer keys, and returns the SNRs that they require.
-fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row>> {
+fn compare(
+    plan: &Plan,
+    points: &[Point],
+    report: &mut Report,
+    charts: &mut Vec<Chart>,
+) -> Result<Vec<Row>> {
     let mut required = Vec::new();
     for (place, group) in points.chunks(plan.points_per_figure()).enumerate() {
         let value = |key: &str| {
@@ -113,6 +120,7 @@ fn compare(plan: &Plan, points: &[Point], report: &mut Report) -> Result<Vec<Row
                 report.page.heading(&describe(&outer));
             }
             standings.present(report, &format!("quality-{place}"))?;
+            charts.push(standings.chart(&describe(&outer)));
         }
     }
     Ok(required)
@@ -139,7 +147,8 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         &format!("lossvis: {}, {} points", files::name(path), points.len()),
     )?;
     let releases = count_releases(points, &mut report);
-    let required = compare(plan, points, &mut report)?;
+    let mut charts = Vec::new();
+    let required = compare(plan, points, &mut report, &mut charts)?;
 
     let mut rows: Vec<Row> = alike_rows(points);
     if releases.len() > 1 {
@@ -172,6 +181,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     write_csv(&folder.join("results.csv"), &rows)?;
 
     Ok(Written {
+        charts,
         rows,
         fields: row! { "plan": plan.config(), "required_snr": required, "releases": releases },
         text: format!("{}\nReport: {}\n", aligned(&all), page.display()),

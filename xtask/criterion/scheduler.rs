@@ -1,7 +1,7 @@
 //! The cost of scheduling a minute of CIF video on a 2x2 link, with the driver's own work included.
 //! Elements are packets.
 
-#[path = "../tests/driver/mod.rs"]
+#[path = "../../crates/scheduler/tests/driver/mod.rs"]
 mod driver;
 
 use std::{sync::Arc, time::Duration};

@@ -28,6 +28,12 @@ impl Environment {
         Ok(environment)
     }
 
+    /// The same with nothing in it from earlier.
+    pub(crate) fn fresh(name: &str) -> Result<Self> {
+        std::fs::remove_dir_all(scratch(&format!("python/{name}"))?)?;
+        Self::with(name, &[])
+    }
+
     /// Its interpreter, with the words of `line`.
     pub(crate) fn python(&self, line: &str) -> Command {
         let mut python = Command::new(self.0.join("bin/python"));

@@ -1,0 +1,148 @@
+"""From Python's values to the texts of flags, and to what no flag can name."""
+
+import csv
+import functools
+import io
+import json
+import numbers
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from . import _native
+from ._arrays import as_array
+from ._native import UsageError
+
+
+@functools.cache
+def settings_of(command: str) -> dict[str, dict[str, Any]]:
+    """The declaration of each of a command's settings."""
+    return {setting["key"]: setting for setting in json.loads(_native.describe(command))}
+
+
+def setting_of(command: str, key: str) -> dict[str, Any]:
+    """Empty for an unknown key."""
+    known = (each for each in settings_of(command).values() if key in (each["key"], each["alias"]))
+    return next(known, {})
+
+
+def is_list(value: object) -> bool:
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping)
+        and getattr(value, "ndim", 1) > 0
+    )
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | bytes | os.PathLike)
+
+
+def text_of(key: str, value: Any) -> str:
+    """One value as the command line would have it."""
+    if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if is_path(value):
+        return os.fsdecode(value)
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, numbers.Real):
+        return str(value)
+    if is_list(value):
+        joint = "x" if key in ("antennas", "size") else "/" if key == "shard" else ","
+        return joint.join(text_of(key, item) for item in value)
+    raise UsageError(f"`{key}` does not take a {type(value).__name__}")
+
+
+def named(value: Any) -> tuple[str, Any]:
+    """A class or function with its name. One that has none comes as a pair."""
+    if isinstance(value, tuple):
+        return value[0], value[1]
+    return getattr(value, "__name__", "own").strip("<>"), value
+
+
+def is_own(value: object) -> bool:
+    is_pair = isinstance(value, tuple) and len(value) == 2 and isinstance(value[0], str)
+    return callable(value[1] if isinstance(value, tuple) and is_pair else value)
+
+
+def npy_of(key: str, value: Any) -> bytes:
+    file = io.BytesIO()
+    array = as_array(key, value, "iufc")
+    np.save(file, array.astype(np.result_type(array, np.float32), copy=False))
+    return file.getvalue()
+
+
+def csv_of(table: Any) -> bytes:
+    """Columns by name, rows as dicts, or the numbers of the packets alone."""
+    if isinstance(table, Mapping) or hasattr(table, "columns"):
+        names = list(table.keys())
+        rows = list(zip(*(table[name] for name in names), strict=True))
+    else:
+        records = [row if isinstance(row, Mapping) else {"packet": row} for row in table]
+        names = list(records[0]) if records else ["packet"]
+        rows = [tuple(record[name] for name in names) for record in records]
+
+    file = io.StringIO()
+    cells = (["" if cell is None else text_of("received", cell) for cell in row] for row in rows)
+    csv.writer(file).writerows([names, *cells])
+    return file.getvalue().encode()
+
+
+def toml_of(plan: Mapping[str, Any]) -> bytes:
+    """A plan's lists are its axes."""
+    lines = []
+    for key, value in plan.items():
+        items = [
+            text_of(key, "none" if item is None else item)
+            for item in (value if is_list(value) else [value])
+        ]
+        lines.append(f"{json.dumps(key)} = {json.dumps(items, ensure_ascii=False)}\n")
+    return "".join(lines).encode()
+
+
+@dataclass
+class Arguments:
+    """What the native module takes."""
+
+    given: list[tuple[str, str]] = field(default_factory=list)
+    files: dict[str, bytes] = field(default_factory=dict)
+    policies: list[tuple[str, Callable[[], object]]] = field(default_factory=list)
+    scorer: tuple[str, Callable[..., object]] | None = None
+
+    def add(self, key: str, value: Any, setting: Mapping[str, Any]) -> None:
+        """`setting` is empty for an unknown key, which the native module refuses with advice."""
+        if not setting:
+            self.given.append((key, ""))
+        elif value is None:
+            # None leaves a setting open, unless `none` is one of its values.
+            if "none" in setting["words"] or "none" in (setting["placeholder"] or ""):
+                self.given.append((key, "none"))
+        elif key in ("channel", "codebook") and not is_path(value):
+            self._add_file(key, npy_of(key, value))
+        elif key == "received" and not is_path(value):
+            self._add_file(key, csv_of(value))
+        elif key == "plan" and isinstance(value, Mapping):
+            self._add_file(key, toml_of(value))
+        elif key == "scorer" and is_own(value):
+            name, score = named(value)
+            self.scorer = name, lambda features: np.asarray(score(features), float).reshape(-1)
+        elif setting["is_repeated"] and is_list(value) and not is_own(value):
+            if len(items := list(value)) == 0:
+                raise UsageError(f"`{key}` is an empty list")
+            for item in items:
+                self.add(key, item, setting)
+        elif key == "policy" and is_own(value):
+            self.policies.append(named(value))
+            self.given.append((key, self.policies[-1][0]))
+        else:
+            self.given.append((key, text_of(key, value)))
+
+    def _add_file(self, key: str, contents: bytes) -> None:
+        self.files[f"<{key}>"] = contents
+        self.given.append((key, f"<{key}>"))

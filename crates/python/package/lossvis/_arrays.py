@@ -1,0 +1,32 @@
+"""Checks on the arrays that users pass."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._native import UsageError
+
+
+def as_array(name: str, value: Any, kinds: str) -> NDArray[Any]:
+    """An array or a tensor, whose type must be of one of NumPy's `kinds`."""
+    if hasattr(value, "detach"):
+        value = value.detach().cpu().resolve_conj()
+    array = np.asarray(value)
+    if array.dtype.kind not in kinds:
+        raise UsageError(f"`{name}` cannot be an array of {array.dtype}")
+    return array
+
+
+def as_bytes(name: str, value: Any, most: int) -> NDArray[np.uint8]:
+    """Whole numbers from 0 to `most`, in any type."""
+    array = np.atleast_1d(as_array(name, value, "biuf"))
+    is_whole = array.dtype.kind != "f" or bool(np.all(array == np.round(array)))
+    if array.size and not (is_whole and array.min() >= 0 and array.max() <= most):
+        raise UsageError(f"`{name}` must hold whole numbers from 0 to {most}")
+    return np.ascontiguousarray(array, np.uint8)
+
+
+def flat(array: NDArray[Any]) -> NDArray[Any]:
+    """A view of a contiguous array."""
+    return array.reshape(-1)

@@ -1,0 +1,235 @@
+"""Each command's keywords, for type checkers. `tools/keywords.py` writes this."""
+
+from typing import Literal
+
+from ._types import Array, General, Policies, Scorer, Table, Value
+
+
+class Simulate(General, total=False):
+    snr_db: Value
+    policy: Policies
+    runs: Value
+    target: Value
+    tune: bool
+    out: Value
+    save_video: bool
+    antennas: Value
+    streams: Value
+    retries: Value
+    bandwidth_hz: Value
+    rate_metric: Literal["delivered", "printed"] | None
+    weighting: Literal["size", "count"] | None
+    per_model: Literal["measured", "coding-gain"] | None
+    receiver: Literal["zf", "mmse"] | None
+    feedback_bits: Value
+    codebook: Array
+    tx_correlation: Value
+    rx_correlation: Value
+    rician_k: Value
+    channel: Array
+    channel_axes: Value
+    channel_array: Value
+    subcarrier: Value
+    seed: Value
+    deadline_ms: Value
+    coherence_ms: Value
+    doppler_hz: Value
+    feedback_delay_ms: Value
+    link: Literal["bit-true", "modelled"] | None
+    harq: Literal["none", "chase", "ir"] | None
+    code: Literal["conv", "nr-ldpc"] | None
+    mcs_table: Value
+    subcarriers: Value
+    spacing_khz: Value
+    subband: Value
+    tdl: Literal["A", "B", "C", "D", "E"] | None
+    delay_spread_ns: Value
+    estimation: Literal["perfect", "pilots"] | None
+    sender: Literal["recorded", "fixed", "adaptive"] | None
+    bitrate: Value
+    load: Value
+    repair: Literal["none", "keyframe", "refresh", "reference"] | None
+    repair_above: Value
+    slice_bytes: Value
+    gop: Value
+    buffer_ms: Value
+    round_trip_ms: Value
+    frames: Value
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+    mtu: Value
+    pack_bytes: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    reference: Value
+    model: Value
+    look_ahead: Value
+    scorer: Scorer
+    scores: Value
+    save_scores: Value
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None
+
+
+class Compare(General, total=False):
+    system: Value
+    snr_db: Value
+    target: Value
+    runs: Value
+    no_tune: bool
+    out: Value
+    save_video: bool
+    model: Value
+    round_trip_ms: Value
+    frames: Value
+    antennas: Value
+    streams: Value
+    retries: Value
+    bandwidth_hz: Value
+    rate_metric: Literal["delivered", "printed"] | None
+    weighting: Literal["size", "count"] | None
+    per_model: Literal["measured", "coding-gain"] | None
+    receiver: Literal["zf", "mmse"] | None
+    feedback_bits: Value
+    codebook: Array
+    tx_correlation: Value
+    rx_correlation: Value
+    rician_k: Value
+    channel: Array
+    channel_axes: Value
+    channel_array: Value
+    subcarrier: Value
+    seed: Value
+    deadline_ms: Value
+    coherence_ms: Value
+    doppler_hz: Value
+    feedback_delay_ms: Value
+    link: Literal["bit-true", "modelled"] | None
+    harq: Literal["none", "chase", "ir"] | None
+    code: Literal["conv", "nr-ldpc"] | None
+    mcs_table: Value
+    subcarriers: Value
+    spacing_khz: Value
+    subband: Value
+    tdl: Literal["A", "B", "C", "D", "E"] | None
+    delay_spread_ns: Value
+    estimation: Literal["perfect", "pilots"] | None
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+    mtu: Value
+    pack_bytes: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+
+
+class Score(General, total=False):
+    csv: Value
+    map: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    reference: Value
+    model: Value
+    look_ahead: Value
+
+
+class Per(General, total=False):
+    code: Literal["conv", "nr-ldpc"] | None
+    mcs_table: Value
+    modulation: Value
+    rate: Value
+    mcs: Value
+    payload_bytes: Value
+    snr_db: Value
+    packets: Value
+    portable: bool
+    avx2: bool
+    seed: Value
+
+
+class Gain(General, total=False):
+    snr_db: Value
+    payload_bytes: Value
+    draws: Value
+    input: Value
+    source_rate: Value
+    antennas: Value
+    streams: Value
+    retries: Value
+    bandwidth_hz: Value
+    rate_metric: Literal["delivered", "printed"] | None
+    weighting: Literal["size", "count"] | None
+    per_model: Literal["measured", "coding-gain"] | None
+    receiver: Literal["zf", "mmse"] | None
+    feedback_bits: Value
+    codebook: Array
+    tx_correlation: Value
+    rx_correlation: Value
+    rician_k: Value
+    channel: Array
+    channel_axes: Value
+    channel_array: Value
+    subcarrier: Value
+    seed: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    reference: Value
+    model: Value
+    look_ahead: Value
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+
+
+class Sweep(General, total=False):
+    out: Value
+    shard: Value
+    report_only: bool
+
+
+class Trace(General, total=False):
+    output: Value
+    format: Literal["csv", "evalvid"] | None
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+    mtu: Value
+    pack_bytes: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    reference: Value
+    model: Value
+    look_ahead: Value
+    scorer: Scorer
+    scores: Value
+    save_scores: Value
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None
+
+
+class Replay(General, total=False):
+    received: Table
+    deadline_ms: Value
+    clock_offset_ms: Value
+    out: Value
+    save_video: bool
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+    mtu: Value
+    pack_bytes: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    reference: Value
+    model: Value
+    look_ahead: Value
+    scorer: Scorer
+    scores: Value
+    save_scores: Value
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None

@@ -1,0 +1,141 @@
+//! What a policy in Python sees.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use lossvis_phy::{Bits, Decibels};
+use lossvis_scheduler::{ChannelState, Context, LinkConfig};
+use pyo3::prelude::*;
+
+fn milliseconds(time: Duration) -> f64 {
+    1e3 * time.as_secs_f64()
+}
+
+/// A modulation and a code rate.
+#[pyclass(frozen, eq, hash, from_py_object, module = "lossvis")]
+#[derive(Clone, Copy, PartialEq, Hash)]
+pub(crate) struct Mcs(pub(crate) lossvis_phy::Mcs);
+
+#[pymethods]
+impl Mcs {
+    /// Information bits in a symbol.
+    #[getter]
+    fn efficiency(&self) -> f64 {
+        self.0.efficiency()
+    }
+
+    fn __repr__(&self) -> String {
+        self.0.to_string()
+    }
+}
+
+/// A packet that waits to be sent.
+#[pyclass(frozen, get_all, from_py_object, module = "lossvis")]
+#[derive(Clone)]
+pub(crate) struct Packet {
+    /// How many packets came before it.
+    pub(crate) index: u64,
+    /// The index of its slice's first packet. A slice is lost with any of its packets.
+    first_fragment: u64,
+    /// The bytes that go on the air.
+    bytes: usize,
+    /// From 0 to 1, as its header carries it.
+    visibility: f64,
+    arrival_ms: f64,
+    /// Infinite if it has none.
+    deadline_ms: f64,
+    /// How often it has been sent.
+    transmissions: u32,
+}
+
+impl From<&lossvis_scheduler::Packet> for Packet {
+    fn from(packet: &lossvis_scheduler::Packet) -> Self {
+        Self {
+            index: packet.id().index(),
+            first_fragment: packet.first_fragment().index(),
+            bytes: packet.frame_bytes(),
+            visibility: packet.header().visibility().value().get(),
+            arrival_ms: milliseconds(packet.arrival()),
+            deadline_ms: packet.deadline().map_or(f64::INFINITY, milliseconds),
+            transmissions: packet.transmissions(),
+        }
+    }
+}
+
+/// The link at one moment.
+#[pyclass(frozen, module = "lossvis")]
+pub(crate) struct Link {
+    #[pyo3(get)]
+    now_ms: f64,
+    /// The number of streams in use; 0 until the policy has set one.
+    #[pyo3(get)]
+    mode: usize,
+    /// Those of them that carry nothing now.
+    #[pyo3(get)]
+    free_streams: Vec<usize>,
+    /// Whether nothing is in the air. Only then may the mode change.
+    #[pyo3(get)]
+    is_quiet: bool,
+    channel: ChannelState,
+    config: LinkConfig,
+}
+
+impl From<&Context> for Link {
+    fn from(context: &Context) -> Self {
+        let streams = 0..context.mode();
+        Self {
+            now_ms: milliseconds(context.now()),
+            mode: context.mode(),
+            free_streams: streams
+                .filter(|&stream| context.busy_until(stream).is_none())
+                .collect(),
+            is_quiet: context.is_quiet(),
+            channel: context.channel().clone(),
+            config: context.link().clone(),
+        }
+    }
+}
+
+#[pymethods]
+impl Link {
+    /// For each mode on offer, the SNRs that the latest report gives its streams.
+    #[getter]
+    fn snr_db(&self) -> BTreeMap<usize, Vec<f64>> {
+        let decibels = |&snr| Decibels::from(snr).0;
+        self.channel
+            .modes()
+            .map(|mode| (mode.len(), mode.iter().map(decibels).collect()))
+            .collect()
+    }
+
+    /// The code's schemes, from the most robust to the fastest.
+    #[getter]
+    fn schemes(&self) -> Vec<Mcs> {
+        self.config
+            .code()
+            .schemes()
+            .iter()
+            .copied()
+            .map(Mcs)
+            .collect()
+    }
+
+    /// The transmissions allowed after the first.
+    #[getter]
+    fn retries(&self) -> u32 {
+        self.config.arq().retries()
+    }
+
+    /// The chance that one copy of so many bytes fails on one stream.
+    fn packet_error_rate(&self, mcs: Mcs, snr_db: f64, bytes: u32) -> f64 {
+        let length = Bits::from_bytes(bytes as usize);
+        self.config
+            .model()
+            .packet_error_rate(mcs.0, Decibels(snr_db).into(), length)
+    }
+
+    /// The time that one copy of so many bytes takes on one stream.
+    fn air_time_ms(&self, mcs: Mcs, bytes: u32) -> f64 {
+        1e3 * mcs.0.symbols(bytes as usize) as f64 / self.config.bandwidth_hz()
+    }
+}

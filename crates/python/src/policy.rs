@@ -1,0 +1,218 @@
+//! A policy in Python, behind the scheduler's trait.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use lossvis_phy::Route;
+use lossvis_scheduler::{Context, Decision, Policy};
+use pyo3::prelude::*;
+
+use crate::errors::{failure, usage};
+use crate::link::{Link, Mcs, Packet};
+use crate::worker::Call;
+
+/// A run ends only when every packet has. A policy is taken to be stuck once it has neither sent
+/// nor discarded one for this long and in so many decisions, or has changed the mode so often.
+const LONGEST_SILENCE: Duration = Duration::from_secs(10);
+const MOST_IDLE_DECISIONS: u32 = 1000;
+
+#[derive(FromPyObject)]
+enum Streams {
+    One(usize),
+    All(String),
+}
+
+/// Send a packet now: on one free stream, or over all as "spread" or "joint".
+#[pyclass(frozen, module = "lossvis")]
+pub(crate) struct Send {
+    packet: u64,
+    route: Route,
+    mcs: Mcs,
+}
+
+#[pymethods]
+impl Send {
+    #[new]
+    fn new(packet: Packet, stream: Streams, mcs: Mcs) -> PyResult<Self> {
+        let route = match stream {
+            Streams::One(stream) => Route::Stream(stream),
+            Streams::All(word) if word == "spread" => Route::Spread,
+            Streams::All(word) if word == "joint" => Route::Joint,
+            Streams::All(word) => {
+                return Err(usage(format!(
+                    "a stream is a number, `spread` or `joint`, not `{word}`"
+                )));
+            }
+        };
+        Ok(Self {
+            packet: packet.index,
+            route,
+            mcs,
+        })
+    }
+}
+
+/// Change to this number of streams.
+#[pyclass(frozen, module = "lossvis")]
+pub(crate) struct SetMode(usize);
+
+#[pymethods]
+impl SetMode {
+    #[new]
+    fn new(streams: usize) -> Self {
+        Self(streams)
+    }
+}
+
+/// Give a packet up. It counts as lost, and if it could not make its deadline also as late.
+#[pyclass(frozen, module = "lossvis")]
+pub(crate) struct Discard {
+    packet: u64,
+    late: bool,
+}
+
+#[pymethods]
+impl Discard {
+    #[new]
+    #[pyo3(signature = (packet, *, late = false))]
+    fn new(packet: Packet, late: bool) -> Self {
+        Self {
+            packet: packet.index,
+            late,
+        }
+    }
+}
+
+pub(crate) struct Adapter {
+    policy: Py<PyAny>,
+    call: Arc<Call>,
+    /// The packets of which the policy holds views.
+    waiting: BTreeMap<u64, lossvis_scheduler::Packet>,
+    /// Since when, and for how many decisions, none of them has moved.
+    idle_since: Duration,
+    idle_decisions: u32,
+    mode_changes: u32,
+}
+
+impl Adapter {
+    pub(crate) fn new(factory: &Py<PyAny>, call: Arc<Call>) -> Self {
+        Self {
+            policy: call.ask(|py| factory.call0(py)),
+            call,
+            waiting: BTreeMap::new(),
+            idle_since: Duration::ZERO,
+            idle_decisions: 0,
+            mode_changes: 0,
+        }
+    }
+
+    fn take(&mut self, index: u64) -> PyResult<lossvis_scheduler::Packet> {
+        let absent = || {
+            failure(format!(
+                "the policy used packet {index}, which is not waiting"
+            ))
+        };
+        self.waiting.remove(&index).ok_or_else(absent)
+    }
+
+    fn translate(&mut self, answer: &Bound<'_, PyAny>) -> PyResult<Decision> {
+        if answer.is_none() {
+            Ok(Decision::Wait)
+        } else if let Ok(send) = answer.cast::<Send>() {
+            let Send { packet, route, mcs } = *send.get();
+            Ok(Decision::Send(self.take(packet)?, route, mcs.0))
+        } else if let Ok(mode) = answer.cast::<SetMode>() {
+            Ok(Decision::SetMode(mode.get().0))
+        } else if let Ok(discard) = answer.cast::<Discard>() {
+            let Discard { packet, late } = *discard.get();
+            let end = if late {
+                Decision::Expire
+            } else {
+                Decision::Abandon
+            };
+            Ok(end(self.take(packet)?))
+        } else {
+            Err(failure(format!(
+                "the policy decided on {answer:?}, and not on a Send, SetMode, Discard or None"
+            )))
+        }
+    }
+
+    fn check_progress(&mut self, context: &Context, decision: &Decision) -> PyResult<()> {
+        match decision {
+            Decision::SetMode(_) => self.mode_changes += 1,
+            Decision::Wait if !self.waiting.is_empty() && context.is_quiet() => {
+                self.idle_decisions += 1;
+                self.mode_changes = 0;
+            }
+            _ => {
+                self.idle_since = context.now();
+                self.idle_decisions = 0;
+                self.mode_changes = 0;
+            }
+        }
+
+        let silence = context.now() - self.idle_since;
+        if self.mode_changes > MOST_IDLE_DECISIONS {
+            Err(failure("the policy changes the mode without end"))
+        } else if self.idle_decisions > MOST_IDLE_DECISIONS && silence > LONGEST_SILENCE {
+            Err(failure(format!(
+                "the policy has left {} packets waiting for {} s; it must send or discard each",
+                self.waiting.len(),
+                silence.as_secs()
+            )))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Policy for Adapter {
+    fn enqueue(&mut self, context: &Context, packet: lossvis_scheduler::Packet) {
+        let view = Packet::from(&packet);
+        self.waiting.insert(view.index, packet);
+        self.call.ask(|py| {
+            self.policy
+                .call_method1(py, "enqueue", (Link::from(context), view))
+                .map(drop)
+        });
+    }
+
+    fn decide(&mut self, context: &Context) -> Decision {
+        self.call.clone().ask(|py| {
+            let answer = self
+                .policy
+                .bind(py)
+                .call_method1("decide", (Link::from(context),))?;
+            let decision = self.translate(&answer)?;
+            self.check_progress(context, &decision)?;
+            Ok(decision)
+        })
+    }
+
+    fn channel_changed(&mut self, context: &Context) {
+        self.call.ask(|py| {
+            self.policy
+                .call_method1(py, "channel_changed", (Link::from(context),))
+                .map(drop)
+        });
+    }
+
+    fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
+        let stream = route.streams(context.mode()).start;
+        self.call.ask(|py| {
+            self.policy
+                .call_method1(py, "acknowledged", (Link::from(context), stream, passed))
+                .map(drop)
+        });
+    }
+
+    fn missed(&mut self, packet: &lossvis_scheduler::Packet) {
+        self.call.ask(|py| {
+            self.policy
+                .call_method1(py, "missed", (Packet::from(packet),))
+                .map(drop)
+        });
+    }
+}

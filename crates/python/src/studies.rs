@@ -1,0 +1,134 @@
+//! The commands.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lossvis_app::{Feature, Features};
+use lossvis_study::{
+    Compare, Form, Gain, Outcome, OwnPolicy, Per, Progress, Replay, Score, Scoring, Setting,
+    Simulate, Study, Supplies, Sweep, Trace,
+};
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+use serde_json::{Value, json};
+
+use crate::errors::{failure, of_study, usage};
+use crate::policy::Adapter;
+use crate::worker::Call;
+
+type Given = Vec<(String, OsString)>;
+
+struct Command {
+    name: &'static str,
+    settings: fn() -> Vec<Setting>,
+    run: fn(Given, Supplies, &dyn Progress) -> Result<Outcome, lossvis_study::Error>,
+}
+
+const COMMANDS: [Command; 8] = [
+    Command::of::<Simulate>("simulate"),
+    Command::of::<Compare>("compare"),
+    Command::of::<Score>("score"),
+    Command::of::<Per>("per"),
+    Command::of::<Gain>("gain"),
+    Command::of::<Sweep>("sweep"),
+    Command::of::<Trace>("trace"),
+    Command::of::<Replay>("replay"),
+];
+
+impl Command {
+    const fn of<S: Study>(name: &'static str) -> Self {
+        Self {
+            name,
+            settings: S::describe,
+            run: |given, supplies, progress| S::with_supplies(given, supplies)?.run(progress),
+        }
+    }
+
+    fn find(name: &str) -> PyResult<&'static Self> {
+        let known = COMMANDS.iter().find(|command| command.name == name);
+        known.ok_or_else(|| usage(format!("there is no command `{name}`")))
+    }
+}
+
+/// The settings of a command, as JSON.
+#[pyfunction]
+pub(crate) fn describe(command: &str) -> PyResult<String> {
+    let settings = (Command::find(command)?.settings)();
+    let listed = settings
+        .iter()
+        .filter(|setting| !setting.is_hidden)
+        .map(|setting| {
+            json!({
+                "key": setting.key,
+                "alias": setting.alias,
+                "help": setting.help,
+                "default": setting.default,
+                "words": setting.words,
+                "placeholder": setting.placeholder,
+                "is_switch": setting.form == Form::Switch,
+                "is_repeated": setting.form == Form::Repeated,
+                "is_positional": setting.is_positional,
+            })
+        });
+    Ok(listed.collect::<Value>().to_string())
+}
+
+/// `function` takes an array for each feature, and gives one of scores.
+fn scoring(function: Py<PyAny>, call: Arc<Call>) -> Arc<Scoring> {
+    Arc::new(move |slices: &[Features]| {
+        call.ask(|py| {
+            let columns = PyDict::new(py);
+            for &feature in Feature::ALL {
+                let values = slices.iter().map(|slice| f64::from(slice[feature]));
+                columns.set_item(feature.name(), PyArray1::from_iter(py, values))?;
+            }
+            let scores = function.bind(py).call1((columns,))?;
+            Ok(scores
+                .extract::<PyReadonlyArray1<'_, f64>>()?
+                .as_array()
+                .to_vec())
+        })
+    })
+}
+
+/// Runs a command. Gives its JSON document, its text and its figures.
+#[pyfunction]
+pub(crate) fn run(
+    command: &str,
+    given: Given,
+    files: BTreeMap<PathBuf, Bound<'_, PyBytes>>,
+    policies: Vec<(String, Py<PyAny>)>,
+    scorer: Option<(String, Py<PyAny>)>,
+    console: &Bound<'_, PyAny>,
+) -> PyResult<(String, String, Vec<String>)> {
+    let command = Command::find(command)?;
+    let call = Arc::new(Call::default());
+    let own_policy = |(name, factory): (String, Py<PyAny>)| {
+        let call = call.clone();
+        OwnPolicy {
+            name,
+            make: Arc::new(move || Box::new(Adapter::new(&factory, call.clone()))),
+        }
+    };
+
+    let mut supplies = Supplies::default();
+    supplies.files = files
+        .into_iter()
+        .map(|(name, bytes)| (name, bytes.as_bytes().into()))
+        .collect();
+    supplies.policies = policies.into_iter().map(own_policy).collect();
+    supplies.scorer = scorer.map(|(name, function)| (name, scoring(function, call.clone())));
+    supplies.wants_figures = true;
+
+    call.run(console, || {
+        let mut outcome = (command.run)(given, supplies, &*call).map_err(of_study)?;
+        let figures = outcome.figures().map_err(of_study)?;
+        let text = std::mem::take(&mut outcome.text);
+        let mut document = Vec::new();
+        outcome.write_json(&mut document).map_err(failure)?;
+        Ok((String::from_utf8(document).map_err(failure)?, text, figures))
+    })
+}

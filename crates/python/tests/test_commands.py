@@ -1,0 +1,157 @@
+"""The commands give what the command line gives."""
+
+import re
+import subprocess
+import sys
+import xml.etree.ElementTree
+
+import lossvis
+import numpy as np
+import pandas
+import pytest
+from conftest import BINARY, LINK, PACKAGE, TESTDATA, command
+
+
+def test_simulate_gives_the_command_lines_rows_and_config(clip):
+    result = lossvis.simulate(
+        clip, snr_db=np.arange(0, 13, 6), policy=["blind", "deadline"], runs=2, **LINK
+    )
+    expected = command("simulate", clip, snr_db="0:6:12", policy="blind,deadline", runs=2, **LINK)
+    assert result.document == expected
+    table = pandas.DataFrame(result.results)
+    assert table["lost"].max() > 0 and table.shape[0] == 6
+
+
+def test_the_wideband_link_and_a_live_sender_do_too(clip):
+    link = {"code": "nr-ldpc", "harq": "ir", "subcarriers": 12, "tdl": "C", "snr_db": -5}
+    for more in ({}, {"sender": "adaptive", "policy": "deadline"}):
+        ours = lossvis.simulate(clip, threads=1, **link, **more)
+        assert ours.results == command("simulate", clip, **link, **more)["results"]
+
+
+def test_none_and_pairs_mean_what_they_say(clip):
+    config = lossvis.simulate(clip, snr_db=30, deadline_ms=None, antennas=(4, 2), out=None).config
+    assert (config["deadline_ms"], config["antennas"], config["out"]) == ("none", "4x2", None)
+
+
+def test_score_gain_and_per_give_the_command_lines_rows(clip):
+    assert lossvis.score(clip).results == command("score", clip)["results"]
+    gain = {"input": clip, "draws": 200, "snr_db": "0,10"}
+    assert lossvis.gain(**gain).results == command("gain", **gain)["results"]
+
+    ours = lossvis.per(snr_db=[2, 3], packets=1e3).results
+    theirs = command("per", snr_db="2,3", packets=1000)["results"]
+    for row in ours + theirs:
+        del row["info_mbps"]
+    assert ours == theirs
+
+
+def test_a_trace_comes_back_through_replay_as_a_file_a_table_or_a_list(clip, tmp_path):
+    trace = lossvis.trace(clip)
+    assert trace.results == command("trace", clip)["results"]
+
+    table = pandas.DataFrame(trace.results).query("packet % 9 != 4")
+    table["arrival_ms"] = table["time_ms"] + 20
+    table.to_csv(tmp_path / "received.csv", index=False)
+    expected = command("replay", clip, received=tmp_path / "received.csv")["results"]
+    assert expected[0]["ms_ssim"] < 1
+    for received in (tmp_path / "received.csv", table, table.to_dict("records")):
+        assert lossvis.replay(clip, received=received).results == expected
+    with pytest.warns(lossvis.LossvisWarning, match="no arrival_ms"):
+        untimed = lossvis.replay(clip, received=table["packet"])
+    assert untimed.results[0]["ms_ssim"] == expected[0]["ms_ssim"]
+
+
+def test_a_sweep_takes_a_file_or_a_dict(clip, tmp_path):
+    plan = tmp_path / "plan.toml"
+    plan.write_text(f"input = '{clip}'\nsnr_db = [-9, 0]\npolicy = 'blind'\nretries = [0, 4]\n")
+    expected = command("sweep", plan, out=tmp_path / "a")["results"]
+    assert lossvis.sweep(plan, out=tmp_path / "b").results == expected
+    keys = {"input": clip, "snr_db": [-9, 0], "policy": "blind", "retries": range(0, 5, 4)}
+    result = lossvis.sweep(keys, out=tmp_path / "c")
+    assert result.results == expected and len(result.figures) == 2
+
+
+def test_arrays_give_what_their_files_give(clip):
+    files = {"channel": TESTDATA / "cases/channel-4x2.npy", "codebook": TESTDATA / "codebook.npy"}
+    link = {"snr_db": 0, "coherence_ms": 20, "bandwidth_hz": 100e3}
+    expected = command("simulate", clip, **files, **link)["results"]
+    channel, codebook = (np.load(path) for path in files.values())
+    assert lossvis.simulate(clip, channel=channel, codebook=codebook, **link).results == expected
+
+    # The layout of Sionna's frequency responses, as a view that is not contiguous.
+    response = channel.transpose(1, 2, 0)[None, None, :, None, :, :, None]
+    named = lossvis.simulate(
+        clip, channel=response, channel_axes=lossvis.SIONNA_AXES, codebook=codebook, **link
+    )
+    assert named.results == expected
+
+
+def test_results_show_their_figures_and_keep_text_as_text(clip, tmp_path):
+    odd = tmp_path / "<b>&.264"
+    odd.write_bytes(clip.read_bytes())
+    for result in (
+        lossvis.score(odd),
+        lossvis.trace(odd, output=tmp_path / "<b>.csv"),
+        lossvis.simulate(odd, snr_db=3, **LINK),
+        lossvis.per(snr_db=[0, 3, 20], packets=100),
+        lossvis.gain(input=odd, draws=50),
+        lossvis.replay(odd, received=range(100), deadline_ms=None),
+    ):
+        assert [xml.etree.ElementTree.fromstring(svg).tag[-3:] for svg in result.figures] == ["svg"]
+        assert "<img" in result._repr_html_() and "<b>" not in result._repr_html_()
+
+
+def test_bad_input_raises_with_the_commands_message(clip, tmp_path):
+    (tmp_path / "noise.264").write_bytes(np.random.default_rng(1).bytes(5000))
+    for path in (tmp_path / "noise.264", tmp_path / "absent.264"):
+        printed = subprocess.run(
+            [BINARY, "score", "-q", path], capture_output=True, text=True
+        ).stderr
+        with pytest.raises(lossvis.Error) as raised:
+            lossvis.score(path)
+        assert f"error: {raised.value}\n" == printed
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"snr": 3}, "did you mean `snr_db`"),
+        ({"chanel": np.ones((9, 2, 2))}, "did you mean `channel`"),
+        ({"snr_db": float("nan")}, "not an SNR"),
+        ({"runs": 1.5}, "whole number"),
+        ({"policy": []}, "empty"),
+        ({"seed": {}}, "does not take a dict"),
+        ({"threads": 0}, "1 to 1024"),
+        ({"harq": "ir"}, "--code nr-ldpc"),
+        ({"channel": np.full((20, 2, 2), np.nan, complex)}, "NaN"),
+        ({"channel": np.ones((20, 9, 9), complex)}, "1 to 8"),
+        ({"channel": np.array(["a"])}, "cannot be an array of"),
+        ({"codebook": np.ones((2, 4, 2))}, "not unitary"),
+    ],
+)
+def test_a_bad_keyword_is_named(clip, settings, words):
+    with pytest.raises(lossvis.Error, match=re.escape(words)):
+        lossvis.simulate(clip, **settings)
+
+
+def test_the_decoders_warnings_become_pythons(clip, tmp_path):
+    (tmp_path / "cut.264").write_bytes(clip.read_bytes()[:-700])
+    printed = subprocess.run(
+        [BINARY, "score", "-q", tmp_path / "cut.264"], capture_output=True, text=True
+    )
+    with pytest.warns(lossvis.LossvisWarning) as heard:
+        lossvis.score(tmp_path / "cut.264", threads=2)
+    assert [f"warning: {each.message}" for each in heard] == printed.stderr.splitlines()
+    assert heard[0].filename == __file__
+
+
+def test_the_typed_keywords_and_the_stubs_are_current():
+    def python(*words, **more):
+        return subprocess.run(
+            [sys.executable, *words], check=True, stdout=subprocess.PIPE, cwd=PACKAGE, **more
+        ).stdout
+
+    formatted = python("-m", "ruff", "format", "-", input=python("tools/keywords.py"))
+    assert formatted == (PACKAGE / "package/lossvis/_keywords.py").read_bytes()
+    python("-m", "mypy.stubtest", "lossvis._native")

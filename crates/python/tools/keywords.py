@@ -1,0 +1,42 @@
+"""Prints `lossvis/_keywords.py`, from the settings that the installed package declares."""
+
+from typing import Any
+
+from lossvis._arguments import settings_of
+
+COMMANDS = ["simulate", "compare", "score", "per", "gain", "sweep", "trace", "replay"]
+# The keys that take more than a flag can.
+RICHER = {
+    "channel": "Array",
+    "codebook": "Array",
+    "policy": "Policies",
+    "received": "Table",
+    "scorer": "Scorer",
+}
+HEAD = '''"""Each command's keywords, for type checkers. `tools/keywords.py` writes this."""
+
+from typing import Literal
+
+from ._types import Array, General, Policies, Scorer, Table, Value'''
+
+
+def kind(setting: dict[str, Any]) -> str:
+    if setting["key"] in RICHER:
+        return RICHER[setting["key"]]
+    if setting["words"]:
+        words = ", ".join(f'"{word}"' for word in setting["words"])
+        return f"Literal[{words}] | None"
+    return "bool" if setting["is_switch"] else "Value"
+
+
+def main() -> None:
+    print(HEAD)
+    for command in COMMANDS:
+        print(f"\n\nclass {command.title()}(General, total=False):")
+        for key, setting in settings_of(command).items():
+            if not setting["is_positional"]:
+                print(f"    {key}: {kind(setting)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,90 @@
+//! Policies by name.
+
+use std::{fmt, sync::Arc};
+
+use lossvis_scheduler::Policy;
+
+/// A policy of [`lossvis_scheduler`], by name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum PolicyKind {
+    /// The paper's baseline.
+    Baseline,
+    /// The baseline with one codeword across the streams.
+    BaselineJoint,
+    /// The paper's Algorithm 1.
+    Thresholds,
+    /// The best link without visibility.
+    Blind,
+    /// The same, without its guesses at where in a picture each slice lies.
+    BlindPlain,
+    /// The best link with visibility.
+    Deadline,
+    /// A yardstick that knows the channel and the traffic ahead. Only a simulation of a recorded
+    /// stream can run it, so it is not among [`Self::ALL`].
+    Oracle,
+    #[doc(hidden)]
+    Own1,
+    #[doc(hidden)]
+    Own2,
+    #[doc(hidden)]
+    Own3,
+    #[doc(hidden)]
+    Own4,
+}
+
+impl PolicyKind {
+    /// Every policy.
+    pub const ALL: &[Self] = &[
+        Self::Baseline,
+        Self::Thresholds,
+        Self::Blind,
+        Self::Deadline,
+        Self::BaselineJoint,
+        Self::BlindPlain,
+    ];
+
+    /// Those that stand for the own policies of a set-up, in their order.
+    #[doc(hidden)]
+    pub const OWN: [Self; 4] = [Self::Own1, Self::Own2, Self::Own3, Self::Own4];
+
+    /// Its name on the command line.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Baseline => "baseline",
+            Self::BaselineJoint => "baseline-joint",
+            Self::Thresholds => "thresholds",
+            Self::Blind => "blind",
+            Self::BlindPlain => "blind-plain",
+            Self::Deadline => "deadline",
+            Self::Oracle => "oracle",
+            Self::Own1 | Self::Own2 | Self::Own3 | Self::Own4 => "own",
+        }
+    }
+
+    /// Whether it makes any use of the headers' visibility.
+    #[doc(hidden)]
+    pub fn reads_visibility(self) -> bool {
+        matches!(self, Self::Thresholds | Self::Deadline | Self::Oracle)
+            || Self::OWN.contains(&self)
+    }
+
+    pub(crate) fn chooses_freely(self) -> bool {
+        matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline) || Self::OWN.contains(&self)
+    }
+}
+
+impl fmt::Display for PolicyKind {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+/// A policy that this crate does not know.
+#[derive(Clone)]
+pub struct OwnPolicy {
+    /// What results call it.
+    pub name: String,
+    /// Makes one for each radio.
+    pub make: Arc<dyn Fn() -> Box<dyn Policy> + Send + Sync>,
+}

@@ -1,0 +1,67 @@
+//! `python`: the package as its users install it, with its linters and its tests.
+
+mod environment;
+
+use std::fs;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use crate::lossvis::Lossvis;
+use crate::packages::{BUILD, install};
+use crate::shell::{Run, root, scratch, target};
+pub(crate) use environment::Environment;
+
+/// Python in the package's folder. What pip builds shares the workspace's target directory.
+fn python(environment: &Environment, line: &str) -> Result<Command> {
+    let mut python = environment.python(line);
+    python
+        .current_dir(root().join("crates/python"))
+        .env("CARGO_TARGET_DIR", target()?);
+    Ok(python)
+}
+
+/// Installs `source` with the tools for its tests, and runs those.
+fn install_and_test(source: &str, lossvis: &Lossvis) -> Result<Environment> {
+    let environment = Environment::fresh("lossvis")?;
+    python(&environment, "-m pip install --quiet")?
+        .arg(source)
+        .run()?;
+    python(&environment, "-m pytest --quiet")?
+        .env("LOSSVIS_BINARY", lossvis.path())
+        .run()?;
+    Ok(environment)
+}
+
+fn wheel(environment: &Environment) -> Result<String> {
+    let folder = scratch("python/wheels")?;
+    fs::remove_dir_all(&folder)?;
+    python(environment, "-m pip wheel --quiet --no-deps . --wheel-dir")?
+        .arg(&folder)
+        .run()?;
+    let wheel = fs::read_dir(folder)?
+        .next()
+        .context("pip built no wheel")??;
+    Ok(wheel.path().display().to_string())
+}
+
+/// With `all`, it also installs a wheel, and the last commit by its git URL.
+pub(crate) fn run(all: bool) -> Result<()> {
+    install(&[BUILD, &["ffmpeg"]].concat())?;
+    let lossvis = Lossvis::build()?;
+    let environment = install_and_test(".[test]", &lossvis)?;
+    for line in [
+        "-m ruff check . ../../xtask/peers",
+        "-m ruff format --check .",
+        "-m mypy",
+    ] {
+        python(&environment, line)?.run()?;
+    }
+
+    if all {
+        install_and_test(&format!("{}[test]", wheel(&environment)?), &lossvis)?;
+        let url = format!("git+file://{}#subdirectory=crates/python", root().display());
+        install_and_test(&format!("lossvis[test] @ {url}"), &lossvis)?;
+    }
+    Ok(())
+}
