@@ -15,6 +15,8 @@ mod port;
 mod relay;
 mod sdp;
 #[cfg(any(feature = "tagger", feature = "relay"))]
+mod senders;
+#[cfg(any(feature = "tagger", feature = "relay"))]
 mod socket;
 #[cfg(feature = "tagger")]
 mod tagger;

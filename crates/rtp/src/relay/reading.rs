@@ -1,11 +1,10 @@
 //! From a packet's markings to the header that the radio sees.
 
-use std::collections::VecDeque;
-
 use lossvis_packet::{Fragment, Header, Place, Quantizer, Role, Scale, Visibility};
 use rtp_types::RtpPacket;
 
 use crate::markings::VIDEO_CLASSES;
+use crate::senders::Senders;
 use crate::{Datagram, ExtensionId, Markings, PduSet, elements, extension};
 
 /// The senders that are followed at once.
@@ -55,7 +54,6 @@ impl Evidence {
 
 #[derive(Default)]
 struct Sender {
-    ssrc: u32,
     /// The sequence number and the timestamp of its latest packet.
     latest: Option<(u16, u32)>,
     /// By the element's number.
@@ -66,8 +64,7 @@ struct Sender {
 
 pub(super) struct Reading {
     markings: Markings,
-    /// The latest first.
-    senders: VecDeque<Sender>,
+    senders: Senders<Sender, SENDERS>,
     /// That of the latest tag, so that a packet with none gets the top of the scale in use.
     quantizer: Quantizer,
 }
@@ -89,37 +86,28 @@ impl Reading {
     pub(super) fn new(markings: Markings) -> Self {
         Self {
             markings,
-            senders: VecDeque::new(),
+            senders: Senders::default(),
             quantizer: wide(),
         }
     }
 
     /// The header for `datagram`, which is `packet`, and whether it had a marking.
     pub(super) fn header(&mut self, packet: &RtpPacket<'_>, datagram: &Datagram) -> (Header, bool) {
-        let known = self
-            .senders
-            .iter()
-            .position(|sender| sender.ssrc == packet.ssrc());
-        let mut sender = known
-            .and_then(|place| self.senders.remove(place))
-            .unwrap_or(Sender {
-                ssrc: packet.ssrc(),
-                ..Sender::default()
-            });
+        let is_same_sender = self.senders.latest() == Some(packet.ssrc());
+        let mut sender = self.senders.take(packet.ssrc()).unwrap_or_default();
         let previous = sender
             .latest
             .replace((packet.sequence_number(), packet.timestamp()));
         let follows = previous
             .is_some_and(|(sequence, _)| sequence.wrapping_add(1) == packet.sequence_number());
         let marked = self.marked(&mut sender, datagram, follows);
-        self.senders.truncate(SENDERS - 1);
-        self.senders.push_front(sender);
+        self.senders.put(packet.ssrc(), sender);
 
         let read = marked.unwrap_or(Header::new(0, 0, self.quantizer.quantize(Visibility::MAX)));
         self.quantizer = read.visibility().quantizer();
         // A fragment out of turn must not be tied to the fate of whatever came before it.
         let fragment = Fragment::new(
-            read.fragment().starts() || !follows || known != Some(0),
+            read.fragment().starts() || !follows || !is_same_sender,
             read.fragment().ends(),
         );
         // Without a place, the timestamp still shows where a picture starts.

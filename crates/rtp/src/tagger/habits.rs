@@ -1,9 +1,9 @@
 //! Whether a sender's marker bits say where its pictures end. Some set none, and some several.
 
-use std::collections::VecDeque;
-
 use lossvis_app::payload;
 use rtp_types::RtpPacket;
+
+use crate::senders::Senders;
 
 /// The senders whose use of the marker bit is remembered.
 const SENDERS: usize = 16;
@@ -14,25 +14,19 @@ const TRUSTED_AFTER: u32 = 8;
 /// How a sender uses the marker bit.
 #[derive(Clone, Copy)]
 struct Habit {
-    ssrc: u32,
     /// The sequence number, timestamp and marker bit of its latest packet.
     latest: (u16, u32, bool),
     /// The pictures that must still end properly.
     doubt: u32,
 }
 
-/// The latest sender first.
 #[derive(Default)]
-pub(super) struct Habits(VecDeque<Habit>);
+pub(super) struct Habits(Senders<Habit, SENDERS>);
 
 impl Habits {
     /// Whether the sender's marker bits say where its pictures end, as far as `packet` shows.
     pub(super) fn trusts_markers(&mut self, packet: &RtpPacket<'_>) -> bool {
-        let known = self
-            .0
-            .iter()
-            .position(|habit| habit.ssrc == packet.ssrc())
-            .and_then(|place| self.0.remove(place));
+        let known = self.0.take(packet.ssrc());
         let mut doubt = known.map_or(0, |habit| habit.doubt);
         if let Some(Habit {
             latest: (sequence, timestamp, was_marked),
@@ -53,17 +47,12 @@ impl Habits {
             doubt = TRUSTED_AFTER;
         }
 
-        self.0.truncate(SENDERS - 1);
         let latest = (
             packet.sequence_number(),
             packet.timestamp(),
             packet.marker_bit(),
         );
-        self.0.push_front(Habit {
-            ssrc: packet.ssrc(),
-            latest,
-            doubt,
-        });
+        self.0.put(packet.ssrc(), Habit { latest, doubt });
         doubt == 0
     }
 }

@@ -1,7 +1,5 @@
 //! Writes the markings on a packet that leaves.
 
-use std::collections::VecDeque;
-
 use lossvis_app::payload;
 use lossvis_packet::{Quantizer, Visibility};
 
@@ -9,6 +7,7 @@ use super::TagOptions;
 use super::classes::Ranking;
 use super::scoring::Worth;
 use crate::markings::VIDEO_CLASSES;
+use crate::senders::Senders;
 use crate::{Datagram, ExtensionId, Markings, PduSet, Tag, elements, extension};
 
 /// The senders whose sets are counted at once.
@@ -24,8 +23,8 @@ pub(super) struct Marker {
     /// The numbers in use for our tag and for the PDU Set.
     ids: [ExtensionId; 2],
     ranking: Ranking,
-    /// Each sender's latest marking, the latest first.
-    sets: VecDeque<(u32, PduSet)>,
+    /// Each sender's latest marking.
+    sets: Senders<PduSet, SENDERS>,
 }
 
 impl Marker {
@@ -39,7 +38,7 @@ impl Marker {
             quantizer: options.quantizer,
             ids: [tag_id, set_id],
             ranking: Ranking::default(),
-            sets: VecDeque::new(),
+            sets: Senders::default(),
         };
         marker.make_way();
         marker
@@ -155,14 +154,10 @@ impl Marker {
     }
 
     fn next_set(&mut self, ssrc: u32, starts_set: bool) -> PduSet {
-        let known = self
+        let next = self
             .sets
-            .iter()
-            .position(|(sender, _)| *sender == ssrc)
-            .and_then(|place| self.sets.remove(place));
-        let next = known.map_or(PduSet::default(), |(_, latest)| latest.next(starts_set));
-        self.sets.truncate(SENDERS - 1);
-        self.sets.push_front((ssrc, next));
-        next
+            .take(ssrc)
+            .map_or(PduSet::default(), |latest| latest.next(starts_set));
+        *self.sets.put(ssrc, next)
     }
 }

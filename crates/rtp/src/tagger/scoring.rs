@@ -11,9 +11,9 @@ use lossvis_packet::{Place, Scale};
 use super::TagOptions;
 use super::picture::distance;
 use crate::elements;
+use crate::senders::Senders;
 
-/// The senders that are followed at once. One more takes the place of the one that has been silent
-/// longest.
+/// The senders that are followed at once.
 const SENDERS: usize = 4;
 const REMEMBERED_SETS: usize = 32;
 
@@ -55,7 +55,7 @@ pub struct PictureScorer {
     scale: Scale,
     parameter_sets: Vec<Vec<u8>>,
     /// The latest first.
-    senders: VecDeque<Sender>,
+    senders: Senders<Sender, SENDERS>,
 }
 
 impl PictureScorer {
@@ -65,7 +65,7 @@ impl PictureScorer {
             model: options.model.clone(),
             scale: options.quantizer.scale(),
             parameter_sets: options.parameter_sets.clone(),
-            senders: VecDeque::new(),
+            senders: Senders::default(),
         }
     }
 
@@ -110,14 +110,9 @@ impl PictureScorer {
     }
 
     fn sender(&mut self, ssrc: u32) -> Option<&mut Sender> {
-        let place = self.senders.iter().position(|sender| sender.ssrc == ssrc);
-        let sender = match place {
-            Some(place) => self.senders.remove(place)?,
-            None => Sender::new(ssrc, self.model.clone(), self.scale, &self.parameter_sets)?,
-        };
-        self.senders.truncate(SENDERS - 1);
-        self.senders.push_front(sender);
-        self.senders.front_mut()
+        let new = || Sender::new(ssrc, self.model.clone(), self.scale, &self.parameter_sets);
+        let sender = self.senders.take(ssrc).or_else(new)?;
+        Some(self.senders.put(ssrc, sender))
     }
 }
 

@@ -1,0 +1,32 @@
+//! What is kept for each of the latest senders.
+
+use std::collections::VecDeque;
+
+/// A value for each of up to `MOST` senders. One more takes the place of the one that has been
+/// silent longest.
+pub(crate) struct Senders<T, const MOST: usize>(VecDeque<(u32, T)>);
+
+impl<T, const MOST: usize> Default for Senders<T, MOST> {
+    fn default() -> Self {
+        Self(VecDeque::new())
+    }
+}
+
+impl<T, const MOST: usize> Senders<T, MOST> {
+    #[cfg(feature = "relay")]
+    pub(crate) fn latest(&self) -> Option<u32> {
+        self.0.front().map(|(ssrc, _)| *ssrc)
+    }
+
+    pub(crate) fn take(&mut self, ssrc: u32) -> Option<T> {
+        let place = self.0.iter().position(|(sender, _)| *sender == ssrc)?;
+        self.0.remove(place).map(|(_, value)| value)
+    }
+
+    /// Keeps the value of a sender that is new, or whose value has been taken.
+    pub(crate) fn put(&mut self, ssrc: u32, value: T) -> &mut T {
+        self.0.truncate(MOST - 1);
+        self.0.push_front((ssrc, value));
+        &mut self.0[0].1
+    }
+}
