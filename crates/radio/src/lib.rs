@@ -26,7 +26,10 @@ pub use trace::{Trace, TraceOptions};
 
 // For the other lossvis crates.
 #[doc(hidden)]
-pub use {analysis::count_nr_errors, policy::OwnPolicy, seed::derive_seed, statistics::mean};
+pub use {
+    analysis::count_nr_errors, lossvis_mac::FRAME_OVERHEAD, policy::OwnPolicy, seed::derive_seed,
+    statistics::mean,
+};
 
 /// Why a link, or a simulation on it, could not run.
 #[derive(Debug, thiserror::Error)]

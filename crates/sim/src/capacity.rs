@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use lossvis_packet::{Header, Quantizer, Visibility};
+use lossvis_radio::FRAME_OVERHEAD;
 use lossvis_scheduler::Outcome;
 
 use crate::{Error, Radio};
 
 /// The packets that the radio has waiting: more than its streams.
 const BACKLOG: usize = 16;
-/// The bytes that go on the air beside a payload: the header and the check sum.
-pub(crate) const OVERHEAD: usize = Header::BYTES + 4;
 
 /// The bits that the link has carried at each of some moments.
 pub(crate) struct Capacity(Vec<(Duration, f64)>);
@@ -38,7 +37,7 @@ impl Capacity {
             radio.run_until(now)?;
             while let Some(delivery) = radio.pop() {
                 if delivery.outcome == Outcome::Delivered {
-                    bits += 8.0 * (bytes + OVERHEAD) as f64;
+                    bits += 8.0 * (bytes + FRAME_OVERHEAD) as f64;
                     points.push((delivery.end, bits));
                 }
             }

@@ -9,9 +9,10 @@ use std::time::Duration;
 
 use lossvis_app::Packet;
 use lossvis_packet::{Place, Role};
+use lossvis_radio::FRAME_OVERHEAD;
 use lossvis_scheduler::Outcome;
 
-use crate::capacity::{Capacity, OVERHEAD};
+use crate::capacity::Capacity;
 use crate::transport::Transport;
 use crate::{Delivery, Error, Radio};
 
@@ -99,7 +100,7 @@ impl Oracle {
                 deadline: arrival + deadline,
                 bits: fragments
                     .iter()
-                    .map(|(_, packet)| 8.0 * (packet.payload.len() + OVERHEAD) as f64)
+                    .map(|(_, packet)| 8.0 * (packet.payload.len() + FRAME_OVERHEAD) as f64)
                     .sum(),
                 stake: header.visibility().value().odds(),
                 repaints: intra.map_or(0..0, |place| place.start()..end.max(place.start() + 1)),

@@ -46,19 +46,15 @@ impl Label {
                 ));
             }
 
-            // 1.000 could be one or a thousand, so only digits will do.
-            let digits = row
-                .cell(slice)
-                .strip_suffix(".0")
-                .unwrap_or(row.cell(slice));
-            let not_whole = |_| {
+            let digits = row.cell(slice);
+            let not_whole = || {
                 row.error(format!(
                     "`{digits:.40}` is not a slice number; write digits only, with no grouping"
                 ))
             };
             Ok(Self {
                 clip: clip.map(|clip| row.cell(clip).to_owned()),
-                slice: digits.parse().map_err(not_whole)?,
+                slice: table::whole_number(digits).ok_or_else(not_whole)?,
                 visibility: Visibility::new(row.number(visibility)?)
                     .map_err(|error| row.error(error.to_string()))?,
             })
