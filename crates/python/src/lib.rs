@@ -1,5 +1,6 @@
 //! The module `lossvis._native`. `package/lossvis` is what users import.
 
+mod blas;
 mod blocks;
 mod errors;
 mod link;
@@ -9,11 +10,6 @@ mod studies;
 mod worker;
 
 use pyo3::prelude::*;
-
-#[allow(unsafe_code)]
-unsafe extern "C" {
-    safe fn openblas_set_num_threads(threads: std::ffi::c_int);
-}
 
 #[pymodule]
 mod _native {
@@ -35,8 +31,7 @@ mod _native {
 
     #[pymodule_init]
     fn start(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        // The matrices are tiny, and lose time to threads.
-        crate::openblas_set_num_threads(1);
+        crate::blas::use_one_thread();
         module.add("RELEASE", lossvis_study::RELEASE)
     }
 }

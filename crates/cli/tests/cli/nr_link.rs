@@ -14,7 +14,7 @@ fn every_policy_runs_on_the_wideband_link_at_any_thread_count() {
     );
     let document = folder.json(&line);
     for row in rows(&document) {
-        assert_eq!(row["lost"] == 0, row["snr_db"] == 30.0, "{row}");
+        assert_eq!(row["lost"] == 0.0, row["snr_db"] == 30.0, "{row}");
     }
     assert_eq!(
         rows(&folder.json(&format!("{line} --threads 1"))),
