@@ -112,6 +112,7 @@ impl CodeRate {
     }
 
     /// Whether it is a rate of the LDPC code.
+    #[doc(hidden)]
     pub fn is_ldpc(self) -> bool {
         self.ldpc_share().is_some()
     }

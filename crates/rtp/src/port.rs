@@ -123,6 +123,7 @@ impl Port {
     }
 
     /// Whether RTCP on the next port goes through.
+    #[doc(hidden)]
     pub fn passes_rtcp(&self) -> bool {
         self.control.is_some()
     }

@@ -135,6 +135,7 @@ pub struct Summary {
     pub delay_seconds: Option<[f64; 3]>,
     /// For each run, the MS-SSIM that targets and leads go by: against the source for a live
     /// sender, and otherwise against the loss-free decode.
+    #[doc(hidden)]
     pub judged_by_run: Vec<f64>,
     /// The MS-SSIM that one frame in 20 stays below: against the raw reference if there is one.
     pub low_ms_ssim: f64,

@@ -19,6 +19,7 @@ pub trait Study: Settings {
     fn run(self, progress: &dyn Progress) -> Result<Outcome, Error>;
 
     /// Runs for [`Outcome::text`] alone, which some studies do with less work.
+    #[doc(hidden)]
     fn summarize(self, progress: &dyn Progress) -> Result<String, Error> {
         self.run(progress).map(|outcome| outcome.text)
     }

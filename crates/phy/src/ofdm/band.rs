@@ -13,6 +13,7 @@ pub struct Band {
 
 impl Band {
     /// The most subcarriers.
+    #[doc(hidden)]
     pub const MAX_SUBCARRIERS: usize = 4096;
 
     /// Takes `entries` in the order `[subcarrier, rx, tx]`. They must be finite and below 1e30.

@@ -56,6 +56,7 @@ impl Profile {
     }
 
     /// The share of the power that comes later than so many delay `spreads`.
+    #[doc(hidden)]
     pub fn power_after(self, spreads: f64) -> f64 {
         let taps = self.taps();
         taps.iter()
