@@ -29,6 +29,13 @@ impl AwgnLink {
         }
     }
 
+    /// Becomes the link of another `seed`, and keeps its buffers.
+    #[doc(hidden)]
+    pub fn reseed(&mut self, kernel: Kernel, seed: u64) {
+        self.payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
+        self.channel = WhiteChannel::new(kernel, self.payloads.next_u64());
+    }
+
     /// Sends `data` at an Es/N0 of `snr`, and replaces it by what the receiver decodes.
     pub fn transmit(&mut self, mcs: Mcs, snr: Snr, data: &mut [u8]) {
         self.transmit_many(mcs, snr, data, data.len());

@@ -4,7 +4,7 @@
 
 use crate::code::{encoder, puncture};
 use crate::qam::{self, LLR_SCALE, MAX_SOFT, by_bits_an_axis};
-use crate::{Bits, CodeRate, Complex64, Error, Mcs, Modulation, Viterbi, bits};
+use crate::{Bits, CodeRate, Complex64, Error, Kernel, Mcs, Modulation, Viterbi, bits};
 
 /// Words of one length under the K=7 code, with its tail and puncturing.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +61,12 @@ impl Convolutional {
             padded[lead..].copy_from_slice(word);
             bits::pack(&padded, &mut data);
             encoder::encode(&data, &mut scratch, &mut mother);
-            puncture::puncture(self.rate, mother[lead..].as_flattened(), coded);
+            puncture::puncture(
+                Kernel::Auto,
+                self.rate,
+                mother[lead..].as_flattened(),
+                coded,
+            );
         }
     }
 
@@ -79,7 +84,12 @@ impl Convolutional {
                 .iter()
                 .map(|soft| qam::quantize(soft * LLR_SCALE))
                 .collect();
-            puncture::depuncture(self.rate, &rounded, mother[lead..].as_flattened_mut());
+            puncture::depuncture(
+                Kernel::Auto,
+                self.rate,
+                &rounded,
+                mother[lead..].as_flattened_mut(),
+            );
         }
 
         let mut data = vec![0; count * bytes];

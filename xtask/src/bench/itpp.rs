@@ -65,7 +65,7 @@ impl Itpp {
             let printed = Command::new(&self.0)
                 .args([&bits.to_string(), rate, &snr.to_string(), "100"])
                 .read()?;
-            let row = &lossvis.json(&format!("per --threads 1 --packets 15000 {flags}"), &[])?["results"]
+            let row = &lossvis.json(&format!("per --threads 1 --packets 30000 {flags}"), &[])?["results"]
                 [0];
             races.push(Race {
                 ours: number(&row["info_mbps"]),

@@ -71,16 +71,17 @@ fn aligned(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
 /// Gives each step two vectors, with one packet's soft value in each lane.
 #[inline(always)]
 fn transpose<L: Lanes>(packets: &[[i8; 2]], stride: usize, soft: &mut [u8]) {
-    for (lane, packet) in packets.chunks_exact(stride).enumerate() {
-        let place = lane % PART * L::WIDTH + lane / PART * PART;
-        let (whole, rest) = packet.as_flattened().as_chunks::<PART>();
-        let mut tiles = soft.chunks_exact_mut(PART * L::WIDTH);
-        for (values, tile) in whole.iter().zip(&mut tiles) {
-            tile[place..][..PART].copy_from_slice(&values.map(i8::cast_unsigned));
-        }
-        if let Some(tile) = tiles.next() {
-            for (place, value) in tile[place..].iter_mut().zip(rest) {
-                *place = value.cast_unsigned();
+    for (index, tile) in soft.chunks_exact_mut(PART * L::WIDTH).enumerate() {
+        for (lane, packet) in packets.chunks_exact(stride).enumerate() {
+            let place = &mut tile[lane % PART * L::WIDTH + lane / PART * PART..][..PART];
+            let values = &packet.as_flattened()[index * PART..];
+            match values.first_chunk::<PART>() {
+                Some(whole) => place.copy_from_slice(&whole.map(i8::cast_unsigned)),
+                None => {
+                    for (place, value) in place.iter_mut().zip(values) {
+                        *place = value.cast_unsigned();
+                    }
+                }
             }
         }
     }
@@ -160,7 +161,7 @@ fn decide<L: Lanes, const WORD: usize>(
     costs: &[L; 4],
     next: &mut [L; STATES],
 ) -> L {
-    let mut word = L::splat(0);
+    let mut by_oldest = [L::splat(0); 8];
     macro_rules! states {
         ($($bit:literal)*) => {$(
             let state = 8 * WORD + $bit;
@@ -168,11 +169,11 @@ fn decide<L: Lanes, const WORD: usize>(
             let by_lower = metrics[STATES / 2 + state / 2].add(costs[pair ^ 3]);
             let survivor = metrics[state / 2].add(costs[pair]).min(by_lower);
             next[state] = survivor;
-            word = word.xor(survivor.equals(by_lower).and(L::splat(1 << $bit)));
+            by_oldest[$bit] = survivor.equals(by_lower);
         )*};
     }
     states!(0 1 2 3 4 5 6 7);
-    word
+    L::gather_bits(by_oldest)
 }
 
 /// Follows every lane's survivor back from state 0.

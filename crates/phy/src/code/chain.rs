@@ -42,7 +42,12 @@ impl Chain {
             #[inline(always)]
             || {
                 encode(data, &mut self.bits, mother);
-                puncture::puncture(mcs.rate, mother.as_flattened(), &mut planes[..coded]);
+                puncture::puncture(
+                    self.kernel,
+                    mcs.rate,
+                    mother.as_flattened(),
+                    &mut planes[..coded],
+                );
                 by_bits_an_axis!(mcs.modulation, interleave_and_map(planes, unit, axes));
             },
         );
@@ -67,7 +72,12 @@ impl Chain {
                     mcs.modulation,
                     demap_and_deinterleave(weighted, snr, unit, planes)
                 );
-                puncture::depuncture(mcs.rate, &planes[..coded], mother.as_flattened_mut());
+                puncture::depuncture(
+                    self.kernel,
+                    mcs.rate,
+                    &planes[..coded],
+                    mother.as_flattened_mut(),
+                );
             },
         );
     }

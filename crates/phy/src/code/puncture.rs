@@ -1,66 +1,92 @@
-//! The puncturing patterns of IEEE 802.11, as places in one period of the mother code's output.
+//! The puncturing patterns of IEEE 802.11.
 
-use crate::CodeRate;
+use crate::{CodeRate, Kernel};
 
-const TWO_THIRDS: [usize; 3] = [0, 1, 2];
-const THREE_QUARTERS: [usize; 4] = [0, 1, 2, 5];
-const FIVE_SIXTHS: [usize; 6] = [0, 1, 2, 5, 6, 9];
+/// In a pattern, a byte that is 0 and comes from nowhere.
+const NOTHING: u8 = 0x80;
 
 /// Copies the bits that are sent from `mother` to `sent`.
 #[inline(always)]
-pub(crate) fn puncture(rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
-    #[inline(always)]
-    fn keep<const ALL: usize, const KEPT: usize>(
-        places: [usize; KEPT],
-        mother: &[u8],
-        sent: &mut [u8],
-    ) {
-        for (all, kept) in mother
-            .as_chunks::<ALL>()
-            .0
-            .iter()
-            .zip(sent.as_chunks_mut::<KEPT>().0)
-        {
-            for index in 0..KEPT {
-                kept[index] = all[places[index]];
-            }
-        }
-    }
-
+pub(crate) fn puncture(kernel: Kernel, rate: CodeRate, mother: &[u8], sent: &mut [u8]) {
     match rate {
-        CodeRate::TwoThirds => keep::<4, 3>(TWO_THIRDS, mother, sent),
-        CodeRate::ThreeQuarters => keep::<6, 4>(THREE_QUARTERS, mother, sent),
-        CodeRate::FiveSixths => keep::<10, 6>(FIVE_SIXTHS, mother, sent),
+        CodeRate::TwoThirds => rearrange::<_, 4, 3>(kernel, [0, 1, 2], mother, sent),
+        CodeRate::ThreeQuarters => rearrange::<_, 6, 4>(kernel, [0, 1, 2, 5], mother, sent),
+        CodeRate::FiveSixths => rearrange::<_, 10, 6>(kernel, [0, 1, 2, 5, 6, 9], mother, sent),
         _ => sent.copy_from_slice(mother),
     }
 }
 
 /// Puts soft values back in their places, with zero for each bit that was not sent.
 #[inline(always)]
-pub(crate) fn depuncture(rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
-    #[inline(always)]
-    fn restore<const ALL: usize, const KEPT: usize>(
-        places: [usize; KEPT],
-        sent: &[i8],
-        mother: &mut [i8],
-    ) {
-        for (all, kept) in mother
-            .as_chunks_mut::<ALL>()
-            .0
-            .iter_mut()
-            .zip(sent.as_chunks::<KEPT>().0)
-        {
-            *all = [0; ALL];
-            for index in 0..KEPT {
-                all[places[index]] = kept[index];
-            }
-        }
-    }
-
+pub(crate) fn depuncture(kernel: Kernel, rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
+    const X: u8 = NOTHING;
     match rate {
-        CodeRate::TwoThirds => restore::<4, 3>(TWO_THIRDS, sent, mother),
-        CodeRate::ThreeQuarters => restore::<6, 4>(THREE_QUARTERS, sent, mother),
-        CodeRate::FiveSixths => restore::<10, 6>(FIVE_SIXTHS, sent, mother),
+        CodeRate::TwoThirds => rearrange::<_, 3, 4>(kernel, [0, 1, 2, X], sent, mother),
+        CodeRate::ThreeQuarters => rearrange::<_, 4, 6>(kernel, [0, 1, 2, X, X, 3], sent, mother),
+        CodeRate::FiveSixths => {
+            rearrange::<_, 6, 10>(kernel, [0, 1, 2, X, X, 3, 4, X, X, 5], sent, mother)
+        }
         _ => mother.copy_from_slice(sent),
     }
+}
+
+/// One byte, of which any bits are a value.
+trait Byte: Copy + Default {}
+impl Byte for u8 {}
+impl Byte for i8 {}
+
+/// Makes each period of `to` from one of `from`. `pattern` names the source of each byte.
+#[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables, unused_mut))]
+fn rearrange<T: Byte, const FROM: usize, const TO: usize>(
+    kernel: Kernel,
+    pattern: [u8; TO],
+    from: &[T],
+    to: &mut [T],
+) {
+    let mut done = 0;
+    #[cfg(target_arch = "x86_64")]
+    if kernel.has_avx2() {
+        // SAFETY: the processor has AVX2.
+        #[allow(unsafe_code)]
+        unsafe {
+            done = shuffle::<T, FROM, TO>(pattern, from, to)
+        };
+    }
+
+    let sources = from[done * FROM..].as_chunks::<FROM>().0;
+    for (source, target) in sources.iter().zip(to[done * TO..].as_chunks_mut::<TO>().0) {
+        for (byte, place) in target.iter_mut().zip(pattern) {
+            *byte = source.get(usize::from(place)).copied().unwrap_or_default();
+        }
+    }
+}
+
+/// The same for as many periods at once as fit into 16 bytes. It leaves the last few, and returns
+/// how many it has done.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+#[allow(unsafe_code)]
+#[inline]
+fn shuffle<T: Byte, const FROM: usize, const TO: usize>(
+    pattern: [u8; TO],
+    from: &[T],
+    to: &mut [T],
+) -> usize {
+    use std::arch::x86_64::{_mm_loadu_si128, _mm_shuffle_epi8, _mm_storeu_si128};
+
+    let order: [u8; 16] = std::array::from_fn(|at| pattern[at % TO] + (at / TO * FROM) as u8);
+    let mut done = 0;
+    while let Some(source) = from[done * FROM..].first_chunk::<16>()
+        && let Some(target) = to[done * TO..].first_chunk_mut::<16>()
+    {
+        // SAFETY: each pointer is to 16 bytes, for which any bits will do.
+        unsafe {
+            let bytes = _mm_loadu_si128(source.as_ptr().cast());
+            let order = _mm_loadu_si128(order.as_ptr().cast());
+            _mm_storeu_si128(target.as_mut_ptr().cast(), _mm_shuffle_epi8(bytes, order));
+        }
+        done += 16 / FROM.max(TO);
+    }
+    done
 }

@@ -99,6 +99,16 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
+    fn gather_bits(masks: [Self; 8]) -> Self {
+        // The mean with all ones or none shifts a bit in from the top, in one instruction.
+        let mut bits = Self::splat(0);
+        for mask in masks {
+            bits.0 = unsafe { _mm256_avg_epu8(bits.0, mask.0) };
+        }
+        bits
+    }
+
+    #[inline(always)]
     fn has_negative(self) -> bool {
         unsafe { _mm256_movemask_epi8(self.0) != 0 }
     }

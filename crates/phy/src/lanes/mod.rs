@@ -44,6 +44,15 @@ pub(crate) trait Lanes: Copy {
     fn equals(self, other: Self) -> Self;
     /// `then` where it is all ones, and `otherwise` where it is 0.
     fn choose(self, then: Self, otherwise: Self) -> Self;
+    /// Bit n is set where the nth of `masks` is all ones.
+    #[inline(always)]
+    fn gather_bits(masks: [Self; 8]) -> Self {
+        let mut bits = Self::splat(0);
+        for (bit, mask) in masks.into_iter().enumerate() {
+            bits = bits.xor(mask.and(Self::splat(1 << bit)));
+        }
+        bits
+    }
     /// Whether any of the signed bytes is negative.
     fn has_negative(self) -> bool;
     /// The bytes of both in turns: those of each part's first half, and those of its second.
@@ -73,13 +82,15 @@ mod tests {
 
         #[inline(always)]
         fn run<L: Lanes>(self) -> Self::Output {
-            let mut rows = vec![[0; WIDEST]; 15];
+            let mut rows = vec![[0; WIDEST]; 16];
             for start in (0..WIDEST).step_by(L::WIDTH) {
                 let a = L::load(&self.0[0][start..]);
                 let b = L::load(&self.0[1][start..]);
                 let c = L::load(&self.0[2][start..]);
                 let [low, high] = a.zip(b);
                 let equal = a.and(L::splat(1)).equals(b.and(L::splat(1)));
+                let masks =
+                    std::array::from_fn(|bit| c.and(L::splat(1 << bit)).equals(L::splat(0)));
                 let results = [
                     a.add(b),
                     a.sub(b),
@@ -96,6 +107,7 @@ mod tests {
                     equal.choose(b, c),
                     low,
                     high,
+                    L::gather_bits(masks),
                 ];
                 for (row, result) in rows.iter_mut().zip(results) {
                     result.store(&mut row[start..]);

@@ -20,16 +20,13 @@ pub fn count_packet_errors(
     seed: u64,
     progress: &dyn Progress,
 ) -> u64 {
-    let count =
-        |packets, seed| AwgnLink::new(kernel, seed).count_errors(mcs, snr.into(), bytes, packets);
-    in_pieces(
-        bytes,
-        packets,
-        derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64),
-        progress,
-        count,
-    )
-    .sum()
+    let count = |link: &mut AwgnLink, (packets, seed)| {
+        link.reseed(kernel, seed);
+        link.count_errors(mcs, snr.into(), bytes, packets)
+    };
+    pieces(mcs, snr, bytes, packets, seed, progress)
+        .map_init(|| AwgnLink::new(kernel, 0), count)
+        .sum()
 }
 
 /// The same with the LDPC code: each payload is one code block, with no CRC.
@@ -43,28 +40,31 @@ pub fn count_nr_errors(
     progress: &dyn Progress,
 ) -> Result<u64, Error> {
     let trial = nr::BlockTrial::new(mcs, 8 * bytes, 1)?;
-    let count = |blocks, seed| trial.count_errors(kernel, snr.into(), blocks, seed);
-    let seed = derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64);
-    Ok(in_pieces(bytes, packets, seed, progress, count).sum())
+    let count = |(blocks, seed)| trial.count_errors(kernel, snr.into(), blocks, seed);
+    Ok(pieces(mcs, snr, bytes, packets, seed, progress)
+        .map(count)
+        .sum())
 }
 
-/// What `count` makes of each piece's number of packets and its seed.
-fn in_pieces<T: Send>(
+/// Each piece's number of packets, and its seed.
+fn pieces(
+    mcs: Mcs,
+    snr: Decibels,
     bytes: usize,
     packets: u64,
     seed: u64,
     progress: &dyn Progress,
-    count: impl Fn(u64, u64) -> T + Sync + Send,
-) -> impl ParallelIterator<Item = T> {
+) -> impl ParallelIterator<Item = (u64, u64)> {
+    let seed = derive_seed(seed, snr.0.to_bits() ^ mcs.index() as u64);
     let each = PIECE_BYTES.div_ceil(bytes.max(1)) as u64;
+    let piece = move |index| {
+        let packets = each.min(packets - index * each);
+        progress.advance(packets);
+        (packets, derive_seed(seed, index))
+    };
+    // A caller who unwinds from `progress` must not wait for all the other pieces.
     (0..packets.div_ceil(each))
         .into_par_iter()
-        // A caller who unwinds from `progress` must not wait for all the other pieces.
         .panic_fuse()
-        .map(move |index| {
-            let packets = each.min(packets - index * each);
-            let counted = count(packets, derive_seed(seed, index));
-            progress.advance(packets);
-            counted
-        })
+        .map(piece)
 }
