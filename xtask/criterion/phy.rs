@@ -6,7 +6,7 @@ use std::hint::black_box;
 use criterion::{Criterion, Throughput};
 use lossvis_phy::{
     Antennas, Fading, Kernel, Link, Mcs, Modem, Noise, Precoder, Receiver, Route, Snr, SoftBuffer,
-    SpatialStreams, Viterbi, nr,
+    SpatialStreams, Viterbi,
 };
 
 const BYTES: usize = 200;
@@ -72,30 +72,6 @@ fn many_packets(criterion: &mut Criterion, kernel: Kernel, group: &str) {
         });
 }
 
-/// Six iterations on noise, which never decodes.
-fn ldpc(criterion: &mut Criterion, kernel: Kernel, group: &str) -> Result<(), lossvis_phy::Error> {
-    let mut group = criterion.benchmark_group(group);
-    for (graph, bits, sent) in [
-        (nr::BaseGraph::Two, 1600, 3200),
-        (nr::BaseGraph::One, 8448, 16896),
-        (nr::BaseGraph::One, 8448, 10138),
-    ] {
-        let mut soft = vec![0.0; sent];
-        Noise::new(kernel, 1).fill(&mut soft);
-        let mut decoder =
-            nr::Decoder::new(kernel, nr::CodeBlock::new(graph, bits)?).with_iterations(6);
-        let copy = nr::Redundancy::new(0, 1)?;
-        decoder.add(&soft, copy)?;
-
-        let mut decoded = vec![0; bits];
-        group.throughput(Throughput::Elements(bits as u64));
-        group.bench_function(format!("ldpc-{bits}-of-{sent}"), |bencher| {
-            bencher.iter(|| assert_eq!(decoder.decode(&mut decoded), Ok(false)))
-        });
-    }
-    Ok(())
-}
-
 fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
     let mut group = criterion.benchmark_group("mimo-4x4");
     group.throughput(Throughput::Elements(4 * BITS as u64));
@@ -151,7 +127,6 @@ fn main() -> Result<(), lossvis_phy::Error> {
     ] {
         stages(&mut criterion, kernel, group);
         many_packets(&mut criterion, kernel, group);
-        ldpc(&mut criterion, kernel, group)?;
     }
     mimo(&mut criterion)
 }

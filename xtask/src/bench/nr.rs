@@ -1,8 +1,7 @@
 //! The LDPC code beside `ldpc-toolbox` and IT++, and HD video over the wideband link.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
-use super::criterion::Results;
 use super::itpp::{Itpp, MODULATIONS, RATES};
 use super::measure::measure;
 use super::report;
@@ -10,12 +9,6 @@ use super::video::{decode, full_hd_source};
 use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, cargo, scratch};
 
-/// In the order of the peer's lines.
-const CASES: [&str; 3] = [
-    "ldpc-1600-of-3200",
-    "ldpc-8448-of-16896",
-    "ldpc-8448-of-10138",
-];
 /// Schemes of table 1, each with the places of IT++'s nearest modulation and rate. The first two
 /// have far lower rates than IT++ has.
 const SCHEMES: [(usize, usize, usize); 9] = [
@@ -33,26 +26,24 @@ const WIDEBAND: &str = "simulate --quiet --code nr-ldpc --harq ir --antennas 4x4
     --doppler-hz 5 --policy deadline";
 
 fn decoder() -> Result<()> {
-    let mut peer =
+    let mut race =
         cargo("run --release --quiet --manifest-path xtask/peers/ldpc/Cargo.toml --target-dir");
-    peer.arg(scratch("bench/ldpc")?).read()?;
-    let results = Results::measure("ldpc")?;
-
-    for (case, peer) in CASES.into_iter().zip(peer.read()?.lines()) {
-        let peer: f64 = peer.parse()?;
-        for (kernel, goal) in [
-            ("auto", ""),
-            ("avx2", "target 120, aim 250"),
-            ("portable", ""),
-        ] {
-            let ours = results.mbps(&format!("{kernel}/{case}"))?;
-            report(
-                &format!("{kernel}/{case}, over ldpc-toolbox"),
-                format!("{ours:.0} against {peer:.2} Mb/s"),
-                ours / peer,
-                goal,
-            );
-        }
+    for line in race.arg(scratch("bench/ldpc")?).read()?.lines() {
+        let [case, ours, peer] = line.split(';').collect::<Vec<_>>()[..] else {
+            bail!("the race printed `{line}`")
+        };
+        let (ours, peer): (f64, f64) = (ours.parse()?, peer.parse()?);
+        let goal = if case.ends_with("Avx2") {
+            "target 120, aim 250"
+        } else {
+            ""
+        };
+        report(
+            &format!("{case}, over ldpc-toolbox"),
+            format!("{ours:.0} against {peer:.2} Mb/s"),
+            ours / peer,
+            goal,
+        );
     }
     Ok(())
 }

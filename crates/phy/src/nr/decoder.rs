@@ -1,7 +1,8 @@
 //! A layered decoder in eight bits, which stops once the checks hold.
 
 use super::beliefs::Beliefs;
-use super::graph::{CORE_ROWS, Edge, Rows};
+use super::graph::{CORE_ROWS, LARGEST_LIFTING, Rows};
+use super::schedule::Schedule;
 use super::{CodeBlock, Redundancy, layer};
 use crate::kernel::scratch;
 use crate::lanes::{Lanes, WIDEST, Work};
@@ -25,7 +26,8 @@ pub struct Decoder {
     /// Bit n is set if any copy had a part of column n.
     heard: u128,
     selected: Vec<i8>,
-    beliefs: Beliefs,
+    schedule: Schedule,
+    beliefs: Box<Beliefs>,
     messages: Vec<u8>,
 }
 
@@ -42,6 +44,7 @@ impl Decoder {
             received: Vec::new(),
             heard: 0,
             selected: Vec::new(),
+            schedule: Schedule::default(),
             beliefs: Beliefs::new(),
             messages: Vec::new(),
         }
@@ -131,51 +134,37 @@ impl Decoder {
         let size = self.block.lifting_size();
         let fillers = self.block.fillers();
         self.received.resize(columns * size, 0);
-        self.beliefs.reset(size);
 
+        let mut room = [0; LARGEST_LIFTING];
         for (column, received) in self.received.chunks_exact(size).enumerate() {
+            let beliefs = &mut room[..size];
+            for (belief, &soft) in beliefs.iter_mut().zip(received) {
+                *belief = soft.clamp(-LARGEST_INPUT, LARGEST_INPUT) as u8;
+            }
             let within = |bit: usize| bit.saturating_sub(column * size).min(size);
-            self.beliefs.fill(
-                column,
-                #[inline(always)]
-                |beliefs| {
-                    for (belief, &soft) in beliefs.iter_mut().zip(received) {
-                        *belief = soft.clamp(-LARGEST_INPUT, LARGEST_INPUT) as u8;
-                    }
-                    beliefs[within(fillers.start)..within(fillers.end)].fill(i8::MAX as u8);
-                },
-            );
+            beliefs[within(fillers.start)..within(fillers.end)].fill(i8::MAX as u8);
+            self.beliefs.fill(self.schedule.homes[column], beliefs);
         }
     }
 
     /// The later rows' own parity bits matter to nobody, so the core decides.
     #[inline(always)]
     fn is_settled<L: Lanes>(&self) -> bool {
+        let size = self.block.lifting_size();
+        let homes = &self.schedule.homes;
         for row in 0..CORE_ROWS {
-            if !layer::holds::<L>(&self.beliefs, self.rows.row(row)) {
+            if !layer::holds::<L>(&self.beliefs, homes, size, self.rows.row(row)) {
                 return false;
             }
         }
 
         // Bits of which nothing is known count as 0, and that alone would pass every check.
         let mut least = u8::MAX;
-        for column in 0..self.block.graph.information_columns() {
-            least = self
-                .beliefs
-                .all(column)
-                .iter()
-                .fold(least, |least, &belief| least.min(belief));
+        for &home in &homes[..self.block.graph.information_columns()] {
+            let beliefs = self.beliefs.unordered(home, size).iter();
+            least = beliefs.fold(least, |least, &belief| least.min(belief));
         }
         least > 0
-    }
-}
-
-/// The entries of `row` that other rows share, and its own parity if it has any.
-#[inline(always)]
-fn split_row(rows: &Rows, row: usize) -> (&[Edge], Option<Edge>) {
-    match rows.row(row) {
-        [shared @ .., own] if row >= CORE_ROWS => (shared, Some(*own)),
-        all => (all, None),
     }
 }
 
@@ -196,6 +185,9 @@ impl Work for Decoding<'_> {
         // A later row can say something only if its own parity has been sent.
         let is_active = decoder.heard >> first_parity | ((1 << CORE_ROWS) - 1);
         let rows = is_active.ilog2() as usize + 1;
+        decoder
+            .schedule
+            .prepare(decoder.block, &decoder.rows, is_active, L::WIDTH);
         decoder.load(first_parity + rows);
 
         let padded = size.next_multiple_of(L::WIDTH);
@@ -207,14 +199,8 @@ impl Work for Decoding<'_> {
 
         let mut is_codeword = false;
         for _ in 0..decoder.iterations {
-            let mut rest = &mut decoder.messages[aligned..];
-            for row in (0..rows).filter(|row| is_active >> row & 1 == 1) {
-                let (shared, own) = split_row(&decoder.rows, row);
-                let (messages, after) = rest.split_at_mut(padded * shared.len());
-                layer::update::<L>(&mut decoder.beliefs, shared, own, messages);
-                rest = after;
-            }
-
+            let messages = &mut decoder.messages[aligned..];
+            layer::iterate::<L>(&mut decoder.beliefs, &decoder.schedule, size, messages);
             is_codeword = decoder.is_settled::<L>();
             if is_codeword {
                 break;
@@ -222,7 +208,9 @@ impl Work for Decoding<'_> {
         }
 
         for (column, bits) in bits.chunks_mut(size).enumerate() {
-            let [early, late] = decoder.beliefs.stretches(column);
+            let [early, late] = decoder
+                .beliefs
+                .stretches(decoder.schedule.homes[column], size);
             let (first, second) = bits.split_at_mut(early.len().min(bits.len()));
             for (bits, beliefs) in [(first, early), (second, late)] {
                 for (bit, belief) in bits.iter_mut().zip(beliefs) {

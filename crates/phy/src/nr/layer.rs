@@ -3,8 +3,9 @@
 //! The message to a bit has the size of the weakest other input, less what the next weakest take
 //! off it. Soft bits count in quarters. Every kernel runs the same steps on the same numbers.
 
-use super::beliefs::{Beliefs, View};
+use super::beliefs::{Beliefs, Home};
 use super::graph::Edge;
+use super::schedule::{Layer, Schedule};
 use crate::lanes::{Lanes, WIDEST};
 
 /// No message is larger than this, so a bit that has reached the end of the range is not pulled
@@ -47,63 +48,75 @@ impl<L: Lanes> Heard<L> {
     }
 }
 
-/// Updates the bits of `row`. `messages` holds what its checks last sent them.
-///
-/// A row past the core also has its `own` parity bits. No other row reads those, so they need no
-/// message.
+/// What is left of one iteration's places and messages.
+struct Rest<'a> {
+    places: &'a [u16],
+    messages: &'a mut [u8],
+}
+
+/// Updates the bits of every layer in turn. `messages` holds what their checks last sent them.
 #[inline(always)]
-pub(super) fn update<L: Lanes>(
+pub(super) fn iterate<L: Lanes>(
     beliefs: &mut Beliefs,
-    row: &[Edge],
-    own: Option<Edge>,
+    schedule: &Schedule,
+    size: usize,
     messages: &mut [u8],
 ) {
-    // With the number of entries fixed, the inputs stay in registers.
-    match (row.len(), own) {
-        (2, Some(_)) => update_with::<L, 2>(beliefs, row, own, messages),
-        (3, Some(_)) => update_with::<L, 3>(beliefs, row, own, messages),
-        (4, Some(_)) => update_with::<L, 4>(beliefs, row, own, messages),
-        (5, Some(_)) => update_with::<L, 5>(beliefs, row, own, messages),
-        (6, Some(_)) => update_with::<L, 6>(beliefs, row, own, messages),
-        (7, Some(_)) => update_with::<L, 7>(beliefs, row, own, messages),
-        (8, Some(_)) => update_with::<L, 8>(beliefs, row, own, messages),
-        (9, Some(_)) => update_with::<L, 9>(beliefs, row, own, messages),
-        (8, None) => update_with::<L, 8>(beliefs, row, None, messages),
-        (10, None) => update_with::<L, 10>(beliefs, row, None, messages),
-        (19, None) => update_with::<L, 19>(beliefs, row, None, messages),
-        _ => unreachable!("neither base graph has such a row"),
+    let rest = &mut Rest {
+        places: &schedule.places,
+        messages,
+    };
+    for &Layer { degree, has_own } in &schedule.layers {
+        // With the number of entries fixed, the inputs stay in registers.
+        match (degree, has_own) {
+            (2, true) => update::<L, 2, true>(beliefs, size, rest),
+            (3, true) => update::<L, 3, true>(beliefs, size, rest),
+            (4, true) => update::<L, 4, true>(beliefs, size, rest),
+            (5, true) => update::<L, 5, true>(beliefs, size, rest),
+            (6, true) => update::<L, 6, true>(beliefs, size, rest),
+            (7, true) => update::<L, 7, true>(beliefs, size, rest),
+            (8, true) => update::<L, 8, true>(beliefs, size, rest),
+            (9, true) => update::<L, 9, true>(beliefs, size, rest),
+            (8, false) => update::<L, 8, false>(beliefs, size, rest),
+            (10, false) => update::<L, 10, false>(beliefs, size, rest),
+            (19, false) => update::<L, 19, false>(beliefs, size, rest),
+            _ => unreachable!("neither base graph has such a row"),
+        }
     }
 }
 
+/// No other row reads a row's own parity bits, so they need no message.
 #[inline(always)]
-fn update_with<L: Lanes, const DEGREE: usize>(
+fn update<L: Lanes, const DEGREE: usize, const HAS_OWN: bool>(
     beliefs: &mut Beliefs,
-    row: &[Edge],
-    own: Option<Edge>,
-    messages: &mut [u8],
+    size: usize,
+    rest: &mut Rest<'_>,
 ) {
-    let size = beliefs.size();
-    let own = own.map(|edge| beliefs.view(edge));
-    let mut views = [View::default(); DEGREE];
-    let mut targets = [0; DEGREE];
-    for entry in 0..DEGREE {
-        views[entry] = beliefs.view(row[entry]);
-        targets[entry] = beliefs.turn(row[entry]);
-    }
+    let reads = DEGREE + usize::from(HAS_OWN);
+    let runs = size.div_ceil(L::WIDTH);
+    let short = "the schedule has room for each layer";
+    let targets = rest.places.split_off(..DEGREE).expect(short);
+    let sources = rest.places.split_off(..runs * reads).expect(short);
+    let messages = rest
+        .messages
+        .split_off_mut(..runs * DEGREE * L::WIDTH)
+        .expect(short);
 
     let mut inputs = [L::splat(0); DEGREE];
-    let mut first_beliefs = inputs;
-    for (run, messages) in messages.chunks_exact_mut(DEGREE * L::WIDTH).enumerate() {
-        let check = run * L::WIDTH;
+    let vectors = sources
+        .chunks_exact(reads)
+        .zip(messages.chunks_exact_mut(DEGREE * L::WIDTH));
+    // The first vector comes last, since its copy must cover what the last wrote past the end.
+    for (run, (sources, messages)) in vectors.enumerate().rev() {
         let mut heard = Heard {
             weakest: [L::splat(u8::MAX); 3],
             sign: L::splat(0),
         };
-        if let Some(own) = own {
-            heard.add(beliefs.load(own, check));
+        if HAS_OWN {
+            heard.add(beliefs.load(sources[DEGREE]));
         }
         for entry in 0..DEGREE {
-            let belief: L = beliefs.load(views[entry], check);
+            let belief: L = beliefs.load(sources[entry]);
             inputs[entry] = belief.sub_signed(L::load(&messages[entry * L::WIDTH..]));
             heard.add(inputs[entry]);
         }
@@ -118,31 +131,35 @@ fn update_with<L: Lanes, const DEGREE: usize>(
             let message = size.signed(heard.sign.xor(input));
             message.store(&mut messages[entry * L::WIDTH..]);
             inputs[entry] = input.add_signed(message);
-            beliefs.store(targets[entry] + check, inputs[entry]);
-        }
-        if run == 0 {
-            first_beliefs = inputs;
+            beliefs.store(
+                targets[entry].wrapping_add((run * L::WIDTH) as u16),
+                inputs[entry],
+            );
         }
     }
 
-    // This also covers what the last vector wrote past the end.
     for entry in 0..DEGREE {
-        beliefs.store(targets[entry] + size, first_beliefs[entry]);
+        beliefs.store(targets[entry].wrapping_add(size as u16), inputs[entry]);
     }
 }
 
 /// Whether every check of `row` holds.
 #[inline(always)]
-pub(super) fn holds<L: Lanes>(beliefs: &Beliefs, row: &[Edge]) -> bool {
+pub(super) fn holds<L: Lanes>(
+    beliefs: &Beliefs,
+    homes: &[Home],
+    size: usize,
+    row: &[Edge],
+) -> bool {
     // A window of this is all ones in as many lanes as are left.
     const WITHIN: &[u8] = [[u8::MAX; WIDEST], [0; WIDEST]].as_flattened();
 
-    for check in (0..beliefs.size()).step_by(L::WIDTH) {
+    for check in (0..size).step_by(L::WIDTH) {
         let mut sign = L::splat(0);
         for &edge in row {
-            sign = sign.xor(beliefs.load(beliefs.view(edge), check));
+            sign = sign.xor(beliefs.load(homes[edge.column].place(edge.shift + check, size)));
         }
-        let left = beliefs.size() - check;
+        let left = size - check;
         if sign
             .and(L::load(&WITHIN[WIDEST.saturating_sub(left)..]))
             .has_negative()

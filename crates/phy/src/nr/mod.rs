@@ -30,6 +30,7 @@ mod encoder;
 mod graph;
 mod layer;
 mod matching;
+mod schedule;
 mod transport;
 
 #[doc(hidden)]
