@@ -114,30 +114,24 @@ fn generate(state: &mut [[u32; LANES]; 4], block: &mut [f32; 2 * PAIRS]) {
 
     *state = [a, b, c, d];
     // Separate short loops let the processor overlap more rounds than one long chain would.
-    let (radius_words, angle_words) = words.split_at(PAIRS);
-    let (sines, cosines) = block.split_at_mut(PAIRS);
-    for (radius, &word) in cosines.iter_mut().zip(radius_words) {
+    let mut radii = [0.0; PAIRS];
+    for (radius, &word) in radii.iter_mut().zip(&words) {
         *radius = squared_radius(word);
     }
-    for radius in cosines.iter_mut() {
-        *radius = radius.sqrt();
-    }
 
-    // The top bits give an angle in the right half plane, and the bit below them mirrors it.
-    let angle = |word: u32| (word as i32 >> 9) as f32 * (std::f32::consts::PI / (1 << 23) as f32);
-    for ((sample, radius), &word) in sines.iter_mut().zip(&*cosines).zip(angle_words) {
-        let square = angle(word) * angle(word);
+    for pair in 0..PAIRS {
+        let word = words[PAIRS + pair];
+        // The top bits give an angle in the right half plane, and the bit below them mirrors it.
+        let angle = (word as i32 >> 9) as f32 * (std::f32::consts::PI / (1 << 23) as f32);
+        let square = angle * angle;
+        let radius = radii[pair].sqrt();
         let fourth = square * square;
         let sine = (1.0 - square * (1.0 / 6.0))
             + fourth * ((1.0 / 120.0 - square * (1.0 / 5040.0)) + fourth * 2.7e-6);
-        *sample = radius * angle(word) * sine;
-    }
-    for (sample, &word) in cosines.iter_mut().zip(angle_words) {
-        let square = angle(word) * angle(word);
-        let fourth = square * square;
         let cosine = (1.0 - square * 0.5)
             + fourth * ((1.0 / 24.0 - square * (1.0 / 720.0)) + fourth * 2.415e-5);
-        *sample = f32::from_bits((*sample * cosine).to_bits() ^ (word << 23 & 1 << 31));
+        block[pair] = radius * angle * sine;
+        block[PAIRS + pair] = f32::from_bits((radius * cosine).to_bits() ^ (word << 23 & 1 << 31));
     }
 }
 
