@@ -15,8 +15,17 @@ pub(crate) struct Lossvis(PathBuf);
 
 impl Lossvis {
     pub(crate) fn build() -> Result<Self> {
+        Self::build_with("")
+    }
+
+    /// The one that `cargo xtask test --all` has built.
+    pub(crate) fn build_checked() -> Result<Self> {
+        Self::build_with("--config .cargo/checked.toml")
+    }
+
+    fn build_with(flags: &str) -> Result<Self> {
         packages::install(packages::BUILD)?;
-        cargo("build --release --bin lossvis").run()?;
+        cargo(&format!("build --release --bin lossvis {flags}")).run()?;
         Ok(Self(target()?.join("release/lossvis")))
     }
 

@@ -12,6 +12,10 @@ const QUEUE: usize = 1024;
 /// Room for any UDP datagram.
 const DATAGRAM_BYTES: usize = 1 << 16;
 
+/// A relay that takes longer than this to catch up with the clock is not keeping up.
+#[cfg(feature = "relay")]
+const LONGEST_STEP: Duration = Duration::from_millis(100);
+
 /// What wakes the main loop.
 enum Event<T> {
     Datagram(Duration, Datagram),
@@ -203,9 +207,18 @@ pub fn run_relay(
     };
 
     drive(port, |mut driver, _wake| {
+        let mut has_warned = false;
         while !stop.load(Ordering::Relaxed) {
             driver.feed(&mut relay, |_, _, ()| {});
-            relay.advance(driver.now())?;
+            let now = driver.now();
+            relay.advance(now)?;
+            if driver.now() - now > LONGEST_STEP && !std::mem::replace(&mut has_warned, true) {
+                tracing::warn!(
+                    "the link takes longer to simulate than it runs, so packets leave \
+                     later than the figures say; use fewer --subcarriers, a longer \
+                     --coherence-ms or --link modelled"
+                );
+            }
             driver.transmit(&mut relay);
             if driver.is_report_due() {
                 report(&statistics(&relay, driver.send_errors));

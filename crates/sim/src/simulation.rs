@@ -251,6 +251,20 @@ impl Simulation {
                 progress.advance(clip.frames());
                 Ok((job, sent))
             };
+
+            // Viewers wait for each other only to share a decode. With none to share and a thread
+            // for each job, the first that is sent can be watched at once.
+            if clip.has_all_pictures() && batch.len() <= rayon::current_num_threads() {
+                let alone = |job| self.watch(clip, vec![send(job)?], progress);
+                let each = batch
+                    .par_iter()
+                    .with_max_len(1)
+                    .map(alone)
+                    .collect::<Result<Vec<_>, Error>>()?;
+                watched.extend(each.into_iter().flatten());
+                continue;
+            }
+
             let sent = batch
                 .par_iter()
                 .with_max_len(1)

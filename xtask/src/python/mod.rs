@@ -48,7 +48,7 @@ fn wheel(environment: &Environment) -> Result<String> {
 /// With `all`, it also installs a wheel, and the last commit by its git URL.
 pub(crate) fn run(all: bool) -> Result<()> {
     install(&[BUILD, &["ffmpeg"]].concat())?;
-    let lossvis = Lossvis::build()?;
+    let lossvis = Lossvis::build_checked()?;
     let environment = install_and_test(".[test]", &lossvis)?;
     for line in [
         "-m ruff check . ../../xtask/peers",

@@ -262,6 +262,11 @@ impl Clip {
         )
     }
 
+    /// Whether all that viewers compare with is in memory.
+    pub(crate) fn has_all_pictures(&self) -> bool {
+        self.pictures.is_some() && self.reference.is_none()
+    }
+
     /// The bytes of the slices.
     pub(crate) fn bytes(&self) -> u64 {
         self.slices.iter().map(|slice| u64::from(slice.bytes)).sum()
