@@ -28,6 +28,9 @@ mod streams;
 mod table;
 mod units;
 
+#[cfg(all(feature = "openblas-system", not(target_os = "linux")))]
+use openblas_src as _;
+
 pub use awgn::AwgnLink;
 pub use channel::{Antennas, Channel, Precoder};
 pub use code::Viterbi;

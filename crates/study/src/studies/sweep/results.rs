@@ -120,7 +120,12 @@ fn compare(
                 report.page.heading(&describe(&outer));
             }
             standings.present(report, &format!("quality-{place}"))?;
-            charts.push(standings.chart(&describe(&outer)));
+            let title = if outer.is_empty() {
+                "Quality against SNR".to_owned()
+            } else {
+                describe(&outer)
+            };
+            charts.push(standings.chart(&title));
         }
     }
     Ok(required)
