@@ -22,7 +22,7 @@ struct Waterfall {
 /// Measured curves for every scheme of the three tables, for several sizes of code block and for
 /// one to four redundancy versions.
 ///
-/// Each is a Gaussian tail in decibels, fitted between about 90% and 1% of block errors. Between
+/// Each is a Gaussian tail in decibels, fitted between about 85% and 1% of block errors. Between
 /// sizes, its middle and its spread are linear in 1 / √bits. It has no error floor.
 #[derive(Clone, Debug)]
 pub struct Curves {

@@ -24,9 +24,11 @@
 //! # Ok::<(), lossvis_phy::Error>(())
 //! ```
 
+mod actual;
 mod band;
 mod matrices;
 mod pilots;
+mod planes;
 mod precoding;
 mod streams;
 mod tdl;

@@ -3,104 +3,13 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::matrices::{Entry, LANES, Matrix, Reals};
+use super::actual::Actual;
+use super::matrices::{LANES, Matrix};
+use super::planes::Planes;
 use super::{Band, Estimate, Precoding};
 use crate::information::Information;
 use crate::streams::{MAX_SNR, check_es_n0};
 use crate::{Complex64, Error, Kernel, MAX_STREAMS, Mcs, Receiver, Snr};
-
-/// A matrix of numbers, each with a value for every place in the band.
-#[derive(Clone, Debug)]
-struct Planes {
-    values: Vec<[f32; LANES]>,
-    columns: usize,
-    groups: usize,
-}
-
-impl Planes {
-    fn new(rows: usize, columns: usize, groups: usize) -> Self {
-        Self {
-            values: vec![[0.0; LANES]; rows * columns * groups],
-            columns,
-            groups,
-        }
-    }
-
-    #[inline(always)]
-    fn set(&mut self, row: usize, column: usize, group: usize, values: Reals) {
-        self.values[(row * self.columns + column) * self.groups + group] =
-            from_fn(|lane| values[lane] as f32);
-    }
-
-    /// Of the powers that leak from stream to stream: fills `snr` from the `first` place on.
-    #[inline(always)]
-    fn snr(&self, stream: usize, sending: [bool; MAX_STREAMS], first: usize, snr: &mut [f32]) {
-        let places = first..first + snr.len();
-        snr.fill((1.0 / MAX_SNR) as f32);
-        for other in (0..self.columns).filter(|&other| other == stream || sending[other]) {
-            for (sum, power) in snr.iter_mut().zip(self.get(stream, other, places.clone())) {
-                *sum += power;
-            }
-        }
-        for sum in snr {
-            *sum = sum.recip();
-        }
-    }
-
-    /// A complex entry takes two columns.
-    #[inline(always)]
-    fn set_complex(&mut self, row: usize, column: usize, group: usize, entry: Entry) {
-        self.set(row, 2 * column, group, entry.re);
-        self.set(row, 2 * column + 1, group, entry.im);
-    }
-
-    #[inline(always)]
-    fn get(&self, row: usize, column: usize, places: Range<usize>) -> &[f32] {
-        &self.values[(row * self.columns + column) * self.groups..].as_flattened()[places]
-    }
-
-    #[inline(always)]
-    fn get_complex(&self, row: usize, column: usize, places: Range<usize>) -> [&[f32]; 2] {
-        [
-            self.get(row, 2 * column, places.clone()),
-            self.get(row, 2 * column + 1, places),
-        ]
-    }
-}
-
-/// What a receiver with a wrong estimate really does.
-#[derive(Clone, Debug)]
-struct Actual {
-    /// The powers that leak. The diagonal has the noise, and the stream's own distortion.
-    leakage: Planes,
-    /// The real part of each stream's gain, which should be 1.
-    gains: Planes,
-}
-
-impl Actual {
-    /// By what factor the `hoped` SNRs of `stream` are too high on the whole.
-    fn excess(&self, stream: usize, sending: [bool; MAX_STREAMS], hoped: &[f32]) -> f32 {
-        let mut real = vec![0.0; hoped.len()];
-        self.leakage.snr(stream, sending, 0, &mut real);
-        let gains = self.gains.get(stream, 0, 0..hoped.len());
-
-        let [mut weight, mut gain, mut noise] = [0.0; 3];
-        for ((hoped, real), own_gain) in hoped.iter().zip(real).zip(gains) {
-            weight += hoped;
-            gain += hoped * own_gain;
-            noise += if real > 0.0 { hoped / real } else { 1.0 };
-        }
-
-        // What all gains lack in common is a weaker signal, and no noise.
-        gain /= weight;
-        let excess = (noise - weight * (1.0 - gain).powi(2)) / (hoped.len() as f32 * gain * gain);
-        if gain > 0.0 && excess > 0.0 {
-            excess
-        } else {
-            f32::INFINITY
-        }
-    }
-}
 
 /// [`SpatialStreams`](crate::SpatialStreams) for each subcarrier.
 ///
