@@ -60,8 +60,10 @@ pub(crate) fn run(all: bool) -> Result<()> {
 
     if all {
         install_and_test(&format!("{}[test]", wheel(&environment)?), &lossvis)?;
-        let url = format!("git+file://{}#subdirectory=crates/python", root().display());
-        install_and_test(&format!("lossvis[test] @ {url}"), &lossvis)?;
+        // Older pips refuse a named requirement whose URL has no host.
+        let repository = format!("git+file://localhost{}", root().display());
+        let source = format!("lossvis[test] @ {repository}#subdirectory=crates/python");
+        install_and_test(&source, &lossvis)?;
     }
     Ok(())
 }
