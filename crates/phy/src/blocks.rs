@@ -42,8 +42,8 @@ impl Convolutional {
     /// its first state. These are their number, and the steps with them.
     fn lead_and_steps(self) -> (usize, usize) {
         let lead = self.bits.wrapping_neg() % 8;
-        let period = self.rate.period();
-        (lead, lead + self.coded_bits() / (period + 1) * period)
+        let steps = puncture::mother_steps(self.rate, self.coded_bits());
+        (lead, lead + steps)
     }
 
     /// Writes the codewords of the `words` that follow each other.

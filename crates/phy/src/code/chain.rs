@@ -34,7 +34,7 @@ impl Chain {
         let (axes, silent) = symbols.split_at_mut(count * mcs.modulation.axes());
         silent.fill(0.0);
 
-        let mother = scratch(&mut self.mother, mother_steps(mcs, coded));
+        let mother = scratch(&mut self.mother, puncture::mother_steps(mcs.rate, coded));
         let planes = scratch(&mut self.planes, count * mcs.modulation.bits_per_symbol());
         planes[coded..].fill(0);
         let unit = mcs.modulation.half_distance() as f32;
@@ -61,7 +61,7 @@ impl Chain {
             snr.len() * mcs.modulation.bits_per_symbol(),
         );
         let start = self.waiting;
-        self.waiting += mother_steps(mcs, coded);
+        self.waiting += puncture::mother_steps(mcs.rate, coded);
         let mother = &mut scratch(&mut self.soft_mother, self.waiting)[start..];
 
         let unit = mcs.modulation.half_distance() as f32;
@@ -87,10 +87,6 @@ impl Chain {
         let soft = &self.soft_mother[..std::mem::take(&mut self.waiting)];
         self.viterbi.decode_many(soft, data, bytes);
     }
-}
-
-fn mother_steps(mcs: Mcs, coded_bits: usize) -> usize {
-    coded_bits / (mcs.rate.period() + 1) * mcs.rate.period()
 }
 
 #[inline(always)]

@@ -90,3 +90,8 @@ fn shuffle<T: Byte, const FROM: usize, const TO: usize>(
     }
     done
 }
+
+/// The steps of the mother code that leave so many `coded_bits`.
+pub(crate) fn mother_steps(rate: CodeRate, coded_bits: usize) -> usize {
+    coded_bits / (rate.period() + 1) * rate.period()
+}

@@ -1,8 +1,15 @@
 //! What one carrier and a band have in common.
 
+use std::time::Duration;
+
 use lossvis_phy::{Link, Snr};
 
 use crate::Error;
+
+/// The block that `time` falls in.
+pub(super) fn block_at(time: Duration, coherence: Duration) -> u64 {
+    (time.as_nanos() / coherence.as_nanos()) as u64
+}
 
 /// One run's channels, with the precoders that the transmitter has for them.
 pub(super) trait Carrier: Send {

@@ -10,7 +10,7 @@ use lossvis_phy::{Link, Snr};
 use lossvis_scheduler::ChannelState;
 
 use crate::{Error, RadioSetup};
-use carrier::Carrier;
+use carrier::{Carrier, block_at};
 use narrow::Narrow;
 use wide::Wide;
 
@@ -43,10 +43,6 @@ impl Feedback {
         })
     }
 
-    fn block_at(&self, time: Duration) -> u64 {
-        (time.as_nanos() / self.coherence.as_nanos()) as u64
-    }
-
     fn start_of(&self, block: u64) -> Duration {
         Duration::from_nanos_u128(self.coherence.as_nanos() * u128::from(block))
     }
@@ -66,8 +62,8 @@ impl Feedback {
     /// Moves on to `now`. Returns the transmitter's new knowledge, if it has any. It knows the
     /// first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
-        self.block = self.block_at(now);
-        let known = self.block_at(now.saturating_sub(self.delay));
+        self.block = block_at(now, self.coherence);
+        let known = block_at(now.saturating_sub(self.delay), self.coherence);
         if self.known.replace(known) == Some(known) {
             return Ok(None);
         }

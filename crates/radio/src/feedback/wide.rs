@@ -6,7 +6,7 @@ use std::sync::Arc;
 use lossvis_phy::ofdm::{Band, BandStreams, Estimate, Precoding, Slot, Subbands};
 use lossvis_phy::{Bits, Decibels, Link, Mcs, Snr};
 
-use super::carrier::Carrier;
+use super::carrier::{Carrier, block_at};
 use crate::setup::{Bands, RadioSetup};
 use crate::{Error, Estimation, Ofdm, derive_seed};
 
@@ -95,7 +95,7 @@ impl Wide {
         }
         let [early, late] = Slot::PILOTS.map(|pilot| {
             let time = self.ofdm.time_of(slot, pilot);
-            self.band((time.as_nanos() / self.setup.coherence.as_nanos()) as u64)
+            self.band(block_at(time, self.setup.coherence))
         });
         let pilots = Slot::new(
             [&*early?, &*late?],
