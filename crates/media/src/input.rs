@@ -16,6 +16,21 @@ use crate::raw::{self, PixelFormat};
 const RAW_FRAME_RATE: &str = "30";
 /// Reading gives up after this many errors in a row.
 const MOST_FAULTS: u32 = 1000;
+/// FFmpeg's names for the formats that need not hold any timing. It stamps their frames all the
+/// same, and only its later versions own up to that with `AVFMT_NOTIMESTAMPS`.
+const UNSTAMPED_FORMATS: [&str; 11] = [
+    "h264",
+    "hevc",
+    "vvc",
+    "av1",
+    "obu",
+    "vc1",
+    "dnxhd",
+    "rawvideo",
+    "image2",
+    "mjpeg",
+    "mjpeg_2000",
+];
 
 /// What a file cannot say of itself.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -144,9 +159,9 @@ impl Container {
         let format = self.input.format();
         // SAFETY: FFmpeg's formats are static.
         let flags = unsafe { (*format.as_ptr()).flags };
-        let is_pictures = ["rawvideo", "image2", "mjpeg"].contains(&format.name())
-            || format.name().ends_with("_pipe");
-        flags & ffi::AVFMT_NOTIMESTAMPS == 0 && !is_pictures
+        let is_unstamped =
+            UNSTAMPED_FORMATS.contains(&format.name()) || format.name().ends_with("_pipe");
+        flags & ffi::AVFMT_NOTIMESTAMPS == 0 && !is_unstamped
     }
 
     /// A timestamp or a duration of the video track, in seconds.

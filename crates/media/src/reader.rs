@@ -1,10 +1,12 @@
 //! The pictures of a video in any codec.
 
+use std::fs::File;
 use std::path::Path;
 
 use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
+use crate::demux::{Feed, Frames};
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
 use crate::look::Look;
@@ -25,6 +27,11 @@ struct Decoding {
     packets: u64,
     /// How long the latest packet lasts, in seconds.
     packet_duration: Option<f64>,
+    /// A bare H.264 stream's coded frames, which keep pace with the decoder. Their headers give the
+    /// same frame rate as where the stream is sent as it is, on any version of FFmpeg.
+    headers: Option<Frames>,
+    /// The latest frame rate in those.
+    header_rate: Option<f64>,
     draining: bool,
 }
 
@@ -79,6 +86,14 @@ impl Reader {
         options: InputOptions,
     ) -> Result<Self, Error> {
         let expected_frames = container.frames();
+        let [width, height] = container.size();
+        let is_other = |size: [usize; 2]| size != [width, height] && size != [height, width];
+        if width > 0 && options.size.is_some_and(is_other) {
+            tracing::warn!(
+                "--size describes raw video and scales nothing, so this video stays \
+                 {width}x{height}"
+            );
+        }
         let decoding = Decoding::new(location, container)?;
         Ok(Self::new(
             Origin::File(Box::new(decoding)),
@@ -113,8 +128,11 @@ impl Reader {
 
     fn nominal_rate(&self) -> f64 {
         let of_file = self.timed_file().and_then(|file| {
-            file.stated_rate()
-                .or(file.container.frame_rate().map(f64::from))
+            let assumed = file
+                .container
+                .frame_rate()
+                .filter(|_| file.headers.is_none());
+            file.stated_rate().or(assumed.map(f64::from))
         });
         self.fixed_rate.or(of_file).unwrap_or(DEFAULT_FRAME_RATE)
     }
@@ -123,38 +141,13 @@ impl Reader {
     /// have been read.
     pub(crate) fn mean_frame_rate(&self, frames: u64) -> Result<Rational, Error> {
         let nominal = self.nominal_rate();
-        let Some(file) = self
-            .timed_file()
-            .filter(|file| file.container.has_timestamps())
-        else {
-            return Ok(approximate(nominal));
-        };
-
-        // Packets tell their times without being decoded.
-        let mut container = Container::reopen(&file.location.path)?;
-        let mut clock = Clock::default();
-        let mut count = 0;
-        let mut last_duration = 0.0;
-        while count < frames
-            && let Some(packet) = container.read()
-        {
-            if !is_hidden(&packet) {
-                clock.next(
-                    packet.dts().map(|ticks| container.seconds(ticks)),
-                    1.0 / nominal,
-                );
-                last_duration = container.seconds(packet.duration());
-                count += 1;
+        let mean = match self.timed_file() {
+            Some(file) if file.headers.is_some() => file.mean_header_rate(frames, nominal)?,
+            Some(file) if file.container.has_timestamps() => {
+                file.mean_packet_rate(frames, nominal)?
             }
-        }
-
-        let mean = count as f64
-            / (clock.time()
-                + if last_duration > 0.0 {
-                    last_duration
-                } else {
-                    1.0 / nominal
-                });
+            _ => nominal,
+        };
 
         // Fields in packets of their own would double the count.
         let is_nominal = [1.0, 2.0]
@@ -242,6 +235,11 @@ impl Reader {
     }
 }
 
+/// The coded frames of a bare H.264 stream.
+fn coded_frames(location: &Location) -> Result<Frames, Error> {
+    Frames::new(Feed::Bytes(File::open(&location.path)?, None), None)
+}
+
 impl Decoding {
     fn new(location: Location, container: Container) -> Result<Self, Error> {
         let parameters = container.stream().parameters();
@@ -254,7 +252,13 @@ impl Decoding {
         }
 
         let decoder = codec::Context::from_parameters(parameters)
-            .and_then(|context| context.decoder().open_as_with(id, settings)?.video())
+            .and_then(|mut context| {
+                if !container.has_timestamps() {
+                    // Later versions of FFmpeg pass their guess on, as if the headers had said it.
+                    context.set_frame_rate(None::<Rational>);
+                }
+                context.decoder().open_as_with(id, settings)?.video()
+            })
             .map_err(|error| {
                 Error::Input(format!(
                     "FFmpeg cannot decode this {} video ({error})",
@@ -263,6 +267,10 @@ impl Decoding {
             })?;
 
         let look = container.look();
+        let headers = container
+            .is_annex_b()
+            .then(|| coded_frames(&location))
+            .transpose()?;
         Ok(Self {
             container,
             decoder,
@@ -270,6 +278,8 @@ impl Decoding {
             location,
             packets: 0,
             packet_duration: None,
+            headers,
+            header_rate: None,
             draining: false,
         })
     }
@@ -277,6 +287,9 @@ impl Decoding {
     /// The frame rate that the file states: in its container, or else in the headers that have been
     /// decoded.
     fn stated_rate(&self) -> Option<f64> {
+        if self.headers.is_some() {
+            return self.header_rate;
+        }
         let rate = if self.container.has_timestamps() {
             self.container.frame_rate()
         } else {
@@ -284,6 +297,41 @@ impl Decoding {
         };
         rate.map(f64::from)
             .filter(|rate| (0.01..=1000.0).contains(rate))
+    }
+
+    /// The mean rate of the first `frames` of a bare H.264 stream, whose rate may change.
+    fn mean_header_rate(&self, frames: u64, nominal: f64) -> Result<f64, Error> {
+        let coded = coded_frames(&self.location)?.map_while(Result::ok);
+        let last = (1..=frames).zip(coded).last();
+        Ok(last.map_or(nominal, |(count, last)| {
+            count as f64 / (last.time() + last.duration()).as_secs_f64()
+        }))
+    }
+
+    /// The mean rate of the first `frames` in a container. Packets tell their times without being
+    /// decoded.
+    fn mean_packet_rate(&self, frames: u64, nominal: f64) -> Result<f64, Error> {
+        let mut container = Container::reopen(&self.location.path)?;
+        let mut clock = Clock::default();
+        let mut count = 0;
+        let mut last_duration = 0.0;
+        while count < frames
+            && let Some(packet) = container.read()
+        {
+            if !is_hidden(&packet) {
+                clock.next(
+                    packet.dts().map(|ticks| container.seconds(ticks)),
+                    1.0 / nominal,
+                );
+                last_duration = container.seconds(packet.duration());
+                count += 1;
+            }
+        }
+
+        if last_duration <= 0.0 {
+            last_duration = 1.0 / nominal;
+        }
+        Ok(count as f64 / (clock.time() + last_duration))
     }
 
     fn next_frame(&mut self) -> Option<Video> {
@@ -301,6 +349,10 @@ impl Decoding {
                 None if !self.draining && self.decoder.send_eof().is_ok() => self.draining = true,
                 None => return None,
             }
+        }
+
+        if let Some(Ok(coded)) = self.headers.as_mut().and_then(Iterator::next) {
+            self.header_rate = coded.unit().frame_rate().or(self.header_rate);
         }
         Some(frame)
     }

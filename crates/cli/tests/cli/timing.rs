@@ -94,3 +94,86 @@ fn the_channel_changes_even_if_the_stream_has_one_gop() {
     folder.assert_refused(line, 0, &["533 ms", "--coherence-ms"]);
     assert_eq!(folder.json(line)["config"]["coherence_ms"], 533.333333);
 }
+
+/// A stream from x264 with one sequence parameter set, whose VUI now ends before its timing.
+fn without_timing(stream: &[u8]) -> Vec<u8> {
+    let starts = nal_starts(stream);
+    let bits: String = stream[starts[0] + 3..starts[1]]
+        .iter()
+        .map(|byte| format!("{byte:08b}"))
+        .collect();
+    // `timing_info_present_flag` stands before the many zeros of `num_units_in_tick`.
+    let flag = bits.find(&format!("1{:016}", 0)).unwrap();
+    let cut = format!("{}000001", &bits[..flag]);
+    let set = (0..cut.len())
+        .step_by(8)
+        .map(|at| u8::from_str_radix(&format!("{:0<8.8}", &cut[at..]), 2).unwrap());
+    [
+        &stream[..starts[0] + 3],
+        &set.collect::<Vec<u8>>(),
+        &stream[starts[1]..],
+    ]
+    .concat()
+}
+
+/// The frame rate that `encode` and a live sender each give `input`, with their warnings.
+fn decoded_rates(folder: &Folder, input: &str) -> [(f64, String); 2] {
+    let rate = |document: serde_json::Value| document["video"]["frame_rate"].as_f64().unwrap();
+    let (_, of_encode) = folder.outcome(&format!("encode {input} -q -o again.264"));
+    let live = format!("simulate {input} -q --sender adaptive --policy blind --snr-db 30");
+    [
+        (rate(folder.sent_cleanly("again.264").0), of_encode),
+        (rate(folder.json(&live)), folder.outcome(&live).1),
+    ]
+}
+
+#[test]
+fn a_bare_stream_without_timing_is_pointed_out_wherever_it_is_decoded() {
+    let folder = Folder::new();
+    folder.ffmpeg("-i small.264 -c:v libx264 -bf 0 timed.264");
+    folder.write("untimed.264", without_timing(&folder.read("timed.264")));
+    folder.ffmpeg("-i small.264 -x265-params vui-timing-info=0:log-level=none untimed.hevc");
+
+    let warning = "does not tell its frame rate, so 25 is assumed";
+    folder.assert_refused("trace untimed.264", 0, &[warning]);
+    for input in ["untimed.264", "untimed.hevc"] {
+        for (rate, warnings) in decoded_rates(&folder, input) {
+            assert!(
+                rate == 25.0 && warnings.contains(warning),
+                "{input}: {rate} {warnings}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_bare_stream_keeps_the_rate_in_its_headers_wherever_it_is_decoded() {
+    let folder = Folder::with_case("vui-cut.264");
+    folder.ffmpeg("-i small.264 -r 50 -x265-params log-level=none timed.hevc");
+    folder.ffmpeg("-i small.264 -r 50 timed.m2v");
+    for (name, rate) in [("slow", 10), ("fast", 40)] {
+        folder.ffmpeg(&format!(
+            "-f lavfi -i testsrc2=s=96x64:r={rate}:d=1 {name}.264"
+        ));
+    }
+    folder.write(
+        "joined.264",
+        [folder.read("slow.264"), folder.read("fast.264")].concat(),
+    );
+
+    // A frame comes one of its own periods after the last, so the 50 of `joined.264` take 1.925 s.
+    let cases = [
+        ("vui-cut.264", 60.0),
+        ("timed.hevc", 50.0),
+        ("timed.m2v", 50.0),
+        ("joined.264", 50.0 / 1.925),
+    ];
+    for (input, expected) in cases {
+        for (rate, warnings) in decoded_rates(&folder, input) {
+            assert!(
+                (rate - expected).abs() < 1e-3 && !warnings.contains("--fps"),
+                "{input}: {rate} {warnings}"
+            );
+        }
+    }
+}
