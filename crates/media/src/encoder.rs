@@ -5,11 +5,20 @@ use std::io::Write;
 use ffmpeg_next::{
     Dictionary, Packet, Rational, codec, color, encoder, format::Pixel, frame::Video, picture,
 };
+use lossvis_app::AnnexB;
 
 use crate::convert::Converter;
 use crate::layout::{Layout, rows};
 use crate::look::{Colour, aspect, set_aspect};
 use crate::{Error, Picture, Reader, failed};
+
+/// A mean bit rate within this factor of the one that was asked for is as close as x264 gets in one
+/// pass.
+const RATE_TOLERANCE: f64 = 1.25;
+
+/// For a slice that has come out above its limit.
+pub(crate) const OVERSIZED_SLICES: &str = "some slices are larger than --slice-bytes, since x264 \
+    cannot cut a macroblock, and ignores a limit of a few bytes";
 
 /// How to encode. The default is the paper's layout: IBPBP, GoPs of 16, one slice for each row of
 /// macroblocks, QP 28.
@@ -172,6 +181,10 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         return Err(Error::Input(ranges.to_owned()));
     }
 
+    if options.intra_refresh && references > 1 {
+        tracing::warn!("x264 takes one reference frame with intra refresh, and not {references}");
+    }
+
     let slice = signal.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
     let layout = [
         ("keyint", gop.min(EncodeOptions::ENDLESS_GOP)),
@@ -193,6 +206,16 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         codec::Flags::empty(),
         &[("x264-params", &layout), (control, &value)],
     )
+}
+
+/// The bytes of the largest slice in one of x264's packets.
+fn largest_slice(packet: &[u8]) -> Result<usize, Error> {
+    let mut splitter = AnnexB::default();
+    splitter.push(packet)?;
+    splitter.flush();
+    // The `nal_unit_type` of a slice is 1, or 5 in an IDR picture.
+    let slices = std::iter::from_fn(|| splitter.pop()).filter(|nal| matches!(nal[0] & 0x1f, 1 | 5));
+    Ok(slices.map(|nal| nal.len()).max().unwrap_or(0))
 }
 
 /// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
@@ -228,7 +251,7 @@ impl Timeline {
     }
 
     /// Whether each picture lies within a period of where an even rate would put it.
-    fn is_even(&self) -> bool {
+    pub(crate) fn is_even(&self) -> bool {
         let period = self.0[self.0.len() - 1] / self.frames() as f64;
         self.0
             .iter()
@@ -251,7 +274,7 @@ pub fn encode(
     if !timeline.is_even() {
         tracing::warn!(
             "the frames are unevenly spaced, which a bare H.264 stream cannot say, so it \
-             has their mean rate; give the video itself to `simulate` to keep its times"
+             has one rate throughout; give the video itself to `simulate` to keep its times"
         );
     }
     Ok(timeline.frames())
@@ -279,7 +302,15 @@ pub(crate) fn encode_timed(
 
     let mut x264 = open(signal, options)?;
     let mut converter = Converter::new(Pixel::YUV420P, first.size(), signal.colour);
-    let mut write = |packet: &mut Packet| Ok(out.write_all(packet.data().unwrap_or_default())?);
+    let mut bytes = 0;
+    let mut has_oversized_slices = false;
+    let mut write = |packet: &mut Packet| {
+        let data = packet.data().unwrap_or_default();
+        bytes += data.len();
+        has_oversized_slices |=
+            options.slice_bytes > 0 && largest_slice(data)? > options.slice_bytes as usize;
+        Ok(out.write_all(data)?)
+    };
     let mut times = Vec::new();
     let mut next = Some(first);
     while let Some(picture) = next {
@@ -293,6 +324,21 @@ pub(crate) fn encode_timed(
         };
     }
     x264.push(None, &mut write)?;
+
+    if has_oversized_slices {
+        tracing::warn!("{OVERSIZED_SLICES}");
+    }
+    let made = 8.0 * bytes as f64 * f64::from(signal.rate) / times.len() as f64;
+    if let Some(asked) = options.bitrate.map(|rate| rate as f64)
+        && (made / asked).max(asked / made) > RATE_TOLERANCE
+    {
+        tracing::warn!(
+            "x264 made {:.0} kb/s for a --bitrate of {:.0}; it needs some seconds to settle, and \
+             a rate that its quantizers can reach",
+            made / 1e3,
+            asked / 1e3
+        );
+    }
 
     times.push(reader.end_time());
     for doubt in reader.doubts() {

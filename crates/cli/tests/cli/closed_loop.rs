@@ -118,6 +118,83 @@ fn an_adaptive_sender_settles_at_its_share_of_what_the_link_carries() {
     }
 }
 
+/// Writes `uneven.mp4`: 10 frames a second for 3 s, and then 60 a second for 1 s.
+fn write_uneven(folder: &Folder) {
+    folder.ffmpeg(
+        "-f lavfi -i testsrc2=size=352x288:rate=30 -frames:v 90 -pix_fmt yuv420p -vf \
+         settb=1/1000,setpts='if(lt(N,30),N*100,3000+(N-30)*1000/60)' -vsync passthrough \
+         -enc_time_base 1/1000 -c:v libx264 -qp 10 -bf 0 uneven.mp4",
+    );
+}
+
+/// The kilobits that were handed to the radio in each second of the report's run.
+fn kilobits_by_second(folder: &Folder) -> Vec<f64> {
+    let mut seconds = Vec::new();
+    let [times, sizes] =
+        ["arrival_ms", "bytes"].map(|name| numbers(folder, "out/packets.csv", name));
+    for (time, bytes) in times.into_iter().zip(sizes) {
+        let second = (time / 1e3) as usize;
+        seconds.resize(seconds.len().max(second + 1), 0.0);
+        seconds[second] += 8e-3 * bytes;
+    }
+    seconds
+}
+
+#[test]
+fn a_live_sender_spends_its_bits_by_time_and_not_by_frame() {
+    let folder = Folder::new();
+    write_uneven(&folder);
+    folder.json(
+        "simulate uneven.mp4 --sender fixed --bitrate 300k --policy deadline --snr-db 30 --out out",
+    );
+    // A second may be off by the buffer's 300 ms.
+    let seconds = kilobits_by_second(&folder);
+    assert!(
+        seconds.len() == 4
+            && seconds
+                .iter()
+                .all(|kilobits| (kilobits - 300.0).abs() < 90.0),
+        "{seconds:?}"
+    );
+
+    let steady = folder.json(
+        "simulate uneven.mp4 --sender adaptive --policy deadline --antennas 2x2 --snr-db 6 \
+         --bandwidth-hz 100000 --deadline-ms 100 --coherence-ms 100000",
+    );
+    assert_eq!(column(&steady, "lost"), [0.0]);
+}
+
+#[test]
+fn a_pause_saves_up_no_more_than_the_buffer() {
+    let folder = footage();
+    folder.ffmpeg(
+        "-i raw.y4m -vf setpts=PTS+gte(N\\,30)*5/TB -vsync passthrough -c:v ffv1 paused.mkv",
+    );
+    let line =
+        "simulate paused.mkv --sender fixed --bitrate 200k --policy blind --snr-db 30 --out out";
+    folder.assert_refused(line, 0, &["longer than the buffer of 300 ms"]);
+    let seconds = kilobits_by_second(&folder);
+    assert!(
+        [0, 6, 7]
+            .iter()
+            .all(|&second| (seconds[second] - 200.0).abs() < 60.0),
+        "{seconds:?}"
+    );
+}
+
+#[test]
+fn times_that_are_only_rounded_change_no_packet() {
+    let folder = footage();
+    folder.ffmpeg("-i raw.y4m -c:v ffv1 rounded.mkv");
+    let [exact, rounded] = ["raw.y4m", "rounded.mkv"].map(|input| {
+        folder.json(&format!(
+            "simulate {input} --sender fixed --bitrate 200k --policy blind --snr-db 30 --out out"
+        ));
+        cells(&folder, "out/packets.csv", "bytes")
+    });
+    assert_eq!(exact, rounded);
+}
+
 #[test]
 fn nothing_reaches_the_encoder_before_a_round_trip_has_passed() {
     let folder = footage();

@@ -9,12 +9,11 @@ use std::time::Duration;
 use ffmpeg_next::color;
 use lossvis_app::{AnnexB, Parser};
 
+use super::budget::{Budget, Vbv};
 use super::{Footage, Shot};
-use crate::encoder::Signal;
+use crate::encoder::{OVERSIZED_SLICES, Signal};
 use crate::{CodedFrame, EncodeOptions, Error};
 
-/// The bit rates that it takes, in kilobits a second. Others count as the nearest.
-const KILOBITS: [f64; 2] = [8.0, 500_000.0];
 /// The frames that can be fallen back on: the most that H.264 has.
 const KEPT_REFERENCES: u32 = 16;
 
@@ -73,19 +72,16 @@ pub struct LiveOptions {
 pub struct LiveEncoder {
     encoder: NonNull<c_void>,
     size: [usize; 2],
-    buffer: Duration,
+    budget: Budget,
+    /// What x264 was last told.
+    vbv: Vbv,
+    /// The limit on slices, until one has passed it.
+    slice_bytes: Option<usize>,
     parser: Parser,
     frames: u64,
 }
 
-/// The rate and the buffer's size, in kilobits.
-fn kilobits(bit_rate: f64, buffer: Duration) -> [c_int; 2] {
-    let rate = (bit_rate / 1e3).clamp(KILOBITS[0], KILOBITS[1]);
-    [rate, rate * buffer.as_secs_f64()].map(|figure| figure.round().max(1.0) as c_int)
-}
-
-fn settings(signal: Signal, options: LiveOptions) -> Vec<(&'static str, String)> {
-    let [rate, buffer] = kilobits(options.bit_rate, options.buffer);
+fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str, String)> {
     let gop = options
         .gop
         .unwrap_or(u32::MAX)
@@ -101,8 +97,8 @@ fn settings(signal: Signal, options: LiveOptions) -> Vec<(&'static str, String)>
         ("threads", 1.to_string()),
         ("fps", format!("{}/{}", signal.rate.0, signal.rate.1)),
         ("crf", FINEST_QUALITY.to_string()),
-        ("vbv-maxrate", rate.to_string()),
-        ("vbv-bufsize", buffer.to_string()),
+        ("vbv-maxrate", vbv.kilobits_a_second.to_string()),
+        ("vbv-bufsize", vbv.kilobits.to_string()),
         ("keyint", gop.to_string()),
         ("scenecut", 0.to_string()),
         ("ref", 1.to_string()),
@@ -166,7 +162,9 @@ impl LiveEncoder {
         }
 
         let size = footage.signal.size;
-        let words = settings(footage.signal, options)
+        let budget = Budget::new(footage, options.bit_rate, options.buffer);
+        let vbv = budget.vbv(1.0);
+        let words = settings(footage.signal, options, vbv)
             .into_iter()
             .flat_map(|(name, value)| [name.to_owned(), value]);
         let words: Vec<CString> = words
@@ -187,7 +185,9 @@ impl LiveEncoder {
         Ok(Self {
             encoder: NonNull::new(encoder).ok_or_else(refused)?,
             size,
-            buffer: options.buffer,
+            budget,
+            vbv,
+            slice_bytes: Some(options.slice_bytes as usize).filter(|&limit| limit > 0),
             parser: Parser::default(),
             frames: 0,
         })
@@ -195,13 +195,21 @@ impl LiveEncoder {
 
     /// Sets the bits a second, from the next picture on.
     pub fn set_bit_rate(&mut self, bit_rate: f64) -> Result<(), Error> {
-        let [rate, buffer] = kilobits(bit_rate, self.buffer);
+        self.budget.bit_rate = bit_rate;
+        Ok(())
+    }
+
+    /// Gives x264 the budget of the picture that is taken at `time`.
+    fn follow_budget(&mut self, time: Duration) -> Result<(), Error> {
+        let vbv = self.budget.next(time);
+        if std::mem::replace(&mut self.vbv, vbv) == vbv {
+            return Ok(());
+        }
         // SAFETY: the encoder is open.
-        checked(
-            unsafe { lossvis_x264_set_rate(self.encoder.as_ptr(), rate, buffer) },
-            "change its bit rate",
-        )
-        .map(drop)
+        let status = unsafe {
+            lossvis_x264_set_rate(self.encoder.as_ptr(), vbv.kilobits_a_second, vbv.kilobits)
+        };
+        checked(status, "change its bit rate").map(drop)
     }
 
     /// Stops predicting from `frame` and from all that has followed it. If no older frame is kept,
@@ -224,6 +232,7 @@ impl LiveEncoder {
                 "the picture is not one of the encoder's footage".to_owned(),
             ));
         }
+        self.follow_budget(shot.time)?;
         let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
         let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
 
@@ -253,6 +262,10 @@ impl LiveEncoder {
             .parser
             .flush()
             .ok_or_else(|| Error::Input("x264 gave no picture".to_owned()))?;
+        let is_passed = |limit: &mut usize| unit.slices().iter().any(|slice| slice.bytes > *limit);
+        if self.slice_bytes.take_if(is_passed).is_some() {
+            tracing::warn!("{OVERSIZED_SLICES}");
+        }
         Ok(CodedFrame {
             time: shot.time,
             ..unit.into()

@@ -7,7 +7,7 @@ use std::time::Duration;
 use ffmpeg_next::{format::Pixel, frame::Video};
 
 use crate::convert::Converter;
-use crate::encoder::{Signal, pad};
+use crate::encoder::{Signal, Timeline, pad};
 use crate::layout::{Layout, rows};
 use crate::location::Location;
 use crate::look::set_aspect;
@@ -15,13 +15,15 @@ use crate::{Error, Picture, Reader};
 
 /// The most that the temporary file may take: 5,500 frames of 1080p.
 const MOST_GIBIBYTES: u64 = 16;
+/// Matroska and FLV round times to milliseconds, so the steps of even video are off by up to this.
+const ROUNDING_SECONDS: f64 = 1.001e-3;
 
 /// A video as 8-bit 4:2:0 pictures of one even size, in a temporary file.
 pub struct Footage {
     location: Location,
     pub(super) signal: Signal,
     /// When each picture is taken, and then when the last one ends.
-    times: Vec<Duration>,
+    pub(super) times: Vec<Duration>,
 }
 
 /// One picture, and when it is taken.
@@ -106,6 +108,22 @@ impl Footage {
     /// The mean frames a second.
     pub fn frame_rate(&self) -> f64 {
         self.signal.rate.into()
+    }
+
+    /// How long each picture lasts, in seconds.
+    pub(super) fn durations(&self) -> impl Iterator<Item = f64> {
+        self.times
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).as_secs_f64())
+    }
+
+    /// Whether the pictures come at the mean rate, but for the rounding of their times.
+    pub(super) fn is_even(&self) -> bool {
+        let period = self.frame_rate().recip();
+        let timeline = Timeline(self.times.iter().map(Duration::as_secs_f64).collect());
+        // No picture comes after the last, so its length does not count.
+        let mut steps = self.durations().take(self.frames() as usize - 1);
+        steps.all(|step| (step - period).abs() <= ROUNDING_SECONDS) && timeline.is_even()
     }
 
     /// The pictures from the start.

@@ -1,5 +1,6 @@
 //! Encoding frame by frame, with the encoder's settings changing on the way.
 
+mod budget;
 mod encoder;
 mod footage;
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use lossvis_phy::Decibels;
 use lossvis_radio::{derive_seed, mean};
 
-use super::{Call, System};
+use super::{Call, Rate, System};
 use crate::search::DECIBELS;
 use crate::summary::Trial;
 use crate::{Error, Featured, Progress, RecordOptions, Summary};
@@ -19,6 +19,10 @@ const TUNING_BRANCH: u64 = u64::MAX;
 /// decibels, and moves by at most the second figure.
 const DECIBELS_A_NEPER: f64 = 4.0;
 const LONGEST_STEP_DB: f64 = 15.0;
+/// A fixed sender that makes from this share of its bit rate up to the next has kept to it.
+const LEAST_RATE_SHARE: f64 = 0.75;
+/// A full buffer comes on top of this.
+const MOST_RATE_SHARE: f64 = 1.1;
 
 /// What to compare.
 #[derive(Clone)]
@@ -168,6 +172,9 @@ impl Contest<'_> {
         } else {
             self.grid(progress)?
         };
+        entries
+            .iter()
+            .for_each(|entry| self.warn_of_missed_rate(entry));
         let Some(record) = &self.record else {
             return Ok(Findings {
                 entries,
@@ -196,6 +203,26 @@ impl Contest<'_> {
             featured: featured?,
             source_preview: preview?,
         })
+    }
+
+    /// The texts hold no figure, so that a grid or a sweep gives each once.
+    fn warn_of_missed_rate(&self, Entry { system, summary }: &Entry) {
+        let Rate::Fixed(rate) = system.rate else {
+            return;
+        };
+        let share = summary.offered_bps / rate;
+        if share > MOST_RATE_SHARE + system.buffer.div_duration_f64(self.call.footage.duration()) {
+            tracing::warn!(
+                "a fixed sender made more than its bit rate, which is too low for x264 with these \
+                 pictures and key frames; `bitrate_mbps` has what it made"
+            );
+        } else if share < LEAST_RATE_SHARE {
+            tracing::warn!(
+                "a fixed sender stayed well below its bit rate, as x264 does with a short \
+                 --buffer-ms, a very low rate or one past the quality of CRF 10; `bitrate_mbps` \
+                 has what it made"
+            );
+        }
     }
 
     /// The lowest SNR at which any system reaches the target, or else the highest that was run.

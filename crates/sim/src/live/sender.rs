@@ -58,13 +58,7 @@ impl<'a> LiveSender<'a> {
         let frame = self.moments.len() as u64;
         let orders = self.control.orders(frame, shot.time);
         let wants_key = self.terms.system.repair == Repair::Keyframe;
-        if self
-            .moments
-            .last()
-            .is_some_and(|last| last.target_bps != orders.bit_rate)
-        {
-            self.encoder.set_bit_rate(orders.bit_rate)?;
-        }
+        self.encoder.set_bit_rate(orders.bit_rate)?;
         if let Some(first) = orders.repair_from.filter(|_| !wants_key) {
             self.encoder.forget(first)?;
         }
