@@ -104,6 +104,9 @@ impl Options {
     /// How many shards there are: as many as were asked for, or as `--array` counts up to.
     fn shards(&self, asked: Option<usize>, points: usize) -> Result<usize> {
         let Some(indices) = self.indices() else {
+            if asked.is_some_and(|shards| shards > points) {
+                tracing::warn!("--shards is held to the {points} points of the plan");
+            }
             return Ok(asked.unwrap_or(USUAL_SHARDS).min(points));
         };
         let last_of = |range: &str| {

@@ -19,6 +19,7 @@ mod released;
 mod replay;
 mod report;
 mod search;
+mod settings;
 mod simulate;
 mod slurm;
 mod support;

@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use super::setting::{Setting, flag};
+use super::setting::{Form, Setting, flag};
 use crate::error::Usage;
 use crate::{Error, Supplies};
 
@@ -38,6 +38,10 @@ pub(crate) struct Given {
     pub(crate) supplies: Arc<Supplies>,
 }
 
+/// A field of this type is no setting. It tells a value that was given from an equal default.
+#[derive(Clone, Debug)]
+pub(crate) struct GivenKeys(pub(super) Vec<&'static str>);
+
 impl Given {
     pub(crate) fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         settings: &[Setting],
@@ -55,8 +59,16 @@ impl Given {
             supplies: Arc::new(supplies),
         };
 
-        for setting in settings.iter().filter(|setting| given.has(setting.key)) {
-            if let Some(other) = setting.requires.filter(|other| !given.has(other)) {
+        // A switch that is off counts as not given. To any other setting, `false` is a value.
+        let has = |key: &str| {
+            let is_switch = Self::find(settings, key).is_ok_and(|known| known.form == Form::Switch);
+            given
+                .texts(key)
+                .iter()
+                .any(|text| !is_switch || *text != "false")
+        };
+        for setting in settings.iter().filter(|setting| has(setting.key)) {
+            if let Some(other) = setting.requires.filter(|other| !has(other)) {
                 return Err(Usage(format!(
                     "{} needs {}",
                     flag(setting.key),
@@ -64,7 +76,7 @@ impl Given {
                 )));
             }
 
-            if let Some(other) = setting.conflicts.iter().find(|other| given.has(other)) {
+            if let Some(other) = setting.conflicts.iter().find(|other| has(other)) {
                 return Err(Usage(format!(
                     "{} cannot be used with {}",
                     flag(setting.key),
@@ -100,9 +112,8 @@ impl Given {
         ))
     }
 
-    /// A switch that is off counts as not given.
-    fn has(&self, key: &str) -> bool {
-        self.texts(key).iter().any(|text| *text != "false")
+    pub(super) fn keys(&self) -> GivenKeys {
+        GivenKeys(self.texts.iter().map(|(key, _)| *key).collect())
     }
 
     pub(crate) fn texts(&self, key: &str) -> Vec<&OsStr> {

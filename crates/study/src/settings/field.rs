@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
-use super::declaration::Given;
+use super::declaration::{Given, GivenKeys};
 use super::setting::{Form, Setting, flag};
 use crate::error::Usage;
 use crate::{Row, Supplies};
@@ -215,6 +215,16 @@ impl Field for Arc<Supplies> {
 
     fn build(_: &Setting, given: &Given) -> Result<Self, Usage> {
         Ok(given.supplies.clone())
+    }
+
+    fn write(&self, _: &Setting, _: &mut Row) {}
+}
+
+impl Field for GivenKeys {
+    fn declare(_: Setting, _: &mut Vec<Setting>) {}
+
+    fn build(_: &Setting, given: &Given) -> Result<Self, Usage> {
+        Ok(given.keys())
     }
 
     fn write(&self, _: &Setting, _: &mut Row) {}

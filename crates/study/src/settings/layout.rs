@@ -97,7 +97,17 @@ impl Layout {
         options.qp = self.qp;
         options.bitrate = self.bitrate.map(|rate| rate.0);
         options.gop = *self.gop.get_or_insert(options.gop);
-        options.b_frames = *self.b_frames.get_or_insert(options.b_frames);
+        // x264 would lower it in silence.
+        let most_b_frames = u8::try_from(options.gop - 1).unwrap_or(u8::MAX);
+        if let Some(asked) = self.b_frames.filter(|&asked| asked > most_b_frames) {
+            tracing::warn!(
+                "a GoP of {} has no room for {asked} B frames in a row, so --b-frames is \
+                 {most_b_frames}",
+                options.gop
+            );
+        }
+        options.b_frames = self.b_frames.unwrap_or(options.b_frames).min(most_b_frames);
+        self.b_frames = Some(options.b_frames);
         options.references = *self.references.get_or_insert(options.references);
         options.slice_rows = *self.slice_rows.get_or_insert(options.slice_rows);
         options.slice_bytes = *self.slice_bytes.get_or_insert(options.slice_bytes);

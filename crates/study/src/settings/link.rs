@@ -9,13 +9,16 @@ use anyhow::{Context, Result};
 use lossvis_mac::{Arq, Harq};
 use lossvis_phy::{Antennas, Bits, Code, Codebook, CodingGainFit, Receiver};
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
-use lossvis_sim::{Axes, Clip, LinkKind, Ofdm, RadioSetup, Trace, TraceOptions, read_codebook};
+use lossvis_sim::{
+    Axes, Clip, LinkKind, Ofdm, PolicyKind, RadioSetup, Trace, TraceOptions, read_codebook,
+};
 use rayon::prelude::*;
 
 use super::band::BandSettings;
 use super::code::CodeSettings;
 use super::declaration::settings;
 use super::field::choices;
+use super::setting::warn_unused;
 use super::values::{Deadline, Streams};
 use crate::Supplies;
 use crate::error::Usage;
@@ -119,6 +122,22 @@ pub(crate) fn designed_codebook(tx: usize, streams: usize, bits: u32) -> Result<
 impl LinkSettings {
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
         self.codebook.iter().chain(&self.channel)
+    }
+
+    /// Warns of the settings that are for other policies than these. A default gets no warning,
+    /// since a report's command spells all of them out.
+    pub(crate) fn warn_unused_by(&self, policies: &[PolicyKind]) {
+        use PolicyKind::{Baseline, BaselineJoint, Thresholds};
+        let is_papers = |policy| matches!(policy, &(Baseline | BaselineJoint | Thresholds));
+        if self.rate_metric != RateMetric::Delivered && !policies.iter().any(is_papers) {
+            warn_unused(
+                "rate_metric",
+                "only baseline, baseline-joint and thresholds read it",
+            );
+        }
+        if self.weighting != Weighting::Size && !policies.contains(&Thresholds) {
+            warn_unused("weighting", "only the policy thresholds reads it");
+        }
     }
 
     /// Reads the files, checks the settings against each other, and fills in those that were left
@@ -260,6 +279,10 @@ impl RadioSettings {
                 "--per-model coding-gain is the paper's fit for --code conv".to_owned(),
             )
             .into());
+        }
+
+        if self.harq != Harq::None && self.shared.retries == 0 {
+            warn_unused("harq", "with --retries 0 there is nothing to combine");
         }
 
         let ofdm = self

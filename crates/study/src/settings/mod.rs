@@ -25,6 +25,7 @@ pub(crate) use link::{LinkSettings, RadioSettings, default_coherence, designed_c
 pub(crate) use packets::PacketSettings;
 pub(crate) use policies::Policies;
 pub(crate) use sender::{CallSettings, SenderSettings, refuse_for_recorded};
+pub(crate) use setting::warn_unused;
 pub use setting::{Form, Setting};
 pub(crate) use values::{BitRate, Deadline, Snr, SnrList, Snrs};
 pub(crate) use video::{HeaderSettings, InputSettings, ScoreSettings, read_model};

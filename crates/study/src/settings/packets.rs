@@ -23,6 +23,9 @@ settings! {
 
 impl PacketSettings {
     pub(crate) fn resolve(&mut self, deadline: Option<Duration>) -> Result<Packetizer> {
+        if self.pack_bytes > self.mtu {
+            tracing::warn!("--pack-bytes is held to the --mtu of {}", self.mtu);
+        }
         let packetizer = Packetizer::new(self.header.resolve()?)
             .with_mtu(self.mtu)?
             .with_packing(self.pack_bytes);

@@ -13,7 +13,7 @@ use super::declaration::settings;
 use super::field::{Field, choices};
 use super::layout::PACKET_BYTES;
 use super::link::RadioSettings;
-use super::setting::flag;
+use super::setting::{flag, warn_unused};
 use super::values::BitRate;
 use super::video::InputSettings;
 use crate::error::Usage;
@@ -152,6 +152,23 @@ impl SenderSettings {
 }
 
 impl CallSettings {
+    /// Warns if none of these systems waits for a round trip.
+    pub(crate) fn warn_unused_by(&self, systems: &[System]) {
+        let listens = |system: &System| {
+            matches!(system.rate, Rate::Adaptive { .. })
+                || matches!(system.repair, Repair::Keyframe | Repair::Reference)
+        };
+        let is_chosen = self
+            .round_trip_ms
+            .is_some_and(|time| time != USUAL_ROUND_TRIP_MS);
+        if is_chosen && !systems.iter().any(listens) {
+            warn_unused(
+                "round_trip_ms",
+                "a fixed sender with --repair none or refresh reads no reports",
+            );
+        }
+    }
+
     pub(crate) fn footage(
         &self,
         path: &Path,

@@ -158,6 +158,11 @@ impl Setting {
     }
 }
 
+/// Tells the user that a setting changes nothing here, and why.
+pub(crate) fn warn_unused(key: &str, cause: &str) {
+    tracing::warn!("{} has no effect: {cause}", flag(key));
+}
+
 /// A setting as messages name it.
 pub(crate) fn flag(key: &str) -> String {
     format!("--{}", key.replace('_', "-"))

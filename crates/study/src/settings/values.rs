@@ -73,6 +73,25 @@ impl Item for Snr {
 #[derive(Clone, Debug)]
 pub(crate) struct SnrList(pub(crate) Vec<f64>);
 
+/// Looks whether `item`, whose three numbers give `count` SNRs, was meant as Python's
+/// `START:STOP:STEP`. It may be if that gives more, and surely is if it makes little sense here.
+fn check_order(item: &str, [from, step, to]: [f64; 3], count: f64) -> Result<(), String> {
+    let pythons_count = ((step - from) / to - 1e-9).ceil();
+    if to == 0.0 || pythons_count <= count {
+        return Ok(());
+    }
+
+    let advice = format!(
+        "a range is FROM:STEP:TO, so from {from} to {step} in steps of {to} is {from}:{to}:{step}"
+    );
+    let misses_its_end = (from + (count - 1.0) * step - to).abs() > 1e-6;
+    if count < 2.0 || (count == 2.0 && misses_its_end) {
+        return Err(format!("`{item}` is in Python's order; {advice}"));
+    }
+    tracing::warn!("`{item}` is taken as {count} SNRs, {step} dB apart; {advice}");
+    Ok(())
+}
+
 impl SnrList {
     pub(crate) fn read(text: &str) -> Result<Self, String> {
         let mut values = Vec::new();
@@ -85,7 +104,9 @@ impl SnrList {
                 [value] => (value, 0.0, 0.0),
                 // The small addition keeps an end that rounding would just miss.
                 [from, step, to] if step != 0.0 && (to - from) / step >= 0.0 => {
-                    (from, step, ((to - from) / step + 1e-9).floor())
+                    let steps = ((to - from) / step + 1e-9).floor();
+                    check_order(item, [from, step, to], steps + 1.0)?;
+                    (from, step, steps)
                 }
                 _ => {
                     return Err(format!(

@@ -9,6 +9,8 @@ use lossvis_packet::{Quantizer, Scale};
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
 use super::declaration::settings;
+use super::field::Field;
+use super::setting::warn_unused;
 use super::values::{FrameRate, Size, Ssrc};
 use crate::error::Usage;
 use crate::files;
@@ -76,6 +78,17 @@ impl InputSettings {
                 or use `lossvis encode` first";
             return Err(Usage(cause.to_owned()).into());
         }
+        if let Some(Size(size)) = self.size.filter(|_| !source.was_encoded())
+            && let Some(Ok(first)) = source.frames()?.next()
+            && let [width, height] = first.grey().size()
+            && size != [width, height]
+            && size != [height, width]
+        {
+            warn_unused(
+                "size",
+                &format!("it describes raw video, and this stream is {width}x{height}"),
+            );
+        }
         if source.was_encoded() {
             tracing::warn!(
                 "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; \
@@ -93,10 +106,13 @@ impl InputSettings {
         frames: u64,
         progress: &dyn Progress,
     ) -> Result<Source> {
-        match path {
-            Some(path) => self.open(path, progress),
-            None => Ok(Source::demo(frames)?),
+        if let Some(path) = path {
+            return self.open(path, progress);
         }
+        for (key, _) in self.config().iter().filter(|(_, value)| !value.is_null()) {
+            warn_unused(key, "it describes an --input, and not the built-in clip");
+        }
+        Ok(Source::demo(frames)?)
     }
 }
 

@@ -9,9 +9,10 @@ use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
 use lossvis_sim::{Clip, Progress, ScoredFrame, label_of_damage};
 
-use super::declaration::settings;
+use super::declaration::{GivenKeys, settings};
 use super::field::choices;
 use super::own_scorer::OwnScorer;
+use super::setting::warn_unused;
 use super::video::ScoreSettings;
 use crate::Supplies;
 use crate::error::Usage;
@@ -53,6 +54,7 @@ settings! {
         concealment: Concealment,
         own_scorer: OwnScorer,
         supplies: Arc<Supplies>,
+        given: GivenKeys,
     }
 }
 
@@ -112,6 +114,15 @@ impl VideoSettings {
         if let Some(path) = &self.save_scores {
             files::protect(path, self.inputs().chain([&input.to_owned()]))?;
         }
+        if self.scorer != Scorer::Model || self.scores.is_some() {
+            let cause = "the scores do not come from the model";
+            if self.scoring.model.is_some() {
+                warn_unused("model", cause);
+            }
+            if self.scoring.look_ahead != lossvis_app::Scorer::DEFAULT_LOOK_AHEAD {
+                warn_unused("look_ahead", cause);
+            }
+        }
         let mut options = self.scoring.resolve()?;
         options.previews = previews;
         let source = self
@@ -139,9 +150,31 @@ impl VideoSettings {
         Ok(clip)
     }
 
+    /// For a link on which nothing reads the scores: warns of the setting that chooses them.
+    pub(crate) fn warn_of_unread_scores(&self) {
+        let chosen = [
+            (
+                "scorer",
+                self.scorer != Scorer::Model || self.own_scorer.is_given(),
+            ),
+            ("scores", self.scores.is_some()),
+            ("model", self.scoring.model.is_some()),
+        ];
+        let first = chosen.into_iter().find(|&(_, is_chosen)| is_chosen);
+        if let Some((key, _)) = first.filter(|_| self.save_scores.is_none()) {
+            tracing::warn!("none of these policies reads visibility, so --{key} steers no packet");
+        }
+    }
+
     /// Refuses what a live sender cannot do, and takes the look-ahead away.
     pub(crate) fn go_live(&mut self) -> Result<(), Usage> {
-        self.scoring.look_ahead = 0;
+        if std::mem::take(&mut self.scoring.look_ahead) > 0 && self.given.0.contains(&"look_ahead")
+        {
+            warn_unused(
+                "look_ahead",
+                "a live sender scores each picture as it comes",
+            );
+        }
         let cause = if self.scorer != Scorer::Model
             || self.own_scorer.is_given()
             || self.scores.is_some()

@@ -1,5 +1,6 @@
 //! `lossvis compare`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -108,31 +109,39 @@ impl Item for Name {
 #[derive(Clone, Debug)]
 pub(crate) struct Described(Parts);
 
-/// The keys and values of a description, with those of the presets that it names in their place.
-fn pairs(description: &str) -> Result<Vec<(String, String)>, String> {
-    let mut pairs = Vec::new();
+/// The keys and values of a description. Presets fill in what it leaves open, wherever they stand.
+fn pairs(description: &str) -> Result<BTreeMap<String, String>, String> {
+    let mut given = BTreeMap::new();
+    let mut of_presets = BTreeMap::new();
     for part in description.split(',').map(str::trim) {
-        if let Some((key, value)) = part.split_once('=') {
-            pairs.push((key.replace('-', "_"), value.to_owned()));
+        let overrides = if let Some((key, value)) = part.split_once('=') {
+            let earlier = given.insert(key.replace('-', "_"), value.to_owned());
+            earlier.is_some_and(|earlier| earlier != value)
         } else if let Some((name, preset)) = PRESETS.iter().find(|(name, _)| *name == part) {
-            pairs.extend(self::pairs(&format!("name={name},{preset}"))?);
+            let is_second = !of_presets.is_empty();
+            of_presets.extend(pairs(&format!("name={name},{preset}"))?);
+            is_second
         } else {
             return Err(format!("`{part}` is not FLAG=VALUE, `common` or `best`"));
+        };
+        if overrides {
+            tracing::warn!("in the system `{description}`, `{part}` overrides an earlier part");
         }
     }
-    Ok(pairs)
+
+    if given.get("sender").is_some_and(|sender| sender == "fixed") {
+        of_presets.remove("load");
+    }
+    of_presets.extend(given);
+    Ok(of_presets)
 }
 
 impl Item for Described {
     fn parse(description: &str, _: &Setting) -> Result<Self, String> {
-        // The last value of a key counts.
-        let mut given: std::collections::BTreeMap<String, String> =
-            pairs(&format!("sender=adaptive,{description}"))?
-                .into_iter()
-                .collect();
-        if given["sender"] == "fixed" && !description.contains("load=") {
-            given.remove("load");
-        }
+        let mut given = pairs(description)?;
+        given
+            .entry("sender".to_owned())
+            .or_insert("adaptive".to_owned());
         Parts::from_texts(given)
             .map(Self)
             .map_err(|cause| cause.to_string())
@@ -179,9 +188,27 @@ impl Compare {
         Ok(systems)
     }
 
+    /// Warns of the settings that none of `systems` has a use for.
+    fn warn_unused_by(&self, systems: &[System]) {
+        let policies: Vec<PolicyKind> = systems.iter().map(|system| system.policy).collect();
+        self.radio.shared.warn_unused_by(&policies);
+        self.call.warn_unused_by(systems);
+        let reads_scores =
+            |system: &System| system.policy.reads_visibility() || system.repair_above.get() > 0.0;
+        if self.model.is_some() && !systems.iter().any(reads_scores) {
+            tracing::warn!("none of these systems reads visibility, so --model steers no packet");
+        }
+        if !self.no_tune {
+            tracing::info!(
+                "each system's load or bit rate is only where tuning starts; --no-tune keeps it"
+            );
+        }
+    }
+
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let link = self.radio.resolve()?;
         let systems = self.systems()?;
+        self.warn_unused_by(&systems);
         let model = read_model(self.model.as_deref())?;
         let packetizer = self.packets.resolve(self.radio.deadline())?;
 

@@ -13,7 +13,7 @@ use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::progress::Named;
 use crate::rows::{Column, Row, aligned, number, row, table, write_csv};
-use crate::settings::{Field, Item, Layout, ScoreSettings, Setting, settings};
+use crate::settings::{Field, Item, Layout, ScoreSettings, Setting, settings, warn_unused};
 
 /// The largest label file, in MiB.
 const LARGEST_LABELS: u64 = 64;
@@ -335,6 +335,9 @@ impl Fit {
             .into());
         }
 
+        if self.labels.is_some() && self.seed != 1 {
+            warn_unused("seed", "with --labels, no slices are drawn");
+        }
         let streams = self.streams(&options, progress)?;
         if let Some(path) = &self.save_labels {
             write_csv(path, &label_rows(&self, &streams))?;

@@ -13,7 +13,7 @@ use lossvis_sim::{Clip, Progress};
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, bounds, points, row, table};
 use crate::settings::{
-    BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings,
+    BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings, warn_unused,
 };
 
 /// Three GoPs of the built-in clip stand in where no video is given.
@@ -113,6 +113,12 @@ const COLUMNS: [Column<'static>; 12] = [
 impl Gain {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut setup = self.link.resolve()?;
+        if self.source_rate.is_some() && setup.streams.is_some() {
+            warn_unused(
+                "source_rate",
+                "with a number of --streams, no mode is selected",
+            );
+        }
         let options = self.scoring.resolve()?;
         let source =
             self.scoring

@@ -15,7 +15,9 @@ use crate::error::Usage;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::rows::{Row, number, row};
-use crate::settings::{Field, HeaderSettings, RadioSettings, Snr, choices, read_model, settings};
+use crate::settings::{
+    Field, HeaderSettings, RadioSettings, Snr, choices, read_model, settings, warn_unused,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Marking {
@@ -74,6 +76,17 @@ impl Ends {
             .or(given.filter(|_| !markings.lossvis));
         if markings.lossvis_id.is_some() && markings.lossvis_id == markings.pdu_set_id {
             return Err(Usage("--extension-id and --pdu-set-id must differ".to_owned()).into());
+        }
+
+        if self.pdu_set_id.is_some() && !markings.pdu_set {
+            warn_unused("pdu_set_id", "--marking has no pdu-set");
+        }
+        let names_the_pdu_set = markings.pdu_set && markings.pdu_set_id == given;
+        if given.is_some() && !markings.lossvis && !names_the_pdu_set {
+            warn_unused(
+                "extension_id",
+                "--marking has no extension left for it to name",
+            );
         }
         Ok(markings)
     }
@@ -200,6 +213,9 @@ impl Tag {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut options = TagOptions::default();
         options.model = read_model(self.model.as_deref())?;
+        if self.header.visibility_bits.is_some() && !self.ends.marking.contains(&Marking::Lossvis) {
+            warn_unused("visibility_bits", "only the marking lossvis carries them");
+        }
         options.quantizer = self.header.resolve()?;
         options.markings = self.ends.markings()?;
         options.max_delay = Duration::from_secs_f64(self.max_delay_ms / 1e3);
@@ -241,6 +257,7 @@ study!(Relay);
 impl Relay {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut setup = self.radio.resolve()?;
+        self.radio.shared.warn_unused_by(&[self.policy]);
         self.radio.resolve_coherence(&mut setup, None);
         let radio = Radio::new(
             &setup,

@@ -116,6 +116,21 @@ impl Simulate {
         self.radio.resolve()
     }
 
+    /// Warns of the settings that none of `policies` has a use for. A sweep runs them one at a
+    /// time, so they need not be those of [`Self::policy`].
+    pub(crate) fn warn_unused_by(&mut self, policies: &[PolicyKind]) -> Result<()> {
+        self.radio.shared.warn_unused_by(policies);
+        if self.sender.is_live() {
+            let systems = self.systems()?;
+            self.call.warn_unused_by(&systems);
+        }
+        let repairs_by_score = self.sender.repair_above.is_some_and(|least| least > 0.0);
+        if !repairs_by_score && !policies.iter().any(|policy| policy.reads_visibility()) {
+            self.video.warn_of_unread_scores();
+        }
+        Ok(())
+    }
+
     fn systems(&mut self) -> Result<Vec<System>> {
         let system = |(policy, name): &(PolicyKind, String)| {
             let system = self
@@ -179,6 +194,7 @@ impl Simulate {
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         // The link comes first, since its faults are found at once.
         let link = self.resolve()?;
+        self.warn_unused_by(&self.policy.kinds())?;
         match self.video(progress)? {
             Video::Recorded(clip) => self.measure_recorded(link, &clip, progress),
             Video::Live(footage) => {

@@ -120,9 +120,15 @@ impl Sweep {
         let figures = (0..plan.points())
             .step_by(plan.points_per_figure())
             .take(CHECKED_FIGURES);
+        let mut policies = Vec::new();
+        for point in plan.along_each_axis() {
+            policies.extend(plan.simulate(point)?.policy.kinds());
+        }
         for point in figures.chain(plan.along_each_axis()) {
-            plan.simulate(point)?
+            let mut simulate = plan.simulate(point)?;
+            simulate
                 .resolve()
+                .and_then(|_| simulate.warn_unused_by(&policies))
                 .map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
         }
         Ok(plan)
