@@ -7,6 +7,8 @@ mod motion;
 mod packetizer;
 mod plane;
 mod score;
+mod sdp;
+mod table;
 
 pub use features::{Feature, Features};
 pub use h264::{
@@ -15,15 +17,17 @@ pub use h264::{
 #[doc(hidden)]
 pub use h264::{Sequencing, payload};
 pub use lossvis_packet::{Quantizer, Scale, Visibility};
-pub use model::{Fit, Label, Model};
+pub use model::{Fit, Model};
 pub use motion::MotionField;
 pub use packetizer::{Packet, Packetizer};
 pub use plane::Plane;
 pub use score::{Score, Scorer};
+pub use table::Label;
 #[doc(hidden)]
 pub use {
-    model::{Arrival, ArrivalLog},
     score::Nested,
+    sdp::Sdp,
+    table::{Arrival, ArrivalLog, DumpRow},
 };
 
 /// Why a stream, a model or a setting was refused.

@@ -43,8 +43,10 @@ pub struct InputOptions {
     pub frame_rate: Option<f64>,
     /// The format of raw video, by default 8-bit 4:2:0.
     pub pixel_format: Option<PixelFormat>,
-    /// The sender to take from an RTP capture that holds several H.264 streams.
+    /// The SSRC to take from a capture that holds several videos.
     pub ssrc: Option<u32>,
+    /// The same by a stream's number, from 1, in the list that the refusal gives.
+    pub capture_stream: Option<usize>,
 }
 
 /// An open container and its video track.

@@ -9,6 +9,7 @@ mod decoder;
 mod demo;
 mod demux;
 mod encoder;
+mod file;
 mod framing;
 mod input;
 mod integrity;
@@ -31,6 +32,7 @@ pub use conceal::Concealment;
 pub use decoder::Decoder;
 pub use demux::Frames;
 pub use encoder::{EncodeOptions, encode};
+pub use file::VideoFile;
 pub use input::InputOptions;
 pub use picture::Picture;
 pub use preview::Preview;
@@ -42,7 +44,7 @@ pub use y4m::Y4mWriter;
 // For the other lossvis crates.
 #[doc(hidden)]
 pub use {
-    capture::{Captured, RtpStream, is_capture},
+    capture::{SentCapture, Transit, is_capture},
     integrity::Integrity,
     live::{Footage, LiveEncoder, LiveOptions, Renewal, Shot},
     location::open_input,

@@ -7,10 +7,11 @@ use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
 use crate::demux::{Feed, Frames};
+use crate::encoder::Timeline;
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
 use crate::look::Look;
-use crate::{Error, InputOptions, MAX_PIXELS, Picture, RtpStream, demo, is_capture};
+use crate::{Error, InputOptions, MAX_PIXELS, Picture, VideoFile, demo};
 
 const DEMO_FRAME_RATE: f64 = 30.0;
 /// A mean frame rate this close to the one that the file names, as a share, is that one with
@@ -46,6 +47,8 @@ pub struct Reader {
     origin: Origin,
     /// The rate that takes the place of the file's own timing.
     fixed_rate: Option<f64>,
+    /// The times that its pictures had in a capture. `fixed_rate` is then their mean.
+    timeline: Option<Timeline>,
     expected_frames: Option<u64>,
     clock: Clock,
     frames: u64,
@@ -57,16 +60,28 @@ impl Reader {
     pub const DEMO_FRAMES: u64 = demo::FRAMES;
 
     /// Opens a file, or standard input for `-`.
-    pub fn open(path: &Path, mut options: InputOptions) -> Result<Self, Error> {
-        let mut location = Location::of(path)?;
-        if is_capture(&location.path) {
-            let (unpacked, timeline) = RtpStream::read(&location.path, options.ssrc)?.unpack()?;
+    pub fn open(path: &Path, options: InputOptions) -> Result<Self, Error> {
+        Self::from_file(VideoFile::open(path, options, None)?)
+    }
+
+    /// Reads a file that is open already.
+    pub fn from_file(file: VideoFile) -> Result<Self, Error> {
+        let VideoFile {
+            location,
+            mut options,
+            timeline,
+            ..
+        } = file;
+        let timeline = timeline.filter(|_| options.frame_rate.is_none());
+        if let Some(timeline) = &timeline {
             let mean_rate = timeline.frames() as f64 / timeline.0[timeline.0.len() - 1];
-            options.frame_rate = options.frame_rate.or(Some(mean_rate.clamp(0.01, 1000.0)));
-            location = unpacked;
+            options.frame_rate = Some(mean_rate.clamp(0.01, 1000.0));
         }
         let container = Container::open(&location.path, options)?;
-        Self::from_container(location, container, options)
+        Ok(Self {
+            timeline,
+            ..Self::from_container(location, container, options)?
+        })
     }
 
     /// The first `frames` of a CIF clip that is drawn here: a textured landscape, a pan, moving
@@ -106,6 +121,7 @@ impl Reader {
         Self {
             origin,
             fixed_rate,
+            timeline: None,
             expected_frames,
             clock: Clock::default(),
             frames: 0,
@@ -227,8 +243,14 @@ impl Reader {
 
         self.ended = picture.is_none();
         if picture.is_some() {
-            self.clock
-                .next(stamp.filter(|_| self.fixed_rate.is_none()), self.period());
+            let captured = self
+                .timeline
+                .as_ref()
+                .and_then(|times| times.0.get(self.frames as usize));
+            let stamp = captured
+                .copied()
+                .or(stamp.filter(|_| self.fixed_rate.is_none()));
+            self.clock.next(stamp, self.period());
             self.frames += 1;
         }
         Ok(picture)

@@ -9,7 +9,7 @@ use crate::encoder::{Timeline, encode_timed};
 use crate::input::Container;
 use crate::location::Location;
 use crate::probe::starts_as_annex_b;
-use crate::{EncodeOptions, Error, InputOptions, Reader, RtpStream, is_capture};
+use crate::{EncodeOptions, Error, InputOptions, Reader, VideoFile};
 
 /// An H.264 stream: a file as it is, or anything else after encoding.
 pub struct Source {
@@ -26,70 +26,39 @@ impl Source {
     /// Opens a file, or standard input for `-`. Video that is not H.264 is encoded in the paper's
     /// layout first; `progress` then hears of each frame.
     pub fn open(path: &Path, options: InputOptions, progress: &dyn Fn(u64)) -> Result<Self, Error> {
-        Self::open_or_encode(path, options, &EncodeOptions::default(), progress)
+        Self::from_file(
+            VideoFile::open(path, options, None)?,
+            &EncodeOptions::default(),
+            progress,
+        )
     }
 
     /// The same, with the `layout` for video that is not H.264.
-    #[doc(hidden)]
-    pub fn open_or_encode(
-        path: &Path,
-        options: InputOptions,
+    pub fn from_file(
+        file: VideoFile,
         layout: &EncodeOptions,
         progress: &dyn Fn(u64),
     ) -> Result<Self, Error> {
-        if options
-            .frame_rate
-            .is_some_and(|rate| !(0.01..=1000.0).contains(&rate))
-        {
-            return Err(Error::Input(
-                "the frame rate must be 0.01 to 1000".to_owned(),
-            ));
+        let path = &file.location.path;
+        let mut annex_b = true;
+        let mut expected_frames = file.timeline.as_ref().map(Timeline::frames);
+        if file.timeline.is_none() && !starts_as_annex_b(path)? {
+            let container = Container::open(path, file.options)?;
+            if container.stream().parameters().id() != codec::Id::H264 {
+                let reader = Reader::from_container(file.location, container, file.options)?;
+                return Self::encoded(reader, layout, progress);
+            }
+            annex_b = container.is_annex_b();
+            expected_frames = container.frames();
         }
-
-        let location = Location::of(path)?;
-        let frame_rate = options.frame_rate;
-        if is_capture(&location.path) {
-            let (location, timeline) = RtpStream::read(&location.path, options.ssrc)?.unpack()?;
-            let expected_frames = Some(timeline.frames());
-            return Ok(Self {
-                location,
-                annex_b: true,
-                frame_rate,
-                expected_frames,
-                timeline: Some(Arc::new(timeline)),
-                was_encoded: false,
-            });
-        }
-        if starts_as_annex_b(&location.path)? {
-            return Ok(Self {
-                location,
-                annex_b: true,
-                frame_rate,
-                expected_frames: None,
-                timeline: None,
-                was_encoded: false,
-            });
-        }
-
-        let container = Container::open(&location.path, options)?;
-        if container.stream().parameters().id() == codec::Id::H264 {
-            let annex_b = container.is_annex_b();
-            let expected_frames = container.frames();
-            return Ok(Self {
-                location,
-                annex_b,
-                frame_rate,
-                expected_frames,
-                timeline: None,
-                was_encoded: false,
-            });
-        }
-
-        Self::encoded(
-            Reader::from_container(location, container, options)?,
-            layout,
-            progress,
-        )
+        Ok(Self {
+            location: file.location,
+            annex_b,
+            frame_rate: file.options.frame_rate,
+            expected_frames,
+            timeline: file.timeline.map(Arc::new),
+            was_encoded: false,
+        })
     }
 
     /// Encodes what `reader` gives into a temporary file. The frames keep their times.

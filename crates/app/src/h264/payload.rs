@@ -66,20 +66,30 @@ pub fn may_end_picture(payload: &[u8]) -> bool {
             .is_none_or(|header| !(6..=9).contains(&(header & TYPE)))
 }
 
-/// Whether a payload holds the start of a sequence parameter set, with a profile that exists.
-pub fn has_sequence_parameters(payload: &[u8]) -> bool {
-    let is_set = |payload: &[u8]| {
-        matches!(
-            opening(payload),
-            Some((7, 44 | 66 | 77 | 88 | 100 | 110 | 122 | 244))
-        )
-    };
+/// Whether a NAL unit starts in a payload whose type and next byte pass `test`.
+fn any_unit(payload: &[u8], test: impl Fn(u8, u8) -> bool) -> bool {
+    let passes = |payload: &[u8]| opening(payload).is_some_and(|(kind, next)| test(kind, next));
     match payload {
         [indicator, aggregate @ ..] if indicator & TYPE == STAP_A => {
-            aggregated(aggregate).0.into_iter().any(is_set)
+            aggregated(aggregate).0.into_iter().any(passes)
         }
-        _ => is_set(payload),
+        _ => passes(payload),
     }
+}
+
+/// Whether a payload holds the start of a sequence parameter set, with a profile that exists.
+pub fn has_sequence_parameters(payload: &[u8]) -> bool {
+    any_unit(payload, |kind, profile| {
+        kind == 7 && matches!(profile, 44 | 66 | 77 | 88 | 100 | 110 | 122 | 244)
+    })
+}
+
+/// Whether a payload holds the start of a picture's first slice.
+pub fn has_first_slice(payload: &[u8]) -> bool {
+    // A macroblock address of 0 is coded as one set bit.
+    any_unit(payload, |kind, next| {
+        matches!(kind, 1 | 5) && next & 0x80 != 0
+    })
 }
 
 /// Whether a payload could be H.264's. One in ten of random ones could.

@@ -1,19 +1,15 @@
 //! The generalized linear model, and its file.
 
-mod arrivals;
 mod fit;
-mod labels;
-mod table;
 mod term;
 
 use std::fmt;
 
 use lossvis_packet::Visibility;
 
+use crate::table::cells;
 use crate::{Error, Features};
-pub use arrivals::{Arrival, ArrivalLog};
 pub use fit::Fit;
-pub use labels::Label;
 use term::Term;
 
 const MAGIC: &str = "lossvis-model";
@@ -47,7 +43,7 @@ impl Model {
     /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or
     /// commas.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        let (head, rows) = table::read(
+        let (head, rows) = cells::read(
             bytes,
             MAGIC,
             "this is not a model file, which starts with `lossvis-model,1`",

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::table::number;
+use crate::table::cells::number;
 use crate::{Feature, Features};
 
 /// Logarithms are taken of at least this, so that a feature of 0 gives a finite score.

@@ -22,6 +22,17 @@ settings! {
 }
 
 impl PacketSettings {
+    /// The settings of size that are not at their defaults.
+    pub(crate) fn changed_sizes(&self) -> impl Iterator<Item = &'static str> {
+        let changes = [
+            ("mtu", self.mtu != 1400),
+            ("pack_bytes", self.pack_bytes != 0),
+        ];
+        changes
+            .into_iter()
+            .filter_map(|(key, is_changed)| is_changed.then_some(key))
+    }
+
     pub(crate) fn resolve(&mut self, deadline: Option<Duration>) -> Result<Packetizer> {
         if self.pack_bytes > self.mtu {
             tracing::warn!("--pack-bytes is held to the --mtu of {}", self.mtu);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use lossvis_app::{Model, Packetizer};
-use lossvis_media::{Concealment, Footage, Reader};
+use lossvis_media::{Concealment, Footage};
 use lossvis_packet::Visibility;
 use lossvis_sim::{Call, PolicyKind, Progress, RadioSetup, Rate, Repair, System};
 
@@ -175,8 +175,8 @@ impl CallSettings {
         input: &InputSettings,
         progress: &dyn Progress,
     ) -> Result<Footage> {
+        let reader = input.reader(path)?;
         let read = || {
-            let reader = Reader::open(path, input.options())?;
             progress.stage("reading", reader.expected_frames());
             Footage::new(reader, self.frames.unwrap_or(u64::MAX), &|| {
                 progress.advance(1)

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use lossvis_app::{Model, Scorer};
-use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Source};
+use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Reader, Source, VideoFile};
 use lossvis_packet::{Quantizer, Scale};
+use lossvis_rtp::Session;
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
 use super::declaration::settings;
@@ -36,8 +37,14 @@ settings! {
         /// Frames a second, in place of the file's own timing [raw video: 30]
         #[setting(range(0.01, 1000))]
         fps: Option<FrameRate>,
-        /// The sender to take from an RTP capture that holds several H.264 streams
+        /// The SSRC to take from a capture that holds several videos
         ssrc: Option<Ssrc>,
+        /// The same by a stream's number in the list that lossvis then gives
+        #[setting(shown_as("N"), range(1, 1e9))]
+        capture_stream: Option<usize>,
+        /// The sender's SDP file, for a capture that lacks the parameter sets
+        #[setting(shown_as("FILE"))]
+        sdp: Option<PathBuf>,
     }
 }
 
@@ -48,7 +55,39 @@ impl InputSettings {
         options.frame_rate = self.fps.map(|rate| rate.0);
         options.pixel_format = self.pixel_format;
         options.ssrc = self.ssrc.map(|ssrc| ssrc.0);
+        options.capture_stream = self.capture_stream;
         options
+    }
+
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
+        self.sdp.iter()
+    }
+
+    /// The text of `--sdp`, once it is known to describe video that we read.
+    pub(crate) fn read_sdp(&self) -> Result<Option<Vec<u8>>> {
+        let checked = |text: &[u8]| Session::parse(text).map(|_| text.to_vec());
+        self.sdp
+            .as_deref()
+            .map(|path| files::read(path, 1, checked))
+            .transpose()
+    }
+
+    fn file(&self, path: &Path) -> Result<VideoFile> {
+        let file = VideoFile::open(path, self.options(), self.read_sdp()?.as_deref())
+            .with_context(|| path.display().to_string())?;
+        let chooses = self.ssrc.is_some() || self.capture_stream.is_some() || self.sdp.is_some();
+        if chooses && !file.was_captured() {
+            tracing::warn!(
+                "{} is no capture, so --ssrc, --capture-stream and --sdp do nothing to it",
+                path.display()
+            );
+        }
+        Ok(file)
+    }
+
+    /// The pictures of `path`.
+    pub(crate) fn reader(&self, path: &Path) -> Result<Reader> {
+        Reader::from_file(self.file(path)?).with_context(|| path.display().to_string())
     }
 
     /// Opens `path`, and tells the user if it had to be encoded.
@@ -70,9 +109,8 @@ impl InputSettings {
         }
 
         progress.stage("encoding", None);
-        let source =
-            Source::open_or_encode(path, self.options(), &layout, &|_| progress.advance(1))
-                .with_context(|| path.display().to_string())?;
+        let source = Source::from_file(self.file(path)?, &layout, &|_| progress.advance(1))
+            .with_context(|| path.display().to_string())?;
         if slice_bytes.is_some() && !source.was_encoded() {
             let cause = "--slice-bytes cannot cut a recorded H.264 stream anew; give a live --sender, \
                 or use `lossvis encode` first";
@@ -135,7 +173,10 @@ settings! {
 
 impl ScoreSettings {
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
-        self.reference.iter().chain(&self.model)
+        self.reference
+            .iter()
+            .chain(&self.model)
+            .chain(self.input.inputs())
     }
 
     pub(crate) fn resolve(&self) -> Result<ScoreOptions> {

@@ -166,6 +166,14 @@ impl VideoSettings {
         }
     }
 
+    /// For a command that shows no loss: warns of a concealment that no scorer uses either.
+    pub(crate) fn warn_of_unwatched_video(&self) {
+        let drops_slices = matches!(self.scorer, Scorer::Measured | Scorer::Nested);
+        if !drops_slices && self.concealment != Concealment::default() {
+            warn_unused("concealment", "nothing is lost here");
+        }
+    }
+
     /// Refuses what a live sender cannot do, and takes the look-ahead away.
     pub(crate) fn go_live(&mut self) -> Result<(), Usage> {
         if std::mem::take(&mut self.scoring.look_ahead) > 0 && self.given.0.contains(&"look_ahead")

@@ -3,7 +3,7 @@
 use std::{io::BufWriter, io::Write, path::PathBuf};
 
 use anyhow::{Context, Result};
-use lossvis_media::{Reader, encode};
+use lossvis_media::encode;
 use lossvis_sim::Progress;
 
 use crate::error::Usage;
@@ -32,7 +32,7 @@ study!(Encode);
 
 impl Encode {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
-        files::protect(&self.output, [&self.input])?;
+        files::protect(&self.output, self.video.inputs().chain([&self.input]))?;
         let ending = self.output.extension().unwrap_or_default();
         if CONTAINERS
             .iter()
@@ -47,7 +47,7 @@ impl Encode {
 
         let input = || self.input.display().to_string();
         let output = Output::create(&self.output)?;
-        let reader = Reader::open(&self.input, self.video.options()).with_context(input)?;
+        let reader = self.video.reader(&self.input)?;
         progress.stage(
             "encoding",
             [self.layout.frames, reader.expected_frames()]

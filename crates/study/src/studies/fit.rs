@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 use lossvis_app::{Feature, Features, Label, Model, Scorer};
-use lossvis_media::{Concealment, Reader, Source};
+use lossvis_media::{Concealment, Source};
 use lossvis_packet::Visibility;
 use lossvis_sim::{Clip, Progress, ScoreOptions, SliceRecord, label_of_damage, score, spearman};
 
@@ -245,8 +245,7 @@ impl Fit {
                     None => self.scoring.input.open(input, &progress)?,
                     Some(layout) => {
                         progress.stage("encoding", None);
-                        let reader = Reader::open(input, self.scoring.input.options())
-                            .with_context(blame)?;
+                        let reader = self.scoring.input.reader(input)?;
                         Source::encoded(reader, &layout.0.clone().resolve(), &|_| {
                             progress.advance(1)
                         })

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use lossvis_app::Packetizer;
+use lossvis_app::{Packet, Packetizer};
 use lossvis_packet::Role;
 use lossvis_sim::{Clip, Journey, Progress};
 
@@ -12,14 +12,15 @@ use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::pages::figures;
 use crate::rows::{Row, row, write_csv};
-use crate::settings::{Field, PacketSettings, VideoSettings, choices, settings};
+use crate::settings::{Field, PacketSettings, VideoSettings, choices, settings, warn_unused};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
     Csv,
     Evalvid,
+    EvalvidPackets,
 }
-choices!(Format { "csv" => Csv, "evalvid" => Evalvid });
+choices!(Format { "csv" => Csv, "evalvid" => Evalvid, "evalvid-packets" => EvalvidPackets });
 
 settings! {
     /// Writes a video's packets with their times, sizes and visibility, for another network to
@@ -31,7 +32,8 @@ settings! {
         /// The file to write
         #[setting(letter('o'), shown_as("FILE.csv"))]
         output: Option<PathBuf>,
-        /// A row for each packet; or EvalVid's sender trace, with a row for each frame
+        /// A row for each packet; EvalVid's sender trace with a row for each frame, for an agent whose
+        /// payload is --mtu; or with a row for each packet, for any agent with a larger payload
         #[setting(default("csv"))]
         format: Format,
         packets: PacketSettings,
@@ -40,19 +42,20 @@ settings! {
 }
 study!(Trace);
 
-/// The clip's packets, none of which has arrived.
-pub(super) fn departures(clip: &Clip, mut packetizer: Packetizer) -> Result<Vec<Journey>> {
-    let mut journeys = Vec::new();
+/// The packets of each of the clip's frames, none of which has arrived.
+pub(super) fn departures(clip: &Clip, mut packetizer: Packetizer) -> Result<Vec<Vec<Journey>>> {
+    let mut frames = Vec::new();
     clip.for_each_frame(&mut packetizer, |sent, packets| {
-        journeys.extend(packets.into_iter().map(|packet| Journey {
+        let journey = |packet: Packet| Journey {
             header: packet.header,
             slices: packet.slices,
             sent,
             arrived: None,
-        }));
+        };
+        frames.push(packets.into_iter().map(journey).collect());
         Ok(())
     })?;
-    Ok(journeys)
+    Ok(frames)
 }
 
 fn packet_row(clip: &Clip, number: usize, journey: &Journey) -> Row {
@@ -72,20 +75,26 @@ fn packet_row(clip: &Clip, number: usize, journey: &Journey) -> Row {
     }
 }
 
-/// Number from 1, type, bytes, packets and seconds.
-fn write_evalvid(clip: &Clip, mut packetizer: Packetizer, out: &mut dyn Write) -> Result<()> {
-    let mut number = 0;
-    Ok(clip.for_each_frame(&mut packetizer, |time, packets| {
-        number += 1;
-        let kind = clip.slices()[packets[0].slices.start].slice_type;
-        let bytes: usize = packets.iter().map(|packet| packet.payload.len()).sum();
-        Ok(writeln!(
-            out,
-            "{number}\t{kind}\t{bytes}\t{}\t{:.6}",
-            packets.len(),
-            time.as_secs_f64()
-        )?)
-    })?)
+/// Number from 1, type, bytes, packets and seconds, for each of `rows`.
+///
+/// The agent for ns-3 sends all but the last of a row's packets with its full `payload`, and the
+/// last with the remainder, even if that is 0. The agent for ns-2 ignores the count.
+fn write_evalvid<'a>(
+    clip: &Clip,
+    rows: impl Iterator<Item = &'a [Journey]>,
+    payload: usize,
+    out: &mut dyn Write,
+) -> Result<()> {
+    for (number, row) in (1..).zip(rows) {
+        let kind = clip.slices()[row[0].slices.start].slice_type;
+        let bytes: usize = row
+            .iter()
+            .map(|packet| usize::from(packet.header.length()))
+            .sum();
+        let (packets, seconds) = (bytes / payload + 1, row[0].sent.as_secs_f64());
+        writeln!(out, "{number}\t{kind}\t{bytes}\t{packets}\t{seconds:.6}")?;
+    }
+    Ok(())
 }
 
 impl Trace {
@@ -93,22 +102,47 @@ impl Trace {
         if let Some(output) = &self.output {
             files::protect(output, self.video.inputs().chain([&self.input]))?;
         }
+        if self.output.is_none() && self.format != Format::Csv {
+            warn_unused("format", "it is that of the file that -o writes");
+        }
+        self.video.warn_of_unwatched_video();
         let packetizer = self.packets.resolve(None)?;
         let clip = self.video.clip(&self.input, None, false, progress)?;
-        let journeys = departures(&clip, packetizer.clone())?;
-        let rows: Vec<Row> = journeys
+        let frames = departures(&clip, packetizer)?;
+        let rows: Vec<Row> = frames
             .iter()
+            .flatten()
             .enumerate()
             .map(|(number, journey)| packet_row(&clip, number, journey))
             .collect();
 
+        let mtu = usize::from(self.packets.mtu);
         match (&self.output, self.format) {
             (Some(path), Format::Csv) => write_csv(path, &rows)?,
             (Some(path), Format::Evalvid) => Output::create(path)?
-                .filled(|out| write_evalvid(&clip, packetizer, out))?
+                .filled(|out| write_evalvid(&clip, frames.iter().map(Vec::as_slice), mtu, out))?
+                .finish()?,
+            (Some(path), Format::EvalvidPackets) => Output::create(path)?
+                .filled(|out| {
+                    write_evalvid(
+                        &clip,
+                        frames.iter().flat_map(|frame| frame.chunks(1)),
+                        mtu + 1,
+                        out,
+                    )
+                })?
                 .finish()?,
             (None, _) => {}
         }
+        let advice = match self.format {
+            Format::Csv => String::new(),
+            Format::Evalvid => format!(
+                "EvalVid's agent cuts each frame anew. Set its payload to {mtu} bytes; ns-3's PacketPayload is 1460 by default.\n"
+            ),
+            Format::EvalvidPackets => format!(
+                "EvalVid's agent sends these packets as they are, if its payload is over {mtu} bytes.\n"
+            ),
+        };
         let place = self
             .output
             .as_ref()
@@ -116,7 +150,7 @@ impl Trace {
                 format!(" in {}", path.display())
             });
         let text = format!(
-            "{} packets of {} frames at {:.3} Mb/s{place}\n",
+            "{} packets of {} frames at {:.3} Mb/s{place}\n{advice}",
             rows.len(),
             clip.frames(),
             clip.bit_rate() / 1e6

@@ -1,13 +1,14 @@
 //! `lossvis replay`.
 
+mod evalvid;
 mod matching;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use lossvis_app::ArrivalLog;
-use lossvis_media::{RtpStream, is_capture};
-use lossvis_sim::{Clip, Journey, Progress, RecordOptions, Results};
+use lossvis_media::{SentCapture, is_capture};
+use lossvis_sim::{Clip, Progress, RecordOptions, Results};
 use serde_json::Value;
 
 use super::trace::departures;
@@ -16,8 +17,8 @@ use crate::outcome::{Outcome, study};
 use crate::pages::summary::{COLUMNS, result};
 use crate::pages::{self, Details, Report, command_line, figures, write_tables};
 use crate::rows::{Row, aligned, number, row, table, write_csv};
-use crate::settings::{Deadline, Field, PacketSettings, VideoSettings, settings};
-use matching::Delays;
+use crate::settings::{Deadline, Field, PacketSettings, VideoSettings, settings, warn_unused};
+use matching::Arrivals;
 
 /// The largest log, in MiB.
 const LARGEST_LOG: u64 = 64;
@@ -32,6 +33,10 @@ settings! {
         /// a capture
         #[setting(shown_as("FILE"))]
         received: PathBuf,
+        /// The stream of the received capture that counts, by its number in the list; by default the
+        /// last leg
+        #[setting(shown_as("N"), range(1, 1e9))]
+        received_stream: Option<usize>,
         /// The time that a packet has from its sending, or `none`
         #[setting(default("200"), shown_as("MS|none"))]
         deadline_ms: Deadline,
@@ -52,16 +57,24 @@ settings! {
 study!(Replay);
 
 impl Replay {
-    fn delays(&mut self, clip: &Clip) -> Result<(Vec<Journey>, Delays)> {
+    fn arrivals(&mut self, clip: &Clip) -> Result<Arrivals> {
         let blame = || self.received.display().to_string();
         if !is_capture(&self.received) {
+            ensure!(
+                self.received_stream.is_none(),
+                "{}: it is no capture, so it has no --received-stream",
+                blame()
+            );
             let log = self
                 .video
                 .supplies
                 .read(&self.received, LARGEST_LOG, ArrivalLog::parse)?;
-            let journeys = departures(clip, self.packets.resolve(None)?)?;
-            let delays = Delays::of_log(&log, &journeys).with_context(blame)?;
-            return Ok((journeys, delays));
+            let frames = departures(clip, self.packets.resolve(None)?)?;
+            let arrivals = match log {
+                ArrivalLog::Table(table) => Arrivals::of_table(&table, frames.concat()),
+                ArrivalLog::Dump(dump) => Arrivals::of_dump(dump, &frames, self.packets.mtu, clip),
+            };
+            return arrivals.with_context(blame);
         }
 
         ensure!(
@@ -69,9 +82,16 @@ impl Replay {
             "{}: it is a capture, so the input must be a file with the capture of what was sent",
             blame()
         );
-        let sent = RtpStream::read(&self.input, self.video.scoring.input.options().ssrc)?;
-        let received = RtpStream::read(&self.received, Some(sent.ssrc)).with_context(blame)?;
-        Delays::of_captures(&sent, &received, clip).with_context(blame)
+        for key in self.packets.changed_sizes() {
+            warn_unused(key, "a capture has its own packets");
+        }
+        let input = &self.video.scoring.input;
+        let sent = SentCapture::read(&self.input, input.options(), input.read_sdp()?.as_deref())
+            .with_context(|| self.input.display().to_string())?;
+        let (transits, has_times) = sent
+            .follow(&self.received, self.received_stream)
+            .with_context(blame)?;
+        Arrivals::of_captures(&transits, has_times, clip).with_context(blame)
     }
 
     fn write_report(
@@ -135,18 +155,24 @@ impl Replay {
             .then(RecordOptions::default));
 
         let deadline = self.deadline_ms.0;
-        let (mut journeys, delays) = self.delays(&clip)?;
-        if deadline.is_some() && !delays.has_times {
+        let arrivals = self.arrivals(&clip)?;
+        let has_times = arrivals.has_times;
+        if deadline.is_some() && !has_times {
+            let lack = if is_capture(&self.received) {
+                "or the input has no packet times"
+            } else {
+                "has no arrival_ms"
+            };
             tracing::warn!(
-                "{} has no arrival_ms, so every packet in it counts as in time",
+                "{} {lack}, so every packet in it counts as in time",
                 self.received.display()
             );
         }
         let offset = *self
             .clock_offset_ms
-            .get_or_insert_with(|| delays.clock_offset(deadline));
-        delays
-            .apply(offset, &mut journeys)
+            .get_or_insert_with(|| arrivals.clock_offset(deadline));
+        let journeys = arrivals
+            .into_journeys(offset)
             .with_context(|| self.received.display().to_string())?;
         let results = clip.replay(
             &journeys,
@@ -159,7 +185,7 @@ impl Replay {
         // What only a radio knows is left open, and so are delays where the log has no times.
         let mut row = result(&results.summaries[0]);
         row.extend(row! { "policy": "replay" });
-        let untimed: &[&str] = if delays.has_times {
+        let untimed: &[&str] = if has_times {
             &[]
         } else {
             &["delay_mean_ms", "delay_p95_ms", "delay_max_ms"]

@@ -2,29 +2,29 @@
 
 use crate::Error;
 
-/// The largest model or label file.
+/// The largest table.
 const MAX_BYTES: usize = 64 << 20;
 
 /// A row that is neither empty nor a comment. Its cells are trimmed, and empty ones at its end are
 /// dropped.
-pub(super) struct Row {
+pub(crate) struct Row {
     line: u64,
-    pub(super) cells: Vec<String>,
+    pub(crate) cells: Vec<String>,
 }
 
 impl Row {
-    pub(super) fn error(&self, cause: impl Into<String>) -> Error {
+    pub(crate) fn error(&self, cause: impl Into<String>) -> Error {
         Error::Text {
             line: self.line,
             cause: cause.into(),
         }
     }
 
-    pub(super) fn cell(&self, column: usize) -> &str {
+    pub(crate) fn cell(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", String::as_str)
     }
 
-    pub(super) fn number(&self, column: usize) -> Result<f64, Error> {
+    pub(crate) fn number(&self, column: usize) -> Result<f64, Error> {
         let cell = self.cell(column);
         number(cell).ok_or_else(|| {
             self.error(format!(
@@ -36,7 +36,7 @@ impl Row {
 
 /// A finite number, with a decimal point or comma, and perhaps a typographic minus or a per cent
 /// sign.
-pub(super) fn number(text: &str) -> Option<f64> {
+pub(crate) fn number(text: &str) -> Option<f64> {
     let (text, scale) = text
         .strip_suffix('%')
         .map_or((text, 1.0), |rest| (rest, 100.0));
@@ -50,13 +50,13 @@ pub(super) fn number(text: &str) -> Option<f64> {
 }
 
 /// 1.000 could be one or a thousand, so only digits will do.
-pub(super) fn whole_number(text: &str) -> Option<usize> {
+pub(crate) fn whole_number(text: &str) -> Option<usize> {
     text.strip_suffix(".0").unwrap_or(text).parse().ok()
 }
 
 /// UTF-8 or UTF-16, with or without a byte-order mark. Other bytes can stand only in comments and
 /// file names.
-pub(super) fn decode(bytes: &[u8]) -> String {
+pub(crate) fn decode(bytes: &[u8]) -> String {
     let wide = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(
             &bytes
@@ -80,7 +80,7 @@ pub(super) fn decode(bytes: &[u8]) -> String {
 
 /// Finds the first row with a cell that says `key`, and returns it with the rows after it. That row
 /// also shows the delimiter; whatever stands above it is a title.
-pub(super) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<Row>), Error> {
+pub(crate) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<Row>), Error> {
     if bytes.len() > MAX_BYTES {
         return Err(Error::TooLarge(
             "the file is larger than the limit of 64 MiB",

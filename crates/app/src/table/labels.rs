@@ -2,7 +2,7 @@
 
 use lossvis_packet::Visibility;
 
-use super::table;
+use super::cells;
 use crate::Error;
 
 /// How visible the loss of one slice was found to be.
@@ -22,7 +22,7 @@ impl Label {
     /// among any others. It may be saved in all the ways that [`Model::parse`](crate::Model::parse)
     /// takes.
     pub fn parse_all(bytes: &[u8]) -> Result<Vec<Self>, Error> {
-        let (head, rows) = table::read(
+        let (head, rows) = cells::read(
             bytes,
             "slice",
             "no header row names the columns `slice` and `visibility`",
@@ -38,7 +38,7 @@ impl Label {
             return Err(head.error("the header row must name the columns `slice` and `visibility`"));
         };
 
-        let label = |row: &table::Row| {
+        let label = |row: &cells::Row| {
             if row.cells.len() > head.cells.len() {
                 return Err(row.error(
                     "the row has more cells than the header; with decimal commas, separate \
@@ -54,7 +54,7 @@ impl Label {
             };
             Ok(Self {
                 clip: clip.map(|clip| row.cell(clip).to_owned()),
-                slice: table::whole_number(digits).ok_or_else(not_whole)?,
+                slice: cells::whole_number(digits).ok_or_else(not_whole)?,
                 visibility: Visibility::new(row.number(visibility)?)
                     .map_err(|error| row.error(error.to_string()))?,
             })

@@ -1,9 +1,10 @@
 //! Logs of the packets that came through someone else's network.
 
-use super::table;
+use super::cells;
+use super::evalvid::{self, DumpRow};
 use crate::Error;
 
-/// One row of a log.
+/// One row of a table.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Arrival {
     /// The packet's number in the trace, from 0.
@@ -16,51 +17,15 @@ pub struct Arrival {
 
 /// The packets that arrived, in any order and perhaps repeated.
 #[derive(Clone, Debug, PartialEq)]
-pub struct ArrivalLog {
-    /// Its rows.
-    pub arrivals: Vec<Arrival>,
-    /// Whether it is EvalVid's dump, whose clock is the receiver's own.
-    pub is_evalvid: bool,
-}
-
-/// A line of EvalVid's dump: `SECONDS id NUMBER udp BYTES`.
-fn evalvid_row(line: &str) -> Option<Arrival> {
-    // A spreadsheet may have put its own delimiters and quotes around the words.
-    let (seconds, rest) = line.split_once("id")?;
-    let (number, _) = rest.split_once("udp")?;
-    let is_padding = |letter: char| letter.is_whitespace() || ";,|\"".contains(letter);
-    Some(Arrival {
-        packet: table::whole_number(number.trim_matches(is_padding))?.checked_sub(1)?,
-        time_ms: Some(1e3 * table::number(seconds.trim_matches(is_padding))?),
-        bytes: None,
-    })
-}
-
-fn evalvid(text: &str) -> Option<Result<Vec<Arrival>, Error>> {
-    let is_empty = |line: &str| {
-        line.chars()
-            .all(|letter| letter.is_whitespace() || ";,".contains(letter))
-    };
-    let mut lines = text
-        .lines()
-        .zip(1..)
-        .filter(|(line, _)| !is_empty(line) && !line.starts_with('#'))
-        .peekable();
-    evalvid_row(lines.peek()?.0)?;
-
-    let fault = |line| Error::Text {
-        line,
-        cause: "expected `SECONDS id NUMBER udp BYTES`, with numbers from 1".to_owned(),
-    };
-    Some(
-        lines
-            .map(|(text, line)| evalvid_row(text).ok_or_else(|| fault(line)))
-            .collect(),
-    )
+pub enum ArrivalLog {
+    /// A table, whose numbers and times are the trace's.
+    Table(Vec<Arrival>),
+    /// EvalVid's dump, whose ids and clock are its own.
+    Dump(Vec<DumpRow>),
 }
 
 fn csv(bytes: &[u8]) -> Result<Vec<Arrival>, Error> {
-    let (head, rows) = table::read(
+    let (head, rows) = cells::read(
         bytes,
         "packet",
         "this is neither EvalVid's dump nor a table with a column `packet`",
@@ -107,7 +72,7 @@ fn csv(bytes: &[u8]) -> Result<Vec<Arrival>, Error> {
                 ))
             };
             arrivals.push(Arrival {
-                packet: table::whole_number(cell).ok_or_else(not_whole)?,
+                packet: cells::whole_number(cell).ok_or_else(not_whole)?,
                 time_ms: time.map(|time| row.number(time)).transpose()?,
                 bytes: size
                     .filter(|&size| !row.cell(size).is_empty())
@@ -123,15 +88,9 @@ impl ArrivalLog {
     /// Reads EvalVid's dump, or a table with the column `packet` and perhaps `arrival_ms` and
     /// `bytes`. It may be saved in all the ways that [`Model::parse`](crate::Model::parse) takes.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {
-        match evalvid(&table::decode(bytes)) {
-            Some(arrivals) => Ok(Self {
-                arrivals: arrivals?,
-                is_evalvid: true,
-            }),
-            None => Ok(Self {
-                arrivals: csv(bytes)?,
-                is_evalvid: false,
-            }),
+        match evalvid::parse(&cells::decode(bytes)) {
+            Some(rows) => rows.map(Self::Dump),
+            None => csv(bytes).map(Self::Table),
         }
     }
 }
