@@ -5,6 +5,7 @@ mod captures;
 mod channels;
 mod closed_loop;
 mod commands;
+mod evalvid;
 mod generated;
 mod inputs;
 mod live;

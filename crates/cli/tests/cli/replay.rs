@@ -103,24 +103,6 @@ fn a_trace_lists_every_byte_and_the_deadline_counts_from_its_times() {
             .starts_with("packet,time_ms,bytes,slice,frame,visibility,level,")
     );
 
-    folder.json("trace clip.264 --mtu 300 --format evalvid -o st.txt");
-    let sender_trace = folder.text("st.txt");
-    let frames: Vec<Vec<&str>> = sender_trace
-        .lines()
-        .map(|row| row.split('\t').collect())
-        .collect();
-    let sum = |cell: usize| {
-        frames
-            .iter()
-            .map(|row| row[cell].parse::<f64>().unwrap())
-            .sum::<f64>()
-    };
-    assert_eq!(
-        (frames.len(), &frames[0][..2], frames[30][4]),
-        (48, &["1", "I"][..], "1.000000")
-    );
-    assert_eq!((sum(2), sum(3)), (bytes, rows(&traced).len() as f64));
-
     let times = column(&traced, "time_ms").into_iter().enumerate();
     let log: String = times
         .map(|(packet, time)| {
@@ -154,7 +136,15 @@ fn a_log_that_is_not_the_streams_is_refused_with_the_cause() {
         ("packet,arrival_ms\n800,1.5\n", "before it is sent"),
         ("packet\n1.000\n", "line 2"),
         ("policy,packet\nblind,0\ndeadline,0\n", "several policies"),
-        ("0.1 id 1 udp 100\n0.2 id 0 udp 100\n", "numbers from 1"),
+        ("0.1 id 1 udp 100\n0.2 id x udp 100\n", "line 2"),
+        (
+            "packet,arrival_ms\n0,-1\n1,30\n",
+            "an empty time or no row, and not -1",
+        ),
+        (
+            "packet,arrival_ms\n0,30\n800,0\n",
+            "an empty time or no row, and not 0",
+        ),
         ("slice,visibility\n0,1\n", "column `packet`"),
     ];
     for (log, cause) in cases {

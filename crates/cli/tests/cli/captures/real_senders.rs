@@ -1,4 +1,4 @@
-//! RTP captures as inputs, with FFmpeg as the sender.
+//! Captures of what FFmpeg and GStreamer send.
 
 use std::net::UdpSocket;
 use std::time::Duration;
@@ -7,14 +7,22 @@ use crate::support::*;
 
 /// The datagrams in which FFmpeg sends `movie.mp4`, each with its picture's time.
 fn sent_by_ffmpeg(folder: &Folder, ssrc: u32) -> Vec<(f64, Vec<u8>)> {
-    let sink = UdpSocket::bind("127.0.0.1:0").unwrap();
-    let port = sink.local_addr().unwrap().port();
-    // The socket's buffer holds all of this short clip. The sequence numbers wrap within it.
-    folder.ffmpeg(&format!(
-        "-i movie.mp4 -c copy -bsf:v h264_mp4toannexb -ssrc {ssrc} -seq 65520 -f rtp \
-         rtp://127.0.0.1:{port}?localaddr=127.0.0.1&rtcpport={port}&pkt_size=400"
-    ));
+    // The sequence numbers wrap within this short clip.
+    let flags = format!("-i movie.mp4 -c copy -bsf:v h264_mp4toannexb -ssrc {ssrc} -seq 65520");
+    received_from(|port| send_by_ffmpeg(folder, &flags, port))
+}
 
+fn send_by_ffmpeg(folder: &Folder, flags: &str, port: u16) {
+    folder.ffmpeg(&format!(
+        "{flags} -f rtp rtp://127.0.0.1:{port}?localaddr=127.0.0.1&rtcpport={port}&pkt_size=400"
+    ));
+}
+
+/// What `send` sends to a port on loopback, at 25 pictures a second. The socket's buffer must hold
+/// it all.
+fn received_from(send: impl FnOnce(u16)) -> Vec<(f64, Vec<u8>)> {
+    let sink = UdpSocket::bind("127.0.0.1:0").unwrap();
+    send(sink.local_addr().unwrap().port());
     sink.set_read_timeout(Some(Duration::from_millis(100)))
         .unwrap();
     let mut buffer = [0; 2000];
@@ -22,7 +30,7 @@ fn sent_by_ffmpeg(folder: &Folder, ssrc: u32) -> Vec<(f64, Vec<u8>)> {
     let receive = || {
         let length = sink.recv(&mut buffer).ok()?;
         let time = 1000.0 + pictures / 25.0;
-        pictures += f64::from(buffer[1] == 0x80 | 96);
+        pictures += f64::from(buffer[1] >= 0x80 | 96);
         Some((time, buffer[..length].to_vec()))
     };
     std::iter::from_fn(receive).collect()
@@ -135,6 +143,70 @@ fn two_captures_give_the_quality_of_what_came_in_time() {
         1,
         &["capture of what was sent"],
     );
+}
+
+#[test]
+fn other_codecs_are_refused_by_name() {
+    let folder = folder_with_movie();
+    for (encoder, name) in [
+        ("libvpx", "VP8"),
+        ("libvpx-vp9", "VP9"),
+        ("mpeg4", "MPEG-4"),
+        ("libx265", "H.265"),
+    ] {
+        let flags = format!("-i movie.mp4 -c:v {encoder} -strict experimental");
+        write_capture(
+            &folder,
+            "call.pcap",
+            &received_from(|port| send_by_ffmpeg(&folder, &flags, port)),
+        );
+        let (status, refusal) = folder.outcome("trace call.pcap");
+        assert!(
+            status == Some(1)
+                && refusal.contains(&format!("packets of {name}"))
+                && !refusal.contains("SRTP"),
+            "{refusal}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs GStreamer"]
+fn gstreamers_parity_inside_red_recovers_what_is_lost() {
+    let folder = folder_with_movie();
+    let sent = received_from(|port| {
+        let pipeline = format!(
+            "-q filesrc location=movie.mp4 ! qtdemux ! h264parse ! rtph264pay mtu=400 config-interval=-1 \
+             ! rtpulpfecenc pt=117 percentage=100 multipacket=true ! rtpredenc pt=116 allow-no-red-blocks=true \
+             ! udpsink host=127.0.0.1 bind-address=127.0.0.1 port={port} sync=false"
+        );
+        succeed(&mut folder.program("gst-launch-1.0", &pipeline));
+    });
+    let is_parity = |datagram: &[u8]| datagram[12] == 117;
+    let is_dropped = |at: usize| at % 20 == 10 && !is_parity(&sent[at].1);
+    let without = |drops: &dyn Fn(usize) -> bool| -> Vec<_> {
+        (0..sent.len())
+            .filter(|&at| !drops(at))
+            .map(|at| sent[at].clone())
+            .collect()
+    };
+    write_capture(&folder, "sent.pcap", &sent);
+    write_capture(&folder, "got.pcap", &without(&is_dropped));
+    write_capture(
+        &folder,
+        "bare.pcap",
+        &without(&|at| is_dropped(at) || is_parity(&sent[at].1)),
+    );
+
+    let lost = |name: &str| {
+        column(
+            &folder.json(&format!("replay sent.pcap --received {name}")),
+            "lost",
+        )[0]
+    };
+    assert!(lost("bare.pcap") > 1.0 && lost("got.pcap") == 0.0);
+    assert_eq!(folder.sent_cleanly("got.pcap --out out --save-video").1, "");
+    assert_eq!(folder.frames("out/blind.y4m"), folder.frames("movie.mp4"));
 }
 
 #[test]
