@@ -1,17 +1,20 @@
-//! `fuzz`: libFuzzer on each parser, starting from the samples in `testdata`.
+//! `fuzz`: libFuzzer on each parser, starting from the samples in `testdata` or `fuzz/captures`.
 
 use anyhow::Result;
 
 use crate::packages::{BUILD, has_program, install};
 use crate::shell::{Run, cargo, root, scratch};
 
-pub(crate) fn run(seconds: u64) -> Result<()> {
+pub(crate) fn run(seconds: u64, wanted: &[String]) -> Result<()> {
     install(&[BUILD, &["g++"]].concat())?;
     if !has_program("cargo-fuzz") {
         cargo("install --locked cargo-fuzz").run()?;
     }
 
     for target in cargo("fuzz list --fuzz-dir xtask/fuzz").read()?.lines() {
+        if !wanted.is_empty() && !wanted.iter().any(|name| name == target) {
+            continue;
+        }
         // The parsers have no unsafe code, so panics and overflows are what there is to find, and
         // stable Rust will do.
         let mut fuzzer = cargo(&format!(
@@ -19,7 +22,11 @@ pub(crate) fn run(seconds: u64) -> Result<()> {
         ));
         fuzzer
             .arg(scratch(&format!("corpus/{target}"))?)
-            .arg(root().join("testdata"));
+            .arg(root().join(if target == "capture" {
+                "xtask/fuzz/captures"
+            } else {
+                "testdata"
+            }));
         fuzzer
             .args([
                 "--",

@@ -35,7 +35,7 @@ cargo xtask COMMAND
   python [--all]            Install the Python package, and run pytest, ruff and mypy; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout
   released                  Compile each release's tests and examples against today's crates, and compare its samples
-  fuzz [SECONDS]            Fuzz each parser
+  fuzz [SECONDS [PART...]]  Fuzz each parser; parts: capture, h264, npy, text, wire
 
 Each command first installs the system packages that it needs.";
 
@@ -55,7 +55,10 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),
         "released" => only(&[]).and_then(|()| released::run()),
-        "fuzz" => fuzz::run(rest.first().map_or(Ok(60), |seconds| seconds.parse())?),
+        "fuzz" => fuzz::run(
+            rest.first().map_or(Ok(60), |seconds| seconds.parse())?,
+            rest.get(1..).unwrap_or_default(),
+        ),
         "help" | "--help" | "-h" => {
             println!("{HELP}");
             Ok(())
