@@ -123,7 +123,7 @@ fn records(text: &str) -> Vec<Record<'_>> {
                 || record.words.has("proto") && record.words.id_and_bytes().is_none()
         };
         let mut words = Words(Vec::new());
-        let is_title = records.is_empty();
+        let is_title = records.is_empty() && !text.contains("id ");
         match (split_time(text), records.last_mut().filter(goes_on)) {
             (Some((seconds, rest)), _) => {
                 words.extend(rest);
