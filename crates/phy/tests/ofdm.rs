@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use lossvis_phy::ofdm::{Band, BandStreams, Profile, Slot, Subbands, Tdl};
+use lossvis_phy::ofdm::{Ageing, Band, BandStreams, Profile, Slot, Subbands, Tdl};
 use lossvis_phy::{
     Antennas, Bits, Code, CodeRate, Codebook, Complex64, Decibels, ErrorModel, Fading, Kernel,
     Link, Mcs, McsTable, Modulation, Precoder, Receiver, Route, Snr, SoftBuffer, SpatialStreams,
@@ -254,6 +254,47 @@ fn the_receiver_knows_how_wrong_its_estimate_is() {
             "{claimed} against {real}"
         );
     }
+}
+
+#[test]
+fn on_a_fast_channel_it_knows_the_error_that_clarkes_model_gives_each_symbol() {
+    // 300 Hz at a spacing of 15 kHz.
+    const CYCLES_A_SYMBOL: f64 = 300.0 / 14e3;
+    const SLOTS: u64 = 500;
+    let slot = |seed| {
+        let fading = fading("2x2", seed).with_doppler(CYCLES_A_SYMBOL).unwrap();
+        std::array::from_fn(|symbol| Band::flat(&fading.block(symbol as u64), 4).unwrap())
+    };
+    let ageing = Ageing::new((0..SLOTS).map(slot)).unwrap();
+    let decorrelation = |symbols: f64| 1.0 - libm::j0(TAU * CYCLES_A_SYMBOL * symbols);
+
+    for symbol in (0..Slot::SYMBOLS).filter(|symbol| !Slot::PILOTS.contains(symbol)) {
+        let share = (symbol as f64 - 2.0) / 9.0;
+        let theory = 2.0 * (1.0 - share) * decorrelation(9.0 * share)
+            + 2.0 * share * decorrelation(9.0 * (1.0 - share))
+            - 2.0 * share * (1.0 - share) * decorrelation(9.0);
+
+        let [mut claimed, mut real] = [0.0; 2];
+        for seed in SLOTS..2 * SLOTS {
+            let bands = slot(seed);
+            let pilots = Slot::new(Slot::PILOTS.map(|pilot| &bands[pilot]), Snr(1e9), seed);
+            let mut estimate = pilots.unwrap().estimate(symbol);
+            ageing.allow_for(&mut estimate, symbol);
+            claimed += estimate.error();
+            let pairs = estimate
+                .band()
+                .matrix(0)
+                .iter()
+                .zip(bands[symbol].matrix(0));
+            real += pairs.map(|(a, b)| (a - b).norm_sqr()).sum::<f64>() / 4.0;
+        }
+        // Each is a mean of 2,000 exponential variates, so this is four standard errors.
+        for sum in [claimed, real] {
+            let ratio = sum / SLOTS as f64 / theory;
+            assert!((ratio - 1.0).abs() < 0.09, "symbol {symbol}: {ratio}");
+        }
+    }
+    assert!(Ageing::new([]).is_err());
 }
 
 #[test]

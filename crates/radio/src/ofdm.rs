@@ -63,7 +63,7 @@ impl Ofdm {
         (1.0 - USEFUL_TIME) / self.symbols_per_second()
     }
 
-    fn symbols_per_second(&self) -> f64 {
+    pub(crate) fn symbols_per_second(&self) -> f64 {
         self.spacing_hz * USEFUL_TIME
     }
 

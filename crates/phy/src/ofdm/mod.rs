@@ -25,6 +25,7 @@
 //! ```
 
 mod actual;
+mod ageing;
 mod band;
 mod matrices;
 mod pilots;
@@ -33,6 +34,7 @@ mod precoding;
 mod streams;
 mod tdl;
 
+pub use ageing::Ageing;
 pub use band::Band;
 pub use pilots::{Estimate, Slot};
 pub use precoding::{Precoding, Subbands};

@@ -62,6 +62,12 @@ fn noise_gain(share: f64) -> f64 {
     (1.0 - share).powi(2) + share.powi(2)
 }
 
+/// Where a `symbol` lies between the two that hold pilots: 0 at the first, and 1 at the second.
+pub(super) fn time_share(symbol: usize) -> f64 {
+    let [first, second] = Slot::PILOTS.map(|pilot| pilot as f64);
+    (symbol as f64 - first) / (second - first)
+}
+
 impl Slot {
     /// The OFDM symbols in a slot.
     pub const SYMBOLS: usize = 14;
@@ -120,10 +126,10 @@ impl Slot {
         })
     }
 
-    /// The estimate for one `symbol` of the slot, from 0.
+    /// The estimate for one `symbol` of the slot, from 0. Its error is that of a channel which
+    /// moves in a straight line. [`Ageing`](super::Ageing) adds the rest.
     pub fn estimate(&self, symbol: usize) -> Estimate {
-        let [first, second] = Self::PILOTS.map(|pilot| pilot as f64);
-        let share = (symbol as f64 - first) / (second - first);
+        let share = time_share(symbol);
         let mut band = self.bands[0].clone();
         for (entry, late) in band.entries.iter_mut().zip(&self.bands[1].entries) {
             *entry += (late - *entry) * share;

@@ -2,6 +2,7 @@
 
 mod carrier;
 mod narrow;
+mod timeline;
 mod wide;
 
 use std::time::Duration;

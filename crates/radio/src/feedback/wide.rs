@@ -1,22 +1,18 @@
 //! A band of subcarriers.
 
-use std::collections::VecDeque;
-use std::sync::Arc;
-
-use lossvis_phy::ofdm::{Band, BandStreams, Estimate, Precoding, Slot, Subbands};
+use lossvis_phy::ofdm::{Ageing, Band, BandStreams, Estimate, Precoding, Slot, Subbands};
 use lossvis_phy::{Bits, Decibels, Link, Mcs, Snr};
 
-use super::carrier::{Carrier, block_at};
-use crate::setup::{Bands, RadioSetup};
+use super::carrier::Carrier;
+use super::timeline::Timeline;
+use crate::setup::RadioSetup;
 use crate::{Error, Estimation, Ofdm, derive_seed};
 
-/// The blocks that are kept: the present one, the reported one, and those of a slot's pilots.
-const KEPT_BLOCKS: usize = 4;
 /// A stream's SNR is told for a modulation until its fastest scheme has so many decibels to spare,
 /// for one error in ten in packets of this length.
 const SPARE_DB: f64 = 1.5;
 const USUAL_LENGTH: Bits = Bits(4000);
-/// A report allows for the estimate's error in this symbol, which is about the slot's mean.
+/// A report allows for the pilots' noise as it is in this symbol, which is about the slot's mean.
 const TYPICAL_SYMBOL: usize = 3;
 
 /// One modulation.
@@ -26,16 +22,24 @@ struct Rung {
     ceiling: Snr,
 }
 
+/// The pilots that were received last.
+struct Pilots {
+    slot: u64,
+    /// The samples of the channel that they came through.
+    samples: [u64; 2],
+    received: Slot,
+}
+
 pub(super) struct Wide {
     setup: RadioSetup,
     ofdm: Ofdm,
-    bands: Bands,
+    timeline: Timeline,
+    ageing: Option<Ageing>,
     snr: Snr,
     seed: u64,
     modes: Vec<usize>,
     ladder: Vec<Rung>,
-    drawn: VecDeque<(u64, Arc<Band>)>,
-    slot: Option<(u64, Slot)>,
+    pilots: Option<Pilots>,
     precodings: Vec<Precoding>,
 }
 
@@ -64,45 +68,44 @@ impl Wide {
         snr: Snr,
         seed: u64,
     ) -> Result<Self, Error> {
+        let timeline = Timeline::new(setup, ofdm, seed)?;
         Ok(Self {
             setup: setup.clone(),
             ofdm: ofdm.clone(),
-            bands: setup.bands(ofdm, seed)?,
+            ageing: timeline.ageing(derive_seed(seed, u64::MAX))?,
+            timeline,
             snr,
             seed,
             modes,
             ladder: ladder(setup),
-            drawn: VecDeque::new(),
-            slot: None,
+            pilots: None,
             precodings: Vec::new(),
         })
     }
 
-    fn band(&mut self, block: u64) -> Result<Arc<Band>, Error> {
-        if let Some((_, band)) = self.drawn.iter().find(|(index, _)| *index == block) {
-            return Ok(band.clone());
-        }
-        let band = Arc::new(self.bands.block(block)?);
-        self.drawn.truncate(KEPT_BLOCKS - 1);
-        self.drawn.push_front((block, band.clone()));
-        Ok(band)
-    }
+    /// The receiver's estimate for one `symbol` of a `slot`, which is sent during `block`.
+    fn estimate(&mut self, block: u64, slot: u64, symbol: usize) -> Result<Estimate, Error> {
+        let samples = Slot::PILOTS.map(|pilot| self.timeline.sample_of_symbol(block, slot, pilot));
+        self.pilots
+            .take_if(|pilots| pilots.slot != slot || pilots.samples != samples);
+        let pilots = match &self.pilots {
+            Some(pilots) => pilots,
+            None => {
+                let [early, late] = samples.map(|sample| self.timeline.band(sample));
+                let seed = derive_seed(self.seed, 2 * slot);
+                self.pilots.insert(Pilots {
+                    slot,
+                    samples,
+                    received: Slot::new([&*early?, &*late?], self.snr, seed)?,
+                })
+            }
+        };
 
-    /// The receiver's estimate for one `symbol` of a `slot`.
-    fn estimate(&mut self, slot: u64, symbol: usize) -> Result<Estimate, Error> {
-        if let Some((_, pilots)) = self.slot.as_ref().filter(|(index, _)| *index == slot) {
-            return Ok(pilots.estimate(symbol));
+        let mut estimate = pilots.received.estimate(symbol);
+        if let Some(ageing) = &self.ageing {
+            ageing.allow_for(&mut estimate, symbol);
         }
-        let [early, late] = Slot::PILOTS.map(|pilot| {
-            let time = self.ofdm.time_of(slot, pilot);
-            self.band(block_at(time, self.setup.coherence))
-        });
-        let pilots = Slot::new(
-            [&*early?, &*late?],
-            self.snr,
-            derive_seed(self.seed, 2 * slot),
-        )?;
-        Ok(self.slot.insert((slot, pilots)).1.estimate(symbol))
+        Ok(estimate)
     }
 
     fn streams(
@@ -138,11 +141,11 @@ impl Wide {
 
 impl Carrier for Wide {
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error> {
-        let band = self.band(block)?;
-        let estimate = match self.ofdm.estimation {
+        let band = self.timeline.band(self.timeline.sample_of_block(block))?;
+        let seed = derive_seed(self.seed, 2 * block + 1);
+        let mut estimate = match self.ofdm.estimation {
             Estimation::Perfect => None,
             Estimation::Pilots => {
-                let seed = derive_seed(self.seed, 2 * block + 1);
                 Some(Slot::new([&band, &band], self.snr, seed)?.estimate(TYPICAL_SYMBOL))
             }
         };
@@ -153,6 +156,9 @@ impl Carrier for Wide {
         let precoding = |&mode| subbands.precoding(mode, self.setup.codebook(mode));
         self.precodings = self.modes.iter().map(precoding).collect::<Result<_, _>>()?;
 
+        if let (Some(estimate), Some(ageing)) = (&mut estimate, &self.ageing) {
+            ageing.forecast(estimate, seed);
+        }
         let expected = |precoding| {
             let streams = self.streams(&band, estimate.as_ref(), precoding)?;
             Ok((0..streams.count())
@@ -169,16 +175,18 @@ impl Carrier for Wide {
         block: u64,
         channel_use: u64,
     ) -> Result<u64, Error> {
-        let band = self.band(block)?;
+        let mut sample = block;
         let mut estimate = None;
         let mut lasts = u64::MAX;
         if self.ofdm.estimation == Estimation::Pilots {
             let (slot, symbol) = self.ofdm.symbol_of(channel_use);
             let subcarriers = self.ofdm.subcarriers as u64;
-            estimate = Some(self.estimate(slot, symbol)?);
+            sample = self.timeline.sample_of_symbol(block, slot, symbol);
+            estimate = Some(self.estimate(block, slot, symbol)?);
             lasts = subcarriers - channel_use % subcarriers;
         }
 
+        let band = self.timeline.band(sample)?;
         if let Some(precoding) = self
             .precodings
             .iter()
