@@ -1,12 +1,13 @@
 //! The wideband channel and its receiver, against theory, the narrowband link and Sionna.
 
 use std::f64::consts::TAU;
+use std::sync::Arc;
 
 use lossvis_phy::ofdm::{Ageing, Band, BandStreams, Profile, Slot, Subbands, Tdl};
 use lossvis_phy::{
     Antennas, Bits, Code, CodeRate, Codebook, Complex64, Decibels, ErrorModel, Fading, Kernel,
-    Link, Mcs, McsTable, Modulation, Precoder, Receiver, Route, Snr, SoftBuffer, SpatialStreams,
-    nr,
+    Link, Mcs, McsTable, Modulation, PerTable, Precoder, Receiver, Route, Snr, SoftBuffer,
+    SpatialStreams, nr,
 };
 
 use rand::{Rng, SeedableRng};
@@ -295,6 +296,44 @@ fn on_a_fast_channel_it_knows_the_error_that_clarkes_model_gives_each_symbol() {
         }
     }
     assert!(Ageing::new([]).is_err());
+}
+
+#[test]
+fn noisy_pilots_cost_bpsk_and_qpsk_as_much_on_the_modelled_link_as_on_the_bit_true_one() {
+    const PACKETS: u64 = 2000;
+    const BYTES: usize = 50;
+    // One OFDM symbol holds a packet.
+    let band = Band::new(Antennas::new(1, 1).unwrap(), &[Complex64::ONE; 816]).unwrap();
+    let precoding = Subbands::new(&band, 816).unwrap().precoding(1, None);
+    let precoding = precoding.unwrap();
+    let model = Arc::new(PerTable::measured());
+
+    for mcs in [Mcs::ALL[0], Mcs::ALL[4]] {
+        // Such pilots cost about 3 dB, so this is in the waterfall.
+        let needed = model.required_snr(mcs, Bits::from_bytes(BYTES), 0.5);
+        let es_n0 = Decibels(needed.0 + 3.0).into();
+        let links = [
+            Link::bit_true(Kernel::Auto, 1),
+            Link::modelled(model.clone(), 1),
+        ];
+        let [real, modelled] = links.map(|mut link| {
+            let fails = |&seed: &u64| {
+                let estimate = Slot::new([&band, &band], es_n0, seed).unwrap().estimate(2);
+                let streams =
+                    BandStreams::new(&band, Some(&estimate), &precoding, Receiver::Mmse, es_n0);
+                link.set_band(streams.unwrap()).unwrap();
+                let mut frame = [0; BYTES];
+                rand_pcg::Pcg64Mcg::seed_from_u64(seed).fill_bytes(&mut frame);
+                !arrives(&mut link, 1, 0, mcs, &frame)
+            };
+            (0..PACKETS).filter(fails).count() as f64 / PACKETS as f64
+        });
+        // A third is the accuracy that docs/nr.md states with pilots.
+        let case = format!("{mcs}: {real} against {modelled}");
+        println!("{case}");
+        assert!((0.1..0.7).contains(&real), "{case}");
+        assert!((modelled / real - 1.0).abs() < 1.0 / 3.0, "{case}");
+    }
 }
 
 #[test]

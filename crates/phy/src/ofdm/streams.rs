@@ -83,7 +83,7 @@ impl BandStreams {
             expected: Planes::new(count, count, groups),
             actual: estimate.map(|_| Actual {
                 leakage: Planes::new(count, count, groups),
-                gains: Planes::new(count, 1, groups),
+                gains: Planes::new(count, 2, groups),
             }),
         };
         let mut work = Workspace {
@@ -223,7 +223,7 @@ impl BandStreams {
                 );
             }
             let mut bias = response.entries[stream][stream];
-            actual.gains.set(stream, 0, group, bias.re);
+            actual.gains.set_complex(stream, 0, group, bias);
             bias.re = from_fn(|lane| bias.re[lane] - 1.0);
             let bias = bias.power();
             actual.leakage.set(
@@ -261,14 +261,9 @@ impl BandStreams {
     ) -> Snr {
         let mut snr = vec![0.0; self.subcarriers];
         self.expected_snr(stream, sending, 0, &mut snr);
-
-        // The decoder cannot know on which subcarriers the estimate is worst. So it is credited
-        // with the SNRs that it expects, less what those are too hopeful on the whole.
-        let excess = self
-            .actual
-            .as_ref()
-            .map_or(1.0, |actual| actual.excess(stream, sending, &snr));
-        snr.iter_mut().for_each(|snr| *snr /= excess);
+        if let Some(actual) = &self.actual {
+            actual.correct(stream, mcs, sending, &mut snr);
+        }
 
         let mut information = Information::new(mcs);
         let (laps, rest) = (uses / self.subcarriers, uses % self.subcarriers);
