@@ -38,7 +38,7 @@ const SAFE_STRETCH_DB: i32 = 1;
 const DIP_SHARE: f64 = 0.7;
 const SAFE_SHARE: f64 = 0.35;
 
-/// How the link stands to the video at the highest SNR of a simulation, by a quick guess.
+/// How the link stands to the video at the highest SNR of a simulation.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -47,7 +47,7 @@ pub struct Outlook {
     pub snr: Decibels,
     /// The most that any policy delivers while it is sending.
     pub link_bps: f64,
-    /// Whether every policy seems far from the target.
+    /// Whether every policy is sure to miss the target there. If not, they still may.
     pub is_hopeless: bool,
 }
 
@@ -410,8 +410,8 @@ impl Simulation {
         Ok(results)
     }
 
-    /// Guesses in a moment whether the highest of [`Self::snrs`] can reach `target`. `None` if
-    /// there is no SNR.
+    /// Looks ahead at whether the highest of [`Self::snrs`] can reach `target`. `None` if there is
+    /// no SNR.
     #[doc(hidden)]
     pub fn outlook(
         &self,
@@ -419,7 +419,8 @@ impl Simulation {
         target: f64,
         progress: &dyn Progress,
     ) -> Result<Option<Outlook>, Error> {
-        /// The guess is rough, so it must miss the target by this factor in damage.
+        /// A proof takes decoding, so it is tried only where the guessed damage is this many times
+        /// what the target allows.
         const MARGIN: f64 = 1.5;
         let Some(&snr) = self.snrs.iter().max_by(|a, b| a.0.total_cmp(&b.0)) else {
             return Ok(None);
@@ -446,13 +447,52 @@ impl Simulation {
         let delivered = |probe: &Probe| {
             mean(probe.runs.iter().map(|sent| sent.carried.throughput_bps)) / clip.bit_rate()
         };
+        let seems_hopeless = probes
+            .iter()
+            .all(|probe| probe.guessed_damage > MARGIN * (1.0 - target) * delivered(probe));
         Ok(Some(Outlook {
             snr,
             link_bps: probes.iter().map(rate).fold(0.0, f64::max),
-            is_hopeless: probes
-                .iter()
-                .all(|probe| probe.guessed_damage > MARGIN * (1.0 - target) * delivered(probe)),
+            is_hopeless: seems_hopeless && self.all_miss(clip, snr, target, progress)?,
         }))
+    }
+
+    /// Whether the mean MS-SSIM that [`Self::run`] will find at `snr` is below `target` for every
+    /// policy.
+    ///
+    /// It watches those very runs, but no more than it must. No run scores above 1, so a policy has
+    /// missed once the sum of 1 - MS-SSIM over its first runs exceeds runs × (1 - `target`).
+    fn all_miss(
+        &self,
+        clip: &Clip,
+        snr: Decibels,
+        target: f64,
+        progress: &dyn Progress,
+    ) -> Result<bool, Error> {
+        let allowed = self.runs as f64 * (1.0 - target);
+        // The policies that may yet reach the target, each with its damage so far.
+        let mut open: Vec<(PolicyKind, f64)> =
+            self.policies.iter().map(|&policy| (policy, 0.0)).collect();
+
+        for run in 0..self.runs {
+            let job = |&(policy, _): &(PolicyKind, f64)| Job {
+                policy,
+                snr,
+                run,
+                recorded: false,
+            };
+            let jobs: Vec<Job> = open.iter().map(job).collect();
+            progress.stage("checking the highest SNR", Some(steps(clip, jobs.len())));
+            for ((_, damage), watched) in open.iter_mut().zip(self.run_jobs(clip, &jobs, progress)?)
+            {
+                *damage += 1.0 - watched.trial.ms_ssim();
+            }
+            open.retain(|&(_, damage)| damage <= allowed);
+            if open.is_empty() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn modelled_link(&self) -> RadioSetup {

@@ -238,7 +238,7 @@ impl Simulation {
         }
     }
 
-    fn run_jobs(
+    pub(crate) fn run_jobs(
         &self,
         clip: &Clip,
         jobs: &[Job],

@@ -108,7 +108,7 @@ fn a_list_that_falls_short_is_pointed_out_with_both_rates() {
         line,
         0,
         &[
-            "no policy is likely to reach MS-SSIM 0.9 by 6 dB",
+            "no policy reaches MS-SSIM 0.9 at 6 dB",
             "Mb/s and the video has",
             "--snr-db auto",
             "--bandwidth-hz",
@@ -119,4 +119,18 @@ fn a_list_that_falls_short_is_pointed_out_with_both_rates() {
         folder.outcome("simulate clip.264 --quiet"),
         (Some(0), String::new())
     );
+}
+
+#[test]
+fn a_list_is_said_to_fall_short_only_if_it_does() {
+    let folder = Folder::new();
+    // Each run has one channel, and the first runs of this seed have poor ones.
+    let line = "simulate clip.264 --antennas 1x1 --bandwidth-hz 600000 --coherence-ms 2000 \
+        --deadline-ms 50 --snr-db 2,8 --runs 10 --seed 4 --policy blind --quiet";
+    let best = column(&folder.json(line), "ms_ssim")[1];
+
+    let reached = format!("{line} --target {}", best - 0.01);
+    assert_eq!(folder.outcome(&reached), (Some(0), String::new()));
+    let missed = format!("{line} --target {}", best + 0.01);
+    folder.assert_refused(&missed, 0, &["no policy reaches"]);
 }

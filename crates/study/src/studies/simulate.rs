@@ -286,9 +286,9 @@ fn find(
         return Ok(simulation.run(clip, progress)?);
     };
 
-    let advise = |verdict: &str| {
+    let advise = || {
         tracing::warn!(
-            "{verdict} MS-SSIM {target} by {} dB, where the link delivers about {:.2} Mb/s \
+            "no policy reaches MS-SSIM {target} at {} dB, where the link delivers about {:.2} Mb/s \
              and the video has {:.2}; --snr-db auto finds the Es/N0 that it takes, more \
              --bandwidth-hz, --antennas or --deadline-ms help the link, and `lossvis encode \
              --bitrate` shrinks the video",
@@ -299,7 +299,7 @@ fn find(
     };
 
     if outlook.is_hopeless {
-        advise("no policy is likely to reach");
+        advise();
     }
     let results = simulation.run(clip, progress)?;
     if !outlook.is_hopeless
@@ -308,7 +308,7 @@ fn find(
             .iter()
             .all(|summary| summary.ms_ssim.value < target)
     {
-        advise("no policy reaches");
+        advise();
     }
     Ok(results)
 }
