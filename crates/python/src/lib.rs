@@ -1,8 +1,11 @@
 //! The module `lossvis._native`. `package/lossvis` is what users import.
+//!
+//! Unlike the command, it leaves OpenBLAS's threads as they are: a distribution's NumPy shares that
+//! library, and our matrices are too small for it to split.
 
-mod blas;
 mod blocks;
 mod errors;
+mod interrupt;
 mod link;
 mod messages;
 mod policy;
@@ -31,7 +34,6 @@ mod _native {
 
     #[pymodule_init]
     fn start(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        crate::blas::use_one_thread();
         module.add("RELEASE", lossvis_study::RELEASE)
     }
 }

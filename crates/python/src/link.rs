@@ -67,6 +67,9 @@ impl From<&lossvis_scheduler::Packet> for Packet {
 pub(crate) struct Link {
     #[pyo3(get)]
     now_ms: f64,
+    /// 32 bits for the policy's own draws. All policies and SNRs of one run get the same.
+    #[pyo3(get)]
+    seed: u32,
     /// The number of streams in use; 0 until the policy has set one.
     #[pyo3(get)]
     mode: usize,
@@ -80,11 +83,12 @@ pub(crate) struct Link {
     config: LinkConfig,
 }
 
-impl From<&Context> for Link {
-    fn from(context: &Context) -> Self {
+impl Link {
+    pub(crate) fn new(context: &Context, seed: u32) -> Self {
         let streams = 0..context.mode();
         Self {
             now_ms: milliseconds(context.now()),
+            seed,
             mode: context.mode(),
             free_streams: streams
                 .filter(|&stream| context.busy_until(stream).is_none())

@@ -87,6 +87,7 @@ impl Discard {
 pub(crate) struct Adapter {
     policy: Py<PyAny>,
     call: Arc<Call>,
+    seed: u32,
     /// The packets of which the policy holds views.
     waiting: BTreeMap<u64, lossvis_scheduler::Packet>,
     /// Since when, and for how many decisions, none of them has moved.
@@ -96,10 +97,12 @@ pub(crate) struct Adapter {
 }
 
 impl Adapter {
-    pub(crate) fn new(factory: &Py<PyAny>, call: Arc<Call>) -> Self {
+    pub(crate) fn new(factory: &Py<PyAny>, call: Arc<Call>, seed: u64) -> Self {
         Self {
             policy: call.ask(|py| factory.call0(py)),
             call,
+            // NumPy's `RandomState` takes no more bits.
+            seed: seed as u32,
             waiting: BTreeMap::new(),
             idle_since: Duration::ZERO,
             idle_decisions: 0,
@@ -174,7 +177,7 @@ impl Policy for Adapter {
         self.waiting.insert(view.index, packet);
         self.call.ask(|py| {
             self.policy
-                .call_method1(py, "enqueue", (Link::from(context), view))
+                .call_method1(py, "enqueue", (Link::new(context, self.seed), view))
                 .map(drop)
         });
     }
@@ -184,7 +187,7 @@ impl Policy for Adapter {
             let answer = self
                 .policy
                 .bind(py)
-                .call_method1("decide", (Link::from(context),))?;
+                .call_method1("decide", (Link::new(context, self.seed),))?;
             let decision = self.translate(&answer)?;
             self.check_progress(context, &decision)?;
             Ok(decision)
@@ -194,7 +197,7 @@ impl Policy for Adapter {
     fn channel_changed(&mut self, context: &Context) {
         self.call.ask(|py| {
             self.policy
-                .call_method1(py, "channel_changed", (Link::from(context),))
+                .call_method1(py, "channel_changed", (Link::new(context, self.seed),))
                 .map(drop)
         });
     }
@@ -203,7 +206,11 @@ impl Policy for Adapter {
         let stream = route.streams(context.mode()).start;
         self.call.ask(|py| {
             self.policy
-                .call_method1(py, "acknowledged", (Link::from(context), stream, passed))
+                .call_method1(
+                    py,
+                    "acknowledged",
+                    (Link::new(context, self.seed), stream, passed),
+                )
                 .map(drop)
         });
     }

@@ -71,6 +71,7 @@ pub(crate) fn describe(command: &str) -> PyResult<String> {
                 "is_switch": setting.form == Form::Switch,
                 "is_repeated": setting.form == Form::Repeated,
                 "is_positional": setting.is_positional,
+                "is_path": setting.is_path,
             })
         });
     Ok(listed.collect::<Value>().to_string())
@@ -110,7 +111,7 @@ pub(crate) fn run(
         let call = call.clone();
         OwnPolicy {
             name,
-            make: Arc::new(move || Box::new(Adapter::new(&factory, call.clone()))),
+            make: Arc::new(move |seed| Box::new(Adapter::new(&factory, call.clone(), seed))),
         }
     };
 
@@ -123,7 +124,7 @@ pub(crate) fn run(
     supplies.scorer = scorer.map(|(name, function)| (name, scoring(function, call.clone())));
     supplies.wants_figures = true;
 
-    call.run(console, || {
+    call.clone().run_user_code(console, move || {
         let mut outcome = (command.run)(given, supplies, &*call).map_err(of_study)?;
         let figures = outcome.figures().map_err(of_study)?;
         let text = std::mem::take(&mut outcome.text);

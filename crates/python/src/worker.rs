@@ -5,16 +5,21 @@
 
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread;
 use std::time::Duration;
 
 use lossvis_study::Progress;
 use pyo3::prelude::*;
 
 use crate::errors::failure;
+use crate::interrupt::UserThreads;
 use crate::messages::Messages;
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
+/// With one at each look, a second of them.
+const MOST_IGNORED_INTERRUPTS: u32 = 20;
 
 /// What the work unwinds with.
 struct Stopped;
@@ -28,6 +33,7 @@ pub(crate) struct Call {
     is_stopped: AtomicBool,
     /// The first exception, which stopped it.
     cause: Mutex<Option<PyErr>>,
+    users: UserThreads,
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -50,7 +56,7 @@ impl Call {
     /// from it.
     pub(crate) fn ask<T>(&self, question: impl FnOnce(Python<'_>) -> PyResult<T>) -> T {
         self.end_if_stopped();
-        Python::attach(question).unwrap_or_else(|cause| {
+        Python::attach(|py| self.users.enter(py, question)).unwrap_or_else(|cause| {
             self.stop(cause);
             resume_unwind(Box::new(Stopped))
         })
@@ -67,49 +73,103 @@ impl Call {
         Ok(())
     }
 
-    /// Does `work` without the GIL, on as many threads as `console` asks for.
+    /// Waits without the GIL until `end` closes, which it does when the work ends in whatever way.
+    /// Returns false if it gave up on a stopped call, because the user's code does not return.
+    fn watch(&self, console: &Bound<'_, PyAny>, messages: &Messages, end: Receiver<()>) -> bool {
+        let shared = console.clone().unbind();
+        console.py().detach(move || {
+            let mut ignored_interrupts = 0;
+            while end.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+                Python::attach(|py| {
+                    if let Err(cause) = self.look(shared.bind(py), messages) {
+                        self.stop(cause);
+                    }
+                    // This is done at every look, since the user's code may catch it.
+                    if self.is_stopped.load(Ordering::Relaxed) && self.users.interrupt(py) {
+                        ignored_interrupts += 1;
+                    }
+                });
+                if ignored_interrupts > MOST_IGNORED_INTERRUPTS {
+                    return false;
+                }
+            }
+            true
+        })
+    }
+
+    /// What stopped the call, or else what the work gave.
+    fn finish<T>(
+        &self,
+        console: &Bound<'_, PyAny>,
+        messages: &Messages,
+        ended: thread::Result<PyResult<T>>,
+    ) -> PyResult<T> {
+        self.raise_cause()?;
+        self.look(console, messages)?;
+        ended.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+
+    fn raise_cause(&self) -> PyResult<()> {
+        lock(&self.cause).take().map_or(Ok(()), Err)
+    }
+
+    /// Does `work`, which must not [`Self::ask`], without the GIL and on as many threads as
+    /// `console` asks for.
     pub(crate) fn run<T: Send>(
         &self,
         console: &Bound<'_, PyAny>,
         work: impl FnOnce() -> PyResult<T> + Send,
     ) -> PyResult<T> {
         let messages = Messages::default();
-        let listener = messages.listener();
-        let pool = rayon::ThreadPoolBuilder::new()
-            .num_threads(console.getattr("threads")?.extract()?)
-            .spawn_handler(|thread| {
-                let listener = listener.clone();
-                let listen = move || tracing::dispatcher::with_default(&listener, || thread.run());
-                std::thread::Builder::new().spawn(listen).map(drop)
-            })
-            .build()
-            .map_err(failure)?;
-
-        let shared = console.clone().unbind();
-        let ended = console.py().detach(|| {
-            std::thread::scope(|scope| {
-                // Nothing is sent. The channel closes when the work ends, in whatever way.
-                let (alive, end) = mpsc::channel::<()>();
-                let worker = scope.spawn(move || {
-                    let _alive = alive;
-                    pool.install(work)
-                });
-                while end.recv_timeout(LOOK_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
-                    if let Err(cause) = Python::attach(|py| self.look(shared.bind(py), &messages)) {
-                        self.stop(cause);
-                    }
-                }
-                worker.join()
-            })
+        let (task, end) = in_pool(console, &messages, work)?;
+        let ended = thread::scope(|scope| {
+            let worker = scope.spawn(task);
+            self.watch(console, &messages, end);
+            worker.join()
         });
-
-        let cause = lock(&self.cause).take();
-        if let Some(cause) = cause {
-            return Err(cause);
-        }
-        self.look(console, &messages)?;
-        ended.unwrap_or_else(|panic| resume_unwind(panic))
+        self.finish(console, &messages, ended)
     }
+
+    /// The same for work that may ask. It borrows nothing, so that it can be left behind when the
+    /// user's code sleeps or waits, where no interrupt reaches it. It ends as soon as that wakes.
+    pub(crate) fn run_user_code<T: Send + 'static>(
+        &self,
+        console: &Bound<'_, PyAny>,
+        work: impl FnOnce() -> PyResult<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let messages = Messages::default();
+        let (task, end) = in_pool(console, &messages, work)?;
+        let worker = thread::spawn(task);
+        if !self.watch(console, &messages, end) {
+            self.raise_cause()?;
+        }
+        self.finish(console, &messages, worker.join())
+    }
+}
+
+/// `work` as a task on a pool of its own, and a channel that closes when that ends.
+fn in_pool<T: Send, Work: FnOnce() -> T + Send>(
+    console: &Bound<'_, PyAny>,
+    messages: &Messages,
+    work: Work,
+) -> PyResult<(impl FnOnce() -> T + Send + use<T, Work>, Receiver<()>)> {
+    let listener = messages.listener();
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(console.getattr("threads")?.extract()?)
+        .spawn_handler(|thread| {
+            let listener = listener.clone();
+            let listen = move || tracing::dispatcher::with_default(&listener, || thread.run());
+            thread::Builder::new().spawn(listen).map(drop)
+        })
+        .build()
+        .map_err(failure)?;
+
+    let (alive, end) = mpsc::channel();
+    let task = move || {
+        let _alive = alive;
+        pool.install(work)
+    };
+    Ok((task, end))
 }
 
 impl Progress for Call {

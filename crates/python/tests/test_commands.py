@@ -1,8 +1,11 @@
 """The commands give what the command line gives."""
 
+import io
+import itertools
 import re
 import subprocess
 import sys
+import warnings
 import xml.etree.ElementTree
 
 import lossvis
@@ -133,6 +136,77 @@ def test_bad_input_raises_with_the_commands_message(clip, tmp_path):
 def test_a_bad_keyword_is_named(clip, settings, words):
     with pytest.raises(lossvis.Error, match=re.escape(words)):
         lossvis.simulate(clip, **settings)
+
+
+VIDEO = np.zeros((30, 288, 352), np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("input", VIDEO, "`input` takes the name of a file, not a value of type ndarray"),
+        ("input", list(VIDEO), "name of a file"),
+        ("input", itertools.repeat(VIDEO[0]), "name of a file"),
+        ("input", VIDEO.tobytes(), "not its contents"),
+        ("input", io.BytesIO(b"video"), "BytesIO"),
+        ("input", ["a.264", "b.264"], "name of a file"),
+        ("reference", VIDEO, "name of a file"),
+        ("scores", np.full(432, 0.5), "scorer=lambda features: array"),
+        ("scores", pandas.DataFrame({"slice": [0], "visibility": [1]}), "DataFrame"),
+        ("model", np.eye(3).view(np.matrix), "name of a file"),
+        ("runs", VIDEO, "more than 64 values"),
+        ("snr_db", VIDEO, "more than 100000 values"),
+        ("snr_db", np.linspace(0, 1, 5000), "more than 1000 values"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
+)
+def test_data_in_the_place_of_a_name_or_a_number_gets_a_short_error(clip, key, value, words):
+    with pytest.raises(lossvis.UsageError) as raised:
+        lossvis.simulate(**{"input": clip, key: value})
+    message = str(raised.value)
+    assert len(message) < 200 and words in message
+
+
+@pytest.mark.parametrize("key", ["input", "channel", "scores"])
+def test_so_does_an_array_in_a_plan(clip, key, tmp_path):
+    with pytest.raises(lossvis.UsageError, match=f"^`{key}` takes the name of a file"):
+        lossvis.sweep({"input": clip, key: np.ones((9, 2, 2))}, out=tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "expected"),
+    [
+        (range(0, 10, 2), [0, 2, 4, 6, 8]),
+        (range(4, -5, -4), [4, 0, -4]),
+        ([0, 10, 2], [0, 10, 2]),
+        ((0, 10, 2), [0, 10, 2]),
+        (np.arange(0, 1, 0.25), [0, 0.25, 0.5, 0.75]),
+        (np.array([[1], [2]]), [1, 2]),
+        (pandas.Series([3, 5] * 1000), [3, 5]),
+    ],
+)
+def test_ranges_lists_and_arrays_of_snrs_mean_what_they_do_in_python(snr_db, expected):
+    assert [row["snr_db"] for row in lossvis.per(snr_db=snr_db, packets=1).results] == expected
+
+
+@pytest.mark.parametrize("snr_db", [range(0, 10, -2), [], slice(0, 10, 2)])
+def test_no_snrs_are_refused(snr_db):
+    with pytest.raises(lossvis.UsageError, match=r"snr[_-]db"):
+        lossvis.per(snr_db=snr_db, packets=1)
+
+
+def test_quiet_hides_nothing_that_was_assumed_of_a_channel(clip):
+    channel = np.random.default_rng(1).normal(size=(20, 12, 2, 2, 2)) @ [1, 1j]
+
+    def heard(**more):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            lossvis.simulate(clip, channel=channel, snr_db=30, quiet=True, **more)
+        return " ".join(str(each.message) for each in caught)
+
+    assumed = heard()
+    assert "only subcarrier 0 of the channel's 12" in assumed and "lasts one GoP" in assumed
+    for choice in ({"subcarrier": 0}, {"subcarriers": 12, "spacing_khz": 30}):
+        assert not re.search("only subcarrier|lasts one GoP", heard(coherence_ms=50, **choice))
 
 
 def test_the_decoders_warnings_become_pythons(clip, tmp_path):

@@ -1,8 +1,11 @@
 """Policies and scorers in Python, and the examples."""
 
 import collections
+import random
+import re
 import subprocess
 import sys
+import warnings
 
 import lossvis
 import numpy as np
@@ -61,6 +64,62 @@ def test_each_policy_meets_the_same_channels_and_hears_of_each_outcome(clip, tmp
     assert len(spies[0].channels) > 20 and spies[0].channels == spies[1].channels
     assert spies[0].misses == row["lost"] > 0 and spies[0].failures > 0
     assert result.config["policy"] == ["a", "b"] and (tmp_path / "b.y4m").exists()
+
+
+class Shedding(Fifo):
+    """Gives up a tenth of the packets, at random."""
+
+    rng = None
+
+    def draw(self, link):
+        self.rng = self.rng or np.random.default_rng(link.seed)
+        return self.rng.random()
+
+    def decide(self, link):
+        if self.queue and link.mode and link.is_quiet and self.draw(link) < 0.1:
+            return lossvis.Discard(self.queue.popleft())
+        return super().decide(link)
+
+
+@pytest.mark.filterwarnings("error:the global generator")
+def test_a_policy_that_draws_by_the_links_seed_repeats_on_any_threads(clip):
+    def qualities(**more):
+        rows = lossvis.simulate(clip, policy=Shedding, snr_db=[70, 80], runs=3, **more).results
+        return [row["ms_ssim_by_run"] for row in rows]
+
+    # The link loses nothing, so only the policy's draws tell runs apart.
+    low, high = qualities(threads=1)
+    assert low == high and len(set(low)) == 3
+    assert qualities(threads=4) == [low, high] != qualities(seed=2)
+
+
+def test_each_run_has_a_seed_that_its_policies_share_and_any_generator_takes(clip):
+    seeds = collections.defaultdict(set)
+
+    def spy(name):
+        def changed(self, link):
+            seeds[name].add(link.seed)
+
+        return name, type("Spy", (Fifo,), {"channel_changed": changed})
+
+    lossvis.simulate(clip, policy=[spy("a"), spy("b")], snr_db=[30, 40], runs=3)
+    assert seeds["a"] == seeds["b"] and len(seeds["a"]) == 3 and max(seeds["a"]) < 2**32
+
+
+@pytest.mark.parametrize("module", [np.random, random])
+def test_a_policy_that_draws_from_a_global_generator_is_warned_of_unless_it_repeats(clip, module):
+    policy = type("Global", (Shedding,), {"draw": lambda self, link: module.random()})
+
+    def rows(threads):
+        module.seed(1)
+        return lossvis.simulate(clip, policy=policy, snr_db=80, runs=2, threads=threads).results
+
+    with pytest.warns(lossvis.LossvisWarning, match=r"default_rng\(link.seed\)") as heard:
+        rows(2)
+    assert heard[-1].filename == __file__
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", "the global generator")
+        assert rows(1) == rows(1)
 
 
 def test_a_live_sender_runs_over_an_own_policy(clip):
@@ -136,3 +195,13 @@ def test_the_examples_run(clip, name, word):
     line = [sys.executable, PACKAGE / f"examples/{name}.py", clip]
     printed = subprocess.run(line, check=True, stdout=subprocess.PIPE, text=True).stdout
     assert word in printed and "deadline" in printed
+
+
+def test_the_manuals_policy_repeats(clip, capsys):
+    manual = (PACKAGE.parents[1] / "docs/python.md").read_text()
+    (example,) = (code for code in re.findall(r"```python\n([^`]*)", manual) if "link.seed" in code)
+    printed = []
+    for _ in range(2):
+        exec(example, {"lossvis": lossvis, "clip": clip})
+        printed.append(capsys.readouterr().out)
+    assert "AnyOrder" in printed[0] and printed[0] == printed[1]

@@ -85,6 +85,6 @@ impl fmt::Display for PolicyKind {
 pub struct OwnPolicy {
     /// What results call it.
     pub name: String,
-    /// Makes one for each radio.
-    pub make: Arc<dyn Fn() -> Box<dyn Policy> + Send + Sync>,
+    /// Makes one for each radio, from a seed for its own draws.
+    pub make: Arc<dyn Fn(u64) -> Box<dyn Policy> + Send + Sync>,
 }

@@ -97,8 +97,9 @@ impl Radio {
             LinkKind::BitTrue => Link::bit_true(Kernel::Auto, derive_seed(seed, 1)),
             LinkKind::Modelled => Link::modelled(setup.error_model.clone(), derive_seed(seed, 1)),
         };
+        let policy_seed = derive_seed(seed, 2);
         let mut radio = Self {
-            scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy)?),
+            scheduler: Scheduler::new(setup.link_config()?, setup.policy(policy, policy_seed)?),
             link,
             feedback: Feedback::new(setup, setup.modes(policy), snr.into(), derive_seed(seed, 0))?,
             bandwidth_hz: setup.channel_uses_per_second(),

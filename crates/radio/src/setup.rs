@@ -314,7 +314,7 @@ impl RadioSetup {
         self.own_policy(kind).map_or(kind.name(), |own| &own.name)
     }
 
-    pub(crate) fn policy(&self, kind: PolicyKind) -> Result<Box<dyn Policy>, Error> {
+    pub(crate) fn policy(&self, kind: PolicyKind, seed: u64) -> Result<Box<dyn Policy>, Error> {
         Ok(match kind {
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
@@ -330,7 +330,7 @@ impl RadioSetup {
             }
             PolicyKind::Own1 | PolicyKind::Own2 | PolicyKind::Own3 | PolicyKind::Own4 => {
                 let missing = || Error::Input("the link has no such own policy".to_owned());
-                (self.own_policy(kind).ok_or_else(missing)?.make)()
+                (self.own_policy(kind).ok_or_else(missing)?.make)(seed)
             }
         })
     }

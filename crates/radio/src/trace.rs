@@ -124,11 +124,19 @@ impl Trace {
             )));
         }
         let first = options.subcarrier.unwrap_or(0);
+        let count = axes.length(Axis::Subcarrier, &array.shape);
         let kept = match options.subcarriers {
-            Some(_) => 0..axes.length(Axis::Subcarrier, &array.shape),
+            Some(_) => 0..count,
             None => first..first.saturating_add(1),
         };
-        Ok((Self::of(&array, &axes, kept)?, axes))
+        let trace = Self::of(&array, &axes, kept)?;
+        if trace.subcarriers < count && options.subcarrier.is_none() {
+            tracing::warn!(
+                "only subcarrier 0 of the channel's {count} is used; --subcarrier picks one, and \
+                 --subcarriers {count} takes all"
+            );
+        }
+        Ok((trace, axes))
     }
 
     fn of(array: &Array, axes: &Axes, kept: Range<usize>) -> Result<Self, Error> {

@@ -3,10 +3,11 @@
 import csv
 import functools
 import io
+import itertools
 import json
 import numbers
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,12 @@ import numpy as np
 from . import _native
 from ._arrays import as_array
 from ._native import UsageError
+
+# Past these, a value is data in the wrong place, which an error must not quote.
+MOST_ITEMS = 64
+MOST_SNRS = 1000
+MOST_AXIS_ITEMS = 100_000  # The points of a sweep.
+LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
 
 
 @functools.cache
@@ -41,6 +48,27 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | bytes | os.PathLike)
 
 
+def is_array_of_numbers(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+
+
+def at_most(most: int, key: str, values: Iterable[Any]) -> list[Any]:
+    """It reads no further than it must, since `values` may be huge or endless."""
+    items = list(itertools.islice(values, most + 1))
+    if len(items) > most:
+        raise UsageError(f"`{key}` does not take more than {most} values")
+    return items
+
+
+def flattened(value: Any) -> Iterator[Any]:
+    if not is_list(value):
+        yield value
+        return
+    # The rows of NumPy's `matrix` are matrices again, without end.
+    for item in np.asarray(value) if isinstance(value, np.matrix) else value:
+        yield from flattened(item)
+
+
 def text_of(key: str, value: Any) -> str:
     """One value as the command line would have it."""
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
@@ -55,8 +83,29 @@ def text_of(key: str, value: Any) -> str:
         return str(value)
     if is_list(value):
         joint = "x" if key in ("antennas", "size") else "/" if key == "shard" else ","
-        return joint.join(text_of(key, item) for item in value)
+        if key == "snr_db":
+            # Repeats count once, so that a table's column may be given.
+            texts = (text_of(key, item) for item in at_most(MOST_AXIS_ITEMS, key, flattened(value)))
+            return joint.join(at_most(MOST_SNRS, key, dict.fromkeys(texts)))
+        return joint.join(text_of(key, item) for item in at_most(MOST_ITEMS, key, flattened(value)))
     raise UsageError(f"`{key}` does not take a {type(value).__name__}")
+
+
+def file_name_of(key: str, value: Any) -> str:
+    """Refuses a file's contents in the place of its name."""
+    items = list(itertools.islice(flattened(value), 2))
+    if len(items) == 1 and not isinstance(value, io.IOBase):
+        name = text_of(key, items[0])
+        if len(name) <= LONGEST_FILE_NAME and "\0" not in name:
+            return name
+
+    found = "its contents" if is_path(value) else f"a value of type {type(value).__name__}"
+    advice = "; for an array, give `scorer=lambda features: array`" if key == "scores" else ""
+    raise UsageError(f"`{key}` takes the name of a file, not {found}{advice}")
+
+
+def flag_text_of(key: str, value: Any, setting: Mapping[str, Any]) -> str:
+    return file_name_of(key, value) if setting.get("is_path") else text_of(key, value)
 
 
 def named(value: Any) -> tuple[str, Any]:
@@ -98,10 +147,10 @@ def toml_of(plan: Mapping[str, Any]) -> bytes:
     """A plan's lists are its axes."""
     lines = []
     for key, value in plan.items():
-        items = [
-            text_of(key, "none" if item is None else item)
-            for item in (value if is_list(value) else [value])
-        ]
+        setting = setting_of("simulate", key)
+        is_data = setting.get("is_path") and is_array_of_numbers(value)
+        axis = at_most(MOST_AXIS_ITEMS, key, value) if is_list(value) and not is_data else [value]
+        items = [flag_text_of(key, "none" if item is None else item, setting) for item in axis]
         lines.append(f"{json.dumps(key)} = {json.dumps(items, ensure_ascii=False)}\n")
     return "".join(lines).encode()
 
@@ -133,7 +182,7 @@ class Arguments:
             name, score = named(value)
             self.scorer = name, lambda features: np.asarray(score(features), float).reshape(-1)
         elif setting["is_repeated"] and is_list(value) and not is_own(value):
-            if len(items := list(value)) == 0:
+            if len(items := at_most(MOST_AXIS_ITEMS, key, value)) == 0:
                 raise UsageError(f"`{key}` is an empty list")
             for item in items:
                 self.add(key, item, setting)
@@ -141,7 +190,7 @@ class Arguments:
             self.policies.append(named(value))
             self.given.append((key, self.policies[-1][0]))
         else:
-            self.given.append((key, text_of(key, value)))
+            self.given.append((key, flag_text_of(key, value, setting)))
 
     def _add_file(self, key: str, contents: bytes) -> None:
         self.files[f"<{key}>"] = contents

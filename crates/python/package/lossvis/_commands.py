@@ -8,6 +8,7 @@ from typing import Any, TypeVar, Unpack
 from . import _keywords, _native
 from ._arguments import Arguments, setting_of, settings_of
 from ._console import Console
+from ._policy import watching_global_generators
 from ._result import Result
 from ._types import Path
 
@@ -25,7 +26,8 @@ def _run(command: str, keywords: Mapping[str, Any]) -> Result:
     for key, value in settings.items():
         arguments.add(key, value, setting_of(command, key))
 
-    with console:
+    has_parallel_policies = bool(arguments.policies) and console.threads != 1
+    with console, watching_global_generators(has_parallel_policies):
         document, text, figures = _native.run(
             command, arguments.given, arguments.files, arguments.policies, arguments.scorer, console
         )

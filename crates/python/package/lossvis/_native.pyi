@@ -84,6 +84,10 @@ class Link:
         """The time."""
 
     @property
+    def seed(self) -> int:
+        """32 bits for the policy's own draws. All policies and SNRs of one run get the same."""
+
+    @property
     def mode(self) -> int:
         """The number of streams in use; 0 until the policy has set one."""
 

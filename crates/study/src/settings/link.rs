@@ -293,7 +293,7 @@ impl RadioSettings {
         }
 
         if self.coherence_ms.is_none() && self.shared.channel.is_some() {
-            tracing::info!(
+            tracing::warn!(
                 "each step of the channel file lasts one GoP; give its real spacing as \
                  --coherence-ms"
             );

@@ -47,7 +47,9 @@ pub struct Setting {
     /// Whether it is kept out of help and `config`.
     #[doc(hidden)]
     pub is_hidden: bool,
-    pub(crate) is_path: bool,
+    /// Whether it names a file or a folder.
+    #[doc(hidden)]
+    pub is_path: bool,
     pub(crate) is_comma_separated: bool,
     pub(crate) range: [f64; 2],
     pub(crate) requires: Option<&'static str>,
