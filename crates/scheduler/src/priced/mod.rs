@@ -77,6 +77,10 @@ pub struct Priced {
     sent: [Option<Sent>; MAX_STREAMS],
 }
 
+// The first release had these. The error model that it shares, and only reads, would take them away.
+impl std::panic::UnwindSafe for Priced {}
+impl std::panic::RefUnwindSafe for Priced {}
+
 /// A copy that has gone on the air.
 #[derive(Clone, Copy)]
 struct Sent {
