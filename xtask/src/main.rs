@@ -32,9 +32,9 @@ cargo xtask COMMAND
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility model; parts: per, ldpc, model
   tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, map, wideband
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
-  python [--all]            Install the Python package, and run pytest, ruff and mypy; --all adds a wheel and a git URL
+  python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout
-  released                  Compile each release's tests and examples against today's crates, and compare its samples
+  released                  Compile each release's API, tests and examples against today's crates, and compare its samples
   fuzz [SECONDS]            Fuzz each parser
 
 Each command first installs the system packages that it needs.";

@@ -1,6 +1,7 @@
 //! `python`: the package as its users install it, with its linters and its tests.
 
 mod environment;
+mod released;
 
 use std::fs;
 use std::process::Command;
@@ -51,12 +52,13 @@ pub(crate) fn run(all: bool) -> Result<()> {
     let lossvis = Lossvis::build_checked()?;
     let environment = install_and_test(".[test]", &lossvis)?;
     for line in [
-        "-m ruff check . ../../xtask/peers",
+        "-m ruff check . ../../xtask/peers ../../xtask/record",
         "-m ruff format --check .",
         "-m mypy",
     ] {
         python(&environment, line)?.run()?;
     }
+    released::run(&environment, lossvis.path())?;
 
     if all {
         install_and_test(&format!("{}[test]", wheel(&environment)?), &lossvis)?;

@@ -21,6 +21,7 @@ mod report;
 mod search;
 mod simulate;
 mod slurm;
+mod stored;
 mod support;
 mod sweep;
 mod timing;

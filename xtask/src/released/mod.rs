@@ -1,21 +1,54 @@
 //! `released`: the programs and the stored samples of each release, against today's crates.
 //!
 //! The released flags and JSON fields, and that the samples open, are held by the ordinary tests.
+//! The released Python programs are run by `python`.
+
+mod hidden;
 
 use std::fmt::Write;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use crate::packages::{BUILD, install};
 use crate::shell::{Run, cargo, command, root, scratch, target};
+use hidden::HiddenUse;
 
-/// The commits that count as released.
-const RELEASES: [&str; 1] = ["a18fc1b"];
+/// A commit that counts as released.
+pub(crate) struct Release {
+    pub(crate) commit: &'static str,
+    pub(crate) has_python: bool,
+    hidden_uses: &'static [HiddenUse],
+}
+
+pub(crate) const RELEASES: [Release; 2] = [
+    Release {
+        commit: "a18fc1b",
+        has_python: false,
+        hidden_uses: &[],
+    },
+    Release {
+        commit: "75db624",
+        has_python: true,
+        hidden_uses: &[
+            HiddenUse {
+                item: "BlockTrial",
+                hidden_in: "phy/src/nr/mod.rs",
+                used_in: "phy/tests/nr.rs",
+            },
+            HiddenUse {
+                item: "passes_rtcp",
+                hidden_in: "rtp/src/port.rs",
+                used_in: "rtp/tests/live/sockets.rs",
+            },
+        ],
+    },
+];
 /// The crates of other people that the released tests and examples use.
-const HELPERS: [&str; 10] = [
+const HELPERS: [&str; 11] = [
     "criterion",
+    "libm",
     "ndarray",
     "ndarray-linalg",
     "num-complex",
@@ -27,7 +60,7 @@ const HELPERS: [&str; 10] = [
     "tempfile",
 ];
 
-fn entries(folder: &Path) -> Vec<std::path::PathBuf> {
+fn entries(folder: &Path) -> Vec<PathBuf> {
     let mut paths: Vec<_> = fs::read_dir(folder)
         .into_iter()
         .flatten()
@@ -46,13 +79,13 @@ fn name(path: &Path) -> String {
 }
 
 /// The files of `commit`, in a folder of their own.
-fn unpack(commit: &str) -> Result<std::path::PathBuf> {
+pub(crate) fn unpack(commit: &str) -> Result<PathBuf> {
     let folder = scratch(&format!("released/{commit}"))?;
     let archive = folder.with_extension("tar");
     let mut export = command("git archive --output");
     export
         .arg(&archive)
-        .args([commit, "crates", "testdata"])
+        .args([commit, "crates", "docs", "testdata"])
         .current_dir(root());
     export.run().context(
         "this needs the project's history; in a shallow clone, run `git fetch --unshallow`",
@@ -64,12 +97,20 @@ fn unpack(commit: &str) -> Result<std::path::PathBuf> {
     Ok(folder)
 }
 
+/// The lines of each block of `language` in a Markdown page.
+pub(crate) fn code_blocks<'a>(page: &'a str, language: &str) -> Vec<Vec<&'a str>> {
+    let fence = format!("```{language}\n");
+    let block = |rest: &'a str| rest.lines().take_while(|line| !line.starts_with("```"));
+    let blocks = page.split(&fence).skip(1);
+    blocks.map(|rest| block(rest).collect()).collect()
+}
+
 /// The Rust examples of a README, each as the body of a function.
 fn readme_examples(readme: &str) -> String {
     let mut functions = "#![allow(dead_code)]\nfn main() {}\n".to_owned();
-    for (number, rest) in readme.split("```rust\n").skip(1).enumerate() {
-        let lines = rest.lines().take_while(|line| !line.starts_with("```"));
+    for (number, lines) in code_blocks(readme, "rust").into_iter().enumerate() {
         let body: Vec<&str> = lines
+            .into_iter()
             .map(|line| line.strip_prefix("# ").unwrap_or(line))
             .collect();
         functions += &format!(
@@ -80,14 +121,16 @@ fn readme_examples(readme: &str) -> String {
     functions
 }
 
-/// One package whose targets are all of the release's tests, examples and benchmarks, and which
-/// uses today's crates.
-fn manifest(folder: &Path) -> Result<String> {
+/// One package whose targets are all of the release's tests, examples and benchmarks, and the
+/// program that names its whole API. It uses today's crates.
+fn manifest(folder: &Path, commit: &str) -> Result<String> {
     let mut dependencies = String::new();
-    let mut targets = String::new();
+    let api = root().join(format!("testdata/api-{commit}.rs"));
+    let mut targets = format!("[[example]]\nname = \"api\"\npath = {api:?}\n");
     for member in entries(&folder.join("crates")) {
         let member_name = name(&member);
-        if member.join("src/lib.rs").exists() {
+        // No Rust program can link the Python module.
+        if member.join("src/lib.rs").exists() && member_name != "python" {
             writeln!(
                 dependencies,
                 "lossvis-{member_name} = {{ path = {:?} }}",
@@ -139,9 +182,11 @@ fn manifest(folder: &Path) -> Result<String> {
     }
 
     let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
+    // A test that is left out leaves its imports behind.
+    let lints = "[lints.rust]\nunused = \"allow\"";
     Ok(format!(
         "[package]\nname = \"released\"\nedition = \
-         \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n[workspace]\n"
+         \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n{lints}\n[workspace]\n"
     ))
 }
 
@@ -169,11 +214,16 @@ fn count_unchanged(released: &Path, present: &Path) -> Result<usize> {
 
 pub(crate) fn run() -> Result<()> {
     install(BUILD)?;
-    for commit in RELEASES {
+    for release in RELEASES {
+        let commit = release.commit;
         let folder = unpack(commit)?;
         let samples = count_unchanged(&folder.join("testdata"), &root().join("testdata"))?;
+        let mut left_out = 0;
+        for hidden in release.hidden_uses {
+            left_out += hidden.leave_out(&folder.join("crates"))?;
+        }
 
-        fs::write(folder.join("Cargo.toml"), manifest(&folder)?)?;
+        fs::write(folder.join("Cargo.toml"), manifest(&folder, commit)?)?;
         fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
         let mut check = cargo("check --quiet --tests --examples --manifest-path");
         check
@@ -184,7 +234,8 @@ pub(crate) fn run() -> Result<()> {
         // The tests of the command name its binary, which is not run here.
         check.env("CARGO_BIN_EXE_lossvis", "lossvis").run()?;
         println!(
-            "The tests and examples of {commit} compile, and its {samples} samples are unchanged."
+            "The API, examples and tests of {commit} compile, but for {left_out} tests of hidden \
+             items, and its {samples} samples are unchanged."
         );
     }
     Ok(())
