@@ -23,6 +23,7 @@ mod search;
 mod settings;
 mod simulate;
 mod slurm;
+mod stored;
 mod support;
 mod sweep;
 mod timing;
