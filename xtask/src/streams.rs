@@ -83,8 +83,16 @@ pub(crate) const LARGE_CLIPS: [Clip; 2] = [
 ];
 
 impl Clip {
-    /// The length of each.
-    pub(crate) const SECONDS: f64 = FRAMES as f64 / 30.0;
+    /// Two development clips and two others, one calm and one lively of each.
+    pub(crate) fn few() -> Vec<Self> {
+        let is_among = |clip: &Self| ["Foreman", "News", "Football", "Tennis"].contains(&clip.name);
+        CLIPS.into_iter().filter(is_among).collect()
+    }
+
+    /// The bits a second of one of its streams.
+    pub(crate) fn bit_rate(stream: &Path) -> Result<f64> {
+        Ok(8.0 * stream.metadata()?.len() as f64 * 30.0 / f64::from(FRAMES))
+    }
 
     /// The file that it is taken from.
     pub(crate) fn original(&self) -> Result<PathBuf> {

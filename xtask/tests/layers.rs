@@ -21,6 +21,7 @@ const MAP: [(&str, &[&str]); 14] = [
         &[
             "packet",
             "app",
+            "mac",
             "media",
             "quality",
             "phy",

@@ -21,6 +21,17 @@ pub struct Packet {
     pub slices: Range<usize>,
 }
 
+impl Packet {
+    /// A packet that another packetizer has made.
+    pub fn new(header: Header, payload: Vec<u8>, slices: Range<usize>) -> Self {
+        Self {
+            header,
+            payload,
+            slices,
+        }
+    }
+}
+
 /// Puts one slice in each packet, and splits a slice above the MTU into fragments of equal size.
 #[derive(Clone, Debug)]
 pub struct Packetizer {
@@ -90,8 +101,12 @@ impl Packetizer {
         self.packetize_placed(unit.slice_data().zip(visibilities), unit.places())
     }
 
+    /// The deadline that it gives every packet.
+    pub fn deadline(&self) -> Option<Duration> {
+        self.deadline
+    }
+
     /// The scale of its headers.
-    #[doc(hidden)]
     pub fn scale(&self) -> Scale {
         self.quantizer.scale()
     }

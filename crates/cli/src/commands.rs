@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Relay, Replay,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Pool, Relay, Replay,
     Score, Setting, Simulate, Study, Sweep, Tag, Trace,
 };
 use serde_json::json;
@@ -120,6 +120,10 @@ pub(crate) const COMMANDS: &[Command] = &[
     Command {
         about: None,
         ..Command::of::<PerTable>("per-table", "")
+    },
+    Command {
+        about: None,
+        ..Command::of::<Pool>("pool", "").without_matrices()
     },
 ];
 

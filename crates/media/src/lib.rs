@@ -34,6 +34,7 @@ pub use demux::Frames;
 pub use encoder::{EncodeOptions, encode};
 pub use file::VideoFile;
 pub use input::InputOptions;
+pub use live::SourceVideo;
 pub use picture::Picture;
 pub use preview::Preview;
 pub use raw::PixelFormat;
@@ -46,7 +47,7 @@ pub use y4m::Y4mWriter;
 pub use {
     capture::{SentCapture, Transit, is_capture},
     integrity::Integrity,
-    live::{Footage, LiveEncoder, LiveOptions, Renewal, Shot},
+    live::{LiveEncoder, LiveOptions, Renewal, SourceFrame},
     location::open_input,
     playback::{Playback, Played},
     reference::{AlignedPictures, Alignment},

@@ -1,13 +1,17 @@
 #![doc = include_str!("../README.md")]
 
 mod floats;
+mod metric;
 mod pyramid;
+mod quality;
 mod ssim;
 
 use lossvis_app::Plane;
 
 use floats::Floats;
+pub use metric::Metric;
 use pyramid::Level;
+pub use quality::Quality;
 use ssim::{TAPS, Windows};
 
 const WEIGHTS: [f64; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
@@ -18,24 +22,6 @@ pub const MAX_PSNR_DB: f64 = 100.0;
 /// The PSNR of 8-bit samples with this mean squared error, at most [`MAX_PSNR_DB`].
 pub fn psnr_db(mse: f64) -> f64 {
     (10.0 * (255.0 * 255.0 / mse).log10()).min(MAX_PSNR_DB)
-}
-
-/// How close one picture is to another.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Quality {
-    /// From 0 to 1.
-    pub ms_ssim: f64,
-    /// The mean squared error.
-    pub mse: f64,
-}
-
-impl Quality {
-    /// The quality of a picture against itself.
-    pub const PERFECT: Self = Self {
-        ms_ssim: 1.0,
-        mse: 0.0,
-    };
 }
 
 /// Compares pictures. It keeps its buffers from one to the next.

@@ -13,11 +13,13 @@ mod setup;
 mod statistics;
 mod trace;
 
-pub use analysis::{Gain, Mobility, SchemeFigures, count_packet_errors, gain, mobility};
+pub use analysis::{
+    Gain, Mobility, SchemeFigures, count_nr_errors, count_packet_errors, gain, mobility,
+};
 pub use axes::Axes;
 pub use npy::{read_codebook, write_codebook};
 pub use ofdm::{Estimation, Ofdm};
-pub use policy::PolicyKind;
+pub use policy::{OwnPolicy, PolicyKind};
 pub use progress::Progress;
 pub use radio::{Delivery, Radio};
 pub use setup::{ChannelModel, LinkKind, RadioSetup};
@@ -26,10 +28,7 @@ pub use trace::{Trace, TraceOptions};
 
 // For the other lossvis crates.
 #[doc(hidden)]
-pub use {
-    analysis::count_nr_errors, lossvis_mac::FRAME_OVERHEAD, policy::OwnPolicy, seed::derive_seed,
-    statistics::mean,
-};
+pub use {seed::derive_seed, statistics::mean};
 
 /// Why a link, or a simulation on it, could not run.
 #[derive(Debug, thiserror::Error)]

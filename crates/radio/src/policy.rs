@@ -23,14 +23,8 @@ pub enum PolicyKind {
     /// A yardstick that knows the channel and the traffic ahead. Only a simulation of a recorded
     /// stream can run it, so it is not among [`Self::ALL`].
     Oracle,
-    #[doc(hidden)]
-    Own1,
-    #[doc(hidden)]
-    Own2,
-    #[doc(hidden)]
-    Own3,
-    #[doc(hidden)]
-    Own4,
+    /// The one in [`RadioSetup::own_policy`](crate::RadioSetup::own_policy).
+    Own,
 }
 
 impl PolicyKind {
@@ -44,10 +38,6 @@ impl PolicyKind {
         Self::BlindPlain,
     ];
 
-    /// Those that stand for the own policies of a set-up, in their order.
-    #[doc(hidden)]
-    pub const OWN: [Self; 4] = [Self::Own1, Self::Own2, Self::Own3, Self::Own4];
-
     /// Its name on the command line.
     pub fn name(self) -> &'static str {
         match self {
@@ -58,19 +48,23 @@ impl PolicyKind {
             Self::BlindPlain => "blind-plain",
             Self::Deadline => "deadline",
             Self::Oracle => "oracle",
-            Self::Own1 | Self::Own2 | Self::Own3 | Self::Own4 => "own",
+            Self::Own => "own",
         }
     }
 
     /// Whether it makes any use of the headers' visibility.
-    #[doc(hidden)]
     pub fn reads_visibility(self) -> bool {
-        matches!(self, Self::Thresholds | Self::Deadline | Self::Oracle)
-            || Self::OWN.contains(&self)
+        matches!(
+            self,
+            Self::Thresholds | Self::Deadline | Self::Oracle | Self::Own
+        )
     }
 
     pub(crate) fn chooses_freely(self) -> bool {
-        matches!(self, Self::Blind | Self::BlindPlain | Self::Deadline) || Self::OWN.contains(&self)
+        matches!(
+            self,
+            Self::Blind | Self::BlindPlain | Self::Deadline | Self::Own
+        )
     }
 }
 

@@ -108,9 +108,8 @@ pub struct RadioSetup {
     pub rate_metric: RateMetric,
     /// The estimate of visibility that `thresholds` starts from.
     pub distribution: Distribution,
-    /// What [`PolicyKind::OWN`] stand for.
-    #[doc(hidden)]
-    pub own_policies: Vec<OwnPolicy>,
+    /// What [`PolicyKind::Own`] stands for.
+    pub own_policy: Option<OwnPolicy>,
 }
 
 impl RadioSetup {
@@ -133,7 +132,7 @@ impl RadioSetup {
             error_model: Arc::new(PerTable::measured()),
             rate_metric: RateMetric::default(),
             distribution: Distribution::default(),
-            own_policies: Vec::new(),
+            own_policy: None,
         }
     }
 
@@ -303,15 +302,10 @@ impl RadioSetup {
         Ok(link.with_code(self.code)?)
     }
 
-    fn own_policy(&self, kind: PolicyKind) -> Option<&OwnPolicy> {
-        self.own_policies
-            .get(PolicyKind::OWN.iter().position(|&own| own == kind)?)
-    }
-
     /// What results call a policy.
-    #[doc(hidden)]
     pub fn policy_name(&self, kind: PolicyKind) -> &str {
-        self.own_policy(kind).map_or(kind.name(), |own| &own.name)
+        let own = self.own_policy.as_ref().filter(|_| kind == PolicyKind::Own);
+        own.map_or(kind.name(), |own| &own.name)
     }
 
     pub(crate) fn policy(&self, kind: PolicyKind, seed: u64) -> Result<Box<dyn Policy>, Error> {
@@ -328,9 +322,9 @@ impl RadioSetup {
                 let cause = "`oracle` must know the whole stream ahead, so it cannot run live";
                 return Err(Error::Input(cause.to_owned()));
             }
-            PolicyKind::Own1 | PolicyKind::Own2 | PolicyKind::Own3 | PolicyKind::Own4 => {
-                let missing = || Error::Input("the link has no such own policy".to_owned());
-                (self.own_policy(kind).ok_or_else(missing)?.make)(seed)
+            PolicyKind::Own => {
+                let missing = || Error::Input("the link has no own policy".to_owned());
+                (self.own_policy.as_ref().ok_or_else(missing)?.make)(seed)
             }
         })
     }

@@ -1,41 +1,32 @@
 #![doc = include_str!("../README.md")]
 
-mod capacity;
-mod live;
-mod oracle;
-mod replay;
-mod requirement;
-mod search;
+mod clip;
+mod experiment;
+mod ledger;
+mod receiver;
 mod sender;
-mod session;
 mod simulation;
 mod statistics;
-mod summary;
+mod system;
 mod transport;
-mod video;
+mod trial;
 
-pub use lossvis_quality::{Quality, psnr_db};
+pub use clip::{
+    Clip, RawReference, ScoreOptions, ScoredFrame, SliceRecord, label_of_damage, score,
+};
+pub use experiment::{Experiment, Results};
+pub use ledger::PacketRecord;
+pub use lossvis_media::SourceVideo;
+pub use lossvis_quality::{Metric, Quality, psnr_db};
 pub use lossvis_radio::{
     Axes, ChannelModel, Delivery, Error, Estimate, Estimation, Gain, LinkKind, Mobility, Ofdm,
-    PolicyKind, Progress, Radio, RadioSetup, SchemeFigures, Trace, TraceOptions,
-    count_packet_errors, gain, mobility, read_codebook, write_codebook,
+    OwnPolicy, PolicyKind, Progress, Radio, RadioSetup, SchemeFigures, Trace, TraceOptions,
+    count_nr_errors, count_packet_errors, gain, mobility, read_codebook, write_codebook,
 };
-pub use requirement::Requirement;
-pub use session::PacketRecord;
-pub use simulation::{Featured, Results, Simulation};
-pub use statistics::spearman;
-pub use summary::Summary;
-pub use video::{
-    Clip, FrameQuality, RawReference, RecordOptions, Recording, ScoreOptions, ScoredFrame,
-    SliceRecord, Still, label_of_damage, score,
-};
-
-// For the other lossvis crates.
-#[doc(hidden)]
-pub use {
-    live::{Call, Contest, Entry, Findings, Rate, Repair, System},
-    lossvis_radio::{OwnPolicy, count_nr_errors},
-    replay::Journey,
-    search::Outlook,
-    session::Moment,
-};
+pub use receiver::{FrameQuality, Objective, RecordOptions, Recording, Reference, Still};
+pub use sender::{EncoderSetup, FrameLog, Rate, Repair};
+pub use simulation::Simulation;
+pub use statistics::{Curve, CurvePoint, Requirement, Scores, Summary, spearman};
+pub use system::{SenderSetup, System, TransportSetup};
+pub use transport::{LoggedPacket, PacketLog};
+pub use trial::Featured;

@@ -11,7 +11,7 @@ mod studies;
 mod supplies;
 
 pub use error::Error;
-pub use lossvis_sim::Progress;
+pub use lossvis_sim::{OwnPolicy, Progress};
 pub use outcome::{Outcome, Study};
 pub use rows::Row;
 pub use settings::{Form, Setting, Settings};
@@ -23,8 +23,7 @@ pub use studies::{
 // For the command line, and for Python.
 #[doc(hidden)]
 pub use {
-    lossvis_sim::OwnPolicy,
     rows::RELEASE,
-    studies::{Claim, PerTable},
+    studies::{Claim, PerTable, Pool},
     supplies::{Scoring, Supplies},
 };

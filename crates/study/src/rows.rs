@@ -106,36 +106,35 @@ pub(crate) fn write_csv(path: &Path, rows: &[Row]) -> Result<()> {
 }
 
 /// A column of a table for reading.
-#[derive(Clone, Copy)]
-pub(crate) struct Column<'a> {
-    heading: &'a str,
-    key: &'a str,
+#[derive(Clone)]
+pub(crate) struct Column {
+    heading: String,
+    key: String,
     /// `None` leaves numbers as they are.
     decimals: Option<usize>,
 }
 
-impl<'a> Column<'a> {
-    pub(crate) const fn plain(heading: &'a str, key: &'a str) -> Self {
+impl Column {
+    pub(crate) fn plain(heading: &str, key: &str) -> Self {
         Self {
-            heading,
-            key,
+            heading: heading.to_owned(),
+            key: key.to_owned(),
             decimals: None,
         }
     }
 
-    pub(crate) const fn rounded(heading: &'a str, key: &'a str, decimals: usize) -> Self {
+    pub(crate) fn rounded(heading: &str, key: &str, decimals: usize) -> Self {
         Self {
-            heading,
-            key,
             decimals: Some(decimals),
+            ..Self::plain(heading, key)
         }
     }
 
     fn cell(&self, row: &Row) -> Option<String> {
-        match (row.get(self.key)?, self.decimals) {
+        match (row.get(&self.key)?, self.decimals) {
             (Value::Null, _) => None,
             (Value::Number(_), Some(decimals)) => {
-                Some(format!("{:.decimals$}", number(row, self.key)))
+                Some(format!("{:.decimals$}", number(row, &self.key)))
             }
             (value, _) => Some(text(value).into_owned()),
         }
@@ -143,15 +142,12 @@ impl<'a> Column<'a> {
 }
 
 /// The header and the cells. Columns that no row has a value for are left out.
-pub(crate) fn table(columns: &[Column<'_>], rows: &[Row]) -> Vec<Vec<String>> {
+pub(crate) fn table(columns: &[Column], rows: &[Row]) -> Vec<Vec<String>> {
     let shown: Vec<_> = columns
         .iter()
         .filter(|column| rows.iter().any(|row| column.cell(row).is_some()))
         .collect();
-    let header = shown
-        .iter()
-        .map(|column| column.heading.to_owned())
-        .collect();
+    let header = shown.iter().map(|column| column.heading.clone()).collect();
     let cells = |row| {
         shown
             .iter()

@@ -1,9 +1,8 @@
 //! `tables`: the comparisons of the docs, printed as Markdown.
 
-mod bits;
 mod closed_loop;
-mod crossing;
 mod crowded;
+mod sheet;
 mod wideband;
 
 use anyhow::Result;
@@ -12,12 +11,11 @@ use crate::lossvis::Lossvis;
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 6] = [
+pub(crate) const TABLES: [(&str, Table); 5] = [
     ("saving", crowded::saving),
     ("dominance", crowded::dominance),
-    ("bits", bits::table),
+    ("bits", crowded::bits),
     ("levers", closed_loop::levers),
-    ("map", closed_loop::map),
     ("wideband", wideband::table),
 ];
 

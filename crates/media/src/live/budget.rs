@@ -7,7 +7,7 @@
 use std::ffi::c_int;
 use std::time::Duration;
 
-use super::Footage;
+use super::SourceVideo;
 
 /// The bit rates that it takes, in kilobits a second. Others count as the nearest.
 const KILOBITS: [f64; 2] = [8.0, 500_000.0];
@@ -25,13 +25,13 @@ pub(super) struct Budget {
     pub(super) bit_rate: f64,
     buffer_seconds: f64,
     frame_rate: f64,
-    /// The times of the pictures to come, and then of the end. Even footage needs none.
+    /// The times of the pictures to come, and then of the end. Even source needs none.
     times: std::vec::IntoIter<Duration>,
 }
 
 impl Budget {
     /// Warns of what cannot be had as it is asked for.
-    pub(super) fn new(footage: &Footage, bit_rate: f64, buffer: Duration) -> Self {
+    pub(super) fn new(source: &SourceVideo, bit_rate: f64, buffer: Duration) -> Self {
         let [least, most] = KILOBITS;
         if !(least..=most).contains(&(bit_rate / 1e3)) {
             tracing::warn!(
@@ -40,7 +40,7 @@ impl Budget {
             );
         }
 
-        let frame_rate = footage.frame_rate();
+        let frame_rate = source.frame_rate();
         let asked = buffer.as_secs_f64();
         let held = asked.max(frame_rate.recip());
         if held - asked > 1e-4 {
@@ -52,11 +52,11 @@ impl Budget {
         }
 
         // x264 raises the buffer itself, as long as its rate is not scaled.
-        let (buffer_seconds, times) = if footage.is_even() {
+        let (buffer_seconds, times) = if source.is_even() {
             (asked, Vec::new())
         } else {
-            let idle: f64 = footage.durations().map(|time| (time - held).max(0.0)).sum();
-            let share = idle / footage.duration().as_secs_f64();
+            let idle: f64 = source.durations().map(|time| (time - held).max(0.0)).sum();
+            let share = idle / source.duration().as_secs_f64();
             if share > IDLE_SHARE {
                 tracing::warn!(
                     "some pictures last longer than the buffer of {:.0} ms, so {:.0}% of the bit \
@@ -65,7 +65,7 @@ impl Budget {
                     100.0 * share
                 );
             }
-            (held, footage.times.clone())
+            (held, source.times.clone())
         };
         Self {
             bit_rate,

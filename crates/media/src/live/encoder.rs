@@ -10,7 +10,7 @@ use ffmpeg_next::color;
 use lossvis_app::{AnnexB, Parser};
 
 use super::budget::{Budget, Vbv};
-use super::{Footage, Shot};
+use super::{SourceFrame, SourceVideo};
 use crate::encoder::{OVERSIZED_SLICES, Signal};
 use crate::{CodedFrame, EncodeOptions, Error};
 
@@ -153,18 +153,18 @@ fn checked(status: c_int, action: &str) -> Result<usize, Error> {
 }
 
 impl LiveEncoder {
-    /// An encoder for the pictures of `footage`.
-    pub fn new(footage: &Footage, options: LiveOptions) -> Result<Self, Error> {
+    /// An encoder for the pictures of `source`.
+    pub fn new(source: &SourceVideo, options: LiveOptions) -> Result<Self, Error> {
         if lossvis_x264_is_present == 0 {
             let cause =
                 "live encoding needs x264's header; install libx264-dev, and build lossvis again";
             return Err(Error::Input(cause.to_owned()));
         }
 
-        let size = footage.signal.size;
-        let budget = Budget::new(footage, options.bit_rate, options.buffer);
+        let size = source.signal.size;
+        let budget = Budget::new(source, options.bit_rate, options.buffer);
         let vbv = budget.vbv(1.0);
-        let words = settings(footage.signal, options, vbv)
+        let words = settings(source.signal, options, vbv)
             .into_iter()
             .flat_map(|(name, value)| [name.to_owned(), value]);
         let words: Vec<CString> = words
@@ -214,7 +214,7 @@ impl LiveEncoder {
 
     /// Stops predicting from `frame` and from all that has followed it. If no older frame is kept,
     /// the next picture is an intra one.
-    pub fn forget(&mut self, frame: u64) -> Result<(), Error> {
+    pub fn invalidate_references(&mut self, frame: u64) -> Result<(), Error> {
         // SAFETY: the encoder is open.
         checked(
             unsafe { lossvis_x264_forget(self.encoder.as_ptr(), frame as i64) },
@@ -224,15 +224,16 @@ impl LiveEncoder {
     }
 
     /// Encodes the next picture, as an IDR picture if `is_key`.
-    pub fn encode(&mut self, shot: &Shot, is_key: bool) -> Result<CodedFrame, Error> {
-        let frame = shot.picture.frame();
-        if shot.picture.size() != self.size || frame.format() != ffmpeg_next::format::Pixel::YUV420P
+    pub fn encode(&mut self, source: &SourceFrame, is_key: bool) -> Result<CodedFrame, Error> {
+        let frame = source.picture.frame();
+        if source.picture.size() != self.size
+            || frame.format() != ffmpeg_next::format::Pixel::YUV420P
         {
             return Err(Error::Input(
-                "the picture is not one of the encoder's footage".to_owned(),
+                "the picture is not one of the encoder's source".to_owned(),
             ));
         }
-        self.follow_budget(shot.time)?;
+        self.follow_budget(source.time)?;
         let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
         let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
 
@@ -267,7 +268,7 @@ impl LiveEncoder {
             tracing::warn!("{OVERSIZED_SLICES}");
         }
         Ok(CodedFrame {
-            time: shot.time,
+            time: source.time,
             ..unit.into()
         })
     }

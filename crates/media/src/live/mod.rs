@@ -2,7 +2,7 @@
 
 mod budget;
 mod encoder;
-mod footage;
+mod source_video;
 
 pub use encoder::{LiveEncoder, LiveOptions, Renewal};
-pub use footage::{Footage, Shot};
+pub use source_video::{SourceFrame, SourceVideo};

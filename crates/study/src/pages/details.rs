@@ -7,8 +7,9 @@ use lossvis_media::Picture;
 use lossvis_phy::Route;
 use lossvis_report::png;
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, SliceRecord, psnr_db};
+use lossvis_sim::{Featured, Reference, Results, psnr_db};
 
+use super::summary::reference_name;
 use super::{Report, figures};
 use crate::files::Output;
 
@@ -25,34 +26,16 @@ pub(crate) fn stills<'a>(
     pictures.into_iter().map(encode).collect()
 }
 
-/// The runs that a page shows in detail.
-pub(crate) struct Details<'a> {
-    pub(crate) runs: &'a [Featured],
-    /// The slices of a recorded stream.
-    pub(crate) slices: &'a [SliceRecord],
-    /// An MP4 of what the runs are measured against.
-    pub(crate) reference_preview: Option<&'a [u8]>,
-    pub(crate) frame_rate: f64,
-}
-
-fn slices_of<'a>(run: &'a Featured, recorded: &'a [SliceRecord]) -> &'a [SliceRecord] {
-    if figures::is_live(run) {
-        &run.slices
-    } else {
-        recorded
-    }
-}
-
-pub(crate) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> {
-    let runs = details.runs;
+/// Shows the featured runs.
+pub(super) fn present(report: &mut Report, results: &Results) -> Result<()> {
+    let runs = &results.featured[..];
     let Some(first) = runs.first() else {
         return Ok(());
     };
-
-    let [reference, against] = if figures::is_live(first) {
-        ["at the source", "the source"]
-    } else {
-        ["without loss", "the loss-free decode"]
+    let against = reference_name(first.objective);
+    let reference = match first.objective.reference {
+        Reference::LossFree => "without loss",
+        Reference::Source => "at the source",
     };
 
     report.page.heading("What the viewer sees");
@@ -69,22 +52,23 @@ pub(crate) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> 
     let received = runs
         .iter()
         .filter_map(|run| Some((run.name.clone(), run.recording.preview.as_deref()?)));
-    let videos: Vec<_> = details
-        .reference_preview
+    let videos: Vec<_> = results
+        .clean_preview
+        .as_deref()
         .map(|mp4| (reference.to_owned(), mp4))
         .into_iter()
         .chain(received)
         .collect();
-    report.page.videos(&videos, details.frame_rate);
+    report.page.videos(&videos, first.frame_rate);
 
-    if figures::is_live(first) {
+    if !first.encoder_log.is_empty() {
         report.page.heading("The loop over time");
-        for (place, run) in runs.iter().enumerate() {
+        for (number, run) in runs.iter().enumerate() {
             let caption = "Capacity is what the link would carry if it were always busy. The sender does \
                 not know it.";
             report.figure(
                 &format!("loop-{}", run.name),
-                figures::closed_loop(run, place),
+                figures::closed_loop(run, number),
                 caption,
             )?;
         }
@@ -128,7 +112,7 @@ pub(crate) fn present(report: &mut Report, details: &Details<'_>) -> Result<()> 
             visible.";
         report.figure(
             &format!("losses-{}", run.name),
-            figures::loss_map(slices_of(run, details.slices), run),
+            figures::loss_map(run),
             caption,
         )?;
     }
@@ -150,9 +134,9 @@ fn snr_cell(run: &Featured) -> String {
     }
 }
 
-fn write_packets(out: &mut dyn Write, slices: &[SliceRecord], run: &Featured) -> Result<()> {
+fn write_packets(out: &mut dyn Write, run: &Featured) -> Result<()> {
     for packet in &run.packets {
-        let slice = &slices[packet.slices.start];
+        let slice = &run.slices[packet.slices.start];
         let delivery = &packet.delivery;
         let outcome = match delivery.outcome {
             Outcome::Delivered => "delivered",
@@ -219,11 +203,7 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
 }
 
 /// Writes `packets.csv` and `frames.csv`.
-pub(crate) fn write_tables(
-    folder: &Path,
-    recorded: &[SliceRecord],
-    runs: &[Featured],
-) -> Result<()> {
+pub(crate) fn write_tables(folder: &Path, runs: &[Featured]) -> Result<()> {
     let table =
         |name: &str, header: &str, rows: &dyn Fn(&mut dyn Write, &Featured) -> Result<()>| {
             let fill = |out: &mut dyn Write| {
@@ -234,9 +214,7 @@ pub(crate) fn write_tables(
         };
 
     let header = "packet,slice,slices,frame,type,bytes,visibility,level,outcome,transmissions,stream,modulation,code_rate,arrival_ms,end_ms";
-    table("packets.csv", header, &|out, run| {
-        write_packets(out, slices_of(run, recorded), run)
-    })?;
+    table("packets.csv", header, &write_packets)?;
     table(
         "frames.csv",
         "frame,ms_ssim,psnr_db,ms_ssim_raw,psnr_raw_db",

@@ -5,7 +5,7 @@ use std::time::Duration;
 use lossvis_phy::Route;
 use lossvis_report::{Cell, Chart, Legend, Map};
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, Moment, PolicyKind, SliceRecord};
+use lossvis_sim::{Featured, FrameLog, PolicyKind, SliceRecord};
 
 /// Longer curves are thinned to about this many points.
 const MOST_POINTS: usize = 900;
@@ -14,20 +14,16 @@ const LOSS: usize = 4;
 const REPAIR: usize = 2;
 const BLACK: usize = 6;
 
-/// A policy has the same colour in every figure. Anything else has that of its `place`.
-pub(crate) fn colour(policy: &str, place: usize) -> usize {
+/// A policy has the same colour in every figure. Anything else has that of its `number`.
+pub(crate) fn colour(policy: &str, number: usize) -> usize {
     PolicyKind::ALL
         .iter()
         .position(|known| known.name() == policy)
         .unwrap_or(if policy == PolicyKind::Oracle.name() {
             PolicyKind::ALL.len()
         } else {
-            place
+            number
         })
-}
-
-pub(crate) fn is_live(run: &Featured) -> bool {
-    !run.moments.is_empty()
 }
 
 fn cell(slice: &SliceRecord, value: f64, lost: bool) -> Option<Cell> {
@@ -50,10 +46,10 @@ pub(crate) fn visibility_map(title: &str, slices: &[SliceRecord]) -> Map {
     )
 }
 
-pub(crate) fn loss_map(slices: &[SliceRecord], run: &Featured) -> Map {
+pub(crate) fn loss_map(run: &Featured) -> Map {
     let is_lost = |outcome| outcome != Outcome::Delivered;
     let carried = run.packets.iter().flat_map(|packet| {
-        slices[packet.slices.clone()]
+        run.slices[packet.slices.clone()]
             .iter()
             .map(|slice| (slice, packet.delivery.outcome))
     });
@@ -72,12 +68,7 @@ pub(crate) fn loss_map(slices: &[SliceRecord], run: &Featured) -> Map {
     )
 }
 
-pub(crate) fn stream_map(
-    title: &str,
-    slices: &[SliceRecord],
-    run: &Featured,
-    streams: usize,
-) -> Map {
+pub(crate) fn stream_map(title: &str, run: &Featured, streams: usize) -> Map {
     let on_streams = run
         .packets
         .iter()
@@ -87,7 +78,7 @@ pub(crate) fn stream_map(
         });
 
     let cells = on_streams.flat_map(|(packet, stream)| {
-        slices[packet.slices.clone()]
+        run.slices[packet.slices.clone()]
             .iter()
             .filter_map(move |slice| cell(slice, stream as f64, false))
     });
@@ -108,26 +99,24 @@ pub(crate) fn stream_map(
 
 /// On a long clip, each point is the worst of several frames.
 pub(crate) fn quality_over_time(title: &str, runs: &[Featured]) -> Chart {
+    let metric = runs
+        .first()
+        .map(|run| run.objective.metric)
+        .unwrap_or_default();
     runs.iter().enumerate().fold(
-        Chart::new(title, "Frame (display order)", "MS-SSIM"),
-        |chart, (place, run)| {
+        Chart::new(title, "Frame (display order)", &metric.to_string()),
+        |chart, (number, run)| {
             let step = run.frames.len().div_ceil(MOST_POINTS).max(1);
             let worst = run.frames.chunks(step).map(|frames| {
                 frames
                     .iter()
-                    .map(|frame| {
-                        frame
-                            .raw
-                            .filter(|_| is_live(run))
-                            .unwrap_or(frame.decoded)
-                            .ms_ssim
-                    })
-                    .fold(1.0, f64::min)
+                    .map(|frame| run.objective.score(frame))
+                    .fold(f64::MAX, f64::min)
             });
 
             chart.curve(
                 &run.name,
-                colour(&run.name, place),
+                colour(&run.name, number),
                 (0..)
                     .step_by(step)
                     .map(|frame: u64| frame as f64)
@@ -146,7 +135,7 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
     )
     .y_range(0.0..102.0)
     .log_x();
-    runs.iter().enumerate().fold(chart, |chart, (place, run)| {
+    runs.iter().enumerate().fold(chart, |chart, (number, run)| {
         let delivered = run
             .packets
             .iter()
@@ -163,7 +152,7 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
             .step_by(delays.len().div_ceil(MOST_POINTS).max(1));
         chart.curve(
             &run.name,
-            colour(&run.name, place),
+            colour(&run.name, number),
             points
                 .map(|(rank, &delay)| (delay, 100.0 * (rank + 1) as f64 / run.packets.len() as f64))
                 .collect(),
@@ -172,9 +161,9 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
 }
 
 /// What the link could carry and what a live sender made of it, in tenths of a second.
-pub(crate) fn closed_loop(run: &Featured, place: usize) -> Chart {
+pub(crate) fn closed_loop(run: &Featured, number: usize) -> Chart {
     let end = run
-        .moments
+        .encoder_log
         .last()
         .map_or(0.0, |last| last.time.as_secs_f64());
     let step = (end / MOST_POINTS as f64).max(0.1);
@@ -189,23 +178,19 @@ pub(crate) fn closed_loop(run: &Featured, place: usize) -> Chart {
         lost_bytes[at] += f64::from(packet.header.length());
     }
 
-    let curve = |bits_a_second: &dyn Fn(&[Moment]) -> f64| {
-        let bins = run.moments.chunk_by(|a, b| bin(a.time) == bin(b.time));
-        bins.map(|moments| (moments[0].time.as_secs_f64(), bits_a_second(moments) / 1e3))
+    let curve = |bits_a_second: &dyn Fn(&[FrameLog]) -> f64| {
+        let bins = run.encoder_log.chunk_by(|a, b| bin(a.time) == bin(b.time));
+        bins.map(|frames| (frames[0].time.as_secs_f64(), bits_a_second(frames) / 1e3))
             .collect()
     };
-    let sent = |moments: &[Moment]| {
-        8.0 * moments
-            .iter()
-            .map(|moment| moment.bytes as f64)
-            .sum::<f64>()
-            / step
+    let sent = |frames: &[FrameLog]| {
+        8.0 * frames.iter().map(|frame| frame.bytes as f64).sum::<f64>() / step
     };
     let repairs: Vec<(f64, f64)> = run
-        .moments
+        .encoder_log
         .iter()
-        .filter(|moment| moment.is_repair)
-        .map(|moment| (moment.time.as_secs_f64(), 0.0))
+        .filter(|frame| frame.is_repair)
+        .map(|frame| (frame.time.as_secs_f64(), 0.0))
         .collect();
 
     Chart::new(
@@ -213,18 +198,18 @@ pub(crate) fn closed_loop(run: &Featured, place: usize) -> Chart {
         "Time (s)",
         "kb/s",
     )
-    .curve("capacity", BLACK, curve(&|moments| moments[0].capacity_bps))
-    .curve("sent", colour(&run.name, place), curve(&sent))
+    .curve("capacity", BLACK, curve(&|frames| frames[0].capacity_bps))
+    .curve("sent", colour(&run.name, number), curve(&sent))
     .curve(
         "asked of the encoder",
-        colour(&run.name, place),
-        curve(&|moments| moments[0].target_bps),
+        colour(&run.name, number),
+        curve(&|frames| frames[0].target_bps),
     )
     .dashed()
     .curve(
         "lost",
         LOSS,
-        curve(&|moments| 8.0 * lost_bytes[bin(moments[0].time)] / step),
+        curve(&|frames| 8.0 * lost_bytes[bin(frames[0].time)] / step),
     )
     .curve("repairs", REPAIR, repairs)
     .unjoined()

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use lossvis_report::{Figure, Page};
-use lossvis_sim::RecordOptions;
+use lossvis_sim::{RecordOptions, System};
 
 use crate::files;
 use crate::rows::{RELEASE, Row, text};
@@ -65,21 +65,28 @@ impl Report {
     }
 }
 
-/// Makes `folder` ready for a report, and says what to record for it. Each of the runs that are
-/// named in `videos` saves its own there.
+/// Makes `folder` ready for a report if there is one, and says what to record for it. If
+/// `saves_videos`, each of `systems` leaves its own there.
 pub(crate) fn prepare<'a>(
-    folder: &Path,
+    folder: Option<&Path>,
     inputs: impl Iterator<Item = &'a PathBuf> + Clone,
-    videos: &[&str],
-) -> Result<RecordOptions> {
-    let is_video = |name: &str| {
-        name.strip_suffix(".y4m")
-            .is_some_and(|run| videos.contains(&run))
+    saves_videos: bool,
+    systems: &[System<'_>],
+) -> Result<Option<RecordOptions>> {
+    let Some(folder) = folder else {
+        return Ok(None);
     };
-    files::prepare_folder(folder, inputs, |name| is_video(name) || writes(name))?;
+    let is_video = |name: &str| {
+        systems
+            .iter()
+            .any(|system| name.strip_suffix(".y4m") == Some(&system.name))
+    };
+    files::prepare_folder(folder, inputs, |name| {
+        saves_videos && is_video(name) || writes(name)
+    })?;
 
     let mut record = RecordOptions::default();
     record.previews = true;
-    record.video_folder = (!videos.is_empty()).then(|| folder.to_owned());
-    Ok(record)
+    record.video_folder = saves_videos.then(|| folder.to_owned());
+    Ok(Some(record))
 }

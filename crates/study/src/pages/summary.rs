@@ -1,71 +1,154 @@
-//! A simulation's summary as a row.
+//! One system at one SNR as a row.
 
-use lossvis_sim::Summary;
+use lossvis_sim::{Objective, Rate, Reference, Scores, Summary};
 
-use crate::rows::{Column, Row, bounds, row};
+use crate::rows::{Column, Row, bounds, joined, row};
 
-pub(crate) const COLUMNS: [Column<'static>; 12] = [
-    Column::plain("policy", "policy"),
-    Column::plain("Es/N0 dB", "snr_db"),
-    Column::plain("packets", "packets"),
-    Column::rounded("lost", "lost", 0),
-    Column::rounded("late", "late", 0),
-    Column::rounded("MS-SSIM", "ms_ssim", 4),
-    Column::rounded("PSNR dB", "psnr_db", 1),
-    Column::rounded("raw MS-SSIM", "ms_ssim_raw", 4),
-    Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
-    Column::rounded("Mb/s", "throughput_mbps", 3),
-    Column::rounded("delay ms", "delay_mean_ms", 1),
-    Column::rounded("95% ms", "delay_p95_ms", 1),
-];
+/// The fields that hold the objective's score, and the PSNR against its reference.
+pub(crate) fn keys(objective: Objective) -> [String; 2] {
+    let raw = if objective.reference == Reference::Source {
+        "_raw"
+    } else {
+        ""
+    };
+    [
+        format!("{}{raw}", objective.metric.key()),
+        format!("psnr{raw}_db"),
+    ]
+}
 
-/// The columns for a live sender, whose quality is that against the source.
-pub(crate) const LIVE_COLUMNS: [Column<'static>; 13] = [
-    Column::plain("system", "system"),
-    Column::plain("Es/N0 dB", "snr_db"),
-    Column::rounded("load", "load", 2),
-    Column::rounded("Mb/s", "bitrate_mbps", 3),
-    Column::plain("packets", "packets"),
-    Column::rounded("lost", "lost", 0),
-    Column::rounded("repairs", "repairs", 1),
-    Column::rounded("MS-SSIM", "ms_ssim_raw", 4),
-    Column::rounded("5%", "ms_ssim_p5", 4),
-    Column::rounded("PSNR dB", "psnr_raw_db", 1),
-    Column::rounded("frozen", "frozen_share", 3),
-    Column::rounded("longest ms", "longest_freeze_ms", 0),
-    Column::rounded("delay ms", "delay_mean_ms", 1),
-];
+/// What pictures are measured against, in words.
+pub(crate) fn reference_name(objective: Objective) -> &'static str {
+    match objective.reference {
+        Reference::LossFree => "the loss-free decode",
+        Reference::Source => "the source",
+    }
+}
 
-/// The figures of a summary that do not depend on the other policies.
-pub(crate) fn result(summary: &Summary) -> Row {
+/// The line above the table, where quality is not that against the loss-free decode.
+pub(crate) fn caption(objective: Objective) -> String {
+    let is_unusual = objective.reference != Reference::default();
+    is_unusual
+        .then(|| format!("Quality against {}:\n", reference_name(objective)))
+        .unwrap_or_default()
+}
+
+/// The columns for reading. Against the source, what the encoder did matters too.
+pub(crate) fn columns(objective: Objective) -> Vec<Column> {
+    let (metric, key) = (objective.metric, objective.metric.key());
+    let [score, psnr] = keys(objective);
+    let (first, more) = match objective.reference {
+        Reference::LossFree => (
+            "policy",
+            [
+                Column::rounded("late", "late", 0),
+                Column::rounded(&format!("raw {metric}"), &format!("{key}_raw"), 4),
+                Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
+                Column::rounded("Mb/s", "throughput_mbps", 3),
+                Column::rounded("95% ms", "delay_p95_ms", 1),
+            ],
+        ),
+        Reference::Source => (
+            "system",
+            [
+                Column::rounded("repairs", "repairs", 1),
+                Column::rounded("5%", &format!("{key}_p5"), 4),
+                Column::rounded("frozen", "frozen_share", 3),
+                Column::rounded("Mb/s", "bitrate_mbps", 3),
+                Column::rounded("longest ms", "longest_freeze_ms", 0),
+            ],
+        ),
+    };
+    let [of_loss, second, third, rate, last] = more;
+    vec![
+        Column::plain(first, first),
+        Column::plain("Es/N0 dB", "snr_db"),
+        Column::rounded("load", "load", 2),
+        Column::plain("packets", "packets"),
+        Column::rounded("lost", "lost", 0),
+        of_loss,
+        Column::rounded(&metric.to_string(), &score, 4),
+        Column::rounded("PSNR dB", &psnr, 1),
+        second,
+        third,
+        rate,
+        Column::rounded("delay ms", "delay_mean_ms", 1),
+        last,
+    ]
+}
+
+/// The figures of a summary that do not depend on the other systems. Scripts may read results.csv
+/// by position, so new fields go last.
+pub(crate) fn row(summary: &Summary) -> Row {
     let [delay_mean, delay_95, delay_longest] = summary
         .delay_seconds
         .map_or([None; 3], |delays| delays.map(|delay| Some(1e3 * delay)));
     let (ms_ssim_raw, psnr_raw_db) = summary.against_raw.unzip();
-
-    let mut row = row! {
-        "policy": summary.policy.name(),
-        "snr_db": summary.snr.0,
-        "frames": summary.frames,
-        "packets": summary.packets,
-    };
-    row.extend(bounds("lost", Some(summary.lost)));
-    row.extend(row! { "late": summary.late, "transmissions": summary.transmissions });
-    row.extend(bounds("ms_ssim", Some(summary.ms_ssim)));
-    row.extend(row! {
-        "psnr_db": summary.psnr_db,
-        "ms_ssim_raw": ms_ssim_raw,
-        "psnr_raw_db": psnr_raw_db,
-        "throughput_mbps": summary.throughput_bps / 1e6,
-        "busy_throughput_mbps": summary.busy_throughput_bps / 1e6,
-        "delay_mean_ms": delay_mean,
-        "delay_p95_ms": delay_95,
-        "delay_max_ms": delay_longest,
-        "ms_ssim_p5": summary.low_ms_ssim,
-        "frozen_share": summary.frozen_share,
-        "longest_freeze_ms": 1e3 * summary.longest_freeze_seconds,
-        "bitrate_mbps": summary.offered_bps / 1e6,
-        "repairs": summary.repairs,
+    let (name, rate) = summary.rate.map_or_else(Default::default, |rate| {
+        let (load, fixed_mbps) = match rate {
+            Rate::Fixed(rate) => (None, Some(rate / 1e6)),
+            Rate::Adaptive { load, .. } => (Some(load), None),
+            _ => (None, None),
+        };
+        (
+            row! { "system": summary.name },
+            row! { "load": load, "fixed_mbps": fixed_mbps },
+        )
     });
+
+    joined([
+        name,
+        row! {
+            "policy": summary.transport_name,
+            "snr_db": summary.snr.0,
+            "frames": summary.frames,
+            "packets": summary.packets,
+        },
+        bounds("lost", Some(summary.lost)),
+        row! { "late": summary.late, "transmissions": summary.transmissions },
+        bounds("ms_ssim", Some(summary.ms_ssim)),
+        row! {
+            "psnr_db": summary.psnr_db,
+            "ms_ssim_raw": ms_ssim_raw,
+            "psnr_raw_db": psnr_raw_db,
+            "throughput_mbps": summary.throughput_bps / 1e6,
+            "busy_throughput_mbps": summary.busy_throughput_bps / 1e6,
+            "delay_mean_ms": delay_mean,
+            "delay_p95_ms": delay_95,
+            "delay_max_ms": delay_longest,
+            "ms_ssim_p5": summary.low_ms_ssim,
+            "frozen_share": summary.frozen_share,
+            "longest_freeze_ms": 1e3 * summary.longest_freeze_seconds,
+            "bitrate_mbps": summary.offered_bps / 1e6,
+            "repairs": summary.repairs,
+        },
+        rate,
+    ])
+}
+
+/// Each metric's paired difference from the first system.
+pub(super) fn leads(summary: &Summary) -> Row {
+    let lead =
+        |scores: &Scores| bounds(&format!("{}_lead", scores.metric.key()), Some(scores.lead));
+    summary.scores.iter().flat_map(lead).collect()
+}
+
+/// Each metric's score in each run.
+pub(super) fn runs(summary: &Summary) -> Row {
+    let mut row = Row::new();
+    for Scores {
+        metric,
+        by_run,
+        raw_by_run,
+        ..
+    } in &summary.scores
+    {
+        row.extend(row! { format!("{}_by_run", metric.key()): by_run });
+        row.extend(
+            raw_by_run
+                .iter()
+                .flat_map(|runs| row! { format!("{}_raw_by_run", metric.key()): runs }),
+        );
+    }
     row
 }

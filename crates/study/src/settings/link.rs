@@ -157,7 +157,6 @@ impl LinkSettings {
             .map_err(|error| Usage(format!("--antennas {antennas}: {error}")))?;
 
         let mut setup = RadioSetup::new(antennas);
-        setup.own_policies.clone_from(&self.supplies.policies);
         setup.streams = self.streams.0;
         if ofdm.is_none() {
             setup.bandwidth_hz = *self.bandwidth_hz.get_or_insert(USUAL_BANDWIDTH_HZ);

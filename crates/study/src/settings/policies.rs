@@ -1,8 +1,8 @@
 //! A list of policies, which may name supplied ones.
 
-use std::ffi::OsStr;
+use std::{collections::BTreeSet, ffi::OsStr, fmt};
 
-use lossvis_sim::{OwnPolicy, PolicyKind};
+use lossvis_sim::{OwnPolicy, PolicyKind, RadioSetup, TransportSetup};
 
 use super::declaration::Given;
 use super::field::{Field, Item, items_by};
@@ -10,25 +10,44 @@ use super::setting::Setting;
 use crate::Row;
 use crate::error::Usage;
 
-/// Each policy once, with its name.
-#[derive(Clone, Debug)]
-pub(crate) struct Policies(pub(crate) Vec<(PolicyKind, String)>);
+/// Each policy once, and for one of the host's own what makes it.
+#[derive(Clone)]
+pub(crate) struct Policies(Vec<(PolicyKind, Option<OwnPolicy>)>);
 
 impl Policies {
     pub(crate) fn kinds(&self) -> Vec<PolicyKind> {
         self.0.iter().map(|(kind, _)| *kind).collect()
     }
+
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.0
+            .iter()
+            .map(|(kind, own)| own.as_ref().map_or(kind.name(), |own| &own.name))
+            .collect()
+    }
+
+    /// `link` under each.
+    pub(crate) fn transports(
+        &self,
+        link: &RadioSetup,
+    ) -> impl Iterator<Item = TransportSetup<'static>> {
+        self.0.iter().map(|(kind, own)| {
+            let mut link = Box::new(link.clone());
+            link.own_policy.clone_from(own);
+            TransportSetup::Radio(link, *kind)
+        })
+    }
+}
+
+impl fmt::Debug for Policies {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.names().fmt(formatter)
+    }
 }
 
 /// Names stand in lists, tables and file names.
 fn check_names(own: &[OwnPolicy]) -> Result<(), Usage> {
-    if own.len() > PolicyKind::OWN.len() {
-        return Err(Usage(format!(
-            "one run takes up to {} policies of your own",
-            PolicyKind::OWN.len()
-        )));
-    }
-    for (place, OwnPolicy { name, .. }) in own.iter().enumerate() {
+    for (number, OwnPolicy { name, .. }) in own.iter().enumerate() {
         let is_plain = |letter: char| letter.is_alphanumeric() || "-_.".contains(letter);
         if name.is_empty() || !name.chars().all(is_plain) {
             return Err(Usage(format!(
@@ -36,7 +55,7 @@ fn check_names(own: &[OwnPolicy]) -> Result<(), Usage> {
             )));
         }
         if PolicyKind::WORDS.contains(&name.as_str())
-            || own[..place].iter().any(|other| other.name == *name)
+            || own[..number].iter().any(|other| other.name == *name)
         {
             return Err(Usage(format!("two policies are called `{name}`")));
         }
@@ -52,22 +71,23 @@ impl Field for Policies {
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
         let own = &given.supplies.policies;
         check_names(own)?;
-        let parse = |text: &OsStr| match own.iter().position(|policy| *policy.name == *text) {
-            Some(place) => Ok((PolicyKind::OWN[place], own[place].name.clone())),
-            None => PolicyKind::parse_os(text, setting).map(|kind| (kind, kind.name().to_owned())),
+        let mut seen = BTreeSet::new();
+        let parse = |text: &OsStr| {
+            let policy = match own.iter().find(|policy| *policy.name == *text) {
+                Some(policy) => (PolicyKind::Own, Some(policy.clone())),
+                None => (PolicyKind::parse_os(text, setting)?, None),
+            };
+            Ok((text.to_owned(), policy))
         };
-
-        let mut policies = Vec::new();
-        for policy in items_by(setting, given, parse)? {
-            if !policies.contains(&policy) {
-                policies.push(policy);
-            }
-        }
-        Ok(Self(policies))
+        let named = items_by(setting, given, parse)?.into_iter();
+        Ok(Self(
+            named
+                .filter_map(|(name, policy)| seen.insert(name).then_some(policy))
+                .collect(),
+        ))
     }
 
     fn write(&self, setting: &Setting, config: &mut Row) {
-        let names = self.0.iter().map(|(_, name)| name.as_str());
-        config.insert(setting.key.to_owned(), names.collect());
+        config.insert(setting.key.to_owned(), self.names().into());
     }
 }

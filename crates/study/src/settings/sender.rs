@@ -4,10 +4,9 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use lossvis_app::{Model, Packetizer};
-use lossvis_media::{Concealment, Footage};
+use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
-use lossvis_sim::{Call, PolicyKind, Progress, RadioSetup, Rate, Repair, System};
+use lossvis_sim::{EncoderSetup, PolicyKind, Progress, Rate, Repair, SourceVideo};
 
 use super::declaration::settings;
 use super::field::{Field, choices};
@@ -60,7 +59,7 @@ settings! {
         /// a repair on request]
         #[setting(range(2, 1e9))]
         gop: Option<u32>,
-        /// A live encoder's buffer, as time at its bit rate [default: 1.5 deadlines]
+        /// A live encoder's VBV buffer, as time at its bit rate [default: 1.5 deadlines]
         #[setting(range(10, 1e5))]
         buffer_ms: Option<f64>,
     }
@@ -93,16 +92,7 @@ pub(crate) fn refuse_for_recorded(settings: &impl Field, allowed: &[&str]) -> Re
     }
 }
 
-fn deadline(radio: &RadioSettings) -> Result<Duration, Usage> {
-    let cause = "a live sender needs a --deadline-ms, or its pictures would queue without end";
-    radio.deadline().ok_or_else(|| Usage(cause.to_owned()))
-}
-
 impl SenderSettings {
-    pub(crate) fn is_live(&self) -> bool {
-        self.sender != SenderKind::Recorded
-    }
-
     fn rate(&mut self, bandwidth_hz: f64) -> Result<Rate, Usage> {
         let given = self.bitrate.map(|rate| rate.0 as f64);
         match (self.sender, given, self.load) {
@@ -126,42 +116,43 @@ impl SenderSettings {
         }
     }
 
-    /// The system of this live sender, named after its policy. Settings that were left open are
-    /// filled in.
-    pub(crate) fn system(
+    /// The encoder of this live sender, checked against the rest of its system. Settings that were
+    /// left open are filled in.
+    pub(crate) fn encoder(
         &mut self,
         policy: PolicyKind,
         concealment: Concealment,
         radio: &RadioSettings,
-    ) -> Result<System> {
-        let usual_buffer_ms = (USUAL_BUFFER * deadline(radio)?.as_millis() as f64).max(10.0);
-        let system = System {
-            name: policy.name().to_owned(),
-            rate: self.rate(radio.rough_bandwidth_hz())?,
-            buffer: Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3),
-            slice_bytes: *self.slice_bytes.get_or_insert(PACKET_BYTES),
-            gop: self.gop,
-            repair: *self.repair.get_or_insert(Repair::Keyframe),
-            repair_above: Visibility::new(*self.repair_above.get_or_insert(0.0))?,
-            policy,
-            concealment,
-        };
-        system.check().map_err(|error| Usage(error.to_string()))?;
-        Ok(system)
+        call: &mut CallSettings,
+    ) -> Result<EncoderSetup> {
+        let usual_buffer_ms =
+            (USUAL_BUFFER * radio.deadline().unwrap_or_default().as_millis() as f64).max(10.0);
+        let mut encoder = EncoderSetup::new(self.rate(radio.rough_bandwidth_hz())?);
+        encoder.buffer =
+            Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3);
+        encoder.slice_bytes = *self.slice_bytes.get_or_insert(PACKET_BYTES);
+        encoder.gop = self.gop;
+        encoder.repair = *self.repair.get_or_insert(encoder.repair);
+        encoder.repair_above = Visibility::new(*self.repair_above.get_or_insert(0.0))?;
+        encoder.round_trip =
+            Duration::from_secs_f64(*call.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3);
+        encoder
+            .check(radio.deadline(), policy, concealment)
+            .map_err(|error| Usage(error.to_string()))?;
+        Ok(encoder)
     }
 }
 
 impl CallSettings {
-    /// Warns if none of these systems waits for a round trip.
-    pub(crate) fn warn_unused_by(&self, systems: &[System]) {
-        let listens = |system: &System| {
-            matches!(system.rate, Rate::Adaptive { .. })
-                || matches!(system.repair, Repair::Keyframe | Repair::Reference)
+    /// Warns if none of these encoders waits for a round trip.
+    pub(crate) fn warn_unused_by(&self, encoders: &[EncoderSetup]) {
+        let listens = |encoder: &EncoderSetup| {
+            matches!(encoder.rate, Rate::Adaptive { .. }) || encoder.repair.listens()
         };
         let is_chosen = self
             .round_trip_ms
             .is_some_and(|time| time != USUAL_ROUND_TRIP_MS);
-        if is_chosen && !systems.iter().any(listens) {
+        if is_chosen && !encoders.iter().any(listens) {
             warn_unused(
                 "round_trip_ms",
                 "a fixed sender with --repair none or refresh reads no reports",
@@ -169,42 +160,18 @@ impl CallSettings {
         }
     }
 
-    pub(crate) fn footage(
+    /// The pictures of `path`, for live senders to encode.
+    pub(crate) fn source(
         &self,
         path: &Path,
         input: &InputSettings,
         progress: &dyn Progress,
-    ) -> Result<Footage> {
+    ) -> Result<SourceVideo> {
         let reader = input.reader(path)?;
-        let read = || {
-            progress.stage("reading", reader.expected_frames());
-            Footage::new(reader, self.frames.unwrap_or(u64::MAX), &|| {
-                progress.advance(1)
-            })
-        };
-        read().with_context(|| path.display().to_string())
-    }
-
-    /// One run of `footage` over `link`, which has all but its coherence time.
-    pub(crate) fn call<'a>(
-        &mut self,
-        footage: &'a Footage,
-        radio: &mut RadioSettings,
-        mut link: RadioSetup,
-        packetizer: Packetizer,
-    ) -> Result<Call<'a>> {
-        radio.resolve_coherence(&mut link, None);
-        Ok(Call {
-            footage,
-            radio: link,
-            packetizer,
-            deadline: deadline(radio)?,
-            round_trip: Duration::from_secs_f64(
-                *self.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3,
-            ),
-            model: Model::default(),
-            runs: 1,
-            seed: radio.shared.seed,
+        progress.stage("reading", reader.expected_frames());
+        SourceVideo::new(reader, self.frames.unwrap_or(u64::MAX), &|| {
+            progress.advance(1)
         })
+        .with_context(|| path.display().to_string())
     }
 }

@@ -25,7 +25,6 @@ pub struct Setting {
     /// How many values it takes.
     pub form: Form,
     /// What stands for its value in a usage line.
-    #[doc(hidden)]
     pub placeholder: Option<&'static str>,
     /// Its value if none is given.
     pub default: Option<&'static str>,
@@ -34,21 +33,16 @@ pub struct Setting {
     /// Another name for it.
     pub alias: Option<&'static str>,
     /// Its letter, as a short flag.
-    #[doc(hidden)]
     pub letter: Option<char>,
     /// Whether it must be given.
     pub is_required: bool,
     /// Whether a command takes it by its place, without a flag.
-    #[doc(hidden)]
     pub is_positional: bool,
     /// Whether its value may start with a minus.
-    #[doc(hidden)]
     pub is_signed: bool,
     /// Whether it is kept out of help and `config`.
-    #[doc(hidden)]
     pub is_hidden: bool,
     /// Whether it names a file or a folder.
-    #[doc(hidden)]
     pub is_path: bool,
     pub(crate) is_comma_separated: bool,
     pub(crate) range: [f64; 2],

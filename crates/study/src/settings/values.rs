@@ -148,13 +148,6 @@ impl Item for SnrList {
 #[derive(Clone, Debug)]
 pub(crate) struct Snrs(pub(crate) Option<SnrList>);
 
-impl Snrs {
-    /// None for a search.
-    pub(crate) fn decibels(&self) -> Vec<Decibels> {
-        self.0.as_ref().map(SnrList::decibels).unwrap_or_default()
-    }
-}
-
 impl Item for Snrs {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
         if text == "auto" {

@@ -1,19 +1,21 @@
 //! `lossvis compare`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use anyhow::Result;
 use lossvis_media::Concealment;
-use lossvis_sim::{Contest, PolicyKind, Progress, System};
+use lossvis_sim::{
+    EncoderSetup, Experiment, PolicyKind, Progress, SenderSetup, System, TransportSetup,
+};
 
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
-use crate::pages;
+use crate::pages::{self, Conclusion};
 use crate::rows::text;
 use crate::settings::{
-    CallSettings, Field, InputSettings, Item, PacketSettings, RadioSettings, SenderSettings,
-    Setting, Snrs, read_model, settings,
+    CallSettings, Field, InputSettings, Item, PacketSettings, RadioSettings, SearchSettings,
+    SenderSettings, Setting, Snrs, read_model, settings,
 };
 
 /// The systems that go by a word.
@@ -60,6 +62,7 @@ settings! {
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
+search: SearchSettings,
         call: CallSettings,
         radio: RadioSettings,
         packets: PacketSettings,
@@ -159,43 +162,53 @@ impl Item for Described {
 }
 
 impl Compare {
-    fn systems(&mut self) -> Result<Vec<System>> {
+    /// Each system's encoder. Their names and other settings that were left open are filled in.
+    fn encoders(&mut self) -> Result<Vec<EncoderSetup>> {
         if self.system.is_empty() {
             self.system =
                 Self::from_texts([("input", "-"), ("system", "common"), ("system", "best")])?
                     .system;
         }
 
-        let mut systems: Vec<System> = Vec::new();
+        let model = read_model(self.model.as_deref())?;
+        let (mut names, mut encoders) = (BTreeSet::new(), Vec::new());
         for (number, Described(parts)) in (1..).zip(&mut self.system) {
             let Name(name) = parts
                 .name
                 .get_or_insert(Name(format!("system-{number}")))
                 .clone();
-            if systems.iter().any(|other| other.name == name) {
+            if !names.insert(name.clone()) {
                 return Err(Usage(format!(
                     "two systems are called `{name}`; give one of them name=..."
                 ))
                 .into());
             }
-            systems.push(System {
-                name,
-                ..parts
-                    .sender
-                    .system(parts.policy, parts.concealment, &self.radio)?
-            });
+            let mut encoder = parts.sender.encoder(
+                parts.policy,
+                parts.concealment,
+                &self.radio,
+                &mut self.call,
+            )?;
+            encoder.model = model.clone();
+            encoders.push(encoder);
         }
-        Ok(systems)
+        Ok(encoders)
     }
 
-    /// Warns of the settings that none of `systems` has a use for.
-    fn warn_unused_by(&self, systems: &[System]) {
-        let policies: Vec<PolicyKind> = systems.iter().map(|system| system.policy).collect();
+    /// Warns of the settings that no system has a use for.
+    fn warn_unused_by(&self, encoders: &[EncoderSetup]) {
+        let policies: Vec<PolicyKind> = self
+            .system
+            .iter()
+            .map(|described| described.0.policy)
+            .collect();
         self.radio.shared.warn_unused_by(&policies);
-        self.call.warn_unused_by(systems);
-        let reads_scores =
-            |system: &System| system.policy.reads_visibility() || system.repair_above.get() > 0.0;
-        if self.model.is_some() && !systems.iter().any(reads_scores) {
+        self.call.warn_unused_by(encoders);
+        let reads_scores = policies.iter().any(|policy| policy.reads_visibility())
+            || encoders
+                .iter()
+                .any(|encoder| encoder.repair_above.get() > 0.0);
+        if self.model.is_some() && !reads_scores {
             tracing::warn!("none of these systems reads visibility, so --model steers no packet");
         }
         if !self.no_tune {
@@ -206,47 +219,45 @@ impl Compare {
     }
 
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
-        let link = self.radio.resolve()?;
-        let systems = self.systems()?;
-        self.warn_unused_by(&systems);
-        let model = read_model(self.model.as_deref())?;
+        let mut link = self.radio.resolve()?;
+        let encoders = self.encoders()?;
+        self.warn_unused_by(&encoders);
         let packetizer = self.packets.resolve(self.radio.deadline())?;
+        let source = self.call.source(&self.input, &self.reading, progress)?;
+        self.radio.resolve_coherence(&mut link, None);
 
-        let inputs = std::iter::once(&self.input)
-            .chain(&self.model)
-            .chain(self.radio.shared.inputs());
-        let videos: Vec<&str> = systems
-            .iter()
-            .filter(|_| self.save_video)
-            .map(|system| system.name.as_str())
-            .collect();
-        let record = self
-            .out
-            .as_deref()
-            .map(|folder| pages::prepare(folder, inputs, &videos))
-            .transpose()?;
-
-        let footage = self.call.footage(&self.input, &self.reading, progress)?;
-        let mut call = self
-            .call
-            .call(&footage, &mut self.radio, link, packetizer)?;
-        call.model = model;
-        call.runs = self.runs;
-        let contest = Contest {
-            call,
-            systems,
-            snrs: self.snr_db.decibels(),
-            target: self.target,
-            is_tuned: !self.no_tune,
-            record,
+        let system = |(Described(parts), encoder): (&Described, EncoderSetup)| {
+            let radio = TransportSetup::Radio(Box::new(link.clone()), parts.policy);
+            let mut system = System::new(SenderSetup::Live(&source, encoder), radio);
+            system.name = parts.name.clone().map_or(system.name, |name| name.0);
+            system.packetizer = packetizer.clone();
+            system.concealment = parts.concealment;
+            system
         };
-        let findings = contest.run(progress)?;
-        pages::live::conclude(
-            "compare",
-            self.config(),
+        let mut experiment =
+            Experiment::new(self.system.iter().zip(encoders).map(system).collect());
+        experiment.runs = self.runs;
+        experiment.seed = self.radio.shared.seed;
+        experiment.target = Some(self.target);
+        experiment.tunes_rate = !self.no_tune;
+        let inputs = [&self.input]
+            .into_iter()
+            .chain(&self.model)
+            .chain(self.reading.inputs())
+            .chain(self.radio.shared.inputs());
+        experiment.record = pages::prepare(
             self.out.as_deref(),
-            &contest,
-            &findings,
-        )
+            inputs,
+            self.save_video,
+            &experiment.systems,
+        )?;
+
+        let conclusion = Conclusion {
+            command: "compare",
+            config: self.config(),
+            results: self.search.run(&mut experiment, &self.snr_db, progress)?,
+            experiment: &experiment,
+        };
+        conclusion.outcome(self.out.as_deref())
     }
 }

@@ -95,20 +95,22 @@ pub(crate) fn result(gain: &lossvis_sim::Gain, bandwidth_hz: f64) -> Row {
     row
 }
 
-const COLUMNS: [Column<'static>; 12] = [
-    Column::plain("Es/N0 dB", "snr_db"),
-    Column::rounded("G_UM", "g_um", 3),
-    Column::rounded("G_PP", "g_pp", 3),
-    Column::rounded("Mb/s", "prioritized_mbps", 3),
-    Column::rounded("baseline", "baseline_mbps", 3),
-    Column::rounded("weighted", "prioritized_weighted_mbps", 4),
-    Column::rounded("baseline", "baseline_weighted_mbps", 4),
-    Column::rounded("streams", "prioritized_streams", 2),
-    Column::rounded("BPSK", "prioritized_bpsk", 2),
-    Column::rounded("QPSK", "prioritized_qpsk", 2),
-    Column::rounded("16-QAM", "prioritized_16qam", 2),
-    Column::rounded("64-QAM", "prioritized_64qam", 2),
-];
+fn columns() -> [Column; 12] {
+    [
+        Column::plain("Es/N0 dB", "snr_db"),
+        Column::rounded("G_UM", "g_um", 3),
+        Column::rounded("G_PP", "g_pp", 3),
+        Column::rounded("Mb/s", "prioritized_mbps", 3),
+        Column::rounded("baseline", "baseline_mbps", 3),
+        Column::rounded("weighted", "prioritized_weighted_mbps", 4),
+        Column::rounded("baseline", "baseline_weighted_mbps", 4),
+        Column::rounded("streams", "prioritized_streams", 2),
+        Column::rounded("BPSK", "prioritized_bpsk", 2),
+        Column::rounded("QPSK", "prioritized_qpsk", 2),
+        Column::rounded("16-QAM", "prioritized_16qam", 2),
+        Column::rounded("64-QAM", "prioritized_64qam", 2),
+    ]
+}
 
 impl Gain {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
@@ -150,7 +152,7 @@ impl Gain {
             .iter()
             .map(|gain| result(gain, setup.bandwidth_hz))
             .collect();
-        let text = aligned(&table(&COLUMNS, &results));
+        let text = aligned(&table(&columns(), &results));
         let curve = |gain: &str| points(&results, "snr_db", gain);
         let chart = Chart::new("Gains over the baseline", "Es/N0 (dB)", "Ratio")
             .curve("Unequal modulation", 0, curve("g_um"))

@@ -12,13 +12,15 @@ use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, points, row, table};
 use crate::settings::{CodeSettings, Field, SnrList, settings};
 
-const COLUMNS: [Column<'static>; 5] = [
-    Column::plain("Es/N0 dB", "snr_db"),
-    Column::plain("packets", "packets"),
-    Column::plain("errors", "packet_errors"),
-    Column::rounded("PER", "per", 6),
-    Column::rounded("Mb/s", "info_mbps", 1),
-];
+fn columns() -> [Column; 5] {
+    [
+        Column::plain("Es/N0 dB", "snr_db"),
+        Column::plain("packets", "packets"),
+        Column::plain("errors", "packet_errors"),
+        Column::rounded("PER", "per", 6),
+        Column::rounded("Mb/s", "info_mbps", 1),
+    ]
+}
 
 settings! {
     /// Measures packet error rates of the bit-true link over AWGN.
@@ -89,7 +91,7 @@ impl Per {
         let results = snrs
             .map(|snr| self.measure_at(scheme, snr, progress))
             .collect::<Result<Vec<Row>>>()?;
-        let text = aligned(&table(&COLUMNS, &results));
+        let text = aligned(&table(&columns(), &results));
         let chart = Chart::new("Packet errors over AWGN", "Es/N0 (dB)", "PER").log_curve(
             &scheme.to_string(),
             0,

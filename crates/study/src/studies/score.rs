@@ -140,12 +140,14 @@ struct Overview {
 }
 
 impl Overview {
-    const COLUMNS: [Column<'static>; 4] = [
-        Column::plain("type", "type"),
-        Column::plain("slices", "slices"),
-        Column::rounded("mean bytes", "bytes", 0),
-        Column::rounded("mean visibility", "mean", 3),
-    ];
+    fn columns() -> [Column; 4] {
+        [
+            Column::plain("type", "type"),
+            Column::plain("slices", "slices"),
+            Column::rounded("mean bytes", "bytes", 0),
+            Column::rounded("mean visibility", "mean", 3),
+        ]
+    }
 
     fn push(&mut self, scored: &ScoredFrame) {
         self.frames += u64::from(scored.frame.is_some());
@@ -194,7 +196,7 @@ impl Overview {
         format!(
             "{} frames, {cuts}\n{}",
             self.frames,
-            aligned(&table(&Self::COLUMNS, &rows))
+            aligned(&table(&Self::columns(), &rows))
         )
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use lossvis_app::{Packet, Packetizer};
 use lossvis_packet::Role;
-use lossvis_sim::{Clip, Journey, Progress};
+use lossvis_sim::{Clip, LoggedPacket, Progress};
 
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
@@ -43,35 +43,33 @@ settings! {
 study!(Trace);
 
 /// The packets of each of the clip's frames, none of which has arrived.
-pub(super) fn departures(clip: &Clip, mut packetizer: Packetizer) -> Result<Vec<Vec<Journey>>> {
+pub(super) fn departures(
+    clip: &Clip,
+    mut packetizer: Packetizer,
+) -> Result<Vec<Vec<LoggedPacket>>> {
     let mut frames = Vec::new();
     clip.for_each_frame(&mut packetizer, |sent, packets| {
-        let journey = |packet: Packet| Journey {
-            header: packet.header,
-            slices: packet.slices,
-            sent,
-            arrived: None,
-        };
-        frames.push(packets.into_iter().map(journey).collect());
+        let logged = |packet: Packet| LoggedPacket::new(packet.header, packet.slices, sent);
+        frames.push(packets.into_iter().map(logged).collect());
         Ok(())
     })?;
     Ok(frames)
 }
 
-fn packet_row(clip: &Clip, number: usize, journey: &Journey) -> Row {
-    let slice = &clip.slices()[journey.slices.start];
+fn packet_row(clip: &Clip, number: usize, logged: &LoggedPacket) -> Row {
+    let slice = &clip.slices()[logged.slices.start];
     row! {
         "packet": number,
-        "time_ms": journey.sent.as_micros() as f64 / 1e3,
-        "bytes": journey.header.length(),
-        "slice": journey.slices.start,
+        "time_ms": logged.sent.as_micros() as f64 / 1e3,
+        "bytes": logged.header.length(),
+        "slice": logged.slices.start,
         "frame": slice.frame,
         "visibility": slice.visibility.get(),
-        "level": journey.header.visibility().level(),
-        "slices": journey.slices.len(),
+        "level": logged.header.visibility().level(),
+        "slices": logged.slices.len(),
         "type": slice.slice_type.to_string(),
-        "ends_slice": u8::from(journey.header.fragment().ends()),
-        "reference": journey.header.place().map(|place| u8::from(place.role() != Role::Disposable)),
+        "ends_slice": u8::from(logged.header.fragment().ends()),
+        "reference": logged.header.place().map(|place| u8::from(place.role() != Role::Disposable)),
     }
 }
 
@@ -81,7 +79,7 @@ fn packet_row(clip: &Clip, number: usize, journey: &Journey) -> Row {
 /// last with the remainder, even if that is 0. The agent for ns-2 ignores the count.
 fn write_evalvid<'a>(
     clip: &Clip,
-    rows: impl Iterator<Item = &'a [Journey]>,
+    rows: impl Iterator<Item = &'a [LoggedPacket]>,
     payload: usize,
     out: &mut dyn Write,
 ) -> Result<()> {
@@ -113,7 +111,7 @@ impl Trace {
             .iter()
             .flatten()
             .enumerate()
-            .map(|(number, journey)| packet_row(&clip, number, journey))
+            .map(|(number, logged)| packet_row(&clip, number, logged))
             .collect();
 
         let mtu = usize::from(self.packets.mtu);

@@ -59,13 +59,15 @@ const EXPERIMENTS: [(&str, Experiment); 8] = [
     ("The coding-gain fit", closed_forms::coding_gain),
 ];
 
-const COLUMNS: [Column<'static>; 5] = [
-    Column::plain("Claim", "claim"),
-    Column::plain("The paper", "paper"),
-    Column::plain("Its scheme here (95% interval)", "ours"),
-    Column::plain("Our byte-weighted variant", "by_size"),
-    Column::plain("Rate metric", "rate_metric"),
-];
+fn columns() -> [Column; 5] {
+    [
+        Column::plain("Claim", "claim"),
+        Column::plain("The paper", "paper"),
+        Column::plain("Its scheme here (95% interval)", "ours"),
+        Column::plain("Our byte-weighted variant", "by_size"),
+        Column::plain("Rate metric", "rate_metric"),
+    ]
+}
 
 impl Paper {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
@@ -114,7 +116,7 @@ impl Paper {
 
         let text = format!(
             "{}\nReport: {}\n",
-            aligned(&table(&COLUMNS, &claims)),
+            aligned(&table(&columns(), &claims)),
             path.display()
         );
         Ok(Outcome::new("paper", self.config(), claims, text))
@@ -137,6 +139,6 @@ fn top_of_page(title: &str, claims: &[Row]) -> Page {
         out packets as the paper's do. The table also has our variant, which shares out bytes, \
         and what is left of the saving against stronger opponents.",
     );
-    page.table(&table(&COLUMNS, claims));
+    page.table(&table(&columns(), claims));
     page
 }

@@ -6,11 +6,11 @@ use lossvis_phy::{Bits, Decibels, Snr};
 use lossvis_report::Chart;
 use lossvis_scheduler::{Distribution, Planner, RateMetric, Weighting};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
-use lossvis_sim::{PolicyKind, RadioSetup, Simulation, Summary};
+use lossvis_sim::{Curve, Objective, PolicyKind, RadioSetup, Simulation, Summary};
 
 use super::notebook::{METRICS, Notebook, WEIGHTINGS, by_size, weighting_name};
-use crate::pages::summary::{self, COLUMNS};
-use crate::pages::{Contender, Standings, figures, stills, write_tables};
+use crate::pages::summary::{self, columns};
+use crate::pages::{Comparison, figures, stills, write_tables};
 use crate::rows::{Column, Row, row, table};
 
 pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
@@ -98,24 +98,24 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     .curve("kernel estimate", 1, points);
     let mut classes = Vec::new();
 
-    for (place, class) in plan.classes.iter().enumerate() {
-        let from = if place == 0 {
+    for (number, class) in plan.classes.iter().enumerate() {
+        let from = if number == 0 {
             0.0
         } else {
             link.distribution.quantile(class.ranks.start).get()
         };
-        if place > 0 {
+        if number > 0 {
             chart = chart
                 .curve(
-                    &format!("class {} from {from:.3}", place + 1),
-                    2 * (place - 1),
+                    &format!("class {} from {from:.3}", number + 1),
+                    2 * (number - 1),
                     vec![(from, 0.0), (from, top)],
                 )
                 .dashed();
         }
         let stream_snr = Decibels::from(snr[class.route.streams(snr.len()).start]).0;
         classes.push(row! {
-            "class": place + 1,
+            "class": number + 1,
             "snr_db": stream_snr,
             "mcs": class.mcs.to_string(),
             "per": class.packet_error_rate,
@@ -185,18 +185,20 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
         );
 
         notebook.add_variant(Some(variant.lost), 0);
-        let rows: Vec<Row> = results.summaries.iter().map(summary::result).collect();
+        let rows: Vec<Row> = results.summaries.iter().map(summary::row).collect();
         let runs = &results.featured;
         let folder = notebook.folder.join(format!("case-study-{name}"));
         notebook.csv(&format!("case-study-{name}"), &rows)?;
         crate::files::prepare_folder(&folder, notebook.input, crate::pages::writes)?;
-        write_tables(&folder, notebook.clip.slices(), runs)?;
+        write_tables(&folder, runs)?;
 
         let report = &mut notebook.report;
         report
             .page
             .paragraph(&format!("With the rate metric `{name}`:"));
-        report.page.table(&table(&COLUMNS, &rows));
+        report
+            .page
+            .table(&table(&columns(Objective::default()), &rows));
         let videos: Vec<_> = runs
             .iter()
             .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)))
@@ -223,12 +225,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             crate::files::write(&folder.join(format!("{}.png", run.policy)), png)?;
         }
         report.page.pictures(&pictures);
-        let map = figures::stream_map(
-            &format!("The stream of each packet ({name})"),
-            notebook.clip.slices(),
-            &runs[1],
-            3,
-        );
+        let map = figures::stream_map(&format!("The stream of each packet ({name})"), &runs[1], 3);
 
         report.figure(
             &format!("stream-map-{name}"),
@@ -238,7 +235,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
         )?;
         report.figure(
             &format!("losses-{name}"),
-            figures::loss_map(notebook.clip.slices(), &runs[1]),
+            figures::loss_map(&runs[1]),
             "Lost slices in colour, over the visibility map in grey.",
         )?;
         report.figure(
@@ -322,36 +319,30 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
             for summary in summaries {
                 let mut row =
                     row! { "antennas": antennas, "streams": streams, "rate_metric": name };
-                row.extend(summary::result(summary));
+                row.extend(summary::row(summary));
                 row.extend(row! { "weighting": weighting_name(weighting) });
                 rows.push(row);
             }
         }
 
-        // The variant takes the last place in the standings, after the policies.
-        let mut contenders = Contender::all_of(&summaries);
-        contenders.extend(
-            Contender::all_of(&variant)
-                .into_iter()
-                .map(|variant| Contender {
-                    name: "thresholds by size".to_owned(),
-                    ..variant
-                }),
-        );
+        // The variant's curve comes last, after the policies'.
+        let mut curves = Curve::all_of(&summaries);
+        curves.extend(Curve::all_of(&variant));
+        curves[policies.len()].name = "thresholds by size".to_owned();
 
-        let standings = Standings::new(contenders, 0.9);
-        for (place, opponent) in policies
+        let comparison = Comparison::new(curves, 0.9);
+        for (number, opponent) in policies
             .iter()
             .enumerate()
             .filter(|(_, policy)| **policy != Thresholds)
         {
             let paper = if *opponent == Baseline { paper } else { "-" };
             let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
-            notebook.claim(&claim, paper, name, standings.saving(1, place), 1);
-            notebook.add_variant(standings.saving(policies.len(), place), 1);
+            notebook.claim(&claim, paper, name, comparison.saving(1, number), 1);
+            notebook.add_variant(comparison.saving(policies.len(), number), 1);
         }
 
-        let chart = standings.chart(&format!("{setup} ({name})"));
+        let chart = comparison.chart(&format!("{setup} ({name})"));
         notebook.report.figure(
             &format!("quality-{antennas}-{streams}-{name}"),
             chart,

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use anyhow::{Result, bail};
 use lossvis_app::DumpRow;
 use lossvis_packet::Header;
-use lossvis_sim::{Clip, Journey};
+use lossvis_sim::{Clip, LoggedPacket};
 
 /// The agents for ns-3 count from 1, and those for ns-2 from 0.
 const FIRST_IDS: [i64; 2] = [1, 0];
@@ -42,12 +42,12 @@ enum Ending {
     Emptied,
 }
 
-fn length(packet: &Journey) -> usize {
+fn length(packet: &LoggedPacket) -> usize {
     packet.header.length().into()
 }
 
 impl Agent {
-    fn rows(self, frames: &[Vec<Journey>]) -> impl Iterator<Item = &[Journey]> {
+    fn rows(self, frames: &[Vec<LoggedPacket>]) -> impl Iterator<Item = &[LoggedPacket]> {
         let row_length = if self.has_frames { usize::MAX } else { 1 };
         frames
             .iter()
@@ -55,7 +55,7 @@ impl Agent {
     }
 
     /// How many of a row's bytes each of its packets stands for.
-    fn cut(self, row: &[Journey]) -> impl Iterator<Item = usize> {
+    fn cut(self, row: &[LoggedPacket]) -> impl Iterator<Item = usize> {
         let bytes: usize = row.iter().map(length).sum();
         let last =
             Some(bytes % self.payload).filter(|&rest| rest > 0 || self.ending == Ending::Empty);
@@ -63,7 +63,7 @@ impl Agent {
     }
 
     /// The sizes that its packets have in a dump.
-    fn sizes(self, frames: &[Vec<Journey>]) -> Vec<usize> {
+    fn sizes(self, frames: &[Vec<LoggedPacket>]) -> Vec<usize> {
         let mut sizes = Vec::new();
         for row in self.rows(frames) {
             sizes.extend(self.cut(row));
@@ -77,7 +77,7 @@ impl Agent {
     }
 
     /// Its packets. An empty one has no slices.
-    fn packets(self, frames: &[Vec<Journey>], clip: &Clip) -> Vec<Journey> {
+    fn packets(self, frames: &[Vec<LoggedPacket>], clip: &Clip) -> Vec<LoggedPacket> {
         let mut packets = Vec::new();
         for row in self.rows(frames) {
             let ends = slice_ends(row, clip);
@@ -94,12 +94,11 @@ impl Agent {
                 } else {
                     slice_at(start + size - 1).1 + 1
                 };
-                packets.push(Journey {
-                    header: Header::new(packets.len() as u16, size as u16, header.visibility()),
-                    slices: first..end,
-                    sent: row[0].sent,
-                    arrived: None,
-                });
+                packets.push(LoggedPacket::new(
+                    Header::new(packets.len() as u16, size as u16, header.visibility()),
+                    first..end,
+                    row[0].sent,
+                ));
                 start += size;
             }
         }
@@ -108,7 +107,7 @@ impl Agent {
 }
 
 /// Where in a row's bytes each slice or fragment ends, with the slice's number and packet header.
-fn slice_ends(row: &[Journey], clip: &Clip) -> Vec<(usize, usize, Header)> {
+fn slice_ends(row: &[LoggedPacket], clip: &Clip) -> Vec<(usize, usize, Header)> {
     /// The start code between packed slices.
     const SEPARATOR_BYTES: usize = 3;
     let mut ends = Vec::new();
@@ -162,7 +161,7 @@ impl Evidence {
 }
 
 /// The agents that could have sent `dump`, each with its sizes, and the likeliest first.
-fn agents(dump: &[DumpRow], frames: &[Vec<Journey>], mtu: usize) -> Vec<(Agent, Vec<usize>)> {
+fn agents(dump: &[DumpRow], frames: &[Vec<LoggedPacket>], mtu: usize) -> Vec<(Agent, Vec<usize>)> {
     let largest = dump
         .iter()
         .map(|row| i64::from(row.bytes))
@@ -241,10 +240,10 @@ fn identify(dump: &[DumpRow], agents: &[(Agent, Vec<usize>)]) -> Option<(Agent, 
 /// `frames` has our own packets.
 pub(super) fn match_dump(
     mut dump: Vec<DumpRow>,
-    frames: &[Vec<Journey>],
+    frames: &[Vec<LoggedPacket>],
     mtu: usize,
     clip: &Clip,
-) -> Result<(Vec<Journey>, Vec<Option<f64>>)> {
+) -> Result<(Vec<LoggedPacket>, Vec<Option<f64>>)> {
     dump.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
     let Some((agent, numbers)) = identify(&dump, &agents(&dump, frames, mtu)) else {
         let sizes = || dump.iter().map(|row| u64::from(row.bytes));

@@ -6,7 +6,7 @@ use anyhow::{Result, bail, ensure};
 use lossvis_app::{Arrival, DumpRow};
 use lossvis_media::Transit;
 use lossvis_packet::{Header, Quantizer};
-use lossvis_sim::{Clip, Journey};
+use lossvis_sim::{Clip, LoggedPacket};
 
 use super::evalvid::match_dump;
 
@@ -29,7 +29,7 @@ enum Clock {
 
 /// The packets that were sent, and when each first arrived by the receiver's clock.
 pub(super) struct Arrivals {
-    journeys: Vec<Journey>,
+    packets: Vec<LoggedPacket>,
     /// From each packet's sending to its arrival, by two clocks that may differ.
     delays_ms: Vec<Option<f64>>,
     clock: Clock,
@@ -41,8 +41,8 @@ fn milliseconds(time: Duration) -> f64 {
 }
 
 impl Arrivals {
-    pub(super) fn of_table(table: &[Arrival], journeys: Vec<Journey>) -> Result<Self> {
-        let mut delays_ms: Vec<Option<f64>> = vec![None; journeys.len()];
+    pub(super) fn of_table(table: &[Arrival], packets: Vec<LoggedPacket>) -> Result<Self> {
+        let mut delays_ms: Vec<Option<f64>> = vec![None; packets.len()];
         let mut overhead = None;
         for &Arrival {
             packet,
@@ -50,16 +50,16 @@ impl Arrivals {
             bytes,
         } in table
         {
-            let Some(journey) = journeys.get(packet) else {
+            let Some(logged) = packets.get(packet) else {
                 bail!(
                     "it has packet {packet}, but the stream has {} packets, numbered from 0; it is \
                      another stream's log, or `trace` had another --mtu or --pack-bytes",
-                    journeys.len(),
+                    packets.len(),
                 );
             };
 
             // A log may count headers in, but the same for every packet.
-            let length = journey.header.length();
+            let length = logged.header.length();
             if let Some(bytes) = bytes {
                 let more = bytes - f64::from(length);
                 ensure!(
@@ -70,12 +70,12 @@ impl Arrivals {
                 );
             }
 
-            let delay = time_ms.map_or(0.0, |time| time - milliseconds(journey.sent));
+            let delay = time_ms.map_or(0.0, |time| time - milliseconds(logged.sent));
             let known = &mut delays_ms[packet];
             *known = Some(known.map_or(delay, |earlier| earlier.min(delay)));
         }
         Ok(Self {
-            journeys,
+            packets,
             delays_ms,
             clock: Clock::Shared,
             has_times: table.iter().any(|arrival| arrival.time_ms.is_some()),
@@ -85,16 +85,16 @@ impl Arrivals {
     /// `frames` has our own packets, which the dump's need not be.
     pub(super) fn of_dump(
         dump: Vec<DumpRow>,
-        frames: &[Vec<Journey>],
+        frames: &[Vec<LoggedPacket>],
         mtu: u16,
         clip: &Clip,
     ) -> Result<Self> {
-        let (journeys, times) = match_dump(dump, frames, mtu.into(), clip)?;
+        let (packets, times) = match_dump(dump, frames, mtu.into(), clip)?;
         let delay =
-            |(journey, time): (&Journey, Option<f64>)| Some(time? - milliseconds(journey.sent));
+            |(logged, time): (&LoggedPacket, Option<f64>)| Some(time? - milliseconds(logged.sent));
         Ok(Self {
-            delays_ms: journeys.iter().zip(times).map(delay).collect(),
-            journeys,
+            delays_ms: packets.iter().zip(times).map(delay).collect(),
+            packets,
             clock: Clock::Dump,
             has_times: true,
         })
@@ -113,15 +113,14 @@ impl Arrivals {
             .map(|transit| transit.sent)
             .min()
             .unwrap_or_default();
-        let journey = |transit: &Transit| {
+        let logged = |transit: &Transit| {
             let visibility =
                 Quantizer::default().quantize(clip.slices()[transit.slices.start].visibility);
-            Journey {
-                header: Header::new(transit.sequence, transit.bytes as u16, visibility),
-                slices: transit.slices.clone(),
-                sent: transit.sent - start,
-                arrived: None,
-            }
+            LoggedPacket::new(
+                Header::new(transit.sequence, transit.bytes as u16, visibility),
+                transit.slices.clone(),
+                transit.sent - start,
+            )
         };
         let delay = |transit: &Transit| {
             let arrived = transit.arrived?;
@@ -129,7 +128,7 @@ impl Arrivals {
             Some(if arrived < transit.sent { -size } else { size })
         };
         Ok(Self {
-            journeys: transits.iter().map(journey).collect(),
+            packets: transits.iter().map(logged).collect(),
             delays_ms: transits.iter().map(delay).collect(),
             clock: Clock::Capture,
             has_times,
@@ -165,10 +164,10 @@ impl Arrivals {
     }
 
     /// The packets with their times of arrival by the sender's clock.
-    pub(super) fn into_journeys(mut self, offset_ms: f64) -> Result<Vec<Journey>> {
-        for (number, (journey, delay)) in self.journeys.iter_mut().zip(self.delays_ms).enumerate() {
+    pub(super) fn into_packets(mut self, offset_ms: f64) -> Result<Vec<LoggedPacket>> {
+        for (number, (logged, delay)) in self.packets.iter_mut().zip(self.delays_ms).enumerate() {
             let Some(delay) = delay else { continue };
-            let time = delay + milliseconds(journey.sent);
+            let time = delay + milliseconds(logged.sent);
             let delay = if self.has_times {
                 delay - offset_ms
             } else {
@@ -192,9 +191,8 @@ impl Arrivals {
             );
             // To whole microseconds, as times are written.
             let microseconds = 1e3 * delay.clamp(0.0, LONGEST_DELAY_MS);
-            journey.arrived =
-                Some(journey.sent + Duration::from_micros(microseconds.round() as u64));
+            logged.arrived = Some(logged.sent + Duration::from_micros(microseconds.round() as u64));
         }
-        Ok(self.journeys)
+        Ok(self.packets)
     }
 }

@@ -3,20 +3,19 @@
 mod evalvid;
 mod matching;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use lossvis_app::ArrivalLog;
 use lossvis_media::{SentCapture, is_capture};
-use lossvis_sim::{Clip, Progress, RecordOptions, Results};
-use serde_json::Value;
+use lossvis_phy::Decibels;
+use lossvis_sim::{
+    Clip, Experiment, PacketLog, Progress, RecordOptions, SenderSetup, System, TransportSetup,
+};
 
 use super::trace::departures;
-use crate::files;
 use crate::outcome::{Outcome, study};
-use crate::pages::summary::{COLUMNS, result};
-use crate::pages::{self, Details, Report, command_line, figures, write_tables};
-use crate::rows::{Row, aligned, number, row, table, write_csv};
+use crate::pages::{self, Conclusion};
 use crate::settings::{Deadline, Field, PacketSettings, VideoSettings, settings, warn_unused};
 use matching::Arrivals;
 
@@ -94,68 +93,11 @@ impl Replay {
         Arrivals::of_captures(&transits, has_times, clip).with_context(blame)
     }
 
-    fn write_report(
-        &self,
-        folder: &Path,
-        clip: &Clip,
-        results: &Results,
-        rows: &[Row],
-    ) -> Result<PathBuf> {
-        let mut report = Report::new(
-            folder,
-            &format!(
-                "lossvis: {} as in {}",
-                files::name(&self.input),
-                files::name(&self.received)
-            ),
-        )?;
-        let [quality, psnr, lost, late, packets] =
-            ["ms_ssim", "psnr_db", "lost", "late", "packets"].map(|key| number(&rows[0], key));
-        let detail = format!(
-            "Of {packets} packets, {} never came and {late} came too late.",
-            lost - late
-        );
-        report.page.headline(
-            &format!("MS-SSIM {quality:.4}, and {psnr:.1} dB of PSNR"),
-            &detail,
-        );
-
-        let reference_preview = results.clean_preview.as_deref();
-        let details = Details {
-            runs: &results.featured,
-            slices: clip.slices(),
-            reference_preview,
-            frame_rate: clip.frame_rate(),
-        };
-        pages::present(&mut report, &details)?;
-        write_tables(folder, clip.slices(), &results.featured)?;
-        write_csv(&folder.join("results.csv"), rows)?;
-        report.finish(
-            &command_line("replay", "input", &self.config()),
-            &self.config(),
-        )
-    }
-
-    fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
-        let inputs = self.video.inputs().chain([&self.input, &self.received]);
-        let videos: &[&str] = if self.save_video { &["replay"] } else { &[] };
-        let record = self
-            .out
-            .as_deref()
-            .map(|folder| pages::prepare(folder, inputs, videos))
-            .transpose()?;
-        let clip = self
-            .video
-            .clip(&self.input, None, record.is_some(), progress)?;
-
-        let record = record.or(self
-            .video
-            .supplies
-            .wants_figures
-            .then(RecordOptions::default));
-
+    /// The packets that were sent, with their arrivals by the sender's clock. Also says whether
+    /// those have times.
+    fn log(&mut self, clip: &Clip) -> Result<(PacketLog, bool)> {
         let deadline = self.deadline_ms.0;
-        let arrivals = self.arrivals(&clip)?;
+        let arrivals = self.arrivals(clip)?;
         let has_times = arrivals.has_times;
         if deadline.is_some() && !has_times {
             let lack = if is_capture(&self.received) {
@@ -171,43 +113,45 @@ impl Replay {
         let offset = *self
             .clock_offset_ms
             .get_or_insert_with(|| arrivals.clock_offset(deadline));
-        let journeys = arrivals
-            .into_journeys(offset)
+        let mut log = PacketLog::default();
+        log.packets = arrivals
+            .into_packets(offset)
             .with_context(|| self.received.display().to_string())?;
-        let results = clip.replay(
-            &journeys,
-            deadline,
-            self.video.concealment,
-            record.as_ref(),
-            progress,
+        log.deadline = deadline;
+        Ok((log, has_times))
+    }
+
+    fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+        let clip = self
+            .video
+            .clip(&self.input, None, self.out.is_some(), progress)?;
+        let (log, has_times) = self.log(&clip)?;
+        let mut system = System::new(SenderSetup::Recorded(&clip), TransportSetup::Log(&log));
+        system.concealment = self.video.concealment;
+
+        let mut experiment = Experiment::new(vec![system]);
+        let inputs = self.video.inputs().chain([&self.input, &self.received]);
+        let record = pages::prepare(
+            self.out.as_deref(),
+            inputs,
+            self.save_video,
+            &experiment.systems,
         )?;
+        experiment.record = record.or(self
+            .video
+            .supplies
+            .wants_figures
+            .then(RecordOptions::default));
+        // A log has no SNR.
+        let mut results = experiment.run(&[Decibels(f64::NAN)], progress)?;
+        results.summaries[0].delay_seconds.take_if(|_| !has_times);
 
-        // What only a radio knows is left open, and so are delays where the log has no times.
-        let mut row = result(&results.summaries[0]);
-        row.extend(row! { "policy": "replay" });
-        let untimed: &[&str] = if has_times {
-            &[]
-        } else {
-            &["delay_mean_ms", "delay_p95_ms", "delay_max_ms"]
+        let conclusion = Conclusion {
+            command: "replay",
+            config: self.config(),
+            experiment: &experiment,
+            results,
         };
-        for key in ["transmissions", "busy_throughput_mbps"]
-            .iter()
-            .chain(untimed)
-        {
-            row[*key] = Value::Null;
-        }
-
-        let mut rows = vec![row];
-        let mut text = aligned(&table(&COLUMNS, &rows));
-        if let Some(folder) = &self.out {
-            text += &format!(
-                "\nReport: {}\n",
-                self.write_report(folder, &clip, &results, &rows)?.display()
-            );
-        }
-        rows[0].extend(row! { "ms_ssim_by_run": results.summaries[0].ms_ssim_by_run });
-        let chart =
-            record.map(|_| figures::quality_over_time("Quality over time", &results.featured));
-        Ok(Outcome::new("replay", self.config(), rows, text).with_figures(chart))
+        conclusion.outcome(self.out.as_deref())
     }
 }

@@ -14,8 +14,7 @@ use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::outcome::{Outcome, study};
-use crate::pages::live::entry_row;
-use crate::pages::summary::result;
+use crate::pages::summary;
 use crate::progress::Uncounted;
 use crate::rows::{RELEASE, Row};
 use crate::settings::{Field, Item, Setting, settings};
@@ -128,8 +127,8 @@ impl Sweep {
             let mut simulate = plan.simulate(point)?;
             simulate
                 .resolve()
-                .and_then(|_| simulate.warn_unused_by(&policies))
                 .map_err(|error| anyhow::anyhow!("{}: {error:#}", self.plan.display()))?;
+            simulate.warn_unused_by(&policies);
         }
         Ok(plan)
     }
@@ -201,24 +200,12 @@ impl Sweep {
 fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) -> Result<Point> {
     let mut simulate = plan.simulate(index)?;
     let link = simulate.resolve()?;
-    let (figures, summary) = match video {
-        Video::Recorded(clip) => {
-            let summary = simulate
-                .simulation(link, clip)?
-                .run(clip, progress)?
-                .summaries
-                .remove(0);
-            (result(&summary), summary)
-        }
-        Video::Live(footage) => {
-            let entry = simulate
-                .contest(link, footage)?
-                .run(progress)?
-                .entries
-                .remove(0);
-            (entry_row(&entry), entry.summary)
-        }
-    };
+    let mut experiment = simulate.experiment(link, video)?;
+    let summary = simulate
+        .search
+        .run(&mut experiment, &simulate.snr_db, progress)?
+        .summaries
+        .remove(0);
 
     // Numbers are taken as parsed, so that they are numbers. Paths stay as written, so that the
     // folder can move.
@@ -234,13 +221,12 @@ fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) 
         )
     };
 
-    let row: Row = settings.iter().map(typed).chain(figures).collect();
-    Ok(Point::new(
-        settings,
-        row,
-        summary.judged_by_run,
-        simulate.target,
-    ))
+    let row: Row = settings
+        .iter()
+        .map(typed)
+        .chain(summary::row(&summary))
+        .collect();
+    Ok(Point::new(settings, row, &summary, simulate.target))
 }
 
 /// Runs `points`, scoring each video once for all the points that follow each other on it.
@@ -252,13 +238,16 @@ fn run_points(
 ) -> Result<()> {
     let keyed = points
         .iter()
-        .map(|&point| Ok((plan.simulate(point)?.video_key(), point)))
+        .map(|&point| Ok((plan.simulate(point)?.sender_choice().key(), point)))
         .collect::<Result<Vec<_>>>()?;
     progress.stage("sweeping", Some(points.len() as u64));
 
     for group in keyed.chunk_by(|(key, _), (next_key, _)| key == next_key) {
         let (_, first) = group[0];
-        let video = plan.simulate(first)?.video(&Uncounted(progress))?;
+        let video = plan
+            .simulate(first)?
+            .sender_choice()
+            .read(false, &Uncounted(progress))?;
 
         // One point at a time on each thread, so that points end steadily and a kill loses little.
         let next = AtomicUsize::new(0);

@@ -5,12 +5,13 @@ use std::path::Path;
 
 use anyhow::Result;
 use lossvis_report::Chart;
+use lossvis_sim::{Curve, Objective};
 
 use super::plan::Plan;
 use super::store::Point;
 use crate::files;
-use crate::pages::summary::COLUMNS;
-use crate::pages::{Contender, Report, Standings, command_line};
+use crate::pages::summary::columns;
+use crate::pages::{Comparison, Report, command_line};
 use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
 
 /// The page of a larger sweep shows only this many of its figures and points.
@@ -34,36 +35,19 @@ pub(super) fn describe(settings: &Row) -> String {
         .join(", ")
 }
 
-/// The standings among points that differ only in SNR and policy.
-fn standings(points: &[Point]) -> Standings {
-    let is_live = points[0].row.contains_key("system");
-    let psnr_key = if is_live { "psnr_raw_db" } else { "psnr_db" };
-    let contender = |first: &Point| {
-        let own = || {
-            points
-                .iter()
-                .filter(|point| point.row["policy"] == first.row["policy"])
-        };
-        let curve = own()
-            .map(|point| (number(&point.row, "snr_db"), point.ms_ssim_by_run.clone()))
-            .collect();
-        Contender {
-            name: text(&first.row["policy"]).into_owned(),
-            curve,
-            psnr_db: own().map(|point| number(&point.row, psnr_key)).collect(),
-        }
-    };
-
-    let mut standings = Standings::new(
-        points
+/// The comparison among points that differ only in SNR and policy.
+fn comparison(points: &[Point]) -> Comparison {
+    let curve = |first: &Point| {
+        let own = points
             .iter()
-            .take_while(|point| point.row["snr_db"] == points[0].row["snr_db"])
-            .map(contender)
-            .collect(),
-        points[0].target,
-    );
-    standings.is_live = is_live;
-    standings
+            .filter(|point| point.row["policy"] == first.row["policy"]);
+        let scores = own.map(|point| (number(&point.row, "snr_db"), point.scores.clone()));
+        Curve::new(&text(&first.row["policy"]), first.objective(), scores)
+    };
+    let at_first_snr = points
+        .iter()
+        .take_while(|point| point.row["snr_db"] == points[0].row["snr_db"]);
+    Comparison::new(at_first_snr.map(curve).collect(), points[0].target)
 }
 
 /// How many points each release made. If there are several, the page and the user are told.
@@ -90,7 +74,7 @@ fn count_releases<'a>(points: &'a [Point], report: &mut Report) -> BTreeMap<&'a 
     releases
 }
 
-/// Draws the standings for each choice of the outer keys, and returns the SNRs that they require.
+/// Draws the comparison for each choice of the outer keys, and returns the SNRs that they require.
 fn compare(
     plan: &Plan,
     points: &[Point],
@@ -98,7 +82,7 @@ fn compare(
     charts: &mut Vec<Chart>,
 ) -> Result<Vec<Row>> {
     let mut required = Vec::new();
-    for (place, group) in points.chunks(plan.points_per_figure()).enumerate() {
+    for (figure, group) in points.chunks(plan.points_per_figure()).enumerate() {
         let value = |key: &str| {
             (
                 key.to_owned(),
@@ -107,25 +91,25 @@ fn compare(
         };
 
         let outer: Row = plan.outer_axes().map(value).collect();
-        let standings = standings(group);
+        let comparison = comparison(group);
         required.extend(
-            standings
+            comparison
                 .rows()
                 .into_iter()
                 .map(|row| joined([outer.clone(), row])),
         );
 
-        if place < MOST_FIGURES {
+        if figure < MOST_FIGURES {
             if !outer.is_empty() {
                 report.page.heading(&describe(&outer));
             }
-            standings.present(report, &format!("quality-{place}"))?;
+            comparison.present(report, &format!("quality-{figure}"))?;
             let title = if outer.is_empty() {
                 "Quality against SNR".to_owned()
             } else {
                 describe(&outer)
             };
-            charts.push(standings.chart(&title));
+            charts.push(comparison.chart(&title));
         }
     }
     Ok(required)
@@ -162,10 +146,16 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         }
     }
 
-    let columns: Vec<Column<'_>> = plan
+    // Where senders differ, the columns against the loss-free decode are those that every row has.
+    let is_common =
+        |objective: &Objective| points.iter().all(|point| point.objective() == *objective);
+    let objective = Some(points[0].objective())
+        .filter(is_common)
+        .unwrap_or_default();
+    let columns: Vec<Column> = plan
         .outer_axes()
         .map(|key| Column::plain(key, key))
-        .chain(COLUMNS)
+        .chain(columns(objective))
         .collect();
     let all = table(&columns, &rows);
     report.page.heading("All results");
@@ -189,6 +179,10 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         charts,
         rows,
         fields: row! { "plan": plan.config(), "required_snr": required, "releases": releases },
-        text: format!("{}\nReport: {}\n", aligned(&all), page.display()),
+        text: format!(
+            "{}\nReport: {}\n",
+            crate::pages::summary::caption(objective) + &aligned(&all),
+            page.display()
+        ),
     })
 }

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use lossvis_sim::{Metric, Objective, Reference, Summary};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -22,7 +23,11 @@ pub(super) struct Point {
     pub(super) settings: Row,
     /// The point's line of `results.csv`.
     pub(super) row: Row,
-    pub(super) ms_ssim_by_run: Vec<f64>,
+    /// Each run's score by the objective, under the name that the format has always had.
+    #[serde(rename = "ms_ssim_by_run")]
+    pub(super) scores: Vec<f64>,
+    /// Whether those are against the source. Older releases did not note that.
+    against_source: Option<bool>,
     pub(super) target: f64,
     /// The release that made it. The first one did not note that.
     #[serde(default = "unrecorded")]
@@ -34,15 +39,31 @@ fn unrecorded() -> String {
 }
 
 impl Point {
-    pub(super) fn new(settings: Row, row: Row, ms_ssim_by_run: Vec<f64>, target: f64) -> Self {
+    pub(super) fn new(settings: Row, row: Row, summary: &Summary, target: f64) -> Self {
         Self {
             format: FORMAT,
             settings,
             row,
-            ms_ssim_by_run,
+            scores: summary.score_by_run().to_vec(),
+            against_source: Some(summary.objective.reference == Reference::Source),
             target,
             release: RELEASE.to_owned(),
         }
+    }
+
+    pub(super) fn objective(&self) -> Objective {
+        // Where it is not noted, only the rows of live senders have a system's name.
+        let against_source = self
+            .against_source
+            .unwrap_or(self.row.contains_key("system"));
+        Objective::new(
+            Metric::MsSsim,
+            if against_source {
+                Reference::Source
+            } else {
+                Reference::LossFree
+            },
+        )
     }
 }
 
@@ -137,7 +158,7 @@ impl<'a> Store<'a> {
     /// again.
     pub(super) fn get(&self, point: usize) -> Option<Point> {
         let stored: Point = serde_json::from_slice(&std::fs::read(self.path(point)).ok()?).ok()?;
-        let is_whole = !stored.ms_ssim_by_run.is_empty()
+        let is_whole = !stored.scores.is_empty()
             && ["policy", "snr_db"]
                 .iter()
                 .all(|key| stored.row.contains_key(*key));

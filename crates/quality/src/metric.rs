@@ -1,0 +1,50 @@
+//! The metrics that a target or a comparison can go by.
+
+use std::fmt;
+
+use crate::Quality;
+
+/// A score of a picture against its reference, where more is better.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Metric {
+    /// Multi-scale SSIM, from 0 to 1.
+    #[default]
+    MsSsim,
+}
+
+impl Metric {
+    /// Its name as a field of results, such as `ms_ssim`.
+    pub fn key(self) -> &'static str {
+        match self {
+            Self::MsSsim => "ms_ssim",
+        }
+    }
+
+    /// The highest score. The lowest is 0.
+    pub fn best(self) -> f64 {
+        match self {
+            Self::MsSsim => 1.0,
+        }
+    }
+
+    /// Its score in `quality`.
+    pub fn of(self, quality: Quality) -> f64 {
+        match self {
+            Self::MsSsim => quality.ms_ssim,
+        }
+    }
+
+    /// By what share of the best a score falls short.
+    pub fn damage(self, score: f64) -> f64 {
+        1.0 - score / self.best()
+    }
+}
+
+impl fmt::Display for Metric {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(match self {
+            Self::MsSsim => "MS-SSIM",
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! The runs that are kept in detail: at which SNR, and their recording.
+
+use lossvis_phy::Decibels;
+
+use super::setup::{Experiment, Point};
+use crate::statistics::mean_score;
+use crate::trial::{self, Trial};
+use crate::{Error, Featured, Progress, Reference};
+
+/// A run is hardly worth showing if its best system stays below this MS-SSIM.
+const WORTH_WATCHING: f64 = 0.97;
+/// Below this MS-SSIM, one ruined picture looks like another.
+const SHOWS_NOTHING: f64 = 0.6;
+
+/// The SNR of a grid at which the systems' first runs differ most visibly.
+fn widest_spread(points: &[Point<'_>]) -> Decibels {
+    let spread = |at_one_snr: &[Point<'_>]| {
+        let scores = || at_one_snr.iter().map(|point| point.runs[0].ms_ssim());
+        let (best, worst) = (scores().fold(0.0, f64::max), scores().fold(1.0, f64::min));
+        best - worst
+            - 4.0 * (WORTH_WATCHING - best).max(0.0)
+            - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
+    };
+    let rows = points.chunk_by(|_, next| next.number > 0);
+    rows.max_by(|a, b| spread(a).total_cmp(&spread(b)))
+        .unwrap_or(points)[0]
+        .snr
+}
+
+impl Experiment<'_> {
+    /// The SNR that shows most. Against the source every score is short of the best, so there it is
+    /// the lowest at which any system reaches the target, or else the highest.
+    pub(super) fn telling_snr(&self, points: &[Point<'_>]) -> Decibels {
+        if self.objective().reference == Reference::LossFree {
+            return widest_spread(points);
+        }
+        let reaches = |point: &&Point<'_>| {
+            self.target
+                .is_some_and(|target| mean_score(&point.runs) >= target)
+        };
+        let highest = points
+            .iter()
+            .map(|point| point.snr.0)
+            .fold(f64::MIN, f64::max);
+        Decibels(
+            points
+                .iter()
+                .filter(reaches)
+                .map(|point| point.snr.0)
+                .fold(highest, f64::min),
+        )
+    }
+
+    /// Records each system's first run at `snr`, with the rate that it had nearest to there.
+    pub(super) fn feature(
+        &self,
+        points: &[Point<'_>],
+        snr: Decibels,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Featured>, Error> {
+        let first_run = |number: usize| {
+            let distance = |point: &Point<'_>| (point.snr.0 - snr.0).abs();
+            let own = points.iter().filter(|point| point.number == number);
+            let nearest = own.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+            Some(Trial {
+                record: self.record.as_ref(),
+                ..self.trials(&nearest.system, snr).next()?
+            })
+        };
+        let trials: Vec<Trial<'_>> = (0..self.systems.len()).filter_map(first_run).collect();
+        Ok(trial::run(&trials, progress)?
+            .into_iter()
+            .filter_map(|outcome| outcome.featured)
+            .collect())
+    }
+
+    pub(super) fn preview(&self) -> Result<Option<Vec<u8>>, Error> {
+        self.record
+            .as_ref()
+            .map_or(Ok(None), |options| self.systems[0].sender.preview(options))
+    }
+}

@@ -1,0 +1,9 @@
+//! An experiment: a set of trials, on a grid of SNRs or placed by a search.
+
+mod featured;
+mod grid;
+mod search;
+mod setup;
+mod tuning;
+
+pub use setup::{Experiment, Results};

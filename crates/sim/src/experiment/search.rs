@@ -1,0 +1,424 @@
+//! Finding the Es/N0 at which each system reaches a target, with few decodes.
+//!
+//! Sending a clip costs a small part of decoding it. So the search sends it at many SNRs, and
+//! guesses the damage from the scores of what was lost. It decodes only where that guess crosses the
+//! target, and corrects the guess by what it sees. A live sender has no such shortcut, and its points
+//! are placed from those before. Every figure that is reported comes from a run that was decoded.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use lossvis_phy::Decibels;
+use lossvis_radio::mean;
+use rayon::prelude::*;
+
+use super::setup::{Experiment, Point, Results};
+use crate::statistics::{FEWEST_RUNS, Measurement, mean_score, score_estimate};
+use crate::trial::{self, Sent};
+use crate::{Clip, Error, LinkKind, Progress, Reference, System, TransportSetup};
+
+/// The range that is searched.
+const DECIBELS: RangeInclusive<i32> = -40..=60;
+/// The points in one decibel where they are cheap.
+const FINE_GRID: i32 = 10;
+/// A clip is slow to decode from this many luma samples on: 2,000 CIF frames, or 100 of 1080p.
+const SLOW_SAMPLES: u64 = 200_000_000;
+/// From this many measured points on, every second one is placed without trusting the guess.
+const TRUSTED_POINTS: usize = 4;
+/// Quality does not rise steadily, since a faster MCS can come too soon. Dips below the target are
+/// looked for this far above a crossing.
+const DIP_REACH_DB: i32 = 4;
+/// The look for dips ends once the guess has been safe for this long.
+const SAFE_STRETCH_DB: i32 = 1;
+/// A point may dip if its guess is above this share of the damage that the target allows.
+const DIP_SHARE: f64 = 0.7;
+/// It is safe below this share.
+const SAFE_SHARE: f64 = 0.35;
+/// With no guess and points on one side only, damage is taken to fall by a factor of e in this many
+/// decibels.
+const DECIBELS_A_NEPER: f64 = 4.0;
+const LONGEST_STEP_DB: f64 = 15.0;
+
+/// The runs of one system at one SNR, sent but perhaps not decoded.
+struct Probe<'a> {
+    /// They leave here when they are measured.
+    runs: Vec<Sent<'a>>,
+    guessed_damage: f64,
+}
+
+/// One system's part of the search. A point is named by its number on the grid, from 0 dB.
+struct Track<'a> {
+    system: &'a System<'a>,
+    probes: BTreeMap<i32, Probe<'a>>,
+    measured: BTreeMap<i32, Vec<Measurement>>,
+    /// The point that was measured last, or at first where to start.
+    latest: i32,
+}
+
+/// What all tracks share.
+struct Search<'a> {
+    experiment: &'a Experiment<'a>,
+    progress: &'a dyn Progress,
+    target: f64,
+    /// The points in one decibel.
+    grid: i32,
+    /// Whether to go on until each crossing has an interval.
+    needs_interval: bool,
+}
+
+/// The lowest point in `low + 1 ..= high` that passes, if `low` fails and `high` passes. It is
+/// looked for in growing steps from `hint`, and then by halving.
+fn first_passing(
+    [mut low, mut high]: [i32; 2],
+    hint: i32,
+    mut passes: impl FnMut(i32) -> Result<bool, Error>,
+) -> Result<i32, Error> {
+    let (mut next, mut step) = (hint, 1);
+    while high - low > 1 {
+        let point = if (low + 1..high).contains(&next) {
+            next
+        } else {
+            low.midpoint(high)
+        };
+        if passes(point)? {
+            (high, next) = (point, point - step);
+        } else {
+            (low, next) = (point, point + step);
+        }
+        step *= 2;
+    }
+    Ok(high)
+}
+
+impl<'a> Search<'a> {
+    fn snr(&self, point: i32) -> Decibels {
+        Decibels(f64::from(point) / f64::from(self.grid))
+    }
+
+    /// The points just outside the range.
+    fn bounds(&self) -> [i32; 2] {
+        [
+            DECIBELS.start() * self.grid - 1,
+            DECIBELS.end() * self.grid + 1,
+        ]
+    }
+
+    fn damage(&self, runs: &[Measurement]) -> f64 {
+        self.experiment.metric.damage(mean_score(runs))
+    }
+
+    /// The mean damage that the target allows.
+    fn allowed(&self) -> f64 {
+        self.experiment.metric.damage(self.target)
+    }
+
+    fn probe<'s>(&self, system: &'s System<'s>, point: i32) -> Result<Probe<'s>, Error> {
+        let trials: Vec<_> = self.experiment.trials(system, self.snr(point)).collect();
+        let runs = trial::each(&trials, |trial| trial.send(self.progress))?;
+        let guess = |clip: &Clip| {
+            mean(
+                runs.iter()
+                    .map(|sent| clip.guess_damage(&sent.account.losses)),
+            )
+        };
+        Ok(Probe {
+            guessed_damage: system.sender.clip().map_or(0.0, guess),
+            runs,
+        })
+    }
+
+    /// A track that starts where the guess crosses the target on the modelled link, or else at `hint`.
+    fn start(&self, system: &'a System<'a>, hint: i32) -> Result<Track<'a>, Error> {
+        let mut modelled = system.clone();
+        if let TransportSetup::Radio(link, _) = &mut modelled.transport {
+            link.link = LinkKind::Modelled;
+        }
+        let passes = |point| Ok(self.probe(&modelled, point)?.guessed_damage <= self.allowed());
+        Ok(Track {
+            system,
+            probes: BTreeMap::new(),
+            measured: BTreeMap::new(),
+            latest: system
+                .sender
+                .clip()
+                .map_or(Ok(hint), |_| first_passing(self.bounds(), i32::MAX, passes))?,
+        })
+    }
+
+    /// The guessed damage at `point`, corrected by the nearest point that has been measured.
+    fn predict(&self, track: &mut Track<'a>, point: i32) -> Result<f64, Error> {
+        if !track.probes.contains_key(&point) {
+            track.probes.insert(point, self.probe(track.system, point)?);
+        }
+        let guess = |point: &i32| track.probes[point].guessed_damage;
+        let informative = track
+            .measured
+            .iter()
+            .filter(|(measured, _)| guess(measured) > 0.0);
+        let nearest = informative.min_by_key(|(measured, _)| measured.abs_diff(point));
+        let correction =
+            nearest.map_or(1.0, |(measured, runs)| self.damage(runs) / guess(measured));
+        Ok(correction * guess(&point))
+    }
+
+    /// The highest measured point that misses the target, and the next measured one above it.
+    fn bracket(&self, track: &Track<'_>) -> [i32; 2] {
+        let [bottom, top] = self.bounds();
+        let missing = track
+            .measured
+            .iter()
+            .rfind(|(_, runs)| self.damage(runs) > self.allowed());
+        let low = missing.map_or(bottom, |(&point, _)| point);
+        let above = track.measured.range(low + 1..).next();
+        [low, above.map_or(top, |(&point, _)| point)]
+    }
+
+    /// The next point to measure, if any is needed. It has been sent when this returns.
+    fn next_point(&self, track: &mut Track<'a>) -> Result<Option<i32>, Error> {
+        let bracket @ [low, high] = self.bracket(track);
+        let has_guess = track.system.sender.clip().is_some();
+        let point = if high - low <= 1 {
+            let dip = if has_guess && self.grid >= FINE_GRID {
+                self.possible_dip(track, high)?
+            } else {
+                None
+            };
+            dip.or_else(|| self.widen(track, bracket))
+        } else if has_guess {
+            Some(
+                self.narrow_by_guess(track, bracket)?
+                    .clamp(low + 1, high - 1),
+            )
+        } else {
+            Some(
+                self.narrow_by_slope(track, bracket)
+                    .clamp(low + 1, high - 1),
+            )
+        };
+        point
+            .map(|point| self.predict(track, point).map(|_| point))
+            .transpose()
+    }
+
+    fn narrow_by_guess(
+        &self,
+        track: &mut Track<'a>,
+        bracket @ [low, high]: [i32; 2],
+    ) -> Result<i32, Error> {
+        let (measured, latest) = (track.measured.len(), track.latest);
+        if measured >= TRUSTED_POINTS && measured.is_multiple_of(2) {
+            // Halve the bracket, or step out ever further where it is still open.
+            let reach = self.grid << ((measured - TRUSTED_POINTS) / 2).min(8);
+            return Ok(low.midpoint(high).clamp(latest - reach, latest + reach));
+        }
+
+        let hint = latest + i32::from(latest == low) - i32::from(latest == high);
+        let crossing = first_passing(bracket, hint, |point| {
+            Ok(self.predict(track, point)? <= self.allowed())
+        })?;
+        // Aim for the side of the crossing that was not seen last.
+        Ok(crossing - i32::from(latest == high && measured > 0))
+    }
+
+    /// Places the point by the logarithm of the damage, which is nearly straight in decibels.
+    fn narrow_by_slope(&self, track: &Track<'_>, [low, high]: [i32; 2]) -> i32 {
+        let excess = |point| {
+            Some(
+                (self.damage(track.measured.get(&point)?).max(1e-9) / self.allowed().max(1e-9))
+                    .ln(),
+            )
+        };
+        // Each step is longer than the last, in case the curve is flat.
+        let step = |excess: f64| {
+            let decibels = (excess.abs() * DECIBELS_A_NEPER).max(track.measured.len() as f64);
+            (decibels.min(LONGEST_STEP_DB) * f64::from(self.grid)).round() as i32
+        };
+        match (excess(low), excess(high)) {
+            (None, None) => track.latest,
+            (Some(over), None) => low + step(over),
+            (None, Some(under)) => high - step(under),
+            (Some(over), Some(under)) => {
+                (f64::from(low) + f64::from(high - low) * over / (over - under)).round() as i32
+            }
+        }
+    }
+
+    /// The point above `crossing` that is likeliest to miss the target after all.
+    fn possible_dip(&self, track: &mut Track<'a>, crossing: i32) -> Result<Option<i32>, Error> {
+        // A mean over runs has no narrow dips.
+        let stride = self.experiment.runs.min(4);
+        let end = (crossing + DIP_REACH_DB * self.grid).min(self.bounds()[1]);
+
+        let (mut likeliest, mut worst) = (None, DIP_SHARE * self.allowed());
+        let mut last_unsafe = crossing;
+        for point in (crossing..end).step_by(stride).skip(1) {
+            if point - last_unsafe > SAFE_STRETCH_DB * self.grid {
+                break;
+            }
+            let damage = self.predict(track, point)?;
+            if damage > SAFE_SHARE * self.allowed() {
+                last_unsafe = point;
+            }
+            if damage > worst && !track.measured.contains_key(&point) {
+                (likeliest, worst) = (Some(point), damage);
+            }
+        }
+        Ok(likeliest)
+    }
+
+    /// A crossing has an interval only if the curve goes on until the runs agree on which side of
+    /// the target it is.
+    fn widen(&self, track: &Track<'_>, [low, high]: [i32; 2]) -> Option<i32> {
+        let [bottom, top] = self.bounds();
+        if !self.needs_interval || low == bottom || high == top {
+            return None;
+        }
+        let (&lowest, below) = track.measured.first_key_value()?;
+        let (&highest, above) = track.measured.last_key_value()?;
+
+        let further = |distance: i32| distance.max(self.grid);
+        let down = (score_estimate(below).interval?[1] > self.target)
+            .then(|| lowest - further(low - lowest));
+        let up = (score_estimate(above).interval?[0] < self.target)
+            .then(|| highest + further(highest - high));
+        down.into_iter()
+            .chain(up)
+            .find(|point| (bottom + 1..top).contains(point))
+    }
+
+    /// Searches for `systems` in rounds, so that their receivers can share a decode.
+    fn run(&self, systems: &'a [System<'a>], hint: i32) -> Result<Vec<Track<'a>>, Error> {
+        let names: Vec<&str> = systems.iter().map(|system| system.name.as_str()).collect();
+        self.progress
+            .stage(&format!("searching for {}", names.join(", ")), None);
+        let tracks = systems.par_iter().map(|system| self.start(system, hint));
+        let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
+
+        for round in 1.. {
+            let points = tracks.par_iter_mut().map(|track| self.next_point(track));
+            let points = points.collect::<Result<Vec<_>, _>>()?;
+            let mut busy: Vec<(&mut Track<'a>, i32)> = tracks
+                .iter_mut()
+                .zip(points)
+                .filter_map(|(track, point)| Some((track, point?)))
+                .collect();
+            if busy.is_empty() {
+                break;
+            }
+
+            let mut sent = Vec::new();
+            for (track, point) in &mut busy {
+                sent.extend(
+                    track
+                        .probes
+                        .get_mut(point)
+                        .into_iter()
+                        .flat_map(|probe| probe.runs.drain(..)),
+                );
+            }
+            let frames = systems[0].sender.frames() * sent.len() as u64;
+            self.progress
+                .stage(&format!("searching, round {round}"), Some(frames));
+            let mut outcomes = trial::receive(sent, self.progress)?.into_iter();
+            for (track, point) in busy {
+                let runs = outcomes.by_ref().take(self.experiment.runs);
+                track
+                    .measured
+                    .insert(point, runs.map(|outcome| outcome.measurement).collect());
+                track.latest = point;
+            }
+        }
+        Ok(tracks)
+    }
+
+    /// The point of `track` whose score is nearest to the target.
+    fn nearest(&self, track: &Track<'_>) -> i32 {
+        let distance = |runs: &[Measurement]| (mean_score(runs) - self.target).abs();
+        let nearest = track
+            .measured
+            .iter()
+            .min_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
+        nearest.map_or(0, |(&point, _)| point)
+    }
+}
+
+impl<'a> Experiment<'a> {
+    fn searching<'s>(
+        &'s self,
+        target: f64,
+        needs_interval: bool,
+        progress: &'s dyn Progress,
+    ) -> Search<'s> {
+        let is_quick = |clip: &Clip| clip.samples as u64 * clip.frames() <= SLOW_SAMPLES;
+        let are_quick = self
+            .systems
+            .iter()
+            .all(|system| system.sender.clip().is_some_and(is_quick));
+        Search {
+            experiment: self,
+            progress,
+            target,
+            grid: self
+                .points_per_db
+                .map_or(if are_quick { FINE_GRID } else { 1 }, i32::from),
+            needs_interval,
+        }
+    }
+
+    /// Looks for the Es/N0 at which each system's mean score reaches [`Self::target`], from -40 to
+    /// 60 dB.
+    ///
+    /// Each system has SNRs of its own, among them two neighbours on either side of the target.
+    pub fn search(&self, progress: &dyn Progress) -> Result<Results, Error> {
+        self.check(1)?;
+        let target = self
+            .target
+            .ok_or_else(|| Error::Input("a search needs a target".to_owned()))?;
+        let (mut points, mut crossings) = (Vec::new(), Vec::new());
+
+        // Systems with a guess find their own starts, and go together. The others go in turn, each
+        // from where the one before has ended.
+        let mut hint = 0;
+        for group in self.systems.chunk_by(|a, _| a.sender.clip().is_some()) {
+            let mut systems = group.to_vec();
+            if let Some(tuning) = self.tuning(&group[0]) {
+                let search = tuning.searching(target, false, progress);
+                hint = search.nearest(&search.run(group, hint)?[0]);
+                systems[0] = self.tuned_at(&group[0], search.snr(hint), progress)?;
+            }
+
+            let search = self.searching(target, self.runs >= FEWEST_RUNS, progress);
+            for (track, system) in search.run(&systems, hint)?.into_iter().zip(&systems) {
+                hint = search.nearest(&track);
+                crossings.push(search.bracket(&track)[1].min(DECIBELS.end() * search.grid));
+                points.extend(track.measured.into_iter().map(|(point, runs)| Point {
+                    number: crossings.len() - 1,
+                    system: system.clone(),
+                    snr: search.snr(point),
+                    runs,
+                }));
+            }
+        }
+
+        let mut results = Results {
+            summaries: self.summarize(&points),
+            ..Results::default()
+        };
+        if self.record.is_some() {
+            crossings.sort_unstable();
+            let middle = crossings[0].midpoint(crossings[crossings.len() - 1]);
+            let snr = match self.objective().reference {
+                Reference::LossFree => self.searching(target, false, progress).snr(middle),
+                Reference::Source => self.telling_snr(&points),
+            };
+            progress.stage(
+                "recording",
+                Some(2 * self.systems[0].sender.frames() * self.systems.len() as u64),
+            );
+            let (featured, preview) =
+                rayon::join(|| self.feature(&points, snr, progress), || self.preview());
+            (results.featured, results.clean_preview) = (featured?, preview?);
+        }
+        Ok(results)
+    }
+}

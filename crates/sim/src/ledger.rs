@@ -1,0 +1,145 @@
+//! The account of what became of each packet.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::{ops::Range, time::Duration};
+
+use lossvis_app::Packet;
+use lossvis_packet::Header;
+use lossvis_scheduler::Outcome;
+
+use crate::receiver::{Frame, Losses, Receiver};
+use crate::sender::Sender;
+use crate::statistics::{Delays, TransportFigures};
+use crate::transport::Transport;
+use crate::{Delivery, Error};
+
+/// What became of one packet.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PacketRecord {
+    /// Its header.
+    pub header: Header,
+    /// The slices that it carries or is part of, by their place in
+    /// [`Clip::slices`](crate::Clip::slices).
+    pub slices: Range<usize>,
+    /// Its fate, without the payload.
+    pub delivery: Delivery,
+}
+
+/// What became of one run on its way.
+#[derive(Default)]
+pub(crate) struct Account {
+    pub(crate) figures: TransportFigures,
+    pub(crate) losses: Losses,
+    /// Every packet in order, if they were to be recorded.
+    pub(crate) packets: Vec<PacketRecord>,
+}
+
+/// The account of a run while it lasts.
+#[derive(Default)]
+pub(crate) struct Ledger {
+    account: Account,
+    is_recorded: bool,
+    /// The packets that have not ended, by their number.
+    under_way: BTreeMap<u64, Packet>,
+    /// The frames that wait for their packets, each with the number that follows its last one's.
+    frames: VecDeque<(u64, Frame)>,
+    delay_seconds: Vec<f64>,
+    offered_bits: f64,
+    delivered_bits: f64,
+    last_delivery: Duration,
+}
+
+impl Ledger {
+    pub(crate) fn new(is_recorded: bool) -> Self {
+        Self {
+            is_recorded,
+            ..Self::default()
+        }
+    }
+
+    /// Notes packets that have left, and their frame if the sender has handed it on.
+    pub(crate) fn open(&mut self, packets: Vec<Packet>, frame: Option<Frame>) {
+        let sent = &mut self.account.figures.packets;
+        for packet in packets {
+            self.under_way.insert(*sent, packet);
+            *sent += 1;
+        }
+        self.frames.extend(frame.map(|frame| (*sent, frame)));
+    }
+
+    /// Books the packets that have ended, tells the sender of them, and gives the receiver the
+    /// frames that wait for no more.
+    pub(crate) fn collect(
+        &mut self,
+        transport: &mut dyn Transport,
+        sender: &mut dyn Sender,
+        receiver: &mut Receiver,
+    ) -> Result<(), Error> {
+        while let Some(mut delivery) = transport.pop() {
+            let packet = self
+                .under_way
+                .remove(&delivery.index)
+                .expect("each packet ends once");
+            // One damaged frame in 2^32 passes the CRC. The decoder is given the slices as sent, so
+            // it counts as lost.
+            if delivery.outcome == Outcome::Delivered
+                && std::mem::take(&mut delivery.payload) != packet.payload
+            {
+                delivery.outcome = Outcome::Lost;
+            }
+            sender.hear(&packet, &delivery);
+            self.book(packet, delivery);
+        }
+
+        let oldest_open = self.under_way.keys().next().copied().unwrap_or(u64::MAX);
+        while let Some((_, frame)) = self.frames.pop_front_if(|(end, _)| *end <= oldest_open) {
+            receiver.take(&frame, &self.account.losses)?;
+        }
+        Ok(())
+    }
+
+    fn book(&mut self, Packet { header, slices, .. }: Packet, delivery: Delivery) {
+        let figures = &mut self.account.figures;
+        let bits = 8.0 * f64::from(header.length());
+        self.offered_bits += bits;
+        figures.transmissions += f64::from(delivery.transmissions);
+        figures.late += u64::from(delivery.outcome == Outcome::Late);
+
+        if delivery.outcome == Outcome::Delivered {
+            self.delay_seconds
+                .push((delivery.end - delivery.arrival).as_secs_f64());
+            self.delivered_bits += bits;
+            self.last_delivery = self.last_delivery.max(delivery.end);
+        } else {
+            figures.lost += 1;
+            self.account.losses.extend(slices.clone());
+        }
+        if self.is_recorded {
+            self.account.packets.push(PacketRecord {
+                header,
+                slices,
+                delivery,
+            });
+        }
+    }
+
+    /// For a video of this `duration`. With no `busy_time`, nothing is known of the air.
+    pub(crate) fn close(mut self, duration: Duration, busy_time: Option<Duration>) -> Account {
+        self.account
+            .packets
+            .sort_by_key(|record| record.delivery.index);
+        let figures = &mut self.account.figures;
+        figures.delays = Delays::of(self.delay_seconds);
+        figures.offered_bps = self.offered_bits / duration.as_secs_f64();
+        figures.throughput_bps =
+            self.delivered_bits / duration.max(self.last_delivery).as_secs_f64();
+        figures.busy_throughput_bps = busy_time.map_or(f64::NAN, |busy| {
+            self.delivered_bits / busy.as_secs_f64().max(1e-9)
+        });
+        if busy_time.is_none() {
+            figures.transmissions = f64::NAN;
+        }
+        self.account
+    }
+}

@@ -1,0 +1,15 @@
+//! The last stages: decoding what arrived, showing it, and measuring it.
+
+mod losses;
+mod metrics;
+mod recorder;
+mod screen;
+mod stage;
+
+pub(crate) use losses::{Losses, Propagation};
+pub(crate) use metrics::Original;
+pub use metrics::{FrameQuality, Objective, Reference};
+pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
+pub use recorder::{RecordOptions, Recording, Still};
+pub(crate) use screen::{Screen, or_grey};
+pub(crate) use stage::{Frame, Receiver};

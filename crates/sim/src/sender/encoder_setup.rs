@@ -1,0 +1,160 @@
+//! What a live sender is made of.
+
+use std::time::Duration;
+
+use lossvis_app::Model;
+use lossvis_media::{Concealment, LiveOptions, Renewal};
+use lossvis_packet::Visibility;
+
+use crate::{Error, PolicyKind};
+
+/// A fixed sender that makes less than this share of its bit rate has missed it.
+const LEAST_RATE_SHARE: f64 = 0.75;
+/// So has one that makes more than this share, and a full buffer on top.
+const MOST_RATE_SHARE: f64 = 1.1;
+/// The frames between key frames or refreshes, where nothing else would ever repair damage.
+const USUAL_GOP: u32 = 30;
+
+/// Where a live encoder's bit rate comes from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Rate {
+    /// These bits a second throughout.
+    Fixed(f64),
+    /// A share of the capacity that the sender has estimated.
+    Adaptive {
+        /// The share.
+        load: f64,
+        /// The capacity that it starts from, in bits a second.
+        first_guess: f64,
+    },
+}
+
+impl Rate {
+    pub(crate) fn scaled(self, factor: f64) -> Self {
+        match self {
+            Self::Fixed(rate) => Self::Fixed(rate * factor),
+            Self::Adaptive { load, first_guess } => Self::Adaptive {
+                load: load * factor,
+                first_guess,
+            },
+        }
+    }
+}
+
+/// A live encoder's answer to loss.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Repair {
+    /// None but its regular key frames.
+    None,
+    /// A key frame, once it hears of the loss.
+    Keyframe,
+    /// A moving column of intra blocks, all the time.
+    Refresh,
+    /// Reference invalidation: it stops predicting from the frame that was hit, once it hears of that.
+    Reference,
+}
+
+impl Repair {
+    /// Whether it waits for reports of loss.
+    pub fn listens(self) -> bool {
+        matches!(self, Self::Keyframe | Self::Reference)
+    }
+}
+
+/// x264 at `veryfast` and `zerolatency`, and what it hears of the link. Its packets need a deadline.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EncoderSetup {
+    /// The bit rate.
+    pub rate: Rate,
+    /// The size of the VBV buffer, as time at the bit rate.
+    pub buffer: Duration,
+    /// The largest slice; 0 for one slice a picture.
+    pub slice_bytes: u32,
+    /// The frames between regular key frames or refreshes. By default there are none with a repair
+    /// on request, and otherwise 30.
+    pub gop: Option<u32>,
+    /// The answer to loss.
+    pub repair: Repair,
+    /// Losses are repaired once their odds add up to those of this.
+    pub repair_above: Visibility,
+    /// How much later the encoder learns what happened on the link.
+    pub round_trip: Duration,
+    /// The visibility model.
+    pub model: Model,
+}
+
+impl EncoderSetup {
+    /// Slices of 500 bytes, a buffer of 300 ms, and a key frame after each loss, which it hears of
+    /// 100 ms later.
+    pub fn new(rate: Rate) -> Self {
+        Self {
+            rate,
+            buffer: Duration::from_millis(300),
+            slice_bytes: 500,
+            gop: None,
+            repair: Repair::Keyframe,
+            repair_above: Visibility::MIN,
+            round_trip: Duration::from_millis(100),
+            model: Model::default(),
+        }
+    }
+
+    /// Checks that it can work with its packets' `deadline`, the radio's `policy` and the receiver.
+    pub fn check(
+        &self,
+        deadline: Option<Duration>,
+        policy: PolicyKind,
+        concealment: Concealment,
+    ) -> Result<(), Error> {
+        let is_choosy = self.repair_above > Visibility::MIN;
+        let cause = if deadline.is_none() {
+            "a live sender needs a --deadline-ms, or its pictures would queue without end"
+        } else if policy == PolicyKind::Oracle {
+            "`oracle` must know the whole stream ahead, and a live stream depends on what \
+             the radio does"
+        } else if is_choosy && !self.repair.listens() {
+            "--repair-above chooses the losses to answer, so it needs --repair keyframe or \
+             reference"
+        } else if is_choosy && concealment == Concealment::Freeze {
+            "a receiver that freezes needs every loss repaired, so --repair-above would \
+             leave it frozen"
+        } else {
+            return Ok(());
+        };
+        Err(Error::Input(cause.to_owned()))
+    }
+
+    /// The texts hold no figure, so that a grid or a sweep gives each once.
+    pub(crate) fn warn_of_missed_rate(&self, made_bps: f64, duration: Duration) {
+        let Rate::Fixed(rate) = self.rate else { return };
+        if made_bps / rate > MOST_RATE_SHARE + self.buffer.div_duration_f64(duration) {
+            tracing::warn!(
+                "a fixed sender made more than its bit rate, which is too low for x264 with these \
+                 pictures and key frames; `bitrate_mbps` has what it made"
+            );
+        } else if made_bps / rate < LEAST_RATE_SHARE {
+            tracing::warn!(
+                "a fixed sender stayed well below its bit rate, as x264 does with a short \
+                 --buffer-ms, a very low rate or one past the quality of CRF 10; `bitrate_mbps` \
+                 has what it made"
+            );
+        }
+    }
+
+    pub(super) fn options(&self, bit_rate: f64) -> LiveOptions {
+        LiveOptions {
+            bit_rate,
+            buffer: self.buffer,
+            slice_bytes: self.slice_bytes,
+            gop: self.gop.or((!self.repair.listens()).then_some(USUAL_GOP)),
+            renewal: match self.repair {
+                Repair::None | Repair::Keyframe => Renewal::KeyFrames,
+                Repair::Refresh => Renewal::IntraRefresh,
+                Repair::Reference => Renewal::OlderReferences,
+            },
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! A sender that encodes each picture when its time has come.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use lossvis_app::{Feature, Packet, Packetizer, Score, Scorer};
+use lossvis_media::{CodedFrame, Concealment, Decoder, LiveEncoder, SourceFrame, SourceVideo};
+use lossvis_packet::Visibility;
+use lossvis_scheduler::Outcome;
+
+use super::control::{Control, Fate, Report};
+use super::encoder_setup::{EncoderSetup, Repair};
+use super::stage::{FrameLog, Sender, SenderLog, count_from};
+use crate::receiver::{Frame, Original};
+use crate::{Delivery, Error, ScoredFrame, SliceRecord};
+
+/// A frame of which some packets have not ended.
+struct InFlight {
+    index: u64,
+    open_packets: usize,
+    /// For each slice that is not known to be lost, the odds of its loss if that is never repaired.
+    odds: Vec<f64>,
+}
+
+/// Nothing reaches its encoder from the link but through [`Control`].
+pub(crate) struct Live<'a> {
+    video: &'a SourceVideo,
+    setup: &'a EncoderSetup,
+    source: Box<dyn Iterator<Item = Result<SourceFrame, lossvis_media::Error>> + 'a>,
+    control: Control,
+    encoder: LiveEncoder,
+    /// It gives the loss-free pictures, which are scored.
+    decoder: Decoder,
+    scorer: Scorer,
+    packetizer: Packetizer,
+    /// Whether the radio or the choice of repairs reads the scores. If not, the headers have none.
+    needs_scores: bool,
+    is_recorded: bool,
+    /// By their first slices.
+    in_flight: BTreeMap<usize, InFlight>,
+    slices_sent: usize,
+    log: SenderLog,
+}
+
+impl<'a> Live<'a> {
+    pub(crate) fn new(
+        video: &'a SourceVideo,
+        setup: &'a EncoderSetup,
+        packetizer: Packetizer,
+        marks_packets: bool,
+        is_recorded: bool,
+    ) -> Result<Self, Error> {
+        let control = Control::new(
+            setup.rate,
+            setup.repair,
+            setup.repair_above,
+            setup.round_trip,
+        );
+        Ok(Self {
+            video,
+            setup,
+            source: Box::new(video.read_frames()?),
+            encoder: LiveEncoder::new(video, setup.options(control.bit_rate()))?,
+            control,
+            decoder: Decoder::new(Concealment::Ffmpeg)?,
+            scorer: Scorer::new(setup.model.clone(), 0),
+            packetizer,
+            needs_scores: marks_packets || setup.repair_above > Visibility::MIN,
+            is_recorded,
+            in_flight: BTreeMap::new(),
+            slices_sent: 0,
+            log: SenderLog::default(),
+        })
+    }
+
+    fn encode(&mut self, source: &SourceFrame) -> Result<CodedFrame, Error> {
+        let frame = self.log.frames.len() as u64;
+        let command = self.control.command(frame, source.time);
+        let repairs_by_key_frame = self.setup.repair == Repair::Keyframe;
+        self.encoder.set_bit_rate(command.bit_rate)?;
+        if let Some(first) = command.repair_from.filter(|_| !repairs_by_key_frame) {
+            self.encoder.invalidate_references(first)?;
+        }
+
+        let coded = self.encoder.encode(
+            source,
+            repairs_by_key_frame && command.repair_from.is_some(),
+        )?;
+        if coded.unit().is_idr() {
+            self.control.abandon(0..frame);
+        }
+        self.log.frames.push(FrameLog {
+            time: source.time,
+            capacity_bps: f64::NAN,
+            target_bps: command.bit_rate,
+            bytes: coded.unit().slices().iter().map(|slice| slice.bytes).sum(),
+            is_repair: command.repair_from.is_some(),
+        });
+        Ok(coded)
+    }
+
+    /// A loss that will be repaired lives only until its deadline has passed and the report is back.
+    fn allow_for_repair(&self, score: &mut Score) {
+        let wait = self.setup.round_trip + self.packetizer.deadline().unwrap_or_default();
+        let frames_alive = 1.0 + wait.as_secs_f64() * self.video.frame_rate();
+        let share = (frames_alive / f64::from(score.features[Feature::FramesAffected])).min(1.0);
+        for visibility in [&mut score.visibility, &mut score.nested] {
+            let unrepaired = visibility.odds();
+            // A loss that is repaired is no cheaper than the dearest one that is left as it is.
+            let repaired = (unrepaired * share).max(self.setup.repair_above.odds());
+            *visibility = Visibility::from_odds(unrepaired.min(repaired));
+        }
+    }
+}
+
+impl Sender for Live<'_> {
+    fn next_time(&self) -> Option<Duration> {
+        self.video.time(self.log.frames.len() as u64)
+    }
+
+    fn send(&mut self) -> Result<(Vec<Packet>, Option<Frame>), Error> {
+        let source = self
+            .source
+            .next()
+            .expect("it is asked only while it has a time")?;
+        let coded = self.encode(&source)?;
+        let unit = coded.unit();
+        let undecodable = || Error::Input("FFmpeg cannot decode what x264 made".to_owned());
+        let loss_free = self
+            .decoder
+            .decode(&coded, |_| true)
+            .ok_or_else(undecodable)?;
+
+        let is_scored = self.needs_scores || self.is_recorded;
+        let mut scores = is_scored
+            .then(|| self.scorer.push(unit, loss_free.luma()))
+            .flatten()
+            .unwrap_or_default();
+        let mut odds: Vec<f64> = scores.iter().map(|score| score.visibility.odds()).collect();
+        odds.resize(unit.slices().len(), 0.0);
+        if self.setup.repair.listens() {
+            scores
+                .iter_mut()
+                .for_each(|score| self.allow_for_repair(score));
+        }
+
+        let mut packets = if self.needs_scores {
+            self.packetizer.packetize_picture(unit, &scores)
+        } else {
+            let unscored = unit.slice_data().map(|nal| (nal, Visibility::MIN));
+            self.packetizer.packetize_placed(unscored, unit.places())
+        };
+        let (index, first_slice) = (unit.index(), self.slices_sent);
+        count_from(first_slice, &mut packets);
+        self.slices_sent += odds.len();
+        self.in_flight.insert(
+            first_slice,
+            InFlight {
+                index,
+                open_packets: packets.len(),
+                odds,
+            },
+        );
+        if self.is_recorded {
+            let scored = ScoredFrame {
+                coded: coded.clone(),
+                frame: Some(index),
+                scores,
+            };
+            self.log.slices.extend(SliceRecord::of(&scored));
+        }
+
+        let shown = Some((index, Original::new(loss_free, Some(source.picture))));
+        Ok((
+            packets,
+            Some(Frame {
+                coded,
+                first_slice,
+                shown,
+            }),
+        ))
+    }
+
+    fn hear(&mut self, packet: &Packet, delivery: &Delivery) {
+        let frames = self.in_flight.range_mut(..=packet.slices.start).next_back();
+        let (&first_slice, frame) = frames.expect("a frame waits for all its packets");
+        let fate = if delivery.outcome == Outcome::Delivered {
+            Fate::Delivered {
+                bits: 8.0 * packet.payload.len() as f64,
+            }
+        } else {
+            // A slice in fragments is lost once, however many of them are.
+            let take = |slice: usize| std::mem::take(&mut frame.odds[slice - first_slice]);
+            Fate::Lost {
+                odds: packet.slices.clone().map(take).sum(),
+            }
+        };
+        self.control.post(Report {
+            frame: frame.index,
+            time: delivery.arrival..delivery.end,
+            fate,
+        });
+
+        frame.open_packets -= 1;
+        if frame.open_packets == 0 {
+            self.in_flight.remove(&first_slice);
+        }
+    }
+
+    fn take_log(&mut self) -> SenderLog {
+        std::mem::take(&mut self.log)
+    }
+}

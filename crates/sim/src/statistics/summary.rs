@@ -1,0 +1,178 @@
+//! One system's figures at one SNR, over its runs.
+
+use lossvis_phy::Decibels;
+use lossvis_quality::{Metric, psnr_db};
+use lossvis_radio::mean;
+
+use super::measurement::Measurement;
+use crate::{Estimate, Objective, PolicyKind, Rate, Reference, System};
+
+/// What one metric makes of the runs.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Scores {
+    /// The metric.
+    pub metric: Metric,
+    /// The mean over all frames, against the loss-free decode.
+    pub mean: Estimate,
+    /// The same for each run.
+    pub by_run: Vec<f64>,
+    /// The mean against the source, if there is one.
+    pub raw_mean: Option<Estimate>,
+    /// The same for each run.
+    pub raw_by_run: Option<Vec<f64>>,
+    /// The paired difference from the first system, against the objective's reference. NaN if a
+    /// search did not run that system here.
+    pub lead: Estimate,
+    /// What one frame in 20 stays below: against the source if there is one.
+    pub low: f64,
+}
+
+impl Scores {
+    fn new(metric: Metric, runs: &[Measurement], first: &[Measurement]) -> Self {
+        let by_run: Vec<f64> = runs.iter().map(|run| metric.of(run.mean.decoded)).collect();
+        let raw_by_run: Option<Vec<f64>> = runs
+            .iter()
+            .map(|run| Some(metric.of(run.mean.raw?)))
+            .collect();
+        let lead = |(own, other): (&Measurement, &Measurement)| {
+            own.score_by(metric) - other.score_by(metric)
+        };
+        Self {
+            metric,
+            mean: Estimate::of_mean(&by_run),
+            raw_mean: raw_by_run.as_deref().map(Estimate::of_mean),
+            by_run,
+            raw_by_run,
+            lead: Estimate::of_mean(&runs.iter().zip(first).map(lead).collect::<Vec<_>>()),
+            low: mean(runs.iter().map(|run| metric.of(run.low))),
+        }
+    }
+}
+
+/// One system at one SNR, averaged over the runs.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The system's name.
+    pub name: String,
+    /// The name of its policy, or `replay`.
+    pub transport_name: String,
+    /// The bit rate that its encoder was given here, if it has one.
+    pub rate: Option<Rate>,
+    /// What targets and leads go by.
+    pub objective: Objective,
+    /// The figures of each metric that was measured: MS-SSIM, and the objective's.
+    pub scores: Vec<Scores>,
+    /// The policy.
+    pub policy: PolicyKind,
+    /// Es/N0.
+    pub snr: Decibels,
+    /// The frames scored in each run.
+    pub frames: u64,
+    /// The packets in each run; with a live sender, their mean.
+    pub packets: u64,
+    /// The packets that were not delivered in time.
+    pub lost: Estimate,
+    /// Those of them that missed their deadline.
+    pub late: f64,
+    /// The transmissions, retries included. NaN for a log.
+    pub transmissions: f64,
+    /// MS-SSIM against the loss-free decode, over all frames.
+    pub ms_ssim: Estimate,
+    /// The same for each run.
+    pub ms_ssim_by_run: Vec<f64>,
+    /// The paired difference from the first policy's MS-SSIM. NaN if a search did not run that
+    /// policy here.
+    pub ms_ssim_lead: Estimate,
+    /// The PSNR of the mean squared error over all frames and runs.
+    pub psnr_db: f64,
+    /// MS-SSIM and PSNR against the raw reference, if there is one.
+    pub against_raw: Option<(f64, f64)>,
+    /// Delivered payload over the length of the clip, or until the last delivery if that is later.
+    pub throughput_bps: f64,
+    /// Delivered payload over the time in which the link was sending. NaN for a log.
+    pub busy_throughput_bps: f64,
+    /// The mean, 95th percentile and maximum of the time from arrival to delivery, in seconds.
+    /// `None` if nothing arrived.
+    pub delay_seconds: Option<[f64; 3]>,
+    /// The MS-SSIM that one frame in 20 stays below: against the raw reference if there is one.
+    pub low_ms_ssim: f64,
+    /// The share of the frames at which nothing new came on screen.
+    pub frozen_share: f64,
+    /// The longest time for which nothing did, in any run, at the mean frame rate.
+    pub longest_freeze_seconds: f64,
+    /// The payload that the sender made, over the length of the clip.
+    pub offered_bps: f64,
+    /// The frames that a live sender made in answer to a loss.
+    pub repairs: f64,
+}
+
+impl Summary {
+    /// `first` are the first system's runs at the same SNR, if it was run there.
+    pub(crate) fn new(
+        system: &System<'_>,
+        snr: Decibels,
+        runs: &[Measurement],
+        first: Option<&[Measurement]>,
+    ) -> Self {
+        let each =
+            |figure: &dyn Fn(&Measurement) -> f64| runs.iter().map(figure).collect::<Vec<f64>>();
+        let objective = runs[0].objective;
+        let mut metrics = vec![Metric::MsSsim, objective.metric];
+        metrics.dedup();
+        let scores: Vec<Scores> = metrics
+            .into_iter()
+            .map(|metric| Scores::new(metric, runs, first.unwrap_or_default()))
+            .collect();
+        let ms_ssim = scores[0].clone();
+
+        let raw_mse = mean(runs.iter().filter_map(|run| Some(run.mean.raw?.mse)));
+        let delays = || runs.iter().filter_map(|run| run.transport.delays);
+        let longest_delay = delays().map(|delays| delays.longest).reduce(f64::max);
+        let mean_delays = [
+            mean(delays().map(|delays| delays.mean)),
+            mean(delays().map(|delays| delays.percentile_95)),
+        ];
+        Self {
+            name: system.name.clone(),
+            transport_name: system.transport.name().to_owned(),
+            rate: system.sender.rate(),
+            objective,
+            scores,
+            policy: system.transport.policy(),
+            snr,
+            frames: runs[0].frames,
+            packets: mean(each(&|run| run.transport.packets as f64)).round() as u64,
+            lost: Estimate::of_mean(&each(&|run| run.transport.lost as f64)),
+            late: mean(each(&|run| run.transport.late as f64)),
+            transmissions: mean(each(&|run| run.transport.transmissions)),
+            ms_ssim: ms_ssim.mean,
+            ms_ssim_by_run: ms_ssim.by_run,
+            ms_ssim_lead: ms_ssim.lead,
+            psnr_db: psnr_db(mean(each(&|run| run.mean.decoded.mse))),
+            against_raw: ms_ssim.raw_mean.map(|raw| (raw.value, psnr_db(raw_mse))),
+            throughput_bps: mean(each(&|run| run.transport.throughput_bps)),
+            busy_throughput_bps: mean(each(&|run| run.transport.busy_throughput_bps)),
+            delay_seconds: longest_delay.map(|longest| [mean_delays[0], mean_delays[1], longest]),
+            low_ms_ssim: ms_ssim.low,
+            frozen_share: mean(each(&|run| run.frozen_share)),
+            longest_freeze_seconds: runs
+                .iter()
+                .map(|run| run.longest_freeze_seconds)
+                .fold(0.0, f64::max),
+            offered_bps: mean(each(&|run| run.transport.offered_bps)),
+            repairs: mean(each(&|run| run.repairs as f64)),
+        }
+    }
+
+    /// Each run's score by the objective.
+    pub fn score_by_run(&self) -> &[f64] {
+        let scores = &self.scores[self.scores.len() - 1];
+        let against_source = scores
+            .raw_by_run
+            .as_ref()
+            .filter(|_| self.objective.reference == Reference::Source);
+        against_source.unwrap_or(&scores.by_run)
+    }
+}

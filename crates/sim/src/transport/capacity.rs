@@ -1,0 +1,81 @@
+//! What a link can carry, as shown by a radio that always has something to send.
+
+use std::time::Duration;
+
+use lossvis_mac::FRAME_OVERHEAD;
+use lossvis_packet::{Header, Quantizer, Visibility};
+use lossvis_scheduler::Outcome;
+
+use crate::{Error, Radio};
+
+/// The packets that the radio has waiting: more than its streams.
+const BACKLOG: usize = 16;
+/// Capacity is shown for payloads of this size.
+const DISPLAY_BYTES: usize = 500;
+/// It is shown as a mean over this long.
+const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
+
+/// The bits that the link has carried at each of some moments.
+pub(crate) struct Capacity(Vec<(Duration, f64)>);
+
+impl Capacity {
+    /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
+    pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
+        let payload = vec![0; bytes];
+        let header = Header::new(
+            0,
+            bytes as u16,
+            Quantizer::default().quantize(Visibility::MAX),
+        );
+
+        let mut points = vec![(Duration::ZERO, 0.0)];
+        let mut now = Duration::ZERO;
+        let mut bits = 0.0;
+        while points[points.len() - 1].0 <= end && now <= 2 * end {
+            let missing = BACKLOG.saturating_sub(radio.backlog());
+            radio.send(now, std::iter::repeat_n((header, &payload[..]), missing))?;
+            now = radio
+                .next_event()
+                .unwrap_or(now)
+                .max(now + Duration::from_micros(1));
+            radio.run_until(now)?;
+            while let Some(delivery) = radio.pop() {
+                if delivery.outcome == Outcome::Delivered {
+                    bits += 8.0 * (bytes + FRAME_OVERHEAD) as f64;
+                    points.push((delivery.end, bits));
+                }
+            }
+        }
+        Ok(Self(points))
+    }
+
+    /// The bits a second that a fresh `radio` can carry from each time until `end`.
+    pub(crate) fn for_display(
+        radio: &mut Radio,
+        end: Duration,
+    ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
+        let capacity = Self::measure(radio, DISPLAY_BYTES, end + DISPLAY_WINDOW)?;
+        Ok(move |time| {
+            (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
+                / DISPLAY_WINDOW.as_secs_f64()
+        })
+    }
+
+    pub(crate) fn bits_by(&self, time: Duration) -> f64 {
+        let next = self.0.partition_point(|point| point.0 <= time);
+        let (since, bits) = self.0[next - 1];
+        let between = |&(until, more): &(Duration, f64)| {
+            bits + (more - bits) * (time - since).div_duration_f64(until - since)
+        };
+        self.0.get(next).map_or(bits, between)
+    }
+
+    /// When the link has carried `bits`.
+    pub(crate) fn time_of(&self, bits: f64) -> Duration {
+        self.0[self
+            .0
+            .partition_point(|point| point.1 < bits)
+            .min(self.0.len() - 1)]
+        .0
+    }
+}

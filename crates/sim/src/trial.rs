@@ -1,0 +1,241 @@
+//! A trial: one system at one SNR with one seed, from its sender to its figures.
+
+use lossvis_phy::Decibels;
+use rayon::prelude::*;
+
+use crate::ledger::{Account, Ledger};
+use crate::receiver::{Receiver, Recorder};
+use crate::sender::SenderLog;
+use crate::statistics::Measurement;
+use crate::transport::Capacity;
+use crate::{
+    Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress,
+    RecordOptions, Recording, SliceRecord, System,
+};
+
+/// One system's first run at one SNR, in detail.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Featured {
+    /// The policy.
+    pub policy: PolicyKind,
+    /// The system's name.
+    pub name: String,
+    /// The SNR.
+    pub snr: Decibels,
+    /// What the run is judged by.
+    pub objective: Objective,
+    /// The mean frames a second.
+    pub frame_rate: f64,
+    /// Every slice.
+    pub slices: Vec<SliceRecord>,
+    /// Every packet.
+    pub packets: Vec<PacketRecord>,
+    /// Every frame.
+    pub frames: Vec<FrameQuality>,
+    /// What the encoder did at each frame. A recorded stream has none.
+    pub encoder_log: Vec<FrameLog>,
+    /// The pictures.
+    pub recording: Recording,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Trial<'a> {
+    pub(crate) system: &'a System<'a>,
+    pub(crate) snr: Decibels,
+    pub(crate) seed: u64,
+    pub(crate) objective: Objective,
+    /// What to keep of it, if it is to be featured.
+    pub(crate) record: Option<&'a RecordOptions>,
+}
+
+/// A trial whose packets have all ended. Its receiver may have yet to see the frames.
+pub(crate) struct Sent<'a> {
+    trial: Trial<'a>,
+    pub(crate) account: Account,
+    log: SenderLog,
+    receiver: Receiver,
+}
+
+pub(crate) struct Outcome {
+    pub(crate) measurement: Measurement,
+    pub(crate) featured: Option<Featured>,
+}
+
+impl<'a> Trial<'a> {
+    /// Sends each picture at its time, and waits for every packet's end.
+    ///
+    /// Frames that the sender hands on reach the receiver as soon as their packets have ended, so
+    /// that no pictures pile up. The frames of a shared clip are left to [`receive`].
+    pub(crate) fn send(self, progress: &dyn Progress) -> Result<Sent<'a>, Error> {
+        let system = self.system;
+        let mut sender = system.open_sender(self.record.is_some())?;
+        let mut transport = system.transport.open(self.snr, self.seed)?;
+        let frame_rate = system.sender.frame_rate();
+        let recorder = self
+            .record
+            .map(|options| Recorder::new(options, Some(&system.name), frame_rate));
+        let mut receiver = Receiver::new(system.concealment, self.objective, recorder);
+
+        let mut ledger = Ledger::new(self.record.is_some());
+        while let Some(time) = sender.next_time() {
+            transport.run_until(time)?;
+            ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
+            let (packets, frame) = sender.send()?;
+            transport.send(time, &packets)?;
+            ledger.open(packets, frame);
+            progress.advance(0);
+        }
+        transport.drain()?;
+        ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
+        receiver.release_decoder();
+
+        let mut log = sender.take_log();
+        if self.record.is_some() && !log.frames.is_empty() {
+            let mut radio = system.transport.plain_radio(self.snr, self.seed)?;
+            let capacity = Capacity::for_display(&mut radio, system.sender.duration())?;
+            log.frames
+                .iter_mut()
+                .for_each(|frame| frame.capacity_bps = capacity(frame.time));
+        }
+        Ok(Sent {
+            trial: self,
+            account: ledger.close(system.sender.duration(), transport.busy_time()),
+            log,
+            receiver,
+        })
+    }
+
+    fn clip(&self) -> Option<&'a Clip> {
+        self.system.sender.clip()
+    }
+
+    /// Its steps of progress: each frame is sent, and then received.
+    pub(crate) fn steps(&self) -> u64 {
+        2 * self.system.sender.frames()
+    }
+}
+
+impl Sent<'_> {
+    fn conclude(self) -> Result<Outcome, Error> {
+        let Trial {
+            system,
+            snr,
+            objective,
+            ..
+        } = self.trial;
+        let frame_rate = system.sender.frame_rate();
+        let (frames, recording) = self.receiver.finish()?;
+        let repairs = self
+            .log
+            .frames
+            .iter()
+            .filter(|frame| frame.is_repair)
+            .count();
+        let measurement = Measurement::new(
+            self.account.figures,
+            repairs,
+            &frames,
+            frame_rate,
+            objective,
+        );
+        let featured = recording.map(|recording| Featured {
+            policy: system.transport.policy(),
+            name: system.name.clone(),
+            snr,
+            objective,
+            frame_rate,
+            slices: self
+                .trial
+                .clip()
+                .map_or(self.log.slices, |clip| clip.slices().to_vec()),
+            packets: self.account.packets,
+            frames,
+            encoder_log: self.log.frames,
+            recording,
+        });
+        Ok(Outcome {
+            measurement,
+            featured,
+        })
+    }
+}
+
+/// The lengths of the batches that `trials` are received in: neighbours with one clip, as many as
+/// memory allows and all about alike.
+fn batch_lengths(trials: &[Trial<'_>]) -> Vec<usize> {
+    let address = |trial: &Trial<'_>| trial.clip().map(std::ptr::from_ref);
+    let mut lengths = Vec::new();
+    for group in trials.chunk_by(|a, b| address(a) == address(b)) {
+        let batches = group[0]
+            .clip()
+            .map_or(1, |clip| group.len().div_ceil(clip.batch_size()));
+        lengths.extend(group.chunks(group.len().div_ceil(batches)).map(<[_]>::len));
+    }
+    lengths
+}
+
+/// Shows each trial's receiver the frames that it has not seen, and gives the outcomes in order.
+pub(crate) fn receive(sent: Vec<Sent<'_>>, progress: &dyn Progress) -> Result<Vec<Outcome>, Error> {
+    let trials: Vec<Trial<'_>> = sent.iter().map(|sent| sent.trial).collect();
+    let mut sent = sent.into_iter();
+    let mut outcomes = Vec::with_capacity(trials.len());
+    for length in batch_lengths(&trials) {
+        let mut batch: Vec<Sent<'_>> = sent.by_ref().take(length).collect();
+        match batch[0].trial.clip() {
+            Some(clip) => {
+                let receivers = batch
+                    .iter_mut()
+                    .map(|sent| (&mut sent.receiver, &sent.account.losses));
+                clip.play(receivers.collect(), progress)?;
+            }
+            None => progress.advance(batch.iter().map(|sent| sent.trial.steps() / 2).sum()),
+        }
+        for sent in batch {
+            outcomes.push(sent.conclude()?);
+        }
+    }
+    Ok(outcomes)
+}
+
+/// `work` on each of `trials` in parallel. A failure or a panic leaves the others unstarted.
+pub(crate) fn each<'a, T: Send>(
+    trials: &[Trial<'a>],
+    work: impl Fn(Trial<'a>) -> Result<T, Error> + Send + Sync,
+) -> Result<Vec<T>, Error> {
+    trials
+        .par_iter()
+        .with_max_len(1)
+        .panic_fuse()
+        .copied()
+        .map(work)
+        .collect()
+}
+
+/// Runs `trials` to their ends, and gives the outcomes in order.
+pub(crate) fn run<'a>(
+    mut trials: &[Trial<'a>],
+    progress: &dyn Progress,
+) -> Result<Vec<Outcome>, Error> {
+    let send = |trial: Trial<'a>| {
+        let sent = trial.send(progress)?;
+        progress.advance(trial.steps() / 2);
+        Ok(sent)
+    };
+
+    let mut outcomes = Vec::with_capacity(trials.len());
+    for length in batch_lengths(trials) {
+        let batch = trials.split_off(..length).unwrap_or_default();
+        // Receivers wait for each other only to share a decode, or the reading of a stream that is
+        // decoded already. With a thread for each trial, the second is not worth the wait.
+        let has_nothing_to_share =
+            |clip: &Clip| clip.has_all_pictures() && length <= rayon::current_num_threads();
+        if batch[0].clip().is_none_or(has_nothing_to_share) {
+            let alone = each(batch, |trial| receive(vec![send(trial)?], progress))?;
+            outcomes.extend(alone.into_iter().flatten());
+        } else {
+            outcomes.extend(receive(each(batch, send)?, progress)?);
+        }
+    }
+    Ok(outcomes)
+}

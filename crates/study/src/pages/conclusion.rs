@@ -1,0 +1,119 @@
+//! From an experiment's results to a command's rows, text and report.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use lossvis_sim::{Curve, Experiment, Results, SenderSetup};
+
+use super::summary::{self, columns};
+use super::{Comparison, Report, command_line, details};
+use crate::files;
+use crate::outcome::Outcome;
+use crate::rows::{Row, aligned, joined, number, row, table, text, write_csv};
+
+/// A command whose experiment has run.
+pub(crate) struct Conclusion<'a> {
+    pub(crate) command: &'static str,
+    pub(crate) config: Row,
+    pub(crate) experiment: &'a Experiment<'a>,
+    pub(crate) results: Results,
+}
+
+impl Conclusion<'_> {
+    /// The outcome, and the report if the configuration has a folder for one.
+    pub(crate) fn outcome(self, folder: Option<&Path>) -> Result<Outcome> {
+        let summaries = &self.results.summaries;
+        let mut rows: Vec<Row> = summaries
+            .iter()
+            .map(|summary| joined([summary::row(summary), summary::leads(summary)]))
+            .collect();
+        let target = self.experiment.target;
+        let mut comparison = Comparison::new(Curve::all_of(summaries), target.unwrap_or(f64::NAN));
+        comparison.has_range |= self.config.get("snr_db").is_some_and(|snrs| snrs == "auto");
+
+        let objective = self.experiment.objective();
+        let cells = table(&columns(objective), &rows);
+        let mut text = summary::caption(objective) + &aligned(&cells) + &comparison.text();
+        if let Some(folder) = folder {
+            let tables = || {
+                write_csv(&folder.join("results.csv"), &rows)?;
+                details::write_tables(folder, &self.results.featured)
+            };
+            let (page, tables) = rayon::join(
+                || self.write_page(folder, &comparison, &rows, &cells),
+                tables,
+            );
+            text += &format!("\nReport: {}\n", tables.and(page)?.display());
+        }
+
+        // A list has no place in results.csv, so only the document gets the runs.
+        for (row, summary) in rows.iter_mut().zip(summaries) {
+            row.extend(summary::runs(summary));
+        }
+        let sender = &self.experiment.systems[0].sender;
+        let mut fields =
+            row! { "video": { "frames": sender.frames(), "frame_rate": sender.frame_rate() } };
+        if let SenderSetup::Recorded(clip) = sender {
+            fields["video"]["slices"] = clip.slices().len().into();
+            fields["video"]["bit_rate"] = clip.bit_rate().into();
+        }
+        if target.is_some() {
+            let featured_snr = self.results.featured.first().map(|featured| featured.snr.0);
+            fields.extend(
+                row! { "required_snr": comparison.rows(), "featured_snr_db": featured_snr },
+            );
+        }
+        let chart = comparison.main_chart(&self.results.featured);
+        Ok(Outcome::new(self.command, self.config, rows, text)
+            .with_figures([chart])
+            .with(fields))
+    }
+
+    fn title(&self) -> String {
+        let setting = |key: &str| self.config.get(key).map(|value| text(value).into_owned());
+        let file = |key: &str| setting(key).map(|path| files::name(Path::new(&path)));
+        let [antennas, streams, runs] =
+            ["antennas", "streams", "runs"].map(|key| setting(key).unwrap_or_default());
+        let link = file("received").map_or(
+            format!(", {antennas} antennas, streams {streams}, {runs} runs"),
+            |log| format!(" as in {log}"),
+        );
+        format!("lossvis: {}{link}", file("input").unwrap_or_default())
+    }
+
+    fn write_page(
+        &self,
+        folder: &Path,
+        comparison: &Comparison,
+        rows: &[Row],
+        cells: &[Vec<String>],
+    ) -> Result<PathBuf> {
+        let mut report = Report::new(folder, &self.title())?;
+        if let ([row], false) = (rows, comparison.has_range) {
+            let objective = self.experiment.objective();
+            let [score, psnr] = summary::keys(objective).map(|key| number(row, &key));
+            let [lost, late, packets] = ["lost", "late", "packets"].map(|key| number(row, key));
+            report.page.headline(
+                &format!("{} {score:.4}, and {psnr:.1} dB of PSNR", objective.metric),
+                &format!(
+                    "Of {packets} packets, {:.0} never came and {late:.0} came too late.",
+                    lost - late
+                ),
+            );
+        } else {
+            comparison.present(&mut report, "quality")?;
+        }
+
+        details::present(&mut report, &self.results)?;
+        report.page.heading("All results");
+        report.page.paragraph(
+            "Means over the runs. results.csv holds them with their intervals; packets.csv \
+            and frames.csv hold the run shown above.",
+        );
+        report.page.table(cells);
+        report.finish(
+            &command_line(self.command, "input", &self.config),
+            &self.config,
+        )
+    }
+}

@@ -1,0 +1,45 @@
+//! The settings that say how an experiment's trials are placed.
+
+use anyhow::Result;
+use lossvis_sim::{Experiment, Progress, Results};
+
+use super::declaration::settings;
+use super::setting::warn_unused;
+use super::values::Snrs;
+use crate::error::Usage;
+
+settings! {
+    /// How exactly the required Es/N0 is found.
+    pub(crate) struct SearchSettings {
+        /// The spacing of the SNRs that `auto` tries, which divides 1 [default: 0.1; or 1 for a live
+        /// sender or a long clip]
+        #[setting(range(0.05, 1), shown_as("DB"))]
+        step_db: Option<f64>,
+    }
+}
+
+impl SearchSettings {
+    /// Runs `experiment` at `snrs`, or searches if those are `auto`.
+    pub(crate) fn run(
+        &self,
+        experiment: &mut Experiment<'_>,
+        snrs: &Snrs,
+        progress: &dyn Progress,
+    ) -> Result<Results> {
+        let points = self.step_db.map(f64::recip);
+        if points.is_some_and(|points| (points - points.round()).abs() > 1e-6) {
+            return Err(
+                Usage("--step-db must divide 1, as 0.1, 0.25 and 0.5 do".to_owned()).into(),
+            );
+        }
+        experiment.points_per_db = points.map(|points| points.round() as u8);
+
+        let Some(list) = &snrs.0 else {
+            return Ok(experiment.search(progress)?);
+        };
+        if self.step_db.is_some() {
+            warn_unused("step_db", "it is for --snr-db auto");
+        }
+        Ok(experiment.run(&list.decibels(), progress)?)
+    }
+}

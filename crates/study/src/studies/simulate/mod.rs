@@ -1,0 +1,141 @@
+//! `lossvis simulate`.
+
+mod sender;
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use lossvis_sim::{Experiment, PolicyKind, Progress, RadioSetup, RecordOptions, System};
+
+use crate::outcome::{Outcome, study};
+use crate::pages::{self, Conclusion};
+use crate::settings::{
+    CallSettings, Field, PacketSettings, Policies, RadioSettings, SearchSettings, SenderSettings,
+    Snrs, VideoSettings, settings,
+};
+pub(crate) use sender::{SenderChoice, Video};
+
+settings! {
+    /// Sends a video through the link under each policy, and measures what the viewer sees.
+    pub struct Simulate {
+        /// H.264 in any container, any other video, or - for standard input
+        #[setting(positional)]
+        input: PathBuf,
+        /// Es/N0: 5, or -4,-2,0, or -10:2:20; or `auto`, which searches for where each policy
+        /// reaches --target
+        #[setting(default("-9:3:6"), signed)]
+        snr_db: Snrs,
+        /// The policies to compare. Differences are taken against the first
+        #[setting(default("baseline,thresholds,blind,deadline"), comma_separated, shown_as("A,B"))]
+        policy: Policies,
+        /// Independent channel draws to average over
+        #[setting(default("1"), range(1, 10_000))]
+        runs: usize,
+        /// The MS-SSIM for which the required Es/N0 is reported
+        #[setting(default("0.9"), range(0, 1), shown_as("MS_SSIM"))]
+        target: f64,
+        /// Give each policy its best --load or --bitrate, found on other channel draws
+        tune: bool,
+        /// Write report.html here, with CSV files and figures
+        #[setting(shown_as("DIR"))]
+        out: Option<PathBuf>,
+        /// Also write what the viewer sees in the report's run, as DIR/POLICY.y4m
+        #[setting(requires("out"))]
+        save_video: bool,
+search: SearchSettings,
+        radio: RadioSettings,
+        sender: SenderSettings,
+        call: CallSettings,
+        packets: PacketSettings,
+        video: VideoSettings,
+    }
+}
+study!(Simulate);
+
+impl Simulate {
+    /// The settings that choose between a recorded and a live sender.
+    pub(crate) fn sender_choice(&mut self) -> SenderChoice<'_> {
+        SenderChoice {
+            input: &self.input,
+            sender: &mut self.sender,
+            call: &mut self.call,
+            video: &mut self.video,
+            radio: &self.radio,
+        }
+    }
+
+    /// Checks the settings against each other, without reading the video. Gives the link, which has
+    /// all but its coherence time.
+    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
+        let (policies, tunes_rate) = (self.policy.kinds(), self.tune);
+        self.sender_choice().check(&policies, tunes_rate)?;
+        self.radio.resolve()
+    }
+
+    /// Warns of the settings that none of `policies` has a use for. A sweep runs them one at a
+    /// time, so they need not be those of [`Self::policy`].
+    pub(crate) fn warn_unused_by(&self, policies: &[PolicyKind]) {
+        self.radio.shared.warn_unused_by(policies);
+        let repairs_by_score = self.sender.repair_above.is_some_and(|least| least > 0.0);
+        if !repairs_by_score && !policies.iter().any(|policy| policy.reads_visibility()) {
+            self.video.warn_of_unread_scores();
+        }
+    }
+
+    /// One system for each policy, which sends `video` over `link`.
+    pub(crate) fn experiment<'a>(
+        &mut self,
+        mut link: RadioSetup,
+        video: &'a Video,
+    ) -> Result<Experiment<'a>> {
+        self.radio.resolve_coherence(&mut link, video.clip());
+        let packetizer = self.packets.resolve(self.radio.deadline())?;
+        let first_policy = self.policy.kinds()[0];
+        let sender = self.sender_choice().setup(video, first_policy)?;
+        let system = |transport| {
+            let mut system = System::new(sender.clone(), transport);
+            system.packetizer = packetizer.clone();
+            system.concealment = self.video.concealment;
+            system
+        };
+
+        let mut experiment = Experiment::new(self.policy.transports(&link).map(system).collect());
+        experiment.runs = self.runs;
+        experiment.seed = self.radio.shared.seed;
+        experiment.target = Some(self.target);
+        experiment.tunes_rate = self.tune;
+        Ok(experiment)
+    }
+
+    pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+        // The link comes first, since its faults are found at once.
+        let link = self.resolve()?;
+        self.warn_unused_by(&self.policy.kinds());
+        let has_report = self.out.is_some();
+        let video = self.sender_choice().read(has_report, progress)?;
+        let mut experiment = self.experiment(link, &video)?;
+
+        let inputs = [&self.input]
+            .into_iter()
+            .chain(self.video.inputs())
+            .chain(self.radio.shared.inputs());
+        let record = pages::prepare(
+            self.out.as_deref(),
+            inputs,
+            self.save_video,
+            &experiment.systems,
+        )?;
+        let has_one_snr = self.snr_db.0.as_ref().is_some_and(|list| list.0.len() == 1);
+        experiment.record = record
+            .or((self.video.supplies.wants_figures && has_one_snr).then(RecordOptions::default));
+
+        let results = self.search.run(&mut experiment, &self.snr_db, progress);
+        let conclusion = Conclusion {
+            command: "simulate",
+            config: self.config(),
+            results: results.with_context(|| self.input.display().to_string())?,
+            experiment: &experiment,
+        };
+        conclusion.outcome(self.out.as_deref())
+    }
+}

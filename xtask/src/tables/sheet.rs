@@ -1,0 +1,105 @@
+//! Systems on cases. `lossvis` finds each crossing, and pools them into each cell.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use crate::lossvis::Lossvis;
+use crate::markdown::{print_header, print_row};
+use crate::shell::{Run, scratch};
+use crate::streams::Clip;
+
+/// One clip on one link.
+pub(super) struct Case {
+    pub(super) clip: Clip,
+    /// Its layout or its channel.
+    pub(super) kind: &'static str,
+    /// The command, without a system's flags.
+    pub(super) line: String,
+    /// The paths that follow it.
+    pub(super) paths: Vec<PathBuf>,
+}
+
+impl Case {
+    /// The document of its search with a system's `flags`. It is kept for as long as the binary
+    /// stays the same, so that a table can be interrupted.
+    fn search(&self, lossvis: &Lossvis, flags: &str) -> Result<PathBuf> {
+        // Each case has channels of its own.
+        let seed: u32 = self
+            .clip
+            .name
+            .bytes()
+            .chain(self.kind.bytes())
+            .map(u32::from)
+            .sum();
+        let (command, link) = self.line.split_once(' ').unwrap_or_default();
+        let line = format!(
+            "{command} --json --quiet --snr-db auto --step-db 1 --seed {seed} {flags} {link}"
+        );
+
+        let mut key = DefaultHasher::new();
+        (&line, &self.paths, lossvis.path().metadata()?.modified()?).hash(&mut key);
+        let path = scratch("tables")?.join(format!("{:016x}.json", key.finish()));
+        if !path.exists() {
+            let paths: Vec<&Path> = self.paths.iter().map(PathBuf::as_path).collect();
+            std::fs::write(&path, lossvis.line(&line, &paths).read()?)?;
+        }
+        Ok(path)
+    }
+}
+
+/// A heading, the flags of its system, and those of the system that it is set against. A column
+/// without the second gives the Es/N0 that is needed, and any other the dB that are saved.
+pub(super) struct Column(
+    pub(super) String,
+    pub(super) String,
+    pub(super) Option<String>,
+);
+
+/// What the first of `systems` needs, and what each other saves on it.
+pub(super) fn against_first(systems: &[(&str, &str)]) -> Vec<Column> {
+    let column = |(number, &(heading, flags)): (usize, &(&str, &str))| {
+        Column(
+            heading.to_owned(),
+            flags.to_owned(),
+            (number > 0).then(|| systems[0].1.to_owned()),
+        )
+    };
+    systems.iter().enumerate().map(column).collect()
+}
+
+/// A name, and the cases that its cells are means over.
+pub(super) type Row<'a> = (&'a str, Vec<&'a Case>);
+
+/// A row for each value that `name` gives to the cases.
+pub(super) fn rows_by<'a>(cases: &'a [Case], name: impl Fn(&'a Case) -> &'a str) -> Vec<Row<'a>> {
+    let mut rows: Vec<Row<'a>> = Vec::new();
+    for case in cases {
+        match rows.iter_mut().find(|row| row.0 == name(case)) {
+            Some(row) => row.1.push(case),
+            None => rows.push((name(case), vec![case])),
+        }
+    }
+    rows
+}
+
+pub(super) fn print(lossvis: &Lossvis, columns: &[Column], rows: &[Row<'_>]) -> Result<()> {
+    let headings = columns.iter().map(|column| column.0.as_str());
+    print_header(&[""].into_iter().chain(headings).collect::<Vec<_>>());
+    for (name, cases) in rows {
+        let mut cells = vec![(*name).to_owned()];
+        for Column(_, flags, against) in columns {
+            let mut pool = lossvis.command(["pool", "--json"]);
+            for case in cases {
+                pool.arg(case.search(lossvis, flags)?).arg("--against");
+                pool.arg(case.search(lossvis, against.as_ref().unwrap_or(flags))?);
+            }
+            let pooled: serde_json::Value = serde_json::from_str(&pool.read()?)?;
+            let figure = &pooled["results"][0][if against.is_some() { "saving" } else { "snr" }];
+            cells.push(figure.as_str().unwrap_or_default().to_owned());
+        }
+        print_row(&cells);
+    }
+    Ok(())
+}
