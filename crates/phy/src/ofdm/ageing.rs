@@ -1,5 +1,8 @@
 //! What the pilots miss of a channel that changes within a slot.
 
+use std::sync::Arc;
+
+use super::covariance::Covariance;
 use super::pilots::time_share;
 use super::{Band, Estimate, Slot};
 use crate::{Complex64, Error};
@@ -22,6 +25,7 @@ pub struct Ageing {
     /// correlation between antennas, which decides what the error costs each stream.
     worst: usize,
     errors: Band,
+    covariance: Arc<Covariance>,
 }
 
 impl Ageing {
@@ -56,17 +60,20 @@ impl Ageing {
         let first = first.ok_or_else(|| Error::Matrix("there is no slot".to_owned()))?;
         let worst = (0..Slot::SYMBOLS).max_by(|&a, &b| powers[a].total_cmp(&powers[b]));
         let worst = worst.expect("a slot has symbols");
+        let errors = Band::new(first.antennas, &errors[worst])?;
         Ok(Self {
             powers: powers.map(|sum| sum / count as f64),
             worst,
-            errors: Band::new(first.antennas, &errors[worst])?,
+            covariance: Arc::new(Covariance::new(&errors)),
+            errors,
         })
     }
 
     /// Counts the error into the `estimate` for one `symbol`, from 0. Panics if a slot has no such
-    /// symbol.
+    /// symbol, or if the estimate is for other antennas.
     pub fn allow_for(&self, estimate: &mut Estimate, symbol: usize) {
-        estimate.error += self.powers[symbol];
+        assert_eq!(estimate.band.antennas, self.errors.antennas);
+        estimate.ageing = Some((self.powers[symbol], self.covariance.clone()));
     }
 
     /// Makes the `estimate` of a channel that stands still as wrong as it would be in the slot's

@@ -84,6 +84,19 @@ impl Matrix {
         }
     }
 
+    /// The real part of one `row` times the adjoint of the same row of `other`.
+    #[inline(always)]
+    pub(super) fn row_product(&self, other: &Self, row: usize) -> Reals {
+        let mut sum = [0.0; LANES];
+        for (a, b) in self.entries[row][..self.columns]
+            .iter()
+            .zip(&other.entries[row])
+        {
+            sum = from_fn(|lane| sum[lane] + a.re[lane] * b.re[lane] + a.im[lane] * b.im[lane]);
+        }
+        sum
+    }
+
     #[inline(always)]
     pub(super) fn set_adjoint(&mut self, other: &Self) {
         for row in 0..self.rows {

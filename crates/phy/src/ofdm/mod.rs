@@ -27,6 +27,7 @@
 mod actual;
 mod ageing;
 mod band;
+mod covariance;
 mod matrices;
 mod pilots;
 mod planes;

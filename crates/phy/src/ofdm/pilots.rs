@@ -1,6 +1,9 @@
 //! The receiver's estimate of the channel, by least squares and linear interpolation.
 
+use std::sync::Arc;
+
 use super::Band;
+use super::covariance::Covariance;
 use crate::streams::check_es_n0;
 use crate::{Complex64, Error, Kernel, Noise, Snr};
 
@@ -8,8 +11,11 @@ use crate::{Complex64, Error, Kernel, Noise, Snr};
 #[derive(Clone, Debug)]
 pub struct Estimate {
     pub(super) band: Band,
-    /// The mean power of an entry's error, as far as the receiver can tell.
-    pub(super) error: f64,
+    /// On each subcarrier, the mean power of an entry's error from noise and from interpolation in
+    /// frequency. It is largest at the band's edges, where the lines are continued.
+    pub(super) errors: Vec<f64>,
+    /// That from interpolation in time, and how it is spread over the antennas.
+    pub(super) ageing: Option<(f64, Arc<Covariance>)>,
 }
 
 impl Estimate {
@@ -20,7 +26,8 @@ impl Estimate {
 
     /// The mean power of an entry's error, as far as the receiver can tell.
     pub fn error(&self) -> f64 {
-        self.error
+        let ageing = self.ageing.as_ref().map_or(0.0, |(power, _)| *power);
+        self.errors.iter().sum::<f64>() / self.errors.len() as f64 + ageing
     }
 }
 
@@ -33,9 +40,10 @@ impl Estimate {
 pub struct Slot {
     /// The estimates in the two pilot symbols.
     bands: [Band; 2],
-    /// The power of their errors: from noise, and from the curvature that straight lines miss.
-    noise: f64,
-    misfit: f64,
+    /// On each subcarrier, the power of their errors from noise.
+    noise: Vec<f64>,
+    /// That from the curvature which straight lines miss.
+    misfit: Vec<f64>,
 }
 
 /// Where a subcarrier lies between two pilots.
@@ -78,7 +86,7 @@ impl Slot {
     pub fn new(channels: [&Band; 2], es_n0: Snr, seed: u64) -> Result<Self, Error> {
         check_es_n0(es_n0)?;
         let [early, late] = channels;
-        let comb = early.antennas.tx();
+        let (rx, comb) = (early.antennas.rx(), early.antennas.tx());
         let subcarriers = early.subcarriers();
         if !early.is_shaped_like(late) {
             return Err(Error::Matrix("the two channels differ in shape".to_owned()));
@@ -94,10 +102,14 @@ impl Slot {
         let mut noise = Noise::new(Kernel::Auto, seed);
         let observed = channels.map(|channel| observe(channel, variance, &mut noise));
 
-        let mut mean_gain = 0.0;
-        let mut mean_sag = 0.0;
+        let curvatures = observed
+            .iter()
+            .map(|observed| curvature(observed, comb * rx, variance));
+        let curvature = curvatures.sum::<f64>() / 2.0;
+
+        let mut noise = vec![0.0; subcarriers];
+        let mut misfit = vec![0.0; subcarriers];
         let mut bands = [early.clone(), late.clone()];
-        let rx = early.antennas.rx();
         for subcarrier in 0..subcarriers {
             for antenna in 0..comb {
                 let Between { low, share } = Between::new(subcarrier, antenna, comb, subcarriers);
@@ -109,20 +121,17 @@ impl Slot {
                             below + (above - below) * share;
                     }
                 }
-                mean_gain += noise_gain(share) / (subcarriers * comb) as f64;
+                noise[subcarrier] += noise_gain(share) * variance / comb as f64;
                 // A straight line misses a parabola by this times its second difference.
-                mean_sag += (share * (1.0 - share) / 2.0).powi(2) / (subcarriers * comb) as f64;
+                let sag = share * (1.0 - share) / 2.0;
+                misfit[subcarrier] += sag * sag * curvature / comb as f64;
             }
         }
 
-        let curvature: f64 = observed
-            .iter()
-            .map(|observed| curvature(observed, comb * rx, variance))
-            .sum();
         Ok(Self {
             bands,
-            noise: mean_gain * variance,
-            misfit: mean_sag * curvature / 2.0,
+            noise,
+            misfit,
         })
     }
 
@@ -134,9 +143,11 @@ impl Slot {
         for (entry, late) in band.entries.iter_mut().zip(&self.bands[1].entries) {
             *entry += (late - *entry) * share;
         }
+        let error = |(noise, misfit)| noise * noise_gain(share) + misfit;
         Estimate {
             band,
-            error: self.noise * noise_gain(share) + self.misfit,
+            errors: self.noise.iter().zip(&self.misfit).map(error).collect(),
+            ageing: None,
         }
     }
 }

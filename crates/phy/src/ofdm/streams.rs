@@ -4,7 +4,7 @@ use std::array::from_fn;
 use std::ops::Range;
 
 use super::actual::Actual;
-use super::matrices::{LANES, Matrix};
+use super::matrices::{LANES, Matrix, Reals};
 use super::planes::Planes;
 use super::{Band, Estimate, Precoding};
 use crate::information::Information;
@@ -48,6 +48,19 @@ struct Workspace {
     normal: Matrix,
     equalizer: Matrix,
     response: Matrix,
+    /// The R of the ageing's covariance, and W R.
+    covariance: Matrix,
+    coloured: Matrix,
+}
+
+/// What the receiver expects on one group of subcarriers, besides the streams.
+struct Disturbance {
+    /// What is added to the diagonal of G^H G.
+    loading: Reals,
+    /// The power at each antenna of the noise, with the errors that are as white as it.
+    noise: Reals,
+    /// The factor of w R w^H in the power of the ageing behind the weights w.
+    ageing: Option<Reals>,
 }
 
 impl BandStreams {
@@ -94,6 +107,8 @@ impl BandStreams {
             normal: Matrix::new(count, count),
             equalizer: Matrix::new(count, rx),
             response: Matrix::new(count, count),
+            covariance: Matrix::new(rx, rx),
+            coloured: Matrix::new(count, rx),
         };
 
         let amplitude = (es_n0.0 / count as f64).sqrt();
@@ -103,11 +118,28 @@ impl BandStreams {
             .flat_map(|precoder| precoder.entries())
             .map(|entry| entry * amplitude)
             .collect();
-        let noise = 1.0 + estimate.map_or(0.0, |estimate| es_n0.0 * estimate.error);
-        let loading = if receiver == Receiver::Mmse {
-            noise
-        } else {
-            0.0
+        let mut ageing: Option<Vec<f64>> = None;
+        if let Some((power, covariance)) = estimate.and_then(|estimate| estimate.ageing.as_ref()) {
+            work.covariance.gather([&covariance.rx; LANES]);
+            let of_subband = |precoder| power * covariance.transmit_gain(precoder, count);
+            ageing = Some(precoders.chunks(tx * count).map(of_subband).collect());
+        }
+        let disturbance = |own: [usize; LANES]| {
+            let error = |at: usize| estimate.map_or(0.0, |estimate| estimate.errors[at]);
+            let noise = own.map(|at| 1.0 + es_n0.0 * error(at));
+            let ageing = ageing
+                .as_ref()
+                .map(|subbands| own.map(|at| subbands[at / precoding.width]));
+            Disturbance {
+                loading: match receiver {
+                    Receiver::Mmse => {
+                        from_fn(|lane| noise[lane] + ageing.unwrap_or_default()[lane])
+                    }
+                    Receiver::ZeroForcing => [0.0; LANES],
+                },
+                noise,
+                ageing,
+            }
         };
         let stride = stride(subcarriers);
 
@@ -128,7 +160,7 @@ impl BandStreams {
                             .gather(from_fn(|lane| estimate.band.matrix(own[lane])));
                         work.believed.set_product(&work.channel, &work.precoder);
                     }
-                    streams.set_up(&mut work, group, loading, noise);
+                    streams.set_up(&mut work, group, disturbance(own));
                 }
             },
         );
@@ -137,13 +169,15 @@ impl BandStreams {
 
     /// Finds the receiver for one `group`, whose G and estimate of it are in `work`.
     #[inline(always)]
-    fn set_up(&mut self, work: &mut Workspace, group: usize, loading: f64, noise: f64) {
+    fn set_up(&mut self, work: &mut Workspace, group: usize, disturbance: Disturbance) {
         let Workspace {
             effective,
             believed,
             normal,
             equalizer,
             response,
+            covariance,
+            coloured,
             ..
         } = work;
         let believed = if self.actual.is_some() {
@@ -155,7 +189,7 @@ impl BandStreams {
         normal.set_product(equalizer, believed);
 
         // A trace of loading keeps a singular matrix invertible, and is lost in rounding otherwise.
-        let mut extra = [loading + 1e-30; LANES];
+        let mut extra = disturbance.loading.map(|loading| loading + 1e-30);
         for stream in 0..self.count {
             extra = from_fn(|lane| extra[lane] + 1e-12 * normal.entries[stream][stream].re[lane]);
         }
@@ -201,12 +235,18 @@ impl BandStreams {
                     response.entries[stream][other].scaled(scale).power(),
                 );
             }
-            self.expected.set(
-                stream,
-                stream,
-                group,
-                from_fn(|lane| noise * noise_gain[lane]),
-            );
+        }
+
+        if disturbance.ageing.is_some() {
+            coloured.set_product(equalizer, covariance);
+        }
+        for (stream, noise_gain) in noise_gains[..self.count].iter().enumerate() {
+            let mut power: Reals = from_fn(|lane| disturbance.noise[lane] * noise_gain[lane]);
+            if let Some(ageing) = disturbance.ageing {
+                let gain = coloured.row_product(equalizer, stream);
+                power = from_fn(|lane| power[lane] + ageing[lane] * gain[lane]);
+            }
+            self.expected.set(stream, stream, group, power);
         }
 
         let Some(actual) = &mut self.actual else {
@@ -310,5 +350,77 @@ impl BandStreams {
         places: Range<usize>,
     ) -> [&[f32]; 2] {
         self.equalizer.get_complex(stream, antenna, places)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Fading;
+    use crate::ofdm::{Ageing, Profile, Slot, Subbands, Tdl};
+
+    const DRAWS: u64 = 2000;
+
+    /// At each place, the mean of the disturbance that one stream meets over what it expects.
+    fn real_over_expected(draw: impl Fn(u64) -> (Band, Estimate), es_n0: Snr) -> Vec<f32> {
+        let subcarriers = draw(0).0.subcarriers();
+        let mut means = vec![0.0; subcarriers];
+        for seed in 0..DRAWS {
+            let (band, estimate) = draw(seed);
+            let precoding = Subbands::new(&band, subcarriers)
+                .unwrap()
+                .precoding(1, None);
+            let receiver = Receiver::ZeroForcing;
+            let streams =
+                BandStreams::new(&band, Some(&estimate), &precoding.unwrap(), receiver, es_n0);
+            let streams = streams.unwrap();
+
+            let [mut hoped, mut real] = [0, 1].map(|_| vec![0.0; subcarriers]);
+            streams.expected_snr(0, [true; MAX_STREAMS], 0, &mut hoped);
+            let leakage = streams.actual.unwrap().leakage;
+            leakage.snr(0, [true; MAX_STREAMS], 0, &mut real);
+            for ((mean, hoped), real) in means.iter_mut().zip(hoped).zip(real) {
+                *mean += hoped / real / DRAWS as f32;
+            }
+        }
+        means
+    }
+
+    /// Errors are not quite independent of the channel, so the receiver is held to 3 dB.
+    fn assert_near_one(ratios: &[f32]) {
+        let is_near = |ratio| (0.5..2.0).contains(ratio);
+        assert!(ratios.iter().all(is_near), "{ratios:?}");
+    }
+
+    #[test]
+    fn the_receiver_expects_the_larger_errors_at_the_edges_of_the_band() {
+        let fading = Fading::rayleigh("4x2".parse().unwrap(), 1);
+        let tdl = Tdl::new(&fading, Profile::C, 300e-9, 24, 15e3).unwrap();
+        let es_n0 = Snr(1e8);
+        let draw = |seed| {
+            let band = tdl.block(seed);
+            let estimate = Slot::new([&band, &band], es_n0, seed).unwrap().estimate(3);
+            (band, estimate)
+        };
+        assert_near_one(&real_over_expected(draw, es_n0));
+    }
+
+    #[test]
+    fn it_expects_the_ageing_of_correlated_antennas_to_fall_on_the_strongest_stream() {
+        let slot = |seed| {
+            let fading = Fading::rayleigh("4x4".parse().unwrap(), seed).with_doppler(0.02);
+            let fading = fading.unwrap().with_correlation(0.9, 0.9).unwrap();
+            from_fn(|symbol| Band::flat(&fading.block(symbol as u64), 8).unwrap())
+        };
+        let ageing = Ageing::new((DRAWS..DRAWS + 200).map(slot)).unwrap();
+        let es_n0 = Snr(1e8);
+        let draw = |seed| {
+            let bands = slot(seed);
+            let pilots = Slot::new(Slot::PILOTS.map(|pilot| &bands[pilot]), es_n0, seed);
+            let mut estimate = pilots.unwrap().estimate(6);
+            ageing.allow_for(&mut estimate, 6);
+            (bands[6].clone(), estimate)
+        };
+        assert_near_one(&real_over_expected(draw, es_n0));
     }
 }
