@@ -68,7 +68,7 @@ impl Wide {
         snr: Snr,
         seed: u64,
     ) -> Result<Self, Error> {
-        let timeline = Timeline::new(setup, ofdm, seed)?;
+        let mut timeline = Timeline::new(setup, ofdm, seed)?;
         Ok(Self {
             setup: setup.clone(),
             ofdm: ofdm.clone(),
