@@ -27,6 +27,23 @@ fn every_policy_runs_on_the_wideband_link_at_any_thread_count() {
 }
 
 #[test]
+fn with_pilots_on_a_fast_channel_nothing_is_lost_at_a_higher_snr_either() {
+    let folder = Folder::new();
+    folder.ffmpeg(
+        "-f lavfi -i testsrc2=size=352x288:rate=30 -frames:v 60 -pix_fmt yuv420p -c:v libx264 \
+         -qp 30 -bf 0 -g 15 -x264-params slices=4:scenecut=0:aud=1 pattern.264",
+    );
+    for link in ["bit-true", "modelled"] {
+        let document = folder.json(&format!(
+            "simulate pattern.264 --fps 30 --code nr-ldpc --antennas 2x2 --subcarriers 48 \
+             --spacing-khz 15 --tdl C --doppler-hz 300 --estimation pilots --policy deadline \
+             --snr-db 20,40,60 --link {link}"
+        ));
+        assert_eq!(column(&document, "lost"), [0.0; 3], "{link}");
+    }
+}
+
+#[test]
 fn a_sweep_sets_codes_and_channels_side_by_side() {
     let folder = Folder::with_case("channel-4x2.npy");
     folder.write(
@@ -82,6 +99,11 @@ fn combinations_that_make_no_sense_are_refused_and_what_is_not_modelled_is_warne
             "--channel",
         ),
         ("--subcarriers 12", 0, "same matrix"),
+        (
+            "--subcarriers 12 --tdl C --estimation pilots --link modelled",
+            0,
+            "--link bit-true",
+        ),
         (
             "--subcarriers 12 --tdl C --delay-spread-ns 1000",
             0,

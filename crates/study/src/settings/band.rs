@@ -14,6 +14,9 @@ const USUAL_DELAY_SPREAD_NS: f64 = 100.0;
 /// the spacing.
 const LATE_POWER: f64 = 0.01;
 const FAST_DOPPLER: f64 = 0.025;
+/// The modelled link takes each symbol's errors of estimation for a sample of noise. Over fewer
+/// subcarriers their power scatters so much that it overstates the K=7 code's failures.
+const FEWEST_MODELLED_SUBCARRIERS: usize = 48;
 
 choices!(Estimation { "perfect" => Perfect, "pilots" => Pilots });
 choices!(Profile { "A" => A, "B" => B, "C" => C, "D" => D, "E" => E });
@@ -47,6 +50,17 @@ settings! {
 impl BandSettings {
     pub(crate) fn width_hz(&self) -> Option<f64> {
         Some(self.subcarriers? as f64 * 1e3 * self.spacing_khz.unwrap_or(USUAL_SPACING_KHZ))
+    }
+
+    /// For the modelled link under the K=7 code.
+    pub(crate) fn warn_of_few_pilots(&self) {
+        let is_narrow = |count| count < FEWEST_MODELLED_SUBCARRIERS;
+        if self.estimation == Estimation::Pilots && self.subcarriers.is_some_and(is_narrow) {
+            tracing::warn!(
+                "with pilots on fewer than {FEWEST_MODELLED_SUBCARRIERS} subcarriers, the modelled \
+                 link fails more often than this code does; use --link bit-true"
+            );
+        }
     }
 
     /// The band, if there is one. Settings that were left open are filled in.

@@ -270,6 +270,9 @@ impl RadioSettings {
             setup = setup.with_code(code);
         }
         setup.link = self.link;
+        if self.link == LinkKind::Modelled && code == Code::Convolutional {
+            self.band.warn_of_few_pilots();
+        }
         setup.arq = setup.arq.with_harq(self.harq);
         setup.channel.doppler_hz = self.doppler_hz;
         setup.feedback_delay = Duration::from_secs_f64(self.feedback_delay_ms / 1e3);
