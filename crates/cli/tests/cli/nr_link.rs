@@ -99,6 +99,7 @@ fn combinations_that_make_no_sense_are_refused_and_what_is_not_modelled_is_warne
             "--channel",
         ),
         ("--subcarriers 12", 0, "same matrix"),
+        ("--coherence-ms 5 --feedback-delay-ms 5", 0, "may lose more"),
         (
             "--subcarriers 12 --tdl C --estimation pilots --link modelled",
             0,

@@ -309,5 +309,13 @@ impl RadioSettings {
             .coherence_ms
             .get_or_insert((default_ms * 1e6).round() / 1e6);
         setup.coherence = Duration::from_secs_f64(milliseconds / 1e3);
+
+        let has_independent_blocks = self.doppler_hz.is_none() && self.shared.channel.is_none();
+        if has_independent_blocks && setup.feedback_delay >= setup.coherence {
+            tracing::warn!(
+                "each report comes after its channel has given way to an independent one, and \
+                 policies trust it, so more Es/N0 may lose more; --doppler-hz correlates the channels"
+            );
+        }
     }
 }
