@@ -292,6 +292,9 @@ impl RadioSettings {
             setup = setup.with_code(code);
         }
         setup.link = self.link;
+        if self.link == LinkKind::Modelled && code == Code::Convolutional {
+            self.band.warn_of_few_pilots();
+        }
         setup.arq = setup.arq.with_harq(self.harq);
         setup.channel.doppler_hz = self.doppler_hz;
         setup.feedback_delay = Duration::from_secs_f64(self.feedback_delay_ms / 1e3);
@@ -328,5 +331,13 @@ impl RadioSettings {
             .coherence_ms
             .get_or_insert((default_ms * 1e6).round() / 1e6);
         setup.coherence = Duration::from_secs_f64(milliseconds / 1e3);
+
+        let has_independent_blocks = self.doppler_hz.is_none() && self.shared.channel.is_none();
+        if has_independent_blocks && setup.feedback_delay >= setup.coherence {
+            tracing::warn!(
+                "each report comes after its channel has given way to an independent one, and \
+                 policies trust it, so more Es/N0 may lose more; --doppler-hz correlates the channels"
+            );
+        }
     }
 }
