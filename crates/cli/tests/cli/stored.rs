@@ -135,9 +135,20 @@ fn the_stored_sweeps_open_whole_and_have_nothing_left_to_run() {
             document["releases"],
             serde_json::json!({ "0.1.0+73f1ad7d": 2 })
         );
-        for (name, stored) in tables.iter().zip(stored) {
-            assert_keeps_columns(&folder.text(name), &stored);
-        }
+        let [results, required] = tables.map(|name| folder.text(name));
+        assert_keeps_columns(&results, &stored[0]);
+
+        // The crossing is no stored figure. It is interpolated anew between the stored points.
+        let (today, then) = (columns(&required), columns(&stored[1]));
+        assert!(then.keys().all(|name| today.contains_key(name)));
+        assert!(
+            ["policy", "target", "against"]
+                .iter()
+                .all(|name| today[name] == then[name])
+        );
+        let crossing: f64 = today["snr_db"][0].parse().unwrap();
+        let snrs = column(&document, "snr_db");
+        assert!(snrs[0] < crossing && crossing < snrs[1], "{crossing}");
     }
 }
 
