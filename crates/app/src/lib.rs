@@ -14,8 +14,6 @@ pub use features::{Feature, Features};
 pub use h264::{
     AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType,
 };
-#[doc(hidden)]
-pub use h264::{Sequencing, payload};
 pub use lossvis_packet::{Quantizer, Scale, Visibility};
 pub use model::{Fit, Model};
 pub use motion::MotionField;
@@ -23,12 +21,18 @@ pub use packetizer::{Packet, Packetizer};
 pub use plane::Plane;
 pub use score::{Score, Scorer};
 pub use table::Label;
+
 #[doc(hidden)]
-pub use {
-    score::Nested,
-    sdp::Sdp,
-    table::{Arrival, ArrivalLog, DumpRow},
-};
+pub use score::Nested;
+// For the tagger and the capture reader. It knows only H.264, and a second codec will reshape it.
+#[doc(hidden)]
+pub use h264::payload;
+// For the same two, and as bound to H.264. Users have `lossvis_rtp::Session`.
+#[doc(hidden)]
+pub use sdp::Sdp;
+// For `replay`. These rows mean something only once that has matched them with a stream's packets.
+#[doc(hidden)]
+pub use table::{Arrival, ArrivalLog, DumpRow};
 
 /// Why a stream, a model or a setting was refused.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -111,8 +111,9 @@ impl Packetizer {
         self.quantizer.scale()
     }
 
-    /// [`Self::packetize`], with a place for each slice.
-    #[doc(hidden)]
+    /// [`Self::packetize`], with each slice's [`Place`] in its picture, as [`AccessUnit::places`]
+    /// gives them. A packet takes that of its first slice, and only headers on the wide scale carry
+    /// it.
     pub fn packetize_placed<'a>(
         &mut self,
         slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,

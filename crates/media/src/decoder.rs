@@ -8,7 +8,8 @@ use ffmpeg_next::{Packet, codec, decoder, ffi, frame::Video};
 use lossvis_app::SliceType;
 
 use crate::conceal::{Concealer, Concealment};
-use crate::{CodedFrame, Error, Integrity, MAX_PIXELS, Picture, failed};
+use crate::integrity::Integrity;
+use crate::{CodedFrame, Error, MAX_PIXELS, Picture, failed};
 
 /// libavcodec's H.264 decoder on one thread, since slice threads turn its concealment off.
 ///
@@ -155,6 +156,8 @@ impl Decoder {
 
     /// Makes the reference frame of this `index` equal to `picture`, which another decoder made of
     /// the same frame. Pictures that this decoder gave for that frame change with it.
+    // Hidden, since it breaks the promise that a `Picture` stays as it is. It lets the simulator
+    // measure many losses with one decoder.
     #[doc(hidden)]
     pub fn restore(&mut self, index: u64, picture: &Picture) {
         if let Some(frame) = picture.uncropped() {

@@ -283,23 +283,18 @@ impl Frames {
 
     /// Counts the frames that are decoded before `unit` and shown after it.
     fn note_reordering(&mut self, unit: &AccessUnit) {
-        let own = unit.sequencing();
         let recent = self.ready.iter().rev().take(DEEPEST_REORDERING);
         // Order counts mean nothing across a gap, which may hide an IDR picture.
-        if own.follows_gap
-            || recent
-                .clone()
-                .any(|frame| frame.unit.sequencing().follows_gap)
-        {
+        if unit.follows_gap() || recent.clone().any(|frame| frame.unit.follows_gap()) {
             return;
         }
 
         let depth = recent
-            .filter(|frame| frame.unit.sequencing().order > own.order)
+            .filter(|frame| frame.unit.picture_order() > unit.picture_order())
             .count();
         self.reordering = self.reordering.max(depth as u8);
-        self.tally.is_reordering_understated |= own
-            .declared_reordering
+        self.tally.is_reordering_understated |= unit
+            .declared_reordering()
             .is_some_and(|declared| depth as u32 > declared);
     }
 

@@ -6,7 +6,7 @@ use lossvis_app::AccessUnit;
 
 /// Follows damage through a stream's references, as a receiver can from the headers.
 #[derive(Default)]
-pub struct Integrity {
+pub(crate) struct Integrity {
     /// The reference frames that are damaged.
     damaged: BTreeSet<u64>,
     /// Since a recovery point no reference has been hit. If none is, this frame is whole.
@@ -15,7 +15,7 @@ pub struct Integrity {
 
 impl Integrity {
     /// Takes the next frame, of which every slice arrived or not, and says whether it is intact.
-    pub fn advance(&mut self, unit: &AccessUnit, has_arrived: bool) -> bool {
+    pub(crate) fn advance(&mut self, unit: &AccessUnit, has_arrived: bool) -> bool {
         let index = unit.index();
         let announced = unit.recovery_frames().filter(|&frames| frames > 0);
         self.whole_at = self

@@ -27,6 +27,7 @@ mod reference;
 mod source;
 mod y4m;
 
+pub use capture::is_capture;
 pub use coded::CodedFrame;
 pub use conceal::Concealment;
 pub use decoder::Decoder;
@@ -34,24 +35,21 @@ pub use demux::Frames;
 pub use encoder::{EncodeOptions, encode};
 pub use file::VideoFile;
 pub use input::InputOptions;
-pub use live::SourceVideo;
+pub use live::{ErrorRecovery, LiveEncoder, LiveOptions, SourceFrame, SourceVideo};
+pub use location::open_input;
 pub use picture::Picture;
+pub use playback::DecodedFrame;
 pub use preview::Preview;
 pub use raw::PixelFormat;
 pub use reader::Reader;
+pub use reference::{AlignedPictures, Alignment};
 pub use source::Source;
 pub use y4m::Y4mWriter;
 
-// For the other lossvis crates.
+// For `replay`. What is known of a captured packet's way changes with each kind of repair that the
+// capture reader learns.
 #[doc(hidden)]
-pub use {
-    capture::{SentCapture, Transit, is_capture},
-    integrity::Integrity,
-    live::{LiveEncoder, LiveOptions, Renewal, SourceFrame},
-    location::open_input,
-    playback::{Playback, Played},
-    reference::{AlignedPictures, Alignment},
-};
+pub use capture::{SentCapture, Transit};
 
 /// Why a video could not be read or written. The caller knows the file, and names it.
 #[derive(Debug, thiserror::Error)]

@@ -13,8 +13,8 @@ use crate::Error;
 /// How long a named pipe may stay without a writer.
 const PIPE_PATIENCE: Duration = Duration::from_secs(10);
 
-/// Opens a plain file or a pipe. Folders and devices are refused, and so is a named pipe that
-/// nobody writes to.
+/// Opens a plain file or a pipe that a user has named, and never blocks for good as [`File::open`]
+/// can. Folders and devices are refused, and so is a named pipe that gets no writer within 10 s.
 pub fn open_input(path: &Path) -> io::Result<File> {
     let metadata = path.metadata()?;
     if metadata.is_file() {

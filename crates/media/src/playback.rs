@@ -10,15 +10,15 @@ const PATIENCE: usize = 48;
 /// Steps of the picture order count are told apart up to this size.
 const LARGEST_STEP: i64 = 64;
 
-/// A frame of the loss-free decode.
+/// A frame of the loss-free decode, from [`Source::decode`].
 #[non_exhaustive]
-pub struct Played {
+pub struct DecodedFrame {
     /// The frame as it is coded.
     pub coded: CodedFrame,
     /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit
     /// list hides it.
     pub frame: Option<u64>,
-    /// What it decodes to.
+    /// What it decodes to; `None` if it cannot be decoded.
     pub picture: Option<Picture>,
     /// The pictures that are known to be missing from the stream just before it on screen.
     pub(crate) missing_before: u64,
@@ -50,7 +50,7 @@ impl Gaps {
     /// Takes the next frame on screen, and returns how many pictures are sure to be missing before
     /// it.
     fn show(&mut self, coded: &CodedFrame) -> u64 {
-        let order = coded.unit.sequencing().order;
+        let order = coded.unit.picture_order();
         let step = self.last_order.replace(order).map(|last| order - last);
         let Some(step) =
             step.filter(|step| (1..=LARGEST_STEP).contains(step) && !coded.unit.is_idr())
@@ -80,10 +80,10 @@ impl Gaps {
 }
 
 /// Decodes a whole stream, and gives its frames in decoding order.
-pub struct Playback {
+pub(crate) struct Playback {
     frames: Frames,
     decoder: Decoder,
-    waiting: VecDeque<Played>,
+    waiting: VecDeque<DecodedFrame>,
     gaps: Gaps,
     coded: u64,
     shown: u64,
@@ -94,7 +94,7 @@ pub struct Playback {
 
 impl Playback {
     /// Starts at the first frame of `source`.
-    pub fn new(source: &Source) -> Result<Self, Error> {
+    pub(crate) fn new(source: &Source) -> Result<Self, Error> {
         Ok(Self {
             frames: source.frames()?,
             decoder: Decoder::new(Concealment::Ffmpeg)?,
@@ -109,7 +109,7 @@ impl Playback {
     }
 
     /// What the user should know of the stream, once all of it has been played.
-    pub fn doubts(&self) -> Vec<String> {
+    fn doubts(&self) -> Vec<String> {
         let Self {
             coded,
             shown,
@@ -170,7 +170,7 @@ impl Playback {
             return Ok(());
         };
 
-        let follows_gap = coded.unit.sequencing().follows_gap;
+        let follows_gap = coded.unit.follows_gap();
         self.gaps.proven += u64::from(follows_gap);
         self.gaps.is_broken = follows_gap || (self.gaps.is_broken && !coded.unit.is_idr());
         self.has_several_slices |= coded.unit.slices().iter().any(|slice| slice.first_mb > 0);
@@ -178,7 +178,7 @@ impl Playback {
         self.hidden += u64::from(coded.hidden);
 
         let picture = self.decoder.decode(&coded, |_| true);
-        self.waiting.push_back(Played {
+        self.waiting.push_back(DecodedFrame {
             coded,
             frame: None,
             picture,
@@ -191,26 +191,27 @@ impl Playback {
     /// Numbers the frames that FFmpeg has shown meanwhile.
     fn settle(&mut self) {
         while let Some(index) = self.decoder.next_shown() {
-            let is_it =
-                |played: &&mut Played| played.coded.unit.index() == index && !played.settled;
-            let Some(played) = self.waiting.iter_mut().find(is_it) else {
+            let is_it = |decoded: &&mut DecodedFrame| {
+                decoded.coded.unit.index() == index && !decoded.settled
+            };
+            let Some(decoded) = self.waiting.iter_mut().find(is_it) else {
                 continue;
             };
 
-            played.settled = true;
-            played.missing_before = self.gaps.show(&played.coded);
-            if !played.coded.hidden {
-                played.frame = Some(self.shown);
+            decoded.settled = true;
+            decoded.missing_before = self.gaps.show(&decoded.coded);
+            if !decoded.coded.hidden {
+                decoded.frame = Some(self.shown);
                 self.shown += 1;
             }
         }
     }
 
     /// The next frame in decoding order. A stream of which nothing can be shown ends in an error.
-    pub fn next_frame(&mut self) -> Result<Option<Played>, Error> {
+    pub(crate) fn next_frame(&mut self) -> Result<Option<DecodedFrame>, Error> {
         while !self.ended
             && self.waiting.len() <= PATIENCE
-            && !self.waiting.front().is_some_and(|played| played.settled)
+            && !self.waiting.front().is_some_and(|decoded| decoded.settled)
         {
             self.decode_next()?;
             self.settle();
@@ -222,5 +223,33 @@ impl Playback {
             return Err(Error::Input(cause.to_owned()));
         }
         Ok(self.waiting.pop_front())
+    }
+}
+
+impl Source {
+    /// Decodes the whole stream without loss, and hands each frame to `take` in decoding order.
+    /// Then it warns of whatever was odd. A stream of which nothing can be shown is an error.
+    ///
+    /// ```
+    /// let mut display_order = Vec::new();
+    /// lossvis_media::Source::demo(3)?.decode(|decoded| {
+    ///     display_order.extend(decoded.frame);
+    ///     Ok::<(), lossvis_media::Error>(())
+    /// })?;
+    /// assert_eq!(display_order, [0, 2, 1]); // I, P, B.
+    /// # Ok::<(), lossvis_media::Error>(())
+    /// ```
+    pub fn decode<E: From<Error>>(
+        &self,
+        mut take: impl FnMut(DecodedFrame) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut playback = Playback::new(self)?;
+        while let Some(decoded) = playback.next_frame()? {
+            take(decoded)?;
+        }
+        for doubt in playback.doubts() {
+            tracing::warn!("{doubt}");
+        }
+        Ok(())
     }
 }

@@ -66,8 +66,9 @@ impl Chart {
         self
     }
 
-    /// The same on a logarithmic vertical axis, which all of the chart's curves must then use.
-    #[doc(hidden)]
+    /// Adds a curve as [`Self::curve`] does, on a logarithmic vertical axis that reaches up to 1 at
+    /// least, as for error rates. All of the chart's curves must then be added this way, and
+    /// [`Self::band`] and [`Self::y_range`] take base-10 logarithms.
     pub fn log_curve(self, name: &str, colour: usize, points: Vec<(f64, f64)>) -> Self {
         let points = points.into_iter().map(|(x, y)| (x, y.log10())).collect();
         let chart = self.curve(name, colour, points);
@@ -85,8 +86,7 @@ impl Chart {
     }
 
     /// Leaves only the markers of the last curve.
-    #[doc(hidden)]
-    pub fn unjoined(self) -> Self {
+    pub fn markers_only(self) -> Self {
         self.stroked(Stroke::None)
     }
 

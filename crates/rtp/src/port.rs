@@ -122,8 +122,8 @@ impl Port {
         Ok(self.media.incoming.address()?)
     }
 
-    /// Whether RTCP on the next port goes through.
-    #[doc(hidden)]
+    /// Whether RTCP on the next port goes through. It does not if [`Self::open`] could not use that
+    /// port.
     pub fn passes_rtcp(&self) -> bool {
         self.control.is_some()
     }

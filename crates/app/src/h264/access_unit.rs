@@ -64,19 +64,6 @@ pub struct Reference {
     pub distance: u32,
 }
 
-/// A frame's place in its stream, for the crates that play streams.
-#[doc(hidden)]
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Sequencing {
-    /// The picture order count, made to rise across IDR pictures.
-    pub order: i64,
-    /// Whether `frame_num` shows that reference frames are missing before this one.
-    pub follows_gap: bool,
-    /// The stream's own bound on the frames that are decoded before one, and shown after it.
-    pub declared_reordering: Option<u32>,
-}
-
 /// How a frame stands to the others.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Relations {
@@ -183,13 +170,12 @@ impl AccessUnit {
     }
 
     /// The frames in its active reference lists, by their [`Self::index`].
-    #[doc(hidden)]
     pub fn references(&self) -> &[u64] {
         &self.relations.references
     }
 
-    /// If decoding may start here, the further frames after which the picture is whole.
-    #[doc(hidden)]
+    /// If a recovery point SEI message lets decoding start here, its `recovery_frame_cnt`: the
+    /// further frames after which the picture is whole.
     pub fn recovery_frames(&self) -> Option<u32> {
         self.hints.recovery_frames
     }
@@ -204,14 +190,21 @@ impl AccessUnit {
         self.frame_rate
     }
 
-    /// Its place in the stream.
-    #[doc(hidden)]
-    pub fn sequencing(&self) -> Sequencing {
-        Sequencing {
-            order: self.relations.order,
-            follows_gap: self.relations.follows_gap,
-            declared_reordering: self.declared_reordering,
-        }
+    /// Its picture order count, with an offset that makes it rise across IDR pictures. Frames are
+    /// shown in this order. Only differences mean anything.
+    pub fn picture_order(&self) -> i64 {
+        self.relations.order
+    }
+
+    /// Whether a gap in `frame_num` shows that reference frames are missing before this one.
+    pub fn follows_gap(&self) -> bool {
+        self.relations.follows_gap
+    }
+
+    /// `max_num_reorder_frames`, if the stream declares it: the most frames that are decoded before
+    /// one and shown after it.
+    pub fn declared_reordering(&self) -> Option<u32> {
+        self.declared_reordering
     }
 
     /// The frame that a decoder conceals from: the reference frame shown last before this one.

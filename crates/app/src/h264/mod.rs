@@ -10,7 +10,7 @@ mod references;
 mod sei;
 
 pub(crate) use access_unit::Relations;
-pub use access_unit::{AccessUnit, Field, Reference, Sequencing, Slice, SliceType};
+pub use access_unit::{AccessUnit, Field, Reference, Slice, SliceType};
 pub use annex_b::AnnexB;
 pub use parser::Parser;
 pub(crate) use sei::Schedule;

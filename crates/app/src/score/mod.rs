@@ -67,8 +67,7 @@ pub struct Scorer {
 impl Scorer {
     /// The look-ahead that sees all the frames in which damage counts.
     pub const DEFAULT_LOOK_AHEAD: usize = 32;
-    /// Damage counts for this many frames in decoding order, the lost one included.
-    #[doc(hidden)]
+    /// The damage of a loss counts for this many frames in decoding order, the lost one included.
     pub const HORIZON: usize = recovery::HORIZON as usize;
     /// A longer look-ahead counts as this one.
     pub const MAX_LOOK_AHEAD: usize = 300;

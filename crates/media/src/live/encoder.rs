@@ -42,33 +42,62 @@ unsafe extern "C" {
     fn lossvis_x264_close(encoder: *mut c_void);
 }
 
-/// How a live stream gets rid of damage.
+/// How a live stream recovers from loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Renewal {
+#[non_exhaustive]
+pub enum ErrorRecovery {
     /// By IDR pictures.
     KeyFrames,
     /// By a moving column of intra blocks.
     IntraRefresh,
-    /// By predicting from older frames, which are kept for that.
-    OlderReferences,
+    /// By predicting from older frames, which are kept for [`LiveEncoder::invalidate_references`].
+    ReferenceInvalidation,
 }
 
 /// What is fixed for the life of a [`LiveEncoder`].
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct LiveOptions {
-    /// The first bit rate.
+    /// The first bit rate, in bits a second. It is held between 8 kb/s and 500 Mb/s.
     pub bit_rate: f64,
-    /// No run of frames exceeds the bit rate by more than this time's worth of it.
-    pub buffer: Duration,
-    /// The largest slice; 0 for one slice a picture.
+    /// The size of the video buffering verifier (VBV), as a time at the bit rate. No run of frames
+    /// exceeds the bit rate by more than that. It holds one frame at least.
+    pub vbv_buffer: Duration,
+    /// The largest slice in bytes; 0 for one slice a picture.
     pub slice_bytes: u32,
     /// The frames from one key frame or refresh to the next, if they come unasked.
     pub gop: Option<u32>,
-    /// How damage goes.
-    pub renewal: Renewal,
+    /// How it recovers from loss.
+    pub recovery: ErrorRecovery,
+}
+
+impl LiveOptions {
+    /// One slice a picture, and no key frame after the first unless it is asked for.
+    pub fn new(bit_rate: f64, vbv_buffer: Duration) -> Self {
+        Self {
+            bit_rate,
+            vbv_buffer,
+            slice_bytes: 0,
+            gop: None,
+            recovery: ErrorRecovery::KeyFrames,
+        }
+    }
 }
 
 /// x264 at `veryfast` and `zerolatency`, on one thread: each picture comes out as it goes in.
+///
+/// ```
+/// use std::time::Duration;
+/// use lossvis_media::{LiveEncoder, LiveOptions, Reader, SourceVideo};
+///
+/// let video = SourceVideo::new(Reader::demo(3), 3, &|| {})?;
+/// let options = LiveOptions::new(500e3, Duration::from_millis(100));
+/// let mut encoder = LiveEncoder::new(&video, options)?;
+/// for (frame, is_key) in video.read_frames()?.zip([true, false, true]) {
+///     assert_eq!(encoder.encode(&frame?, is_key)?.unit().is_idr(), is_key);
+/// }
+/// # Ok::<(), lossvis_media::Error>(())
+/// ```
 pub struct LiveEncoder {
     encoder: NonNull<c_void>,
     size: [usize; 2],
@@ -86,7 +115,7 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
         .gop
         .unwrap_or(u32::MAX)
         .min(EncodeOptions::ENDLESS_GOP);
-    let kept = if options.renewal == Renewal::OlderReferences {
+    let kept = if options.recovery == ErrorRecovery::ReferenceInvalidation {
         KEPT_REFERENCES
     } else {
         1
@@ -105,7 +134,7 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
         ("dpb-size", kept.to_string()),
         (
             "intra-refresh",
-            switch(options.renewal == Renewal::IntraRefresh),
+            switch(options.recovery == ErrorRecovery::IntraRefresh),
         ),
         (
             "slice-max-size",
@@ -162,7 +191,7 @@ impl LiveEncoder {
         }
 
         let size = source.signal.size;
-        let budget = Budget::new(source, options.bit_rate, options.buffer);
+        let budget = Budget::new(source, options.bit_rate, options.vbv_buffer);
         let vbv = budget.vbv(1.0);
         let words = settings(source.signal, options, vbv)
             .into_iter()
@@ -194,9 +223,8 @@ impl LiveEncoder {
     }
 
     /// Sets the bits a second, from the next picture on.
-    pub fn set_bit_rate(&mut self, bit_rate: f64) -> Result<(), Error> {
+    pub fn set_bit_rate(&mut self, bit_rate: f64) {
         self.budget.bit_rate = bit_rate;
-        Ok(())
     }
 
     /// Gives x264 the budget of the picture that is taken at `time`.
@@ -212,8 +240,9 @@ impl LiveEncoder {
         checked(status, "change its bit rate").map(drop)
     }
 
-    /// Stops predicting from `frame` and from all that has followed it. If no older frame is kept,
-    /// the next picture is an intra one.
+    /// Stops predicting from `frame`, counted from 0, and from all that has followed it. If no
+    /// older frame is kept, the next picture is an intra one. x264 refuses this under
+    /// [`ErrorRecovery::IntraRefresh`].
     pub fn invalidate_references(&mut self, frame: u64) -> Result<(), Error> {
         // SAFETY: the encoder is open.
         checked(

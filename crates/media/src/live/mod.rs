@@ -4,5 +4,5 @@ mod budget;
 mod encoder;
 mod source_video;
 
-pub use encoder::{LiveEncoder, LiveOptions, Renewal};
+pub use encoder::{ErrorRecovery, LiveEncoder, LiveOptions};
 pub use source_video::{SourceFrame, SourceVideo};

@@ -26,7 +26,9 @@ pub struct SourceVideo {
     pub(super) times: Vec<Duration>,
 }
 
-/// One picture, and when it is taken.
+/// One picture of a [`SourceVideo`], and when it is taken.
+#[derive(Clone)]
+#[non_exhaustive]
 pub struct SourceFrame {
     /// The picture.
     pub picture: Picture,

@@ -19,7 +19,11 @@ use reading::{Conformer, Reading};
 use sketch::{ReferenceSketches, StreamSketches};
 
 /// Which frame of a reference goes with each frame of a stream, and how the reference's samples are
-/// to be read.
+/// to be read. The reference is the video that the stream was encoded from.
+///
+/// It may start earlier, have a higher frame rate, or differ in range, matrix or rotation. That is
+/// corrected with a warning. One that lacks some of the stream's frames, or shows something else,
+/// is refused.
 #[derive(Clone, Debug)]
 pub struct Alignment {
     file: File,
@@ -80,9 +84,11 @@ pub struct AlignedPictures<'a> {
 }
 
 impl AlignedPictures<'_> {
-    /// The reference's picture for display frame `frame`, in the orientation and colour of that
-    /// frame's `decoded` picture. It lacks the padding of an odd side. Each frame can be asked for
-    /// once.
+    /// The reference's picture for the stream's [`DecodedFrame::frame`](crate::DecodedFrame::frame)
+    /// of this number, in the orientation and colour of that frame's `decoded` picture. It lacks
+    /// the padding of an odd side.
+    ///
+    /// Each frame can be asked for once. Those before it are kept in memory until they are.
     pub fn take(&mut self, frame: u64, decoded: &Picture) -> Result<Picture, Error> {
         let Alignment { file, matches, .. } = self.alignment;
         let changed = || file.blame("it changed while it was being read");

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 use super::file::File;
 use super::reading::{Conformer, Reading};
 use crate::clock::Clock;
-use crate::{Error, Picture, Playback, Played, Reader, Source};
+use crate::playback::Playback;
+use crate::{DecodedFrame, Error, Picture, Reader, Source};
 
 /// The samples along each side of a sketch.
 const SIDE: usize = 64;
@@ -91,7 +92,7 @@ pub(super) struct StreamSketches {
     playback: Playback,
     /// Frames that wait for their turn on screen, with the decoding times that stand in for missing
     /// timestamps.
-    unordered: BTreeMap<u64, Played>,
+    unordered: BTreeMap<u64, DecodedFrame>,
     decoding_times: VecDeque<f64>,
     clock: Clock,
     /// The time that missing pictures take, where the timestamps leave none for them.
@@ -142,18 +143,18 @@ impl StreamSketches {
     /// Reads up to `frames` frames in all, and returns how many of them there are.
     pub(super) fn read_to(&mut self, frames: usize) -> Result<usize, Error> {
         while self.read() < frames {
-            if let Some(played) = self.unordered.remove(&(self.read() as u64)) {
-                self.show(played);
+            if let Some(decoded) = self.unordered.remove(&(self.read() as u64)) {
+                self.show(decoded);
                 continue;
             }
 
-            let Some(played) = self.playback.next_frame()? else {
+            let Some(decoded) = self.playback.next_frame()? else {
                 break;
             };
-            if let Some(frame) = played.frame {
+            if let Some(frame) = decoded.frame {
                 self.decoding_times
-                    .push_back(played.coded.time.as_secs_f64());
-                self.unordered.insert(frame, played);
+                    .push_back(decoded.coded.time.as_secs_f64());
+                self.unordered.insert(frame, decoded);
             }
         }
         Ok(self.read().min(frames))
@@ -165,12 +166,12 @@ impl StreamSketches {
 
     fn show(
         &mut self,
-        Played {
+        DecodedFrame {
             coded,
             picture,
             missing_before,
             ..
-        }: Played,
+        }: DecodedFrame,
     ) {
         let period = coded.duration.as_secs_f64();
         let before = self.clock.time();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lossvis_media::{Picture, Played};
+use lossvis_media::{DecodedFrame, Picture};
 
 use crate::receiver::{PREVIEW_SECONDS, RecordOptions, Recorder};
 
@@ -24,7 +24,7 @@ pub(super) struct EarlyPreview {
 
 impl EarlyPreview {
     /// Takes the next frame in decoding order.
-    pub(super) fn take(&mut self, played: &Played) {
+    pub(super) fn take(&mut self, played: &DecodedFrame) {
         if !self.has_given_up && !self.is_full() {
             self.has_given_up = self.try_to_take(played).is_none();
         }
@@ -34,7 +34,7 @@ impl EarlyPreview {
         self.shown > 0 && self.shown as f64 >= PREVIEW_SECONDS * self.frame_rate
     }
 
-    fn try_to_take(&mut self, played: &Played) -> Option<()> {
+    fn try_to_take(&mut self, played: &DecodedFrame) -> Option<()> {
         let recorder = self.recorder.get_or_insert_with(|| {
             self.frame_rate = played.coded.duration().as_secs_f64().max(1e-3).recip();
             let options = RecordOptions {

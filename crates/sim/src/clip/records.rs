@@ -5,7 +5,7 @@ use std::io::{BufReader, BufWriter, Write};
 use std::{ops::Range, time::Duration};
 
 use lossvis_app::{Nested, SliceType};
-use lossvis_media::{Alignment, Picture, Played, Source};
+use lossvis_media::{Alignment, DecodedFrame, Picture, Source};
 use lossvis_packet::{Place, Visibility};
 use tempfile::NamedTempFile;
 
@@ -131,7 +131,7 @@ impl Clip {
         let mut pictures = Some(Vec::new());
         let mut samples = 0;
         let mut preview = options.previews.then(EarlyPreview::default);
-        let keep = |decoded: &Played| {
+        let keep = |decoded: &DecodedFrame| {
             if let Some(preview) = &mut preview {
                 preview.take(decoded);
             }

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, sync::mpsc};
 
 use lossvis_app::{Model, Plane, Score, Scorer};
-use lossvis_media::{Alignment, CodedFrame, Picture, Playback, Played, Source};
+use lossvis_media::{Alignment, CodedFrame, DecodedFrame, Picture, Source};
 
 use crate::{Error, Progress, RawReference};
 
@@ -45,19 +45,6 @@ pub struct ScoredFrame {
     pub scores: Vec<Score>,
 }
 
-/// Decodes the whole stream, hands the frames on in decoding order, and then warns of whatever was
-/// odd.
-fn play(source: &Source, mut take: impl FnMut(Played) -> Result<(), Error>) -> Result<(), Error> {
-    let mut playback = Playback::new(source)?;
-    while let Some(played) = playback.next_frame()? {
-        take(played)?;
-    }
-    for doubt in playback.doubts() {
-        tracing::warn!("{doubt}");
-    }
-    Ok(())
-}
-
 impl ScoreOptions {
     /// Matches the reference, if there is one, with `source`.
     pub(super) fn align(
@@ -92,7 +79,7 @@ pub(super) fn score_and_show(
     options: &ScoreOptions,
     alignment: Option<&Alignment>,
     progress: &dyn Progress,
-    mut show: impl FnMut(&Played),
+    mut show: impl FnMut(&DecodedFrame),
     mut take: impl FnMut(ScoredFrame) -> Result<(), Error>,
 ) -> Result<(), Error> {
     progress.stage("scoring", source.expected_frames());
@@ -110,9 +97,9 @@ pub(super) fn score_and_show(
         })
     };
 
-    let mut push = |decoded: Played| {
+    let mut push = |decoded: DecodedFrame| {
         show(&decoded);
-        let Played {
+        let DecodedFrame {
             coded,
             frame,
             mut picture,
@@ -130,7 +117,7 @@ pub(super) fn score_and_show(
     };
 
     if rayon::current_num_threads() == 1 {
-        play(source, push)?;
+        source.decode(push)?;
     } else {
         std::thread::scope(|scope| {
             let (sender, receiver) = mpsc::sync_channel(4);
@@ -140,7 +127,7 @@ pub(super) fn score_and_show(
             let listener = tracing::dispatcher::get_default(Clone::clone);
             let decoding = scope.spawn(move || {
                 let _guard = tracing::dispatcher::set_default(&listener);
-                play(source, |decoded| {
+                source.decode(|decoded| {
                     sender
                         .send(decoded)
                         .map_err(|_| Error::Input(String::new()))

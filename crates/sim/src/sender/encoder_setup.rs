@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use lossvis_app::Model;
-use lossvis_media::{Concealment, LiveOptions, Renewal};
+use lossvis_media::{Concealment, ErrorRecovery, LiveOptions};
 use lossvis_packet::Visibility;
 
 use crate::{Error, PolicyKind};
@@ -145,16 +145,14 @@ impl EncoderSetup {
     }
 
     pub(super) fn options(&self, bit_rate: f64) -> LiveOptions {
-        LiveOptions {
-            bit_rate,
-            buffer: self.buffer,
-            slice_bytes: self.slice_bytes,
-            gop: self.gop.or((!self.repair.listens()).then_some(USUAL_GOP)),
-            renewal: match self.repair {
-                Repair::None | Repair::Keyframe => Renewal::KeyFrames,
-                Repair::Refresh => Renewal::IntraRefresh,
-                Repair::Reference => Renewal::OlderReferences,
-            },
-        }
+        let mut options = LiveOptions::new(bit_rate, self.buffer);
+        options.slice_bytes = self.slice_bytes;
+        options.gop = self.gop.or((!self.repair.listens()).then_some(USUAL_GOP));
+        options.recovery = match self.repair {
+            Repair::None | Repair::Keyframe => ErrorRecovery::KeyFrames,
+            Repair::Refresh => ErrorRecovery::IntraRefresh,
+            Repair::Reference => ErrorRecovery::ReferenceInvalidation,
+        };
+        options
     }
 }

@@ -77,7 +77,7 @@ impl<'a> Live<'a> {
         let frame = self.log.frames.len() as u64;
         let command = self.control.command(frame, source.time);
         let repairs_by_key_frame = self.setup.repair == Repair::Keyframe;
-        self.encoder.set_bit_rate(command.bit_rate)?;
+        self.encoder.set_bit_rate(command.bit_rate);
         if let Some(first) = command.repair_from.filter(|_| !repairs_by_key_frame) {
             self.encoder.invalidate_references(first)?;
         }

@@ -212,5 +212,5 @@ pub(crate) fn closed_loop(run: &Featured, number: usize) -> Chart {
         curve(&|frames| 8.0 * lost_bytes[bin(frames[0].time)] / step),
     )
     .curve("repairs", REPAIR, repairs)
-    .unjoined()
+    .markers_only()
 }
