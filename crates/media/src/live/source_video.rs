@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use ffmpeg_next::{format::Pixel, frame::Video};
 
-use crate::convert::Converter;
-use crate::encoder::{Signal, Timeline, pad};
+use crate::encoder::{EncoderInput, Signal, Timeline};
 use crate::layout::{Layout, rows};
 use crate::location::Location;
 use crate::look::set_aspect;
@@ -48,11 +47,10 @@ fn write_frame(frame: &Video, out: &mut dyn Write) -> std::io::Result<()> {
 
 impl SourceVideo {
     /// Reads up to `frames` of `reader`'s pictures. `progress` hears of each.
-    pub fn new(mut reader: Reader, frames: u64, progress: &dyn Fn()) -> Result<Self, Error> {
-        let first = reader
-            .next()
-            .ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
-        let signal = Signal::of(&first, reader.mean_frame_rate(frames)?);
+    pub fn new(reader: Reader, frames: u64, progress: &dyn Fn()) -> Result<Self, Error> {
+        let expected_frames = reader.expected_frames().unwrap_or(0).min(frames);
+        let mut input = EncoderInput::new(reader, frames)?;
+        let signal = input.signal;
         let most_frames = (MOST_GIBIBYTES << 30) / (signal.size[0] * signal.size[1] * 3 / 2) as u64;
         let check = |count: u64| match count > most_frames {
             true => Err(Error::Input(format!(
@@ -61,34 +59,21 @@ impl SourceVideo {
             ))),
             false => Ok(()),
         };
-        check(reader.expected_frames().unwrap_or(0).min(frames))?;
+        check(expected_frames)?;
 
-        let mut converter = Converter::new(Pixel::YUV420P, first.size(), signal.colour);
-        let mut times = Vec::new();
         let location = Location::temporary(|out| {
-            let mut next = Some(first);
-            while let Some(picture) = next {
-                times.push(Duration::from_secs_f64(reader.time()));
-                check(times.len() as u64)?;
-                write_frame(&pad(converter.convert(picture.frame())?), out)?;
+            while let Some(frame) = input.next_frame()? {
+                check(input.frames())?;
+                write_frame(&frame, out)?;
                 progress();
-                next = if (times.len() as u64) < frames {
-                    reader.next().transpose()?
-                } else {
-                    None
-                };
             }
             Ok(())
         })?;
-
-        times.push(Duration::from_secs_f64(reader.end_time()));
-        for doubt in reader.doubts() {
-            tracing::warn!("{doubt}");
-        }
+        let Timeline(seconds) = input.finish();
         Ok(Self {
             location,
             signal,
-            times,
+            times: seconds.into_iter().map(Duration::from_secs_f64).collect(),
         })
     }
 

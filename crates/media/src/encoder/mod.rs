@@ -1,16 +1,18 @@
 //! H.264 encoding through libx264.
 
+mod input;
+mod timeline;
+
 use std::io::Write;
 
 use ffmpeg_next::{
-    Dictionary, Packet, Rational, codec, color, encoder, format::Pixel, frame::Video, picture,
+    Dictionary, Packet, Rational, codec, encoder, format::Pixel, frame::Video, picture,
 };
 use lossvis_app::AnnexB;
 
-use crate::convert::Converter;
-use crate::layout::{Layout, rows};
-use crate::look::{Colour, aspect, set_aspect};
-use crate::{Error, Picture, Reader, failed};
+use crate::{Error, Reader, failed};
+pub(crate) use input::{EncoderInput, Signal};
+pub(crate) use timeline::Timeline;
 
 /// A mean bit rate within this factor of the one that was asked for is as close as x264 gets in one
 /// pass.
@@ -63,31 +65,6 @@ impl Default for EncodeOptions {
             slice_bytes: 0,
             intra_refresh: false,
             frames: None,
-        }
-    }
-}
-
-/// What a stream says of its pictures.
-#[derive(Clone, Copy)]
-pub(crate) struct Signal {
-    pub(crate) size: [usize; 2],
-    pub(crate) rate: Rational,
-    pub(crate) aspect: Option<Rational>,
-    pub(crate) colour: Colour,
-    pub(crate) primaries: color::Primaries,
-    pub(crate) transfer: color::TransferCharacteristic,
-}
-
-impl Signal {
-    /// For pictures like `picture`, with their sides rounded up to be even.
-    pub(crate) fn of(picture: &Picture, rate: Rational) -> Self {
-        Self {
-            size: picture.size().map(|side| side.next_multiple_of(2)),
-            rate,
-            aspect: aspect(picture.frame()),
-            colour: picture.colour(),
-            primaries: picture.frame().color_primaries(),
-            transfer: picture.frame().color_transfer_characteristic(),
         }
     }
 }
@@ -218,48 +195,6 @@ fn largest_slice(packet: &[u8]) -> Result<usize, Error> {
     Ok(slices.map(|nal| nal.len()).max().unwrap_or(0))
 }
 
-/// 4:2:0 needs even sides. An odd one gets its last row or column twice, so that no sample moves.
-pub(crate) fn pad(frame: Video) -> Video {
-    let width = frame.width().next_multiple_of(2);
-    let height = frame.height().next_multiple_of(2);
-    let Some(layout) =
-        Layout::of(frame.format()).filter(|_| (width, height) != (frame.width(), frame.height()))
-    else {
-        return frame;
-    };
-
-    let mut padded = Video::new(frame.format(), width, height);
-    set_aspect(&mut padded, aspect(&frame));
-    for plane in 0..layout.planes {
-        let from: Vec<&[u8]> = rows(&frame, layout, plane).collect();
-        let stride = padded.stride(plane);
-        for (y, row) in padded.data_mut(plane).chunks_mut(stride).enumerate() {
-            let from = from[y.min(from.len() - 1)];
-            row.fill(from[from.len() - 1]);
-            row[..from.len()].copy_from_slice(from);
-        }
-    }
-    padded
-}
-
-/// When each picture of a video is shown, in seconds, and then when the last one ends.
-pub(crate) struct Timeline(pub(crate) Vec<f64>);
-
-impl Timeline {
-    pub(crate) fn frames(&self) -> u64 {
-        self.0.len() as u64 - 1
-    }
-
-    /// Whether each picture lies within a period of where an even rate would put it.
-    pub(crate) fn is_even(&self) -> bool {
-        let period = self.0[self.0.len() - 1] / self.frames() as f64;
-        self.0
-            .iter()
-            .enumerate()
-            .all(|(index, time)| (time - index as f64 * period).abs() < 0.9 * period)
-    }
-}
-
 /// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, with the size, colour and shape of
 /// the first. Returns their number.
 ///
@@ -282,18 +217,15 @@ pub fn encode(
 
 /// Encodes as [`encode`] does, and returns the times that the stream cannot hold.
 pub(crate) fn encode_timed(
-    mut reader: Reader,
+    reader: Reader,
     options: &EncodeOptions,
     out: &mut dyn Write,
     progress: &dyn Fn(u64),
 ) -> Result<Timeline, Error> {
-    let limit = options.frames.unwrap_or(u64::MAX);
-    let first = reader
-        .next()
-        .ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
-    let signal = Signal::of(&first, reader.mean_frame_rate(limit)?);
-    if first.size() != signal.size {
-        let [width, height] = first.size();
+    let mut input = EncoderInput::new(reader, options.frames.unwrap_or(u64::MAX))?;
+    let signal = input.signal;
+    if input.unpadded_size != signal.size {
+        let [width, height] = input.unpadded_size;
         let [across, down] = signal.size;
         tracing::warn!(
             "{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides"
@@ -301,7 +233,6 @@ pub(crate) fn encode_timed(
     }
 
     let mut x264 = open(signal, options)?;
-    let mut converter = Converter::new(Pixel::YUV420P, first.size(), signal.colour);
     let mut bytes = 0;
     let mut has_oversized_slices = false;
     let mut write = |packet: &mut Packet| {
@@ -311,24 +242,16 @@ pub(crate) fn encode_timed(
             options.slice_bytes > 0 && largest_slice(data)? > options.slice_bytes as usize;
         Ok(out.write_all(data)?)
     };
-    let mut times = Vec::new();
-    let mut next = Some(first);
-    while let Some(picture) = next {
-        times.push(reader.time());
-        x264.push(Some(pad(converter.convert(picture.frame())?)), &mut write)?;
-        progress(times.len() as u64);
-        next = if (times.len() as u64) < limit {
-            reader.next().transpose()?
-        } else {
-            None
-        };
+    while let Some(frame) = input.next_frame()? {
+        x264.push(Some(frame), &mut write)?;
+        progress(input.frames());
     }
     x264.push(None, &mut write)?;
 
     if has_oversized_slices {
         tracing::warn!("{OVERSIZED_SLICES}");
     }
-    let made = 8.0 * bytes as f64 * f64::from(signal.rate) / times.len() as f64;
+    let made = 8.0 * bytes as f64 * f64::from(signal.rate) / input.frames() as f64;
     if let Some(asked) = options.bitrate.map(|rate| rate as f64)
         && (made / asked).max(asked / made) > RATE_TOLERANCE
     {
@@ -340,9 +263,5 @@ pub(crate) fn encode_timed(
         );
     }
 
-    times.push(reader.end_time());
-    for doubt in reader.doubts() {
-        tracing::warn!("{doubt}");
-    }
-    Ok(Timeline(times))
+    Ok(input.finish())
 }
