@@ -3,7 +3,10 @@
 use anyhow::Result;
 
 use crate::packages::{BUILD, has_program, install};
-use crate::shell::{Run, cargo, command, root};
+use crate::shell::{Run, cargo, command, media, root};
+
+/// The module of the command's tests that need the test media. Plain `cargo test` ignores them.
+const MEDIA_TESTS: &str = "real_media::";
 
 pub(crate) fn test(all: bool) -> Result<()> {
     let more: &[&str] = if all {
@@ -24,13 +27,29 @@ pub(crate) fn test(all: bool) -> Result<()> {
         &[]
     };
     install(&[BUILD, &["ffmpeg"], more].concat())?;
+
+    // Tests run in their own crate's folder, so they need the absolute path.
+    let media = media("").and_then(|folder| Ok(folder.canonicalize()?));
     // In the release profile, the tests build nothing again that the demo has built.
-    cargo(if all {
-        "test --release --locked --config .cargo/checked.toml -- --include-ignored"
-    } else {
-        "test --release --locked"
-    })
-    .run()
+    let run = |flags: &str| {
+        cargo(&format!("test --release --locked {flags}"))
+            .envs(media.iter().map(|folder| ("LOSSVIS_MEDIA", folder)))
+            .run()
+    };
+    let everything = "--config .cargo/checked.toml -- --include-ignored";
+    match (all, media.is_ok()) {
+        (true, true) => run(everything)?,
+        (true, false) => run(&format!("{everything} --skip {MEDIA_TESTS}"))?,
+        (false, true) => {
+            run("")?;
+            run(&format!("--test cli -- --ignored {MEDIA_TESTS}"))?;
+        }
+        (false, false) => run("")?,
+    }
+    if let Err(cause) = media {
+        eprintln!("The tests that need the test media were left out: {cause}");
+    }
+    Ok(())
 }
 
 pub(crate) fn lint() -> Result<()> {

@@ -3,9 +3,7 @@
 use std::io::{BufRead, BufReader, Read};
 use std::net::UdpSocket;
 use std::process::Stdio;
-use std::time::Duration;
 
-use lossvis_rtp::{ExtensionId, Tag};
 use serde_json::Value;
 
 use crate::support::*;
@@ -162,75 +160,5 @@ fn assert_unharmed_by(relay: &str) {
     assert!(
         summaries[1]["delivered"] == summaries[0]["packets"] && summaries[1]["untagged"] == 0,
         "{summaries:?}"
-    );
-}
-
-/// The UDP payloads of a little-endian capture of Ethernet or Linux cooked frames.
-fn payloads(capture: &[u8]) -> Vec<&[u8]> {
-    let (link_header, mut rest, mut payloads) = (
-        if capture[20] == 113 { 16 } else { 14 },
-        &capture[24..],
-        Vec::new(),
-    );
-    while let Some(header) = rest.split_off(..16) {
-        let packet = &rest
-            .split_off(..u32::from_le_bytes(header[8..12].try_into().unwrap()) as usize)
-            .unwrap()[link_header..];
-        let udp = &packet[4 * usize::from(packet[0] & 15)..];
-        payloads.extend(
-            (packet[9] == 17).then(|| &udp[8..usize::from(u16::from_be_bytes([udp[4], udp[5]]))]),
-        );
-    }
-    payloads
-}
-
-#[test]
-fn a_real_capture_is_tagged_with_its_payloads_untouched() {
-    let Some(path) = media("streams/sipp_rtp_h264.pcap") else {
-        return;
-    };
-    let (capture, sink, folder) = (
-        std::fs::read(path).unwrap(),
-        UdpSocket::bind("127.0.0.1:0").unwrap(),
-        Folder::new(),
-    );
-    sink.set_read_timeout(Some(Duration::from_secs(20)))
-        .unwrap();
-    let (tagger, sent, mut buffer) = (
-        Live::start(
-            &folder,
-            "tag --max-delay-ms 1000",
-            &sink.local_addr().unwrap().to_string(),
-        ),
-        payloads(&capture),
-        [0; 2000],
-    );
-
-    let mut levels = std::collections::BTreeSet::new();
-    for picture in sent.split_inclusive(|datagram| datagram[1] & 0x80 != 0) {
-        picture
-            .iter()
-            .for_each(|datagram| _ = sink.send_to(datagram, &tagger.address).unwrap());
-        for datagram in picture {
-            let length = sink.recv(&mut buffer).unwrap();
-            assert_eq!(
-                (&buffer[1..12], &buffer[24..length]),
-                (&datagram[1..12], &datagram[12..])
-            );
-            levels.insert(
-                Tag::read(&buffer[..length], ExtensionId::default())
-                    .unwrap()
-                    .visibility
-                    .level(),
-            );
-        }
-    }
-
-    let summary = tagger.stop();
-    assert!(
-        summary["packets"] == sent.len()
-            && summary["scored"].as_u64().unwrap() > sent.len() as u64 * 9 / 10
-            && levels.len() > 3,
-        "{summary} {levels:?}"
     );
 }

@@ -59,27 +59,6 @@ fn a_sweep_sets_codes_and_channels_side_by_side() {
 }
 
 #[test]
-fn all_the_subcarriers_of_a_channel_file_are_used() {
-    let Some(channel) = media("channels/intel5300_2x2_10ms.npy") else {
-        return;
-    };
-    let folder = Folder::with_case("channel-4x2.npy");
-    folder.copy(&channel, "wifi.npy");
-    let line = "simulate small.264 --channel wifi.npy --coherence-ms 10 --code nr-ldpc --snr-db 10 \
-        --policy blind --spacing-khz 625";
-    folder.assert_refused(
-        &format!("{line} --subcarriers 30"),
-        0,
-        &["all 30 subcarriers"],
-    );
-    folder.assert_refused(
-        &format!("{line} --subcarriers 52"),
-        1,
-        &["wifi.npy", "52", "30"],
-    );
-}
-
-#[test]
 fn combinations_that_make_no_sense_are_refused_and_what_is_not_modelled_is_warned_of() {
     let folder = Folder::with_case("channel-4x2.npy");
     for (flags, status, word) in [

@@ -1,5 +1,4 @@
 use std::fs;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::LazyLock;
@@ -33,22 +32,6 @@ pub(crate) fn testdata(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .join("../../testdata")
         .join(name)
-}
-
-/// A path among the test media. Where those are absent it says so, past the harness's capture of
-/// output.
-pub(crate) fn media(name: &str) -> Option<PathBuf> {
-    let path = std::env::var_os("LOSSVIS_MEDIA")
-        .map_or_else(|| testdata("../../shared/media"), PathBuf::from)
-        .join(name);
-    if !path.exists() {
-        let note = format!(
-            "skipped: {} needs the test media {name}\n",
-            std::thread::current().name().unwrap_or("a test")
-        );
-        std::io::stderr().write_all(note.as_bytes()).unwrap();
-    }
-    path.canonicalize().ok()
 }
 
 /// A fresh folder to run commands in. It holds `clip.264`, and `small.264` of 18 frames.

@@ -208,16 +208,3 @@ fn gstreamers_parity_inside_red_recovers_what_is_lost() {
     assert_eq!(folder.sent_cleanly("got.pcap --out out --save-video").1, "");
     assert_eq!(folder.frames("out/blind.y4m"), folder.frames("movie.mp4"));
 }
-
-#[test]
-fn a_real_capture_is_scored() {
-    let Some(path) = media("streams/sipp_rtp_h264.pcap") else {
-        return;
-    };
-    let document = json(Folder::new().lossvis("score").arg(path));
-    assert!(
-        document["frames"].as_u64().unwrap() > 1000,
-        "{}",
-        document["frames"]
-    );
-}
