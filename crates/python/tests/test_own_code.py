@@ -66,6 +66,22 @@ def test_each_policy_meets_the_same_channels_and_hears_of_each_outcome(clip, tmp
     assert result.config["policy"] == ["a", "b"] and (tmp_path / "b.y4m").exists()
 
 
+def test_five_policies_of_ones_own_each_get_their_own_row(clip):
+    def discarding(count):
+        def decide(self, link):
+            if self.queue and self.queue[0].index < count:
+                return lossvis.Discard(self.queue.popleft())
+            return Fifo.decide(self, link)
+
+        return type("Discarding", (Fifo,), {"decide": decide})
+
+    # The link loses nothing, so each row's losses tell which policy made it.
+    policies = [(name, discarding(count)) for count, name in enumerate("abcde")]
+    rows = lossvis.simulate(clip, policy=policies, snr_db=80, deadline_ms=None).results
+    assert [row["policy"] for row in rows] == list("abcde")
+    assert [row["lost"] for row in rows] == [0, 1, 2, 3, 4]
+
+
 class Shedding(Fifo):
     """Gives up a tenth of the packets, at random."""
 
@@ -156,7 +172,7 @@ def test_a_faulty_policy_ends_the_call_with_its_cause(clip, decide, kind, words)
         )
 
 
-@pytest.mark.parametrize("names", [["blind"], ["a", "a"], ["../a"], list("abcde")])
+@pytest.mark.parametrize("names", [["blind"], ["a", "a"], ["../a"]])
 def test_names_that_would_confuse_are_refused(clip, names):
     with pytest.raises(lossvis.UsageError):
         lossvis.simulate(clip, policy=[(name, Fifo) for name in names])
