@@ -1,16 +1,17 @@
-//! Block motion estimation.
+//! Block motion estimation, by the sum of absolute differences (SAD).
 
 use crate::Plane;
 
-/// A match this close ends the search: one grey level a sample.
-const GOOD_ENOUGH: u32 = 256;
-/// A match this poor calls for a wide search.
-const POOR: u32 = 8 * 256;
-/// What a vector must gain for each sample that it departs from the best prediction. It keeps flat
-/// areas coherent.
-const STIFFNESS: u32 = 12;
-/// The samples that a wide search first moves by, and the moves after which any search ends.
+/// A SAD this low ends the search: one grey level a sample.
+const EARLY_EXIT_SAD: u32 = 256;
+/// A SAD above this calls for a wide search.
+const WIDE_SEARCH_SAD: u32 = 8 * 256;
+/// The SAD that a step must gain for each sample of its length. It keeps the vectors of flat areas
+/// coherent.
+const STEP_PENALTY: u32 = 12;
+/// The first step of a wide search, in samples.
 const WIDE_STEP: usize = 4;
+/// The steps after which any search ends.
 const MOST_STEPS: usize = 12;
 
 /// One whole-sample motion vector for each 16 by 16 macroblock.
@@ -27,7 +28,7 @@ impl MotionField {
         Self::estimate_near(picture, reference, |_, _| [0, 0])
     }
 
-    /// The same, with a `hint` for each macroblock as one more place to start from.
+    /// The same, with a `hint` for each macroblock as one more predictor.
     pub(crate) fn estimate_near(
         picture: Plane<'_>,
         reference: Plane<'_>,
@@ -46,7 +47,7 @@ impl MotionField {
         {
             let left = column.wrapping_sub(1);
             let above = row.wrapping_sub(1);
-            let starts = [
+            let predictors = [
                 field.get(left, row),
                 field.get(column, above),
                 field.get(column + 1, above),
@@ -54,7 +55,7 @@ impl MotionField {
             ];
             field
                 .vectors
-                .push(search(picture, reference, column, row, starts));
+                .push(search(picture, reference, column, row, predictors));
         }
         field
     }
@@ -94,6 +95,7 @@ pub(crate) fn displaced(
     ]
 }
 
+/// The luma samples of one macroblock.
 pub(crate) type Block = [[u8; 16]; 16];
 
 #[inline(always)]
@@ -107,17 +109,18 @@ pub(crate) fn load(plane: Plane<'_>, [x, y]: [usize; 2]) -> Block {
 }
 
 #[inline(always)]
-pub(crate) fn row_difference<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
+pub(crate) fn sad<const N: usize>(a: &[u8; N], b: &[u8; N]) -> u32 {
     a.iter()
         .zip(b)
         .map(|(&a, &b)| (i32::from(a) - i32::from(b)).unsigned_abs())
         .sum()
 }
 
+/// The SAD between `block` and the one of `plane` whose top left sample is at `x`, `y`.
 #[inline(never)]
-pub(crate) fn difference(block: &Block, plane: Plane<'_>, [x, y]: [usize; 2]) -> u32 {
+pub(crate) fn block_sad(block: &Block, plane: Plane<'_>, [x, y]: [usize; 2]) -> u32 {
     let rows = plane.block(x, y);
-    (0..16).map(|y| row_difference(&block[y], rows(y))).sum()
+    (0..16).map(|y| sad(&block[y], rows(y))).sum()
 }
 
 fn search(
@@ -125,52 +128,56 @@ fn search(
     reference: Plane<'_>,
     column: usize,
     row: usize,
-    starts: [[i16; 2]; 4],
+    predictors: [[i16; 2]; 4],
 ) -> [i16; 2] {
     let origin = [16 * column, 16 * row];
     let block = load(picture, origin);
     let mut best = origin;
-    let mut least = difference(&block, reference, origin);
+    let mut best_cost = block_sad(&block, reference, origin);
 
     // First the neighbours' vectors, each once.
-    for (index, start) in starts.into_iter().enumerate() {
-        if least > GOOD_ENOUGH && start != [0, 0] && !starts[..index].contains(&start) {
-            let place = displaced(reference, column, row, start);
-            let cost = difference(&block, reference, place);
-            if cost < least {
-                best = place;
-                least = cost;
+    for (index, start) in predictors.into_iter().enumerate() {
+        if best_cost > EARLY_EXIT_SAD && start != [0, 0] && !predictors[..index].contains(&start) {
+            let candidate = displaced(reference, column, row, start);
+            let cost = block_sad(&block, reference, candidate);
+            if cost < best_cost {
+                best = candidate;
+                best_cost = cost;
             }
         }
     }
 
     // Then a diamond around the best, which shrinks whenever its centre wins.
-    let mut step = if least > POOR { WIDE_STEP } else { 1 };
-    let mut before = best;
+    let mut step = if best_cost > WIDE_SEARCH_SAD {
+        WIDE_STEP
+    } else {
+        1
+    };
+    let mut previous_centre = best;
     for _ in 0..MOST_STEPS {
-        if least <= GOOD_ENOUGH || step == 0 {
+        if best_cost <= EARLY_EXIT_SAD || step == 0 {
             break;
         }
         let centre @ [x, y] = best;
-        for place in [
+        for candidate in [
             [x.wrapping_sub(step), y],
             [x + step, y],
             [x, y.wrapping_sub(step)],
             [x, y + step],
         ] {
-            if place != before
-                && place[0] <= reference.width() - 16
-                && place[1] <= reference.height() - 16
+            if candidate != previous_centre
+                && candidate[0] <= reference.width() - 16
+                && candidate[1] <= reference.height() - 16
             {
-                let cost = difference(&block, reference, place) + STIFFNESS * step as u32;
-                if cost < least {
-                    best = place;
-                    least = cost;
+                let cost = block_sad(&block, reference, candidate) + STEP_PENALTY * step as u32;
+                if cost < best_cost {
+                    best = candidate;
+                    best_cost = cost;
                 }
             }
         }
 
-        before = centre;
+        previous_centre = centre;
         if best == centre {
             step /= 2;
         }

@@ -128,7 +128,7 @@ impl Packetizer {
             let mut total = visibility.get();
             let mut count = 1;
             while let Some((_, (nal, visibility))) =
-                slices.next_if(|next| payload.len() + SEPARATOR.len() + next.1.0.len() <= room)
+                slices.next_if(|(_, (nal, _))| payload.len() + SEPARATOR.len() + nal.len() <= room)
             {
                 payload.extend(SEPARATOR.iter().chain(nal));
                 total += visibility.get();

@@ -5,7 +5,8 @@ use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 
 use crate::Error;
 
-const KEY: &str = "sprop-parameter-sets";
+/// The format parameter that holds H.264's parameter sets (RFC 6184).
+const PARAMETER_SETS: &str = "sprop-parameter-sets";
 
 /// What a session description says of its RTP streams.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -104,7 +105,7 @@ fn decode_sets(parameters: &str) -> Result<Vec<Vec<u8>>, Error> {
     let values = parameters
         .split(';')
         .filter_map(|parameter| parameter.split_once('='))
-        .filter(|(name, _)| name.trim().eq_ignore_ascii_case(KEY));
+        .filter(|(name, _)| name.trim().eq_ignore_ascii_case(PARAMETER_SETS));
     let sets = values
         .flat_map(|(_, value)| value.split(','))
         .map(str::trim)

@@ -4,7 +4,7 @@ use std::{fmt, ops::Range};
 
 use lossvis_packet::{Place, Role};
 
-use super::sei::Hints;
+use super::sei::RecoverySei;
 
 pub(super) const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
@@ -48,9 +48,11 @@ pub struct Slice {
     pub qp: i32,
     /// The field that it belongs to, in a frame coded as two field pictures.
     pub field: Option<Field>,
+    /// The byte offset of its NAL unit in [`AccessUnit::bytes`].
     pub(crate) start: usize,
     /// Its macroblocks in coding order, or its vertical pairs of them if it is `paired`.
     pub(crate) units: Range<usize>,
+    /// Whether its addresses count pairs of macroblocks, as those of MBAFF frames and of fields do.
     pub(crate) paired: bool,
 }
 
@@ -71,12 +73,13 @@ pub(crate) struct Relations {
     pub(crate) order: i64,
     /// Whether reference frames are missing before it.
     pub(crate) follows_gap: bool,
-    /// The reference frame before it on screen.
+    /// The concealment reference: the reference frame before it on screen.
     pub(crate) previous: Option<Reference>,
-    /// Every frame in its active reference lists, and the heads of the two lists.
+    /// Every frame in its active reference lists.
     pub(crate) references: Vec<u64>,
-    pub(crate) heads: [Option<u64>; 2],
-    /// The reference frames that remain once it is decoded.
+    /// The first entries of lists 0 and 1.
+    pub(crate) list_heads: [Option<u64>; 2],
+    /// The reference frames in the decoded picture buffer once it is decoded.
     pub(crate) held: Vec<u64>,
 }
 
@@ -85,6 +88,7 @@ pub(crate) struct Relations {
 #[derive(Clone, Debug, PartialEq)]
 pub struct AccessUnit {
     pub(crate) index: u64,
+    /// Its NAL units as an Annex B byte stream.
     pub(crate) bytes: Vec<u8>,
     pub(crate) slices: Vec<Slice>,
     pub(crate) macroblocks: [usize; 2],
@@ -93,12 +97,12 @@ pub struct AccessUnit {
     pub(crate) reference: bool,
     pub(crate) frame_rate: Option<f64>,
     pub(crate) declared_reordering: Option<u32>,
-    pub(crate) hints: Hints,
+    pub(crate) sei: RecoverySei,
     pub(crate) relations: Relations,
 }
 
 impl AccessUnit {
-    /// Its place in decoding order, from 0.
+    /// Its number in decoding order, from 0.
     pub fn index(&self) -> u64 {
         self.index
     }
@@ -134,9 +138,9 @@ impl AccessUnit {
     /// covers every other line.
     pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
         let columns = self.macroblocks[0];
-        let tall = 1 + usize::from(slice.paired);
+        let unit_height = 1 + usize::from(slice.paired);
         slice.units.clone().flat_map(move |unit| {
-            (0..tall).map(move |half| (unit % columns, unit / columns * tall + half))
+            (0..unit_height).map(move |half| (unit % columns, unit / columns * unit_height + half))
         })
     }
 
@@ -177,7 +181,7 @@ impl AccessUnit {
     /// If a recovery point SEI message lets decoding start here, its `recovery_frame_cnt`: the
     /// further frames after which the picture is whole.
     pub fn recovery_frames(&self) -> Option<u32> {
-        self.hints.recovery_frames
+        self.sei.recovery_frames
     }
 
     /// Whether later frames may be predicted from it.
@@ -246,8 +250,9 @@ impl AccessUnit {
         firsts
     }
 
-    /// Lets each slice run up to the next one of its picture, in whatever order they came.
-    pub(super) fn close(&mut self) {
+    /// A slice header says only where its slice starts. This ends each slice where the next one of
+    /// its picture starts, in whatever order they came.
+    pub(super) fn set_slice_ends(&mut self) {
         let mut order: Vec<&mut Slice> = self.slices.iter_mut().collect();
         order.sort_by_key(|slice| (slice.field == Some(Field::Bottom), slice.units.start));
         for next in 1..order.len() {

@@ -13,7 +13,7 @@ pub(crate) use access_unit::Relations;
 pub use access_unit::{AccessUnit, Field, Reference, Slice, SliceType};
 pub use annex_b::AnnexB;
 pub use parser::Parser;
-pub(crate) use sei::Schedule;
+pub(crate) use sei::RefreshSchedule;
 
 /// The largest picture, in macroblocks: 8192 by 4352 samples, the limit of level 6.2.
 pub const MAX_MACROBLOCKS: usize = 139_264;

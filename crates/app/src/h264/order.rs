@@ -4,16 +4,20 @@ use h264_reader::nal::slice::{PicOrderCountLsb, SliceHeader};
 use h264_reader::nal::sps::{PicOrderCntType, SeqParameterSet};
 
 #[derive(Default)]
-pub(super) struct Order {
+pub(super) struct PictureOrder {
     /// Added to every count, so that counts keep rising where the standard starts again from 0.
     base: i64,
+    /// The highest count so far, with its base.
     highest: Option<i64>,
-    reference_count: i64,
+    /// The count of the previous reference picture, for type 0.
+    previous_reference: i64,
+    /// `prevFrameNum`.
     frame_num: i64,
+    /// `FrameNumOffset`: what the wraps of `frame_num` add up to.
     frame_num_offset: i64,
 }
 
-impl Order {
+impl PictureOrder {
     /// Starts counting anew, with 0 just after every frame so far.
     pub(super) fn restart(&mut self) -> i64 {
         let base = self.highest.map_or(0, |highest| highest + 2);
@@ -25,6 +29,7 @@ impl Order {
         base
     }
 
+    /// The count of the picture that `header` starts, which is a `reference` or not.
     pub(super) fn next(
         &mut self,
         header: &SliceHeader,
@@ -56,10 +61,10 @@ impl Order {
             } => {
                 // The count nearest to the last reference picture's that has these low bits.
                 let range = 16i64 << bits.min(&12);
-                let count = self.reference_count + range / 2
-                    - (self.reference_count + range / 2 - coded).rem_euclid(range);
+                let count = self.previous_reference + range / 2
+                    - (self.previous_reference + range / 2 - coded).rem_euclid(range);
                 if reference {
-                    self.reference_count = count;
+                    self.previous_reference = count;
                 }
                 count
             }

@@ -12,14 +12,15 @@ use h264_reader::rbsp::{BitRead, BitReader, BitReaderError, Integer, Primitive};
 use super::MAX_MACROBLOCKS;
 use crate::Error;
 
+/// The offset of `level_idc` in the NAL unit of a sequence parameter set.
 const LEVEL_BYTE: usize = 3;
+/// Level 6.2, which allows every picture size.
 const HIGHEST_LEVEL: u8 = 62;
 
+/// h264-reader's name for the field at which the video usability information (VUI) starts.
 const VUI_FLAG: &str = "vui_parameters_present_flag";
-/// Where to give up on a sequence parameter set that does not parse: first what follows its timing,
-/// then all of its VUI.
-const PLACES_TO_STOP: [Option<&str>; 3] =
-    [None, Some("hrd_parameters_present_flag"), Some(VUI_FLAG)];
+/// Its name for the first field after the timing in the VUI.
+const HRD_FLAG: &str = "hrd_parameters_present_flag";
 
 /// A bit reader that keeps what parses. Once it has stopped, every field reads as zero, which means
 /// "not present".
@@ -148,6 +149,7 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
     let Some(level) = bytes.get_mut(LEVEL_BYTE) else {
         return Ok(None);
     };
+    // h264-reader holds a set to the limits of its level, and decoders do not.
     *level = HIGHEST_LEVEL;
 
     let read = |stop_at| {
@@ -157,13 +159,14 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
         ))
     };
 
-    let [whole, up_to_timing, without_vui] = PLACES_TO_STOP;
     let fits = |[columns, rows]: [usize; 2]| {
         columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS
     };
-    match read(whole)
-        .or_else(|_| read(up_to_timing))
-        .or_else(|_| read(without_vui))
+    // Of a set that does not parse, first what follows its timing is given up, and then all of its
+    // VUI.
+    match read(None)
+        .or_else(|_| read(Some(HRD_FLAG)))
+        .or_else(|_| read(Some(VUI_FLAG)))
     {
         Ok(sps) if fits(macroblocks(&sps)) => Ok(Some(sps)),
         Ok(_)

@@ -6,13 +6,17 @@ use h264_reader::nal::sps::{ChromaFormat, FrameMbsFlags, SeqParameterSet};
 use h264_reader::nal::{Nal, NalHeader, RefNal, UnitType};
 
 use super::access_unit::{AccessUnit, Field, START_CODE, Slice, SliceType};
-use super::references::References;
-use super::sei::Hints;
+use super::references::DecodedPictureBuffer;
+use super::sei::RecoverySei;
 use super::{MAX_MACROBLOCKS, MAX_NAL_BYTES, NAL_TOO_LARGE, parameter_sets};
 use crate::Error;
 
+/// The `profile_idc` of the Extended profile, the only one with data partitioning. In any other, a
+/// NAL unit of that type is damage.
+const EXTENDED_PROFILE: u8 = 88;
+
 /// The frame in progress, with the first header of its latest picture.
-struct Open {
+struct PartialUnit {
     unit: AccessUnit,
     header: SliceHeader,
     sps: SeqParameterSet,
@@ -27,11 +31,11 @@ struct Open {
 #[derive(Default)]
 pub struct Parser {
     context: Context,
-    references: References,
-    open: Option<Open>,
+    references: DecodedPictureBuffer,
+    open: Option<PartialUnit>,
     /// Parameter sets and SEI messages that wait for the next slice.
     waiting: Vec<u8>,
-    hints: Hints,
+    sei: RecoverySei,
     units: u64,
     skipped: u64,
 }
@@ -64,7 +68,7 @@ impl Parser {
                 if self
                     .context
                     .sps()
-                    .any(|sps| u8::from(sps.profile_idc) == 88) =>
+                    .any(|sps| u8::from(sps.profile_idc) == EXTENDED_PROFILE) =>
             {
                 return Err(Error::Unsupported("data partitioning"));
             }
@@ -76,7 +80,7 @@ impl Parser {
                 Some(pps) => self.context.put_pic_param_set(pps),
                 None => return Ok(self.skip()),
             },
-            UnitType::SEI => self.hints.read(nal),
+            UnitType::SEI => self.sei.read(nal),
             _ => return Ok(None),
         }
 
@@ -88,7 +92,7 @@ impl Parser {
     /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says
     /// that it is whole.
     pub fn flush(&mut self) -> Option<AccessUnit> {
-        let Open {
+        let PartialUnit {
             mut unit,
             header,
             sps,
@@ -96,7 +100,7 @@ impl Parser {
         } = self.open.take()?;
         self.references
             .mark(unit.index, &header, &sps, &mut unit.relations);
-        unit.close();
+        unit.set_slice_ends();
         Some(unit)
     }
 
@@ -120,6 +124,7 @@ impl Parser {
         nal: &[u8],
         nal_header: NalHeader,
     ) -> Result<Option<AccessUnit>, Error> {
+        // A slice's parameter sets borrow the context, while the rest of the parser changes.
         let context = std::mem::take(&mut self.context);
         let result = self.read_slice(&context, nal, nal_header);
         self.context = context;
@@ -147,7 +152,7 @@ impl Parser {
         if header.redundant_pic_cnt.is_some_and(|count| count > 0) {
             return Ok(None);
         }
-        let Some(mut slice) = describe(&header, sps, 26 + pps.pic_init_qp_minus26, nal.len())
+        let Some(mut slice) = slice_of(&header, sps, 26 + pps.pic_init_qp_minus26, nal.len())
         else {
             return Ok(self.skip());
         };
@@ -157,8 +162,8 @@ impl Parser {
         let mut finished = None;
         let mut starts_picture = true;
         match &mut self.open {
-            Some(open) if open.holds(&header, sps, &slice) => starts_picture = false,
-            Some(open) if open.awaits(&header, sps) => {
+            Some(open) if open.continues_picture(&header, sps, &slice) => starts_picture = false,
+            Some(open) if open.starts_second_field(&header, sps) => {
                 self.references.mark(
                     open.unit.index,
                     &open.header,
@@ -186,7 +191,8 @@ impl Parser {
                 .last()
                 .is_none_or(|last| last.slice_type != slice.slice_type)
         {
-            self.references.list(&header, sps, pps, &mut unit.relations);
+            self.references
+                .add_lists(&header, sps, pps, &mut unit.relations);
         }
 
         unit.bytes.append(&mut self.waiting);
@@ -195,7 +201,7 @@ impl Parser {
         unit.bytes.extend_from_slice(nal);
         unit.slices.push(slice);
         let (header, sps) = first.unwrap_or_else(|| (header, sps.clone()));
-        self.open = Some(Open {
+        self.open = Some(PartialUnit {
             unit,
             header,
             sps,
@@ -220,13 +226,13 @@ impl Parser {
             reference: header.dec_ref_pic_marking.is_some(),
             frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
             declared_reordering: restrictions.map(|limits| limits.max_num_reorder_frames),
-            hints: std::mem::take(&mut self.hints),
+            sei: std::mem::take(&mut self.sei),
             relations: self.references.begin(header, sps),
         }
     }
 }
 
-impl Open {
+impl PartialUnit {
     fn shares_frame(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
         header.frame_num == self.header.frame_num
             && header.dec_ref_pic_marking.is_some() == self.header.dec_ref_pic_marking.is_some()
@@ -234,9 +240,14 @@ impl Open {
     }
 
     /// Whether the slice belongs to the picture in progress (clause 7.4.1.2.4). Streams that were
-    /// joined end to end can repeat every field of that test, but not the place where the picture
-    /// started.
-    fn holds(&self, header: &SliceHeader, sps: &SeqParameterSet, slice: &Slice) -> bool {
+    /// joined end to end can repeat every field of that test, but not the macroblock at which the
+    /// picture started.
+    fn continues_picture(
+        &self,
+        header: &SliceHeader,
+        sps: &SeqParameterSet,
+        slice: &Slice,
+    ) -> bool {
         self.shares_frame(header, sps)
             && header.field_pic == self.header.field_pic
             && header.idr_pic_id == self.header.idr_pic_id
@@ -250,9 +261,9 @@ impl Open {
     }
 
     /// Whether the slice starts the second field of the frame in progress.
-    fn awaits(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
-        let opposite = matches!((&self.header.field_pic, &header.field_pic), (FieldPic::Field(a), FieldPic::Field(b)) if a != b);
-        opposite
+    fn starts_second_field(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
+        let fields = (&self.header.field_pic, &header.field_pic);
+        matches!(fields, (FieldPic::Field(first), FieldPic::Field(second)) if first != second)
             && !self.second_field
             && header.idr_pic_id.is_none()
             && self.shares_frame(header, sps)
@@ -260,7 +271,7 @@ impl Open {
 }
 
 /// The slice as far as its own header tells. `None` if it starts outside the picture.
-fn describe(
+fn slice_of(
     header: &SliceHeader,
     sps: &SeqParameterSet,
     initial_qp: i32,

@@ -2,9 +2,13 @@
 
 use lossvis_packet::Fragment;
 
+/// The NAL unit type of a single-time aggregation packet.
 const STAP_A: u8 = 24;
+/// The NAL unit type of a fragmentation unit.
 const FU_A: u8 = 28;
+/// The bits of `nal_unit_type` in a NAL unit's header.
 const TYPE: u8 = 0x1f;
+/// The `forbidden_zero_bit`.
 const FORBIDDEN: u8 = 0x80;
 
 /// One whole NAL unit.
@@ -12,11 +16,11 @@ const FORBIDDEN: u8 = 0x80;
 pub struct Carried {
     /// Its bytes.
     pub nal: Vec<u8>,
-    /// The places of the packets that carry it.
+    /// The indices of the packets that carry it.
     pub packets: Vec<usize>,
 }
 
-/// A payload's place in its NAL unit.
+/// Which part of its NAL unit a payload is, by the start and end bits of an FU header.
 pub fn fragment(payload: &[u8]) -> Fragment {
     match *payload {
         [indicator, header, ..] if indicator & TYPE == FU_A => {
@@ -39,7 +43,7 @@ fn aggregated(mut rest: &[u8]) -> (Vec<&[u8]>, bool) {
 }
 
 /// The type of the first NAL unit that starts in a payload, and the byte after that unit's header.
-fn opening(payload: &[u8]) -> Option<(u8, u8)> {
+fn first_nal_start(payload: &[u8]) -> Option<(u8, u8)> {
     match *payload {
         [indicator, header, next, ..] if indicator & TYPE == FU_A => {
             fragment(payload).starts().then_some((header & TYPE, next))
@@ -54,7 +58,7 @@ fn opening(payload: &[u8]) -> Option<(u8, u8)> {
 
 /// Whether a payload can be a picture's first: it opens with macroblock 0, or with no slice.
 pub fn may_start_picture(payload: &[u8]) -> bool {
-    opening(payload).is_some_and(|(kind, next)| !matches!(kind, 1 | 5) || next & 0x80 != 0)
+    first_nal_start(payload).is_some_and(|(kind, next)| !matches!(kind, 1 | 5) || next & 0x80 != 0)
 }
 
 /// Whether a payload can be a picture's last: it ends a unit, and is no parameter set or SEI
@@ -68,7 +72,8 @@ pub fn may_end_picture(payload: &[u8]) -> bool {
 
 /// Whether a NAL unit starts in a payload whose type and next byte pass `test`.
 fn any_unit(payload: &[u8], test: impl Fn(u8, u8) -> bool) -> bool {
-    let passes = |payload: &[u8]| opening(payload).is_some_and(|(kind, next)| test(kind, next));
+    let passes =
+        |payload: &[u8]| first_nal_start(payload).is_some_and(|(kind, next)| test(kind, next));
     match payload {
         [indicator, aggregate @ ..] if indicator & TYPE == STAP_A => {
             aggregated(aggregate).0.into_iter().any(passes)
@@ -107,17 +112,19 @@ pub fn is_plausible(payload: &[u8]) -> bool {
     }
 }
 
-/// A unit that is being put together, with where each of its packets' bytes end in it.
-struct Partial {
+/// A NAL unit that is being reassembled.
+struct Reassembly {
     bytes: Vec<u8>,
+    /// The index of each of its packets, and the offset in `bytes` at which that packet's part
+    /// ends.
     ends: Vec<(usize, usize)>,
 }
 
-impl Partial {
-    fn whole(nal: &[u8], place: usize) -> Self {
+impl Reassembly {
+    fn whole(nal: &[u8], index: usize) -> Self {
         Self {
             bytes: nal.to_vec(),
-            ends: vec![(place, nal.len())],
+            ends: vec![(index, nal.len())],
         }
     }
 
@@ -131,13 +138,13 @@ impl Partial {
                 .rposition(|&byte| byte != 0)
                 .map_or(0, |last| last + 1);
             if length > 0 {
-                let first = self.ends.partition_point(|&(_, until)| until <= start);
+                let first = self.ends.partition_point(|&(_, offset)| offset <= start);
                 let last = self
                     .ends
-                    .partition_point(|&(_, until)| until < start + length);
+                    .partition_point(|&(_, offset)| offset < start + length);
                 let packets = self.ends[first..=last]
                     .iter()
-                    .map(|&(place, _)| place)
+                    .map(|&(index, _)| index)
                     .collect();
                 units.push(Carried {
                     nal: self.bytes[start..start + length].to_vec(),
@@ -153,14 +160,14 @@ impl Partial {
 /// duplicates. One with a fragment missing is left out.
 pub fn nal_units(packets: &[(u16, &[u8])]) -> Vec<Carried> {
     let mut units = Vec::new();
-    let mut partial: Option<Partial> = None;
-    for (place, &(sequence, payload)) in packets.iter().enumerate() {
+    let mut partial: Option<Reassembly> = None;
+    for (index, &(sequence, payload)) in packets.iter().enumerate() {
         let continued = partial
             .take()
-            .filter(|_| packets[place - 1].0.wrapping_add(1) == sequence);
+            .filter(|_| packets[index - 1].0.wrapping_add(1) == sequence);
         match *payload {
             [indicator, header, ref data @ ..] if indicator & TYPE == FU_A => {
-                let begun = || Partial {
+                let begun = || Reassembly {
                     bytes: vec![indicator & !TYPE | header & TYPE],
                     ends: Vec::new(),
                 };
@@ -168,7 +175,7 @@ pub fn nal_units(packets: &[(u16, &[u8])]) -> Vec<Carried> {
                     continue;
                 };
                 unit.bytes.extend_from_slice(data);
-                unit.ends.push((place, unit.bytes.len()));
+                unit.ends.push((index, unit.bytes.len()));
                 if fragment(payload).ends() {
                     unit.finish(&mut units)
                 } else {
@@ -179,10 +186,10 @@ pub fn nal_units(packets: &[(u16, &[u8])]) -> Vec<Carried> {
                 aggregated(aggregate)
                     .0
                     .into_iter()
-                    .for_each(|nal| Partial::whole(nal, place).finish(&mut units));
+                    .for_each(|nal| Reassembly::whole(nal, index).finish(&mut units));
             }
             [header, ..] if (1..STAP_A).contains(&(header & TYPE)) => {
-                Partial::whole(payload, place).finish(&mut units)
+                Reassembly::whole(payload, index).finish(&mut units)
             }
             _ => {}
         }

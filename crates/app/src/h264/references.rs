@@ -8,61 +8,70 @@ use h264_reader::nal::slice::{
 use h264_reader::nal::sps::SeqParameterSet;
 
 use super::access_unit::{Reference, Relations};
-use super::order::Order;
+use super::order::PictureOrder;
 
+/// A frame that is marked as used for reference.
 #[derive(Clone, Copy)]
-struct Frame {
+struct ReferenceFrame {
     index: u64,
     order: i64,
     frame_num: i64,
+    /// `LongTermFrameIdx`, if it is a long-term reference.
     long_term: Option<u32>,
-    /// Field pictures release a frame one field at a time.
+    /// How many of its fields are still references. Field pictures release them one at a time.
     fields: u8,
 }
 
-/// How one picture numbers the frames. A field picture counts in fields.
+/// The picture numbers by which one picture names its references (clause 8.2.4.1).
 #[derive(Clone, Copy)]
-struct Numbering {
+struct PictureNumbers {
     frame_num: i64,
-    range: i64,
-    shift: u32,
+    /// `MaxFrameNum`, at which `frame_num` wraps.
+    max_frame_num: i64,
+    /// 1 in a field picture, whose numbers count fields, and 0 in a frame.
+    field_shift: u32,
 }
 
-impl Numbering {
+impl PictureNumbers {
     fn new(header: &SliceHeader, sps: &SeqParameterSet) -> Self {
-        let shift = u32::from(header.field_pic != FieldPic::Frame);
+        let field_shift = u32::from(header.field_pic != FieldPic::Frame);
         Self {
             frame_num: header.frame_num.into(),
-            range: 1 << sps.log2_max_frame_num(),
-            shift,
+            max_frame_num: 1 << sps.log2_max_frame_num(),
+            field_shift,
         }
     }
 
+    /// `CurrPicNum`.
     fn current(self) -> i64 {
-        (self.frame_num << self.shift) + i64::from(self.shift)
+        (self.frame_num << self.field_shift) + i64::from(self.field_shift)
     }
 
-    fn names(self, picture: i64, frame: &Frame) -> bool {
+    /// Whether `frame`, or one of its fields, is the short-term reference with this `PicNum`.
+    fn is_number_of(self, pic_num: i64, frame: &ReferenceFrame) -> bool {
         frame.long_term.is_none()
-            && frame.frame_num == (picture >> self.shift).rem_euclid(self.range)
+            && frame.frame_num == (pic_num >> self.field_shift).rem_euclid(self.max_frame_num)
     }
 
-    fn age(self, frame: &Frame) -> i64 {
-        (self.frame_num - frame.frame_num).rem_euclid(self.range)
+    /// The steps of `frame_num` since `frame`.
+    fn age(self, frame: &ReferenceFrame) -> i64 {
+        (self.frame_num - frame.frame_num).rem_euclid(self.max_frame_num)
     }
 }
 
+/// The reference frames that a decoder would hold, without their samples.
 #[derive(Default)]
-pub(super) struct References {
-    order: Order,
-    frames: Vec<Frame>,
+pub(super) struct DecodedPictureBuffer {
+    order: PictureOrder,
+    /// In decoding order.
+    frames: Vec<ReferenceFrame>,
     /// Whether the stream counts frames in steps of 1; most count in steps of 2.
     single_steps: bool,
-    /// The `frame_num` of the latest reference frame.
-    latest: Option<i64>,
+    /// `PrevRefFrameNum`: the `frame_num` of the latest reference frame.
+    previous_frame_num: Option<i64>,
 }
 
-impl References {
+impl DecodedPictureBuffer {
     /// Starts a frame.
     pub(super) fn begin(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> Relations {
         if header.idr_pic_id.is_some() {
@@ -106,21 +115,21 @@ impl References {
     /// `frame_num` rises by one after each reference frame, unless the stream allows itself gaps
     /// (clause 7.4.3).
     fn follows_gap(&mut self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
-        let numbering = Numbering::new(header, sps);
-        let step = self.latest.map_or(0, |latest| {
-            (numbering.frame_num - latest).rem_euclid(numbering.range)
+        let numbers = PictureNumbers::new(header, sps);
+        let step = self.previous_frame_num.map_or(0, |previous_frame_num| {
+            (numbers.frame_num - previous_frame_num).rem_euclid(numbers.max_frame_num)
         });
         let is_gap =
             step > 1 && header.idr_pic_id.is_none() && !sps.gaps_in_frame_num_value_allowed_flag;
         if is_gap {
             // The frames that follow are counted from the last one that is missing.
-            self.latest = Some(numbering.frame_num - 1);
+            self.previous_frame_num = Some(numbers.frame_num - 1);
         }
         is_gap
     }
 
     /// Adds the frames in a slice's reference lists to `relations`.
-    pub(super) fn list(
+    pub(super) fn add_lists(
         &self,
         header: &SliceHeader,
         sps: &SeqParameterSet,
@@ -140,7 +149,7 @@ impl References {
             _ => return,
         };
 
-        let last = match header.num_ref_idx_active {
+        let last_active = match header.num_ref_idx_active {
             Some(NumRefIdxActive::P {
                 num_ref_idx_l0_active_minus1: first,
             }) => [first, 0],
@@ -154,14 +163,14 @@ impl References {
             ],
         };
 
-        let numbering = Numbering::new(header, sps);
+        let numbers = PictureNumbers::new(header, sps);
         let order = relations.order;
         for (list, modifications) in lists.iter().enumerate() {
             // By default a P list goes by age. A B list goes by distance on screen: list 0 looks
             // back first, list 1 ahead.
-            let mut initial: Vec<&Frame> = self.frames.iter().collect();
+            let mut initial: Vec<&ReferenceFrame> = self.frames.iter().collect();
             initial.sort_by_key(|frame| match lists.len() {
-                1 => (frame.long_term, false, numbering.age(frame)),
+                1 => (frame.long_term, false, numbers.age(frame)),
                 _ => (
                     frame.long_term,
                     (frame.order > order) == (list == 0),
@@ -170,23 +179,23 @@ impl References {
             });
 
             // Modifications move named frames to the front.
-            let mut picture = numbering.current();
+            let mut pic_num = numbers.current();
             let named = modifications.iter().filter_map(|modification| {
                 match *modification {
-                    Modification::Subtract(gap) => picture -= i64::from(gap) + 1,
-                    Modification::Add(gap) => picture += i64::from(gap) + 1,
+                    Modification::Subtract(gap) => pic_num -= i64::from(gap) + 1,
+                    Modification::Add(gap) => pic_num += i64::from(gap) + 1,
                     Modification::LongTermRef(number) => {
                         return self
                             .frames
                             .iter()
-                            .find(|frame| frame.long_term == Some(number >> numbering.shift));
+                            .find(|frame| frame.long_term == Some(number >> numbers.field_shift));
                     }
                     _ => return None,
                 }
 
                 self.frames
                     .iter()
-                    .find(|frame| numbering.names(picture, frame))
+                    .find(|frame| numbers.is_number_of(pic_num, frame))
             });
 
             let mut active: Vec<u64> = named.map(|frame| frame.index).take(32).collect();
@@ -195,10 +204,10 @@ impl References {
             active.extend(
                 initial
                     .iter()
-                    .flat_map(|frame| std::iter::repeat_n(frame.index, 1 << numbering.shift)),
+                    .flat_map(|frame| std::iter::repeat_n(frame.index, 1 << numbers.field_shift)),
             );
-            active.truncate(moved.max(last[list] as usize + 1));
-            relations.heads[list] = relations.heads[list].or(active.first().copied());
+            active.truncate(moved.max(last_active[list] as usize + 1));
+            relations.list_heads[list] = relations.list_heads[list].or(active.first().copied());
             for index in active {
                 if !relations.references.contains(&index) {
                     relations.references.push(index);
@@ -216,15 +225,15 @@ impl References {
         sps: &SeqParameterSet,
         relations: &mut Relations,
     ) {
-        let numbering = Numbering::new(header, sps);
+        let numbers = PictureNumbers::new(header, sps);
         let known = self
             .frames
             .extract_if(.., |frame| frame.index == index)
             .next();
-        let mut own = known.unwrap_or(Frame {
+        let mut own = known.unwrap_or(ReferenceFrame {
             index,
             order: relations.order,
-            frame_num: numbering.frame_num,
+            frame_num: numbers.frame_num,
             long_term: None,
             fields: 2,
         });
@@ -241,7 +250,7 @@ impl References {
                 operations
                     .iter()
                     .take(128)
-                    .for_each(|operation| self.apply(operation, numbering, &mut own));
+                    .for_each(|operation| self.apply(operation, numbers, &mut own));
             }
             Some(DecRefPicMarking::SlidingWindow) | None => {}
         }
@@ -255,54 +264,56 @@ impl References {
                     .position(|frame| frame.long_term.is_none());
                 self.frames.remove(oldest.unwrap_or(0));
             }
-            self.latest = Some(own.frame_num);
+            self.previous_frame_num = Some(own.frame_num);
             self.frames.push(own);
         }
 
         relations.references.retain(|&reference| reference != index);
-        relations.heads = relations
-            .heads
+        relations.list_heads = relations
+            .list_heads
             .map(|head| head.filter(|&head| head != index));
         relations.held = self.frames.iter().map(|frame| frame.index).collect();
     }
 
-    fn apply(&mut self, operation: &Operation, numbering: Numbering, own: &mut Frame) {
-        let back = |gap: u32, frame: &Frame| {
-            numbering.names(numbering.current() - i64::from(gap) - 1, frame)
+    /// Carries out one memory management control operation (clause 8.2.5.4) of the frame `own`.
+    fn apply(&mut self, operation: &Operation, numbers: PictureNumbers, own: &mut ReferenceFrame) {
+        let is_target = |gap: u32, frame: &ReferenceFrame| {
+            numbers.is_number_of(numbers.current() - i64::from(gap) - 1, frame)
         };
-        let release =
-            |frame: &mut Frame| frame.fields = frame.fields.saturating_sub(2 >> numbering.shift);
+        let release = |frame: &mut ReferenceFrame| {
+            frame.fields = frame.fields.saturating_sub(2 >> numbers.field_shift)
+        };
         for frame in &mut self.frames {
             match *operation {
                 Operation::ShortTermUnusedForRef {
                     difference_of_pic_nums_minus1: gap,
-                } if back(gap, frame) => release(frame),
+                } if is_target(gap, frame) => release(frame),
                 Operation::LongTermUnusedForRef {
                     long_term_pic_num: number,
-                } if frame.long_term == Some(number >> numbering.shift) => {
+                } if frame.long_term == Some(number >> numbers.field_shift) => {
                     release(frame);
                 }
                 Operation::ShortTermUsedForLongTerm {
                     difference_of_pic_nums_minus1: gap,
-                    long_term_frame_idx: slot,
+                    long_term_frame_idx: long_term_index,
                 } => {
                     let same_frame = frame.frame_num
-                        == ((numbering.current() - i64::from(gap) - 1) >> numbering.shift)
-                            .rem_euclid(numbering.range);
-                    if back(gap, frame) {
-                        frame.long_term = Some(slot);
-                    } else if frame.long_term == Some(slot) && !same_frame {
+                        == ((numbers.current() - i64::from(gap) - 1) >> numbers.field_shift)
+                            .rem_euclid(numbers.max_frame_num);
+                    if is_target(gap, frame) {
+                        frame.long_term = Some(long_term_index);
+                    } else if frame.long_term == Some(long_term_index) && !same_frame {
                         frame.fields = 0;
                     }
                 }
                 Operation::MaxUsedLongTermFrameRef {
-                    max_long_term_frame_idx_plus1: slots,
-                } if frame.long_term >= Some(slots) => {
+                    max_long_term_frame_idx_plus1: long_term_limit,
+                } if frame.long_term >= Some(long_term_limit) => {
                     frame.fields = 0;
                 }
                 Operation::CurrentUsedForLongTerm {
-                    long_term_frame_idx: slot,
-                } if frame.long_term == Some(slot) => frame.fields = 0,
+                    long_term_frame_idx: long_term_index,
+                } if frame.long_term == Some(long_term_index) => frame.fields = 0,
                 Operation::AllRefPicturesUnused => frame.fields = 0,
                 _ => {}
             }
@@ -311,8 +322,8 @@ impl References {
         self.frames.retain(|frame| frame.fields > 0);
         match *operation {
             Operation::CurrentUsedForLongTerm {
-                long_term_frame_idx: slot,
-            } => own.long_term = Some(slot),
+                long_term_frame_idx: long_term_index,
+            } => own.long_term = Some(long_term_index),
             Operation::AllRefPicturesUnused => {
                 own.order = self.order.restart();
                 own.frame_num = 0;

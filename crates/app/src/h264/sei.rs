@@ -2,25 +2,27 @@
 
 use h264_reader::rbsp::{BitRead, BitReader, decode_nal};
 
+/// The `payloadType` of unregistered user data.
 const USER_DATA: usize = 5;
+/// The `payloadType` of a recovery point.
 const RECOVERY_POINT: usize = 6;
 
-/// The hints in the SEI messages before a frame.
+/// What the SEI messages before a frame say of recovery.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Hints {
+pub(crate) struct RecoverySei {
     /// A recovery point: decoding from here gives whole pictures after this many further frames.
     pub(crate) recovery_frames: Option<u32>,
     /// What the encoder says of its own settings.
-    pub(crate) schedule: Option<Schedule>,
+    pub(crate) schedule: Option<RefreshSchedule>,
 }
 
-/// How often an encoder renews the whole picture.
+/// How often an encoder refreshes the whole picture.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Schedule {
-    /// The most frames from one renewal to the next; `None` if there is no limit.
+pub(crate) struct RefreshSchedule {
+    /// The most frames from one refresh to the next; `None` if there is no limit.
     pub(crate) period: Option<u32>,
-    /// Whether it renews by a moving column, and not by intra frames.
-    pub(crate) is_gradual: bool,
+    /// Whether it uses intra refresh, a moving column of intra blocks, and not intra frames.
+    pub(crate) is_intra_refresh: bool,
 }
 
 /// Takes a message's type or size off the front of `rest`: a sum of bytes that ends with one below
@@ -32,17 +34,17 @@ fn take_number(rest: &mut &[u8]) -> Option<usize> {
 }
 
 /// x264 writes its options into the first frame, as `name=value` with spaces between.
-fn x264_schedule(payload: &[u8]) -> Option<Schedule> {
+fn x264_schedule(payload: &[u8]) -> Option<RefreshSchedule> {
     let text = String::from_utf8_lossy(payload);
     let (_, options) = text.split_once("x264")?;
     let option = |name: &str| options.split(' ').find_map(|pair| pair.strip_prefix(name));
-    Some(Schedule {
+    Some(RefreshSchedule {
         period: option("keyint=")?.parse().ok().filter(|&frames| frames > 0),
-        is_gradual: option("intra_refresh=") == Some("1"),
+        is_intra_refresh: option("intra_refresh=") == Some("1"),
     })
 }
 
-impl Hints {
+impl RecoverySei {
     /// Adds what one SEI NAL unit says. Whatever does not parse is passed over.
     pub(super) fn read(&mut self, nal: &[u8]) {
         let Ok(bytes) = decode_nal(nal) else { return };

@@ -29,7 +29,9 @@ impl Fit {
             );
         }
 
-        // Iteratively reweighted least squares.
+        // Iteratively reweighted least squares. With p the predicted visibility, each round fits
+        // the working response Xβ + (y - p) / w at the weights w = p (1 - p). The first guess holds
+        // the labels to 0.25 and 0.75, since single answers have infinite logits.
         let mut coefficients =
             least_squares(rows, labels.iter().map(|&label| (logit(label, 0.25), 1.0)))?;
         for _ in 0..50 {

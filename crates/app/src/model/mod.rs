@@ -12,7 +12,9 @@ use crate::{Error, Features};
 pub use fit::Fit;
 use term::Term;
 
+/// The first cell of a model file. The format's version follows it.
 const MAGIC: &str = "lossvis-model";
+/// The most terms in a model file.
 const MAX_TERMS: usize = 256;
 
 /// ln(v / (1 - v)) = Σ β x, over named terms.

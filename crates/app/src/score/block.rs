@@ -1,32 +1,35 @@
-//! How far one macroblock is from a stand-in for it.
+//! The distortion between a macroblock and what would replace it.
 
 use std::array::from_fn;
 
 use super::moments::Moments;
 use crate::motion::Block;
 
-/// The constant that keeps SSIM's contrast and structure term finite: (0.03 * 255)².
-const STABILIZER: f32 = 58.5225;
+/// SSIM's C2 = (0.03 * 255)², which keeps its contrast and structure term finite. C1 is a ninth of
+/// it.
+const C2: f32 = 58.5225;
 
 /// A macroblock's means and variances.
-struct Spreads {
-    /// Those of its 8 by 8 quarters.
+struct Statistics {
+    /// The means of its 8 by 8 quarters.
     means: [f32; 4],
+    /// The variances within those quarters.
     variances: [f32; 4],
     mean: f32,
-    /// The variances of the means of 2 by 2 samples, and of 4 by 4.
-    half_variance: f32,
-    small_variance: f32,
+    /// The variance of its means of 2 by 2 samples, which is the second scale of MS-SSIM.
+    variance_2x2: f32,
+    /// The variance of its means of 4 by 4 samples, the third scale.
+    variance_4x4: f32,
 }
 
 /// A macroblock that is to be compared with others.
-pub(super) struct Analysed<'a> {
+pub(super) struct Macroblock<'a> {
     block: &'a Block,
-    spreads: Spreads,
+    statistics: Statistics,
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Comparison {
+pub(super) struct Distortion {
     pub(super) mse: f32,
     /// 1 - SSIM, over the four 8 by 8 blocks.
     pub(super) ssim_loss: f32,
@@ -43,7 +46,7 @@ fn mean_of(quarters: [f32; 4]) -> f32 {
     quarters.iter().sum::<f32>() / 4.0
 }
 
-impl Spreads {
+impl Statistics {
     #[inline]
     fn new(block: &Block) -> Self {
         let moments = Moments::of(block);
@@ -56,64 +59,68 @@ impl Spreads {
             means,
             variances: from_fn(|at| variance(moments.squares[at], 64.0, 1.0, means[at])),
             mean,
-            half_variance: variance(moments.half_squares, 64.0, 4.0, mean),
-            small_variance: variance(moments.small_squares, 16.0, 16.0, mean),
+            variance_2x2: variance(moments.squares_2x2, 64.0, 4.0, mean),
+            variance_4x4: variance(moments.squares_4x4, 16.0, 16.0, mean),
         }
     }
 }
 
-impl<'a> Analysed<'a> {
+impl<'a> Macroblock<'a> {
     pub(super) fn new(block: &'a Block) -> Self {
         Self {
             block,
-            spreads: Spreads::new(block),
+            statistics: Statistics::new(block),
         }
     }
 
     pub(super) fn variance(&self) -> f32 {
-        let Spreads {
+        let Statistics {
             means,
             variances,
             mean,
             ..
-        } = self.spreads;
+        } = self.statistics;
         mean_of(from_fn(|at| variances[at] + (means[at] - mean).powi(2)))
     }
 
-    /// `surroundings` is the variance of the 8 by 8 means nearby, which masks errors at the coarser
-    /// scales.
-    pub(super) fn compare(&self, other: &Block, surroundings: f32) -> Comparison {
+    /// `local_variance` is the variance of the 8 by 8 means nearby, which masks errors at the
+    /// coarser scales.
+    pub(super) fn compare(&self, other: &Block, local_variance: f32) -> Distortion {
         let errors = Moments::between(self.block, other);
-        let (a, b) = (&self.spreads, &Spreads::new(other));
+        let (a, b) = (&self.statistics, &Statistics::new(other));
         let squared_errors = errors
             .squares
             .map(|squares| mean_square(squares, 64.0, 1.0));
-        let shifts: [f32; 4] = from_fn(|at| (a.means[at] - b.means[at]).powi(2));
+        let squared_biases: [f32; 4] = from_fn(|at| (a.means[at] - b.means[at]).powi(2));
+        // SSIM = (1 - (μa - μb)² / (μa² + μb² + C1)) (1 - var(a - b) / (σa² + σb² + C2)), where
+        // var(a - b) = MSE - (μa - μb)².
         let ssim_loss = mean_of(from_fn(|at| {
-            let variances = a.variances[at] + b.variances[at] + STABILIZER;
-            let levels = a.means[at].powi(2) + b.means[at].powi(2) + STABILIZER / 9.0;
-            let structure = 1.0 - (squared_errors[at] - shifts[at]).max(0.0) / variances;
-            1.0 - (1.0 - shifts[at] / levels) * structure
+            let variances = a.variances[at] + b.variances[at] + C2;
+            let levels = a.means[at].powi(2) + b.means[at].powi(2) + C2 / 9.0;
+            let structure = 1.0 - (squared_errors[at] - squared_biases[at]).max(0.0) / variances;
+            1.0 - (1.0 - squared_biases[at] / levels) * structure
         }));
 
         let mse = mean_of(squared_errors);
-        let block_error = mean_of(shifts);
-        let shift = (a.mean - b.mean).powi(2);
-        let masking = a.small_variance + b.small_variance + STABILIZER;
+        let block_error = mean_of(squared_biases);
+        let squared_bias = (a.mean - b.mean).powi(2);
+        let masking = a.variance_4x4 + b.variance_4x4 + C2;
 
-        // A macroblock is too small for the windows of the coarser scales. The shares below stand
-        // in for what lies around it.
+        // Each loss has the form of the second term, var(a - b) / (σa² + σb² + C2), at its scale.
+        // But a macroblock is smaller than the windows of the coarser scales. The coarser the
+        // scale, the more of its mean error counts as variance, and the more its surroundings mask
+        // it. The factors stand in for those shares.
         let losses = [
             ssim_loss,
-            (mean_square(errors.half_squares, 64.0, 4.0) - 0.8 * shift).max(0.0)
-                / (a.half_variance + b.half_variance + STABILIZER),
-            (mean_square(errors.small_squares, 16.0, 16.0) - 0.5 * shift).max(0.0)
-                / (masking + 0.25 * surroundings),
-            block_error / (0.5 * (masking + STABILIZER) + surroundings),
-            shift / (STABILIZER + 2.5 * surroundings),
+            (mean_square(errors.squares_2x2, 64.0, 4.0) - 0.8 * squared_bias).max(0.0)
+                / (a.variance_2x2 + b.variance_2x2 + C2),
+            (mean_square(errors.squares_4x4, 16.0, 16.0) - 0.5 * squared_bias).max(0.0)
+                / (masking + 0.25 * local_variance),
+            block_error / (0.5 * (masking + C2) + local_variance),
+            squared_bias / (C2 + 2.5 * local_variance),
         ];
 
-        Comparison {
+        Distortion {
             mse,
             ssim_loss,
             losses,

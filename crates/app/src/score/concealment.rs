@@ -1,12 +1,13 @@
-//! What FFmpeg would put in the place of one lost slice.
+//! A model of how FFmpeg conceals one lost slice.
 //!
 //! I and B slices are copied from the picture before. The hole of a P slice is closed from its
-//! edges inwards: each macroblock borrows the motion that best continues the rows next to it.
+//! edges inwards by boundary matching: of its neighbours' motion vectors, each macroblock takes the
+//! one that best continues the rows next to it.
 
 use std::ops::Range;
 
 use super::picture::Picture;
-use crate::motion::{Block, displaced, row_difference};
+use crate::motion::{Block, displaced, sad};
 use crate::{Slice, SliceType};
 
 /// One slice's hole in a picture.
@@ -14,8 +15,8 @@ pub(super) struct Hole<'a> {
     picture: &'a Picture,
     /// The slice's macroblocks in coding order, or its vertical pairs of them.
     units: Range<usize>,
-    /// The macroblocks in one unit.
-    tall: usize,
+    /// The macroblocks in one unit: 1, or 2 for a pair.
+    unit_height: usize,
     /// The motion that each unit has been given so far; empty if all are plain copies.
     vectors: Vec<Option<[i16; 2]>>,
 }
@@ -29,20 +30,21 @@ struct Edge<'a> {
 
 impl<'a> Hole<'a> {
     pub(super) fn new(picture: &'a Picture, slice: &Slice, source: Option<&'a Picture>) -> Self {
-        let tall = 1 + usize::from(slice.paired);
+        let unit_height = 1 + usize::from(slice.paired);
         let mut hole = Self {
             picture,
             units: slice.units.clone(),
-            tall,
+            unit_height,
             vectors: Vec::new(),
         };
 
         // With hardly anything left to go by, FFmpeg does not guess.
-        let intact = (picture.columns * picture.rows).saturating_sub(tall * slice.units.len());
+        let intact =
+            (picture.columns * picture.rows).saturating_sub(unit_height * slice.units.len());
         let is_guessed =
             slice.slice_type == SliceType::P && intact > picture.columns.max(picture.rows) / 2;
         if let Some(source) = source.filter(|_| is_guessed) {
-            hole.close(source);
+            hole.guess_all(source);
         }
         hole
     }
@@ -53,8 +55,9 @@ impl<'a> Hole<'a> {
         self.vectors.get(at).copied().flatten().unwrap_or_default()
     }
 
-    /// What a macroblock gets where there is no picture to copy from: the mean of the hole's edges.
-    pub(super) fn filling(&self, column: usize) -> Block {
+    /// Spatial concealment, for where there is no picture to copy from: the mean of the hole's
+    /// edges in this column.
+    pub(super) fn spatial_fill(&self, column: usize) -> Block {
         let Picture {
             columns,
             rows,
@@ -62,9 +65,9 @@ impl<'a> Hole<'a> {
             ..
         } = self.picture;
         let before = self.units.start.checked_sub(column + 1);
-        let above = before.map(|before| (before / columns + 1) * self.tall - 1);
-        let below =
-            Some((self.units.end - column).div_ceil(*columns) * self.tall).filter(|row| row < rows);
+        let above = before.map(|before| (before / columns + 1) * self.unit_height - 1);
+        let below = Some((self.units.end - column).div_ceil(*columns) * self.unit_height)
+            .filter(|row| row < rows);
 
         let edges = [above, below].into_iter().flatten();
         let sum: u32 = edges
@@ -75,14 +78,14 @@ impl<'a> Hole<'a> {
     }
 
     fn unit(&self, column: usize, row: usize) -> usize {
-        (row >> (self.tall - 1)) * self.picture.columns + column
+        (row >> (self.unit_height - 1)) * self.picture.columns + column
     }
 
-    /// Takes a row's worth of units from the top and from the bottom in turn.
-    fn close(&mut self, source: &'a Picture) {
+    /// Guesses the motion of every unit, a row's worth from the top and from the bottom in turn.
+    fn guess_all(&mut self, source: &'a Picture) {
         let columns = self.picture.columns;
         let has_top = self.units.start > 0;
-        let has_bottom = self.units.end * self.tall < columns * self.picture.rows;
+        let has_bottom = self.units.end * self.unit_height < columns * self.picture.rows;
         self.vectors = vec![None; self.units.len()];
 
         let mut open = self.units.clone();
@@ -102,7 +105,7 @@ impl<'a> Hole<'a> {
     }
 
     /// The motion of a macroblock that has arrived, or has been guessed already.
-    fn known(&self, column: usize, row: usize) -> Option<[i16; 2]> {
+    fn known_vector(&self, column: usize, row: usize) -> Option<[i16; 2]> {
         if column >= self.picture.columns || row >= self.picture.rows {
             return None;
         }
@@ -121,7 +124,7 @@ impl<'a> Hole<'a> {
         line: usize,
         source: &'a Picture,
     ) -> Option<Edge<'a>> {
-        let vector = self.known(column, row)?;
+        let vector = self.known_vector(column, row)?;
         let (plane, [x, y]) = if self.units.contains(&self.unit(column, row)) {
             (
                 source.plane(),
@@ -136,22 +139,23 @@ impl<'a> Hole<'a> {
         })
     }
 
+    /// Gives a unit the candidate vector with the least SAD across its upper and lower edges.
     fn guess(&mut self, unit: usize, source: &'a Picture) {
         let column = unit % self.picture.columns;
-        let top = unit / self.picture.columns * self.tall;
+        let top = unit / self.picture.columns * self.unit_height;
         let above = top.wrapping_sub(1);
-        let below = top + self.tall;
+        let below = top + self.unit_height;
         let [down, up, right, left] = [
-            self.known(column, below),
-            self.known(column, above),
-            self.known(column + 1, top),
-            self.known(column.wrapping_sub(1), top),
+            self.known_vector(column, below),
+            self.known_vector(column, above),
+            self.known_vector(column + 1, top),
+            self.known_vector(column.wrapping_sub(1), top),
         ];
 
-        // Between equals the first wins: the motion that this place had in the picture before.
-        let last = Some(source.motion.get(column, top));
+        // Between equals the first wins: the motion that this macroblock had in the picture before.
+        let co_located = Some(source.motion.get(column, top));
         let candidates = [
-            last,
+            co_located,
             Some([0, 0]),
             mean([down, up, right, left]),
             down,
@@ -169,20 +173,20 @@ impl<'a> Hole<'a> {
             self.edge(column, below, 15, source),
         ];
         let plane = source.plane();
-        let mismatch = |&vector: &[i16; 2]| -> u32 {
+        let boundary_error = |&vector: &[i16; 2]| -> u32 {
             let [x, y] = displaced(plane, column, top, vector);
             let rows = plane.block(x, y);
             edges
                 .iter()
                 .flatten()
-                .map(|edge| row_difference(edge.samples, rows(edge.line)))
+                .map(|edge| sad(edge.samples, rows(edge.line)))
                 .sum()
         };
         let distinct =
             (0..candidates.len()).filter(|&at| !candidates[..at].contains(&candidates[at]));
         self.vectors[unit - self.units.start] = distinct
             .filter_map(|at| candidates[at])
-            .min_by_key(mismatch);
+            .min_by_key(boundary_error);
     }
 }
 

@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 
 use super::picture::Picture;
-use crate::motion::row_difference;
+use crate::motion::sad;
 
 /// Thumbnails are at most this many samples on their longer side.
 const SIDE: usize = 64;
 /// The motion searched, in thumbnail samples: a tenth of the picture's width or so.
-const REACH: usize = 4;
-/// A cut leaves at least this residual, in grey levels, and this share of the pictures' own detail.
+const SEARCH_RANGE: usize = 4;
+/// A cut leaves at least this mean absolute residual, in grey levels.
 const LEAST_RESIDUAL: f32 = 9.0;
+/// A cut's residual is also at least this share of the two pictures' mean detail.
 const LEAST_SHARE: f32 = 0.9;
-/// The frames remembered on each side of the one being scored.
-const BEHIND: usize = 48;
+/// The frames that are kept beside those that wait to be scored.
+const HISTORY_FRAMES: usize = 48;
 
 struct Thumbnail {
     width: usize,
@@ -29,8 +30,8 @@ impl Thumbnail {
         let width = (full_width / factor).max(8);
         let height = (full_height / factor).max(8);
         let mean = |at: usize| {
-            let span = |place: usize, size: usize, full: usize| {
-                place * full / size..((place + 1) * full / size).max(place * full / size + 1)
+            let span = |index: usize, size: usize, full: usize| {
+                index * full / size..((index + 1) * full / size).max(index * full / size + 1)
             };
             let across = span(at % width, width, full_width);
             let down = span(at / width, height, full_height);
@@ -64,6 +65,7 @@ impl Thumbnail {
         block
     }
 
+    /// The top left samples of the whole 8 by 8 blocks, on a centred grid.
     fn corners(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
         let across = self.width / 8;
         let down = self.height / 8;
@@ -72,11 +74,9 @@ impl Thumbnail {
         (0..across * down).map(move |at| (left + at % across * 8, top + at / across * 8))
     }
 
-    /// The sum over all blocks of the distance from their own means.
+    /// The sum over all blocks of the SAD from their own means: what intra coding would leave.
     fn detail(&self) -> u32 {
-        let deviation = |block: [u8; 64]| {
-            row_difference(&block, &[(row_difference(&block, &[0; 64]) / 64) as u8; 64])
-        };
+        let deviation = |block: [u8; 64]| sad(&block, &[(sad(&block, &[0; 64]) / 64) as u8; 64]);
         self.corners()
             .map(|(x, y)| deviation(self.block(x, y)))
             .sum()
@@ -88,76 +88,87 @@ impl Thumbnail {
         }
         let least = LEAST_RESIDUAL * 64.0 * self.corners().count() as f32;
         let threshold = least.max(LEAST_SHARE * (self.detail() + before.detail()) as f32 / 2.0);
-        let residual = |reach: usize| -> u32 {
+        let residual = |search_range: usize| -> u32 {
             let best = |(x, y): (usize, usize)| {
                 let block = self.block(x, y);
-                let near =
-                    |at: usize, size: usize| at.saturating_sub(reach)..=(at + reach).min(size - 8);
-                let places =
+                let near = |at: usize, size: usize| {
+                    at.saturating_sub(search_range)..=(at + search_range).min(size - 8)
+                };
+                let candidates =
                     near(y, self.height).flat_map(|y| near(x, self.width).map(move |x| (x, y)));
-                places
-                    .map(|(x, y)| row_difference(&block, &before.block(x, y)))
+                candidates
+                    .map(|(x, y)| sad(&block, &before.block(x, y)))
                     .min()
                     .unwrap_or(0)
             };
             self.corners().map(best).sum()
         };
         // Most pairs pass with no search at all.
-        residual(0) as f32 > threshold && residual(REACH) as f32 > threshold
+        residual(0) as f32 > threshold && residual(SEARCH_RANGE) as f32 > threshold
     }
 }
 
 struct Frame {
     thumbnail: Thumbnail,
-    /// The frame that this one was last compared with, and whether a cut lay between.
-    verdict: Option<(Key, bool)>,
+    /// Its latest comparison. A frame that is decoded later may come between the two.
+    compared: Option<Compared>,
 }
 
-/// A frame's place on screen, with its index to break ties.
+#[derive(Clone, Copy)]
+struct Compared {
+    /// The frame that was then the one before on screen.
+    with: DisplayOrder,
+    is_cut: bool,
+}
+
+/// Sorts frames into display order: by picture order count, and then by index.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Key {
+pub(super) struct DisplayOrder {
     pub(super) order: i64,
     pub(super) index: u64,
 }
 
 /// The recent and the coming frames, in display order.
 #[derive(Default)]
-pub(super) struct Cuts {
-    frames: BTreeMap<Key, Frame>,
+pub(super) struct SceneCuts {
+    frames: BTreeMap<DisplayOrder, Frame>,
 }
 
-impl Cuts {
-    /// Adds a frame, of which `waiting` have not been scored yet.
-    pub(super) fn add(&mut self, key: Key, picture: &Picture, waiting: usize) {
-        while self.frames.len() > BEHIND + waiting {
+impl SceneCuts {
+    /// Adds a frame. Of those before it, `waiting` have not been scored yet.
+    pub(super) fn add(&mut self, key: DisplayOrder, picture: &Picture, waiting: usize) {
+        while self.frames.len() > HISTORY_FRAMES + waiting {
             self.frames.pop_first();
         }
         self.frames.insert(
             key,
             Frame {
                 thumbnail: Thumbnail::new(picture),
-                verdict: None,
+                compared: None,
             },
         );
     }
 
     /// Whether a cut lies between this frame and the one known to be shown before it.
-    pub(super) fn starts_scene(&mut self, key: Key) -> bool {
+    pub(super) fn starts_scene(&mut self, key: DisplayOrder) -> bool {
         let mut back = self.frames.range_mut(..=key).rev();
         let (Some((&found, frame)), Some((&before, other))) = (back.next(), back.next()) else {
             return false;
         };
 
         let known = frame
-            .verdict
-            .filter(|&(compared, _)| compared == before)
-            .map(|(_, cut)| cut);
+            .compared
+            .filter(|compared| compared.with == before)
+            .map(|compared| compared.is_cut);
         let cut = known.unwrap_or_else(|| frame.thumbnail.starts_scene_after(&other.thumbnail));
-        frame.verdict = Some((before, cut));
+        frame.compared = Some(Compared {
+            with: before,
+            is_cut: cut,
+        });
         cut && found == key
     }
 
-    pub(super) fn ends_scene(&mut self, key: Key) -> bool {
+    pub(super) fn ends_scene(&mut self, key: DisplayOrder) -> bool {
         let next = self
             .frames
             .range(key..)
@@ -167,8 +178,8 @@ impl Cuts {
     }
 
     /// Whether a cut lies between the frame of index `reference` and this one.
-    pub(super) fn lies_between(&mut self, reference: u64, key: Key) -> bool {
-        let since: Vec<Key> = self
+    pub(super) fn lies_between(&mut self, reference: u64, key: DisplayOrder) -> bool {
+        let since: Vec<DisplayOrder> = self
             .frames
             .range(..=key)
             .rev()

@@ -3,13 +3,13 @@
 mod block;
 mod concealment;
 mod cuts;
-mod lineage;
 mod moments;
 mod nesting;
 mod picture;
 mod pooling;
-mod reach;
-mod recovery;
+mod propagation;
+mod reference_pattern;
+mod refresh;
 mod spatial;
 
 use std::collections::VecDeque;
@@ -17,13 +17,13 @@ use std::collections::VecDeque;
 use lossvis_packet::{Scale, Visibility};
 
 use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, SliceType};
-use cuts::{Cuts, Key};
-use lineage::Lineage;
+use cuts::{DisplayOrder, SceneCuts};
 pub use nesting::Nested;
 use picture::Picture;
-use reach::Pending;
-use recovery::Recovery;
-use spatial::Scene;
+use propagation::PendingFrame;
+use reference_pattern::ReferencePattern;
+use refresh::RefreshCycle;
+use spatial::PicturePair;
 
 /// What the scorer says of one slice.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -57,18 +57,19 @@ pub struct Scorer {
     model: Model,
     look_ahead: usize,
     references: Vec<Picture>,
+    /// A released picture, whose memory the next one reuses.
     spare: Picture,
-    pending: VecDeque<Pending>,
-    cuts: Cuts,
-    recovery: Recovery,
-    lineage: Lineage,
+    pending: VecDeque<PendingFrame>,
+    cuts: SceneCuts,
+    refresh: RefreshCycle,
+    pattern: ReferencePattern,
 }
 
 impl Scorer {
     /// The look-ahead that sees all the frames in which damage counts.
     pub const DEFAULT_LOOK_AHEAD: usize = 32;
     /// The damage of a loss counts for this many frames in decoding order, the lost one included.
-    pub const HORIZON: usize = recovery::HORIZON as usize;
+    pub const HORIZON: usize = refresh::HORIZON as usize;
     /// A longer look-ahead counts as this one.
     pub const MAX_LOOK_AHEAD: usize = 300;
 
@@ -82,9 +83,9 @@ impl Scorer {
             references: Vec::new(),
             spare: Picture::default(),
             pending: VecDeque::new(),
-            cuts: Cuts::default(),
-            recovery: Recovery::default(),
-            lineage: Lineage::default(),
+            cuts: SceneCuts::default(),
+            refresh: RefreshCycle::default(),
+            pattern: ReferencePattern::default(),
         }
     }
 
@@ -105,17 +106,17 @@ impl Scorer {
             spatial::estimate_motion(&picture, previous, picture.distance)
         });
 
-        self.recovery.advance(unit);
-        let scene = Scene {
+        self.refresh.advance(unit);
+        let pair = PicturePair {
             picture: &picture,
             previous,
             pooling: pooling::Pooling::new(picture.columns, picture.rows),
-            lifetimes: self.recovery.lifetimes(picture.columns),
+            lifetimes: self.refresh.lifetimes(picture.columns),
         };
-        let (slices, predicted) = scene.measure(unit);
+        let (slices, predicted) = pair.measure(unit);
 
         self.cuts.add(
-            Key {
+            DisplayOrder {
                 order: unit.relations.order,
                 index: unit.index(),
             },
@@ -123,9 +124,9 @@ impl Scorer {
             self.pending.len(),
         );
 
-        self.pending.push_back(Pending {
+        self.pending.push_back(PendingFrame {
             index: unit.index(),
-            fate: self.lineage.advance(unit, least_independent_type(unit)),
+            persistence: self.pattern.advance(unit, least_independent_type(unit)),
             relations: unit.relations.clone(),
             slices,
             predicted,
@@ -137,7 +138,7 @@ impl Scorer {
             .extract_if(.., |held| !unit.held_references().contains(&held.index));
         self.spare = released.last().unwrap_or_default();
         if self.pending.len() > self.look_ahead {
-            self.release(Some(self.recovery.frames_before_intra()))
+            self.release(Some(self.refresh.frames_before_intra()))
         } else {
             None
         }
@@ -151,8 +152,8 @@ impl Scorer {
 
     fn release(&mut self, before_intra: Option<u32>) -> Option<Vec<Score>> {
         let mut frame = self.pending.pop_front()?;
-        reach::measure(&mut frame, &self.pending, before_intra);
-        let key = Key {
+        propagation::measure(&mut frame, &self.pending, before_intra);
+        let key = DisplayOrder {
             order: frame.relations.order,
             index: frame.index,
         };

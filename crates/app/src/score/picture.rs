@@ -11,13 +11,14 @@ pub(super) struct Picture {
     samples: Vec<u8>,
     /// The mean of each 8 by 8 block.
     pub(super) means: Vec<u8>,
-    /// The motion against the concealment reference, and the frames that it spans.
+    /// The motion against the concealment reference.
     pub(super) motion: MotionField,
+    /// The frames on screen that this motion spans; 0 if there is no reference.
     pub(super) distance: u32,
 }
 
 impl Picture {
-    /// Copies the shown picture to its place in the coded frame, and repeats its edges out to the
+    /// Copies the shown picture to its offset in the coded frame, and repeats its edges out to the
     /// rest.
     pub(super) fn load(&mut self, unit: &AccessUnit, luma: Plane<'_>) {
         let [columns, rows] = unit.macroblocks();
@@ -65,7 +66,7 @@ impl Picture {
     }
 
     /// The variance of the block means in and around a macroblock.
-    pub(super) fn surroundings(&self, column: usize, row: usize) -> f32 {
+    pub(super) fn local_variance(&self, column: usize, row: usize) -> f32 {
         let width = 2 * self.columns;
         let height = 2 * self.rows;
         let across = (2 * column).saturating_sub(2)..(2 * column + 4).min(width);

@@ -1,5 +1,6 @@
 //! How much each macroblock counts in a frame's MS-SSIM.
 
+/// The exponents of MS-SSIM's five scales. Near 1, 1 - Π (1 - loss)^w is about Σ w loss.
 const SCALE_WEIGHTS: [f32; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
 
 /// MS-SSIM's windows stay inside the picture, so the coarser the scale, the wider the border that
@@ -15,8 +16,9 @@ fn shares(count: usize) -> Vec<[f32; 5]> {
     let cover = |block: usize, scale: usize| {
         let step = (1 << scale) as f32;
         let centre = 16.0 * block as f32 + 8.0;
-        // A logistic curve stands in for the Gaussian's integral. The macroblock's own width blurs
-        // it a little more.
+        // The centres of the 11-tap windows stay 5 steps inside the picture, and each is a Gaussian
+        // of deviation 1.5 steps. The macroblock's own width adds a deviation of 16 / √12 = 4.6. A
+        // logistic curve of scale σ / 1.7 stands in for the Gaussian's integral.
         let margin = (5.0 * step).min(0.45 * side);
         let blur = (1.5 * step).hypot(4.6) / 1.7;
         let past = |edge: f32| 1.0 / (1.0 + ((edge - centre) / blur).exp());

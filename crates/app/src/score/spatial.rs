@@ -3,12 +3,12 @@
 
 use std::ops::Range;
 
-use super::block::{self, Analysed, Comparison};
+use super::block::{self, Distortion, Macroblock};
 use super::concealment::Hole;
 use super::picture::Picture;
 use super::pooling::Pooling;
-use super::reach::PendingSlice;
-use crate::motion::{difference, displaced, load};
+use super::propagation::PendingSlice;
+use crate::motion::{block_sad, displaced, load};
 use crate::{AccessUnit, Feature, Features, MotionField, Slice, SliceType};
 
 /// The mean motion, in samples a frame, from which the camera counts as moving.
@@ -34,18 +34,20 @@ impl WeightedMean {
     }
 }
 
-/// How far one macroblock is from its stand-ins.
-struct Losses {
-    /// From what the decoder would make of it.
-    initial: Comparison,
-    /// From its best match in the picture before, and from its own place there.
-    residual: Comparison,
-    copy: Comparison,
+/// One macroblock's distortion under each way of concealing it.
+struct Distortions {
+    /// As the decoder would conceal it.
+    initial: Distortion,
+    /// With its best match in the picture before.
+    residual: Distortion,
+    /// With the co-located macroblock of that picture.
+    copy: Distortion,
+    /// The variance of its own samples.
     variance: f32,
 }
 
 /// A picture and its concealment reference.
-pub(super) struct Scene<'a> {
+pub(super) struct PicturePair<'a> {
     pub(super) picture: &'a Picture,
     pub(super) previous: Option<&'a Picture>,
     pub(super) pooling: Pooling,
@@ -66,7 +68,7 @@ pub(super) fn estimate_motion(picture: &Picture, previous: &Picture, distance: u
     MotionField::estimate_near(picture.plane(), previous.plane(), carried_on)
 }
 
-impl Scene<'_> {
+impl PicturePair<'_> {
     /// The features of each slice, and for each row of macroblocks the share that prediction seems
     /// to serve.
     pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<PendingSlice>, Vec<f32>) {
@@ -82,10 +84,10 @@ impl Scene<'_> {
             .all(|slice| slice.slice_type == SliceType::I);
 
         // FFmpeg keeps a picture to conceal an IDR picture from, but none for other intra pictures.
-        let is_cut_off = |previous| {
+        let is_unavailable = |previous| {
             all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous))
         };
-        let previous = self.previous.filter(|&previous| !is_cut_off(previous));
+        let previous = self.previous.filter(|&previous| !is_unavailable(previous));
         let mut predicted = vec![0.0; self.picture.rows];
         let measure = |slice| {
             let mut measured = self.measure_slice(unit, slice, previous, &mut predicted);
@@ -100,17 +102,17 @@ impl Scene<'_> {
     fn is_unlike(&self, previous: &Picture) -> bool {
         let own = self.picture.plane();
         let other = previous.plane();
-        let places = (0..self.picture.columns * (self.picture.rows - 1)).step_by(3);
+        let sampled = (0..self.picture.columns * (self.picture.rows - 1)).step_by(3);
         let balance = |index: usize| {
             let [x, y] = [
                 16 * (index % self.picture.columns),
                 16 * (index / self.picture.columns),
             ];
             let block = load(other, [x, y]);
-            i64::from(difference(&block, own, [x, y]))
-                - i64::from(difference(&block, other, [x, y + 16]))
+            i64::from(block_sad(&block, own, [x, y]))
+                - i64::from(block_sad(&block, other, [x, y + 16]))
         };
-        places.map(balance).sum::<i64>() > 0
+        sampled.map(balance).sum::<i64>() > 0
     }
 
     fn compare(
@@ -119,12 +121,12 @@ impl Scene<'_> {
         source: Option<&Picture>,
         column: usize,
         row: usize,
-    ) -> Losses {
+    ) -> Distortions {
         let own = load(self.picture.plane(), [16 * column, 16 * row]);
-        let analysed = Analysed::new(&own);
-        let variance = analysed.variance();
-        let surroundings = self.picture.surroundings(column, row);
-        let against = |block| analysed.compare(&block, surroundings);
+        let macroblock = Macroblock::new(&own);
+        let variance = macroblock.variance();
+        let local_variance = self.picture.local_variance(column, row);
+        let against = |block| macroblock.compare(&block, local_variance);
         let moved = |from: &Picture, vector| {
             load(from.plane(), displaced(from.plane(), column, row, vector))
         };
@@ -133,9 +135,9 @@ impl Scene<'_> {
         let concealed = source
             .zip(guessed)
             .map(|(source, vector)| moved(source, vector));
-        let initial = against(concealed.unwrap_or_else(|| hole.filling(column)));
+        let initial = against(concealed.unwrap_or_else(|| hole.spatial_fill(column)));
         let Some(previous) = self.previous else {
-            return Losses {
+            return Distortions {
                 initial,
                 residual: initial,
                 copy: initial,
@@ -156,24 +158,25 @@ impl Scene<'_> {
         } else if guessed.is_none_or(|guessed| guessed == true_motion || guessed == [0, 0]) {
             [at(true_motion), at([0, 0])]
         } else {
-            // A third comparison would cost too much. The two take turns, and count twice.
-            let turn = |vector, is_due: bool| match is_due {
+            // A third comparison would cost too much. The two alternate in a checkerboard, and
+            // their losses count twice.
+            let alternate = |vector, is_due: bool| match is_due {
                 true => {
                     let found = at(vector);
-                    Comparison {
+                    Distortion {
                         losses: found.losses.map(|loss| 2.0 * loss),
                         ..found
                     }
                 }
-                false => Comparison {
+                false => Distortion {
                     mse: block::mse(&own, &moved(previous, vector)),
-                    ..Comparison::default()
+                    ..Distortion::default()
                 },
             };
             let is_even = (column + row).is_multiple_of(2);
-            [turn(true_motion, is_even), turn([0, 0], !is_even)]
+            [alternate(true_motion, is_even), alternate([0, 0], !is_even)]
         };
-        Losses {
+        Distortions {
             initial,
             residual,
             copy,
@@ -201,7 +204,7 @@ impl Scene<'_> {
         let mut lifetime = WeightedMean::default();
         let hole = Hole::new(picture, slice, source);
         for (column, row) in unit.macroblocks_of(slice) {
-            let Losses {
+            let Distortions {
                 initial,
                 residual,
                 copy,
@@ -227,7 +230,8 @@ impl Scene<'_> {
             sums[Texture] += variance;
 
             // Encoders turn to intra coding, which stops errors, where prediction leaves as much as
-            // there was.
+            // there was. So the share that it serves is 1 - residual / variance. The 16 keeps the
+            // noise of flat blocks from deciding.
             predicted[row] +=
                 share * (1.0 - residual.mse / (variance + 16.0)).max(0.0) / picture.columns as f32;
         }
@@ -267,7 +271,7 @@ impl Scene<'_> {
 
 /// At least one row, even for a slice that a duplicate has left empty.
 fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
-    let tall = 1 + usize::from(slice.paired);
+    let unit_height = 1 + usize::from(slice.paired);
     let first = slice.units.start / columns;
-    first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
+    first * unit_height..slice.units.end.div_ceil(columns).max(first + 1) * unit_height
 }

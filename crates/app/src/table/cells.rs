@@ -73,6 +73,7 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
         [0xfe, 0xff, ..] | [0, 1..=255, ..] => wide(u16::from_be_bytes),
         _ => String::from_utf8_lossy(bytes).into_owned(),
     };
+    // Byte-order marks, zero-width spaces, and the end-of-file mark of DOS.
     text.replace(['\u{feff}', '\u{200b}', '\u{1a}'], "")
         .replace("\r\n", "\n")
         .replace('\r', "\n")
@@ -86,6 +87,7 @@ pub(crate) fn read(bytes: &[u8], key: &str, missing: &str) -> Result<(Row, Vec<R
             "the file is larger than the limit of 64 MiB",
         ));
     }
+    /// The comma comes last, since it may be a decimal one.
     const DELIMITERS: [char; 4] = [';', '\t', '|', ','];
     let text = decode(bytes);
     let is_comment = |line: &str| line.trim_start_matches(['"', ' ', '\t']).starts_with('#');

@@ -33,7 +33,7 @@ pub(super) fn moments(a: &Block, b: &Block) -> Moments {
     let add_squares = |sum, values| _mm256_add_epi32(sum, _mm256_madd_epi16(values, values));
 
     let mut squares = [zero; 2];
-    let mut half_squares = zero;
+    let mut squares_2x2 = zero;
     // For each band of four rows, the sums of 2 by 4 differences.
     let mut bands = [zero; 4];
     for (band, sums) in bands.iter_mut().enumerate() {
@@ -44,19 +44,19 @@ pub(super) fn moments(a: &Block, b: &Block) -> Moments {
         }
         let upper = add_neighbours(_mm256_add_epi16(rows[0], rows[1]));
         let lower = add_neighbours(_mm256_add_epi16(rows[2], rows[3]));
-        half_squares = add_squares(half_squares, _mm256_packs_epi32(upper, lower));
+        squares_2x2 = add_squares(squares_2x2, _mm256_packs_epi32(upper, lower));
         *sums = _mm256_add_epi32(upper, lower);
     }
 
     let top = add_neighbours(_mm256_packs_epi32(bands[0], bands[1]));
     let bottom = add_neighbours(_mm256_packs_epi32(bands[2], bands[3]));
-    let small_squares = add_squares(zero, _mm256_packs_epi32(top, bottom));
+    let squares_4x4 = add_squares(zero, _mm256_packs_epi32(top, bottom));
     let [left, right] = totals([top, bottom, squares[0], squares[1]]);
-    let coarse = totals([half_squares, small_squares, zero, zero]);
+    let coarse = totals([squares_2x2, squares_4x4, zero, zero]);
     Moments {
         sums: [left[0], right[0], left[1], right[1]],
         squares: [left[2], right[2], left[3], right[3]],
-        half_squares: coarse[0][0] + coarse[1][0],
-        small_squares: coarse[0][1] + coarse[1][1],
+        squares_2x2: coarse[0][0] + coarse[1][0],
+        squares_4x4: coarse[0][1] + coarse[1][1],
     }
 }

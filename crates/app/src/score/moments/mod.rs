@@ -53,12 +53,12 @@ fn portable(a: &Block, b: &Block) -> Moments {
             });
         }
 
-        let half: [i16; 16] = halve(&differences, 8);
-        let small: [i16; 4] = halve(&half, 4);
-        moments.sums[quarter] = small.iter().sum::<i16>().into();
+        let sums_2x2: [i16; 16] = halve(&differences, 8);
+        let sums_4x4: [i16; 4] = halve(&sums_2x2, 4);
+        moments.sums[quarter] = sums_4x4.iter().sum::<i16>().into();
         moments.squares[quarter] = sum_of_squares(&differences);
-        moments.half_squares += sum_of_squares(&half);
-        moments.small_squares += sum_of_squares(&small);
+        moments.squares_2x2 += sum_of_squares(&sums_2x2);
+        moments.squares_4x4 += sum_of_squares(&sums_4x4);
     }
     moments
 }

@@ -1,9 +1,14 @@
-//! How far an error travels through the reference structure.
+//! Error propagation: how far an error travels through the reference structure.
+//!
+//! For each row of macroblocks, a frame has the share e = mean(e of its lists' first entries) *
+//! SURVIVAL * p^(1/4) of the error, where p is the share of that row that prediction serves. The
+//! lost frame has e = 1. Past the look-ahead, e goes on falling by the latest such factor. A
+//! slice's `propagation` is the sum of e over the frames until its damage is refreshed.
 
 use std::{collections::VecDeque, ops::Range};
 
-use super::lineage::Fate;
-use super::recovery::HORIZON;
+use super::reference_pattern::Persistence;
+use super::refresh::HORIZON;
 use crate::h264::Relations;
 use crate::{Feature, Features};
 
@@ -11,8 +16,8 @@ use crate::{Feature, Features};
 const SURVIVAL: f32 = 0.97;
 /// Of frames that have not been seen, prediction is taken to serve at least this share.
 const LEAST_PREDICTED: f32 = 0.6;
-/// The share of an error that a frame inherits from a brief one. Mostly it has another reference
-/// too.
+/// The share of an error that an unseen frame inherits from a reference that serves only its
+/// neighbours. Mostly it has another reference too.
 const BRIEF_SHARE: f32 = 0.5;
 
 /// A slice that waits for the look-ahead.
@@ -27,9 +32,9 @@ pub(super) struct PendingSlice {
 }
 
 /// A frame that waits for the look-ahead. It holds no picture.
-pub(super) struct Pending {
+pub(super) struct PendingFrame {
     pub(super) index: u64,
-    pub(super) fate: Fate,
+    pub(super) persistence: Persistence,
     pub(super) relations: Relations,
     pub(super) slices: Vec<PendingSlice>,
     /// For each row, the share that prediction seems to serve.
@@ -37,7 +42,7 @@ pub(super) struct Pending {
 }
 
 /// A frame that an error reaches.
-struct Heir {
+struct DependentFrame {
     index: u64,
     /// The share of the error that it has in each row.
     shares: Vec<f32>,
@@ -49,15 +54,23 @@ fn passed_on(predicted: f32) -> f32 {
 }
 
 /// `own`, and those of the `later` frames that have it among their references, however far back.
-fn heirs<'a>(own: &Pending, later: impl Iterator<Item = &'a Pending>) -> Vec<Heir> {
+fn dependents<'a>(
+    own: &PendingFrame,
+    later: impl Iterator<Item = &'a PendingFrame>,
+) -> Vec<DependentFrame> {
     let rows = own.predicted.len();
-    let mut heirs = vec![Heir {
+    let mut dependents = vec![DependentFrame {
         index: own.index,
         shares: vec![1.0; rows],
     }];
 
     for frame in later.filter(|frame| frame.predicted.len() == rows) {
-        let find = |index: &u64| heirs.iter().rev().find(|heir| heir.index == *index);
+        let find = |index: &u64| {
+            dependents
+                .iter()
+                .rev()
+                .find(|dependent| dependent.index == *index)
+        };
         if !frame
             .relations
             .references
@@ -68,31 +81,35 @@ fn heirs<'a>(own: &Pending, later: impl Iterator<Item = &'a Pending>) -> Vec<Hei
         }
 
         // Nearly all prediction is from the heads of the lists, in equal parts.
-        let heads = frame.relations.heads.iter().flatten();
-        let part = 1.0 / heads.clone().count().max(1) as f32;
+        let list_heads = frame.relations.list_heads.iter().flatten();
+        let part = 1.0 / list_heads.clone().count().max(1) as f32;
         let mut shares = vec![0.0; rows];
-        for parent in heads.filter_map(find) {
+        for parent in list_heads.filter_map(find) {
             for ((share, from), &predicted) in
                 shares.iter_mut().zip(&parent.shares).zip(&frame.predicted)
             {
                 *share += part * from * passed_on(predicted);
             }
         }
-        heirs.push(Heir {
+        dependents.push(DependentFrame {
             index: frame.index,
             shares,
         });
     }
-    heirs
+    dependents
 }
 
 /// Fills in the features that depend on the frames after `own`.
 ///
 /// `before_intra` is how many frames are expected after the `later` ones before the next intra
 /// frame. It is `None` if the stream ends with them.
-pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra: Option<u32>) {
+pub(super) fn measure(
+    own: &mut PendingFrame,
+    later: &VecDeque<PendingFrame>,
+    before_intra: Option<u32>,
+) {
     let seen = || later.iter().take(HORIZON as usize - 1);
-    let heirs = heirs(own, seen());
+    let dependents = dependents(own, seen());
     let unseen = before_intra
         .unwrap_or(0)
         .min(HORIZON - 1 - seen().count() as u32);
@@ -100,12 +117,16 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
     // The error goes on past the look-ahead if the newest lasting frame carries it.
     let newest = std::iter::once(&*own)
         .chain(seen())
-        .rfind(|frame| frame.fate == Fate::Lasting);
-    let carrier = newest.and_then(|newest| heirs.iter().find(|heir| heir.index == newest.index));
-    let beyond = match own.fate {
+        .rfind(|frame| frame.persistence == Persistence::Lasting);
+    let carrier = newest.and_then(|newest| {
+        dependents
+            .iter()
+            .find(|dependent| dependent.index == newest.index)
+    });
+    let beyond = match own.persistence {
         _ if carrier.is_some() => unseen,
-        Fate::Brief(frames) => frames.saturating_sub(seen().count() as u32).min(unseen),
-        Fate::Lasting => 0,
+        Persistence::Brief(frames) => frames.saturating_sub(seen().count() as u32).min(unseen),
+        Persistence::Lasting => 0,
     };
     let latest = seen()
         .next_back()
@@ -126,17 +147,20 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
         };
 
         // Each frame's distance in decoding order, with its share of the error.
-        let known = heirs
-            .iter()
-            .map(|heir| ((heir.index - own.index) as f32, mean(&heir.shares)));
+        let known = dependents.iter().map(|dependent| {
+            (
+                (dependent.index - own.index) as f32,
+                mean(&dependent.shares),
+            )
+        });
         let all = known
             .chain((1..=beyond).map(|step| ((seen().count() as u32 + step) as f32, guessed(step))));
         let mut frames = 0.0;
         let mut propagation = 0.0;
         for (distance, share) in all {
-            let alive = (slice.lifetime - distance).clamp(0.0, 1.0);
-            frames += alive;
-            propagation += alive * share;
+            let unrefreshed = (slice.lifetime - distance).clamp(0.0, 1.0);
+            frames += unrefreshed;
+            propagation += unrefreshed * share;
         }
 
         slice.features[Feature::Predicted] = mean(&own.predicted);

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::h264::Schedule;
+use crate::h264::RefreshSchedule;
 use crate::{AccessUnit, SliceType};
 
 /// Damage counts for this many frames in decoding order, the lost one included. Some never heals.
@@ -12,21 +12,22 @@ pub(crate) const HORIZON: u32 = 32;
 /// it.
 const REMEMBERED_CYCLES: usize = 4;
 
-/// Follows the stream's cycle of renewal.
+/// Follows the stream's cycle: a GoP, or a period of intra refresh.
 #[derive(Default)]
-pub(super) struct Recovery {
+pub(super) struct RefreshCycle {
     /// The frames since the cycle began, the latest included.
     position: u32,
+    /// The frames in each of the latest cycles, the newest first.
     lengths: VecDeque<u32>,
-    schedule: Option<Schedule>,
+    schedule: Option<RefreshSchedule>,
     /// The frames that the moving column takes, if the cycle began with one.
     sweep: Option<u32>,
 }
 
-impl Recovery {
+impl RefreshCycle {
     pub(super) fn advance(&mut self, unit: &AccessUnit) {
         if let Some(schedule) = unit
-            .hints
+            .sei
             .schedule
             .filter(|&schedule| Some(schedule) != self.schedule)
         {
@@ -39,7 +40,7 @@ impl Recovery {
         let is_intra =
             unit.slices()[0].slice_type == SliceType::I && unit.relations.references.is_empty();
         let sweep = unit
-            .hints
+            .sei
             .recovery_frames
             .filter(|&frames| frames > 0 && !is_intra);
         if is_intra || sweep.is_some() {
@@ -53,13 +54,16 @@ impl Recovery {
         self.position = self.position.saturating_add(1);
     }
 
-    fn is_gradual(&self) -> bool {
-        self.sweep.is_some() || self.schedule.is_some_and(|schedule| schedule.is_gradual)
+    fn is_intra_refresh(&self) -> bool {
+        self.sweep.is_some()
+            || self
+                .schedule
+                .is_some_and(|schedule| schedule.is_intra_refresh)
     }
 
     /// The frames after the latest that still belong to this cycle. `None` if no end is in sight:
     /// none has been seen or announced, or it is overdue.
-    fn left(&self) -> Option<u32> {
+    fn frames_left(&self) -> Option<u32> {
         let period = match self.schedule {
             Some(schedule) => schedule.period,
             // A first sweep is taken to be followed by the next at once.
@@ -70,8 +74,8 @@ impl Recovery {
 
     /// The frames after the latest that come before the next intra frame, up to the horizon.
     pub(super) fn frames_before_intra(&self) -> u32 {
-        self.left()
-            .filter(|_| !self.is_gradual())
+        self.frames_left()
+            .filter(|_| !self.is_intra_refresh())
             .unwrap_or(HORIZON)
             .min(HORIZON)
     }
@@ -79,20 +83,20 @@ impl Recovery {
     /// For each of `columns` of macroblocks, how many frames an error there shows in before the
     /// moving column wipes it out. The column is taken to move from left to right, as x264's does.
     pub(super) fn lifetimes(&self, columns: usize) -> Vec<f32> {
-        let Some(left) = self.left().filter(|_| self.is_gradual()) else {
+        let Some(frames_left) = self.frames_left().filter(|_| self.is_intra_refresh()) else {
             return vec![HORIZON as f32; columns];
         };
-        let period = left + self.position;
+        let period = frames_left + self.position;
         let sweep = self.sweep.unwrap_or(period.min(columns as u32));
         let elapsed = (self.position - 1) as f32;
 
         let lifetime = |column: usize| {
-            let turn = (column as f32 * sweep as f32 / columns as f32).floor();
-            let is_still_to_come = self.sweep.is_some() && turn > elapsed;
+            let refreshed_at = (column as f32 * sweep as f32 / columns as f32).floor();
+            let is_still_to_come = self.sweep.is_some() && refreshed_at > elapsed;
             let wait = if is_still_to_come {
-                turn - elapsed
+                refreshed_at - elapsed
             } else {
-                turn - elapsed + period as f32
+                refreshed_at - elapsed + period as f32
             };
             wait.min(HORIZON as f32)
         };
