@@ -19,10 +19,12 @@ const MOST_EQUAL_STAMPS: u32 = 16;
 #[derive(Default)]
 pub(crate) struct Clock {
     frames: u64,
+    /// The time of the latest frame, in seconds.
     time: f64,
     /// The timestamp that `time` stands for.
     anchor: Option<f64>,
     last_stamp: Option<f64>,
+    /// How many frames in a row have repeated `last_stamp`.
     equal_stamps: u32,
     splices: u64,
     stopped: bool,

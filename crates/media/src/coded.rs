@@ -5,7 +5,7 @@ use std::time::Duration;
 use ffmpeg_next::format::Pixel;
 use lossvis_app::AccessUnit;
 
-use crate::look::Look;
+use crate::display::DisplayInfo;
 use crate::picture::{Picture, grey_frame};
 
 /// An access unit with what its container says of it.
@@ -19,7 +19,7 @@ pub struct CodedFrame {
     pub(crate) hidden: bool,
     /// The part that is shown: left, top, width and height.
     pub(crate) crop: [usize; 4],
-    pub(crate) look: Look,
+    pub(crate) display: DisplayInfo,
     /// How many frames a decoder must hold back, to show this one and the next few in order.
     pub(crate) reordering: u8,
 }
@@ -34,7 +34,7 @@ impl From<AccessUnit> for CodedFrame {
             duration: Duration::ZERO,
             shown_at: None,
             hidden: false,
-            look: Look::NONE,
+            display: DisplayInfo::NONE,
             reordering: 0,
         }
     }
@@ -65,9 +65,9 @@ impl CodedFrame {
     pub fn grey(&self) -> Picture {
         let [_, _, width, height] = self.crop;
         let mut frame = grey_frame(Pixel::YUV420P, [width, height]);
-        self.look.mark(&mut frame);
+        self.display.apply_to(&mut frame);
         Picture::new(frame)
             .expect("a crop is never empty")
-            .oriented(self.look.orientation)
+            .oriented(self.display.orientation)
     }
 }

@@ -7,8 +7,8 @@ use lossvis_app::{AccessUnit, Field, MotionField};
 use crate::Picture;
 use crate::layout::{Layout, rows, share};
 
-/// How a decoder fills the place of a lost slice. A frame with no slice left is not filled: the one
-/// before it stays.
+/// How a decoder fills the hole that a lost slice leaves. A frame with no slice left is not filled:
+/// the one before it stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Concealment {
@@ -16,34 +16,36 @@ pub enum Concealment {
     /// pictures, and those get [`Self::FrameCopy`].
     #[default]
     Ffmpeg,
-    /// The paper's: each lost macroblock takes the motion that its place had in the reference
-    /// frame, scaled to the distance. That motion is estimated from the decoded pictures, to whole
-    /// samples.
+    /// The paper's: each lost macroblock takes the motion of the co-located one in the
+    /// reference frame, scaled to the distance. That motion is estimated from the decoded
+    /// pictures, to whole samples.
     MotionCopy,
-    /// The same place in the reference frame.
+    /// The co-located samples of the reference frame.
     FrameCopy,
     /// None, as in browsers: the last intact picture stays until another decodes without damage.
     Freeze,
 }
 
-struct Held {
+/// A reference frame, which shares its samples with the decoder's.
+struct ReferenceFrame {
     index: u64,
     frame: Video,
     /// The frame's own reference and the distance to it, from which its motion follows.
     source: Option<(Video, u32)>,
+    /// Estimated when a loss first needs it.
     motion: Option<MotionField>,
 }
 
 pub(crate) struct Concealer {
     method: Concealment,
-    held: Vec<Held>,
+    held: Vec<ReferenceFrame>,
 }
 
 fn is_alike(a: &Video, b: &Video) -> bool {
     (a.format(), a.width(), a.height()) == (b.format(), b.width(), b.height())
 }
 
-impl Held {
+impl ReferenceFrame {
     /// The motion to carry on over `distance` more frames, as a field and a factor.
     fn motion(&mut self, distance: u32) -> Option<(MotionField, f32)> {
         let (source, own_distance) = self.source.as_ref()?;
@@ -103,11 +105,11 @@ impl Concealer {
         self.held.retain(|held| is_alike(&held.frame, frame));
         // If the proper reference was lost whole, the newest before it stands in.
         let wanted = unit.concealment_reference();
-        let place = self
+        let reference = self
             .held
             .iter()
             .rposition(|held| wanted.is_none_or(|wanted| held.index <= wanted.index));
-        let place = place.or(self.held.len().checked_sub(1));
+        let reference = reference.or(self.held.len().checked_sub(1));
         let distance = wanted.map_or(1, |wanted| wanted.distance);
         let mut lost = unit
             .slices()
@@ -123,9 +125,9 @@ impl Concealer {
             && fits
             && lost.peek().is_some()
         {
-            let motion = place
+            let motion = reference
                 .filter(|_| self.method == Concealment::MotionCopy)
-                .and_then(|place| self.held[place].motion(distance));
+                .and_then(|at| self.held[at].motion(distance));
             for (_, slice) in lost {
                 for (column, row) in unit.macroblocks_of(slice) {
                     let scaled = |(field, scale): &(MotionField, f32)| {
@@ -133,24 +135,20 @@ impl Concealer {
                             .get(column, row)
                             .map(|part| (f32::from(part) * scale).round() as isize)
                     };
-                    let source = place.map(|place| {
-                        (
-                            &self.held[place].frame,
-                            motion.as_ref().map_or([0, 0], scaled),
-                        )
-                    });
+                    let source = reference
+                        .map(|at| (&self.held[at].frame, motion.as_ref().map_or([0, 0], scaled)));
                     fill(frame, layout, [column, row], slice.field, source);
                 }
             }
         }
 
         if unit.is_reference() {
-            let source = place
+            let source = reference
                 .filter(|_| self.method == Concealment::MotionCopy)
-                .map(|place| (share(&self.held[place].frame), distance));
+                .map(|at| (share(&self.held[at].frame), distance));
             self.held
                 .retain(|held| unit.held_references().contains(&held.index));
-            self.held.push(Held {
+            self.held.push(ReferenceFrame {
                 index: unit.index(),
                 frame: share(frame),
                 source,
@@ -160,7 +158,7 @@ impl Concealer {
     }
 }
 
-/// Writes one macroblock, or one field's lines of it, from a displaced place in `source`, or
+/// Writes one macroblock, or one field's lines of it, from `source` displaced by a vector, or
 /// mid-grey.
 fn fill(
     frame: &mut Video,
@@ -175,7 +173,7 @@ fn fill(
     for plane in 0..layout.planes {
         let shifts = layout.shifts(plane);
         let stride = frame.stride(plane);
-        let place = |vector: [isize; 2]| {
+        let corner = |vector: [isize; 2]| {
             [0, 1].map(|axis| {
                 (16 * block[axis])
                     .saturating_add_signed(vector[axis])
@@ -184,14 +182,14 @@ fn fill(
             })
         };
 
-        let [x, y] = place([0, 0]);
+        let [x, y] = corner([0, 0]);
         let width = (16 >> shifts[0]) * bytes;
         for line in (first..16 >> shifts[1]).step_by(step) {
             let row = &mut frame.data_mut(plane)[(y + line) * stride + x * bytes..][..width];
             match source {
                 None => row.as_chunks_mut().0.fill(layout.grey()),
                 Some((source, vector)) => {
-                    let [x, y] = place(vector);
+                    let [x, y] = corner(vector);
                     row.copy_from_slice(
                         &source.data(plane)[(y + line) * source.stride(plane) + x * bytes..]
                             [..width],

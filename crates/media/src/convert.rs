@@ -7,19 +7,20 @@ use std::ptr::{self, NonNull};
 use ffmpeg_next::{ffi, format::Pixel, frame::Video};
 
 use crate::Error;
+use crate::display::{Colour, aspect, is_rgb, set_aspect};
 use crate::layout::share;
-use crate::look::{Colour, aspect, is_rgb, set_aspect};
 
 /// libswscale's flag for bicubic scaling, which is FFmpeg's default.
 const BICUBIC: i64 = 4;
-/// That for the mean over each sample's area, which shrinks a picture with a quarter of the taps.
+/// Its flag for the mean over each sample's area, which shrinks a picture with a quarter of the
+/// taps.
 const AREA: i64 = 0x20;
 /// 1 in libswscale's fixed point: no change of contrast or saturation.
 const UNCHANGED: i32 = 1 << 16;
 
 /// One side of a conversion.
 #[derive(Clone, Copy, PartialEq)]
-struct Form {
+struct FrameFormat {
     format: Pixel,
     size: [u32; 2],
     colour: Colour,
@@ -27,7 +28,7 @@ struct Form {
 
 struct Scaler {
     context: NonNull<ffi::SwsContext>,
-    from: Form,
+    from: FrameFormat,
 }
 
 // SAFETY: a scaler is plain memory, tied to no thread.
@@ -41,13 +42,13 @@ impl Drop for Scaler {
 }
 
 impl Scaler {
-    fn new(from: Form, to: Form, method: i64) -> Option<Self> {
+    fn new(from: FrameFormat, to: FrameFormat, method: i64) -> Option<Self> {
         // SAFETY: allocating takes no arguments.
         let context = NonNull::new(unsafe { ffi::sws_alloc_context() })?;
         let scaler = Self { context, from };
         let context = scaler.context.as_ptr();
         let [from_range, to_range] =
-            [from, to].map(|form| i32::from(form.colour.is_full_range() && !is_rgb(form.format)));
+            [from, to].map(|side| i32::from(side.colour.is_full_range() && !is_rgb(side.format)));
 
         // The ranges must be known before the context starts, or it takes a plain copy to be
         // enough.
@@ -74,7 +75,7 @@ impl Scaler {
             }
 
             let [from_matrix, to_matrix] =
-                [from, to].map(|form| ffi::sws_getCoefficients(form.colour.coefficients()));
+                [from, to].map(|side| ffi::sws_getCoefficients(side.colour.coefficients()));
             // Its status is no guide: some releases report a failure whenever both sides are YUV.
             ffi::sws_setColorspaceDetails(
                 context,
@@ -94,7 +95,7 @@ impl Scaler {
 /// Brings frames to one format, size and colour. Those that have them already are shared, not
 /// copied.
 pub(crate) struct Converter {
-    to: Form,
+    to: FrameFormat,
     method: i64,
     scaler: Option<Scaler>,
 }
@@ -102,7 +103,7 @@ pub(crate) struct Converter {
 impl Converter {
     pub(crate) fn new(format: Pixel, size: [usize; 2], colour: Colour) -> Self {
         Self {
-            to: Form {
+            to: FrameFormat {
                 format,
                 size: size.map(|side| side as u32),
                 colour,
@@ -122,7 +123,7 @@ impl Converter {
 
     /// Converts `frame`. What it does not say of its colour is taken to need no change.
     pub(crate) fn convert(&mut self, frame: &Video) -> Result<Video, Error> {
-        let from = self.form_of(frame);
+        let from = self.format_of(frame);
         let to = self.to;
         // SAFETY: the frame is valid.
         let is_upside_down = unsafe { (*frame.as_ptr()).linesize[0] } < 0;
@@ -146,7 +147,7 @@ impl Converter {
         );
         let mut converted = Video::new(to.format, to.size[0], to.size[1]);
 
-        // SAFETY: both frames are valid, and have the forms that the scaler was made for.
+        // SAFETY: both frames are valid, and have the formats that the scaler was made for.
         let status = unsafe {
             let source = &*frame.as_ptr();
             let target = &*converted.as_mut_ptr();
@@ -168,20 +169,20 @@ impl Converter {
             return Err(failure());
         }
 
-        to.colour.mark(&mut converted);
+        to.colour.apply_to(&mut converted);
         set_aspect(&mut converted, aspect(frame));
         converted.set_color_primaries(frame.color_primaries());
         converted.set_color_transfer_characteristic(frame.color_transfer_characteristic());
         Ok(converted)
     }
 
-    fn form_of(&self, frame: &Video) -> Form {
+    fn format_of(&self, frame: &Video) -> FrameFormat {
         let colour = if is_rgb(frame.format()) {
             self.to.colour
         } else {
             Colour::of(frame).or(self.to.colour)
         };
-        Form {
+        FrameFormat {
             format: frame.format(),
             size: [frame.width(), frame.height()],
             colour,

@@ -8,7 +8,7 @@ use ffmpeg_next::{Packet, codec, decoder, ffi, frame::Video};
 use lossvis_app::SliceType;
 
 use crate::conceal::{Concealer, Concealment};
-use crate::integrity::Integrity;
+use crate::damage::DamageTracker;
 use crate::{CodedFrame, Error, MAX_PIXELS, Picture, failed};
 
 /// libavcodec's H.264 decoder on one thread, since slice threads turn its concealment off.
@@ -19,18 +19,21 @@ use crate::{CodedFrame, Error, MAX_PIXELS, Picture, failed};
 pub struct Decoder {
     decoder: decoder::Video,
     /// The buffer that the decoder asked for last. Declared after it, so that it is freed after it.
-    newest: Newest,
+    latest_buffer: LatestBuffer,
     concealer: Concealer,
     /// For a decoder that freezes.
-    integrity: Option<Integrity>,
+    damage_tracker: Option<DamageTracker>,
+    /// The kept part of the latest frame, as a byte stream.
     bytes: Vec<u8>,
+    /// The indices of the frames that FFmpeg has output, in display order.
     shown: VecDeque<u64>,
+    /// Whether there has been anything to start decoding from.
     started: bool,
     damaged: u64,
 }
 
 /// A frame at a fixed address, which the decoder's context points at.
-struct Newest(Video);
+struct LatestBuffer(Video);
 
 /// Hands out FFmpeg's usual buffer, and keeps a reference to it.
 unsafe extern "C" fn get_buffer(
@@ -39,15 +42,15 @@ unsafe extern "C" fn get_buffer(
     flags: c_int,
 ) -> c_int {
     // SAFETY: FFmpeg passes valid pointers, on the one thread that decodes, and `opaque` is the
-    // frame in `Newest`.
+    // frame in `LatestBuffer`.
     unsafe {
         let status = ffi::avcodec_default_get_buffer2(context, frame, flags);
         if status < 0 {
             return status;
         }
-        let newest = (*context).opaque.cast();
-        ffi::av_frame_unref(newest);
-        ffi::av_frame_ref(newest, frame)
+        let latest_buffer = (*context).opaque.cast();
+        ffi::av_frame_unref(latest_buffer);
+        ffi::av_frame_ref(latest_buffer, frame)
     }
 }
 
@@ -66,9 +69,9 @@ impl Decoder {
             .ok_or(ffmpeg_next::Error::DecoderNotFound)
             .map_err(failed("decode H.264"))?;
         let mut context = codec::Context::new_with_codec(codec);
-        let mut newest = Newest(Video::empty());
+        let mut latest_buffer = LatestBuffer(Video::empty());
 
-        // SAFETY: the context is valid and not yet open, and `newest` outlives it.
+        // SAFETY: the context is valid and not yet open, and `latest_buffer` outlives it.
         unsafe {
             let raw = &mut *context.as_mut_ptr();
             raw.thread_count = 1;
@@ -76,7 +79,7 @@ impl Decoder {
 
             // Film grain would be painted on a second buffer, which no later frame predicts from.
             raw.export_side_data |= ffi::AV_CODEC_EXPORT_DATA_FILM_GRAIN;
-            raw.opaque = newest.0.as_mut_ptr().cast();
+            raw.opaque = latest_buffer.0.as_mut_ptr().cast();
             raw.get_buffer2 = Some(get_buffer);
             // Take the reordering depth from the stream. Guessing it drops frames until the guess
             // is right.
@@ -96,9 +99,9 @@ impl Decoder {
         let concealer = Concealer::new(concealment);
         Ok(Self {
             decoder,
-            newest,
+            latest_buffer,
             concealer,
-            integrity: freezes.then(Integrity::default),
+            damage_tracker: freezes.then(DamageTracker::default),
             bytes: Vec::new(),
             shown: VecDeque::new(),
             started: false,
@@ -115,9 +118,9 @@ impl Decoder {
         let unit = frame.unit();
         let has_arrived = || (0..unit.slices().len()).all(&keep);
         let is_frozen = self
-            .integrity
+            .damage_tracker
             .as_mut()
-            .is_some_and(|integrity| !integrity.advance(unit, has_arrived()));
+            .is_some_and(|damage_tracker| !damage_tracker.advance(unit, has_arrived()));
         self.bytes.clear();
         unit.write_annex_b(&keep, &mut self.bytes);
         if self.bytes.is_empty() {
@@ -137,7 +140,7 @@ impl Decoder {
         let mut decoded = Video::empty();
 
         // SAFETY: both frames are valid, and the destination is empty.
-        unsafe { ffi::av_frame_move_ref(decoded.as_mut_ptr(), self.newest.0.as_mut_ptr()) };
+        unsafe { ffi::av_frame_move_ref(decoded.as_mut_ptr(), self.latest_buffer.0.as_mut_ptr()) };
         if decoded.width() == 0 {
             return None;
         }
@@ -148,10 +151,10 @@ impl Decoder {
             .iter()
             .enumerate()
             .any(|(index, slice)| slice.slice_type == SliceType::I && keep(index));
-        frame.look.mark(&mut decoded);
+        frame.display.apply_to(&mut decoded);
         let picture =
             Picture::cropped(&decoded, frame.crop).filter(|_| self.started && !is_frozen)?;
-        Some(picture.oriented(frame.look.orientation))
+        Some(picture.oriented(frame.display.orientation))
     }
 
     /// Makes the reference frame of this `index` equal to `picture`, which another decoder made of
@@ -163,8 +166,8 @@ impl Decoder {
         if let Some(frame) = picture.uncropped() {
             self.concealer.restore(index, frame);
         }
-        if let Some(integrity) = &mut self.integrity {
-            integrity.mend(index);
+        if let Some(damage_tracker) = &mut self.damage_tracker {
+            damage_tracker.mark_intact(index);
         }
     }
 

@@ -7,8 +7,11 @@ use ffmpeg_next::{format::Pixel, frame::Video};
 
 /// The clip starts over after this many frames.
 pub(crate) const FRAMES: u64 = 300;
+/// CIF's width.
 const WIDTH: usize = 352;
+/// CIF's height.
 const HEIGHT: usize = 288;
+/// The first frame of the second scene.
 const CUT: u64 = 170;
 /// The backdrops are this wide, so that the camera has room to pan.
 const BACKDROP: usize = 720;
@@ -157,7 +160,7 @@ impl Clip {
         {
             let n = index as f32;
             let wave = |period: f32| (TAU * time / period + 2.1 * index as f32).sin();
-            let place = if in_yard {
+            let pose = if in_yard {
                 let x = 176.0 + 130.0 * wave(3.0 + n);
                 [
                     x,
@@ -173,7 +176,7 @@ impl Clip {
                     0.3 * wave(2.0),
                 ]
             };
-            ball(&mut canvas, place, tint);
+            ball(&mut canvas, pose, tint);
         }
         canvas
     }

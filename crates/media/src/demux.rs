@@ -6,10 +6,10 @@ use ffmpeg_next::{Packet, codec::packet::side_data};
 use lossvis_app::{AccessUnit, AnnexB, Parser};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE};
+use crate::display::DisplayInfo;
 use crate::encoder::Timeline;
 use crate::framing::Framing;
 use crate::input::{Container, is_hidden};
-use crate::look::Look;
 use crate::{CodedFrame, Error};
 
 /// The bytes of a bare stream that are read at once.
@@ -19,6 +19,7 @@ const DEEPEST_REORDERING: usize = 16;
 /// A container may be off by this much in the length that it claims, and by three frames more.
 const LENGTH_SLACK_SECONDS: f64 = 0.25;
 
+/// Where the NAL units come from.
 pub(crate) enum Feed {
     /// A bare stream, with the times of the video that it was encoded from.
     Bytes(File, Option<Arc<Timeline>>),
@@ -27,7 +28,7 @@ pub(crate) enum Feed {
 
 /// What a container's packet says of the frame that starts in it, in seconds.
 #[derive(Clone, Copy, Default)]
-struct Stamp {
+struct Timing {
     decoded_at: Option<f64>,
     shown_at: Option<f64>,
     duration: Option<f64>,
@@ -36,13 +37,14 @@ struct Stamp {
 
 /// What has been read, to hold against what the file claims.
 #[derive(Default)]
-struct Tally {
+struct Totals {
     packets: u64,
     frames: u64,
     /// The frames that are coded as two fields, which some containers give two packets.
     field_pairs: u64,
-    /// When the latest frame ends, and how long it lasts.
+    /// When the latest frame ends, in seconds.
     end: f64,
+    /// One period of its frame rate, in seconds.
     period: f64,
     is_rate_guessed: bool,
     is_reordering_understated: bool,
@@ -51,42 +53,43 @@ struct Tally {
 /// The coded frames of a [`Source`](crate::Source), in decoding order.
 pub struct Frames {
     feed: Feed,
-    look: Look,
+    display: DisplayInfo,
     /// The rate that takes the place of the file's own timing.
     fixed_rate: Option<f64>,
     splitter: AnnexB,
     framing: Framing,
     parser: Parser,
     clock: Clock,
-    /// The stamps of the packet that is being parsed, and of the frame in progress.
-    packet_stamp: Stamp,
-    frame_stamp: Stamp,
+    /// The timing of the packet that is being parsed.
+    packet_timing: Timing,
+    /// The timing of the packet in which the frame in progress started.
+    frame_timing: Timing,
     /// Frames wait here until enough have followed to tell how deeply they are reordered.
     ready: VecDeque<CodedFrame>,
     reordering: u8,
-    tally: Tally,
+    totals: Totals,
     ended: bool,
 }
 
 impl Frames {
     pub(crate) fn new(feed: Feed, fixed_rate: Option<f64>) -> Result<Self, Error> {
-        let (look, extradata) = match &feed {
-            Feed::Packets(container) => (container.look(), container.extradata().to_vec()),
-            Feed::Bytes(..) => (Look::NONE, Vec::new()),
+        let (display, extradata) = match &feed {
+            Feed::Packets(container) => (container.display(), container.extradata().to_vec()),
+            Feed::Bytes(..) => (DisplayInfo::NONE, Vec::new()),
         };
         let mut frames = Self {
             feed,
-            look,
+            display,
             fixed_rate,
             splitter: AnnexB::default(),
             framing: Framing::default(),
             parser: Parser::default(),
             clock: Clock::default(),
-            packet_stamp: Stamp::default(),
-            frame_stamp: Stamp::default(),
+            packet_timing: Timing::default(),
+            frame_timing: Timing::default(),
             ready: VecDeque::new(),
             reordering: 0,
-            tally: Tally::default(),
+            totals: Totals::default(),
             ended: false,
         };
         frames.configure(&extradata)?;
@@ -104,27 +107,27 @@ impl Frames {
     }
 
     /// What the user should know of the frames' number and times, once all have been read.
-    pub(crate) fn doubts(&self) -> Vec<String> {
-        let Tally {
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let Totals {
             packets,
             frames,
             field_pairs,
             end,
             period,
             ..
-        } = self.tally;
-        let mut doubts = Vec::new();
+        } = self.totals;
+        let mut warnings = Vec::new();
 
         // The times of a video that was encoded here have been judged already.
         if self.fixed_rate.is_none() && !matches!(self.feed, Feed::Bytes(_, Some(_))) {
-            doubts = self
+            warnings = self
                 .clock
-                .doubts(self.tally.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
+                .doubts(self.totals.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
             let claimed = self.container().and_then(Container::duration);
             if let Some(claimed) =
                 claimed.filter(|claimed| claimed - end > LENGTH_SLACK_SECONDS + 3.0 * period)
             {
-                doubts.push(format!(
+                warnings.push(format!(
                     "FFmpeg gives the video a length of {claimed:.2} s, but its frames \
                         last {end:.2} s"
                 ));
@@ -132,20 +135,20 @@ impl Frames {
         }
 
         if self.container().is_some() && !(frames..=frames + field_pairs).contains(&packets) {
-            doubts.push(format!(
+            warnings.push(format!(
                 "the container has {packets} packets, but they hold {frames} frames; \
                  FFmpeg's count may differ"
             ));
         }
 
-        if self.tally.is_reordering_understated {
-            doubts.push(
+        if self.totals.is_reordering_understated {
+            warnings.push(
                 "the stream reorders its frames more than it declares; all are used here, \
                  but FFmpeg leaves some out"
                     .to_owned(),
             );
         }
-        doubts
+        warnings
     }
 
     fn container(&self) -> Option<&Container> {
@@ -182,7 +185,7 @@ impl Frames {
                 let Some(packet) = container.read() else {
                     return Ok(false);
                 };
-                self.packet_stamp = Stamp {
+                self.packet_timing = Timing {
                     decoded_at: packet.dts().map(|ticks| container.seconds(ticks)),
                     shown_at: packet.pts().map(|ticks| container.seconds(ticks)),
                     duration: Some(container.seconds(packet.duration()))
@@ -196,7 +199,7 @@ impl Frames {
     }
 
     fn parse_packet(&mut self, packet: &Packet) -> Result<(), Error> {
-        self.tally.packets += 1;
+        self.totals.packets += 1;
         for change in packet
             .side_data()
             .filter(|data| data.kind() == side_data::Type::NewExtraData)
@@ -218,65 +221,65 @@ impl Frames {
             self.emit(unit);
         }
         if starts_frame {
-            self.frame_stamp = self.packet_stamp;
+            self.frame_timing = self.packet_timing;
         }
         Ok(())
     }
 
-    /// The stamp of the frame that has just ended.
-    fn stamp_of(&self, unit: &AccessUnit) -> Stamp {
+    /// The timing of the frame that has just ended.
+    fn timing_of(&self, unit: &AccessUnit) -> Timing {
         if self.fixed_rate.is_some() {
-            return Stamp {
-                hidden: self.frame_stamp.hidden,
-                ..Stamp::default()
+            return Timing {
+                hidden: self.frame_timing.hidden,
+                ..Timing::default()
             };
         }
         let Feed::Bytes(_, Some(timeline)) = &self.feed else {
-            return self.frame_stamp;
+            return self.frame_timing;
         };
 
         // The nth frame that is sent takes the time of the nth that is shown.
         match timeline.0.get(unit.index() as usize..) {
-            Some(&[start, end, ..]) => Stamp {
+            Some(&[start, end, ..]) => Timing {
                 decoded_at: Some(start),
                 duration: Some(end - start),
-                ..Stamp::default()
+                ..Timing::default()
             },
-            _ => Stamp::default(),
+            _ => Timing::default(),
         }
     }
 
     fn emit(&mut self, unit: AccessUnit) {
-        let stamp = self.stamp_of(&unit);
+        let timing = self.timing_of(&unit);
         let of_container = self
             .container()
             .and_then(Container::frame_rate)
             .map(f64::from);
         let rate = self.fixed_rate.or(of_container).or(unit.frame_rate());
         let period = 1.0 / rate.unwrap_or(DEFAULT_FRAME_RATE);
-        let time = self.clock.next(stamp.decoded_at, period);
+        let time = self.clock.next(timing.decoded_at, period);
         let is_field_pair = unit.slices()[0].field.is_some();
 
         // A packet's duration may be that of one field.
-        let duration = stamp
+        let duration = timing
             .duration
             .filter(|&seconds| seconds < 3600.0 && !is_field_pair)
             .unwrap_or(period);
 
         self.note_reordering(&unit);
-        self.tally.frames += 1;
-        self.tally.field_pairs += u64::from(is_field_pair);
-        self.tally.end = time + duration;
-        self.tally.period = period;
-        self.tally.is_rate_guessed |= rate.is_none() && stamp.decoded_at.is_none();
+        self.totals.frames += 1;
+        self.totals.field_pairs += u64::from(is_field_pair);
+        self.totals.end = time + duration;
+        self.totals.period = period;
+        self.totals.is_rate_guessed |= rate.is_none() && timing.decoded_at.is_none();
 
         self.ready.push_back(CodedFrame {
             time: Duration::from_secs_f64(time),
             duration: Duration::from_secs_f64(duration),
-            shown_at: stamp.shown_at,
-            hidden: stamp.hidden,
+            shown_at: timing.shown_at,
+            hidden: timing.hidden,
             crop: self.crop_of(&unit),
-            look: self.look,
+            display: self.display,
             ..CodedFrame::from(unit)
         });
     }
@@ -293,7 +296,7 @@ impl Frames {
             .filter(|frame| frame.unit.picture_order() > unit.picture_order())
             .count();
         self.reordering = self.reordering.max(depth as u8);
-        self.tally.is_reordering_understated |= unit
+        self.totals.is_reordering_understated |= unit
             .declared_reordering()
             .is_some_and(|declared| depth as u32 > declared);
     }

@@ -3,6 +3,7 @@
 
 use std::borrow::Cow;
 
+/// The prefix of a NAL unit in a byte stream (Annex B).
 const START_CODE: [u8; 3] = [0, 0, 1];
 /// The length fields of nearly every file have this size.
 const USUAL_LENGTH_BYTES: usize = 4;
@@ -27,7 +28,7 @@ fn take_length(rest: &mut &[u8], length_bytes: usize) -> Option<usize> {
 }
 
 /// Whether length fields of this size lead exactly to the end of `packet`.
-fn is_tiled(mut packet: &[u8], length_bytes: usize) -> bool {
+fn lengths_add_up(mut packet: &[u8], length_bytes: usize) -> bool {
     while !packet.is_empty() {
         if take_length(&mut packet, length_bytes)
             .and_then(|length| packet.split_off(..length))
@@ -74,6 +75,7 @@ fn is_unescaped(set: &[u8]) -> bool {
     !split_at_start_codes(set).all(is_set)
 }
 
+/// Adds emulation prevention: a 3 wherever two zeros come before a byte of 3 or less.
 fn escape(set: &[u8]) -> Vec<u8> {
     let mut escaped = Vec::with_capacity(set.len() + 8);
     for &byte in set {
@@ -116,9 +118,11 @@ impl Framing {
     /// by itself.
     pub(crate) fn split<'a>(&mut self, mut packet: &'a [u8]) -> Vec<&'a [u8]> {
         let length_bytes = self.length_bytes.unwrap_or(USUAL_LENGTH_BYTES);
+        // A length of 1, or of 256 to 511, starts as a start code does. Such a packet counts as
+        // having lengths only if a box announced them and they add up.
         let has_lengths = match self.length_bytes {
-            Some(_) => is_tiled(packet, length_bytes) || !starts_with_code(packet),
-            None => is_tiled(packet, length_bytes) && !starts_with_code(packet),
+            Some(_) => lengths_add_up(packet, length_bytes) || !starts_with_code(packet),
+            None => lengths_add_up(packet, length_bytes) && !starts_with_code(packet),
         };
         if !has_lengths {
             let start = find_start_code(packet).unwrap_or(packet.len());

@@ -8,7 +8,7 @@ use ffmpeg_next::{Dictionary, Packet, Rational, codec, ffi, media};
 use lossvis_app::MAX_MACROBLOCKS;
 
 use crate::Error;
-use crate::look::{Colour, Look, Orientation};
+use crate::display::{Colour, DisplayInfo, Orientation};
 use crate::probe::{self, Demuxer};
 use crate::raw::{self, PixelFormat};
 
@@ -83,7 +83,7 @@ impl Container {
         // first.
         match probe::open(path, Demuxer::Certain) {
             Ok(input) if input.streams().len() > 0 => return Self::of(input),
-            Err(error) if probe::is_signed(path)? => return Err(error),
+            Err(error) if probe::has_signature(path)? => return Err(error),
             _ => {}
         }
         if probe::starts_as_annex_b(path)? {
@@ -186,7 +186,7 @@ impl Container {
     }
 
     #[allow(unsafe_code)]
-    pub(crate) fn look(&self) -> Look {
+    pub(crate) fn display(&self) -> DisplayInfo {
         let stream = self.stream();
         let matrix = stream
             .side_data()
@@ -194,7 +194,7 @@ impl Container {
 
         // SAFETY: the track and its parameters live as long as the container.
         let (track, parameters) = unsafe { (&*stream.as_ptr(), &*stream.parameters().as_ptr()) };
-        Look {
+        DisplayInfo {
             orientation: matrix
                 .map(|matrix| Orientation::of_matrix(matrix.data()))
                 .unwrap_or_default(),

@@ -11,7 +11,7 @@ use tempfile::NamedTempFile;
 use crate::Error;
 
 /// How long a named pipe may stay without a writer.
-const PIPE_PATIENCE: Duration = Duration::from_secs(10);
+const PIPE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Opens a plain file or a pipe that a user has named, and never blocks for good as [`File::open`]
 /// can. Folders and devices are refused, and so is a named pipe that gets no writer within 10 s.
@@ -29,8 +29,8 @@ pub fn open_input(path: &Path) -> io::Result<File> {
     let (sender, opened) = mpsc::channel();
     let path = path.to_owned();
     std::thread::Builder::new().spawn(move || sender.send(File::open(path)))?;
-    opened.recv_timeout(PIPE_PATIENCE).unwrap_or_else(|_| {
-        let seconds = PIPE_PATIENCE.as_secs();
+    opened.recv_timeout(PIPE_TIMEOUT).unwrap_or_else(|_| {
+        let seconds = PIPE_TIMEOUT.as_secs();
         Err(io::Error::other(format!(
             "this is a pipe, and no program opened it for writing within {seconds} s"
         )))

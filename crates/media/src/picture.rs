@@ -9,8 +9,8 @@ use lossvis_app::Plane;
 
 use crate::Error;
 use crate::convert::Converter;
+use crate::display::{Colour, Orientation, aspect, is_rgb, set_aspect};
 use crate::layout::{Layout, plane_bytes, rows, share};
-use crate::look::{Colour, Orientation, aspect, is_rgb, set_aspect};
 
 struct Samples {
     frame: Video,
@@ -133,7 +133,7 @@ impl Picture {
     /// A mid-grey picture of the same size and format.
     pub fn grey(&self) -> Self {
         let mut frame = grey_frame(self.frame().format(), self.size());
-        self.colour().mark(&mut frame);
+        self.colour().apply_to(&mut frame);
         set_aspect(&mut frame, aspect(self.frame()));
         Self::new(frame)
             .expect("the size is that of an existing frame")
@@ -180,6 +180,7 @@ impl Picture {
         self.turned(self.orientation)
     }
 
+    /// The picture with its samples rotated or mirrored by `turn`.
     pub(crate) fn turned(&self, turn: Orientation) -> Result<Self, Error> {
         if turn == Orientation::default() {
             return Ok(self.clone().oriented(turn));
@@ -205,7 +206,7 @@ impl Picture {
             turn_plane(&source, &mut frame, layout, plane, turn);
         }
 
-        self.colour().mark(&mut frame);
+        self.colour().apply_to(&mut frame);
         set_aspect(
             &mut frame,
             aspect(&source).map(|aspect| {

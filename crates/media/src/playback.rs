@@ -1,4 +1,4 @@
-//! The loss-free decode of a stream, with each frame's place on screen.
+//! The loss-free decode of a stream, with each frame's number in display order.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -6,7 +6,7 @@ use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
 
 /// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far
 /// shallower.
-const PATIENCE: usize = 48;
+const MOST_WAITING: usize = 48;
 /// Steps of the picture order count are told apart up to this size.
 const LARGEST_STEP: i64 = 64;
 
@@ -15,15 +15,15 @@ const LARGEST_STEP: i64 = 64;
 pub struct DecodedFrame {
     /// The frame as it is coded.
     pub coded: CodedFrame,
-    /// Its place in display order. `None` if it is never shown: it lacks its references, or an edit
-    /// list hides it.
+    /// Its number in display order. `None` if it is never shown: it lacks its references, or an
+    /// edit list hides it.
     pub frame: Option<u64>,
     /// What it decodes to; `None` if it cannot be decoded.
     pub picture: Option<Picture>,
     /// The pictures that are known to be missing from the stream just before it on screen.
     pub(crate) missing_before: u64,
-    /// Whether its place in display order, or the lack of one, is known.
-    settled: bool,
+    /// Whether FFmpeg has output it, so that `frame` is final.
+    is_output: bool,
 }
 
 /// Finds missing pictures by the steps between the order counts of those that are shown.
@@ -32,13 +32,14 @@ struct Gaps {
     last_order: Option<i64>,
     /// How often each step occurs.
     steps: BTreeMap<i64, u64>,
-    /// The places at which `frame_num` proves that reference pictures are missing.
-    proven: u64,
-    /// Whether there is such a place since the last IDR picture.
-    is_broken: bool,
+    /// The gaps in `frame_num`, which prove that reference pictures are missing.
+    frame_num_gaps: u64,
+    /// Whether there is such a gap since the last IDR picture.
+    has_open_gap: bool,
 }
 
 impl Gaps {
+    /// The most frequent step, and how often it occurs.
     fn usual_step(&self) -> Option<(i64, u64)> {
         self.steps
             .iter()
@@ -60,22 +61,22 @@ impl Gaps {
 
         let usual = self.usual_step().map_or(2, |(usual, _)| usual);
         *self.steps.entry(step).or_default() += 1;
-        if self.is_broken {
+        if self.has_open_gap {
             (step / usual - 1).max(0) as u64
         } else {
             0
         }
     }
 
-    /// The places at which pictures are missing. Some encoders count unevenly, and then only
+    /// How many runs of pictures are missing. Some encoders count unevenly, and then only
     /// `frame_num` tells.
-    fn places(&self) -> u64 {
+    fn count(&self) -> u64 {
         let Some((usual, regular)) = self.usual_step() else {
-            return self.proven;
+            return self.frame_num_gaps;
         };
         let wide: u64 = self.steps.range(2 * usual..).map(|(_, count)| count).sum();
         let is_regular = 4 * regular >= 3 * self.steps.values().sum::<u64>();
-        self.proven.max(if is_regular { wide } else { 0 })
+        self.frame_num_gaps.max(if is_regular { wide } else { 0 })
     }
 }
 
@@ -109,58 +110,58 @@ impl Playback {
     }
 
     /// What the user should know of the stream, once all of it has been played.
-    fn doubts(&self) -> Vec<String> {
+    fn warnings(&self) -> Vec<String> {
         let Self {
             coded,
             shown,
             hidden,
             ..
         } = *self;
-        let mut doubts = self.frames.doubts();
+        let mut warnings = self.frames.warnings();
 
         let skipped = self.frames.skipped();
         if skipped > 0 {
-            doubts.push(format!(
+            warnings.push(format!(
                 "{skipped} NAL units are damaged or come before their parameter sets, and \
                     are left out"
             ));
         }
 
         if self.frames.is_damaged() || self.decoder.damaged() > 0 {
-            doubts.push(format!(
+            warnings.push(format!(
                 "the stream is damaged or truncated; the {shown} frames that FFmpeg makes \
                  of it count as the loss-free video"
             ));
         }
-        if let places @ 1.. = self.gaps.places() {
-            doubts.push(format!(
-                "whole pictures are missing from the stream, in {places} place(s); the \
+        if let count @ 1.. = self.gaps.count() {
+            warnings.push(format!(
+                "whole pictures are missing from the stream, in {count} place(s); the \
                  {shown} frames that remain count as the loss-free video"
             ));
         }
 
         if hidden > 0 {
-            doubts.push(format!(
+            warnings.push(format!(
                 "an edit list hides {hidden} of the {coded} frames; they are sent, but \
                  left out of the quality"
             ));
         }
 
         if let unshown @ 1.. = coded - shown - hidden {
-            doubts.push(format!(
+            warnings.push(format!(
                 "{unshown} of the {coded} frames lack their references or are out of \
                  order; they are sent, but left out of the quality"
             ));
         }
 
         if !self.has_several_slices {
-            doubts.push(
+            warnings.push(
                 "each picture is a single slice, so prioritization has little to work \
                  with; `lossvis encode` makes one slice a row"
                     .to_owned(),
             );
         }
-        doubts
+        warnings
     }
 
     fn decode_next(&mut self) -> Result<(), Error> {
@@ -171,8 +172,8 @@ impl Playback {
         };
 
         let follows_gap = coded.unit.follows_gap();
-        self.gaps.proven += u64::from(follows_gap);
-        self.gaps.is_broken = follows_gap || (self.gaps.is_broken && !coded.unit.is_idr());
+        self.gaps.frame_num_gaps += u64::from(follows_gap);
+        self.gaps.has_open_gap = follows_gap || (self.gaps.has_open_gap && !coded.unit.is_idr());
         self.has_several_slices |= coded.unit.slices().iter().any(|slice| slice.first_mb > 0);
         self.coded += 1;
         self.hidden += u64::from(coded.hidden);
@@ -183,22 +184,22 @@ impl Playback {
             frame: None,
             picture,
             missing_before: 0,
-            settled: false,
+            is_output: false,
         });
         Ok(())
     }
 
     /// Numbers the frames that FFmpeg has shown meanwhile.
-    fn settle(&mut self) {
+    fn number_output(&mut self) {
         while let Some(index) = self.decoder.next_shown() {
             let is_it = |decoded: &&mut DecodedFrame| {
-                decoded.coded.unit.index() == index && !decoded.settled
+                decoded.coded.unit.index() == index && !decoded.is_output
             };
             let Some(decoded) = self.waiting.iter_mut().find(is_it) else {
                 continue;
             };
 
-            decoded.settled = true;
+            decoded.is_output = true;
             decoded.missing_before = self.gaps.show(&decoded.coded);
             if !decoded.coded.hidden {
                 decoded.frame = Some(self.shown);
@@ -210,11 +211,14 @@ impl Playback {
     /// The next frame in decoding order. A stream of which nothing can be shown ends in an error.
     pub(crate) fn next_frame(&mut self) -> Result<Option<DecodedFrame>, Error> {
         while !self.ended
-            && self.waiting.len() <= PATIENCE
-            && !self.waiting.front().is_some_and(|decoded| decoded.settled)
+            && self.waiting.len() <= MOST_WAITING
+            && !self
+                .waiting
+                .front()
+                .is_some_and(|decoded| decoded.is_output)
         {
             self.decode_next()?;
-            self.settle();
+            self.number_output();
         }
 
         if self.ended && self.shown == 0 {
@@ -247,8 +251,8 @@ impl Source {
         while let Some(decoded) = playback.next_frame()? {
             take(decoded)?;
         }
-        for doubt in playback.doubts() {
-            tracing::warn!("{doubt}");
+        for warning in playback.warnings() {
+            tracing::warn!("{warning}");
         }
         Ok(())
     }

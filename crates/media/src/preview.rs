@@ -10,8 +10,8 @@ use ffmpeg_next::{Rational, codec, frame::Video};
 
 use crate::clock::approximate;
 use crate::convert::Converter;
-use crate::encoder::{Signal, X264};
-use crate::look::{Colour, set_aspect};
+use crate::display::{Colour, set_aspect};
+use crate::encoder::{StreamFormat, X264};
 use crate::{Error, Picture, failed};
 
 /// Encodes pictures quickly, for looking at and not for measuring.
@@ -35,12 +35,12 @@ impl Preview {
             range: Range::MPEG,
             ..picture.colour()
         };
-        let signal = Signal {
+        let stream_format = StreamFormat {
             size,
             rate,
             colour,
             aspect: None,
-            ..Signal::of(&picture, rate)
+            ..StreamFormat::of(&picture, rate)
         };
         // A wide dead zone leaves more blocks with nothing to code.
         let settings = [
@@ -49,7 +49,7 @@ impl Preview {
             ("g", "60"),
             ("x264-params", "deadzone-inter=32"),
         ];
-        let x264 = X264::open(signal, codec::Flags::GLOBAL_HEADER, &settings)?;
+        let x264 = X264::open(stream_format, codec::Flags::GLOBAL_HEADER, &settings)?;
 
         let file = tempfile::tempfile()?;
         let writer = file.try_clone()?;

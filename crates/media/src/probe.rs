@@ -55,7 +55,7 @@ pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
 
 /// Whether the file starts with the signature of a container or a playlist, so that it cannot be
 /// raw video.
-pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
+pub(crate) fn has_signature(path: &Path) -> Result<bool, Error> {
     const SIGNATURES: [&[u8]; 7] = [
         b"YUV4MPEG2",
         b"\x1a\x45\xdf\xa3",
@@ -74,7 +74,7 @@ pub(crate) fn is_signed(path: &Path) -> Result<bool, Error> {
 }
 
 /// A harmless name with the file's ending. FFmpeg reads protocols and patterns into real ones.
-fn alias(path: &Path) -> CString {
+fn harmless_name(path: &Path) -> CString {
     let ending = path.extension().and_then(|ending| ending.to_str());
     let ending = ending
         .filter(|ending| ending.bytes().all(|byte| byte.is_ascii_alphanumeric()))
@@ -111,7 +111,7 @@ pub(crate) fn open(path: &Path, demuxer: Demuxer) -> Result<Input, Error> {
     let mut stream =
         StreamIo::from_read_seek(File::open(path)?).map_err(crate::failed("read a file"))?;
     let name = if matches!(demuxer, Demuxer::Probed) {
-        alias(path)
+        harmless_name(path)
     } else {
         c"input".to_owned()
     };

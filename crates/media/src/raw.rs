@@ -11,7 +11,7 @@ use crate::Error;
 
 /// The formats that raw files mostly have, beside the default.
 const COMMON_FORMATS: [Pixel; 3] = [Pixel::YUV422P, Pixel::YUV444P, Pixel::GRAY8];
-/// The bytes that a check looks at in one place.
+/// The bytes that a check looks at from one offset.
 const SAMPLE_BYTES: usize = 1 << 14;
 /// The longest row that is looked for when the width seems wrong.
 const LONGEST_ROW: usize = 4096;
@@ -96,16 +96,18 @@ impl Sampler {
     /// How far bytes are from those `lag` further on, over the whole file. `None` if it is too
     /// short to tell.
     fn change_over(&mut self, lag: u64) -> Result<Option<f64>, Error> {
-        const PLACES: u64 = 61;
+        /// The offsets that are probed. A prime keeps them out of step with the frames.
+        const PROBES: u64 = 61;
+        /// The bytes that are compared at each.
         const BYTES: usize = 1024;
         let Some(room) = self.length.checked_sub(lag).filter(|&room| room >= lag) else {
             return Ok(None);
         };
         let mut total = 0.0;
-        for start in (0..PLACES).map(|place| place * room / PLACES) {
+        for start in (0..PROBES).map(|probe| probe * room / PROBES) {
             total += distance(&self.read(start, BYTES)?, &self.read(start + lag, BYTES)?);
         }
-        Ok(Some(total / PLACES as f64))
+        Ok(Some(total / PROBES as f64))
     }
 
     /// The depth of the samples, if they look like pairs of bytes: the upper ones are small, and

@@ -7,12 +7,13 @@ use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
 use crate::demux::{Feed, Frames};
+use crate::display::DisplayInfo;
 use crate::encoder::Timeline;
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
-use crate::look::Look;
 use crate::{Error, InputOptions, MAX_PIXELS, Picture, VideoFile, demo};
 
+/// The frames a second of the built-in clip.
 const DEMO_FRAME_RATE: f64 = 30.0;
 /// A mean frame rate this close to the one that the file names, as a share, is that one with
 /// rounded timestamps.
@@ -22,7 +23,7 @@ const SAME_RATE: f64 = 0.005;
 struct Decoding {
     container: Container,
     decoder: decoder::Video,
-    look: Look,
+    display: DisplayInfo,
     location: Location,
     /// The packets that should each have given a frame.
     packets: u64,
@@ -199,16 +200,16 @@ impl Reader {
     }
 
     /// What the user should know of the pictures so far, and of their times.
-    pub(crate) fn doubts(&self) -> Vec<String> {
-        let mut doubts = Vec::new();
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
         if self.fixed_rate.is_none() {
-            doubts = self
+            warnings = self
                 .clock
                 .doubts((!self.is_timed()).then(|| self.nominal_rate()));
         }
 
         let Origin::File(file) = &self.origin else {
-            return doubts;
+            return warnings;
         };
 
         // VP8 has packets that are never meant to be shown, and a field may have a packet of its
@@ -216,16 +217,16 @@ impl Reader {
         let may_differ =
             file.decoder.id() == codec::Id::VP8 || file.packets.abs_diff(2 * self.frames) <= 1;
         if file.container.damaged {
-            doubts.push(
+            warnings.push(
                 "the video is damaged or cut short; the frames that decode are used".to_owned(),
             );
         } else if self.ended && self.frames < file.packets && !may_differ {
-            doubts.push(format!(
+            warnings.push(format!(
                 "FFmpeg shows {} of the video's {} frames; the others are left out",
                 self.frames, file.packets
             ));
         }
-        doubts
+        warnings
     }
 
     fn read(&mut self) -> Result<Option<Picture>, Error> {
@@ -288,7 +289,7 @@ impl Decoding {
                 ))
             })?;
 
-        let look = container.look();
+        let display = container.display();
         let headers = container
             .is_annex_b()
             .then(|| coded_frames(&location))
@@ -296,7 +297,7 @@ impl Decoding {
         Ok(Self {
             container,
             decoder,
-            look,
+            display,
             location,
             packets: 0,
             packet_duration: None,
@@ -381,7 +382,7 @@ impl Decoding {
 
     fn picture(&self, mut frame: Video) -> Result<Picture, Error> {
         check_size([frame.width() as usize, frame.height() as usize])?;
-        self.look.mark(&mut frame);
+        self.display.apply_to(&mut frame);
         let format = frame.format();
         let unusable = || {
             Error::Input(format!(
@@ -390,7 +391,7 @@ impl Decoding {
         };
         Picture::new(frame)
             .ok_or_else(unusable)?
-            .turned(self.look.orientation)
+            .turned(self.display.orientation)
     }
 }
 

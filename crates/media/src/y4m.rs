@@ -6,7 +6,7 @@ use ffmpeg_next::Rational;
 
 use crate::convert::Converter;
 use crate::layout::{Layout, rows};
-use crate::{Error, Picture, clock::approximate, look::aspect};
+use crate::{Error, Picture, clock::approximate, display::aspect};
 
 /// Writes YUV4MPEG2, upright. The format allows one size, depth and range, so later pictures are
 /// brought to those of the first.

@@ -4,13 +4,13 @@ use ffmpeg_next::{Rational, color, format::Pixel, frame::Video};
 
 use super::timeline::Timeline;
 use crate::convert::Converter;
+use crate::display::{Colour, aspect, set_aspect};
 use crate::layout::{Layout, rows};
-use crate::look::{Colour, aspect, set_aspect};
 use crate::{Error, Picture, Reader};
 
 /// What a stream says of its pictures.
 #[derive(Clone, Copy)]
-pub(crate) struct Signal {
+pub(crate) struct StreamFormat {
     pub(crate) size: [usize; 2],
     pub(crate) rate: Rational,
     pub(crate) aspect: Option<Rational>,
@@ -19,7 +19,7 @@ pub(crate) struct Signal {
     pub(crate) transfer: color::TransferCharacteristic,
 }
 
-impl Signal {
+impl StreamFormat {
     /// For pictures like `picture`, with their sides rounded up to be even.
     pub(crate) fn of(picture: &Picture, rate: Rational) -> Self {
         Self {
@@ -36,7 +36,7 @@ impl Signal {
 /// Gives a reader's pictures as 8-bit 4:2:0 frames with even sides, in the size and colour of the
 /// first, and notes their times.
 pub(crate) struct EncoderInput {
-    pub(crate) signal: Signal,
+    pub(crate) stream_format: StreamFormat,
     /// The size of the first picture, before it is padded.
     pub(super) unpadded_size: [usize; 2],
     reader: Reader,
@@ -53,12 +53,12 @@ impl EncoderInput {
         let first = reader
             .next()
             .ok_or_else(|| Error::Input("the video holds no frame that decodes".to_owned()))??;
-        let signal = Signal::of(&first, reader.mean_frame_rate(most_frames)?);
+        let stream_format = StreamFormat::of(&first, reader.mean_frame_rate(most_frames)?);
         Ok(Self {
-            signal,
+            stream_format,
             unpadded_size: first.size(),
             reader,
-            converter: Converter::new(Pixel::YUV420P, first.size(), signal.colour),
+            converter: Converter::new(Pixel::YUV420P, first.size(), stream_format.colour),
             first: Some(first),
             most_frames,
             times: Vec::new(),
@@ -84,8 +84,8 @@ impl EncoderInput {
 
     /// Warns of whatever was odd about the video, and returns the times of the frames given.
     pub(crate) fn finish(mut self) -> Timeline {
-        for doubt in self.reader.doubts() {
-            tracing::warn!("{doubt}");
+        for warning in self.reader.warnings() {
+            tracing::warn!("{warning}");
         }
         self.times.push(self.reader.end_time());
         Timeline(self.times)

@@ -11,7 +11,7 @@ use ffmpeg_next::{
 use lossvis_app::AnnexB;
 
 use crate::{Error, Reader, failed};
-pub(crate) use input::{EncoderInput, Signal};
+pub(crate) use input::{EncoderInput, StreamFormat};
 pub(crate) use timeline::Timeline;
 
 /// A mean bit rate within this factor of the one that was asked for is as close as x264 gets in one
@@ -77,7 +77,7 @@ pub(crate) struct X264 {
 
 impl X264 {
     pub(crate) fn open(
-        signal: Signal,
+        stream_format: StreamFormat,
         flags: codec::Flags,
         settings: &[(&str, &str)],
     ) -> Result<Self, Error> {
@@ -90,16 +90,16 @@ impl X264 {
             .encoder()
             .video()
             .map_err(failed("set libx264 up"))?;
-        video.set_width(signal.size[0] as u32);
-        video.set_height(signal.size[1] as u32);
+        video.set_width(stream_format.size[0] as u32);
+        video.set_height(stream_format.size[1] as u32);
         video.set_format(Pixel::YUV420P);
-        video.set_time_base(signal.rate.invert());
-        video.set_frame_rate(Some(signal.rate));
-        video.set_aspect_ratio(signal.aspect.unwrap_or(Rational(0, 1)));
-        video.set_color_range(signal.colour.range);
-        video.set_colorspace(signal.colour.matrix);
-        video.set_color_primaries(signal.primaries);
-        video.set_color_transfer_characteristic(signal.transfer);
+        video.set_time_base(stream_format.rate.invert());
+        video.set_frame_rate(Some(stream_format.rate));
+        video.set_aspect_ratio(stream_format.aspect.unwrap_or(Rational(0, 1)));
+        video.set_color_range(stream_format.colour.range);
+        video.set_colorspace(stream_format.colour.matrix);
+        video.set_color_primaries(stream_format.primaries);
+        video.set_color_transfer_characteristic(stream_format.transfer);
         video.set_flags(flags | codec::Flags::CLOSED_GOP);
         let settings: Dictionary<'_> = settings.iter().chain(&[("threads", "1")]).collect();
         Ok(Self {
@@ -136,7 +136,7 @@ impl X264 {
     }
 }
 
-fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
+fn open(stream_format: StreamFormat, options: &EncodeOptions) -> Result<X264, Error> {
     let EncodeOptions {
         qp,
         bitrate,
@@ -162,7 +162,7 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         tracing::warn!("x264 takes one reference frame with intra refresh, and not {references}");
     }
 
-    let slice = signal.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
+    let slice = stream_format.size[0].div_ceil(16) * slice_rows.min(1024) as usize;
     let layout = [
         ("keyint", gop.min(EncodeOptions::ENDLESS_GOP)),
         ("min-keyint", gop.min(EncodeOptions::ENDLESS_GOP)),
@@ -179,7 +179,7 @@ fn open(signal: Signal, options: &EncodeOptions) -> Result<X264, Error> {
         .join(":");
     let (control, value) = bitrate.map_or(("qp", qp.to_string()), |rate| ("b", rate.to_string()));
     X264::open(
-        signal,
+        stream_format,
         codec::Flags::empty(),
         &[("x264-params", &layout), (control, &value)],
     )
@@ -223,16 +223,16 @@ pub(crate) fn encode_timed(
     progress: &dyn Fn(u64),
 ) -> Result<Timeline, Error> {
     let mut input = EncoderInput::new(reader, options.frames.unwrap_or(u64::MAX))?;
-    let signal = input.signal;
-    if input.unpadded_size != signal.size {
+    let stream_format = input.stream_format;
+    if input.unpadded_size != stream_format.size {
         let [width, height] = input.unpadded_size;
-        let [across, down] = signal.size;
+        let [across, down] = stream_format.size;
         tracing::warn!(
             "{width}x{height} is padded to {across}x{down}, since 4:2:0 needs even sides"
         );
     }
 
-    let mut x264 = open(signal, options)?;
+    let mut x264 = open(stream_format, options)?;
     let mut bytes = 0;
     let mut has_oversized_slices = false;
     let mut write = |packet: &mut Packet| {
@@ -251,7 +251,7 @@ pub(crate) fn encode_timed(
     if has_oversized_slices {
         tracing::warn!("{OVERSIZED_SLICES}");
     }
-    let made = 8.0 * bytes as f64 * f64::from(signal.rate) / input.frames() as f64;
+    let made = 8.0 * bytes as f64 * f64::from(stream_format.rate) / input.frames() as f64;
     if let Some(asked) = options.bitrate.map(|rate| rate as f64)
         && (made / asked).max(asked / made) > RATE_TOLERANCE
     {

@@ -28,15 +28,15 @@ void *lossvis_x264_open(int width, int height, const char *const *settings, int 
     return x264_encoder_open(&parameters);
 }
 
-int lossvis_x264_set_rate(void *encoder, int kilobits_a_second, int buffer_kilobits) {
+int lossvis_x264_set_rate(void *encoder, int kilobits_a_second, int vbv_kilobits) {
     x264_param_t parameters;
     x264_encoder_parameters(encoder, &parameters);
     parameters.rc.i_vbv_max_bitrate = kilobits_a_second;
-    parameters.rc.i_vbv_buffer_size = buffer_kilobits;
+    parameters.rc.i_vbv_buffer_size = vbv_kilobits;
     return x264_encoder_reconfig(encoder, &parameters);
 }
 
-int lossvis_x264_forget(void *encoder, int64_t frame) {
+int lossvis_x264_invalidate_reference(void *encoder, int64_t frame) {
     return x264_encoder_invalidate_reference(encoder, frame);
 }
 
@@ -70,7 +70,7 @@ void lossvis_x264_close(void *encoder) { x264_encoder_close(encoder); }
 const int lossvis_x264_is_present = 0;
 void lossvis_x264_open(void) {}
 void lossvis_x264_set_rate(void) {}
-void lossvis_x264_forget(void) {}
+void lossvis_x264_invalidate_reference(void) {}
 void lossvis_x264_encode(void) {}
 void lossvis_x264_close(void) {}
 #endif

@@ -1,4 +1,4 @@
-//! libx264 called directly, since libavcodec cannot tell it to forget a reference.
+//! libx264 called directly, since libavcodec cannot tell it to invalidate a reference.
 
 #![allow(unsafe_code)]
 
@@ -9,17 +9,18 @@ use std::time::Duration;
 use ffmpeg_next::color;
 use lossvis_app::{AnnexB, Parser};
 
-use super::budget::{Budget, Vbv};
+use super::rate_control::{RateControl, Vbv};
 use super::{SourceFrame, SourceVideo};
-use crate::encoder::{OVERSIZED_SLICES, Signal};
+use crate::encoder::{OVERSIZED_SLICES, StreamFormat};
 use crate::{CodedFrame, EncodeOptions, Error};
 
 /// The frames that can be fallen back on: the most that H.264 has.
 const KEPT_REFERENCES: u32 = 16;
 
-/// x264 is asked for this constant quality, which the buffer then holds back. It follows a new rate
-/// within a few frames that way, and takes over a second when it is asked for a mean rate.
-const FINEST_QUALITY: u32 = 10;
+/// x264 is asked for this constant rate factor, a very fine quality, which the VBV then holds back.
+/// It follows a new rate within a few frames that way, and takes over a second when it is asked for
+/// a mean rate.
+const CRF: u32 = 10;
 
 unsafe extern "C" {
     safe static lossvis_x264_is_present: c_int;
@@ -29,8 +30,8 @@ unsafe extern "C" {
         settings: *const *const c_char,
         count: c_int,
     ) -> *mut c_void;
-    fn lossvis_x264_set_rate(encoder: *mut c_void, rate: c_int, buffer: c_int) -> c_int;
-    fn lossvis_x264_forget(encoder: *mut c_void, frame: i64) -> c_int;
+    fn lossvis_x264_set_rate(encoder: *mut c_void, rate: c_int, vbv_size: c_int) -> c_int;
+    fn lossvis_x264_invalidate_reference(encoder: *mut c_void, frame: i64) -> c_int;
     fn lossvis_x264_encode(
         encoder: *mut c_void,
         planes: *const *const u8,
@@ -101,7 +102,7 @@ impl LiveOptions {
 pub struct LiveEncoder {
     encoder: NonNull<c_void>,
     size: [usize; 2],
-    budget: Budget,
+    rate_control: RateControl,
     /// What x264 was last told.
     vbv: Vbv,
     /// The limit on slices, until one has passed it.
@@ -110,7 +111,11 @@ pub struct LiveEncoder {
     frames: u64,
 }
 
-fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str, String)> {
+fn settings(
+    stream_format: StreamFormat,
+    options: LiveOptions,
+    vbv: Vbv,
+) -> Vec<(&'static str, String)> {
     let gop = options
         .gop
         .unwrap_or(u32::MAX)
@@ -124,8 +129,11 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
 
     let mut settings = vec![
         ("threads", 1.to_string()),
-        ("fps", format!("{}/{}", signal.rate.0, signal.rate.1)),
-        ("crf", FINEST_QUALITY.to_string()),
+        (
+            "fps",
+            format!("{}/{}", stream_format.rate.0, stream_format.rate.1),
+        ),
+        ("crf", CRF.to_string()),
         ("vbv-maxrate", vbv.kilobits_a_second.to_string()),
         ("vbv-bufsize", vbv.kilobits.to_string()),
         ("keyint", gop.to_string()),
@@ -142,7 +150,7 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
         ),
         (
             "fullrange",
-            if signal.colour.range == color::Range::JPEG {
+            if stream_format.colour.range == color::Range::JPEG {
                 "on"
             } else {
                 "off"
@@ -162,7 +170,7 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
         .contains(name)
     };
     settings.extend(
-        signal
+        stream_format
             .colour
             .matrix
             .name()
@@ -170,7 +178,7 @@ fn settings(signal: Signal, options: LiveOptions, vbv: Vbv) -> Vec<(&'static str
             .map(|name| ("colormatrix", name.to_owned())),
     );
     settings.extend(
-        signal
+        stream_format
             .aspect
             .map(|aspect| ("sar", format!("{}:{}", aspect.0, aspect.1))),
     );
@@ -190,10 +198,10 @@ impl LiveEncoder {
             return Err(Error::Input(cause.to_owned()));
         }
 
-        let size = source.signal.size;
-        let budget = Budget::new(source, options.bit_rate, options.vbv_buffer);
-        let vbv = budget.vbv(1.0);
-        let words = settings(source.signal, options, vbv)
+        let size = source.stream_format.size;
+        let rate_control = RateControl::new(source, options.bit_rate, options.vbv_buffer);
+        let vbv = rate_control.vbv(1.0);
+        let words = settings(source.stream_format, options, vbv)
             .into_iter()
             .flat_map(|(name, value)| [name.to_owned(), value]);
         let words: Vec<CString> = words
@@ -214,7 +222,7 @@ impl LiveEncoder {
         Ok(Self {
             encoder: NonNull::new(encoder).ok_or_else(refused)?,
             size,
-            budget,
+            rate_control,
             vbv,
             slice_bytes: Some(options.slice_bytes as usize).filter(|&limit| limit > 0),
             parser: Parser::default(),
@@ -224,12 +232,12 @@ impl LiveEncoder {
 
     /// Sets the bits a second, from the next picture on.
     pub fn set_bit_rate(&mut self, bit_rate: f64) {
-        self.budget.bit_rate = bit_rate;
+        self.rate_control.bit_rate = bit_rate;
     }
 
-    /// Gives x264 the budget of the picture that is taken at `time`.
-    fn follow_budget(&mut self, time: Duration) -> Result<(), Error> {
-        let vbv = self.budget.next(time);
+    /// Gives x264 the VBV settings for the picture that is taken at `time`.
+    fn update_vbv(&mut self, time: Duration) -> Result<(), Error> {
+        let vbv = self.rate_control.next(time);
         if std::mem::replace(&mut self.vbv, vbv) == vbv {
             return Ok(());
         }
@@ -246,8 +254,8 @@ impl LiveEncoder {
     pub fn invalidate_references(&mut self, frame: u64) -> Result<(), Error> {
         // SAFETY: the encoder is open.
         checked(
-            unsafe { lossvis_x264_forget(self.encoder.as_ptr(), frame as i64) },
-            "forget a reference",
+            unsafe { lossvis_x264_invalidate_reference(self.encoder.as_ptr(), frame as i64) },
+            "invalidate a reference",
         )
         .map(drop)
     }
@@ -262,7 +270,7 @@ impl LiveEncoder {
                 "the picture is not one of the encoder's source".to_owned(),
             ));
         }
-        self.follow_budget(source.time)?;
+        self.update_vbv(source.time)?;
         let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
         let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
 

@@ -1,7 +1,7 @@
 //! Encoding frame by frame, with the encoder's settings changing on the way.
 
-mod budget;
 mod encoder;
+mod rate_control;
 mod source_video;
 
 pub use encoder::{ErrorRecovery, LiveEncoder, LiveOptions};

@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use ffmpeg_next::{format::Pixel, frame::Video};
 
-use crate::encoder::{EncoderInput, Signal, Timeline};
+use crate::display::set_aspect;
+use crate::encoder::{EncoderInput, StreamFormat, Timeline};
 use crate::layout::{Layout, rows};
 use crate::location::Location;
-use crate::look::set_aspect;
 use crate::{Error, Picture, Reader};
 
 /// The most that the temporary file may take: 5,500 frames of 1080p.
@@ -20,7 +20,7 @@ const ROUNDING_SECONDS: f64 = 1.001e-3;
 /// A video as 8-bit 4:2:0 pictures of one even size, in a temporary file.
 pub struct SourceVideo {
     location: Location,
-    pub(super) signal: Signal,
+    pub(super) stream_format: StreamFormat,
     /// When each picture is taken, and then when the last one ends.
     pub(super) times: Vec<Duration>,
 }
@@ -50,8 +50,9 @@ impl SourceVideo {
     pub fn new(reader: Reader, frames: u64, progress: &dyn Fn()) -> Result<Self, Error> {
         let expected_frames = reader.expected_frames().unwrap_or(0).min(frames);
         let mut input = EncoderInput::new(reader, frames)?;
-        let signal = input.signal;
-        let most_frames = (MOST_GIBIBYTES << 30) / (signal.size[0] * signal.size[1] * 3 / 2) as u64;
+        let stream_format = input.stream_format;
+        let most_frames =
+            (MOST_GIBIBYTES << 30) / (stream_format.size[0] * stream_format.size[1] * 3 / 2) as u64;
         let check = |count: u64| match count > most_frames {
             true => Err(Error::Input(format!(
                 "a live sender keeps the pictures on disk, up to {MOST_GIBIBYTES} GiB, \
@@ -72,7 +73,7 @@ impl SourceVideo {
         let Timeline(seconds) = input.finish();
         Ok(Self {
             location,
-            signal,
+            stream_format,
             times: seconds.into_iter().map(Duration::from_secs_f64).collect(),
         })
     }
@@ -94,7 +95,7 @@ impl SourceVideo {
 
     /// The mean frames a second.
     pub fn frame_rate(&self) -> f64 {
-        self.signal.rate.into()
+        self.stream_format.rate.into()
     }
 
     /// How long each picture lasts, in seconds.
@@ -126,7 +127,7 @@ impl SourceVideo {
     }
 
     fn read(&self, file: &mut impl Read) -> Result<Picture, Error> {
-        let [width, height] = self.signal.size;
+        let [width, height] = self.stream_format.size;
         let mut frame = Video::new(Pixel::YUV420P, width as u32, height as u32);
         for plane in 0..3 {
             let shift = usize::from(plane > 0);
@@ -140,8 +141,8 @@ impl SourceVideo {
             }
         }
 
-        self.signal.colour.mark(&mut frame);
-        set_aspect(&mut frame, self.signal.aspect);
+        self.stream_format.colour.apply_to(&mut frame);
+        set_aspect(&mut frame, self.stream_format.aspect);
         Ok(Picture::new(frame).expect("the size is that of an existing picture"))
     }
 }

@@ -13,10 +13,10 @@ pub(super) struct File {
 
 impl File {
     pub(super) fn open(&self) -> Result<Reader, Error> {
-        Reader::open(&self.path, self.options).map_err(|error| self.blame(error))
+        Reader::open(&self.path, self.options).map_err(|error| self.error(error))
     }
 
-    pub(super) fn blame(&self, cause: impl std::fmt::Display) -> Error {
+    pub(super) fn error(&self, cause: impl std::fmt::Display) -> Error {
         Error::Input(format!("the reference {}: {cause}", self.path.display()))
     }
 

@@ -4,9 +4,9 @@
 //! corrected with a warning, or refused with its likely cause.
 
 mod file;
-mod opening;
-mod reading;
-mod sketch;
+mod fingerprint;
+mod initial_match;
+mod interpretation;
 mod tracking;
 
 use std::collections::BTreeMap;
@@ -14,9 +14,9 @@ use std::path::Path;
 
 use crate::{Error, InputOptions, Picture, Reader, Source};
 use file::File;
-use opening::Opening;
-use reading::{Conformer, Reading};
-use sketch::{ReferenceSketches, StreamSketches};
+use fingerprint::{ReferenceFingerprints, StreamFingerprints};
+use initial_match::InitialMatch;
+use interpretation::{Conformer, Interpretation};
 
 /// Which frame of a reference goes with each frame of a stream, and how the reference's samples are
 /// to be read. The reference is the video that the stream was encoded from.
@@ -27,7 +27,7 @@ use sketch::{ReferenceSketches, StreamSketches};
 #[derive(Clone, Debug)]
 pub struct Alignment {
     file: File,
-    reading: Reading,
+    interpretation: Interpretation,
     /// For each of the stream's frames in display order, the reference's frame. They never go back.
     matches: Vec<u32>,
 }
@@ -40,19 +40,19 @@ impl Alignment {
             path: path.to_owned(),
             options,
         };
-        let mut stream = StreamSketches::new(source)?;
+        let mut stream = StreamFingerprints::new(source)?;
 
-        let opening = Opening::find(&mut stream, &file)?;
-        let reading = opening.reading;
-        let reference = ReferenceSketches::new(&file, reading, stream.first_picture()?)?;
-        let (matches, remarks) = tracking::follow(&mut stream, reference, &opening)?;
+        let initial = InitialMatch::find(&mut stream, &file)?;
+        let interpretation = initial.interpretation;
+        let reference = ReferenceFingerprints::new(&file, interpretation, stream.first_picture()?)?;
+        let (matches, warnings) = tracking::follow(&mut stream, reference, &initial)?;
 
-        for remark in opening.remarks().iter().chain(&remarks) {
-            file.warn(remark);
+        for warning in initial.warnings().iter().chain(&warnings) {
+            file.warn(warning);
         }
         Ok(Self {
             file,
-            reading,
+            interpretation,
             matches,
         })
     }
@@ -62,7 +62,7 @@ impl Alignment {
         Ok(AlignedPictures {
             alignment: self,
             reader: self.file.open()?,
-            conformer: Conformer::new(self.reading),
+            conformer: Conformer::new(self.interpretation),
             read: 0,
             ahead: BTreeMap::new(),
             served: 0,
@@ -91,14 +91,14 @@ impl AlignedPictures<'_> {
     /// Each frame can be asked for once. Those before it are kept in memory until they are.
     pub fn take(&mut self, frame: u64, decoded: &Picture) -> Result<Picture, Error> {
         let Alignment { file, matches, .. } = self.alignment;
-        let changed = || file.blame("it changed while it was being read");
+        let changed = || file.error("it changed while it was being read");
 
         while self.served as u64 <= frame {
             let picture = self
                 .reader
                 .next()
                 .ok_or_else(changed)?
-                .map_err(|error| file.blame(error))?;
+                .map_err(|error| file.error(error))?;
             while matches.get(self.served) == Some(&self.read) {
                 self.ahead.insert(self.served as u64, picture.clone());
                 self.served += 1;
@@ -109,6 +109,6 @@ impl AlignedPictures<'_> {
         let picture = self.ahead.remove(&frame).ok_or_else(changed)?;
         self.conformer
             .conform(&picture, decoded)
-            .map_err(|error| file.blame(error))
+            .map_err(|error| file.error(error))
     }
 }

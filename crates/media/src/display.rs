@@ -76,7 +76,7 @@ impl Colour {
         self.is_full_range() == other.is_full_range() && self.coefficients() == other.coefficients()
     }
 
-    pub(crate) fn mark(self, frame: &mut Video) {
+    pub(crate) fn apply_to(self, frame: &mut Video) {
         frame.set_color_range(self.range);
         frame.set_color_space(self.matrix);
     }
@@ -146,13 +146,13 @@ impl Orientation {
 
 /// What a container says of its pictures, beside what the stream in it says.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Look {
+pub(crate) struct DisplayInfo {
     pub(crate) orientation: Orientation,
     pub(crate) aspect: Option<Rational>,
     pub(crate) colour: Colour,
 }
 
-impl Look {
+impl DisplayInfo {
     /// That of a bare stream.
     pub(crate) const NONE: Self = Self {
         orientation: Orientation {
@@ -164,8 +164,8 @@ impl Look {
     };
 
     /// As in FFmpeg, the container has the last word on the shape, and the stream on the colour.
-    pub(crate) fn mark(self, frame: &mut Video) {
+    pub(crate) fn apply_to(self, frame: &mut Video) {
         set_aspect(frame, self.aspect.or(aspect(frame)));
-        Colour::of(frame).or(self.colour).mark(frame);
+        Colour::of(frame).or(self.colour).apply_to(frame);
     }
 }

@@ -4,23 +4,23 @@ use ffmpeg_next::color::{Range, Space};
 use ffmpeg_next::format::Pixel;
 
 use crate::convert::Converter;
+use crate::display::{Colour, Orientation, is_rgb};
 use crate::layout::share;
-use crate::look::{Colour, Orientation, is_rgb};
 use crate::{Error, Picture};
 
 /// One way to read a reference. The default believes what both videos say of themselves.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Reading {
+pub(super) struct Interpretation {
     /// The reference is stored as the stream is, and lacks the stream's rotation.
-    pub(super) is_unturned: bool,
+    pub(super) lacks_rotation: bool,
     /// The ranges of the reference and of the stream, in place of what they say.
     ranges: Option<[Range; 2]>,
     /// The same for their matrices.
     matrices: Option<[Space; 2]>,
 }
 
-impl Reading {
-    /// This reading under every relation between the two videos' colours, itself first.
+impl Interpretation {
+    /// This interpretation under every relation between the two videos' colours, itself first.
     pub(super) fn with_each_colour(self) -> impl Iterator<Item = Self> {
         use Range::{JPEG as Full, MPEG as Limited};
         use Space::{BT470BG as Bt601, BT709 as Bt709};
@@ -48,11 +48,11 @@ impl Reading {
         })
     }
 
-    /// What had to be assumed against the videos' own word.
-    pub(super) fn remarks(self) -> impl Iterator<Item = String> {
+    /// What had to be assumed against what the videos declare.
+    pub(super) fn warnings(self) -> impl Iterator<Item = String> {
         let assumptions = [
             (
-                self.is_unturned,
+                self.lacks_rotation,
                 "it lacks the stream's rotation; that is allowed for",
             ),
             (
@@ -68,7 +68,7 @@ impl Reading {
         assumptions
             .into_iter()
             .filter(|(holds, _)| *holds)
-            .map(|(_, remark)| remark.to_owned())
+            .map(|(_, warning)| warning.to_owned())
     }
 
     /// The colours of `raw` and of `decoded`. A video that does not tell is taken to be like the
@@ -91,17 +91,17 @@ impl Reading {
     }
 }
 
-/// Applies a [`Reading`].
+/// Applies an [`Interpretation`].
 pub(super) struct Conformer {
-    reading: Reading,
+    interpretation: Interpretation,
     /// With the colour and size that it converts to.
     converter: Option<(Colour, [usize; 2], Converter)>,
 }
 
 impl Conformer {
-    pub(super) fn new(reading: Reading) -> Self {
+    pub(super) fn new(interpretation: Interpretation) -> Self {
         Self {
-            reading,
+            interpretation,
             converter: None,
         }
     }
@@ -109,7 +109,7 @@ impl Conformer {
     /// The upright picture `raw`, as `decoded` is stored. It must then be as large, less any
     /// padding of odd sides.
     pub(super) fn conform(&mut self, raw: &Picture, decoded: &Picture) -> Result<Picture, Error> {
-        let turn = if self.reading.is_unturned {
+        let turn = if self.interpretation.lacks_rotation {
             Orientation::default()
         } else {
             decoded.orientation().inverse()
@@ -135,7 +135,7 @@ impl Conformer {
     }
 
     fn recolour(&mut self, raw: &Picture, decoded: &Picture) -> Result<Picture, Error> {
-        let [from, to] = self.reading.colours(raw, decoded);
+        let [from, to] = self.interpretation.colours(raw, decoded);
         // RGB has no colour to override: the picture was made from it by FFmpeg's default.
         let from = if is_rgb(raw.original().format()) {
             Colour::FROM_RGB
@@ -147,7 +147,7 @@ impl Conformer {
         }
 
         let mut frame = share(raw.original());
-        from.mark(&mut frame);
+        from.apply_to(&mut frame);
         let known = self
             .converter
             .take()

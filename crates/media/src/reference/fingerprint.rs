@@ -3,21 +3,22 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use super::file::File;
-use super::reading::{Conformer, Reading};
+use super::interpretation::{Conformer, Interpretation};
 use crate::clock::Clock;
 use crate::playback::Playback;
 use crate::{DecodedFrame, Error, Picture, Reader, Source};
 
-/// The samples along each side of a sketch.
+/// The samples along each side of a fingerprint.
 const SIDE: usize = 64;
+/// The samples in a fingerprint.
 const SAMPLES: f64 = (SIDE * SIDE) as f64;
-/// Coding errors linger, so a frame is judged by the coarsest quantizer of about this many before
-/// it.
+/// Coding errors linger, so a high QP goes on counting for later frames. It falls by 1 in this
+/// many.
 const QUANTIZER_MEMORY: f64 = 8.0;
 
-/// Luma samples on a grid. They are not averaged, so the errors between two sketches are those
-/// between the pictures.
-pub(super) struct Sketch {
+/// Luma samples on a grid. They are not averaged, so the errors between two fingerprints are
+/// those between the pictures.
+pub(super) struct Fingerprint {
     samples: Vec<u8>,
     mean: f64,
     pub(super) variance: f64,
@@ -25,7 +26,7 @@ pub(super) struct Sketch {
     pub(super) time: f64,
 }
 
-impl Sketch {
+impl Fingerprint {
     pub(super) fn new(picture: &Picture, time: f64) -> Self {
         // A reference with an odd side is one sample short of its stream. Both get the same grid.
         let [width, height] = picture.size().map(|side| side.next_multiple_of(2) - 1);
@@ -61,8 +62,8 @@ impl Sketch {
         .max(0.0)
     }
 
-    /// The error that remains after the best change of `other`'s brightness and contrast, plus 1 so
-    /// that ratios of it are not swayed by rounding.
+    /// The error that remains after the best change of `other`'s brightness and contrast: var(self)
+    /// - cov² / var(other). It has 1 added, so that ratios of it are not swayed by rounding.
     pub(super) fn mismatch(&self, other: &Self) -> f64 {
         let explained = self.covariance(other).max(0.0).powi(2) / other.variance.max(1e-6);
         1.0 + (self.variance - explained).max(0.0)
@@ -80,34 +81,36 @@ fn mean_product(a: &[u8], b: &[u8]) -> f64 {
 
 /// One of the stream's frames.
 pub(super) struct StreamFrame {
-    pub(super) sketch: Sketch,
+    pub(super) fingerprint: Fingerprint,
     /// Its number if the missing pictures were there too.
-    pub(super) slot: u64,
+    pub(super) nominal_index: u64,
     /// More mean squared error than its quantizer can cause.
     pub(super) excessive_error: f64,
 }
 
 /// The stream's frames in display order, read as far as they are asked for.
-pub(super) struct StreamSketches {
+pub(super) struct StreamFingerprints {
     playback: Playback,
-    /// Frames that wait for their turn on screen, with the decoding times that stand in for missing
-    /// timestamps.
+    /// Frames that wait for their turn on screen, by their number there.
     unordered: BTreeMap<u64, DecodedFrame>,
+    /// Their decoding times, which stand in for missing timestamps.
     decoding_times: VecDeque<f64>,
     clock: Clock,
     /// The time that missing pictures take, where the timestamps leave none for them.
     added_time: f64,
     missing: u64,
+    /// The highest recent QP.
     quantizer: f64,
     window: VecDeque<StreamFrame>,
-    forgotten: usize,
+    /// The frames before `window`.
+    discarded: usize,
     /// The first pictures themselves.
     pub(super) pictures: Vec<Picture>,
     /// Whether the stream tells its frame times.
     pub(super) is_timed: bool,
 }
 
-impl StreamSketches {
+impl StreamFingerprints {
     /// How many pictures are kept.
     pub(super) const KEPT_PICTURES: usize = 12;
 
@@ -121,7 +124,7 @@ impl StreamSketches {
             missing: 0,
             quantizer: 0.0,
             window: VecDeque::new(),
-            forgotten: 0,
+            discarded: 0,
             pictures: Vec::new(),
             is_timed: false,
         })
@@ -136,7 +139,7 @@ impl StreamSketches {
     }
 
     /// Whether pictures have proved to be missing so far.
-    pub(super) fn is_broken(&self) -> bool {
+    pub(super) fn lacks_pictures(&self) -> bool {
         self.missing > 0
     }
 
@@ -161,7 +164,7 @@ impl StreamSketches {
     }
 
     fn read(&self) -> usize {
-        self.forgotten + self.window.len()
+        self.discarded + self.window.len()
     }
 
     fn show(
@@ -198,8 +201,8 @@ impl StreamSketches {
 
         let picture = picture.unwrap_or_else(|| coded.grey());
         self.window.push_back(StreamFrame {
-            sketch: Sketch::new(&picture, time + self.added_time),
-            slot: self.read() as u64 + self.missing,
+            fingerprint: Fingerprint::new(&picture, time + self.added_time),
+            nominal_index: self.read() as u64 + self.missing,
             excessive_error: step * step / 3.0 + 6.0,
         });
         if self.pictures.len() < Self::KEPT_PICTURES {
@@ -207,45 +210,50 @@ impl StreamSketches {
         }
     }
 
-    /// A frame that has been read, and not forgotten.
+    /// A frame that has been read, and not discarded.
     pub(super) fn get(&self, frame: usize) -> &StreamFrame {
-        &self.window[frame - self.forgotten]
+        &self.window[frame - self.discarded]
     }
 
-    pub(super) fn forget_before(&mut self, frame: usize) {
-        while self.forgotten < frame && self.window.pop_front().is_some() {
-            self.forgotten += 1;
+    pub(super) fn discard_before(&mut self, frame: usize) {
+        while self.discarded < frame && self.window.pop_front().is_some() {
+            self.discarded += 1;
         }
     }
 }
 
 /// The reference's frames, read as far as they are asked for.
-pub(super) struct ReferenceSketches<'a> {
+pub(super) struct ReferenceFingerprints<'a> {
     pub(super) file: &'a File,
     reader: Reader,
     conformer: Conformer,
     /// One of the stream's pictures.
     like: Picture,
-    window: VecDeque<Sketch>,
-    forgotten: usize,
+    window: VecDeque<Fingerprint>,
+    /// The frames before `window`.
+    discarded: usize,
 }
 
-impl<'a> ReferenceSketches<'a> {
-    pub(super) fn new(file: &'a File, reading: Reading, like: Picture) -> Result<Self, Error> {
-        let conformer = Conformer::new(reading);
+impl<'a> ReferenceFingerprints<'a> {
+    pub(super) fn new(
+        file: &'a File,
+        interpretation: Interpretation,
+        like: Picture,
+    ) -> Result<Self, Error> {
+        let conformer = Conformer::new(interpretation);
         Ok(Self {
             file,
             reader: file.open()?,
             conformer,
             like,
             window: VecDeque::new(),
-            forgotten: 0,
+            discarded: 0,
         })
     }
 
     /// The frames that can be looked at.
     pub(super) fn known(&self) -> std::ops::Range<usize> {
-        self.forgotten..self.forgotten + self.window.len()
+        self.discarded..self.discarded + self.window.len()
     }
 
     /// Reads one more frame, and returns whether there was one.
@@ -254,8 +262,8 @@ impl<'a> ReferenceSketches<'a> {
             return Ok(false);
         };
         let picture = picture.and_then(|picture| self.conformer.conform(&picture, &self.like));
-        self.window.push_back(Sketch::new(
-            &picture.map_err(|error| self.file.blame(error))?,
+        self.window.push_back(Fingerprint::new(
+            &picture.map_err(|error| self.file.error(error))?,
             self.reader.time(),
         ));
         Ok(true)
@@ -266,8 +274,8 @@ impl<'a> ReferenceSketches<'a> {
         Ok(())
     }
 
-    pub(super) fn get(&self, frame: usize) -> Option<&Sketch> {
-        self.window.get(frame.checked_sub(self.forgotten)?)
+    pub(super) fn get(&self, frame: usize) -> Option<&Fingerprint> {
+        self.window.get(frame.checked_sub(self.discarded)?)
     }
 
     /// Whether the reference tells its frame times.
@@ -280,14 +288,14 @@ impl<'a> ReferenceSketches<'a> {
     pub(super) fn position_of(&self, time: f64) -> f64 {
         if self.window.len() < 2 {
             let first = self.window.front().map_or(0.0, |only| only.time);
-            return self.forgotten as f64 + (time - first) / self.reader.period();
+            return self.discarded as f64 + (time - first) / self.reader.period();
         }
         let after = self
             .window
-            .partition_point(|sketch| sketch.time < time)
+            .partition_point(|fingerprint| fingerprint.time < time)
             .clamp(1, self.window.len() - 1);
-        let [start, end] = [after - 1, after].map(|place| self.window[place].time);
-        (self.forgotten + after - 1) as f64 + (time - start) / (end - start).max(1e-6)
+        let [start, end] = [after - 1, after].map(|index| self.window[index].time);
+        (self.discarded + after - 1) as f64 + (time - start) / (end - start).max(1e-6)
     }
 
     /// The time of `frame`, which may lie before the first.
@@ -295,12 +303,14 @@ impl<'a> ReferenceSketches<'a> {
         let known = usize::try_from(frame)
             .ok()
             .and_then(|frame| self.get(frame));
-        known.map_or(frame as f64 * self.reader.period(), |sketch| sketch.time)
+        known.map_or(frame as f64 * self.reader.period(), |fingerprint| {
+            fingerprint.time
+        })
     }
 
-    pub(super) fn forget_before(&mut self, frame: usize) {
-        while self.forgotten < frame && self.window.pop_front().is_some() {
-            self.forgotten += 1;
+    pub(super) fn discard_before(&mut self, frame: usize) {
+        while self.discarded < frame && self.window.pop_front().is_some() {
+            self.discarded += 1;
         }
     }
 }

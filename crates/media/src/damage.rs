@@ -6,27 +6,28 @@ use lossvis_app::AccessUnit;
 
 /// Follows damage through a stream's references, as a receiver can from the headers.
 #[derive(Default)]
-pub(crate) struct Integrity {
+pub(crate) struct DamageTracker {
     /// The reference frames that are damaged.
     damaged: BTreeSet<u64>,
-    /// Since a recovery point no reference has been hit. If none is, this frame is whole.
-    whole_at: Option<u64>,
+    /// The frame at which an intra refresh will be complete, as long as no reference has been lost
+    /// since its recovery point.
+    refreshed_at: Option<u64>,
 }
 
-impl Integrity {
+impl DamageTracker {
     /// Takes the next frame, of which every slice arrived or not, and says whether it is intact.
     pub(crate) fn advance(&mut self, unit: &AccessUnit, has_arrived: bool) -> bool {
         let index = unit.index();
         let announced = unit.recovery_frames().filter(|&frames| frames > 0);
-        self.whole_at = self
-            .whole_at
+        self.refreshed_at = self
+            .refreshed_at
             .or(announced.map(|frames| index + u64::from(frames)));
         if !has_arrived && unit.is_reference() {
-            self.whole_at = None;
+            self.refreshed_at = None;
         }
         if self
-            .whole_at
-            .take_if(|whole_at| *whole_at <= index)
+            .refreshed_at
+            .take_if(|refreshed_at| *refreshed_at <= index)
             .is_some()
         {
             self.damaged.clear();
@@ -45,7 +46,7 @@ impl Integrity {
         is_intact
     }
 
-    pub(crate) fn mend(&mut self, index: u64) {
+    pub(crate) fn mark_intact(&mut self, index: u64) {
         self.damaged.remove(&index);
     }
 }
