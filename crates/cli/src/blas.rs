@@ -33,10 +33,11 @@ mod linux {
 
     use anyhow::{Context, Result, bail};
 
+    /// What OpenBLAS reads as it is loaded.
     const THREADS_VARIABLE: &str = "OPENBLAS_NUM_THREADS";
-    /// The address space that OpenBLAS takes for each thread that is inside it, and a margin for
-    /// all else.
+    /// The address space that OpenBLAS takes for each thread that is inside it.
     const BUFFER_BYTES: usize = 129 << 20;
+    /// The address space that is left to each thread for all else.
     const MARGIN_BYTES: usize = 96 << 20;
 
     unsafe extern "C" {

@@ -10,13 +10,13 @@ use lossvis_study::{
 };
 use serde_json::json;
 
-use crate::progress::Meter;
+use crate::progress::ProgressDisplay;
 use crate::{flags, slurm};
 
 /// Where a command's output goes.
 pub(crate) struct Console {
     pub(crate) json: bool,
-    pub(crate) progress: Meter,
+    pub(crate) progress: ProgressDisplay,
 }
 
 impl Console {

@@ -11,7 +11,7 @@ use std::{io, process::ExitCode};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
 
 use commands::{COMMANDS, Console};
-use progress::Meter;
+use progress::ProgressDisplay;
 
 /// Real-time H.264 over MIMO links, prioritized by how visible each packet's loss would be.
 #[derive(Parser)]
@@ -50,7 +50,7 @@ fn main() -> ExitCode {
     let general = General::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let console = Console {
         json: general.json,
-        progress: Meter::start(general.quiet),
+        progress: ProgressDisplay::start(general.quiet),
     };
 
     let result = run(&matches, general.threads, &console);

@@ -23,12 +23,12 @@ pub(crate) fn say(line: impl std::fmt::Display) {
 /// Writes `warning: ...` and `note: ...`. A sweep meets the same cause at each point, so each text
 /// is written once.
 #[derive(Default)]
-struct Plain {
+struct MessageFormat {
     written: Mutex<BTreeSet<String>>,
 }
 
 impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static>
-    FormatEvent<S, N> for Plain
+    FormatEvent<S, N> for MessageFormat
 {
     fn format_event(
         &self,
@@ -61,21 +61,21 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
     }
 }
 
-pub(crate) struct Meter {
+pub(crate) struct ProgressDisplay {
     bar: ProgressBar,
     /// When the last line was written, if lines stand in for the bar.
     lines: Option<Mutex<Instant>>,
     is_interrupted: Arc<AtomicBool>,
 }
 
-impl Meter {
+impl ProgressDisplay {
     /// Also sends the libraries' warnings to standard error.
     pub(crate) fn start(quiet: bool) -> Self {
         let level = if quiet { Level::WARN } else { Level::INFO };
         tracing_subscriber::fmt()
             .with_max_level(level)
             .with_writer(io::stderr)
-            .event_format(Plain::default())
+            .event_format(MessageFormat::default())
             .init();
         let bar = if quiet {
             ProgressBar::hidden()
@@ -118,7 +118,7 @@ impl Meter {
     }
 }
 
-impl Progress for Meter {
+impl Progress for ProgressDisplay {
     fn carries_on(&self, figures: &str) -> bool {
         self.write_line(|| figures.to_owned());
         self.style("{wide_msg}");

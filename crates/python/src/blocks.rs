@@ -20,8 +20,8 @@ use crate::worker::Call;
 /// A piece of work has about so many items, in whole words.
 const PIECE: usize = 1 << 18;
 
-/// Cuts `output`, whose words have `width` items, into pieces for all threads. A word takes
-/// about `cost` items of work. `work` gets the numbers of a piece's words, and their place.
+/// Cuts `output`, whose words have `width` items, into pieces for all threads. A word takes about
+/// `cost` items of work. `work` gets the numbers of a piece's words, and their part of `output`.
 fn in_pieces<T: Send>(
     console: &Bound<'_, PyAny>,
     output: &mut [T],

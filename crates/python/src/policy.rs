@@ -13,8 +13,9 @@ use crate::link::{Link, Mcs, Packet};
 use crate::worker::Call;
 
 /// A run ends only when every packet has. A policy is taken to be stuck once it has neither sent
-/// nor discarded one for this long and in so many decisions, or has changed the mode so often.
-const LONGEST_SILENCE: Duration = Duration::from_secs(10);
+/// nor discarded one for this long, and in [`MOST_IDLE_DECISIONS`].
+const LONGEST_IDLE: Duration = Duration::from_secs(10);
+/// The decisions in a row that may move no packet: waits on an idle link, or changes of mode.
 const MOST_IDLE_DECISIONS: u32 = 1000;
 
 #[derive(FromPyObject)]
@@ -84,22 +85,24 @@ impl Discard {
     }
 }
 
-pub(crate) struct Adapter {
+pub(crate) struct PythonPolicy {
     policy: Py<PyAny>,
     call: Arc<Call>,
     seed: u32,
     /// The packets of which the policy holds views.
     waiting: BTreeMap<u64, lossvis_scheduler::Packet>,
-    /// Since when, and for how many decisions, none of them has moved.
+    /// Since when none of them has moved.
     idle_since: Duration,
+    /// The waits on an idle link since then.
     idle_decisions: u32,
+    /// The changes of mode in a row.
     mode_changes: u32,
 }
 
-impl Adapter {
+impl PythonPolicy {
     pub(crate) fn new(factory: &Py<PyAny>, call: Arc<Call>, seed: u64) -> Self {
         Self {
-            policy: call.ask(|py| factory.call0(py)),
+            policy: call.call_python(|py| factory.call0(py)),
             call,
             // NumPy's `RandomState` takes no more bits.
             seed: seed as u32,
@@ -156,14 +159,14 @@ impl Adapter {
             }
         }
 
-        let silence = context.now() - self.idle_since;
+        let idle_time = context.now() - self.idle_since;
         if self.mode_changes > MOST_IDLE_DECISIONS {
             Err(failure("the policy changes the mode without end"))
-        } else if self.idle_decisions > MOST_IDLE_DECISIONS && silence > LONGEST_SILENCE {
+        } else if self.idle_decisions > MOST_IDLE_DECISIONS && idle_time > LONGEST_IDLE {
             Err(failure(format!(
                 "the policy has left {} packets waiting for {} s; it must send or discard each",
                 self.waiting.len(),
-                silence.as_secs()
+                idle_time.as_secs()
             )))
         } else {
             Ok(())
@@ -171,11 +174,11 @@ impl Adapter {
     }
 }
 
-impl Policy for Adapter {
+impl Policy for PythonPolicy {
     fn enqueue(&mut self, context: &Context, packet: lossvis_scheduler::Packet) {
         let view = Packet::from(&packet);
         self.waiting.insert(view.index, packet);
-        self.call.ask(|py| {
+        self.call.call_python(|py| {
             self.policy
                 .call_method1(py, "enqueue", (Link::new(context, self.seed), view))
                 .map(drop)
@@ -183,7 +186,7 @@ impl Policy for Adapter {
     }
 
     fn decide(&mut self, context: &Context) -> Decision {
-        self.call.clone().ask(|py| {
+        self.call.clone().call_python(|py| {
             let answer = self
                 .policy
                 .bind(py)
@@ -195,7 +198,7 @@ impl Policy for Adapter {
     }
 
     fn channel_changed(&mut self, context: &Context) {
-        self.call.ask(|py| {
+        self.call.call_python(|py| {
             self.policy
                 .call_method1(py, "channel_changed", (Link::new(context, self.seed),))
                 .map(drop)
@@ -204,7 +207,7 @@ impl Policy for Adapter {
 
     fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
         let stream = route.streams(context.mode()).start;
-        self.call.ask(|py| {
+        self.call.call_python(|py| {
             self.policy
                 .call_method1(
                     py,
@@ -216,7 +219,7 @@ impl Policy for Adapter {
     }
 
     fn missed(&mut self, packet: &lossvis_scheduler::Packet) {
-        self.call.ask(|py| {
+        self.call.call_python(|py| {
             self.policy
                 .call_method1(py, "missed", (Packet::from(packet),))
                 .map(drop)

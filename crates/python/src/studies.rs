@@ -16,7 +16,7 @@ use pyo3::types::{PyBytes, PyDict};
 use serde_json::{Value, json};
 
 use crate::errors::{failure, of_study, usage};
-use crate::policy::Adapter;
+use crate::policy::PythonPolicy;
 use crate::worker::Call;
 
 type Given = Vec<(String, OsString)>;
@@ -80,7 +80,7 @@ pub(crate) fn describe(command: &str) -> PyResult<String> {
 /// `function` takes an array for each feature, and gives one of scores.
 fn scoring(function: Py<PyAny>, call: Arc<Call>) -> Arc<Scoring> {
     Arc::new(move |slices: &[Features]| {
-        call.ask(|py| {
+        call.call_python(|py| {
             let columns = PyDict::new(py);
             for &feature in Feature::ALL {
                 let values = slices.iter().map(|slice| f64::from(slice[feature]));
@@ -111,7 +111,7 @@ pub(crate) fn run(
         let call = call.clone();
         OwnPolicy {
             name,
-            make: Arc::new(move |seed| Box::new(Adapter::new(&factory, call.clone(), seed))),
+            make: Arc::new(move |seed| Box::new(PythonPolicy::new(&factory, call.clone(), seed))),
         }
     };
 

@@ -17,8 +17,9 @@ use crate::errors::failure;
 use crate::interrupt::UserThreads;
 use crate::messages::Messages;
 
-const LOOK_EVERY: Duration = Duration::from_millis(50);
-/// With one at each look, a second of them.
+/// How often Python's thread checks for signals, and shows progress.
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
+/// The user's code is given up on after this many interrupts: one at each poll, for a second.
 const MOST_IGNORED_INTERRUPTS: u32 = 20;
 
 /// What the work unwinds with.
@@ -54,16 +55,16 @@ impl Call {
 
     /// Runs the user's code from within the work. An exception ends the whole call, and is raised
     /// from it.
-    pub(crate) fn ask<T>(&self, question: impl FnOnce(Python<'_>) -> PyResult<T>) -> T {
+    pub(crate) fn call_python<T>(&self, code: impl FnOnce(Python<'_>) -> PyResult<T>) -> T {
         self.end_if_stopped();
-        Python::attach(|py| self.users.enter(py, question)).unwrap_or_else(|cause| {
+        Python::attach(|py| self.users.enter(py, code)).unwrap_or_else(|cause| {
             self.stop(cause);
             resume_unwind(Box::new(Stopped))
         })
     }
 
-    /// Tells `console` what has happened since the last look.
-    fn look(&self, console: &Bound<'_, PyAny>, messages: &Messages) -> PyResult<()> {
+    /// Tells `console` what has happened since the last poll.
+    fn poll(&self, console: &Bound<'_, PyAny>, messages: &Messages) -> PyResult<()> {
         console.py().check_signals()?;
         for message in messages.take() {
             console.call_method1("say", message)?;
@@ -79,12 +80,12 @@ impl Call {
         let shared = console.clone().unbind();
         console.py().detach(move || {
             let mut ignored_interrupts = 0;
-            while end.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
+            while end.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 Python::attach(|py| {
-                    if let Err(cause) = self.look(shared.bind(py), messages) {
+                    if let Err(cause) = self.poll(shared.bind(py), messages) {
                         self.stop(cause);
                     }
-                    // This is done at every look, since the user's code may catch it.
+                    // This is done at every poll, since the user's code may catch it.
                     if self.is_stopped.load(Ordering::Relaxed) && self.users.interrupt(py) {
                         ignored_interrupts += 1;
                     }
@@ -105,7 +106,7 @@ impl Call {
         ended: thread::Result<PyResult<T>>,
     ) -> PyResult<T> {
         self.raise_cause()?;
-        self.look(console, messages)?;
+        self.poll(console, messages)?;
         ended.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
@@ -113,8 +114,8 @@ impl Call {
         lock(&self.cause).take().map_or(Ok(()), Err)
     }
 
-    /// Does `work`, which must not [`Self::ask`], without the GIL and on as many threads as
-    /// `console` asks for.
+    /// Does `work`, which must not use [`Self::call_python`], without the GIL and on as many
+    /// threads as `console` asks for.
     pub(crate) fn run<T: Send>(
         &self,
         console: &Bound<'_, PyAny>,
@@ -130,8 +131,9 @@ impl Call {
         self.finish(console, &messages, ended)
     }
 
-    /// The same for work that may ask. It borrows nothing, so that it can be left behind when the
-    /// user's code sleeps or waits, where no interrupt reaches it. It ends as soon as that wakes.
+    /// The same for work that may call Python. It borrows nothing, so that it can be left behind
+    /// when the user's code sleeps or waits, where no interrupt reaches it. It ends as soon as that
+    /// wakes.
     pub(crate) fn run_user_code<T: Send + 'static>(
         &self,
         console: &Bound<'_, PyAny>,

@@ -14,6 +14,7 @@ use pyramid::Level;
 pub use quality::Quality;
 use ssim::{TAPS, Windows};
 
+/// The exponents of MS-SSIM's five scales, from the finest.
 const WEIGHTS: [f64; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
 
 /// The PSNR that stands for identical pictures, whose true PSNR is infinite.
@@ -88,6 +89,9 @@ impl Meter {
             };
         }
 
+        // MS-SSIM = Π mean(cs)^w over the scales, where the coarsest takes all of SSIM in place of
+        // its contrast and structure term cs. Where fewer scales fit, their weights keep the same
+        // sum.
         let stretch = WEIGHTS.iter().sum::<f64>() / WEIGHTS[..scales].iter().sum::<f64>();
         let mut ms_ssim = self
             .windows

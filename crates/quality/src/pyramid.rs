@@ -70,6 +70,7 @@ impl Level {
             for (y, row) in samples.chunks_exact_mut(self.width).enumerate() {
                 let above = finer.row(picture, 2 * y);
                 let below = finer.row(picture, (2 * y + 1).min(height - 1));
+                // An odd last column counts twice. With an even width, the loop overwrites this.
                 row[self.width - 1] = 2 * (wide(above[width - 1]) + wide(below[width - 1]));
                 for ((sum, a), b) in row
                     .iter_mut()

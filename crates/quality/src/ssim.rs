@@ -9,6 +9,7 @@ use lossvis_app::Plane;
 use crate::floats::{Floats, Portable, WIDTH};
 use crate::pyramid::Pair;
 
+/// The side of a window.
 pub(crate) const TAPS: usize = 11;
 /// The Gaussian window of deviation 1.5, from its edge to its centre.
 const WINDOW: [f32; 6] = [
@@ -19,10 +20,13 @@ const WINDOW: [f32; 6] = [
     0.213_005_54,
     0.266_011_72,
 ];
+/// (0.01 * 255)², which keeps the luminance term finite.
 const C1: f32 = 6.5025;
+/// (0.03 * 255)², which keeps the contrast and structure term finite.
 const C2: f32 = 58.5225;
 /// Pictures are worked through in strips whose buffers stay in the first-level cache.
 const STRIP: usize = 112;
+/// A strip with the overhang of its last window, in whole vectors.
 const PADDED: usize = STRIP + 2 * WIDTH;
 /// Sums are centred on this before they are squared, which keeps the digits of small variances.
 const CENTRE: f32 = 255.0;
@@ -36,8 +40,9 @@ struct Row([f32; PADDED]);
 struct Buffers {
     /// The latest rows of s, d, s² and d².
     samples: [[Row; 4]; TAPS],
-    /// The same, filtered down the columns and then both ways.
+    /// The same, filtered down the columns.
     columns: [Row; 4],
+    /// The same, filtered both ways.
     means: [Row; 4],
 }
 

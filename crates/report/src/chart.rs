@@ -7,6 +7,7 @@ use plotters::prelude::*;
 
 use crate::style::{colour, font, tick};
 
+/// The pixels to the right of the plot.
 const LEGEND_WIDTH: u32 = 215;
 /// A curve of more points than this gets no markers.
 const MOST_MARKERS: usize = 45;
@@ -209,7 +210,7 @@ impl Chart {
             )])?;
         }
 
-        for (place, series) in self.series.iter().enumerate() {
+        for (row, series) in self.series.iter().enumerate() {
             let inside = series
                 .points
                 .iter()
@@ -223,7 +224,7 @@ impl Chart {
                 &[]
             };
             series.trace(area, &pixels, marked)?;
-            let y = 56 + 22 * place as i32;
+            let y = 56 + 22 * row as i32;
             series.trace(
                 &legend,
                 &[(0, y), (34, y)],

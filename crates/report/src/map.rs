@@ -7,8 +7,11 @@ use plotters::prelude::*;
 
 use crate::style::{Raster, colour, font, tick};
 
+/// The pixels to the right of the map.
 const LEGEND_WIDTH: u32 = 170;
+/// The width and height of a colour bar, in pixels.
 const BAR: [usize; 2] = [16, 240];
+/// The pixels above it.
 const BAR_TOP: usize = 45;
 
 /// One slice on a map.
@@ -125,7 +128,7 @@ impl Map {
         };
         let step = 48;
 
-        for (place, &(in_colour, name)) in bars.iter().enumerate() {
+        for (index, &(in_colour, name)) in bars.iter().enumerate() {
             let row = |y: usize| {
                 <[u8; 3]>::from(
                     shade((1.0 - y as f64 / (BAR[1] - 1) as f64).powi(2), in_colour).rgb(),
@@ -134,14 +137,14 @@ impl Map {
             };
 
             rasters.push(Raster {
-                corner: [left as usize + 28 + step * place, BAR_TOP],
+                corner: [left as usize + 28 + step * index, BAR_TOP],
                 size: BAR,
                 rgb: (0..BAR[1]).flat_map(row).collect(),
             });
             legend.draw_text(
                 name,
                 &font(14),
-                (14 + 50 * place as i32, (BAR_TOP + BAR[1] + 8) as i32),
+                (14 + 50 * index as i32, (BAR_TOP + BAR[1] + 8) as i32),
             )?;
         }
 

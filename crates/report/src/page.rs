@@ -30,7 +30,8 @@ impl Page {
         self.add(html! { h1 { (finding) } p.lead { (detail) } });
     }
 
-    /// One card for each contender: its colour in the charts, its name, its main figure and a note.
+    /// One card for each system that is compared: its colour in the charts, its name, its main
+    /// figure and a note.
     pub fn cards(&mut self, cards: &[(usize, [String; 3])]) {
         let border = |index: usize| {
             format!(
@@ -66,8 +67,8 @@ impl Page {
     /// A table whose first row is its header.
     pub fn table(&mut self, rows: &[Vec<String>]) {
         self.add(
-            html! { .scroll { table { @for (place, row) in rows.iter().enumerate() {
-                tr { @for cell in row { @if place == 0 { th { (cell) } } @else { td { (cell) } } } }
+            html! { .scroll { table { @for (index, row) in rows.iter().enumerate() {
+                tr { @for cell in row { @if index == 0 { th { (cell) } } @else { td { (cell) } } } }
             } } } },
         );
     }

@@ -2,6 +2,7 @@
 
 use plotters::prelude::*;
 
+/// The family that an SVG names, and under which the built-in font is registered.
 pub(crate) const FONT: &str = "sans-serif";
 /// The palette of Okabe and Ito, less its yellow, which is faint on white.
 const PALETTE: [[u8; 3]; 7] = [
@@ -25,6 +26,7 @@ pub(crate) fn font(size: u32) -> TextStyle<'static> {
 
 /// A tick's label, with no more digits than it needs.
 pub(crate) fn tick(value: f64) -> String {
+    // Adding zero turns -0 into 0.
     format!("{}", (value * 1e6).round() / 1e6 + 0.0)
 }
 

@@ -8,7 +8,7 @@ use crate::socket::TICK;
 use crate::{Datagram, Machine, Port};
 
 /// The events that may wait for the main loop.
-const QUEUE: usize = 1024;
+const MOST_EVENTS: usize = 1024;
 /// Room for any UDP datagram.
 const DATAGRAM_BYTES: usize = 1 << 16;
 
@@ -44,7 +44,10 @@ impl<T> Driver<'_, T> {
             .next_wake_up()
             .map_or(TICK, |due| due.saturating_sub(self.now()).min(TICK));
         let first = self.events.recv_timeout(wait);
-        for event in first.into_iter().chain(self.events.try_iter().take(QUEUE)) {
+        for event in first
+            .into_iter()
+            .chain(self.events.try_iter().take(MOST_EVENTS))
+        {
             match event {
                 Event::Datagram(arrival, datagram) => machine.handle_datagram(arrival, datagram),
                 Event::Finished(result) => finished(machine, self.now(), result),
@@ -82,7 +85,7 @@ fn drive<T: Send, R>(
     port: &Port,
     main: impl FnOnce(Driver<'_, T>, SyncSender<Event<T>>) -> R,
 ) -> R {
-    let (sender, events) = mpsc::sync_channel(QUEUE);
+    let (sender, events) = mpsc::sync_channel(MOST_EVENTS);
     let origin = Instant::now();
     let is_done = AtomicBool::new(false);
 
@@ -105,8 +108,8 @@ fn drive<T: Send, R>(
                 })
             });
         }
-        for lane in port.control.iter().chain([&port.media]) {
-            scope.spawn(move || repeat(is_done, |buffer| lane.pass_back(buffer)));
+        for forwarder in port.control.iter().chain([&port.media]) {
+            scope.spawn(move || repeat(is_done, |buffer| forwarder.pass_back(buffer)));
         }
 
         let result = main(
@@ -156,7 +159,7 @@ pub fn tag(
 
             while !stop.load(Ordering::Relaxed) {
                 driver.feed(&mut tagger, Tagger::handle_scores);
-                tagger.act(driver.now());
+                tagger.handle_timeouts(driver.now());
                 // If the scorer is gone, its pictures leave unscored when their time is up.
                 std::iter::from_fn(|| tagger.poll_request())
                     .for_each(|request| drop(requests.send(request)));

@@ -6,8 +6,11 @@ use rtp_types::RtpPacket;
 
 use crate::Error;
 
+/// What starts an extension whose elements have one-byte headers.
 const ONE_BYTE_PROFILE: u16 = 0xbede;
+/// The upper 12 bits of what starts one with two-byte headers.
 const TWO_BYTE_PROFILE: u16 = 0x100;
+/// The X bit, in the first byte of an RTP header.
 const EXTENSION_BIT: u8 = 0x10;
 /// The largest payload of a UDP datagram over IPv4.
 const MOST_BYTES: usize = 65_507;
@@ -66,8 +69,10 @@ fn element_header_bytes(profile: u16) -> Option<usize> {
 fn walk(elements: &[u8], header_bytes: usize) -> impl Iterator<Item = (u8, Range<usize>)> {
     let mut at = 0;
     std::iter::from_fn(move || {
+        // Zeros between elements are padding.
         at += elements.get(at..)?.iter().position(|&byte| byte != 0)?;
         let (id, length) = match (elements[at], header_bytes) {
+            // The number 15 ends the list.
             (0xf0.., 1) => return None,
             (byte, 1) => (byte >> 4, usize::from(byte & 15) + 1),
             (byte, _) => (byte, usize::from(*elements.get(at + 1)?)),

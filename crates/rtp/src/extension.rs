@@ -12,7 +12,7 @@ const SIGNATURE: [u8; 4] = *b"Lvis";
 pub struct Tag {
     /// How visible its loss would be.
     pub visibility: QuantizedVisibility,
-    /// Its place in its slice.
+    /// Which part of its slice it is.
     pub fragment: Fragment,
 }
 
@@ -23,6 +23,8 @@ pub(crate) fn decode(data: &[u8]) -> Option<Header> {
         [first, second, third, _, _, _, _] => Header::parse(&[first, second, third, 0, 0, 0, 0, 0]),
         _ => return None,
     };
+    // Only what this header would be written as is a tag. That checks the signature, the version
+    // and the unused bits at once.
     header.ok().filter(|&header| encode(header) == data)
 }
 

@@ -2,9 +2,13 @@
 
 use crate::{ExtensionId, elements};
 
+/// The E bit of the first byte.
 const ENDS_SET: u8 = 1 << 7;
+/// The D bit of the first byte.
 const ENDS_BURST: u8 = 1 << 4;
+/// The PSI bits of the first byte.
 const IMPORTANCE: u8 = 0x0f;
+/// The width of the packet's number, PSN. The set's, PSSN, has the rest of two bytes.
 const PACKET_BITS: u16 = 6;
 
 /// What the PDU Set extension says of a packet. A set is what must arrive together: a slice.

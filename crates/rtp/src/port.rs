@@ -8,7 +8,7 @@ use crate::{Datagram, Error};
 
 /// One listening socket, and the address that its datagrams go on to.
 #[derive(Debug)]
-pub(crate) struct Lane {
+pub(crate) struct Forwarder {
     incoming: Socket,
     outgoing: Socket,
     forward: SocketAddr,
@@ -16,7 +16,7 @@ pub(crate) struct Lane {
     sender: Mutex<Option<SocketAddr>>,
 }
 
-impl Lane {
+impl Forwarder {
     fn open(listen: SocketAddr, forward: SocketAddr) -> Result<Self, Error> {
         let from: IpAddr = match (forward.is_ipv4(), forward.ip().is_loopback()) {
             (true, true) => Ipv4Addr::LOCALHOST.into(),
@@ -58,8 +58,8 @@ impl Lane {
 /// Where packets come in, and where they go.
 #[derive(Debug)]
 pub struct Port {
-    pub(crate) media: Lane,
-    pub(crate) control: Option<Lane>,
+    pub(crate) media: Forwarder,
+    pub(crate) control: Option<Forwarder>,
 }
 
 /// `address` as the system takes it when something is sent there.
@@ -105,7 +105,7 @@ impl Port {
             ));
         }
 
-        let media = Lane::open(listen, forward)?;
+        let media = Forwarder::open(listen, forward)?;
         let listen = media.incoming.address()?;
         let is_apart = |&(from, to): &(SocketAddr, SocketAddr)| {
             !reaches(forward, from) && !reaches(to, listen)
@@ -113,7 +113,7 @@ impl Port {
         let control = next_port(listen)
             .zip(next_port(forward))
             .filter(is_apart)
-            .and_then(|(from, to)| Lane::open(from, to).ok());
+            .and_then(|(from, to)| Forwarder::open(from, to).ok());
         Ok(Self { media, control })
     }
 

@@ -18,9 +18,10 @@ impl<T, const MOST: usize> Senders<T, MOST> {
         self.0.front().map(|(ssrc, _)| *ssrc)
     }
 
+    /// Takes a sender's value out. [`Self::put`] brings it back as the latest.
     pub(crate) fn take(&mut self, ssrc: u32) -> Option<T> {
-        let place = self.0.iter().position(|(sender, _)| *sender == ssrc)?;
-        self.0.remove(place).map(|(_, value)| value)
+        let index = self.0.iter().position(|(sender, _)| *sender == ssrc)?;
+        self.0.remove(index).map(|(_, value)| value)
     }
 
     /// Keeps the value of a sender that is new, or whose value has been taken.

@@ -18,8 +18,8 @@ from ._arrays import as_array
 from ._native import UsageError
 
 # Past these, a value is data in the wrong place, which an error must not quote.
-MOST_ITEMS = 64
-MOST_SNRS = 1000
+MOST_ITEMS = 64  # In the list of one flag.
+MOST_SNRS = 1000  # The different values of `snr_db`.
 MOST_AXIS_ITEMS = 100_000  # The points of a sweep.
 LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
 

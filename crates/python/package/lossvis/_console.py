@@ -9,10 +9,9 @@ from typing import Self
 
 from ._native import UsageError
 
-# Short calls show nothing, and long ones redraw their line this often.
-QUIET_SECONDS = 1.0
-REDRAW_SECONDS = 0.25
-MOST_THREADS = 1024
+QUIET_SECONDS = 1.0  # A shorter call shows no progress.
+REDRAW_SECONDS = 0.25  # A longer one redraws its line this often.
+MOST_THREADS = 1024  # As for the command's --threads.
 
 
 class LossvisWarning(UserWarning):

@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A command's findings. In a notebook it shows as its table and its figures."""
+    """A command's results. In a notebook it shows as its table and its figures."""
 
     document: dict[str, Any]
     """All that `--json` prints."""

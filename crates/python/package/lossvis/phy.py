@@ -17,8 +17,8 @@ from ._native import UsageError
 
 __all__ = ["Convolutional", "Ldpc", "demap", "design_codebook", "map"]
 
-_MOST_CODED_BITS = 1 << 24
-_MOST_ITERATIONS = 1000
+_MOST_CODED_BITS = 1 << 24  # In one word.
+_MOST_ITERATIONS = 1000  # Of the LDPC decoder.
 
 
 def _check_length(name: str, shape: tuple[int, ...], length: int) -> None:

@@ -6,6 +6,7 @@ pub(crate) mod avx2;
 use std::array::from_fn;
 use std::ops::{Add, Div, Mul, Sub};
 
+/// The numbers in a vector.
 pub(crate) const WIDTH: usize = 8;
 
 pub(crate) trait Floats:

@@ -1,6 +1,6 @@
 //! RTP through the simulated radio.
 
-mod reading;
+mod marking_reader;
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use lossvis_radio::{Delivery, Radio};
 use lossvis_scheduler::Outcome;
 
 use crate::{Datagram, Error, ExtensionId, Machine, Markings, elements};
-use reading::Reading;
+use marking_reader::MarkingReader;
 
 /// Packets that would take the backlog past this are lost.
 const MOST_BACKLOG_BYTES: usize = 64 << 20;
@@ -71,7 +71,7 @@ enum Slot {
 pub struct Relay {
     radio: Radio,
     options: RelayOptions,
-    reading: Reading,
+    reader: MarkingReader,
     /// When the first datagram came.
     start: Option<Duration>,
     arrived: Vec<(Header, Vec<u8>)>,
@@ -115,7 +115,7 @@ impl Relay {
         }
         Ok(Self {
             radio,
-            reading: Reading::new(options.markings.clone()),
+            reader: MarkingReader::new(options.markings.clone()),
             options,
             start: None,
             arrived: Vec::new(),
@@ -159,17 +159,17 @@ impl Relay {
     }
 
     /// Books the end of a packet's time in the radio, and forwards what then may go.
-    fn settle(&mut self, delivery: Delivery) {
-        let place = (delivery.index - self.first) as usize;
+    fn handle_delivery(&mut self, delivery: Delivery) {
+        let at = (delivery.index - self.first) as usize;
         let Slot::InRadio {
             bytes,
             traffic_class,
-        } = std::mem::replace(&mut self.slots[place], Slot::Gone)
+        } = std::mem::replace(&mut self.slots[at], Slot::Gone)
         else {
             return;
         };
         if delivery.outcome == Outcome::Delivered {
-            self.slots[place] = Slot::Arrived {
+            self.slots[at] = Slot::Arrived {
                 datagram: Datagram {
                     bytes: delivery.payload,
                     traffic_class,
@@ -184,7 +184,7 @@ impl Relay {
         }
 
         if self.options.is_out_of_order {
-            let slot = std::mem::replace(&mut self.slots[place], Slot::Gone);
+            let slot = std::mem::replace(&mut self.slots[at], Slot::Gone);
             self.forward(slot, delivery.end);
         }
         while let Some(slot) = self
@@ -213,7 +213,7 @@ impl Machine for Relay {
     fn handle_datagram(&mut self, now: Duration, datagram: Datagram) {
         self.start.get_or_insert(now);
         if let Some(packet) = elements::parse(&datagram.bytes) {
-            let (header, is_marked) = self.reading.header(&packet, &datagram);
+            let (header, is_marked) = self.reader.header(&packet, &datagram);
             self.statistics.packets += 1;
             self.statistics.untagged += u64::from(!is_marked);
             self.admit(header, datagram);
@@ -236,7 +236,7 @@ impl Machine for Relay {
         self.radio.send(now.saturating_sub(start), packets)?;
         self.arrived.clear();
         while let Some(delivery) = self.radio.pop() {
-            self.settle(delivery);
+            self.handle_delivery(delivery);
         }
         Ok(())
     }

@@ -3,23 +3,26 @@
 //! Fixed bounds would leave most classes empty: a still scene and a lively one differ by more than
 //! the slices of either do. So a slice is ranked by its odds per byte among the latest traffic.
 
+/// The base-2 logarithm of the odds per byte at which the histogram starts.
 const LOWEST_OCTAVE: f64 = -32.0;
-const STEPS_PER_OCTAVE: f64 = 8.0;
-const STEPS: usize = 384;
+/// The histogram's bins in each doubling.
+const BINS_PER_OCTAVE: f64 = 8.0;
+/// All its bins, which span 48 octaves.
+const BINS: usize = 384;
 /// The pictures over which old traffic fades by a factor of e: about two GoPs.
 const MEMORY_PICTURES: f64 = 60.0;
 
-/// Recent bytes, by their odds per byte.
-pub(super) struct Ranking([f64; STEPS]);
+/// A histogram of the recent bytes, by their odds per byte.
+pub(super) struct Ranking([f64; BINS]);
 
 impl Default for Ranking {
     fn default() -> Self {
-        Self([0.0; STEPS])
+        Self([0.0; BINS])
     }
 }
 
-fn step(density: f64) -> usize {
-    (((density.log2() - LOWEST_OCTAVE) * STEPS_PER_OCTAVE) as usize).min(STEPS - 1)
+fn bin(odds_per_byte: f64) -> usize {
+    (((odds_per_byte.log2() - LOWEST_OCTAVE) * BINS_PER_OCTAVE) as usize).min(BINS - 1)
 }
 
 impl Ranking {
@@ -33,15 +36,16 @@ impl Ranking {
                 0.0
             };
         }
-        for (density, bytes) in packets {
-            self.0[step(density)] += bytes as f64;
+        for (odds_per_byte, bytes) in packets {
+            self.0[bin(odds_per_byte)] += bytes as f64;
         }
     }
 
-    /// The share of the traffic that matters more than `density`, from 0 to below 1.
-    pub(super) fn share_above(&self, density: f64) -> f64 {
-        let at = step(density);
+    /// The share of the traffic that matters more than `odds_per_byte`, from 0 to below 1.
+    pub(super) fn share_above(&self, odds_per_byte: f64) -> f64 {
+        let at = bin(odds_per_byte);
         let above = self.0[at + 1..].iter().sum::<f64>() + self.0[at] / 2.0;
+        // The extra byte keeps an empty histogram from dividing by zero.
         above / (self.0.iter().sum::<f64>() + 1.0)
     }
 }

@@ -1,10 +1,10 @@
 //! Holds each picture's packets until they are scored, or until their time is up.
 
 mod classes;
-mod habits;
-mod kinds;
-mod marker;
+mod marker_bit;
+mod marking_writer;
 mod options;
+mod payload_types;
 mod picture;
 mod scoring;
 mod statistics;
@@ -13,24 +13,25 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use crate::{Datagram, Error, Machine, elements};
-use habits::Habits;
-use kinds::Kinds;
-use marker::Marker;
+use marker_bit::MarkerBehaviour;
+use marking_writer::MarkingWriter;
 pub use options::TagOptions;
-use picture::{Key, Packet, Picture, distance};
-use scoring::Worth;
+use payload_types::PayloadTypes;
+use picture::{Packet, Picture, PictureKey, distance};
+use scoring::PacketScore;
 pub use scoring::{PictureScorer, ScoreRequest, Scores};
 pub use statistics::TagStatistics;
 
-/// Bounds on memory: the pictures that are held, and those that are with the scorer.
+/// The most pictures that are held at once.
 const MOST_PICTURES: usize = 32;
+/// The most pictures that are with the scorer at once.
 const MOST_REQUESTS: usize = 17;
 /// Without markers, a picture ends after this share of the longest delay has been quiet.
 const QUIET_SHARE: f64 = 0.25;
 
 /// A picture that has gone to the scorer.
 struct Closed {
-    key: Key,
+    key: PictureKey,
     last_sequence: u16,
 }
 
@@ -40,16 +41,18 @@ struct Closed {
 /// [`ScoreRequest`] from [`Self::poll_request`] goes through one [`PictureScorer`], in order, and
 /// comes back to [`Self::handle_scores`].
 pub struct Tagger {
-    kinds: Kinds,
-    marker: Marker,
-    habits: Habits,
+    payload_types: PayloadTypes,
+    writer: MarkingWriter,
+    marker_behaviour: MarkerBehaviour,
     max_delay: Duration,
     /// Oldest first.
     pictures: VecDeque<Picture>,
     /// Newest first.
     closed: VecDeque<Closed>,
+    /// The pictures so far, and so the id of the next.
     opened: u64,
     requests: VecDeque<ScoreRequest>,
+    /// The requests whose scores have not come back.
     unanswered: usize,
     outgoing: VecDeque<Datagram>,
     statistics: TagStatistics,
@@ -59,9 +62,9 @@ impl Tagger {
     /// A tagger that holds no packet yet.
     pub fn new(options: &TagOptions) -> Self {
         Self {
-            kinds: Kinds::new(options),
-            marker: Marker::new(options),
-            habits: Habits::default(),
+            payload_types: PayloadTypes::new(options),
+            writer: MarkingWriter::new(options),
+            marker_behaviour: MarkerBehaviour::default(),
             max_delay: options.max_delay,
             pictures: VecDeque::new(),
             closed: VecDeque::new(),
@@ -81,32 +84,33 @@ impl Tagger {
     /// Takes the answer to a request, at `now`.
     pub fn handle_scores(&mut self, now: Duration, scores: Scores) {
         self.unanswered = self.unanswered.saturating_sub(1);
-        if let Some(place) = self
+        if let Some(index) = self
             .pictures
             .iter()
             .position(|picture| picture.id == scores.picture)
         {
-            let picture = &self.pictures[place];
+            let picture = &self.pictures[index];
+            // Only a slice that has decoded has a place, and that proves its payload to be H.264.
             if scores
                 .packets
                 .iter()
                 .flatten()
-                .any(|worth| worth.place.is_some())
+                .any(|score| score.place.is_some())
             {
-                self.kinds.confirm(picture.key.payload_type);
+                self.payload_types.confirm(picture.key.payload_type);
             }
             let scored = scores.packets.iter().zip(&picture.packets);
-            self.marker.add_picture(
-                scored.filter_map(|(worth, packet)| Some(((*worth)?, packet.bytes.len()))),
+            self.writer.add_picture(
+                scored.filter_map(|(score, packet)| Some(((*score)?, packet.bytes.len()))),
             );
-            self.release(now, place, &scores.packets);
+            self.release(now, index, &scores.packets);
         }
     }
 
     /// Lets every packet go on that is still held.
     pub fn flush(&mut self, now: Duration) {
-        for place in 0..self.pictures.len() {
-            self.release(now, place, &[]);
+        for index in 0..self.pictures.len() {
+            self.release(now, index, &[]);
         }
     }
 
@@ -116,36 +120,36 @@ impl Tagger {
     }
 
     /// Closes the pictures that have waited long enough, and lets those go whose time is up.
-    pub(crate) fn act(&mut self, now: Duration) {
-        for place in 0..self.pictures.len() {
-            if self.closing_time(place).is_some_and(|closes| closes <= now) {
-                self.close(now, place);
+    pub(crate) fn handle_timeouts(&mut self, now: Duration) {
+        for index in 0..self.pictures.len() {
+            if self.closing_time(index).is_some_and(|closes| closes <= now) {
+                self.close(now, index);
             }
-            self.release_if_expired(now, place);
+            self.release_if_expired(now, index);
         }
         self.pictures
             .retain(|picture| picture.is_open() || picture.holds_packets());
     }
 
-    fn release_if_expired(&mut self, now: Duration, place: usize) {
-        if self.pictures[place].expires <= now {
-            self.release(now, place, &[]);
+    fn release_if_expired(&mut self, now: Duration, index: usize) {
+        if self.pictures[index].expires <= now {
+            self.release(now, index, &[]);
         }
     }
 
     /// When a picture closes. One sender's pictures must reach the decoder in order, so none does
     /// before an earlier one.
-    fn closing_time(&self, place: usize) -> Option<Duration> {
-        let picture = &self.pictures[place];
+    fn closing_time(&self, index: usize) -> Option<Duration> {
+        let picture = &self.pictures[index];
         let is_blocked = self
             .pictures
-            .range(..place)
+            .range(..index)
             .any(|earlier| earlier.key.ssrc == picture.key.ssrc && earlier.is_open());
         picture.closes.filter(|_| !is_blocked)
     }
 
-    fn close(&mut self, now: Duration, place: usize) {
-        let picture = &mut self.pictures[place];
+    fn close(&mut self, now: Duration, index: usize) {
+        let picture = &mut self.pictures[index];
         picture.closes = None;
         self.closed.truncate(MOST_PICTURES);
         self.closed.push_front(Closed {
@@ -158,12 +162,12 @@ impl Tagger {
             let ssrc = picture.key.ssrc;
             for earlier in self
                 .pictures
-                .range_mut(..=place)
+                .range_mut(..=index)
                 .filter(|earlier| earlier.key.ssrc == ssrc)
             {
                 earlier.expires = now;
             }
-            return (0..place).for_each(|earlier| self.release_if_expired(now, earlier));
+            return (0..index).for_each(|earlier| self.release_if_expired(now, earlier));
         }
 
         let datagrams = picture
@@ -181,15 +185,15 @@ impl Tagger {
 
     /// Whether a packet's picture has gone to the scorer without it. One that follows that
     /// picture's end starts another: some senders give several pictures one timestamp.
-    fn is_late(&self, key: Key, sequence: u16) -> bool {
+    fn is_late(&self, key: PictureKey, sequence: u16) -> bool {
         self.closed
             .iter()
             .find(|closed| closed.key == key)
             .is_some_and(|closed| distance(sequence, closed.last_sequence) <= 0)
     }
 
-    /// Starts a picture, and returns its place.
-    fn open(&mut self, now: Duration, key: Key) -> usize {
+    /// Starts a picture, and returns its index.
+    fn open(&mut self, now: Duration, key: PictureKey) -> usize {
         if self.pictures.len() == MOST_PICTURES {
             self.release(now, 0, &[]);
             self.pictures.pop_front();
@@ -217,19 +221,19 @@ impl Tagger {
         self.pictures.len() - 1
     }
 
-    /// Forwards what the picture at `place` still holds.
-    fn release(&mut self, now: Duration, place: usize, scores: &[Option<Worth>]) {
-        let picture = &mut self.pictures[place];
+    /// Forwards what the picture at `index` still holds.
+    fn release(&mut self, now: Duration, index: usize, scores: &[Option<PacketScore>]) {
+        let picture = &mut self.pictures[index];
         let held = picture.forwarded..picture.packets.len();
         picture.forwarded = held.end;
 
-        for index in held {
+        for packet in held {
             let Packet {
                 bytes,
                 traffic_class,
                 arrival,
                 ..
-            } = &self.pictures[place].packets[index];
+            } = &self.pictures[index].packets[packet];
             let datagram = Datagram {
                 bytes: bytes.to_vec(),
                 traffic_class: *traffic_class,
@@ -237,16 +241,16 @@ impl Tagger {
             self.forward(
                 datagram,
                 now.saturating_sub(*arrival),
-                scores.get(index).copied().flatten(),
+                scores.get(packet).copied().flatten(),
             );
         }
     }
 
-    fn forward(&mut self, datagram: Datagram, delay: Duration, score: Option<Worth>) {
+    fn forward(&mut self, datagram: Datagram, delay: Duration, score: Option<PacketScore>) {
         let is_video = elements::parse(&datagram.bytes)
-            .is_some_and(|packet| self.kinds.is_safe_to_mark(packet.payload_type()));
+            .is_some_and(|packet| self.payload_types.is_safe_to_mark(packet.payload_type()));
         let Some(marked) = is_video
-            .then(|| self.marker.mark(&datagram, score))
+            .then(|| self.writer.mark(&datagram, score))
             .flatten()
         else {
             self.statistics.untouched += 1;
@@ -258,7 +262,7 @@ impl Tagger {
         } else {
             self.statistics.unscored += 1;
         }
-        [self.statistics.lossvis_id, self.statistics.pdu_set_id] = self.marker.ids();
+        [self.statistics.lossvis_id, self.statistics.pdu_set_id] = self.writer.ids();
         self.statistics.count_delay(delay);
         self.outgoing.push_back(marked);
     }
@@ -267,22 +271,22 @@ impl Tagger {
 impl Machine for Tagger {
     fn handle_datagram(&mut self, now: Duration, datagram: Datagram) {
         // What was due before this arrival must not depend on how soon the caller got round to it.
-        self.act(now);
-        self.marker.observe(&datagram.bytes);
+        self.handle_timeouts(now);
+        self.writer.observe(&datagram.bytes);
         let Some(packet) =
-            elements::parse(&datagram.bytes).filter(|packet| self.kinds.admit(packet))
+            elements::parse(&datagram.bytes).filter(|packet| self.payload_types.admit(packet))
         else {
             return self.forward(datagram, Duration::ZERO, None);
         };
 
-        let key = Key {
+        let key = PictureKey {
             ssrc: packet.ssrc(),
             timestamp: packet.timestamp(),
             payload_type: packet.payload_type(),
         };
         let sequence = packet.sequence_number();
         let is_marked = self
-            .habits
+            .marker_behaviour
             .trusts_markers(&packet)
             .then_some(packet.marker_bit());
         if self.is_late(key, sequence) {
@@ -293,7 +297,7 @@ impl Machine for Tagger {
             .pictures
             .iter()
             .position(|picture| picture.key == key && picture.is_open());
-        let place = open.unwrap_or_else(|| self.open(now, key));
+        let index = open.unwrap_or_else(|| self.open(now, key));
         let held = Packet {
             bytes: datagram.bytes.into(),
             traffic_class: datagram.traffic_class,
@@ -301,13 +305,13 @@ impl Machine for Tagger {
             arrival: now,
         };
         match is_marked {
-            Some(is_marked) => self.pictures[place].push(held, is_marked),
-            None => self.pictures[place].push_unmarked(held, self.max_delay.mul_f64(QUIET_SHARE)),
+            Some(is_marked) => self.pictures[index].push(held, is_marked),
+            None => self.pictures[index].push_unmarked(held, self.max_delay.mul_f64(QUIET_SHARE)),
         }
     }
 
     fn advance(&mut self, now: Duration) -> Result<(), Error> {
-        self.act(now);
+        self.handle_timeouts(now);
         Ok(())
     }
 
@@ -316,7 +320,7 @@ impl Machine for Tagger {
     }
 
     fn next_wake_up(&self) -> Option<Duration> {
-        let closings = (0..self.pictures.len()).filter_map(|place| self.closing_time(place));
+        let closings = (0..self.pictures.len()).filter_map(|index| self.closing_time(index));
         let expiries = self
             .pictures
             .iter()

@@ -7,14 +7,14 @@ use std::time::Duration;
 const REORDERING: Duration = Duration::from_millis(4);
 /// How long one waits whose end is not known.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
-/// A picture ends when it takes this much memory, at the second figure for each packet beside its
-/// bytes.
+/// A picture ends when it takes this much memory.
 const MOST_BYTES: usize = 4 << 20;
+/// The memory that a packet is taken to need beside its bytes.
 const PACKET_OVERHEAD: usize = 64;
 
 /// What the packets of one picture share.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Key {
+pub(super) struct PictureKey {
     pub(super) ssrc: u32,
     pub(super) timestamp: u32,
     pub(super) payload_type: u8,
@@ -34,7 +34,7 @@ pub(super) fn distance(sequence: u16, other: u16) -> i16 {
 
 pub(super) struct Picture {
     pub(super) id: u64,
-    pub(super) key: Key,
+    pub(super) key: PictureKey,
     /// In the order of their arrival.
     pub(super) packets: Vec<Packet>,
     /// How many of them have gone on.
@@ -43,8 +43,9 @@ pub(super) struct Picture {
     pub(super) closes: Option<Duration>,
     /// When its packets go on, with or without scores.
     pub(super) expires: Duration,
-    /// The sequence number of its marked packet, and that of the picture before.
+    /// The sequence number of its packet with the marker bit.
     pub(super) marked: Option<u16>,
+    /// The sequence number at which the picture before ended, if that is known.
     before: Option<u16>,
     bytes: usize,
 }
@@ -52,7 +53,7 @@ pub(super) struct Picture {
 impl Picture {
     pub(super) fn new(
         id: u64,
-        key: Key,
+        key: PictureKey,
         before: Option<u16>,
         now: Duration,
         max_delay: Duration,

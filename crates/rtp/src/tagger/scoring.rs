@@ -15,6 +15,7 @@ use crate::senders::Senders;
 
 /// The senders that are followed at once.
 const SENDERS: usize = 4;
+/// The parameter sets that are kept for each sender.
 const REMEMBERED_SETS: usize = 32;
 
 /// The packets of one picture, on their way to a [`PictureScorer`].
@@ -30,21 +31,22 @@ pub struct ScoreRequest {
 pub struct Scores {
     pub(super) picture: u64,
     /// `None` where it cannot be told.
-    pub(super) packets: Vec<Option<Worth>>,
+    pub(super) packets: Vec<Option<PacketScore>>,
 }
 
 /// What is known of one packet.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Worth {
+pub(super) struct PacketScore {
+    /// The odds of its visibility, v / (1 - v), which add up over slices.
     pub(super) odds: f64,
     /// The bytes of its slices, with those that are in other fragments.
     bytes: usize,
-    /// That of its first slice.
+    /// Where its first slice lies in the picture.
     pub(super) place: Option<Place>,
 }
 
-impl Worth {
-    pub(super) fn density(self) -> f64 {
+impl PacketScore {
+    pub(super) fn odds_per_byte(self) -> f64 {
         self.odds / self.bytes.max(1) as f64
     }
 }
@@ -91,20 +93,20 @@ impl PictureScorer {
             .map(|sender| sender.odds(&ordered))
             .unwrap_or_default();
 
-        let worth = |sequence: u16| {
-            let place = ordered
+        let score_of = |sequence: u16| {
+            let index = ordered
                 .binary_search_by_key(&distance(sequence, first), |&(other, _)| {
                     distance(other, first)
                 })
                 .ok()?;
-            *odds.get(place)?
+            *odds.get(index)?
         };
 
         Scores {
             picture: request.picture,
             packets: packets
                 .iter()
-                .map(|packet| worth(packet.sequence_number()))
+                .map(|packet| score_of(packet.sequence_number()))
                 .collect(),
         }
     }
@@ -129,15 +131,15 @@ struct Sender {
 }
 
 /// The odds of each packet of a picture, as they add up.
-struct Odds(Vec<Option<Worth>>);
+struct PacketScores(Vec<Option<PacketScore>>);
 
-impl Odds {
-    fn add(&mut self, packets: &[usize], more: Worth) {
+impl PacketScores {
+    fn add(&mut self, packets: &[usize], more: PacketScore) {
         for &packet in packets {
-            let worth = self.0[packet].get_or_insert_default();
-            worth.odds += more.odds;
-            worth.bytes += more.bytes;
-            worth.place = worth.place.or(more.place);
+            let score = self.0[packet].get_or_insert_default();
+            score.odds += more.odds;
+            score.bytes += more.bytes;
+            score.place = score.place.or(more.place);
         }
     }
 }
@@ -199,14 +201,14 @@ impl Sender {
         })
     }
 
-    fn odds(&mut self, packets: &[(u16, &[u8])]) -> Vec<Option<Worth>> {
-        let mut odds = Odds(vec![None; packets.len()]);
-        // For each slice that the parser holds, the places of the packets that carry it.
+    fn odds(&mut self, packets: &[(u16, &[u8])]) -> Vec<Option<PacketScore>> {
+        let mut odds = PacketScores(vec![None; packets.len()]);
+        // For each slice that the parser holds, the indices of the packets that carry it.
         let mut carriers: Vec<Vec<usize>> = Vec::new();
 
         for Carried {
             nal,
-            packets: places,
+            packets: indices,
         } in payload::nal_units(packets)
         {
             if let Some(unit) = self.parse(&nal) {
@@ -214,13 +216,13 @@ impl Sender {
             }
             carriers.truncate(self.parser.pending_slices());
             if self.parser.pending_slices() > carriers.len() {
-                carriers.push(places);
+                carriers.push(indices);
             } else if is_parameter_set(&nal) {
                 odds.add(
-                    &places,
-                    Worth {
+                    &indices,
+                    PacketScore {
                         odds: f64::INFINITY,
-                        ..Worth::default()
+                        ..PacketScore::default()
                     },
                 );
                 self.remember(nal);
@@ -233,7 +235,7 @@ impl Sender {
         odds.0
     }
 
-    fn score(&mut self, unit: AccessUnit, carriers: &[Vec<usize>], odds: &mut Odds) {
+    fn score(&mut self, unit: AccessUnit, carriers: &[Vec<usize>], odds: &mut PacketScores) {
         let frame = CodedFrame::from(unit);
         let Some(picture) = self.decoder.decode(&frame, |_| true) else {
             return;
@@ -248,7 +250,7 @@ impl Sender {
         {
             odds.add(
                 packets,
-                Worth {
+                PacketScore {
                     odds: score.for_scale(self.scale).odds(),
                     bytes: slice.bytes,
                     place: Some(place),

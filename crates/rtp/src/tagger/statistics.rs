@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use crate::ExtensionId;
 
-/// Added delays are counted in steps of this, up to the longest.
+/// Added delays are counted in steps of this.
 const DELAY_STEP: Duration = Duration::from_micros(100);
+/// A longer delay counts as this one.
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
 /// What the tagger has done so far.
@@ -25,6 +26,7 @@ pub struct TagStatistics {
     pub lossvis_id: Option<ExtensionId>,
     /// The same for the PDU Set.
     pub pdu_set_id: Option<ExtensionId>,
+    /// The packets at each step of delay.
     delays: Vec<u64>,
 }
 

@@ -10,33 +10,36 @@ const FIRST_DYNAMIC: u8 = 35;
 /// A payload type may be H.264 while it has this many plausible payloads for each other one.
 const PLAUSIBLE_RATIO: u32 = 8;
 /// After this many packets of which none was H.264, the user is told.
-const PATIENCE: u32 = 30;
+const WARN_AFTER: u32 = 30;
 
+/// What the packets of one payload type have looked like.
 #[derive(Clone, Copy, Default)]
-struct Kind {
+struct Evidence {
     plausible: u32,
     implausible: u32,
     is_confirmed: bool,
 }
 
 /// What each payload type has shown of itself.
-pub(super) struct Kinds {
-    kinds: Vec<Kind>,
+pub(super) struct PayloadTypes {
+    /// By payload type.
+    evidence: Vec<Evidence>,
+    /// Whether the options name the types that are H.264.
     is_declared: bool,
     is_encrypted: bool,
     is_any_confirmed: bool,
     refused: u32,
 }
 
-impl Kinds {
+impl PayloadTypes {
     pub(super) fn new(options: &TagOptions) -> Self {
-        let kind = |number| Kind {
+        let evidence = |number| Evidence {
             is_confirmed: options.payload_types.contains(&number),
-            ..Kind::default()
+            ..Evidence::default()
         };
         let is_declared = !options.payload_types.is_empty();
         Self {
-            kinds: (0..128).map(kind).collect(),
+            evidence: (0..128).map(evidence).collect(),
             is_declared,
             is_encrypted: options.is_encrypted,
             is_any_confirmed: is_declared,
@@ -47,11 +50,11 @@ impl Kinds {
     /// Takes a packet as evidence, and says whether it may be H.264.
     pub(super) fn admit(&mut self, packet: &RtpPacket<'_>) -> bool {
         let number = packet.payload_type();
-        let kind = &mut self.kinds[usize::from(number)];
+        let evidence = &mut self.evidence[usize::from(number)];
         let count = if payload::is_plausible(packet.payload()) {
-            &mut kind.plausible
+            &mut evidence.plausible
         } else {
-            &mut kind.implausible
+            &mut evidence.implausible
         };
         *count = count.saturating_add(1);
         if !self.is_declared
@@ -63,7 +66,8 @@ impl Kinds {
 
         let is_video = self.may_be_video(number);
         self.refused = self.refused.saturating_add(u32::from(!is_video));
-        if !is_video && self.refused == PATIENCE && (self.is_encrypted || !self.is_any_confirmed) {
+        if !is_video && self.refused == WARN_AFTER && (self.is_encrypted || !self.is_any_confirmed)
+        {
             tracing::warn!(
                 "no plain H.264 has come, so packets go on untouched; SRTP cannot be \
                  scored, and must be tagged before it is encrypted"
@@ -74,25 +78,26 @@ impl Kinds {
 
     /// Notes that a payload type has proved to be H.264.
     pub(super) fn confirm(&mut self, number: u8) {
-        self.kinds[usize::from(number)].is_confirmed = true;
+        self.evidence[usize::from(number)].is_confirmed = true;
         self.is_any_confirmed = true;
     }
 
     fn looks_right(&self, number: u8) -> bool {
-        let kind = self.kinds[usize::from(number)];
+        let evidence = self.evidence[usize::from(number)];
         number >= FIRST_DYNAMIC
-            && kind.plausible >= kind.implausible.saturating_mul(PLAUSIBLE_RATIO)
+            && evidence.plausible >= evidence.implausible.saturating_mul(PLAUSIBLE_RATIO)
     }
 
     fn may_be_video(&self, number: u8) -> bool {
-        let is_confirmed = self.kinds[usize::from(number)].is_confirmed;
+        let is_confirmed = self.evidence[usize::from(number)].is_confirmed;
         !self.is_encrypted && (is_confirmed || !self.is_any_confirmed && self.looks_right(number))
     }
 
     /// Whether packets of this type can be changed. Any change would spoil SRTP, and a few of its
     /// packets pass for H.264.
     pub(super) fn is_safe_to_mark(&self, number: u8) -> bool {
-        let kind = self.kinds[usize::from(number)];
-        self.may_be_video(number) && (kind.is_confirmed || kind.plausible >= PLAUSIBLE_RATIO)
+        let evidence = self.evidence[usize::from(number)];
+        self.may_be_video(number)
+            && (evidence.is_confirmed || evidence.plausible >= PLAUSIBLE_RATIO)
     }
 }

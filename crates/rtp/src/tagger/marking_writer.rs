@@ -5,7 +5,7 @@ use lossvis_packet::{Quantizer, Visibility};
 
 use super::TagOptions;
 use super::classes::Ranking;
-use super::scoring::Worth;
+use super::scoring::PacketScore;
 use crate::markings::VIDEO_CLASSES;
 use crate::senders::Senders;
 use crate::{Datagram, ExtensionId, Markings, PduSet, Tag, elements, extension};
@@ -15,9 +15,10 @@ const SENDERS: usize = 16;
 /// The shares of the traffic that lie in AF41, and in AF41 and AF42 together. Queues seldom drop
 /// more than half, so the finer steps lie below.
 const CLASS_SHARES: [f64; 2] = [0.5, 0.75];
+/// The importances of a PDU Set. Each gets an equal share of the traffic.
 const IMPORTANCES: f64 = 15.0;
 
-pub(super) struct Marker {
+pub(super) struct MarkingWriter {
     markings: Markings,
     quantizer: Quantizer,
     /// The numbers in use for our tag and for the PDU Set.
@@ -27,7 +28,7 @@ pub(super) struct Marker {
     sets: Senders<PduSet, SENDERS>,
 }
 
-impl Marker {
+impl MarkingWriter {
     pub(super) fn new(options: &TagOptions) -> Self {
         let markings = options.markings.clone();
         let tag_id = markings.lossvis_id.unwrap_or(options.extension);
@@ -40,7 +41,7 @@ impl Marker {
             ranking: Ranking::default(),
             sets: Senders::default(),
         };
-        marker.make_way();
+        marker.avoid_taken_ids();
         marker
     }
 
@@ -58,14 +59,14 @@ impl Marker {
             let is_our_tag = data.len() > 2 && extension::decode(data).is_some();
             if !is_our_tag && !self.markings.foreign_ids.contains(&id) {
                 self.markings.foreign_ids.push(id);
-                self.make_way();
+                self.avoid_taken_ids();
             }
         }
     }
 
     /// Moves off numbers that are another's, unless they were agreed on. Senders count theirs up
     /// from 1, so the highest are the safest.
-    fn make_way(&mut self) {
+    fn avoid_taken_ids(&mut self) {
         let agreed = [self.markings.lossvis_id, self.markings.pdu_set_id];
         for (marking, name) in ["the lossvis tag", "the PDU Set"].into_iter().enumerate() {
             let other = self.ids()[1 - marking];
@@ -89,15 +90,19 @@ impl Marker {
     }
 
     /// Takes the scores and sizes of a picture's packets, before any of them is marked.
-    pub(super) fn add_picture(&mut self, packets: impl Iterator<Item = (Worth, usize)>) {
+    pub(super) fn add_picture(&mut self, packets: impl Iterator<Item = (PacketScore, usize)>) {
         if self.markings.pdu_set || self.markings.dscp {
             self.ranking
-                .add_picture(packets.map(|(worth, bytes)| (worth.density(), bytes)));
+                .add_picture(packets.map(|(score, bytes)| (score.odds_per_byte(), bytes)));
         }
     }
 
     /// The packet with every marking that it can take; `None` if that is none.
-    pub(super) fn mark(&mut self, datagram: &Datagram, worth: Option<Worth>) -> Option<Datagram> {
+    pub(super) fn mark(
+        &mut self,
+        datagram: &Datagram,
+        score: Option<PacketScore>,
+    ) -> Option<Datagram> {
         let packet = elements::parse(&datagram.bytes)?;
         let fragment = payload::fragment(packet.payload());
         let [tag_id, set_id] = self.ids();
@@ -112,14 +117,14 @@ impl Marker {
                 .is_none_or(|earlier| PduSet::decode(earlier).is_some())
         };
         let set_id = set_id.filter(|&id| is_free(id, self.markings.pdu_set_id) && fits_set(id));
-        let share = worth
+        let share = score
             .filter(|_| self.markings.dscp || set_id.is_some())
-            .map(|worth| self.ranking.share_above(worth.density()));
+            .map(|score| self.ranking.share_above(score.odds_per_byte()));
 
         let visibility = self
             .quantizer
-            .quantize(worth.map_or(Visibility::MAX, |worth| Visibility::from_odds(worth.odds)));
-        let place = worth.and_then(|worth| worth.place);
+            .quantize(score.map_or(Visibility::MAX, |score| Visibility::from_odds(score.odds)));
+        let place = score.and_then(|score| score.place);
         let mut bytes = tag_id.and_then(|id| {
             Tag {
                 visibility,
@@ -149,6 +154,7 @@ impl Marker {
             VIDEO_CLASSES[CLASS_SHARES.partition_point(|&bound| bound <= share.unwrap_or(0.0))];
         Some(Datagram {
             bytes: bytes.unwrap_or_else(|| datagram.bytes.clone()),
+            // The lower two bits are ECN's, and stay.
             traffic_class: class << 2 | datagram.traffic_class & 3,
         })
     }
