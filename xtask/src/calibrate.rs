@@ -23,17 +23,17 @@ struct Stream {
 
 fn streams(lossvis: &Lossvis) -> Result<Vec<Stream>> {
     let mut streams = Vec::new();
-    for (place, clip) in CLIPS.into_iter().enumerate() {
+    for (turn, clip) in CLIPS.into_iter().enumerate() {
         let mut add = |path, kind| streams.push(Stream { path, clip, kind });
         for layout in LAYOUTS {
             add(clip.x264(lossvis, layout, 28)?, layout.to_owned());
         }
         // The paper's layout brings other quantizers in.
         add(
-            clip.x264(lossvis, "paper", [22, 28, 34][place % 3])?,
+            clip.x264(lossvis, "paper", [22, 28, 34][turn % 3])?,
             "paper, QP 22 to 34".to_owned(),
         );
-        for layout in OPENH264_LAYOUTS.into_iter().skip(place % 2).step_by(2) {
+        for layout in OPENH264_LAYOUTS.into_iter().skip(turn % 2).step_by(2) {
             add(clip.openh264(layout)?, format!("OpenH264 {}", layout.0));
         }
     }

@@ -20,65 +20,17 @@ const NATIVE: &[&str] = &[
 
 const VIDEO: &[&str] = &["ffmpeg-sys-next", "h264-reader"];
 
-/// An example of one crate, built as a program of its own.
-struct Program {
-    member: &'static str,
-    example: &'static str,
-    /// The other project crates that it names.
-    others: &'static [&'static str],
-    /// What must not be among its dependencies.
-    banned: &'static [&'static str],
-}
-
-const PROGRAMS: [Program; 8] = [
-    Program {
-        member: "packet",
-        example: "own_framing",
-        others: &[],
-        banned: NATIVE,
-    },
-    Program {
-        member: "app",
-        example: "own_decoder",
-        others: &[],
-        banned: NATIVE,
-    },
-    Program {
-        member: "mac",
-        example: "own_radio",
-        others: &["packet"],
-        banned: NATIVE,
-    },
-    Program {
-        member: "rtp",
-        example: "own_router",
-        others: &["packet"],
-        banned: NATIVE,
-    },
-    Program {
-        member: "phy",
-        example: "own_channel",
-        others: &[],
-        banned: VIDEO,
-    },
-    Program {
-        member: "scheduler",
-        example: "own_stack",
-        others: &["packet", "mac", "phy"],
-        banned: VIDEO,
-    },
-    Program {
-        member: "radio",
-        example: "own_packets",
-        others: &["packet", "phy"],
-        banned: VIDEO,
-    },
-    Program {
-        member: "study",
-        example: "from_plan",
-        others: &[],
-        banned: &["clap"],
-    },
+/// A crate's example that is built as a program of its own: the project crates that it names, its
+/// own first, and what must not be among its dependencies.
+const PROGRAMS: [(&str, &[&str], &[&str]); 8] = [
+    ("own_framing", &["packet"], NATIVE),
+    ("own_decoder", &["app"], NATIVE),
+    ("own_radio", &["mac", "packet"], NATIVE),
+    ("own_router", &["rtp", "packet"], NATIVE),
+    ("own_channel", &["phy"], VIDEO),
+    ("own_stack", &["scheduler", "packet", "mac", "phy"], VIDEO),
+    ("own_packets", &["radio", "packet", "phy"], VIDEO),
+    ("from_plan", &["study"], &["clap"]),
 ];
 
 const PLAN: &str = "input = 'clip.264'\npolicy = ['blind', 'deadline']\nsnr_db = 0\n";
@@ -129,19 +81,14 @@ fn write_program(
 }
 
 fn use_layers(top: &Path, url: &str) -> Result<()> {
-    for Program {
-        member: layer,
-        example,
-        others,
-        banned,
-    } in PROGRAMS
-    {
+    for (example, layers, banned) in PROGRAMS {
+        let layer = layers[0];
         let folder = top.join(layer);
         let examples = root().join("crates").join(layer).join("examples");
         write_program(
             &folder,
             url,
-            &[&[layer], others].concat(),
+            layers,
             (
                 "main.rs",
                 &fs::read(examples.join(format!("{example}.rs")))?,

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use lossvis_app::{Feature, Features};
 use lossvis_study::{
-    Compare, Form, Gain, Outcome, OwnPolicy, Per, Progress, Replay, Score, Scoring, Setting,
-    Simulate, Study, Supplies, Sweep, Trace,
+    Compare, Form, Gain, Hooks, Outcome, OwnPolicy, Per, Progress, Replay, Score, Scoring, Setting,
+    Simulate, Study, Sweep, Trace,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -24,7 +24,7 @@ type Given = Vec<(String, OsString)>;
 struct Command {
     name: &'static str,
     settings: fn() -> Vec<Setting>,
-    run: fn(Given, Supplies, &dyn Progress) -> Result<Outcome, lossvis_study::Error>,
+    run: fn(Given, Hooks, &dyn Progress) -> Result<Outcome, lossvis_study::Error>,
 }
 
 const COMMANDS: [Command; 8] = [
@@ -43,7 +43,7 @@ impl Command {
         Self {
             name,
             settings: S::describe,
-            run: |given, supplies, progress| S::with_supplies(given, supplies)?.run(progress),
+            run: |given, hooks, progress| S::with_hooks(given, hooks)?.run(progress),
         }
     }
 
@@ -115,17 +115,17 @@ pub(crate) fn run(
         }
     };
 
-    let mut supplies = Supplies::default();
-    supplies.files = files
+    let mut hooks = Hooks::default();
+    hooks.files = files
         .into_iter()
         .map(|(name, bytes)| (name, bytes.as_bytes().into()))
         .collect();
-    supplies.policies = policies.into_iter().map(own_policy).collect();
-    supplies.scorer = scorer.map(|(name, function)| (name, scoring(function, call.clone())));
-    supplies.wants_figures = true;
+    hooks.policies = policies.into_iter().map(own_policy).collect();
+    hooks.scorer = scorer.map(|(name, function)| (name, scoring(function, call.clone())));
+    hooks.wants_figures = true;
 
     call.clone().run_user_code(console, move || {
-        let mut outcome = (command.run)(given, supplies, &*call).map_err(of_study)?;
+        let mut outcome = (command.run)(given, hooks, &*call).map_err(of_study)?;
         let figures = outcome.figures().map_err(of_study)?;
         let text = std::mem::take(&mut outcome.text);
         let mut document = Vec::new();

@@ -107,12 +107,12 @@ impl Output {
         }
     }
 
-    pub(crate) fn blame(&self) -> String {
+    pub(crate) fn write_failure(&self) -> String {
         format!("cannot write {}", self.path.display())
     }
 
     pub(crate) fn finish(self) -> Result<()> {
-        let blame = self.blame();
+        let culprit = self.write_failure();
         let real = self.path.canonicalize().unwrap_or(self.path);
         let Target::Temporary(file) = self.target else {
             return Ok(());
@@ -120,13 +120,13 @@ impl Output {
         file.persist(real)
             .map(drop)
             .map_err(io::Error::from)
-            .context(blame)
+            .context(culprit)
     }
 
     /// Finishes the file unless one of its name has appeared meanwhile, which is then left as it
     /// is.
     pub(crate) fn finish_if_new(self) -> Result<()> {
-        let blame = self.blame();
+        let culprit = self.write_failure();
         let Target::Temporary(file) = self.target else {
             return Ok(());
         };
@@ -137,7 +137,7 @@ impl Output {
                 if self.path.exists() {
                     Ok(())
                 } else {
-                    Err(error.error).context(blame)
+                    Err(error.error).context(culprit)
                 }
             })
     }
@@ -147,7 +147,7 @@ impl Output {
         let mut out = BufWriter::with_capacity(1 << 16, self.file());
         fill(&mut out)
             .and_then(|()| Ok(out.flush()?))
-            .with_context(|| self.blame())?;
+            .with_context(|| self.write_failure())?;
         drop(out);
         Ok(self)
     }

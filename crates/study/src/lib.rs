@@ -2,28 +2,25 @@
 
 mod error;
 mod files;
+mod hooks;
 mod outcome;
 mod pages;
 mod progress;
 mod rows;
 mod settings;
 mod studies;
-mod supplies;
 
 pub use error::Error;
+pub use hooks::{Hooks, Scoring};
 pub use lossvis_sim::{OwnPolicy, Progress};
 pub use outcome::{Outcome, Study};
-pub use rows::Row;
+pub use rows::{RELEASE, Row};
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
     Codebook, Compare, Demo, Encode, Fit, Gain, Paper, Per, Relay, Replay, Score, Simulate, Sweep,
     Tag, Trace,
 };
 
-// For the command line, and for Python.
+// The halves of `sweep --slurm` and the inner steps of `cargo xtask`, which only the binary needs.
 #[doc(hidden)]
-pub use {
-    rows::RELEASE,
-    studies::{Claim, PerTable, Pool},
-    supplies::{Scoring, Supplies},
-};
+pub use studies::{Claim, PerTable, Pool};

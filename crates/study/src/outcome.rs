@@ -19,6 +19,7 @@ pub trait Study: Settings {
     fn run(self, progress: &dyn Progress) -> Result<Outcome, Error>;
 
     /// Runs for [`Outcome::text`] alone, which some studies do with less work.
+    // Hidden, since it only spares the binary the rows that it will not print.
     #[doc(hidden)]
     fn summarize(self, progress: &dyn Progress) -> Result<String, Error> {
         self.run(progress).map(|outcome| outcome.text)
@@ -91,7 +92,6 @@ impl Outcome {
     }
 
     /// Its main figures, as SVG documents.
-    #[doc(hidden)]
     pub fn figures(&self) -> Result<Vec<String>, Error> {
         self.figures
             .iter()
@@ -107,6 +107,7 @@ impl Outcome {
     }
 
     /// The same, with other results.
+    // Hidden, since it only lets the binary report Slurm's jobs.
     #[doc(hidden)]
     pub fn with_results(self, results: Vec<Row>) -> Self {
         Self {

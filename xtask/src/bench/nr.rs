@@ -9,7 +9,7 @@ use super::video::{decode, full_hd_source};
 use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, cargo, scratch};
 
-/// Schemes of table 1, each with the places of IT++'s nearest modulation and rate. The first two
+/// Schemes of table 1, each with the indices of IT++'s nearest modulation and rate. The first two
 /// have far lower rates than IT++ has.
 const SCHEMES: [(usize, usize, usize); 9] = [
     (0, 1, 0),

@@ -135,7 +135,7 @@ fn the_stored_sweeps_open_whole_and_have_nothing_left_to_run() {
             document["releases"],
             serde_json::json!({ "0.1.0+73f1ad7d": 2 })
         );
-        let [results, required] = tables.map(|name| folder.text(name));
+        let [results, required] = tables.map(|name| folder.text(&name));
         assert_keeps_columns(&results, &stored[0]);
 
         // The crossing is no stored figure. It is interpolated anew between the stored points.

@@ -23,7 +23,7 @@ impl Clip {
         let mut has_started = false;
 
         for gop in self.coded.chunk_by(|_, next| !next.idr) {
-            for (place, record) in gop.iter().enumerate() {
+            for (position, record) in gop.iter().enumerate() {
                 let slices = record
                     .slices
                     .clone()
@@ -47,12 +47,14 @@ impl Clip {
                     SURVIVAL
                 };
                 let reach = if record.reference {
-                    gop.len() - place
+                    gop.len() - position
                 } else {
                     1
                 };
+                // So that own × (1 + s + s² + ...) over its reach is the whole damage.
                 let own = damage * (1.0 - SURVIVAL) / (1.0 - SURVIVAL.powi(reach as i32));
 
+                // W (1 - exp(-x / W)) is x for small damage, and never above W.
                 let saturated = WORST_DAMAGE * -(-(inherited + own) / WORST_DAMAGE).exp_m1();
                 let is_grey = !has_started && self.slices()[0].slice_type == SliceType::I;
                 total += if is_grey { WORST_DAMAGE } else { saturated };

@@ -42,8 +42,8 @@ pub(super) struct Added {
 /// One loss, and the frames in decoding order for which it is followed.
 #[derive(Clone)]
 struct Window {
-    /// Its place among the slices that were asked for.
-    place: usize,
+    /// Its position among the slices that were asked for.
+    position: usize,
     slice: usize,
     frames: Range<usize>,
     onset_end: usize,
@@ -155,7 +155,7 @@ impl Lane {
                 .all(|&index| clip.coded[index].frame.is_none())
         {
             self.results
-                .push((window.place, std::mem::take(&mut self.added)));
+                .push((window.position, std::mem::take(&mut self.added)));
             self.windows.pop_front();
             self.waiting.clear();
             self.on_screen = frame.shown.last().map(|shown| shown.base.clone());
@@ -208,7 +208,7 @@ impl Probing<'_> {
         slices: &[usize],
         progress: &dyn Progress,
     ) -> Result<Vec<Added>, Error> {
-        let rows = share_out(self.windows(clip, slices));
+        let rows = assign_lanes(self.windows(clip, slices));
         let mut added = vec![Added::default(); slices.len()];
         for batch in rows.chunks(clip.batch_size()) {
             let mut lanes = batch
@@ -216,8 +216,8 @@ impl Probing<'_> {
                 .map(|windows| self.lane(windows))
                 .collect::<Result<Vec<_>, _>>()?;
             self.run(clip, &mut lanes, progress)?;
-            for (place, result) in lanes.into_iter().flat_map(|lane| lane.results) {
-                added[place] = result;
+            for (position, result) in lanes.into_iter().flat_map(|lane| lane.results) {
+                added[position] = result;
             }
         }
         Ok(added)
@@ -269,7 +269,7 @@ impl Probing<'_> {
                 .unwrap_or(clip.coded.len())
         };
 
-        let window = |(place, &slice): (usize, &usize)| {
+        let window = |(position, &slice): (usize, &usize)| {
             let start = clip
                 .coded
                 .partition_point(|record| record.slices.end <= slice);
@@ -282,7 +282,7 @@ impl Probing<'_> {
                 group_end(start + length(frames)).min(next_idr.unwrap_or(usize::MAX))
             };
             Window {
-                place,
+                position,
                 slice,
                 frames: start..end(self.frames),
                 onset_end: end(ONSET.min(self.frames)),
@@ -304,7 +304,7 @@ fn group_starts(clip: &Clip) -> Vec<bool> {
 }
 
 /// Puts the windows into as few rows as keep them apart.
-fn share_out(mut windows: Vec<Window>) -> Vec<VecDeque<Window>> {
+fn assign_lanes(mut windows: Vec<Window>) -> Vec<VecDeque<Window>> {
     windows.sort_by_key(|window| window.frames.start);
     let mut rows: Vec<VecDeque<Window>> = Vec::new();
     for window in windows {

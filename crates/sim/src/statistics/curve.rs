@@ -78,7 +78,8 @@ impl Curve {
     }
 
     /// Where the mean over `runs` last rises through `target`. Damage falls about exponentially in
-    /// decibels, so its logarithm is interpolated.
+    /// decibels, so its logarithm is interpolated. Scores that pass the metric's best are on some
+    /// other scale, and are interpolated as they are.
     fn crossing(&self, runs: &[usize], target: f64) -> Option<f64> {
         let score = |point: &CurvePoint| mean(runs.iter().map(|&run| point.scores[run]));
         let low = self
@@ -86,7 +87,18 @@ impl Curve {
             .iter()
             .rposition(|point| score(point) < target)?;
         let (below, above) = (&self.points[low], self.points.get(low + 1)?);
-        let level = |score: f64| self.objective.metric.damage(score).max(LEAST_DAMAGE).ln();
+        let damage = |score: f64| self.objective.metric.damage(score);
+        let is_on_scale = self
+            .points
+            .iter()
+            .all(|point| damage(point.scores[0]) >= 0.0);
+        let level = |score: f64| {
+            if is_on_scale {
+                damage(score).max(LEAST_DAMAGE).ln()
+            } else {
+                score
+            }
+        };
         let share =
             (level(score(below)) - level(target)) / (level(score(below)) - level(score(above)));
         Some(

@@ -9,10 +9,11 @@ use crate::error::Usage;
 
 const USUAL_SPACING_KHZ: f64 = 30.0;
 const USUAL_DELAY_SPREAD_NS: f64 = 100.0;
-/// Interference between symbols or subcarriers is not modelled. Past these it would be within 30 dB
-/// of the signal, or about to be: the power that comes after the prefix, and the Doppler shift over
-/// the spacing.
+/// Interference between symbols is not modelled. It matters once this share of the power comes
+/// after the cyclic prefix.
 const LATE_POWER: f64 = 0.01;
+/// Nor is that between subcarriers, which is within 30 dB of the signal once the Doppler shift is
+/// this share of their spacing.
 const FAST_DOPPLER: f64 = 0.025;
 /// The modelled link takes each symbol's errors of estimation for a sample of noise. Over fewer
 /// subcarriers their power scatters so much that it overstates the K=7 code's failures.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::setting::{Form, Setting, flag};
 use crate::error::Usage;
-use crate::{Error, Supplies};
+use crate::{Error, Hooks};
 
 /// An unknown name is taken for a misspelling of a known one from this likeness on, where 1 is
 /// equality.
@@ -21,21 +21,20 @@ pub trait Settings: Sized {
     fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
     ) -> Result<Self, Error> {
-        Self::with_supplies(given, Supplies::default())
+        Self::with_hooks(given, Hooks::default())
     }
 
     /// The same, with things that those values may name.
-    #[doc(hidden)]
-    fn with_supplies<K: AsRef<str>, V: AsRef<OsStr>>(
+    fn with_hooks<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
-        supplies: Supplies,
+        hooks: Hooks,
     ) -> Result<Self, Error>;
 }
 
 /// Texts for settings that are known to exist, and to go together.
 pub(crate) struct Given {
     texts: Vec<(&'static str, OsString)>,
-    pub(crate) supplies: Arc<Supplies>,
+    pub(crate) hooks: Arc<Hooks>,
 }
 
 /// A field of this type is no setting. It tells a value that was given from an equal default.
@@ -46,7 +45,7 @@ impl Given {
     pub(crate) fn new<K: AsRef<str>, V: AsRef<OsStr>>(
         settings: &[Setting],
         given: impl IntoIterator<Item = (K, V)>,
-        supplies: Supplies,
+        hooks: Hooks,
     ) -> Result<Self, Usage> {
         let known = |(key, text): (K, V)| {
             Ok((
@@ -56,7 +55,7 @@ impl Given {
         };
         let given = Self {
             texts: given.into_iter().map(known).collect::<Result<_, Usage>>()?,
-            supplies: Arc::new(supplies),
+            hooks: Arc::new(hooks),
         };
 
         // A switch that is off counts as not given. To any other setting, `false` is a value.
@@ -180,11 +179,11 @@ macro_rules! settings {
                     <Self as Field>::declarations()
                 }
 
-                fn with_supplies<K: AsRef<str>, V: AsRef<std::ffi::OsStr>>(
+                fn with_hooks<K: AsRef<str>, V: AsRef<std::ffi::OsStr>>(
                     given: impl IntoIterator<Item = (K, V)>,
-                    supplies: $crate::Supplies,
+                    hooks: $crate::Hooks,
                 ) -> Result<Self, $crate::Error> {
-                    <Self as Field>::from_supplied(given, supplies).map_err($crate::Error::new)
+                    <Self as Field>::from_texts_and_hooks(given, hooks).map_err($crate::Error::new)
                 }
             }
         };

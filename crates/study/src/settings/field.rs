@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::declaration::{Given, GivenKeys};
 use super::setting::{Form, Setting, flag};
 use crate::error::Usage;
-use crate::{Row, Supplies};
+use crate::{Hooks, Row};
 
 /// One value of a setting.
 pub(crate) trait Item: Sized {
@@ -48,17 +48,14 @@ pub(crate) trait Field: Sized {
     fn from_texts<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
     ) -> Result<Self, Usage> {
-        Self::from_supplied(given, Supplies::default())
+        Self::from_texts_and_hooks(given, Hooks::default())
     }
 
-    fn from_supplied<K: AsRef<str>, V: AsRef<OsStr>>(
+    fn from_texts_and_hooks<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
-        supplies: Supplies,
+        hooks: Hooks,
     ) -> Result<Self, Usage> {
-        Self::build(
-            &whole(),
-            &Given::new(&Self::declarations(), given, supplies)?,
-        )
+        Self::build(&whole(), &Given::new(&Self::declarations(), given, hooks)?)
     }
 
     /// For a struct: its values by name.
@@ -209,12 +206,12 @@ impl Field for bool {
     }
 }
 
-/// A field of this type is no setting. It gives its struct what was supplied.
-impl Field for Arc<Supplies> {
+/// A field of this type is no setting. It gives its struct the host's hooks.
+impl Field for Arc<Hooks> {
     fn declare(_: Setting, _: &mut Vec<Setting>) {}
 
     fn build(_: &Setting, given: &Given) -> Result<Self, Usage> {
-        Ok(given.supplies.clone())
+        Ok(given.hooks.clone())
     }
 
     fn write(&self, _: &Setting, _: &mut Row) {}

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_mac::{Arq, Harq};
 use lossvis_phy::{Antennas, Bits, Code, Codebook, CodingGainFit, Receiver};
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
@@ -20,7 +20,7 @@ use super::declaration::settings;
 use super::field::choices;
 use super::setting::warn_unused;
 use super::values::{Deadline, Streams};
-use crate::Supplies;
+use crate::Hooks;
 use crate::error::Usage;
 
 const USUAL_BANDWIDTH_HZ: f64 = 1e6;
@@ -100,7 +100,7 @@ settings! {
         /// Fixes every random draw
         #[setting(default("1"))]
         seed: u64,
-        supplies: Arc<Supplies>,
+        hooks: Arc<Hooks>,
     }
 }
 
@@ -185,7 +185,7 @@ impl LinkSettings {
             setup.check().with_context(|| path.display().to_string())?;
         }
         if let Some(path) = &self.codebook {
-            setup.codebooks = vec![self.supplies.read(path, LARGEST_CODEBOOK, read_codebook)?];
+            setup.codebooks = vec![self.hooks.read(path, LARGEST_CODEBOOK, read_codebook)?];
             setup.check().with_context(|| path.display().to_string())?;
         }
 
@@ -210,7 +210,7 @@ impl LinkSettings {
         options.antennas = self.antennas;
 
         let (trace, axes) = self
-            .supplies
+            .hooks
             .read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
         self.channel_axes = Some(axes);
         Ok(Some(trace))
@@ -271,13 +271,12 @@ impl RadioSettings {
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let code = self.coding.resolve()?;
         if code == Code::Convolutional && self.harq == Harq::Incremental {
-            return Err(Usage("--harq ir needs --code nr-ldpc".to_owned()).into());
+            bail!(Usage("--harq ir needs --code nr-ldpc".to_owned()));
         }
         if code != Code::Convolutional && self.shared.per_model == PerModel::CodingGain {
-            return Err(Usage(
-                "--per-model coding-gain is the paper's fit for --code conv".to_owned(),
-            )
-            .into());
+            bail!(Usage(
+                "--per-model coding-gain is the paper's fit for --code conv".to_owned()
+            ));
         }
 
         if self.harq != Harq::None && self.shared.retries == 0 {

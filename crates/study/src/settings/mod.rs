@@ -26,7 +26,7 @@ pub(crate) use link::{LinkSettings, RadioSettings, default_coherence, designed_c
 pub(crate) use packets::PacketSettings;
 pub(crate) use policies::Policies;
 pub(crate) use search::SearchSettings;
-pub(crate) use sender::{CallSettings, SenderKind, SenderSettings, refuse_for_recorded};
+pub(crate) use sender::{LiveSettings, SenderKind, SenderSettings, refuse_for_recorded};
 pub(crate) use setting::warn_unused;
 pub use setting::{Form, Setting};
 pub(crate) use values::{BitRate, Deadline, Snr, SnrList, Snrs};

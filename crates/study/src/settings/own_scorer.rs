@@ -1,4 +1,4 @@
-//! A supplied function from features to visibility.
+//! The host's own function from features to visibility.
 
 use std::sync::Arc;
 
@@ -11,11 +11,11 @@ use super::declaration::Given;
 use super::field::Field;
 use super::setting::{Setting, flag};
 use crate::error::Usage;
-use crate::{Row, Supplies};
+use crate::{Hooks, Row};
 
 /// It is no setting of its own, but stands for `scorer` in `config`.
 #[derive(Clone, Debug)]
-pub(crate) struct OwnScorer(Arc<Supplies>);
+pub(crate) struct OwnScorer(Arc<Hooks>);
 
 impl OwnScorer {
     pub(super) fn is_given(&self) -> bool {
@@ -54,7 +54,7 @@ impl Field for OwnScorer {
     fn declare(_: Setting, _: &mut Vec<Setting>) {}
 
     fn build(_: &Setting, given: &Given) -> Result<Self, Usage> {
-        let own = Self(given.supplies.clone());
+        let own = Self(given.hooks.clone());
         let rival = ["scorer", "scores", "model"]
             .into_iter()
             .find(|key| !given.texts(key).is_empty());

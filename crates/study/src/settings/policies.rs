@@ -1,4 +1,4 @@
-//! A list of policies, which may name supplied ones.
+//! A list of policies, which may name the host's own.
 
 use std::{collections::BTreeSet, ffi::OsStr, fmt};
 
@@ -69,7 +69,7 @@ impl Field for Policies {
     }
 
     fn build(setting: &Setting, given: &Given) -> Result<Self, Usage> {
-        let own = &given.supplies.policies;
+        let own = &given.hooks.policies;
         check_names(own)?;
         let mut seen = BTreeSet::new();
         let parse = |text: &OsStr| {

@@ -67,7 +67,7 @@ settings! {
 
 settings! {
     /// What all live systems on one link share.
-    pub(crate) struct CallSettings in "Sender" {
+    pub(crate) struct LiveSettings in "Sender" {
         /// How much later a live encoder learns what happened on the link [default: 100]
         #[setting(range(0, 1e5))]
         round_trip_ms: Option<f64>,
@@ -123,7 +123,7 @@ impl SenderSettings {
         policy: PolicyKind,
         concealment: Concealment,
         radio: &RadioSettings,
-        call: &mut CallSettings,
+        live: &mut LiveSettings,
     ) -> Result<EncoderSetup> {
         let usual_buffer_ms =
             (USUAL_BUFFER * radio.deadline().unwrap_or_default().as_millis() as f64).max(10.0);
@@ -135,7 +135,7 @@ impl SenderSettings {
         encoder.repair = *self.repair.get_or_insert(encoder.repair);
         encoder.repair_above = Visibility::new(*self.repair_above.get_or_insert(0.0))?;
         encoder.round_trip =
-            Duration::from_secs_f64(*call.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3);
+            Duration::from_secs_f64(*live.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3);
         encoder
             .check(radio.deadline(), policy, concealment)
             .map_err(|error| Usage(error.to_string()))?;
@@ -143,7 +143,7 @@ impl SenderSettings {
     }
 }
 
-impl CallSettings {
+impl LiveSettings {
     /// Warns if none of these encoders waits for a round trip.
     pub(crate) fn warn_unused_by(&self, encoders: &[EncoderSetup]) {
         let listens = |encoder: &EncoderSetup| {

@@ -36,7 +36,7 @@ pub struct Setting {
     pub letter: Option<char>,
     /// Whether it must be given.
     pub is_required: bool,
-    /// Whether a command takes it by its place, without a flag.
+    /// Whether a command takes it by its position, without a flag.
     pub is_positional: bool,
     /// Whether its value may start with a minus.
     pub is_signed: bool,
@@ -75,82 +75,60 @@ impl Setting {
         }
     }
 
-    pub(crate) fn default(self, text: &'static str) -> Self {
-        Self {
-            default: Some(text),
-            ..self
-        }
+    pub(crate) fn default(mut self, text: &'static str) -> Self {
+        self.default = Some(text);
+        self
     }
 
-    pub(crate) fn range(self, low: impl Into<f64>, high: impl Into<f64>) -> Self {
-        Self {
-            range: [low.into(), high.into()],
-            ..self
-        }
+    pub(crate) fn range(mut self, low: impl Into<f64>, high: impl Into<f64>) -> Self {
+        self.range = [low.into(), high.into()];
+        self
     }
 
-    pub(crate) fn shown_as(self, placeholder: &'static str) -> Self {
-        Self {
-            placeholder: Some(placeholder),
-            ..self
-        }
+    pub(crate) fn shown_as(mut self, placeholder: &'static str) -> Self {
+        self.placeholder = Some(placeholder);
+        self
     }
 
-    pub(crate) fn alias(self, key: &'static str) -> Self {
-        Self {
-            alias: Some(key),
-            ..self
-        }
+    pub(crate) fn alias(mut self, key: &'static str) -> Self {
+        self.alias = Some(key);
+        self
     }
 
-    pub(crate) fn letter(self, letter: char) -> Self {
-        Self {
-            letter: Some(letter),
-            ..self
-        }
+    pub(crate) fn letter(mut self, letter: char) -> Self {
+        self.letter = Some(letter);
+        self
     }
 
-    pub(crate) fn positional(self) -> Self {
-        Self {
-            is_positional: true,
-            is_required: true,
-            ..self
-        }
+    pub(crate) fn positional(mut self) -> Self {
+        self.is_positional = true;
+        self.is_required = true;
+        self
     }
 
-    pub(crate) fn signed(self) -> Self {
-        Self {
-            is_signed: true,
-            ..self
-        }
+    pub(crate) fn signed(mut self) -> Self {
+        self.is_signed = true;
+        self
     }
 
-    pub(crate) fn hidden(self) -> Self {
-        Self {
-            is_hidden: true,
-            ..self
-        }
+    pub(crate) fn hidden(mut self) -> Self {
+        self.is_hidden = true;
+        self
     }
 
-    pub(crate) fn comma_separated(self) -> Self {
-        Self {
-            is_comma_separated: true,
-            ..self
-        }
+    pub(crate) fn comma_separated(mut self) -> Self {
+        self.is_comma_separated = true;
+        self
     }
 
-    pub(crate) fn requires(self, key: &'static str) -> Self {
-        Self {
-            requires: Some(key),
-            ..self
-        }
+    pub(crate) fn requires(mut self, key: &'static str) -> Self {
+        self.requires = Some(key);
+        self
     }
 
-    pub(crate) fn conflicts(self, keys: &'static [&'static str]) -> Self {
-        Self {
-            conflicts: keys,
-            ..self
-        }
+    pub(crate) fn conflicts(mut self, keys: &'static [&'static str]) -> Self {
+        self.conflicts = keys;
+        self
     }
 }
 

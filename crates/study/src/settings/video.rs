@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_app::{Model, Scorer};
 use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Reader, Source, VideoFile};
 use lossvis_packet::{Quantizer, Scale};
@@ -114,7 +114,7 @@ impl InputSettings {
         if slice_bytes.is_some() && !source.was_encoded() {
             let cause = "--slice-bytes cannot cut a recorded H.264 stream anew; give a live --sender, \
                 or use `lossvis encode` first";
-            return Err(Usage(cause.to_owned()).into());
+            bail!(Usage(cause.to_owned()));
         }
         if let Some(Size(size)) = self.size.filter(|_| !source.was_encoded())
             && let Some(Ok(first)) = source.frames()?.next()
@@ -185,10 +185,9 @@ impl ScoreSettings {
             .as_deref()
             .is_some_and(|path| path == Path::new("-") || path.exists() && !path.is_file())
         {
-            return Err(Usage(
-                "--reference must be a plain file, since it is read more than once".to_owned(),
-            )
-            .into());
+            bail!(Usage(
+                "--reference must be a plain file, since it is read more than once".to_owned()
+            ));
         }
 
         let mut options = ScoreOptions::default();

@@ -14,7 +14,7 @@ use super::field::choices;
 use super::own_scorer::OwnScorer;
 use super::setting::warn_unused;
 use super::video::ScoreSettings;
-use crate::Supplies;
+use crate::Hooks;
 use crate::error::Usage;
 use crate::files;
 use crate::rows::{Row, row, write_csv};
@@ -53,7 +53,7 @@ settings! {
         #[setting(default("ffmpeg"))]
         concealment: Concealment,
         own_scorer: OwnScorer,
-        supplies: Arc<Supplies>,
+        hooks: Arc<Hooks>,
         given: GivenKeys,
     }
 }

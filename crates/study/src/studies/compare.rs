@@ -14,7 +14,7 @@ use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::rows::text;
 use crate::settings::{
-    CallSettings, Field, InputSettings, Item, PacketSettings, RadioSettings, SearchSettings,
+    Field, InputSettings, Item, LiveSettings, PacketSettings, RadioSettings, SearchSettings,
     SenderSettings, Setting, Snrs, read_model, settings,
 };
 
@@ -63,7 +63,7 @@ settings! {
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
 search: SearchSettings,
-        call: CallSettings,
+        live: LiveSettings,
         radio: RadioSettings,
         packets: PacketSettings,
         reading: InputSettings,
@@ -187,7 +187,7 @@ impl Compare {
                 parts.policy,
                 parts.concealment,
                 &self.radio,
-                &mut self.call,
+                &mut self.live,
             )?;
             encoder.model = model.clone();
             encoders.push(encoder);
@@ -203,7 +203,7 @@ impl Compare {
             .map(|described| described.0.policy)
             .collect();
         self.radio.shared.warn_unused_by(&policies);
-        self.call.warn_unused_by(encoders);
+        self.live.warn_unused_by(encoders);
         let reads_scores = policies.iter().any(|policy| policy.reads_visibility())
             || encoders
                 .iter()
@@ -223,7 +223,7 @@ impl Compare {
         let encoders = self.encoders()?;
         self.warn_unused_by(&encoders);
         let packetizer = self.packets.resolve(self.radio.deadline())?;
-        let source = self.call.source(&self.input, &self.reading, progress)?;
+        let source = self.live.source(&self.input, &self.reading, progress)?;
         self.radio.resolve_coherence(&mut link, None);
 
         let system = |(Described(parts), encoder): (&Described, EncoderSetup)| {

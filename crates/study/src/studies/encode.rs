@@ -2,7 +2,7 @@
 
 use std::{io::BufWriter, io::Write, path::PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_media::encode;
 use lossvis_sim::Progress;
 
@@ -38,11 +38,10 @@ impl Encode {
             .iter()
             .any(|container| ending.eq_ignore_ascii_case(container))
         {
-            return Err(Usage(format!(
+            bail!(Usage(format!(
                 "{}: the output is a bare H.264 stream, so name it .264",
                 self.output.display()
-            ))
-            .into());
+            )));
         }
 
         let input = || self.input.display().to_string();
@@ -62,14 +61,14 @@ impl Encode {
         })
         .map_err(|error| {
             let file = if matches!(error, lossvis_media::Error::Io(_)) {
-                output.blame()
+                output.write_failure()
             } else {
                 input()
             };
             anyhow::Error::from(error).context(file)
         })?;
 
-        out.flush().with_context(|| output.blame())?;
+        out.flush().with_context(|| output.write_failure())?;
         drop(out);
         let bytes = output.file().metadata()?.len();
         output.finish()?;

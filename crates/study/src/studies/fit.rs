@@ -88,7 +88,7 @@ struct Sample {
     slice: usize,
     features: Features,
     /// The features with no look-ahead.
-    live: Features,
+    causal: Features,
     label: Visibility,
 }
 
@@ -123,6 +123,7 @@ fn choose(total: usize, count: usize, seed: u64) -> Vec<usize> {
     slices.sort_by_key(|&slice| {
         (slice as u64)
             .wrapping_add(seed.wrapping_mul(0x1234_5677))
+            // 2^64 over the golden ratio.
             .wrapping_mul(0x9e37_79b9_7f4a_7c15)
     });
     slices.truncate(count);
@@ -140,11 +141,11 @@ impl Fit {
         progress: &dyn Progress,
     ) -> Result<Vec<Sample>> {
         let mut features = Vec::new();
-        let mut live = Vec::new();
+        let mut causal = Vec::new();
         let mut at_once = options.clone();
         at_once.look_ahead = 0;
         score(&source, &at_once, progress, |scored| {
-            live.extend(scored.scores.iter().map(|score| score.features));
+            causal.extend(scored.scores.iter().map(|score| score.features));
             Ok(())
         })?;
         let clip = Clip::new(source, options, progress, |scored| {
@@ -165,24 +166,26 @@ impl Fit {
             }
         };
 
-        let sample =
-            |(slice, label): (usize, Visibility)| match features.get(slice).zip(live.get(slice)) {
-                Some((&features, &live)) => Ok(Sample {
-                    slice,
-                    features,
-                    live,
-                    label,
-                }),
-                None => bail!(
-                    "a label is for slice {slice}, but the slices are numbered 0 to {}",
-                    features.len() - 1
-                ),
-            };
+        let sample = |(slice, label): (usize, Visibility)| match features
+            .get(slice)
+            .zip(causal.get(slice))
+        {
+            Some((&features, &causal)) => Ok(Sample {
+                slice,
+                features,
+                causal,
+                label,
+            }),
+            None => bail!(
+                "a label is for slice {slice}, but the slices are numbered 0 to {}",
+                features.len() - 1
+            ),
+        };
         labelled.into_iter().map(sample).collect()
     }
 
     /// For each input, its labels.
-    fn share_out<'a>(&self, path: &Path, labels: &'a [Label]) -> Result<Vec<Vec<&'a Label>>> {
+    fn labels_by_clip<'a>(&self, path: &Path, labels: &'a [Label]) -> Result<Vec<Vec<&'a Label>>> {
         let mut shares = vec![Vec::new(); self.inputs.len()];
         for label in labels {
             let name = label
@@ -213,17 +216,12 @@ impl Fit {
     }
 
     fn streams(&self, options: &ScoreOptions, progress: &dyn Progress) -> Result<Vec<Stream>> {
-        let labels = self
-            .labels
-            .as_deref()
-            .map(|path| files::read(path, LARGEST_LABELS, Label::parse_all))
-            .transpose()?;
-        let shares = self
-            .labels
-            .as_deref()
-            .zip(labels.as_deref())
-            .map(|(path, labels)| self.share_out(path, labels))
-            .transpose()?;
+        let labels;
+        let mut shares = None;
+        if let Some(path) = &self.labels {
+            labels = files::read(path, LARGEST_LABELS, Label::parse_all)?;
+            shares = Some(self.labels_by_clip(path, &labels)?);
+        }
 
         let mut streams = Vec::new();
         let layouts = self.layout.len().max(1);
@@ -240,7 +238,7 @@ impl Fit {
                     whole: progress,
                     name,
                 };
-                let blame = || input.display().to_string();
+                let culprit = || input.display().to_string();
                 let source = match self.layout.get(layout) {
                     None => self.scoring.input.open(input, &progress)?,
                     Some(layout) => {
@@ -249,7 +247,7 @@ impl Fit {
                         Source::encoded(reader, &layout.0.clone().resolve(), &|_| {
                             progress.advance(1)
                         })
-                        .with_context(blame)?
+                        .with_context(culprit)?
                     }
                 };
 
@@ -259,7 +257,7 @@ impl Fit {
                     layout,
                     samples: self
                         .sample(source, options, labels, &progress)
-                        .with_context(blame)?,
+                        .with_context(culprit)?,
                 });
             }
         }
@@ -285,16 +283,16 @@ fn correlations(streams: &[&Stream], model: &Model) -> Row {
     row! {
         "slices": streams.iter().map(|stream| stream.samples.len()).sum::<usize>(),
         "spearman": of(&|sample| model.visibility(&sample.features).get()),
-        "spearman_live": of(&|sample| model.visibility(&sample.live).get()),
+        "spearman_live": of(&|sample| model.visibility(&sample.causal).get()),
         "spearman_size": of(&|sample| sample.features[Feature::Bytes].into()),
         "spearman_frame_type": of(&|sample| (sample.features[Feature::Intra] - sample.features[Feature::Bipredicted]).into()),
     }
 }
 
-fn label_rows(args: &Fit, streams: &[Stream]) -> Vec<Row> {
+fn label_rows(inputs: &[PathBuf], streams: &[Stream]) -> Vec<Row> {
     let row = |stream: &Stream, sample: &Sample| {
         let mut row = row! {
-            "clip": files::name(&args.inputs[stream.clip]),
+            "clip": files::name(&inputs[stream.clip]),
             "layout": stream.layout,
             "slice": sample.slice,
             "visibility": sample.label.get(),
@@ -328,10 +326,9 @@ impl Fit {
         let output = Output::create(&self.output)?;
         let options = self.scoring.resolve()?;
         if options.reference.is_some() && self.inputs.len() > 1 {
-            return Err(Usage(
-                "--reference is the raw video of one clip, so give only that clip".to_owned(),
-            )
-            .into());
+            bail!(Usage(
+                "--reference is the raw video of one clip, so give only that clip".to_owned()
+            ));
         }
 
         if self.labels.is_some() && self.seed != 1 {
@@ -339,7 +336,7 @@ impl Fit {
         }
         let streams = self.streams(&options, progress)?;
         if let Some(path) = &self.save_labels {
-            write_csv(path, &label_rows(&self, &streams))?;
+            write_csv(path, &label_rows(&self.inputs, &streams))?;
         }
 
         let model = self.fit(&options.model, streams.iter())?;
@@ -373,7 +370,7 @@ impl Fit {
             // Viewers' labels are few, and count once. Otherwise one model serves with and without
             // look-ahead.
             if self.labels.is_none() {
-                samples.push((sample.live, sample.label));
+                samples.push((sample.causal, sample.label));
             }
         }
         Ok(terms.fit(&samples, method)?)

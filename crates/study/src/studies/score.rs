@@ -14,7 +14,7 @@ use crate::files::{self, Output};
 use crate::pages::figures;
 use crate::rows::{Column, aligned, row, table};
 use crate::settings::{Field, ScoreSettings, settings};
-use crate::{Error, Outcome, Study, Supplies};
+use crate::{Error, Hooks, Outcome, Study};
 
 settings! {
     /// Scores how visible the loss of each slice would be.
@@ -29,7 +29,7 @@ settings! {
         #[setting(shown_as("OUT.png"))]
         map: Option<PathBuf>,
         scoring: ScoreSettings,
-        supplies: Arc<Supplies>,
+        hooks: Arc<Hooks>,
     }
 }
 
@@ -226,7 +226,7 @@ impl Score {
             .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true))
             .transpose()?;
         let mut overview = Overview::default();
-        let has_map = map_file.is_some() || self.supplies.wants_figures;
+        let has_map = map_file.is_some() || self.hooks.wants_figures;
         let mut slices = Vec::new();
         let scored = score(&source, &options, progress, |scored| {
             overview.push(&scored);
@@ -239,14 +239,14 @@ impl Score {
 
         scored.map_err(|error| match (&error, &csv_file) {
             (lossvis_sim::Error::Io(_), Some(output)) => {
-                anyhow::Error::from(error).context(output.blame())
+                anyhow::Error::from(error).context(output.write_failure())
             }
             _ => anyhow::Error::from(error).context(self.input.display().to_string()),
         })?;
 
         let flushed = csv.map_or(Ok(()), |mut csv| csv.out.flush());
         if let Some(output) = csv_file {
-            flushed.with_context(|| output.blame())?;
+            flushed.with_context(|| output.write_failure())?;
             output.finish()?;
         }
         let title = format!("Loss visibility of {}", files::name(&self.input));

@@ -155,6 +155,6 @@ impl Trace {
         );
         let map = || figures::visibility_map("Loss visibility", clip.slices());
         Ok(Outcome::new("trace", self.config(), rows, text)
-            .with_figures(self.video.supplies.wants_figures.then(map)))
+            .with_figures(self.video.hooks.wants_figures.then(map)))
     }
 }

@@ -7,8 +7,8 @@ use lossvis_scheduler::RateMetric;
 use lossvis_sim::{Estimate, Gain, LinkKind, Progress, RadioSetup, Requirement};
 use rayon::prelude::*;
 
-use super::notebook::{METRICS, Notebook, by_size};
-use crate::rows::{Column, Row, bounds, row, table};
+use super::context::{Context, METRICS, by_size};
+use crate::rows::{Column, Row, bounds, joined, row, table};
 use crate::settings::designed_codebook;
 use crate::studies::gain::result;
 
@@ -18,7 +18,7 @@ const SHOWN_GAINS: std::ops::Range<f64> = 0.9..4.0;
 
 /// The gains from -10 to 30 dB, which also go into `rows` under `name`.
 fn sweep(
-    notebook: &Notebook<'_>,
+    context: &Context<'_>,
     link: &RadioSetup,
     name: &str,
     rows: &mut Vec<Row>,
@@ -26,15 +26,15 @@ fn sweep(
     let snrs: Vec<_> = (-10..=30)
         .map(|decibels| Decibels(decibels.into()))
         .collect();
-    let progress = notebook.progress(name);
-    progress.stage("drawing channels", Some(notebook.draws));
+    let progress = context.progress(name);
+    progress.stage("drawing channels", Some(context.draws));
     let gains = lossvis_sim::gain(
         link,
         &snrs,
         PACKET,
-        notebook.clip.bit_rate(),
-        notebook.draws,
-        notebook.seed,
+        context.clip.bit_rate(),
+        context.draws,
+        context.seed,
         &progress,
     )?;
 
@@ -42,12 +42,12 @@ fn sweep(
         .iter()
         .find(|metric| metric.1 == link.rate_metric)
         .map(|metric| metric.0);
-    rows.extend(gains.iter().map(|gain| {
-        row! { "setup": name, "rate_metric": metric }
-            .into_iter()
-            .chain(result(gain, link.bandwidth_hz))
-            .collect()
-    }));
+    let key = row! { "setup": name, "rate_metric": metric };
+    rows.extend(
+        gains
+            .iter()
+            .map(|gain| joined([key.clone(), result(gain, link.bandwidth_hz)])),
+    );
     Ok(gains)
 }
 
@@ -58,17 +58,28 @@ fn curve(gains: &[Gain], figure: impl Fn(&Gain) -> f64) -> Vec<(f64, f64)> {
         .collect()
 }
 
-fn peak(gains: &[Gain]) -> Option<&Gain> {
-    gains
+/// Sets the highest G_UM beside the `paper`'s. Only under the printed metric does it have one.
+fn claim_peak(
+    context: &mut Context<'_>,
+    claim: &str,
+    paper: Option<&str>,
+    metric: RateMetric,
+    gains: &[Gain],
+) {
+    let peak = gains
         .iter()
-        .max_by(|a, b| a.g_um.value.total_cmp(&b.g_um.value))
+        .map(|gain| gain.g_um)
+        .max_by(|a, b| a.value.total_cmp(&b.value));
+    if let Some(paper) = paper.filter(|_| metric == RateMetric::Printed) {
+        context.claim(claim, paper, "printed", peak, 2);
+    }
 }
 
 fn gain_chart(title: &str) -> Chart {
     Chart::new(title, "Es/N0 (dB)", "G_UM (ratio of throughputs)")
 }
 
-pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
+pub(super) fn unequal_modulation(context: &mut Context<'_>) -> Result<()> {
     let by_antennas = (
         "antennas",
         [("2x2", 2, Some("2")), ("4x2", 2, None), ("4x4", 2, None)],
@@ -95,8 +106,8 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
             for (colour, (antennas, streams, paper)) in setups.into_iter().enumerate() {
                 let setup = format!("{antennas}, {streams} streams");
                 let gains = sweep(
-                    notebook,
-                    &notebook.informed_link(antennas, streams, metric)?,
+                    context,
+                    &context.informed_link(antennas, streams, metric)?,
                     &setup,
                     &mut rows,
                 )?;
@@ -111,15 +122,13 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                     )
                     .dashed();
 
-                if let Some(paper) = paper.filter(|_| metric == RateMetric::Printed) {
-                    notebook.claim(
-                        &format!("Peak G_UM; {setup}"),
-                        paper,
-                        name,
-                        peak(&gains).map(|gain| gain.g_um),
-                        2,
-                    );
-                }
+                claim_peak(
+                    context,
+                    &format!("Peak G_UM; {setup}"),
+                    paper,
+                    metric,
+                    &gains,
+                );
 
                 if streams == 4 {
                     let usage = Chart::new(
@@ -137,7 +146,7 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
                         )
                     };
 
-                    notebook.report.figure(
+                    context.report.figure(
                         &format!("modulation-use-{name}"),
                         Modulation::ALL.iter().enumerate().fold(usage, add),
                         "Under `printed`, dead streams pick 64-QAM.",
@@ -146,18 +155,18 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
             }
 
             if metric == RateMetric::Delivered {
-                notebook.report.figure(
+                context.report.figure(
                     &format!("g-um-by-{what}-{name}"),
                     chart.y_range(SHOWN_GAINS),
                     "The ratio leaves the chart where the baseline delivers next to nothing.",
                 )?;
-                notebook.report.figure(
+                context.report.figure(
                     &format!("throughput-by-{what}"),
                     rates,
                     "Packets of 200 bytes.",
                 )?;
             } else {
-                notebook.report.figure(
+                context.report.figure(
                     &format!("g-um-by-{what}-{name}"),
                     chart,
                     "The metric as printed also counts packets that are dropped.",
@@ -165,10 +174,10 @@ pub(super) fn unequal_modulation(notebook: &mut Notebook<'_>) -> Result<()> {
             }
         }
     }
-    notebook.csv("unequal-modulation", &rows)
+    context.csv("unequal-modulation", &rows)
 }
 
-pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
+pub(super) fn modes(context: &mut Context<'_>) -> Result<()> {
     let mut rows = Vec::new();
     for (name, metric) in METRICS {
         let mut chart = Chart::new(
@@ -183,8 +192,8 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                 format!("S = {streams}")
             };
             let gains = sweep(
-                notebook,
-                &notebook.informed_link("4x4", streams, metric)?,
+                context,
+                &context.informed_link("4x4", streams, metric)?,
                 &setup,
                 &mut rows,
             )?;
@@ -207,7 +216,7 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                     .iter()
                     .find(|point| point.0 == snr)
                     .and_then(|point| Requirement::new(&own, &other, point.1[0]).saving_db);
-                notebook.claim(
+                context.claim(
                     &format!(
                         "dB saved in weighted throughput at {snr} dB, both selecting their \
                         mode; 4x4"
@@ -224,16 +233,16 @@ pub(super) fn modes(notebook: &mut Notebook<'_>) -> Result<()> {
                 .curve("its baseline", colour, other)
                 .dashed();
         }
-        notebook.report.figure(
+        context.report.figure(
             &format!("weighted-throughput-{name}"),
             chart,
             "With one stream the two schemes are the same.",
         )?;
     }
-    notebook.csv("weighted-throughput", &rows)
+    context.csv("weighted-throughput", &rows)
 }
 
-pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
+pub(super) fn limited_feedback(context: &mut Context<'_>) -> Result<()> {
     // Transmit antennas, streams and receive antennas, bits, and the paper's peak.
     let setups = [
         (4, 2, 3, Some("1.27")),
@@ -252,20 +261,18 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
         for (colour, (&(tx, streams, bits, paper), codebook)) in
             setups.iter().zip(&codebooks).enumerate()
         {
-            let mut link = notebook.informed_link(&format!("{tx}x{streams}"), streams, metric)?;
+            let mut link = context.informed_link(&format!("{tx}x{streams}"), streams, metric)?;
             let setup = format!("{tx}x{streams}, {bits} bits");
             link.codebooks = vec![codebook.clone()];
-            let gains = sweep(notebook, &link, &setup, &mut rows)?;
+            let gains = sweep(context, &link, &setup, &mut rows)?;
             chart = chart.curve(&setup, colour, curve(&gains, |gain| gain.g_um.value));
-            if let Some(paper) = paper.filter(|_| metric == RateMetric::Printed) {
-                notebook.claim(
-                    &format!("Peak G_UM with limited feedback; {setup}"),
-                    paper,
-                    name,
-                    peak(&gains).map(|gain| gain.g_um),
-                    2,
-                );
-            }
+            claim_peak(
+                context,
+                &format!("Peak G_UM with limited feedback; {setup}"),
+                paper,
+                metric,
+                &gains,
+            );
         }
 
         let chart = if metric == RateMetric::Delivered {
@@ -273,19 +280,19 @@ pub(super) fn limited_feedback(notebook: &mut Notebook<'_>) -> Result<()> {
         } else {
             chart
         };
-        notebook.report.figure(
+        context.report.figure(
             &format!("limited-feedback-{name}"),
             chart,
             "As many streams as receive antennas. The choice of codeword evens the streams \
             out, which leaves little to gain.",
         )?;
     }
-    notebook.csv("limited-feedback", &rows)
+    context.csv("limited-feedback", &rows)
 }
 
-pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
-    let per_second = notebook.headers.len() as f64 / notebook.clip.duration().as_secs_f64();
-    let gop = ((notebook.clip.gop().as_secs_f64() * per_second).round() as usize).clamp(1, 2000);
+pub(super) fn mobility(context: &mut Context<'_>) -> Result<()> {
+    let per_second = context.headers.len() as f64 / context.clip.duration().as_secs_f64();
+    let gop = ((context.clip.gop().as_secs_f64() * per_second).round() as usize).clamp(1, 2000);
     let mut blocks = vec![
         4,
         8,
@@ -314,7 +321,7 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 .into_iter()
                 .enumerate()
         {
-            let mut link = notebook.informed_link(antennas, streams, metric)?;
+            let mut link = context.informed_link(antennas, streams, metric)?;
             let setup = format!("{antennas}, {streams} streams, {snr} dB");
             link.link = LinkKind::Modelled;
             let bound = lossvis_sim::gain(
@@ -322,26 +329,32 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 &[Decibels(snr)],
                 PACKET,
                 0.0,
-                notebook.draws,
-                notebook.seed,
+                context.draws,
+                context.seed,
                 &(),
             )?[0]
                 .g_um
                 .value;
 
-            let progress = notebook.progress(&setup);
+            let progress = context.progress(&setup);
             let mut points: Vec<(f64, Estimate)> = Vec::new();
             progress.stage(name, Some(blocks.len() as u64));
             for &packets in &blocks {
-                let count = (100 * notebook.draws as usize / packets).min(notebook.draws as usize);
-                let achieved = lossvis_sim::mobility(
-                    &link,
-                    Decibels(snr),
-                    &notebook.headers,
-                    packets,
-                    count,
-                    notebook.seed,
-                )?;
+                let count = (100 * context.draws as usize / packets).min(context.draws as usize);
+                let mobility = |link| {
+                    lossvis_sim::mobility(
+                        link,
+                        Decibels(snr),
+                        &context.headers,
+                        packets,
+                        count,
+                        context.seed,
+                    )
+                };
+                let (achieved, variant_link) = (mobility(&link)?, by_size(&link));
+                let variant = (packets == gop)
+                    .then(|| mobility(&variant_link))
+                    .transpose()?;
 
                 let ms = 1e3 * packets as f64 / per_second;
                 let key = row! {
@@ -355,26 +368,13 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                     "prioritized_mbps": achieved.prioritized_bps / 1e6,
                     "baseline_mbps": achieved.baseline_bps / 1e6,
                 };
-                rows.push(
-                    key.into_iter()
-                        .chain(bounds("gain", Some(achieved.gain)))
-                        .chain(rates)
-                        .collect(),
-                );
+                rows.push(joined([key, bounds("gain", Some(achieved.gain)), rates]));
 
                 points.push((ms, achieved.gain));
-                if packets == gop {
+                if let Some(variant) = variant {
                     let claim = format!("Throughput gain at a coherence of one GoP; {setup}");
-                    notebook.claim(&claim, paper, name, Some(achieved.gain), 2);
-                    let variant = lossvis_sim::mobility(
-                        &by_size(&link),
-                        Decibels(snr),
-                        &notebook.headers,
-                        packets,
-                        count,
-                        notebook.seed,
-                    )?;
-                    notebook.add_variant(Some(variant.gain), 2);
+                    context.claim(&claim, paper, name, Some(achieved.gain), 2);
+                    context.add_variant(Some(variant.gain), 2);
                 }
                 progress.advance(1);
             }
@@ -395,17 +395,17 @@ pub(super) fn mobility(notebook: &mut Notebook<'_>) -> Result<()> {
                 .dashed();
         }
 
-        notebook.report.figure(
+        context.report.figure(
             &format!("mobility-{name}"),
             chart,
             "The clip's own packets on the modelled link. A block lasts until its slowest \
              stream is done.",
         )?;
     }
-    notebook.csv("mobility", &rows)
+    context.csv("mobility", &rows)
 }
 
-pub(super) fn coding_gain(notebook: &mut Notebook<'_>) -> Result<()> {
+pub(super) fn coding_gain(context: &mut Context<'_>) -> Result<()> {
     let curves = PerTable::measured();
     let fit = CodingGainFit::new(&curves, PACKET);
     let row = |&mcs: &Mcs| {
@@ -420,7 +420,7 @@ pub(super) fn coding_gain(notebook: &mut Notebook<'_>) -> Result<()> {
         }
     };
     let rows: Vec<Row> = Mcs::ALL.iter().map(row).collect();
-    notebook.report.page.paragraph(
+    context.report.page.paragraph(
         "The Es/N0 at which 10% of 200-byte packets fail, measured and by the paper's one \
         coding gain for each code rate.",
     );
@@ -431,6 +431,6 @@ pub(super) fn coding_gain(notebook: &mut Notebook<'_>) -> Result<()> {
         Column::rounded("Fitted (dB)", "fitted_db", 2),
         Column::rounded("Error (dB)", "error_db", 2),
     ];
-    notebook.report.page.table(&table(&columns, &rows));
-    notebook.csv("coding-gain", &rows)
+    context.report.page.table(&table(&columns, &rows));
+    context.csv("coding-gain", &rows)
 }

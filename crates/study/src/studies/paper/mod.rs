@@ -1,12 +1,12 @@
 //! `lossvis paper`: every result of the paper, on one video.
 
 mod closed_forms;
-mod notebook;
+mod context;
 mod video;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context as _, Result};
 use lossvis_media::{Concealment, Reader};
 use lossvis_packet::Quantizer;
 use lossvis_report::Page;
@@ -18,7 +18,7 @@ use crate::outcome::{Outcome, study};
 use crate::pages::{self, Report, command_line};
 use crate::rows::{Column, Row, aligned, table};
 use crate::settings::{Field, InputSettings, settings};
-use notebook::Notebook;
+use context::Context;
 
 settings! {
     /// Makes every result of the paper, as CSV, figures and one page.
@@ -46,9 +46,9 @@ settings! {
 }
 study!(Paper);
 
-type Experiment = fn(&mut Notebook<'_>) -> Result<()>;
+type Section = fn(&mut Context<'_>) -> Result<()>;
 
-const EXPERIMENTS: [(&str, Experiment); 8] = [
+const SECTIONS: [(&str, Section); 8] = [
     ("Visibility and its thresholds", video::visibility),
     ("Case study", video::case_study),
     ("Quality against SNR", video::quality),
@@ -83,7 +83,7 @@ impl Paper {
         files::prepare_folder(&self.out, &self.input, pages::writes)?;
 
         let title = format!("lossvis: the paper's results on {name}");
-        let mut notebook = Notebook {
+        let mut context = Context {
             input: self.input.as_ref(),
             folder: &self.out,
             runs: self.runs,
@@ -95,20 +95,20 @@ impl Paper {
             report: Report::new(&self.out, &title)?,
             claims: Vec::new(),
             progress,
-            experiment: String::new(),
+            section: String::new(),
         };
 
-        for (number, (heading, experiment)) in (1..).zip(EXPERIMENTS) {
-            notebook.experiment = format!("[{number}/{}] {heading}", EXPERIMENTS.len());
-            notebook.report.page.heading(heading);
-            experiment(&mut notebook)?;
+        for (number, (heading, section)) in (1..).zip(SECTIONS) {
+            context.section = format!("[{number}/{}] {heading}", SECTIONS.len());
+            context.report.page.heading(heading);
+            section(&mut context)?;
         }
-        notebook.csv("claims", &notebook.claims)?;
+        context.csv("claims", &context.claims)?;
 
         // The claims are known last, and stand first.
-        let Notebook {
+        let Context {
             mut report, claims, ..
-        } = notebook;
+        } = context;
         let mut page = top_of_page(&title, &claims);
         page.append(&report.page);
         report.page = page;

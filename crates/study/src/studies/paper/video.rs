@@ -8,7 +8,7 @@ use lossvis_scheduler::{Distribution, Planner, RateMetric, Weighting};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
 use lossvis_sim::{Curve, Objective, PolicyKind, RadioSetup, Simulation, Summary};
 
-use super::notebook::{METRICS, Notebook, WEIGHTINGS, by_size, weighting_name};
+use super::context::{Context, METRICS, WEIGHTINGS, by_size, weighting_name};
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, figures, stills, write_tables};
 use crate::rows::{Column, Row, row, table};
@@ -16,20 +16,20 @@ use crate::rows::{Column, Row, row, table};
 pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
 
 fn simulation(
-    notebook: &Notebook<'_>,
+    context: &Context<'_>,
     link: RadioSetup,
     policies: &[PolicyKind],
     snrs: Vec<Decibels>,
 ) -> Simulation {
     let mut simulation = Simulation::new(link, policies.to_vec(), snrs);
-    simulation.runs = notebook.runs;
-    simulation.seed = notebook.seed;
-    simulation.concealment = notebook.concealment;
+    simulation.runs = context.runs;
+    simulation.seed = context.seed;
+    simulation.concealment = context.concealment;
     simulation
 }
 
-pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
-    let slices = notebook.clip.slices();
+pub(super) fn visibility(context: &mut Context<'_>) -> Result<()> {
+    let slices = context.clip.slices();
     let row = |(index, slice): (usize, &lossvis_sim::SliceRecord)| {
         row! {
             "slice": index,
@@ -39,25 +39,25 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
             "visibility": slice.visibility.get(),
         }
     };
-    notebook.csv(
+    context.csv(
         "visibility-map",
         &slices.iter().enumerate().map(row).collect::<Vec<_>>(),
     )?;
     let caption =
         "Each slice's score, from a model that is fitted to measured damage and not to viewers.";
-    notebook.report.figure(
+    context.report.figure(
         "visibility-map",
         figures::visibility_map("Loss visibility", slices),
         caption,
     )?;
 
-    let link = notebook.informed_link("4x4", 3, RateMetric::Delivered)?;
-    let mean_bytes = notebook
+    let link = context.informed_link("4x4", 3, RateMetric::Delivered)?;
+    let mean_bytes = context
         .headers
         .iter()
         .map(|header| usize::from(header.length()) + lossvis_mac::FRAME_OVERHEAD)
         .sum::<usize>()
-        / notebook.headers.len();
+        / context.headers.len();
 
     let snr = [10.1, 5.2, 3.7].map(|decibels| Snr::from(Decibels(decibels)));
     let plan = Planner::new(
@@ -70,7 +70,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
     let levels = (0..Quantizer::default().levels())
         .map(|level| Quantizer::default().level(level as u8))
         .collect::<Result<Vec<_>, _>>()?;
-    let by_bytes = crate::studies::gain::distribution(&notebook.headers, Weighting::Size)?;
+    let by_bytes = crate::studies::gain::distribution(&context.headers, Weighting::Size)?;
     let percent = |of: &Distribution, level| (of.ranks(level).end - of.ranks(level).start) * 100.0;
     let points: Vec<(f64, f64)> = levels
         .iter()
@@ -85,7 +85,7 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
         }
     };
 
-    notebook.csv(
+    context.csv(
         "distribution",
         &levels.iter().map(shares).collect::<Vec<_>>(),
     )?;
@@ -124,8 +124,8 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
         });
     }
 
-    notebook.csv("thresholds", &classes)?;
-    notebook.report.figure(
+    context.csv("thresholds", &classes)?;
+    context.report.figure(
         "distribution",
         chart,
         "For the paper's stream SNRs of 10.1, 5.2 and 3.7 dB. Classes are in order of reliability.",
@@ -138,35 +138,35 @@ pub(super) fn visibility(notebook: &mut Notebook<'_>) -> Result<()> {
         Column::rounded("From visibility", "from", 3),
         Column::rounded("Share", "share", 3),
     ];
-    notebook.report.page.table(&table(&columns, &classes));
+    context.report.page.table(&table(&columns, &classes));
     Ok(())
 }
 
-pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
-    notebook.report.page.paragraph(
+pub(super) fn case_study(context: &mut Context<'_>) -> Result<()> {
+    context.report.page.paragraph(
         "4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the \
         mean over all runs, and the rest shows the first.",
     );
     for (name, metric) in METRICS {
-        let link = notebook.link("4x4", 3, metric)?;
-        let variant = simulation(notebook, by_size(&link), &[Thresholds], vec![Decibels(5.0)]);
+        let link = context.link("4x4", 3, metric)?;
+        let variant = simulation(context, by_size(&link), &[Thresholds], vec![Decibels(5.0)]);
         let variant = variant
-            .run(&notebook.clip, &notebook.progress(name))?
+            .run(&context.clip, &context.progress(name))?
             .summaries
             .remove(0);
         let mut simulation = simulation(
-            notebook,
+            context,
             link,
             &[Baseline, Thresholds, Blind],
             vec![Decibels(5.0)],
         );
 
         let record = simulation.record.get_or_insert_default();
-        record.still = Some(223.min(notebook.clip.frames() * 3 / 4));
+        record.still = Some(223.min(context.clip.frames() * 3 / 4));
         record.previews = true;
-        let results = simulation.run(&notebook.clip, &notebook.progress(name))?;
+        let results = simulation.run(&context.clip, &context.progress(name))?;
         for (summary, paper) in results.summaries.iter().zip(["0.802", "0.997"]) {
-            notebook.claim(
+            context.claim(
                 &format!("MS-SSIM of {} at 5 dB; 4x4, 3 streams", summary.policy),
                 paper,
                 name,
@@ -175,8 +175,8 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             );
         }
 
-        notebook.add_variant(Some(variant.ms_ssim), 3);
-        notebook.claim(
+        context.add_variant(Some(variant.ms_ssim), 3);
+        context.claim(
             "Packets that thresholds loses there",
             "460",
             name,
@@ -184,15 +184,15 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             0,
         );
 
-        notebook.add_variant(Some(variant.lost), 0);
+        context.add_variant(Some(variant.lost), 0);
         let rows: Vec<Row> = results.summaries.iter().map(summary::row).collect();
         let runs = &results.featured;
-        let folder = notebook.folder.join(format!("case-study-{name}"));
-        notebook.csv(&format!("case-study-{name}"), &rows)?;
-        crate::files::prepare_folder(&folder, notebook.input, crate::pages::writes)?;
+        let folder = context.folder.join(format!("case-study-{name}"));
+        context.csv(&format!("case-study-{name}"), &rows)?;
+        crate::files::prepare_folder(&folder, context.input, crate::pages::writes)?;
         write_tables(&folder, runs)?;
 
-        let report = &mut notebook.report;
+        let report = &mut context.report;
         report
             .page
             .paragraph(&format!("With the rate metric `{name}`:"));
@@ -203,7 +203,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
             .iter()
             .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)))
             .collect();
-        report.page.videos(&videos, notebook.clip.frame_rate());
+        report.page.videos(&videos, context.clip.frame_rate());
         let shown = runs.iter().flat_map(|run| {
             run.recording
                 .stills
@@ -250,7 +250,7 @@ pub(super) fn case_study(notebook: &mut Notebook<'_>) -> Result<()> {
 /// Lowers the SNR from `highest` in steps of 2 dB, and follows each policy until its video is past
 /// watching.
 fn descend(
-    notebook: &Notebook<'_>,
+    context: &Context<'_>,
     link: &RadioSetup,
     policies: &[PolicyKind],
     highest: i32,
@@ -261,11 +261,11 @@ fn descend(
     let mut left = policies.to_vec();
     let mut summaries = Vec::new();
     for snr in (LOWEST_DB..=highest).rev().step_by(2) {
-        let point = simulation(notebook, link.clone(), &left, vec![Decibels(snr.into())]);
+        let point = simulation(context, link.clone(), &left, vec![Decibels(snr.into())]);
         let point = point
             .run(
-                &notebook.clip,
-                &notebook.progress(&format!("{name}, {snr} dB")),
+                &context.clip,
+                &context.progress(&format!("{name}, {snr} dB")),
             )?
             .summaries;
 
@@ -282,7 +282,7 @@ fn descend(
     Ok(summaries)
 }
 
-pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
+pub(super) fn quality(context: &mut Context<'_>) -> Result<()> {
     let all = [Baseline, Thresholds, Blind, BaselineJoint];
     // Antennas, streams, rate metric, the highest SNR, policies, and the paper's saving.
     let setups = [
@@ -298,9 +298,9 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
     for (antennas, streams, metric, highest, policies, paper) in setups {
         let (name, metric) = METRICS[metric];
         let setup = format!("{antennas}, {streams} streams");
-        let link = notebook.link(antennas, streams, metric)?;
+        let link = context.link(antennas, streams, metric)?;
         let summaries = descend(
-            notebook,
+            context,
             &link,
             policies,
             highest,
@@ -308,7 +308,7 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
         )?;
 
         let variant = descend(
-            notebook,
+            context,
             &by_size(&link),
             &[Thresholds],
             highest,
@@ -338,16 +338,16 @@ pub(super) fn quality(notebook: &mut Notebook<'_>) -> Result<()> {
         {
             let paper = if *opponent == Baseline { paper } else { "-" };
             let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
-            notebook.claim(&claim, paper, name, comparison.saving(1, number), 1);
-            notebook.add_variant(comparison.saving(policies.len(), number), 1);
+            context.claim(&claim, paper, name, comparison.saving(1, number), 1);
+            context.add_variant(comparison.saving(policies.len(), number), 1);
         }
 
         let chart = comparison.chart(&format!("{setup} ({name})"));
-        notebook.report.figure(
+        context.report.figure(
             &format!("quality-{antennas}-{streams}-{name}"),
             chart,
             "Mean MS-SSIM with its 95% interval. `blind` may use fewer streams.",
         )?;
     }
-    notebook.csv("quality", &rows)
+    context.csv("quality", &rows)
 }

@@ -13,8 +13,9 @@ use crate::settings::MCS_TABLES;
 
 /// The sizes of block. Some lie on both sides of a change of base graph.
 const BITS: [usize; 10] = [64, 128, 192, 288, 320, 600, 1400, 3800, 3900, 8448];
+/// Redundancy versions.
 const VERSIONS: usize = 4;
-/// The points that are measured: so many spreads from the middle, with so many blocks.
+/// Each measured point's distance from the middle in spreads, and its number of blocks.
 const POINTS: [(f64, u64); 4] = [(-1.0, 60), (0.0, 100), (1.2, 250), (2.2, 600)];
 
 struct Curve {

@@ -57,29 +57,29 @@ study!(Replay);
 
 impl Replay {
     fn arrivals(&mut self, clip: &Clip) -> Result<Arrivals> {
-        let blame = || self.received.display().to_string();
+        let culprit = || self.received.display().to_string();
         if !is_capture(&self.received) {
             ensure!(
                 self.received_stream.is_none(),
                 "{}: it is no capture, so it has no --received-stream",
-                blame()
+                culprit()
             );
             let log = self
                 .video
-                .supplies
+                .hooks
                 .read(&self.received, LARGEST_LOG, ArrivalLog::parse)?;
             let frames = departures(clip, self.packets.resolve(None)?)?;
             let arrivals = match log {
                 ArrivalLog::Table(table) => Arrivals::of_table(&table, frames.concat()),
                 ArrivalLog::Dump(dump) => Arrivals::of_dump(dump, &frames, self.packets.mtu, clip),
             };
-            return arrivals.with_context(blame);
+            return arrivals.with_context(culprit);
         }
 
         ensure!(
             is_capture(&self.input),
             "{}: it is a capture, so the input must be a file with the capture of what was sent",
-            blame()
+            culprit()
         );
         for key in self.packets.changed_sizes() {
             warn_unused(key, "a capture has its own packets");
@@ -89,8 +89,8 @@ impl Replay {
             .with_context(|| self.input.display().to_string())?;
         let (transits, has_times) = sent
             .follow(&self.received, self.received_stream)
-            .with_context(blame)?;
-        Arrivals::of_captures(&transits, has_times, clip).with_context(blame)
+            .with_context(culprit)?;
+        Arrivals::of_captures(&transits, has_times, clip).with_context(culprit)
     }
 
     /// The packets that were sent, with their arrivals by the sender's clock. Also says whether
@@ -137,11 +137,7 @@ impl Replay {
             self.save_video,
             &experiment.systems,
         )?;
-        experiment.record = record.or(self
-            .video
-            .supplies
-            .wants_figures
-            .then(RecordOptions::default));
+        experiment.record = record.or(self.video.hooks.wants_figures.then(RecordOptions::default));
         // A log has no SNR.
         let mut results = experiment.run(&[Decibels(f64::NAN)], progress)?;
         results.summaries[0].delay_seconds.take_if(|_| !has_times);

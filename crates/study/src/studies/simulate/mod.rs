@@ -10,7 +10,7 @@ use lossvis_sim::{Experiment, PolicyKind, Progress, RadioSetup, RecordOptions, S
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    CallSettings, Field, PacketSettings, Policies, RadioSettings, SearchSettings, SenderSettings,
+    Field, LiveSettings, PacketSettings, Policies, RadioSettings, SearchSettings, SenderSettings,
     Snrs, VideoSettings, settings,
 };
 pub(crate) use sender::{SenderChoice, Video};
@@ -45,7 +45,7 @@ settings! {
 search: SearchSettings,
         radio: RadioSettings,
         sender: SenderSettings,
-        call: CallSettings,
+        live: LiveSettings,
         packets: PacketSettings,
         video: VideoSettings,
     }
@@ -58,7 +58,7 @@ impl Simulate {
         SenderChoice {
             input: &self.input,
             sender: &mut self.sender,
-            call: &mut self.call,
+            live: &mut self.live,
             video: &mut self.video,
             radio: &self.radio,
         }
@@ -126,8 +126,8 @@ impl Simulate {
             &experiment.systems,
         )?;
         let has_one_snr = self.snr_db.0.as_ref().is_some_and(|list| list.0.len() == 1);
-        experiment.record = record
-            .or((self.video.supplies.wants_figures && has_one_snr).then(RecordOptions::default));
+        experiment.record =
+            record.or((self.video.hooks.wants_figures && has_one_snr).then(RecordOptions::default));
 
         let results = self.search.run(&mut experiment, &self.snr_db, progress);
         let conclusion = Conclusion {

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use lossvis_sim::{Clip, EncoderSetup, PolicyKind, Progress, SenderSetup, SourceVideo};
 
 use crate::error::Usage;
 use crate::settings::{
-    CallSettings, RadioSettings, SenderKind, SenderSettings, VideoSettings, refuse_for_recorded,
+    LiveSettings, RadioSettings, SenderKind, SenderSettings, VideoSettings, refuse_for_recorded,
 };
 
 /// What is sent.
@@ -29,7 +29,7 @@ impl Video {
 pub(crate) struct SenderChoice<'a> {
     pub(super) input: &'a Path,
     pub(super) sender: &'a mut SenderSettings,
-    pub(super) call: &'a mut CallSettings,
+    pub(super) live: &'a mut LiveSettings,
     pub(super) video: &'a mut VideoSettings,
     pub(super) radio: &'a RadioSettings,
 }
@@ -41,7 +41,7 @@ impl SenderChoice<'_> {
 
     fn encoder(&mut self, policy: PolicyKind) -> Result<EncoderSetup> {
         self.sender
-            .encoder(policy, self.video.concealment, self.radio, self.call)
+            .encoder(policy, self.video.concealment, self.radio, self.live)
     }
 
     /// Refuses the settings that are for the other kind of sender.
@@ -52,14 +52,14 @@ impl SenderChoice<'_> {
                 .iter()
                 .map(|&policy| self.encoder(policy))
                 .collect::<Result<Vec<_>>>()?;
-            self.call.warn_unused_by(&encoders);
+            self.live.warn_unused_by(&encoders);
         } else if tunes_rate {
             let cause =
                 "--tune finds a live encoder's best rate, so it needs --sender fixed or adaptive";
-            return Err(Usage(cause.to_owned()).into());
+            bail!(Usage(cause.to_owned()));
         } else {
             refuse_for_recorded(self.sender, &["sender", "slice_bytes"])?;
-            refuse_for_recorded(self.call, &[])?;
+            refuse_for_recorded(self.live, &[])?;
         }
         self.video.scoring.resolve().map(drop)
     }
@@ -67,7 +67,7 @@ impl SenderChoice<'_> {
     /// Equal for two sets of settings exactly if they [`read`](Self::read) the same video.
     pub(crate) fn key(&self) -> String {
         let encoding = if self.is_live() {
-            format!("live {:?}", self.call.frames)
+            format!("live {:?}", self.live.frames)
         } else {
             format!("{:?}", self.sender.slice_bytes)
         };
@@ -78,7 +78,7 @@ impl SenderChoice<'_> {
     pub(crate) fn read(&self, has_report: bool, progress: &dyn Progress) -> Result<Video> {
         Ok(if self.is_live() {
             Video::Live(
-                self.call
+                self.live
                     .source(self.input, &self.video.scoring.input, progress)?,
             )
         } else {

@@ -19,7 +19,7 @@ use crate::progress::Uncounted;
 use crate::rows::{RELEASE, Row};
 use crate::settings::{Field, Item, Setting, settings};
 use crate::studies::simulate::Video;
-use crate::{Error, Supplies};
+use crate::{Error, Hooks};
 use plan::Plan;
 use store::{Point, Store};
 
@@ -46,7 +46,7 @@ settings! {
         /// Run the plan that the folder holds, whatever has become of its file since
         #[setting(hidden)]
         as_submitted: bool,
-        supplies: Arc<Supplies>,
+        hooks: Arc<Hooks>,
     }
 }
 study!(Sweep);
@@ -91,6 +91,7 @@ pub struct Claim {
 
 impl Sweep {
     /// Checks the plan and claims the folder for it, but runs nothing.
+    // Hidden, since it is one half of what the binary does for Slurm.
     #[doc(hidden)]
     pub fn claim(self) -> Result<Claim, Error> {
         let plan = self.read_plan().map_err(Error::new)?;
@@ -108,7 +109,7 @@ impl Sweep {
         let plan = if self.as_submitted {
             Plan::of_config(Store::stored_plan(&self.out)?, &self.plan)?
         } else {
-            Plan::read(&self.plan, &self.supplies)?
+            Plan::read(&self.plan, &self.hooks)?
         };
         if self.report_only {
             return Ok(plan);

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::Supplies;
+use crate::Hooks;
 use crate::rows::{Row, row, text};
 use crate::settings::{Field, Given, Setting, SnrList};
 use crate::studies::simulate::Simulate;
@@ -117,8 +117,8 @@ fn values(key: &str, value: toml::Value) -> Result<Vec<Value>> {
 }
 
 impl Plan {
-    pub(super) fn read(path: &Path, supplies: &Supplies) -> Result<Self> {
-        supplies.read(path, 1, |bytes| {
+    pub(super) fn read(path: &Path, hooks: &Hooks) -> Result<Self> {
+        hooks.read(path, 1, |bytes| {
             Self::parse(bytes, path.parent().unwrap_or(Path::new("")))
         })
     }

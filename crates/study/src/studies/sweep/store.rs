@@ -77,7 +77,10 @@ fn durable(path: &Path, value: &impl Serialize) -> Result<Output> {
     let output = Output::create(path)?.filled(|out: &mut dyn Write| {
         Ok(writeln!(out, "{}", serde_json::to_string_pretty(value)?)?)
     })?;
-    output.file().sync_all().with_context(|| output.blame())?;
+    output
+        .file()
+        .sync_all()
+        .with_context(|| output.write_failure())?;
     Ok(output)
 }
 

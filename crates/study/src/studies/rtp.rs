@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::{path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_phy::Decibels;
 use lossvis_rtp::{
     ExtensionId, Markings, Port, RelayOptions, RelayStatistics, Session, TagOptions, TagStatistics,
@@ -29,7 +29,7 @@ choices!(Marking { "lossvis" => Lossvis, "pdu-set" => PduSet, "dscp" => Dscp });
 
 settings! {
     /// Where packets come from and go.
-    pub(crate) struct Ends {
+    pub(crate) struct Endpoints {
         /// Where RTP comes in. A port alone is on loopback
         #[setting(default("127.0.0.1:5004"), shown_as("ADDR:PORT"))]
         listen: SocketAddr,
@@ -53,7 +53,7 @@ settings! {
     }
 }
 
-impl Ends {
+impl Endpoints {
     fn session(&self) -> Result<Option<Session>> {
         self.sdp
             .as_deref()
@@ -75,7 +75,9 @@ impl Ends {
             .transpose()?
             .or(given.filter(|_| !markings.lossvis));
         if markings.lossvis_id.is_some() && markings.lossvis_id == markings.pdu_set_id {
-            return Err(Usage("--extension-id and --pdu-set-id must differ".to_owned()).into());
+            bail!(Usage(
+                "--extension-id and --pdu-set-id must differ".to_owned()
+            ));
         }
 
         if self.pdu_set_id.is_some() && !markings.pdu_set {
@@ -197,7 +199,7 @@ impl Figures {
 settings! {
     /// Adds visibility to live H.264 over RTP, until [`Progress::carries_on`] says no.
     pub struct Tag {
-        ends: Ends,
+        endpoints: Endpoints,
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
@@ -213,17 +215,19 @@ impl Tag {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut options = TagOptions::default();
         options.model = read_model(self.model.as_deref())?;
-        if self.header.visibility_bits.is_some() && !self.ends.marking.contains(&Marking::Lossvis) {
+        if self.header.visibility_bits.is_some()
+            && !self.endpoints.marking.contains(&Marking::Lossvis)
+        {
             warn_unused("visibility_bits", "only the marking lossvis carries them");
         }
         options.quantizer = self.header.resolve()?;
-        options.markings = self.ends.markings()?;
+        options.markings = self.endpoints.markings()?;
         options.max_delay = Duration::from_secs_f64(self.max_delay_ms / 1e3);
-        if let Some(session) = self.ends.session()? {
+        if let Some(session) = self.endpoints.session()? {
             options.learn(&session);
         }
 
-        let port = self.ends.open()?;
+        let port = self.endpoints.open()?;
         let stop = AtomicBool::new(false);
         let report =
             |statistics: &TagStatistics| Figures::of_tagger(statistics).show(progress, &stop);
@@ -232,7 +236,7 @@ impl Tag {
             .lossvis_id
             .or(statistics.pdu_set_id)
             .unwrap_or_default();
-        self.ends.extension_id.get_or_insert(used.get());
+        self.endpoints.extension_id.get_or_insert(used.get());
         Ok(Figures::of_tagger(&statistics).conclude("tag", self.config()))
     }
 }
@@ -240,7 +244,7 @@ impl Tag {
 settings! {
     /// Passes live RTP through the simulated link, until [`Progress::carries_on`] says no.
     pub struct Relay {
-        ends: Ends,
+        endpoints: Endpoints,
         /// Es/N0
         #[setting(default("10"), signed)]
         snr_db: Snr,
@@ -266,20 +270,20 @@ impl Relay {
             self.radio.shared.seed,
         )?;
         let mut options = RelayOptions::default();
-        options.markings = self.ends.markings()?;
+        options.markings = self.endpoints.markings()?;
         options.deadline = self.radio.deadline();
         options.is_out_of_order = self.out_of_order;
-        if let Some(session) = self.ends.session()? {
+        if let Some(session) = self.endpoints.session()? {
             options.markings.learn(&session);
         }
         let relay = lossvis_rtp::Relay::with_options(radio, options)?;
 
-        let port = self.ends.open()?;
+        let port = self.endpoints.open()?;
         let stop = AtomicBool::new(false);
         let report =
             |statistics: &RelayStatistics| Figures::of_relay(statistics).show(progress, &stop);
         let statistics = lossvis_rtp::run_relay(&port, relay, &stop, report)?;
-        self.ends
+        self.endpoints
             .extension_id
             .get_or_insert(ExtensionId::default().get());
         Ok(Figures::of_relay(&statistics).conclude("relay", self.config()))

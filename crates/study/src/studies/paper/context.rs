@@ -1,4 +1,4 @@
-//! What the paper's experiments share, and where they note what they find.
+//! What the paper's sections share, and where they note what they find.
 
 use std::path::Path;
 
@@ -35,7 +35,7 @@ pub(super) fn weighting_name(weighting: Weighting) -> &'static str {
     }
 }
 
-pub(super) struct Notebook<'a> {
+pub(super) struct Context<'a> {
     pub(super) input: Option<&'a std::path::PathBuf>,
     pub(super) folder: &'a Path,
     pub(super) runs: usize,
@@ -47,8 +47,8 @@ pub(super) struct Notebook<'a> {
     pub(super) report: Report,
     pub(super) claims: Vec<Row>,
     pub(super) progress: &'a dyn Progress,
-    /// The experiment in progress, as progress names it.
-    pub(super) experiment: String,
+    /// The section in progress, as progress names it.
+    pub(super) section: String,
 }
 
 fn shown(figure: Option<Estimate>, decimals: usize) -> String {
@@ -64,11 +64,11 @@ pub(super) fn by_size(link: &RadioSetup) -> RadioSetup {
     link
 }
 
-impl<'a> Notebook<'a> {
+impl<'a> Context<'a> {
     pub(super) fn progress(&self, part: &str) -> Named<'a> {
         Named {
             whole: self.progress,
-            name: format!("{}, {part}", self.experiment),
+            name: format!("{}, {part}", self.section),
         }
     }
 

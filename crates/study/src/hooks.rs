@@ -17,7 +17,7 @@ pub type Scoring = dyn Fn(&[Features]) -> Vec<f64> + Send + Sync;
 /// Things that no flag can name.
 #[derive(Clone, Default)]
 #[non_exhaustive]
-pub struct Supplies {
+pub struct Hooks {
     /// The contents of files that exist only in memory, by the names that settings give them.
     pub files: BTreeMap<PathBuf, Arc<[u8]>>,
     /// Policies that `policy` may name.
@@ -28,7 +28,7 @@ pub struct Supplies {
     pub wants_figures: bool,
 }
 
-impl Supplies {
+impl Hooks {
     /// [`files::read`], unless the file is here.
     pub(crate) fn read<T, E: Into<anyhow::Error>>(
         &self,
@@ -45,8 +45,8 @@ impl Supplies {
     }
 }
 
-impl fmt::Debug for Supplies {
+impl fmt::Debug for Hooks {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Supplies").finish_non_exhaustive()
+        formatter.debug_struct("Hooks").finish_non_exhaustive()
     }
 }
