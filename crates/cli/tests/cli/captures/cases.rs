@@ -118,6 +118,43 @@ fn a_pause_that_both_clocks_show_is_kept_and_a_hasty_sender_is_believed() {
 }
 
 #[test]
+fn a_pause_is_kept_though_the_capture_shows_it_at_another_picture() {
+    let call = Call::new();
+    let reordered = packetize(&pictures(&call.folder, "testsrc2", 2), true);
+    // FFmpeg sends one picture more before it waits, and an encoder that looks ahead many fewer.
+    // With B frames the pause ends within the 24th to 26th picture, which are sent out of order.
+    for (sent, first_to_wait) in [
+        (&call.sent, 24),
+        (&call.sent, 3),
+        (&reordered, 24),
+        (&reordered, 25),
+    ] {
+        let paused = changed(sent, |packet| {
+            packet.timestamp += u32::from(packet.timestamp >= 5000 + 23 * 3000) * 3 * 90_000;
+            packet.time += f64::from(packet.picture >= first_to_wait) * 3.0;
+        });
+        call.folder.write("paused.pcap", plain_file(&paused));
+        let (traced, warnings) = call.run("trace paused.pcap");
+        let mut times = column(&traced, "time_ms");
+        times.dedup();
+        assert_eq!(
+            ([22, 23, 59].map(|at| times[at].round()), &*warnings),
+            ([733.0, 3767.0, 4967.0], ""),
+            "{first_to_wait}"
+        );
+    }
+
+    // One stray timestamp is no pause, even where the capture's clock cannot tell.
+    let stray = changed(&reordered, |packet| {
+        packet.timestamp += u32::from(packet.picture == 22) * 20 * 90_000;
+        packet.time /= 100.0;
+    });
+    call.folder.write("stray.pcap", plain_file(&stray));
+    let warnings = call.run("trace stray.pcap").1;
+    assert!(warnings.contains("timestamps jump"), "{warnings}");
+}
+
+#[test]
 fn a_sender_is_followed_through_its_restarts_with_no_packet_missing() {
     let call = Call::new();
     for (first, second) in [(1000, 1000), (20_000, 100), (100, 20_000)] {

@@ -59,6 +59,8 @@ struct Pace {
     captured_period: Option<f64>,
     /// By how many seconds a step may exceed the capture's, or go back.
     tolerance: f64,
+    /// Whether it has B frames.
+    is_reordered: bool,
 }
 
 impl Pace {
@@ -93,6 +95,7 @@ impl Pace {
             period,
             captured_period: captured_period.filter(|_| has_clock),
             tolerance: JITTER_SECONDS + if is_reordered { deepest } else { 2.0 * period },
+            is_reordered,
         })
     }
 
@@ -109,6 +112,54 @@ impl Pace {
             LONGEST_PAUSE_SECONDS
         };
         !(-self.tolerance..=passed + self.tolerance).contains(&step(from, to))
+    }
+
+    /// The seconds for which the capture pauses just after the first of `stamps`. A sender that is
+    /// paced by decoding times sends the first pictures that follow a pause before it.
+    fn pause_after(&self, stamps: &[Stamp]) -> f64 {
+        let next = stamps.iter().take(DEEPEST_REORDERING + 1).enumerate();
+        next.map(|(count, stamp)| stamp.captured - stamps[0].captured - count as f64 * self.period)
+            .fold(0.0, f64::max)
+    }
+
+    /// Whether the first of `rest` is a B frame from before a pause that the last of `sent` follows.
+    /// It then lies after some recent picture, and later ones take up where the pause ended.
+    fn is_before_pause(&self, sent: &[Stamp], rest: &[Stamp]) -> bool {
+        let is_in_order = |from: &Stamp, to: &Stamp| step(from, to) >= 0.0;
+        let mut recent = sent.iter().rev().take(DEEPEST_REORDERING + 1);
+        let mut next = rest.iter().take(DEEPEST_REORDERING + 1);
+        self.is_reordered
+            && recent.any(|earlier| is_in_order(earlier, &rest[0]))
+            && next.any(|later| is_in_order(&sent[sent.len() - 1], later))
+    }
+
+    /// Cuts `stamps` at each jump. The two clocks need not show a pause at the same picture, since
+    /// encoders and queues hold pictures back.
+    fn stretches<'a>(&self, stamps: &'a [Stamp]) -> Vec<&'a [Stamp]> {
+        let mut stretches = Vec::new();
+        let mut start = 0;
+        // The seconds by which the capture's clock has gained on the timestamps, as a queue's delay
+        // does. The timestamps may make them up at once.
+        let mut backlog = 0.0;
+        for next in 1..stamps.len() {
+            let (sent, rest) = stamps[start..].split_at(next - start);
+            let (from, to) = (&stamps[next - 1], &stamps[next]);
+            let pause = self.pause_after(rest);
+            backlog += (to.captured - from.captured).max(0.0) - step(from, to);
+            let is_explained = if step(from, to) < 0.0 {
+                self.is_before_pause(sent, rest)
+            } else {
+                self.is_real_time() && backlog + pause >= -self.tolerance
+            };
+
+            if self.is_jump(from, to) && !is_explained {
+                stretches.push(sent);
+                (start, backlog) = (next, 0.0);
+            }
+            backlog = backlog.max(-pause);
+        }
+        stretches.push(&stamps[start..]);
+        stretches
     }
 }
 
@@ -147,9 +198,7 @@ impl TimeBase {
 
 /// Cuts the pictures at each jump that lasts. Returns the number of all jumps too.
 fn time_bases(stamps: &[Stamp], pace: &Pace) -> (Vec<TimeBase>, usize) {
-    let stretches: Vec<&[Stamp]> = stamps
-        .chunk_by(|from, to| !pace.is_jump(from, to))
-        .collect();
+    let stretches = pace.stretches(stamps);
     let mut bases: Vec<TimeBase> = Vec::new();
     for (number, stretch) in stretches.iter().enumerate() {
         let goes_on_with = |base: &TimeBase, next: &[Stamp]| {
