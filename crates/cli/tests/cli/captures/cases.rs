@@ -155,6 +155,34 @@ fn a_pause_is_kept_though_the_capture_shows_it_at_another_picture() {
 }
 
 #[test]
+fn a_long_burst_of_losses_is_no_restart() {
+    let call = Call::new();
+    // A queue drops most of a huge picture, and an outage takes most of a call.
+    for (lost, seconds) in [(2000, 0), (8000, 50)] {
+        let packets = changed(&call.sent, |packet| {
+            if packet.picture >= 30 {
+                packet.sequence += lost;
+                packet.timestamp += seconds * 90_000;
+                packet.time += f64::from(seconds);
+            }
+        });
+        call.folder.write("odd", plain_file(&packets));
+        let warnings = call.run("trace odd").1;
+        assert!(
+            warnings.contains(&format!("{lost} packets are missing")),
+            "{warnings}"
+        );
+    }
+}
+
+#[test]
+fn late_duplicates_are_left_out_with_no_warning() {
+    let call = Call::new();
+    let twice = [call.sent.clone(), delayed(&call.sent[..40], 1.2)].concat();
+    assert_eq!(call.assert_is_plain(plain_file(&twice), ""), "");
+}
+
+#[test]
 fn a_sender_is_followed_through_its_restarts_with_no_packet_missing() {
     let call = Call::new();
     for (first, second) in [(1000, 1000), (20_000, 100), (100, 20_000)] {

@@ -10,6 +10,8 @@ use super::packet::{Packet, seconds_between};
 
 /// A step of up to this many sequence numbers needs no time to explain it (RFC 3550, appendix A.1).
 const MAX_MISORDER: f64 = 100.0;
+/// A step ahead of up to this many is loss, however short it is in time (the same appendix).
+const MAX_DROPOUT: f64 = 3000.0;
 /// B frames put a timestamp up to this many seconds outside those of its neighbours.
 const REORDERED_SECONDS: f64 = 0.5;
 /// A packet that belongs before all others is at most this many seconds late.
@@ -54,7 +56,12 @@ fn fit(numbering: &Numbering, packet: &Packet, rate: f64) -> Option<(i64, f64)> 
     let (gap, elapsed) = neighbours.min_by(|&a, &b| cost(a).total_cmp(&cost(b)))?;
 
     // Lost packets took time to send: at twice the mean rate, and a second more for a key frame.
-    let could_be_loss = gap <= MAX_MISORDER.max(2.0 * rate * (elapsed.as_secs_f64() + 1.0));
+    let any_time = if after.is_none() {
+        MAX_DROPOUT
+    } else {
+        MAX_MISORDER
+    };
+    let could_be_loss = gap <= any_time.max(2.0 * rate * (elapsed.as_secs_f64() + 1.0));
     let could_be_late = |(_, next): (&i64, &Packet)| {
         let to_next = seconds_between(packet.timestamp(), next.timestamp());
         let is_between = match before {
@@ -78,6 +85,7 @@ fn fit(numbering: &Numbering, packet: &Packet, rate: f64) -> Option<(i64, f64)> 
 pub(super) struct Numbered {
     pub(super) numberings: Vec<Numbering>,
     /// The packets that were left out, since they ran beside a numbering and did not fit it.
+    /// Late duplicates are not among them.
     pub(super) strays: usize,
 }
 
@@ -85,11 +93,12 @@ impl Numbered {
     /// Of a packet that was captured twice, the earlier counts.
     pub(super) fn new(mut packets: Vec<Packet>) -> Self {
         packets.sort_by_key(|packet| packet.time);
-        let span = packets
-            .first()
-            .zip(packets.last())
-            .map(|(first, last)| last.time - first.time);
-        let rate = packets.len() as f64 / span.unwrap_or_default().as_secs_f64().max(1.0);
+        // An outage must not lower the rate by which it is judged, so silences count for a second.
+        let busy_seconds: f64 = packets
+            .windows(2)
+            .map(|pair| (pair[1].time - pair[0].time).as_secs_f64().min(1.0))
+            .sum();
+        let rate = packets.len() as f64 / busy_seconds.max(1.0);
 
         let mut numberings: Vec<Numbering> = Vec::new();
         for packet in packets {
@@ -131,7 +140,7 @@ impl Numbered {
 
             let is_overtaken = |packet: &&Packet| packet.time + OVERTAKING < newest.time;
             if 2 * next.values().filter(is_overtaken).count() > next.len() {
-                self.strays += next.len();
+                self.strays += next.values().filter(|packet| !is_copy(packet)).count();
                 return;
             }
         }
