@@ -278,6 +278,23 @@ fn retransmissions_count_at_their_own_time_whether_or_not_the_sent_capture_has_t
 }
 
 #[test]
+fn retransmissions_fill_a_long_burst() {
+    let call = Call::new();
+    let (dropped, kept): (Vec<Rtp>, Vec<Rtp>) = call
+        .sent
+        .iter()
+        .cloned()
+        .partition(|packet| (10..50).contains(&packet.picture));
+    assert!(dropped.len() > 150, "{}", dropped.len());
+    let resent = (0..).zip(&dropped).map(|(at, packet)| Rtp {
+        time: 1.8 + f64::from(at) * 1e-4,
+        ..packet.resent(at, 0.0)
+    });
+    let received: Vec<Rtp> = kept.into_iter().chain(resent).collect();
+    assert_eq!(call.assert_is_plain(plain_file(&received), ""), "");
+}
+
+#[test]
 fn parity_that_cannot_be_checked_is_no_loss_and_recovers_nothing() {
     let call = Call::new();
     let mut packets = with_room_for_parity(&call.sent);

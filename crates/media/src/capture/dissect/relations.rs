@@ -4,6 +4,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use lossvis_app::payload;
+
 use super::packet::{Packet, primary_block};
 use super::stream::{Content, FEWEST_PACKETS, Stream};
 
@@ -122,7 +124,16 @@ pub(super) fn restore_retransmissions(streams: &mut [Stream]) -> BTreeMap<usize,
             .iter()
             .filter_map(|packet| index.retransmitted_stream(own, packet))
             .collect();
-        if 2 * origins.len() <= samples.len() {
+        // Those from deep within a long burst have no neighbour, but still carry H.264.
+        let carries_h264 = |packet: &&Packet| {
+            let original = packet.original();
+            original.is_some_and(|(_, payload)| payload::is_plausible(payload))
+        };
+        let fills_burst = !origins.is_empty()
+            && !stream.is_video()
+            && samples.len() >= FEWEST_PACKETS
+            && samples.iter().all(carries_h264);
+        if 2 * origins.len() <= samples.len() && !fills_burst {
             continue;
         }
 
