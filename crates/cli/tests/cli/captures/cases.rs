@@ -278,6 +278,17 @@ fn retransmissions_count_at_their_own_time_whether_or_not_the_sent_capture_has_t
 }
 
 #[test]
+fn of_a_packets_copies_under_two_ssrcs_the_first_counts() {
+    let call = Call::new();
+    let copies = changed(&delayed(&call.sent, 0.5), |packet| packet.ssrc += 1);
+    let received = plain_file(&delayed(&[call.sent.clone(), copies].concat(), 0.03));
+    assert_eq!(
+        call.replay(&plain_file(&call.sent), &received, ""),
+        (0.0, 30.0.into(), String::new())
+    );
+}
+
+#[test]
 fn retransmissions_fill_a_long_burst() {
     let call = Call::new();
     let (dropped, kept): (Vec<Rtp>, Vec<Rtp>) = call
@@ -292,6 +303,25 @@ fn retransmissions_fill_a_long_burst() {
     });
     let received: Vec<Rtp> = kept.into_iter().chain(resent).collect();
     assert_eq!(call.assert_is_plain(plain_file(&received), ""), "");
+}
+
+#[test]
+fn packets_that_a_forwarder_has_renumbered_do_not_pass_for_lost() {
+    let call = Call::new();
+    let mut forwarded = changed(&delayed(&call.dropped_and_kept().1, 0.03), |packet| {
+        (packet.port, packet.ssrc) = (5006, 7)
+    });
+    renumber(&mut forwarded, 0, 1000);
+    call.folder.write("forwarded.pcap", plain_file(&forwarded));
+    call.folder.assert_refused(
+        "replay plain.pcap --received forwarded.pcap",
+        1,
+        &["has renumbered", "192.0.2.2:5006"],
+    );
+
+    let both = plain_file(&[call.sent.clone(), forwarded].concat());
+    let (_, _, warnings) = call.replay(&both, &both, "--capture-stream 1");
+    assert!(warnings.contains("has renumbered"), "{warnings}");
 }
 
 #[test]

@@ -3,7 +3,7 @@
 //! Packets are known by their sequence numbers, timestamps and payloads. So addresses and SSRCs may
 //! change on the way, and the second capture needs no more than one packet.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ use super::capture::Capture;
 use super::elementary::ElementaryStream;
 use super::network::Flow;
 use super::packet::Packet;
-use super::stream::Stream;
+use super::stream::{FEWEST_PACKETS, Stream};
 use super::ulpfec::LONGEST_CHAIN;
 use super::video::Video;
 
@@ -45,19 +45,27 @@ struct Matches {
     retransmissions: Arrivals,
     /// The sequence numbers of packets that differ from their namesakes.
     altered: Vec<u16>,
+    /// How many packets were sent under other sequence numbers.
+    renumbered: usize,
 }
 
 struct Sent<'a> {
     video: &'a Video,
     /// By timestamp and sequence number. A clip that is sent in a loop has each pair many times.
     places: HashMap<(u32, u16), Vec<usize>>,
+    /// The timestamps and payloads of the packets with slices. Two cameras may share the others.
+    contents: HashSet<(u32, &'a [u8])>,
 }
 
 impl<'a> Sent<'a> {
-    fn new(video: &'a Video) -> Self {
+    fn new(video: &'a Video, elementary: &ElementaryStream) -> Self {
         let mut places: HashMap<_, Vec<usize>> = HashMap::new();
+        let mut contents = HashSet::new();
         for (place, ordered) in video.packets.iter().enumerate() {
             let packet = &ordered.packet;
+            if !elementary.slices_of_packets[place].is_empty() {
+                contents.insert((packet.timestamp(), packet.payload()));
+            }
             if !packet.payload().is_empty() {
                 places
                     .entry((packet.timestamp(), packet.sequence()))
@@ -65,7 +73,11 @@ impl<'a> Sent<'a> {
                     .push(place);
             }
         }
-        Self { video, places }
+        Self {
+            video,
+            places,
+            contents,
+        }
     }
 
     fn packet(&self, place: usize) -> &Packet {
@@ -112,6 +124,11 @@ impl<'a> Sent<'a> {
                 note(&mut matches.originals, place, packet.time);
             } else if let Some(place) = retransmitted() {
                 note(&mut matches.retransmissions, place, packet.time);
+            } else if self
+                .contents
+                .contains(&(packet.timestamp(), packet.payload()))
+            {
+                matches.renumbered += 1;
             } else if namesake.is_some_and(|place| self.packet(place).ssrc() == packet.ssrc()) {
                 matches.altered.push(packet.sequence());
             }
@@ -120,21 +137,33 @@ impl<'a> Sent<'a> {
     }
 
     /// What came on each flow.
-    fn legs(&self, streams: &[&Stream]) -> Result<Vec<(Flow, Matches)>, String> {
+    fn legs(
+        &self,
+        streams: &[&Stream],
+        doubts: &mut Vec<String>,
+    ) -> Result<Vec<(Flow, Matches)>, String> {
         let differs =
             |sequence: u16| format!("its packet {sequence} differs from the one that was sent");
         let first_delay = streams.iter().find_map(|stream| self.usual_delay(stream));
         let mut legs: BTreeMap<Flow, Matches> = BTreeMap::new();
         let mut foreign = None;
+        let mut renumbered = None;
         for stream in streams {
             let delay = self.usual_delay(stream).or(first_delay);
             let matches = self.matches(stream, delay.unwrap_or(0.0));
             match matches.altered[..] {
+                // A forwarder that closes gaps keeps the numbers up to the first, and all packets
+                // after that would pass for lost.
+                _ if matches.renumbered >= FEWEST_PACKETS => renumbered = Some(stream.flow),
                 [] if matches.originals.is_empty() && matches.retransmissions.is_empty() => {}
                 [] => {
                     let leg = legs.entry(stream.flow).or_default();
-                    leg.originals.extend(matches.originals);
-                    leg.retransmissions.extend(matches.retransmissions);
+                    for (place, time) in matches.originals {
+                        note(&mut leg.originals, place, time);
+                    }
+                    for (place, time) in matches.retransmissions {
+                        note(&mut leg.retransmissions, place, time);
+                    }
                 }
                 // A second camera may count from the same numbers, and have the same parameter sets.
                 [first, ..] if matches.originals.len() <= 4 * matches.altered.len() => {
@@ -144,6 +173,15 @@ impl<'a> Sent<'a> {
             }
         }
 
+        if let Some(flow) = renumbered {
+            let doubt = format!(
+                "something has renumbered the packets that go from {flow}, so they cannot be matched"
+            );
+            if legs.is_empty() {
+                return Err(doubt);
+            }
+            doubts.push(doubt);
+        }
         match foreign {
             _ if !legs.is_empty() => Ok(legs.into_iter().collect()),
             Some(sequence) => Err(differs(sequence)),
@@ -248,9 +286,9 @@ pub(crate) fn follow(
         .filter(|stream| flow.is_none_or(|flow| stream.flow == flow))
         .collect();
 
-    let sent = Sent::new(video);
+    let sent = Sent::new(video, elementary);
     let legs = sent
-        .legs(&streams)
+        .legs(&streams, doubts)
         .map_err(|cause| cause + &received.contents())?;
     let mut arrivals = sent.arrivals(legs, doubts);
     received.check_usable(arrivals.len())?;
