@@ -118,6 +118,71 @@ fn a_pause_that_both_clocks_show_is_kept_and_a_hasty_sender_is_believed() {
 }
 
 #[test]
+fn a_pause_is_kept_though_the_capture_shows_it_at_another_picture() {
+    let call = Call::new();
+    let reordered = packetize(&pictures(&call.folder, "testsrc2", 2), true);
+    // FFmpeg sends one picture more before it waits, and an encoder that looks ahead many fewer.
+    // With B frames the pause ends within the 24th to 26th picture, which are sent out of order.
+    for (sent, first_to_wait) in [
+        (&call.sent, 24),
+        (&call.sent, 3),
+        (&reordered, 24),
+        (&reordered, 25),
+    ] {
+        let paused = changed(sent, |packet| {
+            packet.timestamp += u32::from(packet.timestamp >= 5000 + 23 * 3000) * 3 * 90_000;
+            packet.time += f64::from(packet.picture >= first_to_wait) * 3.0;
+        });
+        call.folder.write("paused.pcap", plain_file(&paused));
+        let (traced, warnings) = call.run("trace paused.pcap");
+        let mut times = column(&traced, "time_ms");
+        times.dedup();
+        assert_eq!(
+            ([22, 23, 59].map(|at| times[at].round()), &*warnings),
+            ([733.0, 3767.0, 4967.0], ""),
+            "{first_to_wait}"
+        );
+    }
+
+    // One stray timestamp is no pause, even where the capture's clock cannot tell.
+    let stray = changed(&reordered, |packet| {
+        packet.timestamp += u32::from(packet.picture == 22) * 20 * 90_000;
+        packet.time /= 100.0;
+    });
+    call.folder.write("stray.pcap", plain_file(&stray));
+    let warnings = call.run("trace stray.pcap").1;
+    assert!(warnings.contains("timestamps jump"), "{warnings}");
+}
+
+#[test]
+fn a_long_burst_of_losses_is_no_restart() {
+    let call = Call::new();
+    // A queue drops most of a huge picture, and an outage takes most of a call.
+    for (lost, seconds) in [(2000, 0), (8000, 50)] {
+        let packets = changed(&call.sent, |packet| {
+            if packet.picture >= 30 {
+                packet.sequence += lost;
+                packet.timestamp += seconds * 90_000;
+                packet.time += f64::from(seconds);
+            }
+        });
+        call.folder.write("odd", plain_file(&packets));
+        let warnings = call.run("trace odd").1;
+        assert!(
+            warnings.contains(&format!("{lost} packets are missing")),
+            "{warnings}"
+        );
+    }
+}
+
+#[test]
+fn late_duplicates_are_left_out_with_no_warning() {
+    let call = Call::new();
+    let twice = [call.sent.clone(), delayed(&call.sent[..40], 1.2)].concat();
+    assert_eq!(call.assert_is_plain(plain_file(&twice), ""), "");
+}
+
+#[test]
 fn a_sender_is_followed_through_its_restarts_with_no_packet_missing() {
     let call = Call::new();
     for (first, second) in [(1000, 1000), (20_000, 100), (100, 20_000)] {
@@ -210,6 +275,53 @@ fn retransmissions_count_at_their_own_time_whether_or_not_the_sent_capture_has_t
         );
     }
     assert_eq!(call.assert_is_plain(received, ""), "");
+}
+
+#[test]
+fn of_a_packets_copies_under_two_ssrcs_the_first_counts() {
+    let call = Call::new();
+    let copies = changed(&delayed(&call.sent, 0.5), |packet| packet.ssrc += 1);
+    let received = plain_file(&delayed(&[call.sent.clone(), copies].concat(), 0.03));
+    assert_eq!(
+        call.replay(&plain_file(&call.sent), &received, ""),
+        (0.0, 30.0.into(), String::new())
+    );
+}
+
+#[test]
+fn retransmissions_fill_a_long_burst() {
+    let call = Call::new();
+    let (dropped, kept): (Vec<Rtp>, Vec<Rtp>) = call
+        .sent
+        .iter()
+        .cloned()
+        .partition(|packet| (10..50).contains(&packet.picture));
+    assert!(dropped.len() > 150, "{}", dropped.len());
+    let resent = (0..).zip(&dropped).map(|(at, packet)| Rtp {
+        time: 1.8 + f64::from(at) * 1e-4,
+        ..packet.resent(at, 0.0)
+    });
+    let received: Vec<Rtp> = kept.into_iter().chain(resent).collect();
+    assert_eq!(call.assert_is_plain(plain_file(&received), ""), "");
+}
+
+#[test]
+fn packets_that_a_forwarder_has_renumbered_do_not_pass_for_lost() {
+    let call = Call::new();
+    let mut forwarded = changed(&delayed(&call.dropped_and_kept().1, 0.03), |packet| {
+        (packet.port, packet.ssrc) = (5006, 7)
+    });
+    renumber(&mut forwarded, 0, 1000);
+    call.folder.write("forwarded.pcap", plain_file(&forwarded));
+    call.folder.assert_refused(
+        "replay plain.pcap --received forwarded.pcap",
+        1,
+        &["has renumbered", "192.0.2.2:5006"],
+    );
+
+    let both = plain_file(&[call.sent.clone(), forwarded].concat());
+    let (_, _, warnings) = call.replay(&both, &both, "--capture-stream 1");
+    assert!(warnings.contains("has renumbered"), "{warnings}");
 }
 
 #[test]
