@@ -3,10 +3,15 @@
 
 mod header;
 mod place;
+mod shedding;
 mod visibility;
 
 pub use header::{Fragment, Header};
 pub use place::{Place, Role};
+// Hidden: it is a heuristic that `lossvis-app` and `lossvis-scheduler` share, and no part of the
+// header.
+#[doc(hidden)]
+pub use shedding::SliceLoss;
 pub use visibility::{QuantizedVisibility, Quantizer, Scale, Visibility};
 
 /// Why a header or one of its fields was refused.

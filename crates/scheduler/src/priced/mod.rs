@@ -5,7 +5,6 @@ mod canvas;
 mod forecast;
 mod ranks;
 mod screen;
-mod spread;
 mod streams;
 
 use lossvis_packet::Fragment;

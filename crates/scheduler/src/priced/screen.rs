@@ -8,11 +8,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
-use lossvis_packet::{Place, Role};
+use lossvis_packet::{Place, Role, SliceLoss};
 
 use super::canvas::Canvas;
 use super::ranks::Ranks;
-use super::spread::Spread;
 use crate::PacketId;
 
 /// Where headers do not say, a picture's slices arrive within this time of its first.
@@ -54,7 +53,8 @@ pub(super) struct Screen {
     reads_headers: bool,
     canvas: Canvas,
     ranks: Ranks,
-    spread: Spread,
+    /// A buffer, kept from picture to picture.
+    losses: Vec<SliceLoss>,
     /// Oldest first. The last `arrived` are of the picture that started at `since`.
     slices: VecDeque<Slice>,
     arrived: usize,
@@ -164,11 +164,13 @@ impl Screen {
         let picture = self.slices.range(latest.clone());
         let step = picture.clone().map(widening).sum::<f64>() / latest.len() as f64;
 
-        let stakes = self.spread.stakes(
-            &mut picture.map(|slice| (whole(slice), slice.arrival.bits)),
-            step,
-        );
-        for (slice, stake) in self.slices.range_mut(latest).zip(stakes) {
+        let alone = |slice: &Slice| SliceLoss::new(whole(slice), slice.arrival.bits);
+        self.losses.clear();
+        self.losses.extend(picture.map(alone));
+        SliceLoss::shed_all(&mut self.losses, |_, runs| runs * step);
+
+        for (slice, loss) in self.slices.range_mut(latest).zip(&self.losses) {
+            let stake = loss.cost();
             let own = slice.arrival.stake;
             let is_guess = self.reads_headers && slice.arrival.place.is_none();
             // This rises with the guess, from the header's stake towards the limit.
