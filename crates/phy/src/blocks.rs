@@ -3,7 +3,7 @@
 //! Bits are one a byte. A soft bit is the logarithm of the odds that its bit is 0.
 
 use crate::code::{encoder, puncture};
-use crate::qam::{self, LLR_SCALE, MAX_SOFT, by_bits_an_axis};
+use crate::qam::{self, LLR_SCALE, MAX_SOFT};
 use crate::{Bits, CodeRate, Complex64, Error, Kernel, Mcs, Modulation, Viterbi, bits};
 
 /// Words of one length under the K=7 code, with its tail and puncturing.
@@ -113,21 +113,10 @@ pub fn map(modulation: Modulation, bits: &[u8], symbols: &mut [Complex64]) {
     let plane = |bit| bits.iter().skip(bit).step_by(width).take(count).copied();
     let planes: Vec<u8> = (0..width).flat_map(plane).collect();
 
-    let mut parts = [vec![0.0; count], vec![0.0; count]];
-    let unit = modulation.half_distance() as f32;
-    for (axis, part) in parts.iter_mut().enumerate().take(modulation.axes()) {
-        by_bits_an_axis!(
-            modulation,
-            qam::map(
-                &planes[axis * count..],
-                modulation.axes() * count,
-                unit,
-                part
-            )
-        );
-    }
-    for (at, symbol) in symbols.iter_mut().enumerate() {
-        *symbol = Complex64::new(parts[0][at].into(), parts[1][at].into());
+    let [mut re, mut im] = [vec![0.0; count], vec![0.0; count]];
+    qam::map_symbols(modulation, &planes, [&mut re, &mut im]);
+    for ((symbol, re), im) in symbols.iter_mut().zip(re).zip(im) {
+        *symbol = Complex64::new(re.into(), im.into());
     }
 }
 
@@ -138,17 +127,13 @@ pub fn demap(modulation: Modulation, symbols: &[Complex64], variance: &[f32], so
     let width = modulation.bits_per_symbol();
     let snr: Vec<f32> = variance.iter().map(|variance| variance.recip()).collect();
 
-    let mut planes = vec![0.0; count * width];
-    let unit = modulation.half_distance() as f32;
+    let mut weighted = Vec::with_capacity(modulation.axes() * count);
     for axis in 0..modulation.axes() {
         let part = |(symbol, snr): (&Complex64, &f32)| [symbol.re, symbol.im][axis] as f32 * snr;
-        let weighted: Vec<f32> = symbols.iter().zip(&snr).map(part).collect();
-        let planes = &mut planes[axis * count..];
-        by_bits_an_axis!(
-            modulation,
-            qam::demap(&weighted, &snr, unit, planes, modulation.axes() * count)
-        );
+        weighted.extend(symbols.iter().zip(&snr).map(part));
     }
+    let mut planes = vec![0.0; count * width];
+    qam::demap_symbols(modulation, &weighted, count, &snr, &mut planes);
     for (at, soft) in soft.iter_mut().enumerate() {
         *soft = planes[at % width * count + at / width];
     }

@@ -7,6 +7,8 @@
 
 use std::ops::{BitAnd, BitXor, Not};
 
+use crate::Modulation;
+
 /// Soft bits count in steps of one over this, up to so many steps.
 pub(crate) const LLR_SCALE: f32 = 4.0;
 pub(crate) const MAX_SOFT: i8 = 60;
@@ -110,6 +112,25 @@ pub(crate) fn map<const M: usize>(planes: &[u8], stride: usize, unit: f32, axes:
     }
 }
 
+/// Maps one plane for each bit of a symbol, as TS 38.211 does: the even planes give the in-phase
+/// parts, and the odd ones the quadrature parts. BPSK lies on the real axis.
+#[inline(always)]
+pub(crate) fn map_symbols(modulation: Modulation, planes: &[u8], parts: [&mut [f32]; 2]) {
+    let unit = modulation.half_distance() as f32;
+    for (axis, amplitudes) in parts.into_iter().enumerate() {
+        let count = amplitudes.len();
+        if axis < modulation.axes() {
+            let stride = modulation.axes() * count;
+            by_bits_an_axis!(
+                modulation,
+                map(&planes[axis * count..], stride, unit, amplitudes)
+            );
+        } else {
+            amplitudes.fill(0.0);
+        }
+    }
+}
+
 /// The form of a soft bit: rounded steps for the decoders, or the plain number.
 pub(crate) trait Soft: Copy {
     fn from_steps(steps: f32) -> Self;
@@ -163,6 +184,25 @@ pub(crate) fn demap<const M: usize>(
     }
 }
 
+/// The reverse of [`map_symbols`], for as many symbols as `snr` has. In `weighted`, the quadrature
+/// parts start at `quadrature`; BPSK needs none.
+#[inline(always)]
+pub(crate) fn demap_symbols(
+    modulation: Modulation,
+    weighted: &[f32],
+    quadrature: usize,
+    snr: &[f32],
+    planes: &mut [impl Soft],
+) {
+    let unit = modulation.half_distance() as f32;
+    let stride = modulation.axes() * snr.len();
+    for axis in 0..modulation.axes() {
+        let weighted = &weighted[axis * quadrature..];
+        let planes = &mut planes[axis * snr.len()..];
+        by_bits_an_axis!(modulation, demap(weighted, snr, unit, planes, stride));
+    }
+}
+
 /// Unlike `clamp`, this compiles to two instructions and cannot panic.
 #[inline(always)]
 fn limit(value: f32, bound: f32) -> f32 {
@@ -182,7 +222,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::{Decibels, Kernel, Modulation, Noise, Snr, coding_gain::symbol_error_rate};
+    use crate::{Decibels, Kernel, Noise, Snr, coding_gain::symbol_error_rate};
 
     fn soft_planes<const M: usize>(axes: &[f32], snr: f32, unit: f32) -> [Vec<i8>; M] {
         let weighted: Vec<f32> = axes.iter().map(|axis| axis * snr).collect();

@@ -10,8 +10,7 @@ use rand::{Rng, SeedableRng};
 
 use super::{BaseGraph, CodeBlock, Decoder, Encoder, Redundancy, TransportBlock};
 use crate::kernel::scratch;
-use crate::qam::{self, by_bits_an_axis};
-use crate::{Kernel, Mcs, Modulation, bits};
+use crate::{Kernel, Mcs, Modulation, bits, qam};
 
 /// What was received of one redundancy version, in the layout of [`crate::Modem`].
 #[derive(Clone, Copy, Default)]
@@ -112,10 +111,9 @@ impl Chain {
         stretch: Range<usize>,
     ) {
         let copy = Redundancy::of_copy(copy, modulation.bits_per_symbol());
-        let unit = modulation.half_distance() as f32;
         let count = stretch.len();
-        let stride = modulation.axes() * count;
-        let axes = symbols.chunks_exact_mut(symbols.len() / 2);
+        let (re, im) = symbols.split_at_mut(symbols.len() / 2);
+        let parts = [&mut re[stretch.clone()], &mut im[stretch]];
         self.encoder.set_block(block);
 
         self.kernel.run(
@@ -124,17 +122,7 @@ impl Chain {
                 let planes = self
                     .encoder
                     .select(bits, copy, count * modulation.bits_per_symbol());
-                for (axis, amplitudes) in axes.enumerate() {
-                    let amplitudes = &mut amplitudes[stretch.clone()];
-                    if axis < modulation.axes() {
-                        by_bits_an_axis!(
-                            modulation,
-                            qam::map(&planes[axis * count..], stride, unit, amplitudes)
-                        );
-                    } else {
-                        amplitudes.fill(0.0);
-                    }
-                }
+                qam::map_symbols(modulation, planes, parts);
             },
         );
     }
@@ -148,13 +136,13 @@ impl Chain {
         stretch: Range<usize>,
         bits: &mut [u8],
     ) {
-        let unit = modulation.half_distance() as f32;
         let count = stretch.len();
-        let stride = modulation.axes() * count;
         self.decoder.start(block);
 
         for received in copies {
             let copy = Redundancy::of_copy(received.copy, modulation.bits_per_symbol());
+            let weighted = &received.weighted[stretch.start..];
+            let quadrature = received.snr.len();
             let snr = &received.snr[stretch.clone()];
             self.kernel.run(
                 #[inline(always)]
@@ -163,22 +151,7 @@ impl Chain {
                         copy,
                         count * modulation.bits_per_symbol(),
                         #[inline(always)]
-                        |planes| {
-                            for axis in 0..modulation.axes() {
-                                let weighted =
-                                    &received.weighted[axis * received.snr.len() + stretch.start..];
-                                by_bits_an_axis!(
-                                    modulation,
-                                    qam::demap(
-                                        weighted,
-                                        snr,
-                                        unit,
-                                        &mut planes[axis * count..],
-                                        stride
-                                    )
-                                );
-                            }
-                        },
+                        |planes| qam::demap_symbols(modulation, weighted, quadrature, snr, planes),
                     );
                 },
             );
