@@ -79,6 +79,10 @@ impl Timeline {
         })
     }
 
+    pub(super) fn ofdm(&self) -> &Ofdm {
+        &self.ofdm
+    }
+
     /// The sample that `block` starts with.
     pub(super) fn sample_of_block(&self, block: u64) -> u64 {
         if self.motion != Motion::Doppler {

@@ -1,7 +1,7 @@
 //! A band of subcarriers.
 
 use lossvis_phy::ofdm::{Ageing, Band, BandStreams, Estimate, Precoding, Slot, Subbands};
-use lossvis_phy::{Bits, Decibels, Link, Mcs, Snr};
+use lossvis_phy::{Bits, Codebook, Decibels, Link, Mcs, Receiver, Snr};
 
 use super::carrier::Carrier;
 use super::timeline::Timeline;
@@ -30,14 +30,20 @@ struct Pilots {
     received: Slot,
 }
 
+/// A number of streams on offer.
+struct Mode {
+    streams: usize,
+    /// Without one, precoding is by eigenvectors.
+    codebook: Option<Codebook>,
+}
+
 pub(super) struct Wide {
-    setup: RadioSetup,
-    ofdm: Ofdm,
+    receiver: Receiver,
     timeline: Timeline,
     ageing: Option<Ageing>,
     snr: Snr,
     seed: u64,
-    modes: Vec<usize>,
+    modes: Vec<Mode>,
     ladder: Vec<Rung>,
     pilots: Option<Pilots>,
     precodings: Vec<Precoding>,
@@ -69,14 +75,17 @@ impl Wide {
         seed: u64,
     ) -> Result<Self, Error> {
         let mut timeline = Timeline::new(setup, ofdm, seed)?;
+        let mode = |streams| Mode {
+            streams,
+            codebook: setup.codebook(streams).cloned(),
+        };
         Ok(Self {
-            setup: setup.clone(),
-            ofdm: ofdm.clone(),
+            receiver: setup.receiver,
             ageing: timeline.ageing(derive_seed(seed, u64::MAX))?,
             timeline,
             snr,
             seed,
-            modes,
+            modes: modes.into_iter().map(mode).collect(),
             ladder: ladder(setup),
             pilots: None,
             precodings: Vec::new(),
@@ -118,7 +127,7 @@ impl Wide {
             band,
             estimate,
             precoding,
-            self.setup.receiver,
+            self.receiver,
             self.snr,
         )?)
     }
@@ -143,7 +152,7 @@ impl Carrier for Wide {
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error> {
         let band = self.timeline.band(self.timeline.sample_of_block(block))?;
         let seed = derive_seed(self.seed, 2 * block + 1);
-        let mut estimate = match self.ofdm.estimation {
+        let mut estimate = match self.timeline.ofdm().estimation {
             Estimation::Perfect => None,
             Estimation::Pilots => {
                 Some(Slot::new([&band, &band], self.snr, seed)?.estimate(TYPICAL_SYMBOL))
@@ -152,8 +161,8 @@ impl Carrier for Wide {
 
         // The receiver chooses the precoders, from what it knows.
         let known = estimate.as_ref().map_or(&*band, Estimate::band);
-        let subbands = Subbands::new(known, self.ofdm.subband)?;
-        let precoding = |&mode| subbands.precoding(mode, self.setup.codebook(mode));
+        let subbands = Subbands::new(known, self.timeline.ofdm().subband)?;
+        let precoding = |mode: &Mode| subbands.precoding(mode.streams, mode.codebook.as_ref());
         self.precodings = self.modes.iter().map(precoding).collect::<Result<_, _>>()?;
 
         if let (Some(estimate), Some(ageing)) = (&mut estimate, &self.ageing) {
@@ -175,25 +184,26 @@ impl Carrier for Wide {
         block: u64,
         channel_use: u64,
     ) -> Result<u64, Error> {
+        let is_wanted = |precoding: &Precoding| precoding.streams() == mode;
+        let Some(wanted) = self.precodings.iter().position(is_wanted) else {
+            return Ok(u64::MAX);
+        };
+
+        let ofdm = self.timeline.ofdm();
         let mut sample = block;
         let mut estimate = None;
         let mut lasts = u64::MAX;
-        if self.ofdm.estimation == Estimation::Pilots {
-            let (slot, symbol) = self.ofdm.symbol_of(channel_use);
-            let subcarriers = self.ofdm.subcarriers as u64;
+        if ofdm.estimation == Estimation::Pilots {
+            // Each OFDM symbol has its own estimate, and so its own equalizer.
+            let (slot, symbol) = ofdm.symbol_of(channel_use);
+            let subcarriers = ofdm.subcarriers as u64;
             sample = self.timeline.sample_of_symbol(block, slot, symbol);
             estimate = Some(self.estimate(block, slot, symbol)?);
             lasts = subcarriers - channel_use % subcarriers;
         }
 
         let band = self.timeline.band(sample)?;
-        if let Some(precoding) = self
-            .precodings
-            .iter()
-            .find(|precoding| precoding.streams() == mode)
-        {
-            link.set_band(self.streams(&band, estimate.as_ref(), precoding)?)?;
-        }
+        link.set_band(self.streams(&band, estimate.as_ref(), &self.precodings[wanted])?)?;
         Ok(lasts)
     }
 }
