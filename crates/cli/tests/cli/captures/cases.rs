@@ -506,7 +506,8 @@ fn what_cannot_be_read_is_refused_by_its_name() {
     };
 
     // How a key frame's first payload starts, and how the others do.
-    let openings: [(&str, &[u8], [&[u8]; 2]); 3] = [
+    type Start = &'static [u8];
+    let openings: [(&str, Start, [Start; 2]); 3] = [
         ("AV1", &[0x68, 0x0b, 0x08], [&[0x10, 0x30], &[0x90]]),
         ("H.266", &[0, 0x79], [&[0, 0xe9], &[0, 0x09]]),
         ("encrypted data, as in SRTP", &[], [&[], &[]]),

@@ -254,8 +254,10 @@ fn first_stream() -> InputOptions {
     options
 }
 
-/// Each frame's time in microseconds, and its slices.
-fn frames(folder: &Folder, name: &str) -> Result<Vec<(u128, Vec<Vec<u8>>)>, lossvis_media::Error> {
+/// A frame's time in microseconds, and its slices.
+type TimedSlices = (u128, Vec<Vec<u8>>);
+
+fn frames(folder: &Folder, name: &str) -> Result<Vec<TimedSlices>, lossvis_media::Error> {
     let file = VideoFile::open(&folder.path(name), first_stream(), None)?;
     let source = Source::from_file(file, &EncodeOptions::default(), &|_| {})?;
     let frame = |frame: Result<lossvis_media::CodedFrame, _>| {

@@ -171,7 +171,7 @@ pub(crate) fn with_probes(packets: &[Rtp]) -> Vec<Rtp> {
             padding: 255,
             ..packet.extra(VIDEO, Vec::new())
         };
-        let count = if packet.picture < 15 && packet.sequence % 3 == 0 {
+        let count = if packet.picture < 15 && packet.sequence.is_multiple_of(3) {
             3
         } else {
             0
