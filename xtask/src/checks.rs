@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use crate::packages::{BUILD, has_program, install};
+use crate::packages::{BUILD, VMAF, WITH_VMAF, has_program, install};
 use crate::shell::{Run, cargo, command, media, root};
 
 /// The module of the command's tests that need the test media. Plain `cargo test` ignores them.
@@ -20,19 +20,18 @@ pub(crate) fn test(all: bool) -> Result<()> {
             "gstreamer1.0-plugins-good",
             "gstreamer1.0-plugins-bad",
             "tshark",
-            "g++",
             "libns3-dev",
         ]
     } else {
         &[]
     };
-    install(&[BUILD, &["ffmpeg"], more].concat())?;
+    install(&[BUILD, VMAF, &["ffmpeg"], more].concat())?;
 
     // Tests run in their own crate's folder, so they need the absolute path.
     let media = media("").and_then(|folder| Ok(folder.canonicalize()?));
     // In the release profile, the tests build nothing again that the demo has built.
     let run = |flags: &str| {
-        cargo(&format!("test --release --locked {flags}"))
+        cargo(&format!("test --release --locked {WITH_VMAF} {flags}"))
             .envs(media.iter().map(|folder| ("LOSSVIS_MEDIA", folder)))
             .run()
     };
@@ -53,9 +52,13 @@ pub(crate) fn test(all: bool) -> Result<()> {
 }
 
 pub(crate) fn lint() -> Result<()> {
-    install(&[BUILD, if has_program("npx") { &[] } else { &["npm"] }].concat())?;
+    install(&[BUILD, VMAF, if has_program("npx") { &[] } else { &["npm"] }].concat())?;
     cargo("fmt --all --check").run()?;
-    cargo("clippy --workspace --all-targets --locked -- -D warnings").run()?;
+    cargo(&format!(
+        "clippy --workspace --all-targets --locked {WITH_VMAF} -- -D warnings"
+    ))
+    .run()?;
+    cargo("clippy --package lossvis-quality --locked -- -D warnings").run()?;
     cargo("doc --workspace --no-deps --locked")
         .env("RUSTDOCFLAGS", "-D warnings")
         .run()?;

@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::Result;
 use serde_json::Value;
 
-use crate::packages;
+use crate::packages::{BUILD, VMAF, WITH_VMAF, install};
 use crate::shell::{Run, cargo, target};
 
 /// The release binary.
@@ -24,8 +24,11 @@ impl Lossvis {
     }
 
     fn build_with(flags: &str) -> Result<Self> {
-        packages::install(packages::BUILD)?;
-        cargo(&format!("build --release --bin lossvis {flags}")).run()?;
+        install(&[BUILD, VMAF].concat())?;
+        cargo(&format!(
+            "build --release --bin lossvis {WITH_VMAF} {flags}"
+        ))
+        .run()?;
         Ok(Self(target()?.join("release/lossvis")))
     }
 

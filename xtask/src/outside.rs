@@ -141,6 +141,17 @@ fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
         folder.join("empty/out/demo/report.html").metadata()?.len() > 100_000,
         "the demo's report is all but empty"
     );
+
+    // These installations are without the feature.
+    let refusal = Command::new(folder.join("bin/lossvis"))
+        .args(["simulate", "out/demo/demo.264", "--metric", "vmaf"])
+        .current_dir(folder.join("empty"))
+        .output()?;
+    ensure!(
+        !refusal.status.success()
+            && String::from_utf8_lossy(&refusal.stderr).contains("--features vmaf"),
+        "a build without VMAF does not say how to get it"
+    );
     Ok(())
 }
 

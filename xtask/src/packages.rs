@@ -19,6 +19,11 @@ pub(crate) const BUILD: &[&str] = &[
     "libx264-dev",
 ];
 
+/// What libvmaf needs beside those.
+pub(crate) const VMAF: &[&str] = &["meson", "ninja-build", "nasm", "xxd", "g++"];
+/// Cargo's flag that builds it in.
+pub(crate) const WITH_VMAF: &str = "--features lossvis-cli/vmaf";
+
 fn answer(line: &str) -> Option<String> {
     command(line)
         .output()

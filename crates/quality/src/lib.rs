@@ -5,6 +5,7 @@ mod metric;
 mod pyramid;
 mod quality;
 mod ssim;
+mod vmaf;
 
 use lossvis_app::Plane;
 
@@ -13,6 +14,7 @@ pub use metric::Metric;
 use pyramid::Level;
 pub use quality::Quality;
 use ssim::{TAPS, Windows};
+pub use vmaf::{Vmaf, VmafError};
 
 const WEIGHTS: [f64; 5] = [0.0448, 0.2856, 0.3001, 0.2363, 0.1333];
 
@@ -85,6 +87,7 @@ impl Meter {
             return Quality {
                 ms_ssim: ssim::single_window(pair),
                 mse,
+                vmaf: None,
             };
         }
 
@@ -112,7 +115,11 @@ impl Meter {
                 .mean::<F, _>(&level[0], &self.differs, scale + 1 == scales);
             ms_ssim *= mean.max(0.0).powf(weight * stretch);
         }
-        Quality { ms_ssim, mse }
+        Quality {
+            ms_ssim,
+            mse,
+            vmaf: None,
+        }
     }
 }
 

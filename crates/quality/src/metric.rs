@@ -11,6 +11,8 @@ pub enum Metric {
     /// Multi-scale SSIM, from 0 to 1.
     #[default]
     MsSsim,
+    /// VMAF, from 0 to 100. A still picture against itself has only 97.4.
+    Vmaf,
 }
 
 impl Metric {
@@ -18,6 +20,7 @@ impl Metric {
     pub fn key(self) -> &'static str {
         match self {
             Self::MsSsim => "ms_ssim",
+            Self::Vmaf => "vmaf",
         }
     }
 
@@ -25,13 +28,15 @@ impl Metric {
     pub fn best(self) -> f64 {
         match self {
             Self::MsSsim => 1.0,
+            Self::Vmaf => 100.0,
         }
     }
 
-    /// Its score in `quality`.
+    /// Its score in `quality`; NaN if it was not measured.
     pub fn of(self, quality: Quality) -> f64 {
         match self {
             Self::MsSsim => quality.ms_ssim,
+            Self::Vmaf => quality.vmaf.unwrap_or(f64::NAN),
         }
     }
 
@@ -45,6 +50,7 @@ impl fmt::Display for Metric {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(match self {
             Self::MsSsim => "MS-SSIM",
+            Self::Vmaf => "VMAF",
         })
     }
 }

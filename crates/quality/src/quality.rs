@@ -8,6 +8,8 @@ pub struct Quality {
     pub ms_ssim: f64,
     /// The mean squared error.
     pub mse: f64,
+    /// From 0 to 100, if it was measured. That takes a whole video: see [`crate::Vmaf`].
+    pub vmaf: Option<f64>,
 }
 
 impl Quality {
@@ -15,6 +17,7 @@ impl Quality {
     pub const PERFECT: Self = Self {
         ms_ssim: 1.0,
         mse: 0.0,
+        vmaf: None,
     };
 
     /// Makes each figure of many frames one by `pool`, such as their mean.
@@ -23,6 +26,11 @@ impl Quality {
         Self {
             ms_ssim: pooled(|frame| frame.ms_ssim),
             mse: pooled(|frame| frame.mse),
+            vmaf: frames
+                .iter()
+                .map(|frame| frame.vmaf)
+                .collect::<Option<_>>()
+                .map(&pool),
         }
     }
 }

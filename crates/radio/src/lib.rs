@@ -28,7 +28,10 @@ pub use trace::{Trace, TraceOptions};
 
 // For the other lossvis crates.
 #[doc(hidden)]
-pub use {seed::derive_seed, statistics::mean};
+pub use {
+    seed::derive_seed,
+    statistics::{mean, student},
+};
 
 /// Why a link, or a simulation on it, could not run.
 #[derive(Debug, thiserror::Error)]

@@ -49,11 +49,11 @@ impl Estimate {
 }
 
 /// The 97.5% point of Student's t: exact for few degrees of freedom, and from there a series around
-/// the normal's.
-fn student(freedom: usize) -> f64 {
+/// the normal's. `freedom` is at least 1.
+pub fn student(freedom: usize) -> f64 {
     let n = freedom as f64;
     [12.706, 4.303, 3.182, 2.776]
-        .get(freedom - 1)
+        .get(freedom.saturating_sub(1))
         .copied()
         .unwrap_or(1.959_96 + 2.372_3 / n + 2.822_5 / (n * n) + 2.9 / n.powi(3))
 }

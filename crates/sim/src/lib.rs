@@ -17,7 +17,7 @@ pub use clip::{
 pub use experiment::{Experiment, Results};
 pub use ledger::PacketRecord;
 pub use lossvis_media::SourceVideo;
-pub use lossvis_quality::{Metric, Quality, psnr_db};
+pub use lossvis_quality::{Metric, Quality, Vmaf, psnr_db};
 pub use lossvis_radio::{
     Axes, ChannelModel, Delivery, Error, Estimate, Estimation, Gain, LinkKind, Mobility, Ofdm,
     OwnPolicy, PolicyKind, Progress, Radio, RadioSetup, SchemeFigures, Trace, TraceOptions,

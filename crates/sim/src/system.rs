@@ -15,6 +15,11 @@ use crate::{
     Reference,
 };
 
+/// However short a fade is, what it loses is taken to mar the picture for this many seconds.
+const SHORTEST_HARM: f64 = 0.1;
+/// Rayleigh fading keeps its state for about this many periods of the Doppler shift.
+const COHERENCE_PERIODS: f64 = 0.423;
+
 /// Where a system's pictures come from.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -202,6 +207,23 @@ impl<'a> System<'a> {
                 )?)
             }
         })
+    }
+
+    /// How many independent states of the channel one run meets.
+    pub(crate) fn fades(&self) -> f64 {
+        let TransportSetup::Radio(link, _) = &self.transport else {
+            return 1.0;
+        };
+        let by_doppler = link
+            .channel
+            .doppler_hz
+            .map_or(0.0, |hertz| COHERENCE_PERIODS / hertz);
+        let seconds = link
+            .coherence
+            .as_secs_f64()
+            .max(by_doppler)
+            .max(SHORTEST_HARM);
+        (self.sender.duration().as_secs_f64() / seconds).max(1.0)
     }
 
     pub(crate) fn warn_of_missed_rate(&self, made_bps: f64) {

@@ -75,7 +75,7 @@ impl<'a> Trial<'a> {
         let recorder = self
             .record
             .map(|options| Recorder::new(options, Some(&system.name), frame_rate));
-        let mut receiver = Receiver::new(system.concealment, self.objective, recorder);
+        let mut receiver = Receiver::new(system.concealment, self.objective, recorder)?;
 
         let mut ledger = Ledger::new(self.record.is_some());
         while let Some(time) = sender.next_time() {

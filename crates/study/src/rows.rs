@@ -62,6 +62,33 @@ pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
     show(estimate.value) + &interval.unwrap_or_default()
 }
 
+/// The decimals that are worth showing of a figure which is known to within `error`: the last one's
+/// unit is at least a tenth of that.
+fn earned_decimals(error: f64, most: usize) -> usize {
+    if error > 0.0 {
+        ((10.0 / error).log10() as usize).min(most)
+    } else {
+        most
+    }
+}
+
+/// A figure and its interval, with up to `most` decimals. An interval may be cut short on one side, at
+/// a value that cannot be passed, and so the shorter side decides.
+pub(crate) fn with_earned_digits(estimate: Estimate, most: usize) -> String {
+    let error = estimate.interval.map_or(0.0, |[low, high]| {
+        (estimate.value - low).min(high - estimate.value)
+    });
+    with_interval(estimate, earned_decimals(error, most))
+}
+
+/// A figure in decibels, with its interval or a word that it has none.
+pub(crate) fn in_decibels(estimate: Estimate) -> String {
+    match estimate.interval {
+        Some(_) => with_earned_digits(estimate, 1),
+        None => format!("about {}", with_interval(estimate, 0)),
+    }
+}
+
 /// A column's number; NaN where it has none.
 pub(crate) fn number(row: &Row, key: &str) -> f64 {
     row.get(key).and_then(Value::as_f64).unwrap_or(f64::NAN)
@@ -110,7 +137,7 @@ pub(crate) fn write_csv(path: &Path, rows: &[Row]) -> Result<()> {
 pub(crate) struct Column {
     heading: String,
     key: String,
-    /// `None` leaves numbers as they are.
+    /// `None` leaves numbers as they are. A figure with a wide interval gets fewer.
     decimals: Option<usize>,
 }
 
@@ -134,7 +161,11 @@ impl Column {
         match (row.get(&self.key)?, self.decimals) {
             (Value::Null, _) => None,
             (Value::Number(_), Some(decimals)) => {
-                Some(format!("{:.decimals$}", number(row, &self.key)))
+                let value = number(row, &self.key);
+                let errors = ["low", "high"]
+                    .map(|side| (number(row, &format!("{}_{side}", self.key)) - value).abs());
+                let decimals = earned_decimals(errors[0].min(errors[1]), decimals);
+                Some(format!("{value:.decimals$}"))
             }
             (value, _) => Some(text(value).into_owned()),
         }

@@ -35,7 +35,7 @@ impl Clip {
             lost.into_iter()
                 .filter(|&slice| slice < self.slices().len()),
         );
-        let mut receiver = Receiver::new(concealment, Objective::default(), None);
+        let mut receiver = Receiver::new(concealment, Objective::default(), None)?;
         self.play(vec![(&mut receiver, &losses)], &())?;
         Ok(receiver.finish()?.0)
     }

@@ -171,7 +171,8 @@ impl Clip {
             return Ok(self.preview.clone());
         }
         let recorder = Recorder::new(options, None, self.frame_rate());
-        let mut receiver = Receiver::new(Concealment::Ffmpeg, Objective::default(), Some(recorder));
+        let mut receiver =
+            Receiver::new(Concealment::Ffmpeg, Objective::default(), Some(recorder))?;
         receiver.damage_ends = 0;
         let mut feed = Feed::new(self, None)?;
         while (receiver.shown() as f64) < PREVIEW_SECONDS * self.frame_rate()

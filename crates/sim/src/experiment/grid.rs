@@ -11,34 +11,30 @@ impl<'a> Experiment<'a> {
     /// Runs every system at each of `snrs`, which are values of Es/N0.
     pub fn run(&self, snrs: &[Decibels], progress: &dyn Progress) -> Result<Results, Error> {
         self.check(snrs.len())?;
-        let mut points = Vec::new();
-        for &snr in snrs {
-            for (number, system) in self.systems.iter().enumerate() {
-                points.push(Point {
-                    number,
-                    system: self.tuned_at(system, snr, progress)?,
-                    snr,
-                    runs: Vec::new(),
-                });
-            }
+        let has_one_snr = snrs.len() == 1;
+        if self.precision_db.is_some() && (has_one_snr || self.target.is_none()) {
+            return Err(Error::Input(
+                "a precision in dB takes a target, and several SNRs or `auto`".to_owned(),
+            ));
         }
 
         // With one SNR, the featured runs are known beforehand. With several, they are run again
         // once the SNRs are compared.
-        let features_later = self.record.is_some() && snrs.len() > 1;
-        let trials = snrs.len() * self.runs + usize::from(features_later);
-        let frames: u64 = self
-            .systems
-            .iter()
-            .map(|system| system.sender.frames())
-            .sum();
-        progress.stage("simulating", Some(2 * frames * trials as u64));
-        let (featured, clean_preview) =
-            rayon::join(|| self.fill(&mut points, progress), || self.preview());
-        let mut featured = featured?;
-        if features_later {
-            featured = self.feature(&points, self.telling_snr(&points), progress)?;
-        }
+        let measure = || {
+            if has_one_snr {
+                let mut points = self.grid_points(snrs, progress)?;
+                let featured = self.run_points(points.iter_mut().collect(), true, progress)?;
+                return Ok((points, featured));
+            }
+            let points = self.refined(None, |round| round.measured_points(snrs, progress))?;
+            let featured = match self.record {
+                Some(_) => self.feature(&points, self.telling_snr(&points), progress)?,
+                None => Vec::new(),
+            };
+            Ok::<_, Error>((points, featured))
+        };
+        let (measured, clean_preview) = rayon::join(measure, || self.preview());
+        let (points, featured) = measured?;
         Ok(Results {
             summaries: self.summarize(&points),
             featured,
@@ -46,20 +42,53 @@ impl<'a> Experiment<'a> {
         })
     }
 
-    /// Runs the trials of `points`. The highest SNR goes first, so that a grid which is too low is
-    /// pointed out before most of the work is done.
-    fn fill(
+    /// The grid's points, with the runs that are known already. `progress` hears what is left to do.
+    fn grid_points(
         &self,
-        points: &mut [Point<'a>],
+        snrs: &[Decibels],
         progress: &dyn Progress,
-    ) -> Result<Vec<Featured>, Error> {
-        let highest = points
+    ) -> Result<Vec<Point<'a>>, Error> {
+        let mut points = Vec::new();
+        for &snr in snrs {
+            for (number, system) in self.systems.iter().enumerate() {
+                let system = self.tuned_at(system, snr, progress)?;
+                points.push(Point {
+                    number,
+                    runs: self.known_runs(&system, snr),
+                    system,
+                    snr,
+                });
+            }
+        }
+
+        let featured = if self.record.is_some() && snrs.len() > 1 {
+            self.systems.len()
+        } else {
+            0
+        };
+        let trials: usize = points
             .iter()
-            .map(|point| point.snr.0)
-            .fold(f64::MIN, f64::max);
-        let has_one_snr = points.len() == self.systems.len();
-        let Some(target) = self.target.filter(|_| !has_one_snr) else {
-            return self.run_points(points.iter_mut().collect(), has_one_snr, progress);
+            .map(|point| self.runs - point.runs.len())
+            .sum();
+        progress.stage(
+            "simulating",
+            Some(2 * self.systems[0].sender.frames() * (trials + featured) as u64),
+        );
+        Ok(points)
+    }
+
+    /// Those points with all their runs. The highest SNR goes first, so that a grid which is too low
+    /// is pointed out before most of the work is done.
+    fn measured_points(
+        &self,
+        snrs: &[Decibels],
+        progress: &dyn Progress,
+    ) -> Result<Vec<Point<'a>>, Error> {
+        let mut points = self.grid_points(snrs, progress)?;
+        let highest = snrs.iter().map(|snr| snr.0).fold(f64::MIN, f64::max);
+        let Some(target) = self.target else {
+            self.run_points(points.iter_mut().collect(), false, progress)?;
+            return Ok(points);
         };
 
         let (mut top, rest): (Vec<_>, Vec<_>) =
@@ -81,7 +110,8 @@ impl<'a> Experiment<'a> {
                 video_bps / 1e6
             );
         }
-        self.run_points(rest, false, progress)
+        self.run_points(rest, false, progress)?;
+        Ok(points)
     }
 
     fn run_points(
@@ -90,17 +120,25 @@ impl<'a> Experiment<'a> {
         records_first_runs: bool,
         progress: &dyn Progress,
     ) -> Result<Vec<Featured>, Error> {
-        let mut trials: Vec<Trial<'_>> = points
-            .iter()
-            .flat_map(|point| self.trials(&point.system, point.snr))
-            .collect();
-        for first_run in trials.iter_mut().step_by(self.runs) {
-            first_run.record = self.record.as_ref().filter(|_| records_first_runs);
+        let (mut trials, mut owners) = (Vec::new(), Vec::new());
+        for (owner, point) in points.iter().enumerate() {
+            for (run, trial) in self
+                .trials(&point.system, point.snr)
+                .enumerate()
+                .skip(point.runs.len())
+            {
+                let record = self
+                    .record
+                    .as_ref()
+                    .filter(|_| records_first_runs && run == 0);
+                trials.push(Trial { record, ..trial });
+                owners.push(owner);
+            }
         }
 
         let mut featured = Vec::new();
-        for (number, outcome) in trial::run(&trials, progress)?.into_iter().enumerate() {
-            points[number / self.runs].runs.push(outcome.measurement);
+        for (outcome, owner) in trial::run(&trials, progress)?.into_iter().zip(owners) {
+            points[owner].runs.push(outcome.measurement);
             featured.extend(outcome.featured);
         }
         Ok(featured)

@@ -2,6 +2,7 @@
 
 mod featured;
 mod grid;
+mod precision;
 mod search;
 mod setup;
 mod tuning;

@@ -13,9 +13,9 @@ use lossvis_radio::mean;
 use rayon::prelude::*;
 
 use super::setup::{Experiment, Point, Results};
-use crate::statistics::{FEWEST_RUNS, Measurement, mean_score, score_estimate};
+use crate::statistics::{Measurement, SLOPE_REACH_DB, mean_score};
 use crate::trial::{self, Sent};
-use crate::{Clip, Error, LinkKind, Progress, Reference, System, TransportSetup};
+use crate::{Clip, Error, LinkKind, Progress, Reference, Requirement, System, TransportSetup};
 
 /// The range that is searched.
 const DECIBELS: RangeInclusive<i32> = -40..=60;
@@ -43,6 +43,8 @@ const LONGEST_STEP_DB: f64 = 15.0;
 struct Probe<'a> {
     /// They leave here when they are measured.
     runs: Vec<Sent<'a>>,
+    /// The runs before those, which an earlier round of a refinement has measured.
+    known: Vec<Measurement>,
     guessed_damage: f64,
 }
 
@@ -113,17 +115,24 @@ impl<'a> Search<'a> {
     }
 
     fn probe<'s>(&self, system: &'s System<'s>, point: i32) -> Result<Probe<'s>, Error> {
-        let trials: Vec<_> = self.experiment.trials(system, self.snr(point)).collect();
-        let runs = trial::each(&trials, |trial| trial.send(self.progress))?;
+        let (snr, clip) = (self.snr(point), system.sender.clip());
+        let known = self.experiment.known_runs(system, snr);
+        // The guess takes every run's losses, and sending a clip again costs little.
+        let skipped = if clip.is_some() { 0 } else { known.len() };
+        let trials: Vec<_> = self.experiment.trials(system, snr).skip(skipped).collect();
+        let mut runs = trial::each(&trials, |trial| trial.send(self.progress))?;
         let guess = |clip: &Clip| {
             mean(
                 runs.iter()
                     .map(|sent| clip.guess_damage(&sent.account.losses)),
             )
         };
+        let guessed_damage = clip.map_or(0.0, guess);
+        runs.drain(..known.len() - skipped);
         Ok(Probe {
-            guessed_damage: system.sender.clip().map_or(0.0, guess),
             runs,
+            known,
+            guessed_damage,
         })
     }
 
@@ -266,23 +275,19 @@ impl<'a> Search<'a> {
         Ok(likeliest)
     }
 
-    /// A crossing has an interval only if the curve goes on until the runs agree on which side of
-    /// the target it is.
+    /// A crossing's interval takes the curve's slope, and so a point some way out on each side.
     fn widen(&self, track: &Track<'_>, [low, high]: [i32; 2]) -> Option<i32> {
         let [bottom, top] = self.bounds();
         if !self.needs_interval || low == bottom || high == top {
             return None;
         }
-        let (&lowest, below) = track.measured.first_key_value()?;
-        let (&highest, above) = track.measured.last_key_value()?;
-
-        let further = |distance: i32| distance.max(self.grid);
-        let down = (score_estimate(below).interval?[1] > self.target)
-            .then(|| lowest - further(low - lowest));
-        let up = (score_estimate(above).interval?[0] < self.target)
-            .then(|| highest + further(highest - high));
-        down.into_iter()
-            .chain(up)
+        let (near, far) = (self.grid, SLOPE_REACH_DB * self.grid - 1);
+        let sides = [[low - far, low - near], [high + near, high + far]];
+        let empty = sides
+            .into_iter()
+            .filter(|&[from, to]| track.measured.range(from..=to).next().is_none());
+        empty
+            .map(|[from, to]| from.midpoint(to))
             .find(|point| (bottom + 1..top).contains(point))
     }
 
@@ -308,23 +313,21 @@ impl<'a> Search<'a> {
 
             let mut sent = Vec::new();
             for (track, point) in &mut busy {
-                sent.extend(
+                if let Some(probe) = track.probes.get_mut(point) {
+                    sent.append(&mut probe.runs);
                     track
-                        .probes
-                        .get_mut(point)
-                        .into_iter()
-                        .flat_map(|probe| probe.runs.drain(..)),
-                );
+                        .measured
+                        .insert(*point, std::mem::take(&mut probe.known));
+                }
             }
             let frames = systems[0].sender.frames() * sent.len() as u64;
             self.progress
                 .stage(&format!("searching, round {round}"), Some(frames));
             let mut outcomes = trial::receive(sent, self.progress)?.into_iter();
             for (track, point) in busy {
-                let runs = outcomes.by_ref().take(self.experiment.runs);
-                track
-                    .measured
-                    .insert(point, runs.map(|outcome| outcome.measurement).collect());
+                let runs = track.measured.entry(point).or_default();
+                let new = outcomes.by_ref().take(self.experiment.runs - runs.len());
+                runs.extend(new.map(|outcome| outcome.measurement));
                 track.latest = point;
             }
         }
@@ -365,16 +368,13 @@ impl<'a> Experiment<'a> {
         }
     }
 
-    /// Looks for the Es/N0 at which each system's mean score reaches [`Self::target`], from -40 to
-    /// 60 dB.
-    ///
-    /// Each system has SNRs of its own, among them two neighbours on either side of the target.
-    pub fn search(&self, progress: &dyn Progress) -> Result<Results, Error> {
-        self.check(1)?;
-        let target = self
-            .target
-            .ok_or_else(|| Error::Input("a search needs a target".to_owned()))?;
-        let (mut points, mut crossings) = (Vec::new(), Vec::new());
+    /// The points that a search measures, system by system.
+    fn searched_points(
+        &self,
+        target: f64,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Point<'a>>, Error> {
+        let (mut points, mut number) = (Vec::new(), 0);
 
         // Systems with a guess find their own starts, and go together. The others go in turn, each
         // from where the one before has ended.
@@ -387,28 +387,42 @@ impl<'a> Experiment<'a> {
                 systems[0] = self.tuned_at(&group[0], search.snr(hint), progress)?;
             }
 
-            let search = self.searching(target, self.runs >= FEWEST_RUNS, progress);
+            let search = self.searching(target, self.runs >= Requirement::FEWEST_RUNS, progress);
             for (track, system) in search.run(&systems, hint)?.into_iter().zip(&systems) {
                 hint = search.nearest(&track);
-                crossings.push(search.bracket(&track)[1].min(DECIBELS.end() * search.grid));
                 points.extend(track.measured.into_iter().map(|(point, runs)| Point {
-                    number: crossings.len() - 1,
+                    number,
                     system: system.clone(),
                     snr: search.snr(point),
                     runs,
                 }));
+                number += 1;
             }
         }
+        Ok(points)
+    }
+
+    /// Looks for the Es/N0 at which each system's mean score reaches [`Self::target`], from -40 to
+    /// 60 dB.
+    ///
+    /// Each system has SNRs of its own, among them two neighbours on either side of the target.
+    pub fn search(&self, progress: &dyn Progress) -> Result<Results, Error> {
+        self.check(1)?;
+        let target = self
+            .target
+            .ok_or_else(|| Error::Input("a search needs a target".to_owned()))?;
+        let grid = self.searching(target, false, progress).grid;
+        let points = self.refined(Some(grid as u8), |round| {
+            round.searched_points(target, progress)
+        })?;
 
         let mut results = Results {
             summaries: self.summarize(&points),
             ..Results::default()
         };
         if self.record.is_some() {
-            crossings.sort_unstable();
-            let middle = crossings[0].midpoint(crossings[crossings.len() - 1]);
             let snr = match self.objective().reference {
-                Reference::LossFree => self.searching(target, false, progress).snr(middle),
+                Reference::LossFree => between_crossings(&points, target, grid),
                 Reference::Source => self.telling_snr(&points),
             };
             progress.stage(
@@ -421,4 +435,22 @@ impl<'a> Experiment<'a> {
         }
         Ok(results)
     }
+}
+
+/// The point of the grid halfway between where the best system passes `target` and where the worst
+/// does.
+fn between_crossings(points: &[Point<'_>], target: f64, grid: i32) -> Decibels {
+    let passing = |own: &[Point<'_>]| {
+        let above = own
+            .iter()
+            .rposition(|point| mean_score(&point.runs) < target)
+            .map_or(0, |below| below + 1);
+        (own[above.min(own.len() - 1)].snr.0 * f64::from(grid)).round() as i32
+    };
+    let mut crossings: Vec<i32> = points
+        .chunk_by(|a, b| a.number == b.number)
+        .map(passing)
+        .collect();
+    crossings.sort_unstable();
+    Decibels(f64::from(crossings[0].midpoint(crossings[crossings.len() - 1])) / f64::from(grid))
 }

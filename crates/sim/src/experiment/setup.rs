@@ -1,5 +1,7 @@
 //! What an experiment is made of, and what it gives.
 
+use std::sync::Arc;
+
 use lossvis_phy::Decibels;
 use lossvis_radio::derive_seed;
 
@@ -19,6 +21,11 @@ pub struct Experiment<'a> {
     pub systems: Vec<System<'a>>,
     /// The independent channel draws for each system and SNR.
     pub runs: usize,
+    /// If given, runs are added until each saving on the first system is known to within this many
+    /// decibels; or with one system, its Es/N0. That takes a target, and a search or several SNRs.
+    pub precision_db: Option<f64>,
+    /// Where that stops in any case, with a warning.
+    pub max_runs: usize,
     /// Fixes every draw.
     pub seed: u64,
     /// What the target and all comparisons go by.
@@ -33,6 +40,8 @@ pub struct Experiment<'a> {
     pub tunes_rate: bool,
     /// Whether to keep the details of one run for each system, and which.
     pub record: Option<RecordOptions>,
+    /// What the earlier rounds towards a precision have measured.
+    pub(crate) earlier: Vec<Arc<Point<'a>>>,
 }
 
 /// What an [`Experiment`] found.
@@ -48,7 +57,7 @@ pub struct Results {
 }
 
 /// One system's runs at one SNR.
-pub(super) struct Point<'a> {
+pub(crate) struct Point<'a> {
     /// Its place among the experiment's.
     pub(super) number: usize,
     /// The system, with the rate that it had there.
@@ -58,17 +67,23 @@ pub(super) struct Point<'a> {
 }
 
 impl<'a> Experiment<'a> {
+    /// That of [`Self::max_runs`].
+    pub const DEFAULT_MAX_RUNS: usize = 200;
+
     /// One run of each of `systems`, judged by MS-SSIM.
     pub fn new(systems: Vec<System<'a>>) -> Self {
         Self {
             systems,
             runs: 1,
+            precision_db: None,
+            max_runs: Self::DEFAULT_MAX_RUNS,
             seed: 1,
             metric: Metric::default(),
             target: None,
             points_per_db: None,
             tunes_rate: false,
             record: None,
+            earlier: Vec::new(),
         }
     }
 
@@ -91,6 +106,11 @@ impl<'a> Experiment<'a> {
             || self.points_per_db == Some(0)
         {
             "a simulation needs a policy, an SNR and a run".to_owned()
+        } else if self
+            .precision_db
+            .is_some_and(|precision| !(precision > 0.0 && self.max_runs >= self.runs))
+        {
+            "a precision must be above 0 dB, and --max-runs at least --runs".to_owned()
         } else if self.systems.iter().any(differs) {
             "recorded and live senders are judged against different videos, so they cannot be compared".to_owned()
         } else if self

@@ -19,6 +19,7 @@ impl<'a> Experiment<'a> {
     pub(super) fn tuning(&self, system: &System<'a>) -> Option<Self> {
         (self.tunes_rate && system.sender.rate().is_some()).then(|| Self {
             seed: derive_seed(self.seed, TUNING_BRANCH),
+            earlier: Vec::new(),
             ..self.clone()
         })
     }

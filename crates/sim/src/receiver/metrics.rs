@@ -2,8 +2,11 @@
 
 use std::sync::{Arc, OnceLock};
 
+use lossvis_app::Plane;
 use lossvis_media::Picture;
-use lossvis_quality::{Meter, Metric, Quality};
+use lossvis_quality::{Meter, Metric, Quality, Vmaf, VmafError};
+
+use crate::Error;
 
 /// The quality of one frame on screen.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -80,29 +83,110 @@ impl Original {
             .filter(|_| reference == Reference::Source)
             .unwrap_or(&self.loss_free)
     }
+}
 
-    /// The qualities of `shown` against the loss-free picture and the source. `None` stands for the
-    /// loss-free picture itself.
-    pub(super) fn measure(
-        &self,
+/// The luma planes of a reference and of what is shown for it.
+fn planes<'a>(reference: &'a Picture, shown: &'a Picture) -> [Plane<'a>; 2] {
+    // The source lacks the padding of an odd side.
+    let [width, height] = reference.size();
+    let shown = shown.luma().cropped(width, height);
+    [reference.luma(), shown.expect("the sizes were checked")]
+}
+
+fn refusal(cause: VmafError) -> Error {
+    Error::Input(cause.to_string())
+}
+
+/// Measures the frames on one screen, which come in display order.
+pub(super) struct Meters {
+    meter: Meter,
+    /// Against the loss-free decode and against the source, if VMAF is asked for.
+    vmaf: Option<[Vmaf; 2]>,
+    frames: Vec<FrameQuality>,
+}
+
+impl Meters {
+    /// They measure MS-SSIM, the squared error and `metric`.
+    pub(super) fn new(metric: Metric) -> Result<Self, Error> {
+        let vmaf = match metric {
+            Metric::Vmaf => Some([Vmaf::new().map_err(refusal)?, Vmaf::new().map_err(refusal)?]),
+            _ => None,
+        };
+        Ok(Self {
+            meter: Meter::default(),
+            vmaf,
+            frames: Vec::new(),
+        })
+    }
+
+    /// Takes the next frame, and gives its figures so far. `shown` is `None` for the loss-free
+    /// picture itself.
+    pub(super) fn take(
+        &mut self,
+        original: &Original,
         shown: Option<&Picture>,
-        meter: &mut Meter,
-    ) -> (Quality, Option<Quality>) {
+        is_frozen: bool,
+    ) -> Result<FrameQuality, Error> {
+        let Original {
+            loss_free,
+            source,
+            coding_quality,
+        } = original;
         let mut compare = |reference: &Picture, shown: &Picture| {
-            // The source lacks the padding of an odd side.
-            let [width, height] = reference.size();
-            let shown = shown.luma().cropped(width, height);
-            shown
-                .and_then(|shown| meter.compare(reference.luma(), shown))
-                .expect("the sizes were checked")
+            let [reference, shown] = planes(reference, shown);
+            self.meter
+                .compare(reference, shown)
+                .expect("the sizes are equal")
         };
-        let decoded = shown.map_or(Quality::PERFECT, |shown| compare(&self.loss_free, shown));
-        let against_source = |source: &Picture| match shown.filter(|_| decoded.mse > 0.0) {
-            Some(damaged) => compare(source, damaged),
-            None => *self
-                .coding_quality
-                .get_or_init(|| compare(source, &self.loss_free)),
+        let decoded = shown.map_or(Quality::PERFECT, |shown| compare(loss_free, shown));
+        let raw = source
+            .as_ref()
+            .map(|source| match shown.filter(|_| decoded.mse > 0.0) {
+                Some(damaged) => compare(source, damaged),
+                None => *coding_quality.get_or_init(|| compare(source, loss_free)),
+            });
+
+        let references = std::iter::once(loss_free).chain(source);
+        for (vmaf, reference) in self.vmaf.iter_mut().flatten().zip(references) {
+            let [reference, shown] = planes(reference, shown.unwrap_or(loss_free));
+            vmaf.push(reference, shown).map_err(refusal)?;
+        }
+        let frame = FrameQuality {
+            decoded,
+            raw,
+            is_frozen,
         };
-        (decoded, self.source.as_ref().map(against_source))
+        self.frames.push(frame);
+        Ok(frame)
+    }
+
+    /// How many frames they have taken.
+    pub(super) fn count(&self) -> u64 {
+        self.frames.len() as u64
+    }
+
+    pub(super) fn release_buffers(&mut self) {
+        self.meter = Meter::default();
+    }
+
+    /// Each frame's figures.
+    pub(super) fn finish(mut self) -> Result<Vec<FrameQuality>, Error> {
+        if let Some([loss_free, source]) = self.vmaf {
+            for (frame, score) in self
+                .frames
+                .iter_mut()
+                .zip(loss_free.finish().map_err(refusal)?)
+            {
+                frame.decoded.vmaf = Some(score);
+            }
+            let raw = self
+                .frames
+                .iter_mut()
+                .filter_map(|frame| frame.raw.as_mut());
+            for (raw, score) in raw.zip(source.finish().map_err(refusal)?) {
+                raw.vmaf = Some(score);
+            }
+        }
+        Ok(self.frames)
     }
 }

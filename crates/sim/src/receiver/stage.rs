@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use lossvis_media::{CodedFrame, Concealment, Decoder};
-use lossvis_quality::Meter;
 
 use super::losses::{Losses, Propagation};
-use super::metrics::{FrameQuality, Objective, Original};
+use super::metrics::{FrameQuality, Meters, Objective, Original};
 use super::recorder::{Recorder, Recording};
 use super::screen::{Screen, Shown};
 use crate::Error;
@@ -30,9 +29,7 @@ pub(crate) struct Receiver {
     propagation: Propagation,
     /// Each frame has whether loss has touched it.
     screen: Screen<(Arc<Original>, bool)>,
-    meter: Meter,
-    /// In display order.
-    quality: Vec<FrameQuality>,
+    meters: Meters,
     recorder: Option<Recorder>,
 }
 
@@ -41,18 +38,17 @@ impl Receiver {
         concealment: Concealment,
         objective: Objective,
         recorder: Option<Recorder>,
-    ) -> Self {
-        Self {
+    ) -> Result<Self, Error> {
+        Ok(Self {
             concealment,
             objective,
             decoder: None,
             damage_ends: u64::MAX,
             propagation: Propagation::default(),
             screen: Screen::new(),
-            meter: Meter::default(),
-            quality: Vec::new(),
+            meters: Meters::new(objective.metric)?,
             recorder,
-        }
+        })
     }
 
     /// Takes the next frame in decoding order, without the slices in `losses`.
@@ -104,49 +100,41 @@ impl Receiver {
         } = shown;
         let number = self.shown();
         let mut measure = || {
-            let (decoded, raw) = original.measure(is_damaged.then_some(&picture), &mut self.meter);
-            FrameQuality {
-                decoded,
-                raw,
-                is_frozen,
-            }
+            self.meters
+                .take(&original, is_damaged.then_some(&picture), is_frozen)
+        };
+        let Some(recorder) = &mut self.recorder else {
+            return measure().map(drop);
         };
 
-        let quality = match &mut self.recorder {
-            None => measure(),
-            // Receivers that record are few and slow, so a thread that has run out of work can help.
-            Some(recorder) => {
-                let (recorded, quality) =
-                    rayon::join(|| recorder.record(number, &picture), measure);
-                recorded?;
-                let reference = original.picture(self.objective.reference);
-                recorder.offer_still(
-                    number,
-                    &picture,
-                    reference,
-                    self.objective.quality(&quality).ms_ssim,
-                );
-                quality
-            }
-        };
-        self.quality.push(quality);
+        // Receivers that record are few and slow, so a thread that has run out of work can help.
+        let (recorded, quality) = rayon::join(|| recorder.record(number, &picture), measure);
+        recorded?;
+        let reference = original.picture(self.objective.reference);
+        recorder.offer_still(
+            number,
+            &picture,
+            reference,
+            self.objective.quality(&quality?).ms_ssim,
+        );
         Ok(())
     }
 
     /// How many frames have been on its screen.
     pub(crate) fn shown(&self) -> u64 {
-        self.quality.len() as u64
+        self.meters.count()
     }
 
     /// Frees the memory of a receiver that has seen all its frames, or none.
     pub(crate) fn release_decoder(&mut self) {
-        (self.decoder, self.screen, self.meter) = (None, Screen::new(), Meter::default());
+        (self.decoder, self.screen) = (None, Screen::new());
+        self.meters.release_buffers();
     }
 
     /// Each frame's quality in display order, and the recording if there was to be one.
     pub(crate) fn finish(self) -> Result<(Vec<FrameQuality>, Option<Recording>), Error> {
         Ok((
-            self.quality,
+            self.meters.finish()?,
             self.recorder.map(Recorder::finish).transpose()?,
         ))
     }

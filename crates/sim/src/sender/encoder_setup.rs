@@ -137,9 +137,9 @@ impl EncoderSetup {
             );
         } else if made_bps / rate < LEAST_RATE_SHARE {
             tracing::warn!(
-                "a fixed sender stayed well below its bit rate, as x264 does with a short \
-                 --buffer-ms, a very low rate or one past the quality of CRF 10; `bitrate_mbps` \
-                 has what it made"
+                "a fixed sender stayed well below its bit rate, as x264 does with pauses in the \
+                 video, a short --buffer-ms, a very low rate or one past the quality of CRF 10; \
+                 `bitrate_mbps` has what it made"
             );
         }
     }

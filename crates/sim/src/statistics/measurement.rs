@@ -4,7 +4,7 @@ use lossvis_quality::{Metric, Quality};
 use lossvis_radio::mean;
 
 use super::ranks::quantile;
-use crate::{Estimate, FrameQuality, Objective};
+use crate::{FrameQuality, Objective};
 
 /// The time from arrival to delivery over the delivered packets, in seconds.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,7 @@ pub(crate) struct TransportFigures {
 }
 
 /// One trial's figures.
+#[derive(Clone)]
 pub(crate) struct Measurement {
     pub(super) transport: TransportFigures,
     /// The frames that were made in answer to a loss.
@@ -89,23 +90,19 @@ impl Measurement {
         metric.of(self.objective.quality(&self.mean))
     }
 
+    /// Its score by the objective.
+    pub(crate) fn score(&self) -> f64 {
+        self.objective.score(&self.mean)
+    }
+
     pub(crate) fn ms_ssim(&self) -> f64 {
         self.score_by(Metric::MsSsim)
     }
 }
 
-/// The mean score of `runs` by their objective, with its interval.
-pub(crate) fn score_estimate(runs: &[Measurement]) -> Estimate {
-    Estimate::of_mean(
-        &runs
-            .iter()
-            .map(|run| run.objective.score(&run.mean))
-            .collect::<Vec<_>>(),
-    )
-}
-
+/// The mean score of `runs` by their objective.
 pub(crate) fn mean_score(runs: &[Measurement]) -> f64 {
-    score_estimate(runs).value
+    mean(runs.iter().map(Measurement::score))
 }
 
 /// The most that any of some systems delivers while it is sending, and the most that any offers, in

@@ -1,14 +1,16 @@
 //! From single runs to the figures that are reported.
 
+mod crossing;
 mod curve;
+mod intervals;
 mod measurement;
 mod ranks;
+mod requirement;
 mod summary;
 
-pub(crate) use curve::FEWEST_RUNS;
-pub use curve::{Curve, CurvePoint, Requirement};
-pub(crate) use measurement::{
-    Delays, Measurement, TransportFigures, mean_score, most_throughput, score_estimate,
-};
+pub(crate) use crossing::SLOPE_REACH_DB;
+pub use curve::{Curve, CurvePoint};
+pub(crate) use measurement::{Delays, Measurement, TransportFigures, mean_score, most_throughput};
 pub use ranks::spearman;
+pub use requirement::Requirement;
 pub use summary::{Scores, Summary};

@@ -4,6 +4,7 @@ use lossvis_phy::Decibels;
 use lossvis_quality::{Metric, psnr_db};
 use lossvis_radio::mean;
 
+use super::intervals::{bounded_mean, mean_difference, unseen_share};
 use super::measurement::Measurement;
 use crate::{Estimate, Objective, PolicyKind, Rate, Reference, System};
 
@@ -29,22 +30,31 @@ pub struct Scores {
 }
 
 impl Scores {
-    fn new(metric: Metric, runs: &[Measurement], first: &[Measurement]) -> Self {
+    fn new(metric: Metric, runs: &[Measurement], first: &[Measurement], unseen: f64) -> Self {
         let by_run: Vec<f64> = runs.iter().map(|run| metric.of(run.mean.decoded)).collect();
         let raw_by_run: Option<Vec<f64>> = runs
             .iter()
             .map(|run| Some(metric.of(run.mean.raw?)))
             .collect();
-        let lead = |(own, other): (&Measurement, &Measurement)| {
-            own.score_by(metric) - other.score_by(metric)
+        let mean_of = |scores: &[f64]| bounded_mean(scores, metric.best(), unseen);
+        let scores = |runs: &[Measurement]| {
+            runs.iter()
+                .map(|run| run.score_by(metric))
+                .collect::<Vec<_>>()
+        };
+        // Nothing that went unseen could set a system apart from itself.
+        let unseen_lead = if std::ptr::eq(runs, first) {
+            0.0
+        } else {
+            unseen
         };
         Self {
             metric,
-            mean: Estimate::of_mean(&by_run),
-            raw_mean: raw_by_run.as_deref().map(Estimate::of_mean),
+            mean: mean_of(&by_run),
+            raw_mean: raw_by_run.as_deref().map(mean_of),
             by_run,
             raw_by_run,
-            lead: Estimate::of_mean(&runs.iter().zip(first).map(lead).collect::<Vec<_>>()),
+            lead: mean_difference(&scores(runs), &scores(first), metric.best(), unseen_lead),
             low: mean(runs.iter().map(|run| metric.of(run.low))),
         }
     }
@@ -64,6 +74,8 @@ pub struct Summary {
     pub objective: Objective,
     /// The figures of each metric that was measured: MS-SSIM, and the objective's.
     pub scores: Vec<Scores>,
+    /// How many independent states of the channel each run meets.
+    pub fades: f64,
     /// The policy.
     pub policy: PolicyKind,
     /// Es/N0.
@@ -119,11 +131,13 @@ impl Summary {
         let each =
             |figure: &dyn Fn(&Measurement) -> f64| runs.iter().map(figure).collect::<Vec<f64>>();
         let objective = runs[0].objective;
+        let unseen = unseen_share(runs.len() as f64 * system.fades());
+        let packets = mean(each(&|run| run.transport.packets as f64)).round();
         let mut metrics = vec![Metric::MsSsim, objective.metric];
         metrics.dedup();
         let scores: Vec<Scores> = metrics
             .into_iter()
-            .map(|metric| Scores::new(metric, runs, first.unwrap_or_default()))
+            .map(|metric| Scores::new(metric, runs, first.unwrap_or_default(), unseen))
             .collect();
         let ms_ssim = scores[0].clone();
 
@@ -140,11 +154,12 @@ impl Summary {
             rate: system.sender.rate(),
             objective,
             scores,
+            fades: system.fades(),
             policy: system.transport.policy(),
             snr,
             frames: runs[0].frames,
-            packets: mean(each(&|run| run.transport.packets as f64)).round() as u64,
-            lost: Estimate::of_mean(&each(&|run| run.transport.lost as f64)),
+            packets: packets as u64,
+            lost: bounded_mean(&each(&|run| run.transport.lost as f64), packets, unseen),
             late: mean(each(&|run| run.transport.late as f64)),
             transmissions: mean(each(&|run| run.transport.transmissions)),
             ms_ssim: ms_ssim.mean,

@@ -2,26 +2,23 @@
 
 use anyhow::Result;
 use lossvis_report::Chart;
-use lossvis_sim::{Curve, CurvePoint, Estimate, Featured, Requirement};
+use lossvis_sim::{Curve, Estimate, Featured, Requirement};
 
 use super::Report;
 use super::figures::{colour, quality_over_time};
-use super::summary::reference_name;
-use crate::rows::{Row, aligned, bounds, joined, row, with_interval};
+use super::summary::{decimals, footnote, reference_name};
+use super::verdict::verdict;
+use crate::rows::{Row, aligned, bounds, in_decibels, joined, row, with_earned_digits};
 
-fn score(point: &CurvePoint) -> Estimate {
-    Estimate::of_mean(&point.scores)
-}
-
-/// A finding, and the sentence under it.
-type Verdict = [String; 2];
+/// Interpolation that may be off by more than this many decibels gets a warning.
+const MOST_GRID_ERROR_DB: f64 = 0.25;
 
 /// Systems that were simulated on the same channels, at the same SNRs or each at its own.
 pub(crate) struct Comparison {
-    curves: Vec<Curve>,
+    pub(super) curves: Vec<Curve>,
     target: f64,
     /// Against the first curve.
-    requirements: Vec<Requirement>,
+    pub(super) requirements: Vec<Requirement>,
     /// Whether the SNRs span a range. A search does so even where it has run only the range's end.
     pub(crate) has_range: bool,
 }
@@ -43,7 +40,7 @@ impl Comparison {
     }
 
     /// The target with its metric's name.
-    fn goal(&self) -> String {
+    pub(super) fn goal(&self) -> String {
         format!("{} {}", self.curves[0].objective.metric, self.target)
     }
 
@@ -53,6 +50,7 @@ impl Comparison {
                 row! { "policy": curve.name, "target": self.target, "against": self.curves[0].name },
                 bounds("snr_db", requirement.snr_db),
                 bounds("saving_db", requirement.saving_db),
+                row! { "metric": curve.objective.metric.key(), "runs": requirement.runs, "too_few_runs": requirement.runs < Requirement::FEWEST_RUNS, "grid_error_db": requirement.grid_error_db },
             ])
         };
         self.curves
@@ -72,11 +70,14 @@ impl Comparison {
     }
 
     /// The required Es/N0, or on which side of the simulated range it lies.
-    fn required(&self, number: usize, show: impl Fn(Estimate) -> String) -> String {
+    fn required(&self, number: usize) -> String {
         let points = &self.curves[number].points;
         match self.requirements[number].snr_db {
-            Some(estimate) => show(estimate),
-            None if points.iter().all(|point| score(point).value >= self.target) => {
+            Some(estimate) => in_decibels(estimate),
+            None if self.curves[number]
+                .means()
+                .all(|(_, score)| score.value >= self.target) =>
+            {
                 format!("< {}", points[0].snr_db)
             }
             None => format!("> {}", points[points.len() - 1].snr_db),
@@ -86,7 +87,7 @@ impl Comparison {
     /// The table that follows the results on the terminal.
     pub(crate) fn text(&self) -> String {
         if !self.has_range {
-            return String::new();
+            return footnote(self.runs());
         }
         let mut cells = vec![vec![
             "policy".to_owned(),
@@ -97,113 +98,34 @@ impl Comparison {
             let saving = self.requirements[number].saving_db.filter(|_| number > 0);
             cells.push(vec![
                 curve.name.clone(),
-                self.required(number, |estimate| with_interval(estimate, 1)),
-                saving.map_or("-".to_owned(), |saving| with_interval(saving, 1)),
+                self.required(number),
+                saving.map_or("-".to_owned(), in_decibels),
             ]);
         }
-        format!("\n{}", aligned(&cells))
+        format!("\n{}{}", aligned(&cells), self.basis())
     }
 
-    /// The curves' numbers, the best first: by required SNR if all have one, and otherwise by score.
-    fn ranking(&self) -> Vec<usize> {
-        let required = self
-            .requirements
-            .iter()
-            .map(|requirement| Some(requirement.snr_db?.value));
-        let shortfall = |curve: &Curve| curve.points.iter().map(|point| -score(point).value).sum();
-        let keys: Vec<f64> = required
-            .collect::<Option<_>>()
-            .unwrap_or_else(|| self.curves.iter().map(shortfall).collect());
-        let mut order: Vec<usize> = (0..keys.len()).collect();
-        order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
-        order
+    fn runs(&self) -> usize {
+        self.curves.iter().map(Curve::runs).min().unwrap_or(0)
     }
 
-    fn verdict(&self) -> Verdict {
-        let order = self.ranking();
-        let best = &self.curves[order[0]];
-        let Some(&second) = order.get(1) else {
-            return [
-                format!("{} alone was run", best.name),
-                "Name several policies to compare them.".to_owned(),
-            ];
-        };
-        self.verdict_by_snr(&order)
-            .unwrap_or_else(|| self.verdict_by_score(best, &self.curves[second]))
-    }
-
-    /// `None` unless the first two both cross the target.
-    fn verdict_by_snr(&self, order: &[usize]) -> Option<Verdict> {
-        let name = |number: usize| &self.curves[number].name;
-        let lead = self.saving(order[0], order[1])?;
-        let is_uncertain = lead.interval.is_some_and(|[low, _]| low <= 0.0);
-        let verb = if is_uncertain {
-            "leads, within sampling error,"
-        } else {
-            "wins"
-        };
-        let against = |&other: &usize| {
-            let saving = with_interval(self.saving(order[0], other)?, 1);
-            Some(format!("{saving} dB less than {}", name(other)))
-        };
-        let savings: Vec<String> = order[1..].iter().map_while(against).collect();
-        Some([
-            format!(
-                "{} {verb} by {:.1} dB over {}",
-                name(order[0]),
-                lead.value.abs(),
-                name(order[1])
-            ),
-            format!(
-                "To reach {}, it needs {}. Any brackets hold 95% intervals.",
-                self.goal(),
-                savings.join(", and ")
-            ),
-        ])
-    }
-
-    /// Compares two curves at the SNR where they are furthest apart.
-    fn verdict_by_score(&self, best: &Curve, other: &Curve) -> Verdict {
-        /// A smaller lead would be shown as 0.
-        const TIE: f64 = 5e-5;
-        let (goal, metric) = (self.goal(), best.objective.metric);
-        let snrs = |curve: &Curve| {
-            curve
-                .points
-                .iter()
-                .map(|point| point.snr_db)
-                .collect::<Vec<_>>()
-        };
-        let pairs = best
-            .points
-            .iter()
-            .zip(&other.points)
-            .map(|(a, b)| (a.snr_db, score(a).value, score(b).value));
-        let widest = pairs.max_by(|a, b| (a.1 - a.2).total_cmp(&(b.1 - b.2)));
-        let advice = format!(
-            "For the saving in Es/N0, give --snr-db a range over which every policy crosses {goal}."
-        );
-
-        match widest.filter(|_| snrs(best) == snrs(other)) {
-            None => [
-                "No saving can be given".to_owned(),
-                format!("Not every policy crosses {goal} in the range that was searched."),
-            ],
-            Some((_, own, others)) if own - others < TIE => {
-                [format!("{} and {} tie", best.name, other.name), advice]
+    /// The lines that say what the figures rest on.
+    fn basis(&self) -> String {
+        match self.runs() {
+            runs @ Requirement::FEWEST_RUNS.. => {
+                format!("Brackets hold 95% intervals, from {runs} runs.\n")
             }
-            Some((snr, own, others)) => [
-                format!(
-                    "{} wins by {:.4} of {metric} over {}",
-                    best.name,
-                    own - others,
-                    other.name
-                ),
-                format!(
-                    "At Es/N0 = {snr} dB, its {metric} is {own:.4} against {others:.4}. {advice}"
-                ),
-            ],
+            runs => footnote(runs),
         }
+    }
+
+    /// What the reader must know if the SNRs are too far apart to interpolate between.
+    pub(crate) fn grid_warning(&self) -> Option<String> {
+        let errors = self.requirements.iter().map(|found| found.grid_error_db);
+        let worst = errors.fold(0.0, f64::max);
+        (worst > MOST_GRID_ERROR_DB).then(|| format!(
+            "the SNRs are so far apart that a required Es/N0 may be off by {worst:.1} dB; --snr-db auto places them close around it"
+        ))
     }
 
     pub(crate) fn chart(&self, title: &str) -> Chart {
@@ -212,15 +134,13 @@ impl Comparison {
             "Es/N0 (dB)",
             &self.curves[0].objective.metric.to_string(),
         );
-        for (number, Curve { name, points, .. }) in self.curves.iter().enumerate() {
-            let means = points
-                .iter()
-                .map(|point| (point.snr_db, score(point).value));
-            let band = points
-                .iter()
-                .filter_map(|point| Some((point.snr_db, score(point).interval?)));
+        for (number, curve) in self.curves.iter().enumerate() {
+            let means = curve.means().map(|(snr, score)| (snr, score.value));
+            let band = curve
+                .means()
+                .filter_map(|(snr, score)| Some((snr, score.interval?)));
             chart = chart
-                .curve(name, colour(name, number), means.collect())
+                .curve(&curve.name, colour(&curve.name, number), means.collect())
                 .band(band.collect());
         }
         chart
@@ -228,24 +148,37 @@ impl Comparison {
 
     /// The top of a page: the finding, a card for each system, and the curves as the figure `name`.
     pub(crate) fn present(&self, report: &mut Report, name: &str) -> Result<()> {
-        let [finding, detail] = self.verdict();
-        report.page.headline(&finding, &detail);
+        let [finding, detail] = verdict(self);
+        report
+            .page
+            .headline(&finding, &format!("{detail} {}", self.basis().trim_end()));
+        if let Some(warning) = self.grid_warning() {
+            report.page.paragraph(&format!("Warning: {warning}."));
+        }
+
         let objective = self.curves[0].objective;
         let card = |(number, curve): (usize, &Curve)| {
-            let [figure, note] = if self.has_range {
-                [
-                    self.required(number, |estimate| format!("{:.1}", estimate.value)) + " dB",
-                    format!("Es/N0 for {}", self.goal()),
-                ]
-            } else {
-                [
-                    format!("{:.4}", score(&curve.points[0]).value),
+            let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
+                Some((_, score)) => (
+                    with_earned_digits(score, decimals(objective.metric)),
+                    "",
                     objective.metric.to_string(),
-                ]
+                ),
+                None => (
+                    self.required(number),
+                    " dB",
+                    format!("Es/N0 for {}", self.goal()),
+                ),
             };
+            // The interval goes into the small print.
+            let (figure, interval) = shown.split_at(shown.find(" (").unwrap_or(shown.len()));
             (
                 colour(&curve.name, number),
-                [curve.name.clone(), figure, note],
+                [
+                    curve.name.clone(),
+                    format!("{figure}{unit}"),
+                    what + interval,
+                ],
             )
         };
         report

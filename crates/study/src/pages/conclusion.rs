@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use lossvis_sim::{Curve, Experiment, Results, SenderSetup};
+use lossvis_sim::{Curve, Experiment, Results, SenderSetup, TransportSetup};
 
 use super::summary::{self, columns};
 use super::{Comparison, Report, command_line, details};
@@ -33,7 +33,18 @@ impl Conclusion<'_> {
 
         let objective = self.experiment.objective();
         let cells = table(&columns(objective), &rows);
-        let mut text = summary::caption(objective) + &aligned(&cells) + &comparison.text();
+        let mut text = summary::caption(objective) + &aligned(&cells);
+        // A log is what happened, and no sample of what might.
+        let is_sampled = matches!(
+            self.experiment.systems[0].transport,
+            TransportSetup::Radio(..)
+        );
+        if is_sampled {
+            text += &comparison.text();
+        }
+        if let Some(warning) = comparison.grid_warning() {
+            tracing::warn!("{warning}");
+        }
         if let Some(folder) = folder {
             let tables = || {
                 write_csv(&folder.join("results.csv"), &rows)?;
@@ -72,10 +83,14 @@ impl Conclusion<'_> {
     fn title(&self) -> String {
         let setting = |key: &str| self.config.get(key).map(|value| text(value).into_owned());
         let file = |key: &str| setting(key).map(|path| files::name(Path::new(&path)));
-        let [antennas, streams, runs] =
-            ["antennas", "streams", "runs"].map(|key| setting(key).unwrap_or_default());
+        let [antennas, streams] =
+            ["antennas", "streams"].map(|key| setting(key).unwrap_or_default());
+        let runs = match self.results.summaries[0].score_by_run().len() {
+            1 => "1 run".to_owned(),
+            runs => format!("{runs} runs"),
+        };
         let link = file("received").map_or(
-            format!(", {antennas} antennas, streams {streams}, {runs} runs"),
+            format!(", {antennas} antennas, streams {streams}, {runs}"),
             |log| format!(" as in {log}"),
         );
         format!("lossvis: {}{link}", file("input").unwrap_or_default())
@@ -91,10 +106,14 @@ impl Conclusion<'_> {
         let mut report = Report::new(folder, &self.title())?;
         if let ([row], false) = (rows, comparison.has_range) {
             let objective = self.experiment.objective();
+            let places = summary::decimals(objective.metric);
             let [score, psnr] = summary::keys(objective).map(|key| number(row, &key));
             let [lost, late, packets] = ["lost", "late", "packets"].map(|key| number(row, key));
             report.page.headline(
-                &format!("{} {score:.4}, and {psnr:.1} dB of PSNR", objective.metric),
+                &format!(
+                    "{} {score:.places$}, and {psnr:.1} dB of PSNR",
+                    objective.metric
+                ),
                 &format!(
                     "Of {packets} packets, {:.0} never came and {late:.0} came too late.",
                     lost - late

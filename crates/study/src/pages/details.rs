@@ -7,7 +7,7 @@ use lossvis_media::Picture;
 use lossvis_phy::Route;
 use lossvis_report::png;
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, Reference, Results, psnr_db};
+use lossvis_sim::{Featured, Metric, Reference, Results, psnr_db};
 
 use super::summary::reference_name;
 use super::{Report, figures};
@@ -190,9 +190,16 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
         let raw = quality.raw.map_or(",".to_owned(), |raw| {
             format!("{},{}", raw.ms_ssim, psnr_db(raw.mse))
         });
+        let vmaf = quality.decoded.vmaf.map_or(String::new(), |decoded| {
+            let raw = quality.raw.and_then(|raw| raw.vmaf);
+            format!(
+                ",{decoded},{}",
+                raw.map_or(String::new(), |raw| raw.to_string())
+            )
+        });
         writeln!(
             out,
-            "{},{},{frame},{},{},{raw}",
+            "{},{},{frame},{},{},{raw}{vmaf}",
             run.name,
             snr_cell(run),
             quality.decoded.ms_ssim,
@@ -215,9 +222,11 @@ pub(crate) fn write_tables(folder: &Path, runs: &[Featured]) -> Result<()> {
 
     let header = "packet,slice,slices,frame,type,bytes,visibility,level,outcome,transmissions,stream,modulation,code_rate,arrival_ms,end_ms";
     table("packets.csv", header, &write_packets)?;
+    let has_vmaf = runs.iter().any(|run| run.objective.metric == Metric::Vmaf);
+    let vmaf = if has_vmaf { ",vmaf,vmaf_raw" } else { "" };
     table(
         "frames.csv",
-        "frame,ms_ssim,psnr_db,ms_ssim_raw,psnr_raw_db",
+        &format!("frame,ms_ssim,psnr_db,ms_ssim_raw,psnr_raw_db{vmaf}"),
         &write_frames,
     )
 }

@@ -7,6 +7,7 @@ mod details;
 pub(crate) mod figures;
 mod report;
 pub(crate) mod summary;
+mod verdict;
 
 pub(crate) use command::command_line;
 pub(crate) use comparison::Comparison;

@@ -1,8 +1,8 @@
 //! One system at one SNR as a row.
 
-use lossvis_sim::{Objective, Rate, Reference, Scores, Summary};
+use lossvis_sim::{Curve, Metric, Objective, Rate, Reference, Requirement, Scores, Summary};
 
-use crate::rows::{Column, Row, bounds, joined, row};
+use crate::rows::{Column, Row, bounds, joined, number, row};
 
 /// The fields that hold the objective's score, and the PSNR against its reference.
 pub(crate) fn keys(objective: Objective) -> [String; 2] {
@@ -33,16 +33,38 @@ pub(crate) fn caption(objective: Objective) -> String {
         .unwrap_or_default()
 }
 
+/// The line under a table whose figures rest on as few as `runs`; empty if those are enough.
+pub(crate) fn footnote(runs: usize) -> String {
+    if runs >= Requirement::FEWEST_RUNS {
+        return String::new();
+    }
+    let runs = if runs == 1 {
+        "1 run".to_owned()
+    } else {
+        format!("{runs} runs")
+    };
+    format!(
+        "These figures rest on {runs}, too few to tell how another seed would change them. --runs adds more.\n"
+    )
+}
+
+/// The most decimals that a score is shown with.
+pub(crate) fn decimals(metric: Metric) -> usize {
+    4 - metric.best().log10() as usize
+}
+
 /// The columns for reading. Against the source, what the encoder did matters too.
 pub(crate) fn columns(objective: Objective) -> Vec<Column> {
     let (metric, key) = (objective.metric, objective.metric.key());
-    let [score, psnr] = keys(objective);
+    let ([score, psnr], places) = (keys(objective), decimals(metric));
+    let [ms_ssim, _] = keys(Objective::new(Metric::MsSsim, objective.reference));
+    let beside = (metric != Metric::MsSsim).then(|| Column::rounded("MS-SSIM", &ms_ssim, 4));
     let (first, more) = match objective.reference {
         Reference::LossFree => (
             "policy",
             [
                 Column::rounded("late", "late", 0),
-                Column::rounded(&format!("raw {metric}"), &format!("{key}_raw"), 4),
+                Column::rounded(&format!("raw {metric}"), &format!("{key}_raw"), places),
                 Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
                 Column::rounded("Mb/s", "throughput_mbps", 3),
                 Column::rounded("95% ms", "delay_p95_ms", 1),
@@ -52,7 +74,7 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
             "system",
             [
                 Column::rounded("repairs", "repairs", 1),
-                Column::rounded("5%", &format!("{key}_p5"), 4),
+                Column::rounded("5%", &format!("{key}_p5"), places),
                 Column::rounded("frozen", "frozen_share", 3),
                 Column::rounded("Mb/s", "bitrate_mbps", 3),
                 Column::rounded("longest ms", "longest_freeze_ms", 0),
@@ -60,21 +82,24 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
         ),
     };
     let [of_loss, second, third, rate, last] = more;
-    vec![
+    let leading = [
         Column::plain(first, first),
         Column::plain("Es/N0 dB", "snr_db"),
         Column::rounded("load", "load", 2),
         Column::plain("packets", "packets"),
         Column::rounded("lost", "lost", 0),
         of_loss,
-        Column::rounded(&metric.to_string(), &score, 4),
+        Column::rounded(&metric.to_string(), &score, places),
+    ];
+    let trailing = [
         Column::rounded("PSNR dB", &psnr, 1),
         second,
         third,
         rate,
         Column::rounded("delay ms", "delay_mean_ms", 1),
         last,
-    ]
+    ];
+    leading.into_iter().chain(beside).chain(trailing).collect()
 }
 
 /// The figures of a summary that do not depend on the other systems. Scripts may read results.csv
@@ -123,7 +148,41 @@ pub(crate) fn row(summary: &Summary) -> Row {
             "repairs": summary.repairs,
         },
         rate,
+        bounds("ms_ssim_raw", summary.scores[0].raw_mean),
+        summary.scores[1..]
+            .iter()
+            .flat_map(further_metric)
+            .collect(),
+        row! { "runs": summary.ms_ssim_by_run.len(), "fades": summary.fades },
     ])
+}
+
+/// The figures of a metric that is measured only when it is asked for.
+fn further_metric(scores: &Scores) -> Row {
+    let key = scores.metric.key();
+    joined([
+        bounds(key, Some(scores.mean)),
+        bounds(&format!("{key}_raw"), scores.raw_mean),
+        row! { format!("{key}_p5"): scores.low },
+    ])
+}
+
+/// The curve through rows that were stored, each with its runs' scores. Older releases' rows lack
+/// the fades.
+pub(crate) fn curve<'a>(
+    name: &str,
+    objective: Objective,
+    points: impl IntoIterator<Item = (&'a Row, Vec<f64>)>,
+) -> Curve {
+    let points: Vec<_> = points.into_iter().collect();
+    let fades = points
+        .iter()
+        .map(|(row, _)| number(row, "fades"))
+        .fold(f64::INFINITY, f64::min);
+    let points = points
+        .into_iter()
+        .map(|(row, scores)| (number(row, "snr_db"), scores));
+    Curve::new(name, objective, points).with_fades(fades)
 }
 
 /// Each metric's paired difference from the first system.

@@ -15,6 +15,12 @@ settings! {
         /// sender or a long clip]
         #[setting(range(0.05, 1), shown_as("DB"))]
         step_db: Option<f64>,
+        /// Add runs, from 10 or --runs on, until each saving is known to ± this many dB
+        #[setting(range(0.01, 10), shown_as("DB"))]
+        precision_db: Option<f64>,
+        /// Stop adding runs here, with a warning [default: 200]
+        #[setting(range(3, 10_000), requires("precision_db"))]
+        max_runs: Option<usize>,
     }
 }
 
@@ -33,6 +39,11 @@ impl SearchSettings {
             );
         }
         experiment.points_per_db = points.map(|points| points.round() as u8);
+
+        experiment.precision_db = self.precision_db;
+        experiment.max_runs = self
+            .max_runs
+            .unwrap_or(experiment.max_runs.max(experiment.runs));
 
         let Some(list) = &snrs.0 else {
             return Ok(experiment.search(progress)?);

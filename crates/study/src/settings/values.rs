@@ -8,7 +8,7 @@ use lossvis_media::{Concealment, PixelFormat};
 use lossvis_packet::{Header, Scale};
 use lossvis_phy::{Antennas, CodeRate, Decibels, Modulation, Receiver};
 use lossvis_scheduler::{RateMetric, Weighting};
-use lossvis_sim::{Axes, LinkKind, PolicyKind};
+use lossvis_sim::{Axes, LinkKind, Metric, PolicyKind};
 use serde_json::Value;
 
 use super::field::{Item, choices, number_within};
@@ -19,6 +19,7 @@ const MOST_SNRS: usize = 1000;
 choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy, "freeze" => Freeze });
 choices!(Harq { "none" => None, "chase" => Chase, "ir" => Incremental });
 choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
+choices!(Metric { "ms-ssim" => MsSsim, "vmaf" => Vmaf });
 choices!(RateMetric { "delivered" => Delivered, "printed" => Printed });
 choices!(Receiver { "zf" => ZeroForcing, "mmse" => Mmse });
 choices!(Scale { "wide" => Wide, "log-odds" => LogOdds, "uniform" => Uniform });

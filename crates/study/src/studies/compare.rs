@@ -14,8 +14,8 @@ use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::rows::text;
 use crate::settings::{
-    Field, InputSettings, Item, LiveSettings, PacketSettings, RadioSettings, SearchSettings,
-    SenderSettings, Setting, Snrs, read_model, settings,
+    Field, InputSettings, Item, LiveSettings, MetricSettings, PacketSettings, RadioSettings,
+    SearchSettings, SenderSettings, Setting, Snrs, read_model, settings,
 };
 
 /// The systems that go by a word.
@@ -45,9 +45,10 @@ settings! {
         /// Es/N0 as for `simulate`, or `auto` to search for where each system reaches --target
         #[setting(default("auto"), signed)]
         snr_db: Snrs,
-        /// The MS-SSIM against the source for which the required Es/N0 is reported
-        #[setting(default("0.97"), range(0, 1), shown_as("MS_SSIM"))]
-        target: f64,
+        /// The score against the source for which the required Es/N0 is reported [default: 0.97; or
+        /// 80 for VMAF]
+        #[setting(range(0, 100), shown_as("SCORE"))]
+        target: Option<f64>,
         /// Independent channel draws to average over. Loads are chosen on as many others
         #[setting(default("4"), range(1, 10_000))]
         runs: usize,
@@ -62,7 +63,8 @@ settings! {
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
-search: SearchSettings,
+        quality: MetricSettings,
+        search: SearchSettings,
         live: LiveSettings,
         radio: RadioSettings,
         packets: PacketSettings,
@@ -220,6 +222,7 @@ impl Compare {
 
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut link = self.radio.resolve()?;
+        let target = self.quality.target(&mut self.target, 0.97)?;
         let encoders = self.encoders()?;
         self.warn_unused_by(&encoders);
         let packetizer = self.packets.resolve(self.radio.deadline())?;
@@ -238,7 +241,8 @@ impl Compare {
             Experiment::new(self.system.iter().zip(encoders).map(system).collect());
         experiment.runs = self.runs;
         experiment.seed = self.radio.shared.seed;
-        experiment.target = Some(self.target);
+        experiment.metric = self.quality.metric;
+        experiment.target = Some(target);
         experiment.tunes_rate = !self.no_tune;
         let inputs = [&self.input]
             .into_iter()

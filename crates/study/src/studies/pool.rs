@@ -9,7 +9,7 @@ use serde_json::Value;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::summary;
-use crate::rows::{bounds, joined, row, with_interval};
+use crate::rows::{Row, bounds, in_decibels, joined, row};
 use crate::settings::{Field, settings};
 
 settings! {
@@ -28,26 +28,30 @@ study!(Pool);
 fn read(path: &Path) -> Result<(Curve, [Value; 2])> {
     files::read(path, 64, |bytes| {
         let document: Value = serde_json::from_slice(bytes)?;
-        let rows = document["results"]
-            .as_array()
-            .filter(|rows| !rows.is_empty())
-            .context("it has no results")?;
-        let reference = if rows[0]["system"].is_null() {
-            Reference::LossFree
-        } else {
+        let rows: Vec<Row> = serde_json::from_value(document["results"].clone())?;
+        let first = rows.first().context("it has no results")?;
+        let reference = if first.contains_key("system") {
             Reference::Source
+        } else {
+            Reference::LossFree
         };
-        let objective = Objective::new(Metric::MsSsim, reference);
+        let metric = if first.contains_key("vmaf") {
+            Metric::Vmaf
+        } else {
+            Metric::MsSsim
+        };
+        let objective = Objective::new(metric, reference);
         let [key, _] = summary::keys(objective);
-        let point = |row: &Value| {
-            serde_json::from_value(Value::from(vec![
-                row["snr_db"].clone(),
-                row[format!("{key}_by_run")].clone(),
-            ]))
-        };
-        let points = rows.iter().map(point).collect::<Result<Vec<_>, _>>()?;
+        let mut points = Vec::new();
+        for row in &rows {
+            let scores = row
+                .get(&format!("{key}_by_run"))
+                .cloned()
+                .unwrap_or_default();
+            points.push((row, serde_json::from_value(scores)?));
+        }
         anyhow::Ok((
-            Curve::new("", objective, points),
+            summary::curve("", objective, points),
             ["target", "seed"].map(|key| document["config"][key].clone()),
         ))
     })
@@ -79,8 +83,8 @@ impl Pool {
         let Requirement {
             snr_db, saving_db, ..
         } = Requirement::of_pairs(&pairs, own[0].1[0].as_f64().unwrap_or(f64::NAN));
-        let [snr, saving] = [snr_db, saving_db]
-            .map(|figure| figure.map_or("-".to_owned(), |figure| with_interval(figure, 1)));
+        let [snr, saving] =
+            [snr_db, saving_db].map(|figure| figure.map_or("-".to_owned(), in_decibels));
         let row = joined([
             bounds("snr_db", snr_db),
             bounds("saving_db", saving_db),

@@ -16,7 +16,9 @@ use lossvis_sim::{
 use super::trace::departures;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
-use crate::settings::{Deadline, Field, PacketSettings, VideoSettings, settings, warn_unused};
+use crate::settings::{
+    Deadline, Field, MetricSettings, PacketSettings, VideoSettings, settings, warn_unused,
+};
 use matching::Arrivals;
 
 /// The largest log, in MiB.
@@ -49,6 +51,7 @@ settings! {
         /// Also write what the viewer sees, as DIR/replay.y4m
         #[setting(requires("out"))]
         save_video: bool,
+        quality: MetricSettings,
         packets: PacketSettings,
         video: VideoSettings,
     }
@@ -122,6 +125,7 @@ impl Replay {
     }
 
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+        let metric = self.quality.resolve()?;
         let clip = self
             .video
             .clip(&self.input, None, self.out.is_some(), progress)?;
@@ -130,6 +134,7 @@ impl Replay {
         system.concealment = self.video.concealment;
 
         let mut experiment = Experiment::new(vec![system]);
+        experiment.metric = metric;
         let inputs = self.video.inputs().chain([&self.input, &self.received]);
         let record = pages::prepare(
             self.out.as_deref(),

@@ -10,8 +10,8 @@ use lossvis_sim::{Experiment, PolicyKind, Progress, RadioSetup, RecordOptions, S
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    Field, LiveSettings, PacketSettings, Policies, RadioSettings, SearchSettings, SenderSettings,
-    Snrs, VideoSettings, settings,
+    Field, LiveSettings, MetricSettings, PacketSettings, Policies, RadioSettings, SearchSettings,
+    SenderSettings, Snrs, VideoSettings, settings,
 };
 pub(crate) use sender::{SenderChoice, Video};
 
@@ -31,9 +31,9 @@ settings! {
         /// Independent channel draws to average over
         #[setting(default("1"), range(1, 10_000))]
         runs: usize,
-        /// The MS-SSIM for which the required Es/N0 is reported
-        #[setting(default("0.9"), range(0, 1), shown_as("MS_SSIM"))]
-        target: f64,
+        /// The score for which the required Es/N0 is reported [default: 0.9; or 80 for VMAF]
+        #[setting(range(0, 100), shown_as("SCORE"))]
+        target: Option<f64>,
         /// Give each policy its best --load or --bitrate, found on other channel draws
         tune: bool,
         /// Write report.html here, with CSV files and figures
@@ -42,7 +42,8 @@ settings! {
         /// Also write what the viewer sees in the report's run, as DIR/POLICY.y4m
         #[setting(requires("out"))]
         save_video: bool,
-search: SearchSettings,
+        quality: MetricSettings,
+        search: SearchSettings,
         radio: RadioSettings,
         sender: SenderSettings,
         live: LiveSettings,
@@ -69,6 +70,7 @@ impl Simulate {
     pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
         let (policies, tunes_rate) = (self.policy.kinds(), self.tune);
         self.sender_choice().check(&policies, tunes_rate)?;
+        self.quality.target(&mut self.target, 0.9)?;
         self.radio.resolve()
     }
 
@@ -102,7 +104,8 @@ impl Simulate {
         let mut experiment = Experiment::new(self.policy.transports(&link).map(system).collect());
         experiment.runs = self.runs;
         experiment.seed = self.radio.shared.seed;
-        experiment.target = Some(self.target);
+        experiment.metric = self.quality.metric;
+        experiment.target = self.target;
         experiment.tunes_rate = self.tune;
         Ok(experiment)
     }

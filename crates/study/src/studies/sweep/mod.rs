@@ -227,7 +227,12 @@ fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) 
         .map(typed)
         .chain(summary::row(&summary))
         .collect();
-    Ok(Point::new(settings, row, &summary, simulate.target))
+    Ok(Point::new(
+        settings,
+        row,
+        &summary,
+        experiment.target.unwrap_or(f64::NAN),
+    ))
 }
 
 /// Runs `points`, scoring each video once for all the points that follow each other on it.

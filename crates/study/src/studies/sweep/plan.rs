@@ -65,6 +65,9 @@ fn setting<'a>(settings: &'a [Setting], key: &str) -> Result<&'a Setting> {
              on its command line, and saves no video"
         );
     }
+    if ["precision_db", "max_runs"].contains(&key) {
+        bail!("a sweep runs each point on its own, so it takes `runs` and not `{key}`");
+    }
     // A fault in a plan is one in a file, and not one of usage.
     Given::find(settings, key).map_err(|cause| anyhow!("{cause}"))
 }

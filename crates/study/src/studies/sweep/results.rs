@@ -5,14 +5,14 @@ use std::path::Path;
 
 use anyhow::Result;
 use lossvis_report::Chart;
-use lossvis_sim::{Curve, Objective};
+use lossvis_sim::Objective;
 
 use super::plan::Plan;
 use super::store::Point;
 use crate::files;
-use crate::pages::summary::columns;
+use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, Report, command_line};
-use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
+use crate::rows::{Column, Row, aligned, joined, row, table, text, write_csv};
 
 /// The page of a larger sweep shows only this many of its figures and points.
 const MOST_FIGURES: usize = 100;
@@ -41,8 +41,11 @@ fn comparison(points: &[Point]) -> Comparison {
         let own = points
             .iter()
             .filter(|point| point.row["policy"] == first.row["policy"]);
-        let scores = own.map(|point| (number(&point.row, "snr_db"), point.scores.clone()));
-        Curve::new(&text(&first.row["policy"]), first.objective(), scores)
+        summary::curve(
+            &text(&first.row["policy"]),
+            first.objective(),
+            own.map(|point| (&point.row, point.scores.clone())),
+        )
     };
     let at_first_snr = points
         .iter()
@@ -81,7 +84,7 @@ fn compare(
     report: &mut Report,
     charts: &mut Vec<Chart>,
 ) -> Result<Vec<Row>> {
-    let mut required = Vec::new();
+    let (mut required, mut is_coarse) = (Vec::new(), false);
     for (figure, group) in points.chunks(plan.points_per_figure()).enumerate() {
         let value = |key: &str| {
             (
@@ -92,6 +95,7 @@ fn compare(
 
         let outer: Row = plan.outer_axes().map(value).collect();
         let comparison = comparison(group);
+        is_coarse |= comparison.grid_warning().is_some();
         required.extend(
             comparison
                 .rows()
@@ -111,6 +115,12 @@ fn compare(
             };
             charts.push(comparison.chart(&title));
         }
+    }
+    if is_coarse {
+        tracing::warn!(
+            "the SNRs are too far apart to place every crossing well, as `grid_error_db` in \
+ required_snr.csv shows; `lossvis simulate --snr-db auto` places them close around it"
+        );
     }
     Ok(required)
 }
@@ -158,11 +168,17 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         .chain(columns(objective))
         .collect();
     let all = table(&columns, &rows);
+    let fewest_runs = points
+        .iter()
+        .map(|point| point.scores.len())
+        .min()
+        .unwrap_or(0);
     report.page.heading("All results");
     report.page.paragraph(&format!(
         "results.csv holds every point, and required_snr.csv every comparison. This page draws \
         at most {MOST_FIGURES} of them, and lists at most 2,000 points."
     ));
+    report.page.paragraph(&summary::footnote(fewest_runs));
     report.page.table(&all[..all.len().min(1 + MOST_LISTED)]);
 
     // results.csv comes last, so that it stands for a sweep that is wholly done.
@@ -181,7 +197,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         fields: row! { "plan": plan.config(), "required_snr": required, "releases": releases },
         text: format!(
             "{}\nReport: {}\n",
-            crate::pages::summary::caption(objective) + &aligned(&all),
+            summary::caption(objective) + &aligned(&all) + &summary::footnote(fewest_runs),
             page.display()
         ),
     })

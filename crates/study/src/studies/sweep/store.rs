@@ -28,6 +28,9 @@ pub(super) struct Point {
     pub(super) scores: Vec<f64>,
     /// Whether those are against the source. Older releases did not note that.
     against_source: Option<bool>,
+    /// Whether they are VMAF's, and not MS-SSIM's.
+    #[serde(default)]
+    by_vmaf: bool,
     pub(super) target: f64,
     /// The release that made it. The first one did not note that.
     #[serde(default = "unrecorded")]
@@ -46,6 +49,7 @@ impl Point {
             row,
             scores: summary.score_by_run().to_vec(),
             against_source: Some(summary.objective.reference == Reference::Source),
+            by_vmaf: summary.objective.metric == Metric::Vmaf,
             target,
             release: RELEASE.to_owned(),
         }
@@ -57,7 +61,11 @@ impl Point {
             .against_source
             .unwrap_or(self.row.contains_key("system"));
         Objective::new(
-            Metric::MsSsim,
+            if self.by_vmaf {
+                Metric::Vmaf
+            } else {
+                Metric::MsSsim
+            },
             if against_source {
                 Reference::Source
             } else {
