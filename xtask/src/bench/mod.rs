@@ -1,6 +1,7 @@
 //! `bench`: our speed and memory, as ratios to peers measured in the same run.
 
 mod closed_loop;
+mod coverage;
 mod criterion;
 mod itpp;
 mod live;
@@ -23,7 +24,7 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 7] = [
+pub(crate) const PARTS: [(&str, Part); 8] = [
     ("phy", phy::run),
     ("nr", nr::run),
     ("video", video::run),
@@ -31,6 +32,7 @@ pub(crate) const PARTS: [(&str, Part); 7] = [
     ("loop", closed_loop::run),
     ("live", live::run),
     ("queue", queue::run),
+    ("coverage", coverage::run),
 ];
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {

@@ -13,7 +13,7 @@ fn hostile_report() -> Folder {
     succeed(
         folder
             .lossvis(&format!(
-                "simulate {MAIN_JOB} --snr-db -7:4:9 --link modelled --out out"
+                "simulate {MAIN_JOB} --snr-db -7:4:9 --runs 5 --link modelled --out out"
             ))
             .arg(HOSTILE),
     );

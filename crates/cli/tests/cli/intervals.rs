@@ -1,0 +1,180 @@
+//! What a figure says of how well it is known.
+
+use lossvis_media::{EncodeOptions, Reader, encode};
+use serde_json::Value;
+
+use crate::support::*;
+
+const LINK: &str = "small.264 --antennas 2x2 --bandwidth-hz 30000 --coherence-ms 30 --link modelled \
+    --policy baseline,deadline";
+
+/// A figure's lower bound, its value and its upper bound.
+fn bounds(row: &Value, key: &str) -> [f64; 3] {
+    ["_low", "", "_high"].map(|end| {
+        row[format!("{key}{end}")]
+            .as_f64()
+            .unwrap_or_else(|| panic!("{key}{end} in {row}"))
+    })
+}
+
+fn reach(document: &Value) -> f64 {
+    let [low, value, high] = bounds(&document["required_snr"][1], "saving_db");
+    (value - low).max(high - value)
+}
+
+fn headline(folder: &Folder, line: &str) -> String {
+    folder.json(&format!("simulate {line} --out out"));
+    let page = folder.text("out/report.html");
+    page[page.find("<h1>").unwrap() + 4..page.find("</h1>").unwrap()].to_owned()
+}
+
+#[test]
+fn intervals_hold_only_possible_values_and_no_loss_proves_nothing() {
+    let folder = Folder::new();
+    let document = folder
+        .json("simulate small.264 --antennas 2x2 --bandwidth-hz 30000 --snr-db=-20:4:40 --runs 3");
+    for row in rows(&document) {
+        for (key, most) in [("ms_ssim", 1.0), ("lost", row["packets"].as_f64().unwrap())] {
+            let [low, value, high] = bounds(row, key);
+            assert!(
+                [0.0, low, value, high, most].is_sorted() && low < high,
+                "{key} in {row}"
+            );
+        }
+        let [low, value, high] = bounds(row, "ms_ssim_lead");
+        assert!([-1.0, low, value, high, 1.0].is_sorted(), "{row}");
+    }
+    assert!(column(&document, "lost").contains(&0.0));
+}
+
+#[test]
+fn runs_are_added_until_the_saving_is_known_and_give_what_as_many_runs_give() {
+    let folder = Folder::new();
+    for snrs in ["auto --step-db 0.5", "-9:0.5:9"] {
+        let line = format!("simulate {LINK} --snr-db={snrs}");
+        assert!(reach(&folder.json(&format!("{line} --runs 10"))) > 0.4);
+        let precise = folder.json(&format!("{line} --precision-db 0.4"));
+        assert!(reach(&precise) <= 0.4);
+
+        let plain = folder.json(&format!(
+            "{line} --runs {}",
+            precise["required_snr"][1]["runs"]
+        ));
+        assert_eq!(precise["results"], plain["results"]);
+    }
+}
+
+#[test]
+fn a_live_sender_gets_more_runs_in_the_same_way() {
+    let folder = Folder::new();
+    let line = "compare small.264 --antennas 2x2 --bandwidth-hz 60000 --link modelled --target 0.8 --no-tune";
+    let stopped = folder.json(&format!(
+        "{line} --step-db 0.25 --precision-db 0.2 --max-runs 12"
+    ));
+    let plain = folder.json(&format!("{line} --step-db 0.25 --runs 12"));
+    assert_eq!(stopped["results"], plain["results"]);
+}
+
+#[test]
+fn a_precision_that_cannot_be_had_gets_a_warning() {
+    let folder = Folder::new();
+    for (flags, words) in [
+        (
+            "auto --precision-db 0.05 --max-runs 12",
+            "--max-runs stops this at 12 runs",
+        ),
+        ("-12:4:16 --precision-db 0.25", "too far apart for ±0.25 dB"),
+        ("30,31 --precision-db 0.25", "not every system crosses"),
+    ] {
+        let (status, messages) = folder.outcome(&format!("simulate {LINK} --snr-db={flags}"));
+        assert!(
+            status == Some(0) && messages.contains(words),
+            "{flags}: {messages}"
+        );
+    }
+    folder.assert_refused(
+        &format!("simulate {LINK} --snr-db 3 --precision-db 1"),
+        1,
+        &["several SNRs"],
+    );
+    folder.assert_refused(
+        &format!("simulate {LINK} --max-runs 30"),
+        2,
+        &["--precision-db"],
+    );
+}
+
+#[test]
+fn one_run_says_so_in_text_json_and_report_and_shows_whole_decibels() {
+    let folder = Folder::new();
+    let line = format!("simulate {LINK} --snr-db auto --out out");
+    let text = String::from_utf8(succeed(&mut folder.lossvis(&line))).unwrap();
+    let figures = text
+        .lines()
+        .rfind(|line| line.starts_with("deadline"))
+        .unwrap();
+    assert!(
+        text.contains("rest on 1 run") && figures.contains("about ") && !figures.contains('.'),
+        "{text}"
+    );
+    assert!(folder.text("out/report.html").contains("rest on 1 run"));
+    assert_eq!(folder.json(&line)["required_snr"][1]["too_few_runs"], true);
+}
+
+#[test]
+fn a_winner_is_named_only_if_the_interval_excludes_zero() {
+    let folder = Folder::new();
+    for snrs in ["auto", "-2"] {
+        let line = format!("{LINK} --snr-db={snrs}");
+        assert!(headline(&folder, &line).contains("cannot tell"));
+        assert!(headline(&folder, &format!("{line} --runs 20")).starts_with("deadline wins by"));
+    }
+
+    let line = format!(
+        "{} --snr-db auto --runs 3",
+        LINK.replace("baseline", "blind")
+    );
+    let [low, _, high] = bounds(
+        &folder.json(&format!("simulate {line}"))["required_snr"][1],
+        "saving_db",
+    );
+    assert!(low < 0.0 && high > 0.0 && headline(&folder, &line).contains("cannot tell"));
+}
+
+#[test]
+fn on_a_coarse_grid_the_demos_crossings_hold_those_of_a_fine_one() {
+    let folder = Folder::new();
+    let mut stream = Vec::new();
+    encode(
+        Reader::demo(Reader::DEMO_FRAMES),
+        &EncodeOptions::default(),
+        &mut stream,
+        &|_| {},
+    )
+    .unwrap();
+    folder.write("demo.264", stream);
+    let line = "simulate demo.264 --antennas 4x4 --streams 3 --runs 3 --link modelled --json";
+    let [(coarse, warnings), (fine, _)] = ["-10:3:8", "auto --step-db 0.5"].map(|snrs| {
+        let output = folder
+            .lossvis(&format!("{line} --snr-db={snrs}"))
+            .output()
+            .unwrap();
+        (
+            serde_json::from_slice::<Value>(&output.stdout).unwrap(),
+            String::from_utf8(output.stderr).unwrap(),
+        )
+    });
+
+    assert!(
+        warnings.contains("far apart") && warnings.contains("--snr-db auto"),
+        "{warnings}"
+    );
+    for (policy, key) in (0..4).flat_map(|policy| [(policy, "snr_db"), (policy, "saving_db")]) {
+        let [low, _, high] = bounds(&coarse["required_snr"][policy], key);
+        let truth = fine["required_snr"][policy][key].as_f64().unwrap();
+        assert!(
+            (low..=high).contains(&truth),
+            "{policy} {key}: {truth} not in {low} to {high}"
+        );
+    }
+}
