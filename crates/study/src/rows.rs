@@ -63,10 +63,10 @@ pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
 }
 
 /// The decimals that are worth showing of a figure which is known to within `error`: the last one's
-/// unit is at least a tenth of that.
+/// unit is at least a twentieth of that.
 fn earned_decimals(error: f64, most: usize) -> usize {
     if error > 0.0 {
-        ((10.0 / error).log10() as usize).min(most)
+        ((20.0 / error).log10() as usize).min(most)
     } else {
         most
     }

@@ -37,11 +37,6 @@ pub(crate) const RELEASES: [Release; 2] = [
                 hidden_in: "phy/src/nr/mod.rs",
                 used_in: "phy/tests/nr.rs",
             },
-            HiddenUse {
-                item: "passes_rtcp",
-                hidden_in: "rtp/src/port.rs",
-                used_in: "rtp/tests/live/sockets.rs",
-            },
         ],
     },
 ];

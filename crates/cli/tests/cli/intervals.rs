@@ -50,11 +50,11 @@ fn intervals_hold_only_possible_values_and_no_loss_proves_nothing() {
 #[test]
 fn runs_are_added_until_the_saving_is_known_and_give_what_as_many_runs_give() {
     let folder = Folder::new();
-    for snrs in ["auto --step-db 0.5", "-9:0.5:9"] {
+    for snrs in ["auto --step-db 0.5", "4:0.5:10"] {
         let line = format!("simulate {LINK} --snr-db={snrs}");
-        assert!(reach(&folder.json(&format!("{line} --runs 10"))) > 0.4);
-        let precise = folder.json(&format!("{line} --precision-db 0.4"));
-        assert!(reach(&precise) <= 0.4);
+        assert!(reach(&folder.json(&format!("{line} --runs 10"))) > 0.7);
+        let precise = folder.json(&format!("{line} --precision-db 0.7"));
+        assert!(reach(&precise) <= 0.7);
 
         let plain = folder.json(&format!(
             "{line} --runs {}",
@@ -124,8 +124,8 @@ fn one_run_says_so_in_text_json_and_report_and_shows_whole_decibels() {
 #[test]
 fn a_winner_is_named_only_if_the_interval_excludes_zero() {
     let folder = Folder::new();
-    for snrs in ["auto", "-2"] {
-        let line = format!("{LINK} --snr-db={snrs}");
+    // On two streams, the baseline's weak one costs it many decibels.
+for snrs in ["auto", "8"] { let line = format!("{LINK} --streams 2 --snr-db={snrs}");
         assert!(headline(&folder, &line).contains("cannot tell"));
         assert!(headline(&folder, &format!("{line} --runs 20")).starts_with("deadline wins by"));
     }

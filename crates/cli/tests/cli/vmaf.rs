@@ -58,12 +58,12 @@ fn it_changes_no_other_figure_and_a_search_finds_its_target() {
             "vmaf_raw",
         ),
     ] {
-        let found = folder.json(&format!("{line} --snr-db auto --metric vmaf --target 60"));
+        let found = folder.json(&format!("{line} --snr-db auto --metric vmaf --target 45"));
         let crossing = found["required_snr"][0]["snr_db"].as_f64().unwrap();
         let (snrs, scores) = (column(&found, "snr_db"), column(&found, key));
         let above = snrs.iter().position(|&snr| snr >= crossing).unwrap();
         assert!(
-            scores[above - 1] < 60.0 && scores[above] >= 60.0,
+            scores[above - 1] < 45.0 && scores[above] >= 45.0,
             "{line}: {scores:?}"
         );
 
