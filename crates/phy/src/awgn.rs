@@ -9,6 +9,7 @@ use crate::{Kernel, Mcs, Modem, Snr, Viterbi};
 /// The bit-true chain without fading: coder, interleaver, mapper, noise, demapper and decoder.
 #[derive(Clone, Debug)]
 pub struct AwgnLink {
+    kernel: Kernel,
     modem: Modem,
     channel: WhiteChannel,
     payloads: rand_pcg::Pcg64Mcg,
@@ -21,6 +22,7 @@ impl AwgnLink {
     pub fn new(kernel: Kernel, seed: u64) -> Self {
         let mut payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         Self {
+            kernel,
             modem: Modem::new(kernel),
             channel: WhiteChannel::new(kernel, payloads.next_u64()),
             payloads,
@@ -29,11 +31,10 @@ impl AwgnLink {
         }
     }
 
-    /// Becomes the link of another `seed`, and keeps its buffers.
-    #[doc(hidden)]
-    pub fn reseed(&mut self, kernel: Kernel, seed: u64) {
+    /// Goes on as a new link of this `seed` would, but keeps its buffers, which can take megabytes.
+    pub fn reseed(&mut self, seed: u64) {
         self.payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
-        self.channel = WhiteChannel::new(kernel, self.payloads.next_u64());
+        self.channel = WhiteChannel::new(self.kernel, self.payloads.next_u64());
     }
 
     /// Sends `data` at an Es/N0 of `snr`, and replaces it by what the receiver decodes.

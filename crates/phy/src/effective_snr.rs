@@ -5,8 +5,7 @@ use crate::{Mcs, Modulation, Snr};
 
 impl Mcs {
     /// The SNR at which a single stream does as well as [`Route::Joint`](crate::Route::Joint) over
-    /// `streams`, under this scheme's code.
-    #[doc(hidden)]
+    /// `streams`, under this scheme's code. Coded bits then carry the same mean mutual information.
     pub fn effective_snr(self, streams: impl IntoIterator<Item = Snr>) -> Snr {
         if !self.rate.is_ldpc() {
             return self.modulation.effective_snr(streams);

@@ -2,6 +2,8 @@
 
 mod awgn;
 mod bits;
+// Hidden: it serves the Python package, which checks the lengths that these functions take on
+// trust. Rust programs have `Modem` and `Viterbi`.
 #[doc(hidden)]
 pub mod blocks;
 mod channel;

@@ -76,7 +76,10 @@ macro_rules! code_rates {
             ThreeQuarters,
             /// 5/6.
             FiveSixths,
-            $(#[doc(hidden)] $name,)*
+            $(
+                #[doc = concat!("The LDPC code at ", stringify!($share), " / 1024.")]
+                $name,
+            )*
         }
 
         /// The LDPC code's rates in 1024ths, in the order of their variants.
@@ -111,8 +114,7 @@ impl CodeRate {
         }
     }
 
-    /// Whether it is a rate of the LDPC code.
-    #[doc(hidden)]
+    /// Whether it is a rate of the LDPC code, and not of the K=7 code.
     pub fn is_ldpc(self) -> bool {
         self.ldpc_share().is_some()
     }

@@ -26,7 +26,8 @@ pub use setup::{ChannelModel, LinkKind, RadioSetup};
 pub use statistics::Estimate;
 pub use trace::{Trace, TraceOptions};
 
-// For the other lossvis crates.
+// Hidden: `lossvis-sim` must derive seeds and take means as this crate does, but neither is a job
+// of a radio.
 #[doc(hidden)]
 pub use {seed::derive_seed, statistics::mean};
 

@@ -58,8 +58,7 @@ impl Ofdm {
     }
 
     /// The length of the cyclic prefix, in seconds.
-    #[doc(hidden)]
-    pub fn prefix(&self) -> f64 {
+    pub fn cyclic_prefix(&self) -> f64 {
         (1.0 - USEFUL_TIME) / self.symbols_per_second()
     }
 

@@ -33,8 +33,8 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// A packet that was under way for `time`, with nothing known of its way.
-    #[doc(hidden)]
+    /// The `index`th packet, which was under way for `time`, for transports other than a [`Radio`].
+    /// It has no transmissions and no payload until those fields are set.
     pub fn new(index: u64, outcome: Outcome, time: Range<Duration>) -> Self {
         Self {
             index,

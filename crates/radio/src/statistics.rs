@@ -12,7 +12,6 @@ pub struct Estimate {
 
 impl Estimate {
     /// A figure whose interval was found some other way.
-    #[doc(hidden)]
     pub fn new(value: f64, interval: Option<[f64; 2]>) -> Self {
         Self { value, interval }
     }

@@ -33,6 +33,7 @@ mod matching;
 mod schedule;
 mod transport;
 
+// Hidden: it serves the calibration of `Curves`, and changes with it. Users have `AwgnLink`.
 #[doc(hidden)]
 pub use awgn::BlockTrial;
 pub use block::CodeBlock;

@@ -77,10 +77,11 @@ impl Ageing {
     }
 
     /// Makes the `estimate` of a channel that stands still as wrong as it would be in the slot's
-    /// worst symbol, which may hold all of a packet. SNRs are reported from the result. `seed`
-    /// picks the samples.
-    #[doc(hidden)]
-    pub fn forecast(&self, estimate: &mut Estimate, seed: u64) {
+    /// worst symbol, which may hold all of a packet. The result is for SNR reports.
+    ///
+    /// It adds sampled errors, which `seed` picks, and then [allows for](Self::allow_for) them.
+    /// Panics if the estimate is for other antennas.
+    pub fn apply_worst_case(&self, estimate: &mut Estimate, seed: u64) {
         let errors = &self.errors;
         let first = (seed % errors.subcarriers() as u64) as usize;
         let samples = errors.entries.iter().cycle().skip(first * errors.size());

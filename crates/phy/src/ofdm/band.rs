@@ -12,8 +12,7 @@ pub struct Band {
 }
 
 impl Band {
-    /// The most subcarriers.
-    #[doc(hidden)]
+    /// The most subcarriers that a band may have.
     pub const MAX_SUBCARRIERS: usize = 4096;
 
     /// Takes `entries` in the order `[subcarrier, rx, tx]`. They must be finite and below 1e30.

@@ -55,8 +55,9 @@ impl Profile {
         taps
     }
 
-    /// The share of the power that comes later than so many delay `spreads`.
-    #[doc(hidden)]
+    /// The share of the power, from 0 to 1, that comes later than so many RMS delay `spreads`. With
+    /// the length of a cyclic prefix in delay spreads, it is the share that the prefix does not
+    /// cover.
     pub fn power_after(self, spreads: f64) -> f64 {
         let taps = self.taps();
         taps.iter()

@@ -21,7 +21,7 @@ pub fn count_packet_errors(
     progress: &dyn Progress,
 ) -> u64 {
     let count = |link: &mut AwgnLink, (packets, seed)| {
-        link.reseed(kernel, seed);
+        link.reseed(seed);
         link.count_errors(mcs, snr.into(), bytes, packets)
     };
     pieces(mcs, snr, bytes, packets, seed, progress)

@@ -166,7 +166,7 @@ impl Carrier for Wide {
         self.precodings = self.modes.iter().map(precoding).collect::<Result<_, _>>()?;
 
         if let (Some(estimate), Some(ageing)) = (&mut estimate, &self.ageing) {
-            ageing.forecast(estimate, seed);
+            ageing.apply_worst_case(estimate, seed);
         }
         let expected = |precoding| {
             let streams = self.streams(&band, estimate.as_ref(), precoding)?;

@@ -90,14 +90,14 @@ impl BandSettings {
 
         if let Some(profile) = self.tdl {
             ofdm.delay_spread = 1e-9 * *self.delay_spread_ns.get_or_insert(USUAL_DELAY_SPREAD_NS);
-            let late = profile.power_after(ofdm.prefix() / ofdm.delay_spread);
+            let late = profile.power_after(ofdm.cyclic_prefix() / ofdm.delay_spread);
             if late > LATE_POWER {
                 tracing::warn!(
                     "{:.0}% of the channel's power comes after the cyclic prefix of {:.0} \
                      ns, and interference between symbols is not modelled; the results are \
                      too good",
                     100.0 * late,
-                    1e9 * ofdm.prefix()
+                    1e9 * ofdm.cyclic_prefix()
                 );
             }
         } else if !has_file && subcarriers > 1 {
