@@ -50,7 +50,8 @@ impl Arq {
     /// The probability that a packet arrives in the end: 1 - α^(L+1), with α the
     /// `packet_error_rate` of one attempt.
     pub fn delivery_probability(self, packet_error_rate: f64) -> f64 {
-        // In this form the result keeps its digits when α is next to 1.
+        // In this form the result keeps its digits when α is next to 1. Subtracting from 0, unlike
+        // negation, never gives -0.
         0.0 - (self.attempts() * packet_error_rate.clamp(0.0, 1.0).ln()).exp_m1()
     }
 

@@ -4,10 +4,11 @@ use lossvis_packet::Header;
 
 use crate::Error;
 
-const CHECK_BYTES: usize = 4;
+/// The length of the CRC-32.
+const CRC_BYTES: usize = 4;
 
 /// The bytes that a frame adds to its payload: the header and the CRC.
-pub const FRAME_OVERHEAD: usize = Header::BYTES + CHECK_BYTES;
+pub const FRAME_OVERHEAD: usize = Header::BYTES + CRC_BYTES;
 
 fn check_length(header: Header, payload: &[u8]) -> Result<(), Error> {
     let announced = usize::from(header.length());
@@ -32,7 +33,7 @@ pub fn emit_frame(header: Header, payload: &[u8], frame: &mut Vec<u8>) -> Result
 /// Checks a received frame, and returns its header and payload. No input makes it panic.
 pub fn parse_frame(frame: &[u8]) -> Result<(Header, &[u8]), Error> {
     let (body, check) = frame
-        .split_last_chunk::<CHECK_BYTES>()
+        .split_last_chunk::<CRC_BYTES>()
         .filter(|(body, _)| body.len() >= Header::BYTES)
         .ok_or(Error::Truncated(frame.len()))?;
     if crc32fast::hash(body) != u32::from_le_bytes(*check) {

@@ -9,10 +9,11 @@ use crate::{Error, Place, QuantizedVisibility, Scale};
 
 /// Every version has its number in the first two bits.
 const VERSION_SHIFT: u8 = 6;
+/// In place of the milliseconds, for a packet that has no deadline.
 const NO_DEADLINE: u16 = u16::MAX;
 
-/// A packet's place in a slice that was too large for one packet. The slice is lost if one fragment
-/// is.
+/// Which part a packet is of a slice that was too large for one packet. The slice is lost if one
+/// fragment is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Fragment {
     /// The packet stands alone.
@@ -27,7 +28,7 @@ pub enum Fragment {
 }
 
 impl Fragment {
-    /// The place of a packet that `starts` its slice or not, and `ends` it or not.
+    /// The part of a packet that `starts` its slice or not, and `ends` it or not.
     pub fn new(starts: bool, ends: bool) -> Self {
         match (starts, ends) {
             (true, true) => Self::Whole,
@@ -105,7 +106,7 @@ impl Header {
         }
     }
 
-    /// Sets the packet's place in its slice.
+    /// Sets which part of its slice the packet is.
     pub fn with_fragment(self, fragment: Fragment) -> Self {
         Self { fragment, ..self }
     }
@@ -130,7 +131,7 @@ impl Header {
         (self.deadline_ms != NO_DEADLINE).then(|| Duration::from_millis(self.deadline_ms.into()))
     }
 
-    /// The packet's place in its slice.
+    /// Which part of its slice the packet is.
     pub fn fragment(self) -> Fragment {
         self.fragment
     }

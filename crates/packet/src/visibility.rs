@@ -57,9 +57,11 @@ pub enum Scale {
     Wide,
 }
 
-/// The log-odds scale in half steps of the finest quantizer, so that it holds every edge and every
-/// centre.
+/// Twice the levels of the finest quantizer, so that every edge and every centre of a level falls
+/// on a half step.
 const HALF_STEPS: usize = 512;
+/// The odds at half step n of the log-odds scale: 2^(n / 32 - 10). It is a table because `core` has
+/// no `exp2`.
 const ODDS: [f64; HALF_STEPS + 1] = {
     const THIRTY_SECOND_ROOT_OF_TWO: f64 = 1.021_897_148_654_116_6;
     let mut odds = [1.0 / 1024.0; HALF_STEPS + 1];
@@ -75,7 +77,8 @@ const ODDS: [f64; HALF_STEPS + 1] = {
     odds
 };
 
-/// The odds on the wide scale at the half step where the log-odds scale has `odds`.
+/// The odds on the wide scale at the half step where the log-odds scale has `odds`: 2^(n / 16 -
+/// 18).
 fn widened(odds: f64) -> f64 {
     4.0 * odds * odds
 }

@@ -3,8 +3,8 @@
 
 /// Writes the bits of `data` to the start of `bits`.
 #[inline(always)]
-pub(crate) fn spread(data: &[u8], bits: &mut [u8]) {
-    const SPREAD: [[u8; 8]; 256] = {
+pub(crate) fn unpack(data: &[u8], bits: &mut [u8]) {
+    const BITS: [[u8; 8]; 256] = {
         let mut table = [[0; 8]; 256];
         let mut index = 0;
         while index < 256 * 8 {
@@ -15,7 +15,7 @@ pub(crate) fn spread(data: &[u8], bits: &mut [u8]) {
     };
 
     for (eight, &byte) in bits.as_chunks_mut::<8>().0.iter_mut().zip(data) {
-        *eight = SPREAD[usize::from(byte)];
+        *eight = BITS[usize::from(byte)];
     }
 }
 

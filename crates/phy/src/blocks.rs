@@ -15,11 +15,11 @@ pub struct Convolutional {
 
 impl Convolutional {
     /// The longest word.
-    const MOST_BITS: usize = 1 << 25;
+    const MAX_BITS: usize = 1 << 25;
 
     /// For words of so many `bits`.
     pub fn new(rate: CodeRate, bits: usize) -> Result<Self, Error> {
-        if !(1..=Self::MOST_BITS).contains(&bits) {
+        if !(1..=Self::MAX_BITS).contains(&bits) {
             return Err(Error::Range {
                 name: "the bits in a word",
                 range: "1 to 33554432",
@@ -40,16 +40,16 @@ impl Convolutional {
 
     /// Coder and decoder take whole bytes, so a word has zeros in front, which leave the coder in
     /// its first state. These are their number, and the steps with them.
-    fn lead_and_steps(self) -> (usize, usize) {
-        let lead = self.bits.wrapping_neg() % 8;
+    fn padding_and_steps(self) -> (usize, usize) {
+        let padding = self.bits.wrapping_neg() % 8;
         let steps = puncture::mother_steps(self.rate, self.coded_bits());
-        (lead, lead + steps)
+        (padding, padding + steps)
     }
 
     /// Writes the codewords of the `words` that follow each other.
     pub fn encode(self, words: &[u8], coded: &mut [u8]) {
-        let (lead, steps) = self.lead_and_steps();
-        let mut padded = vec![0; lead + self.bits];
+        let (padding, steps) = self.padding_and_steps();
+        let mut padded = vec![0; padding + self.bits];
         let mut data = vec![0; padded.len() / 8];
         let mut mother = vec![[0; 2]; steps];
         let mut scratch = Vec::new();
@@ -58,13 +58,13 @@ impl Convolutional {
             .chunks_exact(self.bits)
             .zip(coded.chunks_exact_mut(self.coded_bits()))
         {
-            padded[lead..].copy_from_slice(word);
+            padded[padding..].copy_from_slice(word);
             bits::pack(&padded, &mut data);
             encoder::encode(&data, &mut scratch, &mut mother);
             puncture::puncture(
                 Kernel::Auto,
                 self.rate,
-                mother[lead..].as_flattened(),
+                mother[padding..].as_flattened(),
                 coded,
             );
         }
@@ -72,8 +72,8 @@ impl Convolutional {
 
     /// Writes the likeliest `words` for the `soft` bits of their codewords.
     pub fn decode(self, viterbi: &mut Viterbi, soft: &[f32], words: &mut [u8]) {
-        let (lead, steps) = self.lead_and_steps();
-        let bytes = (lead + self.bits) / 8;
+        let (padding, steps) = self.padding_and_steps();
+        let bytes = (padding + self.bits) / 8;
         let count = words.len() / self.bits;
         let mut mother = vec![[MAX_SOFT; 2]; count * steps];
         for (soft, mother) in soft
@@ -88,7 +88,7 @@ impl Convolutional {
                 Kernel::Auto,
                 self.rate,
                 &rounded,
-                mother[lead..].as_flattened_mut(),
+                mother[padding..].as_flattened_mut(),
             );
         }
 
@@ -99,8 +99,8 @@ impl Convolutional {
             .chunks_exact(bytes)
             .zip(words.chunks_exact_mut(self.bits))
         {
-            bits::spread(data, &mut padded);
-            word.copy_from_slice(&padded[lead..]);
+            bits::unpack(data, &mut padded);
+            word.copy_from_slice(&padded[padding..]);
         }
     }
 }

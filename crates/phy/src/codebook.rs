@@ -131,7 +131,8 @@ impl Codebook {
                 let values = gram(&effective)
                     .eigvalsh(UPLO::Lower)
                     .map_err(|error| Error::Matrix(error.to_string()))?;
-                // The margin keeps rounding from choosing among equals.
+                // The eigenvalues come in rising order. The margin keeps rounding from choosing
+                // among equals.
                 chosen = codeword;
                 best = values[0] * (1.0 + 1e-9);
             }

@@ -1,6 +1,6 @@
 //! One SNR for a codeword that spans several streams.
 
-use crate::information::Information;
+use crate::information::MutualInformation;
 use crate::{Mcs, Modulation, Snr};
 
 impl Mcs {
@@ -10,7 +10,7 @@ impl Mcs {
         if !self.rate.is_ldpc() {
             return self.modulation.effective_snr(streams);
         }
-        let mut information = Information::new(self);
+        let mut information = MutualInformation::new(self);
         for Snr(snr) in streams {
             information.add(snr as f32, 1.0);
         }
@@ -41,15 +41,15 @@ impl Modulation {
         let unit = 0.6 * self.half_distance().powi(2);
 
         // What a bit lacks of one bit of information, by a closed-form fit to the J function.
-        let lack = |snr: f64| {
+        let missing = |snr: f64| {
             1.0 - (1.0 - (-0.3073 * (8.0 * unit * snr).powf(0.8935)).exp2()).powf(1.1064)
         };
-        let parameter = |snr: f64| -> f64 {
+        let mean_missing = |snr: f64| -> f64 {
             shares
                 .iter()
                 .zip([1.0, 4.0, 9.0, 16.0])
                 .filter(|step| *step.0 > 0.0)
-                .map(|(share, squared)| share * lack(squared * snr))
+                .map(|(share, squared)| share * missing(squared * snr))
                 .sum()
         };
 
@@ -58,7 +58,7 @@ impl Modulation {
         let mut low = f64::MAX;
         let mut high = 0f64;
         for Snr(snr) in streams {
-            sum += parameter(snr);
+            sum += mean_missing(snr);
             count += 1.0;
             low = low.min(snr.max(1e-9));
             high = high.max(snr);
@@ -68,7 +68,7 @@ impl Modulation {
         // range in decibels.
         for _ in 0..16 {
             let middle = (low * high).sqrt();
-            if parameter(middle) > sum / count {
+            if mean_missing(middle) > sum / count {
                 low = middle
             } else {
                 high = middle

@@ -19,6 +19,7 @@ pub struct Fading {
     antennas: Antennas,
     seed: u64,
     doppler: Option<f64>,
+    /// On the receive and the transmit side, as the axes of the matrix are.
     correlation: [f64; 2],
     rician_k: f64,
 }
@@ -107,8 +108,8 @@ impl Fading {
 
     /// A wave of amplitude 1 in block `index`, with this `share` of the largest Doppler shift.
     pub(crate) fn one_wave(&self, index: u64, share: f64) -> Complex64 {
-        let turns = share * self.doppler.unwrap_or(0.0) * index as f64;
-        Complex64::cis(TAU * (turns + self.generator(index).random::<f64>()))
+        let cycles = share * self.doppler.unwrap_or(0.0) * index as f64;
+        Complex64::cis(TAU * (cycles + self.generator(index).random::<f64>()))
     }
 
     /// With Doppler, all blocks share one draw.

@@ -2,8 +2,10 @@
 
 use crate::{Mcs, Snr, table};
 
-/// The table has four rows for each doubling of the SNR plus this, from an SNR of 0 on.
+/// The table has four rows for each doubling of the SNR plus this offset, so that its first row is
+/// for an SNR of 0.
 const OFFSET: f32 = 1.0 / 256.0;
+/// The rows of the table. They reach an SNR of 2^12, or 36 dB.
 const ROWS: usize = 81;
 /// The bits of a number's mantissa below the two that pick its row.
 const FINE_BITS: u32 = 21;
@@ -19,9 +21,10 @@ fn snr_of_row(row: usize) -> f32 {
     f32::from_bits(OFFSET.to_bits() + ((row as u32) << FINE_BITS)) - OFFSET
 }
 
-/// A mean over symbols of one modulation.
+/// The mean mutual information of coded bits over symbols of one modulation: the effective SNR
+/// mapping known as MIESM.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Information {
+pub(crate) struct MutualInformation {
     column: usize,
     /// The table is read at this times the SNR. BPSK is one axis of QPSK at twice its own.
     scale: f32,
@@ -30,7 +33,7 @@ pub(crate) struct Information {
     weakest: f32,
 }
 
-impl Information {
+impl MutualInformation {
     pub(crate) fn new(Mcs { modulation, rate }: Mcs) -> Self {
         let short_memory = if rate.is_ldpc() { 1.0 } else { SHORT_MEMORY };
         Self {
@@ -45,10 +48,12 @@ impl Information {
     /// Counts so many `symbols` of a linear `snr`.
     #[inline]
     pub(crate) fn add(&mut self, snr: f32, symbols: f64) {
-        let place = (self.scale * snr.max(0.0) + OFFSET).to_bits() - OFFSET.to_bits();
-        let row = (place >> FINE_BITS) as usize;
+        // A float's bits are a piecewise linear logarithm: the exponent and the top two bits of the
+        // mantissa give the row, and the rest the way to the next.
+        let position = (self.scale * snr.max(0.0) + OFFSET).to_bits() - OFFSET.to_bits();
+        let row = (position >> FINE_BITS) as usize;
         if row < ROWS - 1 {
-            let share = f64::from(place % (1 << FINE_BITS)) / f64::from(1 << FINE_BITS);
+            let share = f64::from(position % (1 << FINE_BITS)) / f64::from(1 << FINE_BITS);
             let [low, high] = [row, row + 1].map(|row| f64::from(MISSING[row][self.column]));
             self.missing += symbols * (low + share * (high - low));
         }
@@ -137,7 +142,7 @@ mod tests {
     fn symbols_of_one_snr_have_that_snr_and_a_mixture_lies_below_its_mean() {
         for modulation in [Modulation::Bpsk, Modulation::Qam16, Modulation::Qam256] {
             let of = |snrs: &[f32]| {
-                let mut information = Information::new(Mcs {
+                let mut information = MutualInformation::new(Mcs {
                     modulation,
                     rate: CodeRate::Nr512,
                 });

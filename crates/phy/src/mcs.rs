@@ -120,8 +120,8 @@ impl CodeRate {
     }
 
     fn ldpc_share(self) -> Option<f64> {
-        let place = (self as usize).checked_sub(Self::ALL.len())?;
-        Some(LDPC_SHARES[place])
+        let index = (self as usize).checked_sub(Self::ALL.len())?;
+        Some(LDPC_SHARES[index])
     }
 
     /// The information bits in one period of the K=7 code's puncturing. They become one coded bit
@@ -197,7 +197,7 @@ impl Mcs {
         all
     };
 
-    /// The place in [`Self::ALL`]. Any other scheme has a number of its own past the end.
+    /// The index in [`Self::ALL`]. Any other scheme has a number of its own past the end.
     pub fn index(self) -> usize {
         let rates = CodeRate::ALL.len();
         if self.rate.is_ldpc() {
@@ -215,8 +215,8 @@ impl Mcs {
     /// The symbols that carry `bytes`, with the code's own tail, CRCs and padding.
     pub fn symbols(self, bytes: usize) -> usize {
         if self.rate.is_ldpc() {
-            let cut = Segmentation::new(8 * bytes, self.rate.ratio());
-            return self.symbols_at_rate(cut.blocks * cut.block_bits);
+            let segmentation = Segmentation::new(8 * bytes, self.rate.ratio());
+            return self.symbols_at_rate(segmentation.blocks * segmentation.block_bits);
         }
         self.coded_bits(Bits::from_bytes(bytes))
             .div_ceil(self.modulation.bits_per_symbol())
@@ -227,6 +227,7 @@ impl Mcs {
         (bits as f64 / self.efficiency()).ceil() as usize
     }
 
+    /// Under the K=7 code: `length` and the tail, padded to whole periods of the puncturing.
     pub(crate) fn coded_bits(self, length: Bits) -> usize {
         let period = self.rate.period();
         (length.0 as usize + TAIL).div_ceil(period) * (period + 1)

@@ -4,7 +4,9 @@ use rand::{Rng, SeedableRng};
 
 use crate::{Kernel, Snr, kernel::scratch, streams::MAX_SNR};
 
+/// The generators that run side by side.
 const LANES: usize = 16;
+/// The Box-Muller pairs that are drawn at a time.
 const PAIRS: usize = 128;
 
 /// A seeded source of standard normal samples.
@@ -81,6 +83,7 @@ impl WhiteChannel {
     /// Adds noise to the `axes` of symbols, and multiplies them by their SNR.
     pub(crate) fn pass(&mut self, snr: Snr, axes: &mut [f32]) {
         let weight = Self::weight(snr);
+        // Each axis has noise of variance 1 / (2 γ). Times γ, its deviation is √(γ / 2).
         let weighted_deviation = (snr.0.clamp(0.0, MAX_SNR) / 2.0).sqrt() as f32;
         let samples = scratch(&mut self.samples, axes.len());
         self.noise.fill(samples);
@@ -126,6 +129,7 @@ fn generate(state: &mut [[u32; LANES]; 4], block: &mut [f32; 2 * PAIRS]) {
         let square = angle * angle;
         let radius = radii[pair].sqrt();
         let fourth = square * square;
+        // Taylor's series, with the last coefficient trimmed to make up for the terms left out.
         let sine = (1.0 - square * (1.0 / 6.0))
             + fourth * ((1.0 / 120.0 - square * (1.0 / 5040.0)) + fourth * 2.7e-6);
         let cosine = (1.0 - square * 0.5)
@@ -141,6 +145,7 @@ fn squared_radius(word: u32) -> f32 {
     let bits = ((word >> 1) as i32 as f32 + 0.5).to_bits() as i32;
     let exponent = (bits - std::f32::consts::FRAC_1_SQRT_2.to_bits() as i32) >> 23;
     let mantissa = f32::from_bits((bits - (exponent << 23)) as u32);
+    // ln m = 2 (r + r³/3 + r⁵/5 + …) with r = (m - 1) / (m + 1), and m lies between 1/√2 and √2.
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
     (31 - exponent) as f32 * (2.0 * std::f32::consts::LN_2)

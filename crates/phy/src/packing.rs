@@ -14,7 +14,8 @@ use crate::{Complex64, fading::complex_normal};
 /// The effort of one design, in rough floating-point operations. Counting work, not time, keeps
 /// results repeatable.
 const EFFORT: f64 = 1.6e10;
-const MOST_STARTS: usize = 200;
+/// The most random starts, where the effort would allow more.
+const MAX_STARTS: usize = 200;
 /// The steps that L-BFGS remembers.
 const MEMORY: usize = 8;
 
@@ -56,7 +57,7 @@ pub(crate) fn pack(tx: usize, streams: usize, count: usize, seed: u64) -> Vec<Co
     let s = streams as f64;
     let n = count as f64;
     let bound = (s - s * (tx - streams) as f64 / tx as f64 * n / (n - 1.0)).max(0.0);
-    for start in 0..MOST_STARTS {
+    for start in 0..MAX_STARTS {
         // How soft the first stage is decides which packings a start can reach, so starts differ in
         // it.
         let mut frames = random();
@@ -189,9 +190,9 @@ impl Problem {
             orthonormalize(frame, tx);
             for column in frame.chunks(tx) {
                 for (row, a) in column.iter().enumerate() {
-                    for (place, b) in column.iter().enumerate() {
+                    for (other_row, b) in column.iter().enumerate() {
                         let entry = a * b.conj();
-                        projector[row * tx + place] += entry.re + entry.im;
+                        projector[row * tx + other_row] += entry.re + entry.im;
                     }
                 }
             }
@@ -250,9 +251,9 @@ fn tangent_gradient(
 ) {
     for (column, gradient) in frame.chunks(tx).zip(gradient.chunks_mut(tx)) {
         for (row, gradient) in gradient.iter_mut().enumerate() {
-            for (place, entry) in column.iter().enumerate() {
-                let above = pull[row * tx + place];
-                let below = pull[place * tx + row];
+            for (other_row, entry) in column.iter().enumerate() {
+                let above = pull[row * tx + other_row];
+                let below = pull[other_row * tx + row];
                 *gradient += Complex64::new(above + below, above - below) * 0.5 * entry;
             }
         }

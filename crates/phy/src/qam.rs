@@ -9,14 +9,16 @@ use std::ops::{BitAnd, BitXor, Not};
 
 use crate::Modulation;
 
-/// Soft bits count in steps of one over this, up to so many steps.
+/// Soft bits count in steps of one over this.
 pub(crate) const LLR_SCALE: f32 = 4.0;
+/// The most steps in a soft bit.
 pub(crate) const MAX_SOFT: i8 = 60;
 
+/// The interleavers repeat after so many positions.
 const PERIOD: usize = 4096;
 
 /// Calls a function whose constant parameter is the number of bits on each axis of `modulation`.
-macro_rules! by_bits_an_axis {
+macro_rules! with_bits_per_axis {
     ($modulation:expr, $($function:ident)::+($($argument:expr),* $(,)?)) => {
         match $modulation.bits_per_symbol() {
             1 | 2 => $($function)::+::<1>($($argument),*),
@@ -26,10 +28,12 @@ macro_rules! by_bits_an_axis {
         }
     };
 }
-pub(crate) use by_bits_an_axis;
+pub(crate) use with_bits_per_axis;
 
-/// Pseudo-random bytes that fix the interleavers. Each is below 240, which divides evenly by 2 to 6
-/// and by 8.
+/// Each entry of [`SHUFFLE`] is below this, which divides evenly by 2 to 6 and by 8.
+pub(crate) const SHUFFLE_RANGE: usize = 240;
+
+/// Pseudo-random bytes that fix the interleavers.
 pub(crate) const SHUFFLE: [u8; PERIOD] = {
     let mut table = [0; PERIOD];
     let mut state = 1u64;
@@ -38,13 +42,14 @@ pub(crate) const SHUFFLE: [u8; PERIOD] = {
         state = state
             .wrapping_mul(6_364_136_223_846_793_005)
             .wrapping_add(1_442_695_040_888_963_407);
-        table[index] = (((state >> 32) * 240) >> 32) as u8;
+        table[index] = (((state >> 32) * SHUFFLE_RANGE as u64) >> 32) as u8;
         index += 1;
     }
     table
 };
 
-/// Rotates the `M` planes against each other, place by place. With `BACK` it undoes that.
+/// Permutes the `M` planes at each position, in an order that [`SHUFFLE`] draws: a cyclic shift, or
+/// for four planes an exchange of pairs. With `BACK` it undoes that.
 #[inline(always)]
 pub(crate) fn rotate<T, const M: usize, const BACK: bool>(planes: &mut [T])
 where
@@ -60,10 +65,10 @@ where
     let (first, rest) = planes.split_at_mut(len);
 
     for start in (0..len).step_by(PERIOD) {
-        let places = first[start..].iter_mut().zip(&SHUFFLE);
+        let positions = first[start..].iter_mut().zip(&SHUFFLE);
         if M == 2 {
-            for ((a, &turn), b) in places.zip(&mut rest[start..]) {
-                swap(turn >= 120, a, b);
+            for ((a, &draw), b) in positions.zip(&mut rest[start..]) {
+                swap(draw >= 120, a, b);
             }
         } else if M == 4 {
             let (second, rest) = rest.split_at_mut(len);
@@ -73,17 +78,18 @@ where
                 .zip(&mut third[start..])
                 .zip(&mut fourth[start..]);
             // Each of these four orders undoes itself.
-            for ((a, &turn), ((b, c), d)) in places.zip(others) {
-                swap(turn >= 120, a, c);
-                swap(turn >= 120, b, d);
-                swap(turn % 2 == 1, a, b);
-                swap(turn % 2 == 1, c, d);
+            for ((a, &draw), ((b, c), d)) in positions.zip(others) {
+                swap(draw >= 120, a, c);
+                swap(draw >= 120, b, d);
+                swap(draw % 2 == 1, a, b);
+                swap(draw % 2 == 1, c, d);
             }
         } else if M == 3 {
             let (second, third) = rest.split_at_mut(len);
-            for (((a, &turn), b), c) in places.zip(&mut second[start..]).zip(&mut third[start..]) {
-                let moves = turn >= 80;
-                let left = (turn < 160) != BACK;
+            for (((a, &draw), b), c) in positions.zip(&mut second[start..]).zip(&mut third[start..])
+            {
+                let moves = draw >= 80;
+                let left = (draw < 160) != BACK;
                 swap(moves, a, b);
                 swap(moves & left, b, c);
                 swap(moves & !left, a, c);
@@ -121,7 +127,7 @@ pub(crate) fn map_symbols(modulation: Modulation, planes: &[u8], parts: [&mut [f
         let count = amplitudes.len();
         if axis < modulation.axes() {
             let stride = modulation.axes() * count;
-            by_bits_an_axis!(
+            with_bits_per_axis!(
                 modulation,
                 map(&planes[axis * count..], stride, unit, amplitudes)
             );
@@ -169,6 +175,9 @@ pub(crate) fn demap<const M: usize>(
     let gain = 4.0 * unit * LLR_SCALE;
     let step_gain = 4.0 * unit * unit * LLR_SCALE;
     for index in 0..len {
+        // Gray coding is symmetric: a bit's LLR is that of the sign bit of a constellation of half
+        // the size, once the axis is folded at the last boundary. The sign bit's LLR is piecewise
+        // linear, and gets steeper past each further point.
         let mut folded = weighted[index] * gain;
         let step = snr[index] * step_gain;
         #[allow(clippy::needless_range_loop)]
@@ -199,7 +208,7 @@ pub(crate) fn demap_symbols(
     for axis in 0..modulation.axes() {
         let weighted = &weighted[axis * quadrature..];
         let planes = &mut planes[axis * snr.len()..];
-        by_bits_an_axis!(modulation, demap(weighted, snr, unit, planes, stride));
+        with_bits_per_axis!(modulation, demap(weighted, snr, unit, planes, stride));
     }
 }
 

@@ -3,11 +3,13 @@
 
 /// Up to this many bits take the short CRC.
 const SHORT_BITS: usize = 3824;
+/// The length of CRC16.
 const SHORT_CRC_BITS: usize = 16;
+/// The length of CRC24A, and of the CRC24B of each code block.
 const LONG_CRC_BITS: usize = 24;
 
 /// Whether so many `bits` at this code `rate` take base graph 2.
-pub(crate) fn takes_small_graph(bits: usize, rate: f64) -> bool {
+pub(crate) fn takes_base_graph_2(bits: usize, rate: f64) -> bool {
     bits <= 292 || bits <= SHORT_BITS && rate <= 0.67 || rate <= 0.25
 }
 
@@ -22,7 +24,8 @@ pub(crate) struct Segmentation {
 
 impl Segmentation {
     pub(crate) fn new(bits: usize, rate: f64) -> Self {
-        let largest = if takes_small_graph(bits, rate) {
+        // The standard's K_cb.
+        let largest = if takes_base_graph_2(bits, rate) {
             3840
         } else {
             8448

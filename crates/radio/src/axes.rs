@@ -116,7 +116,7 @@ impl Axes {
             .product()
     }
 
-    /// The place in C order of the entry at `index` along the `wanted` axes, and at 0 along all
+    /// The offset in C order of the entry at `index` along the `wanted` axes, and at 0 along all
     /// others.
     pub(crate) fn offset(&self, wanted: Axis, mut index: usize, shape: &[usize]) -> usize {
         let mut offset = 0;

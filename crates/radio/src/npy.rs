@@ -9,10 +9,12 @@ use zip::ZipArchive;
 
 use crate::Error;
 
+/// What every `.npy` file starts with.
 const MAGIC: &[u8] = b"\x93NUMPY";
-const LONGEST_HEADER: usize = 4096;
+/// The bytes that a header may take. That of a plain array has about a hundred.
+const MAX_HEADER_BYTES: usize = 4096;
 /// The largest array that is unpacked from an archive.
-const MOST_BYTES: u64 = 1 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 /// An array in C order.
 pub(crate) struct Array {
@@ -29,6 +31,7 @@ fn refuse<T>(cause: impl Into<String>) -> Result<T, Error> {
 /// Reads the array of a `.npy` file, or that of an archive which has this `name`. An archive of one
 /// array needs none. Two names with a comma between them are the real and the imaginary parts.
 pub(crate) fn read(bytes: &[u8], name: Option<&str>) -> Result<Array, Error> {
+    // An `.npz` file is a ZIP archive, and those start with these letters.
     if !bytes.starts_with(b"PK") {
         return match name {
             None => read_plain(bytes),
@@ -92,16 +95,16 @@ fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
     let member = archive
         .by_name(&format!("{name}.npy"))
         .map_err(|error| damaged(&error))?;
-    if member.size() > MOST_BYTES {
+    if member.size() > MAX_BYTES {
         return too_large();
     }
 
     let mut file = Vec::new();
     let length = member
-        .take(MOST_BYTES + 1)
+        .take(MAX_BYTES + 1)
         .read_to_end(&mut file)
         .map_err(|error| damaged(&error))?;
-    if length as u64 > MOST_BYTES {
+    if length as u64 > MAX_BYTES {
         too_large()
     } else {
         Ok(file)
@@ -110,6 +113,8 @@ fn unpack(bytes: &[u8], name: Option<&str>) -> Result<Vec<u8>, Error> {
 
 /// The start of a file up to its data, in a form that npyz reads, and that data.
 fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
+    // The version follows the magic. Version 1 gives the header's length in two bytes, and later
+    // ones in four.
     let (length, rest) = match bytes.strip_prefix(MAGIC) {
         Some([1, _, a, b, rest @ ..]) => (u32::from_le_bytes([*a, *b, 0, 0]), rest),
         Some([_, _, a, b, c, d, rest @ ..]) => (u32::from_le_bytes([*a, *b, *c, *d]), rest),
@@ -129,9 +134,9 @@ fn split_header(bytes: &[u8]) -> Result<(Vec<u8>, &[u8]), Error> {
 
     // Python 2 wrote long integers as `200L`, and some strings as `u'descr'`.
     let mut start = bytes[..bytes.len() - rest.len()].to_vec();
-    for (place, &byte) in header.iter().enumerate() {
+    for (offset, &byte) in header.iter().enumerate() {
         let is_suffix = byte == b'L' && start.last().is_some_and(u8::is_ascii_digit);
-        let is_prefix = byte == b'u' && header.get(place + 1) == Some(&b'\'');
+        let is_prefix = byte == b'u' && header.get(offset + 1) == Some(&b'\'');
         start.push(if is_suffix || is_prefix { b' ' } else { byte });
     }
     Ok((start, data))
@@ -153,7 +158,7 @@ fn check_header(header: &[u8]) -> Result<(), Error> {
         .iter()
         .all(|byte| byte.is_ascii_alphanumeric() || b"{}()'\":,<>|=_ \n".contains(byte));
 
-    if header.len() > LONGEST_HEADER || brackets > 2 || !is_plain || product > 1e15 {
+    if header.len() > MAX_HEADER_BYTES || brackets > 2 || !is_plain || product > 1e15 {
         return refuse("the header does not describe a plain array of a possible size");
     }
     Ok(())
@@ -196,16 +201,16 @@ fn read_plain(bytes: &[u8]) -> Result<Array, Error> {
     let mut entries = stored.map_err(damaged)?;
 
     if order == Order::Fortran {
-        // There the first axis varies fastest, so the digits of a place in C order are reversed.
-        let reversed = |mut place: usize| {
+        // There the first axis varies fastest, so the digits of an offset in C order are reversed.
+        let reversed = |mut offset: usize| {
             shape.iter().rev().fold(0, |index, &side| {
-                let coordinate = place % side;
-                place /= side;
+                let coordinate = offset % side;
+                offset /= side;
                 index * side + coordinate
             })
         };
         entries = (0..entries.len())
-            .map(|place| entries[reversed(place)])
+            .map(|offset| entries[reversed(offset)])
             .collect();
     }
 

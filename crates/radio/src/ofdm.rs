@@ -9,8 +9,9 @@ use crate::Error;
 /// The share of a symbol's time that is not its cyclic prefix: NR's normal one.
 const USEFUL_TIME: f64 = 14.0 / 15.0;
 /// Two of NR's resource blocks at 30 kHz.
-const USUAL_SUBBAND_HZ: f64 = 720e3;
+const DEFAULT_SUBBAND_HZ: f64 = 720e3;
 
+/// The OFDM symbols of a slot that hold no pilots.
 const DATA_SYMBOLS: u64 = (Slot::SYMBOLS - Slot::PILOTS.len()) as u64;
 
 /// What the receiver knows of the channel.
@@ -48,7 +49,7 @@ impl Ofdm {
         Self {
             subcarriers,
             spacing_hz,
-            subband: ((USUAL_SUBBAND_HZ / spacing_hz).round() as usize)
+            subband: ((DEFAULT_SUBBAND_HZ / spacing_hz).round() as usize)
                 .min(subcarriers)
                 .max(1),
             profile: None,

@@ -60,6 +60,7 @@ impl PolicyKind {
         )
     }
 
+    /// Whether [`RadioSetup::streams`](crate::RadioSetup::streams) is only an upper limit for it.
     pub(crate) fn chooses_freely(self) -> bool {
         matches!(
             self,

@@ -55,7 +55,7 @@ struct Waiting {
 }
 
 /// A transmission that is under way.
-struct Flight {
+struct Transmission {
     grant: Grant,
     /// The tick at which it ends.
     end: u64,
@@ -74,13 +74,15 @@ pub struct Radio {
     /// The tick of the next change of the channel or of its report.
     next_change: u64,
     mode: usize,
-    /// The tick up to which the link has the right streams.
-    pointed_until: u64,
-    in_the_air: Vec<Flight>,
+    /// The tick up to which the link's precoder, channel and receiver hold.
+    precoder_valid_until: u64,
+    in_flight: Vec<Transmission>,
     waiting: BTreeMap<PacketId, Waiting>,
     finished: VecDeque<Delivery>,
+    /// A buffer for the frame that the receiver decodes.
     received: Vec<u8>,
-    spare: Vec<SoftBuffer>,
+    /// The soft buffers of packets that have ended.
+    spare_buffers: Vec<SoftBuffer>,
 }
 
 impl Radio {
@@ -93,6 +95,8 @@ impl Radio {
         seed: u64,
     ) -> Result<Self, Error> {
         setup.check()?;
+        // Channel, noise and policy each have a seed of their own, so that none moves the draws of
+        // another.
         let link = match setup.link {
             LinkKind::BitTrue => Link::bit_true(Kernel::Auto, derive_seed(seed, 1)),
             LinkKind::Modelled => Link::modelled(setup.error_model.clone(), derive_seed(seed, 1)),
@@ -107,12 +111,12 @@ impl Radio {
             busy_ticks: 0,
             next_change: 0,
             mode: 0,
-            pointed_until: 0,
-            in_the_air: Vec::new(),
+            precoder_valid_until: 0,
+            in_flight: Vec::new(),
             waiting: BTreeMap::new(),
             finished: VecDeque::new(),
             received: Vec::new(),
-            spare: Vec::new(),
+            spare_buffers: Vec::new(),
         };
         radio.follow_channel()?;
         Ok(radio)
@@ -200,9 +204,9 @@ impl Radio {
     }
 
     fn next_tick(&self) -> u64 {
-        self.in_the_air
+        self.in_flight
             .iter()
-            .map(|flight| flight.end)
+            .map(|transmission| transmission.end)
             .fold(self.next_change, u64::min)
             .max(self.tick)
     }
@@ -210,21 +214,21 @@ impl Radio {
     /// Goes to the next event, but not past `limit`.
     fn step(&mut self, limit: u64) -> Result<(), Error> {
         let end = self.next_tick().min(limit);
-        while self.tick < end && !self.in_the_air.is_empty() {
-            self.point_antennas()?;
-            let uses = end.min(self.pointed_until) - self.tick;
+        while self.tick < end && !self.in_flight.is_empty() {
+            self.update_precoder()?;
+            let uses = end.min(self.precoder_valid_until) - self.tick;
             self.link.advance(uses as usize);
             self.busy_ticks += uses;
             self.tick += uses;
         }
         self.tick = end;
 
-        while let Some(place) = self
-            .in_the_air
+        while let Some(index) = self
+            .in_flight
             .iter()
-            .position(|flight| flight.end == self.tick)
+            .position(|transmission| transmission.end == self.tick)
         {
-            let grant = self.in_the_air.remove(place).grant;
+            let grant = self.in_flight.remove(index).grant;
             let packet = self
                 .waiting
                 .get_mut(&grant.packet)
@@ -247,27 +251,31 @@ impl Radio {
         if let Some(state) = self.feedback.advance(self.now())? {
             self.scheduler.set_channel(self.now(), state);
         }
+        // Rounding may put the change at the present tick, where the clock would stand still.
         self.next_change = self.tick_at(self.feedback.next_change()).max(self.tick + 1);
-        self.pointed_until = 0;
+        self.precoder_valid_until = 0;
         Ok(())
     }
 
     /// A receiver takes time to set up, so that waits until something is sent.
-    fn point_antennas(&mut self) -> Result<(), Error> {
-        if self.tick >= self.pointed_until {
-            let lasts = self.feedback.point(&mut self.link, self.mode, self.tick)?;
-            self.pointed_until = self.tick.saturating_add(lasts);
+    fn update_precoder(&mut self) -> Result<(), Error> {
+        if self.tick >= self.precoder_valid_until {
+            let valid_for = self
+                .feedback
+                .set_precoder(&mut self.link, self.mode, self.tick)?;
+            self.precoder_valid_until = self.tick.saturating_add(valid_for);
         }
         Ok(())
     }
 
+    /// Carries out all that the scheduler has to say at this tick.
     fn poll(&mut self) -> Result<(), Error> {
         let now = self.now();
         while let Some(event) = self.scheduler.poll(now)? {
             match event {
                 Event::Mode(mode) => {
                     self.mode = mode;
-                    self.pointed_until = 0;
+                    self.precoder_valid_until = 0;
                 }
                 Event::Transmit(grant) => self.transmit(grant)?,
                 Event::Finished(id, outcome) => self.finish(id, outcome),
@@ -278,7 +286,7 @@ impl Radio {
     }
 
     fn transmit(&mut self, grant: Grant) -> Result<(), Error> {
-        self.point_antennas()?;
+        self.update_precoder()?;
         let packet = self
             .waiting
             .get_mut(&grant.packet)
@@ -287,7 +295,7 @@ impl Radio {
         // Soft buffers are large, so a packet gets one only once it goes on the air, and they are
         // used again.
         if packet.delivery.transmissions == 0 {
-            packet.soft = self.spare.pop().unwrap_or_default();
+            packet.soft = self.spare_buffers.pop().unwrap_or_default();
         }
         if !grant.combine {
             packet.soft.clear();
@@ -298,7 +306,7 @@ impl Radio {
         let uses = self
             .link
             .start_copy(grant.route, grant.mcs, &packet.frame, grant.copy)?;
-        self.in_the_air.push(Flight {
+        self.in_flight.push(Transmission {
             grant,
             end: self.tick + uses as u64,
         });
@@ -310,7 +318,7 @@ impl Radio {
             soft, mut delivery, ..
         } = self.waiting.remove(&id).expect("a packet ends once");
         if delivery.transmissions > 0 {
-            self.spare.push(soft);
+            self.spare_buffers.push(soft);
         }
 
         if outcome != Outcome::Delivered {

@@ -35,7 +35,7 @@ pub struct ChannelModel {
     pub correlation: [f64; 2],
     /// The Rician factor, as a linear ratio.
     pub rician_k: f64,
-    /// Matrices to use in place of all the above. Each run starts at a random place in them.
+    /// Matrices to use in place of all the above. Each run starts at a random one of them.
     pub trace: Option<Arc<Trace>>,
 }
 

@@ -102,7 +102,7 @@ impl Trace {
     pub fn parse(bytes: &[u8], subcarrier: Option<usize>) -> Result<Self, Error> {
         let array = npy::read(bytes, None)?;
         let subcarrier = subcarrier.unwrap_or(0);
-        Self::of(
+        Self::from_array(
             &array,
             &usual_axes(&array)?,
             subcarrier..subcarrier.saturating_add(1),
@@ -129,7 +129,7 @@ impl Trace {
             Some(_) => 0..count,
             None => first..first.saturating_add(1),
         };
-        let trace = Self::of(&array, &axes, kept)?;
+        let trace = Self::from_array(&array, &axes, kept)?;
         if trace.subcarriers < count && options.subcarrier.is_none() {
             tracing::warn!(
                 "only subcarrier 0 of the channel's {count} is used; --subcarrier picks one, and \
@@ -139,7 +139,8 @@ impl Trace {
         Ok((trace, axes))
     }
 
-    fn of(array: &Array, axes: &Axes, kept: Range<usize>) -> Result<Self, Error> {
+    /// Puts the `kept` subcarriers of `array` into the usual order, and normalizes their power.
+    fn from_array(array: &Array, axes: &Axes, kept: Range<usize>) -> Result<Self, Error> {
         let refuse = |cause: String| Err(Error::Input(cause));
         let shape = &array.shape[..];
         let antennas = axes.antennas(shape)?;
@@ -168,19 +169,19 @@ impl Trace {
         {
             let matrix = offset(Axis::Time, step) + offset(Axis::Subcarrier, subcarrier);
             for row in (0..antennas.rx()).map(|rx| matrix + offset(Axis::Rx, rx)) {
-                for place in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
-                    let entry = array.entries[place];
+                for at in (0..antennas.tx()).map(|tx| row + offset(Axis::Tx, tx)) {
+                    let entry = array.entries[at];
                     entries.push(imaginary.map_or(entry, |gap| {
-                        Complex64::new(entry.re, array.entries[place + gap].re)
+                        Complex64::new(entry.re, array.entries[at + gap].re)
                     }));
                 }
             }
         }
 
-        if let Some(place) = entries.iter().position(|entry| !entry.is_finite()) {
+        if let Some(at) = entries.iter().position(|entry| !entry.is_finite()) {
             return refuse(format!(
                 "the channel at time {} holds NaN or infinity; remove or fill that step",
-                place / size
+                at / size
             ));
         }
 

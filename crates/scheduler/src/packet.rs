@@ -34,6 +34,7 @@ pub struct Packet {
     pub(crate) header: Header,
     pub(crate) arrival: Duration,
     pub(crate) transfer: Transfer<Format>,
+    /// The sum of the reported SNRs of the copies that the receiver holds.
     pub(crate) stored_snr: Snr,
     /// The copies that went into that sum.
     pub(crate) stored_copies: u32,

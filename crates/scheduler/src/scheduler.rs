@@ -59,7 +59,7 @@ pub enum Event {
 pub struct Scheduler {
     context: Context,
     policy: Box<dyn Policy>,
-    flights: Vec<(Packet, Route)>,
+    in_flight: Vec<(Packet, Route)>,
     finished: VecDeque<(PacketId, Outcome)>,
     enqueued: u64,
     /// The first fragment of a slice whose last has not come yet.
@@ -82,7 +82,7 @@ impl Scheduler {
         Self {
             context,
             policy,
-            flights: Vec::new(),
+            in_flight: Vec::new(),
             finished: VecDeque::new(),
             enqueued: 0,
             open_slice: None,
@@ -140,17 +140,19 @@ impl Scheduler {
         packet: PacketId,
         passed: bool,
     ) -> Result<(), Error> {
-        let place = self
-            .flights
+        let index = self
+            .in_flight
             .iter()
-            .position(|(flying, _)| flying.id == packet)
+            .position(|(sent, _)| sent.id == packet)
             .ok_or(Error::NotInFlight(packet))?;
         self.set_time(now);
-        let (mut packet, route) = self.flights.swap_remove(place);
+        let (mut packet, route) = self.in_flight.swap_remove(index);
         self.context.busy_until[route.streams(self.context.mode)].fill(None);
         self.policy.acknowledged(&self.context, route, passed);
 
         match packet.transfer.acknowledge(passed) {
+            // The order matters: a packet whose retries have run out is lost, even past its
+            // deadline, and one that arrives after its deadline is late.
             Verdict::Lost => self.finish(packet, Outcome::Lost),
             _ if packet.is_late(self.context.now) => self.finish(packet, Outcome::Late),
             Verdict::Delivered => self.finish(packet, Outcome::Delivered),
@@ -218,6 +220,8 @@ impl Scheduler {
             mcs,
             span: spans.then_some((route, mode)),
         });
+        // Combined copies add up their SNRs. These are the reported ones, which is all that the
+        // transmitter knows.
         packet.stored_snr =
             Snr(snr[streams.start].0 + if combine { packet.stored_snr.0 } else { 0.0 });
         let held = if combine { packet.stored_copies } else { 0 };
@@ -237,7 +241,7 @@ impl Scheduler {
             copy: if is_incremental { held } else { 0 },
             end,
         };
-        self.flights.push((packet, route));
+        self.in_flight.push((packet, route));
         Ok(Event::Transmit(grant))
     }
 

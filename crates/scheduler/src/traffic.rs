@@ -8,7 +8,7 @@ use crate::Packet;
 /// averaged in.
 const MEMORY_SECONDS: f64 = 1.0;
 /// The first picture arrives in no time at all. Rates are never taken over less than this.
-const SHORTEST_SECONDS: f64 = 0.2;
+const MIN_SECONDS: f64 = 0.2;
 
 /// What a share of the traffic is a share of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -21,10 +21,12 @@ pub enum Weighting {
     Count,
 }
 
-/// The rate and mean packet size of recent arrivals.
+/// The rate and mean packet size of recent arrivals, from sums in which an arrival of age t has the
+/// weight exp(-t / [`MEMORY_SECONDS`]).
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Traffic {
     last: Option<Duration>,
+    /// The integral of that weight since the first arrival.
     seconds: f64,
     bits: f64,
     packets: f64,
@@ -37,21 +39,21 @@ impl Traffic {
             .last
             .replace(packet.arrival())
             .map_or(Duration::ZERO, |last| packet.arrival() - last);
-        let fade = if gap.is_zero() {
+        let decay = if gap.is_zero() {
             1.0
         } else {
             (-gap.as_secs_f64() / MEMORY_SECONDS).exp()
         };
-        self.seconds = self.seconds * fade + MEMORY_SECONDS * (1.0 - fade);
+        self.seconds = self.seconds * decay + MEMORY_SECONDS * (1.0 - decay);
         let bits = 8.0 * packet.frame_bytes() as f64;
-        self.bits = self.bits * fade + bits;
-        self.squared_bits = self.squared_bits * fade + bits * bits;
-        self.packets = self.packets * fade + 1.0;
+        self.bits = self.bits * decay + bits;
+        self.squared_bits = self.squared_bits * decay + bits * bits;
+        self.packets = self.packets * decay + 1.0;
     }
 
-    /// The time that faded sums of arrivals stand for.
+    /// The time that the weighted sums stand for.
     fn seconds(&self) -> f64 {
-        self.seconds.max(SHORTEST_SECONDS)
+        self.seconds.max(MIN_SECONDS)
     }
 
     pub(crate) fn bits_per_second(&self) -> f64 {

@@ -4,9 +4,13 @@ use super::{Fragment, Header, VERSION_SHIFT};
 use crate::{Error, Quantizer, Scale};
 
 pub(super) const VERSION: u8 = 1;
+/// The flag for the log-odds scale. This and the next three lie in byte 0.
 const LOG_ODDS: u8 = 1 << 5;
+/// Where the three bits lie that hold the quantizer's bits, less one.
 const BITS_SHIFT: u8 = 2;
+/// The flag for a packet that continues a slice.
 const CONTINUES: u8 = 1 << 1;
+/// The flag for a packet whose slice has more fragments.
 const MORE_FOLLOW: u8 = 1;
 
 pub(super) fn emit(header: Header) -> [u8; Header::BYTES] {

@@ -57,6 +57,7 @@ const ROLES: [Option<Role>; 4] = [
     Some(Role::Predicted),
     Some(Role::Disposable),
 ];
+/// All ones in the deadline's field.
 const NO_DEADLINE_CODE: u16 = 2047;
 
 impl Field {
@@ -69,6 +70,8 @@ impl Field {
     }
 }
 
+/// Eleven bits reach 65 s by steps that widen: 1 ms below 1 s, 10 ms below 5 s, and 100 ms from
+/// there. It rounds down.
 fn deadline_code(milliseconds: u16) -> u16 {
     match milliseconds {
         NO_DEADLINE => NO_DEADLINE_CODE,
@@ -78,6 +81,7 @@ fn deadline_code(milliseconds: u16) -> u16 {
     }
 }
 
+/// The reverse of [`deadline_code`]; `None` for the few codes past the longest deadline.
 fn deadline_of(code: u16) -> Option<u16> {
     match code {
         NO_DEADLINE_CODE => Some(NO_DEADLINE),
@@ -112,6 +116,7 @@ pub(super) fn emit(header: Header) -> [u8; Header::BYTES] {
 
 pub(super) fn parse(bytes: [u8; Header::BYTES]) -> Result<Header, Error> {
     let word = u64::from_be_bytes(bytes);
+    // A field with no leading 1 counts as 0 bits, which the quantizer refuses.
     let bits = LEVEL.get(word).checked_ilog2().unwrap_or(0);
     let level = LEVEL.get(word) & !(1 << bits);
     let start = START.get(word) as u8;

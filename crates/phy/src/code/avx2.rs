@@ -12,6 +12,7 @@ use std::array::from_fn;
 
 use super::trellis::{GROUP, output};
 
+/// The steps after which the layout of the states repeats.
 const PHASES: usize = 5;
 
 /// For each phase, the coded pair on the straight and on the crossed branch of the butterfly in
@@ -41,6 +42,7 @@ pub(super) fn decode<const N: usize>(
 ) {
     let padded = costs.len() / N;
     let costs: [_; N] = from_fn(|packet| costs[packet * padded..][..padded].as_chunks::<GROUP>().0);
+    // State 0 starts with the metric 0, and every other with 255.
     let mut metrics = [[_mm256_set_epi64x(-1, -1, -1, -256), _mm256_set1_epi8(-1)]; N];
     let groups = decisions.as_chunks_mut::<N>().0.as_chunks_mut::<GROUP>().0;
 
@@ -118,26 +120,27 @@ fn step<const PHASE: usize>(metrics: &mut [__m256i; 2], cost: u32) -> u64 {
     u64::from(low) | u64::from(high) << 32
 }
 
-/// A path on its way back, by its place in the registers.
+/// A path on its way back, by its position in the registers.
 #[derive(Clone, Copy, Default)]
 struct Survivor {
     input: u64,
     lane: u64,
     byte: u64,
-    place: u64,
+    /// The index of its bit among a step's decisions.
+    bit: u64,
 }
 
 impl Survivor {
     /// Undoes one step with its shuffle.
     #[inline(always)]
     fn go_back(&mut self, phase: usize, decisions: u64) {
-        let oldest = decisions >> (self.place & 63) & 1;
+        let oldest = decisions >> (self.bit & 63) & 1;
         if phase == 1 {
             self.input = std::mem::replace(&mut self.lane, oldest);
-            self.place = (self.input << 5 | self.byte) + 16 * oldest;
+            self.bit = (self.input << 5 | self.byte) + 16 * oldest;
         } else {
             self.input = self.byte & 1;
-            self.place = (self.input << 5 | self.lane << 4 | self.byte >> 1) + 8 * oldest;
+            self.bit = (self.input << 5 | self.lane << 4 | self.byte >> 1) + 8 * oldest;
             self.byte = (self.byte >> 1) + 8 * oldest;
         }
     }

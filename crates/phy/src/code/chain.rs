@@ -2,7 +2,7 @@
 
 use super::{Viterbi, encoder::encode, puncture};
 use crate::kernel::scratch;
-use crate::qam::{self, by_bits_an_axis};
+use crate::qam::{self, with_bits_per_axis};
 use crate::{Bits, Kernel, Mcs};
 
 #[derive(Clone, Debug, Default)]
@@ -12,8 +12,9 @@ pub(crate) struct Chain {
     mother: Vec<[u8; 2]>,
     planes: Vec<u8>,
     soft_planes: Vec<i8>,
-    /// The soft bits of the codewords that wait for the decoder, and the number of their pairs.
+    /// The soft bits of the codewords that wait for the decoder.
     soft_mother: Vec<[i8; 2]>,
+    /// The number of their pairs.
     waiting: usize,
     viterbi: Viterbi,
 }
@@ -48,7 +49,7 @@ impl Chain {
                     mother.as_flattened(),
                     &mut planes[..coded],
                 );
-                by_bits_an_axis!(mcs.modulation, interleave_and_map(planes, unit, axes));
+                with_bits_per_axis!(mcs.modulation, interleave_and_map(planes, unit, axes));
             },
         );
     }
@@ -68,7 +69,7 @@ impl Chain {
         self.kernel.run(
             #[inline(always)]
             || {
-                by_bits_an_axis!(
+                with_bits_per_axis!(
                     mcs.modulation,
                     demap_and_deinterleave(weighted, snr, unit, planes)
                 );

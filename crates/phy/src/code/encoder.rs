@@ -10,8 +10,9 @@ pub(crate) fn encode(data: &[u8], bits: &mut Vec<u8>, coded: &mut [[u8; 2]]) {
     let bits = scratch(bits, TAIL + steps);
     bits[..TAIL].fill(0);
     bits[TAIL + 8 * data.len()..].fill(0);
-    crate::bits::spread(data, &mut bits[TAIL..]);
+    crate::bits::unpack(data, &mut bits[TAIL..]);
 
+    // The generators 133 and 171 share the taps 0, 2, 3 and 6.
     let ago = |delay: usize| &bits[TAIL - delay..][..steps];
     let d0 = ago(0);
     let d1 = ago(1);

@@ -4,7 +4,7 @@ use super::trellis::{GROUP, output};
 
 /// Each state shifts its decisions into a byte of its own, which needs no instruction to gather a
 /// mask.
-pub(super) const STEPS_A_ROW: usize = GROUP / 2;
+pub(super) const STEPS_PER_ROW: usize = GROUP / 2;
 
 /// For each butterfly, all ones where its upper branch emits a 1 on `arm`.
 const fn emits_one(arm: u8) -> [u8; 32] {
@@ -31,7 +31,7 @@ pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits
         let best = metrics
             .iter()
             .fold(u8::MAX, |best, &metric| best.min(metric));
-        for (costs, row) in group.as_chunks::<STEPS_A_ROW>().0.iter().zip(rows) {
+        for (costs, row) in group.as_chunks::<STEPS_PER_ROW>().0.iter().zip(rows) {
             for &cost in costs {
                 step(&mut metrics, cost, row);
             }
@@ -45,9 +45,9 @@ pub(super) fn decode(costs: &[u32], steps: usize, history: &mut [[u8; 64]], bits
     let mut state = 0;
     for (step, bit) in bits[..steps].iter_mut().enumerate().rev() {
         *bit = state as u8 & 1;
-        let decisions = history[step / STEPS_A_ROW][((state & 1) << 5 | state >> 1) & 63];
-        state =
-            state >> 1 | usize::from(decisions >> (STEPS_A_ROW - 1 - step % STEPS_A_ROW) & 1) << 5;
+        let decisions = history[step / STEPS_PER_ROW][((state & 1) << 5 | state >> 1) & 63];
+        state = state >> 1
+            | usize::from(decisions >> (STEPS_PER_ROW - 1 - step % STEPS_PER_ROW) & 1) << 5;
     }
 }
 

@@ -2,8 +2,9 @@
 
 use crate::{CodeRate, Kernel};
 
-/// In a pattern, a byte that is 0 and comes from nowhere.
-const NOTHING: u8 = 0x80;
+/// In a pattern, a bit that was not sent. The shuffle instruction writes 0 for an index whose top
+/// bit is set.
+const ERASED: u8 = 0x80;
 
 /// Copies the bits that are sent from `mother` to `sent`.
 #[inline(always)]
@@ -16,10 +17,10 @@ pub(crate) fn puncture(kernel: Kernel, rate: CodeRate, mother: &[u8], sent: &mut
     }
 }
 
-/// Puts soft values back in their places, with zero for each bit that was not sent.
+/// Puts soft values back in their positions, with zero for each bit that was not sent.
 #[inline(always)]
 pub(crate) fn depuncture(kernel: Kernel, rate: CodeRate, sent: &[i8], mother: &mut [i8]) {
-    const X: u8 = NOTHING;
+    const X: u8 = ERASED;
     match rate {
         CodeRate::TwoThirds => rearrange::<_, 3, 4>(kernel, [0, 1, 2, X], sent, mother),
         CodeRate::ThreeQuarters => rearrange::<_, 4, 6>(kernel, [0, 1, 2, X, X, 3], sent, mother),
@@ -56,8 +57,8 @@ fn rearrange<T: Byte, const FROM: usize, const TO: usize>(
 
     let sources = from[done * FROM..].as_chunks::<FROM>().0;
     for (source, target) in sources.iter().zip(to[done * TO..].as_chunks_mut::<TO>().0) {
-        for (byte, place) in target.iter_mut().zip(pattern) {
-            *byte = source.get(usize::from(place)).copied().unwrap_or_default();
+        for (byte, index) in target.iter_mut().zip(pattern) {
+            *byte = source.get(usize::from(index)).copied().unwrap_or_default();
         }
     }
 }

@@ -1,13 +1,13 @@
 //! The soft Viterbi decoder: what its kernels share.
 
-use super::abreast::{self, Abreast};
+use super::inter_frame::{self, InterFrame};
 use super::portable;
 use super::trellis::GROUP;
 use crate::mcs::TAIL;
 use crate::{Kernel, kernel::scratch, qam};
 
 /// Longer packets are decoded one by one, which bounds the memory to 21 MB.
-const LONGEST_ABREAST: usize = 4096;
+const MAX_INTER_FRAME_BYTES: usize = 4096;
 
 /// A maximum-likelihood decoder for the terminated rate-1/2 code. It traces back over the whole
 /// packet.
@@ -22,7 +22,7 @@ pub struct Viterbi {
     decisions: Vec<u64>,
     history: Vec<u8>,
     bits: Vec<u8>,
-    abreast: abreast::Buffers,
+    inter_frame: inter_frame::Buffers,
 }
 
 impl Viterbi {
@@ -45,11 +45,11 @@ impl Viterbi {
     /// generators 133 and 171, positive for a likely 0. Missing pairs count as erased, and further
     /// ones are ignored.
     pub fn decode(&mut self, soft: &[[i8; 2]], data: &mut [u8]) {
-        self.decode_in_step([soft], data);
+        self.decode_interleaved([soft], data);
     }
 
     /// Decodes `N` packets of one length into one after the other in `data`.
-    fn decode_in_step<const N: usize>(&mut self, soft: [&[[i8; 2]]; N], data: &mut [u8]) {
+    fn decode_interleaved<const N: usize>(&mut self, soft: [&[[i8; 2]]; N], data: &mut [u8]) {
         let bytes = data.len() / N;
         let steps = 8 * bytes + TAIL;
         let padded = steps.next_multiple_of(GROUP);
@@ -75,7 +75,7 @@ impl Viterbi {
                 };
                 break 'trellis;
             }
-            let history = scratch(&mut self.history, 64 * padded / portable::STEPS_A_ROW);
+            let history = scratch(&mut self.history, 64 * padded / portable::STEPS_PER_ROW);
             for (costs, bits) in costs.chunks(padded).zip(bits.chunks_mut(padded)) {
                 portable::decode(costs, steps, history.as_chunks_mut().0, bits);
             }
@@ -98,9 +98,9 @@ impl Viterbi {
         let stride = soft.len() / packets;
 
         let mut done = 0;
-        if packets > 1 && bytes <= LONGEST_ABREAST && stride >= 8 * bytes + TAIL {
-            done = self.kernel.work(Abreast {
-                buffers: &mut self.abreast,
+        if packets > 1 && bytes <= MAX_INTER_FRAME_BYTES && stride >= 8 * bytes + TAIL {
+            done = self.kernel.work(InterFrame {
+                buffers: &mut self.inter_frame,
                 soft,
                 stride,
                 data,
@@ -111,7 +111,7 @@ impl Viterbi {
         for first in (done..packets).step_by(2) {
             let data = &mut data[first * bytes..];
             if first + 1 < packets {
-                self.decode_in_step([of(first), of(first + 1)], &mut data[..2 * bytes]);
+                self.decode_interleaved([of(first), of(first + 1)], &mut data[..2 * bytes]);
             } else {
                 self.decode(of(first), data);
             }
@@ -120,7 +120,7 @@ impl Viterbi {
 
     /// How many packets of `bytes` are worth collecting for [`Self::decode_many`].
     pub(crate) fn batch(bytes: usize) -> usize {
-        if bytes <= LONGEST_ABREAST {
+        if bytes <= MAX_INTER_FRAME_BYTES {
             crate::lanes::WIDEST
         } else {
             1
@@ -194,8 +194,8 @@ mod tests {
 
             // AVX-512's width, also on processors that lack it.
             let mut data = vec![0; alone.len()];
-            let buffers = &mut abreast::Buffers::default();
-            let work = Abreast {
+            let buffers = &mut inter_frame::Buffers::default();
+            let work = InterFrame {
                 buffers,
                 soft: &soft,
                 stride,

@@ -75,12 +75,12 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn size(self) -> Self {
+    fn abs(self) -> Self {
         unsafe { Self(_mm256_abs_epi8(self.0)) }
     }
 
     #[inline(always)]
-    fn signed(self, sign: Self) -> Self {
+    fn negate_where(self, sign: Self) -> Self {
         unsafe {
             // The instruction would clear the byte where the sign is 0.
             let never_zero = _mm256_or_si256(sign.0, _mm256_set1_epi8(1));
@@ -94,7 +94,7 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
-    fn choose(self, then: Self, otherwise: Self) -> Self {
+    fn select(self, then: Self, otherwise: Self) -> Self {
         unsafe { Self(_mm256_blendv_epi8(otherwise.0, then.0, self.0)) }
     }
 

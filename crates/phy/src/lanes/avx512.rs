@@ -75,12 +75,12 @@ impl Lanes for Avx512 {
     }
 
     #[inline(always)]
-    fn size(self) -> Self {
+    fn abs(self) -> Self {
         unsafe { Self(_mm512_abs_epi8(self.0)) }
     }
 
     #[inline(always)]
-    fn signed(self, sign: Self) -> Self {
+    fn negate_where(self, sign: Self) -> Self {
         unsafe {
             let is_negative = _mm512_movepi8_mask(sign.0);
             Self(_mm512_mask_sub_epi8(
@@ -98,7 +98,7 @@ impl Lanes for Avx512 {
     }
 
     #[inline(always)]
-    fn choose(self, then: Self, otherwise: Self) -> Self {
+    fn select(self, then: Self, otherwise: Self) -> Self {
         unsafe {
             Self(_mm512_mask_blend_epi8(
                 _mm512_movepi8_mask(self.0),

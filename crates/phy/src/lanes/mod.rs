@@ -17,6 +17,7 @@ pub(crate) const PART: usize = 16;
 
 /// Some bytes side by side. They count as unsigned, except where a method says otherwise.
 pub(crate) trait Lanes: Copy {
+    /// The bytes in a vector.
     const WIDTH: usize;
 
     /// Reads the first `WIDTH` bytes.
@@ -24,7 +25,7 @@ pub(crate) trait Lanes: Copy {
     fn store(self, to: &mut [u8]);
     fn splat(value: u8) -> Self;
 
-    /// Sums and differences stop at the ends of the range.
+    /// This and the next three saturate.
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
     fn add_signed(self, other: Self) -> Self;
@@ -36,14 +37,14 @@ pub(crate) trait Lanes: Copy {
     fn and(self, other: Self) -> Self;
     fn xor(self, other: Self) -> Self;
 
-    /// The size of a signed byte: 0 to 128.
-    fn size(self) -> Self;
+    /// The absolute value of a signed byte: 0 to 128.
+    fn abs(self) -> Self;
     /// Its negative where the signed byte `sign` is negative.
-    fn signed(self, sign: Self) -> Self;
+    fn negate_where(self, sign: Self) -> Self;
     /// All ones where the two are equal, and else 0.
     fn equals(self, other: Self) -> Self;
     /// `then` where it is all ones, and `otherwise` where it is 0.
-    fn choose(self, then: Self, otherwise: Self) -> Self;
+    fn select(self, then: Self, otherwise: Self) -> Self;
     /// Bit n is set where the nth of `masks` is all ones.
     #[inline(always)]
     fn gather_bits(masks: [Self; 8]) -> Self {
@@ -101,10 +102,10 @@ mod tests {
                     a.quarter(),
                     a.and(b),
                     a.xor(b),
-                    a.size(),
-                    a.signed(b),
+                    a.abs(),
+                    a.negate_where(b),
                     equal,
-                    equal.choose(b, c),
+                    equal.select(b, c),
                     low,
                     high,
                     L::gather_bits(masks),

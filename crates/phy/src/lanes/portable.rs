@@ -86,12 +86,12 @@ impl<const WIDTH: usize> Lanes for Portable<WIDTH> {
     }
 
     #[inline(always)]
-    fn size(self) -> Self {
+    fn abs(self) -> Self {
         self.with(self, |value, _| (value as i8).unsigned_abs())
     }
 
     #[inline(always)]
-    fn signed(self, sign: Self) -> Self {
+    fn negate_where(self, sign: Self) -> Self {
         self.with(sign, |value, sign| {
             let flip = (sign as i8 >> 7) as u8;
             (value ^ flip).wrapping_sub(flip)
@@ -104,7 +104,7 @@ impl<const WIDTH: usize> Lanes for Portable<WIDTH> {
     }
 
     #[inline(always)]
-    fn choose(self, then: Self, otherwise: Self) -> Self {
+    fn select(self, then: Self, otherwise: Self) -> Self {
         then.xor(otherwise).and(self).xor(otherwise)
     }
 

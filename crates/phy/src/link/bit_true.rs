@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use super::air::{Air, Sending};
+use super::channel::{LinkChannel, Sending};
 use super::format::Format;
-use super::interleaver::{self, Lane, Received};
+use super::interleaver::{self, Layer, Received};
 use super::versions::Versions;
 use crate::nr::{Reception, VERSIONS};
 use crate::{Kernel, MAX_STREAMS, Modem, Noise};
@@ -16,12 +16,13 @@ pub(super) struct BitTrue {
     kernel: Kernel,
     modem: Modem,
     noise: Noise,
-    lanes: [Lane; MAX_STREAMS],
+    layers: [Layer; MAX_STREAMS],
     received: [Received; MAX_STREAMS],
     /// The signal at each receive antenna during one block.
     antennas: Vec<f32>,
-    share: Vec<u8>,
-    /// For each redundancy version, a codeword that was dealt out over the streams.
+    /// A frame, padded to equal codewords.
+    padded: Vec<u8>,
+    /// For each redundancy version, a codeword that spans the streams.
     joint: [Received; VERSIONS],
 }
 
@@ -31,10 +32,10 @@ impl BitTrue {
             kernel,
             modem: Modem::new(kernel),
             noise: Noise::new(kernel, seed),
-            lanes: Default::default(),
+            layers: Default::default(),
             received: Default::default(),
             antennas: vec![0.0; 2 * BLOCK * MAX_STREAMS],
-            share: Vec::new(),
+            padded: Vec::new(),
             joint: Default::default(),
         }
     }
@@ -46,55 +47,60 @@ impl BitTrue {
         version: usize,
         frame: &[u8],
     ) {
-        let lanes = &mut self.lanes[streams.clone()];
+        let layers = &mut self.layers[streams.clone()];
         if format.joint {
             self.modem
                 .modulate_copy(format.mcs, frame, version, &mut self.joint[0].weighted);
-            interleaver::deal(
+            interleaver::map_layers(
                 &self.joint[0].weighted,
-                lanes,
-                interleaver::shuffled(format.width),
+                layers,
+                interleaver::random_shifts(format.streams),
             );
         } else {
-            frame.clone_into(&mut self.share);
-            self.share.resize(format.share() * format.width, 0);
-            for (lane, share) in lanes.iter_mut().zip(self.share.chunks(format.share())) {
+            frame.clone_into(&mut self.padded);
+            self.padded
+                .resize(format.codeword_bytes() * format.streams, 0);
+            for (layer, data) in layers
+                .iter_mut()
+                .zip(self.padded.chunks(format.codeword_bytes()))
+            {
                 self.modem
-                    .modulate_copy(format.mcs, share, version, &mut lane.symbols);
+                    .modulate_copy(format.mcs, data, version, &mut layer.symbols);
             }
         }
 
-        for (lane, received) in lanes.iter_mut().zip(&mut self.received[streams]) {
-            lane.sent = 0;
-            received.resize(lane.symbols.len() / 2);
+        for (layer, received) in layers.iter_mut().zip(&mut self.received[streams]) {
+            layer.sent = 0;
+            received.resize(layer.symbols.len() / 2);
         }
     }
 
-    pub(super) fn advance(&mut self, air: &mut Air, sending: Sending, mut uses: usize) {
+    pub(super) fn advance(&mut self, channel: &mut LinkChannel, sending: Sending, mut uses: usize) {
         let active = || (0..MAX_STREAMS).filter(|&stream| sending[stream]);
         while uses > 0 {
-            let count = BLOCK.min(uses).min(air.longest_run());
-            let antennas = &mut self.antennas[..2 * count * air.receive_antennas()];
+            let count = BLOCK.min(uses).min(channel.longest_run());
+            let antennas = &mut self.antennas[..2 * count * channel.receive_antennas()];
+            // The antennas start with their noise, and each stream adds its signal.
             self.noise.fill(antennas);
             self.kernel.run(
                 #[inline(always)]
                 || {
                     for stream in active() {
-                        air.radiate(stream, self.lanes[stream].next(count), antennas);
+                        channel.propagate(stream, self.layers[stream].next(count), antennas);
                     }
                     for stream in active() {
-                        let lane = &mut self.lanes[stream];
-                        air.equalize(
+                        let layer = &mut self.layers[stream];
+                        channel.equalize(
                             stream,
                             sending,
                             antennas,
-                            self.received[stream].part(lane.sent, count),
+                            self.received[stream].part(layer.sent, count),
                         );
-                        lane.sent += count;
+                        layer.sent += count;
                     }
                 },
             );
-            air.pass(count);
+            channel.advance(count);
             uses -= count;
         }
     }
@@ -109,18 +115,22 @@ impl BitTrue {
     ) {
         stored.add(version, &mut self.received[streams], Received::add);
         if format.joint {
-            for ((_, lanes), codeword) in stored.held().zip(&mut self.joint) {
+            for ((_, layers), codeword) in stored.held().zip(&mut self.joint) {
                 codeword.resize(format.mcs.symbols(format.bytes));
-                interleaver::gather(lanes, codeword, interleaver::shuffled(format.width));
+                interleaver::demap_layers(
+                    layers,
+                    codeword,
+                    interleaver::random_shifts(format.streams),
+                );
             }
         }
 
-        frame.resize(format.share() * format.codewords(), 0);
-        for (lane, share) in frame.chunks_mut(format.share()).enumerate() {
+        frame.resize(format.codeword_bytes() * format.codewords(), 0);
+        for (layer, data) in frame.chunks_mut(format.codeword_bytes()).enumerate() {
             let mut copies = [Reception::default(); VERSIONS];
             let mut held = 0;
-            for ((copy, lanes), joint) in stored.held().zip(&self.joint) {
-                let Received { weighted, snr } = if format.joint { joint } else { &lanes[lane] };
+            for ((copy, layers), joint) in stored.held().zip(&self.joint) {
+                let Received { weighted, snr } = if format.joint { joint } else { &layers[layer] };
                 copies[held] = Reception {
                     copy,
                     weighted,
@@ -128,9 +138,9 @@ impl BitTrue {
                 };
                 held += 1;
             }
-            self.modem.receive(format.mcs, &copies[..held], share);
+            self.modem.receive(format.mcs, &copies[..held], data);
         }
-        self.modem.flush(format.mcs, frame, format.share());
+        self.modem.flush(format.mcs, frame, format.codeword_bytes());
         frame.truncate(format.bytes);
     }
 }
@@ -160,21 +170,21 @@ mod tests {
             let format = Format {
                 mcs: Mcs::ALL[4],
                 bytes: 30_000,
-                width: 3,
+                streams: 3,
                 joint: false,
             };
 
             let mut frame = vec![0; format.bytes];
             rand_pcg::Pcg64Mcg::seed_from_u64(7).fill_bytes(&mut frame);
             link.start(0..3, format, 0, &frame);
-            let uses = link.lanes[0].symbols.len() / 2;
+            let uses = link.layers[0].symbols.len() / 2;
             link.advance(
-                &mut Air::Flat(streams.clone()),
+                &mut LinkChannel::Flat(streams.clone()),
                 std::array::from_fn(|stream| stream < 3),
                 uses,
             );
             for stream in 0..3 {
-                let sent = &link.lanes[stream].symbols;
+                let sent = &link.layers[stream].symbols;
                 let received = &link.received[stream];
                 let errors = sent
                     .iter()

@@ -7,19 +7,18 @@ use crate::Mcs;
 pub(super) struct Format {
     pub(super) mcs: Mcs,
     pub(super) bytes: usize,
-    /// The number of streams.
-    pub(super) width: usize,
-    /// Whether one codeword spans them.
+    pub(super) streams: usize,
+    /// Whether one codeword spans the streams.
     pub(super) joint: bool,
 }
 
 impl Format {
     /// The bytes in each codeword.
-    pub(super) fn share(self) -> usize {
+    pub(super) fn codeword_bytes(self) -> usize {
         self.bytes.div_ceil(self.codewords()).max(1)
     }
 
     pub(super) fn codewords(self) -> usize {
-        if self.joint { 1 } else { self.width }
+        if self.joint { 1 } else { self.streams }
     }
 }

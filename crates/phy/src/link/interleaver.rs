@@ -1,19 +1,20 @@
-//! The paper's interleaver T[i], as the indexing that it stands for.
+//! The paper's interleaver T[i], as the indexing that it stands for: layer mapping, in 3GPP's
+//! terms.
 //!
-//! Each stream has a lane of symbols, and channel use i sends the next symbol of every lane. The
-//! prioritized interleaver gives a lane one whole codeword. The sequential one deals a codeword out
-//! over all lanes.
+//! Each stream has a layer of symbols, and channel use i sends the next symbol of every layer. The
+//! prioritized interleaver gives a layer one whole codeword. The sequential one maps a codeword
+//! across all layers.
 
-use crate::qam::SHUFFLE;
+use crate::qam::{SHUFFLE, SHUFFLE_RANGE};
 
 /// One stream's symbols, in the layout of [`crate::Modem`], and how many of them have been sent.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Lane {
+pub(super) struct Layer {
     pub(super) symbols: Vec<f32>,
     pub(super) sent: usize,
 }
 
-impl Lane {
+impl Layer {
     /// The in-phase and quadrature parts of the next `count` symbols.
     #[inline(always)]
     pub(super) fn next(&self, count: usize) -> [&[f32]; 2] {
@@ -57,49 +58,54 @@ impl Received {
     }
 }
 
-/// The lane and the channel use of each of `count` symbols dealt out in order. `turn` names the
-/// lane that each channel use starts on; the paper's sequential interleaver always starts on lane
-/// 0.
-fn dealt(
+/// The layer and the channel use of each of a codeword's `count` symbols. `shift` gives each
+/// channel use's cyclic shift of the layers; in the paper's sequential interleaver it is always 0.
+fn layer_mapping(
     count: usize,
-    lanes: usize,
-    turn: impl Fn(usize) -> usize,
+    layers: usize,
+    shift: impl Fn(usize) -> usize,
 ) -> impl Iterator<Item = (usize, usize)> {
     let one_use = move |at: usize| {
-        let first = turn(at);
-        (first..lanes).chain(0..first).map(move |lane| (lane, at))
+        let first = shift(at);
+        (first..layers)
+            .chain(0..first)
+            .map(move |layer| (layer, at))
     };
     (0..).flat_map(one_use).take(count)
 }
 
-/// A fixed order would beat against the puncturing pattern, and always put the same coded bits on
-/// the weak stream.
-pub(super) fn shuffled(lanes: usize) -> impl Fn(usize) -> usize {
-    move |at| usize::from(SHUFFLE[at % SHUFFLE.len()]) * lanes / 240
+/// Pseudo-random cyclic shifts. A fixed order would beat against the puncturing pattern, and always
+/// put the same coded bits on the weak stream.
+pub(super) fn random_shifts(layers: usize) -> impl Fn(usize) -> usize {
+    move |at| usize::from(SHUFFLE[at % SHUFFLE.len()]) * layers / SHUFFLE_RANGE
 }
 
-/// Deals `symbols` out over `lanes`.
-pub(super) fn deal(symbols: &[f32], lanes: &mut [Lane], turn: impl Fn(usize) -> usize) {
+/// Maps a codeword of `symbols` across `layers`.
+pub(super) fn map_layers(symbols: &[f32], layers: &mut [Layer], shift: impl Fn(usize) -> usize) {
     let count = symbols.len() / 2;
-    let uses = count.div_ceil(lanes.len());
-    for lane in lanes.iter_mut() {
-        lane.symbols.clear();
-        lane.symbols.resize(2 * uses, 0.0);
+    let uses = count.div_ceil(layers.len());
+    for layer in layers.iter_mut() {
+        layer.symbols.clear();
+        layer.symbols.resize(2 * uses, 0.0);
     }
-    for (symbol, (lane, at)) in dealt(count, lanes.len(), turn).enumerate() {
-        lanes[lane].symbols[at] = symbols[symbol];
-        lanes[lane].symbols[uses + at] = symbols[count + symbol];
+    for (symbol, (layer, at)) in layer_mapping(count, layers.len(), shift).enumerate() {
+        layers[layer].symbols[at] = symbols[symbol];
+        layers[layer].symbols[uses + at] = symbols[count + symbol];
     }
 }
 
-/// Undoes [`deal`] at the receiver, for as many symbols as `codeword` holds.
-pub(super) fn gather(lanes: &[Received], codeword: &mut Received, turn: impl Fn(usize) -> usize) {
+/// Undoes [`map_layers`] at the receiver, for as many symbols as `codeword` holds.
+pub(super) fn demap_layers(
+    layers: &[Received],
+    codeword: &mut Received,
+    shift: impl Fn(usize) -> usize,
+) {
     let count = codeword.snr.len();
-    for (symbol, (lane, at)) in dealt(count, lanes.len(), turn).enumerate() {
-        let lane = &lanes[lane];
-        codeword.snr[symbol] = lane.snr[at];
-        codeword.weighted[symbol] = lane.weighted[at];
-        codeword.weighted[count + symbol] = lane.weighted[lane.snr.len() + at];
+    for (symbol, (layer, at)) in layer_mapping(count, layers.len(), shift).enumerate() {
+        let layer = &layers[layer];
+        codeword.snr[symbol] = layer.snr[at];
+        codeword.weighted[symbol] = layer.weighted[at];
+        codeword.weighted[count + symbol] = layer.weighted[layer.snr.len() + at];
     }
 }
 
@@ -109,17 +115,17 @@ mod tests {
 
     use super::*;
 
-    /// Holds what the lanes send in each channel use equal to T[i] s, where T[i] slides by `slide`
+    /// Holds what the layers send in each channel use equal to T[i] s, where T[i] slides by `slide`
     /// columns a use.
-    fn check(lanes: &mut [Lane], first_columns: [usize; 3], slide: usize, uses: usize) {
+    fn check(layers: &mut [Layer], first_columns: [usize; 3], slide: usize, uses: usize) {
         let buffered = Array1::range(1.0f32, 13.0, 1.0);
         for at in 0..uses {
             let matrix = Array2::from_shape_fn((3, 12), |(row, column)| {
                 f32::from(column == first_columns[row] + slide * at)
             });
-            let sent: Vec<f32> = lanes.iter().map(|lane| lane.next(1)[0][0]).collect();
+            let sent: Vec<f32> = layers.iter().map(|layer| layer.next(1)[0][0]).collect();
             assert_eq!(sent, matrix.dot(&buffered).to_vec());
-            lanes.iter_mut().for_each(|lane| lane.sent += 1);
+            layers.iter_mut().for_each(|layer| layer.sent += 1);
         }
     }
 
@@ -129,17 +135,17 @@ mod tests {
 
     #[test]
     fn the_sequential_interleaver_equals_the_papers_matrix() {
-        let mut lanes = vec![Lane::default(); 3];
-        deal(&codeword(1..=12), &mut lanes, |_| 0);
-        check(&mut lanes, [0, 1, 2], 3, 4);
+        let mut layers = vec![Layer::default(); 3];
+        map_layers(&codeword(1..=12), &mut layers, |_| 0);
+        check(&mut layers, [0, 1, 2], 3, 4);
     }
 
     #[test]
     fn the_prioritized_interleaver_equals_the_papers_matrix() {
-        let mut lanes = [1..=5, 6..=8, 9..=12].map(|class| Lane {
+        let mut layers = [1..=5, 6..=8, 9..=12].map(|class| Layer {
             symbols: codeword(class),
             sent: 0,
         });
-        check(&mut lanes, [0, 5, 8], 1, 3);
+        check(&mut layers, [0, 5, 8], 1, 3);
     }
 }

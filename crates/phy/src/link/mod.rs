@@ -1,8 +1,8 @@
 //! The MIMO link: transmissions that start and end at any channel use, side by side on the spatial
 //! streams.
 
-mod air;
 mod bit_true;
+mod channel;
 mod format;
 mod interleaver;
 mod modelled;
@@ -13,8 +13,8 @@ use std::{ops::Range, sync::Arc};
 use crate::nr::VERSIONS;
 use crate::ofdm::BandStreams;
 use crate::{Error, ErrorModel, Kernel, MAX_STREAMS, Mcs, SpatialStreams};
-use air::Air;
 use bit_true::BitTrue;
+use channel::LinkChannel;
 use format::Format;
 use modelled::Modelled;
 
@@ -27,7 +27,7 @@ pub enum Route {
     /// Every stream carries an equal share, coded on its own, and the packet fails if one share
     /// does. This is the paper's baseline, whose error rate is 1 - Π (1 - α_i)^(1/S).
     Spread,
-    /// One codeword is dealt out over all streams, so that strong streams help the decoder over
+    /// One codeword is mapped across all streams, so that strong streams help the decoder over
     /// weak ones.
     Joint,
 }
@@ -55,7 +55,7 @@ impl Route {
 #[derive(Clone, Debug, Default)]
 pub struct SoftBuffer {
     format: Option<Format>,
-    lanes: versions::Versions<interleaver::Received>,
+    layers: versions::Versions<interleaver::Received>,
     copies: modelled::Copies,
 }
 
@@ -68,16 +68,17 @@ impl SoftBuffer {
 
 /// A frame in the air.
 #[derive(Clone, Copy)]
-struct Flight {
+struct Transmission {
     route: Route,
     format: Format,
-    /// Its place in the order of redundancy versions.
+    /// Its index in the order of redundancy versions.
     version: usize,
     /// The channel uses that it still needs.
     left: usize,
 }
 
-enum Medium {
+/// What decides whether a frame arrives.
+enum Backend {
     BitTrue(Box<BitTrue>),
     Modelled(Box<Modelled>),
 }
@@ -89,56 +90,56 @@ enum Medium {
 /// may change while frames are in the air. A stream that has nothing to send is silent, and its
 /// power goes unused.
 pub struct Link {
-    medium: Medium,
-    air: Option<Air>,
+    backend: Backend,
+    channel: Option<LinkChannel>,
     /// For each stream, the frame that it carries.
-    flights: [Option<Flight>; MAX_STREAMS],
+    in_flight: [Option<Transmission>; MAX_STREAMS],
 }
 
 impl Link {
     /// Real bits go through coder, mapper, precoder, channel, noise and receiver.
     pub fn bit_true(kernel: Kernel, seed: u64) -> Self {
-        Self::on(Medium::BitTrue(Box::new(BitTrue::new(kernel, seed))))
+        Self::with_backend(Backend::BitTrue(Box::new(BitTrue::new(kernel, seed))))
     }
 
     /// Errors are drawn from `model`. A frame that is to fail arrives with one bit flipped.
     pub fn modelled(model: Arc<dyn ErrorModel>, seed: u64) -> Self {
-        Self::on(Medium::Modelled(Box::new(Modelled::new(model, seed))))
+        Self::with_backend(Backend::Modelled(Box::new(Modelled::new(model, seed))))
     }
 
-    fn on(medium: Medium) -> Self {
+    fn with_backend(backend: Backend) -> Self {
         Self {
-            medium,
-            air: None,
-            flights: [None; MAX_STREAMS],
+            backend,
+            channel: None,
+            in_flight: [None; MAX_STREAMS],
         }
     }
 
     fn mode(&self) -> usize {
-        self.air.as_ref().map_or(0, Air::streams)
+        self.channel.as_ref().map_or(0, LinkChannel::streams)
     }
 
     /// Changes the channel. The number of streams may change only while nothing is in the air.
     pub fn set_streams(&mut self, streams: SpatialStreams) -> Result<(), Error> {
-        self.set_air(Air::Flat(streams))
+        self.set_channel(LinkChannel::Flat(streams))
     }
 
     /// The same for OFDM. Channel uses go on through the band where they left off.
     pub fn set_band(&mut self, streams: BandStreams) -> Result<(), Error> {
-        let place = match self.air {
-            Some(Air::Band { place, .. }) => place % streams.subcarriers(),
+        let position = match self.channel {
+            Some(LinkChannel::Band { position, .. }) => position % streams.subcarriers(),
             _ => 0,
         };
-        self.set_air(Air::Band { streams, place })
+        self.set_channel(LinkChannel::Band { streams, position })
     }
 
-    fn set_air(&mut self, air: Air) -> Result<(), Error> {
-        if air.streams() != self.mode() && self.flights.iter().any(Option::is_some) {
+    fn set_channel(&mut self, channel: LinkChannel) -> Result<(), Error> {
+        if channel.streams() != self.mode() && self.in_flight.iter().any(Option::is_some) {
             return Err(Error::Link(
                 "the number of streams cannot change while frames are in the air",
             ));
         }
-        self.air = Some(air);
+        self.channel = Some(channel);
         Ok(())
     }
 
@@ -164,7 +165,7 @@ impl Link {
 
         if taken.is_empty()
             || taken.end > mode
-            || self.flights[taken.clone()].iter().any(Option::is_some)
+            || self.in_flight[taken.clone()].iter().any(Option::is_some)
         {
             return Err(Error::Link(
                 "the frame needs a stream that is busy or not set up",
@@ -174,7 +175,7 @@ impl Link {
         let format = Format {
             mcs,
             bytes: frame.len(),
-            width: taken.len(),
+            streams: taken.len(),
             joint: route == Route::Joint,
         };
 
@@ -184,26 +185,28 @@ impl Link {
             0
         };
         let uses = route.channel_uses(mcs, frame.len(), mode);
-        self.flights[taken.clone()].fill(Some(Flight {
+        self.in_flight[taken.clone()].fill(Some(Transmission {
             route,
             format,
             version,
             left: uses,
         }));
-        match &mut self.medium {
-            Medium::BitTrue(medium) => medium.start(taken, format, version, frame),
-            Medium::Modelled(medium) => medium.start(taken, frame),
+        match &mut self.backend {
+            Backend::BitTrue(backend) => backend.start(taken, format, version, frame),
+            Backend::Modelled(backend) => backend.start(taken, frame),
         }
         Ok(uses)
     }
 
     /// Lets `channel_uses` pass. Frames that end on the way wait for [`finish`](Self::finish).
     pub fn advance(&mut self, mut channel_uses: usize) {
-        let Some(air) = &mut self.air else { return };
+        let Some(channel) = &mut self.channel else {
+            return;
+        };
         while channel_uses > 0 {
             let left = self
-                .flights
-                .map(|flight| flight.map_or(0, |flight| flight.left));
+                .in_flight
+                .map(|transmission| transmission.map_or(0, |transmission| transmission.left));
 
             // The streams that send, and so interfere, stay the same up to the next end.
             let Some(span) = left.into_iter().filter(|&left| left > 0).min() else {
@@ -212,18 +215,22 @@ impl Link {
 
             let span = span.min(channel_uses);
             let sending = self
-                .flights
-                .map(|flight| flight.filter(|flight| flight.left > 0));
-            match &mut self.medium {
-                Medium::BitTrue(medium) => {
-                    medium.advance(air, sending.map(|flight| flight.is_some()), span)
-                }
-                Medium::Modelled(medium) => {
-                    medium.advance(air, sending.map(|flight| Some(flight?.format.mcs)), span)
-                }
+                .in_flight
+                .map(|transmission| transmission.filter(|transmission| transmission.left > 0));
+            match &mut self.backend {
+                Backend::BitTrue(backend) => backend.advance(
+                    channel,
+                    sending.map(|transmission| transmission.is_some()),
+                    span,
+                ),
+                Backend::Modelled(backend) => backend.advance(
+                    channel,
+                    sending.map(|transmission| Some(transmission?.format.mcs)),
+                    span,
+                ),
             }
-            for flight in self.flights.iter_mut().flatten() {
-                flight.left = flight.left.saturating_sub(span);
+            for transmission in self.in_flight.iter_mut().flatten() {
+                transmission.left = transmission.left.saturating_sub(span);
             }
             channel_uses -= span;
         }
@@ -241,24 +248,26 @@ impl Link {
         frame: &mut Vec<u8>,
     ) -> Result<(), Error> {
         let taken = route.streams(self.mode());
-        let Flight {
+        let Transmission {
             format, version, ..
-        } = match self.flights.get(taken.start) {
-            Some(Some(flight)) if flight.route == route && flight.left == 0 => *flight,
+        } = match self.in_flight.get(taken.start) {
+            Some(Some(transmission)) if transmission.route == route && transmission.left == 0 => {
+                *transmission
+            }
             _ => return Err(Error::Link("no frame has ended on this route")),
         };
-        self.flights[taken.clone()].fill(None);
+        self.in_flight[taken.clone()].fill(None);
         if soft.format.replace(format) != Some(format) {
-            soft.lanes.clear();
+            soft.layers.clear();
             soft.copies.clear();
         }
 
-        match &mut self.medium {
-            Medium::BitTrue(medium) => {
-                medium.finish(taken, format, version, &mut soft.lanes, frame)
+        match &mut self.backend {
+            Backend::BitTrue(backend) => {
+                backend.finish(taken, format, version, &mut soft.layers, frame)
             }
-            Medium::Modelled(medium) => {
-                medium.finish(taken, format, version, &mut soft.copies, frame)
+            Backend::Modelled(backend) => {
+                backend.finish(taken, format, version, &mut soft.copies, frame)
             }
         }
         Ok(())

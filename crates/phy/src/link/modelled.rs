@@ -5,10 +5,10 @@ use std::{ops::Range, sync::Arc};
 
 use rand::{RngExt, SeedableRng};
 
-use super::air::{Air, Sending};
+use super::channel::{LinkChannel, Sending};
 use super::format::Format;
 use super::versions::Versions;
-use crate::information::Information;
+use crate::information::MutualInformation;
 use crate::{Bits, ErrorModel, MAX_STREAMS, Mcs, Snr};
 
 /// Symbols of one SNR that follow each other.
@@ -19,14 +19,14 @@ struct Run {
     snr: f64,
 }
 
-/// The SNR along one lane.
+/// The SNR along one layer.
 #[derive(Clone, Debug, Default)]
-struct Profile(Vec<Run>);
+struct SnrProfile(Vec<Run>);
 
 /// What stands for the receiver's stored copies of a packet.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Copies {
-    profiles: Versions<Profile>,
+    profiles: Versions<SnrProfile>,
     /// The expected error events that they have together; infinite while there are none.
     hazard: f64,
 }
@@ -39,11 +39,11 @@ impl Copies {
 
     /// Under the K=7 code, which has only one version.
     fn convolutional_hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
-        let lanes = self.profiles.held().flat_map(|(_, lanes)| lanes);
+        let layers = self.profiles.held().flat_map(|(_, layers)| layers);
         if !format.joint {
-            return lanes.map(|lane| lane.hazard(model, format)).sum();
+            return layers.map(|layer| layer.hazard(model, format)).sum();
         }
-        let joined = Profile::merge(&lanes.collect::<Vec<_>>(), |snr| {
+        let joined = SnrProfile::merge(&layers.collect::<Vec<_>>(), |snr| {
             format.mcs.effective_snr(snr.map(Snr)).0
         });
         joined.hazard(model, format)
@@ -51,21 +51,21 @@ impl Copies {
 
     /// The LDPC decoder sees all of a codeword's symbols together, in all versions.
     fn block_hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
-        let length = Bits::from_bytes(format.share());
+        let length = Bits::from_bytes(format.codeword_bytes());
         let versions = self.profiles.held().count() as u32;
         let of_codeword = |codeword: usize| {
             let own = if format.joint {
-                0..format.width
+                0..format.streams
             } else {
                 codeword..codeword + 1
             };
-            let mut information = Information::new(format.mcs);
-            for lane in self
+            let mut information = MutualInformation::new(format.mcs);
+            for layer in self
                 .profiles
                 .held()
-                .flat_map(|(_, lanes)| &lanes[own.clone()])
+                .flat_map(|(_, layers)| &layers[own.clone()])
             {
-                for (symbols, snr) in lane.runs() {
+                for (symbols, snr) in layer.runs() {
                     information.add(snr as f32, symbols);
                 }
             }
@@ -76,7 +76,7 @@ impl Copies {
     }
 }
 
-impl Profile {
+impl SnrProfile {
     fn len(&self) -> usize {
         self.0.last().map_or(0, |run| run.end)
     }
@@ -96,18 +96,18 @@ impl Profile {
             .map_or(0.0, |run| run.snr)
     }
 
-    /// Joins lanes of one length symbol by symbol.
-    fn merge(lanes: &[&Self], join: impl Fn(&mut dyn Iterator<Item = f64>) -> f64) -> Self {
-        let mut ends: Vec<usize> = lanes
+    /// Joins layers of one length symbol by symbol.
+    fn merge(layers: &[&Self], join: impl Fn(&mut dyn Iterator<Item = f64>) -> f64) -> Self {
+        let mut ends: Vec<usize> = layers
             .iter()
-            .flat_map(|lane| lane.0.iter().map(|run| run.end))
+            .flat_map(|layer| layer.0.iter().map(|run| run.end))
             .collect();
         ends.sort_unstable();
         ends.dedup();
 
         let run = |end| Run {
             end,
-            snr: join(&mut lanes.iter().map(|lane| lane.before(end))),
+            snr: join(&mut layers.iter().map(|layer| layer.before(end))),
         };
         Self(ends.into_iter().map(run).collect())
     }
@@ -125,7 +125,8 @@ impl Profile {
     /// neighbours in time, so runs add up.
     fn hazard(&self, model: &dyn ErrorModel, format: Format) -> f64 {
         let of_run = |(symbols, snr): (f64, f64)| symbols * model.hazard(format.mcs, Snr(snr));
-        self.runs().map(of_run).sum::<f64>() * (8 * format.share()) as f64 / self.len() as f64
+        self.runs().map(of_run).sum::<f64>() * (8 * format.codeword_bytes()) as f64
+            / self.len() as f64
     }
 }
 
@@ -133,7 +134,7 @@ pub(super) struct Modelled {
     model: Arc<dyn ErrorModel>,
     rng: rand_pcg::Pcg64Mcg,
     frames: [Vec<u8>; MAX_STREAMS],
-    profiles: [Profile; MAX_STREAMS],
+    profiles: [SnrProfile; MAX_STREAMS],
 }
 
 impl Modelled {
@@ -156,17 +157,18 @@ impl Modelled {
     /// `schemes` has one for each stream that sends.
     pub(super) fn advance(
         &mut self,
-        air: &mut Air,
+        channel: &mut LinkChannel,
         schemes: [Option<Mcs>; MAX_STREAMS],
         uses: usize,
     ) {
         let sending: Sending = schemes.map(|mcs| mcs.is_some());
         for (stream, mcs) in schemes.into_iter().enumerate() {
             if let Some(mcs) = mcs {
-                self.profiles[stream].extend(uses, air.effective_snr(stream, mcs, sending, uses));
+                self.profiles[stream]
+                    .extend(uses, channel.effective_snr(stream, mcs, sending, uses));
             }
         }
-        air.pass(uses);
+        channel.advance(uses);
     }
 
     pub(super) fn finish(
@@ -180,7 +182,7 @@ impl Modelled {
         std::mem::swap(frame, &mut self.frames[streams.start]);
         soft.profiles
             .add(version, &mut self.profiles[streams], |stored, copy| {
-                *stored = Profile::merge(&[stored, copy], |snr| snr.sum());
+                *stored = SnrProfile::merge(&[stored, copy], |snr| snr.sum());
             });
         let hazard = if format.mcs.rate.is_ldpc() {
             soft.block_hazard(&*self.model, format)
@@ -188,7 +190,9 @@ impl Modelled {
             soft.convolutional_hazard(&*self.model, format)
         };
 
-        // The stored copies are known to have failed, and their noise is still in the sum.
+        // The stored copies are known to have failed, and their noise is still in the sum. So this
+        // one fails with the chance P(all fail together) / P(the stored ones fail), where P = 1 -
+        // exp(-hazard).
         let failed_before = -(-soft.hazard).exp_m1();
         soft.hazard = hazard;
         if self.rng.random::<f64>() * failed_before < -(-hazard).exp_m1() {

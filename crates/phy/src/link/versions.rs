@@ -4,12 +4,12 @@ use crate::nr::VERSIONS;
 
 /// For each redundancy version, what has come of it on each of the packet's streams.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Versions<Lane> {
-    lanes: [Vec<Lane>; VERSIONS],
+pub(super) struct Versions<Layer> {
+    layers: [Vec<Layer>; VERSIONS],
     is_held: [bool; VERSIONS],
 }
 
-impl<Lane: Default> Versions<Lane> {
+impl<Layer: Default> Versions<Layer> {
     /// Forgets the copies, and keeps the memory.
     pub(super) fn clear(&mut self) {
         self.is_held = [false; VERSIONS];
@@ -20,12 +20,12 @@ impl<Lane: Default> Versions<Lane> {
     pub(super) fn add(
         &mut self,
         version: usize,
-        copy: &mut [Lane],
-        combine: impl Fn(&mut Lane, &Lane),
+        copy: &mut [Layer],
+        combine: impl Fn(&mut Layer, &Layer),
     ) {
-        let lanes = &mut self.lanes[version];
-        lanes.resize_with(copy.len(), Lane::default);
-        for (stored, copy) in lanes.iter_mut().zip(copy) {
+        let layers = &mut self.layers[version];
+        layers.resize_with(copy.len(), Layer::default);
+        for (stored, copy) in layers.iter_mut().zip(copy) {
             if self.is_held[version] {
                 combine(stored, copy);
             } else {
@@ -35,8 +35,8 @@ impl<Lane: Default> Versions<Lane> {
         self.is_held[version] = true;
     }
 
-    pub(super) fn held(&self) -> impl Iterator<Item = (usize, &[Lane])> + Clone {
-        let all = self.lanes.iter().map(Vec::as_slice).enumerate();
+    pub(super) fn held(&self) -> impl Iterator<Item = (usize, &[Layer])> + Clone {
+        let all = self.layers.iter().map(Vec::as_slice).enumerate();
         all.filter(|&(version, _)| self.is_held[version])
     }
 }

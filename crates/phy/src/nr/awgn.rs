@@ -43,7 +43,7 @@ impl BlockTrial {
         let mut errors = 0;
         for _ in 0..blocks {
             rng.fill_bytes(&mut payload);
-            bits::spread(&payload, &mut sent);
+            bits::unpack(&payload, &mut sent);
             let sent = &sent[..block.bits()];
             let mut received = [Reception {
                 copy: 0,

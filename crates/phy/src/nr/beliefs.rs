@@ -1,48 +1,53 @@
-//! What the decoder believes of each bit, laid out for its vectors.
+//! The decoder's belief in each bit, its posterior log-likelihood ratio, laid out for vectors.
 //!
-//! A row reads each of its columns from some shift on, and writes it to the start of another
-//! buffer. So a column stays turned by the last shift, and no bit is ever moved for its own sake.
+//! A row reads each of its columns from some cyclic shift on, and writes it to the start of another
+//! buffer. So a column keeps the shift of its last writer, and no bit is ever moved for its own
+//! sake.
 
-use super::graph::LARGEST_LIFTING;
+use super::graph::MAX_LIFTING;
 use crate::lanes::{Lanes, WIDEST};
 
-pub(super) const MOST_COLUMNS: usize = 68;
-/// Those that several rows write. Each has so many buffers, and the others have one.
+/// The columns of base graph 1, the larger.
+pub(super) const MAX_COLUMNS: usize = 68;
+/// The first so many columns are written by several rows.
 pub(super) const SHARED_COLUMNS: usize = 26;
+/// Each shared column has so many buffers, and the others have one.
 const BUFFERS: usize = 3;
-/// Every place has 16 bits, so no access needs a check of its bounds.
+/// Every offset has 16 bits, so with this much room no access needs a check of its bounds.
 const BYTES: usize = (1 << u16::BITS) + WIDEST;
 const _: () =
-    assert!((MOST_COLUMNS + (BUFFERS - 1) * SHARED_COLUMNS) * (LARGEST_LIFTING + WIDEST) < BYTES);
+    assert!((MAX_COLUMNS + (BUFFERS - 1) * SHARED_COLUMNS) * (MAX_LIFTING + WIDEST) < BYTES);
 
 /// Where a column lies. Its first bits are repeated after its last, so that a vector may start at
 /// any of them.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Home {
+pub(super) struct ColumnBuffer {
     pub(super) start: usize,
-    /// The bit that the buffer starts with.
-    turn: usize,
+    /// Its cyclic shift: the bit that the buffer starts with.
+    shift: usize,
 }
 
-impl Home {
+impl ColumnBuffer {
     /// One `buffer` of a `column` of `size` bits.
-    pub(super) fn new(column: usize, buffer: usize, size: usize, turn: usize) -> Self {
+    pub(super) fn new(column: usize, buffer: usize, size: usize, shift: usize) -> Self {
         let number = if buffer == 0 {
             column
         } else {
-            MOST_COLUMNS + (buffer - 1) * SHARED_COLUMNS + column
+            MAX_COLUMNS + (buffer - 1) * SHARED_COLUMNS + column
         };
         Self {
             start: number * (size.next_multiple_of(WIDEST) + WIDEST),
-            turn,
+            shift,
         }
     }
 
-    /// The place of a `bit`, which may be counted up to twice round the column.
+    /// The offset of a `bit`, which may be counted up to twice round the column.
     #[inline(always)]
-    pub(super) fn place(self, bit: usize, size: usize) -> u16 {
+    pub(super) fn offset(self, bit: usize, size: usize) -> u16 {
+        // The remainder of a number below twice the size: where the difference wraps, it is the
+        // larger.
         let wrap = |offset: usize| offset.min(offset.wrapping_sub(size));
-        (self.start + wrap(wrap(bit) + size - self.turn)) as u16
+        (self.start + wrap(wrap(bit) + size - self.shift)) as u16
     }
 }
 
@@ -56,35 +61,36 @@ impl Beliefs {
         Box::new(Self([0; BYTES]))
     }
 
-    /// Sets the column at `home` to `bits`.
+    /// Sets the `column` to `bits`.
     #[inline(always)]
-    pub(super) fn fill(&mut self, home: Home, bits: &[u8]) {
-        let buffer = &mut self.0[home.start..];
-        let (early, late) = bits.split_at(home.turn);
+    pub(super) fn fill(&mut self, column: ColumnBuffer, bits: &[u8]) {
+        let buffer = &mut self.0[column.start..];
+        let (early, late) = bits.split_at(column.shift);
         buffer[..late.len()].copy_from_slice(late);
         buffer[late.len()..bits.len()].copy_from_slice(early);
         buffer.copy_within(..WIDEST, bits.len());
     }
 
-    /// The `size` bits of the column at `home` in their order, as two stretches.
+    /// The `size` bits of the `column` in their order, as two slices.
     #[inline(always)]
-    pub(super) fn stretches(&self, home: Home, size: usize) -> [&[u8]; 2] {
-        let (late, early) = self.unordered(home, size).split_at(size - home.turn);
+    pub(super) fn in_order(&self, column: ColumnBuffer, size: usize) -> [&[u8]; 2] {
+        let (late, early) = self.unordered(column, size).split_at(size - column.shift);
         [early, late]
     }
 
+    /// The same bits, still shifted.
     #[inline(always)]
-    pub(super) fn unordered(&self, home: Home, size: usize) -> &[u8] {
-        &self.0[home.start..][..size]
+    pub(super) fn unordered(&self, column: ColumnBuffer, size: usize) -> &[u8] {
+        &self.0[column.start..][..size]
     }
 
     #[inline(always)]
-    pub(super) fn load<L: Lanes>(&self, place: u16) -> L {
-        L::load(&self.0[usize::from(place)..])
+    pub(super) fn load<L: Lanes>(&self, offset: u16) -> L {
+        L::load(&self.0[usize::from(offset)..])
     }
 
     #[inline(always)]
-    pub(super) fn store<L: Lanes>(&mut self, place: u16, beliefs: L) {
-        beliefs.store(&mut self.0[usize::from(place)..]);
+    pub(super) fn store<L: Lanes>(&mut self, offset: u16, beliefs: L) {
+        beliefs.store(&mut self.0[usize::from(offset)..]);
     }
 }

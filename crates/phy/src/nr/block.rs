@@ -18,6 +18,7 @@ impl CodeBlock {
     /// The block for so many `bits`, with any CRC counted in. It takes the least lifting size that
     /// the standard allows (clause 5.2.2), and filler bits for the rest.
     pub fn new(graph: BaseGraph, bits: usize) -> Result<Self, Error> {
+        // The standard's K_b.
         let used_columns = match (graph, bits) {
             (BaseGraph::Two, ..=192) => 6,
             (BaseGraph::Two, ..=560) => 8,

@@ -42,7 +42,7 @@ fn scramble(data: &mut [u8]) {
 }
 
 /// The symbols of each code block, among all `count`.
-fn stretches(transport: TransportBlock, count: usize) -> impl Iterator<Item = Range<usize>> {
+fn symbol_ranges(transport: TransportBlock, count: usize) -> impl Iterator<Item = Range<usize>> {
     transport.share_out(count).scan(0, |end, share| {
         *end += share;
         Some(*end - share..*end)
@@ -67,17 +67,20 @@ impl Chain {
         data.clone_into(&mut self.scrambled);
         scramble(&mut self.scrambled);
         let bits = scratch(&mut self.bits, 8 * data.len());
-        bits::spread(&self.scrambled, bits);
+        bits::unpack(&self.scrambled, bits);
 
-        let blocks = transport.cut(bits);
-        for (bits, stretch) in blocks.iter().zip(stretches(transport, symbols.len() / 2)) {
+        let blocks = transport.segment_unchecked(bits);
+        for (bits, range) in blocks
+            .iter()
+            .zip(symbol_ranges(transport, symbols.len() / 2))
+        {
             self.send(
                 transport.code_block(),
                 bits,
                 mcs.modulation,
                 copy,
                 symbols,
-                stretch,
+                range,
             );
         }
     }
@@ -90,17 +93,17 @@ impl Chain {
         bits.clear();
 
         // Each block's bits go over the CRC of the one before.
-        for (index, stretch) in stretches(transport, mcs.symbols(data.len())).enumerate() {
+        for (index, range) in symbol_ranges(transport, mcs.symbols(data.len())).enumerate() {
             let start = index * transport.part_bits();
             bits.resize(start + block.bits(), 0);
-            self.receive(block, mcs.modulation, copies, stretch, &mut bits[start..]);
+            self.receive(block, mcs.modulation, copies, range, &mut bits[start..]);
         }
         bits::pack(&bits, data);
         scramble(data);
         self.bits = bits;
     }
 
-    /// Puts one code block on a `stretch` of `symbols`.
+    /// Puts one code block on a `range` of `symbols`.
     pub(super) fn send(
         &mut self,
         block: CodeBlock,
@@ -108,12 +111,12 @@ impl Chain {
         modulation: Modulation,
         copy: usize,
         symbols: &mut [f32],
-        stretch: Range<usize>,
+        range: Range<usize>,
     ) {
         let copy = Redundancy::of_copy(copy, modulation.bits_per_symbol());
-        let count = stretch.len();
+        let count = range.len();
         let (re, im) = symbols.split_at_mut(symbols.len() / 2);
-        let parts = [&mut re[stretch.clone()], &mut im[stretch]];
+        let parts = [&mut re[range.clone()], &mut im[range]];
         self.encoder.set_block(block);
 
         self.kernel.run(
@@ -127,23 +130,23 @@ impl Chain {
         );
     }
 
-    /// Decodes the `bits` of the code block on that `stretch` of each of `copies`.
+    /// Decodes the `bits` of the code block on that `range` of each of `copies`.
     pub(super) fn receive(
         &mut self,
         block: CodeBlock,
         modulation: Modulation,
         copies: &[Reception<'_>],
-        stretch: Range<usize>,
+        range: Range<usize>,
         bits: &mut [u8],
     ) {
-        let count = stretch.len();
+        let count = range.len();
         self.decoder.start(block);
 
         for received in copies {
             let copy = Redundancy::of_copy(received.copy, modulation.bits_per_symbol());
-            let weighted = &received.weighted[stretch.start..];
+            let weighted = &received.weighted[range.start..];
             let quadrature = received.snr.len();
-            let snr = &received.snr[stretch.clone()];
+            let snr = &received.snr[range.clone()];
             self.kernel.run(
                 #[inline(always)]
                 || {
@@ -156,6 +159,6 @@ impl Chain {
                 },
             );
         }
-        self.decoder.guess(bits);
+        self.decoder.decode_unchecked(bits);
     }
 }

@@ -7,7 +7,7 @@ use crate::segmentation::Segmentation;
 use crate::{Bits, Code, Decibels, ErrorModel, Mcs, McsTable, Snr};
 
 /// [`ErrorModel::hazard`] is that of packets of this length.
-const USUAL_LENGTH: Bits = Bits(4000);
+const TYPICAL_LENGTH: Bits = Bits(4000);
 /// So many spreads below a curve's middle, its tail is too thin for `erfc`.
 const FAR_BELOW: f64 = 30.0;
 
@@ -71,7 +71,7 @@ impl Curves {
 
 impl ErrorModel for Curves {
     fn hazard(&self, mcs: Mcs, snr: Snr) -> f64 {
-        self.hazard_within(mcs, snr, USUAL_LENGTH, 1)
+        self.hazard_within(mcs, snr, TYPICAL_LENGTH, 1)
     }
 
     fn hazard_within(&self, mcs: Mcs, snr: Snr, length: Bits, copies: u32) -> f64 {
@@ -80,13 +80,15 @@ impl ErrorModel for Curves {
         let decibels = Decibels::from(Snr(snr.0 * f64::from(copies) / versions as f64))
             .0
             .max(-100.0);
-        let cut = Segmentation::new(length.0 as usize, mcs.rate.ratio());
-        let Some(waterfall) = self.waterfall(mcs, cut.block_bits, versions) else {
+        let segmentation = Segmentation::new(length.0 as usize, mcs.rate.ratio());
+        let Some(waterfall) = self.waterfall(mcs, segmentation.block_bits, versions) else {
             return f64::INFINITY;
         };
 
         let margin = (decibels - waterfall.middle) / waterfall.spread;
         let tail = 0.5 * libm::erfc(margin.abs() * FRAC_1_SQRT_2);
+        // A block survives with the chance exp(-events), so events = -ln(1 - Q(margin)). Below the
+        // middle that is -ln Q(-margin), and far below it Q(x) ≈ exp(-x² / 2) / (x √(2π)).
         let events = if margin > 0.0 {
             -(-tail).ln_1p()
         } else if margin > -FAR_BELOW {
@@ -94,6 +96,6 @@ impl ErrorModel for Curves {
         } else {
             margin * margin / 2.0 + (-margin * TAU.sqrt()).ln()
         };
-        events * cut.blocks as f64 / length.0.max(1) as f64
+        events * segmentation.blocks as f64 / length.0.max(1) as f64
     }
 }

@@ -1,7 +1,7 @@
 //! A layered decoder in eight bits, which stops once the checks hold.
 
 use super::beliefs::Beliefs;
-use super::graph::{CORE_ROWS, LARGEST_LIFTING, Rows};
+use super::graph::{CORE_ROWS, MAX_LIFTING, Rows};
 use super::schedule::Schedule;
 use super::{CodeBlock, Redundancy, layer};
 use crate::kernel::scratch;
@@ -9,10 +9,10 @@ use crate::lanes::{Lanes, WIDEST, Work};
 use crate::{Error, Kernel};
 
 /// A layered decoder needs about half the iterations of a flooding one, whose usual number is 20.
-const USUAL_ITERATIONS: u32 = 12;
-/// The channel's word on a bit counts for at most this many quarters, so that checks can overrule
+const DEFAULT_ITERATIONS: u32 = 12;
+/// A soft bit from the channel counts for at most this many quarters, so that checks can overrule
 /// it.
-const LARGEST_INPUT: i8 = 80;
+const MAX_INPUT: i8 = 80;
 
 /// Collects the copies of one codeword, and decodes them together.
 #[derive(Clone, Debug)]
@@ -24,7 +24,7 @@ pub struct Decoder {
     /// The sum of the copies' soft bits, as far as any has reached.
     received: Vec<i8>,
     /// Bit n is set if any copy had a part of column n.
-    heard: u128,
+    received_columns: u128,
     selected: Vec<i8>,
     schedule: Schedule,
     beliefs: Box<Beliefs>,
@@ -40,9 +40,9 @@ impl Decoder {
             kernel,
             block,
             rows,
-            iterations: USUAL_ITERATIONS,
+            iterations: DEFAULT_ITERATIONS,
             received: Vec::new(),
-            heard: 0,
+            received_columns: 0,
             selected: Vec::new(),
             schedule: Schedule::default(),
             beliefs: Beliefs::new(),
@@ -58,7 +58,7 @@ impl Decoder {
     /// Forgets the copies, for the next codeword.
     pub fn clear(&mut self) {
         self.received.clear();
-        self.heard = 0;
+        self.received_columns = 0;
     }
 
     /// The same, for a codeword of another size.
@@ -102,12 +102,11 @@ impl Decoder {
         write(selected);
 
         let mut rest = &*selected;
-        for stretch in copy.select(self.block, count) {
-            self.heard |= (1 << stretch.end.div_ceil(size)) - (1 << (stretch.start / size));
-            self.received
-                .resize(self.received.len().max(stretch.end), 0);
-            let (part, after) = rest.split_at(stretch.len());
-            for (sum, &soft) in self.received[stretch].iter_mut().zip(part) {
+        for range in copy.select(self.block, count) {
+            self.received_columns |= (1 << range.end.div_ceil(size)) - (1 << (range.start / size));
+            self.received.resize(self.received.len().max(range.end), 0);
+            let (part, after) = rest.split_at(range.len());
+            for (sum, &soft) in self.received[range].iter_mut().zip(part) {
                 *sum = sum.saturating_add(soft);
             }
             rest = after;
@@ -118,10 +117,11 @@ impl Decoder {
     /// can pass them too, so only a CRC can tell.
     pub fn decode(&mut self, bits: &mut [u8]) -> Result<bool, Error> {
         self.block.check_bits(bits.len())?;
-        Ok(self.guess(bits))
+        Ok(self.decode_unchecked(bits))
     }
 
-    pub(super) fn guess(&mut self, bits: &mut [u8]) -> bool {
+    /// [`Self::decode`] for `bits` that are known to have the right length.
+    pub(super) fn decode_unchecked(&mut self, bits: &mut [u8]) -> bool {
         self.kernel.work(Decoding {
             decoder: self,
             bits,
@@ -135,33 +135,35 @@ impl Decoder {
         let fillers = self.block.fillers();
         self.received.resize(columns * size, 0);
 
-        let mut room = [0; LARGEST_LIFTING];
+        let mut room = [0; MAX_LIFTING];
         for (column, received) in self.received.chunks_exact(size).enumerate() {
             let beliefs = &mut room[..size];
             for (belief, &soft) in beliefs.iter_mut().zip(received) {
-                *belief = soft.clamp(-LARGEST_INPUT, LARGEST_INPUT) as u8;
+                *belief = soft.clamp(-MAX_INPUT, MAX_INPUT) as u8;
             }
             let within = |bit: usize| bit.saturating_sub(column * size).min(size);
+            // Filler bits are known to be 0.
             beliefs[within(fillers.start)..within(fillers.end)].fill(i8::MAX as u8);
-            self.beliefs.fill(self.schedule.homes[column], beliefs);
+            self.beliefs.fill(self.schedule.columns[column], beliefs);
         }
     }
 
-    /// The later rows' own parity bits matter to nobody, so the core decides.
+    /// The test for early termination. The later rows' own parity bits matter to nobody, so the
+    /// core rows decide.
     #[inline(always)]
-    fn is_settled<L: Lanes>(&self) -> bool {
+    fn has_converged<L: Lanes>(&self) -> bool {
         let size = self.block.lifting_size();
-        let homes = &self.schedule.homes;
+        let columns = &self.schedule.columns;
         for row in 0..CORE_ROWS {
-            if !layer::holds::<L>(&self.beliefs, homes, size, self.rows.row(row)) {
+            if !layer::holds::<L>(&self.beliefs, columns, size, self.rows.row(row)) {
                 return false;
             }
         }
 
         // Bits of which nothing is known count as 0, and that alone would pass every check.
         let mut least = u8::MAX;
-        for &home in &homes[..self.block.graph.information_columns()] {
-            let beliefs = self.beliefs.unordered(home, size).iter();
+        for &buffer in &columns[..self.block.graph.information_columns()] {
+            let beliefs = self.beliefs.unordered(buffer, size).iter();
             least = beliefs.fold(least, |least, &belief| least.min(belief));
         }
         least > 0
@@ -183,7 +185,7 @@ impl Work for Decoding<'_> {
         let first_parity = decoder.block.graph.information_columns();
 
         // A later row can say something only if its own parity has been sent.
-        let is_active = decoder.heard >> first_parity | ((1 << CORE_ROWS) - 1);
+        let is_active = decoder.received_columns >> first_parity | ((1 << CORE_ROWS) - 1);
         let rows = is_active.ilog2() as usize + 1;
         decoder
             .schedule
@@ -201,7 +203,7 @@ impl Work for Decoding<'_> {
         for _ in 0..decoder.iterations {
             let messages = &mut decoder.messages[aligned..];
             layer::iterate::<L>(&mut decoder.beliefs, &decoder.schedule, size, messages);
-            is_codeword = decoder.is_settled::<L>();
+            is_codeword = decoder.has_converged::<L>();
             if is_codeword {
                 break;
             }
@@ -210,10 +212,11 @@ impl Work for Decoding<'_> {
         for (column, bits) in bits.chunks_mut(size).enumerate() {
             let [early, late] = decoder
                 .beliefs
-                .stretches(decoder.schedule.homes[column], size);
+                .in_order(decoder.schedule.columns[column], size);
             let (first, second) = bits.split_at_mut(early.len().min(bits.len()));
             for (bits, beliefs) in [(first, early), (second, late)] {
                 for (bit, belief) in bits.iter_mut().zip(beliefs) {
+                    // The hard decision is the sign bit.
                     *bit = belief >> 7;
                 }
             }
@@ -241,7 +244,7 @@ mod tests {
             decoder.add(&soft, Redundancy::new(0, 2).unwrap()).unwrap();
 
             let [mut narrow, mut wide] = [vec![0; bits], vec![0; bits]];
-            let settles = decoder.guess(&mut narrow);
+            let settles = decoder.decode_unchecked(&mut narrow);
             assert_eq!(
                 Decoding {
                     decoder,

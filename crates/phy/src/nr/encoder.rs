@@ -1,6 +1,6 @@
 //! From information bits to the bits that are sent.
 
-use super::graph::{CORE_ROWS, Edge, LARGEST_LIFTING, Rows};
+use super::graph::{CORE_ROWS, Edge, MAX_LIFTING, Rows};
 use super::{CodeBlock, Redundancy};
 use crate::Error;
 use crate::kernel::scratch;
@@ -8,7 +8,7 @@ use crate::kernel::scratch;
 /// Columns are added in pieces of this many bits, the last of which may run over.
 const PIECE: usize = 32;
 /// Each column is held twice in a row, so that every shift of it is one run of memory.
-const STRIDE: usize = 2 * LARGEST_LIFTING + PIECE;
+const STRIDE: usize = 2 * MAX_LIFTING + PIECE;
 
 /// Encodes blocks of one size.
 #[derive(Clone, Debug)]
@@ -52,20 +52,20 @@ impl Encoder {
     #[inline(always)]
     pub(super) fn select(&mut self, bits: &[u8], copy: Redundancy, count: usize) -> &[u8] {
         let size = self.block.lifting_size();
-        let stretches = copy.select(self.block, count);
-        let end = stretches.clone().map(|stretch| stretch.end).max();
+        let ranges = copy.select(self.block, count);
+        let end = ranges.clone().map(|range| range.end).max();
         self.solve(bits, end.unwrap_or(0).div_ceil(size));
 
         let selected = scratch(&mut self.selected, count);
         let mut filled = 0;
-        for mut stretch in stretches {
-            while !stretch.is_empty() {
-                let first = stretch.start % size;
-                let length = stretch.len().min(size - first);
-                let column = &self.columns[stretch.start / size];
+        for mut range in ranges {
+            while !range.is_empty() {
+                let first = range.start % size;
+                let length = range.len().min(size - first);
+                let column = &self.columns[range.start / size];
                 selected[filled..][..length].copy_from_slice(&column[first..][..length]);
                 filled += length;
-                stretch.start += length;
+                range.start += length;
             }
         }
         selected
@@ -84,8 +84,8 @@ impl Encoder {
         let mut parts = bits.chunks(size);
         for column in &mut self.columns[..first] {
             let part = parts.next().unwrap_or_default();
-            for (place, bit) in column.iter_mut().zip(part) {
-                *place = bit & 1;
+            for (target, bit) in column.iter_mut().zip(part) {
+                *target = bit & 1;
             }
             column[part.len()..size].fill(0);
             column.copy_within(..size, size);

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
-use crate::{segmentation::takes_small_graph, table};
+use crate::{segmentation::takes_base_graph_2, table};
 
 /// The rows whose parity bits must be solved for together. Each later row has one of its own.
 pub(super) const CORE_ROWS: usize = 4;
 /// The first columns, which are never sent.
 pub(super) const PUNCTURED_COLUMNS: usize = 2;
-pub(super) const LARGEST_LIFTING: usize = 384;
+/// The largest lifting size Z.
+pub(super) const MAX_LIFTING: usize = 384;
 /// Each set of lifting sizes is one of these times the powers of two.
 const SET_BASES: [usize; 8] = [2, 3, 5, 7, 9, 11, 13, 15];
 
@@ -35,13 +36,13 @@ pub(super) fn lifting_sizes() -> impl Iterator<Item = (usize, usize)> {
         .into_iter()
         .enumerate()
         .flat_map(of_set)
-        .filter(|&(size, _)| size <= LARGEST_LIFTING)
+        .filter(|&(size, _)| size <= MAX_LIFTING)
 }
 
 impl BaseGraph {
     /// The graph that the standard takes for so many `bits` at this code `rate` (clause 7.2.2).
     pub fn choose(bits: usize, rate: f64) -> Self {
-        if takes_small_graph(bits, rate) {
+        if takes_base_graph_2(bits, rate) {
             Self::Two
         } else {
             Self::One
@@ -62,8 +63,9 @@ impl BaseGraph {
         }
     }
 
-    /// The column at which each redundancy version starts, past the punctured ones.
-    pub(super) fn starts(self) -> [usize; 4] {
+    /// The column at which each redundancy version starts, past the punctured ones: k₀ / Z in table
+    /// 5.4.2.1-2.
+    pub(super) fn version_starts(self) -> [usize; 4] {
         match self {
             Self::One => [0, 17, 33, 56],
             Self::Two => [0, 13, 25, 43],

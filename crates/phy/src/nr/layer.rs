@@ -1,16 +1,17 @@
-//! One row's checks, a vector at a time.
+//! The check-node update of one layer, a vector of checks at a time.
 //!
-//! The message to a bit has the size of the weakest other input, less what the next weakest take
-//! off it. Soft bits count in quarters. Every kernel runs the same steps on the same numbers.
+//! It is min-sum with a correction: the message to a bit has the magnitude of the weakest other
+//! input, less what the next weakest take off it. Soft bits count in quarters. Every kernel runs
+//! the same steps on the same numbers.
 
-use super::beliefs::{Beliefs, Home};
+use super::beliefs::{Beliefs, ColumnBuffer};
 use super::graph::Edge;
 use super::schedule::{Layer, Schedule};
 use crate::lanes::{Lanes, WIDEST};
 
 /// No message is larger than this, so a bit that has reached the end of the range is not pulled
 /// back far by taking one out.
-const LARGEST_MESSAGE: u8 = 31;
+const MAX_MESSAGE: u8 = 31;
 
 /// ln(1 + e^-x) in quarters, as a line from 3 at x = 0 down to 0 at x = 9.
 #[inline(always)]
@@ -18,7 +19,7 @@ fn correction<L: Lanes>(x: L) -> L {
     L::splat(12).sub(x).quarter()
 }
 
-/// The size of the message from two inputs, of which the first is the weaker.
+/// The magnitude of a ⊞ b for a ≤ b: a + ln(1 + e^-(b + a)) - ln(1 + e^-(b - a)).
 #[inline(always)]
 fn combine<L: Lanes>(weaker: L, stronger: L) -> L {
     weaker
@@ -26,31 +27,31 @@ fn combine<L: Lanes>(weaker: L, stronger: L) -> L {
         .sub(correction(stronger.sub(weaker)))
 }
 
-/// What a vector of checks has heard from its bits.
-struct Heard<L> {
-    /// The three least sizes.
+/// What a vector of check nodes keeps of its inputs.
+struct CheckNodes<L> {
+    /// The three least magnitudes.
     weakest: [L; 3],
     /// Negative where an odd number of the bits is.
     sign: L,
 }
 
-impl<L: Lanes> Heard<L> {
+impl<L: Lanes> CheckNodes<L> {
     #[inline(always)]
     fn add(&mut self, input: L) {
-        let size = input.size();
+        let magnitude = input.abs();
         let [first, second, third] = self.weakest;
         self.sign = self.sign.xor(input);
         self.weakest = [
-            first.min(size),
-            second.min(first.max(size)),
-            third.min(second.max(size)),
+            first.min(magnitude),
+            second.min(first.max(magnitude)),
+            third.min(second.max(magnitude)),
         ];
     }
 }
 
-/// What is left of one iteration's places and messages.
-struct Rest<'a> {
-    places: &'a [u16],
+/// What is left of one iteration's offsets and messages.
+struct Cursor<'a> {
+    offsets: &'a [u16],
     messages: &'a mut [u8],
 }
 
@@ -62,42 +63,42 @@ pub(super) fn iterate<L: Lanes>(
     size: usize,
     messages: &mut [u8],
 ) {
-    let rest = &mut Rest {
-        places: &schedule.places,
+    let cursor = &mut Cursor {
+        offsets: &schedule.offsets,
         messages,
     };
     for &Layer { degree, has_own } in &schedule.layers {
         // With the number of entries fixed, the inputs stay in registers.
         match (degree, has_own) {
-            (2, true) => update::<L, 2, true>(beliefs, size, rest),
-            (3, true) => update::<L, 3, true>(beliefs, size, rest),
-            (4, true) => update::<L, 4, true>(beliefs, size, rest),
-            (5, true) => update::<L, 5, true>(beliefs, size, rest),
-            (6, true) => update::<L, 6, true>(beliefs, size, rest),
-            (7, true) => update::<L, 7, true>(beliefs, size, rest),
-            (8, true) => update::<L, 8, true>(beliefs, size, rest),
-            (9, true) => update::<L, 9, true>(beliefs, size, rest),
-            (8, false) => update::<L, 8, false>(beliefs, size, rest),
-            (10, false) => update::<L, 10, false>(beliefs, size, rest),
-            (19, false) => update::<L, 19, false>(beliefs, size, rest),
+            (2, true) => update::<L, 2, true>(beliefs, size, cursor),
+            (3, true) => update::<L, 3, true>(beliefs, size, cursor),
+            (4, true) => update::<L, 4, true>(beliefs, size, cursor),
+            (5, true) => update::<L, 5, true>(beliefs, size, cursor),
+            (6, true) => update::<L, 6, true>(beliefs, size, cursor),
+            (7, true) => update::<L, 7, true>(beliefs, size, cursor),
+            (8, true) => update::<L, 8, true>(beliefs, size, cursor),
+            (9, true) => update::<L, 9, true>(beliefs, size, cursor),
+            (8, false) => update::<L, 8, false>(beliefs, size, cursor),
+            (10, false) => update::<L, 10, false>(beliefs, size, cursor),
+            (19, false) => update::<L, 19, false>(beliefs, size, cursor),
             _ => unreachable!("neither base graph has such a row"),
         }
     }
 }
 
-/// No other row reads a row's own parity bits, so they need no message.
+/// Updates one layer. No other row reads a row's own parity bits, so they need no message.
 #[inline(always)]
 fn update<L: Lanes, const DEGREE: usize, const HAS_OWN: bool>(
     beliefs: &mut Beliefs,
     size: usize,
-    rest: &mut Rest<'_>,
+    cursor: &mut Cursor<'_>,
 ) {
     let reads = DEGREE + usize::from(HAS_OWN);
     let runs = size.div_ceil(L::WIDTH);
     let short = "the schedule has room for each layer";
-    let targets = rest.places.split_off(..DEGREE).expect(short);
-    let sources = rest.places.split_off(..runs * reads).expect(short);
-    let messages = rest
+    let targets = cursor.offsets.split_off(..DEGREE).expect(short);
+    let sources = cursor.offsets.split_off(..runs * reads).expect(short);
+    let messages = cursor
         .messages
         .split_off_mut(..runs * DEGREE * L::WIDTH)
         .expect(short);
@@ -108,27 +109,29 @@ fn update<L: Lanes, const DEGREE: usize, const HAS_OWN: bool>(
         .zip(messages.chunks_exact_mut(DEGREE * L::WIDTH));
     // The first vector comes last, since its copy must cover what the last wrote past the end.
     for (run, (sources, messages)) in vectors.enumerate().rev() {
-        let mut heard = Heard {
+        let mut checks = CheckNodes {
             weakest: [L::splat(u8::MAX); 3],
             sign: L::splat(0),
         };
         if HAS_OWN {
-            heard.add(beliefs.load(sources[DEGREE]));
+            checks.add(beliefs.load(sources[DEGREE]));
         }
         for entry in 0..DEGREE {
             let belief: L = beliefs.load(sources[entry]);
             inputs[entry] = belief.sub_signed(L::load(&messages[entry * L::WIDTH..]));
-            heard.add(inputs[entry]);
+            checks.add(inputs[entry]);
         }
 
-        let [first, second, third] = heard.weakest;
+        // A bit's own input is left out of its message. Only the three weakest inputs count, so the
+        // weakest bit hears of the other two, and every other bit of all three.
+        let [first, second, third] = checks.weakest;
         let to_weakest = combine(second, third);
-        let to_others = combine(first, to_weakest.max(first)).min(L::splat(LARGEST_MESSAGE));
-        let to_weakest = to_weakest.min(L::splat(LARGEST_MESSAGE));
+        let to_others = combine(first, to_weakest.max(first)).min(L::splat(MAX_MESSAGE));
+        let to_weakest = to_weakest.min(L::splat(MAX_MESSAGE));
         for entry in 0..DEGREE {
             let input = inputs[entry];
-            let size = input.size().equals(first).choose(to_weakest, to_others);
-            let message = size.signed(heard.sign.xor(input));
+            let magnitude = input.abs().equals(first).select(to_weakest, to_others);
+            let message = magnitude.negate_where(checks.sign.xor(input));
             message.store(&mut messages[entry * L::WIDTH..]);
             inputs[entry] = input.add_signed(message);
             beliefs.store(
@@ -147,7 +150,7 @@ fn update<L: Lanes, const DEGREE: usize, const HAS_OWN: bool>(
 #[inline(always)]
 pub(super) fn holds<L: Lanes>(
     beliefs: &Beliefs,
-    homes: &[Home],
+    columns: &[ColumnBuffer],
     size: usize,
     row: &[Edge],
 ) -> bool {
@@ -157,7 +160,7 @@ pub(super) fn holds<L: Lanes>(
     for check in (0..size).step_by(L::WIDTH) {
         let mut sign = L::splat(0);
         for &edge in row {
-            sign = sign.xor(beliefs.load(homes[edge.column].place(edge.shift + check, size)));
+            sign = sign.xor(beliefs.load(columns[edge.column].offset(edge.shift + check, size)));
         }
         let left = size - check;
         if sign

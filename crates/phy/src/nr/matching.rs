@@ -58,7 +58,8 @@ impl Redundancy {
         })
     }
 
-    /// The stretches of the codeword that give `count` bits, read round the circular buffer.
+    /// Bit selection: the ranges of the codeword that give `count` bits, read round the circular
+    /// buffer. Filler bits are skipped.
     #[inline(always)]
     pub(super) fn select(
         self,
@@ -66,25 +67,25 @@ impl Redundancy {
         count: usize,
     ) -> impl Iterator<Item = Range<usize>> + Clone + use<> {
         let first = PUNCTURED_COLUMNS * block.lifting_size();
-        let start = first + block.graph.starts()[self.version] * block.lifting_size();
+        let start = first + block.graph.version_starts()[self.version] * block.lifting_size();
         let lap = move |from: usize| {
             [
                 from..block.fillers().start,
                 from.max(block.fillers().end)..block.length(),
             ]
         };
-        let stretches = lap(start)
+        let ranges = lap(start)
             .into_iter()
             .chain(lap(first).into_iter().cycle())
-            .filter(|stretch| !stretch.is_empty());
-        stretches.scan(count, |left, stretch| {
-            let taken = stretch.len().min(*left);
+            .filter(|range| !range.is_empty());
+        ranges.scan(count, |left, range| {
+            let taken = range.len().min(*left);
             *left -= taken;
-            (taken > 0).then_some(stretch.start..stretch.start + taken)
+            (taken > 0).then_some(range.start..range.start + taken)
         })
     }
 
-    /// Deals `selected` out so that each symbol gets one bit from each of its equal parts.
+    /// Bit interleaving: each symbol gets one bit from each of the equal parts of `selected`.
     pub(super) fn interleave(self, selected: &[u8], sent: &mut [u8]) {
         let symbols = (selected.len() / self.bits_per_symbol).max(1);
         for (bit, part) in selected.chunks_exact(symbols).enumerate() {

@@ -2,8 +2,8 @@
 //! it is worked out once, and kept for as long as the blocks are alike.
 
 use super::CodeBlock;
-use super::beliefs::{Home, MOST_COLUMNS, SHARED_COLUMNS};
-use super::graph::{CORE_ROWS, Edge, Rows};
+use super::beliefs::{ColumnBuffer, MAX_COLUMNS, SHARED_COLUMNS};
+use super::graph::{BaseGraph, CORE_ROWS, Edge, Rows};
 
 /// One row's part of the schedule.
 #[derive(Clone, Copy, Debug)]
@@ -14,16 +14,25 @@ pub(super) struct Layer {
     pub(super) has_own: bool,
 }
 
+/// All that a schedule depends on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Key {
+    graph: BaseGraph,
+    lifting_size: usize,
+    active_rows: u128,
+    vector_width: usize,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Schedule {
-    /// The block, the active rows and the width of a vector that it is for.
-    purpose: Option<(CodeBlock, u128, usize)>,
+    /// What it was worked out for.
+    key: Option<Key>,
     pub(super) layers: Vec<Layer>,
-    /// For each layer, the buffers that it writes. Then for each vector of its checks the places
+    /// For each layer, the buffers that it writes. Then for each vector of its checks the offsets
     /// that it reads, with that of its own parity last.
-    pub(super) places: Vec<u16>,
+    pub(super) offsets: Vec<u16>,
     /// Where each column lies between iterations.
-    pub(super) homes: Vec<Home>,
+    pub(super) columns: Vec<ColumnBuffer>,
 }
 
 /// The entries of `row` in shared columns.
@@ -35,31 +44,30 @@ fn shared(rows: &Rows, row: usize) -> &[Edge] {
 impl Schedule {
     /// Row n of `rows`, which are those of `block`, takes part if bit n of `active` is set.
     pub(super) fn prepare(&mut self, block: CodeBlock, rows: &Rows, active: u128, width: usize) {
-        let is_kept = |(known, known_active, known_width)| {
-            block.is_lifted_like(known) && (active, width) == (known_active, known_width)
+        let size = block.lifting_size();
+        let key = Key {
+            graph: block.graph,
+            lifting_size: size,
+            active_rows: active,
+            vector_width: width,
         };
-        if self
-            .purpose
-            .replace((block, active, width))
-            .is_some_and(is_kept)
-        {
+        if self.key.replace(key) == Some(key) {
             return;
         }
-        let size = block.lifting_size();
         let active = (0..=active.ilog2() as usize).filter(|row| active >> row & 1 == 1);
 
         // A column starts where its last writer leaves it.
         let mut writes_left = [0; SHARED_COLUMNS];
-        self.homes.clear();
-        self.homes
-            .extend((0..MOST_COLUMNS).map(|column| Home::new(column, 0, size, 0)));
+        self.columns.clear();
+        self.columns
+            .extend((0..MAX_COLUMNS).map(|column| ColumnBuffer::new(column, 0, size, 0)));
         for edge in active.clone().flat_map(|row| shared(rows, row)) {
             writes_left[edge.column] += 1;
-            self.homes[edge.column] = Home::new(edge.column, 0, size, edge.shift);
+            self.columns[edge.column] = ColumnBuffer::new(edge.column, 0, size, edge.shift);
         }
 
         self.layers.clear();
-        self.places.clear();
+        self.offsets.clear();
         for row in active {
             let edges = rows.row(row);
             let degree = shared(rows, row).len();
@@ -67,15 +75,15 @@ impl Schedule {
                 degree,
                 has_own: degree < edges.len(),
             });
-            let first = self.places.len();
-            self.places
+            let first = self.offsets.len();
+            self.offsets
                 .resize(first + degree + edges.len() * size.div_ceil(width), 0);
-            let (targets, sources) = self.places[first..].split_at_mut(degree);
+            let (targets, sources) = self.offsets[first..].split_at_mut(degree);
 
             for (entry, edge) in edges.iter().enumerate() {
-                let home = self.homes[edge.column];
-                for (run, place) in sources[entry..].iter_mut().step_by(edges.len()).enumerate() {
-                    *place = home.place(edge.shift + run * width, size);
+                let buffer = self.columns[edge.column];
+                for (run, offset) in sources[entry..].iter_mut().step_by(edges.len()).enumerate() {
+                    *offset = buffer.offset(edge.shift + run * width, size);
                 }
             }
 
@@ -85,8 +93,9 @@ impl Schedule {
                 let left = &mut writes_left[edge.column];
                 *left -= 1;
                 let buffer = if *left == 0 { 0 } else { 1 + *left % 2 };
-                self.homes[edge.column] = Home::new(edge.column, buffer, size, edge.shift);
-                *target = self.homes[edge.column].start as u16;
+                self.columns[edge.column] =
+                    ColumnBuffer::new(edge.column, buffer, size, edge.shift);
+                *target = self.columns[edge.column].start as u16;
             }
         }
     }

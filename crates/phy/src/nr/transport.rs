@@ -5,7 +5,7 @@ use crate::Error;
 use crate::segmentation::Segmentation;
 
 /// The largest transport block of the standard.
-const MOST_BITS: usize = 1_277_992;
+const MAX_BITS: usize = 1_277_992;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Crc {
@@ -31,14 +31,17 @@ const fn steps(bits: usize, polynomial: u32) -> [u32; 256] {
     table
 }
 
+/// For a transport block of up to 3,824 bits.
 const CRC_16: Crc = Crc {
     bits: 16,
     steps: &steps(16, 0x1021),
 };
+/// For a longer one.
 const CRC_24A: Crc = Crc {
     bits: 24,
     steps: &steps(24, 0x86_4cfb),
 };
+/// For each code block, where there are several.
 const CRC_24B: Crc = Crc {
     bits: 24,
     steps: &steps(24, 0x80_0063),
@@ -86,7 +89,7 @@ impl TransportBlock {
     /// For so many `bits` at this code `rate`. The standard's sizes divide evenly; any other gets
     /// zeros after its CRC.
     pub fn new(bits: usize, rate: f64) -> Result<Self, Error> {
-        if !(1..=MOST_BITS).contains(&bits) {
+        if !(1..=MAX_BITS).contains(&bits) {
             return Err(Error::Range {
                 name: "the bits in a transport block",
                 range: "1 to 1277992",
@@ -141,10 +144,10 @@ impl TransportBlock {
                 value: bits.len() as f64,
             });
         }
-        Ok(self.cut(bits))
+        Ok(self.segment_unchecked(bits))
     }
 
-    pub(super) fn cut(self, bits: &[u8]) -> Vec<Vec<u8>> {
+    pub(super) fn segment_unchecked(self, bits: &[u8]) -> Vec<Vec<u8>> {
         let mut checked = self.crc.attach(bits);
         if self.blocks == 1 {
             return vec![checked];

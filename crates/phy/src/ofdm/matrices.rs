@@ -61,8 +61,8 @@ impl Matrix {
     pub(super) fn gather(&mut self, matrices: [&[Complex64]; LANES]) {
         for row in 0..self.rows {
             for column in 0..self.columns {
-                let place = row * self.columns + column;
-                let values: [Complex64; LANES] = from_fn(|lane| matrices[lane][place]);
+                let index = row * self.columns + column;
+                let values: [Complex64; LANES] = from_fn(|lane| matrices[lane][index]);
                 self.entries[row][column] = Entry {
                     re: from_fn(|lane| values[lane].re),
                     im: from_fn(|lane| values[lane].im),

@@ -24,11 +24,11 @@
 //! # Ok::<(), lossvis_phy::Error>(())
 //! ```
 
-mod actual;
 mod ageing;
 mod band;
 mod covariance;
 mod matrices;
+mod mismatch;
 mod pilots;
 mod planes;
 mod precoding;

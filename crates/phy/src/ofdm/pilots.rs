@@ -47,14 +47,14 @@ pub struct Slot {
 }
 
 /// Where a subcarrier lies between two pilots.
-struct Between {
+struct Interpolation {
     /// The subcarrier of the lower pilot.
     low: usize,
     /// 0 there and 1 at the upper one; outside of that at the band's edges.
     share: f64,
 }
 
-impl Between {
+impl Interpolation {
     fn new(subcarrier: usize, antenna: usize, comb: usize, subcarriers: usize) -> Self {
         let pilots = (subcarriers - antenna).div_ceil(comb);
         let low = antenna + (subcarrier.saturating_sub(antenna) / comb).min(pilots - 2) * comb;
@@ -112,7 +112,8 @@ impl Slot {
         let mut bands = [early.clone(), late.clone()];
         for subcarrier in 0..subcarriers {
             for antenna in 0..comb {
-                let Between { low, share } = Between::new(subcarrier, antenna, comb, subcarriers);
+                let Interpolation { low, share } =
+                    Interpolation::new(subcarrier, antenna, comb, subcarriers);
                 for (band, observed) in bands.iter_mut().zip(&observed) {
                     for row in 0..rx {
                         let [below, above] =
@@ -159,11 +160,11 @@ fn observe(channel: &Band, variance: f64, noise: &mut Noise) -> Vec<Complex64> {
     noise.fill(samples.as_flattened_mut());
 
     let deviation = (variance / 2.0).sqrt();
-    let heard = |(place, [re, im]): (usize, [f32; 2])| {
-        let antenna = place / rx % tx;
-        channel.entries[place * tx + antenna] + Complex64::new(re.into(), im.into()) * deviation
+    let received = |(index, [re, im]): (usize, [f32; 2])| {
+        let antenna = index / rx % tx;
+        channel.entries[index * tx + antenna] + Complex64::new(re.into(), im.into()) * deviation
     };
-    samples.into_iter().enumerate().map(heard).collect()
+    samples.into_iter().enumerate().map(received).collect()
 }
 
 /// The mean power of the second differences of pilots that lie `step` apart, less that of their
@@ -172,5 +173,6 @@ fn curvature(observed: &[Complex64], step: usize, variance: f64) -> f64 {
     let count = observed.len().saturating_sub(2 * step);
     let difference = |at: usize| observed[at] - observed[at + step] * 2.0 + observed[at + 2 * step];
     let sum: f64 = (0..count).map(|at| difference(at).norm_sqr()).sum();
+    // The weights 1, -2 and 1 multiply the power of the noise by 1 + 4 + 1.
     (sum / count.max(1) as f64 - 6.0 * variance).max(0.0)
 }

@@ -7,7 +7,7 @@ use super::matrices::{Entry, LANES, Reals};
 use crate::MAX_STREAMS;
 use crate::streams::MAX_SNR;
 
-/// A matrix of numbers, each with a value for every place in the band.
+/// A matrix of numbers, each with a value for every position in the band.
 #[derive(Clone, Debug)]
 pub(super) struct Planes {
     values: Vec<[f32; LANES]>,
@@ -30,7 +30,8 @@ impl Planes {
             from_fn(|lane| values[lane] as f32);
     }
 
-    /// Of the powers that leak from stream to stream: fills `snr` from the `first` place on.
+    /// For planes of leaked powers: fills `snr` from the `first` position on with 1 / (noise +
+    /// interference), where only streams that are `sending` interfere.
     #[inline(always)]
     pub(super) fn snr(
         &self,
@@ -39,10 +40,13 @@ impl Planes {
         first: usize,
         snr: &mut [f32],
     ) {
-        let places = first..first + snr.len();
+        let positions = first..first + snr.len();
         snr.fill((1.0 / MAX_SNR) as f32);
         for other in (0..self.columns).filter(|&other| other == stream || sending[other]) {
-            for (sum, power) in snr.iter_mut().zip(self.get(stream, other, places.clone())) {
+            for (sum, power) in snr
+                .iter_mut()
+                .zip(self.get(stream, other, positions.clone()))
+            {
                 *sum += power;
             }
         }
@@ -59,8 +63,8 @@ impl Planes {
     }
 
     #[inline(always)]
-    pub(super) fn get(&self, row: usize, column: usize, places: Range<usize>) -> &[f32] {
-        &self.values[(row * self.columns + column) * self.groups..].as_flattened()[places]
+    pub(super) fn get(&self, row: usize, column: usize, positions: Range<usize>) -> &[f32] {
+        &self.values[(row * self.columns + column) * self.groups..].as_flattened()[positions]
     }
 
     #[inline(always)]
@@ -68,11 +72,11 @@ impl Planes {
         &self,
         row: usize,
         column: usize,
-        places: Range<usize>,
+        positions: Range<usize>,
     ) -> [&[f32]; 2] {
         [
-            self.get(row, 2 * column, places.clone()),
-            self.get(row, 2 * column + 1, places),
+            self.get(row, 2 * column, positions.clone()),
+            self.get(row, 2 * column + 1, positions),
         ]
     }
 }

@@ -10,9 +10,9 @@ use crate::{Antennas, Channel, Codebook, Complex64, Error, Precoder};
 #[derive(Clone, Debug)]
 struct Subband {
     /// The rows of V^H, the strongest first.
-    directions: Array2<Complex64>,
+    eigenvectors: Array2<Complex64>,
     /// √Λ V^H: the one matrix that has that mean.
-    stand_in: Channel,
+    equivalent: Channel,
 }
 
 /// What the choice of precoders needs to know of a band.
@@ -48,13 +48,13 @@ impl Subbands {
             let count = (entries.len() / band.size()) as f64;
             let mean =
                 Array2::from_shape_fn((tx, tx), |(row, column)| sum[row * tx + column] / count);
-            let (powers, directions) = right_singular(&mean)?;
+            let (powers, eigenvectors) = right_singular(&mean)?;
             let matrix = Array2::from_shape_fn((tx, tx), |(row, column)| {
-                directions[(row, column)] * powers[row].sqrt()
+                eigenvectors[(row, column)] * powers[row].sqrt()
             });
             Ok(Subband {
-                directions,
-                stand_in: Channel { matrix },
+                eigenvectors,
+                equivalent: Channel { matrix },
             })
         };
 
@@ -82,9 +82,9 @@ impl Subbands {
         }
 
         let choose = |subband: &Subband| match codebook {
-            Some(codebook) => codebook.select(&subband.stand_in).cloned(),
+            Some(codebook) => codebook.select(&subband.equivalent).cloned(),
             None => Ok(Precoder {
-                columns: adjoint(subband.directions.slice(s![..streams, ..])),
+                columns: adjoint(subband.eigenvectors.slice(s![..streams, ..])),
             }),
         };
         let precoders = self.subbands.iter().map(choose).collect::<Result<_, _>>()?;

@@ -3,30 +3,32 @@
 use std::array::from_fn;
 use std::ops::Range;
 
-use super::actual::Actual;
 use super::matrices::{LANES, Matrix, Reals};
+use super::mismatch::Mismatch;
 use super::planes::Planes;
 use super::{Band, Estimate, Precoding};
-use crate::information::Information;
+use crate::information::MutualInformation;
 use crate::streams::{MAX_SNR, check_es_n0};
 use crate::{Complex64, Error, Kernel, MAX_STREAMS, Mcs, Receiver, Snr};
 
 /// [`SpatialStreams`](crate::SpatialStreams) for each subcarrier.
 ///
 /// Symbols go through the subcarriers in wide strides, so that even a short codeword meets the
-/// whole band. A place is a position in that order.
+/// whole band. A *position* counts in that interleaved order.
 #[derive(Clone, Debug)]
 pub struct BandStreams {
     subcarriers: usize,
     count: usize,
     rx: usize,
-    /// G and W.
+    /// G, the channel behind the precoder.
     effective: Planes,
+    /// W, the receiver's weights.
     equalizer: Planes,
     /// The power that leaks from each column's stream into each row's, with the noise on the
     /// diagonal, as the receiver expects it.
     expected: Planes,
-    actual: Option<Actual>,
+    /// With an estimate, what the receiver really does.
+    mismatch: Option<Mismatch>,
 }
 
 /// A stride that reaches all `subcarriers`. Near the golden section, any few steps are far apart.
@@ -44,12 +46,13 @@ struct Workspace {
     channel: Matrix,
     precoder: Matrix,
     effective: Matrix,
-    believed: Matrix,
+    estimated: Matrix,
     normal: Matrix,
     equalizer: Matrix,
     response: Matrix,
-    /// The R of the ageing's covariance, and W R.
+    /// The R of the ageing's covariance.
     covariance: Matrix,
+    /// W R.
     coloured: Matrix,
 }
 
@@ -94,7 +97,7 @@ impl BandStreams {
             effective: Planes::new(rx, 2 * count, groups),
             equalizer: Planes::new(count, 2 * rx, groups),
             expected: Planes::new(count, count, groups),
-            actual: estimate.map(|_| Actual {
+            mismatch: estimate.map(|_| Mismatch {
                 leakage: Planes::new(count, count, groups),
                 gains: Planes::new(count, 2, groups),
             }),
@@ -103,7 +106,7 @@ impl BandStreams {
             channel: Matrix::new(rx, tx),
             precoder: Matrix::new(tx, count),
             effective: Matrix::new(rx, count),
-            believed: Matrix::new(rx, count),
+            estimated: Matrix::new(rx, count),
             normal: Matrix::new(count, count),
             equalizer: Matrix::new(count, rx),
             response: Matrix::new(count, count),
@@ -124,12 +127,14 @@ impl BandStreams {
             let of_subband = |precoder| power * covariance.transmit_gain(precoder, count);
             ageing = Some(precoders.chunks(tx * count).map(of_subband).collect());
         }
-        let disturbance = |own: [usize; LANES]| {
+        let disturbance = |indices: [usize; LANES]| {
+            // An error of power e in each entry of H adds e Es/N0 to the unit noise at each
+            // antenna.
             let error = |at: usize| estimate.map_or(0.0, |estimate| estimate.errors[at]);
-            let noise = own.map(|at| 1.0 + es_n0.0 * error(at));
+            let noise = indices.map(|at| 1.0 + es_n0.0 * error(at));
             let ageing = ageing
                 .as_ref()
-                .map(|subbands| own.map(|at| subbands[at / precoding.width]));
+                .map(|subbands| indices.map(|at| subbands[at / precoding.width]));
             Disturbance {
                 loading: match receiver {
                     Receiver::Mmse => {
@@ -147,20 +152,20 @@ impl BandStreams {
             #[inline(always)]
             || {
                 for group in 0..groups {
-                    let own: [usize; LANES] =
+                    let indices: [usize; LANES] =
                         from_fn(|lane| (group * LANES + lane) * stride % subcarriers);
                     work.precoder.gather(from_fn(|lane| {
-                        &precoders[own[lane] / precoding.width * tx * count..]
+                        &precoders[indices[lane] / precoding.width * tx * count..]
                     }));
                     work.channel
-                        .gather(from_fn(|lane| channel.matrix(own[lane])));
+                        .gather(from_fn(|lane| channel.matrix(indices[lane])));
                     work.effective.set_product(&work.channel, &work.precoder);
                     if let Some(estimate) = estimate {
                         work.channel
-                            .gather(from_fn(|lane| estimate.band.matrix(own[lane])));
-                        work.believed.set_product(&work.channel, &work.precoder);
+                            .gather(from_fn(|lane| estimate.band.matrix(indices[lane])));
+                        work.estimated.set_product(&work.channel, &work.precoder);
                     }
-                    streams.set_up(&mut work, group, disturbance(own));
+                    streams.set_up(&mut work, group, disturbance(indices));
                 }
             },
         );
@@ -172,7 +177,7 @@ impl BandStreams {
     fn set_up(&mut self, work: &mut Workspace, group: usize, disturbance: Disturbance) {
         let Workspace {
             effective,
-            believed,
+            estimated,
             normal,
             equalizer,
             response,
@@ -180,13 +185,14 @@ impl BandStreams {
             coloured,
             ..
         } = work;
-        let believed = if self.actual.is_some() {
-            &*believed
+        let estimated = if self.mismatch.is_some() {
+            &*estimated
         } else {
             &*effective
         };
-        equalizer.set_adjoint(believed);
-        normal.set_product(equalizer, believed);
+        // W = (Ĝ^H Ĝ + loading I)^-1 Ĝ^H, for the estimate Ĝ.
+        equalizer.set_adjoint(estimated);
+        normal.set_product(equalizer, estimated);
 
         // A trace of loading keeps a singular matrix invertible, and is lost in rounding otherwise.
         let mut extra = disturbance.loading.map(|loading| loading + 1e-30);
@@ -198,7 +204,7 @@ impl BandStreams {
             *diagonal = from_fn(|lane| diagonal[lane] + extra[lane]);
         }
         normal.solve(equalizer);
-        response.set_product(equalizer, believed);
+        response.set_product(equalizer, estimated);
 
         // Each row is scaled so that its own stream comes out unbiased, or cleared if that is dead.
         let mut noise_gains = [[0.0; LANES]; MAX_STREAMS];
@@ -249,13 +255,14 @@ impl BandStreams {
             self.expected.set(stream, stream, group, power);
         }
 
-        let Some(actual) = &mut self.actual else {
+        let Some(mismatch) = &mut self.mismatch else {
             return;
         };
+        // The same weights on the true channel: W G.
         response.set_product(equalizer, effective);
         for (stream, noise_gain) in noise_gains[..self.count].iter().enumerate() {
             for other in 0..self.count {
-                actual.leakage.set(
+                mismatch.leakage.set(
                     stream,
                     other,
                     group,
@@ -263,10 +270,10 @@ impl BandStreams {
                 );
             }
             let mut bias = response.entries[stream][stream];
-            actual.gains.set_complex(stream, 0, group, bias);
+            mismatch.gains.set_complex(stream, 0, group, bias);
             bias.re = from_fn(|lane| bias.re[lane] - 1.0);
             let bias = bias.power();
-            actual.leakage.set(
+            mismatch.leakage.set(
                 stream,
                 stream,
                 group,
@@ -290,7 +297,7 @@ impl BandStreams {
         self.effective_snr_over(stream, mcs, [true; MAX_STREAMS], 0, self.subcarriers)
     }
 
-    /// The same for so many `uses` from the `first` place on, while only some are `sending`.
+    /// The same for so many `uses` from the `first` position on, while only some are `sending`.
     pub(crate) fn effective_snr_over(
         &self,
         stream: usize,
@@ -301,11 +308,11 @@ impl BandStreams {
     ) -> Snr {
         let mut snr = vec![0.0; self.subcarriers];
         self.expected_snr(stream, sending, 0, &mut snr);
-        if let Some(actual) = &self.actual {
-            actual.correct(stream, mcs, sending, &mut snr);
+        if let Some(mismatch) = &self.mismatch {
+            mismatch.correct(stream, mcs, sending, &mut snr);
         }
 
-        let mut information = Information::new(mcs);
+        let mut information = MutualInformation::new(mcs);
         let (laps, rest) = (uses / self.subcarriers, uses % self.subcarriers);
         let (before, after) = snr.split_at(first);
         for (step, &snr) in after.iter().chain(before).take(uses).enumerate() {
@@ -314,7 +321,7 @@ impl BandStreams {
         information.effective_snr()
     }
 
-    /// Fills `snr` with what the receiver takes for the SNRs of `stream`, from the `first` place
+    /// Fills `snr` with what the receiver takes for the SNRs of `stream`, from the `first` position
     /// on.
     #[inline(always)]
     pub(crate) fn expected_snr(
@@ -337,8 +344,13 @@ impl BandStreams {
 
     /// The real and imaginary parts of one entry of G.
     #[inline(always)]
-    pub(crate) fn gains(&self, antenna: usize, stream: usize, places: Range<usize>) -> [&[f32]; 2] {
-        self.effective.get_complex(antenna, stream, places)
+    pub(crate) fn gains(
+        &self,
+        antenna: usize,
+        stream: usize,
+        positions: Range<usize>,
+    ) -> [&[f32]; 2] {
+        self.effective.get_complex(antenna, stream, positions)
     }
 
     /// Those of one entry of W.
@@ -347,9 +359,9 @@ impl BandStreams {
         &self,
         stream: usize,
         antenna: usize,
-        places: Range<usize>,
+        positions: Range<usize>,
     ) -> [&[f32]; 2] {
-        self.equalizer.get_complex(stream, antenna, places)
+        self.equalizer.get_complex(stream, antenna, positions)
     }
 }
 
@@ -361,7 +373,7 @@ mod tests {
 
     const DRAWS: u64 = 2000;
 
-    /// At each place, the mean of the disturbance that one stream meets over what it expects.
+    /// At each position, the mean of the disturbance that one stream meets over what it expects.
     fn real_over_expected(draw: impl Fn(u64) -> (Band, Estimate), es_n0: Snr) -> Vec<f32> {
         let subcarriers = draw(0).0.subcarriers();
         let mut means = vec![0.0; subcarriers];
@@ -375,12 +387,12 @@ mod tests {
                 BandStreams::new(&band, Some(&estimate), &precoding.unwrap(), receiver, es_n0);
             let streams = streams.unwrap();
 
-            let [mut hoped, mut real] = [0, 1].map(|_| vec![0.0; subcarriers]);
-            streams.expected_snr(0, [true; MAX_STREAMS], 0, &mut hoped);
-            let leakage = streams.actual.unwrap().leakage;
+            let [mut expected, mut real] = [0, 1].map(|_| vec![0.0; subcarriers]);
+            streams.expected_snr(0, [true; MAX_STREAMS], 0, &mut expected);
+            let leakage = streams.mismatch.unwrap().leakage;
             leakage.snr(0, [true; MAX_STREAMS], 0, &mut real);
-            for ((mean, hoped), real) in means.iter_mut().zip(hoped).zip(real) {
-                *mean += hoped / real / DRAWS as f32;
+            for ((mean, expected), real) in means.iter_mut().zip(expected).zip(real) {
+                *mean += expected / real / DRAWS as f32;
             }
         }
         means

@@ -15,7 +15,8 @@ const HOLD: Duration = Duration::from_secs(10_000);
 const WARM_UP_PACKETS: usize = 2048;
 /// The blocks are shared out over at least this many radios, whose scatter gives the interval.
 const RADIOS: usize = 20;
-const BLOCKS_A_RADIO: usize = 400;
+/// One radio takes at most this many blocks, which bounds how far its clock runs.
+const BLOCKS_PER_RADIO: usize = 400;
 
 /// Both of the paper's schemes at one coherence time.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,7 +53,7 @@ pub fn mobility(
         ..setup.clone()
     };
     let zeros = vec![0; usize::from(u16::MAX)];
-    let radios = RADIOS.max(blocks.div_ceil(BLOCKS_A_RADIO));
+    let radios = RADIOS.max(blocks.div_ceil(BLOCKS_PER_RADIO));
     let throughput = |policy: PolicyKind, index: usize| {
         let mut radio = Radio::new(&setup, policy, snr, derive_seed(seed, index as u64))?;
         let mut packets = headers

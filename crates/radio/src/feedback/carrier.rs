@@ -16,9 +16,11 @@ pub(super) trait Carrier: Send {
     /// Chooses each mode's precoding for `block`, and tells the SNRs that its streams have there.
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error>;
 
-    /// Gives `link` the streams that the precoding of `mode` leaves in `block`, if that mode is on
-    /// offer. Returns for how long from this `channel_use` on the receiver stays as it is.
-    fn point(
+    /// Sets `link` to the reported precoder of `mode`, with the true channel of `block` and the
+    /// receiver for both. A mode that is not on offer changes nothing.
+    ///
+    /// Returns for how many channel uses from `channel_use` on that receiver holds.
+    fn set_precoder(
         &mut self,
         link: &mut Link,
         mode: usize,

@@ -1,9 +1,9 @@
 //! The channel over time: what it is, and what the transmitter believes it to be.
 
 mod carrier;
-mod narrow;
+mod narrowband;
 mod timeline;
-mod wide;
+mod wideband;
 
 use std::time::Duration;
 
@@ -12,16 +12,17 @@ use lossvis_scheduler::ChannelState;
 
 use crate::{Error, RadioSetup};
 use carrier::{Carrier, block_at};
-use narrow::Narrow;
-use wide::Wide;
+use narrowband::Narrowband;
+use wideband::Wideband;
 
 pub(super) struct Feedback {
     carrier: Box<dyn Carrier>,
     coherence: Duration,
     delay: Duration,
-    /// The block that the air is in, and the one that the transmitter knows.
+    /// The block that the channel is in.
     block: u64,
-    known: Option<u64>,
+    /// The latest block that has been reported to the transmitter.
+    reported: Option<u64>,
 }
 
 impl Feedback {
@@ -32,15 +33,15 @@ impl Feedback {
         seed: u64,
     ) -> Result<Self, Error> {
         let carrier: Box<dyn Carrier> = match &setup.ofdm {
-            Some(ofdm) => Box::new(Wide::new(setup, ofdm, modes, snr, seed)?),
-            None => Box::new(Narrow::new(setup, modes, snr, seed)?),
+            Some(ofdm) => Box::new(Wideband::new(setup, ofdm, modes, snr, seed)?),
+            None => Box::new(Narrowband::new(setup, modes, snr, seed)?),
         };
         Ok(Self {
             carrier,
             coherence: setup.coherence,
             delay: setup.feedback_delay,
             block: 0,
-            known: None,
+            reported: None,
         })
     }
 
@@ -54,8 +55,8 @@ impl Feedback {
 
     /// When the channel, or the transmitter's knowledge of it, changes next.
     pub(super) fn next_change(&self) -> Duration {
-        let report = self.known.map_or(Duration::ZERO, |known| {
-            self.start_of(known + 1) + self.delay
+        let report = self.reported.map_or(Duration::ZERO, |reported| {
+            self.start_of(reported + 1) + self.delay
         });
         report.min(self.start_of(self.block + 1))
     }
@@ -64,21 +65,22 @@ impl Feedback {
     /// first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
         self.block = block_at(now, self.coherence);
-        let known = block_at(now.saturating_sub(self.delay), self.coherence);
-        if self.known.replace(known) == Some(known) {
+        let reported = block_at(now.saturating_sub(self.delay), self.coherence);
+        if self.reported.replace(reported) == Some(reported) {
             return Ok(None);
         }
-        Ok(Some(ChannelState::new(self.carrier.report(known)?)?))
+        Ok(Some(ChannelState::new(self.carrier.report(reported)?)?))
     }
 
     /// Gives `link` the streams as they really are in `mode`, at this `channel_use`. Returns for
     /// how many channel uses they hold, unless the channel or its report changes first.
-    pub(super) fn point(
+    pub(super) fn set_precoder(
         &mut self,
         link: &mut Link,
         mode: usize,
         channel_use: u64,
     ) -> Result<u64, Error> {
-        self.carrier.point(link, mode, self.block, channel_use)
+        self.carrier
+            .set_precoder(link, mode, self.block, channel_use)
     }
 }

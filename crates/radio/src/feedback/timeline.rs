@@ -16,8 +16,9 @@ use crate::{Error, Estimation, Ofdm, derive_seed};
 const KEPT_SAMPLES: usize = 4;
 /// Clarke's model is slow to draw, so that is done only this often in a Doppler period, and a cubic
 /// gives the symbols between. It misses the fastest wave by about 3/128 (2π/16)⁴, or -65 dB.
-const KNOTS_A_PERIOD: f64 = 16.0;
-const KNOTS_OF_A_CUBIC: usize = 4;
+const KNOTS_PER_PERIOD: f64 = 16.0;
+/// The knots that one cubic goes through.
+const KNOTS_PER_CUBIC: usize = 4;
 /// A slot that takes less of the Doppler period than this stands still. By [`Ageing`]'s equation,
 /// interpolation would then miss less than -65 dB of the channel.
 const STILL_CYCLES: f64 = 0.02;
@@ -48,6 +49,7 @@ pub(super) struct Timeline {
     motion: Motion,
     /// The samples from one block of `bands` to the next.
     stride: u64,
+    /// The knots that were drawn last, each with its number, the latest first.
     drawn: VecDeque<(u64, Arc<Band>)>,
 }
 
@@ -66,7 +68,7 @@ impl Timeline {
         let mut sampled = setup.clone();
         let mut stride = 1;
         if let (Motion::Doppler, Some(hertz)) = (motion, channel.doppler_hz) {
-            stride = ((ofdm.symbols_per_second() / (KNOTS_A_PERIOD * hertz)) as u64).max(1);
+            stride = ((ofdm.symbols_per_second() / (KNOTS_PER_PERIOD * hertz)) as u64).max(1);
             sampled.coherence = Duration::from_secs_f64(stride as f64 / ofdm.symbols_per_second());
         }
         Ok(Self {
@@ -100,6 +102,7 @@ impl Timeline {
         }
     }
 
+    /// The channel at one `sample`: a block, or under [`Motion::Doppler`] an OFDM symbol.
     pub(super) fn band(&mut self, sample: u64) -> Result<Arc<Band>, Error> {
         if sample.is_multiple_of(self.stride) {
             return self.knot(sample / self.stride);
@@ -110,8 +113,8 @@ impl Timeline {
         let antennas = self.knot(first)?.antennas();
         let size = antennas.rx() * antennas.tx();
         let mut entries = vec![Complex64::ZERO; self.ofdm.subcarriers * size];
-        for node in 0..KNOTS_OF_A_CUBIC {
-            let others = (0..KNOTS_OF_A_CUBIC).filter(|&other| other != node);
+        for node in 0..KNOTS_PER_CUBIC {
+            let others = (0..KNOTS_PER_CUBIC).filter(|&other| other != node);
             let factor = |other: usize| (position - other as f64) / (node as f64 - other as f64);
             let weight: f64 = others.map(factor).product();
             let knot = self.knot(first + node as u64)?;
@@ -129,8 +132,8 @@ impl Timeline {
             return Ok(band.clone());
         }
         let band = Arc::new(self.bands.block(number)?);
-        let knots_a_sample = if self.stride > 1 { KNOTS_OF_A_CUBIC } else { 1 };
-        self.drawn.truncate(KEPT_SAMPLES * knots_a_sample - 1);
+        let knots_per_sample = if self.stride > 1 { KNOTS_PER_CUBIC } else { 1 };
+        self.drawn.truncate(KEPT_SAMPLES * knots_per_sample - 1);
         self.drawn.push_front((number, band.clone()));
         Ok(band)
     }

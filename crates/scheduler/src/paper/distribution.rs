@@ -58,6 +58,8 @@ impl Default for Distribution {
     }
 }
 
+/// The taps of a Gaussian of deviation `smoothing`, one for each cell and cut off at four
+/// deviations. They add up to 1.
 fn kernel(smoothing: f64) -> Vec<f64> {
     let deviation = smoothing * CELLS as f64;
     let reach = (4.0 * deviation) as i32;
@@ -66,6 +68,7 @@ fn kernel(smoothing: f64) -> Vec<f64> {
     taps.map(|tap| tap / total).collect()
 }
 
+/// The cells that one level of the packet's own quantizer covers.
 fn cells(visibility: QuantizedVisibility) -> Range<usize> {
     let width = CELLS / visibility.quantizer().levels();
     let start = usize::from(visibility.level()) * width;
@@ -132,6 +135,7 @@ impl Distribution {
         }
     }
 
+    /// Puts a packet into the totals or takes it out, as `apply` adds or subtracts.
     fn count(&mut self, header: Header, apply: fn(u64, u64) -> u64) {
         let weight = match self.weighting {
             Weighting::Size => u64::from(header.length()) + FRAME_OVERHEAD as u64,

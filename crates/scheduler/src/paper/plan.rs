@@ -96,7 +96,7 @@ fn first_best<T, Score: PartialOrd>(
 #[derive(Clone, Copy)]
 struct Choice {
     route: Route,
-    width: usize,
+    streams: usize,
     mcs: Mcs,
     events: f64,
 }
@@ -107,7 +107,7 @@ impl Choice {
     }
 
     fn raw_rate(self) -> f64 {
-        self.width as f64 * self.mcs.efficiency()
+        self.streams as f64 * self.mcs.efficiency()
     }
 }
 
@@ -149,7 +149,7 @@ impl Planner {
                 let allowed = schemes.filter(|mcs| rate.is_none_or(|rate| mcs.rate == rate));
                 let choice = |&mcs| Choice {
                     route: Route::Stream(stream),
-                    width: 1,
+                    streams: 1,
                     mcs,
                     events: self.events(mcs, snr, 1),
                 };
@@ -196,15 +196,16 @@ impl Planner {
         })
     }
 
-    fn spanning(&self, route: Route, width: usize, mut events: impl FnMut(Mcs) -> f64) -> Plan {
+    /// The plan of one class, whose packets take all `streams` at the best MCS.
+    fn spanning(&self, route: Route, streams: usize, mut events: impl FnMut(Mcs) -> f64) -> Plan {
         let choices = self.code.schemes().iter().map(|&mcs| Choice {
             route,
-            width,
+            streams,
             mcs,
             events: events(mcs),
         });
         self.plan(
-            width,
+            streams,
             first_best(choices, |&choice| self.rate(choice)).as_slice(),
         )
     }
@@ -215,6 +216,7 @@ impl Planner {
         self.model.hazard_within(mcs, snr, share, 1) * self.length.0 as f64
     }
 
+    /// C R / r: the bits that leave the queue in each channel use.
     fn service_rate(&self, choice: Choice) -> f64 {
         choice.raw_rate() / self.arq.mean_transmissions(choice.packet_error_rate())
     }
@@ -226,6 +228,8 @@ impl Planner {
         }
     }
 
+    /// Theorem 1: each of `choices`, the least reliable first, takes a share of the ranks in
+    /// proportion to its service rate.
     fn plan(&self, mode: usize, choices: &[Choice]) -> Plan {
         let service_rate: f64 = choices
             .iter()

@@ -9,7 +9,8 @@ use crate::{Context, Decision, Distribution, Packet, PacketId, Planner, Policy, 
 
 /// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no
 /// cost.
-const BANDS: usize = 128;
+const BUCKETS: usize = 128;
+/// (√5 - 1) / 2, the step of a low-discrepancy sequence.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// Sends each packet on the stream that its rank belongs to, the most visible on the most reliable.
@@ -19,8 +20,8 @@ const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 pub struct Thresholds {
     adaptation: Adaptation,
     arrivals: Vec<Packet>,
-    bands: Vec<VecDeque<Packet>>,
-    /// Bit `n` is set while band `n` holds a packet.
+    buckets: Vec<VecDeque<Packet>>,
+    /// Bit `n` is set while bucket `n` holds a packet.
     occupied: u128,
     /// For each level, where in its ranks the last packet was put.
     phases: Vec<f64>,
@@ -28,11 +29,11 @@ pub struct Thresholds {
     sent: [Option<Sent>; MAX_STREAMS],
 }
 
-/// A packet, and the band that it goes back to if it fails.
+/// A packet, and the bucket that it goes back to if it fails.
 #[derive(Clone, Copy)]
 struct Sent {
     packet: PacketId,
-    band: usize,
+    bucket: usize,
 }
 
 impl Thresholds {
@@ -42,7 +43,7 @@ impl Thresholds {
         Self {
             adaptation: Adaptation::new(Planner::prioritized, metric, distribution),
             arrivals: Vec::new(),
-            bands: (0..BANDS).map(|_| VecDeque::new()).collect(),
+            buckets: (0..BUCKETS).map(|_| VecDeque::new()).collect(),
             occupied: 0,
             phases: vec![0.0; 256],
             sent: [None; MAX_STREAMS],
@@ -57,32 +58,32 @@ impl Thresholds {
             // Steps of the golden ratio cover the ranks of a level evenly, however few its packets
             // are.
             *phase = (*phase + GOLDEN_RATIO).fract();
-            let band = (((ranks.start + *phase * (ranks.end - ranks.start)) * BANDS as f64)
+            let bucket = (((ranks.start + *phase * (ranks.end - ranks.start)) * BUCKETS as f64)
                 as usize)
-                .min(BANDS - 1);
-            self.bands[band].push_back(packet);
-            self.occupied |= 1 << band;
+                .min(BUCKETS - 1);
+            self.buckets[bucket].push_back(packet);
+            self.occupied |= 1 << bucket;
         }
     }
 }
 
-/// The bands below `rank`, as a mask.
-fn bands_below(rank: f64) -> u128 {
+/// The buckets below `rank`, as a mask.
+fn buckets_below(rank: f64) -> u128 {
     u128::MAX
-        .checked_shl((rank * BANDS as f64).round() as u32)
+        .checked_shl((rank * BUCKETS as f64).round() as u32)
         .map_or(u128::MAX, |above| !above)
 }
 
 impl Policy for Thresholds {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        if let Some(&Sent { band, .. }) = self
+        if let Some(&Sent { bucket, .. }) = self
             .sent
             .iter()
             .flatten()
             .find(|sent| sent.packet == packet.id())
         {
-            self.occupied |= 1 << band;
-            return self.bands[band].push_front(packet);
+            self.occupied |= 1 << bucket;
+            return self.buckets[bucket].push_front(packet);
         }
         self.adaptation.observe(&packet);
         self.arrivals.push(packet);
@@ -90,6 +91,7 @@ impl Policy for Thresholds {
 
     fn decide(&mut self, context: &Context) -> Decision {
         if !self.arrivals.is_empty() {
+            // Planning also updates the distribution, which the ranks come from.
             self.adaptation.plan(context);
             self.rank_arrivals();
         }
@@ -112,24 +114,25 @@ impl Policy for Thresholds {
                 continue;
             }
 
-            // The stream takes the oldest packet of its own bands. Each step below clears the
+            // The stream takes the oldest packet of its own buckets. Each step below clears the
             // mask's lowest bit.
             let own =
-                self.occupied & bands_below(class.ranks.end) & !bands_below(class.ranks.start);
+                self.occupied & buckets_below(class.ranks.end) & !buckets_below(class.ranks.start);
             let masks = std::iter::successors(Some(own), |mask| Some(mask & mask.wrapping_sub(1)));
-            let bands = masks
+            let buckets = masks
                 .take_while(|&mask| mask != 0)
                 .map(|mask| mask.trailing_zeros() as usize);
-            let Some(band) = bands.min_by_key(|&band| self.bands[band].front().map(Packet::id))
+            let Some(bucket) =
+                buckets.min_by_key(|&bucket| self.buckets[bucket].front().map(Packet::id))
             else {
                 continue;
             };
 
-            let Some(packet) = self.bands[band].pop_front() else {
+            let Some(packet) = self.buckets[bucket].pop_front() else {
                 continue;
             };
-            if self.bands[band].is_empty() {
-                self.occupied &= !(1 << band);
+            if self.buckets[bucket].is_empty() {
+                self.occupied &= !(1 << bucket);
             }
 
             if packet.is_late(context.now()) {
@@ -137,7 +140,7 @@ impl Policy for Thresholds {
             }
             self.sent[stream] = Some(Sent {
                 packet: packet.id(),
-                band,
+                bucket,
             });
             return Decision::Send(packet, class.route, class.mcs);
         }

@@ -1,4 +1,5 @@
-//! The waiting packets: those that will be sent in deadline order, and those held in reserve.
+//! The waiting packets: those that will be sent, earliest deadline first, and those held in
+//! reserve.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -10,9 +11,10 @@ const LOST_SLICES: usize = 32;
 /// The plan counts on this much more than the expected rate. What then proves too much is shed when
 /// its turn comes.
 const OPTIMISM: f64 = 1.05;
-/// That would hit the later slices, so one that is this many times as dense as the cheapest before
-/// it counts on the second share of the rate.
+/// That would hit the later slices, so the plan is cautious for one that is this many times as
+/// dense as the cheapest before it.
 const MUCH_DENSER: f64 = 4.0;
+/// For such a slice it counts on only this share of the expected rate.
 const CAUTION: f64 = 0.95;
 
 pub(super) struct Entry {
@@ -55,10 +57,21 @@ pub(super) struct Backlog {
     /// Packets that have been given up, until the scheduler has heard of it.
     pub(super) leaving: Vec<Decision>,
     lost_slices: VecDeque<PacketId>,
-    /// Buffers for planning. A job is a slice: its density, its first entry and its number of
-    /// entries.
+    /// A buffer for planning: all entries, earliest deadline first.
     all: Vec<Entry>,
-    jobs: BinaryHeap<Reverse<(u64, usize, usize)>>,
+    /// Another: the slices admitted so far, the least dense on top.
+    jobs: BinaryHeap<Reverse<Job>>,
+}
+
+/// A slice in a plan.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Job {
+    /// The bits of its density: positive numbers sort as their bits do.
+    density: u64,
+    /// The index of its first entry.
+    first: usize,
+    /// The number of its entries.
+    count: usize,
 }
 
 fn same_slice(a: &Entry, b: &Entry) -> bool {
@@ -94,7 +107,7 @@ impl Backlog {
             .admitted
             .iter()
             .position(belongs)
-            .and_then(|place| self.admitted.remove(place))
+            .and_then(|index| self.admitted.remove(index))
         {
             self.leaving.push(Decision::Abandon(entry.packet));
         }
@@ -113,11 +126,13 @@ impl Backlog {
         }
     }
 
-    /// Decides what to send, if the link carries `rate` bits a second from `start` on.
+    /// Decides what to send, if the link carries `rate` bits a second from `start` on. Returns the
+    /// highest density that was shed.
     ///
-    /// It walks through the slices by deadline. Whenever the work so far would end too late, the
-    /// slice of least value per bit so far is shed. Nothing is shed for traffic that has not come:
-    /// that can still be done when it has. Returns the highest value per bit that was shed.
+    /// This is the Moore-Hodgson rule for the fewest late jobs, with the least dense job shed in
+    /// place of the longest. It walks through the slices, earliest deadline first, and sheds
+    /// whenever the work so far would end too late. Nothing is shed for traffic that has not come:
+    /// that can still be done when it has.
     pub(super) fn plan(&mut self, now: f64, start: f64, rate: f64) -> f64 {
         let all = &mut self.all;
         for entry in self.admitted.drain(..).chain(self.reserve.drain(..)) {
@@ -132,7 +147,7 @@ impl Backlog {
         self.jobs.clear();
         let mut first = 0;
         let mut work = 0.0;
-        let mut margin = 0f64;
+        let mut price = 0f64;
         while first < all.len() {
             let count = all[first..]
                 .iter()
@@ -141,6 +156,8 @@ impl Backlog {
             let slice = &mut all[first..first + count];
             let bits = slice.iter().map(Entry::bits).sum::<f64>();
             let deadline = slice[0].deadline;
+            // Without visibility the stake grows with each fragment, so the largest is that of the
+            // slice.
             let stake = slice
                 .iter()
                 .fold(0f64, |stake, entry| stake.max(entry.stake));
@@ -153,19 +170,24 @@ impl Backlog {
 
             if deadline.is_finite() {
                 work += bits;
-                self.jobs.push(Reverse((density.to_bits(), first, count)));
-                let overruns = |work: f64, cheapest: u64| {
-                    let is_much_denser = density > MUCH_DENSER * f64::from_bits(cheapest);
-                    work > (deadline - start)
-                        * rate
-                        * if is_much_denser { CAUTION } else { OPTIMISM }
-                };
-                while let Some(&Reverse((density, first, count))) = self.jobs.peek()
-                    && overruns(work, density)
-                {
+                self.jobs.push(Reverse(Job {
+                    density: density.to_bits(),
+                    first,
+                    count,
+                }));
+                let capacity = (deadline - start) * rate;
+                while let Some(&Reverse(cheapest)) = self.jobs.peek() {
+                    let least_density = f64::from_bits(cheapest.density);
+                    let is_much_denser = density > MUCH_DENSER * least_density;
+                    let share = if is_much_denser { CAUTION } else { OPTIMISM };
+                    let overruns = work > capacity * share;
+                    if !overruns {
+                        break;
+                    }
+
                     self.jobs.pop();
-                    margin = margin.max(f64::from_bits(density));
-                    for entry in &mut all[first..first + count] {
+                    price = price.max(least_density);
+                    for entry in &mut all[cheapest.first..][..cheapest.count] {
                         entry.shed = true;
                         work -= entry.bits();
                     }
@@ -190,6 +212,6 @@ impl Backlog {
         }
         self.reserve
             .sort_unstable_by_key(|entry| (entry.density.to_bits(), Reverse(entry.packet.id())));
-        margin
+        price
     }
 }

@@ -1,77 +1,95 @@
 //! `blind` and `deadline`: one link, with and without visibility.
+//!
+//! A slice's *stake* is what its loss costs, and its *density* is the stake per bit that is still
+//! to be sent. The *price* is the Lagrange multiplier of air time: the highest density that finds
+//! no room.
+//!
+//! The constants were chosen on five clips, for `blind` and `deadline` alike.
 
 mod backlog;
-mod canvas;
-mod forecast;
-mod ranks;
-mod screen;
-mod streams;
+mod damage_guess;
+mod damage_map;
+mod damage_tracker;
+mod link_adaptation;
+mod outer_loop;
+mod predictor;
 
 use lossvis_packet::Fragment;
 use lossvis_phy::{MAX_STREAMS, Route};
 
 use crate::{Context, Decision, Packet, PacketId, Policy, traffic::Traffic};
 use backlog::{Backlog, Entry};
-use forecast::Prospect;
-use screen::{Arrival, Screen};
-use streams::{Stream, Streams};
+use damage_tracker::{Arrival, DamageTracker};
+use link_adaptation::{LinkAdaptation, Stream};
+use predictor::Prediction;
 
-// These were chosen on five clips, for `blind` and `deadline` alike.
 /// Without visibility, a slice's stake is its size to this power.
 const SIZE_EXPONENT: f64 = 0.7;
-/// The price of air stays between these shares of a packet's own stake per bit: air is never quite
-/// free, and never so dear that a quick failure looks better than a delivery.
-const PRICE_SHARES: [f64; 2] = [0.02, 0.5];
+/// The price is at least this share of a packet's own density, so that air time is never free.
+const MIN_PRICE_SHARE: f64 = 0.02;
+/// It is at most this share, so that a quick failure never looks better than a delivery.
+const MAX_PRICE_SHARE: f64 = 0.5;
+/// For the price of a channel use, a dead stream counts as having this goodput.
+const MIN_GOODPUT: f64 = 0.01;
 /// A packet with more than this chance of being lost waits for the next channel state, if it has
 /// the time.
 const WAIT_ABOVE: f64 = 0.3;
 /// One with more than this chance is not worth its air time.
 const HOPELESS: f64 = 0.95;
-/// How many packets a stream looks at in each queue before it stays silent.
+/// How many admitted packets a stream passes over before it turns to the reserve.
 const LOOK_AHEAD: usize = 6;
-/// A plan is made anew after this many arrivals and transmissions, and one more for each so many
-/// waiting packets. That keeps the cost for each packet bounded.
-const FEWEST_CHANGES: usize = 4;
-const PACKETS_A_CHANGE: usize = 6;
+/// How many packets of the reserve it looks at before it stays silent.
+const RESERVE_LOOK_AHEAD: usize = 24;
+/// A plan holds for at least this many changes, which are arrivals and transmissions.
+const MIN_CHANGES: usize = 4;
+/// It holds for one more for each so many waiting packets. That bounds the cost of planning for
+/// each packet.
+const PACKETS_PER_CHANGE: usize = 6;
 /// A new channel state counts as this many changes, so that a fast channel does not replan a long
 /// queue each time.
-const CHANGES_A_CHANNEL: usize = 64;
+const CHANGES_PER_REPORT: usize = 64;
 /// A packet waits for the next channel state only if this share of its time will then be left for
 /// sending it.
 const SPARE_SHARE: f64 = 0.25;
-/// The bounds on the chance of loss that a weaker stream may add.
-const ADDED_RISKS: [f64; 2] = [1e-3, 0.5];
+/// A weaker stream may always add this much to a packet's chance of loss.
+const MIN_ADDED_RISK: f64 = 1e-3;
+/// It may never add more than this, however dear air time is.
+const MAX_ADDED_RISK: f64 = 0.5;
 /// Risk that the strongest stream would run too is not held against a weaker one, up to this much.
-const MOST_SHARED_RISK: f64 = 0.4;
+const MAX_SHARED_RISK: f64 = 0.4;
 
 /// Puts a price on air time, and spends it where it saves the most by each deadline.
 ///
 /// It takes the mode that delivers the most, and picks stream and MCS for each transmission by the
-/// packet's stake, length, remaining retries and remaining time. Under overload it sheds by stake
-/// per bit, and sends the rest in deadline order. It gives up slices that have lost a fragment,
-/// sits out deep fades, and corrects stale channel reports from acknowledgements.
+/// packet's stake, which is what its loss costs, and by its length, remaining retries and remaining
+/// time. Under overload it sheds by stake per bit, and sends the rest earliest deadline first. It
+/// gives up slices that have lost a fragment, sits out deep fades, and corrects stale channel
+/// reports by outer-loop link adaptation.
 ///
-/// It keeps account of the damage that its losses have left on the screen, and repairs that first:
-/// by the places in the headers, or else by guesses from sizes and times. [`Self::blind_plain`]
-/// leaves that out; otherwise the constructors differ only in what they read of a header.
+/// It tracks the damage that its losses have left on the screen, and repairs that first: by the
+/// places in the headers, or else by guesses from sizes and times. [`Self::blind_plain`] leaves
+/// that out; otherwise the constructors differ only in what they read of a header.
 pub struct Priced {
     reads_visibility: bool,
     backlog: Backlog,
     traffic: Traffic,
-    screen: Option<Screen>,
+    damage: Option<DamageTracker>,
     /// The first slice whose stake may have changed since the last plan.
     unsettled: Option<PacketId>,
-    streams: Option<Streams>,
-    adapted: bool,
+    /// It is made at the first decision, when the link is known.
+    adaptation: Option<LinkAdaptation>,
+    /// Whether it has seen the latest channel state and back-offs.
+    is_adapted: bool,
     /// The slice that is arriving: its bits so far.
     arriving_bits: f64,
     /// The arrivals and transmissions since the last plan, or `None` if that plan no longer holds.
     changes: Option<usize>,
     /// The value per bit of the best traffic that finds no room.
     price: f64,
-    /// When the channel state last changed, and how long the one before lasted.
+    /// When the channel state last changed, in seconds.
     channel_since: f64,
-    channel_lasts: f64,
+    /// How long the one before lasted. The present one is expected to last as long.
+    channel_duration: f64,
     /// What each stream sent last.
     sent: [Option<Sent>; MAX_STREAMS],
 }
@@ -97,15 +115,15 @@ impl Priced {
             reads_visibility: true,
             backlog: Backlog::default(),
             traffic: Traffic::default(),
-            screen: Some(Screen::new(true)),
+            damage: Some(DamageTracker::new(true)),
             unsettled: None,
-            streams: None,
-            adapted: false,
+            adaptation: None,
+            is_adapted: false,
             arriving_bits: 0.0,
             changes: None,
             price: 0.0,
             channel_since: f64::NEG_INFINITY,
-            channel_lasts: f64::INFINITY,
+            channel_duration: f64::INFINITY,
             sent: [None; MAX_STREAMS],
         }
     }
@@ -115,7 +133,7 @@ impl Priced {
     pub fn blind() -> Self {
         Self {
             reads_visibility: false,
-            screen: Some(Screen::new(false)),
+            damage: Some(DamageTracker::new(false)),
             ..Self::deadline()
         }
     }
@@ -124,7 +142,7 @@ impl Priced {
     /// slice by itself.
     pub fn blind_plain() -> Self {
         Self {
-            screen: None,
+            damage: None,
             ..Self::blind()
         }
     }
@@ -144,8 +162,8 @@ impl Priced {
             false => (self.arriving_bits / 8000.0).powf(SIZE_EXPONENT),
         };
 
-        if let Some(screen) = self.screen.as_mut().filter(|_| header.fragment().ends()) {
-            screen.arrive(Arrival {
+        if let Some(damage) = self.damage.as_mut().filter(|_| header.fragment().ends()) {
+            damage.arrive(Arrival {
                 id: packet.first_fragment(),
                 time: packet.arrival(),
                 bits: self.arriving_bits,
@@ -159,39 +177,45 @@ impl Priced {
     /// Brings the streams and the plan up to date. Planning takes time in proportion to the
     /// backlog, so it waits for changes in proportion to it.
     fn refresh(&mut self, context: &Context) {
-        let streams = self.streams.get_or_insert_with(|| Streams::new(context));
+        let adaptation = self
+            .adaptation
+            .get_or_insert_with(|| LinkAdaptation::new(context));
         let due = self
             .changes
-            .is_none_or(|changes| changes > FEWEST_CHANGES + self.backlog.len() / PACKETS_A_CHANGE);
-        if due || !self.adapted {
-            streams.adapt(
+            .is_none_or(|changes| changes > MIN_CHANGES + self.backlog.len() / PACKETS_PER_CHANGE);
+        if due || !self.is_adapted {
+            adaptation.adapt(
                 context,
                 (self.traffic.typical_bits(crate::Weighting::Size) / 8.0) as usize,
             );
-            self.adapted = true;
+            self.is_adapted = true;
         }
 
         if due {
             let now = context.now().as_secs_f64();
-            let goodput = streams.goodput();
+            let goodput = adaptation.goodput();
             let rate = goodput * context.link().bandwidth_hz();
-            let under_way: f64 = streams
+            let under_way: f64 = adaptation
                 .ranked
                 .iter()
                 .map(|stream| stream.goodput * (free_at(context, stream) - now))
                 .sum();
 
-            if let Some(screen) = &mut self.screen {
-                let from = std::mem::replace(&mut self.unsettled, screen.rank());
+            if let Some(damage) = &mut self.damage {
+                // Only the pictures since the last plan can have new stakes.
+                let unsettled = self.unsettled;
+                self.unsettled = damage.update_stakes();
                 self.backlog.revalue(|slice| {
-                    if Some(slice) >= from {
-                        screen.stake(slice)
+                    if Some(slice) >= unsettled {
+                        damage.stake(slice)
                     } else {
                         None
                     }
                 });
             }
 
+            // The link is free for the plan once the transmissions under way have ended, on average
+            // over the streams by their goodput.
             let start = now + under_way / goodput.max(1e-9);
             self.price = self.backlog.plan(now, start, rate);
             self.changes = Some(0);
@@ -199,18 +223,19 @@ impl Priced {
     }
 
     /// The best way to send `entry` on `stream`, from the time that the stream is free.
-    fn prospect(&self, context: &Context, stream: &Stream, entry: &Entry) -> Option<Prospect> {
+    fn predict(&self, context: &Context, stream: &Stream, entry: &Entry) -> Option<Prediction> {
         let slack = (entry.deadline - free_at(context, stream)) * context.link().bandwidth_hz();
         let price = self
             .price
-            .max(PRICE_SHARES[0] * entry.density)
-            .min(PRICE_SHARES[1] * entry.density);
-        self.streams.as_ref()?.choose(
+            .max(MIN_PRICE_SHARE * entry.density)
+            .min(MAX_PRICE_SHARE * entry.density);
+        // A channel use would carry `goodput` bits of other traffic, each worth the price.
+        self.adaptation.as_ref()?.choose(
             stream,
             &entry.packet,
             slack,
             entry.stake,
-            price * stream.goodput.max(0.01),
+            price * stream.goodput.max(MIN_GOODPUT),
         )
     }
 
@@ -222,16 +247,16 @@ impl Priced {
         strongest: &Stream,
         entry: &Entry,
     ) -> Verdict {
-        let here = self.prospect(context, stream, entry);
+        let here = self.predict(context, stream, entry);
         if stream.index != strongest.index {
             // A weaker stream takes the packet if the added risk costs less than the air that this
             // frees.
-            let worth = |here: &Prospect| {
+            let worth = |here: &Prediction| {
                 let allowed =
-                    (self.price * entry.bits() / entry.stake).clamp(ADDED_RISKS[0], ADDED_RISKS[1]);
+                    (self.price * entry.bits() / entry.stake).clamp(MIN_ADDED_RISK, MAX_ADDED_RISK);
                 let elsewhere = || {
-                    self.prospect(context, strongest, entry)
-                        .map_or(0.0, |there| there.failure.min(MOST_SHARED_RISK))
+                    self.predict(context, strongest, entry)
+                        .map_or(0.0, |there| there.failure.min(MAX_SHARED_RISK))
                 };
                 here.failure <= allowed || here.failure <= allowed + elsewhere()
             };
@@ -251,16 +276,16 @@ impl Priced {
     /// Whether another channel state can be expected in good time for `entry`.
     fn outlives_channel(&self, context: &Context, entry: &Entry) -> bool {
         let now = context.now().as_secs_f64();
-        let next = self.channel_since + self.channel_lasts;
+        let next = self.channel_since + self.channel_duration;
         next > now
             && next + SPARE_SHARE * (entry.deadline - entry.packet.arrival().as_secs_f64())
                 < entry.deadline
     }
 
-    /// Finds work for the free stream at `place` in the ranking.
-    fn pick(&mut self, context: &Context, place: usize) -> Option<(Entry, Prospect)> {
-        let ranked = &self.streams.as_ref()?.ranked;
-        let stream = &ranked[place];
+    /// Finds work for the free stream of this `rank`, 0 for the strongest.
+    fn pick(&mut self, context: &Context, rank: usize) -> Option<(Entry, Prediction)> {
+        let ranked = &self.adaptation.as_ref()?.ranked;
+        let stream = &ranked[rank];
         let mut passed = 0;
         while let Some(entry) = self
             .backlog
@@ -269,8 +294,8 @@ impl Priced {
             .filter(|_| passed < LOOK_AHEAD)
         {
             match self.judge(context, stream, &ranked[0], entry) {
-                Verdict::Send(prospect) => {
-                    return self.backlog.admitted.remove(passed).zip(Some(prospect));
+                Verdict::Send(prediction) => {
+                    return self.backlog.admitted.remove(passed).zip(Some(prediction));
                 }
                 Verdict::Pass => passed += 1,
                 Verdict::Shed => self
@@ -280,26 +305,27 @@ impl Priced {
             }
         }
 
+        // Nothing admitted suits this stream, so it tries the most valuable of the reserve.
         let usable = |(at, entry): (usize, &Entry)| {
             let risk = if self.outlives_channel(context, entry) {
                 WAIT_ABOVE
             } else {
                 HOPELESS
             };
-            self.prospect(context, stream, entry)
-                .filter(|prospect| prospect.failure < risk)
-                .map(|prospect| (at, prospect))
+            self.predict(context, stream, entry)
+                .filter(|prediction| prediction.failure < risk)
+                .map(|prediction| (at, prediction))
         };
 
-        let (at, prospect) = self
+        let (at, prediction) = self
             .backlog
             .reserve
             .iter()
             .enumerate()
             .rev()
-            .take(4 * LOOK_AHEAD)
+            .take(RESERVE_LOOK_AHEAD)
             .find_map(usable)?;
-        Some((self.backlog.reserve.remove(at), prospect))
+        Some((self.backlog.reserve.remove(at), prediction))
     }
 
     fn note_change(&mut self) {
@@ -308,7 +334,7 @@ impl Priced {
 }
 
 enum Verdict {
-    Send(Prospect),
+    Send(Prediction),
     /// Leave it for another stream or a later channel.
     Pass,
     /// It cannot make its deadline as things stand.
@@ -324,6 +350,7 @@ fn free_at(context: &Context, stream: &Stream) -> f64 {
 
 impl Policy for Priced {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
+        // A retry keeps its stake, and is not counted into the traffic again.
         let retried = self
             .sent
             .iter()
@@ -342,26 +369,29 @@ impl Policy for Priced {
             && (0..context.mode().max(1)).any(free)
         {
             self.refresh(context);
-            let mode = self.streams.as_ref().map_or(0, |streams| streams.mode);
+            let mode = self
+                .adaptation
+                .as_ref()
+                .map_or(0, |adaptation| adaptation.mode);
             if let Some(step) = context.switch_to(mode) {
                 return step;
             }
 
-            for place in 0..mode {
+            for rank in 0..mode {
                 let stream = self
-                    .streams
+                    .adaptation
                     .as_ref()
-                    .map_or(0, |streams| streams.ranked[place].index);
+                    .map_or(0, |adaptation| adaptation.ranked[rank].index);
                 if free(stream)
-                    && let Some((entry, prospect)) = self.pick(context, place)
+                    && let Some((entry, prediction)) = self.pick(context, rank)
                 {
                     self.sent[stream] = Some(Sent {
                         packet: entry.packet.id(),
                         stake: entry.stake,
-                        risk: prospect.first_failure,
+                        risk: prediction.first_failure,
                     });
                     self.note_change();
-                    return Decision::Send(entry.packet, Route::Stream(stream), prospect.mcs);
+                    return Decision::Send(entry.packet, Route::Stream(stream), prediction.mcs);
                 }
             }
 
@@ -375,24 +405,30 @@ impl Policy for Priced {
 
     fn channel_changed(&mut self, context: &Context) {
         let now = context.now().as_secs_f64();
-        self.channel_lasts = now - self.channel_since;
+        self.channel_duration = now - self.channel_since;
         self.channel_since = now;
-        self.adapted = false;
-        self.changes = self.changes.map(|changes| changes + CHANGES_A_CHANNEL);
+        self.is_adapted = false;
+        self.changes = self.changes.map(|changes| changes + CHANGES_PER_REPORT);
     }
 
     fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
         if let Route::Stream(stream) = route
-            && let Some(streams) = &mut self.streams
+            && let Some(adaptation) = &mut self.adaptation
             && let Some(sent) = self.sent[stream]
         {
-            self.adapted &= !streams.learn(context.mode(), stream, sent.risk, passed);
+            let snrs_moved =
+                adaptation
+                    .outer_loop
+                    .update(context.mode(), stream, sent.risk, passed);
+            if snrs_moved {
+                self.is_adapted = false;
+            }
         }
     }
 
     fn missed(&mut self, packet: &Packet) {
-        if let Some(screen) = &mut self.screen {
-            screen.lose(packet.first_fragment());
+        if let Some(damage) = &mut self.damage {
+            damage.lose(packet.first_fragment());
         }
         if packet.header().fragment() != Fragment::Whole {
             self.backlog.abandon(packet.first_fragment());

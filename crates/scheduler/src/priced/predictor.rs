@@ -7,19 +7,22 @@ use lossvis_phy::{Bits, Code, Decibels, ErrorModel, Mcs, Snr};
 
 use crate::LinkConfig;
 
+/// The SNR of the first row of the tables.
 const LOWEST_DB: f64 = -25.0;
-const STEPS_PER_DB: f64 = 10.0;
-const STEPS: usize = 600;
+/// The rows for each decibel.
+const ROWS_PER_DB: f64 = 10.0;
+/// The number of rows. They end at 35 dB, and a higher SNR counts as that.
+const ROWS: usize = 600;
 /// Attempts beyond these change no decision.
-const HORIZON: usize = 8;
+const MAX_ATTEMPTS: usize = 8;
 
-/// An SNR as a row of the forecast's table, which has one every tenth of a decibel.
+/// An SNR as a row of the predictor's tables, which have one every tenth of a decibel.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Row(usize);
 
 impl Row {
     pub(super) fn of(snr: Snr) -> Self {
-        Self((((Decibels::from(snr).0 - LOWEST_DB) * STEPS_PER_DB + 0.5) as usize).min(STEPS - 1))
+        Self((((Decibels::from(snr).0 - LOWEST_DB) * ROWS_PER_DB + 0.5) as usize).min(ROWS - 1))
     }
 }
 
@@ -31,12 +34,12 @@ pub(super) struct Decoding {
     row: Row,
 }
 
-/// That for successive copies.
-pub(super) type Copies = [Decoding; HORIZON];
+/// What it has after each of the next copies.
+pub(super) type Copies = [Decoding; MAX_ATTEMPTS];
 
 /// What is expected of sending a packet at one MCS until it arrives or can be sent no more.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Prospect {
+pub(super) struct Prediction {
     pub(super) mcs: Mcs,
     /// The chance that the next copy fails.
     pub(super) first_failure: f64,
@@ -55,7 +58,7 @@ enum Errors {
 
 impl Errors {
     fn new(link: &LinkConfig) -> Self {
-        let snrs = (0..STEPS).map(|row| Snr::from(Decibels(LOWEST_DB + row as f64 / STEPS_PER_DB)));
+        let snrs = (0..ROWS).map(|row| Snr::from(Decibels(LOWEST_DB + row as f64 / ROWS_PER_DB)));
         if link.code() != Code::Convolutional {
             return Self::Model(link.model().clone(), snrs.collect());
         }
@@ -80,17 +83,17 @@ impl Errors {
 }
 
 /// The link's error model, and the best rate at each SNR.
-pub(super) struct Forecast {
+pub(super) struct Predictor {
     pub(super) schemes: &'static [Mcs],
     errors: Errors,
     attempts: u32,
     harq: Harq,
     typical_bytes: usize,
-    /// For each row, the best scheme's place and its goodput.
+    /// For each row, the best scheme's index and its goodput.
     best: Vec<Option<(usize, f64)>>,
 }
 
-impl Forecast {
+impl Predictor {
     pub(super) fn new(link: &LinkConfig) -> Self {
         let harq = match (link.arq().harq(), link.code()) {
             // This code's copies are all alike.
@@ -103,7 +106,7 @@ impl Forecast {
             attempts: link.arq().retries().saturating_add(1),
             harq,
             typical_bytes: 0,
-            best: vec![None; STEPS],
+            best: vec![None; ROWS],
         }
     }
 
@@ -121,7 +124,7 @@ impl Forecast {
             return [Decoding {
                 increments: 1,
                 row: Row::of(snr),
-            }; HORIZON];
+            }; MAX_ATTEMPTS];
         }
         std::array::from_fn(|copy| {
             let sum = stored.0 + (copy + 1) as f64 * snr.0;
@@ -136,24 +139,26 @@ impl Forecast {
         })
     }
 
-    /// The prospect of at most `attempts` `copies` of a frame of `bytes`.
-    pub(super) fn prospect(
+    /// What comes of at most `attempts` `copies` of a frame of `bytes`.
+    pub(super) fn predict(
         &self,
         mcs: Mcs,
         bytes: usize,
         copies: &Copies,
         attempts: u32,
-    ) -> Prospect {
+    ) -> Prediction {
         let mut first_failure = 1.0;
         let mut failure = 1.0;
         let mut sent = 0.0;
         for (copy, &decoding) in copies.iter().take(attempts as usize).enumerate() {
             let events = self.errors.events(mcs, bytes, decoding);
+            // 1 - exp(-x) is within 0.5% of x below 0.01, which saves most of the exponentials.
             let error_rate = f64::from(if events < 0.01 {
                 events
             } else {
                 1.0 - (-events).exp()
             });
+            // This copy is sent only if all before it have failed.
             sent += failure;
 
             // Combined copies fail only where fewer of them would have, so their chances do not
@@ -171,7 +176,7 @@ impl Forecast {
                 break;
             }
         }
-        Prospect {
+        Prediction {
             mcs,
             first_failure,
             failure,
@@ -179,7 +184,7 @@ impl Forecast {
         }
     }
 
-    /// The place of the scheme that delivers the most of typical packets at `snr`, and its bits per
+    /// The index of the scheme that delivers the most of typical packets at `snr`, and its bits per
     /// channel use.
     pub(super) fn best(&mut self, snr: Snr) -> (usize, f64) {
         let row = Row::of(snr).0;
@@ -190,13 +195,13 @@ impl Forecast {
         let copies = self.copies(0, Snr(0.0), snr);
         let bytes = self.typical_bytes;
         let mut best = (0, 0.0);
-        for (place, &mcs) in self.schemes.iter().enumerate() {
-            let prospect = self.prospect(mcs, bytes, &copies, self.attempts);
-            let goodput = (1.0 - prospect.failure) * (8 * bytes) as f64 / prospect.uses;
+        for (index, &mcs) in self.schemes.iter().enumerate() {
+            let prediction = self.predict(mcs, bytes, &copies, self.attempts);
+            let goodput = (1.0 - prediction.failure) * (8 * bytes) as f64 / prediction.uses;
             // Two combined copies of a fast MCS can tie with one of a slow MCS, which has more
             // retries to spare.
             if goodput > 1.01 * best.1 {
-                best = (place, goodput);
+                best = (index, goodput);
             }
         }
         *self.best[row].insert(best)

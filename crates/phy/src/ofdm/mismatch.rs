@@ -1,4 +1,4 @@
-//! What an estimate's errors cost.
+//! A mismatched receiver: what an estimate's errors cost.
 
 use std::f32::consts::LN_2;
 
@@ -7,7 +7,7 @@ use crate::{MAX_STREAMS, Mcs, Modulation};
 
 /// What a receiver with a wrong estimate really does.
 #[derive(Clone, Debug)]
-pub(super) struct Actual {
+pub(super) struct Mismatch {
     /// The powers that leak. The diagonal has the noise, and the stream's own distortion.
     pub(super) leakage: Planes,
     /// Each stream's complex gain a, which should be 1.
@@ -25,7 +25,7 @@ struct Pooled {
     excess: f32,
 }
 
-impl Actual {
+impl Mismatch {
     /// Turns the SNRs γ that the receiver expects on `stream` into those that the decoder of `mcs`
     /// is credited with. It cannot know on which subcarriers the estimate is worst, so the errors
     /// are pooled.
@@ -59,24 +59,29 @@ impl Actual {
         snr.iter_mut().for_each(|snr| *snr *= scale);
     }
 
-    /// `None` if nothing of the signal comes through.
-    fn pool(&self, stream: usize, sending: [bool; MAX_STREAMS], hoped: &[f32]) -> Option<Pooled> {
-        let mut real = vec![0.0; hoped.len()];
+    /// Pools the errors of `stream`; `None` if nothing of the signal comes through.
+    fn pool(
+        &self,
+        stream: usize,
+        sending: [bool; MAX_STREAMS],
+        expected: &[f32],
+    ) -> Option<Pooled> {
+        let mut real = vec![0.0; expected.len()];
         self.leakage.snr(stream, sending, 0, &mut real);
-        let [re, im] = self.gains.get_complex(stream, 0, 0..hoped.len());
+        let [re, im] = self.gains.get_complex(stream, 0, 0..expected.len());
 
         let [mut weight, mut gain, mut distortion, mut total] = [0.0; 4];
-        for (((hoped, real), re), im) in hoped.iter().zip(real).zip(re).zip(im) {
-            weight += hoped;
-            gain += hoped * re;
-            distortion += hoped * ((re - 1.0).powi(2) + im * im);
-            total += if real > 0.0 { hoped / real } else { 1.0 };
+        for (((expected, real), re), im) in expected.iter().zip(real).zip(re).zip(im) {
+            weight += expected;
+            gain += expected * re;
+            distortion += expected * ((re - 1.0).powi(2) + im * im);
+            total += if real > 0.0 { expected / real } else { 1.0 };
         }
 
         // Remove the common gain bias: the part (1 - ā)² of the distortion is no noise, and the
         // signal has the power ā².
         gain /= weight;
-        let count = hoped.len() as f32;
+        let count = expected.len() as f32;
         let excess = (total - weight * (1.0 - gain).powi(2)) / (count * gain * gain);
         (gain > 0.0 && excess > 0.0).then(|| Pooled {
             gain,
@@ -88,7 +93,7 @@ impl Actual {
 
 impl Pooled {
     /// The SNR at which BPSK or QPSK over AWGN has the same Chernoff bound as on a subcarrier with
-    /// this `gain` and the `hoped` SNR.
+    /// this `gain` and the `expected` SNR.
     ///
     /// The K=7 code's errors come from the far tail of a few soft bits. A wrong gain does less harm
     /// there than noise of its power, since these modulations decide by sign alone, and a gain that
@@ -98,15 +103,15 @@ impl Pooled {
     ///
     /// BPSK lacks the last term. λ is the best one for Gaussian errors. With a right estimate it is
     /// 1, and the result is γ.
-    fn chernoff_snr(&self, modulation: Modulation, hoped: f32, [re, im]: [f32; 2]) -> f32 {
+    fn chernoff_snr(&self, modulation: Modulation, expected: f32, [re, im]: [f32; 2]) -> f32 {
         let tilt = (self.excess * self.gain).recip();
         let crosstalk = if modulation == Modulation::Qpsk {
             // This form of ln cosh does not overflow.
-            let x = (tilt * hoped * im).abs();
+            let x = (tilt * expected * im).abs();
             x + (-2.0 * x).exp().ln_1p() - LN_2
         } else {
             0.0
         };
-        (tilt * hoped * (2.0 * re - tilt * self.noise) - 2.0 * crosstalk).max(0.0)
+        (tilt * expected * (2.0 * re - tilt * self.noise) - 2.0 * crosstalk).max(0.0)
     }
 }

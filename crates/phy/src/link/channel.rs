@@ -12,16 +12,18 @@ pub(super) type Sending = [bool; MAX_STREAMS];
 /// match, and back down.
 const SCALE: f64 = SQRT_2;
 
-pub(super) enum Air {
+/// All that lies between the streams' symbols and their estimates: precoder, channel and linear
+/// receiver.
+pub(super) enum LinkChannel {
     Flat(SpatialStreams),
     Band {
         streams: BandStreams,
-        /// Where in the band the next channel use falls.
-        place: usize,
+        /// Where the next channel use falls, in the interleaved order of the subcarriers.
+        position: usize,
     },
 }
 
-impl Air {
+impl LinkChannel {
     pub(super) fn streams(&self) -> usize {
         match self {
             Self::Flat(streams) => streams.count(),
@@ -36,21 +38,22 @@ impl Air {
         }
     }
 
-    /// The most channel uses that [`Self::radiate`] and [`Self::equalize`] can take at once.
+    /// The most channel uses that [`Self::propagate`] and [`Self::equalize`] can take at once.
     pub(super) fn longest_run(&self) -> usize {
         match self {
             Self::Flat(_) => usize::MAX,
-            Self::Band { streams, place } => streams.subcarriers() - place,
+            Self::Band { streams, position } => streams.subcarriers() - position,
         }
     }
 
-    pub(super) fn pass(&mut self, uses: usize) {
-        if let Self::Band { streams, place } = self {
-            *place = (*place + uses) % streams.subcarriers();
+    /// Moves on through the band by so many channel `uses`.
+    pub(super) fn advance(&mut self, uses: usize) {
+        if let Self::Band { streams, position } = self {
+            *position = (*position + uses) % streams.subcarriers();
         }
     }
 
-    /// The one SNR of `stream` over the next `uses`.
+    /// The effective SNR of `stream` over the next `uses`.
     pub(super) fn effective_snr(
         &self,
         stream: usize,
@@ -60,9 +63,9 @@ impl Air {
     ) -> f64 {
         match self {
             Self::Flat(streams) => streams.snr_among(stream, |other| sending[other]).0,
-            Self::Band { streams, place } => {
+            Self::Band { streams, position } => {
                 streams
-                    .effective_snr_over(stream, mcs, sending, *place, uses)
+                    .effective_snr_over(stream, mcs, sending, *position, uses)
                     .0
             }
         }
@@ -71,7 +74,7 @@ impl Air {
     /// Adds the `symbols` of `stream` to the signals of all `antennas`. Each of those has its
     /// in-phase parts and then its quadrature parts.
     #[inline(always)]
-    pub(super) fn radiate(&self, stream: usize, symbols: [&[f32]; 2], antennas: &mut [f32]) {
+    pub(super) fn propagate(&self, stream: usize, symbols: [&[f32]; 2], antennas: &mut [f32]) {
         let count = symbols[0].len();
         for (antenna, signal) in antennas.chunks_exact_mut(2 * count).enumerate() {
             let (re, im) = signal.split_at_mut(count);
@@ -82,8 +85,8 @@ impl Air {
                     re,
                     im,
                 ),
-                Self::Band { streams, place } => {
-                    let gains = streams.gains(antenna, stream, *place..place + count);
+                Self::Band { streams, position } => {
+                    let gains = streams.gains(antenna, stream, *position..position + count);
                     accumulate_each(gains, SCALE as f32, symbols, re, im);
                 }
             }
@@ -119,10 +122,10 @@ impl Air {
                     );
                 }
             }
-            Self::Band { streams, place } => {
-                streams.expected_snr(stream, sending, *place, snr);
+            Self::Band { streams, position } => {
+                streams.expected_snr(stream, sending, *position, snr);
                 for (antenna, signal) in signals.enumerate() {
-                    let weights = streams.weights(stream, antenna, *place..place + count);
+                    let weights = streams.weights(stream, antenna, *position..position + count);
                     accumulate_each(weights, SCALE.recip() as f32, signal, re, im);
                 }
                 for ((re, im), snr) in re.iter_mut().zip(im).zip(&*snr) {

@@ -8,15 +8,18 @@ use super::timeline::Timeline;
 use crate::setup::RadioSetup;
 use crate::{Error, Estimation, Ofdm, derive_seed};
 
-/// A stream's SNR is told for a modulation until its fastest scheme has so many decibels to spare,
-/// for one error in ten in packets of this length.
+/// A stream's SNR is reported for one modulation until its fastest scheme has so many decibels to
+/// spare.
 const SPARE_DB: f64 = 1.5;
-const USUAL_LENGTH: Bits = Bits(4000);
+/// That margin is over the SNR at which packets of this length fail at [`TARGET_ERROR_RATE`].
+const TYPICAL_LENGTH: Bits = Bits(4000);
+/// The block error rate at which NR defines its channel quality indicator.
+const TARGET_ERROR_RATE: f64 = 0.1;
 /// A report allows for the pilots' noise as it is in this symbol, which is about the slot's mean.
 const TYPICAL_SYMBOL: usize = 3;
 
-/// One modulation.
-struct Rung {
+/// The SNRs that are reported for one modulation.
+struct ModulationRange {
     fastest: Mcs,
     /// Above this SNR, the next takes over.
     ceiling: Snr,
@@ -37,23 +40,26 @@ struct Mode {
     codebook: Option<Codebook>,
 }
 
-pub(super) struct Wide {
+pub(super) struct Wideband {
     receiver: Receiver,
     timeline: Timeline,
     ageing: Option<Ageing>,
     snr: Snr,
     seed: u64,
     modes: Vec<Mode>,
-    ladder: Vec<Rung>,
+    modulation_ranges: Vec<ModulationRange>,
     pilots: Option<Pilots>,
     precodings: Vec<Precoding>,
 }
 
-fn ladder(setup: &RadioSetup) -> Vec<Rung> {
-    let rung = |schemes: &[Mcs]| {
+/// One range for each modulation of the code, the most robust first.
+fn modulation_ranges(setup: &RadioSetup) -> Vec<ModulationRange> {
+    let range = |schemes: &[Mcs]| {
         let fastest = schemes[schemes.len() - 1];
-        let needed = setup.error_model.required_snr(fastest, USUAL_LENGTH, 0.1);
-        Rung {
+        let needed = setup
+            .error_model
+            .required_snr(fastest, TYPICAL_LENGTH, TARGET_ERROR_RATE);
+        ModulationRange {
             fastest,
             ceiling: Decibels(needed.0 + SPARE_DB).into(),
         }
@@ -62,11 +68,11 @@ fn ladder(setup: &RadioSetup) -> Vec<Rung> {
         .code
         .schemes()
         .chunk_by(|a, b| a.modulation == b.modulation)
-        .map(rung)
+        .map(range)
         .collect()
 }
 
-impl Wide {
+impl Wideband {
     pub(super) fn new(
         setup: &RadioSetup,
         ofdm: &Ofdm,
@@ -86,7 +92,7 @@ impl Wide {
             snr,
             seed,
             modes: modes.into_iter().map(mode).collect(),
-            ladder: ladder(setup),
+            modulation_ranges: modulation_ranges(setup),
             pilots: None,
             precodings: Vec::new(),
         })
@@ -101,6 +107,7 @@ impl Wide {
             Some(pilots) => pilots,
             None => {
                 let [early, late] = samples.map(|sample| self.timeline.band(sample));
+                // Even indices seed the noise of slots, and odd ones that of reports.
                 let seed = derive_seed(self.seed, 2 * slot);
                 self.pilots.insert(Pilots {
                     slot,
@@ -134,21 +141,23 @@ impl Wide {
 
     /// A stream's effective SNR depends on the modulation. Policies get it for the lowest that they
     /// may still want to use, since higher ones make more of the strong subcarriers.
-    fn one_snr(&self, streams: &BandStreams, stream: usize) -> Snr {
+    fn reported_snr(&self, streams: &BandStreams, stream: usize) -> Snr {
         let mut floor = 0.0;
         let mut snr = 0.0;
-        for rung in &self.ladder {
-            snr = streams.effective_snr(stream, rung.fastest).0.max(floor);
-            if snr < rung.ceiling.0 {
+        for range in &self.modulation_ranges {
+            // A higher modulation may have the lower effective SNR. The floor keeps the report from
+            // falling as the channel gets better.
+            snr = streams.effective_snr(stream, range.fastest).0.max(floor);
+            if snr < range.ceiling.0 {
                 break;
             }
-            floor = rung.ceiling.0;
+            floor = range.ceiling.0;
         }
         Snr(snr)
     }
 }
 
-impl Carrier for Wide {
+impl Carrier for Wideband {
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error> {
         let band = self.timeline.band(self.timeline.sample_of_block(block))?;
         let seed = derive_seed(self.seed, 2 * block + 1);
@@ -171,13 +180,13 @@ impl Carrier for Wide {
         let expected = |precoding| {
             let streams = self.streams(&band, estimate.as_ref(), precoding)?;
             Ok((0..streams.count())
-                .map(|stream| self.one_snr(&streams, stream))
+                .map(|stream| self.reported_snr(&streams, stream))
                 .collect())
         };
         self.precodings.iter().map(expected).collect()
     }
 
-    fn point(
+    fn set_precoder(
         &mut self,
         link: &mut Link,
         mode: usize,
@@ -192,18 +201,18 @@ impl Carrier for Wide {
         let ofdm = self.timeline.ofdm();
         let mut sample = block;
         let mut estimate = None;
-        let mut lasts = u64::MAX;
+        let mut valid_for = u64::MAX;
         if ofdm.estimation == Estimation::Pilots {
             // Each OFDM symbol has its own estimate, and so its own equalizer.
             let (slot, symbol) = ofdm.symbol_of(channel_use);
             let subcarriers = ofdm.subcarriers as u64;
             sample = self.timeline.sample_of_symbol(block, slot, symbol);
             estimate = Some(self.estimate(block, slot, symbol)?);
-            lasts = subcarriers - channel_use % subcarriers;
+            valid_for = subcarriers - channel_use % subcarriers;
         }
 
         let band = self.timeline.band(sample)?;
         link.set_band(self.streams(&band, estimate.as_ref(), &self.precodings[wanted])?)?;
-        Ok(lasts)
+        Ok(valid_for)
     }
 }

@@ -1,4 +1,4 @@
-//! The Viterbi kernel for many packets of one length, each in its own lane.
+//! The inter-frame Viterbi kernel: many packets of one length, each in its own SIMD lane.
 //!
 //! No step waits for another, and nothing is shuffled. It makes the decisions of the kernels for
 //! one packet, ties included.
@@ -9,6 +9,7 @@ use crate::lanes::{Lanes, PART, WIDEST, Work};
 use crate::mcs::TAIL;
 use crate::qam::MAX_SOFT;
 
+/// The states of the trellis, 2^(K - 1).
 const STATES: usize = 64;
 /// The decisions of one step fill so many vectors.
 const WORDS: usize = STATES / 8;
@@ -22,7 +23,7 @@ pub(super) struct Buffers {
 }
 
 /// Decodes as many of the first packets as is worth while, and tells how many.
-pub(super) struct Abreast<'a> {
+pub(super) struct InterFrame<'a> {
     pub(super) buffers: &'a mut Buffers,
     pub(super) soft: &'a [[i8; 2]],
     /// The pairs from one packet's first to the next one's. Each has at least its steps.
@@ -31,7 +32,7 @@ pub(super) struct Abreast<'a> {
     pub(super) bytes: usize,
 }
 
-impl Work for Abreast<'_> {
+impl Work for InterFrame<'_> {
     type Output = usize;
 
     #[inline(always)]
@@ -52,7 +53,7 @@ impl Work for Abreast<'_> {
             let decisions = aligned(&mut self.buffers.decisions, steps * WORDS * L::WIDTH);
             let own = &self.soft[done * self.stride..][..packets * self.stride];
             transpose::<L>(own, self.stride, soft);
-            go_forward::<L>(soft, decisions);
+            add_compare_select::<L>(soft, decisions);
             trace_back::<L>(decisions, data, self.bytes);
             done += packets;
         }
@@ -73,13 +74,13 @@ fn aligned(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
 fn transpose<L: Lanes>(packets: &[[i8; 2]], stride: usize, soft: &mut [u8]) {
     for (index, tile) in soft.chunks_exact_mut(PART * L::WIDTH).enumerate() {
         for (lane, packet) in packets.chunks_exact(stride).enumerate() {
-            let place = &mut tile[lane % PART * L::WIDTH + lane / PART * PART..][..PART];
+            let target = &mut tile[lane % PART * L::WIDTH + lane / PART * PART..][..PART];
             let values = &packet.as_flattened()[index * PART..];
             match values.first_chunk::<PART>() {
-                Some(whole) => place.copy_from_slice(&whole.map(i8::cast_unsigned)),
+                Some(whole) => target.copy_from_slice(&whole.map(i8::cast_unsigned)),
                 None => {
-                    for (place, value) in place.iter_mut().zip(values) {
-                        *place = value.cast_unsigned();
+                    for (target, value) in target.iter_mut().zip(values) {
+                        *target = value.cast_unsigned();
                     }
                 }
             }
@@ -108,14 +109,17 @@ fn transpose<L: Lanes>(packets: &[[i8; 2]], stride: usize, soft: &mut [u8]) {
 /// What a 0 and a 1 cost, for one soft value.
 #[inline(always)]
 fn bit_costs<L: Lanes>(soft: L) -> [L; 2] {
+    // Flipping the top bit turns a signed byte into an unsigned one around 128. The saturating
+    // differences are then max(-soft, 0) and max(soft, 0).
     let middle = L::splat(0x80);
     let most = L::splat(MAX_SOFT as u8);
     let raised = soft.xor(middle);
     [middle.sub(raised).min(most), raised.sub(middle).min(most)]
 }
 
+/// Add-compare-select over all steps.
 #[inline(always)]
-fn go_forward<L: Lanes>(soft: &[u8], decisions: &mut [u8]) {
+fn add_compare_select<L: Lanes>(soft: &[u8], decisions: &mut [u8]) {
     let mut metrics = &mut [L::splat(u8::MAX); STATES];
     let mut next = &mut [L::splat(0); STATES];
     metrics[0] = L::splat(0);
@@ -203,14 +207,16 @@ fn trace_back<L: Lanes>(decisions: &[u8], data: &mut [u8], bytes: usize) {
         }
         for (bit, count) in [(3, 4), (4, 2), (5, 1)] {
             for index in 0..count {
-                chosen[index] = state[bit].choose(chosen[2 * index + 1], chosen[2 * index]);
+                chosen[index] = state[bit].select(chosen[2 * index + 1], chosen[2 * index]);
             }
         }
-        let place = state[0]
+        // Each constant marks the bits of a byte whose index has one binary digit at 0. Together
+        // they leave the one bit whose index is the three newer bits.
+        let mask = state[0]
             .xor(L::splat(0x55))
             .and(state[1].xor(L::splat(0x33)))
             .and(state[2].xor(L::splat(0x0f)));
-        let oldest = chosen[0].and(place).equals(place);
+        let oldest = chosen[0].and(mask).equals(mask);
         state = [state[1], state[2], state[3], state[4], state[5], oldest];
     }
 }

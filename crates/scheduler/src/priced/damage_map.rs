@@ -7,30 +7,34 @@ use lossvis_packet::Place;
 /// The seconds for which a score counts damage that does not heal.
 const HORIZON: f64 = 1.0;
 /// Damage is taken to show for at least this many seconds.
-const SHORTEST: f64 = 0.1;
+const MIN_DURATION: f64 = 0.1;
 
-/// Times are in seconds.
-pub(super) struct Canvas {
+/// Tracks the propagation of errors: a loss in a reference picture stays on its part of the screen
+/// until an intra slice refreshes that part. Times are in seconds.
+pub(super) struct DamageMap {
     /// For each step of the picture, the stake that it loses in a second.
     damage: [f64; Place::STEPS],
     /// When an intra slice last arrived for each step.
-    repainted: [f64; Place::STEPS],
+    refreshed: [f64; Place::STEPS],
+    /// When the latest intra slice came.
     last_intra: f64,
+    /// The time between that and the one before, up to [`HORIZON`].
     intra_interval: f64,
 }
 
-impl Default for Canvas {
+impl Default for DamageMap {
     fn default() -> Self {
         Self {
             damage: [0.0; Place::STEPS],
-            repainted: [f64::NEG_INFINITY; Place::STEPS],
+            refreshed: [f64::NEG_INFINITY; Place::STEPS],
             last_intra: f64::NEG_INFINITY,
             intra_interval: HORIZON,
         }
     }
 }
 
-impl Canvas {
+impl DamageMap {
+    /// Learns the interval of intra pictures. Slices that come together count once.
     pub(super) fn note_intra(&mut self, time: f64) {
         if time > self.last_intra {
             self.intra_interval = (time - self.last_intra).min(HORIZON);
@@ -38,11 +42,12 @@ impl Canvas {
         }
     }
 
-    /// For how long damage that starts at `time` will show.
-    pub(super) fn lasts(&self, time: f64) -> f64 {
+    /// For how long damage that starts at `time` will show: until the next intra picture is due.
+    /// Once that is overdue, none is expected.
+    pub(super) fn duration(&self, time: f64) -> f64 {
         let left = self.last_intra + self.intra_interval - time;
         if left > 0.0 {
-            left.max(SHORTEST)
+            left.max(MIN_DURATION)
         } else {
             HORIZON
         }
@@ -53,15 +58,17 @@ impl Canvas {
         self.damage[steps].iter().sum()
     }
 
-    pub(super) fn repaint(&mut self, steps: Range<usize>, time: f64) {
+    /// Clears the damage under an intra slice of `time`.
+    pub(super) fn refresh(&mut self, steps: Range<usize>, time: f64) {
         self.damage[steps.clone()].fill(0.0);
-        self.repainted[steps].fill(time);
+        self.refreshed[steps].fill(time);
     }
 
-    /// Adds `damage` from a slice of `time`, where no later one paints over it.
-    pub(super) fn spoil(&mut self, steps: Range<usize>, time: f64, damage: f64) {
+    /// Spreads the `damage` of a lost slice of `time` evenly over its `steps`. A loss may become
+    /// known after a later intra slice has come, and then leaves that slice's steps clean.
+    pub(super) fn add_loss(&mut self, steps: Range<usize>, time: f64, damage: f64) {
         let each = damage / steps.len() as f64;
-        for step in steps.filter(|&step| self.repainted[step] <= time) {
+        for step in steps.filter(|&step| self.refreshed[step] <= time) {
             self.damage[step] += each;
         }
     }

@@ -6,7 +6,7 @@ use super::carrier::Carrier;
 use crate::Error;
 use crate::setup::{Channels, RadioSetup};
 
-pub(super) struct Narrow {
+pub(super) struct Narrowband {
     setup: RadioSetup,
     channels: Channels,
     snr: Snr,
@@ -17,7 +17,7 @@ pub(super) struct Narrow {
     precoders: Vec<Precoder>,
 }
 
-impl Narrow {
+impl Narrowband {
     pub(super) fn new(
         setup: &RadioSetup,
         modes: Vec<usize>,
@@ -44,7 +44,7 @@ impl Narrow {
     }
 }
 
-impl Carrier for Narrow {
+impl Carrier for Narrowband {
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error> {
         self.draw(block);
         let precoder = |&mode| self.setup.precoder(&self.channel, mode);
@@ -59,7 +59,13 @@ impl Carrier for Narrow {
         self.precoders.iter().map(expected).collect()
     }
 
-    fn point(&mut self, link: &mut Link, mode: usize, block: u64, _: u64) -> Result<u64, Error> {
+    fn set_precoder(
+        &mut self,
+        link: &mut Link,
+        mode: usize,
+        block: u64,
+        _: u64,
+    ) -> Result<u64, Error> {
         self.draw(block);
         if let Some(precoder) = self
             .precoders
