@@ -204,9 +204,7 @@ impl Link {
             return;
         };
         while channel_uses > 0 {
-            let left = self
-                .in_flight
-                .map(|transmission| transmission.map_or(0, |transmission| transmission.left));
+            let left = self.in_flight.map(|sent| sent.map_or(0, |sent| sent.left));
 
             // The streams that send, and so interfere, stay the same up to the next end.
             let Some(span) = left.into_iter().filter(|&left| left > 0).min() else {
@@ -214,23 +212,17 @@ impl Link {
             };
 
             let span = span.min(channel_uses);
-            let sending = self
-                .in_flight
-                .map(|transmission| transmission.filter(|transmission| transmission.left > 0));
+            let sending = self.in_flight.map(|sent| sent.filter(|sent| sent.left > 0));
             match &mut self.backend {
-                Backend::BitTrue(backend) => backend.advance(
-                    channel,
-                    sending.map(|transmission| transmission.is_some()),
-                    span,
-                ),
-                Backend::Modelled(backend) => backend.advance(
-                    channel,
-                    sending.map(|transmission| Some(transmission?.format.mcs)),
-                    span,
-                ),
+                Backend::BitTrue(backend) => {
+                    backend.advance(channel, sending.map(|sent| sent.is_some()), span)
+                }
+                Backend::Modelled(backend) => {
+                    backend.advance(channel, sending.map(|sent| Some(sent?.format.mcs)), span)
+                }
             }
-            for transmission in self.in_flight.iter_mut().flatten() {
-                transmission.left = transmission.left.saturating_sub(span);
+            for sent in self.in_flight.iter_mut().flatten() {
+                sent.left = sent.left.saturating_sub(span);
             }
             channel_uses -= span;
         }
@@ -251,9 +243,7 @@ impl Link {
         let Transmission {
             format, version, ..
         } = match self.in_flight.get(taken.start) {
-            Some(Some(transmission)) if transmission.route == route && transmission.left == 0 => {
-                *transmission
-            }
+            Some(Some(sent)) if sent.route == route && sent.left == 0 => *sent,
             _ => return Err(Error::Link("no frame has ended on this route")),
         };
         self.in_flight[taken.clone()].fill(None);

@@ -191,8 +191,9 @@ impl Modelled {
         };
 
         // The stored copies are known to have failed, and their noise is still in the sum. So this
-        // one fails with the chance P(all fail together) / P(the stored ones fail), where P = 1 -
-        // exp(-hazard).
+        // one fails with the chance P(all together) / P(the stored ones).
+        //
+        // Each P is 1 - exp(-hazard).
         let failed_before = -(-soft.hazard).exp_m1();
         soft.hazard = hazard;
         if self.rng.random::<f64>() * failed_before < -(-hazard).exp_m1() {

@@ -44,8 +44,8 @@ impl ColumnBuffer {
     /// The offset of a `bit`, which may be counted up to twice round the column.
     #[inline(always)]
     pub(super) fn offset(self, bit: usize, size: usize) -> u16 {
-        // The remainder of a number below twice the size: where the difference wraps, it is the
-        // larger.
+        // This is the remainder by `size` of a number below twice that: a difference that
+        // underflows is huge, and loses.
         let wrap = |offset: usize| offset.min(offset.wrapping_sub(size));
         (self.start + wrap(wrap(bit) + size - self.shift)) as u16
     }
