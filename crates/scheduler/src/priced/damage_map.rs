@@ -73,3 +73,41 @@ impl DamageMap {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn losses_add_up_on_their_steps_until_those_are_refreshed() {
+        let mut map = DamageMap::default();
+        map.add_loss(0..8, 0.0, 16.0);
+        map.add_loss(4..12, 0.1, 8.0);
+        let damage = |map: &DamageMap| [0..4, 4..8, 8..12, 12..64].map(|steps| map.damage(steps));
+        assert_eq!(damage(&map), [8.0, 12.0, 4.0, 0.0]);
+        map.refresh(4..10, 0.2);
+        assert_eq!(damage(&map), [8.0, 0.0, 2.0, 0.0]);
+    }
+
+    #[test]
+    fn a_refresh_hides_the_loss_of_an_older_slice_but_not_its_own() {
+        let mut map = DamageMap::default();
+        map.refresh(0..4, 1.0);
+        map.add_loss(0..8, 0.5, 8.0);
+        assert_eq!([map.damage(0..4), map.damage(4..8)], [0.0, 4.0]);
+        map.add_loss(0..4, 1.0, 2.0);
+        assert_eq!(map.damage(0..4), 2.0);
+    }
+
+    #[test]
+    fn damage_lasts_until_the_next_intra_picture_is_due() {
+        let mut map = DamageMap::default();
+        assert_eq!(map.duration(3.0), HORIZON);
+        // The last two are slices of one picture.
+        for time in [4.0, 4.5, 4.5] {
+            map.note_intra(time);
+        }
+        let durations = [4.5, 4.75, 4.99, 5.25].map(|time| map.duration(time));
+        assert_eq!(durations, [0.5, 0.25, MIN_DURATION, HORIZON]);
+    }
+}
