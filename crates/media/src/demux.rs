@@ -7,9 +7,9 @@ use lossvis_app::{AccessUnit, AnnexB, Parser};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE};
 use crate::display::DisplayInfo;
-use crate::encoder::Timeline;
 use crate::framing::Framing;
 use crate::input::{Container, is_hidden};
+use crate::timeline::Timeline;
 use crate::{CodedFrame, Error};
 
 /// The bytes of a bare stream that are read at once.

@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::Path;
 
 use crate::capture::{self, is_capture};
-use crate::encoder::Timeline;
 use crate::location::Location;
+use crate::timeline::Timeline;
 use crate::{Error, InputOptions};
 
 /// How the files of each compressor start.

@@ -25,6 +25,7 @@ mod raw;
 mod reader;
 mod reference;
 mod source;
+mod timeline;
 mod y4m;
 
 pub use capture::is_capture;

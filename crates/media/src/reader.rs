@@ -8,9 +8,9 @@ use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
 use crate::demux::{Feed, Frames};
 use crate::display::DisplayInfo;
-use crate::encoder::Timeline;
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
+use crate::timeline::Timeline;
 use crate::{Error, InputOptions, MAX_PIXELS, Picture, VideoFile, demo};
 
 /// The frames a second of the built-in clip.

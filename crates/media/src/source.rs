@@ -5,10 +5,11 @@ use std::{fs::File, path::Path, sync::Arc};
 use ffmpeg_next::codec;
 
 use crate::demux::{Feed, Frames};
-use crate::encoder::{Timeline, encode_timed};
+use crate::encoder::encode_timed;
 use crate::input::Container;
 use crate::location::Location;
 use crate::probe::starts_as_annex_b;
+use crate::timeline::Timeline;
 use crate::{EncodeOptions, Error, InputOptions, Reader, VideoFile};
 
 /// An H.264 stream: a file as it is, or anything else after encoding.

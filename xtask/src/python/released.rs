@@ -13,7 +13,8 @@ use crate::shell::Run;
 const PRIVATE_TEST: &str = "test_the_typed_keywords_and_the_stubs_are_current";
 
 /// It holds that five policies of one's own are refused, a limit that is gone.
-const LIFTED_LIMIT: &str = "tests/test_own_code.py::test_names_that_would_confuse_are_refused[names3]";
+const LIFTED_LIMIT: &str =
+    "tests/test_own_code.py::test_names_that_would_confuse_are_refused[names3]";
 
 /// `environment` has today's package, and `binary` is today's command.
 pub(super) fn run(environment: &Environment, binary: &Path) -> Result<()> {
@@ -27,7 +28,8 @@ pub(super) fn run(environment: &Environment, binary: &Path) -> Result<()> {
         };
 
         python("-m pytest --quiet tests -k")
-            .arg(format!("not {PRIVATE_TEST}")).args(["--deselect", LIFTED_LIMIT])
+            .arg(format!("not {PRIVATE_TEST}"))
+            .args(["--deselect", LIFTED_LIMIT])
             .run()?;
         // This also reaches the example that needs Sionna, which is too large to install.
         python("-m mypy examples").run()?;

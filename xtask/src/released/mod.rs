@@ -31,13 +31,11 @@ pub(crate) const RELEASES: [Release; 2] = [
     Release {
         commit: "75db624",
         has_python: true,
-        hidden_uses: &[
-            HiddenUse {
-                item: "BlockTrial",
-                hidden_in: "phy/src/nr/mod.rs",
-                used_in: "phy/tests/nr.rs",
-            },
-        ],
+        hidden_uses: &[HiddenUse {
+            item: "BlockTrial",
+            hidden_in: "phy/src/nr/mod.rs",
+            used_in: "phy/tests/nr.rs",
+        }],
     },
 ];
 /// The crates of other people that the released tests and examples use.

@@ -125,7 +125,8 @@ fn one_run_says_so_in_text_json_and_report_and_shows_whole_decibels() {
 fn a_winner_is_named_only_if_the_interval_excludes_zero() {
     let folder = Folder::new();
     // On two streams, the baseline's weak one costs it many decibels.
-for snrs in ["auto", "8"] { let line = format!("{LINK} --streams 2 --snr-db={snrs}");
+    for snrs in ["auto", "8"] {
+        let line = format!("{LINK} --streams 2 --snr-db={snrs}");
         assert!(headline(&folder, &line).contains("cannot tell"));
         assert!(headline(&folder, &format!("{line} --runs 20")).starts_with("deadline wins by"));
     }

@@ -130,8 +130,11 @@ fn a_list_is_said_to_fall_short_only_if_it_does() {
     let best = column(&folder.json(line), "ms_ssim")[1];
 
     let reached = format!("{line} --target {}", best - 0.01);
-let (status, messages) = folder.outcome(&reached);
-assert!(status == Some(0) && !messages.contains("no policy reaches"), "{messages}");
+    let (status, messages) = folder.outcome(&reached);
+    assert!(
+        status == Some(0) && !messages.contains("no policy reaches"),
+        "{messages}"
+    );
     let missed = format!("{line} --target {}", best + 0.01);
     folder.assert_refused(&missed, 0, &["no policy reaches"]);
 }

@@ -10,8 +10,8 @@ use flate2::read::MultiGzDecoder;
 use lossvis_app::Sdp;
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE};
-use crate::encoder::Timeline;
 use crate::location::Location;
+use crate::timeline::Timeline;
 use crate::{Error, InputOptions};
 pub use dissect::Transit;
 use dissect::{Capture, ElementaryStream, Video};

@@ -2,10 +2,10 @@
 
 use ffmpeg_next::{Rational, color, format::Pixel, frame::Video};
 
-use super::timeline::Timeline;
 use crate::convert::Converter;
 use crate::display::{Colour, aspect, set_aspect};
 use crate::layout::{Layout, rows};
+use crate::timeline::Timeline;
 use crate::{Error, Picture, Reader};
 
 /// What a stream says of its pictures.

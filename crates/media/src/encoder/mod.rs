@@ -1,7 +1,6 @@
 //! H.264 encoding through libx264.
 
 mod input;
-mod timeline;
 
 use std::io::Write;
 
@@ -10,9 +9,9 @@ use ffmpeg_next::{
 };
 use lossvis_app::AnnexB;
 
+use crate::timeline::Timeline;
 use crate::{Error, Reader, failed};
 pub(crate) use input::{EncoderInput, StreamFormat};
-pub(crate) use timeline::Timeline;
 
 /// A mean bit rate within this factor of the one that was asked for is as close as x264 gets in one
 /// pass.

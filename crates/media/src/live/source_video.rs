@@ -7,9 +7,10 @@ use std::time::Duration;
 use ffmpeg_next::{format::Pixel, frame::Video};
 
 use crate::display::set_aspect;
-use crate::encoder::{EncoderInput, StreamFormat, Timeline};
+use crate::encoder::{EncoderInput, StreamFormat};
 use crate::layout::{Layout, rows};
 use crate::location::Location;
+use crate::timeline::Timeline;
 use crate::{Error, Picture, Reader};
 
 /// The most that the temporary file may take: 5,500 frames of 1080p.

@@ -8,7 +8,7 @@ use super::VmafError;
 pub(super) enum Context {}
 
 impl Context {
-    pub(super) fn open() -> Result<Self, VmafError> {
+    pub(super) fn open(_: Plane<'_>, _: Plane<'_>) -> Result<Self, VmafError> {
         Err(VmafError::NotBuilt)
     }
 

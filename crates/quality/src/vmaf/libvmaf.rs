@@ -11,8 +11,18 @@ use vmaf_head_sys as sys;
 
 use super::VmafError;
 
-/// Opening a context sets libvmaf's globals.
+/// A new context puts its `cpumask` into a global, which its first frame reads to choose the kernels.
 static OPENING: Mutex<()> = Mutex::new(());
+
+/// The instruction sets that libvmaf must not use on pictures of `width`.
+///
+/// Its x86 wavelet kernels get the last column wrong at any of the four scales whose width is one
+/// more than a multiple of four (Netflix/vmaf, issue 1564). That moves the score of a narrow picture
+/// by up to 7. Its plain code is right, and takes three times as long.
+fn cpumask(width: usize) -> u64 {
+    let is_affected = (1..=4).any(|scale| width.div_ceil(1 << scale) % 4 == 1);
+    if is_affected { u64::MAX } else { 0 }
+}
 
 /// libvmaf returns an error's number negated.
 fn check(status: c_int) -> Result<(), VmafError> {
@@ -74,12 +84,13 @@ unsafe impl Send for Context {}
 unsafe impl Sync for Context {}
 
 impl Context {
-    pub(super) fn open() -> Result<Self, VmafError> {
+    /// One that has taken its first frame.
+    pub(super) fn open(reference: Plane<'_>, shown: Plane<'_>) -> Result<Self, VmafError> {
         let configuration = sys::VmafConfiguration {
             log_level: sys::VmafLogLevel_VMAF_LOG_LEVEL_NONE,
             n_threads: 0,
             n_subsample: 1,
-            cpumask: 0,
+            cpumask: cpumask(reference.width()),
             gpumask: 0,
         };
         let mut model_configuration = sys::VmafModelConfig {
@@ -106,6 +117,7 @@ impl Context {
             opened.model = model;
             check(sys::vmaf_use_features_from_model(context, model))?;
         }
+        opened.push(reference, shown)?;
         Ok(opened)
     }
 

@@ -62,11 +62,11 @@ impl Vmaf {
         if let Some((context, _)) = self.context.take_if(|(_, own)| *own != size) {
             self.scores.extend(context.finish()?);
         }
-        let (context, _) = match &mut self.context {
-            Some(open) => open,
-            closed => closed.insert((Context::open()?, size)),
-        };
-        context.push(reference, shown)
+        match &mut self.context {
+            Some((context, _)) => context.push(reference, shown)?,
+            None => self.context = Some((Context::open(reference, shown)?, size)),
+        }
+        Ok(())
     }
 
     /// Each frame's score, from 0 to 100.

@@ -28,9 +28,11 @@ pub(crate) fn reference_name(objective: Objective) -> &'static str {
 /// The line above the table, where quality is not that against the loss-free decode.
 pub(crate) fn caption(objective: Objective) -> String {
     let is_unusual = objective.reference != Reference::default();
-    is_unusual
-        .then(|| format!("Quality against {}:\n", reference_name(objective)))
-        .unwrap_or_default()
+    if is_unusual {
+        format!("Quality against {}:\n", reference_name(objective))
+    } else {
+        String::new()
+    }
 }
 
 /// The line under a table whose figures rest on as few as `runs`; empty if those are enough.
