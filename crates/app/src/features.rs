@@ -77,6 +77,34 @@ features! {
     Predicted "predicted",
     /// The estimate of `initial_damage` for a decoder that copies with no motion.
     CopyDamage "copy_damage",
+    /// `frames_affected` from headers alone. The two differ only under intra refresh, where this
+    /// one weights the slice's macroblocks equally, and not by their damage.
+    DependentFrames "dependent_frames",
+    /// `spatial_extent` with each row weighted as MS-SSIM weights it: less near the top and bottom.
+    WeightedExtent "weighted_extent",
+    /// For an I slice, the bytes that the latest P picture spent on the same part of the frame.
+    /// For any other slice, and before the first P picture, its own size.
+    InterBytes "inter_bytes",
+}
+
+impl Feature {
+    /// Whether it is measured on decoded pictures. The others come from headers alone.
+    pub fn needs_pixels(self) -> bool {
+        use Feature::*;
+        !matches!(
+            self,
+            Bytes
+                | Intra
+                | Bipredicted
+                | Qp
+                | Macroblocks
+                | SpatialExtent
+                | ReferenceDistance
+                | DependentFrames
+                | WeightedExtent
+                | InterBytes
+        )
+    }
 }
 
 /// One slice's features. Index it by [`Feature`].

@@ -40,6 +40,17 @@ impl Default for Model {
 }
 
 impl Model {
+    /// The built-in model of slice headers alone, for [`Scorer::push_headers`](crate::Scorer::push_headers).
+    /// It is fitted like the default one, so it too is model-labelled.
+    pub fn headers() -> Self {
+        Self::parse(include_bytes!("../../data/headers.csv")).expect("the built-in model is valid")
+    }
+
+    /// Whether any of its terms has a feature that is measured on decoded pictures.
+    pub fn needs_pixels(&self) -> bool {
+        self.terms.iter().any(|(term, _)| term.needs_pixels())
+    }
+
     /// Reads a model file: UTF-8 or UTF-16, with commas, semicolons or tabs, and decimal points or
     /// commas.
     pub fn parse(bytes: &[u8]) -> Result<Self, Error> {

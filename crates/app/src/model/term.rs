@@ -83,6 +83,14 @@ impl Term {
         }
     }
 
+    pub(super) fn needs_pixels(&self) -> bool {
+        self.0.iter().any(|factor| {
+            let (Factor::Plain(feature) | Factor::Log(feature, _) | Factor::LogBelow(feature, _)) =
+                factor;
+            feature.needs_pixels()
+        })
+    }
+
     pub(super) fn value(&self, features: &Features) -> f64 {
         let value = |factor: &Factor| match *factor {
             Factor::Plain(feature) => f64::from(features[feature]),

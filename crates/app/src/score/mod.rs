@@ -3,6 +3,7 @@
 mod block;
 mod concealment;
 mod cuts;
+mod headers;
 mod lineage;
 mod moments;
 mod nesting;
@@ -18,10 +19,11 @@ use lossvis_packet::{Scale, Visibility};
 
 use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, SliceType};
 use cuts::{Cuts, Key};
+use headers::Headers;
 use lineage::Lineage;
 pub use nesting::Nested;
 use picture::Picture;
-use reach::Pending;
+use reach::{Pending, PendingSlice};
 use recovery::Recovery;
 use spatial::Scene;
 
@@ -49,7 +51,7 @@ impl Score {
     }
 }
 
-/// Scores slices from their headers and their pictures' luma.
+/// Scores slices from their headers and their pictures' luma, or from the headers alone.
 ///
 /// Frames go in, and their scores come out, in decoding order. Memory holds the stream's reference
 /// pictures and a few numbers for each slice in the look-ahead.
@@ -59,6 +61,7 @@ pub struct Scorer {
     references: Vec<Picture>,
     spare: Picture,
     pending: VecDeque<Pending>,
+    headers: Headers,
     cuts: Cuts,
     recovery: Recovery,
     lineage: Lineage,
@@ -82,6 +85,7 @@ impl Scorer {
             references: Vec::new(),
             spare: Picture::default(),
             pending: VecDeque::new(),
+            headers: Headers::default(),
             cuts: Cuts::default(),
             recovery: Recovery::default(),
             lineage: Lineage::default(),
@@ -106,13 +110,15 @@ impl Scorer {
         });
 
         self.recovery.advance(unit);
+        let lifetimes = self.recovery.lifetimes(picture.columns);
+        let mut slices = self.headers.measure(unit, &lifetimes);
         let scene = Scene {
             picture: &picture,
             previous,
             pooling: pooling::Pooling::new(picture.columns, picture.rows),
-            lifetimes: self.recovery.lifetimes(picture.columns),
+            lifetimes,
         };
-        let (slices, predicted) = scene.measure(unit);
+        let predicted = scene.measure(unit, &mut slices);
 
         self.cuts.add(
             Key {
@@ -123,19 +129,39 @@ impl Scorer {
             self.pending.len(),
         );
 
-        self.pending.push_back(Pending {
-            index: unit.index(),
-            fate: self.lineage.advance(unit, least_independent_type(unit)),
-            relations: unit.relations.clone(),
-            slices,
-            predicted,
-        });
-
         self.references.push(picture);
         let released = self
             .references
             .extract_if(.., |held| !unit.held_references().contains(&held.index));
         self.spare = released.last().unwrap_or_default();
+        self.enqueue(unit, slices, Some(predicted))
+    }
+
+    /// [`Self::push`] with no picture, so that nothing need be decoded. It is for a model that
+    /// does not [need pixels](Model::needs_pixels), such as [`Model::headers`], and gives that the
+    /// same scores. The features that need pixels are 0.
+    pub fn push_headers(&mut self, unit: &AccessUnit) -> Option<Vec<Score>> {
+        self.recovery.advance(unit);
+        let lifetimes = self.recovery.lifetimes(unit.macroblocks()[0]);
+        let slices = self.headers.measure(unit, &lifetimes);
+        self.enqueue(unit, slices, None)
+    }
+
+    /// Puts a frame into the look-ahead, and scores the one that leaves it.
+    fn enqueue(
+        &mut self,
+        unit: &AccessUnit,
+        slices: Vec<PendingSlice>,
+        predicted: Option<Vec<f32>>,
+    ) -> Option<Vec<Score>> {
+        self.pending.push_back(Pending {
+            index: unit.index(),
+            fate: self.lineage.advance(unit, least_independent_type(unit)),
+            relations: unit.relations.clone(),
+            slices,
+            has_pixels: predicted.is_some(),
+            predicted: predicted.unwrap_or_else(|| vec![0.0; unit.macroblocks()[1]]),
+        });
         if self.pending.len() > self.look_ahead {
             self.release(Some(self.recovery.frames_before_intra()))
         } else {
@@ -166,9 +192,11 @@ impl Scorer {
         let mut alone = Vec::new();
         for slice in &mut frame.slices {
             let features = &mut slice.features;
-            features[Feature::SceneCut] = f32::from(scene_cut);
-            features[Feature::BeforeCut] = f32::from(before_cut);
-            features[Feature::OtherScene] = f32::from(other_scene);
+            if frame.has_pixels {
+                features[Feature::SceneCut] = f32::from(scene_cut);
+                features[Feature::BeforeCut] = f32::from(before_cut);
+                features[Feature::OtherScene] = f32::from(other_scene);
+            }
             alone.push(Nested {
                 visibility: self.model.visibility(features),
                 bytes: features[Feature::Bytes],

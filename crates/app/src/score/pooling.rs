@@ -38,6 +38,12 @@ impl Pooling {
         }
     }
 
+    /// Each of so many `rows`' share of the frame's MS-SSIM.
+    pub(super) fn row_weights(rows: usize) -> Vec<f32> {
+        let weight = |row: [f32; 5]| (0..5).map(|scale| SCALE_WEIGHTS[scale] * row[scale]).sum();
+        shares(rows).into_iter().map(weight).collect()
+    }
+
     /// What a macroblock's `losses` at the five scales take off the frame's MS-SSIM.
     pub(super) fn damage(&self, column: usize, row: usize, losses: [f32; 5]) -> f32 {
         (0..5)

@@ -24,6 +24,8 @@ pub(super) struct PendingSlice {
     pub(super) height: f32,
     /// The frames until a moving intra column has wiped out its damage, on average.
     pub(super) lifetime: f32,
+    /// The same, as a mean over its macroblocks and not over its damage.
+    pub(super) lifetime_by_area: f32,
 }
 
 /// A frame that waits for the look-ahead. It holds no picture.
@@ -32,7 +34,9 @@ pub(super) struct Pending {
     pub(super) fate: Fate,
     pub(super) relations: Relations,
     pub(super) slices: Vec<PendingSlice>,
-    /// For each row, the share that prediction seems to serve.
+    /// Whether its picture was measured, and not only its headers.
+    pub(super) has_pixels: bool,
+    /// For each row, the share that prediction seems to serve; 0 without pixels.
     pub(super) predicted: Vec<f32>,
 }
 
@@ -114,7 +118,23 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
         .predicted
         .clone();
 
+    // How far each frame that the error reaches lies from its own, in decoding order.
+    let distances: Vec<f32> = heirs
+        .iter()
+        .map(|heir| (heir.index - own.index) as f32)
+        .chain((1..=beyond).map(|step| (seen().count() as u32 + step) as f32))
+        .collect();
+    let alive = |lifetime: f32, distance: f32| (lifetime - distance).clamp(0.0, 1.0);
+
     for slice in &mut own.slices {
+        slice.features[Feature::DependentFrames] = distances
+            .iter()
+            .map(|&distance| alive(slice.lifetime_by_area, distance))
+            .sum();
+        if !own.has_pixels {
+            continue;
+        }
+
         let mean = |of_rows: &[f32]| {
             of_rows[slice.rows.clone()].iter().sum::<f32>() / slice.rows.len() as f32
         };
@@ -125,16 +145,12 @@ pub(super) fn measure(own: &mut Pending, later: &VecDeque<Pending>, before_intra
             })
         };
 
-        // Each frame's distance in decoding order, with its share of the error.
-        let known = heirs
-            .iter()
-            .map(|heir| ((heir.index - own.index) as f32, mean(&heir.shares)));
-        let all = known
-            .chain((1..=beyond).map(|step| ((seen().count() as u32 + step) as f32, guessed(step))));
+        let known = heirs.iter().map(|heir| mean(&heir.shares));
+        let shares = known.chain((1..=beyond).map(guessed));
         let mut frames = 0.0;
         let mut propagation = 0.0;
-        for (distance, share) in all {
-            let alive = (slice.lifetime - distance).clamp(0.0, 1.0);
+        for (&distance, share) in distances.iter().zip(shares) {
+            let alive = alive(slice.lifetime, distance);
             frames += alive;
             propagation += alive * share;
         }

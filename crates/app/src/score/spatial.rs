@@ -1,15 +1,14 @@
 //! The features that one picture and its references decide: motion, and the damage that concealment
 //! leaves.
 
-use std::ops::Range;
-
 use super::block::{self, Analysed, Comparison};
 use super::concealment::Hole;
+use super::headers::line_share;
 use super::picture::Picture;
 use super::pooling::Pooling;
 use super::reach::PendingSlice;
 use crate::motion::{difference, displaced, load};
-use crate::{AccessUnit, Feature, Features, MotionField, Slice, SliceType};
+use crate::{AccessUnit, Feature, MotionField, Slice, SliceType};
 
 /// The mean motion, in samples a frame, from which the camera counts as moving.
 const CAMERA_MOTION: f32 = 0.5;
@@ -67,9 +66,9 @@ pub(super) fn estimate_motion(picture: &Picture, previous: &Picture, distance: u
 }
 
 impl Scene<'_> {
-    /// The features of each slice, and for each row of macroblocks the share that prediction seems
-    /// to serve.
-    pub(super) fn measure(&self, unit: &AccessUnit) -> (Vec<PendingSlice>, Vec<f32>) {
+    /// Adds its features to those that `slices` have from their headers. Returns, for each row of
+    /// macroblocks, the share that prediction seems to serve.
+    pub(super) fn measure(&self, unit: &AccessUnit, slices: &mut [PendingSlice]) -> Vec<f32> {
         let vectors = self.picture.motion.vectors();
         let total = vectors.iter().fold([0.0; 2], |sum, vector| {
             [0, 1].map(|axis| sum[axis] + f32::from(vector[axis]))
@@ -87,12 +86,11 @@ impl Scene<'_> {
         };
         let previous = self.previous.filter(|&previous| !is_cut_off(previous));
         let mut predicted = vec![0.0; self.picture.rows];
-        let measure = |slice| {
-            let mut measured = self.measure_slice(unit, slice, previous, &mut predicted);
-            measured.features[Feature::CameraMotion] = f32::from(mean_motion >= CAMERA_MOTION);
-            measured
-        };
-        (unit.slices().iter().map(measure).collect(), predicted)
+        for (slice, pending) in unit.slices().iter().zip(slices) {
+            self.measure_slice(unit, slice, previous, &mut predicted, pending);
+            pending.features[Feature::CameraMotion] = f32::from(mean_motion >= CAMERA_MOTION);
+        }
+        predicted
     }
 
     /// Whether a decoder would rather fill holes from their edges than from `previous`: it does
@@ -187,14 +185,14 @@ impl Scene<'_> {
         slice: &Slice,
         source: Option<&Picture>,
         predicted: &mut [f32],
-    ) -> PendingSlice {
+        pending: &mut PendingSlice,
+    ) {
         use Feature::*;
         let picture = self.picture;
-        let mut sums = Features::default();
+        let sums = &mut pending.features;
         let per_frame = 1.0 / picture.distance.max(1) as f32;
 
-        // A field holds half of each macroblock's lines.
-        let share = if slice.field.is_some() { 0.5 } else { 1.0 };
+        let share = line_share(slice);
         let mut count = 0f32;
         let mut motion = [0.0; 2];
         let mut ssim_loss = 0.0;
@@ -249,25 +247,6 @@ impl Scene<'_> {
             (sums[MotionVariance] - (motion[0] * mean).powi(2) - (motion[1] * mean).powi(2))
                 .max(0.0);
         sums[InitialSsim] = 1.0 - ssim_loss * of_frame;
-        sums[SpatialExtent] = count * of_frame;
-        sums[Macroblocks] = count * share;
-        sums[Bytes] = slice.bytes as f32;
-        sums[Qp] = slice.qp as f32;
-        sums[Intra] = f32::from(slice.slice_type == SliceType::I);
-        sums[Bipredicted] = f32::from(slice.slice_type == SliceType::B);
-        sums[ReferenceDistance] = picture.distance as f32;
-        PendingSlice {
-            features: sums,
-            height: count / picture.columns as f32,
-            rows: rows_of(slice, picture.columns),
-            lifetime: lifetime.get(),
-        }
+        pending.lifetime = lifetime.get();
     }
-}
-
-/// At least one row, even for a slice that a duplicate has left empty.
-fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
-    let tall = 1 + usize::from(slice.paired);
-    let first = slice.units.start / columns;
-    first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
 }
