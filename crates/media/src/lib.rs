@@ -8,6 +8,7 @@ mod convert;
 mod decoder;
 mod demo;
 mod demux;
+mod display_order;
 mod encoder;
 mod file;
 mod framing;

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use crate::display_order::DisplayOrder;
 use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
 
 /// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far
@@ -82,7 +83,9 @@ impl Gaps {
 /// Decodes a whole stream, and gives its frames in decoding order.
 pub(crate) struct Playback {
     frames: Frames,
-    decoder: Decoder,
+    /// Without one, `order` says what would be shown.
+    decoder: Option<Decoder>,
+    order: DisplayOrder,
     waiting: VecDeque<DecodedFrame>,
     gaps: Gaps,
     coded: u64,
@@ -95,9 +98,14 @@ pub(crate) struct Playback {
 impl Playback {
     /// Starts at the first frame of `source`.
     pub(crate) fn new(source: &Source) -> Result<Self, Error> {
+        Self::with_decoder(source, Some(Decoder::new(Concealment::Ffmpeg)?))
+    }
+
+    fn with_decoder(source: &Source, decoder: Option<Decoder>) -> Result<Self, Error> {
         Ok(Self {
             frames: source.frames()?,
-            decoder: Decoder::new(Concealment::Ffmpeg)?,
+            decoder,
+            order: DisplayOrder::default(),
             waiting: VecDeque::new(),
             gaps: Gaps::default(),
             coded: 0,
@@ -126,7 +134,7 @@ impl Playback {
             ));
         }
 
-        if self.frames.is_damaged() || self.decoder.damaged() > 0 {
+        if self.frames.is_damaged() || self.decoder.as_ref().map_or(0, Decoder::damaged) > 0 {
             doubts.push(format!(
                 "the stream is damaged or truncated; the {shown} frames that FFmpeg makes \
                  of it count as the loss-free video"
@@ -165,7 +173,10 @@ impl Playback {
 
     fn decode_next(&mut self) -> Result<(), Error> {
         let Some(coded) = self.frames.next().transpose()? else {
-            self.decoder.finish();
+            match &mut self.decoder {
+                Some(decoder) => decoder.finish(),
+                None => self.order.finish(),
+            }
             self.ended = true;
             return Ok(());
         };
@@ -177,7 +188,13 @@ impl Playback {
         self.coded += 1;
         self.hidden += u64::from(coded.hidden);
 
-        let picture = self.decoder.decode(&coded, |_| true);
+        let picture = match &mut self.decoder {
+            Some(decoder) => decoder.decode(&coded, |_| true),
+            None => {
+                self.order.push(&coded);
+                None
+            }
+        };
         self.waiting.push_back(DecodedFrame {
             coded,
             frame: None,
@@ -188,9 +205,16 @@ impl Playback {
         Ok(())
     }
 
+    fn next_shown(&mut self) -> Option<u64> {
+        match &mut self.decoder {
+            Some(decoder) => decoder.next_shown(),
+            None => self.order.next_shown(),
+        }
+    }
+
     /// Numbers the frames that FFmpeg has shown meanwhile.
     fn settle(&mut self) {
-        while let Some(index) = self.decoder.next_shown() {
+        while let Some(index) = self.next_shown() {
             let is_it = |decoded: &&mut DecodedFrame| {
                 decoded.coded.unit.index() == index && !decoded.settled
             };
@@ -224,6 +248,19 @@ impl Playback {
         }
         Ok(self.waiting.pop_front())
     }
+
+    fn play<E: From<Error>>(
+        mut self,
+        mut take: impl FnMut(DecodedFrame) -> Result<(), E>,
+    ) -> Result<(), E> {
+        while let Some(decoded) = self.next_frame()? {
+            take(decoded)?;
+        }
+        for doubt in self.doubts() {
+            tracing::warn!("{doubt}");
+        }
+        Ok(())
+    }
 }
 
 impl Source {
@@ -241,15 +278,17 @@ impl Source {
     /// ```
     pub fn decode<E: From<Error>>(
         &self,
-        mut take: impl FnMut(DecodedFrame) -> Result<(), E>,
+        take: impl FnMut(DecodedFrame) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut playback = Playback::new(self)?;
-        while let Some(decoded) = playback.next_frame()? {
-            take(decoded)?;
-        }
-        for doubt in playback.doubts() {
-            tracing::warn!("{doubt}");
-        }
-        Ok(())
+        Playback::new(self)?.play(take)
+    }
+
+    /// [`Self::decode`] with no decoder, so no frame has a picture. The display order comes from
+    /// the headers, and damage inside a slice goes unnoticed.
+    pub fn scan<E: From<Error>>(
+        &self,
+        take: impl FnMut(DecodedFrame) -> Result<(), E>,
+    ) -> Result<(), E> {
+        Playback::with_decoder(self, None)?.play(take)
     }
 }

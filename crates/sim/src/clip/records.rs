@@ -128,7 +128,7 @@ impl Clip {
         let mut coded = Vec::new();
         let mut slices = Vec::new();
         let mut last_duration = Duration::ZERO;
-        let mut pictures = Some(Vec::new());
+        let mut pictures = (!options.headers_only).then(Vec::new);
         let mut samples = 0;
         let mut preview = options.previews.then(EarlyPreview::default);
         let keep = |decoded: &DecodedFrame| {

@@ -19,6 +19,9 @@ pub struct ScoreOptions {
     pub reference: Option<RawReference>,
     /// Whether a [`Clip`](crate::Clip) will be asked for previews, so that it can start on them.
     pub previews: bool,
+    /// Whether to decode nothing, which takes a model that needs no pixels. Features that need them
+    /// are then 0, and the display order comes from the headers.
+    pub headers_only: bool,
 }
 
 impl Default for ScoreOptions {
@@ -28,6 +31,7 @@ impl Default for ScoreOptions {
             look_ahead: Scorer::DEFAULT_LOOK_AHEAD,
             reference: None,
             previews: false,
+            headers_only: false,
         }
     }
 }
@@ -82,6 +86,10 @@ pub(super) fn score_and_show(
     mut show: impl FnMut(&DecodedFrame),
     mut take: impl FnMut(ScoredFrame) -> Result<(), Error>,
 ) -> Result<(), Error> {
+    if options.headers_only && options.model.needs_pixels() {
+        let cause = "the model has features of the pixels, so it cannot score from headers alone";
+        return Err(Error::Input(cause.to_owned()));
+    }
     progress.stage("scoring", source.expected_frames());
     let mut scorer = Scorer::new(options.model.clone(), options.look_ahead);
     let mut raw = alignment.map(Alignment::pictures).transpose()?;
@@ -110,13 +118,19 @@ pub(super) fn score_and_show(
             picture = Some(raw.take(frame, decoded)?);
         }
         let grey = Plane::new(&[128], 1, 1, 1).expect("one sample is a plane");
-        let scores = scorer.push(coded.unit(), picture.as_ref().map_or(grey, Picture::luma));
+        let scores = if options.headers_only {
+            scorer.push_headers(coded.unit())
+        } else {
+            scorer.push(coded.unit(), picture.as_ref().map_or(grey, Picture::luma))
+        };
         waiting.push_back((coded, frame));
         progress.advance(1);
         scores.map_or(Ok(()), |scores| release(&mut waiting, scores))
     };
 
-    if rayon::current_num_threads() == 1 {
+    if options.headers_only {
+        source.scan(push)?;
+    } else if rayon::current_num_threads() == 1 {
         source.decode(push)?;
     } else {
         std::thread::scope(|scope| {
