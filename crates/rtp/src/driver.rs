@@ -20,7 +20,7 @@ const LONGEST_STEP: Duration = Duration::from_millis(100);
 enum Event<T> {
     Datagram(Duration, Datagram),
     /// The result of work on another thread.
-    #[cfg_attr(not(feature = "tagger"), expect(dead_code))]
+    #[cfg_attr(not(feature = "header-tagger"), expect(dead_code))]
     Finished(T),
 }
 
@@ -126,7 +126,7 @@ fn drive<T: Send, R>(
 
 /// Tags and forwards until `stop` is set. No datagram is dropped. `report` hears the statistics ten
 /// times a second.
-#[cfg(feature = "tagger")]
+#[cfg(feature = "header-tagger")]
 pub fn tag(
     port: &Port,
     options: &crate::TagOptions,

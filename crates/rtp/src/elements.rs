@@ -35,7 +35,7 @@ impl Default for ExtensionId {
 
 impl ExtensionId {
     /// Every number.
-    #[cfg(any(feature = "tagger", feature = "relay"))]
+    #[cfg(any(feature = "header-tagger", feature = "relay"))]
     pub(crate) fn all() -> impl DoubleEndedIterator<Item = Self> {
         (1..=14).map(Self)
     }

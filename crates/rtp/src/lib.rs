@@ -1,31 +1,33 @@
 #![doc = include_str!("../README.md")]
 
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod driver;
 mod elements;
 mod extension;
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod machine;
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod markings;
 mod pdu_set;
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod port;
 #[cfg(feature = "relay")]
 mod relay;
 mod sdp;
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod senders;
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod socket;
-#[cfg(feature = "tagger")]
+#[cfg(feature = "header-tagger")]
 mod tagger;
 
 pub use elements::ExtensionId;
 pub use extension::Tag;
+#[cfg(feature = "header-tagger")]
+pub use lossvis_app::Model;
 pub use pdu_set::PduSet;
 pub use sdp::{Session, parameter_sets};
-#[cfg(feature = "tagger")]
+#[cfg(feature = "header-tagger")]
 pub use {
     driver::tag,
     tagger::{PictureScorer, ScoreRequest, Scores, TagOptions, TagStatistics, Tagger},
@@ -35,7 +37,7 @@ pub use {
     driver::{relay, run_relay},
     relay::{Relay, RelayOptions, RelayStatistics},
 };
-#[cfg(any(feature = "tagger", feature = "relay"))]
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
 pub use {
     machine::{Datagram, Machine},
     markings::Markings,

@@ -57,7 +57,7 @@ impl PduSet {
     }
 
     /// The numbers of the packet after this one, with nothing else set.
-    #[cfg(any(feature = "tagger", feature = "relay"))]
+    #[cfg(any(feature = "header-tagger", feature = "relay"))]
     pub(crate) fn next(self, starts_set: bool) -> Self {
         match starts_set {
             true => Self {

@@ -7,6 +7,7 @@ mod marker;
 mod options;
 mod picture;
 mod scoring;
+mod slices;
 mod statistics;
 
 use std::collections::VecDeque;

@@ -22,7 +22,8 @@ pub struct TagOptions {
     pub is_encrypted: bool,
     /// The bits of visibility.
     pub quantizer: Quantizer,
-    /// The model.
+    /// The model. One that needs no pixels, such as [`Model::headers`], opens no decoder. Any other
+    /// takes the feature `tagger`, and without it every packet goes on unscored.
     pub model: Model,
     /// Parameter sets that do not come in band.
     pub parameter_sets: Vec<Vec<u8>>,

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use lossvis_app::payload::{self, Carried};
-use lossvis_app::{AccessUnit, Model, Parser, Scorer};
-use lossvis_media::{CodedFrame, Concealment, Decoder};
+use lossvis_app::{AccessUnit, Model, Parser};
 use lossvis_packet::{Place, Scale};
 
 use super::TagOptions;
 use super::picture::distance;
+use super::slices::SliceScorer;
 use crate::elements;
 use crate::senders::Senders;
 
@@ -61,6 +61,12 @@ pub struct PictureScorer {
 impl PictureScorer {
     /// A scorer with the model and the parameter sets of `options`.
     pub fn new(options: &TagOptions) -> Self {
+        if cfg!(not(feature = "tagger")) && options.model.needs_pixels() {
+            tracing::warn!(
+                "the model needs pixels, so no packet gets a score; use Model::headers(), or \
+                 build lossvis-rtp with the feature `tagger`"
+            );
+        }
         Self {
             model: options.model.clone(),
             scale: options.quantizer.scale(),
@@ -120,8 +126,7 @@ impl PictureScorer {
 struct Sender {
     ssrc: u32,
     parser: Parser,
-    decoder: Decoder,
-    scorer: Scorer,
+    scorer: SliceScorer,
     scale: Scale,
     /// The latest parameter sets, from the SDP or in band, for a parser that starts afresh.
     parameter_sets: VecDeque<Vec<u8>>,
@@ -149,12 +154,10 @@ fn is_parameter_set(nal: &[u8]) -> bool {
 
 impl Sender {
     fn new(ssrc: u32, model: Model, scale: Scale, parameter_sets: &[Vec<u8>]) -> Option<Self> {
-        let decoder = Decoder::new(Concealment::Ffmpeg).ok()?;
         let mut sender = Self {
             ssrc,
             parser: Parser::default(),
-            decoder,
-            scorer: Scorer::new(model, 0),
+            scorer: SliceScorer::new(model)?,
             scale,
             parameter_sets: parameter_sets.iter().cloned().collect(),
             has_warned: false,
@@ -234,17 +237,14 @@ impl Sender {
     }
 
     fn score(&mut self, unit: AccessUnit, carriers: &[Vec<usize>], odds: &mut Odds) {
-        let frame = CodedFrame::from(unit);
-        let Some(picture) = self.decoder.decode(&frame, |_| true) else {
-            return;
-        };
-
-        let mut unit = frame.unit().clone();
-        let firsts = unit.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
-        let scores = self.scorer.push(&unit, picture.luma()).unwrap_or_default();
+        let mut joined = unit.clone();
+        let firsts = joined.join_slices(|slice| carriers.get(slice) == carriers.get(slice - 1));
+        let scores = self.scorer.push(unit, &joined).unwrap_or_default();
         let carried = firsts.iter().map_while(|&first| carriers.get(first));
-        for (((packets, score), place), slice) in
-            carried.zip(scores).zip(unit.places()).zip(unit.slices())
+        for (((packets, score), place), slice) in carried
+            .zip(scores)
+            .zip(joined.places())
+            .zip(joined.slices())
         {
             odds.add(
                 packets,
