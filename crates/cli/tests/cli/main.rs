@@ -7,6 +7,7 @@ mod closed_loop;
 mod commands;
 mod evalvid;
 mod generated;
+mod headers;
 mod inputs;
 mod live;
 mod nr_link;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use lossvis_rtp::{ExtensionId, Tag};
 
+use crate::headers::assert_scores_as_if_decoded;
 use crate::live::Live;
 use crate::support::*;
 
@@ -62,6 +63,19 @@ fn every_stream_plays_as_in_ffmpeg_or_is_refused_by_name() {
             folder.assert_refused(&format!("score {name}"), 1, &[&name, "FMO"]);
         } else if !name.ends_with(".pcap") {
             folder.assert_plays_as_in_ffmpeg(&name);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the test media"]
+fn headers_alone_number_and_score_every_stream_as_a_decode_does() {
+    let folder = Folder::new();
+    for file in media("streams").read_dir().unwrap().map(Result::unwrap) {
+        let name = file.file_name().into_string().unwrap();
+        std::os::unix::fs::symlink(file.path(), folder.path(&name)).unwrap();
+        if !name.contains("fmo") && !name.ends_with(".pcap") {
+            assert_scores_as_if_decoded(&folder, &name);
         }
     }
 }

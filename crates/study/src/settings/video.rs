@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use lossvis_app::{Model, Scorer};
+use lossvis_app::Scorer;
 use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Reader, Source, VideoFile};
 use lossvis_packet::{Quantizer, Scale};
 use lossvis_rtp::Session;
@@ -11,18 +11,11 @@ use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
 use super::declaration::settings;
 use super::field::Field;
+use super::scorer::ModelKind;
 use super::setting::warn_unused;
 use super::values::{FrameRate, Size, Ssrc};
 use crate::error::Usage;
 use crate::files;
-
-/// The model in a file, or the built-in one.
-pub(crate) fn read_model(path: Option<&Path>) -> Result<Model> {
-    path.map_or_else(
-        || Ok(Model::default()),
-        |path| files::read(path, 1, Model::parse),
-    )
-}
 
 settings! {
     /// What a file cannot say of itself.
@@ -179,7 +172,7 @@ impl ScoreSettings {
             .chain(self.input.inputs())
     }
 
-    pub(crate) fn resolve(&self) -> Result<ScoreOptions> {
+    pub(crate) fn resolve(&self, kind: ModelKind) -> Result<ScoreOptions> {
         if self
             .reference
             .as_deref()
@@ -191,7 +184,7 @@ impl ScoreSettings {
         }
 
         let mut options = ScoreOptions::default();
-        options.model = read_model(self.model.as_deref())?;
+        options.model = kind.read(self.model.as_deref())?;
         options.look_ahead = self.look_ahead;
 
         // --fps is the stream's. The reference keeps its own timing, or else goes by its frames.

@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use lossvis_app::{Label, SliceType};
+use lossvis_app::Label;
 use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
-use lossvis_sim::{Clip, Progress, ScoredFrame, label_of_damage};
+use lossvis_sim::{Clip, Progress, ScoreOptions, ScoredFrame, label_of_damage};
 
 use super::declaration::{GivenKeys, settings};
 use super::field::choices;
 use super::own_scorer::OwnScorer;
+use super::scorer::{ModelKind, stop_decoding, visibility_of_type};
 use super::setting::warn_unused;
 use super::video::ScoreSettings;
 use crate::Hooks;
@@ -26,19 +27,20 @@ const LARGEST_SCORES: u64 = 64;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Scorer {
     Model,
+    Headers,
     FrameType,
     Measured,
     Nested,
 }
-choices!(Scorer { "model" => Model, "frame-type" => FrameType, "measured" => Measured, "nested" => Nested });
+choices!(Scorer { "model" => Model, "headers" => Headers, "frame-type" => FrameType, "measured" => Measured, "nested" => Nested });
 
 settings! {
     /// How the video is scored and watched.
     pub(crate) struct VideoSettings in "Video" {
         scoring: ScoreSettings,
-        /// Where the scores come from: the visibility model; I over P over B and nothing else;
-        /// each slice's damage, measured by dropping it alone; or its damage on top of the cheaper
-        /// slices'. The last two decode a lot
+        /// Where the scores come from: the visibility model; a model of slice headers alone; I
+        /// over P over B and nothing else; each slice's damage, measured by dropping it alone; or
+        /// its damage on top of the cheaper slices'. The last two decode a lot
         #[setting(default("model"))]
         scorer: Scorer,
         /// Take every slice's score from a file of --save-scores, or one of your own with the
@@ -56,15 +58,6 @@ settings! {
         hooks: Arc<Hooks>,
         given: GivenKeys,
     }
-}
-
-/// The steps are wide, so that the type decides even where stakes are divided by sizes.
-fn visibility_of_type(slice_type: SliceType) -> Visibility {
-    Visibility::from_odds(match slice_type {
-        SliceType::I => 32.0,
-        SliceType::P => 0.25,
-        SliceType::B => 1.0 / 512.0,
-    })
 }
 
 /// The score of each of the clip's slices, from a file.
@@ -111,10 +104,48 @@ impl VideoSettings {
         previews: bool,
         progress: &dyn Progress,
     ) -> Result<Clip> {
+        let mut options = self.options()?;
+        options.previews = previews;
+        self.read(input, slice_bytes, &options, progress)
+    }
+
+    /// The same for a command that shows no picture. It decodes only if the scores need that.
+    pub(crate) fn unwatched_clip(&self, input: &Path, progress: &dyn Progress) -> Result<Clip> {
+        let mut options = self.options()?;
+        if !options.model.needs_pixels() && !self.drops_slices() {
+            stop_decoding(&mut options);
+        }
+        self.read(input, None, &options, progress)
+    }
+
+    /// How the first pass over the video scores it.
+    pub(crate) fn options(&self) -> Result<ScoreOptions> {
+        self.scoring.resolve(match self.scorer {
+            Scorer::Headers => ModelKind::Headers,
+            Scorer::FrameType => ModelKind::FrameType,
+            Scorer::Model | Scorer::Measured | Scorer::Nested => ModelKind::Pixels,
+        })
+    }
+
+    fn is_fitted(&self) -> bool {
+        matches!(self.scorer, Scorer::Model | Scorer::Headers)
+    }
+
+    fn drops_slices(&self) -> bool {
+        matches!(self.scorer, Scorer::Measured | Scorer::Nested)
+    }
+
+    fn read(
+        &self,
+        input: &Path,
+        slice_bytes: Option<u32>,
+        options: &ScoreOptions,
+        progress: &dyn Progress,
+    ) -> Result<Clip> {
         if let Some(path) = &self.save_scores {
             files::protect(path, self.inputs().chain([&input.to_owned()]))?;
         }
-        if self.scorer != Scorer::Model || self.scores.is_some() {
+        if !self.is_fitted() || self.scores.is_some() {
             let cause = "the scores do not come from the model";
             if self.scoring.model.is_some() {
                 warn_unused("model", cause);
@@ -123,8 +154,6 @@ impl VideoSettings {
                 warn_unused("look_ahead", cause);
             }
         }
-        let mut options = self.scoring.resolve()?;
-        options.previews = previews;
         let source = self
             .scoring
             .input
@@ -135,7 +164,7 @@ impl VideoSettings {
                 features.extend(scored.scores.iter().map(|score| score.features));
             }
         };
-        let mut clip = Clip::new(source, &options, progress, keep)
+        let mut clip = Clip::new(source, options, progress, keep)
             .with_context(|| input.display().to_string())?;
         self.rescore(&mut clip, progress)?;
         self.own_scorer.rescore(&mut clip, &features)?;
@@ -168,8 +197,7 @@ impl VideoSettings {
 
     /// For a command that shows no loss: warns of a concealment that no scorer uses either.
     pub(crate) fn warn_of_unwatched_video(&self) {
-        let drops_slices = matches!(self.scorer, Scorer::Measured | Scorer::Nested);
-        if !drops_slices && self.concealment != Concealment::default() {
+        if !self.drops_slices() && self.concealment != Concealment::default() {
             warn_unused("concealment", "nothing is lost here");
         }
     }
@@ -183,13 +211,13 @@ impl VideoSettings {
                 "a live sender scores each picture as it comes",
             );
         }
-        let cause = if self.scorer != Scorer::Model
+        let cause = if !self.is_fitted()
             || self.own_scorer.is_given()
             || self.scores.is_some()
             || self.save_scores.is_some()
         {
-            "a live sender scores each picture by the model as it comes, so --scorer, \
-             --scores and --save-scores are for recorded streams"
+            "a live sender scores each picture by a model as it comes, so --scores, --save-scores \
+             and any --scorer but model or headers are for recorded streams"
         } else if self.scoring.reference.is_some() {
             "a live sender's input is its own reference, so give the raw video in its \
              place, and no --reference"
@@ -207,7 +235,7 @@ impl VideoSettings {
         }
 
         match self.scorer {
-            Scorer::Model => {}
+            Scorer::Model | Scorer::Headers => {}
             Scorer::FrameType => clip.rescore(|_, slice| visibility_of_type(slice.slice_type)),
             Scorer::Measured => {
                 let all: Vec<usize> = (0..clip.slices().len()).collect();

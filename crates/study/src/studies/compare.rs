@@ -14,8 +14,8 @@ use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::rows::text;
 use crate::settings::{
-    Field, InputSettings, Item, LiveSettings, PacketSettings, RadioSettings, SearchSettings,
-    SenderSettings, Setting, Snrs, read_model, settings,
+    Field, InputSettings, Item, LiveSettings, ModelKind, PacketSettings, RadioSettings,
+    SearchSettings, SenderSettings, Setting, Snrs, settings,
 };
 
 /// The systems that go by a word.
@@ -170,7 +170,7 @@ impl Compare {
                     .system;
         }
 
-        let model = read_model(self.model.as_deref())?;
+        let model = ModelKind::Pixels.read(self.model.as_deref())?;
         let (mut names, mut encoders) = (BTreeSet::new(), Vec::new());
         for (number, Described(parts)) in (1..).zip(&mut self.system) {
             let Name(name) = parts

@@ -13,7 +13,9 @@ use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::progress::Named;
 use crate::rows::{Column, Row, aligned, number, row, table, write_csv};
-use crate::settings::{Field, Item, Layout, ScoreSettings, Setting, settings, warn_unused};
+use crate::settings::{
+    Field, Item, Layout, ModelKind, ScoreSettings, Setting, settings, stop_decoding, warn_unused,
+};
 
 /// The largest label file, in MiB.
 const LARGEST_LABELS: u64 = 64;
@@ -38,6 +40,12 @@ settings! {
         /// several clips, clip
         #[setting(shown_as("FILE.csv"), conflicts(&["layout", "slices", "concealment"]))]
         labels: Option<PathBuf>,
+        /// The --labels are measured damage from --save-labels, and are fitted as such
+        #[setting(requires("labels"))]
+        measured: bool,
+        /// The built-in model whose terms are kept
+        #[setting(default("model"))]
+        scorer: ModelKind,
         /// Slices to drop in each stream, one at a time
         #[setting(default("400"), range(1, u32::MAX))]
         slices: usize,
@@ -324,7 +332,12 @@ impl Fit {
         }
 
         let output = Output::create(&self.output)?;
-        let options = self.scoring.resolve()?;
+        let mut options = self.scoring.resolve(self.scorer)?;
+        self.scorer.warn_if_unread(self.scoring.model.as_deref());
+        // Measuring damage takes pictures, and so do the features that are saved with the labels.
+        if self.scorer != ModelKind::Pixels && self.labels.is_some() && self.save_labels.is_none() {
+            stop_decoding(&mut options);
+        }
         if options.reference.is_some() && self.inputs.len() > 1 {
             bail!(Usage(
                 "--reference is the raw video of one clip, so give only that clip".to_owned()
@@ -340,7 +353,7 @@ impl Fit {
         }
 
         let model = self.fit(&options.model, streams.iter())?;
-        let origin = if self.labels.is_some() {
+        let origin = if self.has_viewers_labels() {
             "Fitted to a label file."
         } else {
             "Fitted to measured damage: model-labelled, and not fitted to viewers."
@@ -356,9 +369,13 @@ impl Fit {
         Ok(Outcome::new("fit", self.config(), results, text))
     }
 
+    fn has_viewers_labels(&self) -> bool {
+        self.labels.is_some() && !self.measured
+    }
+
     /// A model with the terms of `terms`.
     fn fit<'a>(&self, terms: &Model, streams: impl Iterator<Item = &'a Stream>) -> Result<Model> {
-        let method = if self.labels.is_some() {
+        let method = if self.has_viewers_labels() {
             lossvis_app::Fit::Binomial
         } else {
             lossvis_app::Fit::LogOdds
@@ -369,7 +386,7 @@ impl Fit {
             samples.push((sample.features, sample.label));
             // Viewers' labels are few, and count once. Otherwise one model serves with and without
             // look-ahead.
-            if self.labels.is_none() {
+            if !self.has_viewers_labels() {
                 samples.push((sample.causal, sample.label));
             }
         }

@@ -13,7 +13,8 @@ use lossvis_sim::{Clip, Progress};
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, bounds, points, row, table};
 use crate::settings::{
-    BitRate, Field, HeaderSettings, LinkSettings, ScoreSettings, SnrList, settings, warn_unused,
+    BitRate, Field, HeaderSettings, LinkSettings, ModelKind, ScoreSettings, SnrList, settings,
+    warn_unused,
 };
 
 /// Three GoPs of the built-in clip stand in where no video is given.
@@ -121,7 +122,7 @@ impl Gain {
                 "with a number of --streams, no mode is selected",
             );
         }
-        let options = self.scoring.resolve()?;
+        let options = self.scoring.resolve(ModelKind::Pixels)?;
         let source =
             self.scoring
                 .input

@@ -16,7 +16,7 @@ use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::rows::{Row, number, row};
 use crate::settings::{
-    Field, HeaderSettings, RadioSettings, Snr, choices, read_model, settings, warn_unused,
+    Field, HeaderSettings, ModelKind, RadioSettings, Snr, choices, settings, warn_unused,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -200,6 +200,10 @@ settings! {
     /// Adds visibility to live H.264 over RTP, until [`Progress::carries_on`] says no.
     pub struct Tag {
         endpoints: Endpoints,
+        /// Where the scores come from: the visibility model; a model of slice headers alone; or I
+        /// over P over B and nothing else. The last two decode nothing
+        #[setting(default("model"))]
+        scorer: ModelKind,
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
@@ -214,7 +218,8 @@ study!(Tag);
 impl Tag {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut options = TagOptions::default();
-        options.model = read_model(self.model.as_deref())?;
+        options.model = self.scorer.read(self.model.as_deref())?;
+        self.scorer.warn_if_unread(self.model.as_deref());
         if self.header.visibility_bits.is_some()
             && !self.endpoints.marking.contains(&Marking::Lossvis)
         {

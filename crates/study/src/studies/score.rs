@@ -5,15 +5,16 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_app::{Feature, SliceType};
 use lossvis_report::Figure;
 use lossvis_sim::{Progress, ScoredFrame, SliceRecord, score};
 
+use crate::error::Usage;
 use crate::files::{self, Output};
 use crate::pages::figures;
 use crate::rows::{Column, aligned, row, table};
-use crate::settings::{Field, ScoreSettings, settings};
+use crate::settings::{Field, ModelKind, ScoreSettings, settings, stop_decoding};
 use crate::{Error, Hooks, Outcome, Study};
 
 settings! {
@@ -28,6 +29,10 @@ settings! {
         /// Draw the visibility map, frames by slices; as SVG if the name ends so
         #[setting(shown_as("OUT.png"))]
         map: Option<PathBuf>,
+        /// Where the scores come from: the visibility model; a model of slice headers alone; or I
+        /// over P over B and nothing else. The last two decode nothing
+        #[setting(default("model"))]
+        scorer: ModelKind,
         scoring: ScoreSettings,
         hooks: Arc<Hooks>,
     }
@@ -49,30 +54,36 @@ impl Study for Score {
 struct Rows<W> {
     out: W,
     json: bool,
+    features: Vec<Feature>,
     written: usize,
     line: String,
 }
 
-fn features() -> impl Iterator<Item = Feature> {
+/// The features that are measured, but for the size, which has an earlier column.
+fn features(has_pixels: bool) -> Vec<Feature> {
     Feature::ALL
         .iter()
         .copied()
-        .filter(|&feature| feature != Feature::Bytes)
+        .filter(|&feature| feature != Feature::Bytes && (has_pixels || !feature.needs_pixels()))
+        .collect()
 }
 
 impl<W: Write> Rows<W> {
-    fn new(mut out: W, json: bool) -> io::Result<Self> {
+    fn new(mut out: W, json: bool, has_pixels: bool) -> io::Result<Self> {
+        let features = features(has_pixels);
         if !json {
+            let names: Vec<_> = features.iter().map(|feature| feature.name()).collect();
             writeln!(
                 out,
                 "slice,frame,type,first_mb,bytes,visibility,{}",
-                features().map(Feature::name).collect::<Vec<_>>().join(",")
+                names.join(",")
             )?;
         }
 
         Ok(Self {
             out,
             json,
+            features,
             written: 0,
             line: String::new(),
         })
@@ -106,7 +117,7 @@ impl<W: Write> Rows<W> {
                 )
             };
 
-            for feature in features() {
+            for &feature in &self.features {
                 self.line.extend(if self.json {
                     [",\"", feature.name(), "\":"]
                 } else {
@@ -165,7 +176,7 @@ impl Overview {
         }
     }
 
-    fn text(&self) -> String {
+    fn text(&self, has_pixels: bool) -> String {
         let mut rows = Vec::new();
         for (
             kind,
@@ -188,7 +199,9 @@ impl Overview {
             }
         }
 
-        let cuts = if self.cuts.is_empty() {
+        let cuts = if !has_pixels {
+            "scored from headers alone".to_owned()
+        } else if self.cuts.is_empty() {
             "no scene cut".to_owned()
         } else {
             format!("scene cuts at frames {:?}", self.cuts)
@@ -213,17 +226,28 @@ impl Score {
             .as_deref()
             .map(|path| self.create(path))
             .transpose()?;
-        let options = self.scoring.resolve()?;
+        if self.hooks.scorer.is_some() {
+            let cause = "a scorer of your own is for simulate, trace and replay; score gives the \
+                features to call it with";
+            bail!(Usage(cause.to_owned()));
+        }
+        let mut options = self.scoring.resolve(self.scorer)?;
+        self.scorer.warn_if_unread(self.scoring.model.as_deref());
+        // A model file alone does not stop the decoding, since the rows have every feature.
+        let has_pixels = self.scorer == ModelKind::Pixels;
+        if !has_pixels {
+            stop_decoding(&mut options);
+        }
         let source = self.scoring.input.open(&self.input, progress)?;
 
         let mut csv = csv_file
             .as_ref()
-            .map(|output| Rows::new(BufWriter::new(output.file()), false))
+            .map(|output| Rows::new(BufWriter::new(output.file()), false, has_pixels))
             .transpose()?;
 
         // The rows wait in a file, so that a stream which fails half way leaves no half document.
         let mut json = keeps_rows
-            .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true))
+            .then(|| Rows::new(BufWriter::new(tempfile::tempfile()?), true, has_pixels))
             .transpose()?;
         let mut overview = Overview::default();
         let has_map = map_file.is_some() || self.hooks.wants_figures;
@@ -256,9 +280,11 @@ impl Score {
         }
 
         overview.cuts.sort_unstable();
-        let outcome = Outcome::new("score", self.config(), Vec::new(), overview.text())
+        let text = overview.text(has_pixels);
+        let cuts = has_pixels.then_some(overview.cuts);
+        let outcome = Outcome::new("score", self.config(), Vec::new(), text)
             .with_figures(map)
-            .with(row! { "frames": overview.frames, "scene_cuts": overview.cuts });
+            .with(row! { "frames": overview.frames, "scene_cuts": cuts });
         match json {
             Some(json) => Ok(outcome.with_results_in(json.out.into_inner()?)),
             None => Ok(outcome),

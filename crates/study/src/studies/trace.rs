@@ -105,7 +105,7 @@ impl Trace {
         }
         self.video.warn_of_unwatched_video();
         let packetizer = self.packets.resolve(None)?;
-        let clip = self.video.clip(&self.input, None, false, progress)?;
+        let clip = self.video.unwatched_clip(&self.input, progress)?;
         let frames = departures(&clip, packetizer)?;
         let rows: Vec<Row> = frames
             .iter()

@@ -61,7 +61,7 @@ impl SenderChoice<'_> {
             refuse_for_recorded(self.sender, &["sender", "slice_bytes"])?;
             refuse_for_recorded(self.live, &[])?;
         }
-        self.video.scoring.resolve().map(drop)
+        self.video.options().map(drop)
     }
 
     /// Equal for two sets of settings exactly if they [`read`](Self::read) the same video.
@@ -100,7 +100,7 @@ impl SenderChoice<'_> {
             Video::Recorded(clip) => SenderSetup::Recorded(clip),
             Video::Live(source) => {
                 let mut encoder = self.encoder(policy)?;
-                encoder.model = self.video.scoring.resolve()?.model;
+                encoder.model = self.video.options()?.model;
                 SenderSetup::Live(source, encoder)
             }
         })
