@@ -52,32 +52,34 @@ fn streams(lossvis: &Lossvis) -> Result<Vec<Stream>> {
     Ok(streams)
 }
 
-/// Fits the model on the development clips, and prints how well it ranks damage on the others.
+/// Fits both models on the development clips, and prints how well they rank damage on the others.
 fn fit_model(lossvis: &Lossvis) -> Result<()> {
     let streams = streams(lossvis)?;
     let held_out = streams
         .iter()
         .filter(|stream| !stream.clip.is_development)
         .count();
-    let model = root().join("crates/app/data/model.csv");
     let labels = scratch("calibrate")?.join("labels.csv");
 
-    let mut paths: Vec<&Path> = vec![&model, Path::new("--save-labels"), &labels];
-    paths.extend(streams.iter().map(|stream| stream.path.as_path()));
-    let document = lossvis.json(
-        &format!("fit --fps 30 --slices {SLICES} --hold-out {held_out} -o"),
-        &paths,
-    )?;
-    let rows: Vec<(&Stream, &Value)> = streams
-        .iter()
-        .zip(document["results"].as_array().into_iter().flatten())
-        .collect();
+    // `flags` ends with the one that takes the label file.
+    let fit = |flags: &str, file: &str| {
+        let model = root().join("crates/app/data").join(file);
+        let mut paths: Vec<&Path> = vec![&labels, Path::new("-o"), &model];
+        paths.extend(streams.iter().map(|stream| stream.path.as_path()));
+        lossvis.json(
+            &format!("fit --fps 30 --hold-out {held_out} {flags}"),
+            &paths,
+        )
+    };
+    let pixels = fit(&format!("--slices {SLICES} --save-labels"), "model.csv")?;
+    let headers = fit("--scorer headers --measured --labels", "headers.csv")?;
 
     print_header(&[
         "Layout",
         "No look-ahead",
         "Its worst clip",
         "Look-ahead",
+        "`headers`",
         "Slice size",
         "Frame type",
     ]);
@@ -88,20 +90,26 @@ fn fit_model(lossvis: &Lossvis) -> Result<()> {
         }
     }
     for kind in kinds {
-        let own = || {
-            rows.iter()
-                .filter(|(stream, _)| stream.kind == kind && !stream.clip.is_development)
+        let figures = |document: &Value, key: &str| -> Vec<f64> {
+            (0..streams.len())
+                .filter(|&row| streams[row].kind == kind && !streams[row].clip.is_development)
+                .map(|row| number(&document["results"][row][key]))
+                .collect()
         };
-        let figures = |key: &'static str| own().map(move |(_, row)| number(&row[key]));
-        let mean = |key| format!("{:.2}", figures(key).sum::<f64>() / own().count() as f64);
-        let worst = format!("{:.2}", figures("spearman_live").fold(1.0, f64::min));
+        let mean = |document, key| {
+            let figures = figures(document, key);
+            format!("{:.2}", figures.iter().sum::<f64>() / figures.len() as f64)
+        };
+        let live = figures(&pixels, "spearman_live");
+        let worst = format!("{:.2}", live.into_iter().fold(1.0, f64::min));
         print_row(&[
             kind.to_owned(),
-            mean("spearman_live"),
+            mean(&pixels, "spearman_live"),
             worst,
-            mean("spearman"),
-            mean("spearman_size"),
-            mean("spearman_frame_type"),
+            mean(&pixels, "spearman"),
+            mean(&headers, "spearman_live"),
+            mean(&pixels, "spearman_size"),
+            mean(&pixels, "spearman_frame_type"),
         ]);
     }
     Ok(())

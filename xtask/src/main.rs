@@ -29,7 +29,7 @@ cargo xtask COMMAND
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
   bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, nr, video, ms-ssim, loop, live, queue
-  calibrate [PART...]       Measure the built-in error curves, and fit the visibility model; parts: per, ldpc, model
+  calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model
   tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, wideband
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL

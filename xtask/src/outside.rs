@@ -22,11 +22,12 @@ const VIDEO: &[&str] = &["ffmpeg-sys-next", "h264-reader"];
 
 /// A crate's example that is built as a program of its own: the project crates that it names, its
 /// own first, and what must not be among its dependencies.
-const PROGRAMS: [(&str, &[&str], &[&str]); 8] = [
+const PROGRAMS: [(&str, &[&str], &[&str]); 9] = [
     ("own_framing", &["packet"], NATIVE),
     ("own_decoder", &["app"], NATIVE),
     ("own_radio", &["mac", "packet"], NATIVE),
     ("own_router", &["rtp", "packet"], NATIVE),
+    ("own_camera", &["rtp"], NATIVE),
     ("own_channel", &["phy"], VIDEO),
     ("own_stack", &["scheduler", "packet", "mac", "phy"], VIDEO),
     ("own_packets", &["radio", "packet", "phy"], VIDEO),
@@ -54,14 +55,15 @@ fn cargo_in(folder: &Path, line: &str) -> Result<Command> {
 fn write_program(
     folder: &Path,
     url: &str,
-    layers: &[&str],
+    (layers, features): (&[&str], &[&str]),
     (name, source): (&str, &[u8]),
 ) -> Result<()> {
     fs::create_dir_all(folder.join("src"))?;
-    // Of rtp, it is the markings alone that are tried here. The installations cover the rest.
+    // Of rtp, only what needs no system library is tried here. The installations cover the rest.
     let dependency = |layer: &&str| {
         format!(
-            "lossvis-{layer} = {{ git = {url:?}, default-features = {} }}\n",
+            "lossvis-{layer} = {{ git = {url:?}, default-features = {}, \
+             features = {features:?} }}\n",
             *layer != "rtp"
         )
     };
@@ -83,12 +85,16 @@ fn write_program(
 fn use_layers(top: &Path, url: &str) -> Result<()> {
     for (example, layers, banned) in PROGRAMS {
         let layer = layers[0];
-        let folder = top.join(layer);
+        let folder = top.join(example);
+        let features: &[&str] = match example {
+            "own_camera" => &["header-tagger"],
+            _ => &[],
+        };
         let examples = root().join("crates").join(layer).join("examples");
         write_program(
             &folder,
             url,
-            layers,
+            (layers, features),
             (
                 "main.rs",
                 &fs::read(examples.join(format!("{example}.rs")))?,
@@ -119,7 +125,7 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
     // A second panic handler is an error, so this builds only if nothing below it links std.
     let bare = b"#![no_std]\npub use lossvis_packet::Header;\n#[panic_handler]\nfn halt(_: \
         &core::panic::PanicInfo) -> ! { loop {} }\n";
-    write_program(&top.join("bare"), url, &["packet"], ("lib.rs", bare))?;
+    write_program(&top.join("bare"), url, (&["packet"], &[]), ("lib.rs", bare))?;
     cargo_in(&top.join("bare"), "build --quiet")?.run()
 }
 

@@ -143,6 +143,12 @@ fn the_radio_side_knows_no_video_and_the_markings_need_no_system_library() {
         markings.contains("rtp-types") && !markings.iter().any(|name| name.ends_with("-sys")),
         "{markings:?}"
     );
+
+    let camera = dependencies("rtp", "--no-default-features --features header-tagger");
+    assert!(
+        camera.contains("nix") && !camera.iter().any(|name| name.ends_with("-sys")),
+        "{camera:?}"
+    );
 }
 
 #[test]

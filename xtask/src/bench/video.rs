@@ -137,11 +137,12 @@ fn scoring(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
     let score = |flags: &str, video: &Path| {
         lossvis.line(&format!("score --quiet --json {flags}"), &[video])
     };
-    let [peer, scored, single] = measure(
+    let [peer, scored, single, headers] = measure(
         [
             decode(full_hd),
             score("", full_hd),
             score("--threads 1", full_hd),
+            score("--scorer headers", full_hd),
         ],
         5,
     )?;
@@ -158,6 +159,13 @@ fn scoring(lossvis: &Lossvis, full_hd: &Path) -> Result<()> {
         format!("{frame_rate:.0} frames/s"),
         frame_rate / 30.0,
         "target above 1",
+    );
+
+    report_against(
+        "score --scorer headers on 1080p, over ffmpeg",
+        headers,
+        peer,
+        "target under 0.1",
     );
 
     let [short, long] = measure([score("", full_hd), score("", &ten_times(full_hd)?)], 1)?;

@@ -44,6 +44,10 @@ pub(super) fn saving(lossvis: &Lossvis) -> Result<()> {
             "Frame type saves",
             "--target 0.95 --policy deadline --scorer frame-type",
         ),
+        (
+            "`headers`",
+            "--target 0.95 --policy deadline --scorer headers",
+        ),
         ("The model", "--target 0.95 --policy deadline"),
         (
             "`nested`",
