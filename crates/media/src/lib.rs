@@ -10,6 +10,7 @@ mod decoder;
 mod demo;
 mod demux;
 mod display;
+mod display_order;
 mod encoder;
 mod file;
 mod framing;

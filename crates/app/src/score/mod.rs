@@ -3,6 +3,7 @@
 mod block;
 mod concealment;
 mod cuts;
+mod headers;
 mod moments;
 mod nesting;
 mod picture;
@@ -18,9 +19,10 @@ use lossvis_packet::{Scale, Visibility};
 
 use crate::{AccessUnit, Feature, Features, Model, MotionField, Plane, Reference, SliceType};
 use cuts::{DisplayOrder, SceneCuts};
+use headers::Headers;
 pub use nesting::Nested;
 use picture::Picture;
-use propagation::PendingFrame;
+use propagation::{PendingFrame, PendingSlice};
 use reference_pattern::ReferencePattern;
 use refresh::RefreshCycle;
 use spatial::PicturePair;
@@ -49,7 +51,7 @@ impl Score {
     }
 }
 
-/// Scores slices from their headers and their pictures' luma.
+/// Scores slices from their headers and their pictures' luma, or from the headers alone.
 ///
 /// Frames go in, and their scores come out, in decoding order. Memory holds the stream's reference
 /// pictures and a few numbers for each slice in the look-ahead.
@@ -63,6 +65,7 @@ pub struct Scorer {
     cuts: SceneCuts,
     refresh: RefreshCycle,
     pattern: ReferencePattern,
+    headers: Headers,
 }
 
 impl Scorer {
@@ -86,6 +89,7 @@ impl Scorer {
             cuts: SceneCuts::default(),
             refresh: RefreshCycle::default(),
             pattern: ReferencePattern::default(),
+            headers: Headers::default(),
         }
     }
 
@@ -107,13 +111,15 @@ impl Scorer {
         });
 
         self.refresh.advance(unit);
+        let lifetimes = self.refresh.lifetimes(picture.columns);
+        let mut slices = self.headers.measure(unit, &lifetimes);
         let pair = PicturePair {
             picture: &picture,
             previous,
             pooling: pooling::Pooling::new(picture.columns, picture.rows),
-            lifetimes: self.refresh.lifetimes(picture.columns),
+            lifetimes,
         };
-        let (slices, predicted) = pair.measure(unit);
+        let predicted = pair.measure(unit, &mut slices);
 
         self.cuts.add(
             DisplayOrder {
@@ -124,19 +130,39 @@ impl Scorer {
             self.pending.len(),
         );
 
-        self.pending.push_back(PendingFrame {
-            index: unit.index(),
-            persistence: self.pattern.advance(unit, least_independent_type(unit)),
-            relations: unit.relations.clone(),
-            slices,
-            predicted,
-        });
-
         self.references.push(picture);
         let released = self
             .references
             .extract_if(.., |held| !unit.held_references().contains(&held.index));
         self.spare = released.last().unwrap_or_default();
+        self.enqueue(unit, slices, Some(predicted))
+    }
+
+    /// [`Self::push`] with no picture, so that nothing need be decoded. It is for a model that
+    /// does not [need pixels](Model::needs_pixels), such as [`Model::headers`], and gives that the
+    /// same scores. The features that need pixels are 0.
+    pub fn push_headers(&mut self, unit: &AccessUnit) -> Option<Vec<Score>> {
+        self.refresh.advance(unit);
+        let lifetimes = self.refresh.lifetimes(unit.macroblocks()[0]);
+        let slices = self.headers.measure(unit, &lifetimes);
+        self.enqueue(unit, slices, None)
+    }
+
+    /// Puts a frame into the look-ahead, and scores the one that leaves it.
+    fn enqueue(
+        &mut self,
+        unit: &AccessUnit,
+        slices: Vec<PendingSlice>,
+        predicted: Option<Vec<f32>>,
+    ) -> Option<Vec<Score>> {
+        self.pending.push_back(PendingFrame {
+            index: unit.index(),
+            persistence: self.pattern.advance(unit, least_independent_type(unit)),
+            relations: unit.relations.clone(),
+            slices,
+            has_pixels: predicted.is_some(),
+            predicted: predicted.unwrap_or_else(|| vec![0.0; unit.macroblocks()[1]]),
+        });
         if self.pending.len() > self.look_ahead {
             self.release(Some(self.refresh.frames_before_intra()))
         } else {
@@ -167,9 +193,11 @@ impl Scorer {
         let mut alone = Vec::new();
         for slice in &mut frame.slices {
             let features = &mut slice.features;
-            features[Feature::SceneCut] = f32::from(scene_cut);
-            features[Feature::BeforeCut] = f32::from(before_cut);
-            features[Feature::OtherScene] = f32::from(other_scene);
+            if frame.has_pixels {
+                features[Feature::SceneCut] = f32::from(scene_cut);
+                features[Feature::BeforeCut] = f32::from(before_cut);
+                features[Feature::OtherScene] = f32::from(other_scene);
+            }
             alone.push(Nested {
                 visibility: self.model.visibility(features),
                 bytes: features[Feature::Bytes],

@@ -29,6 +29,8 @@ pub(super) struct PendingSlice {
     pub(super) height: f32,
     /// The frames until a moving intra column has wiped out its damage, on average.
     pub(super) lifetime: f32,
+    /// The same, as a mean over its macroblocks and not over its damage.
+    pub(super) lifetime_by_area: f32,
 }
 
 /// A frame that waits for the look-ahead. It holds no picture.
@@ -37,7 +39,9 @@ pub(super) struct PendingFrame {
     pub(super) persistence: Persistence,
     pub(super) relations: Relations,
     pub(super) slices: Vec<PendingSlice>,
-    /// For each row, the share that prediction seems to serve.
+    /// Whether its picture was measured, and not only its headers.
+    pub(super) has_pixels: bool,
+    /// For each row, the share that prediction seems to serve; 0 without pixels.
     pub(super) predicted: Vec<f32>,
 }
 
@@ -135,7 +139,23 @@ pub(super) fn measure(
         .predicted
         .clone();
 
+    // How far each frame that the error reaches lies from its own, in decoding order.
+    let distances: Vec<f32> = dependents
+        .iter()
+        .map(|dependent| (dependent.index - own.index) as f32)
+        .chain((1..=beyond).map(|step| (seen().count() as u32 + step) as f32))
+        .collect();
+    let unrefreshed = |lifetime: f32, distance: f32| (lifetime - distance).clamp(0.0, 1.0);
+
     for slice in &mut own.slices {
+        slice.features[Feature::DependentFrames] = distances
+            .iter()
+            .map(|&distance| unrefreshed(slice.lifetime_by_area, distance))
+            .sum();
+        if !own.has_pixels {
+            continue;
+        }
+
         let mean = |of_rows: &[f32]| {
             of_rows[slice.rows.clone()].iter().sum::<f32>() / slice.rows.len() as f32
         };
@@ -146,19 +166,12 @@ pub(super) fn measure(
             })
         };
 
-        // Each frame's distance in decoding order, with its share of the error.
-        let known = dependents.iter().map(|dependent| {
-            (
-                (dependent.index - own.index) as f32,
-                mean(&dependent.shares),
-            )
-        });
-        let all = known
-            .chain((1..=beyond).map(|step| ((seen().count() as u32 + step) as f32, guessed(step))));
+        let known = dependents.iter().map(|dependent| mean(&dependent.shares));
+        let shares = known.chain((1..=beyond).map(guessed));
         let mut frames = 0.0;
         let mut propagation = 0.0;
-        for (distance, share) in all {
-            let unrefreshed = (slice.lifetime - distance).clamp(0.0, 1.0);
+        for (&distance, share) in distances.iter().zip(shares) {
+            let unrefreshed = unrefreshed(slice.lifetime, distance);
             frames += unrefreshed;
             propagation += unrefreshed * share;
         }

@@ -7,6 +7,7 @@ mod options;
 mod payload_types;
 mod picture;
 mod scoring;
+mod slices;
 mod statistics;
 
 use std::collections::VecDeque;
