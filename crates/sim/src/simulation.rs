@@ -48,19 +48,22 @@ impl Simulation {
     }
 
     fn experiment<'a>(&self, clip: &'a Clip) -> Experiment<'a> {
-        let system = |&policy| System {
-            packetizer: self.packetizer.clone(),
-            concealment: self.concealment,
-            ..System::new(
-                SenderSetup::Recorded(clip),
-                TransportSetup::Radio(Box::new(self.radio.clone()), policy),
-            )
+        let system = |(number, &policy)| {
+            let radio = TransportSetup::Radio(Box::new(self.radio.clone()), policy);
+            let mut system = System::new(SenderSetup::Recorded(clip), radio);
+            system.packetizer = self.packetizer.clone();
+            system.concealment = self.concealment;
+            // A policy may be given twice, but a name may not.
+            if self.policies[..number].contains(&policy) {
+                system.name += &format!("-{}", number + 1);
+            }
+            system
         };
         Experiment {
             runs: self.runs,
             seed: self.seed,
             record: self.record.clone(),
-            ..Experiment::new(self.policies.iter().map(system).collect())
+            ..Experiment::new(self.policies.iter().enumerate().map(system).collect())
         }
     }
 

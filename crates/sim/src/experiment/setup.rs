@@ -1,5 +1,6 @@
 //! What an experiment is made of, and what it gives.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use lossvis_phy::Decibels;
@@ -100,6 +101,13 @@ impl<'a> Experiment<'a> {
     pub(super) fn check(&self, snrs: usize) -> Result<(), Error> {
         self.systems.iter().try_for_each(System::check)?;
         let differs = |system: &System<'_>| system.sender.reference() != self.objective().reference;
+        // Curves, video files and the runs of earlier rounds all go by the name.
+        let mut names = BTreeSet::new();
+        let repeated = self
+            .systems
+            .iter()
+            .map(|system| &system.name)
+            .find(|name| !names.insert(*name));
         let cause = if self.systems.is_empty()
             || snrs == 0
             || self.runs == 0
@@ -111,6 +119,8 @@ impl<'a> Experiment<'a> {
             .is_some_and(|precision| !(precision > 0.0 && self.max_runs >= self.runs))
         {
             "a precision must be above 0 dB, and --max-runs at least --runs".to_owned()
+        } else if let Some(name) = repeated {
+            format!("two systems are called `{name}`; give each a name of its own")
         } else if self.systems.iter().any(differs) {
             "recorded and live senders are judged against different videos, so they cannot be compared".to_owned()
         } else if self
