@@ -22,6 +22,7 @@ pub use plane::Plane;
 pub use score::{Score, Scorer};
 pub use table::Label;
 
+// For the simulator, which nests scores that are not the model's. Users have `Score::nested`.
 #[doc(hidden)]
 pub use score::Nested;
 // For the tagger and the capture reader. It knows only H.264, and a second codec will reshape it.

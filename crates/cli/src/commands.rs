@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Pool, Relay, Replay,
-    Score, Setting, Simulate, Study, Sweep, Tag, Trace,
+    Claim, Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Pool, Relay,
+    Replay, Score, Setting, Simulate, Study, Sweep, Tag, Trace,
 };
 use serde_json::json;
 
@@ -103,7 +103,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         )
     },
     Command {
-        run: run_live::<Tag>,
+        run: run_until_interrupted::<Tag>,
         ..Command::of::<Tag>(
             "tag",
             "Add visibility to live H.264 over RTP, as a header extension",
@@ -111,7 +111,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         .without_matrices()
     },
     Command {
-        run: run_live::<Relay>,
+        run: run_until_interrupted::<Relay>,
         ..Command::of::<Relay>(
             "relay",
             "Pass live RTP through the simulated link in real time",
@@ -154,16 +154,18 @@ impl Command {
     }
 }
 
+/// Runs the study `S`. Its work is the method `measure` in `study/src/studies`.
 fn run<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
     let study: S = flags::settings(matches)?;
     if console.json {
         console.print(study.run(&console.progress)?)
     } else {
+        // This is `run` too, but a study may leave out the rows that only JSON shows.
         console.print_text(&study.summarize(&console.progress)?)
     }
 }
 
-fn run_live<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
+fn run_until_interrupted<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
     console.progress.stop_on_interrupt()?;
     run::<S>(matches, console)
 }
@@ -172,7 +174,7 @@ fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {
     let sweep: Sweep = flags::settings(matches)?;
     let cluster = slurm::Flags::from_arg_matches(matches)?;
     let mut outcome = if cluster.slurm {
-        slurm::submit(sweep.claim()?, &cluster)?
+        slurm::submit(Claim::new(sweep)?, &cluster)?
     } else {
         sweep.run(&console.progress)?
     };

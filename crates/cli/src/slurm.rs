@@ -295,8 +295,7 @@ pub(crate) fn submit(claim: Claim, flags: &Flags) -> Result<Outcome> {
     let shards = options.shards(flags.shards.map(|shards| shards as usize), claim.points)?;
     let jobs = submit_jobs(&claim.plan, &claim.folder, shards, &options)?;
 
-    let mut outcome = claim.outcome;
-    outcome.text = match &jobs {
+    let text = match &jobs {
         Some(Jobs { array, report }) => format!(
             "Submitted {shards} shards as job {array}, and the report as job {report}. Logs: {}\n",
             claim.folder.join("logs").display()
@@ -314,5 +313,5 @@ pub(crate) fn submit(claim: Claim, flags: &Flags) -> Result<Outcome> {
         .into_iter()
         .map(|(key, value)| (key.to_owned(), value))
         .collect();
-    Ok(outcome.with_results(vec![row]))
+    Ok(claim.into_outcome(row, text))
 }

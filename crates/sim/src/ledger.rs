@@ -31,7 +31,7 @@ pub struct PacketRecord {
 pub(crate) struct Account {
     pub(crate) figures: TransportFigures,
     pub(crate) losses: Losses,
-    /// Every packet in order, if they were to be recorded.
+    /// Every packet in order, if the run is featured.
     pub(crate) packets: Vec<PacketRecord>,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct Account {
 #[derive(Default)]
 pub(crate) struct Ledger {
     account: Account,
-    is_recorded: bool,
+    keeps_packets: bool,
     /// The packets that have not ended, by their number.
     under_way: BTreeMap<u64, Packet>,
     /// The frames that wait for their packets, each with the number that follows its last one's.
@@ -51,15 +51,15 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(crate) fn new(is_recorded: bool) -> Self {
+    pub(crate) fn new(keeps_packets: bool) -> Self {
         Self {
-            is_recorded,
+            keeps_packets,
             ..Self::default()
         }
     }
 
     /// Notes packets that have left, and their frame if the sender has handed it on.
-    pub(crate) fn open(&mut self, packets: Vec<Packet>, frame: Option<Frame>) {
+    pub(crate) fn note_sent(&mut self, packets: Vec<Packet>, frame: Option<Frame>) {
         let sent = &mut self.account.figures.packets;
         for packet in packets {
             self.under_way.insert(*sent, packet);
@@ -115,7 +115,7 @@ impl Ledger {
             figures.lost += 1;
             self.account.losses.extend(slices.clone());
         }
-        if self.is_recorded {
+        if self.keeps_packets {
             self.account.packets.push(PacketRecord {
                 header,
                 slices,

@@ -44,7 +44,7 @@ pub enum TransportSetup<'a> {
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct System<'a> {
-    /// What results and file names call it.
+    /// What results and file names call it. No two in an experiment may have the same.
     pub name: String,
     /// The sender.
     pub sender: SenderSetup<'a>,
@@ -190,8 +190,8 @@ impl<'a> System<'a> {
         }
     }
 
-    /// The sender of one trial, which keeps its slices if it `is_recorded`.
-    pub(crate) fn open_sender(&self, is_recorded: bool) -> Result<Box<dyn Sender + '_>, Error> {
+    /// The sender of one trial, which keeps its slices if it `is_featured`.
+    pub(crate) fn open_sender(&self, is_featured: bool) -> Result<Box<dyn Sender + '_>, Error> {
         let packetizer = self.packetizer.clone();
         Ok(match (&self.sender, &self.transport) {
             (SenderSetup::Recorded(_), TransportSetup::Log(log)) => Box::new(Logged(Some(log))),
@@ -203,7 +203,7 @@ impl<'a> System<'a> {
                     encoder,
                     packetizer,
                     marks_packets,
-                    is_recorded,
+                    is_featured,
                 )?)
             }
         })

@@ -13,7 +13,7 @@ use crate::{
     RecordOptions, Recording, SliceRecord, System,
 };
 
-/// One system's first run at one SNR, in detail.
+/// The run that a report shows in detail: one system's first at one SNR.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Featured {
@@ -39,6 +39,7 @@ pub struct Featured {
     pub recording: Recording,
 }
 
+/// One run. [`Self::send`] and then [`receive`] take it through the pipeline, and [`run`] does both.
 #[derive(Clone, Copy)]
 pub(crate) struct Trial<'a> {
     pub(crate) system: &'a System<'a>,
@@ -57,7 +58,8 @@ pub(crate) struct Sent<'a> {
     receiver: Receiver,
 }
 
-pub(crate) struct Outcome {
+/// A trial whose receiver has seen every frame.
+pub(crate) struct Received {
     pub(crate) measurement: Measurement,
     pub(crate) featured: Option<Featured>,
 }
@@ -83,7 +85,7 @@ impl<'a> Trial<'a> {
             ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
             let (packets, frame) = sender.send()?;
             transport.send(time, &packets)?;
-            ledger.open(packets, frame);
+            ledger.note_sent(packets, frame);
             progress.advance(0);
         }
         transport.drain()?;
@@ -91,6 +93,8 @@ impl<'a> Trial<'a> {
         receiver.release_decoder();
 
         let mut log = sender.take_log();
+        // An encoder's log is drawn over what the link could have carried. A second radio, with the
+        // same channel and always busy, measures that.
         if self.record.is_some() && !log.frames.is_empty() {
             let mut radio = system.transport.plain_radio(self.snr, self.seed)?;
             let capacity = Capacity::for_display(&mut radio, system.sender.duration())?;
@@ -117,7 +121,7 @@ impl<'a> Trial<'a> {
 }
 
 impl Sent<'_> {
-    fn conclude(self) -> Result<Outcome, Error> {
+    fn conclude(self) -> Result<Received, Error> {
         let Trial {
             system,
             snr,
@@ -154,7 +158,7 @@ impl Sent<'_> {
             encoder_log: self.log.frames,
             recording,
         });
-        Ok(Outcome {
+        Ok(Received {
             measurement,
             featured,
         })
@@ -176,7 +180,10 @@ fn batch_lengths(trials: &[Trial<'_>]) -> Vec<usize> {
 }
 
 /// Shows each trial's receiver the frames that it has not seen, and gives the outcomes in order.
-pub(crate) fn receive(sent: Vec<Sent<'_>>, progress: &dyn Progress) -> Result<Vec<Outcome>, Error> {
+pub(crate) fn receive(
+    sent: Vec<Sent<'_>>,
+    progress: &dyn Progress,
+) -> Result<Vec<Received>, Error> {
     let trials: Vec<Trial<'_>> = sent.iter().map(|sent| sent.trial).collect();
     let mut sent = sent.into_iter();
     let mut outcomes = Vec::with_capacity(trials.len());
@@ -189,6 +196,7 @@ pub(crate) fn receive(sent: Vec<Sent<'_>>, progress: &dyn Progress) -> Result<Ve
                     .map(|sent| (&mut sent.receiver, &sent.account.losses));
                 clip.play(receivers.collect(), progress)?;
             }
+            // These receivers have had their frames from the sender.
             None => progress.advance(batch.iter().map(|sent| sent.trial.steps() / 2).sum()),
         }
         for sent in batch {
@@ -216,7 +224,7 @@ pub(crate) fn each<'a, T: Send>(
 pub(crate) fn run<'a>(
     mut trials: &[Trial<'a>],
     progress: &dyn Progress,
-) -> Result<Vec<Outcome>, Error> {
+) -> Result<Vec<Received>, Error> {
     let send = |trial: Trial<'a>| {
         let sent = trial.send(progress)?;
         progress.advance(trial.steps() / 2);

@@ -106,16 +106,6 @@ impl Outcome {
         }
     }
 
-    /// The same, with other results.
-    // Hidden, since it only lets the binary report Slurm's jobs.
-    #[doc(hidden)]
-    pub fn with_results(self, results: Vec<Row>) -> Self {
-        Self {
-            results: Results::InMemory(results),
-            ..self
-        }
-    }
-
     /// The rows.
     pub fn results(self) -> Result<Vec<Row>, Error> {
         match self.results {

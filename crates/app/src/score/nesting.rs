@@ -15,7 +15,6 @@ const INTRA_WEIGHT: f64 = 0.09;
 const MAX_ODDS: f64 = 1e12;
 
 /// One of a picture's slices.
-#[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct Nested {
     /// What its loss costs alone.

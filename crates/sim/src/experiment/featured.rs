@@ -27,28 +27,49 @@ fn widest_spread(points: &[Point<'_>]) -> Decibels {
         .snr
 }
 
-impl Experiment<'_> {
-    /// The SNR that shows most. Against the source every score is short of the best, so there it is
-    /// the lowest at which any system reaches the target, or else the highest.
-    pub(super) fn telling_snr(&self, points: &[Point<'_>]) -> Decibels {
-        if self.objective().reference == Reference::LossFree {
-            return widest_spread(points);
-        }
-        let reaches = |point: &&Point<'_>| {
-            self.target
-                .is_some_and(|target| mean_score(&point.runs) >= target)
-        };
-        let highest = points
+/// The point of the grid halfway between where the best system passes `target` and where the worst
+/// does.
+fn between_crossings(points: &[Point<'_>], target: f64, grid: i32) -> Decibels {
+    let passing = |own: &[Point<'_>]| {
+        let above = own
             .iter()
-            .map(|point| point.snr.0)
-            .fold(f64::MIN, f64::max);
-        Decibels(
-            points
-                .iter()
-                .filter(reaches)
-                .map(|point| point.snr.0)
-                .fold(highest, f64::min),
-        )
+            .rposition(|point| mean_score(&point.runs) < target)
+            .map_or(0, |below| below + 1);
+        (own[above.min(own.len() - 1)].snr.0 * f64::from(grid)).round() as i32
+    };
+    let mut crossings: Vec<i32> = points
+        .chunk_by(|a, b| a.number == b.number)
+        .map(passing)
+        .collect();
+    crossings.sort_unstable();
+    Decibels(f64::from(crossings[0].midpoint(crossings[crossings.len() - 1])) / f64::from(grid))
+}
+
+/// The lowest SNR at which any system reaches `target`, or else the highest.
+fn lowest_passing(points: &[Point<'_>], target: Option<f64>) -> Decibels {
+    let passes =
+        |point: &&Point<'_>| target.is_some_and(|target| mean_score(&point.runs) >= target);
+    let snr = |point: &Point<'_>| point.snr.0;
+    let highest = points.iter().map(snr).fold(f64::MIN, f64::max);
+    Decibels(
+        points
+            .iter()
+            .filter(passes)
+            .map(snr)
+            .fold(highest, f64::min),
+    )
+}
+
+impl Experiment<'_> {
+    /// The SNR that shows most. `search_grid` is the points in one decibel, if a search has placed
+    /// `points`.
+    pub(super) fn featured_snr(&self, points: &[Point<'_>], search_grid: Option<i32>) -> Decibels {
+        match (self.objective().reference, search_grid.zip(self.target)) {
+            // Against the source every score is short of the best, so its level says little of loss.
+            (Reference::Source, _) => lowest_passing(points, self.target),
+            (Reference::LossFree, Some((grid, target))) => between_crossings(points, target, grid),
+            (Reference::LossFree, None) => widest_spread(points),
+        }
     }
 
     /// Records each system's first run at `snr`, with the rate that it had nearest to there.

@@ -26,9 +26,10 @@ impl<'a> Experiment<'a> {
                 let featured = self.run_points(points.iter_mut().collect(), true, progress)?;
                 return Ok((points, featured));
             }
+            // Unless a precision is asked for, there is one round, and `round` is this experiment.
             let points = self.refined(None, |round| round.measured_points(snrs, progress))?;
             let featured = match self.record {
-                Some(_) => self.feature(&points, self.telling_snr(&points), progress)?,
+                Some(_) => self.feature(&points, self.featured_snr(&points, None), progress)?,
                 None => Vec::new(),
             };
             Ok::<_, Error>((points, featured))

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 use super::setup::{Experiment, Point, Results};
 use crate::statistics::{Measurement, SLOPE_REACH_DB, mean_score};
 use crate::trial::{self, Sent};
-use crate::{Clip, Error, LinkKind, Progress, Reference, Requirement, System, TransportSetup};
+use crate::{Clip, Error, LinkKind, Progress, Requirement, System, TransportSetup};
 
 /// The range that is searched.
 const DECIBELS: RangeInclusive<i32> = -40..=60;
@@ -36,7 +36,7 @@ const DIP_SHARE: f64 = 0.7;
 const SAFE_SHARE: f64 = 0.35;
 /// With no guess and points on one side only, damage is taken to fall by a factor of e in this many
 /// decibels.
-const DECIBELS_A_NEPER: f64 = 4.0;
+const DECIBELS_PER_E_FOLD: f64 = 4.0;
 const LONGEST_STEP_DB: f64 = 15.0;
 
 /// The runs of one system at one SNR, sent but perhaps not decoded.
@@ -114,6 +114,7 @@ impl<'a> Search<'a> {
         self.experiment.metric.damage(self.target)
     }
 
+    /// Sends the runs of `system` at `point`. A clip's are not decoded yet.
     fn probe<'s>(&self, system: &'s System<'s>, point: i32) -> Result<Probe<'s>, Error> {
         let (snr, clip) = (self.snr(point), system.sender.clip());
         let known = self.experiment.known_runs(system, snr);
@@ -204,11 +205,13 @@ impl<'a> Search<'a> {
                     .clamp(low + 1, high - 1),
             )
         };
+        // Predicting a point sends it.
         point
             .map(|point| self.predict(track, point).map(|_| point))
             .transpose()
     }
 
+    /// Places the point where the corrected guess crosses the target.
     fn narrow_by_guess(
         &self,
         track: &mut Track<'a>,
@@ -239,7 +242,7 @@ impl<'a> Search<'a> {
         };
         // Each step is longer than the last, in case the curve is flat.
         let step = |excess: f64| {
-            let decibels = (excess.abs() * DECIBELS_A_NEPER).max(track.measured.len() as f64);
+            let decibels = (excess.abs() * DECIBELS_PER_E_FOLD).max(track.measured.len() as f64);
             (decibels.min(LONGEST_STEP_DB) * f64::from(self.grid)).round() as i32
         };
         match (excess(low), excess(high)) {
@@ -346,7 +349,7 @@ impl<'a> Search<'a> {
 }
 
 impl<'a> Experiment<'a> {
-    fn searching<'s>(
+    fn new_search<'s>(
         &'s self,
         target: f64,
         needs_interval: bool,
@@ -382,12 +385,12 @@ impl<'a> Experiment<'a> {
         for group in self.systems.chunk_by(|a, _| a.sender.clip().is_some()) {
             let mut systems = group.to_vec();
             if let Some(tuning) = self.tuning(&group[0]) {
-                let search = tuning.searching(target, false, progress);
+                let search = tuning.new_search(target, false, progress);
                 hint = search.nearest(&search.run(group, hint)?[0]);
                 systems[0] = self.tuned_at(&group[0], search.snr(hint), progress)?;
             }
 
-            let search = self.searching(target, self.runs >= Requirement::FEWEST_RUNS, progress);
+            let search = self.new_search(target, self.runs >= Requirement::FEWEST_RUNS, progress);
             for (track, system) in search.run(&systems, hint)?.into_iter().zip(&systems) {
                 hint = search.nearest(&track);
                 points.extend(track.measured.into_iter().map(|(point, runs)| Point {
@@ -411,7 +414,8 @@ impl<'a> Experiment<'a> {
         let target = self
             .target
             .ok_or_else(|| Error::Input("a search needs a target".to_owned()))?;
-        let grid = self.searching(target, false, progress).grid;
+        let grid = self.new_search(target, false, progress).grid;
+        // Unless a precision is asked for, there is one round, and `round` is this experiment.
         let points = self.refined(Some(grid as u8), |round| {
             round.searched_points(target, progress)
         })?;
@@ -421,10 +425,7 @@ impl<'a> Experiment<'a> {
             ..Results::default()
         };
         if self.record.is_some() {
-            let snr = match self.objective().reference {
-                Reference::LossFree => between_crossings(&points, target, grid),
-                Reference::Source => self.telling_snr(&points),
-            };
+            let snr = self.featured_snr(&points, Some(grid));
             progress.stage(
                 "recording",
                 Some(2 * self.systems[0].sender.frames() * self.systems.len() as u64),
@@ -435,22 +436,4 @@ impl<'a> Experiment<'a> {
         }
         Ok(results)
     }
-}
-
-/// The point of the grid halfway between where the best system passes `target` and where the worst
-/// does.
-fn between_crossings(points: &[Point<'_>], target: f64, grid: i32) -> Decibels {
-    let passing = |own: &[Point<'_>]| {
-        let above = own
-            .iter()
-            .rposition(|point| mean_score(&point.runs) < target)
-            .map_or(0, |below| below + 1);
-        (own[above.min(own.len() - 1)].snr.0 * f64::from(grid)).round() as i32
-    };
-    let mut crossings: Vec<i32> = points
-        .chunk_by(|a, b| a.number == b.number)
-        .map(passing)
-        .collect();
-    crossings.sort_unstable();
-    Decibels(f64::from(crossings[0].midpoint(crossings[crossings.len() - 1])) / f64::from(grid))
 }

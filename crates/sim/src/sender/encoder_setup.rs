@@ -109,16 +109,16 @@ impl EncoderSetup {
         policy: PolicyKind,
         concealment: Concealment,
     ) -> Result<(), Error> {
-        let is_choosy = self.repair_above > Visibility::MIN;
+        let skips_some_losses = self.repair_above > Visibility::MIN;
         let cause = if deadline.is_none() {
             "a live sender needs a --deadline-ms, or its pictures would queue without end"
         } else if policy == PolicyKind::Oracle {
             "`oracle` must know the whole stream ahead, and a live stream depends on what \
              the radio does"
-        } else if is_choosy && !self.repair.listens() {
+        } else if skips_some_losses && !self.repair.listens() {
             "--repair-above chooses the losses to answer, so it needs --repair keyframe or \
              reference"
-        } else if is_choosy && concealment == Concealment::Freeze {
+        } else if skips_some_losses && concealment == Concealment::Freeze {
             "a receiver that freezes needs every loss repaired, so --repair-above would \
              leave it frozen"
         } else {

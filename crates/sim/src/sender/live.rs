@@ -22,7 +22,7 @@ struct InFlight {
     odds: Vec<f64>,
 }
 
-/// Nothing reaches its encoder from the link but through [`Control`].
+/// x264 in the loop. Nothing reaches the encoder from the link but through [`Control`].
 pub(crate) struct Live<'a> {
     video: &'a SourceVideo,
     setup: &'a EncoderSetup,
@@ -35,7 +35,8 @@ pub(crate) struct Live<'a> {
     packetizer: Packetizer,
     /// Whether the radio or the choice of repairs reads the scores. If not, the headers have none.
     needs_scores: bool,
-    is_recorded: bool,
+    /// Whether a report will show this run, and so needs its slices with their scores.
+    is_featured: bool,
     /// By their first slices.
     in_flight: BTreeMap<usize, InFlight>,
     slices_sent: usize,
@@ -48,7 +49,7 @@ impl<'a> Live<'a> {
         setup: &'a EncoderSetup,
         packetizer: Packetizer,
         marks_packets: bool,
-        is_recorded: bool,
+        is_featured: bool,
     ) -> Result<Self, Error> {
         let control = Control::new(
             setup.rate,
@@ -66,7 +67,7 @@ impl<'a> Live<'a> {
             scorer: Scorer::new(setup.model.clone(), 0),
             packetizer,
             needs_scores: marks_packets || setup.repair_above > Visibility::MIN,
-            is_recorded,
+            is_featured,
             in_flight: BTreeMap::new(),
             slices_sent: 0,
             log: SenderLog::default(),
@@ -131,7 +132,7 @@ impl Sender for Live<'_> {
             .decode(&coded, |_| true)
             .ok_or_else(undecodable)?;
 
-        let is_scored = self.needs_scores || self.is_recorded;
+        let is_scored = self.needs_scores || self.is_featured;
         let mut scores = is_scored
             .then(|| self.scorer.push(unit, loss_free.luma()))
             .flatten()
@@ -161,7 +162,7 @@ impl Sender for Live<'_> {
                 odds,
             },
         );
-        if self.is_recorded {
+        if self.is_featured {
             let scored = ScoredFrame {
                 coded: coded.clone(),
                 frame: Some(index),

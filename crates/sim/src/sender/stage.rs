@@ -27,7 +27,7 @@ pub struct FrameLog {
 #[derive(Default)]
 pub(crate) struct SenderLog {
     pub(crate) frames: Vec<FrameLog>,
-    /// Kept only for a run that is recorded.
+    /// Kept only for a featured run.
     pub(crate) slices: Vec<SliceRecord>,
 }
 

@@ -26,6 +26,7 @@ struct Job {
     arrival: Duration,
     deadline: Duration,
     bits: f64,
+    /// What its loss costs.
     stake: f64,
     /// The steps of the picture that it paints afresh.
     repaints: Range<usize>,

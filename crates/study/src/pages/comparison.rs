@@ -21,6 +21,8 @@ pub(crate) struct Comparison {
     pub(super) requirements: Vec<Requirement>,
     /// Whether the SNRs span a range. A search does so even where it has run only the range's end.
     pub(crate) has_range: bool,
+    /// Whether a search has placed them.
+    pub(super) is_searched: bool,
 }
 
 impl Comparison {
@@ -29,6 +31,7 @@ impl Comparison {
         Self {
             requirements: curves.iter().map(requirement).collect(),
             has_range: curves[0].points.len() > 1,
+            is_searched: false,
             curves,
             target,
         }
@@ -123,8 +126,13 @@ impl Comparison {
     pub(crate) fn grid_warning(&self) -> Option<String> {
         let errors = self.requirements.iter().map(|found| found.grid_error_db);
         let worst = errors.fold(0.0, f64::max);
+        let remedy = if self.is_searched {
+            "a smaller --step-db places them closer"
+        } else {
+            "--snr-db auto places them close around it"
+        };
         (worst > MOST_GRID_ERROR_DB).then(|| format!(
-            "the SNRs are so far apart that a required Es/N0 may be off by {worst:.1} dB; --snr-db auto places them close around it"
+            "the SNRs are so far apart that a required Es/N0 may be off by {worst:.1} dB; {remedy}"
         ))
     }
 
@@ -187,8 +195,12 @@ impl Comparison {
 
         if self.has_range {
             let (metric, reference) = (objective.metric, reference_name(objective));
-            let caption =
-                format!("Mean {metric} against {reference}, with its 95% interval over the runs.");
+            let band = if self.runs() > 1 {
+                ", with its 95% interval over the runs"
+            } else {
+                ""
+            };
+            let caption = format!("Mean {metric} against {reference}{band}.");
             report.figure(name, self.chart("Quality against SNR"), &caption)?;
         }
         Ok(())

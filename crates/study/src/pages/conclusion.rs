@@ -20,8 +20,8 @@ pub(crate) struct Conclusion<'a> {
 }
 
 impl Conclusion<'_> {
-    /// The outcome, and the report if the configuration has a folder for one.
-    pub(crate) fn outcome(self, folder: Option<&Path>) -> Result<Outcome> {
+    /// Makes the rows and the text, and writes the report if there is a `folder` for one.
+    pub(crate) fn present(self, folder: Option<&Path>) -> Result<Outcome> {
         let summaries = &self.results.summaries;
         let mut rows: Vec<Row> = summaries
             .iter()
@@ -29,7 +29,8 @@ impl Conclusion<'_> {
             .collect();
         let target = self.experiment.target;
         let mut comparison = Comparison::new(Curve::all_of(summaries), target.unwrap_or(f64::NAN));
-        comparison.has_range |= self.config.get("snr_db").is_some_and(|snrs| snrs == "auto");
+        comparison.is_searched = self.config.get("snr_db").is_some_and(|snrs| snrs == "auto");
+        comparison.has_range |= comparison.is_searched;
 
         let objective = self.experiment.objective();
         let cells = table(&columns(objective), &rows);

@@ -193,8 +193,9 @@ pub(crate) fn closed_loop(run: &Featured, number: usize) -> Chart {
         .map(|frame| (frame.time.as_secs_f64(), 0.0))
         .collect();
 
+    let plural = if repairs.len() == 1 { "" } else { "s" };
     Chart::new(
-        &format!("{}: {} repairs", run.name, repairs.len()),
+        &format!("{}: {} repair{plural}", run.name, repairs.len()),
         "Time (s)",
         "kb/s",
     )

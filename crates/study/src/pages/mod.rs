@@ -13,4 +13,4 @@ pub(crate) use command::command_line;
 pub(crate) use comparison::Comparison;
 pub(crate) use conclusion::Conclusion;
 pub(crate) use details::{stills, write_tables};
-pub(crate) use report::{Report, prepare, writes};
+pub(crate) use report::{Report, prepare_report, writes};

@@ -67,7 +67,7 @@ impl Report {
 
 /// Makes `folder` ready for a report if there is one, and says what to record for it. If
 /// `saves_videos`, each of `systems` leaves its own there.
-pub(crate) fn prepare<'a>(
+pub(crate) fn prepare_report<'a>(
     folder: Option<&Path>,
     inputs: impl Iterator<Item = &'a PathBuf> + Clone,
     saves_videos: bool,

@@ -25,13 +25,8 @@ settings! {
 }
 
 impl SearchSettings {
-    /// Runs `experiment` at `snrs`, or searches if those are `auto`.
-    pub(crate) fn run(
-        &self,
-        experiment: &mut Experiment<'_>,
-        snrs: &Snrs,
-        progress: &dyn Progress,
-    ) -> Result<Results> {
+    /// Gives these settings to an `experiment` that is to run at `snrs`.
+    pub(crate) fn apply(&self, experiment: &mut Experiment<'_>, snrs: &Snrs) -> Result<()> {
         let points = self.step_db.map(f64::recip);
         if points.is_some_and(|points| (points - points.round()).abs() > 1e-6) {
             return Err(
@@ -45,12 +40,23 @@ impl SearchSettings {
             .max_runs
             .unwrap_or(experiment.max_runs.max(experiment.runs));
 
-        let Some(list) = &snrs.0 else {
-            return Ok(experiment.search(progress)?);
-        };
-        if self.step_db.is_some() {
+        if self.step_db.is_some() && matches!(snrs, Snrs::List(_)) {
             warn_unused("step_db", "it is for --snr-db auto");
         }
-        Ok(experiment.run(&list.decibels(), progress)?)
+        Ok(())
+    }
+}
+
+impl Snrs {
+    /// Runs `experiment` on this grid, or searches.
+    pub(crate) fn run(
+        &self,
+        experiment: &Experiment<'_>,
+        progress: &dyn Progress,
+    ) -> Result<Results> {
+        Ok(match self {
+            Self::Auto => experiment.search(progress)?,
+            Self::List(list) => experiment.run(&list.decibels(), progress)?,
+        })
     }
 }

@@ -147,19 +147,25 @@ impl Item for SnrList {
 
 /// A list of SNRs, or `auto` for a search.
 #[derive(Clone, Debug)]
-pub(crate) struct Snrs(pub(crate) Option<SnrList>);
+pub(crate) enum Snrs {
+    Auto,
+    List(SnrList),
+}
 
 impl Item for Snrs {
     fn parse(text: &str, _: &Setting) -> Result<Self, String> {
         if text == "auto" {
-            Ok(Self(None))
+            Ok(Self::Auto)
         } else {
-            SnrList::read(text).map(|list| Self(Some(list)))
+            SnrList::read(text).map(Self::List)
         }
     }
 
     fn json(&self) -> Value {
-        self.0.as_ref().map_or("auto".into(), Item::json)
+        match self {
+            Self::Auto => "auto".into(),
+            Self::List(list) => list.json(),
+        }
     }
 }
 

@@ -203,7 +203,7 @@ impl VideoSettings {
     }
 
     /// Refuses what a live sender cannot do, and takes the look-ahead away.
-    pub(crate) fn go_live(&mut self) -> Result<(), Usage> {
+    pub(crate) fn resolve_for_live_sender(&mut self) -> Result<(), Usage> {
         if std::mem::take(&mut self.scoring.look_ahead) > 0 && self.given.0.contains(&"look_ahead")
         {
             warn_unused(

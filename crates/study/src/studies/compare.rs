@@ -244,12 +244,13 @@ impl Compare {
         experiment.metric = self.quality.metric;
         experiment.target = Some(target);
         experiment.tunes_rate = !self.no_tune;
+        self.search.apply(&mut experiment, &self.snr_db)?;
         let inputs = [&self.input]
             .into_iter()
             .chain(&self.model)
             .chain(self.reading.inputs())
             .chain(self.radio.shared.inputs());
-        experiment.record = pages::prepare(
+        experiment.record = pages::prepare_report(
             self.out.as_deref(),
             inputs,
             self.save_video,
@@ -259,9 +260,9 @@ impl Compare {
         let conclusion = Conclusion {
             command: "compare",
             config: self.config(),
-            results: self.search.run(&mut experiment, &self.snr_db, progress)?,
+            results: self.snr_db.run(&experiment, progress)?,
             experiment: &experiment,
         };
-        conclusion.outcome(self.out.as_deref())
+        conclusion.present(self.out.as_deref())
     }
 }

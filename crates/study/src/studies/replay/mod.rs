@@ -136,7 +136,7 @@ impl Replay {
         let mut experiment = Experiment::new(vec![system]);
         experiment.metric = metric;
         let inputs = self.video.inputs().chain([&self.input, &self.received]);
-        let record = pages::prepare(
+        let record = pages::prepare_report(
             self.out.as_deref(),
             inputs,
             self.save_video,
@@ -153,6 +153,6 @@ impl Replay {
             experiment: &experiment,
             results,
         };
-        conclusion.outcome(self.out.as_deref())
+        conclusion.present(self.out.as_deref())
     }
 }

@@ -110,6 +110,7 @@ impl Simulate {
         Ok(experiment)
     }
 
+    /// The whole command, from the settings to the report.
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         // The link comes first, since its faults are found at once.
         let link = self.resolve()?;
@@ -117,28 +118,30 @@ impl Simulate {
         let has_report = self.out.is_some();
         let video = self.sender_choice().read(has_report, progress)?;
         let mut experiment = self.experiment(link, &video)?;
+        self.search.apply(&mut experiment, &self.snr_db)?;
 
         let inputs = [&self.input]
             .into_iter()
             .chain(self.video.inputs())
             .chain(self.radio.shared.inputs());
-        let record = pages::prepare(
+        let record = pages::prepare_report(
             self.out.as_deref(),
             inputs,
             self.save_video,
             &experiment.systems,
         )?;
-        let has_one_snr = self.snr_db.0.as_ref().is_some_and(|list| list.0.len() == 1);
+        // At one SNR the main figure is quality over time, which takes a featured run.
+        let has_one_snr = matches!(&self.snr_db, Snrs::List(list) if list.0.len() == 1);
         experiment.record =
             record.or((self.video.hooks.wants_figures && has_one_snr).then(RecordOptions::default));
 
-        let results = self.search.run(&mut experiment, &self.snr_db, progress);
+        let results = self.snr_db.run(&experiment, progress);
         let conclusion = Conclusion {
             command: "simulate",
             config: self.config(),
             results: results.with_context(|| self.input.display().to_string())?,
             experiment: &experiment,
         };
-        conclusion.outcome(self.out.as_deref())
+        conclusion.present(self.out.as_deref())
     }
 }

@@ -47,7 +47,7 @@ impl SenderChoice<'_> {
     /// Refuses the settings that are for the other kind of sender.
     pub(super) fn check(&mut self, policies: &[PolicyKind], tunes_rate: bool) -> Result<()> {
         if self.is_live() {
-            self.video.go_live()?;
+            self.video.resolve_for_live_sender()?;
             let encoders = policies
                 .iter()
                 .map(|&policy| self.encoder(policy))
@@ -91,6 +91,7 @@ impl SenderChoice<'_> {
         })
     }
 
+    /// The sender of `video`. `policy` serves only to check a live one's settings.
     pub(super) fn setup<'a>(
         &mut self,
         video: &'a Video,

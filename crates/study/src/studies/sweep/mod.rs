@@ -77,7 +77,6 @@ impl Item for Shard {
 }
 
 /// A folder that belongs to a plan, for others to run its points.
-#[non_exhaustive]
 pub struct Claim {
     /// The plan's file.
     pub plan: PathBuf,
@@ -85,26 +84,29 @@ pub struct Claim {
     pub folder: PathBuf,
     /// The number of points.
     pub points: usize,
-    /// An outcome with no results.
-    pub outcome: Outcome,
+    config: Row,
 }
 
-impl Sweep {
-    /// Checks the plan and claims the folder for it, but runs nothing.
-    // Hidden, since it is one half of what the binary does for Slurm.
-    #[doc(hidden)]
-    pub fn claim(self) -> Result<Claim, Error> {
-        let plan = self.read_plan().map_err(Error::new)?;
-        Store::open(&self.out, &plan).map_err(Error::new)?;
-        let outcome = Outcome::new("sweep", self.config(), Vec::new(), String::new());
-        Ok(Claim {
-            plan: self.plan,
-            folder: self.out,
+impl Claim {
+    /// Checks the plan of `sweep` and claims the folder for it, but runs nothing.
+    pub fn new(sweep: Sweep) -> Result<Self, Error> {
+        let plan = sweep.read_plan().map_err(Error::new)?;
+        Store::open(&sweep.out, &plan).map_err(Error::new)?;
+        Ok(Self {
+            config: sweep.config(),
+            plan: sweep.plan,
+            folder: sweep.out,
             points: plan.points(),
-            outcome,
         })
     }
 
+    /// The outcome of handing the points on, with a `row` and a `text` that say to whom.
+    pub fn into_outcome(self, row: Row, text: String) -> Outcome {
+        Outcome::new("sweep", self.config, vec![row], text)
+    }
+}
+
+impl Sweep {
     fn read_plan(&self) -> Result<Plan> {
         let plan = if self.as_submitted {
             Plan::of_config(Store::stored_plan(&self.out)?, &self.plan)?
@@ -202,9 +204,10 @@ fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) 
     let mut simulate = plan.simulate(index)?;
     let link = simulate.resolve()?;
     let mut experiment = simulate.experiment(link, video)?;
+    simulate.search.apply(&mut experiment, &simulate.snr_db)?;
     let summary = simulate
-        .search
-        .run(&mut experiment, &simulate.snr_db, progress)?
+        .snr_db
+        .run(&experiment, progress)?
         .summaries
         .remove(0);
 
