@@ -30,7 +30,7 @@ cargo xtask COMMAND
   paper [--input VIDEO]     Make every result of the paper
   bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, nr, video, ms-ssim, loop, live, queue, coverage
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model
-  tables [TABLE...]         Measure the tables of the docs: saving, dominance, bits, levers, wideband
+  tables [TABLE...]         Measure the tables of the docs: saving, training, dominance, bits, levers, wideband
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout

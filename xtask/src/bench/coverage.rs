@@ -1,7 +1,5 @@
 //! How often a 95% interval holds the value of a long run.
 
-use std::path::Path;
-
 use anyhow::Result;
 use serde_json::Value;
 
@@ -12,18 +10,22 @@ use crate::shell::root;
 const SEEDS: u32 = 100;
 /// No short run has this seed.
 const LONG_RUN: &str = "--seed 0 --runs 1000";
-const SHORT_RUNS: [&str; 3] = ["--runs 3", "--runs 10", "--precision-db 0.25"];
+const SHORT_RUNS: [&str; 3] = ["--runs 3", "--runs 10", "--precision-db 0.25 --step-db 1"];
 
-/// Each has two systems, so its figures are two values of Es/N0 and a saving.
-const CASES: [(&str, &str); 2] = [
-    (
+/// A name, a clip in `testdata` and a command. Each has two systems, so its figures are two values of
+/// Es/N0 and a saving. The clips are tiny, so that a run meets few fades and takes milliseconds.
+const CASES: [[&str; 3]; 2] = [
+    [
         "Recorded",
+        "vmaf/sent.264",
         "simulate --policy blind,deadline --bandwidth-hz 50000 --coherence-ms 100 --look-ahead 0 --target 0.95",
-    ),
-    (
+    ],
+    [
         "Live",
-        "compare --no-tune --bandwidth-hz 100000 --doppler-hz 20 --deadline-ms 100 --target 0.9",
-    ),
+        "pyramid.264",
+        "compare --system best,name=plain,repair=keyframe,policy=blind-plain --system best --no-tune \
+         --bandwidth-hz 60000 --doppler-hz 20 --deadline-ms 100 --target 0.7",
+    ],
 ];
 const LINK: &str = "--antennas 2x2 --harq chase --link modelled --snr-db auto";
 /// Each figure's row and field in `required_snr`.
@@ -52,11 +54,19 @@ fn cell(trials: &[Value], long: &Value, (row, key): (usize, &str)) -> String {
     )
 }
 
-fn measure(lossvis: &Lossvis, clip: &Path, (name, line): (&str, &str)) -> Result<()> {
+fn measure(lossvis: &Lossvis, [name, clip, line]: [&str; 3]) -> Result<()> {
+    let clip = root().join("testdata").join(clip);
     let required = |flags: &str| {
-        anyhow::Ok(lossvis.json(&format!("{line} {LINK} {flags}"), &[clip])?["required_snr"].take())
+        anyhow::Ok(
+            lossvis.json(&format!("{line} {LINK} {flags}"), &[&clip])?["required_snr"].take(),
+        )
     };
     let long = required(&format!("{LONG_RUN} --step-db 0.5"))?;
+    let value = |(row, key): (usize, &str)| format!("{:.2} dB", number(&long[row][key]));
+    let mut cells = vec![format!("{name}, the long run"), long[0]["runs"].to_string()];
+    cells.extend(FIGURES.map(value));
+    print_row(&cells);
+
     for flags in SHORT_RUNS {
         let trials = (1..=SEEDS).map(|seed| required(&format!("{flags} --seed {seed}")));
         let trials = trials.collect::<Result<Vec<_>>>()?;
@@ -74,7 +84,6 @@ fn measure(lossvis: &Lossvis, clip: &Path, (name, line): (&str, &str)) -> Result
 }
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    let clip = root().join("testdata/vmaf/sent.264");
     print_header(&[
         "",
         "Runs",
@@ -84,5 +93,5 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     ]);
     CASES
         .into_iter()
-        .try_for_each(|case| measure(lossvis, &clip, case))
+        .try_for_each(|case| measure(lossvis, case))
 }

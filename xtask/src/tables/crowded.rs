@@ -7,7 +7,7 @@ use crate::lossvis::Lossvis;
 use crate::streams::{CLIPS, Clip, LAYOUTS};
 
 const LINK: &str =
-    "--antennas 2x2 --deadline-ms 200 --harq chase --coherence-ms 250 --link modelled --runs 6";
+    "--antennas 2x2 --deadline-ms 200 --harq chase --coherence-ms 250 --link modelled --runs 20";
 /// The band has this width for each bit a second of the video.
 pub(super) const HERTZ_PER_BIT: f64 = 0.4;
 
@@ -32,41 +32,45 @@ fn cases(lossvis: &Lossvis, clips: &[Clip], layouts: &[&'static str]) -> Result<
     Ok(cases)
 }
 
-pub(super) fn saving(lossvis: &Lossvis) -> Result<()> {
-    let small: Vec<Clip> = CLIPS
-        .into_iter()
-        .filter(|clip| clip.size[0] == 352)
-        .collect();
-    let cases = cases(lossvis, &small, &["packets", "refresh", "pyramid"])?;
-    let columns = against_first(&[
-        ("`blind` needs", "--target 0.95 --policy blind"),
-        (
-            "Frame type saves",
-            "--target 0.95 --policy deadline --scorer frame-type",
-        ),
-        (
-            "`headers`",
-            "--target 0.95 --policy deadline --scorer headers",
-        ),
-        ("The model", "--target 0.95 --policy deadline"),
-        (
-            "`nested`",
-            "--target 0.95 --policy deadline --scorer nested",
-        ),
-    ]);
-    let group = |case: &Case| {
-        if case.clip.is_development {
-            "Training clips"
-        } else {
-            "Held-out clips"
-        }
-    };
+/// The scorers side by side in `packets`, on the CIF clips that were trained on or on the others.
+fn scorers(lossvis: &Lossvis, is_development: bool, goals: &[&str]) -> Result<()> {
+    let is_among = |clip: &Clip| clip.size[0] == 352 && clip.is_development == is_development;
+    let clips: Vec<Clip> = CLIPS.into_iter().filter(is_among).collect();
+    let cases = cases(lossvis, &clips, &["packets"])?;
     let rows = [
-        rows_by(&cases, group),
-        rows_by(&cases, |case| case.kind),
+        rows_by(&cases, |_| "All"),
         rows_by(&cases, |case| case.clip.name),
-    ];
-    print(lossvis, &columns, &rows.concat())
+    ]
+    .concat();
+    for goal in goals {
+        let [blind, headers, model] = ["blind", "deadline --scorer headers", "deadline"]
+            .map(|policy| format!("{goal} --policy {policy}"));
+        let mut columns = against_first(&[
+            ("`blind` needs", &blind),
+            ("`headers` saves", &headers),
+            ("The model saves", &model),
+        ]);
+        columns.push(Column(
+            "The model on `headers`".to_owned(),
+            model,
+            Some(headers),
+        ));
+        println!("\nWith `{goal}`:");
+        print(lossvis, &columns, &rows)?;
+    }
+    Ok(())
+}
+
+pub(super) fn saving(lossvis: &Lossvis) -> Result<()> {
+    scorers(
+        lossvis,
+        false,
+        &["--target 0.95", "--metric vmaf --target 80"],
+    )
+}
+
+pub(super) fn training(lossvis: &Lossvis) -> Result<()> {
+    scorers(lossvis, true, &["--target 0.95"])
 }
 
 pub(super) fn dominance(lossvis: &Lossvis) -> Result<()> {

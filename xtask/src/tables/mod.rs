@@ -11,8 +11,9 @@ use crate::lossvis::Lossvis;
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 5] = [
+pub(crate) const TABLES: [(&str, Table); 6] = [
     ("saving", crowded::saving),
+    ("training", crowded::training),
     ("dominance", crowded::dominance),
     ("bits", crowded::bits),
     ("levers", closed_loop::levers),
