@@ -64,7 +64,7 @@ pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
 
 /// The decimals that are worth showing of a figure which is known to within `error`: the last one's
 /// unit is at least a twentieth of that.
-fn earned_decimals(error: f64, most: usize) -> usize {
+pub(crate) fn earned_decimals(error: f64, most: usize) -> usize {
     if error > 0.0 {
         ((20.0 / error).log10() as usize).min(most)
     } else {
@@ -84,7 +84,7 @@ pub(crate) fn with_earned_digits(estimate: Estimate, most: usize) -> String {
 /// A figure in decibels, with its interval or a word that it has none.
 pub(crate) fn in_decibels(estimate: Estimate) -> String {
     match estimate.interval {
-        Some(_) => with_earned_digits(estimate, 1),
+        Some([low, high]) => with_interval(estimate, earned_decimals((high - low) / 2.0, 1)),
         None => format!("about {}", with_interval(estimate, 0)),
     }
 }
@@ -139,6 +139,9 @@ pub(crate) struct Column {
     key: String,
     /// `None` leaves numbers as they are. A figure with a wide interval gets fewer.
     decimals: Option<usize>,
+    /// For a score that is drawn by chance, the best that it can be. With no interval, it is taken to
+    /// be no surer than its distance from that.
+    best: Option<f64>,
 }
 
 impl Column {
@@ -147,6 +150,7 @@ impl Column {
             heading: heading.to_owned(),
             key: key.to_owned(),
             decimals: None,
+            best: None,
         }
     }
 
@@ -157,6 +161,13 @@ impl Column {
         }
     }
 
+    pub(crate) fn short_of(self, best: f64) -> Self {
+        Self {
+            best: Some(best),
+            ..self
+        }
+    }
+
     fn cell(&self, row: &Row) -> Option<String> {
         match (row.get(&self.key)?, self.decimals) {
             (Value::Null, _) => None,
@@ -164,7 +175,12 @@ impl Column {
                 let value = number(row, &self.key);
                 let errors = ["low", "high"]
                     .map(|side| (number(row, &format!("{}_{side}", self.key)) - value).abs());
-                let decimals = earned_decimals(errors[0].min(errors[1]), decimals);
+                // A replay has no SNR, and nothing is drawn in it.
+                let best = self.best.filter(|_| !number(row, "snr_db").is_nan());
+                let error = Some(errors[0].min(errors[1]))
+                    .filter(|error| !error.is_nan())
+                    .or(best.map(|best| best - value));
+                let decimals = earned_decimals(error.unwrap_or(0.0), decimals);
                 Some(format!("{value:.decimals$}"))
             }
             (value, _) => Some(text(value).into_owned()),

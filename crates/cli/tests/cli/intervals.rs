@@ -94,7 +94,7 @@ fn a_precision_that_cannot_be_had_gets_a_warning() {
     }
     folder.assert_refused(
         &format!("simulate {LINK} --snr-db 3 --precision-db 1"),
-        1,
+        2,
         &["several SNRs"],
     );
     folder.assert_refused(
@@ -178,4 +178,63 @@ fn on_a_coarse_grid_the_demos_crossings_hold_those_of_a_fine_one() {
             "{policy} {key}: {truth} not in {low} to {high}"
         );
     }
+}
+
+#[test]
+fn runs_that_agree_only_because_they_lose_all_or_nothing_prove_no_tie_and_no_lead() {
+    let folder = Folder::new();
+    let coarse = folder.json(&format!(
+        "simulate {LINK} --streams 2 --snr-db=-30,60 --runs 3"
+    ));
+    let fine = folder.json(&format!(
+        "simulate {LINK} --streams 2 --snr-db auto --runs 3"
+    ));
+    let [low, _, high] = bounds(&coarse["required_snr"][1], "saving_db");
+    assert!((low..high).contains(&bounds(&fine["required_snr"][1], "saving_db")[1]));
+
+    // The higher rate looks better in every run that meets no deep fade.
+    let rates = folder.json(
+        "compare small.264 --system best,name=low,sender=fixed,bitrate=60k --no-tune --runs 3 \
+         --system best,name=high,sender=fixed,bitrate=120k --snr-db 30 --link modelled",
+    );
+    let [low, lead, _] = bounds(&rows(&rates)[1], "ms_ssim_lead");
+    assert!(
+        column(&rates, "lost") == [0.0; 2] && low < 0.0 && lead > 0.0,
+        "{low} {lead}"
+    );
+}
+
+#[test]
+fn a_system_that_never_reaches_the_target_is_ranked_last() {
+    let folder = Folder::new();
+    let found = folder.json(
+        "compare small.264 --system best,name=starved,sender=fixed,bitrate=5k --system best \
+         --system best,name=plain,repair=keyframe,policy=blind-plain --no-tune --runs 3 \
+         --antennas 2x2 --bandwidth-hz 60000 --link modelled --target 0.85 --out out",
+    );
+    let required = |system: usize| found["required_snr"][system]["snr_db"].as_f64();
+    assert_eq!(required(0), None);
+    let best = if required(1).unwrap() <= required(2).unwrap() {
+        "best"
+    } else {
+        "plain"
+    };
+    assert!(
+        folder
+            .text("out/report.html")
+            .contains(&format!("0.85, {best} needs"))
+    );
+}
+
+#[test]
+fn a_perfect_target_gives_no_interval_and_so_no_precision() {
+    let line =
+        format!("simulate {LINK} --snr-db 0:20:60 --target 1 --precision-db 9 --max-runs 10");
+    let output = Folder::new().lossvis(&line).output().unwrap();
+    let [text, messages] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(
+        !text.contains("NaN") && messages.contains("without an interval"),
+        "{text}{messages}"
+    );
 }

@@ -84,6 +84,11 @@ impl<'a> Experiment<'a> {
             points_per_db,
             ..self.clone()
         };
+        let figures = if self.systems.len() == 1 {
+            "the decibels"
+        } else {
+            "the savings"
+        };
         loop {
             let points = place(&round)?;
             let runs = round.runs;
@@ -111,12 +116,12 @@ impl<'a> Experiment<'a> {
             } else if grid_error * std::f64::consts::SQRT_2 >= precision {
                 tracing::warn!(
                     "the SNRs are too far apart for ±{precision} dB, so this stops at {runs} runs with \
-                     figures {known}; --snr-db auto with no --step-db places them closer"
+                     {figures} {known}; --snr-db auto with no --step-db places them closer"
                 );
                 return Ok(points);
             } else if runs >= self.max_runs {
                 tracing::warn!(
-                    "--max-runs stops this at {runs} runs, with figures {known} and not ±{precision}"
+                    "--max-runs stops this at {runs} runs, with {figures} {known} and not ±{precision}"
                 );
                 return Ok(points);
             } else {
@@ -124,7 +129,7 @@ impl<'a> Experiment<'a> {
                 let growth = (reach / precision).powi(2).clamp(GROWTH[0], GROWTH[1]);
                 round.runs = ((runs as f64 * growth).ceil() as usize).min(self.max_runs);
                 tracing::info!(
-                    "after {runs} runs the figures are {known}; going on to {}",
+                    "after {runs} runs {figures} are {known}; going on to {}",
                     round.runs
                 );
             }

@@ -17,11 +17,10 @@ const LEAST_SHARE: f64 = 0.25;
 const SMOOTH_TO_UNKNOWN_DB: [f64; 2] = [1.0, 6.0];
 
 /// The place where a curve's mean last rises through a target.
-#[derive(PartialEq)]
 pub(super) struct Crossing {
     pub(super) snr_db: f64,
     /// For each run, by how many decibels the crossing would move if all runs were like it, to first
-    /// order. `None` if the curve does not rise here on the whole.
+    /// order. `None` if the curve does not rise here on the whole, or has no damage left.
     pub(super) shifts_db: Option<Vec<f64>>,
     /// The effective number of runs that carry the damage here.
     pub(super) damaged_runs: f64,
@@ -110,7 +109,8 @@ impl Crossing {
         let doubt = ((step_db - smooth) / (unknown - smooth)).clamp(0.0, 1.0);
         Some(Self {
             snr_db,
-            shifts_db: (nepers_a_db > 0.0).then(|| by_run.iter().map(shift).collect()),
+            shifts_db: (nepers_a_db > 0.0 && mean_damage > 0.0)
+                .then(|| by_run.iter().map(shift).collect()),
             damaged_runs: effective_count(by_run.iter().copied()),
             one_more_fade_db: (runs as f64 * curve.fades * allowed).recip().ln_1p() / nepers_a_db,
             grid_error_db: [bent[0].max(doubt * part), bent[1].max(doubt * (1.0 - part))]

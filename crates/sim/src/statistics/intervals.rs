@@ -49,8 +49,9 @@ pub(super) fn bounded_mean(samples: &[f64], most: f64, unseen: f64) -> Estimate 
     Estimate::new(value, interval)
 }
 
-/// The mean of the paired differences of two figures that lie from 0 to `most`. If fewer than two
-/// runs tell the two apart, a fade that none of them met may do so.
+/// The mean of the paired differences of two figures that lie from 0 to `most`. The interval allows
+/// for the `unseen` share of the time if fewer than two runs stand out from the usual difference, and
+/// else for one more fade, which is about a third of that.
 pub(super) fn mean_difference(own: &[f64], other: &[f64], most: f64, unseen: f64) -> Estimate {
     let differences: Vec<f64> = own
         .iter()
@@ -59,9 +60,13 @@ pub(super) fn mean_difference(own: &[f64], other: &[f64], most: f64, unseen: f64
         .collect();
     let value = mean(differences.iter().copied());
     let interval = (differences.len() > 1).then(|| {
-        let is_seen = effective_count(differences.iter().map(|difference| difference.abs())) >= 2.0;
-        let least = if is_seen { 0.0 } else { unseen * most };
-        let half = half_width(&differences, f64::INFINITY).max(least);
+        let mut sorted = differences.clone();
+        sorted.sort_by(f64::total_cmp);
+        let usual = sorted[sorted.len() / 2];
+        let is_seen =
+            effective_count(sorted.iter().map(|difference| (difference - usual).abs())) >= 2.0;
+        let allowance = unseen * most / if is_seen { 3.0 } else { 1.0 };
+        let half = half_width(&differences, f64::INFINITY).hypot(allowance);
         [(value - half).max(-most), (value + half).min(most)]
     });
     Estimate::new(value, interval)

@@ -34,6 +34,13 @@ struct Figure {
 }
 
 impl Figure {
+    /// What a curve saves on itself.
+    const NOTHING: Self = Self {
+        value: 0.0,
+        scatter: Some([0.0; 2]),
+        grid_error: [0.0; 2],
+    };
+
     fn of(crossing: &Crossing) -> Self {
         Self {
             value: crossing.snr_db,
@@ -46,14 +53,6 @@ impl Figure {
     }
 
     fn saving(own: &Crossing, other: &Crossing) -> Self {
-        // Systems that do the same in every run are wrong in the same way.
-        if own == other {
-            return Self {
-                value: 0.0,
-                scatter: Some([0.0; 2]),
-                grid_error: [0.0; 2],
-            };
-        }
         let scatter = |(own_shifts, other_shifts): (&Vec<f64>, &Vec<f64>)| {
             let shifts: Vec<f64> = other_shifts
                 .iter()
@@ -118,12 +117,16 @@ impl Requirement {
 
         let snrs: Option<Vec<Figure>> =
             own.as_ref().map(|own| own.iter().map(Figure::of).collect());
-        let savings: Option<Vec<Figure>> = own.zip(others).map(|(own, others)| {
-            own.iter()
-                .zip(&others)
-                .map(|(own, other)| Figure::saving(own, other))
-                .collect()
-        });
+        let saving = |((own, other), pair): ((&Crossing, &Crossing), &[&Curve; 2])| {
+            if std::ptr::eq(pair[0], pair[1]) {
+                Figure::NOTHING
+            } else {
+                Figure::saving(own, other)
+            }
+        };
+        let savings: Option<Vec<Figure>> = own
+            .zip(others)
+            .map(|(own, others)| own.iter().zip(&others).zip(pairs).map(saving).collect());
         let grid_errors = snrs.iter().flatten().flat_map(|figure| figure.grid_error);
         Self {
             runs,

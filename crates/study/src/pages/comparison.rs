@@ -6,9 +6,9 @@ use lossvis_sim::{Curve, Estimate, Featured, Requirement};
 
 use super::Report;
 use super::figures::{colour, quality_over_time};
-use super::summary::{decimals, footnote, reference_name};
+use super::summary::{footnote, reference_name, shown_score};
 use super::verdict::verdict;
-use crate::rows::{Row, aligned, bounds, in_decibels, joined, row, with_earned_digits};
+use crate::rows::{Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
 const MOST_GRID_ERROR_DB: f64 = 0.25;
@@ -72,15 +72,18 @@ impl Comparison {
         }
     }
 
+    pub(super) fn always_passes(&self, number: usize) -> bool {
+        self.curves[number]
+            .means()
+            .all(|(_, score)| score.value >= self.target)
+    }
+
     /// The required Es/N0, or on which side of the simulated range it lies.
     fn required(&self, number: usize) -> String {
         let points = &self.curves[number].points;
         match self.requirements[number].snr_db {
             Some(estimate) => in_decibels(estimate),
-            None if self.curves[number]
-                .means()
-                .all(|(_, score)| score.value >= self.target) =>
-            {
+            None if self.always_passes(number) => {
                 format!("< {}", points[0].snr_db)
             }
             None => format!("> {}", points[points.len() - 1].snr_db),
@@ -113,7 +116,7 @@ impl Comparison {
     }
 
     /// The lines that say what the figures rest on.
-    fn basis(&self) -> String {
+    pub(super) fn basis(&self) -> String {
         match self.runs() {
             runs @ Requirement::FEWEST_RUNS.. => {
                 format!("Brackets hold 95% intervals, from {runs} runs.\n")
@@ -168,7 +171,7 @@ impl Comparison {
         let card = |(number, curve): (usize, &Curve)| {
             let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
                 Some((_, score)) => (
-                    with_earned_digits(score, decimals(objective.metric)),
+                    shown_score(score, objective.metric),
                     "",
                     objective.metric.to_string(),
                 ),

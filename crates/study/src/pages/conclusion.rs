@@ -35,12 +35,7 @@ impl Conclusion<'_> {
         let objective = self.experiment.objective();
         let cells = table(&columns(objective), &rows);
         let mut text = summary::caption(objective) + &aligned(&cells);
-        // A log is what happened, and no sample of what might.
-        let is_sampled = matches!(
-            self.experiment.systems[0].transport,
-            TransportSetup::Radio(..)
-        );
-        if is_sampled {
+        if self.is_sampled() {
             text += &comparison.text();
         }
         if let Some(warning) = comparison.grid_warning() {
@@ -81,6 +76,14 @@ impl Conclusion<'_> {
             .with(fields))
     }
 
+    /// A log is what happened, and no sample of what might.
+    fn is_sampled(&self) -> bool {
+        matches!(
+            self.experiment.systems[0].transport,
+            TransportSetup::Radio(..)
+        )
+    }
+
     fn title(&self) -> String {
         let setting = |key: &str| self.config.get(key).map(|value| text(value).into_owned());
         let file = |key: &str| setting(key).map(|path| files::name(Path::new(&path)));
@@ -110,15 +113,24 @@ impl Conclusion<'_> {
             let places = summary::decimals(objective.metric);
             let [score, psnr] = summary::keys(objective).map(|key| number(row, &key));
             let [lost, late, packets] = ["lost", "late", "packets"].map(|key| number(row, key));
+            let mean = comparison.curves[0]
+                .means()
+                .next()
+                .filter(|_| self.is_sampled());
+            let (score, basis) = match mean {
+                Some((_, mean)) => (
+                    summary::shown_score(mean, objective.metric),
+                    comparison.basis(),
+                ),
+                None => (format!("{score:.places$}"), String::new()),
+            };
+            let losses = format!(
+                "Of {packets} packets, {:.0} never came and {late:.0} came too late. {basis}",
+                lost - late
+            );
             report.page.headline(
-                &format!(
-                    "{} {score:.places$}, and {psnr:.1} dB of PSNR",
-                    objective.metric
-                ),
-                &format!(
-                    "Of {packets} packets, {:.0} never came and {late:.0} came too late.",
-                    lost - late
-                ),
+                &format!("{} {score}, and {psnr:.1} dB of PSNR", objective.metric),
+                losses.trim_end(),
             );
         } else {
             comparison.present(&mut report, "quality")?;

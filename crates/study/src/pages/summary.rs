@@ -1,8 +1,10 @@
 //! One system at one SNR as a row.
 
-use lossvis_sim::{Curve, Metric, Objective, Rate, Reference, Requirement, Scores, Summary};
+use lossvis_sim::{
+    Curve, Estimate, Metric, Objective, Rate, Reference, Requirement, Scores, Summary,
+};
 
-use crate::rows::{Column, Row, bounds, joined, number, row};
+use crate::rows::{Column, Row, bounds, earned_decimals, joined, number, row, with_earned_digits};
 
 /// The fields that hold the objective's score, and the PSNR against its reference.
 pub(crate) fn keys(objective: Objective) -> [String; 2] {
@@ -55,18 +57,32 @@ pub(crate) fn decimals(metric: Metric) -> usize {
     4 - metric.best().log10() as usize
 }
 
+/// A mean score over runs, with its interval. One run's is no surer than its distance from the best.
+pub(super) fn shown_score(score: Estimate, metric: Metric) -> String {
+    with_earned_digits(
+        score,
+        match score.interval {
+            Some(_) => decimals(metric),
+            None => earned_decimals(metric.best() - score.value, decimals(metric)),
+        },
+    )
+}
+
 /// The columns for reading. Against the source, what the encoder did matters too.
 pub(crate) fn columns(objective: Objective) -> Vec<Column> {
     let (metric, key) = (objective.metric, objective.metric.key());
-    let ([score, psnr], places) = (keys(objective), decimals(metric));
+    let [score, psnr] = keys(objective);
+    let of = |metric: Metric, heading: &str, key: &str| {
+        Column::rounded(heading, key, decimals(metric)).short_of(metric.best())
+    };
     let [ms_ssim, _] = keys(Objective::new(Metric::MsSsim, objective.reference));
-    let beside = (metric != Metric::MsSsim).then(|| Column::rounded("MS-SSIM", &ms_ssim, 4));
+    let beside = (metric != Metric::MsSsim).then(|| of(Metric::MsSsim, "MS-SSIM", &ms_ssim));
     let (first, more) = match objective.reference {
         Reference::LossFree => (
             "policy",
             [
                 Column::rounded("late", "late", 0),
-                Column::rounded(&format!("raw {metric}"), &format!("{key}_raw"), places),
+                of(metric, &format!("raw {metric}"), &format!("{key}_raw")),
                 Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
                 Column::rounded("Mb/s", "throughput_mbps", 3),
                 Column::rounded("95% ms", "delay_p95_ms", 1),
@@ -76,7 +92,7 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
             "system",
             [
                 Column::rounded("repairs", "repairs", 1),
-                Column::rounded("5%", &format!("{key}_p5"), places),
+                of(metric, "5%", &format!("{key}_p5")),
                 Column::rounded("frozen", "frozen_share", 3),
                 Column::rounded("Mb/s", "bitrate_mbps", 3),
                 Column::rounded("longest ms", "longest_freeze_ms", 0),
@@ -91,7 +107,7 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
         Column::plain("packets", "packets"),
         Column::rounded("lost", "lost", 0),
         of_loss,
-        Column::rounded(&metric.to_string(), &score, places),
+        of(metric, &metric.to_string(), &score),
     ];
     let trailing = [
         Column::rounded("PSNR dB", &psnr, 1),

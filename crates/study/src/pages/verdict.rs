@@ -1,6 +1,8 @@
 //! A report's headline: which system won, if the runs can tell.
 
-use lossvis_sim::{Curve, Estimate};
+use std::cmp::Ordering;
+
+use lossvis_sim::{Curve, Estimate, Requirement};
 
 use super::Comparison;
 use super::summary::decimals;
@@ -22,27 +24,34 @@ pub(super) fn verdict(comparison: &Comparison) -> Verdict {
         .unwrap_or_else(|| by_score(&comparison.goal(), best, &comparison.curves[second]))
 }
 
-/// The curves' numbers, the best first: by required SNR if all have one, and otherwise by score.
+/// The curves' numbers, the best first: by required SNR, and where that is on one side of the
+/// simulated range for several, by their mean score.
 fn ranking(comparison: &Comparison) -> Vec<usize> {
-    let required = comparison
-        .requirements
-        .iter()
-        .map(|requirement| Some(requirement.snr_db?.value));
-    let shortfall = |curve: &Curve| curve.means().map(|(_, score)| -score.value).sum();
-    let keys: Vec<f64> = required
-        .collect::<Option<_>>()
-        .unwrap_or_else(|| comparison.curves.iter().map(shortfall).collect());
-    let mut order: Vec<usize> = (0..keys.len()).collect();
-    order.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
+    let key = |number: usize| {
+        let outside = if comparison.always_passes(number) {
+            f64::MIN
+        } else {
+            f64::MAX
+        };
+        let required = comparison.requirements[number]
+            .snr_db
+            .map_or(outside, |snr| snr.value);
+        let curve = &comparison.curves[number];
+        let total: f64 = curve.means().map(|(_, score)| score.value).sum();
+        [required, -total / curve.points.len() as f64]
+    };
+    let mut order: Vec<usize> = (0..comparison.curves.len()).collect();
+    order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal));
     order
 }
 
 /// `best` wins only if the interval of its lead, which is `shown`, lies above zero.
-fn finding([best, other]: [&str; 2], lead: Estimate, shown: &str) -> String {
-    if lead.interval.is_some_and(|[low, _]| low > 0.0) {
-        format!("{best} wins by {shown} over {other}")
+fn finding([best, other]: [&Curve; 2], lead: Estimate, shown: &str) -> String {
+    let is_clear = lead.interval.is_some_and(|[low, _]| low > 0.0);
+    if is_clear && best.runs() >= Requirement::FEWEST_RUNS {
+        format!("{} wins by {shown} over {}", best.name, other.name)
     } else {
-        format!("These runs cannot tell {best} from {other}")
+        format!("These runs cannot tell {} from {}", best.name, other.name)
     }
 }
 
@@ -57,7 +66,7 @@ fn by_snr(comparison: &Comparison, order: &[usize]) -> Option<Verdict> {
     let savings: Vec<String> = order[1..].iter().map_while(against).collect();
     Some([
         finding(
-            [name(order[0]), name(order[1])],
+            [order[0], order[1]].map(|number| &comparison.curves[number]),
             lead,
             &format!("{} dB", in_decibels(lead)),
         ),
@@ -84,7 +93,7 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         _ => "As a mean over the SNRs".to_owned(),
     };
     [
-        finding([&best.name, &other.name], lead, &shown),
+        finding([best, other], lead, &shown),
         format!(
             "{place}, {} leads by {shown}. For the saving in Es/N0, give --snr-db a range over which \
              every policy crosses {goal}.",

@@ -39,6 +39,14 @@ impl SearchSettings {
         experiment.max_runs = self
             .max_runs
             .unwrap_or(experiment.max_runs.max(experiment.runs));
+        if experiment.max_runs < experiment.runs {
+            return Err(Usage("--max-runs must be at least --runs".to_owned()).into());
+        }
+        if self.precision_db.is_some() && matches!(snrs, Snrs::List(list) if list.0.len() == 1) {
+            return Err(
+                Usage("--precision-db takes several SNRs, or --snr-db auto".to_owned()).into(),
+            );
+        }
 
         if self.step_db.is_some() && matches!(snrs, Snrs::List(_)) {
             warn_unused("step_db", "it is for --snr-db auto");

@@ -60,6 +60,10 @@ settings! {
         /// Also write what the viewer sees in the report's run, as DIR/NAME.y4m
         #[setting(requires("out"))]
         save_video: bool,
+        /// Where the scores come from: the visibility model; a model of slice headers alone; or I
+        /// over P over B and nothing else
+        #[setting(default("model"))]
+        scorer: ModelKind,
         /// A model file, in place of the built-in model
         #[setting(shown_as("FILE"))]
         model: Option<PathBuf>,
@@ -172,7 +176,8 @@ impl Compare {
                     .system;
         }
 
-        let model = ModelKind::Pixels.read(self.model.as_deref())?;
+        let model = self.scorer.read(self.model.as_deref())?;
+        self.scorer.warn_if_unread(self.model.as_deref());
         let (mut names, mut encoders) = (BTreeSet::new(), Vec::new());
         for (number, Described(parts)) in (1..).zip(&mut self.system) {
             let Name(name) = parts
@@ -210,8 +215,15 @@ impl Compare {
             || encoders
                 .iter()
                 .any(|encoder| encoder.repair_above.get() > 0.0);
-        if self.model.is_some() && !reads_scores {
-            tracing::warn!("none of these systems reads visibility, so --model steers no packet");
+        for (flag, is_given) in [
+            ("model", self.model.is_some()),
+            ("scorer", self.scorer != ModelKind::Pixels),
+        ] {
+            if is_given && !reads_scores {
+                tracing::warn!(
+                    "none of these systems reads visibility, so --{flag} steers no packet"
+                );
+            }
         }
         if !self.no_tune {
             tracing::info!(

@@ -13,10 +13,11 @@ use crate::outcome::{Outcome, study};
 use crate::rows::row;
 use crate::settings::{Field, settings};
 
-const PAPERS_LINK: [(&str, &str); 4] = [
+const PAPERS_LINK: [(&str, &str); 5] = [
     ("antennas", "4x4"),
     ("streams", "3"),
-    ("snr_db", "-10:3:8"),
+    ("snr_db", "auto"),
+    ("step_db", "0.5"),
     ("runs", "3"),
 ];
 
@@ -28,10 +29,10 @@ const CALL: [(&str, &str); 10] = [
     ("doppler_hz", "2"),
     ("deadline_ms", "100"),
     ("harq", "chase"),
-    ("snr_db", "-4.5:1.5:0"),
+    ("snr_db", "-5:1:0"),
     ("target", "0.95"),
-    ("runs", "2"),
-    ("frames", "150"),
+    ("runs", "3"),
+    ("frames", "120"),
     ("no_tune", "true"),
 ];
 

@@ -11,7 +11,7 @@ use lossvis_sim::{Clip, Estimate, Progress, RadioSetup};
 use crate::files;
 use crate::pages::Report;
 use crate::progress::Named;
-use crate::rows::{Row, bounds, row, with_interval, write_csv};
+use crate::rows::{Row, bounds, row, with_earned_digits, write_csv};
 use crate::settings::default_coherence;
 use crate::studies::gain;
 
@@ -53,7 +53,7 @@ pub(super) struct Context<'a> {
 
 fn shown(figure: Option<Estimate>, decimals: usize) -> String {
     figure.map_or("not reached in the range".to_owned(), |figure| {
-        with_interval(figure, decimals)
+        with_earned_digits(figure, decimals)
     })
 }
 

@@ -16,7 +16,7 @@ use super::gain;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Report, command_line};
-use crate::rows::{Column, Row, aligned, table};
+use crate::rows::{Column, Row, aligned, number, table, text};
 use crate::settings::{Field, InputSettings, settings};
 use context::Context;
 
@@ -110,12 +110,14 @@ impl Paper {
             mut report, claims, ..
         } = context;
         let mut page = top_of_page(&title, &claims);
+        let footnote = pages::summary::footnote(self.runs);
+        page.paragraph(&footnote);
         page.append(&report.page);
         report.page = page;
         let path = report.finish(&command_line("paper", "", &self.config()), &self.config())?;
 
         let text = format!(
-            "{}\nReport: {}\n",
+            "{}{footnote}\nReport: {}\n",
             aligned(&table(&columns(), &claims)),
             path.display()
         );
@@ -124,18 +126,23 @@ impl Paper {
 }
 
 fn top_of_page(title: &str, claims: &[Row]) -> Page {
-    let saving = claims
-        .iter()
-        .find(|claim| claim["claim"] == video::HEADLINE)
-        .and_then(|claim| claim["value"].as_f64());
-    let finding = saving.map_or("The paper's claims beside ours".to_owned(), |saving| {
-        format!("thresholds needs {saving:.1} dB less than the paper's baseline")
-    });
+    let is_clear =
+        |claim: &&Row| claim["claim"] == video::HEADLINE && number(claim, "value_low") > 0.0;
+    let finding =
+        claims
+            .iter()
+            .find(is_clear)
+            .map_or("The paper's claims beside ours".to_owned(), |claim| {
+                format!(
+                    "thresholds needs {} dB less than the paper's baseline",
+                    text(&claim["ours"])
+                )
+            });
 
     let mut page = Page::new(title);
     page.headline(
         &finding,
-        "That is for MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share \
+        "The main case is MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share \
         out packets as the paper's do. The table also has our variant, which shares out bytes, \
         and what is left of the saving against stronger opponents.",
     );

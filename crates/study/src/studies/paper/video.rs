@@ -6,7 +6,7 @@ use lossvis_phy::{Bits, Decibels, Snr};
 use lossvis_report::Chart;
 use lossvis_scheduler::{Distribution, Planner, RateMetric, Weighting};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
-use lossvis_sim::{Curve, Objective, PolicyKind, RadioSetup, Simulation, Summary};
+use lossvis_sim::{Curve, Objective, PolicyKind, RadioSetup, Requirement, Simulation, Summary};
 
 use super::context::{Context, METRICS, WEIGHTINGS, by_size, weighting_name};
 use crate::pages::summary::{self, columns};
@@ -331,6 +331,7 @@ pub(super) fn quality(context: &mut Context<'_>) -> Result<()> {
         curves[policies.len()].name = "thresholds by size".to_owned();
 
         let comparison = Comparison::new(curves, 0.9);
+        let decimals = usize::from(context.runs >= Requirement::FEWEST_RUNS);
         for (number, opponent) in policies
             .iter()
             .enumerate()
@@ -338,8 +339,8 @@ pub(super) fn quality(context: &mut Context<'_>) -> Result<()> {
         {
             let paper = if *opponent == Baseline { paper } else { "-" };
             let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
-            context.claim(&claim, paper, name, comparison.saving(1, number), 1);
-            context.add_variant(comparison.saving(policies.len(), number), 1);
+            context.claim(&claim, paper, name, comparison.saving(1, number), decimals);
+            context.add_variant(comparison.saving(policies.len(), number), decimals);
         }
 
         let chart = comparison.chart(&format!("{setup} ({name})"));

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use lossvis_report::Chart;
-use lossvis_sim::Objective;
+use lossvis_sim::{Metric, Objective};
 
 use super::plan::Plan;
 use super::store::Point;
@@ -157,11 +157,14 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     }
 
     // Where senders differ, the columns against the loss-free decode are those that every row has.
-    let is_common =
-        |objective: &Objective| points.iter().all(|point| point.objective() == *objective);
-    let objective = Some(points[0].objective())
-        .filter(is_common)
-        .unwrap_or_default();
+    // The columns of any other metric have MS-SSIM beside them.
+    let objectives = || points.iter().map(Point::objective);
+    let metric = objectives()
+        .map(|objective| objective.metric)
+        .find(|&metric| metric != Metric::MsSsim);
+    let reference = Some(points[0].objective().reference)
+        .filter(|&first| objectives().all(|objective| objective.reference == first));
+    let objective = Objective::new(metric.unwrap_or_default(), reference.unwrap_or_default());
     let columns: Vec<Column> = plan
         .outer_axes()
         .map(|key| Column::plain(key, key))
