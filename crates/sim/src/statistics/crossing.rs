@@ -3,7 +3,7 @@
 use lossvis_radio::mean;
 
 use super::curve::{Curve, CurvePoint};
-use super::intervals::effective_count;
+use super::intervals::{effective_count, standard_error};
 
 /// Less damage than this counts as this, so that its logarithm is finite.
 const LEAST_DAMAGE: f64 = 1e-5;
@@ -31,11 +31,32 @@ pub(super) struct Crossing {
     pub(super) grid_error_db: [f64; 2],
 }
 
-/// The slope of the least-squares line through `points`.
-fn slope(points: &[[f64; 2]]) -> f64 {
-    let [x, y] = [0, 1].map(|axis| mean(points.iter().map(|point| point[axis])));
-    mean(points.iter().map(|point| (point[0] - x) * (point[1] - y)))
-        / mean(points.iter().map(|point| (point[0] - x).powi(2)))
+/// By how many nepers a decibel the damage falls over `points`. `damage` gives a point's in one of the
+/// `runs`, and a mean below `least` counts as that.
+///
+/// An interval is an error over this slope, and few losses make a curve steep in places by chance.
+/// So the least-squares slope is lessened by its own error, as in Fieller's theorem to first order.
+fn safe_slope(
+    points: &[&CurvePoint],
+    runs: usize,
+    least: f64,
+    damage: impl Fn(&CurvePoint, usize) -> f64,
+) -> f64 {
+    let centre = mean(points.iter().map(|point| point.snr_db));
+    let spread: f64 = points
+        .iter()
+        .map(|point| (point.snr_db - centre).powi(2))
+        .sum();
+    let (mut slope, mut by_run) = (0.0, vec![0.0; runs]);
+    for point in points {
+        let weight = (centre - point.snr_db) / spread;
+        let mean_damage = mean((0..runs).map(|run| damage(point, run))).max(least);
+        slope += weight * mean_damage.ln();
+        for (run, influence) in by_run.iter_mut().enumerate() {
+            *influence += weight * damage(point, run) / mean_damage;
+        }
+    }
+    slope / (2.0 * standard_error(&by_run) / slope).hypot(1.0)
 }
 
 /// How far `at` is on the way from `from` to `to`, once all three are put on `scale`.
@@ -88,12 +109,10 @@ impl Crossing {
                 || (point.snr_db - snr_db).abs() <= f64::from(SLOPE_REACH_DB)
         };
         let near = curve.points.iter().enumerate().filter(is_near);
-        let logarithm = |point| damage(score(point)).max(LEAST_SHARE * allowed).ln();
-        let nepers_a_db = -slope(
-            &near
-                .map(|(_, point)| [point.snr_db, logarithm(point)])
-                .collect::<Vec<_>>(),
-        );
+        let near: Vec<&CurvePoint> = near.map(|(_, point)| point).collect();
+        let nepers_a_db = safe_slope(&near, runs, LEAST_SHARE * allowed, |point, run| {
+            metric.damage(point.scores[run])
+        });
 
         let by_run: Vec<f64> = (0..runs).map(|run| metric.damage(of_run(run))).collect();
         let mean_damage = mean(by_run.iter().copied());

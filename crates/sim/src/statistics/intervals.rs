@@ -10,6 +10,13 @@ pub(super) fn effective_count(weights: impl Iterator<Item = f64> + Clone) -> f64
     weights.clone().sum::<f64>().powi(2) / weights.map(|weight| weight * weight).sum::<f64>()
 }
 
+/// That of the mean of `samples`; NaN for fewer than two.
+pub(super) fn standard_error(samples: &[f64]) -> f64 {
+    let centre = mean(samples.iter().copied());
+    (mean(samples.iter().map(|sample| (sample - centre).powi(2))) / (samples.len() as f64 - 1.0))
+        .sqrt()
+}
+
 /// Half the width of Student's interval for the mean of two or more `samples`.
 ///
 /// A variance that a few runs carry is known no better than if there were only those. So the degrees
@@ -17,10 +24,8 @@ pub(super) fn effective_count(weights: impl Iterator<Item = f64> + Clone) -> f64
 pub(super) fn half_width(samples: &[f64], most_freedom: f64) -> f64 {
     let (centre, count) = (mean(samples.iter().copied()), samples.len() as f64);
     let squares = samples.iter().map(|sample| (sample - centre).powi(2));
-    let freedom = effective_count(squares.clone())
-        .min(most_freedom)
-        .min(count - 1.0);
-    student(freedom.round() as usize) * (squares.sum::<f64>() / (count - 1.0) / count).sqrt()
+    let freedom = effective_count(squares).min(most_freedom).min(count - 1.0);
+    student(freedom.round() as usize) * standard_error(samples)
 }
 
 /// The share of the time that a state of the channel may have, though none of `draws` independent
