@@ -181,14 +181,14 @@ impl Comparison {
                     format!("Es/N0 for {}", self.goal()),
                 ),
             };
-            // The interval goes into the small print.
+            // The interval goes into the small print, and stays on one line.
             let (figure, interval) = shown.split_at(shown.find(" (").unwrap_or(shown.len()));
             (
                 colour(&curve.name, number),
                 [
                     curve.name.clone(),
                     format!("{figure}{unit}"),
-                    what + interval,
+                    what + &interval.replace(" to ", "\u{a0}to\u{a0}"),
                 ],
             )
         };

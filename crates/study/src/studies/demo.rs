@@ -17,7 +17,7 @@ const PAPERS_LINK: [(&str, &str); 5] = [
     ("antennas", "4x4"),
     ("streams", "3"),
     ("snr_db", "auto"),
-    ("step_db", "0.5"),
+    ("step_db", "1"),
     ("runs", "3"),
 ];
 
@@ -29,7 +29,7 @@ const CALL: [(&str, &str); 10] = [
     ("doppler_hz", "2"),
     ("deadline_ms", "100"),
     ("harq", "chase"),
-    ("snr_db", "-5:1:0"),
+    ("snr_db", "-4:1:-1"),
     ("target", "0.95"),
     ("runs", "3"),
     ("frames", "120"),
