@@ -13,6 +13,10 @@ class Simulate(General, total=False):
     tune: bool
     out: Value
     save_video: bool
+    metric: Literal["ms-ssim", "vmaf"] | None
+    step_db: Value
+    precision_db: Value
+    max_runs: Value
     antennas: Value
     streams: Value
     retries: Value
@@ -63,6 +67,8 @@ class Simulate(General, total=False):
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
     reference: Value
     model: Value
     look_ahead: Value
@@ -80,7 +86,12 @@ class Compare(General, total=False):
     no_tune: bool
     out: Value
     save_video: bool
+    scorer: Scorer
     model: Value
+    metric: Literal["ms-ssim", "vmaf"] | None
+    step_db: Value
+    precision_db: Value
+    max_runs: Value
     round_trip_ms: Value
     frames: Value
     antennas: Value
@@ -123,15 +134,20 @@ class Compare(General, total=False):
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
 
 
 class Score(General, total=False):
     csv: Value
     map: Value
+    scorer: Scorer
     size: Value
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
     reference: Value
     model: Value
     look_ahead: Value
@@ -179,6 +195,8 @@ class Gain(General, total=False):
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
     reference: Value
     model: Value
     look_ahead: Value
@@ -194,7 +212,7 @@ class Sweep(General, total=False):
 
 class Trace(General, total=False):
     output: Value
-    format: Literal["csv", "evalvid"] | None
+    format: Literal["csv", "evalvid", "evalvid-packets"] | None
     visibility_bits: Value
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
@@ -203,6 +221,8 @@ class Trace(General, total=False):
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
     reference: Value
     model: Value
     look_ahead: Value
@@ -214,10 +234,12 @@ class Trace(General, total=False):
 
 class Replay(General, total=False):
     received: Table
+    received_stream: Value
     deadline_ms: Value
     clock_offset_ms: Value
     out: Value
     save_video: bool
+    metric: Literal["ms-ssim", "vmaf"] | None
     visibility_bits: Value
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
@@ -226,6 +248,8 @@ class Replay(General, total=False):
     pixel_format: Value
     fps: Value
     ssrc: Value
+    capture_stream: Value
+    sdp: Value
     reference: Value
     model: Value
     look_ahead: Value
