@@ -1,13 +1,10 @@
 //! Which system won, and by how much.
 
-use anyhow::Result;
 use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, Requirement};
 
-use super::Report;
 use super::figures::{colour, quality_over_time};
-use super::summary::{footnote, reference_name, shown_score};
-use super::verdict::verdict;
+use super::summary::footnote;
 use crate::rows::{Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
@@ -79,7 +76,7 @@ impl Comparison {
     }
 
     /// The required Es/N0, or on which side of the simulated range it lies.
-    fn required(&self, number: usize) -> String {
+    pub(super) fn required(&self, number: usize) -> String {
         let points = &self.curves[number].points;
         match self.requirements[number].snr_db {
             Some(estimate) => in_decibels(estimate),
@@ -111,7 +108,7 @@ impl Comparison {
         format!("\n{}{}", aligned(&cells), self.basis())
     }
 
-    fn runs(&self) -> usize {
+    pub(super) fn runs(&self) -> usize {
         self.curves.iter().map(Curve::runs).min().unwrap_or(0)
     }
 
@@ -155,57 +152,5 @@ impl Comparison {
                 .band(band.collect());
         }
         chart
-    }
-
-    /// The top of a page: the finding, a card for each system, and the curves as the figure `name`.
-    pub(crate) fn present(&self, report: &mut Report, name: &str) -> Result<()> {
-        let [finding, detail] = verdict(self);
-        report
-            .page
-            .headline(&finding, &format!("{detail} {}", self.basis().trim_end()));
-        if let Some(warning) = self.grid_warning() {
-            report.page.paragraph(&format!("Warning: {warning}."));
-        }
-
-        let objective = self.curves[0].objective;
-        let card = |(number, curve): (usize, &Curve)| {
-            let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
-                Some((_, score)) => (
-                    shown_score(score, objective.metric),
-                    "",
-                    objective.metric.to_string(),
-                ),
-                None => (
-                    self.required(number),
-                    " dB",
-                    format!("Es/N0 for {}", self.goal()),
-                ),
-            };
-            // The interval goes into the small print, and stays on one line.
-            let (figure, interval) = shown.split_at(shown.find(" (").unwrap_or(shown.len()));
-            (
-                colour(&curve.name, number),
-                [
-                    curve.name.clone(),
-                    format!("{figure}{unit}"),
-                    what + &interval.replace(" to ", "\u{a0}to\u{a0}"),
-                ],
-            )
-        };
-        report
-            .page
-            .cards(&self.curves.iter().enumerate().map(card).collect::<Vec<_>>());
-
-        if self.has_range {
-            let (metric, reference) = (objective.metric, reference_name(objective));
-            let band = if self.runs() > 1 {
-                ", with its 95% interval over the runs"
-            } else {
-                ""
-            };
-            let caption = format!("Mean {metric} against {reference}{band}.");
-            report.figure(name, self.chart("Quality against SNR"), &caption)?;
-        }
-        Ok(())
     }
 }

@@ -1,17 +1,73 @@
-//! A report's headline: which system won, if the runs can tell.
+//! The top of a report: which system won, if the runs can tell.
 
 use std::cmp::Ordering;
 
+use anyhow::Result;
 use lossvis_sim::{Curve, Estimate, Requirement};
 
-use super::Comparison;
-use super::summary::decimals;
+use super::figures::colour;
+use super::summary::{decimals, reference_name, shown_score};
+use super::{Comparison, Report};
 use crate::rows::{in_decibels, with_earned_digits};
 
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];
 
-pub(super) fn verdict(comparison: &Comparison) -> Verdict {
+impl Comparison {
+    /// The top of a page: the finding, a card for each system, and the curves as the figure `name`.
+    pub(crate) fn present(&self, report: &mut Report, name: &str) -> Result<()> {
+        let [finding, detail] = verdict(self);
+        report
+            .page
+            .headline(&finding, &format!("{detail} {}", self.basis().trim_end()));
+        if let Some(warning) = self.grid_warning() {
+            report.page.paragraph(&format!("Warning: {warning}."));
+        }
+
+        let objective = self.curves[0].objective;
+        let card = |(number, curve): (usize, &Curve)| {
+            let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
+                Some((_, score)) => (
+                    shown_score(score, objective.metric),
+                    "",
+                    objective.metric.to_string(),
+                ),
+                None => (
+                    self.required(number),
+                    " dB",
+                    format!("Es/N0 for {}", self.goal()),
+                ),
+            };
+            // The interval goes into the small print, and stays on one line.
+            let (figure, interval) = shown.split_at(shown.find(" (").unwrap_or(shown.len()));
+            (
+                colour(&curve.name, number),
+                [
+                    curve.name.clone(),
+                    format!("{figure}{unit}"),
+                    what + &interval.replace(" to ", "\u{a0}to\u{a0}"),
+                ],
+            )
+        };
+        report
+            .page
+            .cards(&self.curves.iter().enumerate().map(card).collect::<Vec<_>>());
+
+        if self.has_range {
+            let (metric, reference) = (objective.metric, reference_name(objective));
+            let band = if self.runs() > 1 {
+                ", with its 95% interval over the runs"
+            } else {
+                ""
+            };
+            let caption = format!("Mean {metric} against {reference}{band}.");
+            report.figure(name, self.chart("Quality against SNR"), &caption)?;
+        }
+        Ok(())
+    }
+}
+
+fn verdict(comparison: &Comparison) -> Verdict {
     let order = ranking(comparison);
     let best = &comparison.curves[order[0]];
     let Some(&second) = order.get(1) else {
