@@ -31,7 +31,7 @@ pub use trace::{Trace, TraceOptions};
 #[doc(hidden)]
 pub use {
     seed::derive_seed,
-    statistics::{mean, student},
+    statistics::{mean, standard_error, student},
 };
 
 /// Why a link, or a simulation on it, could not run.

@@ -19,14 +19,8 @@ impl Estimate {
     /// The mean of independent samples, with Student's interval.
     pub fn of_mean(samples: &[f64]) -> Self {
         let value = mean(samples.iter().copied());
-        let count = samples.len() as f64;
-        let variance = samples
-            .iter()
-            .map(|sample| (sample - value).powi(2))
-            .sum::<f64>()
-            / (count - 1.0);
         let half =
-            (samples.len() > 1).then(|| student(samples.len() - 1) * (variance / count).sqrt());
+            (samples.len() > 1).then(|| student(samples.len() - 1) * standard_error(samples));
         Self {
             value,
             interval: half.map(|half| [value - half, value + half]),
@@ -55,6 +49,13 @@ pub fn student(freedom: usize) -> f64 {
         .get(freedom.saturating_sub(1))
         .copied()
         .unwrap_or(1.959_96 + 2.372_3 / n + 2.822_5 / (n * n) + 2.9 / n.powi(3))
+}
+
+/// That of the mean of `samples`; NaN for fewer than two.
+pub fn standard_error(samples: &[f64]) -> f64 {
+    let centre = mean(samples.iter().copied());
+    let spread = mean(samples.iter().map(|sample| (sample - centre).powi(2)));
+    (spread / (samples.len() as f64 - 1.0)).sqrt()
 }
 
 /// The mean of `samples`; NaN if there are none.

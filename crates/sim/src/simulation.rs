@@ -6,8 +6,8 @@ use lossvis_packet::Quantizer;
 use lossvis_phy::Decibels;
 
 use crate::{
-    Clip, Error, Experiment, PolicyKind, Progress, RadioSetup, RecordOptions, Results, SenderSetup,
-    System, TransportSetup,
+    Clip, Error, Experiment, Metric, PolicyKind, Progress, RadioSetup, RecordOptions, Results,
+    SenderSetup, System, TransportSetup,
 };
 
 /// An [`Experiment`] whose systems differ only in their policies.
@@ -24,6 +24,8 @@ pub struct Simulation {
     pub runs: usize,
     /// Fixes every draw.
     pub seed: u64,
+    /// What comparisons and a search go by.
+    pub metric: Metric,
     /// How slices become packets, with their deadline.
     pub packetizer: Packetizer,
     /// How the receiver fills holes.
@@ -41,6 +43,7 @@ impl Simulation {
             snrs,
             runs: 1,
             seed: 1,
+            metric: Metric::default(),
             packetizer: Packetizer::new(Quantizer::default()),
             concealment: Concealment::default(),
             record: None,
@@ -62,6 +65,7 @@ impl Simulation {
         Experiment {
             runs: self.runs,
             seed: self.seed,
+            metric: self.metric,
             record: self.record.clone(),
             ..Experiment::new(self.policies.iter().enumerate().map(system).collect())
         }
@@ -72,7 +76,7 @@ impl Simulation {
         self.experiment(clip).run(&self.snrs, progress)
     }
 
-    /// [`Experiment::search`] for an MS-SSIM of `target`. [`Self::snrs`] plays no part.
+    /// [`Experiment::search`] for a score of `target`. [`Self::snrs`] plays no part.
     pub fn search(
         &self,
         clip: &Clip,

@@ -50,21 +50,15 @@ pub(crate) fn bounds(name: &str, estimate: Option<Estimate>) -> Row {
     }
 }
 
-/// A figure with its interval, for reading.
-pub(crate) fn with_interval(estimate: Estimate, decimals: usize) -> String {
-    let show = |value: f64| {
-        let rounds_to_zero = value.abs() < 0.5 / 10f64.powi(decimals as i32);
-        format!("{:.decimals$}", if rounds_to_zero { 0.0 } else { value })
-    };
-    let interval = estimate
-        .interval
-        .map(|[low, high]| format!(" ({} to {})", show(low), show(high)));
-    show(estimate.value) + &interval.unwrap_or_default()
+/// A figure for reading. It is displayed with its interval in brackets.
+pub(crate) struct Figure {
+    pub(crate) value: String,
+    pub(crate) interval: Option<[String; 2]>,
 }
 
 /// The decimals that are worth showing of a figure which is known to within `error`: the last one's
 /// unit is at least a twentieth of that.
-pub(crate) fn earned_decimals(error: f64, most: usize) -> usize {
+fn earned_decimals(error: f64, most: usize) -> usize {
     if error > 0.0 {
         ((20.0 / error).log10() as usize).min(most)
     } else {
@@ -72,21 +66,57 @@ pub(crate) fn earned_decimals(error: f64, most: usize) -> usize {
     }
 }
 
-/// A figure and its interval, with up to `most` decimals. An interval may be cut short on one side, at
-/// a value that cannot be passed, and so the shorter side decides.
-pub(crate) fn with_earned_digits(estimate: Estimate, most: usize) -> String {
-    let error = estimate.interval.map_or(0.0, |[low, high]| {
-        (estimate.value - low).min(high - estimate.value)
-    });
-    with_interval(estimate, earned_decimals(error, most))
+impl Figure {
+    pub(crate) fn rounded(estimate: Estimate, decimals: usize) -> Self {
+        let show = |value: f64| {
+            let rounds_to_zero = value.abs() < 0.5 / 10f64.powi(decimals as i32);
+            format!("{:.decimals$}", if rounds_to_zero { 0.0 } else { value })
+        };
+        Self {
+            value: show(estimate.value),
+            interval: estimate.interval.map(|bounds| bounds.map(show)),
+        }
+    }
+
+    /// With up to `most` decimals. An interval may be cut short on one side, at a value that cannot be
+    /// passed, and so the shorter side decides. A score with none is taken to be no surer than its
+    /// distance from the `best`.
+    pub(crate) fn earned(estimate: Estimate, best: Option<f64>, most: usize) -> Self {
+        let error = match estimate.interval {
+            Some([low, high]) => (estimate.value - low).min(high - estimate.value),
+            None => best.map_or(0.0, |best| best - estimate.value),
+        };
+        Self::rounded(estimate, earned_decimals(error, most))
+    }
+
+    /// Decibels, with their interval or a word that they have none.
+    pub(crate) fn decibels(estimate: Estimate) -> Self {
+        match estimate.interval {
+            Some([low, high]) => Self::rounded(estimate, earned_decimals((high - low) / 2.0, 1)),
+            None => Self::words(format!("about {}", Self::rounded(estimate, 0))),
+        }
+    }
+
+    pub(crate) fn words(value: String) -> Self {
+        Self {
+            value,
+            interval: None,
+        }
+    }
 }
 
-/// A figure in decibels, with its interval or a word that it has none.
-pub(crate) fn in_decibels(estimate: Estimate) -> String {
-    match estimate.interval {
-        Some([low, high]) => with_interval(estimate, earned_decimals((high - low) / 2.0, 1)),
-        None => format!("about {}", with_interval(estimate, 0)),
+impl std::fmt::Display for Figure {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.interval {
+            Some([low, high]) => write!(out, "{} ({low} to {high})", self.value),
+            None => out.write_str(&self.value),
+        }
     }
+}
+
+/// [`Figure::decibels`] as text.
+pub(crate) fn in_decibels(estimate: Estimate) -> String {
+    Figure::decibels(estimate).to_string()
 }
 
 /// A column's number; NaN where it has none.
@@ -139,8 +169,7 @@ pub(crate) struct Column {
     key: String,
     /// `None` leaves numbers as they are. A figure with a wide interval gets fewer.
     decimals: Option<usize>,
-    /// For a score that is drawn by chance, the best that it can be. With no interval, it is taken to
-    /// be no surer than its distance from that.
+    /// For a score that is drawn by chance, the best that it can be.
     best: Option<f64>,
 }
 
@@ -172,16 +201,13 @@ impl Column {
         match (row.get(&self.key)?, self.decimals) {
             (Value::Null, _) => None,
             (Value::Number(_), Some(decimals)) => {
-                let value = number(row, &self.key);
-                let errors = ["low", "high"]
-                    .map(|side| (number(row, &format!("{}_{side}", self.key)) - value).abs());
+                let bounds =
+                    ["low", "high"].map(|side| number(row, &format!("{}_{side}", self.key)));
+                let interval = Some(bounds).filter(|[low, _]| !low.is_nan());
                 // A replay has no SNR, and nothing is drawn in it.
                 let best = self.best.filter(|_| !number(row, "snr_db").is_nan());
-                let error = Some(errors[0].min(errors[1]))
-                    .filter(|error| !error.is_nan())
-                    .or(best.map(|best| best - value));
-                let decimals = earned_decimals(error.unwrap_or(0.0), decimals);
-                Some(format!("{value:.decimals$}"))
+                let estimate = Estimate::new(number(row, &self.key), interval);
+                Some(Figure::earned(estimate, best, decimals).value)
             }
             (value, _) => Some(text(value).into_owned()),
         }

@@ -40,6 +40,7 @@ impl<'a> Experiment<'a> {
             summaries: self.summarize(&points),
             featured,
             clean_preview: clean_preview?,
+            is_searched: false,
         })
     }
 

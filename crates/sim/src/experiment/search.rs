@@ -23,6 +23,9 @@ const DECIBELS: RangeInclusive<i32> = -40..=60;
 const FINE_GRID: i32 = 10;
 /// A clip is slow to decode from this many luma samples on: 2,000 CIF frames, or 100 of 1080p.
 const SLOW_SAMPLES: u64 = 200_000_000;
+/// The guess goes by at most this many runs. More would hardly move it, and each round towards a
+/// precision would send them all again.
+const GUESSED_RUNS: usize = 20;
 /// From this many measured points on, every second one is placed without trusting the guess.
 const TRUSTED_POINTS: usize = 4;
 /// Quality does not rise steadily, since a faster MCS can come too soon. Dips below the target are
@@ -39,12 +42,10 @@ const SAFE_SHARE: f64 = 0.35;
 const DECIBELS_PER_E_FOLD: f64 = 4.0;
 const LONGEST_STEP_DB: f64 = 15.0;
 
-/// The runs of one system at one SNR, sent but perhaps not decoded.
+/// The first runs of a clip at one SNR, sent but perhaps not decoded.
 struct Probe<'a> {
     /// They leave here when they are measured.
     runs: Vec<Sent<'a>>,
-    /// The runs before those, which an earlier round of a refinement has measured.
-    known: Vec<Measurement>,
     guessed_damage: f64,
 }
 
@@ -114,26 +115,23 @@ impl<'a> Search<'a> {
         self.experiment.metric.damage(self.target)
     }
 
-    /// Sends the runs of `system` at `point`. A clip's are not decoded yet.
+    /// Sends the first runs of `system` at `point`. A live sender has no guess, and sends none.
     fn probe<'s>(&self, system: &'s System<'s>, point: i32) -> Result<Probe<'s>, Error> {
-        let (snr, clip) = (self.snr(point), system.sender.clip());
-        let known = self.experiment.known_runs(system, snr);
-        // The guess takes every run's losses, and sending a clip again costs little.
-        let skipped = if clip.is_some() { 0 } else { known.len() };
-        let trials: Vec<_> = self.experiment.trials(system, snr).skip(skipped).collect();
-        let mut runs = trial::each(&trials, |trial| trial.send(self.progress))?;
-        let guess = |clip: &Clip| {
-            mean(
-                runs.iter()
-                    .map(|sent| clip.guess_damage(&sent.account.losses)),
-            )
+        let Some(clip) = system.sender.clip() else {
+            return Ok(Probe {
+                runs: Vec::new(),
+                guessed_damage: 0.0,
+            });
         };
-        let guessed_damage = clip.map_or(0.0, guess);
-        runs.drain(..known.len() - skipped);
+        let trials = self.experiment.trials(system, self.snr(point));
+        let trials: Vec<_> = trials.take(GUESSED_RUNS).collect();
+        let runs = trial::each(&trials, |trial| trial.send(self.progress))?;
+        let guesses = runs
+            .iter()
+            .map(|sent| clip.guess_damage(&sent.account.losses));
         Ok(Probe {
+            guessed_damage: mean(guesses),
             runs,
-            known,
-            guessed_damage,
         })
     }
 
@@ -183,7 +181,7 @@ impl<'a> Search<'a> {
         [low, above.map_or(top, |(&point, _)| point)]
     }
 
-    /// The next point to measure, if any is needed. It has been sent when this returns.
+    /// The next point to measure, if any is needed. It has its probe when this returns.
     fn next_point(&self, track: &mut Track<'a>) -> Result<Option<i32>, Error> {
         let bracket @ [low, high] = self.bracket(track);
         let has_guess = track.system.sender.clip().is_some();
@@ -205,7 +203,7 @@ impl<'a> Search<'a> {
                     .clamp(low + 1, high - 1),
             )
         };
-        // Predicting a point sends it.
+        // Predicting a point probes it.
         point
             .map(|point| self.predict(track, point).map(|_| point))
             .transpose()
@@ -305,7 +303,7 @@ impl<'a> Search<'a> {
         for round in 1.. {
             let points = tracks.par_iter_mut().map(|track| self.next_point(track));
             let points = points.collect::<Result<Vec<_>, _>>()?;
-            let mut busy: Vec<(&mut Track<'a>, i32)> = tracks
+            let busy: Vec<(&mut Track<'a>, i32)> = tracks
                 .iter_mut()
                 .zip(points)
                 .filter_map(|(track, point)| Some((track, point?)))
@@ -313,28 +311,45 @@ impl<'a> Search<'a> {
             if busy.is_empty() {
                 break;
             }
-
-            let mut sent = Vec::new();
-            for (track, point) in &mut busy {
-                if let Some(probe) = track.probes.get_mut(point) {
-                    sent.append(&mut probe.runs);
-                    track
-                        .measured
-                        .insert(*point, std::mem::take(&mut probe.known));
-                }
-            }
-            let frames = systems[0].sender.frames() * sent.len() as u64;
-            self.progress
-                .stage(&format!("searching, round {round}"), Some(frames));
-            let mut outcomes = trial::receive(sent, self.progress)?.into_iter();
-            for (track, point) in busy {
-                let runs = track.measured.entry(point).or_default();
-                let new = outcomes.by_ref().take(self.experiment.runs - runs.len());
-                runs.extend(new.map(|outcome| outcome.measurement));
-                track.latest = point;
-            }
+            self.measure(busy, round)?;
         }
         Ok(tracks)
+    }
+
+    /// Gives each track all its runs at its point: those that an earlier round towards a precision
+    /// has measured, then those that its probe has sent, and then new ones.
+    fn measure(&self, busy: Vec<(&mut Track<'a>, i32)>, round: usize) -> Result<(), Error> {
+        let (mut sent, mut unsent, mut wanted) = (Vec::new(), Vec::new(), Vec::new());
+        for (track, point) in busy {
+            let (system, snr) = (track.system, self.snr(point));
+            let known = self.experiment.known_runs(system, snr);
+            let probe = track.probes.get_mut(&point);
+            let probed = probe.map_or(Vec::new(), |probe| std::mem::take(&mut probe.runs));
+            let first_unsent = probed.len().max(known.len());
+            sent.extend(probed.into_iter().skip(known.len()));
+            unsent.extend(self.experiment.trials(system, snr).skip(first_unsent));
+            track.latest = point;
+            wanted.push((
+                track.measured.entry(point).or_insert(known),
+                first_unsent,
+                system,
+            ));
+        }
+
+        let frames = wanted
+            .first()
+            .map_or(0, |(.., system)| system.sender.frames());
+        let steps = frames * (sent.len() + 2 * unsent.len()) as u64;
+        self.progress
+            .stage(&format!("searching, round {round}"), Some(steps));
+        let mut probed = trial::receive(sent, self.progress)?.into_iter();
+        let mut new = trial::run(&unsent, self.progress)?.into_iter();
+        for (runs, first_unsent, _) in wanted {
+            let probed = probed.by_ref().take(first_unsent - runs.len());
+            let new = new.by_ref().take(self.experiment.runs - first_unsent);
+            runs.extend(probed.chain(new).map(|outcome| outcome.measurement));
+        }
+        Ok(())
     }
 
     /// The point of `track` whose score is nearest to the target.
@@ -422,6 +437,7 @@ impl<'a> Experiment<'a> {
 
         let mut results = Results {
             summaries: self.summarize(&points),
+            is_searched: true,
             ..Results::default()
         };
         if self.record.is_some() {

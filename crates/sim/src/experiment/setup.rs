@@ -55,6 +55,8 @@ pub struct Results {
     pub featured: Vec<Featured>,
     /// An MP4 of what the first system is judged against, if previews were asked for.
     pub clean_preview: Option<Vec<u8>>,
+    /// Whether a search has placed the SNRs.
+    pub is_searched: bool,
 }
 
 /// One system's runs at one SNR.

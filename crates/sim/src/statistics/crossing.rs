@@ -1,9 +1,9 @@
 //! Where one curve reaches a target, and how well that is known.
 
-use lossvis_radio::mean;
+use lossvis_radio::{mean, standard_error};
 
 use super::curve::{Curve, CurvePoint};
-use super::intervals::{effective_count, standard_error};
+use super::intervals::effective_count;
 
 /// Less damage than this counts as this, so that its logarithm is finite.
 const LEAST_DAMAGE: f64 = 1e-5;

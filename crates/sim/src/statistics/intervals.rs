@@ -1,6 +1,6 @@
 //! 95% intervals of means over runs, whose scatter a few deep fades may decide.
 
-use lossvis_radio::{mean, student};
+use lossvis_radio::{mean, standard_error, student};
 
 use crate::Estimate;
 
@@ -8,13 +8,6 @@ use crate::Estimate;
 /// outweighs the rest. NaN if all are 0.
 pub(super) fn effective_count(weights: impl Iterator<Item = f64> + Clone) -> f64 {
     weights.clone().sum::<f64>().powi(2) / weights.map(|weight| weight * weight).sum::<f64>()
-}
-
-/// That of the mean of `samples`; NaN for fewer than two.
-pub(super) fn standard_error(samples: &[f64]) -> f64 {
-    let centre = mean(samples.iter().copied());
-    (mean(samples.iter().map(|sample| (sample - centre).powi(2))) / (samples.len() as f64 - 1.0))
-        .sqrt()
 }
 
 /// Half the width of Student's interval for the mean of two or more `samples`.

@@ -5,7 +5,7 @@ use lossvis_sim::{Curve, Estimate, Featured, Requirement};
 
 use super::figures::{colour, quality_over_time};
 use super::summary::footnote;
-use crate::rows::{Row, aligned, bounds, in_decibels, joined, row};
+use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
 const MOST_GRID_ERROR_DB: f64 = 0.25;
@@ -76,14 +76,12 @@ impl Comparison {
     }
 
     /// The required Es/N0, or on which side of the simulated range it lies.
-    pub(super) fn required(&self, number: usize) -> String {
+    pub(super) fn required(&self, number: usize) -> Figure {
         let points = &self.curves[number].points;
         match self.requirements[number].snr_db {
-            Some(estimate) => in_decibels(estimate),
-            None if self.always_passes(number) => {
-                format!("< {}", points[0].snr_db)
-            }
-            None => format!("> {}", points[points.len() - 1].snr_db),
+            Some(estimate) => Figure::decibels(estimate),
+            None if self.always_passes(number) => Figure::words(format!("< {}", points[0].snr_db)),
+            None => Figure::words(format!("> {}", points[points.len() - 1].snr_db)),
         }
     }
 
@@ -101,7 +99,7 @@ impl Comparison {
             let saving = self.requirements[number].saving_db.filter(|_| number > 0);
             cells.push(vec![
                 curve.name.clone(),
-                self.required(number),
+                self.required(number).to_string(),
                 saving.map_or("-".to_owned(), in_decibels),
             ]);
         }

@@ -29,7 +29,7 @@ impl Conclusion<'_> {
             .collect();
         let target = self.experiment.target;
         let mut comparison = Comparison::new(Curve::all_of(summaries), target.unwrap_or(f64::NAN));
-        comparison.is_searched = self.config.get("snr_db").is_some_and(|snrs| snrs == "auto");
+        comparison.is_searched = self.results.is_searched;
         comparison.has_range |= comparison.is_searched;
 
         let objective = self.experiment.objective();
@@ -89,10 +89,7 @@ impl Conclusion<'_> {
         let file = |key: &str| setting(key).map(|path| files::name(Path::new(&path)));
         let [antennas, streams] =
             ["antennas", "streams"].map(|key| setting(key).unwrap_or_default());
-        let runs = match self.results.summaries[0].score_by_run().len() {
-            1 => "1 run".to_owned(),
-            runs => format!("{runs} runs"),
-        };
+        let runs = summary::count_of_runs(self.results.summaries[0].score_by_run().len());
         let link = file("received").map_or(
             format!(", {antennas} antennas, streams {streams}, {runs}"),
             |log| format!(" as in {log}"),
@@ -119,7 +116,7 @@ impl Conclusion<'_> {
                 .filter(|_| self.is_sampled());
             let (score, basis) = match mean {
                 Some((_, mean)) => (
-                    summary::shown_score(mean, objective.metric),
+                    summary::shown_score(mean, objective.metric).to_string(),
                     comparison.basis(),
                 ),
                 None => (format!("{score:.places$}"), String::new()),

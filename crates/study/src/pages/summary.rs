@@ -4,7 +4,7 @@ use lossvis_sim::{
     Curve, Estimate, Metric, Objective, Rate, Reference, Requirement, Scores, Summary,
 };
 
-use crate::rows::{Column, Row, bounds, earned_decimals, joined, number, row, with_earned_digits};
+use crate::rows::{Column, Figure, Row, bounds, joined, number, row};
 
 /// The fields that hold the objective's score, and the PSNR against its reference.
 pub(crate) fn keys(objective: Objective) -> [String; 2] {
@@ -17,6 +17,24 @@ pub(crate) fn keys(objective: Objective) -> [String; 2] {
         format!("{}{raw}", objective.metric.key()),
         format!("psnr{raw}_db"),
     ]
+}
+
+/// A metric in a stored file, as its key.
+pub(crate) mod metric_by_key {
+    use lossvis_sim::Metric;
+    use serde::{Deserialize, Deserializer, Serializer, de::Error};
+
+    pub(crate) fn serialize<S: Serializer>(metric: &Metric, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_str(metric.key())
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Metric, D::Error> {
+        let key = String::deserialize(from)?;
+        let known = [Metric::MsSsim, Metric::Vmaf]
+            .into_iter()
+            .find(|metric| metric.key() == key);
+        known.ok_or_else(|| D::Error::custom(format!("`{key}` is no metric of this release")))
+    }
 }
 
 /// What pictures are measured against, in words.
@@ -37,16 +55,17 @@ pub(crate) fn caption(objective: Objective) -> String {
     }
 }
 
+/// "1 run", or "3 runs".
+pub(super) fn count_of_runs(runs: usize) -> String {
+    format!("{runs} run{}", if runs == 1 { "" } else { "s" })
+}
+
 /// The line under a table whose figures rest on as few as `runs`; empty if those are enough.
 pub(crate) fn footnote(runs: usize) -> String {
     if runs >= Requirement::FEWEST_RUNS {
         return String::new();
     }
-    let runs = if runs == 1 {
-        "1 run".to_owned()
-    } else {
-        format!("{runs} runs")
-    };
+    let runs = count_of_runs(runs);
     format!(
         "These figures rest on {runs}, too few to tell how another seed would change them. --runs adds more.\n"
     )
@@ -57,15 +76,9 @@ pub(crate) fn decimals(metric: Metric) -> usize {
     4 - metric.best().log10() as usize
 }
 
-/// A mean score over runs, with its interval. One run's is no surer than its distance from the best.
-pub(super) fn shown_score(score: Estimate, metric: Metric) -> String {
-    with_earned_digits(
-        score,
-        match score.interval {
-            Some(_) => decimals(metric),
-            None => earned_decimals(metric.best() - score.value, decimals(metric)),
-        },
-    )
+/// A mean score over runs, with its interval.
+pub(super) fn shown_score(score: Estimate, metric: Metric) -> Figure {
+    Figure::earned(score, Some(metric.best()), decimals(metric))
 }
 
 /// The columns for reading. Against the source, what the encoder did matters too.

@@ -8,7 +8,7 @@ use lossvis_sim::{Curve, Estimate, Requirement};
 use super::figures::colour;
 use super::summary::{decimals, reference_name, shown_score};
 use super::{Comparison, Report};
-use crate::rows::{in_decibels, with_earned_digits};
+use crate::rows::{Figure, in_decibels};
 
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];
@@ -39,13 +39,15 @@ impl Comparison {
                 ),
             };
             // The interval goes into the small print, and stays on one line.
-            let (figure, interval) = shown.split_at(shown.find(" (").unwrap_or(shown.len()));
+            let interval = shown
+                .interval
+                .map(|[low, high]| format!(" ({low}\u{a0}to\u{a0}{high})"));
             (
                 colour(&curve.name, number),
                 [
                     curve.name.clone(),
-                    format!("{figure}{unit}"),
-                    what + &interval.replace(" to ", "\u{a0}to\u{a0}"),
+                    shown.value + unit,
+                    what + &interval.unwrap_or_default(),
                 ],
             )
         };
@@ -96,8 +98,9 @@ fn ranking(comparison: &Comparison) -> Vec<usize> {
         let total: f64 = curve.means().map(|(_, score)| score.value).sum();
         [required, -total / curve.points.len() as f64]
     };
-    let mut order: Vec<usize> = (0..comparison.curves.len()).collect();
-    order.sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(Ordering::Equal));
+    let keys: Vec<[f64; 2]> = (0..comparison.curves.len()).map(key).collect();
+    let mut order: Vec<usize> = (0..keys.len()).collect();
+    order.sort_by(|&a, &b| keys[a].partial_cmp(&keys[b]).unwrap_or(Ordering::Equal));
     order
 }
 
@@ -143,7 +146,10 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         ];
     };
     let metric = best.objective.metric;
-    let shown = format!("{} of {metric}", with_earned_digits(lead, decimals(metric)));
+    let shown = format!(
+        "{} of {metric}",
+        Figure::earned(lead, None, decimals(metric))
+    );
     let place = match &best.points[..] {
         [point] => format!("At Es/N0 = {} dB", point.snr_db),
         _ => "As a mean over the SNRs".to_owned(),

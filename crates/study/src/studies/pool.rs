@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use lossvis_sim::{Curve, Metric, Objective, Progress, Reference, Requirement};
+use lossvis_sim::{Curve, Objective, Progress, Reference, Requirement};
 use serde_json::Value;
 
 use crate::files;
@@ -30,16 +30,13 @@ fn read(path: &Path) -> Result<(Curve, [Value; 2])> {
         let document: Value = serde_json::from_slice(bytes)?;
         let rows: Vec<Row> = serde_json::from_value(document["results"].clone())?;
         let first = rows.first().context("it has no results")?;
+        // Only live senders' rows name a system, and those are judged against the source.
         let reference = if first.contains_key("system") {
             Reference::Source
         } else {
             Reference::LossFree
         };
-        let metric = if first.contains_key("vmaf") {
-            Metric::Vmaf
-        } else {
-            Metric::MsSsim
-        };
+        let metric = summary::metric_by_key::deserialize(&document["required_snr"][0]["metric"])?;
         let objective = Objective::new(metric, reference);
         let [key, _] = summary::keys(objective);
         let mut points = Vec::new();

@@ -6,12 +6,12 @@ use anyhow::Result;
 use lossvis_media::Concealment;
 use lossvis_packet::Header;
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
-use lossvis_sim::{Clip, Estimate, Progress, RadioSetup};
+use lossvis_sim::{Clip, Estimate, Metric, Progress, RadioSetup};
 
 use crate::files;
 use crate::pages::Report;
 use crate::progress::Named;
-use crate::rows::{Row, bounds, row, with_earned_digits, write_csv};
+use crate::rows::{Figure, Row, bounds, row, write_csv};
 use crate::settings::default_coherence;
 use crate::studies::gain;
 
@@ -42,6 +42,9 @@ pub(super) struct Context<'a> {
     pub(super) draws: u64,
     pub(super) concealment: Concealment,
     pub(super) seed: u64,
+    /// What savings go by, and at which score.
+    pub(super) metric: Metric,
+    pub(super) target: f64,
     pub(super) clip: Clip,
     pub(super) headers: Vec<Header>,
     pub(super) report: Report,
@@ -53,7 +56,7 @@ pub(super) struct Context<'a> {
 
 fn shown(figure: Option<Estimate>, decimals: usize) -> String {
     figure.map_or("not reached in the range".to_owned(), |figure| {
-        with_earned_digits(figure, decimals)
+        Figure::earned(figure, None, decimals).to_string()
     })
 }
 
@@ -70,6 +73,11 @@ impl<'a> Context<'a> {
             whole: self.progress,
             name: format!("{}, {part}", self.section),
         }
+    }
+
+    /// The target with its metric's name.
+    pub(super) fn goal(&self) -> String {
+        format!("{} {}", self.metric, self.target)
     }
 
     /// The paper's link. `streams` of 0 leaves the mode free.

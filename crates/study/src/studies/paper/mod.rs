@@ -10,14 +10,14 @@ use anyhow::{Context as _, Result};
 use lossvis_media::{Concealment, Reader};
 use lossvis_packet::Quantizer;
 use lossvis_report::Page;
-use lossvis_sim::{Clip, Progress, ScoreOptions};
+use lossvis_sim::{Clip, PolicyKind, Progress, ScoreOptions};
 
 use super::gain;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Report, command_line};
 use crate::rows::{Column, Row, aligned, number, table, text};
-use crate::settings::{Field, InputSettings, settings};
+use crate::settings::{Field, InputSettings, MetricSettings, settings};
 use context::Context;
 
 settings! {
@@ -41,10 +41,14 @@ settings! {
         /// Fixes every random draw
         #[setting(default("1"))]
         seed: u64,
+        quality: MetricSettings,
         video: InputSettings,
     }
 }
 study!(Paper);
+
+/// The MS-SSIM at which the paper reads its savings off.
+const PAPERS_TARGET: f64 = 0.9;
 
 type Section = fn(&mut Context<'_>) -> Result<()>;
 
@@ -71,6 +75,7 @@ fn columns() -> [Column; 5] {
 
 impl Paper {
     fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        let target = self.quality.target(&mut None, PAPERS_TARGET)?;
         let name = self
             .input
             .as_deref()
@@ -90,6 +95,8 @@ impl Paper {
             draws: self.draws,
             concealment: self.concealment,
             seed: self.seed,
+            metric: self.quality.metric,
+            target,
             headers: gain::headers(&clip, Quantizer::default())?,
             clip,
             report: Report::new(&self.out, &title)?,
@@ -105,11 +112,13 @@ impl Paper {
         }
         context.csv("claims", &context.claims)?;
 
+        let goal = context.goal();
+
         // The claims are known last, and stand first.
         let Context {
             mut report, claims, ..
         } = context;
-        let mut page = top_of_page(&title, &claims);
+        let mut page = top_of_page(&title, &goal, &claims);
         let footnote = pages::summary::footnote(self.runs);
         page.paragraph(&footnote);
         page.append(&report.page);
@@ -125,9 +134,11 @@ impl Paper {
     }
 }
 
-fn top_of_page(title: &str, claims: &[Row]) -> Page {
-    let is_clear =
-        |claim: &&Row| claim["claim"] == video::HEADLINE && number(claim, "value_low") > 0.0;
+fn top_of_page(title: &str, goal: &str, claims: &[Row]) -> Page {
+    let is_clear = |claim: &&Row| {
+        claim["claim"] == video::saving_claim(PolicyKind::Baseline, goal, "4x4, 3 streams")
+            && number(claim, "value_low") > 0.0
+    };
     let finding =
         claims
             .iter()
@@ -142,9 +153,11 @@ fn top_of_page(title: &str, claims: &[Row]) -> Page {
     let mut page = Page::new(title);
     page.headline(
         &finding,
-        "The main case is MS-SSIM 0.9 with 4x4 antennas and 3 streams, with thresholds that share \
+        &format!(
+            "The main case is {goal} with 4x4 antennas and 3 streams, with thresholds that share \
         out packets as the paper's do. The table also has our variant, which shares out bytes, \
-        and what is left of the saving against stronger opponents.",
+        and what is left of the saving against stronger opponents."
+        ),
     );
     page.table(&table(&columns(), claims));
     page

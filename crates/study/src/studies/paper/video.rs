@@ -6,14 +6,16 @@ use lossvis_phy::{Bits, Decibels, Snr};
 use lossvis_report::Chart;
 use lossvis_scheduler::{Distribution, Planner, RateMetric, Weighting};
 use lossvis_sim::PolicyKind::{Baseline, BaselineJoint, Blind, Thresholds};
-use lossvis_sim::{Curve, Objective, PolicyKind, RadioSetup, Requirement, Simulation, Summary};
+use lossvis_sim::{Curve, Metric, PolicyKind, RadioSetup, Requirement, Simulation, Summary};
 
 use super::context::{Context, METRICS, WEIGHTINGS, by_size, weighting_name};
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, figures, stills, write_tables};
 use crate::rows::{Column, Row, row, table};
 
-pub(super) const HEADLINE: &str = "dB saved against baseline at MS-SSIM 0.9; 4x4, 3 streams";
+pub(super) fn saving_claim(opponent: PolicyKind, goal: &str, setup: &str) -> String {
+    format!("dB saved against {opponent} at {goal}; {setup}")
+}
 
 fn simulation(
     context: &Context<'_>,
@@ -24,6 +26,7 @@ fn simulation(
     let mut simulation = Simulation::new(link, policies.to_vec(), snrs);
     simulation.runs = context.runs;
     simulation.seed = context.seed;
+    simulation.metric = context.metric;
     simulation.concealment = context.concealment;
     simulation
 }
@@ -198,7 +201,7 @@ pub(super) fn case_study(context: &mut Context<'_>) -> Result<()> {
             .paragraph(&format!("With the rate metric `{name}`:"));
         report
             .page
-            .table(&table(&columns(Objective::default()), &rows));
+            .table(&table(&columns(results.summaries[0].objective), &rows));
         let videos: Vec<_> = runs
             .iter()
             .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)))
@@ -330,15 +333,16 @@ pub(super) fn quality(context: &mut Context<'_>) -> Result<()> {
         curves.extend(Curve::all_of(&variant));
         curves[policies.len()].name = "thresholds by size".to_owned();
 
-        let comparison = Comparison::new(curves, 0.9);
+        let comparison = Comparison::new(curves, context.target);
         let decimals = usize::from(context.runs >= Requirement::FEWEST_RUNS);
         for (number, opponent) in policies
             .iter()
             .enumerate()
             .filter(|(_, policy)| **policy != Thresholds)
         {
-            let paper = if *opponent == Baseline { paper } else { "-" };
-            let claim = format!("dB saved against {opponent} at MS-SSIM 0.9; {setup}");
+            let is_the_papers = *opponent == Baseline && context.metric == Metric::MsSsim;
+            let paper = if is_the_papers { paper } else { "-" };
+            let claim = saving_claim(*opponent, &context.goal(), &setup);
             context.claim(&claim, paper, name, comparison.saving(1, number), decimals);
             context.add_variant(comparison.saving(policies.len(), number), decimals);
         }
@@ -347,7 +351,10 @@ pub(super) fn quality(context: &mut Context<'_>) -> Result<()> {
         context.report.figure(
             &format!("quality-{antennas}-{streams}-{name}"),
             chart,
-            "Mean MS-SSIM with its 95% interval. `blind` may use fewer streams.",
+            &format!(
+                "Mean {} with its 95% interval. `blind` may use fewer streams.",
+                context.metric
+            ),
         )?;
     }
     context.csv("quality", &rows)

@@ -11,6 +11,7 @@ use serde_json::Value;
 
 use super::plan::Plan;
 use crate::files::{self, Output};
+use crate::pages::summary;
 use crate::rows::{RELEASE, Row, row};
 
 const FORMAT: u32 = 1;
@@ -28,9 +29,9 @@ pub(super) struct Point {
     pub(super) scores: Vec<f64>,
     /// Whether those are against the source. Older releases did not note that.
     against_source: Option<bool>,
-    /// Whether they are VMAF's, and not MS-SSIM's.
-    #[serde(default)]
-    by_vmaf: bool,
+    /// What they are scores of. Older releases had only MS-SSIM, and did not note it.
+    #[serde(default, with = "summary::metric_by_key")]
+    metric: Metric,
     pub(super) target: f64,
     /// The release that made it. The first one did not note that.
     #[serde(default = "unrecorded")]
@@ -49,7 +50,7 @@ impl Point {
             row,
             scores: summary.score_by_run().to_vec(),
             against_source: Some(summary.objective.reference == Reference::Source),
-            by_vmaf: summary.objective.metric == Metric::Vmaf,
+            metric: summary.objective.metric,
             target,
             release: RELEASE.to_owned(),
         }
@@ -61,11 +62,7 @@ impl Point {
             .against_source
             .unwrap_or(self.row.contains_key("system"));
         Objective::new(
-            if self.by_vmaf {
-                Metric::Vmaf
-            } else {
-                Metric::MsSsim
-            },
+            self.metric,
             if against_source {
                 Reference::Source
             } else {
