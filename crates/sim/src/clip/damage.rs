@@ -6,7 +6,7 @@ use lossvis_packet::Visibility;
 
 use super::probe::Probing;
 use crate::receiver::{Losses, Receiver};
-use crate::{Clip, Error, FrameQuality, Objective, Progress};
+use crate::{Clip, Error, FrameQuality, Metric, Objective, Progress};
 
 /// The damage that is labelled as half visible: 1% of one frame's MS-SSIM.
 const HALF_VISIBLE: f64 = 0.01;
@@ -51,6 +51,17 @@ impl Clip {
         concealment: Concealment,
         progress: &dyn Progress,
     ) -> Result<Vec<f64>, Error> {
+        self.measure_damage_by(Metric::MsSsim, slices, concealment, progress)
+    }
+
+    /// The same by any metric: what each frame's score drops by, as a share of the best score.
+    pub fn measure_damage_by(
+        &self,
+        metric: Metric,
+        slices: &[usize],
+        concealment: Concealment,
+        progress: &dyn Progress,
+    ) -> Result<Vec<f64>, Error> {
         if let Some(slice) = slices.iter().find(|&&slice| slice >= self.slices().len()) {
             return Err(Error::Input(format!(
                 "there is no slice {slice}; the stream has {}",
@@ -62,6 +73,7 @@ impl Clip {
         let probing = Probing {
             base: &Losses::default(),
             concealment,
+            metric,
             frames: Scorer::HORIZON,
             stride: 1,
         };

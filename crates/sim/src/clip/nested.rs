@@ -10,7 +10,7 @@ use lossvis_media::Concealment;
 use super::probe::{Added, Probing};
 use super::records::Clip;
 use crate::receiver::Losses;
-use crate::{Error, Progress};
+use crate::{Error, Metric, Progress};
 
 /// The shares of each stretch's bits that are gone after each round. What is left then keeps its
 /// last figure.
@@ -38,6 +38,7 @@ impl Clip {
         let alone = Probing {
             base: &shed,
             concealment,
+            metric: Metric::MsSsim,
             frames: Scorer::HORIZON,
             stride: STRIDE,
         }
@@ -57,6 +58,7 @@ impl Clip {
             let probing = Probing {
                 base: &shed,
                 concealment,
+                metric: Metric::MsSsim,
                 frames: Probing::ONSET_ONLY,
                 stride: 1,
             };

@@ -8,12 +8,12 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 
 use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
-use lossvis_quality::Meter;
+use lossvis_quality::{Meter, Metric, Vmaf, VmafError};
 use rayon::prelude::*;
 
 use super::playing::Feed;
 use super::records::{Clip, FrameRecord};
-use crate::receiver::{Losses, Screen, or_grey};
+use crate::receiver::{Losses, Screen, or_grey, refusal};
 use crate::{Error, Progress};
 
 /// The first frames of a window, which change most.
@@ -24,6 +24,8 @@ pub(super) struct Probing<'a> {
     /// The losses that are there anyway.
     pub(super) base: &'a Losses,
     pub(super) concealment: Concealment,
+    /// What [`Added::total`] goes by. VMAF takes every frame, whatever the `stride`.
+    pub(super) metric: Metric,
     /// The most frames for which a loss is followed. A window still ends only with a whole group of
     /// B frames.
     pub(super) frames: usize,
@@ -31,11 +33,11 @@ pub(super) struct Probing<'a> {
     pub(super) stride: usize,
 }
 
-/// What one loss adds to 1 - MS-SSIM, summed over frames.
+/// What one loss adds to the damage, summed over frames.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Added {
     pub(super) total: f64,
-    /// The part of it in the window of the first [`Probing::ONSET_ONLY`] frames.
+    /// The part of it in the window of the first [`Probing::ONSET_ONLY`] frames, by MS-SSIM.
     pub(super) onset: f64,
 }
 
@@ -122,14 +124,21 @@ struct Lane {
     /// The pictures of the window in progress that are not on screen yet.
     waiting: BTreeMap<usize, Option<Picture>>,
     on_screen: Option<Picture>,
+    /// The window in progress without its loss and with it, if damage goes by VMAF.
+    vmaf: Option<[Vmaf; 2]>,
     added: Added,
     results: Vec<(usize, Added)>,
 }
 
 impl Lane {
-    fn take(&mut self, clip: &Clip, probing: &Probing<'_>, frame: &Baseline) {
+    fn take(
+        &mut self,
+        clip: &Clip,
+        probing: &Probing<'_>,
+        frame: &Baseline,
+    ) -> Result<(), VmafError> {
         let Some(window) = self.windows.front().cloned() else {
-            return;
+            return Ok(());
         };
         let unit = frame.coded.unit();
         let index = unit.index() as usize;
@@ -145,7 +154,7 @@ impl Lane {
             self.waiting.insert(index, picture);
         }
         for shown in &frame.shown {
-            self.show(&window, probing.stride, shown);
+            self.show(&window, probing.stride, shown)?;
         }
 
         if index + 1 >= window.frames.end
@@ -154,6 +163,11 @@ impl Lane {
                 .keys()
                 .all(|&index| clip.coded[index].frame.is_none())
         {
+            if let Some(meters) = std::mem::replace(&mut self.vmaf, probing.vmaf()?) {
+                let [without, with] =
+                    meters.map(|meter| Ok::<f64, VmafError>(meter.finish()?.iter().sum()));
+                self.added.total = (without? - with?) / Metric::Vmaf.best();
+            }
             self.results
                 .push((window.position, std::mem::take(&mut self.added)));
             self.windows.pop_front();
@@ -172,14 +186,18 @@ impl Lane {
                 self.decoder.restore(held, picture);
             }
         }
+        Ok(())
     }
 
-    fn show(&mut self, window: &Window, stride: usize, shown: &Shown) {
+    fn show(&mut self, window: &Window, stride: usize, shown: &Shown) -> Result<(), VmafError> {
         let Some(picture) = self.waiting.remove(&shown.index) else {
             self.on_screen = Some(shown.base.clone());
-            return;
+            return Ok(());
         };
         let picture = or_grey(picture.or(self.on_screen.take()), &shown.clean);
+        for (meter, picture) in self.vmaf.iter_mut().flatten().zip([&shown.base, &picture]) {
+            meter.push(shown.clean.luma(), picture.luma())?;
+        }
 
         let (weight, is_onset) = match shown.index.checked_sub(window.onset_end) {
             None => (1, true),
@@ -194,6 +212,7 @@ impl Lane {
             self.added.onset += if is_onset { added } else { 0.0 };
         }
         self.on_screen = Some(picture);
+        Ok(())
     }
 }
 
@@ -223,6 +242,11 @@ impl Probing<'_> {
         Ok(added)
     }
 
+    fn vmaf(&self) -> Result<Option<[Vmaf; 2]>, VmafError> {
+        let meters = || Ok([Vmaf::new()?, Vmaf::new()?]);
+        (self.metric == Metric::Vmaf).then(meters).transpose()
+    }
+
     fn lane(&self, windows: &VecDeque<Window>) -> Result<Lane, Error> {
         Ok(Lane {
             windows: windows.clone(),
@@ -231,6 +255,7 @@ impl Probing<'_> {
             references: BTreeMap::new(),
             waiting: BTreeMap::new(),
             on_screen: None,
+            vmaf: self.vmaf().map_err(refusal)?,
             added: Added::default(),
             results: Vec::new(),
         })
@@ -249,13 +274,17 @@ impl Probing<'_> {
         while !chunk.is_empty() && lanes.iter().any(|lane| !lane.windows.is_empty()) {
             let work = |lane: &mut Lane| {
                 let before = lane.results.len();
-                chunk.iter().for_each(|frame| lane.take(clip, self, frame));
+                chunk
+                    .iter()
+                    .try_for_each(|frame| lane.take(clip, self, frame))?;
                 progress.advance((lane.results.len() - before) as u64);
+                Ok(())
             };
-            let (next, ()) = rayon::join(
+            let (next, worked) = rayon::join(
                 || base.chunk(&mut feed),
-                || lanes.par_iter_mut().with_max_len(1).for_each(work),
+                || lanes.par_iter_mut().with_max_len(1).try_for_each(work),
             );
+            worked.map_err(refusal)?;
             chunk = next?;
         }
         Ok(())

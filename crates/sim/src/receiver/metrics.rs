@@ -93,7 +93,7 @@ fn planes<'a>(reference: &'a Picture, shown: &'a Picture) -> [Plane<'a>; 2] {
     [reference.luma(), shown.expect("the sizes were checked")]
 }
 
-fn refusal(cause: VmafError) -> Error {
+pub(crate) fn refusal(cause: VmafError) -> Error {
     Error::Input(cause.to_string())
 }
 

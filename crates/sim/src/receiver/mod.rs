@@ -7,8 +7,8 @@ mod screen;
 mod stage;
 
 pub(crate) use losses::{Losses, Propagation};
-pub(crate) use metrics::Original;
 pub use metrics::{FrameQuality, Objective, Reference};
+pub(crate) use metrics::{Original, refusal};
 pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
 pub use recorder::{RecordOptions, Recording, Still};
 pub(crate) use screen::{Screen, or_grey};

@@ -12,7 +12,7 @@ const VMAF_TARGET: f64 = 80.0;
 settings! {
     /// What quality is measured by.
     pub(crate) struct MetricSettings {
-        /// What targets and comparisons go by. MS-SSIM and PSNR are measured in any case
+        /// What quality goes by. Rows of results have MS-SSIM and PSNR in any case
         #[setting(default("ms-ssim"))]
         metric: Metric,
     }

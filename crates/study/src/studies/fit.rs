@@ -6,7 +6,9 @@ use anyhow::{Context, Result, bail};
 use lossvis_app::{Feature, Features, Label, Model, Scorer};
 use lossvis_media::{Concealment, Source};
 use lossvis_packet::Visibility;
-use lossvis_sim::{Clip, Progress, ScoreOptions, SliceRecord, label_of_damage, score, spearman};
+use lossvis_sim::{
+    Clip, Metric, Progress, ScoreOptions, SliceRecord, label_of_damage, score, spearman,
+};
 
 use crate::error::Usage;
 use crate::files::{self, Output};
@@ -14,15 +16,18 @@ use crate::outcome::{Outcome, study};
 use crate::progress::Named;
 use crate::rows::{Column, Row, aligned, number, row, table, write_csv};
 use crate::settings::{
-    Field, Item, Layout, ModelKind, ScoreSettings, Setting, settings, stop_decoding, warn_unused,
+    Field, Item, Layout, MetricSettings, ModelKind, ScoreSettings, Setting, settings,
+    stop_decoding, warn_unused,
 };
 
 /// The largest label file, in MiB.
 const LARGEST_LABELS: u64 = 64;
 /// The heading and the key of each correlation.
-const CORRELATIONS: [(&str, &str); 4] = [
+const CORRELATIONS: [(&str, &str); 6] = [
     ("model", "spearman"),
     ("no look-ahead", "spearman_live"),
+    ("before the fit", "spearman_given"),
+    ("no look-ahead", "spearman_given_live"),
     ("size", "spearman_size"),
     ("frame type", "spearman_frame_type"),
 ];
@@ -66,6 +71,7 @@ settings! {
         #[setting(default("1"))]
         seed: u64,
         scoring: ScoreSettings,
+        quality: MetricSettings,
     }
 }
 study!(Fit);
@@ -166,7 +172,12 @@ impl Fit {
                 .collect(),
             None => {
                 let slices = choose(slices_with_whole_horizon(&clip), self.slices, self.seed);
-                let damage = clip.measure_damage(&slices, self.concealment, progress)?;
+                let damage = clip.measure_damage_by(
+                    self.quality.resolve()?,
+                    &slices,
+                    self.concealment,
+                    progress,
+                )?;
                 slices
                     .into_iter()
                     .zip(damage.into_iter().map(label_of_damage))
@@ -274,7 +285,8 @@ impl Fit {
 }
 
 /// Rank correlations with the labels, taken within each of a clip's streams and then averaged.
-fn correlations(streams: &[&Stream], model: &Model) -> Row {
+/// `given` is the model whose terms were kept, with its own coefficients.
+fn correlations(streams: &[&Stream], model: &Model, given: &Model) -> Row {
     let of = |score: &dyn Fn(&Sample) -> f64| {
         let within = |stream: &&Stream| {
             spearman(
@@ -294,6 +306,8 @@ fn correlations(streams: &[&Stream], model: &Model) -> Row {
         "spearman_live": of(&|sample| model.visibility(&sample.causal).get()),
         "spearman_size": of(&|sample| sample.features[Feature::Bytes].into()),
         "spearman_frame_type": of(&|sample| (sample.features[Feature::Intra] - sample.features[Feature::Bipredicted]).into()),
+        "spearman_given": of(&|sample| given.visibility(&sample.features).get()),
+        "spearman_given_live": of(&|sample| given.visibility(&sample.causal).get()),
     }
 }
 
@@ -347,6 +361,9 @@ impl Fit {
         if self.labels.is_some() && self.seed != 1 {
             warn_unused("seed", "with --labels, no slices are drawn");
         }
+        if self.quality.resolve()? != Metric::default() && self.labels.is_some() {
+            warn_unused("metric", "with --labels, no damage is measured");
+        }
         let streams = self.streams(&options, progress)?;
         if let Some(path) = &self.save_labels {
             write_csv(path, &label_rows(&self.inputs, &streams))?;
@@ -363,7 +380,7 @@ impl Fit {
             .finish()?;
 
         let results: Vec<Row> = (0..self.inputs.len())
-            .map(|clip| self.cross_validate(clip, &streams, &model))
+            .map(|clip| self.cross_validate(clip, &streams, &model, &options.model))
             .collect();
         let text = summary(&results);
         Ok(Outcome::new("fit", self.config(), results, text))
@@ -395,14 +412,14 @@ impl Fit {
 
     /// Judges one clip by a model that was fitted without it, or by `model` if there is nothing
     /// else to fit to.
-    fn cross_validate(&self, clip: usize, streams: &[Stream], model: &Model) -> Row {
+    fn cross_validate(&self, clip: usize, streams: &[Stream], model: &Model, given: &Model) -> Row {
         let (own, others): (Vec<&Stream>, Vec<&Stream>) =
             streams.iter().partition(|stream| stream.clip == clip);
         let unseen = self.fit(model, others.into_iter()).ok();
 
         let mut row =
             row! { "clip": files::name(&self.inputs[clip]), "held_out": unseen.is_some() };
-        row.extend(correlations(&own, unseen.as_ref().unwrap_or(model)));
+        row.extend(correlations(&own, unseen.as_ref().unwrap_or(model), given));
         row
     }
 }
