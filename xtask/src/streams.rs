@@ -83,10 +83,14 @@ pub(crate) const LARGE_CLIPS: [Clip; 2] = [
 ];
 
 impl Clip {
-    /// Two development clips and two others, one calm and one lively of each.
-    pub(crate) fn few() -> Vec<Self> {
-        let is_among = |clip: &Self| ["Foreman", "News", "Football", "Tennis"].contains(&clip.name);
+    /// The clips of about CIF size that terms and constants were chosen on, or else the others.
+    pub(crate) fn small(is_development: bool) -> Vec<Self> {
+        let is_among = |clip: &Self| clip.size[0] == 352 && clip.is_development == is_development;
         CLIPS.into_iter().filter(is_among).collect()
+    }
+
+    pub(crate) fn held_out() -> Vec<Self> {
+        Self::small(false)
     }
 
     /// The bits a second of one of its streams.

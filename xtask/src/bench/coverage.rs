@@ -3,6 +3,7 @@
 use anyhow::Result;
 use serde_json::Value;
 
+use super::measure::median;
 use crate::lossvis::{Lossvis, number};
 use crate::markdown::{print_header, print_row};
 use crate::shell::root;
@@ -10,88 +11,151 @@ use crate::shell::root;
 const SEEDS: u32 = 100;
 /// No short run has this seed.
 const LONG_RUN: &str = "--seed 0 --runs 1000";
-const SHORT_RUNS: [&str; 3] = ["--runs 3", "--runs 10", "--precision-db 0.25 --step-db 1"];
+const FEW_RUNS: &[&str] = &["--runs 3", "--runs 10"];
+const ALSO_TO_A_PRECISION: &[&str] = &["--runs 3", "--runs 10", "--precision-db 0.25 --step-db 1"];
 
-/// A name, a clip in `testdata` and a command. Each has two systems, so its figures are two values of
-/// Es/N0 and a saving. The clips are tiny, so that a run meets few fades and takes milliseconds.
-const CASES: [[&str; 3]; 2] = [
-    [
-        "Recorded",
-        "vmaf/sent.264",
-        "simulate --policy blind,deadline --bandwidth-hz 50000 --coherence-ms 100 --look-ahead 0 --target 0.95",
-    ],
-    [
-        "Live",
-        "pyramid.264",
-        "compare --system best,name=plain,repair=keyframe,policy=blind-plain --system best --no-tune \
-         --bandwidth-hz 60000 --doppler-hz 20 --deadline-ms 100 --target 0.7",
-    ],
+/// The clips are tiny, so that a run meets few fades and takes milliseconds.
+const RECORDED: [&str; 2] = [
+    "vmaf/sent.264",
+    "simulate --policy blind,deadline --bandwidth-hz 50000 --coherence-ms 100 --look-ahead 0 --target 0.95",
 ];
-const LINK: &str = "--antennas 2x2 --harq chase --link modelled --snr-db auto";
-/// Each figure's row and field in `required_snr`.
-const FIGURES: [(usize, &str); 3] = [(0, "snr_db"), (1, "snr_db"), (1, "saving_db")];
+const LIVE: [&str; 2] = [
+    "pyramid.264",
+    "compare --no-tune --bandwidth-hz 60000 --doppler-hz 20 --deadline-ms 100 --target 0.7",
+];
+const LINK: &str = "--antennas 2x2 --harq chase --link modelled";
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+/// Where a document has the first system's figure, the second's, and their difference.
+struct Figures {
+    list: &'static str,
+    /// Each one's row in the list, and its field.
+    fields: [(usize, &'static str); 3],
+    decimals: usize,
+    /// Further flags of the long run.
+    long_run: &'static str,
 }
 
-/// The share of `trials` whose interval holds the figure of `long`, and their median half width. A
-/// trial with no interval counts as a miss.
-fn cell(trials: &[Value], long: &Value, (row, key): (usize, &str)) -> String {
-    let bounds =
-        |trial: &Value| ["low", "high"].map(|side| number(&trial[row][format!("{key}_{side}")]));
-    let holds = |&[low, high]: &[f64; 2]| (low..=high).contains(&number(&long[row][key]));
-    let held = trials.iter().map(bounds).filter(holds).count();
-    let half_widths = trials
-        .iter()
-        .map(bounds)
-        .map(|[low, high]| (high - low) / 2.0);
-    format!(
-        "{}%, ±{:.2}",
-        100 * held / trials.len(),
-        median(half_widths.collect())
-    )
+const CROSSINGS: Figures = Figures {
+    list: "required_snr",
+    fields: [(0, "snr_db"), (1, "snr_db"), (1, "saving_db")],
+    decimals: 2,
+    long_run: "--step-db 0.5",
+};
+const MEANS: Figures = Figures {
+    list: "results",
+    fields: [(0, "ms_ssim"), (1, "ms_ssim"), (1, "ms_ssim_lead")],
+    decimals: 4,
+    long_run: "",
+};
+
+/// Two systems.
+struct Case {
+    name: &'static str,
+    /// A clip in `testdata`, and its command.
+    sender: [&'static str; 2],
+    flags: &'static str,
+    figures: Figures,
+    short_runs: &'static [&'static str],
 }
 
-fn measure(lossvis: &Lossvis, [name, clip, line]: [&str; 3]) -> Result<()> {
-    let clip = root().join("testdata").join(clip);
-    let required = |flags: &str| {
-        anyhow::Ok(
-            lossvis.json(&format!("{line} {LINK} {flags}"), &[&clip])?["required_snr"].take(),
+const CASES: [Case; 4] = [
+    Case {
+        name: "MS-SSIM with rare losses",
+        sender: RECORDED,
+        flags: "--snr-db 9",
+        figures: MEANS,
+        short_runs: FEW_RUNS,
+    },
+    Case {
+        name: "Live, with a flat curve",
+        sender: LIVE,
+        flags: "--snr-db auto --system common --system best",
+        figures: CROSSINGS,
+        short_runs: FEW_RUNS,
+    },
+    Case {
+        name: "Recorded",
+        sender: RECORDED,
+        flags: "--snr-db auto",
+        figures: CROSSINGS,
+        short_runs: ALSO_TO_A_PRECISION,
+    },
+    Case {
+        name: "Live",
+        sender: LIVE,
+        flags: "--snr-db auto --system best,name=plain,repair=keyframe,policy=blind-plain --system best",
+        figures: CROSSINGS,
+        short_runs: ALSO_TO_A_PRECISION,
+    },
+];
+
+impl Figures {
+    /// The share of `trials` whose interval holds the figure of `long`, and their median half width.
+    /// A trial with no interval counts as a miss.
+    fn cell(&self, trials: &[Value], long: &Value, (row, key): (usize, &str)) -> String {
+        let bounds = |trial: &Value| {
+            ["low", "high"].map(|side| number(&trial[row][format!("{key}_{side}")]))
+        };
+        let holds = |&[low, high]: &[f64; 2]| (low..=high).contains(&number(&long[row][key]));
+        let held = trials.iter().map(bounds).filter(holds).count();
+        let half_widths = trials
+            .iter()
+            .map(bounds)
+            .map(|[low, high]| (high - low) / 2.0);
+        format!(
+            "{}%, ±{:.*}",
+            100 * held / trials.len(),
+            self.decimals,
+            median(half_widths)
         )
-    };
-    let long = required(&format!("{LONG_RUN} --step-db 0.5"))?;
-    let value = |(row, key): (usize, &str)| format!("{:.2} dB", number(&long[row][key]));
-    let mut cells = vec![format!("{name}, the long run"), long[0]["runs"].to_string()];
-    cells.extend(FIGURES.map(value));
-    print_row(&cells);
-
-    for flags in SHORT_RUNS {
-        let trials = (1..=SEEDS).map(|seed| required(&format!("{flags} --seed {seed}")));
-        let trials = trials.collect::<Result<Vec<_>>>()?;
-        let runs = median(
-            trials
-                .iter()
-                .map(|trial| number(&trial[0]["runs"]))
-                .collect(),
-        );
-        let mut cells = vec![format!("{name}, `{flags}`"), runs.to_string()];
-        cells.extend(FIGURES.map(|figure| cell(&trials, &long, figure)));
-        print_row(&cells);
     }
-    Ok(())
+}
+
+impl Case {
+    fn measure(&self, lossvis: &Lossvis) -> Result<()> {
+        let Self {
+            name,
+            sender: [clip, command],
+            flags,
+            figures,
+            ..
+        } = self;
+        let clip = root().join("testdata").join(clip);
+        let list = |runs: &str| {
+            let mut document =
+                lossvis.json(&format!("{command} {LINK} {flags} {runs}"), &[&clip])?;
+            anyhow::Ok(document[figures.list].take())
+        };
+        let long = list(&format!("{LONG_RUN} {}", figures.long_run))?;
+        let value =
+            |(row, key): (usize, &str)| format!("{:.*}", figures.decimals, number(&long[row][key]));
+        let mut cells = vec![format!("{name}, the long run"), long[0]["runs"].to_string()];
+        cells.extend(figures.fields.map(value));
+        print_row(&cells);
+
+        for short_run in self.short_runs {
+            let trials = (1..=SEEDS).map(|seed| list(&format!("{short_run} --seed {seed}")));
+            let trials = trials.collect::<Result<Vec<_>>>()?;
+            let runs = median(trials.iter().map(|trial| number(&trial[0]["runs"])));
+            let mut cells = vec![format!("{name}, `{short_run}`"), runs.to_string()];
+            cells.extend(
+                figures
+                    .fields
+                    .map(|field| figures.cell(&trials, &long, field)),
+            );
+            print_row(&cells);
+        }
+        Ok(())
+    }
 }
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     print_header(&[
         "",
         "Runs",
-        "The first system's Es/N0",
-        "The second's",
-        "The saving",
+        "The first system",
+        "The second",
+        "Their difference",
     ]);
-    CASES
-        .into_iter()
-        .try_for_each(|case| measure(lossvis, case))
+    CASES.iter().try_for_each(|case| case.measure(lossvis))
 }

@@ -17,6 +17,13 @@ pub(super) struct Cost {
     pub(super) megabytes: f64,
 }
 
+/// Of an even number of values, the upper of the middle two.
+pub(super) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
 fn once(program: &Command) -> Result<Cost> {
     let log = scratch("bench")?.join("time.txt");
     let mut timed = command("time -f %M,%U,%S -o");
@@ -51,11 +58,7 @@ pub(super) fn measure<const N: usize>(programs: [Command; N], rounds: usize) -> 
     }
 
     Ok(all.map(|runs| {
-        let median = |part: fn(&Cost) -> f64| {
-            let mut values: Vec<f64> = runs.iter().map(part).collect();
-            values.sort_by(f64::total_cmp);
-            values[rounds / 2]
-        };
+        let median = |part: fn(&Cost) -> f64| median(runs.iter().map(part));
         Cost {
             seconds: median(|cost| cost.seconds),
             processor_seconds: median(|cost| cost.processor_seconds),

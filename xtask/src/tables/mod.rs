@@ -2,6 +2,8 @@
 
 mod closed_loop;
 mod crowded;
+mod paper;
+mod ranks;
 mod sheet;
 mod wideband;
 
@@ -9,10 +11,14 @@ use anyhow::Result;
 
 use crate::lossvis::Lossvis;
 
+const BY_VMAF: &str = "--metric vmaf --target 80";
+
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 6] = [
+pub(crate) const TABLES: [(&str, Table); 8] = [
     ("saving", crowded::saving),
+    ("paper", paper::table),
+    ("ranks", ranks::tables),
     ("training", crowded::training),
     ("dominance", crowded::dominance),
     ("bits", crowded::bits),

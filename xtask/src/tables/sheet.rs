@@ -69,6 +69,24 @@ pub(super) fn against_first(systems: &[(&str, &str)]) -> Vec<Column> {
     systems.iter().enumerate().map(column).collect()
 }
 
+/// What `plain` needs, which reads no scores; what `scored` saves on it with each scorer; and what the
+/// model saves on `headers`. Each has the flags of `goal` too.
+pub(super) fn scorers(goal: &str, (name, plain): (&str, &str), scored: &str) -> Vec<Column> {
+    let [plain, model] = [plain, scored].map(|system| format!("{goal} {system}"));
+    let headers = format!("{model} --scorer headers");
+    let mut columns = against_first(&[
+        (&format!("{name} needs"), &plain),
+        ("`headers` saves", &headers),
+        ("The model saves", &model),
+    ]);
+    columns.push(Column(
+        "The model on `headers`".to_owned(),
+        model,
+        Some(headers),
+    ));
+    columns
+}
+
 /// A name, and the cases that its cells are means over.
 pub(super) type Row<'a> = (&'a str, Vec<&'a Case>);
 
@@ -82,6 +100,15 @@ pub(super) fn rows_by<'a>(cases: &'a [Case], name: impl Fn(&'a Case) -> &'a str)
         }
     }
     rows
+}
+
+/// The mean over all, and then a row for each clip.
+pub(super) fn all_and_each(cases: &[Case]) -> Vec<Row<'_>> {
+    [
+        rows_by(cases, |_| "**All**"),
+        rows_by(cases, |case| case.clip.name),
+    ]
+    .concat()
 }
 
 pub(super) fn print(lossvis: &Lossvis, columns: &[Column], rows: &[Row<'_>]) -> Result<()> {

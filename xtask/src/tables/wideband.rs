@@ -8,14 +8,19 @@ use crate::lossvis::Lossvis;
 use crate::shell::media;
 use crate::streams::Clip;
 
-const LINK: &str = "--code nr-ldpc --harq ir --deadline-ms 200 --link modelled --look-ahead 0 --target 0.95 --runs 4";
+const LINK: &str = "--code nr-ldpc --harq ir --deadline-ms 200 --link modelled --look-ahead 0 --target 0.95 --runs 10";
 /// The width of the band that TDL-C is given: 612 subcarriers at 30 kHz.
 const TDL_HERTZ: f64 = 18.36e6;
 const SUBCARRIERS: f64 = 30.0;
 /// A heading, a policy, and the one that it is set against.
-const COLUMNS: [(&str, &str, Option<&str>); 4] = [
+const COLUMNS: [(&str, &str, Option<&str>); 5] = [
     ("`blind` needs", "blind", None),
-    ("`deadline` saves", "deadline", Some("blind")),
+    (
+        "`headers` saves",
+        "deadline --scorer headers",
+        Some("blind"),
+    ),
+    ("The model saves", "deadline", Some("blind")),
     (
         "`thresholds` on `baseline`, 2 streams",
         "thresholds --streams 2",
@@ -36,8 +41,7 @@ enum Channel {
     Measured(&'static str, u32),
 }
 
-const CHANNELS: [(&str, Channel); 4] = [
-    ("One tap", Channel::Tdl(0.0)),
+const CHANNELS: [(&str, Channel); 3] = [
     ("TDL-C, 100 ns", Channel::Tdl(100e-9)),
     (
         "Wi-Fi 2x2",
@@ -78,9 +82,11 @@ fn case(lossvis: &Lossvis, clip: Clip, (kind, channel): (&'static str, Channel))
 }
 
 pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
-    let pairs = CHANNELS
-        .into_iter()
-        .flat_map(|channel| Clip::few().into_iter().map(move |clip| (clip, channel)));
+    let pairs = CHANNELS.into_iter().flat_map(|channel| {
+        Clip::held_out()
+            .into_iter()
+            .map(move |clip| (clip, channel))
+    });
     let cases = pairs
         .map(|(clip, channel)| case(lossvis, clip, channel))
         .collect::<Result<Vec<_>>>()?;
