@@ -1,34 +1,41 @@
 #![doc = include_str!("../README.md")]
 
+mod bits;
 mod features;
 mod h264;
+mod hevc;
+mod mend;
 mod model;
 mod motion;
 mod packetizer;
+mod parser;
 mod plane;
 mod score;
 mod sdp;
 mod table;
+mod unit;
 
 pub use features::{Feature, Features};
-pub use h264::{
-    AccessUnit, AnnexB, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Parser, Reference, Slice, SliceType,
-};
 pub use lossvis_packet::{Quantizer, Scale, Visibility};
+pub use mend::{Losses, MendStatistics, Mended, Mender};
 pub use model::{Fit, Model};
 pub use motion::MotionField;
 pub use packetizer::{Packet, Packetizer};
+pub use parser::Parser;
 pub use plane::Plane;
 pub use score::{Score, Scorer};
 pub use table::Label;
+pub use unit::{
+    AccessUnit, AnnexB, Codec, Field, MAX_MACROBLOCKS, MAX_NAL_BYTES, Reference, Slice, SliceType,
+};
 
 // For the simulator, which nests scores that are not the model's. Users have `Score::nested`.
 #[doc(hidden)]
 pub use score::Nested;
-// For the tagger and the capture reader. It knows only H.264, and a second codec will reshape it.
+// For the tagger and the capture reader. Users have crates of their own for RTP's payloads.
 #[doc(hidden)]
-pub use h264::payload;
-// For the same two, and as bound to H.264. Users have `lossvis_rtp::Session`.
+pub mod payload;
+// For the same two. Users have `lossvis_rtp::Session`.
 #[doc(hidden)]
 pub use sdp::Sdp;
 // For `replay`. These rows mean something only once that has matched them with a stream's packets.

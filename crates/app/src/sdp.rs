@@ -3,17 +3,22 @@
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 
-use crate::Error;
+use crate::{Codec, Error};
 
-/// The format parameter that holds H.264's parameter sets (RFC 6184).
-const PARAMETER_SETS: &str = "sprop-parameter-sets";
+/// The format parameters that hold parameter sets: H.264's (RFC 6184), and HEVC's three (RFC 7798).
+const PARAMETER_SETS: [&str; 4] = [
+    "sprop-parameter-sets",
+    "sprop-vps",
+    "sprop-sps",
+    "sprop-pps",
+];
 
 /// What a session description says of its RTP streams.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Sdp {
     /// Each payload type with its encoding's name, in upper case.
     pub encodings: Vec<(u8, String)>,
-    /// The NAL units of each `sprop-parameter-sets`, with their payload type.
+    /// The NAL units of the `sprop` parameters, with their payload type.
     pub parameter_sets: Vec<(u8, Vec<u8>)>,
     /// The number and the name of each header extension.
     pub extensions: Vec<(u8, String)>,
@@ -21,6 +26,8 @@ pub struct Sdp {
     pub video_ports: Vec<u16>,
     /// Whether the video is sent as SRTP.
     pub is_encrypted: bool,
+    /// Whether HEVC's payloads have decoding order numbers, which we do not read.
+    pub is_interleaved: bool,
 }
 
 impl Sdp {
@@ -69,6 +76,14 @@ impl Sdp {
                 .filter_map(|line| line.trim().split([' ', '/']).next()?.parse().ok())
                 .collect(),
             is_encrypted: videos().any(|line| line.contains("SAVP")),
+            is_interleaved: numbered("a=fmtp:")
+                .flat_map(|(_, parameters)| parameters.split(';'))
+                .any(|parameter| {
+                    parameter
+                        .trim()
+                        .strip_prefix("sprop-max-don-diff=")
+                        .is_some_and(|most| most != "0")
+                }),
         })
     }
 
@@ -80,6 +95,17 @@ impl Sdp {
             .filter(|(known, _)| *known == payload_type);
         let (_, name) = names.next()?;
         names.all(|(_, other)| other == name).then_some(name)
+    }
+
+    /// Each payload type whose codec we read, with that codec.
+    pub fn codecs(&self) -> impl Iterator<Item = (u8, Codec)> {
+        self.encodings
+            .iter()
+            .filter_map(|(payload_type, name)| match name.as_str() {
+                "H264" => Some((*payload_type, Codec::H264)),
+                "H265" => Some((*payload_type, Codec::Hevc)),
+                _ => None,
+            })
     }
 
     /// The parameter sets of a payload type. If it has none, a gateway may have renumbered it, and
@@ -105,7 +131,11 @@ fn decode_sets(parameters: &str) -> Result<Vec<Vec<u8>>, Error> {
     let values = parameters
         .split(';')
         .filter_map(|parameter| parameter.split_once('='))
-        .filter(|(name, _)| name.trim().eq_ignore_ascii_case(PARAMETER_SETS));
+        .filter(|(name, _)| {
+            PARAMETER_SETS
+                .iter()
+                .any(|known| name.trim().eq_ignore_ascii_case(known))
+        });
     let sets = values
         .flat_map(|(_, value)| value.split(','))
         .map(str::trim)

@@ -9,8 +9,8 @@ use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet, SpsError};
 use h264_reader::nal::{Nal, RefNal};
 use h264_reader::rbsp::{BitRead, BitReader, BitReaderError, Integer, Primitive};
 
-use super::MAX_MACROBLOCKS;
 use crate::Error;
+use crate::unit::{PICTURES_TOO_LARGE, fits};
 
 /// The offset of `level_idc` in the NAL unit of a sequence parameter set.
 const LEVEL_BYTE: usize = 3;
@@ -159,9 +159,6 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
         ))
     };
 
-    let fits = |[columns, rows]: [usize; 2]| {
-        columns.max(rows) <= 1024 && columns * rows <= MAX_MACROBLOCKS
-    };
     // Of a set that does not parse, first what follows its timing is given up, and then all of its
     // VUI.
     match read(None)
@@ -173,10 +170,7 @@ pub(super) fn sequence(nal: &[u8]) -> Result<Option<SeqParameterSet>, Error> {
         | Err(SpsError::FieldValueTooLarge {
             name: "pic_size_in_map_units",
             ..
-        }) => Err(Error::TooLarge(
-            "the pictures are larger than the limit of 139,264 macroblocks (8192x4352) and \
-             16,384 samples a side",
-        )),
+        }) => Err(PICTURES_TOO_LARGE),
         Err(_) => Ok(None),
     }
 }

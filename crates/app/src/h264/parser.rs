@@ -5,11 +5,12 @@ use h264_reader::nal::slice::{self, FieldPic, SliceFamily, SliceHeader};
 use h264_reader::nal::sps::{ChromaFormat, FrameMbsFlags, SeqParameterSet};
 use h264_reader::nal::{Nal, NalHeader, RefNal, UnitType};
 
-use super::access_unit::{AccessUnit, Field, START_CODE, Slice, SliceType};
+use super::parameter_sets;
 use super::references::DecodedPictureBuffer;
-use super::sei::RecoverySei;
-use super::{MAX_MACROBLOCKS, MAX_NAL_BYTES, NAL_TOO_LARGE, parameter_sets};
 use crate::Error;
+use crate::unit::{
+    AccessUnit, Codec, Field, Grid, RecoverySei, START_CODE, Slice, SliceType, Tiles, check_room,
+};
 
 /// The `profile_idc` of the Extended profile, the only one with data partitioning. In any other, a
 /// NAL unit of that type is damage.
@@ -23,13 +24,9 @@ struct PartialUnit {
     second_field: bool,
 }
 
-/// Turns NAL units into [`AccessUnit`]s, and follows the reference structure.
-///
-/// Slices that cannot be read are skipped and counted, as are those that come before their
-/// parameter sets. Redundant slices, filler, delimiters and the layers of SVC and MVC are dropped
-/// without a count: the base layer decodes alone.
+/// The H.264 side of [`crate::Parser`].
 #[derive(Default)]
-pub struct Parser {
+pub(crate) struct Parser {
     context: Context,
     references: DecodedPictureBuffer,
     open: Option<PartialUnit>,
@@ -41,20 +38,11 @@ pub struct Parser {
 }
 
 impl Parser {
-    /// Takes one NAL unit without its start code. Returns the access unit before it, if it starts a
-    /// new one.
-    pub fn push(&mut self, nal: &[u8]) -> Result<Option<AccessUnit>, Error> {
-        if nal.len() > MAX_NAL_BYTES {
-            return Err(NAL_TOO_LARGE);
-        }
+    pub(crate) fn push(&mut self, nal: &[u8]) -> Result<Option<AccessUnit>, Error> {
         let (bytes, slices) = self.open.as_ref().map_or((0, 0), |open| {
             (open.unit.bytes.len(), open.unit.slices.len())
         });
-        if bytes + self.waiting.len() + nal.len() > 4 * MAX_NAL_BYTES || slices > MAX_MACROBLOCKS {
-            return Err(Error::TooLarge(
-                "a picture is larger than the limit of 128 MiB and 139,264 slices",
-            ));
-        }
+        check_room(nal, bytes + self.waiting.len(), slices)?;
 
         let Some(header) = nal.first().and_then(|&byte| NalHeader::new(byte).ok()) else {
             return Ok(self.skip());
@@ -80,7 +68,7 @@ impl Parser {
                 Some(pps) => self.context.put_pic_param_set(pps),
                 None => return Ok(self.skip()),
             },
-            UnitType::SEI => self.sei.read(nal),
+            UnitType::SEI => self.sei.read(Codec::H264, nal),
             _ => return Ok(None),
         }
 
@@ -89,9 +77,7 @@ impl Parser {
         Ok(None)
     }
 
-    /// Ends the access unit in progress: at the end of the stream, or when RTP's marker bit says
-    /// that it is whole.
-    pub fn flush(&mut self) -> Option<AccessUnit> {
+    pub(crate) fn flush(&mut self) -> Option<AccessUnit> {
         let PartialUnit {
             mut unit,
             header,
@@ -104,13 +90,11 @@ impl Parser {
         Some(unit)
     }
 
-    /// How many slices the access unit in progress has so far.
-    pub fn pending_slices(&self) -> usize {
+    pub(crate) fn pending_slices(&self) -> usize {
         self.open.as_ref().map_or(0, |open| open.unit.slices.len())
     }
 
-    /// How many NAL units were damaged, or came before their parameter sets.
-    pub fn skipped(&self) -> u64 {
+    pub(crate) fn skipped(&self) -> u64 {
         self.skipped
     }
 
@@ -162,7 +146,7 @@ impl Parser {
         let mut finished = None;
         let mut starts_picture = true;
         match &mut self.open {
-            Some(open) if open.continues_picture(&header, sps, &slice) => starts_picture = false,
+            Some(open) if open.continues_picture(&header, sps) => starts_picture = false,
             Some(open) if open.starts_second_field(&header, sps) => {
                 self.references.mark(
                     open.unit.index,
@@ -217,13 +201,16 @@ impl Parser {
             .as_ref()
             .and_then(|vui| vui.bitstream_restrictions.as_ref());
         AccessUnit {
+            codec: Codec::H264,
             index: self.units - 1,
             bytes: Vec::new(),
             slices: Vec::new(),
-            macroblocks: parameter_sets::macroblocks(sps),
+            grid: grid(header, sps),
             crop: crop(sps),
             idr: header.idr_pic_id.is_some(),
             reference: header.dec_ref_pic_marking.is_some(),
+            is_output: true,
+            lacks_slices: false,
             frame_rate: sps.fps().filter(|rate| (0.01..=1000.0).contains(rate)),
             declared_reordering: restrictions.map(|limits| limits.max_num_reorder_frames),
             sei: std::mem::take(&mut self.sei),
@@ -236,28 +223,19 @@ impl PartialUnit {
     fn shares_frame(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
         header.frame_num == self.header.frame_num
             && header.dec_ref_pic_marking.is_some() == self.header.dec_ref_pic_marking.is_some()
-            && parameter_sets::macroblocks(sps) == self.unit.macroblocks
+            && parameter_sets::macroblocks(sps) == self.unit.macroblocks()
     }
 
     /// Whether the slice belongs to the picture in progress (clause 7.4.1.2.4). Streams that were
     /// joined end to end can repeat every field of that test, but not the macroblock at which the
     /// picture started.
-    fn continues_picture(
-        &self,
-        header: &SliceHeader,
-        sps: &SeqParameterSet,
-        slice: &Slice,
-    ) -> bool {
+    fn continues_picture(&self, header: &SliceHeader, sps: &SeqParameterSet) -> bool {
         self.shares_frame(header, sps)
             && header.field_pic == self.header.field_pic
             && header.idr_pic_id == self.header.idr_pic_id
             && header.pic_order_cnt_lsb == self.header.pic_order_cnt_lsb
             && header.first_mb_in_slice != self.header.first_mb_in_slice
-            && self
-                .unit
-                .slices
-                .last()
-                .is_some_and(|last| last.paired == slice.paired)
+            && self.unit.grid.unit[1] == unit_height(header, sps)
     }
 
     /// Whether the slice starts the second field of the frame in progress.
@@ -267,6 +245,25 @@ impl PartialUnit {
             && !self.second_field
             && header.idr_pic_id.is_none()
             && self.shares_frame(header, sps)
+    }
+}
+
+/// The addresses of MBAFF frames and of fields count vertical pairs of macroblocks.
+fn unit_height(header: &SliceHeader, sps: &SeqParameterSet) -> usize {
+    let is_mbaff = sps.frame_mbs_flags
+        == FrameMbsFlags::Fields {
+            mb_adaptive_frame_field_flag: true,
+        };
+    1 + usize::from(is_mbaff || header.field_pic != FieldPic::Frame)
+}
+
+fn grid(header: &SliceHeader, sps: &SeqParameterSet) -> Grid {
+    let macroblocks @ [columns, rows] = parameter_sets::macroblocks(sps);
+    let height = unit_height(header, sps);
+    Grid {
+        macroblocks,
+        unit: [1, height],
+        tiles: Tiles::single([columns, rows / height]),
     }
 }
 
@@ -287,14 +284,9 @@ fn slice_of(
         SliceFamily::P | SliceFamily::SP => SliceType::P,
         SliceFamily::B => SliceType::B,
     };
-    let paired = field.is_some()
-        || sps.frame_mbs_flags
-            == FrameMbsFlags::Fields {
-                mb_adaptive_frame_field_flag: true,
-            };
     let [columns, rows] = parameter_sets::macroblocks(sps);
     let first_mb = header.first_mb_in_slice;
-    let units = first_mb as usize..(columns * rows) >> usize::from(paired);
+    let units = first_mb as usize..columns * rows / unit_height(header, sps);
     let qp = initial_qp + header.slice_qp_delta;
     (!units.is_empty()).then_some(Slice {
         slice_type,
@@ -304,7 +296,6 @@ fn slice_of(
         field,
         start: 0,
         units,
-        paired,
     })
 }
 

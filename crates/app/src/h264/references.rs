@@ -7,8 +7,8 @@ use h264_reader::nal::slice::{
 };
 use h264_reader::nal::sps::SeqParameterSet;
 
-use super::access_unit::{Reference, Relations};
 use super::order::PictureOrder;
+use crate::unit::{Reference, Relations};
 
 /// A frame that is marked as used for reference.
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@ use std::fmt;
 use lossvis_packet::Visibility;
 
 use crate::table::cells;
-use crate::{Error, Features};
+use crate::{Codec, Error, Features};
 pub use fit::Fit;
 use term::Term;
 
@@ -28,16 +28,28 @@ const MAX_TERMS: usize = 256;
 /// log(initial_mse + 0.1),0.6
 /// log(1 - initial_ssim) * multiple_frames,0.2
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Model {
     terms: Vec<(Term, f64)>,
+    /// In a built-in model, its twin that is fitted to HEVC's damage.
+    for_hevc: Option<Box<Self>>,
+}
+
+impl PartialEq for Model {
+    /// Two models are equal if their files are.
+    fn eq(&self, other: &Self) -> bool {
+        self.terms == other.terms
+    }
 }
 
 impl Default for Model {
     /// The built-in model. It is fitted to measured damage, so it is model-labelled, and not fitted
     /// to viewers.
     fn default() -> Self {
-        Self::parse(include_bytes!("../../data/model.csv")).expect("the built-in model is valid")
+        Self::built_in(
+            include_bytes!("../../data/model.csv"),
+            include_bytes!("../../data/model-hevc.csv"),
+        )
     }
 }
 
@@ -45,7 +57,27 @@ impl Model {
     /// The built-in model of slice headers alone, for [`Scorer::push_headers`](crate::Scorer::push_headers).
     /// It is fitted like the default one, so it too is model-labelled.
     pub fn headers() -> Self {
-        Self::parse(include_bytes!("../../data/headers.csv")).expect("the built-in model is valid")
+        Self::built_in(
+            include_bytes!("../../data/headers.csv"),
+            include_bytes!("../../data/headers-hevc.csv"),
+        )
+    }
+
+    fn built_in(for_h264: &[u8], for_hevc: &[u8]) -> Self {
+        let parse = |file| Self::parse(file).expect("the built-in models are valid");
+        Self {
+            for_hevc: Some(Box::new(parse(for_hevc))),
+            ..parse(for_h264)
+        }
+    }
+
+    /// What a [`Scorer`](crate::Scorer) takes for a stream in `codec`. A built-in model has coefficients
+    /// for each codec, and otherwise stands for H.264's. Any other model is the same for all.
+    pub fn for_codec(&self, codec: Codec) -> &Self {
+        self.for_hevc
+            .as_deref()
+            .filter(|_| codec == Codec::Hevc)
+            .unwrap_or(self)
     }
 
     /// Whether any of its terms has a feature that is measured on decoded pictures.
@@ -95,7 +127,10 @@ impl Model {
             }
             terms.push((term, row.number(column + 1)?));
         }
-        Ok(Self { terms })
+        Ok(Self {
+            terms,
+            for_hevc: None,
+        })
     }
 
     /// The visibility of a slice with these features.
@@ -139,6 +174,7 @@ impl Model {
                 .map(|(term, _)| term.clone())
                 .zip(coefficients)
                 .collect(),
+            for_hevc: None,
         })
     }
 }

@@ -1,6 +1,6 @@
-//! A model of how FFmpeg conceals one lost slice.
+//! A model of how one lost slice is concealed.
 //!
-//! I and B slices are copied from the picture before. The hole of a P slice is closed from its
+//! The mender copies all of HEVC's from the picture before. The rest is FFmpeg's way with H.264: I and B slices are copied from the picture before. The hole of a P slice is closed from its
 //! edges inwards by boundary matching: of its neighbours' motion vectors, each macroblock takes the
 //! one that best continues the rows next to it.
 
@@ -8,12 +8,18 @@ use std::ops::Range;
 
 use super::picture::Picture;
 use crate::motion::{Block, displaced, sad};
-use crate::{Slice, SliceType};
+use crate::{AccessUnit, Codec, Slice, SliceType};
+
+/// Whether a hole in `unit` is filled by the mender.
+pub(super) fn is_mended(unit: &AccessUnit) -> bool {
+    unit.codec() == Codec::Hevc
+}
 
 /// One slice's hole in a picture.
 pub(super) struct Hole<'a> {
     picture: &'a Picture,
-    /// The slice's macroblocks in coding order, or its vertical pairs of them.
+    /// The slice's macroblocks in coding order, or its vertical pairs of them. Empty in a hole that is
+    /// mended, since its edges play no part.
     units: Range<usize>,
     /// The macroblocks in one unit: 1, or 2 for a pair.
     unit_height: usize,
@@ -29,8 +35,21 @@ struct Edge<'a> {
 }
 
 impl<'a> Hole<'a> {
-    pub(super) fn new(picture: &'a Picture, slice: &Slice, source: Option<&'a Picture>) -> Self {
-        let unit_height = 1 + usize::from(slice.paired);
+    pub(super) fn new(
+        picture: &'a Picture,
+        unit: &AccessUnit,
+        slice: &Slice,
+        source: Option<&'a Picture>,
+    ) -> Self {
+        if is_mended(unit) {
+            return Self {
+                picture,
+                units: 0..0,
+                unit_height: 1,
+                vectors: Vec::new(),
+            };
+        }
+        let unit_height = unit.grid.unit[1];
         let mut hole = Self {
             picture,
             units: slice.units.clone(),
@@ -58,6 +77,9 @@ impl<'a> Hole<'a> {
     /// Spatial concealment, for where there is no picture to copy from: the mean of the hole's
     /// edges in this column.
     pub(super) fn spatial_fill(&self, column: usize) -> Block {
+        if self.units.is_empty() {
+            return [[128; 16]; 16];
+        }
         let Picture {
             columns,
             rows,

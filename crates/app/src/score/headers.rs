@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::pooling::Pooling;
 use super::propagation::PendingSlice;
+use crate::unit::Rectangle;
 use crate::{AccessUnit, Feature, Features, Slice, SliceType};
 
 /// What the headers of earlier frames have told.
@@ -19,37 +20,58 @@ pub(super) struct Headers {
     row_bytes: Vec<f32>,
 }
 
-/// The rows of macroblocks that `slice` touches, each with the share of it that the slice holds.
-fn row_shares(slice: &Slice, columns: usize) -> impl Iterator<Item = (usize, f32)> {
-    let tall = 1 + usize::from(slice.paired);
-    let Range { start, end } = slice.units;
-    rows_of(slice, columns).map(move |row| {
-        let first = row / tall * columns;
-        let covered = end.min(first + columns).saturating_sub(start.max(first));
-        (row, line_share(slice) * covered as f32 / columns as f32)
-    })
+/// The macroblocks of one slice.
+struct Area {
+    rectangles: Vec<Rectangle>,
+    /// The share of each macroblock's lines that it has.
+    line_share: f32,
 }
 
-/// At least one row, even for a slice that a duplicate has left empty.
-fn rows_of(slice: &Slice, columns: usize) -> Range<usize> {
-    let tall = 1 + usize::from(slice.paired);
-    let first = slice.units.start / columns;
-    first * tall..slice.units.end.div_ceil(columns).max(first + 1) * tall
+impl Area {
+    fn of(unit: &AccessUnit, slice: &Slice) -> Self {
+        Self {
+            rectangles: unit.grid.cover(slice.units.clone()),
+            line_share: line_share(slice),
+        }
+    }
+
+    fn count(&self) -> usize {
+        self.rectangles
+            .iter()
+            .map(|part| part.columns.len() * part.rows.len())
+            .sum()
+    }
+
+    /// The rows that it touches, each with the share that it holds of a row of so many `columns`.
+    fn row_shares(&self, columns: usize) -> impl Iterator<Item = (usize, f32)> {
+        self.rectangles.iter().flat_map(move |part| {
+            let share = self.line_share * part.columns.len() as f32 / columns as f32;
+            part.rows.clone().map(move |row| (row, share))
+        })
+    }
+
+    /// The mean of its columns' `lifetimes` over its macroblocks; at least 1.
+    fn mean_lifetime(&self, lifetimes: &[f32]) -> f32 {
+        let sum = |part: &Rectangle| {
+            part.rows.len() as f32 * lifetimes[part.columns.clone()].iter().sum::<f32>()
+        };
+        (self.rectangles.iter().map(sum).sum::<f32>() / self.count().max(1) as f32).max(1.0)
+    }
+}
+
+/// The rows of macroblocks that `slice` touches. There is at least one, even if a duplicate has left it
+/// empty.
+fn rows_of(unit: &AccessUnit, slice: &Slice) -> Range<usize> {
+    let Range { start, end } = slice.units;
+    let rectangles = unit.grid.cover(start..end.max(start + 1));
+    let rows = rectangles.into_iter().map(|part| part.rows);
+    rows.reduce(|all, more| all.start.min(more.start)..all.end.max(more.end))
+        .unwrap_or(0..1)
 }
 
 /// A field holds half of each macroblock's lines.
 pub(super) fn line_share(slice: &Slice) -> f32 {
     if slice.field.is_some() { 0.5 } else { 1.0 }
-}
-
-/// The mean of its columns' `lifetimes` over a slice's macroblocks; at least 1.
-fn mean_lifetime(slice: &Slice, lifetimes: &[f32]) -> f32 {
-    let columns = lifetimes.len();
-    let count = slice.units.len();
-    let whole_rows = (count / columns) as f32 * lifetimes.iter().sum::<f32>();
-    let from_start = lifetimes.iter().cycle().skip(slice.units.start % columns);
-    let rest: f32 = from_start.take(count % columns).sum();
-    ((whole_rows + rest) / count.max(1) as f32).max(1.0)
 }
 
 impl Headers {
@@ -71,14 +93,14 @@ impl Headers {
             .filter(|reference| self.references.contains(&reference.index))
             .map_or(0, |reference| reference.distance);
         let measure = |slice: &Slice| {
-            let count = (slice.units.len() << usize::from(slice.paired)) as f32;
-            let mut features = self.measure_slice(slice, count);
+            let area = Area::of(unit, slice);
+            let mut features = self.measure_slice(slice, &area);
             features[Feature::ReferenceDistance] = distance as f32;
-            let lifetime = mean_lifetime(slice, lifetimes);
+            let lifetime = area.mean_lifetime(lifetimes);
             PendingSlice {
                 features,
-                rows: rows_of(slice, columns),
-                height: count / columns as f32,
+                rows: rows_of(unit, slice),
+                height: area.count() as f32 / columns as f32,
                 lifetime,
                 lifetime_by_area: lifetime,
             }
@@ -92,13 +114,12 @@ impl Headers {
         slices
     }
 
-    /// The features of a slice that touches `count` macroblocks.
-    fn measure_slice(&self, slice: &Slice, count: f32) -> Features {
+    fn measure_slice(&self, slice: &Slice, area: &Area) -> Features {
         use Feature::*;
         let [columns, rows] = self.size;
-        let share = line_share(slice);
+        let (share, count) = (area.line_share, area.count() as f32);
         let own_part = |of_rows: &[f32]| -> f32 {
-            row_shares(slice, columns)
+            area.row_shares(columns)
                 .map(|(row, share)| share * of_rows[row])
                 .sum()
         };
@@ -131,8 +152,9 @@ impl Headers {
         self.row_bytes.clear();
         self.row_bytes.resize(rows, 0.0);
         for slice in unit.slices().iter().filter(|slice| !slice.units.is_empty()) {
-            let height: f32 = row_shares(slice, columns).map(|(_, share)| share).sum();
-            for (row, share) in row_shares(slice, columns) {
+            let area = Area::of(unit, slice);
+            let height: f32 = area.row_shares(columns).map(|(_, share)| share).sum();
+            for (row, share) in area.row_shares(columns) {
                 self.row_bytes[row] += slice.bytes as f32 * share / height;
             }
         }

@@ -156,6 +156,7 @@ impl Scorer {
         predicted: Option<Vec<f32>>,
     ) -> Option<Vec<Score>> {
         self.pending.push_back(PendingFrame {
+            codec: unit.codec(),
             index: unit.index(),
             persistence: self.pattern.advance(unit, least_independent_type(unit)),
             relations: unit.relations.clone(),
@@ -199,7 +200,7 @@ impl Scorer {
                 features[Feature::OtherScene] = f32::from(other_scene);
             }
             alone.push(Nested {
-                visibility: self.model.visibility(features),
+                visibility: self.model.for_codec(frame.codec).visibility(features),
                 bytes: features[Feature::Bytes],
                 height: slice.height,
                 is_intra: features[Feature::Intra] > 0.0,

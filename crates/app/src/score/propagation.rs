@@ -9,8 +9,8 @@ use std::{collections::VecDeque, ops::Range};
 
 use super::reference_pattern::Persistence;
 use super::refresh::HORIZON;
-use crate::h264::Relations;
-use crate::{Feature, Features};
+use crate::unit::Relations;
+use crate::{Codec, Feature, Features};
 
 /// The share of an error that outlasts one more frame's filtering and intra blocks, at best.
 const SURVIVAL: f32 = 0.97;
@@ -35,6 +35,7 @@ pub(super) struct PendingSlice {
 
 /// A frame that waits for the look-ahead. It holds no picture.
 pub(super) struct PendingFrame {
+    pub(super) codec: Codec,
     pub(super) index: u64,
     pub(super) persistence: Persistence,
     pub(super) relations: Relations,

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use crate::h264::RefreshSchedule;
+use crate::unit::RefreshSchedule;
 use crate::{AccessUnit, SliceType};
 
 /// Damage counts for this many frames in decoding order, the lost one included. Some never heals.

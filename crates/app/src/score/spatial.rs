@@ -2,7 +2,7 @@
 //! leaves.
 
 use super::block::{self, Distortion, Macroblock};
-use super::concealment::Hole;
+use super::concealment::{Hole, is_mended};
 use super::headers::line_share;
 use super::picture::Picture;
 use super::pooling::Pooling;
@@ -84,7 +84,10 @@ impl PicturePair<'_> {
 
         // FFmpeg keeps a picture to conceal an IDR picture from, but none for other intra pictures.
         let is_unavailable = |previous| {
-            all_intra && unit.slices().len() > 1 && (!unit.is_idr() || self.is_unlike(previous))
+            !is_mended(unit)
+                && all_intra
+                && unit.slices().len() > 1
+                && (!unit.is_idr() || self.is_unlike(previous))
         };
         let previous = self.previous.filter(|&previous| !is_unavailable(previous));
         let mut predicted = vec![0.0; self.picture.rows];
@@ -200,7 +203,7 @@ impl PicturePair<'_> {
         let mut motion = [0.0; 2];
         let mut ssim_loss = 0.0;
         let mut lifetime = WeightedMean::default();
-        let hole = Hole::new(picture, slice, source);
+        let hole = Hole::new(picture, unit, slice, source);
         for (column, row) in unit.macroblocks_of(slice) {
             let Distortions {
                 initial,

@@ -4,9 +4,11 @@ use std::{fmt, ops::Range};
 
 use lossvis_packet::{Place, Role};
 
+use super::codec::Codec;
+use super::grid::Grid;
 use super::sei::RecoverySei;
 
-pub(super) const START_CODE: [u8; 4] = [0, 0, 0, 1];
+pub(crate) const START_CODE: [u8; 4] = [0, 0, 0, 1];
 
 /// How a slice is predicted. Switching slices count as I and P.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,13 +36,13 @@ pub enum Field {
     Bottom,
 }
 
-/// What a slice's header says of it.
+/// What a slice's header says of it. Each of HEVC's slice segments counts as a slice.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Slice {
     /// How it is predicted.
     pub slice_type: SliceType,
-    /// `first_mb_in_slice`.
+    /// `first_mb_in_slice`; in HEVC, the raster address of its first 16 by 16 block.
     pub first_mb: u32,
     /// The size of its NAL unit.
     pub bytes: usize,
@@ -50,10 +52,8 @@ pub struct Slice {
     pub field: Option<Field>,
     /// The byte offset of its NAL unit in [`AccessUnit::bytes`].
     pub(crate) start: usize,
-    /// Its macroblocks in coding order, or its vertical pairs of them if it is `paired`.
+    /// Its units of the picture's [`Grid`], in coding order.
     pub(crate) units: Range<usize>,
-    /// Whether its addresses count pairs of macroblocks, as those of MBAFF frames and of fields do.
-    pub(crate) paired: bool,
 }
 
 /// A neighbouring reference frame.
@@ -87,14 +87,17 @@ pub(crate) struct Relations {
 /// before it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct AccessUnit {
+    pub(crate) codec: Codec,
     pub(crate) index: u64,
     /// Its NAL units as an Annex B byte stream.
     pub(crate) bytes: Vec<u8>,
     pub(crate) slices: Vec<Slice>,
-    pub(crate) macroblocks: [usize; 2],
+    pub(crate) grid: Grid,
     pub(crate) crop: [usize; 4],
     pub(crate) idr: bool,
     pub(crate) reference: bool,
+    pub(crate) is_output: bool,
+    pub(crate) lacks_slices: bool,
     pub(crate) frame_rate: Option<f64>,
     pub(crate) declared_reordering: Option<u32>,
     pub(crate) sei: RecoverySei,
@@ -102,6 +105,11 @@ pub struct AccessUnit {
 }
 
 impl AccessUnit {
+    /// The standard that it is coded in.
+    pub fn codec(&self) -> Codec {
+        self.codec
+    }
+
     /// Its number in decoding order, from 0.
     pub fn index(&self) -> u64 {
         self.index
@@ -117,6 +125,23 @@ impl AccessUnit {
         self.slices
             .iter()
             .map(|slice| &self.bytes[slice.start..][..slice.bytes])
+    }
+
+    /// All its NAL units in order, without start codes. Each slice has its index.
+    pub fn nal_units(&self) -> impl Iterator<Item = (Option<usize>, &[u8])> {
+        let starts =
+            memchr::memmem::find_iter(&self.bytes, &START_CODE).map(|code| code + START_CODE.len());
+        let mut starts = starts.peekable();
+        std::iter::from_fn(move || {
+            let start = starts.next()?;
+            let end = starts
+                .peek()
+                .map_or(self.bytes.len(), |next| next - START_CODE.len());
+            let slice = self
+                .slices
+                .binary_search_by_key(&start, |slice| slice.start);
+            Some((slice.ok(), &self.bytes[start..end]))
+        })
     }
 
     /// Appends the unit as an Annex B byte stream, less the slices whose index `keep` turns down.
@@ -137,30 +162,34 @@ impl AccessUnit {
     /// The column and row of each macroblock of the frame that `slice` covers. A field's slice
     /// covers every other line.
     pub fn macroblocks_of(&self, slice: &Slice) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let columns = self.macroblocks[0];
-        let unit_height = 1 + usize::from(slice.paired);
-        slice.units.clone().flat_map(move |unit| {
-            (0..unit_height).map(move |half| (unit % columns, unit / columns * unit_height + half))
-        })
+        self.grid
+            .cover(slice.units.clone())
+            .into_iter()
+            .flat_map(|run| {
+                run.columns
+                    .flat_map(move |column| run.rows.clone().map(move |row| (column, row)))
+            })
     }
 
     /// Where each slice starts, and its role, for the packets' headers.
     pub fn places(&self) -> impl Iterator<Item = Place> {
-        let [columns, rows] = self.macroblocks;
         self.slices.iter().map(move |slice| {
-            let before = slice.units.start * (1 + usize::from(slice.paired));
             let role = match slice.slice_type {
                 _ if !self.reference => Role::Disposable,
                 SliceType::I => Role::Intra,
                 SliceType::P | SliceType::B => Role::Predicted,
             };
-            Place::new(before as f32 / (columns * rows) as f32, role)
+            Place::new(
+                slice.units.start as f32 / self.grid.tiles.units() as f32,
+                role,
+            )
         })
     }
 
-    /// The columns and rows of macroblocks in the frame.
+    /// The columns and rows of macroblocks in the frame. HEVC has none, and counts blocks of the
+    /// same 16 by 16 samples.
     pub fn macroblocks(&self) -> [usize; 2] {
-        self.macroblocks
+        self.grid.macroblocks
     }
 
     /// The part of the coded frame that is shown, in luma samples: left, top, width and height.
@@ -189,6 +218,18 @@ impl AccessUnit {
         self.reference
     }
 
+    /// Whether its headers show that it has holes. HEVC's do if it has tiles or wavefronts, or lacks its
+    /// first slice. Those of H.264 never do, but its decoders notice.
+    pub fn lacks_slices(&self) -> bool {
+        self.lacks_slices
+    }
+
+    /// Whether it is meant to be shown. HEVC may decode a picture only for others to predict from,
+    /// and skips those that predict from before the stream's start.
+    pub fn is_output(&self) -> bool {
+        self.is_output
+    }
+
     /// The frames a second that the sequence parameter set claims.
     pub fn frame_rate(&self) -> Option<f64> {
         self.frame_rate
@@ -200,7 +241,7 @@ impl AccessUnit {
         self.relations.order
     }
 
-    /// Whether a gap in `frame_num` shows that reference frames are missing before this one.
+    /// Whether its headers show that reference frames are missing before this one.
     pub fn follows_gap(&self) -> bool {
         self.relations.follows_gap
     }
@@ -252,7 +293,7 @@ impl AccessUnit {
 
     /// A slice header says only where its slice starts. This ends each slice where the next one of
     /// its picture starts, in whatever order they came.
-    pub(super) fn set_slice_ends(&mut self) {
+    pub(crate) fn set_slice_ends(&mut self) {
         let mut order: Vec<&mut Slice> = self.slices.iter_mut().collect();
         order.sort_by_key(|slice| (slice.field == Some(Field::Bottom), slice.units.start));
         for next in 1..order.len() {

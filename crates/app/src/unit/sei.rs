@@ -1,6 +1,9 @@
 //! What SEI messages say of how a stream recovers from loss.
 
-use h264_reader::rbsp::{BitRead, BitReader, decode_nal};
+use h264_reader::rbsp::{BitRead, BitReader};
+
+use super::codec::Codec;
+use crate::bits::unescape;
 
 /// The `payloadType` of unregistered user data.
 const USER_DATA: usize = 5;
@@ -33,32 +36,49 @@ fn take_number(rest: &mut &[u8]) -> Option<usize> {
     Some(255 * full + usize::from(last))
 }
 
-/// x264 writes its options into the first frame, as `name=value` with spaces between.
-fn x264_schedule(payload: &[u8]) -> Option<RefreshSchedule> {
+/// The `payloadType` of the first message in an SEI NAL unit.
+pub(crate) fn first_message_type(codec: Codec, nal: &[u8]) -> Option<usize> {
+    take_number(&mut nal.get(codec.header_bytes()..)?)
+}
+
+/// x264 and x265 write their options into the first frame, with spaces between them.
+fn encoder_schedule(payload: &[u8]) -> Option<RefreshSchedule> {
     let text = String::from_utf8_lossy(payload);
-    let (_, options) = text.split_once("x264")?;
-    let option = |name: &str| options.split(' ').find_map(|pair| pair.strip_prefix(name));
+    let (_, options) = text
+        .split_once("x264")
+        .or_else(|| text.split_once("x265"))?;
+    let options = || options.split(' ');
+    let period = options().find_map(|option| option.strip_prefix("keyint="))?;
     Some(RefreshSchedule {
-        period: option("keyint=")?.parse().ok().filter(|&frames| frames > 0),
-        is_intra_refresh: option("intra_refresh=") == Some("1"),
+        period: period.parse().ok().filter(|&frames| frames > 0),
+        is_intra_refresh: options()
+            .any(|option| ["intra_refresh=1", "intra-refresh"].contains(&option)),
     })
+}
+
+fn recovery_frames(codec: Codec, payload: &[u8]) -> Option<u32> {
+    let mut bits = BitReader::new(payload);
+    match codec {
+        Codec::H264 => bits.read_ue("recovery_frame_cnt").ok(),
+        Codec::Hevc => bits
+            .read_se("recovery_poc_cnt")
+            .ok()
+            .map(|count| count.max(0) as u32),
+    }
 }
 
 impl RecoverySei {
     /// Adds what one SEI NAL unit says. Whatever does not parse is passed over.
-    pub(super) fn read(&mut self, nal: &[u8]) {
-        let Ok(bytes) = decode_nal(nal) else { return };
+    pub(crate) fn read(&mut self, codec: Codec, nal: &[u8]) {
+        let bytes = unescape(nal.get(codec.header_bytes()..).unwrap_or_default());
         let mut rest = &bytes[..];
         while let Some(kind) = take_number(&mut rest)
             && let Some(size) = take_number(&mut rest)
             && let Some(payload) = rest.split_off(..size)
         {
             match kind {
-                RECOVERY_POINT => {
-                    self.recovery_frames =
-                        BitReader::new(payload).read_ue("recovery_frame_cnt").ok()
-                }
-                USER_DATA => self.schedule = x264_schedule(payload).or(self.schedule),
+                RECOVERY_POINT => self.recovery_frames = recovery_frames(codec, payload),
+                USER_DATA => self.schedule = encoder_schedule(payload).or(self.schedule),
                 _ => {}
             }
         }
