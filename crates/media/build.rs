@@ -1,29 +1,34 @@
-//! Builds the bridge to libx264. Without x264's header the crate still builds, and only live
-//! encoding is refused.
+//! Builds the bridges to libx264 and libx265. Without an encoder's header the crate still builds, and
+//! only live encoding with it is refused.
 
-const BRIDGE: &str = "src/live/bridge.c";
-
-fn main() {
-    println!("cargo::rerun-if-changed={BRIDGE}");
+fn build_bridge(library: &str) {
+    let source = format!("src/live/{library}.c");
+    println!("cargo::rerun-if-changed={source}");
     let mut build = cc::Build::new();
-    build.file(BRIDGE);
+    build.file(source);
 
     let found = pkg_config::Config::new()
         .cargo_metadata(false)
-        .probe("x264");
+        .probe(library);
     match &found {
-        Ok(x264) => {
-            build.includes(&x264.include_paths).define("HAS_X264", None);
+        Ok(found) => {
+            build
+                .includes(&found.include_paths)
+                .define(&format!("HAS_{}", library.to_uppercase()), None);
         }
         // A file that is missing makes this run again on each build, until it is there.
-        Err(_) => println!("cargo::rerun-if-changed=/usr/include/x264.h"),
+        Err(_) => println!("cargo::rerun-if-changed=/usr/include/{library}.h"),
     }
-    build.compile("lossvis_x264_bridge");
+    build.compile(&format!("lossvis_{library}_bridge"));
 
-    if let Ok(x264) = found {
-        for path in x264.link_paths {
+    if let Ok(found) = found {
+        for path in found.link_paths {
             println!("cargo::rustc-link-search=native={}", path.display());
         }
-        println!("cargo::rustc-link-lib=x264");
+        println!("cargo::rustc-link-lib={library}");
     }
+}
+
+fn main() {
+    ["x264", "x265"].into_iter().for_each(build_bridge);
 }

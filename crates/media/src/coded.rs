@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use ffmpeg_next::format::Pixel;
-use lossvis_app::AccessUnit;
+use lossvis_app::{AccessUnit, Codec};
 
 use crate::display::DisplayInfo;
 use crate::picture::{Picture, grey_frame};
@@ -59,6 +59,14 @@ impl CodedFrame {
     /// Whether the container wants it decoded but not shown, as an edit list does.
     pub fn is_hidden(&self) -> bool {
         self.hidden
+    }
+
+    /// Whether a decoder forgets a loss in this frame once its samples are put right. One of HEVC does
+    /// not: the loss lives on in motion vectors and order counts.
+    // Hidden with `Decoder::restore`, which it serves.
+    #[doc(hidden)]
+    pub fn can_be_restored(&self) -> bool {
+        self.unit.codec() == Codec::H264
     }
 
     /// A mid-grey picture of its size.

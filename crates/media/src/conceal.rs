@@ -2,10 +2,10 @@
 //! frames predict from it.
 
 use ffmpeg_next::frame::Video;
-use lossvis_app::{AccessUnit, Field, MotionField};
+use lossvis_app::{AccessUnit, Codec, Field, MotionField};
 
-use crate::Picture;
 use crate::layout::{Layout, rows, share};
+use crate::{Error, Picture};
 
 /// How a decoder fills the hole that a lost slice leaves. A frame with no slice left is not filled:
 /// the one before it stays.
@@ -13,7 +13,8 @@ use crate::layout::{Layout, rows, share};
 #[non_exhaustive]
 pub enum Concealment {
     /// FFmpeg's own, which guesses motion from neighbouring blocks. It does not conceal field
-    /// pictures, and those get [`Self::FrameCopy`].
+    /// pictures, and those get [`Self::FrameCopy`]. In HEVC it conceals nothing: a hole shows what its
+    /// buffer held, and a picture that lacks its first slice is dropped.
     #[default]
     Ffmpeg,
     /// The paper's: each lost macroblock takes the motion of the co-located one in the
@@ -24,6 +25,33 @@ pub enum Concealment {
     FrameCopy,
     /// None, as in browsers: the last intact picture stays until another decodes without damage.
     Freeze,
+    /// For HEVC: the stream goes through a [`Mender`](lossvis_app::Mender) on its way to the decoder.
+    Mend,
+}
+
+impl Concealment {
+    /// What a good receiver of `codec` does.
+    pub fn usual_for(codec: Codec) -> Self {
+        if codec == Codec::Hevc {
+            Self::Mend
+        } else {
+            Self::Ffmpeg
+        }
+    }
+
+    /// Refuses a `codec` that it is not for.
+    pub fn check(self, codec: Codec) -> Result<(), Error> {
+        let cause = match (self, codec) {
+            (Self::Mend, Codec::H264) => {
+                "--concealment mend is for HEVC, and this is H.264, which FFmpeg conceals itself; --codec hevc encodes it anew"
+            }
+            (Self::MotionCopy | Self::FrameCopy, Codec::Hevc) => {
+                "--concealment motion-copy and frame-copy are for H.264; in HEVC, mend copies the picture before"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Input(cause.to_owned()))
+    }
 }
 
 /// A reference frame, which shares its samples with the decoder's.

@@ -1,30 +1,20 @@
-//! H.264 out of any container, as coded frames with their times.
+//! A stream out of any container, as coded frames with their times.
 
-use std::{collections::VecDeque, fs::File, io::Read, sync::Arc, time::Duration};
+use std::{collections::VecDeque, sync::Arc, time::Duration};
 
-use ffmpeg_next::{Packet, codec::packet::side_data};
-use lossvis_app::{AccessUnit, AnnexB, Parser};
+use lossvis_app::{AccessUnit, Codec, Parser};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE};
 use crate::display::DisplayInfo;
-use crate::framing::Framing;
 use crate::input::{Container, is_hidden};
+use crate::nal_reader::{Batch, NalReader};
 use crate::timeline::Timeline;
 use crate::{CodedFrame, Error};
 
-/// The bytes of a bare stream that are read at once.
-const READ_BYTES: u64 = 1 << 15;
 /// No stream shows a frame after more than this many that follow it in decoding order.
 const DEEPEST_REORDERING: usize = 16;
 /// A container may be off by this much in the length that it claims, and by three frames more.
 const LENGTH_SLACK_SECONDS: f64 = 0.25;
-
-/// Where the NAL units come from.
-pub(crate) enum Feed {
-    /// A bare stream, with the times of the video that it was encoded from.
-    Bytes(File, Option<Arc<Timeline>>),
-    Packets(Container),
-}
 
 /// What a container's packet says of the frame that starts in it, in seconds.
 #[derive(Clone, Copy, Default)]
@@ -52,12 +42,12 @@ struct Totals {
 
 /// The coded frames of a [`Source`](crate::Source), in decoding order.
 pub struct Frames {
-    feed: Feed,
+    reader: NalReader,
+    /// For a bare stream, the times of the video that it was made from.
+    timeline: Option<Arc<Timeline>>,
     display: DisplayInfo,
     /// The rate that takes the place of the file's own timing.
     fixed_rate: Option<f64>,
-    splitter: AnnexB,
-    framing: Framing,
     parser: Parser,
     clock: Clock,
     /// The timing of the packet that is being parsed.
@@ -72,18 +62,19 @@ pub struct Frames {
 }
 
 impl Frames {
-    pub(crate) fn new(feed: Feed, fixed_rate: Option<f64>) -> Result<Self, Error> {
-        let (display, extradata) = match &feed {
-            Feed::Packets(container) => (container.display(), container.extradata().to_vec()),
-            Feed::Bytes(..) => (DisplayInfo::NONE, Vec::new()),
-        };
-        let mut frames = Self {
-            feed,
-            display,
+    pub(crate) fn new(
+        reader: NalReader,
+        timeline: Option<Arc<Timeline>>,
+        fixed_rate: Option<f64>,
+    ) -> Self {
+        Self {
+            display: reader
+                .container()
+                .map_or(DisplayInfo::NONE, Container::display),
+            parser: Parser::new(reader.codec()),
+            reader,
+            timeline,
             fixed_rate,
-            splitter: AnnexB::default(),
-            framing: Framing::default(),
-            parser: Parser::default(),
             clock: Clock::default(),
             packet_timing: Timing::default(),
             frame_timing: Timing::default(),
@@ -91,9 +82,7 @@ impl Frames {
             reordering: 0,
             totals: Totals::default(),
             ended: false,
-        };
-        frames.configure(&extradata)?;
-        Ok(frames)
+        }
     }
 
     /// How many NAL units so far were damaged, or came before their parameter sets.
@@ -103,7 +92,7 @@ impl Frames {
 
     /// Whether the container has shown signs of being damaged or cut short.
     pub fn is_damaged(&self) -> bool {
-        self.framing.cut_short || self.container().is_some_and(|container| container.damaged)
+        self.reader.is_damaged()
     }
 
     /// What the user should know of the frames' number and times, once all have been read.
@@ -119,7 +108,7 @@ impl Frames {
         let mut warnings = Vec::new();
 
         // The times of a video that was encoded here have been judged already.
-        if self.fixed_rate.is_none() && !matches!(self.feed, Feed::Bytes(_, Some(_))) {
+        if self.fixed_rate.is_none() && self.timeline.is_none() {
             warnings = self
                 .clock
                 .doubts(self.totals.is_rate_guessed.then_some(DEFAULT_FRAME_RATE));
@@ -152,65 +141,26 @@ impl Frames {
     }
 
     fn container(&self) -> Option<&Container> {
-        match &self.feed {
-            Feed::Packets(container) => Some(container),
-            Feed::Bytes(..) => None,
-        }
-    }
-
-    /// Takes the parameter sets that a container holds beside the packets.
-    fn configure(&mut self, extradata: &[u8]) -> Result<(), Error> {
-        self.framing
-            .configure(extradata)
-            .iter()
-            .try_for_each(|set| self.parse(set))
+        self.reader.container()
     }
 
     /// Reads on, and returns whether there is more.
     fn read(&mut self) -> Result<bool, Error> {
-        match &mut self.feed {
-            Feed::Bytes(file, _) => {
-                let mut bytes = Vec::with_capacity(READ_BYTES as usize);
-                let more = file.take(READ_BYTES).read_to_end(&mut bytes)? > 0;
-                self.splitter.push(&bytes)?;
-                if !more {
-                    self.splitter.flush();
-                }
-                while let Some(nal) = self.splitter.pop() {
-                    self.parse(&nal)?;
-                }
-                Ok(more)
-            }
-            Feed::Packets(container) => {
-                let Some(packet) = container.read() else {
-                    return Ok(false);
-                };
-                self.packet_timing = Timing {
-                    decoded_at: packet.dts().map(|ticks| container.seconds(ticks)),
-                    shown_at: packet.pts().map(|ticks| container.seconds(ticks)),
-                    duration: Some(container.seconds(packet.duration()))
-                        .filter(|&seconds| seconds > 0.0),
-                    hidden: is_hidden(&packet),
-                };
-                self.parse_packet(&packet)?;
-                Ok(true)
-            }
+        let Some(Batch { units, packet }) = self.reader.read()? else {
+            return Ok(false);
+        };
+        if let Some((packet, container)) = packet.zip(self.reader.container()) {
+            self.packet_timing = Timing {
+                decoded_at: packet.dts().map(|ticks| container.seconds(ticks)),
+                shown_at: packet.pts().map(|ticks| container.seconds(ticks)),
+                duration: Some(container.seconds(packet.duration()))
+                    .filter(|&seconds| seconds > 0.0),
+                hidden: is_hidden(&packet),
+            };
+            self.totals.packets += 1;
         }
-    }
-
-    fn parse_packet(&mut self, packet: &Packet) -> Result<(), Error> {
-        self.totals.packets += 1;
-        for change in packet
-            .side_data()
-            .filter(|data| data.kind() == side_data::Type::NewExtraData)
-        {
-            self.configure(change.data())?;
-        }
-
-        self.framing
-            .split(packet.data().unwrap_or_default())
-            .into_iter()
-            .try_for_each(|nal| self.parse(nal))
+        units.iter().try_for_each(|nal| self.parse(nal))?;
+        Ok(true)
     }
 
     fn parse(&mut self, nal: &[u8]) -> Result<(), Error> {
@@ -234,7 +184,7 @@ impl Frames {
                 ..Timing::default()
             };
         }
-        let Feed::Bytes(_, Some(timeline)) = &self.feed else {
+        let Some(timeline) = &self.timeline else {
             return self.frame_timing;
         };
 
@@ -302,12 +252,13 @@ impl Frames {
     }
 
     /// Some cameras leave the cropping of the last macroblocks to the container, and FFmpeg follows
-    /// it.
+    /// it in H.264.
     fn crop_of(&self, unit: &AccessUnit) -> [usize; 4] {
         let macroblocks = |size: [usize; 2]| size.map(|side| side.div_ceil(16));
         match (unit.crop(), self.container().map(Container::size)) {
             ([0, 0, width, height], Some(size @ [across, down]))
-                if across <= width
+                if unit.codec() == Codec::H264
+                    && across <= width
                     && down <= height
                     && macroblocks(size) == macroblocks([width, height]) =>
             {

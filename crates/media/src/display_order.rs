@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use lossvis_app::SliceType;
+use lossvis_app::{Codec, SliceType};
 
 use crate::CodedFrame;
 
-/// The output process of H.264's Annex C, with no pictures in the buffer.
+/// The output process of either standard's Annex C, with no pictures in the buffer.
 #[derive(Default)]
 pub(crate) struct DisplayOrder {
     /// The reference frames that are still to come before an intra refresh has gone through.
@@ -32,7 +32,7 @@ impl DisplayOrder {
         } else if self.start.is_none() && self.has_recovered(coded) {
             self.start = Some(order);
         }
-        if self.start.is_none_or(|start| order < start) {
+        if !unit.is_output() || self.start.is_none_or(|start| order < start) {
             return;
         }
 
@@ -60,6 +60,10 @@ impl DisplayOrder {
     /// Whether this picture is whole, in a stream that has had no such picture yet.
     fn has_recovered(&mut self, coded: &CodedFrame) -> bool {
         let unit = coded.unit();
+        // FFmpeg shows HEVC from its first picture on, whatever that lacks.
+        if unit.codec() == Codec::Hevc {
+            return true;
+        }
         let passed = u32::from(unit.is_reference());
         let left = self.refreshing.map(|left| left.saturating_sub(passed));
         self.refreshing = left.into_iter().chain(unit.recovery_frames()).min();

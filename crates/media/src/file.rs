@@ -4,8 +4,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use crate::capture::{self, is_capture};
+use lossvis_app::Codec;
+
+use crate::capture::{self, Unpacked, is_capture};
+use crate::input::Container;
 use crate::location::Location;
+use crate::probe::annex_b_codec;
 use crate::timeline::Timeline;
 use crate::{Error, InputOptions};
 
@@ -26,7 +30,16 @@ pub struct VideoFile {
     pub(crate) options: InputOptions,
     /// The times that its pictures had in a capture.
     pub(crate) timeline: Option<Timeline>,
+    /// The codec of the bare stream that was unpacked from a capture.
+    unpacked: Option<Codec>,
     was_captured: bool,
+}
+
+/// What a file holds.
+pub(crate) enum Contents {
+    /// An Annex B byte stream.
+    Bare(Codec),
+    Contained(Container),
 }
 
 fn refuse_archive(path: &Path) -> Result<(), Error> {
@@ -57,10 +70,14 @@ impl VideoFile {
         }
 
         let mut location = Location::of(path)?;
-        let mut timeline = None;
+        let (mut timeline, mut unpacked) = (None, None);
         let was_captured = is_capture(&location.path);
         if was_captured {
-            (location, timeline) = capture::unpack(&location.path, path, options, sdp)?;
+            Unpacked {
+                location,
+                timeline,
+                codec: unpacked,
+            } = capture::unpack(&location.path, path, options, sdp)?;
         } else if options.size.is_none() {
             // Raw video may start with any bytes.
             refuse_archive(&location.path)?;
@@ -69,7 +86,27 @@ impl VideoFile {
             location,
             options,
             timeline,
+            unpacked,
             was_captured,
+        })
+    }
+
+    /// The codec of its video, if that is one whose streams can be sent as they are.
+    pub fn codec(&self) -> Result<Option<Codec>, Error> {
+        Ok(match self.contents()? {
+            Contents::Bare(codec) => Some(codec),
+            Contents::Contained(container) => container.codec(),
+        })
+    }
+
+    pub(crate) fn contents(&self) -> Result<Contents, Error> {
+        if let Some(codec) = self.unpacked.or(annex_b_codec(&self.location.path)?) {
+            return Ok(Contents::Bare(codec));
+        }
+        let container = Container::open(&self.location.path, self.options)?;
+        Ok(match container.codec().filter(|_| container.is_annex_b()) {
+            Some(codec) => Contents::Bare(codec),
+            None => Contents::Contained(container),
         })
     }
 

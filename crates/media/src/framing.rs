@@ -1,17 +1,23 @@
-//! Finding the NAL units in a container's packets and in its `avcC` box, as leniently as FFmpeg
+//! Finding the NAL units in a container's packets and in its `avcC` or `hvcC` box, as leniently as FFmpeg
 //! does.
 
 use std::borrow::Cow;
+
+use lossvis_app::Codec;
+use lossvis_app::payload::Kind;
 
 /// The prefix of a NAL unit in a byte stream (Annex B).
 const START_CODE: [u8; 3] = [0, 0, 1];
 /// The length fields of nearly every file have this size.
 const USUAL_LENGTH_BYTES: usize = 4;
 
+/// The offset in an `hvcC` box of the byte that has the size of the length fields.
+const HVCC_LENGTHS: usize = 21;
+
 /// How a track marks off its NAL units.
 #[derive(Default)]
 pub(crate) struct Framing {
-    /// The size of the length fields, if an `avcC` box has named it.
+    /// The size of the length fields, if a box has named it.
     length_bytes: Option<usize>,
     /// Whether a NAL unit was shorter than its length field said.
     pub(crate) cut_short: bool,
@@ -45,9 +51,7 @@ fn starts_with_code(bytes: &[u8]) -> bool {
 }
 
 fn find_start_code(bytes: &[u8]) -> Option<usize> {
-    bytes
-        .windows(START_CODE.len())
-        .position(|window| window == START_CODE)
+    memchr::memmem::find(bytes, &START_CODE)
 }
 
 /// The parts of `bytes` between start codes. Zeros at the end of one are padding: a NAL unit never
@@ -70,9 +74,9 @@ fn split_at_start_codes(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Whether a parameter set lacks its emulation prevention: it holds a start code, and no other set
 /// follows that.
-fn is_unescaped(set: &[u8]) -> bool {
-    let is_set = |part: &[u8]| matches!(part[0] & 0x9f, 7 | 8);
-    !split_at_start_codes(set).all(is_set)
+fn is_unescaped(codec: Codec, set: &[u8]) -> bool {
+    let is_set = |part: &[u8]| Kind::of(codec, part).is_parameter_set();
+    find_start_code(set).is_some() && !split_at_start_codes(set).all(is_set)
 }
 
 /// Adds emulation prevention: a 3 wherever two zeros come before a byte of 3 or less.
@@ -87,30 +91,53 @@ fn escape(set: &[u8]) -> Vec<u8> {
     escaped
 }
 
+/// Takes a list of `count` NAL units off the front of `rest`, each with its length before it.
+fn take_sets<'a>(codec: Codec, rest: &mut &'a [u8], count: usize, sets: &mut Vec<Cow<'a, [u8]>>) {
+    for _ in 0..count {
+        let length = take_length(rest, 2).unwrap_or(0).min(rest.len());
+        let set = rest.split_off(..length).unwrap_or_default();
+        if is_unescaped(codec, set) {
+            sets.push(escape(set).into());
+        } else {
+            sets.extend(split_at_start_codes(set).map(Cow::from));
+        }
+    }
+}
+
 impl Framing {
     /// The parameter sets that a container holds beside its packets, as far as they can be read.
-    pub(crate) fn configure<'a>(&mut self, extradata: &'a [u8]) -> Vec<Cow<'a, [u8]>> {
-        let [1, _profile, _compatibility, _level, lengths, ref lists @ ..] = *extradata else {
-            return split_at_start_codes(extradata).map(Cow::from).collect();
+    pub(crate) fn configure<'a>(
+        &mut self,
+        codec: Codec,
+        extradata: &'a [u8],
+    ) -> Vec<Cow<'a, [u8]>> {
+        let mut sets = Vec::new();
+        let lengths = match (codec, extradata) {
+            (Codec::H264, &[1, _profile, _compatibility, _level, lengths, ref lists @ ..]) => {
+                // First come the sequence parameter sets, then the picture parameter sets. What follows
+                // is not needed.
+                let mut rest = lists;
+                for count_mask in [0x1f, 0xff] {
+                    let count = rest.split_off_first().map_or(0, |count| count & count_mask);
+                    take_sets(codec, &mut rest, count.into(), &mut sets);
+                }
+                lengths
+            }
+            // Early muxers wrote a version of 0.
+            (Codec::Hevc, _)
+                if extradata.len() > HVCC_LENGTHS + 1 && !starts_with_code(extradata) =>
+            {
+                let mut rest = &extradata[HVCC_LENGTHS + 2..];
+                for _ in 0..extradata[HVCC_LENGTHS + 1] {
+                    let _unit_type = rest.split_off_first();
+                    let count = take_length(&mut rest, 2).unwrap_or(0);
+                    take_sets(codec, &mut rest, count, &mut sets);
+                }
+                extradata[HVCC_LENGTHS]
+            }
+            _ => return split_at_start_codes(extradata).map(Cow::from).collect(),
         };
         self.length_bytes = Some(usize::from(lengths & 3) + 1);
-
-        // First come the sequence parameter sets, then the picture parameter sets. What follows is
-        // not needed.
-        let mut rest = lists;
-        let mut sets = Vec::new();
-        for count_mask in [0x1f, 0xff] {
-            let count = rest.split_off_first().map_or(0, |count| count & count_mask);
-            for _ in 0..count {
-                let length = take_length(&mut rest, 2).unwrap_or(0).min(rest.len());
-                let set = rest.split_off(..length).unwrap_or_default();
-                if is_unescaped(set) {
-                    sets.push(escape(set).into());
-                } else {
-                    sets.extend(split_at_start_codes(set).map(Cow::from));
-                }
-            }
-        }
         sets
     }
 
@@ -152,7 +179,11 @@ mod tests {
             1, 66, 0, 30, 0xff, 0xe1, 0, 2, 0x67, 9, 1, 0, 2, 0x68, 8, 0xfd,
         ];
         let counts: Vec<usize> = (5..=avcc.len())
-            .map(|end| Framing::default().configure(&avcc[..end]).len())
+            .map(|end| {
+                Framing::default()
+                    .configure(Codec::H264, &avcc[..end])
+                    .len()
+            })
             .collect();
         assert_eq!(counts, [0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 2]);
     }
@@ -161,7 +192,7 @@ mod tests {
     fn a_set_without_emulation_prevention_gets_it() {
         let avcc = [1, 66, 0, 30, 0xff, 0xe1, 0, 6, 0x67, 0, 0, 0, 1, 0x80, 0];
         assert_eq!(
-            Framing::default().configure(&avcc),
+            Framing::default().configure(Codec::H264, &avcc),
             [&[0x67, 0, 0, 3, 0, 1, 0x80][..]]
         );
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use ffmpeg_next::codec::packet::side_data;
 use ffmpeg_next::format::{self, context::Input, stream::Disposition};
 use ffmpeg_next::{Dictionary, Packet, Rational, codec, ffi, media};
-use lossvis_app::MAX_MACROBLOCKS;
+use lossvis_app::{Codec, MAX_MACROBLOCKS};
 
 use crate::Error;
 use crate::display::{Colour, DisplayInfo, Orientation};
@@ -57,6 +57,14 @@ pub(crate) struct Container {
     pub(crate) damaged: bool,
 }
 
+pub(crate) fn codec_id(codec: Codec) -> codec::Id {
+    if codec == Codec::Hevc {
+        codec::Id::HEVC
+    } else {
+        codec::Id::H264
+    }
+}
+
 pub(crate) fn check_size([width, height]: [usize; 2]) -> Result<(), Error> {
     if width.max(height) > 16_384 || width.div_ceil(16) * height.div_ceil(16) > MAX_MACROBLOCKS {
         return Err(Error::Input(format!(
@@ -86,7 +94,7 @@ impl Container {
             Err(error) if probe::has_signature(path)? => return Err(error),
             _ => {}
         }
-        if probe::starts_as_annex_b(path)? {
+        if probe::annex_b_codec(path)?.is_some() {
             return Self::open_with(path, Demuxer::Probed);
         }
 
@@ -151,8 +159,22 @@ impl Container {
             .expect("the track was found in this file")
     }
 
+    /// That of its video, if a stream in it can be sent as it is.
+    pub(crate) fn codec(&self) -> Option<Codec> {
+        let id = self.stream().parameters().id();
+        Codec::ALL
+            .iter()
+            .copied()
+            .find(|&codec| codec_id(codec) == id)
+    }
+
     pub(crate) fn is_annex_b(&self) -> bool {
-        self.input.format().name() == "h264"
+        ["h264", "hevc"].contains(&self.input.format().name())
+    }
+
+    /// Whether the format cuts frames into parts that may be lost one by one.
+    pub(crate) fn is_transport_stream(&self) -> bool {
+        self.input.format().name() == "mpegts"
     }
 
     /// Whether frames come with times. For a bare stream or a picture file, FFmpeg makes them up.

@@ -18,6 +18,8 @@ mod input;
 mod layout;
 mod live;
 mod location;
+mod mend;
+mod nal_reader;
 mod picture;
 mod playback;
 mod preview;
@@ -39,6 +41,7 @@ pub use file::VideoFile;
 pub use input::InputOptions;
 pub use live::{ErrorRecovery, LiveEncoder, LiveOptions, SourceFrame, SourceVideo};
 pub use location::open_input;
+pub use mend::mend;
 pub use picture::Picture;
 pub use playback::DecodedFrame;
 pub use preview::Preview;
@@ -60,7 +63,7 @@ pub enum Error {
     /// The operating system refused.
     #[error(transparent)]
     Io(#[from] std::io::Error),
-    /// The H.264 stream is beyond what is supported.
+    /// The stream is beyond what is supported.
     #[error(transparent)]
     Stream(#[from] lossvis_app::Error),
     /// The input is not usable video, or a setting does not fit it.

@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use lossvis_app::Codec;
+
 use crate::display_order::DisplayOrder;
 use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
 
@@ -84,6 +86,7 @@ impl Gaps {
 /// Decodes a whole stream, and gives its frames in decoding order.
 pub(crate) struct Playback {
     frames: Frames,
+    codec: Codec,
     /// Without one, `order` says what would be shown.
     decoder: Option<Decoder>,
     order: DisplayOrder,
@@ -93,6 +96,8 @@ pub(crate) struct Playback {
     shown: u64,
     hidden: u64,
     has_several_slices: bool,
+    /// The frames with holes that FFmpeg would not tell of.
+    incomplete: u64,
     ended: bool,
 }
 
@@ -105,6 +110,7 @@ impl Playback {
     fn with_decoder(source: &Source, decoder: Option<Decoder>) -> Result<Self, Error> {
         Ok(Self {
             frames: source.frames()?,
+            codec: source.codec(),
             decoder,
             order: DisplayOrder::default(),
             waiting: VecDeque::new(),
@@ -113,6 +119,7 @@ impl Playback {
             shown: 0,
             hidden: 0,
             has_several_slices: false,
+            incomplete: 0,
             ended: false,
         })
     }
@@ -141,6 +148,9 @@ impl Playback {
                  of it count as the loss-free video"
             ));
         }
+        if let count @ 1.. = self.incomplete {
+            warnings.push(format!("slices are missing from {count} picture(s), whose holes count as FFmpeg leaves them; `lossvis mend` fills them"));
+        }
         if let count @ 1.. = self.gaps.count() {
             warnings.push(format!(
                 "whole pictures are missing from the stream, in {count} place(s); the \
@@ -165,7 +175,7 @@ impl Playback {
         if !self.has_several_slices {
             warnings.push(
                 "each picture is a single slice, so prioritization has little to work \
-                 with; `lossvis encode` makes one slice a row"
+                 with; `lossvis encode` makes several"
                     .to_owned(),
             );
         }
@@ -186,6 +196,7 @@ impl Playback {
         self.gaps.frame_num_gaps += u64::from(follows_gap);
         self.gaps.has_open_gap = follows_gap || (self.gaps.has_open_gap && !coded.unit.is_idr());
         self.has_several_slices |= coded.unit.slices().iter().any(|slice| slice.first_mb > 0);
+        self.incomplete += u64::from(coded.unit.lacks_slices());
         self.coded += 1;
         self.hidden += u64::from(coded.hidden);
 
@@ -246,9 +257,10 @@ impl Playback {
         }
 
         if self.ended && self.shown == 0 {
-            let cause =
-                "no H.264 picture in it can be decoded; it is damaged, cut short or not video";
-            return Err(Error::Input(cause.to_owned()));
+            return Err(Error::Input(format!(
+                "no {} picture in it can be decoded; it is damaged, cut short or not video",
+                self.codec
+            )));
         }
         Ok(self.waiting.pop_front())
     }

@@ -11,12 +11,12 @@ use ffmpeg_next::{Rational, codec, frame::Video};
 use crate::clock::approximate;
 use crate::convert::Converter;
 use crate::display::{Colour, set_aspect};
-use crate::encoder::{StreamFormat, X264};
+use crate::encoder::{Libavcodec, StreamFormat};
 use crate::{Error, Picture, failed};
 
 /// Encodes pictures quickly, for looking at and not for measuring.
 pub struct Preview {
-    x264: X264,
+    x264: Libavcodec,
     converter: Converter,
     output: Output,
     frame_time: Rational,
@@ -49,7 +49,12 @@ impl Preview {
             ("g", "60"),
             ("x264-params", "deadzone-inter=32"),
         ];
-        let x264 = X264::open(stream_format, codec::Flags::GLOBAL_HEADER, &settings)?;
+        let x264 = Libavcodec::open(
+            "libx264",
+            stream_format,
+            codec::Flags::GLOBAL_HEADER,
+            &settings,
+        )?;
 
         let file = tempfile::tempfile()?;
         let writer = file.try_clone()?;

@@ -11,6 +11,8 @@ use std::ptr;
 use ffmpeg_next::format::context::{Input, StreamIo};
 use ffmpeg_next::{Dictionary, ffi};
 
+use lossvis_app::Codec;
+
 use crate::{Error, MAX_PIXELS};
 
 /// Demuxers whose files only point at other files or at the network.
@@ -41,16 +43,21 @@ fn head(path: &Path) -> Result<Vec<u8>, Error> {
     Ok(head)
 }
 
-/// Whether the file starts as an H.264 byte stream does. MP4 boxes and other codecs' start codes
-/// can look similar.
-pub(crate) fn starts_as_annex_b(path: &Path) -> Result<bool, Error> {
+/// The codec whose byte streams start as the file does. MP4 boxes and other codecs' start codes can
+/// look similar.
+pub(crate) fn annex_b_codec(path: &Path) -> Result<Option<Codec>, Error> {
     let head = head(path)?;
     let zeros = head.iter().take_while(|&&byte| byte == 0).count();
     let is_box = head
         .get(4..8)
         .is_some_and(|name| name.iter().all(u8::is_ascii_lowercase));
-    // A delimiter, an SEI message, or a sequence parameter set.
-    Ok(zeros >= 2 && !is_box && matches!(head[zeros..], [1, 0x09 | 0x06 | 0x27 | 0x47 | 0x67, ..]))
+    // A delimiter, an SEI message, or the first parameter set.
+    let codec = match head[zeros..] {
+        [1, 0x09 | 0x06 | 0x27 | 0x47 | 0x67, ..] => Some(Codec::H264),
+        [1, 0x46 | 0x4e | 0x40 | 0x42, 1, ..] => Some(Codec::Hevc),
+        _ => None,
+    };
+    Ok(codec.filter(|_| zeros >= 2 && !is_box))
 }
 
 /// Whether the file starts with the signature of a container or a playlist, so that it cannot be

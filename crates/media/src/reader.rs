@@ -5,11 +5,14 @@ use std::path::Path;
 
 use ffmpeg_next::{Dictionary, Rational, codec, decoder, frame::Video};
 
+use lossvis_app::Codec;
+
 use crate::clock::{Clock, DEFAULT_FRAME_RATE, approximate};
-use crate::demux::{Feed, Frames};
+use crate::demux::Frames;
 use crate::display::DisplayInfo;
 use crate::input::{Container, check_size, is_hidden};
 use crate::location::Location;
+use crate::nal_reader::{Feed, NalReader};
 use crate::timeline::Timeline;
 use crate::{Error, InputOptions, MAX_PIXELS, Picture, VideoFile, demo};
 
@@ -29,7 +32,7 @@ struct Decoding {
     packets: u64,
     /// How long the latest packet lasts, in seconds.
     packet_duration: Option<f64>,
-    /// A bare H.264 stream's coded frames, which keep pace with the decoder. Their headers give the
+    /// A bare stream's coded frames, which keep pace with the decoder. Their headers give the
     /// same frame rate as where the stream is sent as it is, on any version of FFmpeg.
     headers: Option<Frames>,
     /// The latest frame rate in those.
@@ -258,9 +261,10 @@ impl Reader {
     }
 }
 
-/// The coded frames of a bare H.264 stream.
-fn coded_frames(location: &Location) -> Result<Frames, Error> {
-    Frames::new(Feed::Bytes(File::open(&location.path)?, None), None)
+/// The coded frames of a bare stream.
+fn coded_frames(location: &Location, codec: Codec) -> Result<Frames, Error> {
+    let reader = NalReader::new(Feed::Bytes(File::open(&location.path)?), codec);
+    Ok(Frames::new(reader, None, None))
 }
 
 impl Decoding {
@@ -269,7 +273,7 @@ impl Decoding {
         let id = parameters.id();
         let mut settings = Dictionary::new();
         settings.set("max_pixels", &MAX_PIXELS.to_string());
-        if id == codec::Id::H264 {
+        if container.codec().is_some() {
             // As in `Decoder`, so that a stream is a perfect reference for itself.
             settings.set("export_side_data", "film_grain");
         }
@@ -291,8 +295,9 @@ impl Decoding {
 
         let display = container.display();
         let headers = container
-            .is_annex_b()
-            .then(|| coded_frames(&location))
+            .codec()
+            .filter(|_| container.is_annex_b())
+            .map(|codec| coded_frames(&location, codec))
             .transpose()?;
         Ok(Self {
             container,
@@ -322,9 +327,10 @@ impl Decoding {
             .filter(|rate| (0.01..=1000.0).contains(rate))
     }
 
-    /// The mean rate of the first `frames` of a bare H.264 stream, whose rate may change.
+    /// The mean rate of the first `frames` of a bare stream, whose rate may change.
     fn mean_header_rate(&self, frames: u64, nominal: f64) -> Result<f64, Error> {
-        let coded = coded_frames(&self.location)?.map_while(Result::ok);
+        let coded = coded_frames(&self.location, self.container.codec().unwrap_or_default())?
+            .map_while(Result::ok);
         let last = (1..=frames).zip(coded).last();
         Ok(last.map_or(nominal, |(count, last)| {
             count as f64 / (last.time() + last.duration()).as_secs_f64()

@@ -1,20 +1,22 @@
-//! Any input as an H.264 stream that can be read more than once.
+//! Any input as a coded stream that can be read more than once.
 
 use std::{fs::File, path::Path, sync::Arc};
 
-use ffmpeg_next::codec;
+use lossvis_app::Codec;
 
-use crate::demux::{Feed, Frames};
+use crate::demux::Frames;
 use crate::encoder::encode_timed;
+use crate::file::Contents;
 use crate::input::Container;
 use crate::location::Location;
-use crate::probe::starts_as_annex_b;
+use crate::nal_reader::{Feed, NalReader};
 use crate::timeline::Timeline;
 use crate::{EncodeOptions, Error, InputOptions, Reader, VideoFile};
 
-/// An H.264 stream: a file as it is, or anything else after encoding.
+/// An H.264 or HEVC stream: a file as it is, or anything else after encoding.
 pub struct Source {
     location: Location,
+    codec: Codec,
     annex_b: bool,
     frame_rate: Option<f64>,
     expected_frames: Option<u64>,
@@ -34,26 +36,29 @@ impl Source {
         )
     }
 
-    /// The same, with the `layout` for video that is not H.264.
+    /// The same, with the `layout` for video that is not in the layout's codec. To take HEVC as it is
+    /// too, set that to [`VideoFile::codec`].
     pub fn from_file(
         file: VideoFile,
         layout: &EncodeOptions,
         progress: &dyn Fn(u64),
     ) -> Result<Self, Error> {
-        let path = &file.location.path;
-        let mut annex_b = true;
-        let mut expected_frames = file.timeline.as_ref().map(Timeline::frames);
-        if file.timeline.is_none() && !starts_as_annex_b(path)? {
-            let container = Container::open(path, file.options)?;
-            if container.stream().parameters().id() != codec::Id::H264 {
+        let (annex_b, expected_frames) = match file.contents()? {
+            Contents::Bare(codec) if codec == layout.codec => {
+                (true, file.timeline.as_ref().map(Timeline::frames))
+            }
+            Contents::Bare(_) => return Self::encoded(Reader::from_file(file)?, layout, progress),
+            Contents::Contained(container) if container.codec() == Some(layout.codec) => {
+                (false, container.frames())
+            }
+            Contents::Contained(container) => {
                 let reader = Reader::from_container(file.location, container, file.options)?;
                 return Self::encoded(reader, layout, progress);
             }
-            annex_b = container.is_annex_b();
-            expected_frames = container.frames();
-        }
+        };
         Ok(Self {
             location: file.location,
+            codec: layout.codec,
             annex_b,
             frame_rate: file.options.frame_rate,
             expected_frames,
@@ -76,6 +81,7 @@ impl Source {
         let expected_frames = timeline.as_deref().map(Timeline::frames);
         Ok(Self {
             location,
+            codec: options.codec,
             annex_b: true,
             frame_rate: None,
             expected_frames,
@@ -87,6 +93,11 @@ impl Source {
     /// The first `frames` of the built-in clip, in the paper's layout.
     pub fn demo(frames: u64) -> Result<Self, Error> {
         Self::encoded(Reader::demo(frames), &EncodeOptions::default(), &|_| {})
+    }
+
+    /// That of the stream.
+    pub fn codec(&self) -> Codec {
+        self.codec
     }
 
     /// Whether the input had to be encoded.
@@ -102,10 +113,14 @@ impl Source {
     /// Reads the stream from its start.
     pub fn frames(&self) -> Result<Frames, Error> {
         let feed = if self.annex_b {
-            Feed::Bytes(File::open(&self.location.path)?, self.timeline.clone())
+            Feed::Bytes(File::open(&self.location.path)?)
         } else {
             Feed::Packets(Container::reopen(&self.location.path)?)
         };
-        Frames::new(feed, self.frame_rate)
+        Ok(Frames::new(
+            NalReader::new(feed, self.codec),
+            self.timeline.clone(),
+            self.frame_rate,
+        ))
     }
 }

@@ -7,7 +7,7 @@ use std::io::{BufReader, Read};
 use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
-use lossvis_app::Sdp;
+use lossvis_app::{Codec, Sdp};
 
 use crate::clock::{Clock, DEFAULT_FRAME_RATE};
 use crate::location::Location;
@@ -91,14 +91,22 @@ fn timeline(mut times: Vec<f64>, doubts: &mut Vec<String>) -> Timeline {
     Timeline(times)
 }
 
-/// The video of the capture at `path`, which the user knows as `name`, as a file: MPEG-TS, or a
-/// bare stream with its pictures' times if a clock tells them.
+/// A captured video as a file: MPEG-TS, or a bare stream.
+pub(crate) struct Unpacked {
+    pub(crate) location: Location,
+    /// That of a bare stream.
+    pub(crate) codec: Option<Codec>,
+    /// Its pictures' times, if a clock tells them.
+    pub(crate) timeline: Option<Timeline>,
+}
+
+/// The video of the capture at `path`, which the user knows as `name`.
 pub(crate) fn unpack(
     path: &Path,
     name: &Path,
     options: InputOptions,
     sdp: Option<&[u8]>,
-) -> Result<(Location, Option<Timeline>), Error> {
+) -> Result<Unpacked, Error> {
     let capture = read(path, sdp)?;
     let video = capture
         .video(options.ssrc, options.capture_stream)
@@ -113,13 +121,17 @@ pub(crate) fn unpack(
         .iter()
         .for_each(|doubt| tracing::warn!("{doubt}"));
 
-    if video.is_transport_stream {
+    if video.codec.is_none() {
         let location = Location::temporary(|file| {
             Ok(video
                 .payloads()
                 .try_for_each(|payload| file.write_all(payload))?)
         })?;
-        return Ok((location, None));
+        return Ok(Unpacked {
+            location,
+            codec: None,
+            timeline: None,
+        });
     }
 
     let mut stream = ElementaryStream::new(&video).map_err(Error::Input)?;
@@ -137,7 +149,11 @@ pub(crate) fn unpack(
         .doubts
         .iter()
         .for_each(|doubt| tracing::warn!("{doubt}"));
-    Ok((location, timeline))
+    Ok(Unpacked {
+        location,
+        codec: video.codec,
+        timeline,
+    })
 }
 
 /// The RTP packets of a captured video, to be looked for in a capture of what arrived.
@@ -153,10 +169,10 @@ impl SentCapture {
         let video = read(path, sdp)?
             .video(options.ssrc, options.capture_stream)
             .map_err(Error::Input)?;
-        if video.is_transport_stream {
+        if video.codec.is_none() {
             return Err(Error::Input(
                 "the capture holds MPEG-TS, whose packets are not followed to another capture; that \
-                 needs H.264 directly in RTP"
+                 needs the video directly in RTP"
                     .to_owned(),
             ));
         }

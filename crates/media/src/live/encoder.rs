@@ -1,47 +1,27 @@
-//! libx264 called directly, since libavcodec cannot tell it to invalidate a reference.
+//! An encoder that gives each picture as it goes in, and hears of the link in between.
 
-#![allow(unsafe_code)]
-
-use std::ffi::{CString, c_char, c_int, c_void};
-use std::ptr::NonNull;
 use std::time::Duration;
 
-use ffmpeg_next::color;
-use lossvis_app::{AnnexB, Parser};
+use ffmpeg_next::{color, format::Pixel};
+use lossvis_app::{AnnexB, Codec, Parser};
 
+use super::bridge::Bridge;
+use super::quantizer::QuantizerControl;
 use super::rate_control::{RateControl, Vbv};
 use super::{SourceFrame, SourceVideo};
+use crate::encoder::parameters::{self, Parameters};
 use crate::encoder::{OVERSIZED_SLICES, StreamFormat};
 use crate::{CodedFrame, EncodeOptions, Error};
 
 /// The frames that can be fallen back on: the most that H.264 has.
 const KEPT_REFERENCES: u32 = 16;
 
+const LARGEST_SIDE: usize = 16_384;
+
 /// x264 is asked for this constant rate factor, a very fine quality, which the VBV then holds back.
 /// It follows a new rate within a few frames that way, and takes over a second when it is asked for
 /// a mean rate.
 const CRF: u32 = 10;
-
-unsafe extern "C" {
-    safe static lossvis_x264_is_present: c_int;
-    fn lossvis_x264_open(
-        width: c_int,
-        height: c_int,
-        settings: *const *const c_char,
-        count: c_int,
-    ) -> *mut c_void;
-    fn lossvis_x264_set_rate(encoder: *mut c_void, rate: c_int, vbv_size: c_int) -> c_int;
-    fn lossvis_x264_invalidate_reference(encoder: *mut c_void, frame: i64) -> c_int;
-    fn lossvis_x264_encode(
-        encoder: *mut c_void,
-        planes: *const *const u8,
-        strides: *const c_int,
-        frame: i64,
-        is_key: c_int,
-        bytes: *mut *const u8,
-    ) -> c_int;
-    fn lossvis_x264_close(encoder: *mut c_void);
-}
 
 /// How a live stream recovers from loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,6 +50,12 @@ pub struct LiveOptions {
     pub gop: Option<u32>,
     /// How it recovers from loss.
     pub recovery: ErrorRecovery,
+    /// As in [`EncodeOptions`]. x265 has no limit on a slice's bytes, and cannot invalidate a reference.
+    pub codec: Codec,
+    /// The slices in a picture, if [`Self::slice_bytes`] makes no more.
+    pub slices: u32,
+    /// Whether HEVC predicts motion vectors from those of another picture.
+    pub temporal_motion: bool,
 }
 
 impl LiveOptions {
@@ -81,11 +67,37 @@ impl LiveOptions {
             slice_bytes: 0,
             gop: None,
             recovery: ErrorRecovery::KeyFrames,
+            codec: Codec::H264,
+            slices: 1,
+            temporal_motion: false,
+        }
+    }
+
+    /// Refuses what its encoder cannot do with pictures of any size.
+    pub fn check(&self) -> Result<(), Error> {
+        if self.codec == Codec::Hevc && self.recovery == ErrorRecovery::ReferenceInvalidation {
+            let cause = "x265 cannot be told to forget a reference, so HEVC takes --repair keyframe, refresh or none";
+            return Err(Error::Input(cause.to_owned()));
+        }
+        parameters::layout([LARGEST_SIDE; 2], &self.layout()).map(drop)
+    }
+
+    fn layout(&self) -> EncodeOptions {
+        EncodeOptions {
+            gop: self.gop.unwrap_or(EncodeOptions::ENDLESS_GOP),
+            intra_refresh: self.recovery == ErrorRecovery::IntraRefresh,
+            b_frames: 0,
+            slice_rows: 0,
+            slice_bytes: self.slice_bytes,
+            codec: self.codec,
+            slices: self.slices,
+            temporal_motion: self.temporal_motion,
+            ..EncodeOptions::default()
         }
     }
 }
 
-/// x264 at `veryfast` and `zerolatency`, on one thread: each picture comes out as it goes in.
+/// x264 or x265 at `veryfast` and `zerolatency`, on one thread: each picture comes out as it goes in.
 ///
 /// ```
 /// use std::time::Duration;
@@ -100,11 +112,16 @@ impl LiveOptions {
 /// # Ok::<(), lossvis_media::Error>(())
 /// ```
 pub struct LiveEncoder {
-    encoder: NonNull<c_void>,
+    bridge: Bridge,
     size: [usize; 2],
     rate_control: RateControl,
     /// What x264 was last told.
     vbv: Vbv,
+    /// For an encoder that cannot follow the rate by itself.
+    quantizer: Option<QuantizerControl>,
+    /// The frames from one key frame to the next, if they come unasked.
+    key_period: Option<u64>,
+    latest_key_frame: u64,
     /// The limit on slices, until one has passed it.
     slice_bytes: Option<usize>,
     parser: Parser,
@@ -115,49 +132,35 @@ fn settings(
     stream_format: StreamFormat,
     options: LiveOptions,
     vbv: Vbv,
-) -> Vec<(&'static str, String)> {
-    let gop = options
-        .gop
-        .unwrap_or(u32::MAX)
-        .min(EncodeOptions::ENDLESS_GOP);
-    let kept = if options.recovery == ErrorRecovery::ReferenceInvalidation {
-        KEPT_REFERENCES
+) -> Result<Parameters, Error> {
+    options.check()?;
+    let mut settings = parameters::layout(stream_format.size, &options.layout())?;
+    settings.extend([(
+        "fps",
+        format!("{}/{}", stream_format.rate.0, stream_format.rate.1),
+    )]);
+    let is_full_range = stream_format.colour.range == color::Range::JPEG;
+    if options.codec == Codec::Hevc {
+        let range = if is_full_range { "full" } else { "limited" };
+        settings.extend([("range", range.to_owned()), ("qp", "28".to_owned())]);
     } else {
-        1
-    };
-    let switch = |is_on: bool| u8::from(is_on).to_string();
+        let keeps_references = options.recovery == ErrorRecovery::ReferenceInvalidation;
+        settings.extend([
+            ("crf", CRF.to_string()),
+            ("vbv-maxrate", vbv.kilobits_a_second.to_string()),
+            ("vbv-bufsize", vbv.kilobits.to_string()),
+            ("threads", 1.to_string()),
+            (
+                "dpb-size",
+                if keeps_references { KEPT_REFERENCES } else { 1 }.to_string(),
+            ),
+            (
+                "fullrange",
+                if is_full_range { "on" } else { "off" }.to_owned(),
+            ),
+        ]);
+    }
 
-    let mut settings = vec![
-        ("threads", 1.to_string()),
-        (
-            "fps",
-            format!("{}/{}", stream_format.rate.0, stream_format.rate.1),
-        ),
-        ("crf", CRF.to_string()),
-        ("vbv-maxrate", vbv.kilobits_a_second.to_string()),
-        ("vbv-bufsize", vbv.kilobits.to_string()),
-        ("keyint", gop.to_string()),
-        ("scenecut", 0.to_string()),
-        ("ref", 1.to_string()),
-        ("dpb-size", kept.to_string()),
-        (
-            "intra-refresh",
-            switch(options.recovery == ErrorRecovery::IntraRefresh),
-        ),
-        (
-            "slice-max-size",
-            options.slice_bytes.min(1 << 30).to_string(),
-        ),
-        (
-            "fullrange",
-            if stream_format.colour.range == color::Range::JPEG {
-                "on"
-            } else {
-                "off"
-            }
-            .to_owned(),
-        ),
-    ];
     let is_known = |name: &&str| {
         [
             "bt709",
@@ -182,50 +185,29 @@ fn settings(
             .aspect
             .map(|aspect| ("sar", format!("{}:{}", aspect.0, aspect.1))),
     );
-    settings
-}
-
-fn checked(status: c_int, action: &str) -> Result<usize, Error> {
-    usize::try_from(status).map_err(|_| Error::Input(format!("x264 could not {action}")))
+    Ok(settings)
 }
 
 impl LiveEncoder {
     /// An encoder for the pictures of `source`.
     pub fn new(source: &SourceVideo, options: LiveOptions) -> Result<Self, Error> {
-        if lossvis_x264_is_present == 0 {
-            let cause =
-                "live encoding needs x264's header; install libx264-dev, and build lossvis again";
-            return Err(Error::Input(cause.to_owned()));
-        }
-
-        let size = source.stream_format.size;
         let rate_control = RateControl::new(source, options.bit_rate, options.vbv_buffer);
         let vbv = rate_control.vbv(1.0);
-        let words = settings(source.stream_format, options, vbv)
-            .into_iter()
-            .flat_map(|(name, value)| [name.to_owned(), value]);
-        let words: Vec<CString> = words
-            .map(|word| CString::new(word).expect("no setting holds a NUL"))
-            .collect();
-        let pointers: Vec<*const c_char> = words.iter().map(|word| word.as_ptr()).collect();
-
-        // SAFETY: the pointers are those of pairs of strings, which outlive the call.
-        let encoder = unsafe {
-            lossvis_x264_open(
-                size[0] as c_int,
-                size[1] as c_int,
-                pointers.as_ptr(),
-                pointers.len() as c_int / 2,
-            )
-        };
-        let refused = || Error::Input("x264 refuses these pictures or settings".to_owned());
+        let settings = settings(source.stream_format, options, vbv)?;
         Ok(Self {
-            encoder: NonNull::new(encoder).ok_or_else(refused)?,
-            size,
+            bridge: Bridge::open(options.codec, source.stream_format.size, settings)?,
+            size: source.stream_format.size,
             rate_control,
             vbv,
+            quantizer: (options.codec == Codec::Hevc)
+                .then(|| QuantizerControl::new(source.frame_rate())),
+            key_period: options
+                .gop
+                .filter(|_| options.recovery != ErrorRecovery::IntraRefresh)
+                .map(u64::from),
+            latest_key_frame: 0,
             slice_bytes: Some(options.slice_bytes as usize).filter(|&limit| limit > 0),
-            parser: Parser::default(),
+            parser: Parser::new(options.codec),
             frames: 0,
         })
     }
@@ -235,59 +217,37 @@ impl LiveEncoder {
         self.rate_control.bit_rate = bit_rate;
     }
 
-    /// Gives x264 the VBV settings for the picture that is taken at `time`.
-    fn update_vbv(&mut self, time: Duration) -> Result<(), Error> {
-        let vbv = self.rate_control.next(time);
-        if std::mem::replace(&mut self.vbv, vbv) == vbv {
-            return Ok(());
+    /// Tells the encoder of the rate for the next picture, or else gives that picture's quantizer.
+    fn follow_rate(&mut self, source: &SourceFrame, is_key: bool) -> Result<u8, Error> {
+        let vbv = self.rate_control.next(source.time);
+        if let Some(quantizer) = &mut self.quantizer {
+            let is_due = self.key_period == Some(self.frames - self.latest_key_frame);
+            return Ok(quantizer.choose(&source.picture, is_key || is_due, vbv));
         }
-        // SAFETY: the encoder is open.
-        let status = unsafe {
-            lossvis_x264_set_rate(self.encoder.as_ptr(), vbv.kilobits_a_second, vbv.kilobits)
-        };
-        checked(status, "change its bit rate").map(drop)
+        if std::mem::replace(&mut self.vbv, vbv) != vbv {
+            self.bridge.set_rate(vbv)?;
+        }
+        Ok(0)
     }
 
     /// Stops predicting from `frame`, counted from 0, and from all that has followed it. If no
     /// older frame is kept, the next picture is an intra one. x264 refuses this under
-    /// [`ErrorRecovery::IntraRefresh`].
+    /// [`ErrorRecovery::IntraRefresh`], and x265 always.
     pub fn invalidate_references(&mut self, frame: u64) -> Result<(), Error> {
-        // SAFETY: the encoder is open.
-        checked(
-            unsafe { lossvis_x264_invalidate_reference(self.encoder.as_ptr(), frame as i64) },
-            "invalidate a reference",
-        )
-        .map(drop)
+        self.bridge.invalidate_references(frame)
     }
 
     /// Encodes the next picture, as an IDR picture if `is_key`.
     pub fn encode(&mut self, source: &SourceFrame, is_key: bool) -> Result<CodedFrame, Error> {
-        let frame = source.picture.frame();
-        if source.picture.size() != self.size
-            || frame.format() != ffmpeg_next::format::Pixel::YUV420P
-        {
+        if source.picture.size() != self.size || source.picture.frame().format() != Pixel::YUV420P {
             return Err(Error::Input(
                 "the picture is not one of the encoder's source".to_owned(),
             ));
         }
-        self.update_vbv(source.time)?;
-        let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
-        let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
-
-        let mut start = NonNull::<u8>::dangling().as_ptr().cast_const();
-        // SAFETY: the planes have the format and size that the encoder was opened for, and it only
-        // reads them. The bytes that it gives stay until its next call, and are copied before.
-        let bytes = unsafe {
-            let size = lossvis_x264_encode(
-                self.encoder.as_ptr(),
-                planes.as_ptr(),
-                strides.as_ptr(),
-                self.frames as i64,
-                is_key.into(),
-                &raw mut start,
-            );
-            std::slice::from_raw_parts(start, checked(size, "encode a picture")?)
-        };
+        let qp = self.follow_rate(source, is_key)?;
+        let bytes = self
+            .bridge
+            .encode(source.picture.frame(), self.frames, is_key, qp)?;
         let mut splitter = AnnexB::default();
         splitter.push(bytes)?;
         splitter.flush();
@@ -299,7 +259,13 @@ impl LiveEncoder {
         let unit = self
             .parser
             .flush()
-            .ok_or_else(|| Error::Input("x264 gave no picture".to_owned()))?;
+            .ok_or_else(|| Error::Input("the encoder gave no picture".to_owned()))?;
+        if unit.is_idr() {
+            self.latest_key_frame = unit.index();
+        }
+        if let Some(quantizer) = &mut self.quantizer {
+            quantizer.learn(unit.slices().iter().map(|slice| slice.bytes).sum());
+        }
         let is_passed = |limit: &mut usize| unit.slices().iter().any(|slice| slice.bytes > *limit);
         if self.slice_bytes.take_if(is_passed).is_some() {
             tracing::warn!("{OVERSIZED_SLICES}");
@@ -308,12 +274,5 @@ impl LiveEncoder {
             time: source.time,
             ..unit.into()
         })
-    }
-}
-
-impl Drop for LiveEncoder {
-    fn drop(&mut self) {
-        // SAFETY: the encoder is open, and is not used again.
-        unsafe { lossvis_x264_close(self.encoder.as_ptr()) };
     }
 }

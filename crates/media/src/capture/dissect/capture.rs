@@ -279,12 +279,12 @@ impl Capture {
                 as --capture-stream"
                     .to_owned()
             }
-            (None, Some(ssrc), _) => format!("the capture has no H.264 from {ssrc:#010x}"),
+            (None, Some(ssrc), _) => format!("the capture has no H.264 or HEVC from {ssrc:#010x}"),
             (None, None, Some(number)) => {
                 format!("stream {number} of the capture is no video that can be read")
             }
             (None, None, None) => {
-                "the capture holds no plain H.264 over RTP, and no MPEG-TS".to_owned()
+                "the capture holds no plain H.264 or HEVC over RTP, and no MPEG-TS".to_owned()
             }
         };
         Err(cause + &self.contents())

@@ -2,22 +2,11 @@
 
 use std::ops::Range;
 
-use lossvis_app::Parser;
-use lossvis_app::payload::{self, Carried};
+use lossvis_app::payload::{self, Carried, Kind};
+use lossvis_app::{Codec, Parser};
 
 use super::timing::{self, Stamp};
 use super::video::Video;
-
-const SEQUENCE_PARAMETER_SET: u8 = 7;
-const PICTURE_PARAMETER_SET: u8 = 8;
-
-fn unit_type(unit: &Carried) -> u8 {
-    unit.nal[0] & 0x1f
-}
-
-fn is_slice(unit: &Carried) -> bool {
-    matches!(unit_type(unit), 1 | 5)
-}
 
 /// A captured video as a decoder takes it.
 pub(crate) struct ElementaryStream {
@@ -31,7 +20,7 @@ pub(crate) struct ElementaryStream {
 }
 
 /// The whole NAL units, whose `packets` are places in the video's.
-fn depacketize(video: &Video) -> Vec<Carried> {
+fn depacketize(codec: Codec, video: &Video) -> Vec<Carried> {
     // FEC and padding take sequence numbers too, and may stand between a unit's fragments. So the
     // video's packets are numbered anew, with a step of two over each real gap.
     let mut places = Vec::new();
@@ -47,7 +36,7 @@ fn depacketize(video: &Video) -> Vec<Carried> {
         }
     }
 
-    let mut units = payload::nal_units(&payloads);
+    let mut units = payload::nal_units(codec, &payloads);
     for place in units.iter_mut().flat_map(|unit| &mut unit.packets) {
         *place = places[*place];
     }
@@ -56,11 +45,14 @@ fn depacketize(video: &Video) -> Vec<Carried> {
 
 /// Puts the parameter sets where a decoder needs them, and drops the slices that come too early.
 fn arrange(
+    codec: Codec,
     mut units: Vec<Carried>,
     described: &[Vec<u8>],
     doubts: &mut Vec<String>,
 ) -> Result<Vec<Carried>, String> {
-    let is_sequence_set = |unit: &Carried| unit_type(unit) == SEQUENCE_PARAMETER_SET;
+    let kind = |unit: &Carried| Kind::of(codec, &unit.nal);
+    let is_sequence_set = |unit: &Carried| kind(unit) == Kind::SequenceSet;
+    let is_slice = |unit: &Carried| kind(unit) == Kind::Slice;
     // A camera's description may be older than its settings. What it sends in band is true.
     let in_band = units.iter().find(|unit| is_sequence_set(unit));
     if in_band.is_none_or(|set| described.contains(&set.nal)) {
@@ -72,13 +64,7 @@ fn arrange(
                 packets: Vec::new(),
             });
         // A description may hold anything, and only parameter sets have no packet.
-        let is_set = |unit: &Carried| {
-            matches!(
-                unit_type(unit),
-                SEQUENCE_PARAMETER_SET | PICTURE_PARAMETER_SET
-            )
-        };
-        units.splice(..0, sets.filter(is_set));
+        units.splice(..0, sets.filter(|unit| kind(unit).is_parameter_set()));
     }
 
     let first = units.iter().position(is_sequence_set).ok_or(
@@ -92,12 +78,18 @@ fn arrange(
         ));
     }
     units
-        .extract_if(..first, |unit| unit_type(unit) != PICTURE_PARAMETER_SET)
+        .extract_if(..first, |unit| !kind(unit).is_parameter_set())
         .for_each(drop);
 
-    // A picture parameter set cannot be parsed before the sequence parameter set that it names.
-    for between_slices in units.split_mut(is_slice) {
-        between_slices.sort_by_key(|unit| !is_sequence_set(unit));
+    // A parameter set cannot be parsed before the one that it names.
+    let ends_picture =
+        |unit: &Carried| matches!(kind(unit), Kind::Slice | Kind::Suffix | Kind::Other);
+    for before_picture in units.split_mut(ends_picture) {
+        let first_set = before_picture
+            .iter()
+            .position(|unit| kind(unit).is_parameter_set());
+        before_picture[first_set.unwrap_or(0)..]
+            .sort_by_key(|unit| (kind(unit) != Kind::VideoSet, !is_sequence_set(unit)));
     }
     Ok(units)
 }
@@ -105,10 +97,16 @@ fn arrange(
 impl ElementaryStream {
     pub(crate) fn new(video: &Video) -> Result<Self, String> {
         let mut doubts = Vec::new();
-        let units = arrange(depacketize(video), &video.parameter_sets, &mut doubts)?;
+        let codec = video.codec.ok_or("the capture holds MPEG-TS")?;
+        let units = arrange(
+            codec,
+            depacketize(codec, video),
+            &video.parameter_sets,
+            &mut doubts,
+        )?;
 
         // Slices and pictures are counted by the parser that will read the unpacked stream.
-        let mut parser = Parser::default();
+        let mut parser = Parser::new(codec);
         let mut slices_of_packets = vec![0..0; video.packets.len()];
         let mut slices = 0;
         let mut stamps: Vec<Stamp> = Vec::new();

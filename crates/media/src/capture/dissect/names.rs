@@ -62,7 +62,7 @@ pub(super) fn of_payloads(payloads: &[&[u8]]) -> Option<&'static str> {
         payloads,
         |payload| matches!(payload, [kind @ ..=100, 1..=7, ..] if kind & 1 == 0),
     ) {
-        "H.265"
+        "H.265 in which no picture starts"
     } else if has_signature(&[0x9d, 0x01, 0x2a]) {
         "VP8"
     } else if has_signature(&[0x49, 0x83, 0x42]) {

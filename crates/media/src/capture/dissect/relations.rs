@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use lossvis_app::payload;
+use lossvis_app::{Codec, payload};
 
 use super::packet::{Packet, primary_block};
 use super::stream::{Content, FEWEST_PACKETS, Stream};
@@ -62,7 +62,7 @@ impl<'a> Index<'a> {
         let at = |offset: i16| {
             let is_peer = |&(stream, _): &(usize, &Packet)| {
                 let peer = &self.streams[stream];
-                stream != own && peer.content == Content::H264 && peer.flow.hosts() == flow.hosts()
+                stream != own && peer.content.codec().is_some() && peer.flow.hosts() == flow.hosts()
             };
             // WebRTC sends both on one pair of ports, and others on two.
             self.near(sequence.wrapping_add_signed(offset), packet.timestamp())
@@ -124,15 +124,19 @@ pub(super) fn restore_retransmissions(streams: &mut [Stream]) -> BTreeMap<usize,
             .iter()
             .filter_map(|packet| index.retransmitted_stream(own, packet))
             .collect();
-        // Those from deep within a long burst have no neighbour, but still carry H.264.
-        let carries_h264 = |packet: &&Packet| {
+        // Those from deep within a long burst have no neighbour, but still carry video.
+        let carries_video = |packet: &&Packet| {
             let original = packet.original();
-            original.is_some_and(|(_, payload)| payload::is_plausible(payload))
+            original.is_some_and(|(_, payload)| {
+                Codec::ALL
+                    .iter()
+                    .any(|&codec| payload::is_plausible(codec, payload))
+            })
         };
         let fills_burst = !origins.is_empty()
             && !stream.is_video()
             && samples.len() >= FEWEST_PACKETS
-            && samples.iter().all(carries_h264);
+            && samples.iter().all(carries_video);
         if 2 * origins.len() <= samples.len() && !fills_burst {
             continue;
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::time::Duration;
 
-use lossvis_app::{Sdp, payload};
+use lossvis_app::{Codec, Sdp, payload};
 
 use super::names::{self, nearly_all};
 use super::network::Flow;
@@ -19,12 +19,22 @@ const NAL_REF_IDC: u8 = 0x60;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Content {
-    H264,
+    /// Directly in RTP.
+    Video(Codec),
     TransportStream,
     /// RFC 4588.
     Retransmissions,
     /// With its name.
     Unread(String),
+}
+
+impl Content {
+    pub(super) fn codec(&self) -> Option<Codec> {
+        match self {
+            Self::Video(codec) => Some(*codec),
+            _ => None,
+        }
+    }
 }
 
 /// An RTP stream as tshark tells them apart, or a flow of MPEG-TS over UDP.
@@ -60,15 +70,19 @@ fn payloads_by_type(packets: &[Packet]) -> BTreeMap<u8, Vec<&[u8]>> {
     )
 }
 
+fn are_plausible(codec: Codec, payloads: &[&[u8]]) -> bool {
+    nearly_all(payloads, |payload| payload::is_plausible(codec, payload))
+}
+
 /// The video that payloads of one type hold, if we read it.
 fn video_in(payload_type: u8, payloads: &[&[u8]]) -> Option<Content> {
     // RED's header can pass for a NAL unit's. But the real one then follows it with its top bit
     // clear, where a picture's first slice has that bit set.
-    let is_h264 = || {
-        nearly_all(payloads, payload::is_plausible)
+    let fits = |&codec: &Codec| {
+        are_plausible(codec, payloads)
             && payloads
                 .iter()
-                .any(|payload| payload::has_first_slice(payload))
+                .any(|payload| payload::has_first_slice(codec, payload))
     };
     if names::of_static_type(payload_type).is_some() {
         None
@@ -77,7 +91,7 @@ fn video_in(payload_type: u8, payloads: &[&[u8]]) -> Option<Content> {
     {
         Some(Content::TransportStream)
     } else {
-        is_h264().then_some(Content::H264)
+        Codec::ALL.iter().copied().find(fits).map(Content::Video)
     }
 }
 
@@ -94,8 +108,12 @@ fn name_of(payload_type: u8, payloads: &[&[u8]], sdp: Option<&Sdp>) -> String {
     let described = sdp.and_then(|sdp| sdp.encoding_of(payload_type));
     match (described, seen) {
         (Some(name), _) if sdp.is_some_and(|sdp| sdp.is_encrypted) => format!("{name} in SRTP"),
-        (Some("H264"), Some(name)) | (None, Some(name)) => name.to_owned(),
+        (Some("H265"), _) if sdp.is_some_and(|sdp| sdp.is_interleaved) => {
+            "H.265 with decoding order numbers".to_owned()
+        }
+        (Some("H264" | "H265"), Some(name)) | (None, Some(name)) => name.to_owned(),
         (Some("H264"), None) => "H.264 in which no picture starts".to_owned(),
+        (Some("H265"), None) => "H.265 in which no picture starts".to_owned(),
         (Some(name), _) => name.to_owned(),
         (None, None) => "an unknown format".to_owned(),
     }
@@ -129,22 +147,23 @@ impl Stream {
     fn unwrap_red(&mut self, sdp: Option<&Sdp>) {
         let is_red = |payload_type: u8, payloads: &[&[u8]]| {
             let is_described = sdp.and_then(|sdp| sdp.encoding_of(payload_type)) == Some("RED");
-            let holds_h264 = |(inner, blocks): (u8, Vec<&[u8]>)| {
+            let holds_video = |(inner, blocks): (u8, Vec<&[u8]>)| {
+                let Some(Content::Video(codec)) = video_in(inner, &blocks) else {
+                    return false;
+                };
                 // The second byte of H.265 looks like the header of a slice that nothing refers to.
-                let has_references = blocks.iter().any(|block| block[0] & NAL_REF_IDC != 0);
+                let has_references =
+                    codec != Codec::H264 || blocks.iter().any(|block| block[0] & NAL_REF_IDC != 0);
                 // That of an FU-A looks like any slice's, so a few fragments pass for RED too.
                 let is_certain = is_described
-                    || !nearly_all(payloads, payload::is_plausible)
+                    || !are_plausible(codec, payloads)
                     || blocks
                         .iter()
-                        .any(|block| payload::has_sequence_parameters(block));
-                4 * blocks.len() >= payloads.len()
-                    && has_references
-                    && is_certain
-                    && video_in(inner, &blocks) == Some(Content::H264)
+                        .any(|block| payload::has_sequence_parameters(codec, block));
+                4 * blocks.len() >= payloads.len() && has_references && is_certain
             };
             video_in(payload_type, payloads).is_none()
-                && inside_red(payloads).into_iter().any(holds_h264)
+                && inside_red(payloads).into_iter().any(holds_video)
         };
         let red_types: Vec<u8> = payloads_by_type(&self.packets)
             .into_iter()
@@ -170,7 +189,10 @@ impl Stream {
         }
 
         for (payload_type, payloads) in types {
-            let video = video_in(payload_type, &payloads);
+            let is_interleaved = |video: &Content| {
+                video.codec() == Some(Codec::Hevc) && sdp.is_some_and(|sdp| sdp.is_interleaved)
+            };
+            let video = video_in(payload_type, &payloads).filter(|video| !is_interleaved(video));
             if let Some(video) =
                 video.filter(|video| self.video_types.is_empty() || *video == self.content)
                 && payloads.len() >= FEWEST_PACKETS
@@ -182,7 +204,7 @@ impl Stream {
     }
 
     pub(super) fn is_video(&self) -> bool {
-        matches!(self.content, Content::H264 | Content::TransportStream)
+        matches!(self.content, Content::Video(_) | Content::TransportStream)
     }
 
     /// When its first and its last packet were captured.
@@ -220,11 +242,11 @@ impl fmt::Display for Stream {
             self.packets.len()
         )?;
         match &self.content {
-            Content::H264 => {
+            Content::Video(codec) => {
                 let is_video = |packet: &&Packet| self.video_types.contains(&packet.payload_type());
                 let video = self.packets.iter().filter(is_video);
                 let frames: BTreeSet<u32> = video.map(Packet::timestamp).collect();
-                write!(formatter, "H.264 in {} frames", frames.len())
+                write!(formatter, "{codec} in {} frames", frames.len())
             }
             Content::TransportStream => formatter.write_str("MPEG-TS"),
             Content::Retransmissions => formatter.write_str("retransmissions"),

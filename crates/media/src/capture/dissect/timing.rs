@@ -282,10 +282,13 @@ pub(super) fn picture_times(
     let captured_span = captured[captured.len() - 1];
 
     let has_other_rate = |pace: &Pace| {
-        !PLAUSIBLE_PERIODS.contains(&pace.period)
-            && pace
-                .captured_period
-                .is_some_and(|period| PLAUSIBLE_PERIODS.contains(&period))
+        // Some cameras count microseconds, and their video then only looks slow.
+        let counts_microseconds =
+            |period: f64| (period / pace.period / (90e3 / 1e6) - 1.0).abs() < 0.05;
+        pace.captured_period.is_some_and(|period| {
+            PLAUSIBLE_PERIODS.contains(&period)
+                && (!PLAUSIBLE_PERIODS.contains(&pace.period) || counts_microseconds(period))
+        })
     };
     let Some(pace) = Pace::of(stamps, has_clock).filter(|pace| !has_other_rate(pace)) else {
         return (has_clock && captured_span > 0.0).then(|| {

@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use lossvis_app::Codec;
+
 use super::numbering::{Numbered, Numbering};
 use super::packet::Packet;
-use super::stream::{Content, Stream};
+use super::stream::Stream;
 use super::{timing, transport_stream, ulpfec};
 
 /// A packet in its place in the order of sending.
@@ -26,7 +28,8 @@ pub(super) struct FecGroup {
 pub(crate) struct Video {
     pub(super) packets: Vec<Ordered>,
     pub(super) fec_groups: Vec<FecGroup>,
-    pub(crate) is_transport_stream: bool,
+    /// That of its payloads; `None` if they are MPEG-TS.
+    pub(crate) codec: Option<Codec>,
     /// Whether the capture has times.
     pub(crate) has_clock: bool,
     /// From its session description.
@@ -83,7 +86,7 @@ impl Video {
         let mut video = Self {
             packets: Vec::new(),
             fec_groups: Vec::new(),
-            is_transport_stream: streams[0].content == Content::TransportStream,
+            codec: streams[0].content.codec(),
             has_clock,
             parameter_sets: Vec::new(),
             unused_repair: has_redundant_blocks.then(|| "RED's redundant blocks".to_owned()),
@@ -188,7 +191,7 @@ impl Video {
             ));
         }
 
-        if self.is_transport_stream {
+        if self.codec.is_none() {
             let references = transport_stream::clock_references(self.video_packets());
             if timing::count_jumps(&references, self.has_clock) > 0 {
                 doubts.push(

@@ -42,7 +42,8 @@ int lossvis_x264_invalidate_reference(void *encoder, int64_t frame) {
 
 /* Gives the number of coded bytes, which lie at `*bytes` until the next call; below 0 on failure. */
 int lossvis_x264_encode(void *encoder, const uint8_t *const *planes, const int *strides,
-                        int64_t frame, int is_key, const uint8_t **bytes) {
+                        int64_t frame, int is_key, int qp, const uint8_t **bytes) {
+    (void)qp; /* x264 keeps to its bit rate by itself. */
     x264_picture_t picture, coded;
     x264_picture_init(&picture);
     picture.i_pts = frame;
