@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lossvis_app::Packetizer;
+use lossvis_app::{Codec, Packetizer};
 use lossvis_media::{Concealment, SourceVideo};
 use lossvis_packet::Quantizer;
 use lossvis_phy::Decibels;
@@ -70,6 +70,14 @@ impl<'a> SenderSetup<'a> {
         match self {
             Self::Recorded(clip) => clip.frame_rate(),
             Self::Live(source, _) => source.frame_rate(),
+        }
+    }
+
+    /// That of its stream.
+    pub fn codec(&self) -> Codec {
+        match self {
+            Self::Recorded(clip) => clip.codec(),
+            Self::Live(_, encoder) => encoder.codec,
         }
     }
 
@@ -166,15 +174,16 @@ impl<'a> System<'a> {
     pub fn new(sender: SenderSetup<'a>, transport: TransportSetup<'a>) -> Self {
         Self {
             name: transport.name().to_owned(),
+            concealment: Concealment::usual_for(sender.codec()),
             sender,
             packetizer: Packetizer::new(Quantizer::default()),
             transport,
-            concealment: Concealment::default(),
         }
     }
 
     /// Checks that its parts can work together.
     pub fn check(&self) -> Result<(), Error> {
+        self.concealment.check(self.sender.codec())?;
         match (&self.sender, &self.transport) {
             (SenderSetup::Recorded(_), TransportSetup::Radio(link, _)) => link.check(),
             (SenderSetup::Recorded(clip), TransportSetup::Log(log)) => {

@@ -201,3 +201,26 @@ fn a_receiver_that_freezes_shows_only_what_is_intact() {
         assert_eq!(damaged(&frames), frozen, "frame {hit}");
     }
 }
+
+#[test]
+fn in_hevc_too_measured_damage_is_that_of_each_loss_alone() {
+    let mut layout = lossvis_media::EncodeOptions::default();
+    layout.codec = lossvis_app::Codec::Hevc;
+    (layout.slice_rows, layout.slices, layout.temporal_motion) = (0, 4, true);
+    (layout.gop, layout.b_frames) = (8, 0);
+    let source = Source::encoded(lossvis_media::Reader::demo(32), &layout, &|_| {}).unwrap();
+    let clip = Clip::new(source, &ScoreOptions::default(), &(), |_| {}).unwrap();
+
+    let slices: Vec<usize> = (1..128).step_by(7).collect();
+    let together = clip
+        .measure_damage(&slices, Concealment::Mend, &())
+        .unwrap();
+    for (&slice, damage) in slices.iter().zip(together) {
+        let frames = clip.view([slice], Concealment::Mend).unwrap();
+        let alone: f64 = frames.iter().map(|frame| 1.0 - frame.decoded.ms_ssim).sum();
+        assert!(
+            alone > 0.0 && (damage - alone).abs() < 1e-6,
+            "slice {slice}: {damage} against {alone}"
+        );
+    }
+}

@@ -30,6 +30,7 @@ impl Clip {
         lost: impl IntoIterator<Item = usize>,
         concealment: Concealment,
     ) -> Result<Vec<FrameQuality>, Error> {
+        concealment.check(self.codec())?;
         let mut losses = Losses::default();
         losses.extend(
             lost.into_iter()

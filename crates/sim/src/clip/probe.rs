@@ -2,7 +2,8 @@
 //!
 //! A loss is followed through a window of frames. Then its decoder's reference frames are
 //! overwritten with those of a decoder that did not have the loss, and it goes on to the next. So
-//! one decode measures a whole row of windows.
+//! one decode measures a whole row of windows. Where frames cannot be restored, a decoder waits for
+//! the next whole IDR picture instead.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
@@ -49,6 +50,8 @@ struct Window {
     slice: usize,
     frames: Range<usize>,
     onset_end: usize,
+    /// The first frame in which its decoder can start on another.
+    next_start: usize,
 }
 
 /// A frame as it is with the base losses alone.
@@ -227,6 +230,7 @@ impl Probing<'_> {
         slices: &[usize],
         progress: &dyn Progress,
     ) -> Result<Vec<Added>, Error> {
+        self.concealment.check(clip.codec())?;
         let rows = assign_lanes(self.windows(clip, slices));
         let mut added = vec![Added::default(); slices.len()];
         for batch in rows.chunks(clip.batch_size()) {
@@ -310,7 +314,19 @@ impl Probing<'_> {
             let end = |frames: usize| {
                 group_end(start + length(frames)).min(next_idr.unwrap_or(usize::MAX))
             };
+            let is_whole_idr =
+                |later: &FrameRecord| later.idr && !self.base.touch(later.slices.clone());
+            let next_start = if record.can_be_restored {
+                end(self.frames)
+            } else {
+                // A hole in that picture would show the one before it.
+                let ahead = clip.coded[start + 1..].iter().position(is_whole_idr);
+                ahead
+                    .map_or(usize::MAX, |ahead| start + ahead + 2)
+                    .max(end(self.frames))
+            };
             Window {
+                next_start,
                 position,
                 slice,
                 frames: start..end(self.frames),
@@ -339,7 +355,7 @@ fn assign_lanes(mut windows: Vec<Window>) -> Vec<VecDeque<Window>> {
     for window in windows {
         let is_free = |row: &&mut VecDeque<Window>| {
             row.back()
-                .is_none_or(|last| last.frames.end <= window.frames.start)
+                .is_none_or(|last| last.next_start <= window.frames.start)
         };
         match rows.iter_mut().find(is_free) {
             Some(row) => row.push_back(window),

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
 use std::{ops::Range, time::Duration};
 
-use lossvis_app::{Nested, SliceType};
+use lossvis_app::{Codec, Nested, SliceType};
 use lossvis_media::{Alignment, DecodedFrame, Picture, Source};
 use lossvis_packet::{Place, Visibility};
 use tempfile::NamedTempFile;
@@ -77,6 +77,7 @@ pub(crate) struct FrameRecord {
     pub(crate) slices: Range<usize>,
     pub(super) idr: bool,
     pub(super) reference: bool,
+    pub(super) can_be_restored: bool,
 }
 
 /// The frames over the time from the start of the first to the end of the last.
@@ -169,6 +170,7 @@ impl Clip {
                     slices: first..slices.len(),
                     idr,
                     reference,
+                    can_be_restored: scored.coded.can_be_restored(),
                 });
                 Ok(unit.slice_data().try_for_each(|nal| out.write_all(nal))?)
             },
@@ -190,6 +192,11 @@ impl Clip {
             frame_rate,
             payloads,
         })
+    }
+
+    /// That of its stream.
+    pub fn codec(&self) -> Codec {
+        self.source.codec()
     }
 
     /// The slices in bitstream order.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lossvis_app::Model;
+use lossvis_app::{Codec, Model};
 use lossvis_media::{Concealment, ErrorRecovery, LiveOptions};
 use lossvis_packet::Visibility;
 
@@ -63,7 +63,7 @@ impl Repair {
     }
 }
 
-/// x264 at `veryfast` and `zerolatency`, and what it hears of the link. Its packets need a deadline.
+/// x264 or x265 at `veryfast` and `zerolatency`, and what it hears of the link. Its packets need a deadline.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EncoderSetup {
@@ -84,6 +84,12 @@ pub struct EncoderSetup {
     pub round_trip: Duration,
     /// The visibility model.
     pub model: Model,
+    /// HEVC takes no [`Self::slice_bytes`], and no [`Repair::Reference`].
+    pub codec: Codec,
+    /// The slices in a picture, if their bytes make no more.
+    pub slices: u32,
+    /// Whether HEVC predicts motion vectors from those of another picture.
+    pub temporal_motion: bool,
 }
 
 impl EncoderSetup {
@@ -99,6 +105,9 @@ impl EncoderSetup {
             repair_above: Visibility::MIN,
             round_trip: Duration::from_millis(100),
             model: Model::default(),
+            codec: Codec::default(),
+            slices: 1,
+            temporal_motion: false,
         }
     }
 
@@ -109,6 +118,8 @@ impl EncoderSetup {
         policy: PolicyKind,
         concealment: Concealment,
     ) -> Result<(), Error> {
+        self.options(0.0).check()?;
+        concealment.check(self.codec)?;
         let skips_some_losses = self.repair_above > Visibility::MIN;
         let cause = if deadline.is_none() {
             "a live sender needs a --deadline-ms, or its pictures would queue without end"
@@ -132,12 +143,12 @@ impl EncoderSetup {
         let Rate::Fixed(rate) = self.rate else { return };
         if made_bps / rate > MOST_RATE_SHARE + self.buffer.div_duration_f64(duration) {
             tracing::warn!(
-                "a fixed sender made more than its bit rate, which is too low for x264 with these \
+                "a fixed sender made more than its bit rate, which is too low for its encoder with these \
                  pictures and key frames; `bitrate_mbps` has what it made"
             );
         } else if made_bps / rate < LEAST_RATE_SHARE {
             tracing::warn!(
-                "a fixed sender stayed well below its bit rate, as x264 does with pauses in the \
+                "a fixed sender stayed well below its bit rate, as encoders do with pauses in the \
                  video, a short --buffer-ms, a very low rate or one past the quality of CRF 10; \
                  `bitrate_mbps` has what it made"
             );
@@ -147,6 +158,9 @@ impl EncoderSetup {
     pub(super) fn options(&self, bit_rate: f64) -> LiveOptions {
         let mut options = LiveOptions::new(bit_rate, self.buffer);
         options.slice_bytes = self.slice_bytes;
+        options.codec = self.codec;
+        options.slices = self.slices;
+        options.temporal_motion = self.temporal_motion;
         options.gop = self.gop.or((!self.repair.listens()).then_some(USUAL_GOP));
         options.recovery = match self.repair {
             Repair::None | Repair::Keyframe => ErrorRecovery::KeyFrames,

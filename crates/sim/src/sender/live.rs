@@ -22,7 +22,7 @@ struct InFlight {
     odds: Vec<f64>,
 }
 
-/// x264 in the loop. Nothing reaches the encoder from the link but through [`Control`].
+/// An encoder in the loop. Nothing reaches the encoder from the link but through [`Control`].
 pub(crate) struct Live<'a> {
     video: &'a SourceVideo,
     setup: &'a EncoderSetup,
@@ -126,7 +126,7 @@ impl Sender for Live<'_> {
             .expect("it is asked only while it has a time")?;
         let coded = self.encode(&source)?;
         let unit = coded.unit();
-        let undecodable = || Error::Input("FFmpeg cannot decode what x264 made".to_owned());
+        let undecodable = || Error::Input("FFmpeg cannot decode what the encoder made".to_owned());
         let loss_free = self
             .decoder
             .decode(&coded, |_| true)
