@@ -230,3 +230,32 @@ pub fn run_relay(
         Ok(statistics(&relay, driver.send_errors))
     })
 }
+
+/// Mends and forwards until `stop` is set. `report` hears the statistics ten times a second.
+#[cfg(feature = "mender")]
+pub fn mend(
+    port: &Port,
+    options: &crate::MendOptions,
+    stop: &AtomicBool,
+    mut report: impl FnMut(&crate::MenderStatistics),
+) -> crate::MenderStatistics {
+    let mut mender = crate::Mender::new(options);
+    let statistics = |mender: &crate::Mender, send_errors| crate::MenderStatistics {
+        send_errors,
+        ..mender.statistics()
+    };
+
+    drive(port, |mut driver, _wake| {
+        while !stop.load(Ordering::Relaxed) {
+            driver.feed(&mut mender, |_, _, ()| {});
+            mender.handle_timeouts(driver.now());
+            driver.transmit(&mut mender);
+            if driver.is_report_due() {
+                report(&statistics(&mender, driver.send_errors));
+            }
+        }
+        mender.handle_timeouts(Duration::MAX);
+        driver.transmit(&mut mender);
+        statistics(&mender, driver.send_errors)
+    })
+}

@@ -1,32 +1,46 @@
 #![doc = include_str!("../README.md")]
 
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 mod driver;
 mod elements;
 mod extension;
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 mod machine;
+#[cfg(any(feature = "header-tagger", feature = "mender"))]
+mod marker_bit;
 #[cfg(any(feature = "header-tagger", feature = "relay"))]
 mod markings;
+#[cfg(feature = "mender")]
+mod mender;
+#[cfg(any(feature = "header-tagger", feature = "mender"))]
+mod payload_types;
 mod pdu_set;
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 mod port;
 #[cfg(feature = "relay")]
 mod relay;
 mod sdp;
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 mod senders;
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 mod socket;
 #[cfg(feature = "header-tagger")]
 mod tagger;
 
 pub use elements::ExtensionId;
 pub use extension::Tag;
+pub use lossvis_app::Codec;
 #[cfg(feature = "header-tagger")]
 pub use lossvis_app::Model;
+#[cfg(any(feature = "header-tagger", feature = "relay"))]
+pub use markings::Markings;
 pub use pdu_set::PduSet;
 pub use sdp::{Session, parameter_sets};
+#[cfg(feature = "mender")]
+pub use {
+    driver::mend,
+    mender::{MendOptions, Mender, MenderStatistics},
+};
 #[cfg(feature = "header-tagger")]
 pub use {
     driver::tag,
@@ -37,10 +51,9 @@ pub use {
     driver::{relay, run_relay},
     relay::{Relay, RelayOptions, RelayStatistics},
 };
-#[cfg(any(feature = "header-tagger", feature = "relay"))]
+#[cfg(feature = "machine")]
 pub use {
     machine::{Datagram, Machine},
-    markings::Markings,
     port::Port,
 };
 

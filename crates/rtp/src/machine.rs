@@ -1,4 +1,4 @@
-//! What tagger and relay have in common: no socket, no thread and no clock.
+//! What tagger, relay and mender have in common: no socket, no thread and no clock.
 
 use std::time::Duration;
 

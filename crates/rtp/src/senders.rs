@@ -18,6 +18,16 @@ impl<T, const MOST: usize> Senders<T, MOST> {
         self.0.front().map(|(ssrc, _)| *ssrc)
     }
 
+    #[cfg(feature = "mender")]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|(_, value)| value)
+    }
+
+    #[cfg(feature = "mender")]
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.0.iter_mut().map(|(_, value)| value)
+    }
+
     /// Takes a sender's value out. [`Self::put`] brings it back as the latest.
     pub(crate) fn take(&mut self, ssrc: u32) -> Option<T> {
         let index = self.0.iter().position(|(sender, _)| *sender == ssrc)?;

@@ -1,6 +1,6 @@
 //! Writes the markings on a packet that leaves.
 
-use lossvis_app::payload;
+use lossvis_app::{Codec, payload};
 use lossvis_packet::{Quantizer, Visibility};
 
 use super::TagOptions;
@@ -101,10 +101,11 @@ impl MarkingWriter {
     pub(super) fn mark(
         &mut self,
         datagram: &Datagram,
+        codec: Codec,
         score: Option<PacketScore>,
     ) -> Option<Datagram> {
         let packet = elements::parse(&datagram.bytes)?;
-        let fragment = payload::fragment(packet.payload());
+        let fragment = payload::fragment(codec, packet.payload());
         let [tag_id, set_id] = self.ids();
         // An element under an agreed number is taken for an earlier marking. Any other is left
         // alone.

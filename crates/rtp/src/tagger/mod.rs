@@ -1,10 +1,8 @@
 //! Holds each picture's packets until they are scored, or until their time is up.
 
 mod classes;
-mod marker_bit;
 mod marking_writer;
 mod options;
-mod payload_types;
 mod picture;
 mod scoring;
 mod slices;
@@ -13,11 +11,11 @@ mod statistics;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::marker_bit::MarkerBehaviour;
+use crate::payload_types::PayloadTypes;
 use crate::{Datagram, Error, Machine, elements};
-use marker_bit::MarkerBehaviour;
 use marking_writer::MarkingWriter;
 pub use options::TagOptions;
-use payload_types::PayloadTypes;
 use picture::{Packet, Picture, PictureKey, distance};
 use scoring::PacketScore;
 pub use scoring::{PictureScorer, ScoreRequest, Scores};
@@ -36,7 +34,7 @@ struct Closed {
     last_sequence: u16,
 }
 
-/// Adds visibility to H.264 over RTP, and drops nothing.
+/// Adds visibility to H.264 or HEVC over RTP, and drops nothing.
 ///
 /// Scoring takes time, so it is left to the caller, who may do it on another thread: each
 /// [`ScoreRequest`] from [`Self::poll_request`] goes through one [`PictureScorer`], in order, and
@@ -63,7 +61,7 @@ impl Tagger {
     /// A tagger that holds no packet yet.
     pub fn new(options: &TagOptions) -> Self {
         Self {
-            payload_types: PayloadTypes::new(options),
+            payload_types: PayloadTypes::new(options.declared_types(), options.is_encrypted),
             writer: MarkingWriter::new(options),
             marker_behaviour: MarkerBehaviour::default(),
             max_delay: options.max_delay,
@@ -91,14 +89,15 @@ impl Tagger {
             .position(|picture| picture.id == scores.picture)
         {
             let picture = &self.pictures[index];
-            // Only a slice that has decoded has a place, and that proves its payload to be H.264.
+            // Only a slice that has decoded has a place, and that proves its payload to be video.
             if scores
                 .packets
                 .iter()
                 .flatten()
                 .any(|score| score.place.is_some())
             {
-                self.payload_types.confirm(picture.key.payload_type);
+                self.payload_types
+                    .confirm(picture.key.payload_type, picture.key.codec);
             }
             let scored = scores.packets.iter().zip(&picture.packets);
             self.writer.add_picture(
@@ -179,6 +178,7 @@ impl Tagger {
         self.requests.push_back(ScoreRequest {
             picture: picture.id,
             ssrc: picture.key.ssrc,
+            codec: picture.key.codec,
             datagrams,
         });
         self.unanswered += 1;
@@ -248,12 +248,9 @@ impl Tagger {
     }
 
     fn forward(&mut self, datagram: Datagram, delay: Duration, score: Option<PacketScore>) {
-        let is_video = elements::parse(&datagram.bytes)
-            .is_some_and(|packet| self.payload_types.is_safe_to_mark(packet.payload_type()));
-        let Some(marked) = is_video
-            .then(|| self.writer.mark(&datagram, score))
-            .flatten()
-        else {
+        let codec = elements::parse(&datagram.bytes)
+            .and_then(|packet| self.payload_types.safe_codec(packet.payload_type()));
+        let Some(marked) = codec.and_then(|codec| self.writer.mark(&datagram, codec, score)) else {
             self.statistics.untouched += 1;
             return self.outgoing.push_back(datagram);
         };
@@ -274,8 +271,8 @@ impl Machine for Tagger {
         // What was due before this arrival must not depend on how soon the caller got round to it.
         self.handle_timeouts(now);
         self.writer.observe(&datagram.bytes);
-        let Some(packet) =
-            elements::parse(&datagram.bytes).filter(|packet| self.payload_types.admit(packet))
+        let Some((codec, packet)) = elements::parse(&datagram.bytes)
+            .and_then(|packet| Some((self.payload_types.admit(&packet)?, packet)))
         else {
             return self.forward(datagram, Duration::ZERO, None);
         };
@@ -284,11 +281,12 @@ impl Machine for Tagger {
             ssrc: packet.ssrc(),
             timestamp: packet.timestamp(),
             payload_type: packet.payload_type(),
+            codec,
         };
         let sequence = packet.sequence_number();
         let is_marked = self
             .marker_behaviour
-            .trusts_markers(&packet)
+            .trusts_markers(codec, &packet)
             .then_some(packet.marker_bit());
         if self.is_late(key, sequence) {
             return self.forward(datagram, Duration::ZERO, None);

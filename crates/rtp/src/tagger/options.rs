@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lossvis_app::Model;
+use lossvis_app::{Codec, Model};
 use lossvis_packet::Quantizer;
 
 use crate::{ExtensionId, Markings, Session};
@@ -16,8 +16,11 @@ pub struct TagOptions {
     pub extension: ExtensionId,
     /// The markings that are written.
     pub markings: Markings,
-    /// The payload types that are H.264. With none, the payloads must show it.
+    /// The payload types that are H.264. With none here or in [`Self::codecs`], the payloads must show
+    /// what they are.
     pub payload_types: Vec<u8>,
+    /// Payload types of any codec.
+    pub codecs: Vec<(u8, Codec)>,
     /// Whether the video is SRTP, which goes on untouched.
     pub is_encrypted: bool,
     /// The bits of visibility.
@@ -37,6 +40,7 @@ impl Default for TagOptions {
             extension: ExtensionId::default(),
             markings: Markings::default(),
             payload_types: Vec::new(),
+            codecs: Vec::new(),
             is_encrypted: false,
             quantizer: Quantizer::default(),
             model: Model::default(),
@@ -47,10 +51,19 @@ impl Default for TagOptions {
 }
 
 impl TagOptions {
+    pub(super) fn declared_types(&self) -> impl Iterator<Item = (u8, Codec)> {
+        let of_h264 = self
+            .payload_types
+            .iter()
+            .map(|&number| (number, Codec::H264));
+        of_h264.chain(self.codecs.iter().copied())
+    }
+
     /// Takes parameter sets, payload types and the extensions' numbers from `session`.
     pub fn learn(&mut self, session: &Session) {
         self.parameter_sets.clone_from(&session.parameter_sets);
         self.payload_types.clone_from(&session.payload_types);
+        self.codecs.clone_from(&session.codecs);
         self.is_encrypted = session.is_encrypted;
         self.markings.learn(session);
     }

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use lossvis_app::Codec;
+
 /// How long a picture whose end is known waits for packets that were overtaken.
 const REORDERING: Duration = Duration::from_millis(4);
 /// How long one waits whose end is not known.
@@ -18,6 +20,7 @@ pub(super) struct PictureKey {
     pub(super) ssrc: u32,
     pub(super) timestamp: u32,
     pub(super) payload_type: u8,
+    pub(super) codec: Codec,
 }
 
 pub(super) struct Packet {

@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use lossvis_app::payload::{self, Carried};
-use lossvis_app::{AccessUnit, Model, Parser};
+use lossvis_app::payload::{self, Carried, Kind};
+use lossvis_app::{AccessUnit, Codec, Model, Parser};
 use lossvis_packet::{Place, Scale};
 
 use super::TagOptions;
@@ -23,6 +23,7 @@ const REMEMBERED_SETS: usize = 32;
 pub struct ScoreRequest {
     pub(super) picture: u64,
     pub(super) ssrc: u32,
+    pub(super) codec: Codec,
     pub(super) datagrams: Vec<Arc<[u8]>>,
 }
 
@@ -95,7 +96,7 @@ impl PictureScorer {
         ordered.sort_by_key(|&(sequence, _)| distance(sequence, first));
         ordered.dedup_by_key(|&mut (sequence, _)| sequence);
         let odds = self
-            .sender(request.ssrc)
+            .sender(request.ssrc, request.codec)
             .map(|sender| sender.odds(&ordered))
             .unwrap_or_default();
 
@@ -117,9 +118,21 @@ impl PictureScorer {
         }
     }
 
-    fn sender(&mut self, ssrc: u32) -> Option<&mut Sender> {
-        let new = || Sender::new(ssrc, self.model.clone(), self.scale, &self.parameter_sets);
-        let sender = self.senders.take(ssrc).or_else(new)?;
+    fn sender(&mut self, ssrc: u32, codec: Codec) -> Option<&mut Sender> {
+        let new = || {
+            Sender::new(
+                ssrc,
+                codec,
+                self.model.clone(),
+                self.scale,
+                &self.parameter_sets,
+            )
+        };
+        let sender = self
+            .senders
+            .take(ssrc)
+            .filter(|sender| sender.codec == codec)
+            .or_else(new)?;
         Some(self.senders.put(ssrc, sender))
     }
 }
@@ -127,6 +140,7 @@ impl PictureScorer {
 /// One SSRC's stream.
 struct Sender {
     ssrc: u32,
+    codec: Codec,
     parser: Parser,
     scorer: SliceScorer,
     scale: Scale,
@@ -149,19 +163,25 @@ impl PacketScores {
     }
 }
 
-fn is_parameter_set(nal: &[u8]) -> bool {
-    nal.first()
-        .is_some_and(|header| matches!(header & 0x1f, 7 | 8))
-}
-
 impl Sender {
-    fn new(ssrc: u32, model: Model, scale: Scale, parameter_sets: &[Vec<u8>]) -> Option<Self> {
+    fn new(
+        ssrc: u32,
+        codec: Codec,
+        model: Model,
+        scale: Scale,
+        parameter_sets: &[Vec<u8>],
+    ) -> Option<Self> {
         let mut sender = Self {
             ssrc,
-            parser: Parser::default(),
+            codec,
+            parser: Parser::new(codec),
             scorer: SliceScorer::new(model)?,
             scale,
-            parameter_sets: parameter_sets.iter().cloned().collect(),
+            parameter_sets: parameter_sets
+                .iter()
+                .filter(|set| Kind::of(codec, set).is_parameter_set())
+                .cloned()
+                .collect(),
             has_warned: false,
         };
 
@@ -170,7 +190,7 @@ impl Sender {
     }
 
     fn restart(&mut self) {
-        self.parser = Parser::default();
+        self.parser = Parser::new(self.codec);
         for nal in &self.parameter_sets {
             // One that is refused has been reported when it came, or will be at the first slice.
             let _ = self.parser.push(nal);
@@ -191,7 +211,7 @@ impl Sender {
     }
 
     fn parse(&mut self, nal: &[u8]) -> Option<AccessUnit> {
-        if self.parameter_sets.is_empty() && matches!(nal[0] & 0x1f, 1 | 5) {
+        if self.parameter_sets.is_empty() && Kind::of(self.codec, nal) == Kind::Slice {
             self.warn(
                 "no parameter sets have come yet; if it has them only in its SDP file, give \
                 that as --sdp",
@@ -212,7 +232,7 @@ impl Sender {
         for Carried {
             nal,
             packets: indices,
-        } in payload::nal_units(packets)
+        } in payload::nal_units(self.codec, packets)
         {
             if let Some(unit) = self.parse(&nal) {
                 self.score(unit, &std::mem::take(&mut carriers), &mut odds);
@@ -220,7 +240,7 @@ impl Sender {
             carriers.truncate(self.parser.pending_slices());
             if self.parser.pending_slices() > carriers.len() {
                 carriers.push(indices);
-            } else if is_parameter_set(&nal) {
+            } else if Kind::of(self.codec, &nal).is_parameter_set() {
                 odds.add(
                     &indices,
                     PacketScore {

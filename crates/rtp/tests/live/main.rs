@@ -1,5 +1,6 @@
-//! Tagger and relay: under a virtual clock, and once on real sockets.
+//! Tagger, relay and mender: under a virtual clock, and once on real sockets.
 
+mod mender;
 mod networks;
 mod relay;
 mod sockets;

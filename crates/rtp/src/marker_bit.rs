@@ -1,6 +1,6 @@
 //! Whether a sender's marker bits say where its pictures end. Some set none, and some several.
 
-use lossvis_app::payload;
+use lossvis_app::{Codec, payload};
 use rtp_types::RtpPacket;
 
 use crate::senders::Senders;
@@ -23,11 +23,11 @@ struct Sender {
 
 /// Follows each sender's use of the marker bit.
 #[derive(Default)]
-pub(super) struct MarkerBehaviour(Senders<Sender, SENDERS>);
+pub(crate) struct MarkerBehaviour(Senders<Sender, SENDERS>);
 
 impl MarkerBehaviour {
     /// Whether the sender's marker bits say where its pictures end, as far as `packet` shows.
-    pub(super) fn trusts_markers(&mut self, packet: &RtpPacket<'_>) -> bool {
+    pub(crate) fn trusts_markers(&mut self, codec: Codec, packet: &RtpPacket<'_>) -> bool {
         let previous = self.0.take(packet.ssrc());
         let mut probation = previous.map_or(0, |previous| previous.probation);
         // Across a lost packet nothing can be told, since that may have had the marker.
@@ -35,7 +35,8 @@ impl MarkerBehaviour {
             && previous.sequence.wrapping_add(1) == packet.sequence_number()
         {
             let is_new_picture = previous.timestamp != packet.timestamp();
-            let is_same_picture = !is_new_picture && !payload::may_start_picture(packet.payload());
+            let is_same_picture =
+                !is_new_picture && !payload::may_start_picture(codec, packet.payload());
             let was_marked_early = previous.marker_bit && is_same_picture;
             let ended_unmarked = !previous.marker_bit && is_new_picture;
             if was_marked_early || ended_unmarked {
@@ -45,7 +46,7 @@ impl MarkerBehaviour {
             }
         }
 
-        if packet.marker_bit() && !payload::may_end_picture(packet.payload()) {
+        if packet.marker_bit() && !payload::may_end_picture(codec, packet.payload()) {
             probation = TRUSTED_AFTER;
         }
 
