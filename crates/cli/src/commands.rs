@@ -5,8 +5,8 @@ use std::io::{self, Write};
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
-    Claim, Codebook, Compare, Demo, Encode, Fit, Gain, Outcome, Paper, Per, PerTable, Pool, Relay,
-    Replay, Score, Setting, Simulate, Study, Sweep, Tag, Trace,
+    Claim, Codebook, Compare, Demo, Encode, Fit, Gain, Mend, Outcome, Paper, Per, PerTable, Pool,
+    Relay, Replay, Score, Setting, Simulate, Study, Sweep, Tag, Trace,
 };
 use serde_json::json;
 
@@ -72,7 +72,7 @@ pub(crate) const COMMANDS: &[Command] = &[
     .without_matrices(),
     Command::of::<Encode>(
         "encode",
-        "Encode a video as H.264, by default in the paper's layout",
+        "Encode a video as H.264 or HEVC, by default in the paper's layout",
     )
     .without_matrices(),
     Command::of::<Fit>(
@@ -106,7 +106,7 @@ pub(crate) const COMMANDS: &[Command] = &[
         run: run_until_interrupted::<Tag>,
         ..Command::of::<Tag>(
             "tag",
-            "Add visibility to live H.264 over RTP, as a header extension",
+            "Add visibility to live H.264 or HEVC over RTP, as a header extension",
         )
         .without_matrices()
     },
@@ -116,6 +116,14 @@ pub(crate) const COMMANDS: &[Command] = &[
             "relay",
             "Pass live RTP through the simulated link in real time",
         )
+    },
+    Command {
+        run: run_mend,
+        ..Command::of::<Mend>(
+            "mend",
+            "Make damaged HEVC conform again: a file, a capture, or live RTP",
+        )
+        .without_matrices()
     },
     Command {
         about: None,
@@ -168,6 +176,13 @@ fn run<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
 fn run_until_interrupted<S: Study>(matches: &ArgMatches, console: &Console) -> Result<()> {
     console.progress.stop_on_interrupt()?;
     run::<S>(matches, console)
+}
+
+fn run_mend(matches: &ArgMatches, console: &Console) -> Result<()> {
+    if flags::settings::<Mend>(matches)?.is_live() {
+        console.progress.stop_on_interrupt()?;
+    }
+    run::<Mend>(matches, console)
 }
 
 fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {

@@ -13,7 +13,7 @@ use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
 use commands::{COMMANDS, Console};
 use progress::ProgressDisplay;
 
-/// Real-time H.264 over MIMO links, prioritized by how visible each packet's loss would be.
+/// Real-time video over MIMO links, prioritized by how visible each packet's loss would be.
 #[derive(Parser)]
 #[command(name = "lossvis", version, long_version = lossvis_study::RELEASE, max_term_width = 110)]
 #[command(subcommand_required = true, arg_required_else_help = true)]

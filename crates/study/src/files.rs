@@ -166,3 +166,20 @@ pub(crate) fn name(path: &Path) -> String {
         .to_string_lossy()
         .into_owned()
 }
+
+/// Refuses a name that promises a container, for a bare stream in `codec`.
+pub(crate) fn refuse_container(path: &Path, codec: lossvis_app::Codec) -> Result<()> {
+    let ending = path.extension().unwrap_or_default();
+    if ["mp4", "mkv", "mov", "ts"]
+        .iter()
+        .any(|container| ending.eq_ignore_ascii_case(container))
+    {
+        let cause = format!(
+            "{}: the output is a bare {codec} stream, so name it .{}",
+            path.display(),
+            codec.file_ending()
+        );
+        return Err(crate::error::Usage(cause).into());
+    }
+    Ok(())
+}

@@ -3,6 +3,7 @@
 mod error;
 mod files;
 mod hooks;
+mod live;
 mod outcome;
 mod pages;
 mod progress;
@@ -17,8 +18,8 @@ pub use outcome::{Outcome, Study};
 pub use rows::{RELEASE, Row};
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
-    Codebook, Compare, Demo, Encode, Fit, Gain, Paper, Per, Relay, Replay, Score, Simulate, Sweep,
-    Tag, Trace,
+    Codebook, Compare, Demo, Encode, Fit, Gain, Mend, Paper, Per, Relay, Replay, Score, Simulate,
+    Sweep, Tag, Trace,
 };
 
 // The halves of `sweep --slurm` and the inner steps of `cargo xtask`, which only the binary needs.

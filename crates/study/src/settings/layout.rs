@@ -1,9 +1,11 @@
 //! The settings that say how a stream is encoded.
 
+use lossvis_app::Codec;
 use lossvis_media::EncodeOptions;
 
 use super::declaration::settings;
 use super::field::choices;
+use super::slicing::Slicing;
 use super::values::BitRate;
 
 /// The size of a slice that fits a radio's packet.
@@ -61,6 +63,9 @@ settings! {
         /// the same in whole pictures; with intra refresh; with one key frame; or with B pyramids
         #[setting(default("paper"))]
         layout: Preset,
+        /// H.264 comes from x264. HEVC comes from x265, which takes --slices and no limit on their size
+        #[setting(default("h264"))]
+        codec: Codec,
         /// Constant quantizer, 1 to 51
         #[setting(default("28"), range(1, 51))]
         qp: u8,
@@ -81,6 +86,7 @@ settings! {
         /// The largest slice, in place of a number of rows; 0 for one slice a picture
         #[setting(shown_as("BYTES"))]
         slice_bytes: Option<u32>,
+        slicing: Slicing,
         /// Stop after this many frames
         #[setting(range(1, f64::INFINITY))]
         frames: Option<u64>,
@@ -91,13 +97,15 @@ impl Layout {
     /// Fills in what was left to the named layout.
     pub(crate) fn resolve(&mut self) -> EncodeOptions {
         let mut options = self.layout.options();
-        if self.slice_bytes.is_some() {
+        if self.slice_rows == Some(0) {
             options.slice_rows = 0;
         }
+        self.slicing
+            .apply(self.codec, self.slice_bytes, &mut options);
         options.qp = self.qp;
         options.bitrate = self.bitrate.map(|rate| rate.0);
         options.gop = *self.gop.get_or_insert(options.gop);
-        // x264 would lower it in silence.
+        // The encoder would lower it in silence.
         let most_b_frames = u8::try_from(options.gop - 1).unwrap_or(u8::MAX);
         if let Some(asked) = self.b_frames.filter(|&asked| asked > most_b_frames) {
             tracing::warn!(

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use lossvis_media::Concealment;
+use lossvis_app::Codec;
+use lossvis_media::{Concealment, EncodeOptions};
 use lossvis_packet::Visibility;
 use lossvis_sim::{EncoderSetup, PolicyKind, Progress, Rate, Repair, SourceVideo};
 
@@ -13,6 +14,7 @@ use super::field::{Field, choices};
 use super::layout::PACKET_BYTES;
 use super::link::RadioSettings;
 use super::setting::{flag, warn_unused};
+use super::slicing::Slicing;
 use super::values::BitRate;
 use super::video::InputSettings;
 use crate::error::Usage;
@@ -52,9 +54,11 @@ settings! {
         /// Repair only losses whose visibility adds up to this [default: 0]
         #[setting(range(0, 1), shown_as("VISIBILITY"))]
         repair_above: Option<f64>,
-        /// The largest slice of video that is encoded here; 0 for one slice a picture [live: 500]
+        /// The largest slice of video that is encoded here; 0 for one slice a picture [live
+        /// H.264: 500]
         #[setting(shown_as("BYTES"))]
         slice_bytes: Option<u32>,
+        slicing: Slicing,
         /// Frames between a live encoder's regular key frames or refreshes [default: 30; none with
         /// a repair on request]
         #[setting(range(2, 1e9))]
@@ -120,6 +124,7 @@ impl SenderSettings {
     /// left open are filled in.
     pub(crate) fn encoder(
         &mut self,
+        codec: Codec,
         policy: PolicyKind,
         concealment: Concealment,
         radio: &RadioSettings,
@@ -130,7 +135,12 @@ impl SenderSettings {
         let mut encoder = EncoderSetup::new(self.rate(radio.rough_bandwidth_hz())?);
         encoder.buffer =
             Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3);
-        encoder.slice_bytes = *self.slice_bytes.get_or_insert(PACKET_BYTES);
+        let mut layout = EncodeOptions::default();
+        (layout.slice_rows, layout.slice_bytes) = (0, PACKET_BYTES);
+        self.slicing.apply(codec, self.slice_bytes, &mut layout);
+        encoder.codec = codec;
+        encoder.slice_bytes = *self.slice_bytes.get_or_insert(layout.slice_bytes);
+        (encoder.slices, encoder.temporal_motion) = (layout.slices, layout.temporal_motion);
         encoder.gop = self.gop;
         encoder.repair = *self.repair.get_or_insert(encoder.repair);
         encoder.repair_above = Visibility::new(*self.repair_above.get_or_insert(0.0))?;

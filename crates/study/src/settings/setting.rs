@@ -106,6 +106,12 @@ impl Setting {
         self
     }
 
+    /// For one that is positional, and may be left out all the same.
+    pub(crate) fn optional(mut self) -> Self {
+        self.is_required = false;
+        self
+    }
+
     pub(crate) fn signed(mut self) -> Self {
         self.is_signed = true;
         self

@@ -3,6 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
+use lossvis_app::Codec;
 use lossvis_mac::Harq;
 use lossvis_media::{Concealment, PixelFormat};
 use lossvis_packet::{Header, Scale};
@@ -16,7 +17,8 @@ use super::setting::Setting;
 
 const MOST_SNRS: usize = 1000;
 
-choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy, "freeze" => Freeze });
+choices!(Concealment { "ffmpeg" => Ffmpeg, "motion-copy" => MotionCopy, "frame-copy" => FrameCopy, "freeze" => Freeze, "mend" => Mend });
+choices!(Codec { "h264" => H264, "hevc" => Hevc });
 choices!(Harq { "none" => None, "chase" => Chase, "ir" => Incremental });
 choices!(LinkKind { "bit-true" => BitTrue, "modelled" => Modelled });
 choices!(Metric { "ms-ssim" => MsSsim, "vmaf" => Vmaf });

@@ -3,16 +3,19 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use lossvis_app::Scorer;
-use lossvis_media::{EncodeOptions, InputOptions, PixelFormat, Reader, Source, VideoFile};
+use lossvis_app::{Codec, Scorer};
+use lossvis_media::{
+    Concealment, EncodeOptions, InputOptions, PixelFormat, Reader, Source, VideoFile,
+};
 use lossvis_packet::{Quantizer, Scale};
 use lossvis_rtp::Session;
 use lossvis_sim::{Progress, RawReference, ScoreOptions};
 
 use super::declaration::settings;
-use super::field::Field;
+use super::field::{Field, Item};
 use super::scorer::ModelKind;
-use super::setting::warn_unused;
+use super::setting::{flag, warn_unused};
+use super::slicing::Slicing;
 use super::values::{FrameRate, Size, Ssrc};
 use crate::error::Usage;
 use crate::files;
@@ -38,6 +41,45 @@ settings! {
         /// The sender's SDP file, for a capture that lacks the parameter sets
         #[setting(shown_as("FILE"))]
         sdp: Option<PathBuf>,
+    }
+}
+
+/// What becomes of a recorded video that is not sent as it is.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Recoding {
+    /// The codec that is sent. By default it is the video's own, if that can be.
+    pub(crate) codec: Option<Codec>,
+    pub(crate) slice_bytes: Option<u32>,
+    pub(crate) slicing: Slicing,
+}
+
+impl Recoding {
+    /// To `codec`, with settings whose `concealment` may be given. Those that are only for H.264 ask for it.
+    pub(crate) fn to(self, codec: Option<Codec>, concealment: Option<Concealment>) -> Self {
+        let takes_only_h264 = |concealment: Concealment| {
+            Codec::ALL
+                .iter()
+                .filter(|&&codec| concealment.check(codec).is_ok())
+                .eq(&[Codec::H264])
+        };
+        let needs_h264 = self.slice_bytes.is_some() || concealment.is_some_and(takes_only_h264);
+        Self {
+            codec: codec.or(needs_h264.then_some(Codec::H264)),
+            ..self
+        }
+    }
+
+    /// The key of the first setting in it that only an encoder has a use for.
+    fn first_given(&self) -> Option<&'static str> {
+        let given = [
+            ("slice_bytes", self.slice_bytes.is_some()),
+            ("slices", self.slicing.slices.is_some()),
+            ("temporal_mv", self.slicing.temporal_mv.is_some()),
+        ];
+        given
+            .into_iter()
+            .find(|&(_, is_given)| is_given)
+            .map(|(key, _)| key)
     }
 }
 
@@ -84,31 +126,29 @@ impl InputSettings {
     }
 
     /// Opens `path`, and tells the user if it had to be encoded.
-    pub(crate) fn open(&self, path: &Path, progress: &dyn Progress) -> Result<Source> {
-        self.open_sliced(path, None, progress)
-    }
-
-    /// The same, with the largest slice of video that has to be encoded.
-    pub(crate) fn open_sliced(
+    pub(crate) fn open(
         &self,
         path: &Path,
-        slice_bytes: Option<u32>,
+        recoding: &Recoding,
         progress: &dyn Progress,
     ) -> Result<Source> {
+        let culprit = || path.display().to_string();
+        let file = self.file(path)?;
+        let own_codec = file.codec().with_context(culprit)?;
+        let codec = recoding.codec.or(own_codec).unwrap_or_default();
         let mut layout = EncodeOptions::default();
-        if let Some(bytes) = slice_bytes {
-            layout.slice_rows = 0;
-            layout.slice_bytes = bytes;
+        let mut slicing = recoding.slicing.clone();
+        if let Some(key) = recoding.first_given().filter(|_| own_codec == Some(codec)) {
+            bail!(Usage(format!(
+                "{} cannot cut a recorded {codec} stream anew; give a live --sender, or use `lossvis encode` first",
+                flag(key)
+            )));
         }
+        slicing.apply(codec, recoding.slice_bytes, &mut layout);
 
         progress.stage("encoding", None);
-        let source = Source::from_file(self.file(path)?, &layout, &|_| progress.advance(1))
-            .with_context(|| path.display().to_string())?;
-        if slice_bytes.is_some() && !source.was_encoded() {
-            let cause = "--slice-bytes cannot cut a recorded H.264 stream anew; give a live --sender, \
-                or use `lossvis encode` first";
-            bail!(Usage(cause.to_owned()));
-        }
+        let source =
+            Source::from_file(file, &layout, &|_| progress.advance(1)).with_context(culprit)?;
         if let Some(Size(size)) = self.size.filter(|_| !source.was_encoded())
             && let Some(Ok(first)) = source.frames()?.next()
             && let [width, height] = first.grey().size()
@@ -121,10 +161,17 @@ impl InputSettings {
             );
         }
         if source.was_encoded() {
+            let as_it_is = own_codec.map(|own| {
+                format!(
+                    ", and --codec {} sends it as it is",
+                    own.json().as_str().unwrap_or_default()
+                )
+            });
             tracing::warn!(
-                "{} is not H.264, so it was encoded first, in the paper's layout at QP 28; \
-                 `lossvis encode` gives a choice",
-                path.display()
+                "{} is not {codec}, so it was encoded first, in the paper's layout at QP 28; \
+                 `lossvis encode` gives a choice{}",
+                path.display(),
+                as_it_is.unwrap_or_default()
             );
         }
         Ok(source)
@@ -134,16 +181,19 @@ impl InputSettings {
     pub(crate) fn open_or_demo(
         &self,
         path: Option<&Path>,
+        recoding: &Recoding,
         frames: u64,
         progress: &dyn Progress,
     ) -> Result<Source> {
         if let Some(path) = path {
-            return self.open(path, progress);
+            return self.open(path, recoding, progress);
         }
         for (key, _) in self.config().iter().filter(|(_, value)| !value.is_null()) {
             warn_unused(key, "it describes an --input, and not the built-in clip");
         }
-        Ok(Source::demo(frames)?)
+        let mut layout = EncodeOptions::default();
+        Slicing::default().apply(recoding.codec.unwrap_or_default(), None, &mut layout);
+        Ok(Source::encoded(Reader::demo(frames), &layout, &|_| {})?)
     }
 }
 
@@ -151,6 +201,9 @@ settings! {
     /// How slices get their scores.
     pub(crate) struct ScoreSettings in "Video" {
         input: InputSettings,
+        /// The codec that is sent; video in any other is encoded first [default: that of an H.264 or
+        /// HEVC stream, and else h264]
+        codec: Option<Codec>,
         /// The raw video that the stream was encoded from, to take features from and to measure
         /// against
         #[setting(shown_as("RAW"))]
@@ -165,6 +218,30 @@ settings! {
 }
 
 impl ScoreSettings {
+    /// Opens `path`, whose holes will get `concealment` if that is given.
+    pub(crate) fn open(
+        &self,
+        path: &Path,
+        concealment: Option<Concealment>,
+        progress: &dyn Progress,
+    ) -> Result<Source> {
+        self.input.open(
+            path,
+            &Recoding::default().to(self.codec, concealment),
+            progress,
+        )
+    }
+
+    /// The settings to try again with, if a user's file does not fit the stream at `path` in its own
+    /// `codec`. Earlier releases encoded all but H.264 anew, and the file may be one of theirs.
+    pub(crate) fn of_earlier_release(&self, path: &Path, codec: Codec) -> Option<Self> {
+        let may_differ = self.codec.is_none() && codec != Codec::H264 && path.is_file();
+        may_differ.then(|| Self {
+            codec: Some(Codec::H264),
+            ..self.clone()
+        })
+    }
+
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {
         self.reference
             .iter()

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
-use lossvis_app::Label;
+use lossvis_app::{Codec, Label};
 use lossvis_media::Concealment;
 use lossvis_packet::Visibility;
 use lossvis_sim::{Clip, Progress, ScoreOptions, ScoredFrame, label_of_damage};
@@ -14,7 +14,7 @@ use super::field::choices;
 use super::own_scorer::OwnScorer;
 use super::scorer::{ModelKind, stop_decoding, visibility_of_type};
 use super::setting::warn_unused;
-use super::video::ScoreSettings;
+use super::video::{Recoding, ScoreSettings};
 use crate::Hooks;
 use crate::error::Usage;
 use crate::files;
@@ -50,10 +50,9 @@ settings! {
         /// Write the scores that wide headers carry, so that a slow scorer need run only once
         #[setting(shown_as("OUT.csv"))]
         save_scores: Option<PathBuf>,
-        /// How the receiver fills holes: FFmpeg's way, the paper's, by plain copy, or not at all,
-        /// as a browser that freezes
-        #[setting(default("ffmpeg"))]
-        concealment: Concealment,
+        /// How the receiver fills holes: FFmpeg's way, the paper's, by plain copy, not at all as a
+        /// browser that freezes, or by mending the stream [default: ffmpeg for H.264, mend for HEVC]
+        concealment: Option<Concealment>,
         own_scorer: OwnScorer,
         hooks: Arc<Hooks>,
         given: GivenKeys,
@@ -91,22 +90,32 @@ impl VideoSettings {
             concealment,
             ..
         } = self;
-        let concealment =
-            matches!(scorer, Scorer::Measured | Scorer::Nested).then_some(concealment);
-        format!("{scoring:?} {scorer:?} {scores:?} {concealment:?}")
+        let codec = Recoding::default().to(scoring.codec, *concealment).codec;
+        let concealment = self.drops_slices().then_some(concealment);
+        format!("{scoring:?} {codec:?} {scorer:?} {scores:?} {concealment:?}")
+    }
+
+    /// Fills in what was left to the stream's `codec`, and gives the concealment.
+    pub(crate) fn settle(&mut self, codec: Codec) -> Concealment {
+        self.scoring.codec = Some(codec);
+        *self.concealment.insert(self.concealment_for(codec))
+    }
+
+    fn concealment_for(&self, codec: Codec) -> Concealment {
+        self.concealment.unwrap_or(Concealment::usual_for(codec))
     }
 
     /// Reads and scores the video at `input`, for a report with `previews` or for none.
     pub(crate) fn clip(
         &self,
         input: &Path,
-        slice_bytes: Option<u32>,
+        recoding: &Recoding,
         previews: bool,
         progress: &dyn Progress,
     ) -> Result<Clip> {
         let mut options = self.options()?;
         options.previews = previews;
-        self.read(input, slice_bytes, &options, progress)
+        self.read(input, recoding, &options, progress)
     }
 
     /// The same for a command that shows no picture. It decodes only if the scores need that.
@@ -115,7 +124,7 @@ impl VideoSettings {
         if !options.model.needs_pixels() && !self.drops_slices() {
             stop_decoding(&mut options);
         }
-        self.read(input, None, &options, progress)
+        self.read(input, &Recoding::default(), &options, progress)
     }
 
     /// How the first pass over the video scores it.
@@ -138,7 +147,7 @@ impl VideoSettings {
     fn read(
         &self,
         input: &Path,
-        slice_bytes: Option<u32>,
+        recoding: &Recoding,
         options: &ScoreOptions,
         progress: &dyn Progress,
     ) -> Result<Clip> {
@@ -154,10 +163,15 @@ impl VideoSettings {
                 warn_unused("look_ahead", cause);
             }
         }
-        let source = self
-            .scoring
-            .input
-            .open_sliced(input, slice_bytes, progress)?;
+        let source = self.scoring.input.open(
+            input,
+            &recoding.clone().to(self.scoring.codec, self.concealment),
+            progress,
+        )?;
+        let concealment = self.concealment_for(source.codec());
+        concealment
+            .check(source.codec())
+            .map_err(|cause| Usage(cause.to_string()))?;
         let mut features = Vec::new();
         let keep = |scored: &ScoredFrame| {
             if self.own_scorer.is_given() {
@@ -166,7 +180,20 @@ impl VideoSettings {
         };
         let mut clip = Clip::new(source, options, progress, keep)
             .with_context(|| input.display().to_string())?;
-        self.rescore(&mut clip, progress)?;
+        if let Err(misfit) = self.rescore(&mut clip, concealment, progress) {
+            let earlier = self
+                .scores
+                .as_ref()
+                .and(self.scoring.of_earlier_release(input, clip.codec()));
+            let again = earlier.map(|scoring| {
+                Self {
+                    scoring,
+                    ..self.clone()
+                }
+                .read(input, recoding, options, progress)
+            });
+            return again.and_then(Result::ok).ok_or(misfit);
+        }
         self.own_scorer.rescore(&mut clip, &features)?;
 
         if let Some(path) = &self.save_scores {
@@ -197,7 +224,11 @@ impl VideoSettings {
 
     /// For a command that shows no loss: warns of a concealment that no scorer uses either.
     pub(crate) fn warn_of_unwatched_video(&self) {
-        if !self.drops_slices() && self.concealment != Concealment::default() {
+        if !self.drops_slices()
+            && self.concealment.is_some_and(|given| {
+                given != Concealment::usual_for(self.scoring.codec.unwrap_or_default())
+            })
+        {
             warn_unused("concealment", "nothing is lost here");
         }
     }
@@ -227,7 +258,12 @@ impl VideoSettings {
         Err(Usage(cause.to_owned()))
     }
 
-    fn rescore(&self, clip: &mut Clip, progress: &dyn Progress) -> Result<()> {
+    fn rescore(
+        &self,
+        clip: &mut Clip,
+        concealment: Concealment,
+        progress: &dyn Progress,
+    ) -> Result<()> {
         if let Some(path) = &self.scores {
             let scores = read_scores(path, clip)?;
             clip.rescore_nested(|slice, _| scores[slice]);
@@ -239,11 +275,11 @@ impl VideoSettings {
             Scorer::FrameType => clip.rescore(|_, slice| visibility_of_type(slice.slice_type)),
             Scorer::Measured => {
                 let all: Vec<usize> = (0..clip.slices().len()).collect();
-                let damage = clip.measure_damage(&all, self.concealment, progress)?;
+                let damage = clip.measure_damage(&all, concealment, progress)?;
                 clip.rescore(|slice, _| label_of_damage(damage[slice]));
             }
             Scorer::Nested => {
-                let damage = clip.nested_damage(self.concealment, progress)?;
+                let damage = clip.nested_damage(concealment, progress)?;
                 clip.rescore_nested(|slice, _| label_of_damage(damage[slice]));
             }
         }

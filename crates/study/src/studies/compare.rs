@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use lossvis_media::Concealment;
+use lossvis_app::Codec;
+use lossvis_media::{Concealment, EncodeOptions};
 use lossvis_sim::{
     EncoderSetup, Experiment, PolicyKind, Progress, SenderSetup, System, TransportSetup,
 };
@@ -42,6 +43,8 @@ settings! {
         /// [default: common, and best]
         #[setting(shown_as("FLAG=VALUE,..."))]
         system: Vec<Described>,
+        /// The codec of the systems that name none [default: h264]
+        codec: Option<Codec>,
         /// Es/N0 as for `simulate`, or `auto` to search for where each system reaches --target
         #[setting(default("auto"), signed)]
         snr_db: Snrs,
@@ -86,8 +89,9 @@ settings! {
         #[setting(default("deadline"))]
         policy: PolicyKind,
         /// How the receiver fills holes
-        #[setting(default("ffmpeg"))]
-        concealment: Concealment,
+        concealment: Option<Concealment>,
+        /// The codec
+        codec: Option<Codec>,
         sender: SenderSettings,
     }
 }
@@ -116,7 +120,7 @@ impl Item for Name {
 
 /// A whole system as one value.
 #[derive(Clone, Debug)]
-pub(crate) struct Described(Parts);
+pub(crate) struct Described(Parts, String);
 
 /// The keys and values of a description. Presets fill in what it leaves open, wherever they stand.
 fn pairs(description: &str) -> Result<BTreeMap<String, String>, String> {
@@ -141,6 +145,16 @@ fn pairs(description: &str) -> Result<BTreeMap<String, String>, String> {
     if given.get("sender").is_some_and(|sender| sender == "fixed") {
         of_presets.remove("load");
     }
+    // A word's slices, repair and concealment are those that H.264 does best with.
+    let codec = given
+        .get("codec")
+        .and_then(|codec| Codec::parse(codec, &Setting::new("codec", "", None)).ok());
+    if codec.is_some_and(|codec| !EncodeOptions::can_limit_slices(codec)) {
+        of_presets.retain(|_, value| !["500", "reference", "ffmpeg"].contains(&value.as_str()));
+    }
+    if given.contains_key("slices") {
+        of_presets.remove("slice_bytes");
+    }
     of_presets.extend(given);
     Ok(of_presets)
 }
@@ -152,7 +166,7 @@ impl Item for Described {
             .entry("sender".to_owned())
             .or_insert("adaptive".to_owned());
         Parts::from_texts(given)
-            .map(Self)
+            .map(|parts| Self(parts, description.to_owned()))
             .map_err(|cause| cause.to_string())
     }
 
@@ -179,7 +193,14 @@ impl Compare {
         let model = self.scorer.read(self.model.as_deref())?;
         self.scorer.warn_if_unread(self.model.as_deref());
         let (mut names, mut encoders) = (BTreeSet::new(), Vec::new());
-        for (number, Described(parts)) in (1..).zip(&mut self.system) {
+        for (number, described) in (1..).zip(&mut self.system) {
+            if let Some(codec) = self.codec.filter(|_| described.0.codec.is_none()) {
+                let description = format!("{},codec={}", described.1, text(&codec.json()));
+                *described = Described::parse(&description, &Setting::new("system", "", None))
+                    .map_err(Usage)?;
+            }
+            let parts = &mut described.0;
+            let codec = parts.codec.unwrap_or_default();
             let Name(name) = parts
                 .name
                 .get_or_insert(Name(format!("system-{number}")))
@@ -191,8 +212,11 @@ impl Compare {
                 .into());
             }
             let mut encoder = parts.sender.encoder(
+                codec,
                 parts.policy,
-                parts.concealment,
+                *parts
+                    .concealment
+                    .get_or_insert(Concealment::usual_for(codec)),
                 &self.radio,
                 &mut self.live,
             )?;
@@ -241,12 +265,12 @@ impl Compare {
         let source = self.live.source(&self.input, &self.reading, progress)?;
         self.radio.resolve_coherence(&mut link, None);
 
-        let system = |(Described(parts), encoder): (&Described, EncoderSetup)| {
+        let system = |(Described(parts, _), encoder): (&Described, EncoderSetup)| {
             let radio = TransportSetup::Radio(Box::new(link.clone()), parts.policy);
             let mut system = System::new(SenderSetup::Live(&source, encoder), radio);
             system.name = parts.name.clone().map_or(system.name, |name| name.0);
             system.packetizer = packetizer.clone();
-            system.concealment = parts.concealment;
+            system.concealment = parts.concealment.unwrap_or(system.concealment);
             system
         };
         let mut experiment =

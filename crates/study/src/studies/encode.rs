@@ -2,27 +2,23 @@
 
 use std::{io::BufWriter, io::Write, path::PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use lossvis_media::encode;
 use lossvis_sim::Progress;
 
-use crate::error::Usage;
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::rows::row;
 use crate::settings::{Field, InputSettings, Layout, settings};
 
-/// Names that promise a container.
-const CONTAINERS: [&str; 4] = ["mp4", "mkv", "mov", "ts"];
-
 settings! {
-    /// Encodes a video as H.264, by default in the paper's layout.
+    /// Encodes a video as H.264 or HEVC, by default in the paper's layout.
     pub struct Encode {
         /// Any video that FFmpeg reads, raw video, or - for standard input
         #[setting(positional)]
         input: PathBuf,
-        /// The H.264 byte stream to write
-        #[setting(letter('o'), shown_as("OUT.264"))]
+        /// The byte stream to write
+        #[setting(letter('o'), shown_as("OUT"))]
         output: PathBuf,
         layout: Layout,
         video: InputSettings,
@@ -33,16 +29,7 @@ study!(Encode);
 impl Encode {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         files::protect(&self.output, self.video.inputs().chain([&self.input]))?;
-        let ending = self.output.extension().unwrap_or_default();
-        if CONTAINERS
-            .iter()
-            .any(|container| ending.eq_ignore_ascii_case(container))
-        {
-            bail!(Usage(format!(
-                "{}: the output is a bare H.264 stream, so name it .264",
-                self.output.display()
-            )));
-        }
+        files::refuse_container(&self.output, self.layout.codec)?;
 
         let input = || self.input.display().to_string();
         let output = Output::create(&self.output)?;

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use lossvis_app::{Feature, Features, Label, Model, Scorer};
+use lossvis_app::{Codec, Feature, Features, Label, Model, Scorer};
 use lossvis_media::{Concealment, Source};
 use lossvis_packet::Visibility;
 use lossvis_sim::{
@@ -61,9 +61,9 @@ settings! {
         /// How many of the last clips to keep out of the fit, and only judge by it
         #[setting(default("0"), shown_as("CLIPS"))]
         hold_out: usize,
-        /// How the decoder fills holes while damage is measured
-        #[setting(default("ffmpeg"))]
-        concealment: Concealment,
+        /// How the decoder fills holes while damage is measured [default: ffmpeg for H.264, mend
+        /// for HEVC]
+        concealment: Option<Concealment>,
         /// Write every labelled slice with its features, in a form that --labels reads
         #[setting(shown_as("OUT.csv"))]
         save_labels: Option<PathBuf>,
@@ -88,13 +88,13 @@ impl Item for Encoding {
                 .unwrap_or(("layout", pair.trim()))
         });
         let layout = Layout::from_texts(pairs.map(|(key, value)| (key.replace('-', "_"), value)));
-        let mut layout = layout.map_err(|cause| cause.to_string())?;
-        layout.resolve();
-        Ok(Self(layout))
+        layout.map(Self).map_err(|cause| cause.to_string())
     }
 
     fn json(&self) -> serde_json::Value {
-        self.0.config().into()
+        let mut layout = self.0.clone();
+        layout.resolve();
+        layout.config().into()
     }
 }
 
@@ -110,6 +110,7 @@ struct Sample {
 struct Stream {
     clip: usize,
     layout: usize,
+    codec: Codec,
     samples: Vec<Sample>,
 }
 
@@ -154,6 +155,9 @@ impl Fit {
         labels: Option<Vec<&Label>>,
         progress: &dyn Progress,
     ) -> Result<Vec<Sample>> {
+        let concealment = self
+            .concealment
+            .unwrap_or(Concealment::usual_for(source.codec()));
         let mut features = Vec::new();
         let mut causal = Vec::new();
         let mut at_once = options.clone();
@@ -175,7 +179,7 @@ impl Fit {
                 let damage = clip.measure_damage_by(
                     self.quality.resolve()?,
                     &slices,
-                    self.concealment,
+                    concealment,
                     progress,
                 )?;
                 slices
@@ -259,24 +263,34 @@ impl Fit {
                 };
                 let culprit = || input.display().to_string();
                 let source = match self.layout.get(layout) {
-                    None => self.scoring.input.open(input, &progress)?,
+                    None => self.scoring.open(input, self.concealment, &progress)?,
                     Some(layout) => {
                         progress.stage("encoding", None);
                         let reader = self.scoring.input.reader(input)?;
-                        Source::encoded(reader, &layout.0.clone().resolve(), &|_| {
-                            progress.advance(1)
-                        })
-                        .with_context(culprit)?
+                        let mut layout = layout.0.clone();
+                        layout.codec = self.scoring.codec.unwrap_or(layout.codec);
+                        Source::encoded(reader, &layout.resolve(), &|_| progress.advance(1))
+                            .with_context(culprit)?
                     }
                 };
 
                 let labels = shares.as_ref().map(|shares| shares[clip].clone());
+                let mut codec = source.codec();
+                let mut samples = self.sample(source, options, labels.clone(), &progress);
+                if let Some(earlier) = self
+                    .scoring
+                    .of_earlier_release(input, codec)
+                    .filter(|_| samples.is_err() && labels.is_some())
+                {
+                    let source = earlier.open(input, None, &progress)?;
+                    codec = source.codec();
+                    samples = self.sample(source, options, labels, &progress).or(samples);
+                }
                 streams.push(Stream {
                     clip,
                     layout,
-                    samples: self
-                        .sample(source, options, labels, &progress)
-                        .with_context(culprit)?,
+                    codec,
+                    samples: samples.with_context(culprit)?,
                 });
             }
         }
@@ -334,7 +348,7 @@ fn label_rows(inputs: &[PathBuf], streams: &[Stream]) -> Vec<Row> {
 }
 
 impl Fit {
-    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+    fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         for output in self.save_labels.iter().chain([&self.output]) {
             files::protect(
                 output,
@@ -369,6 +383,10 @@ impl Fit {
             write_csv(path, &label_rows(&self.inputs, &streams))?;
         }
 
+        let codec = streams[0].codec;
+        self.concealment
+            .get_or_insert(Concealment::usual_for(codec));
+        options.model = options.model.for_codec(codec).clone();
         let model = self.fit(&options.model, streams.iter())?;
         let origin = if self.has_viewers_labels() {
             "Fitted to a label file."

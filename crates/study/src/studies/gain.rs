@@ -13,8 +13,8 @@ use lossvis_sim::{Clip, Progress};
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, bounds, points, row, table};
 use crate::settings::{
-    BitRate, Field, HeaderSettings, LinkSettings, ModelKind, ScoreSettings, SnrList, settings,
-    warn_unused,
+    BitRate, Field, HeaderSettings, LinkSettings, ModelKind, Recoding, ScoreSettings, SnrList,
+    settings, warn_unused,
 };
 
 /// Three GoPs of the built-in clip stand in where no video is given.
@@ -123,10 +123,12 @@ impl Gain {
             );
         }
         let options = self.scoring.resolve(ModelKind::Pixels)?;
-        let source =
-            self.scoring
-                .input
-                .open_or_demo(self.input.as_deref(), DEMO_FRAMES, progress)?;
+        let source = self.scoring.input.open_or_demo(
+            self.input.as_deref(),
+            &Recoding::default().to(self.scoring.codec, None),
+            DEMO_FRAMES,
+            progress,
+        )?;
         let clip = Clip::new(source, &options, progress, |_| {})
             .with_context(|| self.input.clone().unwrap_or_default().display().to_string())?;
         setup.distribution = distribution(

@@ -1,10 +1,10 @@
 //! `lossvis tag` and `lossvis relay`. They run until [`Progress::carries_on`] says no.
 
 use std::net::SocketAddr;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicBool;
 use std::{path::PathBuf, time::Duration};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use lossvis_phy::Decibels;
 use lossvis_rtp::{
     ExtensionId, Markings, Port, RelayOptions, RelayStatistics, Session, TagOptions, TagStatistics,
@@ -13,8 +13,9 @@ use lossvis_sim::{PolicyKind, Progress, Radio};
 
 use crate::error::Usage;
 use crate::files;
+use crate::live::{Figures, open_port};
 use crate::outcome::{Outcome, study};
-use crate::rows::{Row, number, row};
+use crate::rows::row;
 use crate::settings::{
     Field, HeaderSettings, ModelKind, RadioSettings, Snr, choices, settings, warn_unused,
 };
@@ -94,110 +95,75 @@ impl Endpoints {
     }
 
     fn open(&mut self) -> Result<Port> {
-        let port = Port::open(self.listen, self.forward)
-            .with_context(|| format!("cannot listen on {}", self.listen))?;
-        self.listen = port.address()?;
-        tracing::info!(
-            "listening on {}, forwarding to {}; Ctrl-C ends it",
-            self.listen,
-            self.forward
-        );
-        if !port.passes_rtcp() {
-            tracing::warn!(
-                "the next port is in use, so only RTCP that shares this one goes through"
-            );
-        }
-        Ok(port)
+        open_port(&mut self.listen, self.forward)
     }
 }
 
-/// Statistics as a row, and as a line to read.
-struct Figures {
-    row: Row,
-    line: String,
-}
+fn tagger_figures(statistics: &TagStatistics) -> Figures {
+    let TagStatistics {
+        scored,
+        unscored,
+        untouched,
+        send_errors,
+        ..
+    } = *statistics;
 
-impl Figures {
-    fn of_tagger(statistics: &TagStatistics) -> Self {
-        let TagStatistics {
-            scored,
-            unscored,
-            untouched,
-            send_errors,
-            ..
-        } = *statistics;
+    let [median, high] =
+        [0.5, 0.99].map(|share| statistics.delay_quantile(share).as_micros() as f64 / 1e3);
+    let row = row! {
+        "packets": scored + unscored,
+        "scored": scored,
+        "unscored": unscored,
+        "untouched": untouched,
+        "send_errors": send_errors,
+        "delay_p50_ms": median,
+        "delay_p99_ms": high,
+    "lossvis_id": statistics.lossvis_id.map(ExtensionId::get),
+    "pdu_set_id": statistics.pdu_set_id.map(ExtensionId::get),
+    };
 
-        let [median, high] =
-            [0.5, 0.99].map(|share| statistics.delay_quantile(share).as_micros() as f64 / 1e3);
-        let row = row! {
-            "packets": scored + unscored,
-            "scored": scored,
-            "unscored": unscored,
-            "untouched": untouched,
-            "send_errors": send_errors,
-            "delay_p50_ms": median,
-            "delay_p99_ms": high,
-        "lossvis_id": statistics.lossvis_id.map(ExtensionId::get),
-        "pdu_set_id": statistics.pdu_set_id.map(ExtensionId::get),
-        };
-
-        let line = format!(
-            "{scored} packets scored, {unscored} unscored, {untouched} passed untouched; \
+    let line = format!(
+        "{scored} packets scored, {unscored} unscored, {untouched} passed untouched; \
              added delay {median:.1} ms, 99% within {high:.1} ms"
-        );
-        Self { row, line }
-    }
+    );
+    Figures { row, line }
+}
 
-    fn of_relay(statistics: &RelayStatistics) -> Self {
-        let RelayStatistics {
-            packets,
-            untagged,
-            delivered,
-            lost,
-            late,
-            backlog,
-            ..
-        } = *statistics;
+fn relay_figures(statistics: &RelayStatistics) -> Figures {
+    let RelayStatistics {
+        packets,
+        untagged,
+        delivered,
+        lost,
+        late,
+        backlog,
+        ..
+    } = *statistics;
 
-        let delay = 1e3 * statistics.total_delay.as_secs_f64() / delivered.max(1) as f64;
-        let row = row! {
-            "packets": packets,
-            "delivered": delivered,
-            "lost": lost,
-            "late": late,
-            "backlog": backlog,
-            "untagged": untagged,
-            "delivered_bytes": statistics.delivered_bytes,
-            "delay_mean_ms": delay,
-            "rtcp": statistics.rtcp,
-            "garbage": statistics.garbage,
-            "send_errors": statistics.send_errors,
-        };
+    let delay = 1e3 * statistics.total_delay.as_secs_f64() / delivered.max(1) as f64;
+    let row = row! {
+        "packets": packets,
+        "delivered": delivered,
+        "lost": lost,
+        "late": late,
+        "backlog": backlog,
+        "untagged": untagged,
+        "delivered_bytes": statistics.delivered_bytes,
+        "delay_mean_ms": delay,
+        "rtcp": statistics.rtcp,
+        "garbage": statistics.garbage,
+        "send_errors": statistics.send_errors,
+    };
 
-        let line = format!(
-            "{packets} packets ({untagged} untagged): {delivered} delivered, {lost} lost \
+    let line = format!(
+        "{packets} packets ({untagged} untagged): {delivered} delivered, {lost} lost \
              ({late} late), {backlog} waiting; mean delay {delay:.1} ms"
-        );
-        Self { row, line }
-    }
-
-    fn show(&self, progress: &dyn Progress, stop: &AtomicBool) {
-        stop.fetch_or(!progress.carries_on(&self.line), Ordering::Relaxed);
-    }
-
-    fn conclude(self, command: &str, config: Row) -> Outcome {
-        if number(&self.row, "send_errors") > 0.0 {
-            tracing::warn!(
-                "the system refused to send {} datagrams; check --forward",
-                self.row["send_errors"]
-            );
-        }
-        Outcome::new(command, config, vec![self.row], self.line + "\n")
-    }
+    );
+    Figures { row, line }
 }
 
 settings! {
-    /// Adds visibility to live H.264 over RTP, until [`Progress::carries_on`] says no.
+    /// Adds visibility to live H.264 or HEVC over RTP, until [`Progress::carries_on`] says no.
     pub struct Tag {
         endpoints: Endpoints,
         /// Where the scores come from: the visibility model; a model of slice headers alone; or I
@@ -234,15 +200,14 @@ impl Tag {
 
         let port = self.endpoints.open()?;
         let stop = AtomicBool::new(false);
-        let report =
-            |statistics: &TagStatistics| Figures::of_tagger(statistics).show(progress, &stop);
+        let report = |statistics: &TagStatistics| tagger_figures(statistics).show(progress, &stop);
         let statistics = lossvis_rtp::tag(&port, &options, &stop, report);
         let used = statistics
             .lossvis_id
             .or(statistics.pdu_set_id)
             .unwrap_or_default();
         self.endpoints.extension_id.get_or_insert(used.get());
-        Ok(Figures::of_tagger(&statistics).conclude("tag", self.config()))
+        Ok(tagger_figures(&statistics).conclude("tag", self.config()))
     }
 }
 
@@ -285,12 +250,11 @@ impl Relay {
 
         let port = self.endpoints.open()?;
         let stop = AtomicBool::new(false);
-        let report =
-            |statistics: &RelayStatistics| Figures::of_relay(statistics).show(progress, &stop);
+        let report = |statistics: &RelayStatistics| relay_figures(statistics).show(progress, &stop);
         let statistics = lossvis_rtp::run_relay(&port, relay, &stop, report)?;
         self.endpoints
             .extension_id
             .get_or_insert(ExtensionId::default().get());
-        Ok(Figures::of_relay(&statistics).conclude("relay", self.config()))
+        Ok(relay_figures(&statistics).conclude("relay", self.config()))
     }
 }

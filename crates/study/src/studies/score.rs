@@ -20,7 +20,7 @@ use crate::{Error, Hooks, Outcome, Study};
 settings! {
     /// Scores how visible the loss of each slice would be.
     pub struct Score {
-        /// H.264 in any container, any other video, or - for standard input
+        /// H.264 or HEVC in any container, any other video, or - for standard input
         #[setting(positional)]
         input: PathBuf,
         /// Write one row for each slice
@@ -215,7 +215,7 @@ impl Overview {
 }
 
 impl Score {
-    fn measure(self, keeps_rows: bool, progress: &dyn Progress) -> Result<Outcome> {
+    fn measure(mut self, keeps_rows: bool, progress: &dyn Progress) -> Result<Outcome> {
         let csv_file = self
             .csv
             .as_deref()
@@ -238,7 +238,8 @@ impl Score {
         if !has_pixels {
             stop_decoding(&mut options);
         }
-        let source = self.scoring.input.open(&self.input, progress)?;
+        let source = self.scoring.open(&self.input, None, progress)?;
+        self.scoring.codec = Some(source.codec());
 
         let mut csv = csv_file
             .as_ref()

@@ -26,7 +26,7 @@ settings! {
     /// Writes a video's packets with their times, sizes and visibility, for another network to
     /// carry.
     pub struct Trace {
-        /// H.264 in any container or RTP capture, any other video, or - for standard input
+        /// H.264 or HEVC in any container or RTP capture, any other video, or - for standard input
         #[setting(positional)]
         input: PathBuf,
         /// The file to write
@@ -106,6 +106,7 @@ impl Trace {
         self.video.warn_of_unwatched_video();
         let packetizer = self.packets.resolve(None)?;
         let clip = self.video.unwatched_clip(&self.input, progress)?;
+        self.video.settle(clip.codec());
         let frames = departures(&clip, packetizer)?;
         let rows: Vec<Row> = frames
             .iter()

@@ -7,6 +7,7 @@ mod video;
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
+use lossvis_app::Codec;
 use lossvis_media::{Concealment, Reader};
 use lossvis_packet::Quantizer;
 use lossvis_report::Page;
@@ -17,7 +18,7 @@ use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Report, command_line};
 use crate::rows::{Column, Row, aligned, number, table, text};
-use crate::settings::{Field, InputSettings, MetricSettings, settings};
+use crate::settings::{Field, InputSettings, MetricSettings, Recoding, settings};
 use context::Context;
 
 settings! {
@@ -38,6 +39,9 @@ settings! {
         /// How the receiver fills holes; the paper's is motion-copy
         #[setting(default("motion-copy"))]
         concealment: Concealment,
+        /// The codec that is sent; video in any other is encoded first [default: h264 with the paper's
+        /// concealment, and else as for `simulate`]
+        codec: Option<Codec>,
         /// Fixes every random draw
         #[setting(default("1"))]
         seed: u64,
@@ -80,9 +84,13 @@ impl Paper {
             .input
             .as_deref()
             .map_or("the built-in clip".to_owned(), files::name);
-        let source =
-            self.video
-                .open_or_demo(self.input.as_deref(), Reader::DEMO_FRAMES, progress)?;
+        let source = self.video.open_or_demo(
+            self.input.as_deref(),
+            &Recoding::default().to(self.codec, Some(self.concealment)),
+            Reader::DEMO_FRAMES,
+            progress,
+        )?;
+        self.concealment.check(source.codec())?;
         let clip = Clip::new(source, &ScoreOptions::default(), progress, |_| {})
             .with_context(|| name.clone())?;
         files::prepare_folder(&self.out, &self.input, pages::writes)?;

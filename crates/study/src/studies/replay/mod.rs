@@ -17,7 +17,7 @@ use super::trace::departures;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    Deadline, Field, MetricSettings, PacketSettings, VideoSettings, settings, warn_unused,
+    Deadline, Field, MetricSettings, PacketSettings, Recoding, VideoSettings, settings, warn_unused,
 };
 use matching::Arrivals;
 
@@ -124,14 +124,34 @@ impl Replay {
         Ok((log, has_times))
     }
 
+    /// The video, with [`Self::log`].
+    fn read(&mut self, progress: &dyn Progress) -> Result<(Clip, PacketLog, bool)> {
+        let clip = self.video.clip(
+            &self.input,
+            &Recoding::default(),
+            self.out.is_some(),
+            progress,
+        )?;
+        let misfit = match self.log(&clip) {
+            Ok((log, has_times)) => return Ok((clip, log, has_times)),
+            Err(misfit) => misfit,
+        };
+        let earlier = self
+            .video
+            .scoring
+            .of_earlier_release(&self.input, clip.codec());
+        let Some(scoring) = earlier.filter(|_| !is_capture(&self.input)) else {
+            return Err(misfit);
+        };
+        self.video.scoring = scoring;
+        self.read(progress).or(Err(misfit))
+    }
+
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let metric = self.quality.resolve()?;
-        let clip = self
-            .video
-            .clip(&self.input, None, self.out.is_some(), progress)?;
-        let (log, has_times) = self.log(&clip)?;
+        let (clip, log, has_times) = self.read(progress)?;
         let mut system = System::new(SenderSetup::Recorded(&clip), TransportSetup::Log(&log));
-        system.concealment = self.video.concealment;
+        system.concealment = self.video.settle(clip.codec());
 
         let mut experiment = Experiment::new(vec![system]);
         experiment.metric = metric;

@@ -18,7 +18,7 @@ pub(crate) use sender::{SenderChoice, Video};
 settings! {
     /// Sends a video through the link under each policy, and measures what the viewer sees.
     pub struct Simulate {
-        /// H.264 in any container, any other video, or - for standard input
+        /// H.264 or HEVC in any container, any other video, or - for standard input
         #[setting(positional)]
         input: PathBuf,
         /// Es/N0: 5, or -4,-2,0, or -10:2:20; or `auto`, which searches for where each policy
@@ -94,10 +94,11 @@ impl Simulate {
         let packetizer = self.packets.resolve(self.radio.deadline())?;
         let first_policy = self.policy.kinds()[0];
         let sender = self.sender_choice().setup(video, first_policy)?;
+        let concealment = self.video.settle(sender.codec());
         let system = |transport| {
             let mut system = System::new(sender.clone(), transport);
             system.packetizer = packetizer.clone();
-            system.concealment = self.video.concealment;
+            system.concealment = concealment;
             system
         };
 

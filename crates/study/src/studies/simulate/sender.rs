@@ -7,7 +7,8 @@ use lossvis_sim::{Clip, EncoderSetup, PolicyKind, Progress, SenderSetup, SourceV
 
 use crate::error::Usage;
 use crate::settings::{
-    LiveSettings, RadioSettings, SenderKind, SenderSettings, VideoSettings, refuse_for_recorded,
+    LiveSettings, RadioSettings, Recoding, SenderKind, SenderSettings, VideoSettings,
+    refuse_for_recorded,
 };
 
 /// What is sent.
@@ -40,8 +41,18 @@ impl SenderChoice<'_> {
     }
 
     fn encoder(&mut self, policy: PolicyKind) -> Result<EncoderSetup> {
+        let codec = self.video.scoring.codec.unwrap_or_default();
+        let concealment = self.video.settle(codec);
         self.sender
-            .encoder(policy, self.video.concealment, self.radio, self.live)
+            .encoder(codec, policy, concealment, self.radio, self.live)
+    }
+
+    fn recoding(&self) -> Recoding {
+        Recoding {
+            codec: None,
+            slice_bytes: self.sender.slice_bytes,
+            slicing: self.sender.slicing.clone(),
+        }
     }
 
     /// Refuses the settings that are for the other kind of sender.
@@ -58,7 +69,10 @@ impl SenderChoice<'_> {
                 "--tune finds a live encoder's best rate, so it needs --sender fixed or adaptive";
             bail!(Usage(cause.to_owned()));
         } else {
-            refuse_for_recorded(self.sender, &["sender", "slice_bytes"])?;
+            refuse_for_recorded(
+                self.sender,
+                &["sender", "slice_bytes", "slices", "temporal_mv"],
+            )?;
             refuse_for_recorded(self.live, &[])?;
         }
         self.video.options().map(drop)
@@ -69,7 +83,7 @@ impl SenderChoice<'_> {
         let encoding = if self.is_live() {
             format!("live {:?}", self.live.frames)
         } else {
-            format!("{:?}", self.sender.slice_bytes)
+            format!("{:?}", self.recoding())
         };
         format!("{:?} {encoding} {}", self.input, self.video.key())
     }
@@ -84,7 +98,7 @@ impl SenderChoice<'_> {
         } else {
             Video::Recorded(Box::new(self.video.clip(
                 self.input,
-                self.sender.slice_bytes,
+                &self.recoding(),
                 has_report,
                 progress,
             )?))

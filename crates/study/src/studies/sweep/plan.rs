@@ -252,7 +252,10 @@ impl Plan {
             };
             (&axis.key, text)
         });
-        Simulate::from_texts(given).map_err(|cause| anyhow!("{cause}"))
+        let mut simulate = Simulate::from_texts(given).map_err(|cause| anyhow!("{cause}"))?;
+        // Plans of this version were stored when all video was sent as H.264, and must give the same points.
+        simulate.video.scoring.codec.get_or_insert_default();
+        Ok(simulate)
     }
 
     fn locate(&self, path: &Value) -> PathBuf {
