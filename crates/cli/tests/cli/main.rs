@@ -8,6 +8,7 @@ mod commands;
 mod evalvid;
 mod generated;
 mod headers;
+mod hevc;
 mod inputs;
 mod intervals;
 mod live;

@@ -12,7 +12,7 @@ use crate::live::Live;
 use crate::support::*;
 
 /// A path among the test media. The test fails if it is missing.
-fn media(name: &str) -> PathBuf {
+pub(crate) fn media(name: &str) -> PathBuf {
     let path = std::env::var_os("LOSSVIS_MEDIA")
         .map_or_else(|| testdata("../../shared/media"), PathBuf::from)
         .join(name);
