@@ -19,6 +19,7 @@ pub(crate) fn test(all: bool) -> Result<()> {
             "gstreamer1.0-tools",
             "gstreamer1.0-plugins-good",
             "gstreamer1.0-plugins-bad",
+            "libde265-examples",
             "tshark",
             "libns3-dev",
         ]

@@ -22,10 +22,10 @@ pub(crate) fn run(seconds: u64, wanted: &[String]) -> Result<()> {
         ));
         fuzzer
             .arg(scratch(&format!("corpus/{target}"))?)
-            .arg(root().join(if target == "capture" {
-                "xtask/fuzz/captures"
-            } else {
-                "testdata"
+            .arg(root().join(match target {
+                "capture" => "xtask/fuzz/captures",
+                "hevc" | "mend" => "testdata/hevc",
+                _ => "testdata",
             }));
         fuzzer
             .args([

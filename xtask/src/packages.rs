@@ -17,6 +17,7 @@ pub(crate) const BUILD: &[&str] = &[
     "libavutil-dev",
     "libswscale-dev",
     "libx264-dev",
+    "libx265-dev",
 ];
 
 /// What libvmaf needs beside those.

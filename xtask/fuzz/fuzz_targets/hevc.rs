@@ -1,0 +1,6 @@
+//! The parser of HEVC.
+#![no_main]
+
+mod stream;
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| stream::parse_and_score(lossvis_app::Codec::Hevc, bytes));
