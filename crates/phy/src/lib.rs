@@ -22,6 +22,7 @@ mod modem;
 mod noise;
 pub mod nr;
 pub mod ofdm;
+mod open_loop;
 mod packing;
 mod qam;
 mod schemes;

@@ -4,6 +4,7 @@ use ndarray::Array2;
 use ndarray_linalg::InverseInto;
 
 use crate::channel::{adjoint, gram, product};
+use crate::open_loop::{is_alamouti, no_precoder, paired_channel};
 use crate::{Channel, Complex64, Error, Precoder, Snr};
 
 /// Larger SNRs count as this one, 120 dB, which single precision still carries.
@@ -48,6 +49,8 @@ pub struct SpatialStreams {
     /// The power that leaks from each column's stream into each row's, with the noise power on the
     /// diagonal.
     leakage: Array2<f64>,
+    /// Whether its two streams are the even and the odd symbols of one, in Alamouti's code.
+    pub(crate) is_paired: bool,
 }
 
 impl SpatialStreams {
@@ -105,12 +108,44 @@ impl SpatialStreams {
             effective,
             equalizer,
             leakage,
+            is_paired: false,
+        })
+    }
+
+    /// The same for a transmitter that knows nothing of the channel. Each of several `streams` has one of
+    /// the first antennas.
+    ///
+    /// One stream goes out in Alamouti's code if there are two antennas, which share the power. Its SNR is
+    /// then (Es/N0) Σ |h|² / 2 over their entries. That takes at most four receive antennas.
+    pub fn open_loop(
+        channel: &Channel,
+        streams: usize,
+        receiver: Receiver,
+        es_n0: Snr,
+    ) -> Result<Self, Error> {
+        if !is_alamouti(channel.antennas(), streams) {
+            channel.antennas().check_streams(streams)?;
+            return Self::new(
+                channel,
+                &no_precoder(channel.antennas(), streams),
+                receiver,
+                es_n0,
+            );
+        }
+        let paired = paired_channel(channel)?;
+        Ok(Self {
+            is_paired: true,
+            ..Self::open_loop(&paired, 2, receiver, es_n0)?
         })
     }
 
     /// The number of streams, S.
     pub fn count(&self) -> usize {
-        self.leakage.nrows()
+        if self.is_paired {
+            1
+        } else {
+            self.leakage.nrows()
+        }
     }
 
     /// Each stream's SNR after the receiver while all of them send, with interference counted as
@@ -122,7 +157,7 @@ impl SpatialStreams {
     }
 
     pub(crate) fn snr_among(&self, stream: usize, sends: impl Fn(usize) -> bool) -> Snr {
-        let sources = (0..self.count()).filter(|&other| other == stream || sends(other));
+        let sources = (0..self.leakage.nrows()).filter(|&other| other == stream || sends(other));
         Snr(sources
             .map(|other| self.leakage[(stream, other)])
             .sum::<f64>()

@@ -76,6 +76,9 @@ impl BitTrue {
     }
 
     pub(super) fn advance(&mut self, channel: &mut LinkChannel, sending: Sending, mut uses: usize) {
+        if channel.is_paired() {
+            return self.advance_in_pairs(channel, uses);
+        }
         let active = || (0..MAX_STREAMS).filter(|&stream| sending[stream]);
         while uses > 0 {
             let count = BLOCK.min(uses).min(channel.longest_run());
@@ -102,6 +105,57 @@ impl BitTrue {
             );
             channel.advance(count);
             uses -= count;
+        }
+    }
+
+    /// Alamouti's code. A pair goes out whole with the channel that its first use meets, and a frame's
+    /// last symbol may have a silent partner.
+    fn advance_in_pairs(&mut self, channel: &mut LinkChannel, uses: usize) {
+        let (layer, received) = (&mut self.layers[0], &mut self.received[0]);
+        let mut next = layer.sent.next_multiple_of(2);
+        layer.sent += uses;
+        let (re, im) = layer.symbols.split_at(layer.symbols.len() / 2);
+        let mut parts = [[0.0; BLOCK]; 3];
+        while next < layer.sent {
+            let pairs = (layer.sent - next)
+                .div_ceil(2)
+                .min(BLOCK)
+                .min(channel.longest_run());
+            let count = (2 * pairs).min(re.len() - next);
+            let antennas = &mut self.antennas[..2 * pairs * channel.receive_antennas()];
+            self.noise.fill(antennas);
+            self.kernel.run(
+                #[inline(always)]
+                || {
+                    for side in 0..2 {
+                        for (part, symbols) in parts.iter_mut().zip([re, im]) {
+                            part[pairs - 1] = 0.0;
+                            for (value, pair) in part
+                                .iter_mut()
+                                .zip(symbols[next + side..next + count].chunks(2))
+                            {
+                                *value = pair[0];
+                            }
+                        }
+                        channel.propagate(side, [&parts[0][..pairs], &parts[1][..pairs]], antennas);
+                    }
+                    for side in 0..2 {
+                        channel.equalize(
+                            side,
+                            [true; MAX_STREAMS],
+                            antennas,
+                            parts.each_mut().map(|part| &mut part[..pairs]),
+                        );
+                        for (part, estimates) in parts.iter().zip(received.part(next, count)) {
+                            for (value, pair) in part.iter().zip(estimates[side..].chunks_mut(2)) {
+                                pair[0] = *value;
+                            }
+                        }
+                    }
+                },
+            );
+            channel.advance(pairs);
+            next += 2 * pairs;
         }
     }
 

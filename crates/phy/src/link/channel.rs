@@ -31,6 +31,15 @@ impl LinkChannel {
         }
     }
 
+    /// Whether one stream goes out in Alamouti's code. Its even and odd symbols are then the streams 0
+    /// and 1 here, and each step through the band takes a pair of channel uses.
+    pub(super) fn is_paired(&self) -> bool {
+        match self {
+            Self::Flat(streams) => streams.is_paired,
+            Self::Band { streams, .. } => streams.is_paired,
+        }
+    }
+
     pub(super) fn receive_antennas(&self) -> usize {
         match self {
             Self::Flat(streams) => streams.effective.nrows(),

@@ -161,14 +161,18 @@ impl Modelled {
         schemes: [Option<Mcs>; MAX_STREAMS],
         uses: usize,
     ) {
-        let sending: Sending = schemes.map(|mcs| mcs.is_some());
+        let (sending, steps): (Sending, usize) = if channel.is_paired() {
+            ([true; MAX_STREAMS], uses.div_ceil(2))
+        } else {
+            (schemes.map(|mcs| mcs.is_some()), uses)
+        };
         for (stream, mcs) in schemes.into_iter().enumerate() {
             if let Some(mcs) = mcs {
                 self.profiles[stream]
-                    .extend(uses, channel.effective_snr(stream, mcs, sending, uses));
+                    .extend(uses, channel.effective_snr(stream, mcs, sending, steps));
             }
         }
-        channel.advance(uses);
+        channel.advance(steps);
     }
 
     pub(super) fn finish(

@@ -1,6 +1,7 @@
 //! A channel across the band.
 
 use crate::channel::check_entries;
+use crate::open_loop::{paired_antennas, paired_entries};
 use crate::{Antennas, Channel, Complex64, Error};
 
 /// A matrix H for each subcarrier.
@@ -67,6 +68,14 @@ impl Band {
     #[inline(always)]
     pub fn matrix(&self, subcarrier: usize) -> &[Complex64] {
         &self.entries[subcarrier * self.size()..][..self.size()]
+    }
+
+    /// What a pair of symbols in Alamouti's code meets.
+    pub(super) fn paired(&self) -> Result<Self, Error> {
+        Ok(Self {
+            antennas: paired_antennas(self.antennas)?,
+            entries: paired_entries(&self.entries, self.antennas.tx()),
+        })
     }
 
     pub(super) fn is_shaped_like(&self, other: &Self) -> bool {

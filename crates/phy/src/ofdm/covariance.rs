@@ -40,6 +40,30 @@ impl Covariance {
         sums
     }
 
+    /// That of [`Band::paired`], where each receive antenna has a second, conjugated row. Of T it keeps
+    /// only the diagonal, which is all that counts without a precoder.
+    pub(super) fn paired(&self) -> Self {
+        let (rx, tx) = (self.rx.len().isqrt(), self.tx.len().isqrt());
+        let entry = |at: usize| {
+            let (row, column) = (at / (2 * rx), at % (2 * rx));
+            let plain = self.rx[row / 2 * rx + column / 2];
+            match (row % 2, column % 2) {
+                (0, 0) => plain,
+                (1, 1) => plain.conj(),
+                _ => Complex64::ZERO,
+            }
+        };
+        Self {
+            rx: (0..4 * rx * rx).map(entry).collect(),
+            tx: vec![
+                self.tx[0],
+                Complex64::ZERO,
+                Complex64::ZERO,
+                self.tx[tx + 1],
+            ],
+        }
+    }
+
     /// tr(F^H T F), for a `precoder` of so many `streams`, row by row.
     pub(super) fn transmit_gain(&self, precoder: &[Complex64], streams: usize) -> f64 {
         let rows = || precoder.chunks_exact(streams);

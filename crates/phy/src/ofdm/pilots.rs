@@ -24,6 +24,19 @@ impl Estimate {
         &self.band
     }
 
+    /// That of [`Band::paired`].
+    pub(super) fn paired(&self) -> Result<Self, Error> {
+        let ageing = self
+            .ageing
+            .as_ref()
+            .map(|(power, spread)| (*power, Arc::new(spread.paired())));
+        Ok(Self {
+            band: self.band.paired()?,
+            errors: self.errors.clone(),
+            ageing,
+        })
+    }
+
     /// The mean power of an entry's error, as far as the receiver can tell.
     pub fn error(&self) -> f64 {
         let ageing = self.ageing.as_ref().map_or(0.0, |(power, _)| *power);

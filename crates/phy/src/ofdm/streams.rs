@@ -8,6 +8,7 @@ use super::mismatch::Mismatch;
 use super::planes::Planes;
 use super::{Band, Estimate, Precoding};
 use crate::information::MutualInformation;
+use crate::open_loop::{is_alamouti, no_precoder};
 use crate::streams::{MAX_SNR, check_es_n0};
 use crate::{Complex64, Error, Kernel, MAX_STREAMS, Mcs, Receiver, Snr};
 
@@ -29,6 +30,8 @@ pub struct BandStreams {
     expected: Planes,
     /// With an estimate, what the receiver really does.
     mismatch: Option<Mismatch>,
+    /// Whether its two streams are the even and the odd symbols of one, in Alamouti's code.
+    pub(crate) is_paired: bool,
 }
 
 /// A stride that reaches all `subcarriers`. Near the golden section, any few steps are far apart.
@@ -94,6 +97,7 @@ impl BandStreams {
             subcarriers,
             count,
             rx,
+            is_paired: false,
             effective: Planes::new(rx, 2 * count, groups),
             equalizer: Planes::new(count, 2 * rx, groups),
             expected: Planes::new(count, count, groups),
@@ -170,6 +174,36 @@ impl BandStreams {
             },
         );
         Ok(streams)
+    }
+
+    /// The same for a transmitter that knows nothing of the channel, as in
+    /// [`SpatialStreams::open_loop`](crate::SpatialStreams::open_loop). The two symbols of a pair in
+    /// Alamouti's code share a subcarrier, and the channel stands still for them.
+    pub fn open_loop(
+        channel: &Band,
+        estimate: Option<&Estimate>,
+        streams: usize,
+        receiver: Receiver,
+        es_n0: Snr,
+    ) -> Result<Self, Error> {
+        if !is_alamouti(channel.antennas, streams) {
+            channel.antennas.check_streams(streams)?;
+            let precoding = Precoding {
+                width: channel.subcarriers(),
+                precoders: vec![no_precoder(channel.antennas, streams)],
+            };
+            return Self::new(channel, estimate, &precoding, receiver, es_n0);
+        }
+        if estimate.is_some_and(|estimate| !estimate.band.is_shaped_like(channel)) {
+            return Err(Error::Matrix(
+                "the estimate is for a band of another shape".to_owned(),
+            ));
+        }
+        let estimate = estimate.map(Estimate::paired).transpose()?;
+        Ok(Self {
+            is_paired: true,
+            ..Self::open_loop(&channel.paired()?, estimate.as_ref(), 2, receiver, es_n0)?
+        })
     }
 
     /// Finds the receiver for one `group`, whose G and estimate of it are in `work`.
@@ -284,14 +318,14 @@ impl BandStreams {
 
     /// The number of streams, S.
     pub fn count(&self) -> usize {
-        self.count
+        if self.is_paired { 1 } else { self.count }
     }
 
     /// The one SNR at which `mcs` does as well as it does across the band on `stream`, while all
     /// streams send. Its coded bits then carry the same mean mutual information. Of `mcs`, only the
     /// modulation and the code matter.
     pub fn effective_snr(&self, stream: usize, mcs: Mcs) -> Snr {
-        if stream >= self.count {
+        if stream >= self.count() {
             return Snr(0.0);
         }
         self.effective_snr_over(stream, mcs, [true; MAX_STREAMS], 0, self.subcarriers)
