@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod fixed;
 mod link;
 mod packet;
 mod paper;
@@ -8,6 +9,7 @@ mod priced;
 mod scheduler;
 mod traffic;
 
+pub use fixed::Fixed;
 pub use link::{ChannelState, LinkConfig};
 pub use packet::{Packet, PacketId};
 pub use paper::{Baseline, Class, Distribution, Plan, Planner, RateMetric, Thresholds};

@@ -1,6 +1,6 @@
 //! What the scheduler knows about the link.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use lossvis_mac::Arq;
 use lossvis_phy::{Code, ErrorModel, MAX_STREAMS, Mcs, Snr};
@@ -15,6 +15,7 @@ pub struct LinkConfig {
     model: Arc<dyn ErrorModel>,
     code: Code,
     queue_limit: usize,
+    ack_delay: Option<Duration>,
 }
 
 impl LinkConfig {
@@ -29,6 +30,7 @@ impl LinkConfig {
             model,
             code: Code::default(),
             queue_limit: 32_768,
+            ack_delay: Some(Duration::ZERO),
         })
     }
 
@@ -49,6 +51,22 @@ impl LinkConfig {
             return Err(Error::Config("the error model has no curves for this code"));
         }
         Ok(Self { code, ..self })
+    }
+
+    /// Sets how long after a transmission's end its acknowledgement comes; by default at once. With `None`
+    /// there are none: a packet is sent once, and the policy never hears how it fared.
+    pub fn with_ack_delay(self, ack_delay: Option<Duration>) -> Self {
+        let arq = ack_delay.map_or(Arq::new(0), |_| self.arq);
+        Self {
+            ack_delay,
+            arq,
+            ..self
+        }
+    }
+
+    /// How late acknowledgements come, if they do.
+    pub fn ack_delay(&self) -> Option<Duration> {
+        self.ack_delay
     }
 
     /// The channel code; by default the paper's.

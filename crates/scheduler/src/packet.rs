@@ -26,6 +26,19 @@ pub(crate) struct Format {
     pub(crate) span: Option<(Route, usize)>,
 }
 
+/// What this crate's policies remember of a packet while it is out of their hands.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Notes {
+    /// The number of streams that were in use when it was last sent.
+    pub(crate) mode: usize,
+    /// Its queue in [`Thresholds`](crate::Thresholds).
+    pub(crate) bucket: Option<usize>,
+    /// What its loss costs in [`Priced`](crate::Priced).
+    pub(crate) stake: Option<f64>,
+    /// The chance that its latest copy was given there to fail.
+    pub(crate) risk: Option<f64>,
+}
+
 /// A waiting packet. It cannot be copied, so a policy can hand it back only once.
 #[derive(Debug)]
 pub struct Packet {
@@ -38,6 +51,7 @@ pub struct Packet {
     pub(crate) stored_snr: Snr,
     /// The copies that went into that sum.
     pub(crate) stored_copies: u32,
+    pub(crate) notes: Notes,
 }
 
 impl Packet {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use lossvis_phy::{MAX_STREAMS, Mcs, Route};
 
+use crate::packet::Notes;
 use crate::{ChannelState, LinkConfig, Packet};
 
 /// The present, as a policy sees it. Nothing in it tells of later packets or channels.
@@ -13,6 +14,8 @@ pub struct Context {
     pub(crate) channel: ChannelState,
     pub(crate) mode: usize,
     pub(crate) busy_until: [Option<Duration>; MAX_STREAMS],
+    /// Those of the packet that was acknowledged last.
+    pub(crate) acknowledged: Notes,
 }
 
 impl Context {
@@ -90,9 +93,15 @@ pub trait Policy: Send {
     /// Learns that the channel state is new.
     fn channel_changed(&mut self, _context: &Context) {}
 
-    /// Learns whether the frame check of a transmission on `route` `passed`.
+    /// Learns whether the frame check of a transmission on `route` `passed`. Where acknowledgements are
+    /// late, that route may have sent other packets since.
     fn acknowledged(&mut self, _context: &Context, _route: Route, _passed: bool) {}
 
     /// Learns that a packet ended as lost or late, for whatever reason.
     fn missed(&mut self, _packet: &Packet) {}
+
+    /// If not, a packet that has failed comes back to it even after its deadline.
+    fn knows_deadlines(&self) -> bool {
+        true
+    }
 }

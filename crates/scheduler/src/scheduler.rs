@@ -6,7 +6,7 @@ use lossvis_mac::{Harq, Transfer, Verdict};
 use lossvis_packet::Header;
 use lossvis_phy::{MAX_STREAMS, Mcs, Route, Snr};
 
-use crate::packet::Format;
+use crate::packet::{Format, Notes};
 use crate::{ChannelState, Context, Decision, Error, LinkConfig, Packet, PacketId, Policy};
 
 /// How a packet ended.
@@ -21,7 +21,7 @@ pub enum Outcome {
 }
 
 /// An order to the radio. Answer it with [`Scheduler::acknowledge`] once the transmission has
-/// ended.
+/// ended. If the acknowledgement takes longer, [`Scheduler::end_transmission`] frees the streams before.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Grant {
@@ -52,14 +52,23 @@ pub enum Event {
     Finished(PacketId, Outcome),
 }
 
-/// Runs a [`Policy`]. After each arrival, acknowledgement or new channel state,
+/// A packet whose acknowledgement has not come.
+struct Unanswered {
+    packet: Packet,
+    route: Route,
+    /// When its transmission ended, if it has.
+    end: Option<Duration>,
+}
+
+/// Runs a [`Policy`]. After each arrival, transmission, acknowledgement or new channel state,
 /// [`poll`](Self::poll) it dry.
 ///
 /// Times count from any origin. One that lies before an earlier call's counts as that call's.
 pub struct Scheduler {
     context: Context,
     policy: Box<dyn Policy>,
-    in_flight: Vec<(Packet, Route)>,
+    /// The oldest first.
+    unanswered: VecDeque<Unanswered>,
     finished: VecDeque<(PacketId, Outcome)>,
     enqueued: u64,
     /// The first fragment of a slice whose last has not come yet.
@@ -77,12 +86,13 @@ impl Scheduler {
             channel,
             mode: 0,
             busy_until: [None; MAX_STREAMS],
+            acknowledged: Notes::default(),
         };
 
         Self {
             context,
             policy,
-            in_flight: Vec::new(),
+            unanswered: VecDeque::new(),
             finished: VecDeque::new(),
             enqueued: 0,
             open_slice: None,
@@ -90,7 +100,7 @@ impl Scheduler {
         }
     }
 
-    /// The packets that are waiting or in the air.
+    /// The packets that have not ended.
     pub fn backlog(&self) -> usize {
         self.backlog
     }
@@ -123,6 +133,7 @@ impl Scheduler {
             transfer,
             stored_snr: Snr(0.0),
             stored_copies: 0,
+            notes: Notes::default(),
         };
 
         if self.backlog > self.context.link.queue_limit() {
@@ -133,7 +144,28 @@ impl Scheduler {
         id
     }
 
-    /// Ends the transmission of `packet`, with whether the receiver's frame check `passed`.
+    /// Frees the streams that have sent `packet`, while its acknowledgement is on its way.
+    pub fn end_transmission(&mut self, now: Duration, packet: PacketId) -> Result<(), Error> {
+        let index = self
+            .unanswered
+            .iter()
+            .rposition(|sent| sent.packet.id == packet);
+        self.free_streams(now, index.ok_or(Error::NotInFlight(packet))?);
+        Ok(())
+    }
+
+    /// Gives the time at which the transmission with this `index` has ended.
+    fn free_streams(&mut self, now: Duration, index: usize) -> Duration {
+        self.set_time(now);
+        let Unanswered { route, end, .. } = &mut self.unanswered[index];
+        *end.get_or_insert_with(|| {
+            self.context.busy_until[route.streams(self.context.mode)].fill(None);
+            self.context.now
+        })
+    }
+
+    /// Takes the verdict on `packet`: whether the receiver's frame check `passed`. That ends its
+    /// transmission, unless [`Self::end_transmission`] has.
     pub fn acknowledge(
         &mut self,
         now: Duration,
@@ -141,22 +173,38 @@ impl Scheduler {
         passed: bool,
     ) -> Result<(), Error> {
         let index = self
-            .in_flight
+            .unanswered
             .iter()
-            .position(|(sent, _)| sent.id == packet)
+            .position(|sent| sent.packet.id == packet)
             .ok_or(Error::NotInFlight(packet))?;
-        self.set_time(now);
-        let (mut packet, route) = self.in_flight.swap_remove(index);
-        self.context.busy_until[route.streams(self.context.mode)].fill(None);
-        self.policy.acknowledged(&self.context, route, passed);
+        let end = self.free_streams(now, index);
+        let Unanswered {
+            mut packet, route, ..
+        } = self.unanswered.remove(index).expect("it was just found");
+        let verdict = packet.transfer.acknowledge(passed);
+        let is_heard = self.context.link.ack_delay().is_some();
+        if is_heard {
+            self.context.acknowledged = packet.notes;
+            self.policy.acknowledged(&self.context, route, passed);
+        }
 
-        match packet.transfer.acknowledge(passed) {
-            // The order matters: a packet whose retries have run out is lost, even past its
-            // deadline, and one that arrives after its deadline is late.
-            Verdict::Lost => self.finish(packet, Outcome::Lost),
-            _ if packet.is_late(self.context.now) => self.finish(packet, Outcome::Late),
-            Verdict::Delivered => self.finish(packet, Outcome::Delivered),
-            Verdict::Retry => self.policy.enqueue(&self.context, packet),
+        // A packet whose retries have run out is lost, even past its deadline.
+        let outcome = match verdict {
+            Verdict::Lost => Outcome::Lost,
+            Verdict::Delivered if packet.is_late(end) => Outcome::Late,
+            Verdict::Delivered => Outcome::Delivered,
+            Verdict::Retry if packet.is_late(self.context.now) && self.policy.knows_deadlines() => {
+                Outcome::Late
+            }
+            Verdict::Retry => {
+                self.policy.enqueue(&self.context, packet);
+                return Ok(());
+            }
+        };
+        if is_heard {
+            self.finish(packet, outcome);
+        } else {
+            self.finish_unheard(packet.id, outcome);
         }
         Ok(())
     }
@@ -215,6 +263,7 @@ impl Scheduler {
             ));
         };
 
+        packet.notes.mode = mode;
         let spans = !matches!(route, Route::Stream(_));
         let combine = packet.transfer.transmit(Format {
             mcs,
@@ -241,7 +290,11 @@ impl Scheduler {
             copy: if is_incremental { held } else { 0 },
             end,
         };
-        self.in_flight.push((packet, route));
+        self.unanswered.push_back(Unanswered {
+            packet,
+            route,
+            end: None,
+        });
         Ok(Event::Transmit(grant))
     }
 
@@ -249,7 +302,11 @@ impl Scheduler {
         if outcome != Outcome::Delivered {
             self.policy.missed(&packet);
         }
+        self.finish_unheard(packet.id, outcome);
+    }
+
+    fn finish_unheard(&mut self, packet: PacketId, outcome: Outcome) {
         self.backlog = self.backlog.saturating_sub(1);
-        self.finished.push_back((packet.id, outcome));
+        self.finished.push_back((packet, outcome));
     }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::VecDeque;
 
-use lossvis_phy::{MAX_STREAMS, Route};
+use lossvis_phy::Route;
 
 use super::adaptation::Adaptation;
-use crate::{Context, Decision, Distribution, Packet, PacketId, Planner, Policy, RateMetric};
+use crate::{Context, Decision, Distribution, Packet, Planner, Policy, RateMetric};
 
 /// Packets wait in this many queues by rank, so that new thresholds apply to waiting packets at no
 /// cost.
@@ -25,15 +25,6 @@ pub struct Thresholds {
     occupied: u128,
     /// For each level, where in its ranks the last packet was put.
     phases: Vec<f64>,
-    /// What each stream sent last.
-    sent: [Option<Sent>; MAX_STREAMS],
-}
-
-/// A packet, and the bucket that it goes back to if it fails.
-#[derive(Clone, Copy)]
-struct Sent {
-    packet: PacketId,
-    bucket: usize,
 }
 
 impl Thresholds {
@@ -46,7 +37,6 @@ impl Thresholds {
             buckets: (0..BUCKETS).map(|_| VecDeque::new()).collect(),
             occupied: 0,
             phases: vec![0.0; 256],
-            sent: [None; MAX_STREAMS],
         }
     }
 
@@ -76,12 +66,7 @@ fn buckets_below(rank: f64) -> u128 {
 
 impl Policy for Thresholds {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
-        if let Some(&Sent { bucket, .. }) = self
-            .sent
-            .iter()
-            .flatten()
-            .find(|sent| sent.packet == packet.id())
-        {
+        if let Some(bucket) = packet.notes.bucket {
             self.occupied |= 1 << bucket;
             return self.buckets[bucket].push_front(packet);
         }
@@ -128,7 +113,7 @@ impl Policy for Thresholds {
                 continue;
             };
 
-            let Some(packet) = self.buckets[bucket].pop_front() else {
+            let Some(mut packet) = self.buckets[bucket].pop_front() else {
                 continue;
             };
             if self.buckets[bucket].is_empty() {
@@ -138,10 +123,7 @@ impl Policy for Thresholds {
             if packet.is_late(context.now()) {
                 return Decision::Expire(packet);
             }
-            self.sent[stream] = Some(Sent {
-                packet: packet.id(),
-                bucket,
-            });
+            packet.notes.bucket = Some(bucket);
             return Decision::Send(packet, class.route, class.mcs);
         }
         Decision::Wait

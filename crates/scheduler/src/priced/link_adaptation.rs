@@ -27,6 +27,8 @@ pub(super) struct Stream {
 
 pub(super) struct LinkAdaptation {
     predictor: Predictor,
+    /// The channel uses that pass before a retry can start.
+    ack_uses: f64,
     pub(super) outer_loop: OuterLoop,
     pub(super) mode: usize,
     /// The strongest first.
@@ -37,6 +39,8 @@ impl LinkAdaptation {
     pub(super) fn new(context: &Context) -> Self {
         Self {
             predictor: Predictor::new(context.link()),
+            ack_uses: context.link().ack_delay().unwrap_or_default().as_secs_f64()
+                * context.link().bandwidth_hz(),
             outer_loop: OuterLoop::default(),
             mode: 0,
             ranked: Vec::new(),
@@ -101,10 +105,9 @@ impl LinkAdaptation {
         let schemes = self.predictor.schemes;
         let stored = packet.stored();
         let predict = |mcs: Mcs, copies: &Copies| {
-            let attempts = packet
-                .transfer
-                .remaining()
-                .min((slack / mcs.symbols(bytes) as f64) as u32);
+            // Every attempt but the last is followed by the wait for its verdict.
+            let fitting = (slack + self.ack_uses) / (mcs.symbols(bytes) as f64 + self.ack_uses);
+            let attempts = packet.transfer.remaining().min(fitting as u32);
             (attempts > 0).then(|| self.predictor.predict(mcs, bytes, copies, attempts))
         };
 

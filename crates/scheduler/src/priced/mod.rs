@@ -15,7 +15,7 @@ mod outer_loop;
 mod predictor;
 
 use lossvis_packet::Fragment;
-use lossvis_phy::{MAX_STREAMS, Route};
+use lossvis_phy::Route;
 
 use crate::{Context, Decision, Packet, PacketId, Policy, traffic::Traffic};
 use backlog::{Backlog, Entry};
@@ -90,22 +90,11 @@ pub struct Priced {
     channel_since: f64,
     /// How long the one before lasted. The present one is expected to last as long.
     channel_duration: f64,
-    /// What each stream sent last.
-    sent: [Option<Sent>; MAX_STREAMS],
 }
 
 // The first release had these. The error model that it shares, and only reads, would take them away.
 impl std::panic::UnwindSafe for Priced {}
 impl std::panic::RefUnwindSafe for Priced {}
-
-/// A copy that has gone on the air.
-#[derive(Clone, Copy)]
-struct Sent {
-    packet: PacketId,
-    stake: f64,
-    /// The chance that it was given to fail.
-    risk: f64,
-}
 
 impl Priced {
     /// The policy `deadline`: a slice's stake is the odds of its visibility, which stand for its
@@ -124,7 +113,6 @@ impl Priced {
             price: 0.0,
             channel_since: f64::NEG_INFINITY,
             channel_duration: f64::INFINITY,
-            sent: [None; MAX_STREAMS],
         }
     }
 
@@ -351,13 +339,7 @@ fn free_at(context: &Context, stream: &Stream) -> f64 {
 impl Policy for Priced {
     fn enqueue(&mut self, _context: &Context, packet: Packet) {
         // A retry keeps its stake, and is not counted into the traffic again.
-        let retried = self
-            .sent
-            .iter()
-            .flatten()
-            .find(|sent| sent.packet == packet.id())
-            .map(|sent| sent.stake);
-        let stake = retried.unwrap_or_else(|| self.observe(&packet));
+        let stake = packet.notes.stake.unwrap_or_else(|| self.observe(&packet));
         self.backlog.push(Entry::new(packet, stake));
         self.note_change();
     }
@@ -383,13 +365,10 @@ impl Policy for Priced {
                     .as_ref()
                     .map_or(0, |adaptation| adaptation.ranked[rank].index);
                 if free(stream)
-                    && let Some((entry, prediction)) = self.pick(context, rank)
+                    && let Some((mut entry, prediction)) = self.pick(context, rank)
                 {
-                    self.sent[stream] = Some(Sent {
-                        packet: entry.packet.id(),
-                        stake: entry.stake,
-                        risk: prediction.first_failure,
-                    });
+                    entry.packet.notes.stake = Some(entry.stake);
+                    entry.packet.notes.risk = Some(prediction.first_failure);
                     self.note_change();
                     return Decision::Send(entry.packet, Route::Stream(stream), prediction.mcs);
                 }
@@ -414,12 +393,12 @@ impl Policy for Priced {
     fn acknowledged(&mut self, context: &Context, route: Route, passed: bool) {
         if let Route::Stream(stream) = route
             && let Some(adaptation) = &mut self.adaptation
-            && let Some(sent) = self.sent[stream]
+            && let Some(risk) = context.acknowledged.risk
         {
             let snrs_moved =
                 adaptation
                     .outer_loop
-                    .update(context.mode(), stream, sent.risk, passed);
+                    .update(context.acknowledged.mode, stream, risk, passed);
             if snrs_moved {
                 self.is_adapted = false;
             }
