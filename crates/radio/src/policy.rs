@@ -25,6 +25,9 @@ pub enum PolicyKind {
     Oracle,
     /// The one in [`RadioSetup::own_policy`](crate::RadioSetup::own_policy).
     Own,
+    /// First in, first out at [`RadioSetup::mcs`](crate::RadioSetup::mcs). It needs that set, so it is not
+    /// among [`Self::ALL`].
+    Fixed,
 }
 
 impl PolicyKind {
@@ -49,6 +52,7 @@ impl PolicyKind {
             Self::Deadline => "deadline",
             Self::Oracle => "oracle",
             Self::Own => "own",
+            Self::Fixed => "fixed",
         }
     }
 

@@ -30,6 +30,10 @@ pub struct Delivery {
     pub sent_as: Option<(Route, Mcs)>,
     /// The payload that the receiver decoded; empty unless it was delivered.
     pub payload: Vec<u8>,
+    /// Whether the receiver has it, in time or not.
+    pub is_received: bool,
+    /// Whether it was delivered only thanks to packet FEC. A [`Radio`] has none.
+    pub is_recovered: bool,
 }
 
 impl Delivery {
@@ -44,6 +48,8 @@ impl Delivery {
             transmissions: 0,
             sent_as: None,
             payload: Vec::new(),
+            is_received: outcome == Outcome::Delivered,
+            is_recovered: false,
         }
     }
 }
@@ -52,6 +58,15 @@ struct Waiting {
     frame: Vec<u8>,
     soft: SoftBuffer,
     delivery: Delivery,
+    deadline: Option<Duration>,
+}
+
+/// An acknowledgement on its way back.
+struct Verdict {
+    packet: PacketId,
+    passed: bool,
+    /// The tick at which it arrives.
+    arrival: u64,
 }
 
 /// A transmission that is under way.
@@ -77,6 +92,10 @@ pub struct Radio {
     /// The tick up to which the link's precoder, channel and receiver hold.
     precoder_valid_until: u64,
     in_flight: Vec<Transmission>,
+    /// The ticks that an acknowledgement takes.
+    ack_ticks: u64,
+    verdicts: VecDeque<Verdict>,
+    /// The packets that the receiver lacks, and that have not been given up.
     waiting: BTreeMap<PacketId, Waiting>,
     finished: VecDeque<Delivery>,
     /// A buffer for the frame that the receiver decodes.
@@ -113,11 +132,16 @@ impl Radio {
             mode: 0,
             precoder_valid_until: 0,
             in_flight: Vec::new(),
+            ack_ticks: 0,
+            verdicts: VecDeque::new(),
             waiting: BTreeMap::new(),
             finished: VecDeque::new(),
             received: Vec::new(),
             spare_buffers: Vec::new(),
         };
+        if setup.has_feedback {
+            radio.ack_ticks = radio.tick_at(setup.ack_delay);
+        }
         radio.follow_channel()?;
         Ok(radio)
     }
@@ -141,6 +165,9 @@ impl Radio {
                     frame,
                     soft: SoftBuffer::default(),
                     delivery,
+                    deadline: header
+                        .deadline()
+                        .map(|deadline| arrival.saturating_add(deadline)),
                 },
             );
         }
@@ -151,7 +178,7 @@ impl Radio {
     pub fn run_until(&mut self, time: Duration) -> Result<(), Error> {
         let target = self.tick_at(time);
         while self.tick < target {
-            if self.waiting.is_empty() {
+            if self.waiting.is_empty() && self.verdicts.is_empty() {
                 // Nothing meets the blocks in between. The last two still show policies how long a
                 // block lasts.
                 self.tick = self
@@ -184,6 +211,11 @@ impl Radio {
     /// The packets that are waiting or in the air.
     pub fn backlog(&self) -> usize {
         self.waiting.len()
+            - self
+                .verdicts
+                .iter()
+                .filter(|verdict| !verdict.passed)
+                .count()
     }
 
     /// For how long at least one stream has been sending.
@@ -207,6 +239,7 @@ impl Radio {
         self.in_flight
             .iter()
             .map(|transmission| transmission.end)
+            .chain(self.verdicts.front().map(|verdict| verdict.arrival))
             .fold(self.next_change, u64::min)
             .max(self.tick)
     }
@@ -237,14 +270,52 @@ impl Radio {
                 .finish(grant.route, &mut packet.soft, &mut self.received)?;
             let payload = parse_frame(&self.received)
                 .map(|(_, payload)| payload.clone_into(&mut packet.delivery.payload));
-            self.scheduler
-                .acknowledge(self.now(), grant.packet, payload.is_ok())?;
+            let passed = payload.is_ok();
+            if passed {
+                self.receive(grant.packet);
+            }
+            self.scheduler.end_transmission(self.now(), grant.packet)?;
+            self.verdicts.push_back(Verdict {
+                packet: grant.packet,
+                passed,
+                arrival: self.tick + self.ack_ticks,
+            });
+            // With no delay, a verdict is heard before the next stream's transmission ends.
+            self.hear_verdicts()?;
         }
+        self.hear_verdicts()?;
 
         if self.tick >= self.next_change {
             self.follow_channel()?;
         }
         self.poll()
+    }
+
+    /// The receiver has the packet at once, however late the transmitter learns of that.
+    fn receive(&mut self, id: PacketId) {
+        let now = self.now();
+        let packet = self.waiting.get_mut(&id).expect("it was just decoded");
+        packet.delivery.is_received = true;
+        let is_late = packet.deadline.is_some_and(|deadline| now > deadline);
+        self.finish(
+            id,
+            if is_late {
+                Outcome::Late
+            } else {
+                Outcome::Delivered
+            },
+        );
+    }
+
+    fn hear_verdicts(&mut self) -> Result<(), Error> {
+        while let Some(verdict) = self
+            .verdicts
+            .pop_front_if(|verdict| verdict.arrival <= self.tick)
+        {
+            self.scheduler
+                .acknowledge(self.now(), verdict.packet, verdict.passed)?;
+        }
+        Ok(())
     }
 
     fn follow_channel(&mut self) -> Result<(), Error> {
@@ -313,10 +384,14 @@ impl Radio {
         Ok(())
     }
 
+    /// Ends a packet, unless its reception has.
     fn finish(&mut self, id: PacketId, outcome: Outcome) {
-        let Waiting {
+        let Some(Waiting {
             soft, mut delivery, ..
-        } = self.waiting.remove(&id).expect("a packet ends once");
+        }) = self.waiting.remove(&id)
+        else {
+            return;
+        };
         if delivery.transmissions > 0 {
             self.spare_buffers.push(soft);
         }

@@ -5,11 +5,11 @@ use std::{sync::Arc, time::Duration};
 use lossvis_mac::{Arq, Harq};
 use lossvis_phy::ofdm::{Band, Tdl};
 use lossvis_phy::{
-    Antennas, Channel, Code, Codebook, ErrorModel, Fading, PerTable, Precoder, Receiver, Snr,
+    Antennas, Channel, Code, Codebook, ErrorModel, Fading, Mcs, PerTable, Precoder, Receiver, Snr,
     SpatialStreams, nr,
 };
 use lossvis_scheduler::{
-    Baseline, Distribution, LinkConfig, Policy, Priced, RateMetric, Thresholds,
+    Baseline, Distribution, Fixed, LinkConfig, Policy, Priced, RateMetric, Thresholds,
 };
 
 use crate::{Error, Ofdm, OwnPolicy, PolicyKind, Trace};
@@ -110,6 +110,14 @@ pub struct RadioSetup {
     pub distribution: Distribution,
     /// What [`PolicyKind::Own`] stands for.
     pub own_policy: Option<OwnPolicy>,
+    /// The scheme of [`PolicyKind::Fixed`].
+    pub mcs: Option<Mcs>,
+    /// How long after a transmission's end the transmitter learns its verdict.
+    pub ack_delay: Duration,
+    /// Without feedback there are no acknowledgements, retries or channel reports, and the streams go out as
+    /// in [`SpatialStreams::open_loop`]: one, unless [`Self::streams`] says otherwise. An own policy is told
+    /// of them once, each with its share of Es/N0.
+    pub has_feedback: bool,
 }
 
 impl RadioSetup {
@@ -133,6 +141,9 @@ impl RadioSetup {
             rate_metric: RateMetric::default(),
             distribution: Distribution::default(),
             own_policy: None,
+            mcs: None,
+            ack_delay: Duration::ZERO,
+            has_feedback: true,
         }
     }
 
@@ -199,6 +210,27 @@ impl RadioSetup {
             }
         }
 
+        if self
+            .mcs
+            .is_some_and(|mcs| !self.code.schemes().contains(&mcs))
+        {
+            return refuse("the fixed MCS is no scheme of the link's code".to_owned());
+        }
+        if !self.has_feedback {
+            if !self.codebooks.is_empty() {
+                return refuse(
+                    "with no feedback the receiver cannot choose from a codebook".to_owned(),
+                );
+            }
+            let entries = vec![0.0.into(); self.antennas.tx() * self.antennas.rx()];
+            let streams = self.streams.unwrap_or(1);
+            SpatialStreams::open_loop(
+                &Channel::new(self.antennas, &entries)?,
+                streams,
+                self.receiver,
+                Snr(1.0),
+            )?;
+        }
         if self.modes(PolicyKind::Thresholds).is_empty() {
             return refuse(format!(
                 "no codebook has the shape for {} streams",
@@ -208,8 +240,26 @@ impl RadioSetup {
         Ok(())
     }
 
+    /// Checks that `policy` can run on this link.
+    pub fn check_policy(&self, policy: PolicyKind) -> Result<(), Error> {
+        let cause = match policy {
+            PolicyKind::Fixed if self.mcs.is_none() => {
+                "the policy `fixed` needs an --mcs".to_owned()
+            }
+            PolicyKind::Fixed | PolicyKind::Own => return Ok(()),
+            _ if self.has_feedback => return Ok(()),
+            _ => format!(
+                "the policy `{policy}` adapts to channel reports, and --feedback none has none; use --policy fixed with an --mcs"
+            ),
+        };
+        Err(Error::Input(cause))
+    }
+
     /// The numbers of streams that `policy` may choose among.
     pub(crate) fn modes(&self, policy: PolicyKind) -> Vec<usize> {
+        if !self.has_feedback {
+            return vec![self.streams.unwrap_or(1)];
+        }
         let least = self
             .streams
             .filter(|_| !policy.chooses_freely())
@@ -299,7 +349,9 @@ impl RadioSetup {
             self.arq,
             self.error_model.clone(),
         )?;
-        Ok(link.with_code(self.code)?)
+        Ok(link
+            .with_code(self.code)?
+            .with_ack_delay(self.has_feedback.then_some(self.ack_delay)))
     }
 
     /// What results call a policy.
@@ -309,7 +361,9 @@ impl RadioSetup {
     }
 
     pub(crate) fn policy(&self, kind: PolicyKind, seed: u64) -> Result<Box<dyn Policy>, Error> {
+        self.check_policy(kind)?;
         Ok(match kind {
+            PolicyKind::Fixed => Box::new(Fixed::new(self.mcs.expect("that was just checked"))),
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
             PolicyKind::Thresholds => {

@@ -17,7 +17,7 @@ pub(super) trait Carrier: Send {
     fn report(&mut self, block: u64) -> Result<Vec<Vec<Snr>>, Error>;
 
     /// Sets `link` to the reported precoder of `mode`, with the true channel of `block` and the
-    /// receiver for both. A mode that is not on offer changes nothing.
+    /// receiver for both. A mode that is not on offer changes nothing. With no feedback there is no precoder.
     ///
     /// Returns for how many channel uses from `channel_use` on that receiver holds.
     fn set_precoder(

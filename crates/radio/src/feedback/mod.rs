@@ -18,7 +18,10 @@ use wideband::Wideband;
 pub(super) struct Feedback {
     carrier: Box<dyn Carrier>,
     coherence: Duration,
-    delay: Duration,
+    /// How late reports come, if there are any.
+    delay: Option<Duration>,
+    /// With none, what the transmitter assumes, until it has been told that.
+    assumed: Option<Vec<Snr>>,
     /// The block that the channel is in.
     block: u64,
     /// The latest block that has been reported to the transmitter.
@@ -32,6 +35,7 @@ impl Feedback {
         snr: Snr,
         seed: u64,
     ) -> Result<Self, Error> {
+        let assumed = (!setup.has_feedback).then(|| vec![Snr(snr.0 / modes[0] as f64); modes[0]]);
         let carrier: Box<dyn Carrier> = match &setup.ofdm {
             Some(ofdm) => Box::new(Wideband::new(setup, ofdm, modes, snr, seed)?),
             None => Box::new(Narrowband::new(setup, modes, snr, seed)?),
@@ -39,7 +43,8 @@ impl Feedback {
         Ok(Self {
             carrier,
             coherence: setup.coherence,
-            delay: setup.feedback_delay,
+            delay: setup.has_feedback.then_some(setup.feedback_delay),
+            assumed,
             block: 0,
             reported: None,
         })
@@ -55,8 +60,10 @@ impl Feedback {
 
     /// When the channel, or the transmitter's knowledge of it, changes next.
     pub(super) fn next_change(&self) -> Duration {
-        let report = self.reported.map_or(Duration::ZERO, |reported| {
-            self.start_of(reported + 1) + self.delay
+        let report = self.delay.map_or(Duration::MAX, |delay| {
+            self.reported.map_or(Duration::ZERO, |reported| {
+                self.start_of(reported + 1) + delay
+            })
         });
         report.min(self.start_of(self.block + 1))
     }
@@ -65,7 +72,14 @@ impl Feedback {
     /// first block from the start.
     pub(super) fn advance(&mut self, now: Duration) -> Result<Option<ChannelState>, Error> {
         self.block = block_at(now, self.coherence);
-        let reported = block_at(now.saturating_sub(self.delay), self.coherence);
+        let Some(delay) = self.delay else {
+            return Ok(self
+                .assumed
+                .take()
+                .map(|mode| ChannelState::new(vec![mode]))
+                .transpose()?);
+        };
+        let reported = block_at(now.saturating_sub(delay), self.coherence);
         if self.reported.replace(reported) == Some(reported) {
             return Ok(None);
         }

@@ -1,6 +1,6 @@
 //! One carrier.
 
-use lossvis_phy::{Channel, Link, Precoder, Snr};
+use lossvis_phy::{Channel, Link, Precoder, Snr, SpatialStreams};
 
 use super::carrier::Carrier;
 use crate::Error;
@@ -67,7 +67,14 @@ impl Carrier for Narrowband {
         _: u64,
     ) -> Result<u64, Error> {
         self.draw(block);
-        if let Some(precoder) = self
+        if !self.setup.has_feedback {
+            link.set_streams(SpatialStreams::open_loop(
+                &self.channel,
+                mode,
+                self.setup.receiver,
+                self.snr,
+            )?)?;
+        } else if let Some(precoder) = self
             .precoders
             .iter()
             .find(|precoder| precoder.streams() == mode)

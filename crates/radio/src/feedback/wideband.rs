@@ -42,6 +42,7 @@ struct Mode {
 
 pub(super) struct Wideband {
     receiver: Receiver,
+    has_feedback: bool,
     timeline: Timeline,
     ageing: Option<Ageing>,
     snr: Snr,
@@ -87,6 +88,7 @@ impl Wideband {
         };
         Ok(Self {
             receiver: setup.receiver,
+            has_feedback: setup.has_feedback,
             ageing: timeline.ageing(derive_seed(seed, u64::MAX))?,
             timeline,
             snr,
@@ -194,9 +196,10 @@ impl Carrier for Wideband {
         channel_use: u64,
     ) -> Result<u64, Error> {
         let is_wanted = |precoding: &Precoding| precoding.streams() == mode;
-        let Some(wanted) = self.precodings.iter().position(is_wanted) else {
+        let wanted = self.precodings.iter().position(is_wanted);
+        if self.has_feedback && wanted.is_none() {
             return Ok(u64::MAX);
-        };
+        }
 
         let ofdm = self.timeline.ofdm();
         let mut sample = block;
@@ -212,7 +215,12 @@ impl Carrier for Wideband {
         }
 
         let band = self.timeline.band(sample)?;
-        link.set_band(self.streams(&band, estimate.as_ref(), &self.precodings[wanted])?)?;
+        link.set_band(match wanted {
+            Some(wanted) => self.streams(&band, estimate.as_ref(), &self.precodings[wanted])?,
+            None => {
+                BandStreams::open_loop(&band, estimate.as_ref(), mode, self.receiver, self.snr)?
+            }
+        })?;
         Ok(valid_for)
     }
 }
