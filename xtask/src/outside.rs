@@ -22,10 +22,11 @@ const VIDEO: &[&str] = &["ffmpeg-sys-next", "h264-reader"];
 
 /// A crate's example that is built as a program of its own: the project crates that it names, its
 /// own first, and what must not be among its dependencies.
-const PROGRAMS: [(&str, &[&str], &[&str]); 9] = [
+const PROGRAMS: [(&str, &[&str], &[&str]); 10] = [
     ("own_framing", &["packet"], NATIVE),
     ("own_decoder", &["app"], NATIVE),
     ("own_radio", &["mac", "packet"], NATIVE),
+    ("own_broadcast", &["mac", "packet"], NATIVE),
     ("own_router", &["rtp", "packet"], NATIVE),
     ("own_camera", &["rtp"], NATIVE),
     ("own_channel", &["phy"], VIDEO),
@@ -88,6 +89,7 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
         let folder = top.join(example);
         let features: &[&str] = match example {
             "own_camera" => &["header-tagger"],
+            "own_broadcast" => &["fec"],
             _ => &[],
         };
         let examples = root().join("crates").join(layer).join("examples");

@@ -10,7 +10,7 @@ const CRC_BYTES: usize = 4;
 /// The bytes that a frame adds to its payload: the header and the CRC.
 pub const FRAME_OVERHEAD: usize = Header::BYTES + CRC_BYTES;
 
-fn check_length(header: Header, payload: &[u8]) -> Result<(), Error> {
+pub(crate) fn check_length(header: Header, payload: &[u8]) -> Result<(), Error> {
     let announced = usize::from(header.length());
     let actual = payload.len();
     if announced == actual {

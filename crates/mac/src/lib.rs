@@ -1,14 +1,18 @@
 #![doc = include_str!("../README.md")]
 
 mod arq;
+#[cfg(feature = "fec")]
+mod fec;
 mod frame;
 mod transfer;
 
 pub use arq::{Arq, Harq};
+#[cfg(feature = "fec")]
+pub use fec::{Fec, FecDecoder, FecEncoder, FecPacket, FecWeighting, Restored};
 pub use frame::{FRAME_OVERHEAD, emit_frame, parse_frame};
 pub use transfer::{Transfer, Verdict};
 
-/// Why a frame was refused.
+/// Why a frame or a setting was refused.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -29,4 +33,7 @@ pub enum Error {
         /// The length of the payload.
         actual: usize,
     },
+    /// Packet FEC cannot use a setting or a packet.
+    #[error("packet FEC: {0}")]
+    Fec(&'static str),
 }

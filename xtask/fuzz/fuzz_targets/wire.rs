@@ -1,4 +1,4 @@
-//! Packet headers, MAC frames, RTP extensions and RTP payloads.
+//! Packet headers, MAC frames, packet FEC, RTP extensions and RTP payloads.
 #![no_main]
 
 use lossvis_app::payload;
@@ -10,6 +10,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         assert_eq!(header.emit(), bytes[..Header::BYTES]);
     }
     let _ = lossvis_mac::parse_frame(bytes);
+    let mut decoder = lossvis_mac::FecDecoder::new(lossvis_mac::Fec::new(1, 2).unwrap());
+    for payload in bytes.split(|&byte| byte == 0xff) {
+        let visibility = Quantizer::default().quantize(Visibility::MAX);
+        let _ = decoder.push(Header::new(0, payload.len() as u16, visibility), payload);
+    }
     let tag = Tag {
         visibility: Quantizer::default().quantize(Visibility::MAX),
         fragment: Fragment::First,
