@@ -121,16 +121,14 @@ impl Walk<'_> {
 
 #[cfg(test)]
 mod tests {
-    use std::path::Path;
-
     use super::*;
     use crate::AnnexB;
     use crate::hevc::{NalHeader, ParameterSets};
 
     /// Checks that each segment of `stream` ends where the encoder has started the next, and counts them.
-    fn check_ends(name: &Path) -> usize {
+    fn check_ends(stream: &[u8]) -> usize {
         let mut splitter = AnnexB::default();
-        splitter.push(&std::fs::read(name).unwrap()).unwrap();
+        splitter.push(stream).unwrap();
         splitter.flush();
         let (mut sets, mut reader, mut due, mut count) = (ParameterSets::default(), None, 0, 0);
         while let Some(nal) = splitter.pop() {
@@ -139,11 +137,10 @@ mod tests {
                 sets.read(header.nal_type, &nal).unwrap().unwrap();
             } else if header.layer == 0 && header.nal_type.is_slice() {
                 let segment = Segment::parse(header, &nal, &sets).unwrap().unwrap();
-                assert_eq!(segment.start, due, "{name:?}, segment {count}");
+                assert_eq!(segment.start, due, "segment {count}");
                 reader = SliceReader::new(&segment).or(reader);
                 let end = reader.as_mut().unwrap().end_of(&segment, &nal);
-                due = end.unwrap_or_else(|| panic!("{name:?}, segment {count}"))
-                    % segment.tiles.units();
+                due = end.unwrap_or_else(|| panic!("segment {count}")) % segment.tiles.units();
                 count += 1;
             }
         }
@@ -152,26 +149,12 @@ mod tests {
 
     #[test]
     fn a_segment_ends_where_its_encoder_started_the_next() {
-        let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../..");
-        let media =
-            std::env::var_os("LOSSVIS_MEDIA").map_or(root.join("../shared/media"), Into::into);
-        let real = std::fs::read_dir(media.join("hevc"))
-            .inspect_err(|_| eprintln!("skipped the real streams: there is no test media"));
-        let files = std::fs::read_dir(root.join("testdata/hevc"))
-            .unwrap()
-            .chain(real.into_iter().flatten());
-        let is_bare = |path: &std::path::PathBuf| {
-            path.extension().is_some_and(|ending| {
-                ["265", "h265", "hvc", "bit"]
-                    .iter()
-                    .any(|bare| ending == *bare)
-            })
-        };
-        let segments: usize = files
-            .map(|file| file.unwrap().path())
-            .filter(is_bare)
-            .map(|path| check_ends(&path))
-            .sum();
+        let streams: [&[u8]; 3] = [
+            include_bytes!("../../../../../testdata/hevc/slices.265"),
+            include_bytes!("../../../../../testdata/hevc/open-gop.265"),
+            include_bytes!("../../../../../testdata/hevc/lossless-units.265"),
+        ];
+        let segments: usize = streams.into_iter().map(check_ends).sum();
         assert!(segments > 100, "{segments}");
     }
 }
