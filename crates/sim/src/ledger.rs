@@ -104,6 +104,7 @@ impl Ledger {
         let bits = 8.0 * f64::from(header.length());
         self.offered_bits += bits;
         figures.transmissions += f64::from(delivery.transmissions);
+        figures.recovered += u64::from(delivery.is_recovered);
         figures.late += u64::from(delivery.outcome == Outcome::Late);
 
         if delivery.outcome == Outcome::Delivered {
@@ -124,8 +125,9 @@ impl Ledger {
         }
     }
 
-    /// For a video of this `duration`. With no `busy_time`, nothing is known of the air.
-    pub(crate) fn close(mut self, duration: Duration, busy_time: Option<Duration>) -> Account {
+    /// For a video of this `duration`, once `transport` has ended all its packets.
+    pub(crate) fn close(mut self, duration: Duration, transport: &dyn Transport) -> Account {
+        let busy_time = transport.busy_time();
         self.account
             .packets
             .sort_by_key(|record| record.delivery.index);
@@ -137,7 +139,13 @@ impl Ledger {
         figures.busy_throughput_bps = busy_time.map_or(f64::NAN, |busy| {
             self.delivered_bits / busy.as_secs_f64().max(1e-9)
         });
-        if busy_time.is_none() {
+        figures.air_share = busy_time.map_or(f64::NAN, |busy| busy.div_duration_f64(duration));
+        if let Some(parity) = transport.parity() {
+            figures.parity_packets = parity.packets;
+            figures.fec_bps = 8.0 * parity.bytes as f64 / duration.as_secs_f64();
+            figures.transmissions += parity.transmissions as f64;
+        }
+        if !transport.counts_transmissions() {
             figures.transmissions = f64::NAN;
         }
         self.account

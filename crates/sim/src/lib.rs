@@ -28,5 +28,5 @@ pub use sender::{EncoderSetup, FrameLog, Rate, Repair};
 pub use simulation::Simulation;
 pub use statistics::{Curve, CurvePoint, Requirement, Scores, Summary, spearman};
 pub use system::{SenderSetup, System, TransportSetup};
-pub use transport::{LoggedPacket, PacketLog};
+pub use transport::{LoggedPacket, LossModel, PacketLog};
 pub use trial::Featured;

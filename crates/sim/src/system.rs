@@ -3,16 +3,17 @@
 use std::time::Duration;
 
 use lossvis_app::{Codec, Packetizer};
+use lossvis_mac::{Fec, FecWeighting};
 use lossvis_media::{Concealment, SourceVideo};
-use lossvis_packet::Quantizer;
+use lossvis_packet::{Quantizer, Scale};
 use lossvis_phy::Decibels;
 
 use crate::receiver::{PREVIEW_SECONDS, Recorder};
 use crate::sender::{Live, Logged, Recorded, Sender};
-use crate::transport::{Oracle, Playback, Transport};
+use crate::transport::{Lossy, Oracle, Playback, Protected, Transport, plain_radio};
 use crate::{
-    Clip, EncoderSetup, Error, PacketLog, PolicyKind, Radio, RadioSetup, Rate, RecordOptions,
-    Reference,
+    Clip, EncoderSetup, Error, LossModel, PacketLog, PolicyKind, Radio, RadioSetup, Rate,
+    RecordOptions, Reference,
 };
 
 /// However short a fade is, what it loses is taken to mar the picture for this many seconds.
@@ -38,6 +39,8 @@ pub enum TransportSetup<'a> {
     Radio(Box<RadioSetup>, PolicyKind),
     /// Someone else's network. Its log has the packets too, and SNR and seed change nothing.
     Log(&'a PacketLog),
+    /// Random losses with no radio. The SNR changes nothing.
+    Loss(LossModel),
 }
 
 /// A sender, a transport and a receiver.
@@ -50,6 +53,8 @@ pub struct System<'a> {
     pub sender: SenderSetup<'a>,
     /// How slices become packets, with their deadline.
     pub packetizer: Packetizer,
+    /// Packet FEC, at both ends of the transport.
+    pub fec: Option<Fec>,
     /// The transport.
     pub transport: TransportSetup<'a>,
     /// How the receiver fills holes.
@@ -132,39 +137,38 @@ impl<'a> SenderSetup<'a> {
 }
 
 impl TransportSetup<'_> {
-    /// The name of its policy, or `replay`.
+    /// The name of its policy, `loss` or `replay`.
     pub fn name(&self) -> &str {
         match self {
             Self::Radio(link, policy) => link.policy_name(*policy),
             Self::Log(_) => "replay",
+            Self::Loss(_) => "loss",
         }
     }
 
-    /// A log has no policy, and counts as one that reads nothing.
+    /// With no radio there is no policy, which counts as one that reads nothing.
     pub(crate) fn policy(&self) -> PolicyKind {
         match self {
             Self::Radio(_, policy) => *policy,
-            Self::Log(_) => PolicyKind::BlindPlain,
+            Self::Log(_) | Self::Loss(_) => PolicyKind::BlindPlain,
         }
     }
 
-    /// The link as it is before any policy, for measuring what it can carry.
-    pub(crate) fn plain_radio(&self, snr: Decibels, seed: u64) -> Result<Radio, Error> {
+    pub(crate) fn link(&self) -> Option<&RadioSetup> {
         match self {
-            Self::Radio(link, _) => Radio::new(link, PolicyKind::BlindPlain, snr, seed),
-            Self::Log(_) => Err(Error::Input(
-                "a log does not tell what its link can carry".to_owned(),
-            )),
+            Self::Radio(link, _) => Some(link),
+            Self::Log(_) | Self::Loss(_) => None,
         }
     }
 
-    pub(crate) fn open(&self, snr: Decibels, seed: u64) -> Result<Box<dyn Transport + '_>, Error> {
+    fn open(&self, snr: Decibels, seed: u64) -> Result<Box<dyn Transport + '_>, Error> {
         Ok(match self {
-            Self::Radio(_, PolicyKind::Oracle) => {
-                Box::new(Oracle::new(self.plain_radio(snr, seed)?))
+            Self::Radio(link, PolicyKind::Oracle) => {
+                Box::new(Oracle::new(plain_radio(link, snr, seed)?))
             }
             Self::Radio(link, policy) => Box::new(Radio::new(link, *policy, snr, seed)?),
             Self::Log(log) => Box::new(Playback::new(log)),
+            Self::Loss(model) => Box::new(Lossy::new(*model, seed)),
         })
     }
 }
@@ -177,6 +181,7 @@ impl<'a> System<'a> {
             concealment: Concealment::usual_for(sender.codec()),
             sender,
             packetizer: Packetizer::new(Quantizer::default()),
+            fec: None,
             transport,
         }
     }
@@ -184,55 +189,103 @@ impl<'a> System<'a> {
     /// Checks that its parts can work together.
     pub fn check(&self) -> Result<(), Error> {
         self.concealment.check(self.sender.codec())?;
-        match (&self.sender, &self.transport) {
-            (SenderSetup::Recorded(_), TransportSetup::Radio(link, _)) => link.check(),
-            (SenderSetup::Recorded(clip), TransportSetup::Log(log)) => {
-                log.check(clip.slices().len())
-            }
-            (SenderSetup::Live(_, encoder), TransportSetup::Radio(link, policy)) => {
-                encoder.check(self.packetizer.deadline(), *policy, self.concealment)?;
-                link.check()
-            }
-            (SenderSetup::Live(..), TransportSetup::Log(_)) => Err(Error::Input(
-                "a live sender makes packets of its own, which no log has".to_owned(),
-            )),
+        let policy = self.transport.policy();
+        if let Some(link) = self.transport.link() {
+            link.check()?;
+            link.check_policy(policy)?;
         }
+        let weighting = self.fec.map(|fec| fec.weighting);
+        let refuse = |cause: &str| Err(Error::Input(cause.to_owned()));
+        match (&self.sender, &self.transport) {
+            _ if weighting == Some(FecWeighting::FrameType)
+                && self.packetizer.scale() != Scale::Wide =>
+            {
+                refuse(
+                    "only headers on the wide scale tell a slice's type, which --fec-weighting frame-type goes by",
+                )
+            }
+            (SenderSetup::Recorded(clip), TransportSetup::Log(log)) => {
+                log.check(clip.slices().len(), self.fec.is_some())
+            }
+            (SenderSetup::Recorded(_), _) => Ok(()),
+            (SenderSetup::Live(..), TransportSetup::Log(_)) => {
+                refuse("a live sender makes packets of its own, which no log has")
+            }
+            (SenderSetup::Live(_, encoder), transport) => {
+                encoder.check(self.packetizer.deadline(), policy, self.concealment)?;
+                match transport.link() {
+                    Some(link) if !link.has_feedback => encoder.check_one_way(),
+                    None if matches!(encoder.rate, Rate::Adaptive { .. }) => refuse(
+                        "--loss has no capacity to adapt to; use --sender fixed with a --bitrate",
+                    ),
+                    _ => Ok(()),
+                }
+            }
+        }
+    }
+
+    /// Whether anything between its sender and its receiver makes use of the headers' visibility.
+    pub(crate) fn reads_visibility(&self) -> bool {
+        self.transport.policy().reads_visibility()
+            || self
+                .fec
+                .is_some_and(|fec| fec.weighting == FecWeighting::Visibility)
+    }
+
+    /// The transport of one trial, between the two ends of its FEC.
+    pub(crate) fn open_transport(
+        &self,
+        snr: Decibels,
+        seed: u64,
+    ) -> Result<Box<dyn Transport + '_>, Error> {
+        let transport = self.transport.open(snr, seed)?;
+        Ok(match self.fec {
+            Some(fec) => Box::new(Protected::new(fec, transport)),
+            None => transport,
+        })
     }
 
     /// The sender of one trial, which keeps its slices if it `is_featured`.
     pub(crate) fn open_sender(&self, is_featured: bool) -> Result<Box<dyn Sender + '_>, Error> {
         let packetizer = self.packetizer.clone();
         Ok(match (&self.sender, &self.transport) {
-            (SenderSetup::Recorded(_), TransportSetup::Log(log)) => Box::new(Logged(Some(log))),
-            (SenderSetup::Recorded(clip), _) => Box::new(Recorded::new(clip, packetizer)?),
-            (SenderSetup::Live(source, encoder), transport) => {
-                let marks_packets = transport.policy().reads_visibility();
-                Box::new(Live::new(
-                    source,
-                    encoder,
-                    packetizer,
-                    marks_packets,
-                    is_featured,
-                )?)
+            // Recovery needs the real bytes, which a log does not have.
+            (SenderSetup::Recorded(_), TransportSetup::Log(log)) if self.fec.is_none() => {
+                Box::new(Logged(Some(log)))
             }
+            (SenderSetup::Recorded(clip), _) => Box::new(Recorded::new(clip, packetizer)?),
+            (SenderSetup::Live(source, encoder), _) => Box::new(Live::new(
+                source,
+                encoder,
+                packetizer,
+                self.reads_visibility(),
+                is_featured,
+            )?),
         })
     }
 
     /// How many independent states of the channel one run meets.
     pub(crate) fn fades(&self) -> f64 {
-        let TransportSetup::Radio(link, _) = &self.transport else {
-            return 1.0;
+        let seconds = self.sender.duration().as_secs_f64();
+        let states = match &self.transport {
+            TransportSetup::Radio(link, _) => {
+                let by_doppler = link
+                    .channel
+                    .doppler_hz
+                    .map_or(0.0, |hertz| COHERENCE_PERIODS / hertz);
+                seconds / link.coherence.as_secs_f64().max(by_doppler)
+            }
+            // A live sender makes at least one packet of each frame.
+            TransportSetup::Loss(model) => model.draws(
+                self.sender
+                    .clip()
+                    .map_or(self.sender.frames() as f64, |clip| {
+                        clip.slices().len() as f64
+                    }),
+            ),
+            TransportSetup::Log(_) => 1.0,
         };
-        let by_doppler = link
-            .channel
-            .doppler_hz
-            .map_or(0.0, |hertz| COHERENCE_PERIODS / hertz);
-        let seconds = link
-            .coherence
-            .as_secs_f64()
-            .max(by_doppler)
-            .max(SHORTEST_HARM);
-        (self.sender.duration().as_secs_f64() / seconds).max(1.0)
+        states.min(seconds / SHORTEST_HARM).max(1.0)
     }
 
     pub(crate) fn warn_of_missed_rate(&self, made_bps: f64) {

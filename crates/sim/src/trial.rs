@@ -7,7 +7,7 @@ use crate::ledger::{Account, Ledger};
 use crate::receiver::{Receiver, Recorder};
 use crate::sender::SenderLog;
 use crate::statistics::Measurement;
-use crate::transport::Capacity;
+use crate::transport::{Capacity, plain_radio};
 use crate::{
     Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress,
     RecordOptions, Recording, SliceRecord, System,
@@ -72,7 +72,7 @@ impl<'a> Trial<'a> {
     pub(crate) fn send(self, progress: &dyn Progress) -> Result<Sent<'a>, Error> {
         let system = self.system;
         let mut sender = system.open_sender(self.record.is_some())?;
-        let mut transport = system.transport.open(self.snr, self.seed)?;
+        let mut transport = system.open_transport(self.snr, self.seed)?;
         let frame_rate = system.sender.frame_rate();
         let recorder = self
             .record
@@ -95,8 +95,11 @@ impl<'a> Trial<'a> {
         let mut log = sender.take_log();
         // An encoder's log is drawn over what the link could have carried. A second radio, with the
         // same channel and always busy, measures that.
-        if self.record.is_some() && !log.frames.is_empty() {
-            let mut radio = system.transport.plain_radio(self.snr, self.seed)?;
+        if self.record.is_some()
+            && !log.frames.is_empty()
+            && let Some(link) = system.transport.link()
+        {
+            let mut radio = plain_radio(link, self.snr, self.seed)?;
             let capacity = Capacity::for_display(&mut radio, system.sender.duration())?;
             log.frames
                 .iter_mut()
@@ -104,7 +107,7 @@ impl<'a> Trial<'a> {
         }
         Ok(Sent {
             trial: self,
-            account: ledger.close(system.sender.duration(), transport.busy_time()),
+            account: ledger.close(system.sender.duration(), transport.as_ref()),
             log,
             receiver,
         })

@@ -215,11 +215,13 @@ fn in_hevc_too_measured_damage_is_that_of_each_loss_alone() {
     let together = clip
         .measure_damage(&slices, Concealment::Mend, &())
         .unwrap();
+    // A slice that skips all its blocks is mended into just what it was.
+    assert!(together.iter().filter(|&&damage| damage > 0.0).count() > slices.len() / 2);
     for (&slice, damage) in slices.iter().zip(together) {
         let frames = clip.view([slice], Concealment::Mend).unwrap();
         let alone: f64 = frames.iter().map(|frame| 1.0 - frame.decoded.ms_ssim).sum();
         assert!(
-            alone > 0.0 && (damage - alone).abs() < 1e-6,
+            (damage - alone).abs() < 1e-6,
             "slice {slice}: {damage} against {alone}"
         );
     }

@@ -426,6 +426,15 @@ impl<'a> Experiment<'a> {
     /// Each system has SNRs of its own, among them two neighbours on either side of the target.
     pub fn search(&self, progress: &dyn Progress) -> Result<Results, Error> {
         self.check(1)?;
+        if self
+            .systems
+            .iter()
+            .any(|system| system.transport.link().is_none())
+        {
+            return Err(Error::Input(
+                "a search needs a radio, since nothing else has an Es/N0".to_owned(),
+            ));
+        }
         let target = self
             .target
             .ok_or_else(|| Error::Input("a search needs a target".to_owned()))?;

@@ -138,6 +138,20 @@ impl EncoderSetup {
         Err(Error::Input(cause.to_owned()))
     }
 
+    /// Checks that it waits for no reports, as on a link with no way back.
+    pub fn check_one_way(&self) -> Result<(), Error> {
+        let cause = match self.rate {
+            Rate::Adaptive { .. } => {
+                "an adaptive sender follows reports, and --feedback none has none; use --sender fixed with a --bitrate"
+            }
+            _ if self.repair.listens() => {
+                "that repair answers reports of loss, and --feedback none has none; use --repair none or refresh"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Input(cause.to_owned()))
+    }
+
     /// The texts hold no figure, so that a grid or a sweep gives each once.
     pub(crate) fn warn_of_missed_rate(&self, made_bps: f64, duration: Duration) {
         let Rate::Fixed(rate) = self.rate else { return };

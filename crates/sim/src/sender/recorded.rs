@@ -5,6 +5,7 @@ use std::io::{BufReader, Read};
 use std::time::Duration;
 
 use lossvis_app::{Packet, Packetizer};
+use lossvis_mac::{Fec, FecEncoder, FecPacket};
 use lossvis_packet::Scale;
 
 use super::stage::{Sender, count_from};
@@ -98,5 +99,50 @@ impl Clip {
         }
         *packetizer = sender.packetizer;
         Ok(())
+    }
+
+    /// The packets that leave at each time, with the parity of `fec`. None has arrived.
+    pub fn departures(
+        &self,
+        packetizer: &Packetizer,
+        fec: Option<Fec>,
+    ) -> Result<Vec<Vec<LoggedPacket>>, Error> {
+        let mut encoder = fec.map(FecEncoder::new);
+        let mut all = Vec::new();
+        let protected = |encoder: &mut FecEncoder, video: &[Packet]| {
+            let mut slices = video.iter().map(|packet| packet.slices.clone());
+            let logged = |packet: FecPacket| {
+                let slices = if packet.is_parity {
+                    None
+                } else {
+                    slices.next()
+                };
+                LoggedPacket::new(packet.header, slices.unwrap_or_default(), packet.time)
+            };
+            std::iter::from_fn(|| encoder.pop())
+                .map(logged)
+                .collect::<Vec<_>>()
+        };
+        self.for_each_frame(&mut packetizer.clone(), |sent, packets| {
+            all.push(if let Some(encoder) = &mut encoder {
+                let bytes: Vec<_> = packets
+                    .iter()
+                    .map(|packet| (packet.header, &packet.payload[..]))
+                    .collect();
+                encoder.push(sent, &bytes)?;
+                protected(encoder, &packets)
+            } else {
+                packets
+                    .into_iter()
+                    .map(|packet| LoggedPacket::new(packet.header, packet.slices, sent))
+                    .collect()
+            });
+            Ok(())
+        })?;
+        all.extend(encoder.map(|mut encoder| {
+            encoder.finish();
+            protected(&mut encoder, &[])
+        }));
+        Ok(all)
     }
 }

@@ -66,7 +66,7 @@ impl Scores {
 pub struct Summary {
     /// The system's name.
     pub name: String,
-    /// The name of its policy, or `replay`.
+    /// The name of its policy, `loss` or `replay`.
     pub transport_name: String,
     /// The bit rate that its encoder was given here, if it has one.
     pub rate: Option<Rate>,
@@ -88,7 +88,7 @@ pub struct Summary {
     pub lost: Estimate,
     /// Those of them that missed their deadline.
     pub late: f64,
-    /// The transmissions, retries included. NaN for a log.
+    /// The transmissions, retries and parity included. NaN for a log.
     pub transmissions: f64,
     /// MS-SSIM against the loss-free decode, over all frames.
     pub ms_ssim: Estimate,
@@ -103,7 +103,7 @@ pub struct Summary {
     pub against_raw: Option<(f64, f64)>,
     /// Delivered payload over the length of the clip, or until the last delivery if that is later.
     pub throughput_bps: f64,
-    /// Delivered payload over the time in which the link was sending. NaN for a log.
+    /// Delivered payload over the time in which the link was sending. NaN with no radio.
     pub busy_throughput_bps: f64,
     /// The mean, 95th percentile and maximum of the time from arrival to delivery, in seconds.
     /// `None` if nothing arrived.
@@ -118,6 +118,15 @@ pub struct Summary {
     pub offered_bps: f64,
     /// The frames that a live sender made in answer to a loss.
     pub repairs: f64,
+    /// The packets that missed their deadline or never came, and that FEC made good in time. They are
+    /// not among those [`Self::lost`].
+    pub recovered: f64,
+    /// The packets that FEC has added. They are not among [`Self::packets`].
+    pub parity_packets: f64,
+    /// The payload that it has added, over the length of the clip.
+    pub fec_bps: f64,
+    /// The time for which the link was sending, over the length of the clip. NaN with no radio.
+    pub air_share: f64,
 }
 
 impl Summary {
@@ -178,6 +187,10 @@ impl Summary {
                 .fold(0.0, f64::max),
             offered_bps: mean(each(&|run| run.transport.offered_bps)),
             repairs: mean(each(&|run| run.repairs as f64)),
+            recovered: mean(each(&|run| run.transport.recovered as f64)),
+            parity_packets: mean(each(&|run| run.transport.parity_packets as f64)),
+            fec_bps: mean(each(&|run| run.transport.fec_bps)),
+            air_share: mean(each(&|run| run.transport.air_share)),
         }
     }
 

@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use lossvis_mac::FRAME_OVERHEAD;
 use lossvis_packet::{Header, Quantizer, Visibility};
+use lossvis_phy::Decibels;
 use lossvis_scheduler::Outcome;
 
-use crate::{Error, Radio};
+use crate::{Error, PolicyKind, Radio, RadioSetup};
 
 /// The packets that the radio has waiting: more than its streams.
 const BACKLOG: usize = 16;
@@ -14,6 +15,16 @@ const BACKLOG: usize = 16;
 const DISPLAY_BYTES: usize = 500;
 /// It is shown as a mean over this long.
 const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
+
+/// `link` under a policy that knows nothing of the video, for measuring what it can carry.
+pub(crate) fn plain_radio(link: &RadioSetup, snr: Decibels, seed: u64) -> Result<Radio, Error> {
+    let policy = match link.mcs {
+        _ if link.has_feedback => PolicyKind::BlindPlain,
+        Some(_) => PolicyKind::Fixed,
+        None => PolicyKind::Own,
+    };
+    Radio::new(link, policy, snr, seed)
+}
 
 /// The bits that the link has carried at each of some moments.
 pub(crate) struct Capacity(Vec<(Duration, f64)>);

@@ -1,5 +1,6 @@
 //! Someone else's network, as its log tells of it.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -16,7 +17,7 @@ use crate::{Delivery, Error};
 pub struct LoggedPacket {
     /// Its header.
     pub header: Header,
-    /// The slices that it carries or is part of.
+    /// The slices that it carries or is part of. Parity has none.
     pub slices: Range<usize>,
     /// When it left.
     pub sent: Duration,
@@ -40,7 +41,8 @@ impl LoggedPacket {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct PacketLog {
-    /// They need not be those that our packetizer makes.
+    /// They need not be those that our packetizer makes, unless the system has FEC: then they are
+    /// [those](crate::Clip::departures) of its packetizer and its code.
     pub packets: Vec<LoggedPacket>,
     /// The time that a packet has from its sending.
     pub deadline: Option<Duration>,
@@ -48,12 +50,17 @@ pub struct PacketLog {
 
 impl PacketLog {
     /// A slice that no packet carries would never count as lost.
-    pub(crate) fn check(&self, slices: usize) -> Result<(), Error> {
+    pub(crate) fn check(&self, slices: usize, has_parity: bool) -> Result<(), Error> {
         let reach = |end: usize, packet: &LoggedPacket| {
             (packet.slices.start <= end && !packet.slices.is_empty())
                 .then(|| end.max(packet.slices.end))
         };
-        let is_covered = self.packets.iter().try_fold(0, reach) == Some(slices);
+        let is_covered = self
+            .packets
+            .iter()
+            .filter(|packet| !has_parity || !packet.slices.is_empty())
+            .try_fold(0, reach)
+            == Some(slices);
         let cause = || format!("the log's packets must carry the clip's {slices} slices, in order");
         is_covered
             .then_some(())
@@ -64,40 +71,63 @@ impl PacketLog {
 /// Ends each packet as the log says.
 pub(crate) struct Playback<'a> {
     log: &'a PacketLog,
-    /// The numbers of the packets that have been sent and not handed back.
-    open: Range<usize>,
+    sent: usize,
+    ended: VecDeque<Delivery>,
 }
 
 impl<'a> Playback<'a> {
     pub(crate) fn new(log: &'a PacketLog) -> Self {
-        Self { log, open: 0..0 }
+        Self {
+            log,
+            sent: 0,
+            ended: VecDeque::new(),
+        }
     }
 }
 
 impl Transport for Playback<'_> {
     fn send(&mut self, _now: Duration, packets: &[Packet]) -> Result<(), Error> {
-        self.open.end += packets.len();
+        for packet in packets {
+            let logged = self
+                .log
+                .packets
+                .get(self.sent)
+                .filter(|logged| logged.header.length() == packet.header.length());
+            let Some(&LoggedPacket { sent, arrived, .. }) = logged else {
+                return Err(Error::Input(format!(
+                    "the log's packet {} is not the one that this system sends",
+                    self.sent
+                )));
+            };
+            let outcome = match (arrived, self.log.deadline) {
+                (None, _) => Outcome::Lost,
+                (Some(arrived), Some(deadline)) if arrived > sent + deadline => Outcome::Late,
+                _ => Outcome::Delivered,
+            };
+            let mut delivery = Delivery::new(
+                self.sent as u64,
+                outcome,
+                sent..arrived.unwrap_or(sent).max(sent),
+            );
+            (delivery.transmissions, delivery.is_received) = (1, arrived.is_some());
+            if outcome == Outcome::Delivered {
+                delivery.payload.clone_from(&packet.payload);
+            }
+            self.ended.push_back(delivery);
+            self.sent += 1;
+        }
         Ok(())
     }
 
     fn pop(&mut self) -> Option<Delivery> {
-        let number = self.open.next()?;
-        let LoggedPacket { sent, arrived, .. } = self.log.packets[number];
-        let outcome = match (arrived, self.log.deadline) {
-            (None, _) => Outcome::Lost,
-            (Some(arrived), Some(deadline)) if arrived > sent + deadline => Outcome::Late,
-            _ => Outcome::Delivered,
-        };
-        let mut delivery = Delivery::new(
-            number as u64,
-            outcome,
-            sent..arrived.unwrap_or(sent).max(sent),
-        );
-        delivery.transmissions = 1;
-        Some(delivery)
+        self.ended.pop_front()
     }
 
     fn busy_time(&self) -> Option<Duration> {
         None
+    }
+
+    fn counts_transmissions(&self) -> bool {
+        false
     }
 }

@@ -6,6 +6,15 @@ use lossvis_app::Packet;
 
 use crate::{Delivery, Error, Radio};
 
+/// What packet FEC has added to a run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ParityFigures {
+    pub(crate) packets: u64,
+    /// Their payloads, and the prefixes of the video's.
+    pub(crate) bytes: u64,
+    pub(crate) transmissions: u64,
+}
+
 /// Something that takes packets, and in time tells how each ended.
 pub(crate) trait Transport {
     /// Lets the clock run to `time`.
@@ -26,6 +35,16 @@ pub(crate) trait Transport {
 
     /// For how long it has been sending, if it knows.
     fn busy_time(&self) -> Option<Duration>;
+
+    /// What its FEC has added, if it has any.
+    fn parity(&self) -> Option<ParityFigures> {
+        None
+    }
+
+    /// Whether it knows how often each packet was sent.
+    fn counts_transmissions(&self) -> bool {
+        true
+    }
 }
 
 impl Transport for Radio {
