@@ -171,6 +171,8 @@ pub(crate) struct Column {
     decimals: Option<usize>,
     /// For a score that is drawn by chance, the best that it can be.
     best: Option<f64>,
+    /// A field that must be above 0 in a row for it to have this column.
+    condition: Option<&'static str>,
 }
 
 impl Column {
@@ -180,6 +182,7 @@ impl Column {
             key: key.to_owned(),
             decimals: None,
             best: None,
+            condition: None,
         }
     }
 
@@ -197,15 +200,25 @@ impl Column {
         }
     }
 
+    pub(crate) fn only_with(self, key: &'static str) -> Self {
+        Self {
+            condition: Some(key),
+            ..self
+        }
+    }
+
     fn cell(&self, row: &Row) -> Option<String> {
+        self.condition
+            .is_none_or(|key| number(row, key) > 0.0)
+            .then_some(())?;
         match (row.get(&self.key)?, self.decimals) {
             (Value::Null, _) => None,
             (Value::Number(_), Some(decimals)) => {
                 let bounds =
                     ["low", "high"].map(|side| number(row, &format!("{}_{side}", self.key)));
                 let interval = Some(bounds).filter(|[low, _]| !low.is_nan());
-                // A replay has no SNR, and nothing is drawn in it.
-                let best = self.best.filter(|_| !number(row, "snr_db").is_nan());
+                // A replay counts no transmissions, and nothing is drawn in it.
+                let best = self.best.filter(|_| !number(row, "transmissions").is_nan());
                 let estimate = Estimate::new(number(row, &self.key), interval);
                 Some(Figure::earned(estimate, best, decimals).value)
             }

@@ -202,7 +202,7 @@ fn per_takes_the_nr_code_at_any_thread_count_and_with_either_kernel() {
     );
     assert_eq!(errors("--portable --threads 1"), found);
 
-    folder.assert_refused("per --snr-db 0 --mcs 3", 2, &["--code nr-ldpc"]);
+    folder.assert_refused("per --snr-db 0 --mcs 3 --rate 1/2", 2, &["stands for both"]);
     folder.assert_refused(
         "per --snr-db 0 --code nr-ldpc --mcs 3 --rate 1/2",
         2,

@@ -14,6 +14,7 @@ mod intervals;
 mod live;
 mod nr_link;
 mod odd_streams;
+mod one_way;
 mod paths;
 mod pixels;
 mod real_media;

@@ -134,3 +134,19 @@ fn a_target_on_the_wrong_scale_is_refused() {
         &["MS-SSIM", "--metric"],
     );
 }
+
+#[test]
+fn fit_and_paper_go_by_it_too() {
+    let folder = Folder::new();
+    let [by_ms_ssim, by_vmaf] = ["ms-ssim", "vmaf"].map(|metric| {
+        folder.json(&format!(
+            "fit small.264 --scorer headers --metric {metric} --save-labels labels.csv -o model.csv"
+        ));
+        folder.text("labels.csv")
+    });
+    assert_eq!(by_ms_ssim.lines().count(), by_vmaf.lines().count());
+    assert_ne!(by_ms_ssim, by_vmaf);
+
+    folder.json("paper --input small.264 --metric vmaf --runs 1 --draws 20 --out paper");
+    assert!(folder.text("paper/report.html").contains("VMAF 80"));
+}

@@ -44,7 +44,12 @@ impl Conclusion<'_> {
         if let Some(folder) = folder {
             let tables = || {
                 write_csv(&folder.join("results.csv"), &rows)?;
-                details::write_tables(folder, &self.results.featured)
+                let has_fec = self
+                    .experiment
+                    .systems
+                    .iter()
+                    .any(|system| system.fec.is_some());
+                details::write_tables(folder, &self.results.featured, has_fec)
             };
             let (page, tables) = rayon::join(
                 || self.write_page(folder, &comparison, &rows, &cells),
@@ -78,10 +83,7 @@ impl Conclusion<'_> {
 
     /// A log is what happened, and no sample of what might.
     fn is_sampled(&self) -> bool {
-        matches!(
-            self.experiment.systems[0].transport,
-            TransportSetup::Radio(..)
-        )
+        !matches!(self.experiment.systems[0].transport, TransportSetup::Log(_))
     }
 
     fn title(&self) -> String {
@@ -90,10 +92,14 @@ impl Conclusion<'_> {
         let [antennas, streams] =
             ["antennas", "streams"].map(|key| setting(key).unwrap_or_default());
         let runs = summary::count_of_runs(self.results.summaries[0].score_by_run().len());
-        let link = file("received").map_or(
-            format!(", {antennas} antennas, streams {streams}, {runs}"),
-            |log| format!(" as in {log}"),
-        );
+        let link = match self.experiment.systems[0].transport {
+            TransportSetup::Log(_) => format!(" as in {}", file("received").unwrap_or_default()),
+            TransportSetup::Loss(_) => format!(
+                ", {}% of packets lost, {runs}",
+                (1e8 * number(&self.config, "loss")).round() / 1e6
+            ),
+            _ => format!(", {antennas} antennas, streams {streams}, {runs}"),
+        };
         format!("lossvis: {}{link}", file("input").unwrap_or_default())
     }
 
@@ -121,8 +127,16 @@ impl Conclusion<'_> {
                 ),
                 None => (format!("{score:.places$}"), String::new()),
             };
+            let fec = match ["lost_on_air", "recovered", "parity_packets"]
+                .map(|key| number(row, key))
+            {
+                [_, _, 0.0] => String::new(),
+                [on_air, recovered, parity] => format!(
+                    " {on_air:.0} went missing on the way. {parity:.0} packets of parity recovered {recovered:.0} of them, so that"
+                ),
+            };
             let losses = format!(
-                "Of {packets} packets, {:.0} never came and {late:.0} came too late. {basis}",
+                "Of {packets} packets,{fec} {:.0} never came and {late:.0} came too late. {basis}",
                 lost - late
             );
             report.page.headline(

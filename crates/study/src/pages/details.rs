@@ -40,7 +40,8 @@ pub(super) fn present(report: &mut Report, results: &Results) -> Result<()> {
 
     report.page.heading("What the viewer sees");
     let which = match first.snr.0 {
-        snr if snr.is_nan() => String::new(),
+        snr if snr.is_nan() && results.summaries[0].score_by_run().len() == 1 => String::new(),
+        snr if snr.is_nan() => "From here on the page shows the first run. ".to_owned(),
         snr => format!(
             "From here on the page shows the first run at Es/N0 = {snr} dB, with the same \
              channel for each. "
@@ -125,7 +126,7 @@ pub(super) fn present(report: &mut Report, results: &Results) -> Result<()> {
     )
 }
 
-/// A replay has no SNR.
+/// With no radio there is no SNR.
 fn snr_cell(run: &Featured) -> String {
     if run.snr.0.is_nan() {
         String::new()
@@ -134,7 +135,7 @@ fn snr_cell(run: &Featured) -> String {
     }
 }
 
-fn write_packets(out: &mut dyn Write, run: &Featured) -> Result<()> {
+fn write_packets(out: &mut dyn Write, run: &Featured, has_fec: bool) -> Result<()> {
     for packet in &run.packets {
         let slice = &run.slices[packet.slices.start];
         let delivery = &packet.delivery;
@@ -176,11 +177,15 @@ fn write_packets(out: &mut dyn Write, run: &Featured) -> Result<()> {
             packet.header.visibility().level()
         )?;
 
-        writeln!(
+        write!(
             out,
             "{outcome},{},{sent_as},{arrival},{end}",
             delivery.transmissions
         )?;
+        if has_fec {
+            write!(out, ",{}", u8::from(delivery.is_recovered))?;
+        }
+        writeln!(out)?;
     }
     Ok(())
 }
@@ -210,7 +215,7 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
 }
 
 /// Writes `packets.csv` and `frames.csv`.
-pub(crate) fn write_tables(folder: &Path, runs: &[Featured]) -> Result<()> {
+pub(crate) fn write_tables(folder: &Path, runs: &[Featured], has_fec: bool) -> Result<()> {
     let table =
         |name: &str, header: &str, rows: &dyn Fn(&mut dyn Write, &Featured) -> Result<()>| {
             let fill = |out: &mut dyn Write| {
@@ -221,7 +226,13 @@ pub(crate) fn write_tables(folder: &Path, runs: &[Featured]) -> Result<()> {
         };
 
     let header = "packet,slice,slices,frame,type,bytes,visibility,level,outcome,transmissions,stream,modulation,code_rate,arrival_ms,end_ms";
-    table("packets.csv", header, &write_packets)?;
+
+    let recovered = if has_fec { ",recovered" } else { "" };
+    table(
+        "packets.csv",
+        &format!("{header}{recovered}"),
+        &|out, run| write_packets(out, run, has_fec),
+    )?;
     let has_vmaf = runs.iter().any(|run| run.objective.metric == Metric::Vmaf);
     let vmaf = if has_vmaf { ",vmaf,vmaf_raw" } else { "" };
     table(

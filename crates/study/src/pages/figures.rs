@@ -61,11 +61,16 @@ pub(crate) fn loss_map(run: &Featured) -> Map {
         .iter()
         .filter(|packet| is_lost(packet.delivery.outcome))
         .count();
-    Map::new(
-        &format!("{}: {lost} of {} packets lost", run.name, run.packets.len()),
-        cells,
-        Legend::Losses,
-    )
+    let mut title = format!("{}: {lost} of {} packets lost", run.name, run.packets.len());
+    let recovered = run
+        .packets
+        .iter()
+        .filter(|packet| packet.delivery.is_recovered)
+        .count();
+    if recovered > 0 {
+        title += &format!(", and {recovered} more recovered");
+    }
+    Map::new(&title, cells, Legend::Losses)
 }
 
 pub(crate) fn stream_map(title: &str, run: &Featured, streams: usize) -> Map {
@@ -133,8 +138,16 @@ pub(crate) fn delays(runs: &[Featured]) -> Chart {
         "Delay (ms)",
         "Packets delivered by then (% of all)",
     )
-    .y_range(0.0..102.0)
-    .log_x();
+    .y_range(0.0..102.0);
+    // With no radio, a packet may take no time at all.
+    let chart = if runs.iter().flat_map(|run| &run.packets).any(|packet| {
+        packet.delivery.outcome == Outcome::Delivered
+            && packet.delivery.end == packet.delivery.arrival
+    }) {
+        chart
+    } else {
+        chart.log_x()
+    };
     runs.iter().enumerate().fold(chart, |chart, (number, run)| {
         let delivered = run
             .packets
@@ -194,24 +207,27 @@ pub(crate) fn closed_loop(run: &Featured, number: usize) -> Chart {
         .collect();
 
     let plural = if repairs.len() == 1 { "" } else { "s" };
-    Chart::new(
+    let mut chart = Chart::new(
         &format!("{}: {} repair{plural}", run.name, repairs.len()),
         "Time (s)",
         "kb/s",
-    )
-    .curve("capacity", BLACK, curve(&|frames| frames[0].capacity_bps))
-    .curve("sent", colour(&run.name, number), curve(&sent))
-    .curve(
-        "asked of the encoder",
-        colour(&run.name, number),
-        curve(&|frames| frames[0].target_bps),
-    )
-    .dashed()
-    .curve(
-        "lost",
-        LOSS,
-        curve(&|frames| 8.0 * lost_bytes[bin(frames[0].time)] / step),
-    )
-    .curve("repairs", REPAIR, repairs)
-    .markers_only()
+    );
+    if !run.snr.0.is_nan() {
+        chart = chart.curve("capacity", BLACK, curve(&|frames| frames[0].capacity_bps));
+    }
+    chart
+        .curve("sent", colour(&run.name, number), curve(&sent))
+        .curve(
+            "asked of the encoder",
+            colour(&run.name, number),
+            curve(&|frames| frames[0].target_bps),
+        )
+        .dashed()
+        .curve(
+            "lost",
+            LOSS,
+            curve(&|frames| 8.0 * lost_bytes[bin(frames[0].time)] / step),
+        )
+        .curve("repairs", REPAIR, repairs)
+        .markers_only()
 }

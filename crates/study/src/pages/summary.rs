@@ -118,6 +118,9 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
         Column::plain("Es/N0 dB", "snr_db"),
         Column::rounded("load", "load", 2),
         Column::plain("packets", "packets"),
+        Column::rounded("parity", "parity_packets", 0).only_with("parity_packets"),
+        Column::rounded("lost on air", "lost_on_air", 0).only_with("parity_packets"),
+        Column::rounded("recovered", "recovered", 0).only_with("parity_packets"),
         Column::rounded("lost", "lost", 0),
         of_loss,
         of(metric, &metric.to_string(), &score),
@@ -185,6 +188,13 @@ pub(crate) fn row(summary: &Summary) -> Row {
             .flat_map(further_metric)
             .collect(),
         row! { "runs": summary.ms_ssim_by_run.len(), "fades": summary.fades },
+        row! {
+            "lost_on_air": summary.lost.value + summary.recovered,
+            "recovered": summary.recovered,
+            "parity_packets": summary.parity_packets,
+            "fec_mbps": summary.fec_bps / 1e6,
+            "air_share": summary.air_share,
+        },
     ])
 }
 

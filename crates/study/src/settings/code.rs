@@ -1,6 +1,6 @@
 //! The settings that choose the channel code.
 
-use lossvis_phy::{Code, McsTable};
+use lossvis_phy::{Code, Mcs, McsTable};
 
 use super::declaration::settings;
 use super::field::choices;
@@ -26,6 +26,13 @@ settings! {
         #[setting(range(1, 3))]
         mcs_table: Option<u8>,
     }
+}
+
+/// The scheme of `code` that --mcs names.
+pub(crate) fn scheme(code: Code, index: u8) -> Result<Mcs, Usage> {
+    let schemes = code.schemes();
+    let known = schemes.get(usize::from(index)).copied();
+    known.ok_or_else(|| Usage(format!("--mcs: this table has 0 to {}", schemes.len() - 1)))
 }
 
 impl CodeSettings {

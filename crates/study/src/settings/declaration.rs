@@ -39,7 +39,13 @@ pub(crate) struct Given {
 
 /// A field of this type is no setting. It tells a value that was given from an equal default.
 #[derive(Clone, Debug)]
-pub(crate) struct GivenKeys(pub(super) Vec<&'static str>);
+pub(crate) struct GivenKeys(Vec<&'static str>);
+
+impl GivenKeys {
+    pub(crate) fn has(&self, key: &str) -> bool {
+        self.0.contains(&key)
+    }
+}
 
 impl Given {
     pub(crate) fn new<K: AsRef<str>, V: AsRef<OsStr>>(

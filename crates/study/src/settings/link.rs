@@ -1,36 +1,29 @@
-//! The settings that describe the radio link.
+//! The settings of the antennas and the channel, which the closed forms need too.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use lossvis_mac::{Arq, Harq};
-use lossvis_phy::{Antennas, Bits, Code, Codebook, CodingGainFit, Receiver};
+use anyhow::{Context, Result};
+use lossvis_mac::Arq;
+use lossvis_phy::{Antennas, Bits, Codebook, CodingGainFit, Receiver};
 use lossvis_scheduler::{Distribution, RateMetric, Weighting};
-use lossvis_sim::{
-    Axes, Clip, LinkKind, Ofdm, PolicyKind, RadioSetup, Trace, TraceOptions, read_codebook,
-};
+use lossvis_sim::{Axes, Ofdm, PolicyKind, RadioSetup, Trace, TraceOptions, read_codebook};
 use rayon::prelude::*;
 
-use super::band::BandSettings;
-use super::code::CodeSettings;
 use super::declaration::settings;
 use super::field::choices;
 use super::setting::warn_unused;
-use super::values::{Deadline, Streams};
+use super::values::Streams;
 use crate::Hooks;
 use crate::error::Usage;
 
-const USUAL_BANDWIDTH_HZ: f64 = 1e6;
+pub(super) const USUAL_BANDWIDTH_HZ: f64 = 1e6;
 /// The largest files, in MiB.
 const LARGEST_CHANNEL: u64 = 1024;
 const LARGEST_CODEBOOK: u64 = 64;
 /// The packets that the paper's coding gains are fitted for.
 const FITTED_BYTES: usize = 200;
-/// With Doppler, the channel is by default sampled this often in each period.
-const SAMPLES_A_PERIOD: f64 = 50.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum PerModel {
@@ -42,7 +35,7 @@ choices!(PerModel { "measured" => Measured, "coding-gain" => CodingGain });
 settings! {
     /// What the closed forms and the simulation both need.
     pub(crate) struct LinkSettings in "Link" {
-        /// Transmit x receive antennas, 1 to 8 each [default: those of --channel, else 4x4]
+        /// Transmit x receive antennas, 1 to 8 each [default: those of --channel, else 4x4; or 2x2 with no feedback]
         #[setting(shown_as("TXxRX"))]
         antennas: Option<Antennas>,
         /// Spatial streams, or `auto` for mode selection. `blind` and `deadline` take a number as
@@ -147,7 +140,7 @@ impl LinkSettings {
     }
 
     /// The same, perhaps over a band.
-    fn resolve_over(&mut self, ofdm: Option<Ofdm>) -> Result<RadioSetup> {
+    pub(super) fn resolve_over(&mut self, ofdm: Option<Ofdm>) -> Result<RadioSetup> {
         let trace = self.read_trace(ofdm.as_ref())?;
         let antennas = *self
             .antennas
@@ -214,129 +207,5 @@ impl LinkSettings {
             .read(path, LARGEST_CHANNEL, |bytes| Trace::read(bytes, &options))?;
         self.channel_axes = Some(axes);
         Ok(Some(trace))
-    }
-}
-
-settings! {
-    /// A link that runs in time.
-    pub(crate) struct RadioSettings in "Link" {
-        shared: LinkSettings,
-        /// The time that a packet has from its frame's arrival, or `none`
-        #[setting(default("200"), shown_as("MS|none"))]
-        deadline_ms: Deadline,
-        /// How long one channel matrix lasts [default: one GoP, or with --doppler-hz a 50th of its
-        /// period]
-        #[setting(range(0.01, 1e9))]
-        coherence_ms: Option<f64>,
-        /// Correlate the channel in time, by this largest Doppler shift
-        #[setting(range(0, 2000), conflicts(&["channel"]))]
-        doppler_hz: Option<f64>,
-        /// How late the transmitter learns of each channel
-        #[setting(default("0"), range(0, 1e6))]
-        feedback_delay_ms: f64,
-        /// Send real bits through the whole chain, or draw errors from the PER curves
-        #[setting(default("bit-true"))]
-        link: LinkKind,
-        /// Whether the receiver combines retries: as equal copies, or under nr-ldpc as incremental
-        /// redundancy
-        #[setting(default("none"))]
-        harq: Harq,
-        coding: CodeSettings,
-        band: BandSettings,
-    }
-}
-
-/// The GoP of `clip`; or the `papers` coherence time, if the channel would otherwise hardly ever
-/// change.
-pub(crate) fn default_coherence(clip: &Clip, papers: Duration) -> Duration {
-    let is_endless = clip.gop() > papers && 2 * clip.gop() > clip.duration();
-    if is_endless { papers } else { clip.gop() }
-}
-
-impl RadioSettings {
-    pub(crate) fn deadline(&self) -> Option<Duration> {
-        self.deadline_ms.0
-    }
-
-    /// The bandwidth, for a first guess at the link's capacity. It needs nothing resolved.
-    pub(crate) fn rough_bandwidth_hz(&self) -> f64 {
-        self.band
-            .width_hz()
-            .or(self.shared.bandwidth_hz)
-            .unwrap_or(USUAL_BANDWIDTH_HZ)
-    }
-
-    /// All of the link but its coherence time, which may depend on a video that has not been read
-    /// yet.
-    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
-        let code = self.coding.resolve()?;
-        if code == Code::Convolutional && self.harq == Harq::Incremental {
-            bail!(Usage("--harq ir needs --code nr-ldpc".to_owned()));
-        }
-        if code != Code::Convolutional && self.shared.per_model == PerModel::CodingGain {
-            bail!(Usage(
-                "--per-model coding-gain is the paper's fit for --code conv".to_owned()
-            ));
-        }
-
-        if self.harq != Harq::None && self.shared.retries == 0 {
-            warn_unused("harq", "with --retries 0 there is nothing to combine");
-        }
-
-        let ofdm = self
-            .band
-            .resolve(self.shared.channel.is_some(), self.doppler_hz)?;
-        let mut setup = self.shared.resolve_over(ofdm)?;
-        if code != setup.code {
-            setup = setup.with_code(code);
-        }
-        setup.link = self.link;
-        if self.link == LinkKind::Modelled && code == Code::Convolutional {
-            self.band.warn_of_few_pilots();
-        }
-        setup.arq = setup.arq.with_harq(self.harq);
-        setup.channel.doppler_hz = self.doppler_hz;
-        setup.feedback_delay = Duration::from_secs_f64(self.feedback_delay_ms / 1e3);
-        Ok(setup)
-    }
-
-    /// Gives `setup` its coherence time for `clip`. Without a clip, the paper's GoP stands in.
-    pub(crate) fn resolve_coherence(&mut self, setup: &mut RadioSetup, clip: Option<&Clip>) {
-        let gop = clip.map_or(setup.coherence, |clip| {
-            default_coherence(clip, setup.coherence)
-        });
-        if self.coherence_ms.is_none()
-            && self.doppler_hz.is_none()
-            && clip.is_some_and(|clip| clip.gop() != gop)
-        {
-            tracing::warn!(
-                "one GoP takes most of the clip, so the channel changes every {} ms, as in \
-                 the paper; --coherence-ms sets that",
-                gop.as_millis()
-            );
-        }
-
-        if self.coherence_ms.is_none() && self.shared.channel.is_some() {
-            tracing::warn!(
-                "each step of the channel file lasts one GoP; give its real spacing as \
-                 --coherence-ms"
-            );
-        }
-
-        // It is rounded to nanoseconds, so that the figure in `config` repeats the run.
-        let default_ms =
-            (1e3 * gop.as_secs_f64()).min(1e3 / SAMPLES_A_PERIOD / self.doppler_hz.unwrap_or(0.0));
-        let milliseconds = *self
-            .coherence_ms
-            .get_or_insert((default_ms * 1e6).round() / 1e6);
-        setup.coherence = Duration::from_secs_f64(milliseconds / 1e3);
-
-        let has_independent_blocks = self.doppler_hz.is_none() && self.shared.channel.is_none();
-        if has_independent_blocks && setup.feedback_delay >= setup.coherence {
-            tracing::warn!(
-                "each report comes after its channel has given way to an independent one, and \
-                 policies trust it, so more Es/N0 may lose more; --doppler-hz correlates the channels"
-            );
-        }
     }
 }

@@ -15,6 +15,10 @@ use crate::error::Usage;
 pub(crate) struct Policies(Vec<(PolicyKind, Option<OwnPolicy>)>);
 
 impl Policies {
+    pub(crate) fn only(policy: PolicyKind) -> Self {
+        Self(vec![(policy, None)])
+    }
+
     pub(crate) fn kinds(&self) -> Vec<PolicyKind> {
         self.0.iter().map(|(kind, _)| *kind).collect()
     }

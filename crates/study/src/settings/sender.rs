@@ -12,7 +12,7 @@ use lossvis_sim::{EncoderSetup, PolicyKind, Progress, Rate, Repair, SourceVideo}
 use super::declaration::settings;
 use super::field::{Field, choices};
 use super::layout::PACKET_BYTES;
-use super::link::RadioSettings;
+use super::radio::RadioSettings;
 use super::setting::{flag, warn_unused};
 use super::slicing::Slicing;
 use super::values::BitRate;
@@ -49,7 +49,7 @@ settings! {
         #[setting(range(0.01, 10))]
         load: Option<f64>,
         /// A live encoder's answer to loss: none, a key frame, intra refresh, or predicting from
-        /// before the loss [default: keyframe]
+        /// before the loss [default: keyframe; or none with no feedback]
         repair: Option<Repair>,
         /// Repair only losses whose visibility adds up to this [default: 0]
         #[setting(range(0, 1), shown_as("VISIBILITY"))]
@@ -142,12 +142,23 @@ impl SenderSettings {
         encoder.slice_bytes = *self.slice_bytes.get_or_insert(layout.slice_bytes);
         (encoder.slices, encoder.temporal_motion) = (layout.slices, layout.temporal_motion);
         encoder.gop = self.gop;
-        encoder.repair = *self.repair.get_or_insert(encoder.repair);
+        encoder.repair = *self.repair.get_or_insert(if radio.has_feedback() {
+            encoder.repair
+        } else {
+            Repair::None
+        });
         encoder.repair_above = Visibility::new(*self.repair_above.get_or_insert(0.0))?;
         encoder.round_trip =
             Duration::from_secs_f64(*live.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3);
         encoder
             .check(radio.deadline(), policy, concealment)
+            .and_then(|()| {
+                if radio.has_feedback() {
+                    Ok(())
+                } else {
+                    encoder.check_one_way()
+                }
+            })
             .map_err(|error| Usage(error.to_string()))?;
         Ok(encoder)
     }

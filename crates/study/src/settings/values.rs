@@ -34,6 +34,7 @@ choices!(PolicyKind {
     "baseline-joint" => BaselineJoint,
     "blind-plain" => BlindPlain,
     "oracle" => Oracle,
+    "fixed" => Fixed,
 });
 
 /// Makes items of types that read and write themselves.

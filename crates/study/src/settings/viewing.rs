@@ -235,8 +235,7 @@ impl VideoSettings {
 
     /// Refuses what a live sender cannot do, and takes the look-ahead away.
     pub(crate) fn resolve_for_live_sender(&mut self) -> Result<(), Usage> {
-        if std::mem::take(&mut self.scoring.look_ahead) > 0 && self.given.0.contains(&"look_ahead")
-        {
+        if std::mem::take(&mut self.scoring.look_ahead) > 0 && self.given.has("look_ahead") {
             warn_unused(
                 "look_ahead",
                 "a live sender scores each picture as it comes",

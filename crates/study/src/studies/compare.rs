@@ -233,7 +233,7 @@ impl Compare {
             .iter()
             .map(|described| described.0.policy)
             .collect();
-        self.radio.shared.warn_unused_by(&policies);
+        self.radio.warn_unused_by(&policies);
         self.live.warn_unused_by(encoders);
         let reads_scores = policies.iter().any(|policy| policy.reads_visibility())
             || encoders
@@ -260,6 +260,10 @@ impl Compare {
         let mut link = self.radio.resolve()?;
         let target = self.quality.target(&mut self.target, 0.97)?;
         let encoders = self.encoders()?;
+        for Described(parts, _) in &self.system {
+            link.check_policy(parts.policy)
+                .map_err(|cause| Usage(cause.to_string()))?;
+        }
         self.warn_unused_by(&encoders);
         let packetizer = self.packets.resolve(self.radio.deadline())?;
         let source = self.live.source(&self.input, &self.reading, progress)?;

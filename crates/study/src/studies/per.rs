@@ -10,7 +10,7 @@ use lossvis_sim::{Progress, count_nr_errors, count_packet_errors};
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
 use crate::rows::{Column, Row, aligned, points, row, table};
-use crate::settings::{CodeSettings, Field, SnrList, settings};
+use crate::settings::{CodeSettings, Field, SnrList, scheme, settings};
 
 fn columns() -> [Column; 5] {
     [
@@ -30,7 +30,8 @@ settings! {
         modulation: Option<Modulation>,
         /// For conv: 1/2, 2/3, 3/4 or 5/6 [default: 1/2]
         rate: Option<CodeRate>,
-        /// For nr-ldpc: the index in the table. Each packet is one code block, with no CRC
+        /// The index in the table of nr-ldpc, where each packet is one code block with no CRC. For conv, 0
+/// to 15: four for each modulation, by rising rate
         #[setting(range(0, 28), shown_as("INDEX"))]
         mcs: Option<u8>,
         /// Bytes in a packet, up to 4,000,000
@@ -63,14 +64,16 @@ impl Per {
                 modulation: *self.modulation.get_or_insert(Modulation::Qpsk),
                 rate: *self.rate.get_or_insert(CodeRate::Half),
             }),
-            (Code::Convolutional, Some(_)) => refuse("--mcs needs --code nr-ldpc".to_owned()),
+            (Code::Convolutional, Some(index))
+                if self.modulation.is_none() && self.rate.is_none() =>
+            {
+                Ok(scheme(code, index)?)
+            }
+            (Code::Convolutional, Some(_)) => {
+                refuse("--mcs stands for both --modulation and --rate".to_owned())
+            }
             (_, Some(index)) if self.modulation.is_none() && self.rate.is_none() => {
-                let Some(&mcs) = code.schemes().get(usize::from(index)) else {
-                    return refuse(format!(
-                        "--mcs: this table has 0 to {}",
-                        code.schemes().len() - 1
-                    ));
-                };
+                let mcs = scheme(code, index)?;
                 nr::BlockTrial::new(mcs, 8 * self.payload_bytes, 1)
                     .map_err(|error| Usage(format!("--payload-bytes: {error}")))?;
                 Ok(mcs)

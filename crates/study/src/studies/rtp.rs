@@ -17,7 +17,7 @@ use crate::live::{Figures, open_port};
 use crate::outcome::{Outcome, study};
 use crate::rows::row;
 use crate::settings::{
-    Field, HeaderSettings, ModelKind, RadioSettings, Snr, choices, settings, warn_unused,
+    Field, GivenKeys, HeaderSettings, ModelKind, RadioSettings, Snr, choices, settings, warn_unused,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -218,12 +218,13 @@ settings! {
         /// Es/N0
         #[setting(default("10"), signed)]
         snr_db: Snr,
-        /// The policy
+        /// The policy; with --mcs or no feedback it is `fixed` by default
         #[setting(default("deadline"))]
         policy: PolicyKind,
         /// Forward each packet as it arrives, and not in the order in which they were sent
         out_of_order: bool,
         radio: RadioSettings,
+        given: GivenKeys,
     }
 }
 study!(Relay);
@@ -231,7 +232,13 @@ study!(Relay);
 impl Relay {
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let mut setup = self.radio.resolve()?;
-        self.radio.shared.warn_unused_by(&[self.policy]);
+        if self.radio.implies_fixed() && !self.given.has("policy") {
+            self.policy = PolicyKind::Fixed;
+        }
+        setup
+            .check_policy(self.policy)
+            .map_err(|cause| Usage(cause.to_string()))?;
+        self.radio.warn_unused_by(&[self.policy]);
         self.radio.resolve_coherence(&mut setup, None);
         let radio = Radio::new(
             &setup,

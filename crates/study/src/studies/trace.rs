@@ -3,16 +3,18 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use anyhow::Result;
-use lossvis_app::{Packet, Packetizer};
+use anyhow::{Result, bail};
 use lossvis_packet::Role;
 use lossvis_sim::{Clip, LoggedPacket, Progress};
 
+use crate::error::Usage;
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
 use crate::pages::figures;
 use crate::rows::{Row, row, write_csv};
-use crate::settings::{Field, PacketSettings, VideoSettings, choices, settings, warn_unused};
+use crate::settings::{
+    FecSettings, Field, PacketSettings, VideoSettings, choices, settings, warn_unused,
+};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Format {
@@ -37,40 +39,32 @@ settings! {
         #[setting(default("csv"))]
         format: Format,
         packets: PacketSettings,
+        parity: FecSettings,
         video: VideoSettings,
     }
 }
 study!(Trace);
 
-/// The packets of each of the clip's frames, none of which has arrived.
-pub(super) fn departures(
-    clip: &Clip,
-    mut packetizer: Packetizer,
-) -> Result<Vec<Vec<LoggedPacket>>> {
-    let mut frames = Vec::new();
-    clip.for_each_frame(&mut packetizer, |sent, packets| {
-        let logged = |packet: Packet| LoggedPacket::new(packet.header, packet.slices, sent);
-        frames.push(packets.into_iter().map(logged).collect());
-        Ok(())
-    })?;
-    Ok(frames)
-}
-
-fn packet_row(clip: &Clip, number: usize, logged: &LoggedPacket) -> Row {
-    let slice = &clip.slices()[logged.slices.start];
-    row! {
+/// Parity has no slice, and leaves the columns that tell of one empty.
+fn packet_row(clip: &Clip, number: usize, logged: &LoggedPacket, has_fec: bool) -> Row {
+    let slice = clip.slices()[logged.slices.clone()].first();
+    let mut row = row! {
         "packet": number,
         "time_ms": logged.sent.as_micros() as f64 / 1e3,
         "bytes": logged.header.length(),
-        "slice": logged.slices.start,
-        "frame": slice.frame,
-        "visibility": slice.visibility.get(),
+        "slice": slice.map(|_| logged.slices.start),
+        "frame": slice.and_then(|slice| slice.frame),
+        "visibility": slice.map(|slice| slice.visibility.get()),
         "level": logged.header.visibility().level(),
         "slices": logged.slices.len(),
-        "type": slice.slice_type.to_string(),
-        "ends_slice": u8::from(logged.header.fragment().ends()),
+        "type": slice.map_or("parity".to_owned(), |slice| slice.slice_type.to_string()),
+        "ends_slice": slice.map(|_| u8::from(logged.header.fragment().ends())),
         "reference": logged.header.place().map(|place| u8::from(place.role() != Role::Disposable)),
+    };
+    if has_fec {
+        row.extend(row! { "parity": u8::from(slice.is_none()) });
     }
+    row
 }
 
 /// Number from 1, type, bytes, packets and seconds, for each of `rows`.
@@ -104,15 +98,24 @@ impl Trace {
             warn_unused("format", "it is that of the file that -o writes");
         }
         self.video.warn_of_unwatched_video();
+        self.parity.warn_unused();
         let packetizer = self.packets.resolve(None)?;
+        let fec = self
+            .parity
+            .resolve(FecSettings::TRACE_DEADLINE, self.packets.mtu)?;
+        if fec.is_some() && self.format != Format::Csv {
+            bail!(Usage(
+                "EvalVid's traces have no parity, so --fec takes --format csv".to_owned()
+            ));
+        }
         let clip = self.video.unwatched_clip(&self.input, progress)?;
         self.video.settle(clip.codec());
-        let frames = departures(&clip, packetizer)?;
+        let frames = clip.departures(&packetizer, fec)?;
         let rows: Vec<Row> = frames
             .iter()
             .flatten()
             .enumerate()
-            .map(|(number, logged)| packet_row(&clip, number, logged))
+            .map(|(number, logged)| packet_row(&clip, number, logged, fec.is_some()))
             .collect();
 
         let mtu = usize::from(self.packets.mtu);
@@ -148,9 +151,15 @@ impl Trace {
             .map_or("; -o writes them".to_owned(), |path| {
                 format!(" in {}", path.display())
             });
+        let parity = frames
+            .iter()
+            .flatten()
+            .filter(|packet| packet.slices.is_empty())
+            .count();
+        let with_parity = fec.map_or(String::new(), |_| format!(", and {parity} of parity"));
         let text = format!(
-            "{} packets of {} frames at {:.3} Mb/s{place}\n{advice}",
-            rows.len(),
+            "{} packets of {} frames at {:.3} Mb/s{with_parity}{place}\n{advice}",
+            rows.len() - parity,
             clip.frames(),
             clip.bit_rate() / 1e6
         );

@@ -88,7 +88,11 @@ fn of_several_streams_a_flag_chooses_and_a_capture_without_video_says_so() {
         1,
         &["--ssrc 0x00000007", "--ssrc 0x00000abc"],
     );
-    folder.assert_refused("score two.pcap --ssrc 9", 1, &["no H.264 from 0x00000009"]);
+    folder.assert_refused(
+        "score two.pcap --ssrc 9",
+        1,
+        &["no H.264 or HEVC from 0x00000009"],
+    );
     assert_eq!(folder.json("score two.pcap --ssrc 0xabc")["frames"], 25);
 
     write_capture(&folder, "other.pcap", &[(1.0, b"not RTP".to_vec())]);
@@ -152,7 +156,6 @@ fn other_codecs_are_refused_by_name() {
         ("libvpx", "VP8"),
         ("libvpx-vp9", "VP9"),
         ("mpeg4", "MPEG-4"),
-        ("libx265", "H.265"),
     ] {
         let flags = format!("-i movie.mp4 -c:v {encoder} -strict experimental");
         write_capture(

@@ -193,7 +193,7 @@ pub(super) fn case_study(context: &mut Context<'_>) -> Result<()> {
         let folder = context.folder.join(format!("case-study-{name}"));
         context.csv(&format!("case-study-{name}"), &rows)?;
         crate::files::prepare_folder(&folder, context.input, crate::pages::writes)?;
-        write_tables(&folder, runs)?;
+        write_tables(&folder, runs, false)?;
 
         let report = &mut context.report;
         report

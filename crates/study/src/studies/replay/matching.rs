@@ -53,7 +53,7 @@ impl Arrivals {
             let Some(logged) = packets.get(packet) else {
                 bail!(
                     "it has packet {packet}, but the stream has {} packets, numbered from 0; it is \
-                     another stream's log, or `trace` had another --mtu or --pack-bytes",
+                     another stream's log, or `trace` had another --mtu, --pack-bytes or --fec",
                     packets.len(),
                 );
             };
@@ -65,8 +65,8 @@ impl Arrivals {
                 ensure!(
                     *overhead.get_or_insert(more) == more && more >= 0.0,
                     "its packet {packet} has {bytes} bytes, and the stream's has {length}; \
-                     it is another stream's log, or `trace` had another --mtu or \
-                     --pack-bytes"
+                     it is another stream's log, or `trace` had another --mtu, \
+                     --pack-bytes or --fec"
                 );
             }
 

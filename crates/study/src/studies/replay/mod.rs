@@ -7,17 +7,18 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use lossvis_app::ArrivalLog;
+use lossvis_mac::Fec;
 use lossvis_media::{SentCapture, is_capture};
 use lossvis_phy::Decibels;
 use lossvis_sim::{
     Clip, Experiment, PacketLog, Progress, RecordOptions, SenderSetup, System, TransportSetup,
 };
 
-use super::trace::departures;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    Deadline, Field, MetricSettings, PacketSettings, Recoding, VideoSettings, settings, warn_unused,
+    Deadline, FecSettings, Field, MetricSettings, PacketSettings, Recoding, VideoSettings,
+    settings, warn_unused,
 };
 use matching::Arrivals;
 
@@ -53,14 +54,28 @@ settings! {
         save_video: bool,
         quality: MetricSettings,
         packets: PacketSettings,
+        parity: FecSettings,
         video: VideoSettings,
     }
 }
 study!(Replay);
 
 impl Replay {
+    fn fec(&mut self) -> Result<Option<Fec>> {
+        Ok(self
+            .parity
+            .resolve(FecSettings::TRACE_DEADLINE, self.packets.mtu)?)
+    }
+
     fn arrivals(&mut self, clip: &Clip) -> Result<Arrivals> {
+        let fec = self.fec()?;
         let culprit = || self.received.display().to_string();
+        let lacks_parity = || {
+            format!(
+                "{}: --fec takes a table of the packets of `trace`, and no dump or capture",
+                culprit()
+            )
+        };
         if !is_capture(&self.received) {
             ensure!(
                 self.received_stream.is_none(),
@@ -71,7 +86,11 @@ impl Replay {
                 .video
                 .hooks
                 .read(&self.received, LARGEST_LOG, ArrivalLog::parse)?;
-            let frames = departures(clip, self.packets.resolve(None)?)?;
+            ensure!(
+                fec.is_none() || matches!(log, ArrivalLog::Table(_)),
+                lacks_parity()
+            );
+            let frames = clip.departures(&self.packets.resolve(None)?, fec)?;
             let arrivals = match log {
                 ArrivalLog::Table(table) => Arrivals::of_table(&table, frames.concat()),
                 ArrivalLog::Dump(dump) => Arrivals::of_dump(dump, &frames, self.packets.mtu, clip),
@@ -79,6 +98,7 @@ impl Replay {
             return arrivals.with_context(culprit);
         }
 
+        ensure!(fec.is_none(), lacks_parity());
         ensure!(
             is_capture(&self.input),
             "{}: it is a capture, so the input must be a file with the capture of what was sent",
@@ -149,9 +169,15 @@ impl Replay {
 
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let metric = self.quality.resolve()?;
+        self.parity.warn_unused();
+        let fec = self.fec()?;
         let (clip, log, has_times) = self.read(progress)?;
         let mut system = System::new(SenderSetup::Recorded(&clip), TransportSetup::Log(&log));
         system.concealment = self.video.settle(clip.codec());
+        system.fec = fec;
+        if fec.is_some() {
+            system.packetizer = self.packets.resolve(log.deadline)?;
+        }
 
         let mut experiment = Experiment::new(vec![system]);
         experiment.metric = metric;

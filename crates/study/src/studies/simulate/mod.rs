@@ -1,19 +1,23 @@
 //! `lossvis simulate`.
 
 mod sender;
+mod transport;
 
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use lossvis_sim::{Experiment, PolicyKind, Progress, RadioSetup, RecordOptions, System};
+use lossvis_phy::Decibels;
+use lossvis_sim::{Experiment, PolicyKind, Progress, RecordOptions, Results, System};
 
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    Field, LiveSettings, MetricSettings, PacketSettings, Policies, RadioSettings, SearchSettings,
-    SenderSettings, Snrs, VideoSettings, settings,
+    FecSettings, Field, GivenKeys, LiveSettings, LossSettings, MetricSettings, PacketSettings,
+    Policies, RadioSettings, SearchSettings, SenderSettings, Snrs, VideoSettings, settings,
+    warn_unused,
 };
 pub(crate) use sender::{SenderChoice, Video};
+use transport::{Carrier, radio_keys};
 
 settings! {
     /// Sends a video through the link under each policy, and measures what the viewer sees.
@@ -25,7 +29,8 @@ settings! {
         /// reaches --target
         #[setting(default("-9:3:6"), signed)]
         snr_db: Snrs,
-        /// The policies to compare. Differences are taken against the first
+        /// The policies to compare. Differences are taken against the first. With --mcs or no feedback, the
+/// default is `fixed`
         #[setting(default("baseline,thresholds,blind,deadline"), comma_separated, shown_as("A,B"))]
         policy: Policies,
         /// Independent channel draws to average over
@@ -45,10 +50,13 @@ settings! {
         quality: MetricSettings,
         search: SearchSettings,
         radio: RadioSettings,
+        losses: LossSettings,
+        parity: FecSettings,
         sender: SenderSettings,
         live: LiveSettings,
         packets: PacketSettings,
         video: VideoSettings,
+        given: GivenKeys,
     }
 }
 study!(Simulate);
@@ -65,32 +73,52 @@ impl Simulate {
         }
     }
 
-    /// Checks the settings against each other, without reading the video. Gives the link, which has
-    /// all but its coherence time.
-    pub(crate) fn resolve(&mut self) -> Result<RadioSetup> {
+    /// Checks the settings against each other, without reading the video.
+    pub(crate) fn resolve(&mut self) -> Result<Carrier> {
+        if self.radio.implies_fixed() && !self.given.has("policy") {
+            self.policy = Policies::only(PolicyKind::Fixed);
+        }
         let (policies, tunes_rate) = (self.policy.kinds(), self.tune);
         self.sender_choice().check(&policies, tunes_rate)?;
         self.quality.target(&mut self.target, 0.9)?;
-        self.radio.resolve()
+        self.parity
+            .resolve(self.radio.deadline(), self.packets.mtu)?;
+        let seeks_snr = matches!(self.snr_db, Snrs::Auto) || self.search.precision_db.is_some();
+        Carrier::new(&self.losses, &mut self.radio, &self.policy, seeks_snr)
     }
 
     /// Warns of the settings that none of `policies` has a use for. A sweep runs them one at a
     /// time, so they need not be those of [`Self::policy`].
     pub(crate) fn warn_unused_by(&self, policies: &[PolicyKind]) {
-        self.radio.shared.warn_unused_by(policies);
+        let policies = if self.losses.is_given() {
+            for key in radio_keys().filter(|key| self.given.has(key)) {
+                warn_unused(key, "with --loss there is no radio");
+            }
+            &[]
+        } else {
+            self.radio.warn_unused_by(policies);
+            policies
+        };
+        self.parity.warn_unused();
         let repairs_by_score = self.sender.repair_above.is_some_and(|least| least > 0.0);
-        if !repairs_by_score && !policies.iter().any(|policy| policy.reads_visibility()) {
+        if !repairs_by_score
+            && !self.parity.reads_visibility()
+            && !policies.iter().any(|policy| policy.reads_visibility())
+        {
             self.video.warn_of_unread_scores();
         }
     }
 
-    /// One system for each policy, which sends `video` over `link`.
+    /// One system for each policy, which sends `video` over `carrier`.
     pub(crate) fn experiment<'a>(
         &mut self,
-        mut link: RadioSetup,
+        carrier: Carrier,
         video: &'a Video,
     ) -> Result<Experiment<'a>> {
-        self.radio.resolve_coherence(&mut link, video.clip());
+        let transports = carrier.transports(&mut self.radio, &self.policy, video.clip());
+        let fec = self
+            .parity
+            .resolve(self.radio.deadline(), self.packets.mtu)?;
         let packetizer = self.packets.resolve(self.radio.deadline())?;
         let first_policy = self.policy.kinds()[0];
         let sender = self.sender_choice().setup(video, first_policy)?;
@@ -98,28 +126,45 @@ impl Simulate {
         let system = |transport| {
             let mut system = System::new(sender.clone(), transport);
             system.packetizer = packetizer.clone();
+            system.fec = fec;
             system.concealment = concealment;
             system
         };
 
-        let mut experiment = Experiment::new(self.policy.transports(&link).map(system).collect());
+        let mut experiment = Experiment::new(transports.into_iter().map(system).collect());
         experiment.runs = self.runs;
         experiment.seed = self.radio.shared.seed;
         experiment.metric = self.quality.metric;
         experiment.target = self.target;
         experiment.tunes_rate = self.tune;
+        if self.losses.is_given() {
+            experiment.target = None;
+        } else {
+            self.search.apply(&mut experiment, &self.snr_db)?;
+        }
         Ok(experiment)
+    }
+
+    /// Runs `experiment` at the SNRs, if its transport has any.
+    pub(crate) fn run_trials(
+        &self,
+        experiment: &Experiment<'_>,
+        progress: &dyn Progress,
+    ) -> Result<Results> {
+        if self.losses.is_given() {
+            return Ok(experiment.run(&[Decibels(f64::NAN)], progress)?);
+        }
+        self.snr_db.run(experiment, progress)
     }
 
     /// The whole command, from the settings to the report.
     pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         // The link comes first, since its faults are found at once.
-        let link = self.resolve()?;
+        let carrier = self.resolve()?;
         self.warn_unused_by(&self.policy.kinds());
         let has_report = self.out.is_some();
         let video = self.sender_choice().read(has_report, progress)?;
-        let mut experiment = self.experiment(link, &video)?;
-        self.search.apply(&mut experiment, &self.snr_db)?;
+        let mut experiment = self.experiment(carrier, &video)?;
 
         let inputs = [&self.input]
             .into_iter()
@@ -132,14 +177,22 @@ impl Simulate {
             &experiment.systems,
         )?;
         // At one SNR the main figure is quality over time, which takes a featured run.
-        let has_one_snr = matches!(&self.snr_db, Snrs::List(list) if list.0.len() == 1);
+        let has_one_snr =
+            self.losses.is_given() || matches!(&self.snr_db, Snrs::List(list) if list.0.len() == 1);
         experiment.record =
             record.or((self.video.hooks.wants_figures && has_one_snr).then(RecordOptions::default));
 
-        let results = self.snr_db.run(&experiment, progress);
+        let results = self.run_trials(&experiment, progress);
+        // A radio that is not there has no values.
+        let mut config = self.config();
+        config.extend(
+            radio_keys()
+                .filter(|_| self.losses.is_given())
+                .map(|key| (key.to_owned(), serde_json::Value::Null)),
+        );
         let conclusion = Conclusion {
             command: "simulate",
-            config: self.config(),
+            config,
             results: results.with_context(|| self.input.display().to_string())?,
             experiment: &experiment,
         };

@@ -202,12 +202,10 @@ impl Sweep {
 
 fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) -> Result<Point> {
     let mut simulate = plan.simulate(index)?;
-    let link = simulate.resolve()?;
-    let mut experiment = simulate.experiment(link, video)?;
-    simulate.search.apply(&mut experiment, &simulate.snr_db)?;
+    let carrier = simulate.resolve()?;
+    let experiment = simulate.experiment(carrier, video)?;
     let summary = simulate
-        .snr_db
-        .run(&experiment, progress)?
+        .run_trials(&experiment, progress)?
         .summaries
         .remove(0);
 
@@ -234,7 +232,7 @@ fn run_point(plan: &Plan, index: usize, video: &Video, progress: &dyn Progress) 
         settings,
         row,
         &summary,
-        experiment.target.unwrap_or(f64::NAN),
+        simulate.target.unwrap_or(f64::NAN),
     ))
 }
 

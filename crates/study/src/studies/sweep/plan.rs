@@ -149,7 +149,15 @@ impl Plan {
         if !table.contains_key("input") {
             bail!("the plan names no video; add a line like input = \"clip.264\"");
         }
-        for key in INNER_KEYS {
+        if table.contains_key("loss") {
+            if let Some(key) = INNER_KEYS.into_iter().find(|&key| table.contains_key(key)) {
+                bail!("with `loss` there is no radio, so the plan takes no `{key}`");
+            }
+        } else if table.contains_key("mcs") {
+            table.entry("policy").or_insert("fixed".into());
+        }
+        let has_radio = !table.contains_key("loss");
+        for key in INNER_KEYS.into_iter().filter(|_| has_radio) {
             table
                 .entry(key)
                 .or_insert(setting(&settings, key)?.default.unwrap_or_default().into());
@@ -200,10 +208,14 @@ impl Plan {
     pub(super) fn points_per_figure(&self) -> usize {
         self.axes
             .iter()
-            .rev()
-            .take(INNER_KEYS.len())
+            .filter(|axis| INNER_KEYS.contains(&axis.key.as_str()))
             .map(|axis| axis.values.len())
             .product()
+    }
+
+    /// Whether its points have a radio, and so an SNR.
+    pub(super) fn has_radio(&self) -> bool {
+        self.axes.iter().all(|axis| axis.key != "loss")
     }
 
     /// Each axis, with the number of points from one of its values to the next.

@@ -12,11 +12,13 @@ use super::store::Point;
 use crate::files;
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, Report, command_line};
-use crate::rows::{Column, Row, aligned, joined, row, table, text, write_csv};
+use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
 
 /// The page of a larger sweep shows only this many of its figures and points.
 const MOST_FIGURES: usize = 100;
 const MOST_LISTED: usize = 2000;
+/// The figure of a sweep over losses has at most so many curves.
+const MOST_CURVES: usize = 8;
 
 /// What was written.
 pub(super) struct Written {
@@ -125,6 +127,51 @@ fn compare(
     Ok(required)
 }
 
+/// Quality against the loss rate, with a curve for each choice of the other keys.
+fn loss_chart(plan: &Plan, points: &[Point]) -> Chart {
+    let mut curves: Vec<(String, Vec<&Point>)> = Vec::new();
+    for point in points {
+        let others = plan.outer_axes().filter(|&key| key != "loss");
+        let name = describe(
+            &others
+                .map(|key| (key.to_owned(), point.settings[key].clone()))
+                .collect(),
+        );
+        match curves.iter_mut().find(|curve| curve.0 == name) {
+            Some(curve) => curve.1.push(point),
+            None => curves.push((name, vec![point])),
+        }
+    }
+
+    let mut chart = Chart::new(
+        "Quality against loss",
+        "Packets lost on the way (%)",
+        &points[0].objective().metric.to_string(),
+    );
+    for (colour, (name, mut own)) in curves.into_iter().take(MOST_CURVES).enumerate() {
+        let percent = |point: &Point| 100.0 * number(&point.row, "loss");
+        own.sort_by(|a, b| percent(a).total_cmp(&percent(b)));
+        let score = |point: &Point, side: &str| {
+            number(
+                &point.row,
+                &format!("{}{side}", summary::keys(point.objective())[0]),
+            )
+        };
+        let means = own.iter().map(|point| (percent(point), score(point, "")));
+        let band = own.iter().map(|point| {
+            (
+                percent(point),
+                ["_low", "_high"].map(|side| score(point, side)),
+            )
+        });
+        let name = if name.is_empty() { "loss" } else { &name };
+        chart = chart
+            .curve(name, colour, means.collect())
+            .band(band.filter(|(_, [low, _])| !low.is_nan()).collect());
+    }
+    chart
+}
+
 /// The points' rows, each with every key that any has. Releases and senders differ in their keys.
 fn alike_rows(points: &[Point]) -> Vec<Row> {
     let mut empty = Row::new();
@@ -147,7 +194,18 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     )?;
     let releases = count_releases(points, &mut report);
     let mut charts = Vec::new();
-    let required = compare(plan, points, &mut report, &mut charts)?;
+    let required = if plan.has_radio() {
+        compare(plan, points, &mut report, &mut charts)?
+    } else {
+        let chart = loss_chart(plan, points);
+        report.figure(
+            "quality",
+            chart.clone(),
+            "Means over the runs, with their 95% intervals if there are several.",
+        )?;
+        charts.push(chart);
+        Vec::new()
+    };
 
     let mut rows: Vec<Row> = alike_rows(points);
     if releases.len() > 1 {
