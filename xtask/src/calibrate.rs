@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use crate::lossvis::Lossvis;
 use crate::shell::{Run, root, scratch};
-use crate::streams::{CLIPS, Clip, LARGE_CLIPS, LAYOUTS, OPENH264_LAYOUTS};
+use crate::streams::{CLIPS, Clip, HEVC_LAYOUTS, LARGE_CLIPS, LAYOUTS, OPENH264_LAYOUTS};
 
 /// The slices that are dropped in each stream.
 pub(crate) const SLICES: u32 = 60;
@@ -48,21 +48,38 @@ pub(crate) fn streams(lossvis: &Lossvis) -> Result<Vec<Stream>> {
     Ok(streams)
 }
 
-/// Fits both models on the development clips. `tables ranks` judges them on the others.
-fn fit_model(lossvis: &Lossvis) -> Result<()> {
-    let mut streams = streams(lossvis)?;
+pub(crate) fn hevc_streams(lossvis: &Lossvis) -> Result<Vec<Stream>> {
+    let small = CLIPS
+        .into_iter()
+        .flat_map(|clip| HEVC_LAYOUTS.map(|layout| (clip, "", layout)));
+    let large = LARGE_CLIPS.map(|clip| (clip, "1080p ", HEVC_LAYOUTS[0]));
+    let stream = |(clip, size, (layout, flags)): (Clip, _, (_, _))| {
+        Ok(Stream {
+            path: clip.x265(lossvis, flags)?,
+            clip,
+            kind: format!("{size}{layout}"),
+        })
+    };
+    small.chain(large).map(stream).collect()
+}
+
+/// Fits both models on the development clips among `streams`, and writes files whose names end in `suffix`.
+/// `tables` judges them on the others.
+fn fit_models(lossvis: &Lossvis, mut streams: Vec<Stream>, suffix: &str) -> Result<()> {
     streams.retain(|stream| stream.clip.is_development);
     let labels = scratch("calibrate")?.join("labels.csv");
 
     // `flags` ends with the one that takes the label file.
     let fit = |flags: &str, file: &str| {
-        let model = root().join("crates/app/data").join(file);
+        let model = root()
+            .join("crates/app/data")
+            .join(format!("{file}{suffix}.csv"));
         let mut paths: Vec<&Path> = vec![&labels, Path::new("-o"), &model];
         paths.extend(streams.iter().map(|stream| stream.path.as_path()));
         lossvis.json(&format!("fit --fps 30 {flags}"), &paths)
     };
-    fit(&format!("--slices {SLICES} --save-labels"), "model.csv")?;
-    fit("--scorer headers --measured --labels", "headers.csv")?;
+    fit(&format!("--slices {SLICES} --save-labels"), "model")?;
+    fit("--scorer headers --measured --labels", "headers")?;
     Ok(())
 }
 
@@ -82,7 +99,10 @@ pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
             .run()?;
     }
     if wants("model") {
-        fit_model(&lossvis)?;
+        fit_models(&lossvis, streams(&lossvis)?, "")?;
+    }
+    if wants("hevc") {
+        fit_models(&lossvis, hevc_streams(&lossvis)?, "-hevc")?;
     }
     Ok(())
 }

@@ -28,14 +28,14 @@ cargo xtask COMMAND
   demo                      Run the main job on the built-in clip, and write its report
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
-  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, nr, video, ms-ssim, loop, live, queue, coverage
-  calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model
-  tables [TABLE...]         Measure the tables of the docs: saving, training, dominance, bits, levers, wideband
+  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, nr, video, mend, fec, ms-ssim, loop, live, queue, coverage
+  calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model, hevc
+  tables [TABLE...]         Measure the tables of the docs: saving, paper, ranks, training, dominance, bits, levers, wideband, mending, hevc-ranks, hevc-saving, fec, acks
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout
   released                  Compile each release's API, tests and examples against today's crates, and compare its samples
-  fuzz [SECONDS [PART...]]  Fuzz each parser; parts: capture, h264, npy, text, wire
+  fuzz [SECONDS [PART...]]  Fuzz each parser; parts: capture, h264, hevc, mend, npy, text, wire
 
 Each command first installs the system packages that it needs.";
 
@@ -49,7 +49,9 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "demo" | "paper" => Lossvis::build()?.command([command]).args(rest).run(),
         "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
         "bench" => only(&bench::PARTS.map(|(name, _)| name)).and_then(|()| bench::run(&wants)),
-        "calibrate" => only(&["per", "ldpc", "model"]).and_then(|()| calibrate::run(&wants)),
+        "calibrate" => {
+            only(&["per", "ldpc", "model", "hevc"]).and_then(|()| calibrate::run(&wants))
+        }
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "python" => only(&["--all"]).and_then(|()| python::run(!rest.is_empty())),
         "lint" => only(&[]).and_then(|()| checks::lint()),

@@ -21,6 +21,18 @@ pub(crate) const OPENH264_LAYOUTS: [(&str, &str); 4] = [
     ("layers", "0 500 3"),
 ];
 
+/// The layouts of x265's streams, each with the flags of `lossvis encode`.
+pub(crate) const HEVC_LAYOUTS: [(&str, &str); 5] = [
+    ("packets", "--layout packets --slices 4 --qp 28"),
+    ("frames", "--layout frames --slices 1 --qp 28"),
+    ("endless", "--layout endless --slices 8 --qp 34"),
+    ("pyramid", "--layout pyramid --slices 4 --qp 28"),
+    (
+        "temporal motion",
+        "--layout packets --slices 4 --qp 22 --temporal-mv on",
+    ),
+];
+
 /// A test clip.
 #[derive(Clone, Copy)]
 pub(crate) struct Clip {
@@ -119,13 +131,13 @@ impl Clip {
         Ok(ffmpeg.stdout(Stdio::piped()).spawn()?)
     }
 
-    /// The file `NAME.VARIANT.264`, which `encode` makes from raw pictures unless it is there.
+    /// The file `NAME.VARIANT`, which `encode` makes from raw pictures unless it is there.
     fn stream(
         &self,
         variant: &str,
         encode: impl FnOnce(Stdio, &Path) -> Result<()>,
     ) -> Result<PathBuf> {
-        let path = scratch("streams")?.join(format!("{}.{variant}.264", self.name));
+        let path = scratch("streams")?.join(format!("{}.{variant}", self.name));
         if !path.exists() {
             install(&["ffmpeg"])?;
             let mut ffmpeg = self.pictures()?;
@@ -142,11 +154,27 @@ impl Clip {
 
     /// The clip from x264, at 30 frames a second, in a layout of `lossvis encode`.
     pub(crate) fn x264(&self, lossvis: &Lossvis, layout: &str, qp: u8) -> Result<PathBuf> {
+        self.encoded(
+            lossvis,
+            &format!("{layout}.{qp}.264"),
+            &format!("--layout {layout} --qp {qp}"),
+        )
+    }
+
+    /// The same from x265, with these `flags`.
+    pub(crate) fn x265(&self, lossvis: &Lossvis, flags: &str) -> Result<PathBuf> {
+        let variant = flags.replace("--", "").replace(' ', "-");
+        self.encoded(
+            lossvis,
+            &format!("{variant}.265"),
+            &format!("--codec hevc {flags}"),
+        )
+    }
+
+    fn encoded(&self, lossvis: &Lossvis, variant: &str, flags: &str) -> Result<PathBuf> {
         let [width, height] = self.size;
-        self.stream(&format!("{layout}.{qp}"), |pictures, path| {
-            let line = format!(
-                "encode - --quiet --size {width}x{height} --fps 30 --layout {layout} --qp {qp} -o"
-            );
+        self.stream(variant, |pictures, path| {
+            let line = format!("encode - --quiet --size {width}x{height} --fps 30 {flags} -o");
             lossvis
                 .line(&line, &[path])
                 .stdin(pictures)
@@ -156,7 +184,7 @@ impl Clip {
     }
 
     pub(crate) fn openh264(&self, (layout, settings): (&str, &str)) -> Result<PathBuf> {
-        self.stream(&format!("{layout}.openh264"), |pictures, path| {
+        self.stream(&format!("{layout}.openh264.264"), |pictures, path| {
             let mut encoder = std::process::Command::new(openh264_encoder()?);
             encoder
                 .args(self.size.map(|side| side.to_string()))

@@ -10,7 +10,7 @@ use crate::shell::root;
 
 const SEEDS: u32 = 100;
 /// No short run has this seed.
-const LONG_RUN: &str = "--seed 0 --runs 1000";
+const LONG_SEED: u32 = 0;
 const FEW_RUNS: &[&str] = &["--runs 3", "--runs 10"];
 const ALSO_TO_A_PRECISION: &[&str] = &["--runs 3", "--runs 10", "--precision-db 0.25 --step-db 1"];
 
@@ -56,6 +56,8 @@ struct Case {
     flags: &'static str,
     figures: Figures,
     short_runs: &'static [&'static str],
+    /// The runs of the long one, whose own error counts against the intervals.
+    long_runs: u32,
 }
 
 const CASES: [Case; 4] = [
@@ -65,6 +67,7 @@ const CASES: [Case; 4] = [
         flags: "--snr-db 9",
         figures: MEANS,
         short_runs: FEW_RUNS,
+        long_runs: 1000,
     },
     Case {
         name: "Live, with a flat curve",
@@ -72,6 +75,7 @@ const CASES: [Case; 4] = [
         flags: "--snr-db auto --system common --system best",
         figures: CROSSINGS,
         short_runs: FEW_RUNS,
+        long_runs: 1000,
     },
     Case {
         name: "Recorded",
@@ -79,6 +83,7 @@ const CASES: [Case; 4] = [
         flags: "--snr-db auto",
         figures: CROSSINGS,
         short_runs: ALSO_TO_A_PRECISION,
+        long_runs: 1000,
     },
     Case {
         name: "Live",
@@ -86,6 +91,7 @@ const CASES: [Case; 4] = [
         flags: "--snr-db auto --system best,name=plain,repair=keyframe,policy=blind-plain --system best",
         figures: CROSSINGS,
         short_runs: ALSO_TO_A_PRECISION,
+        long_runs: 5000,
     },
 ];
 
@@ -126,7 +132,10 @@ impl Case {
                 lossvis.json(&format!("{command} {LINK} {flags} {runs}"), &[&clip])?;
             anyhow::Ok(document[figures.list].take())
         };
-        let long = list(&format!("{LONG_RUN} {}", figures.long_run))?;
+        let long = list(&format!(
+            "--seed {LONG_SEED} --runs {} {}",
+            self.long_runs, figures.long_run
+        ))?;
         let value =
             |(row, key): (usize, &str)| format!("{:.*}", figures.decimals, number(&long[row][key]));
         let mut cells = vec![format!("{name}, the long run"), long[0]["runs"].to_string()];

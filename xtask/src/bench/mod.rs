@@ -9,6 +9,7 @@ mod measure;
 mod ms_ssim;
 mod nr;
 mod phy;
+mod protection;
 mod queue;
 mod video;
 
@@ -24,10 +25,12 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 8] = [
+pub(crate) const PARTS: [(&str, Part); 10] = [
     ("phy", phy::run),
     ("nr", nr::run),
     ("video", video::run),
+    ("mend", protection::mend),
+    ("fec", protection::fec),
     ("ms-ssim", ms_ssim::run),
     ("loop", closed_loop::run),
     ("live", live::run),

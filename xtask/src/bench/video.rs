@@ -77,7 +77,7 @@ pub(super) fn full_hd_source(
     Ok(path)
 }
 
-fn ten_times(video: &Path) -> Result<PathBuf> {
+pub(super) fn ten_times(video: &Path) -> Result<PathBuf> {
     let path = scratch("bench")?.join("long.264");
     fs::write(&path, fs::read(video)?.repeat(10))?;
     Ok(path)

@@ -2,6 +2,8 @@
 
 mod closed_loop;
 mod crowded;
+mod mending;
+mod one_way;
 mod paper;
 mod ranks;
 mod sheet;
@@ -15,7 +17,7 @@ const BY_VMAF: &str = "--metric vmaf --target 80";
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 8] = [
+pub(crate) const TABLES: [(&str, Table); 13] = [
     ("saving", crowded::saving),
     ("paper", paper::table),
     ("ranks", ranks::tables),
@@ -24,6 +26,11 @@ pub(crate) const TABLES: [(&str, Table); 8] = [
     ("bits", crowded::bits),
     ("levers", closed_loop::levers),
     ("wideband", wideband::table),
+    ("mending", mending::table),
+    ("hevc-ranks", ranks::hevc),
+    ("hevc-saving", crowded::hevc_saving),
+    ("fec", one_way::table),
+    ("acks", crowded::acks),
 ];
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {

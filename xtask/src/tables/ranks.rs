@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::Result;
 use serde_json::Value;
 
-use crate::calibrate::{SLICES, Stream, streams};
+use crate::calibrate::{SLICES, Stream, hevc_streams, streams};
 use crate::lossvis::{Lossvis, number};
 use crate::markdown::{print_header, print_row};
 use crate::shell::scratch;
@@ -53,7 +53,14 @@ fn row(lossvis: &Lossvis, metric: &str, streams: &[&Stream]) -> Result<()> {
 }
 
 pub(super) fn tables(lossvis: &Lossvis) -> Result<()> {
-    let streams = streams(lossvis)?;
+    print(lossvis, &streams(lossvis)?, &["ms-ssim", "vmaf"])
+}
+
+pub(super) fn hevc(lossvis: &Lossvis) -> Result<()> {
+    print(lossvis, &hevc_streams(lossvis)?, &["ms-ssim"])
+}
+
+fn print(lossvis: &Lossvis, streams: &[Stream], metrics: &[&str]) -> Result<()> {
     let mut kinds: Vec<Vec<&Stream>> = Vec::new();
     for stream in streams.iter().filter(|stream| !stream.clip.is_development) {
         match kinds.iter_mut().find(|alike| alike[0].kind == stream.kind) {
@@ -62,7 +69,7 @@ pub(super) fn tables(lossvis: &Lossvis) -> Result<()> {
         }
     }
 
-    for metric in ["ms-ssim", "vmaf"] {
+    for &metric in metrics {
         println!();
         print_header(&[
             metric,
