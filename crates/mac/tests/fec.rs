@@ -225,7 +225,14 @@ fn weighting_moves_parity_to_what_matters_and_keeps_the_air_time_at_every_moment
             .filter(|packet| packet.is_parity && blocks.contains(&packet.block))
             .count()
     };
+    let video = |wire: &[FecPacket]| {
+        wire.iter()
+            .filter(|packet| !packet.is_parity)
+            .cloned()
+            .collect::<Vec<_>>()
+    };
     for weighted in [by_type, by_visibility] {
+        assert_eq!(video(&weighted), video(&equal));
         for packet in &equal {
             assert!(
                 bytes_by(&equal, packet.time).abs_diff(bytes_by(&weighted, packet.time)) <= 530 / 2,

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use crate::lossvis::Lossvis;
+use crate::lossvis::{Lossvis, number};
 use crate::markdown::{print_header, print_row};
 use crate::streams::Clip;
 
@@ -100,7 +100,13 @@ pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
         "Both",
     ]);
     for clip in Clip::held_out() {
-        let rate = |(slices, motion)| Clip::bit_rate(&clip.x265(lossvis, &flags(slices, motion))?);
+        let rate = |(slices, motion)| {
+            let document = lossvis.json(
+                "simulate --loss 0",
+                &[&clip.x265(lossvis, &flags(slices, motion))?],
+            )?;
+            anyhow::Ok(number(&document["video"]["bit_rate"]))
+        };
         let mut cells = vec![clip.name.to_owned()];
         for other in [(4, "on"), (1, "off"), (4, "off")] {
             cells.push(format!(

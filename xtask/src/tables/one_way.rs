@@ -1,11 +1,13 @@
 //! What packet FEC is worth on a link with no way back, at equal air time.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use super::sheet::{Case, Column, against_first, print, rows_by};
+use super::sheet::{Case, Column, SHUFFLED, against_first, print, rows_by, shuffled_scores};
 use crate::lossvis::{Lossvis, number};
+use crate::shell::Run;
 use crate::streams::Clip;
 
 const LINK: &str =
@@ -67,12 +69,43 @@ fn at_equal_air_time(
             nearest = (excess, flags);
         }
     }
-    println!(
-        "`{}` takes {:+.1}% of air time over `--mcs {PLAIN_MCS}`.",
-        nearest.1,
-        100.0 * nearest.0
-    );
+    for (clip, stream, hertz) in streams {
+        let [plain, coded] = [&format!("--mcs {PLAIN_MCS}"), &nearest.1]
+            .map(|flags| clear_run(lossvis, stream, &format!("{flags} --bandwidth-hz {hertz}")));
+        let (plain, coded) = (plain?, coded?);
+        let excess = 100.0 * (number(&coded["air_share"]) / number(&plain["air_share"]) - 1.0);
+        println!(
+            "{}: `{}` takes {excess:+.1}% of air time, and has {} packets late.",
+            clip.name, nearest.1, coded["late"]
+        );
+    }
     Ok(nearest.1)
+}
+
+/// The control for weighting by visibility: it moves parity about as much, and knows nothing.
+fn shuffle_scores(lossvis: &Lossvis, stream: &Path) -> Result<()> {
+    let path = shuffled_scores(stream);
+    lossvis
+        .line(
+            "trace --quiet --look-ahead 0 --save-scores",
+            &[&path, stream],
+        )
+        .read()?;
+    let table = std::fs::read_to_string(&path)?;
+    let mut rows: Vec<(&str, &str)> = table
+        .lines()
+        .skip(1)
+        .filter_map(|row| row.split_once(','))
+        .collect();
+    rows.sort_by_key(|(slice, _)| BuildHasherDefault::<DefaultHasher>::default().hash_one(slice));
+    let lines = rows
+        .iter()
+        .enumerate()
+        .map(|(slice, (_, score))| format!("{slice},{score}\n"));
+    Ok(std::fs::write(
+        &path,
+        "slice,visibility\n".to_owned() + &lines.collect::<String>(),
+    )?)
 }
 
 pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
@@ -80,6 +113,7 @@ pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
     for clip in Clip::held_out() {
         let stream = clip.x264(lossvis, "packets", 28)?;
         let hertz = narrowest_band(lossvis, &stream)?;
+        shuffle_scores(lossvis, &stream)?;
         cases.extend(CHANNELS.map(|(kind, channel)| Case {
             clip,
             kind,
@@ -101,10 +135,17 @@ pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
             ("8/10 saves", &light),
             ("8/12 saves", &usual),
         ]);
-        columns.extend(["frame-type", "visibility"].map(|weighting| {
+        let shuffled = format!("visibility --scores {SHUFFLED}");
+        let weightings = [
+            ("`frame-type`", "frame-type"),
+            ("`visibility`", "visibility"),
+            ("With `headers`", "visibility --scorer headers"),
+            ("With shuffled scores", &shuffled),
+        ];
+        columns.extend(weightings.map(|(name, flags)| {
             Column(
-                format!("`{weighting}` adds"),
-                format!("{usual} --fec-weighting {weighting}"),
+                format!("{name} adds"),
+                format!("{usual} --fec-weighting {flags}"),
                 Some(usual.clone()),
             )
         }));

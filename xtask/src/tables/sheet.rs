@@ -1,5 +1,6 @@
 //! Systems on cases. `lossvis` finds each crossing, and pools them into each cell.
 
+use std::ffi::OsStr;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 
@@ -9,6 +10,14 @@ use crate::lossvis::Lossvis;
 use crate::markdown::{print_header, print_row};
 use crate::shell::{Run, scratch};
 use crate::streams::Clip;
+
+/// In a system's flags, this stands for the file of [`shuffled_scores`].
+pub(super) const SHUFFLED: &str = "SHUFFLED";
+
+/// Where the scores of `stream` are kept in an order that says nothing of its slices.
+pub(super) fn shuffled_scores(stream: &Path) -> PathBuf {
+    stream.with_extension("shuffled.csv")
+}
 
 /// One clip on one link.
 pub(super) struct Case {
@@ -43,7 +52,21 @@ impl Case {
         let path = scratch("tables")?.join(format!("{:016x}.json", key.finish()));
         if !path.exists() {
             let paths: Vec<&Path> = self.paths.iter().map(PathBuf::as_path).collect();
-            std::fs::write(&path, lossvis.line(&line, &paths).read()?)?;
+            let shuffled = shuffled_scores(paths[paths.len() - 1]);
+            let word = |word| {
+                if word == SHUFFLED {
+                    shuffled.as_os_str()
+                } else {
+                    OsStr::new(word)
+                }
+            };
+            std::fs::write(
+                &path,
+                lossvis
+                    .command(line.split_whitespace().map(word))
+                    .args(paths)
+                    .read()?,
+            )?;
         }
         Ok(path)
     }

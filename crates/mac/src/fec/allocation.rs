@@ -1,4 +1,4 @@
-//! Unequal protection: which packets share a block, and which block gets the next parity packet.
+//! Unequal protection: which block gets the next parity packet.
 //!
 //! Where losses take half of what the parity could make good, each further parity packet saves a block half
 //! as often as the one before. So the next goes to the highest stake per byte of parity, halved for each
@@ -25,17 +25,6 @@ pub(super) fn stake(weighting: FecWeighting, header: Header) -> f64 {
         _ => 1.0,
     };
     weight * f64::from(header.length())
-}
-
-/// The order in which a picture's packets go into blocks of `k`, when the open one has `room` left.
-///
-/// Like goes with like. The open block holds the cheapest of the picture before, and is filled with the
-/// cheapest of this one. Then come the dearest, so that cheap ones are left to wait.
-pub(super) fn block_order(stakes: &[f64], room: usize, k: usize) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..stakes.len()).collect();
-    order.sort_by(|&a, &b| stakes[b].total_cmp(&stakes[a]));
-    order.rotate_right((room % k).min(stakes.len()));
-    order
 }
 
 /// The most parity packets that a block with this `share` can get.

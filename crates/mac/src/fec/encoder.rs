@@ -6,7 +6,7 @@ use std::time::Duration;
 use lossvis_packet::Header;
 use reed_solomon_simd::ReedSolomonEncoder;
 
-use super::allocation::{block_order, claim, most_parity, stake};
+use super::allocation::{claim, most_parity, stake};
 use super::wire::{self, Shape, Wire};
 use super::{Fec, FecWeighting};
 use crate::Error;
@@ -98,8 +98,6 @@ pub struct FecEncoder {
     /// The open block, and its number.
     members: Vec<Member>,
     number: u16,
-    /// The longest payload that the open block would have if packets went into blocks as they come.
-    longest_in_order: usize,
     closed: Vec<Closed>,
     /// The bytes of parity that equal weighting would have sent by now, less those that have been.
     credit: isize,
@@ -114,7 +112,7 @@ impl FecEncoder {
             now: Duration::ZERO,
             members: Vec::new(),
             number: 0,
-            longest_in_order: 0,
+
             closed: Vec::new(),
             credit: 0,
             ready: VecDeque::new(),
@@ -133,18 +131,7 @@ impl FecEncoder {
         }
         self.advance(now);
 
-        let order = if self.fec.weighting == FecWeighting::Equal {
-            (0..packets.len()).collect()
-        } else {
-            let stakes: Vec<f64> = packets
-                .iter()
-                .map(|&(header, _)| stake(self.fec.weighting, header))
-                .collect();
-            block_order(&stakes, self.fec.k() - self.members.len(), self.fec.k())
-        };
-        let mut protected = vec![None; packets.len()];
-        for (position, (_, in_order)) in order.into_iter().zip(packets) {
-            let (header, body) = packets[position];
+        for &(header, body) in packets {
             let payload = Wire {
                 block: self.number,
                 index: self.members.len() as u8,
@@ -152,7 +139,7 @@ impl FecEncoder {
                 body,
             }
             .emit();
-            protected[position] = Some(FecPacket {
+            self.ready.push_back(FecPacket {
                 time: self.now,
                 header: wire::resized(header, payload.len()),
                 payload,
@@ -164,12 +151,10 @@ impl FecEncoder {
                 header,
                 symbol: wire::symbol(header, body),
             });
-            self.longest_in_order = self.longest_in_order.max(in_order.len());
             if self.members.len() == self.fec.k() {
                 self.close();
             }
         }
-        self.ready.extend(protected.into_iter().flatten());
         if self.fec.closes_with_picture {
             self.close();
         }
@@ -209,8 +194,9 @@ impl FecEncoder {
             return;
         };
         let share = self.fec.share(members.len());
-        let equal_bytes = wire::shard_bytes(std::mem::take(&mut self.longest_in_order));
-        self.credit += (share * wire::parity_frame_bytes(equal_bytes)) as isize;
+        let shard_bytes =
+            wire::shard_bytes(headers().map(Header::length).max().unwrap_or(0).into());
+        self.credit += (share * wire::parity_frame_bytes(shard_bytes)) as isize;
 
         let parity = if self.fec.weighting == FecWeighting::Equal {
             share
@@ -244,7 +230,7 @@ impl FecEncoder {
             stake: headers()
                 .map(|header| stake(self.fec.weighting, header))
                 .sum(),
-            shards: encode(&members, parity)
+            shards: encode(&members, parity, shard_bytes)
                 .expect("the code takes any counts up to 255, and even lengths"),
         });
         self.number = self.number.wrapping_add(1);
@@ -295,13 +281,9 @@ impl FecEncoder {
 fn encode(
     members: &[Member],
     parity: usize,
+    shard_bytes: usize,
 ) -> Result<VecDeque<Vec<u8>>, reed_solomon_simd::Error> {
-    let longest = members
-        .iter()
-        .map(|member| member.header.length())
-        .max()
-        .unwrap_or(0);
-    let mut shard = vec![0; wire::shard_bytes(longest.into())];
+    let mut shard = vec![0; shard_bytes];
     let mut code = ReedSolomonEncoder::new(members.len(), parity, shard.len())?;
     for member in members {
         code.add_original_shard(wire::pad(&member.symbol, &mut shard))?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::wire::PARITY_OVERHEAD;
 use crate::Error;
 
-/// Who gets the parity. All send the same bytes of it at the same times, to within one packet.
+/// Who gets the parity. All have the same blocks, and send the same bytes of it at the same times, to within one packet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum FecWeighting {
