@@ -130,12 +130,22 @@ impl Chart {
     }
 
     fn range(&self, coordinate: impl Fn(&(f64, f64)) -> f64) -> Range<f64> {
-        let values = || {
-            self.series
-                .iter()
-                .flat_map(|series| &series.points)
-                .map(&coordinate)
+        let edges = |series: &Series| {
+            let drawn = series.band.iter().filter(|_| series.band.len() > 1);
+            drawn
+                .flat_map(|&(x, bounds)| bounds.map(|y| (x, y)))
+                .collect::<Vec<_>>()
         };
+        let points = self
+            .series
+            .iter()
+            .flat_map(|series| [series.points.clone(), edges(series)])
+            .flatten();
+        let values: Vec<f64> = points
+            .map(|point| coordinate(&point))
+            .filter(|value| value.is_finite())
+            .collect();
+        let values = || values.iter().copied();
 
         let low = values().reduce(f64::min).unwrap_or(0.0);
         let high = values().reduce(f64::max).unwrap_or(1.0);
