@@ -7,6 +7,8 @@ use crate::Datagram;
 
 /// A packet that is further behind than this shows that the sender has started its numbers anew.
 const FURTHEST_BEHIND: i64 = 1000;
+/// So do this many in a row that come too late, or they show that a stray packet has led us astray.
+const MOST_LATE: u32 = 8;
 /// With so many packets waiting, a gap is given up at once.
 const MOST_WAITING: usize = 4096;
 
@@ -23,6 +25,9 @@ pub(super) struct Reordering {
     waiting: BTreeMap<i64, (Duration, Datagram)>,
     /// What is added to the sender's numbers, since it has started them anew.
     shift: u16,
+    latest: u16,
+    /// How many packets up to that one have followed each other, and all come too late.
+    late_run: u32,
     wait: Duration,
 }
 
@@ -32,6 +37,8 @@ impl Reordering {
             next: first.into(),
             waiting: BTreeMap::new(),
             shift: 0,
+            latest: first,
+            late_run: 0,
             wait,
         }
     }
@@ -43,7 +50,13 @@ impl Reordering {
                 .wrapping_add(self.shift)
                 .wrapping_sub(self.next as u16) as i16,
         );
-        if ahead < -FURTHEST_BEHIND {
+        let follows = std::mem::replace(&mut self.latest, sequence) == sequence.wrapping_sub(1);
+        self.late_run = if ahead < 0 {
+            u32::from(follows) * self.late_run + 1
+        } else {
+            0
+        };
+        if ahead < -FURTHEST_BEHIND || self.late_run >= MOST_LATE {
             let last = self
                 .waiting
                 .last_key_value()

@@ -95,6 +95,26 @@ fn so_it_does_with_its_packets_swapped_or_repeated_and_its_sets_described() {
 }
 
 #[test]
+fn a_stray_sequence_number_costs_only_a_few_packets() {
+    let (mut mender, pictures) = (Mender::new(&MendOptions::default()), pictures(true));
+    let mut stray = pictures[3][0].clone();
+    stray.1[2..4].copy_from_slice(&700u16.to_be_bytes());
+    for (number, picture) in (0..).zip(&pictures) {
+        pass(
+            &mut mender,
+            17 * number,
+            picture.iter().chain((number == 2).then_some(&stray)),
+            5,
+        );
+    }
+    let statistics = mender.statistics();
+    assert!(
+        statistics.late <= 8 && statistics.video.pictures >= 20,
+        "{statistics:?}"
+    );
+}
+
+#[test]
 fn what_is_not_hevc_goes_on_at_once() {
     let mut mender = Mender::new(&MendOptions::default());
     for packet in crate::support::rough_traffic().concat() {
