@@ -58,14 +58,26 @@ fn open(stream_format: StreamFormat, options: &EncodeOptions) -> Result<Libavcod
     )
 }
 
+fn nal_units(bytes: &[u8]) -> Result<impl Iterator<Item = Vec<u8>> + use<>, Error> {
+    let mut splitter = AnnexB::default();
+    splitter.push(bytes)?;
+    splitter.flush();
+    Ok(std::iter::from_fn(move || splitter.pop()))
+}
+
 /// The bytes of the largest slice in one of the encoder's packets.
 fn largest_slice(codec: Codec, packet: &[u8]) -> Result<usize, Error> {
-    let mut splitter = AnnexB::default();
-    splitter.push(packet)?;
-    splitter.flush();
-    let slices =
-        std::iter::from_fn(|| splitter.pop()).filter(|nal| Kind::of(codec, nal) == Kind::Slice);
+    let slices = nal_units(packet)?.filter(|nal| Kind::of(codec, nal) == Kind::Slice);
     Ok(slices.map(|nal| nal.len()).max().unwrap_or(0))
+}
+
+/// The encoder's `headers` without the message that need come only once.
+fn parameter_sets(codec: Codec, headers: &[u8]) -> Result<Vec<u8>, Error> {
+    let sets = nal_units(headers)?.filter(|nal| Kind::of(codec, nal).is_parameter_set());
+    Ok(sets
+        .flat_map(|nal| [vec![0, 0, 0, 1], nal])
+        .flatten()
+        .collect())
 }
 
 /// Encodes `reader`'s pictures as an 8-bit 4:2:0 Annex B stream, with the size, colour and shape of
@@ -106,7 +118,7 @@ pub(crate) fn encode_timed(
     }
 
     let mut encoder = open(stream_format, options)?;
-    let headers = encoder.headers();
+    let mut headers = encoder.headers();
     let (mut bytes, mut packets) = (0, 0);
     let mut has_oversized_slices = false;
     let mut write = |packet: &mut Packet| {
@@ -116,6 +128,7 @@ pub(crate) fn encode_timed(
             || options.intra_refresh && packets % u64::from(options.gop) == 0
         {
             out.write_all(&headers)?;
+            headers = parameter_sets(options.codec, &headers)?;
         }
         (bytes, packets) = (bytes + data.len(), packets + 1);
         has_oversized_slices |= options.slice_bytes > 0

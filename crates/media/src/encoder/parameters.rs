@@ -103,6 +103,12 @@ fn x265([width, height]: [usize; 2], options: &EncodeOptions) -> Result<Paramete
         return Err("cannot have both intra refresh and B frames".to_owned());
     }
 
+    if options.intra_refresh {
+        tracing::warn!(
+            "x265's intra refresh lets some damage through, so a loss fades but need not vanish"
+        );
+    }
+
     // A slice is made of whole rows of coding tree units, and only in a wavefront of three columns.
     let has_room = |&side: &usize| {
         let has_slices =
@@ -118,6 +124,8 @@ fn x265([width, height]: [usize; 2], options: &EncodeOptions) -> Result<Paramete
         ("temporal-mvp", options.temporal_motion.into()),
         ("open-gop", 0),
         ("repeat-headers", 0),
+        // Its settings take 2 kB, and tell the scorer of the GoP. With no GoP, they would come with every picture.
+        ("info", u32::from(options.gop > 1)),
         // Wavefronts need a pool of threads, and with one the output is the same on every run.
         ("pools", 1),
         ("frame-threads", 1),

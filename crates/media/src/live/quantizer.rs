@@ -13,8 +13,8 @@ use crate::Picture;
 const QP_RANGE: [f64; 2] = [12.0, 51.0];
 /// How the bits of an intra picture, and of a predicted one, fall with the quantizer's step.
 const EXPONENTS: [f64; 2] = [0.85, 1.2];
-/// The weights until a picture of each kind has been encoded.
-const FIRST_WEIGHTS: [f64; 2] = [0.55, 0.8];
+/// The weights until a picture of each kind has been encoded. The first is on the safe side.
+const FIRST_WEIGHTS: [f64; 2] = [0.75, 0.8];
 /// The share of each new picture in the weight of predicted ones, and in their mean activity.
 const LEARNING_RATE: f64 = 0.15;
 /// The share of the bucket that is kept filled, so that no rate goes unused.
@@ -25,17 +25,21 @@ const SAFE_SHARE: f64 = 0.85;
 const LARGEST_DROP: f64 = 1.5;
 /// A key frame is this much finer than its neighbours if there is room, since all that follows copies it.
 const KEY_FRAME_GAIN: f64 = 2.0;
+/// A picture with so many times the mean activity starts a new scene, and costs what an intra picture does.
+const CUT_RATIO: f64 = 2.0;
+/// The least mean difference between samples, since no picture is free.
+const LEAST_DIFFERENCE: f64 = 0.5;
 /// Activity is measured at one sample in this many, each way.
 const SAMPLE_STEP: usize = 4;
 
-/// The mean of `difference` over a grid of samples; at least 0.5, since no picture is free.
+/// The mean of `difference` over a grid of samples.
 fn mean_over(plane: Plane<'_>, difference: impl Fn(usize, usize) -> u32) -> f64 {
     let rows = (1..plane.height()).step_by(SAMPLE_STEP);
     let samples = rows.flat_map(|y| (1..plane.width()).step_by(SAMPLE_STEP).map(move |x| (x, y)));
     let (sum, count) = samples.fold((0.0, 0.0), |(sum, count), (x, y)| {
         (sum + f64::from(difference(x, y)), count + 1.0)
     });
-    (sum / count).max(0.5)
+    (sum / count).max(LEAST_DIFFERENCE)
 }
 
 /// What a picture's bits are taken to grow with.
@@ -44,6 +48,8 @@ struct Activity {
     is_intra: bool,
     /// In all its samples together.
     total: f64,
+    /// Whether there is so little of it that the picture's bits say nothing of others.
+    is_blank: bool,
 }
 
 impl Activity {
@@ -61,11 +67,17 @@ impl Activity {
             }),
             Some(before) => mean_over(luma, |x, y| {
                 at(before, x, y).abs_diff(at(luma, x, y)).into()
-            })
-            .sqrt(),
+            }),
+        };
+        let is_blank = per_sample <= LEAST_DIFFERENCE;
+        let per_sample = if previous.is_some() {
+            per_sample.sqrt()
+        } else {
+            per_sample
         };
         Self {
             is_intra: previous.is_none(),
+            is_blank,
             total: per_sample * (luma.width() * luma.height()) as f64,
         }
     }
@@ -86,6 +98,8 @@ pub(super) struct QuantizerControl {
     mean_activity: Option<f64>,
     /// The bits in the bucket.
     fullness: f64,
+    /// The most that it should hold.
+    size: f64,
     /// The latest picture, with its activity and its quantizer.
     latest: Option<(Picture, Activity, f64)>,
 }
@@ -97,6 +111,7 @@ impl QuantizerControl {
             weights: FIRST_WEIGHTS,
             mean_activity: None,
             fullness: 0.0,
+            size: 0.0,
             latest: None,
         }
     }
@@ -119,18 +134,34 @@ impl QuantizerControl {
             .as_ref()
             .filter(|_| !is_intra)
             .map(|(picture, ..)| picture);
-        let activity = Activity::of(picture, previous);
+        let mut activity = Activity::of(picture, previous);
+        let follows_blank = self
+            .latest
+            .as_ref()
+            .is_some_and(|(_, latest, _)| latest.is_blank && latest.is_intra);
+        if !is_intra
+            && self
+                .mean_activity
+                .map_or(follows_blank && !activity.is_blank, |mean| {
+                    activity.total > CUT_RATIO * mean
+                })
+        {
+            // What was learned of the last scene does not hold for this one.
+            activity = Activity::of(picture, None);
+            (self.weights, self.mean_activity) = (FIRST_WEIGHTS, None);
+        }
         if !activity.is_intra {
             let mean = self.mean_activity.get_or_insert(activity.total);
             *mean += LEARNING_RATE * (activity.total - *mean);
         }
 
-        // What the bucket holds beyond its set point is worked off in twice the time that it can hold.
-        let budget = drain * (1.0 + (SET_POINT * size - self.fullness) / size / 2.0).max(0.25);
+        // What the bucket holds beyond its set point is worked off in the time that it can hold.
+        let budget = drain * (1.0 + (SET_POINT * size - self.fullness) / size).max(0.25);
         let steady = self.mean_activity.map(|total| {
             self.qp_for(
                 Activity {
                     is_intra: false,
+                    is_blank: false,
                     total,
                 },
                 budget,
@@ -147,6 +178,7 @@ impl QuantizerControl {
         );
         let qp = wanted.max(fitting).clamp(QP_RANGE[0], QP_RANGE[1]).round();
 
+        self.size = size;
         self.latest = Some((picture.clone(), activity, qp));
         self.fullness = self.fullness.min(2.0 * size) - drain;
         qp as u8
@@ -163,7 +195,14 @@ impl QuantizerControl {
         } else {
             LEARNING_RATE
         };
-        self.weights[kind] += share * (weight - self.weights[kind]);
+        if !activity.is_blank {
+            self.weights[kind] += share * (weight - self.weights[kind]);
+        }
         self.fullness = (self.fullness + bits).max(0.0);
+        if self.fullness > self.size {
+            tracing::warn!(
+                "x265 has made more than its buffer holds, and packets may be late for that; its QP is only predicted, and cannot pass 51"
+            );
+        }
     }
 }

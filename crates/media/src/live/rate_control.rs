@@ -46,7 +46,7 @@ impl RateControl {
         let effective = asked.max(frame_rate.recip());
         if effective - asked > 1e-4 {
             tracing::warn!(
-                "x264's buffer holds at least one frame, so --buffer-ms is {:.1} and not {:.1}",
+                "the encoder's buffer holds at least one frame, so --buffer-ms is {:.1} and not {:.1}",
                 1e3 * effective,
                 1e3 * asked
             );
