@@ -7,6 +7,7 @@ use lossvis_app::{AccessUnit, Codec};
 
 use crate::display::DisplayInfo;
 use crate::picture::{Picture, grey_frame};
+use crate::preamble::Preamble;
 
 /// An access unit with what its container says of it.
 #[derive(Clone, Debug)]
@@ -22,6 +23,8 @@ pub struct CodedFrame {
     pub(crate) display: DisplayInfo,
     /// How many frames a decoder must hold back, to show this one and the next few in order.
     pub(crate) reordering: u8,
+    /// What a decoder that starts here has missed.
+    pub(crate) preamble: Preamble,
 }
 
 impl From<AccessUnit> for CodedFrame {
@@ -36,6 +39,7 @@ impl From<AccessUnit> for CodedFrame {
             hidden: false,
             display: DisplayInfo::NONE,
             reordering: 0,
+            preamble: Preamble::default(),
         }
     }
 }

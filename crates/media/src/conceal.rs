@@ -7,6 +7,9 @@ use lossvis_app::{AccessUnit, Codec, Field, MotionField};
 use crate::layout::{Layout, rows, share};
 use crate::{Error, Picture};
 
+/// Intra blocks hand stale motion vectors on, and by this many frames few are left.
+const LEAD_IN_FRAMES: usize = 16;
+
 /// How a decoder fills the hole that a lost slice leaves. A frame with no slice left is not filled:
 /// the one before it stays.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -36,6 +39,18 @@ impl Concealment {
             Self::Mend
         } else {
             Self::Ffmpeg
+        }
+    }
+
+    /// How many frames before a whole IDR picture a new decoder must see, to fill later holes nearly as one does
+    /// that has seen all. They must have lost nothing, and it needs none of their references. `None` if no number will do.
+    ///
+    /// In H.264, FFmpeg guesses from motion vectors that earlier frames have left in its buffers.
+    pub fn lead_in(self, codec: Codec) -> Option<usize> {
+        match (self, codec) {
+            (Self::MotionCopy, _) | (Self::Ffmpeg, Codec::Hevc) => None,
+            (Self::Ffmpeg | Self::FrameCopy, _) => Some(LEAD_IN_FRAMES),
+            (Self::Freeze | Self::Mend, _) => Some(0),
         }
     }
 

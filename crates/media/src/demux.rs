@@ -8,6 +8,7 @@ use crate::clock::{Clock, DEFAULT_FRAME_RATE};
 use crate::display::DisplayInfo;
 use crate::input::{Container, is_hidden};
 use crate::nal_reader::{Batch, NalReader};
+use crate::preamble::Preamble;
 use crate::timeline::Timeline;
 use crate::{CodedFrame, Error};
 
@@ -57,6 +58,7 @@ pub struct Frames {
     /// Frames wait here until enough have followed to tell how deeply they are reordered.
     ready: VecDeque<CodedFrame>,
     reordering: u8,
+    preamble: Preamble,
     totals: Totals,
     ended: bool,
 }
@@ -80,6 +82,7 @@ impl Frames {
             frame_timing: Timing::default(),
             ready: VecDeque::new(),
             reordering: 0,
+            preamble: Preamble::default(),
             totals: Totals::default(),
             ended: false,
         }
@@ -223,7 +226,10 @@ impl Frames {
         self.totals.period = period;
         self.totals.is_rate_guessed |= rate.is_none() && timing.decoded_at.is_none();
 
+        let preamble = self.preamble.clone();
+        self.preamble.note(&unit);
         self.ready.push_back(CodedFrame {
+            preamble,
             time: Duration::from_secs_f64(time),
             duration: Duration::from_secs_f64(duration),
             shown_at: timing.shown_at,

@@ -22,6 +22,7 @@ mod mend;
 mod nal_reader;
 mod picture;
 mod playback;
+mod preamble;
 mod preview;
 mod probe;
 mod raw;

@@ -1,5 +1,6 @@
 //! A damaged HEVC file or capture through the mender.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{BufWriter, Seek, Write};
 
@@ -7,7 +8,7 @@ use lossvis_app::{Codec, Losses, MendStatistics, Mender};
 
 use crate::file::Contents;
 use crate::nal_reader::{Feed, NalReader};
-use crate::{Error, VideoFile};
+use crate::{CodedFrame, Error, VideoFile};
 
 fn not_hevc(found: Option<Codec>) -> Error {
     Error::Input(match found {
@@ -61,6 +62,11 @@ pub fn mend(
     buffered.flush()?;
     drop(buffered);
 
+    if reader.is_damaged() {
+        tracing::warn!(
+            "the container is damaged or cut short, so frames may be missing that no mending brings back"
+        );
+    }
     let statistics = mender.statistics();
     if statistics.pictures == 0 {
         let cause = "no HEVC picture in it can be read; it is damaged, or lacks its parameter sets";
@@ -72,4 +78,24 @@ pub fn mend(
         out.set_len(bytes)?;
     }
     Ok(statistics)
+}
+
+/// Whether the last of these frames of HEVC, which follow each other, stops inside a slice. FFmpeg does not tell.
+pub(crate) fn is_cut_short(frames: &VecDeque<CodedFrame>) -> bool {
+    let mut mender = Mender::new(Losses::Anywhere);
+    let preamble = frames
+        .iter()
+        .take(1)
+        .flat_map(|first| first.preamble.nal_units());
+    preamble.for_each(|nal| _ = mender.push(nal));
+    let mut filled_before = 0;
+    for frame in frames {
+        filled_before = mender.statistics().filled;
+        frame
+            .unit
+            .nal_units()
+            .for_each(|(_, nal)| _ = mender.push(nal));
+        mender.end_picture();
+    }
+    mender.statistics().filled > filled_before
 }

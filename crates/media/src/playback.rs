@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, VecDeque};
 use lossvis_app::Codec;
 
 use crate::display_order::DisplayOrder;
+use crate::mend::is_cut_short;
 use crate::{CodedFrame, Concealment, Decoder, Error, Frames, Picture, Source};
 
 /// A frame that FFmpeg has not shown this many frames later never will be. Reordering is far
 /// shallower.
 const MOST_WAITING: usize = 48;
+/// The frames at the end that are read through. The others show that this stream can be read at all.
+const TAIL_FRAMES: usize = 3;
 /// Steps of the picture order count are told apart up to this size.
 const LARGEST_STEP: i64 = 64;
 
@@ -23,6 +26,8 @@ pub struct DecodedFrame {
     pub frame: Option<u64>,
     /// What it decodes to; `None` if it cannot be decoded.
     pub picture: Option<Picture>,
+    /// Whether the stream up to here has been decoded, and has shown no damage.
+    pub is_clean: bool,
     /// The pictures that are known to be missing from the stream just before it on screen.
     pub(crate) missing_before: u64,
     /// Whether FFmpeg has output it, so that `frame` is final.
@@ -98,6 +103,8 @@ pub(crate) struct Playback {
     has_several_slices: bool,
     /// The frames with holes that FFmpeg would not tell of.
     incomplete: u64,
+    /// The latest frames of HEVC that were decoded.
+    tail: VecDeque<CodedFrame>,
     ended: bool,
 }
 
@@ -120,6 +127,7 @@ impl Playback {
             hidden: 0,
             has_several_slices: false,
             incomplete: 0,
+            tail: VecDeque::new(),
             ended: false,
         })
     }
@@ -188,6 +196,8 @@ impl Playback {
                 Some(decoder) => decoder.finish(),
                 None => self.order.finish(),
             }
+            let is_counted = self.tail.back().is_none_or(|last| last.unit.lacks_slices());
+            self.incomplete += u64::from(!is_counted && is_cut_short(&self.tail));
             self.ended = true;
             return Ok(());
         };
@@ -200,6 +210,11 @@ impl Playback {
         self.coded += 1;
         self.hidden += u64::from(coded.hidden);
 
+        if self.codec == Codec::Hevc && self.decoder.is_some() {
+            self.tail
+                .drain(..usize::from(self.tail.len() == TAIL_FRAMES));
+            self.tail.push_back(coded.clone());
+        }
         let picture = match &mut self.decoder {
             Some(decoder) => decoder.decode(&coded, |_| true),
             None => {
@@ -211,6 +226,7 @@ impl Playback {
             coded,
             frame: None,
             picture,
+            is_clean: false,
             missing_before: 0,
             is_output: false,
         });
@@ -262,7 +278,16 @@ impl Playback {
                 self.codec
             )));
         }
-        Ok(self.waiting.pop_front())
+        let is_decoded_cleanly = self
+            .decoder
+            .as_ref()
+            .is_some_and(|decoder| decoder.damaged() == 0);
+        let is_clean = is_decoded_cleanly
+            && self.incomplete + self.gaps.frame_num_gaps + self.frames.skipped() == 0;
+        Ok(self.waiting.pop_front().map(|decoded| DecodedFrame {
+            is_clean,
+            ..decoded
+        }))
     }
 
     fn play<E: From<Error>>(

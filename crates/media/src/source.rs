@@ -11,7 +11,9 @@ use crate::input::Container;
 use crate::location::Location;
 use crate::nal_reader::{Feed, NalReader};
 use crate::timeline::Timeline;
-use crate::{EncodeOptions, Error, InputOptions, Reader, VideoFile};
+use crate::{
+    EncodeOptions, Error, InputOptions, LiveEncoder, LiveOptions, Reader, SourceVideo, VideoFile,
+};
 
 /// An H.264 or HEVC stream: a file as it is, or anything else after encoding.
 pub struct Source {
@@ -78,16 +80,49 @@ impl Source {
             timeline = Some(Arc::new(encode_timed(reader, options, file, progress)?));
             Ok(())
         })?;
-        let expected_frames = timeline.as_deref().map(Timeline::frames);
-        Ok(Self {
+        Ok(Self::of_our_own(location, options.codec, timeline))
+    }
+
+    /// What a [`LiveEncoder`] makes of all of `video`, if it is never told anything.
+    pub fn encoded_live(
+        video: &SourceVideo,
+        options: LiveOptions,
+        progress: &dyn Fn(),
+    ) -> Result<Self, Error> {
+        let (mut encoder, mut bytes) = (LiveEncoder::new(video, options)?, Vec::new());
+        let location = Location::temporary(|file| {
+            for frame in video.read_frames()? {
+                bytes.clear();
+                encoder
+                    .encode(&frame?, false)?
+                    .unit()
+                    .write_annex_b(|_| true, &mut bytes);
+                file.write_all(&bytes)?;
+                progress();
+            }
+            Ok(())
+        })?;
+        let times = (0..video.frames())
+            .filter_map(|frame| video.time(frame))
+            .chain([video.duration()]);
+        let timeline = Timeline(times.map(|time| time.as_secs_f64()).collect());
+        Ok(Self::of_our_own(
             location,
-            codec: options.codec,
+            options.codec,
+            Some(Arc::new(timeline)),
+        ))
+    }
+
+    fn of_our_own(location: Location, codec: Codec, timeline: Option<Arc<Timeline>>) -> Self {
+        Self {
+            location,
+            codec,
             annex_b: true,
             frame_rate: None,
-            expected_frames,
+            expected_frames: timeline.as_deref().map(Timeline::frames),
             timeline,
             was_encoded: true,
-        })
+        }
     }
 
     /// The first `frames` of the built-in clip, in the paper's layout.

@@ -5,7 +5,7 @@ use std::fmt;
 use crate::Quality;
 
 /// A score of a picture against its reference, where more is better.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Metric {
     /// Multi-scale SSIM, from 0 to 1.

@@ -7,6 +7,7 @@ use lossvis_app::{AccessUnit, Codec, Losses, Mender, SliceType};
 
 use crate::conceal::{Concealer, Concealment};
 use crate::damage::DamageTracker;
+use crate::preamble::Preamble;
 use crate::{CodedFrame, Error, Picture};
 use libavcodec::Libavcodec;
 
@@ -31,7 +32,7 @@ struct Opened {
 ///
 /// Each picture comes back as soon as it is decoded, from the call that took its coded frame. So
 /// pictures are matched to frames by construction, and nothing waits on FFmpeg's reordering, which
-/// loss confuses.
+/// loss confuses. A new one can start at any IDR picture of a [`Source`](crate::Source).
 pub struct Decoder {
     concealment: Concealment,
     opened: Option<Opened>,
@@ -63,9 +64,20 @@ impl Opened {
         })
     }
 
-    fn decode(&mut self, unit: &AccessUnit, keep: &impl Fn(usize) -> bool) -> Option<Video> {
+    /// The NAL units of `preamble` go first.
+    fn decode(
+        &mut self,
+        preamble: &Preamble,
+        unit: &AccessUnit,
+        keep: &impl Fn(usize) -> bool,
+    ) -> Option<Video> {
         let mut decode_as_it_came = || {
-            let mut bytes = Vec::new();
+            let mut bytes: Vec<u8> = preamble
+                .nal_units()
+                .flat_map(|nal| [&[0, 0, 1], nal])
+                .flatten()
+                .copied()
+                .collect();
             unit.write_annex_b(keep, &mut bytes);
             self.ffmpeg.decode(&bytes, Some(unit.index()))
         };
@@ -78,7 +90,10 @@ impl Opened {
             // Which buffer a picture gets depends on which are still in use. So each is copied and
             // let go at once, as a player would, whatever our caller keeps.
             Remedy::None => decode_as_it_came().as_ref().map(Video::clone),
-            Remedy::Mend(mender) => decode_mended(&mut self.ffmpeg, mender, unit, keep),
+            Remedy::Mend(mender) => {
+                preamble.nal_units().for_each(|nal| _ = mender.push(nal));
+                decode_mended(&mut self.ffmpeg, mender, unit, keep)
+            }
         }
     }
 }
@@ -132,16 +147,18 @@ impl Decoder {
             .damage_tracker
             .as_mut()
             .is_some_and(|damage_tracker| !damage_tracker.advance(unit, has_arrived()));
+        let mut preamble = Preamble::default();
         if self
             .opened
             .as_ref()
             .is_none_or(|opened| opened.codec != unit.codec())
         {
             self.opened = Opened::new(unit.codec(), self.concealment).ok();
+            preamble = frame.preamble.clone();
         }
         let opened = self.opened.as_mut()?;
         opened.ffmpeg.expect_reordering(frame.reordering);
-        let mut decoded = opened.decode(unit, &keep)?;
+        let mut decoded = opened.decode(&preamble, unit, &keep)?;
 
         let mut slices = unit.slices().iter().enumerate();
         self.has_intra_slice |=
