@@ -232,10 +232,15 @@ impl Trace {
         self.subcarriers
     }
 
+    /// The steps after which it repeats.
+    pub fn steps(&self) -> usize {
+        self.entries.len() / (self.subcarriers * self.antennas.rx() * self.antennas.tx())
+    }
+
     /// The matrices `block` steps after `start`. The trace repeats when it ends.
     fn step(&self, start: u64, block: u64) -> &[Complex64] {
         let size = self.subcarriers * self.antennas.rx() * self.antennas.tx();
-        let steps = (self.entries.len() / size) as u64;
+        let steps = self.steps() as u64;
         &self.entries[((start % steps + block % steps) % steps) as usize * size..][..size]
     }
 

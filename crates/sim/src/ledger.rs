@@ -104,6 +104,7 @@ impl Ledger {
         let bits = 8.0 * f64::from(header.length());
         self.offered_bits += bits;
         figures.transmissions += f64::from(delivery.transmissions);
+        figures.lost_on_air += u64::from(delivery.transmissions > 0 && !delivery.is_received);
         figures.recovered += u64::from(delivery.is_recovered);
         figures.late += u64::from(delivery.outcome == Outcome::Late);
 
@@ -141,6 +142,7 @@ impl Ledger {
         });
         figures.air_share = busy_time.map_or(f64::NAN, |busy| busy.div_duration_f64(duration));
         if let Some(parity) = transport.parity() {
+            figures.lost_on_air += parity.made_good;
             figures.parity_packets = parity.packets;
             figures.fec_bps = 8.0 * parity.bytes as f64 / duration.as_secs_f64();
             figures.transmissions += parity.transmissions as f64;

@@ -1,5 +1,6 @@
 //! A system: one choice at each stage of the pipeline.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use lossvis_app::{Codec, Packetizer};
@@ -59,6 +60,8 @@ pub struct System<'a> {
     pub transport: TransportSetup<'a>,
     /// How the receiver fills holes.
     pub concealment: Concealment,
+    /// What its live sender makes, if that hears nothing and has been run already.
+    pub(crate) encoded: Option<Arc<Clip>>,
 }
 
 impl<'a> SenderSetup<'a> {
@@ -93,8 +96,15 @@ impl<'a> SenderSetup<'a> {
         }
     }
 
-    /// The stream that all its trials share, if they do. Their receivers can then share its
-    /// loss-free decode, and need not run until the transport is done.
+    /// The video that it encodes, if it does.
+    pub(crate) fn source(&self) -> Option<&'a SourceVideo> {
+        match self {
+            Self::Recorded(_) => None,
+            Self::Live(source, _) => Some(source),
+        }
+    }
+
+    /// Its stream, if that is recorded.
     pub(crate) fn clip(&self) -> Option<&'a Clip> {
         match self {
             Self::Recorded(clip) => Some(clip),
@@ -182,6 +192,7 @@ impl<'a> System<'a> {
             sender,
             packetizer: Packetizer::new(Quantizer::default()),
             fec: None,
+            encoded: None,
             transport,
         }
     }
@@ -232,6 +243,12 @@ impl<'a> System<'a> {
                 .is_some_and(|fec| fec.weighting == FecWeighting::Visibility)
     }
 
+    /// The stream that all its trials share, if they do. Their receivers can then share its loss-free
+    /// decode, and need not run until the transport is done.
+    pub(crate) fn clip(&self) -> Option<&Clip> {
+        self.sender.clip().or(self.encoded.as_deref())
+    }
+
     /// The transport of one trial, between the two ends of its FEC.
     pub(crate) fn open_transport(
         &self,
@@ -248,6 +265,11 @@ impl<'a> System<'a> {
     /// The sender of one trial, which keeps its slices if it `is_featured`.
     pub(crate) fn open_sender(&self, is_featured: bool) -> Result<Box<dyn Sender + '_>, Error> {
         let packetizer = self.packetizer.clone();
+        if let (Some(clip), Some(Rate::Fixed(rate))) = (&self.encoded, self.sender.rate()) {
+            return Ok(Box::new(
+                Recorded::new(clip, packetizer)?.in_place_of_live(rate),
+            ));
+        }
         Ok(match (&self.sender, &self.transport) {
             // Recovery needs the real bytes, which a log does not have.
             (SenderSetup::Recorded(_), TransportSetup::Log(log)) if self.fec.is_none() => {
@@ -288,6 +310,25 @@ impl<'a> System<'a> {
         states.min(seconds / SHORTEST_HARM).max(1.0)
     }
 
+    /// Warns if so many `runs` cannot each meet channels of their own.
+    pub(crate) fn warn_of_reused_channels(&self, runs: usize) {
+        let length = |link: &RadioSetup| {
+            Some(link.coherence.as_secs_f64() * link.channel.trace.as_ref()?.steps() as f64)
+        };
+        let needed = runs as f64 * self.sender.duration().as_secs_f64();
+        if runs > 1
+            && self
+                .transport
+                .link()
+                .and_then(length)
+                .is_some_and(|length| length < needed)
+        {
+            tracing::warn!(
+                "the runs together last longer than the channel file, so they meet the same fades again; the intervals hold for this recording alone"
+            );
+        }
+    }
+
     pub(crate) fn warn_of_missed_rate(&self, made_bps: f64) {
         if let SenderSetup::Live(source, encoder) = &self.sender {
             encoder.warn_of_missed_rate(made_bps, source.duration());
@@ -299,6 +340,7 @@ impl<'a> System<'a> {
         let mut system = self.clone();
         if let SenderSetup::Live(_, encoder) = &mut system.sender {
             encoder.rate = encoder.rate.scaled(factor);
+            system.encoded = None;
         }
         system
     }

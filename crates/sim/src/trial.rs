@@ -114,7 +114,7 @@ impl<'a> Trial<'a> {
     }
 
     fn clip(&self) -> Option<&'a Clip> {
-        self.system.sender.clip()
+        self.system.clip()
     }
 
     /// Its steps of progress: each frame is sent, and then received.
@@ -123,29 +123,23 @@ impl<'a> Trial<'a> {
     }
 }
 
-impl Sent<'_> {
-    fn conclude(self) -> Result<Received, Error> {
-        let Trial {
+impl Trial<'_> {
+    fn conclude(
+        self,
+        account: Account,
+        log: SenderLog,
+        (frames, recording): (Vec<FrameQuality>, Option<Recording>),
+    ) -> Received {
+        let Self {
             system,
             snr,
             objective,
             ..
-        } = self.trial;
+        } = self;
         let frame_rate = system.sender.frame_rate();
-        let (frames, recording) = self.receiver.finish()?;
-        let repairs = self
-            .log
-            .frames
-            .iter()
-            .filter(|frame| frame.is_repair)
-            .count();
-        let measurement = Measurement::new(
-            self.account.figures,
-            repairs,
-            &frames,
-            frame_rate,
-            objective,
-        );
+        let repairs = log.frames.iter().filter(|frame| frame.is_repair).count();
+        let measurement =
+            Measurement::new(account.figures, repairs, &frames, frame_rate, objective);
         let featured = recording.map(|recording| Featured {
             policy: system.transport.policy(),
             name: system.name.clone(),
@@ -153,18 +147,17 @@ impl Sent<'_> {
             objective,
             frame_rate,
             slices: self
-                .trial
                 .clip()
-                .map_or(self.log.slices, |clip| clip.slices().to_vec()),
-            packets: self.account.packets,
+                .map_or(log.slices, |clip| clip.slices().to_vec()),
+            packets: account.packets,
             frames,
-            encoder_log: self.log.frames,
+            encoder_log: log.frames,
             recording,
         });
-        Ok(Received {
+        Received {
             measurement,
             featured,
-        })
+        }
     }
 }
 
@@ -191,20 +184,32 @@ pub(crate) fn receive(
     let mut sent = sent.into_iter();
     let mut outcomes = Vec::with_capacity(trials.len());
     for length in batch_lengths(&trials) {
-        let mut batch: Vec<Sent<'_>> = sent.by_ref().take(length).collect();
-        match batch[0].trial.clip() {
-            Some(clip) => {
-                let receivers = batch
-                    .iter_mut()
-                    .map(|sent| (&mut sent.receiver, &sent.account.losses));
-                clip.play(receivers.collect(), progress)?;
-            }
+        let split = |Sent {
+                         trial,
+                         account,
+                         log,
+                         receiver,
+                     }| (receiver, (trial, account, log));
+        let (receivers, batch): (Vec<Receiver>, Vec<(Trial<'_>, Account, SenderLog)>) =
+            sent.by_ref().take(length).map(split).unzip();
+        let first = batch[0].0;
+        let watched = if let Some(clip) = first.clip() {
+            let runs = receivers
+                .into_iter()
+                .zip(batch.iter().map(|(_, account, _)| &account.losses));
+            clip.play(runs.collect(), first.system.sender.source(), progress)?
+        } else {
             // These receivers have had their frames from the sender.
-            None => progress.advance(batch.iter().map(|sent| sent.trial.steps() / 2).sum()),
-        }
-        for sent in batch {
-            outcomes.push(sent.conclude()?);
-        }
+            progress.advance(batch.iter().map(|(trial, ..)| trial.steps() / 2).sum());
+            receivers
+                .into_iter()
+                .map(Receiver::finish)
+                .collect::<Result<_, _>>()?
+        };
+        let conclude = |((trial, account, log), watched): ((Trial<'_>, _, _), _)| {
+            trial.conclude(account, log, watched)
+        };
+        outcomes.extend(batch.into_iter().zip(watched).map(conclude));
     }
     Ok(outcomes)
 }
@@ -237,11 +242,11 @@ pub(crate) fn run<'a>(
     let mut outcomes = Vec::with_capacity(trials.len());
     for length in batch_lengths(trials) {
         let batch = trials.split_off(..length).unwrap_or_default();
-        // Receivers wait for each other only to share a decode, or the reading of a stream that is
-        // decoded already. With a thread for each trial, the second is not worth the wait.
-        let has_nothing_to_share =
-            |clip: &Clip| clip.has_all_pictures() && length <= rayon::current_num_threads();
-        if batch[0].clip().is_none_or(has_nothing_to_share) {
+        // Those that record share no stretch. With all pictures in memory, nor do they share a decode.
+        let shares_nothing = |clip: &Clip| {
+            clip.has_all_pictures() && batch.iter().all(|trial| trial.record.is_some())
+        };
+        if batch[0].clip().is_none_or(shares_nothing) {
             let alone = each(batch, |trial| receive(vec![send(trial)?], progress))?;
             outcomes.extend(alone.into_iter().flatten());
         } else {

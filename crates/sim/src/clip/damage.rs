@@ -36,9 +36,8 @@ impl Clip {
             lost.into_iter()
                 .filter(|&slice| slice < self.slices().len()),
         );
-        let mut receiver = Receiver::new(concealment, Objective::default(), None)?;
-        self.play(vec![(&mut receiver, &losses)], &())?;
-        Ok(receiver.finish()?.0)
+        let receiver = Receiver::new(concealment, Objective::default(), None)?;
+        Ok(self.play(vec![(receiver, &losses)], None, &())?.remove(0).0)
     }
 
     /// For each of `slices`, the damage of losing it alone: 1 - MS-SSIM, summed over the frames

@@ -2,6 +2,7 @@
 
 mod damage;
 mod early_preview;
+mod feed;
 mod guess;
 mod nested;
 mod playing;
@@ -9,6 +10,7 @@ mod probe;
 mod records;
 mod reference;
 mod scoring;
+mod stretch;
 
 pub use damage::label_of_damage;
 pub use records::{Clip, SliceRecord};

@@ -1,165 +1,276 @@
-//! Many receivers in step, sharing one pass over the stream and its loss-free decode.
+//! Many receivers in step. They share one pass over the stream, and each stretch that is the same for several.
 
-use lossvis_media::{AlignedPictures, Alignment, Concealment, Decoder, Frames, Picture};
+use std::collections::HashMap;
+use std::ops::Range;
+
+use lossvis_media::{Concealment, SourceVideo};
 use rayon::prelude::*;
 
-use super::records::{Clip, FrameRecord};
-use crate::receiver::{Frame, Losses, Original, PREVIEW_SECONDS, Propagation, Receiver, Recorder};
-use crate::{Error, Objective, Progress, RecordOptions};
+use super::feed::{Feed, changed};
+use super::records::Clip;
+use super::stretch::{Qualities, Stretch};
+use crate::receiver::{Frame, Losses, PREVIEW_SECONDS, Propagation, Receiver, Recorder};
+use crate::{Error, FrameQuality, Metric, Objective, Progress, RecordOptions, Recording};
 
 /// The decoders of one batch may take 150 MiB, at about 24 bytes for each luma sample of a frame.
 const BATCH_SAMPLES: usize = (150 << 20) / 24;
-/// The luma samples that receivers work through before they wait for each other.
-const CHUNK_SAMPLES: usize = 8 << 20;
-const MOST_CHUNK_FRAMES: usize = 80;
-/// More than a clip has whose pictures are kept, unless they are small.
-const KEPT_CHUNK_FRAMES: usize = 400;
 
-/// The stream's frames, each with its loss-free picture.
-pub(super) struct Feed<'a> {
-    clip: &'a Clip,
-    frames: Frames,
-    decoder: Decoder,
-    raw: Option<AlignedPictures<'a>>,
-    last: Option<Picture>,
+/// Each frame's quality in display order, and the recording if there was to be one.
+type Watched = (Vec<FrameQuality>, Option<Recording>);
+
+/// A receiver that goes through some of the frames.
+struct Viewer<'a> {
+    /// Until it has seen them.
+    receiver: Option<Receiver>,
+    losses: &'a Losses,
+    /// In decoding order.
+    frames: Range<usize>,
+    /// The same in display order.
+    shown: Range<u64>,
+    /// Whether it also measures the frame on screen before these, and the one after. VMAF reads their motion.
+    takes_neighbours: [bool; 2],
+    /// The frames that must be decoded for all that.
+    wanted: Range<usize>,
+    /// The runs that it stands for.
+    runs: u64,
+    watched: Watched,
 }
 
-impl<'a> Feed<'a> {
-    pub(super) fn new(clip: &'a Clip, raw: Option<AlignedPictures<'a>>) -> Result<Self, Error> {
-        Ok(Self {
-            clip,
-            frames: clip.source.frames()?,
-            decoder: Decoder::new(Concealment::Ffmpeg)?,
-            raw,
-            last: None,
-        })
-    }
+impl Viewer<'_> {
+    fn take(&mut self, chunk: &[Frame], progress: &dyn Progress) -> Result<(), Error> {
+        let [before, after] = self.takes_neighbours;
+        let mut count = 0;
+        for frame in chunk {
+            let Some(receiver) = &mut self.receiver else {
+                break;
+            };
+            let index = frame.coded.unit().index() as usize;
+            if self.frames.contains(&index) {
+                receiver.take(frame, self.losses)?;
+                count += u64::from(frame.shown.is_some());
+            } else if let Some((number, original)) = &frame.shown
+                && (before && number + 1 == self.shown.start || after && *number == self.shown.end)
+            {
+                receiver.take_neighbour(original)?;
+            }
 
-    fn next(&mut self) -> Result<Option<Frame>, Error> {
-        let Some(coded) = self.frames.next().transpose()? else {
-            return Ok(None);
-        };
-        let index = coded.unit().index() as usize;
-        let is_as_before =
-            |record: &&FrameRecord| record.slices.len() == coded.unit().slices().len();
-        let record = self
-            .clip
-            .coded
-            .get(index)
-            .filter(is_as_before)
-            .ok_or_else(changed)?;
-
-        let decoded = match &self.clip.pictures {
-            Some(kept) => kept[index].clone(),
-            None => self.decoder.decode(&coded, |_| true),
-        };
-        // In a damaged stream FFmpeg can show a frame of which it decoded nothing new.
-        self.last = decoded.or(self.last.take());
-
-        let mut shown = None;
-        if let Some(number) = record.frame {
-            let picture = self.last.clone().unwrap_or_else(|| coded.grey());
-            let source = self
-                .raw
-                .as_mut()
-                .map(|raw| raw.take(number, &picture))
-                .transpose()?;
-            shown = Some((number, Original::new(picture, source)));
+            if let Some(receiver) = self.receiver.take_if(|_| index + 1 == self.wanted.end) {
+                self.watched = receiver.finish()?;
+                self.watched.0.drain(..usize::from(before));
+                self.watched.0.pop_if(|_| after);
+            }
         }
-        Ok(Some(Frame {
-            coded,
-            first_slice: record.slices.start,
-            shown,
-        }))
-    }
-
-    fn chunk(&mut self) -> Result<Vec<Frame>, Error> {
-        // Pictures that are kept anyway cost nothing more, and then nobody need wait.
-        if self.clip.has_all_pictures() {
-            self.take(KEPT_CHUNK_FRAMES)
-        } else {
-            self.short_chunk()
-        }
-    }
-
-    /// As many frames as may be held with pictures of their own.
-    pub(super) fn short_chunk(&mut self) -> Result<Vec<Frame>, Error> {
-        self.take((CHUNK_SAMPLES / self.clip.samples.max(1)).clamp(2, MOST_CHUNK_FRAMES))
-    }
-
-    fn take(&mut self, frames: usize) -> Result<Vec<Frame>, Error> {
-        std::iter::from_fn(|| self.next().transpose())
-            .take(frames)
-            .collect()
+        progress.advance(count * self.runs);
+        Ok(())
     }
 }
 
-fn changed() -> Error {
-    Error::Input("the file changed while it was being read".to_owned())
+/// Where a stretch of a run is to be had.
+enum Part {
+    Known(Qualities),
+    /// From the viewer of this number.
+    Viewed(usize),
 }
 
 impl Clip {
-    /// How many receivers of it to run at once.
+    /// How many runs of it to receive at once.
     pub(crate) fn batch_size(&self) -> usize {
         (BATCH_SAMPLES / self.samples.max(1))
             .clamp(4, 64)
             .max(2 * rayon::current_num_threads())
     }
 
-    /// The frame in decoding order that follows the last one which `losses` may change.
-    fn end_of_damage(&self, losses: &Losses) -> u64 {
+    /// The last of `frames` that `losses` may change, or else the first.
+    fn last_damage(&self, frames: Range<usize>, losses: &Losses) -> usize {
         let mut propagation = Propagation::default();
-        let mut end = 0;
-        for (index, record) in (1..).zip(&self.coded) {
+        let mut last = frames.start;
+        for index in frames {
+            let record = &self.coded[index];
             if propagation.advance(
                 losses.touch(record.slices.clone()),
                 record.idr,
                 record.reference,
             ) {
-                end = index;
+                last = index;
             }
         }
-        end
+        last
     }
 
-    /// Takes each receiver through the whole clip, with its losses. `progress` hears of each frame
-    /// that each has taken.
+    /// The stretches of the run in which `receiver` has these `losses`.
+    fn stretches(&self, receiver: &Receiver, losses: &Losses) -> Vec<Stretch> {
+        let (count, lead_in) = (self.coded.len(), receiver.concealment.lead_in(self.codec()));
+        let starts_gop = |&index: &usize| self.coded[index].starts_gop;
+        let gets_new_decoder = |&index: &usize| {
+            let slices = |lead_in| {
+                self.coded[index.saturating_sub(lead_in)].slices.start..self.coded[index].slices.end
+            };
+            lead_in.is_some_and(|lead_in| !losses.touch(slices(lead_in)))
+        };
+        let (mut ends, mut start) = (Vec::new(), 0);
+        for end in (1..count)
+            .filter(starts_gop)
+            .filter(gets_new_decoder)
+            .chain([count])
+        {
+            // The GoPs that follow a decoder's last damage are intact, and need none.
+            let last_damage = self.last_damage(std::mem::replace(&mut start, end)..end, losses);
+            ends.extend((last_damage + 1..end).filter(starts_gop).chain([end]));
+        }
+        let stretch = |start: &mut usize, end: usize| {
+            let frames = std::mem::replace(start, end)..end;
+            let losses = losses
+                .within(self.coded[frames.start].slices.start..self.coded[end - 1].slices.end);
+            let concealment = if losses.is_empty() {
+                Concealment::default()
+            } else {
+                receiver.concealment
+            };
+            Some(Stretch {
+                frames,
+                losses,
+                concealment,
+                metric: receiver.objective.metric,
+            })
+        };
+        ends.into_iter().scan(0, stretch).collect()
+    }
+
+    /// Where `frames`, which are whole GoPs, come on screen.
+    fn shown_range(&self, frames: &Range<usize>) -> Range<u64> {
+        let start_of = |index: usize| match self.coded.get(index) {
+            Some(record) => record.frame.filter(|_| index > 0).unwrap_or(0),
+            None => self.frames(),
+        };
+        start_of(frames.start)..start_of(frames.end)
+    }
+
+    fn viewer<'a>(
+        &self,
+        receiver: Receiver,
+        losses: &'a Losses,
+        frames: Range<usize>,
+    ) -> Viewer<'a> {
+        let reads_motion = receiver.objective.metric == Metric::Vmaf;
+        let shown = self.shown_range(&frames);
+        let [before, after] =
+            [shown.start > 0, shown.end < self.frames()].map(|exists| exists && reads_motion);
+        let earlier_gop = self.coded[..frames.start]
+            .iter()
+            .rposition(|record| record.starts_gop);
+        Viewer {
+            wanted: if before {
+                earlier_gop.unwrap_or(0)
+            } else {
+                frames.start
+            }..frames.end + usize::from(after),
+            receiver: Some(receiver),
+            losses,
+            shown,
+            takes_neighbours: [before, after],
+            frames,
+            runs: 1,
+            watched: Watched::default(),
+        }
+    }
+
+    /// What each receiver makes of the whole clip with its losses. A live sender's clip is also held against
+    /// its `source`. `progress` hears of each frame of each.
     pub(crate) fn play(
         &self,
-        mut receivers: Vec<(&mut Receiver, &Losses)>,
+        runs: Vec<(Receiver, &Losses)>,
+        source: Option<&SourceVideo>,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Watched>, Error> {
+        let has_source = self.reference.is_some() || source.is_some();
+        let (mut viewers, mut numbers, mut plans) = (Vec::new(), HashMap::new(), Vec::new());
+        for (receiver, losses) in runs {
+            // One that records must see every picture.
+            if receiver.records() {
+                plans.push(vec![Part::Viewed(viewers.len())]);
+                viewers.push(self.viewer(receiver, losses, 0..self.coded.len()));
+                continue;
+            }
+            let mut parts = Vec::new();
+            for stretch in self.stretches(&receiver, losses) {
+                let shown = self.shown_range(&stretch.frames);
+                let is_plain =
+                    stretch.losses.is_empty() && stretch.metric == Metric::MsSsim && !has_source;
+                let plain = is_plain.then(|| shown.clone().map(|_| FrameQuality::INTACT).collect());
+                if let Some(known) = plain.or_else(|| self.measured.get(&stretch)) {
+                    progress.advance(shown.end - shown.start);
+                    parts.push(Part::Known(known));
+                } else if let Some(&number) = numbers.get(&stretch) {
+                    let viewer: &mut Viewer<'_> = &mut viewers[number];
+                    viewer.runs += 1;
+                    parts.push(Part::Viewed(number));
+                } else {
+                    let mut own = receiver.for_stretch(shown.start)?;
+                    own.known_damage = self.last_damage(stretch.frames.clone(), losses) as u64;
+                    parts.push(Part::Viewed(viewers.len()));
+                    viewers.push(self.viewer(own, losses, stretch.frames.clone()));
+                    numbers.insert(stretch, viewers.len() - 1);
+                }
+            }
+            plans.push(parts);
+        }
+
+        self.show(&mut viewers, source, progress)?;
+        for (stretch, &number) in &numbers {
+            self.measured
+                .offer(stretch, &viewers[number].watched.0[..].into());
+        }
+        let joined = |parts: Vec<Part>| {
+            let mut all = Watched::default();
+            for part in parts {
+                match part {
+                    Part::Known(frames) => all.0.extend_from_slice(&frames),
+                    Part::Viewed(number) => {
+                        let (frames, recording) = &mut viewers[number].watched;
+                        all.0.extend_from_slice(frames);
+                        all.1 = recording.take();
+                    }
+                }
+            }
+            (all.0.len() as u64 == self.frames())
+                .then_some(all)
+                .ok_or_else(changed)
+        };
+        plans.into_iter().map(joined).collect()
+    }
+
+    /// Takes `viewers` through their frames. No others are decoded.
+    fn show(
+        &self,
+        viewers: &mut [Viewer<'_>],
+        source: Option<&SourceVideo>,
         progress: &dyn Progress,
     ) -> Result<(), Error> {
-        for (receiver, losses) in &mut receivers {
-            receiver.damage_ends = self.end_of_damage(losses);
+        if viewers.is_empty() {
+            return Ok(());
         }
-        let mut feed = Feed::new(
-            self,
-            self.reference
-                .as_ref()
-                .map(Alignment::pictures)
-                .transpose()?,
-        )?;
+        let mut wanted = vec![false; self.coded.len()];
+        viewers
+            .iter()
+            .for_each(|viewer| wanted[viewer.wanted.clone()].fill(true));
+        let mut feed = Feed::with_sources(self, wanted, source)?;
         let mut chunk = feed.chunk()?;
-        while !chunk.is_empty() {
-            let take = |(receiver, losses): &mut (&mut Receiver, &Losses)| {
-                chunk
-                    .iter()
-                    .try_for_each(|frame| receiver.take(frame, losses))?;
-                progress.advance(chunk.iter().filter(|frame| frame.shown.is_some()).count() as u64);
-                Ok::<(), Error>(())
-            };
+        while let Some(last) = chunk.last().map(|last| last.coded.unit().index() as usize) {
+            let is_due =
+                |viewer: &&mut Viewer<'_>| viewer.receiver.is_some() && viewer.wanted.start <= last;
+            let mut due: Vec<_> = viewers.iter_mut().filter(is_due).collect();
             let (next, taken) = rayon::join(
                 || feed.chunk(),
-                || receivers.par_iter_mut().with_max_len(1).try_for_each(take),
+                || {
+                    due.par_iter_mut()
+                        .with_max_len(1)
+                        .try_for_each(|viewer| viewer.take(&chunk, progress))
+                },
             );
             taken?;
             chunk = next?;
         }
-
-        let are_done = receivers
-            .iter()
-            .all(|(receiver, _)| receiver.shown() == self.frames());
-        are_done.then_some(()).ok_or_else(changed)
+        Ok(())
     }
 
     /// An MP4 of its start.
@@ -171,10 +282,12 @@ impl Clip {
             return Ok(self.preview.clone());
         }
         let recorder = Recorder::new(options, None, self.frame_rate());
-        let mut receiver =
-            Receiver::new(Concealment::Ffmpeg, Objective::default(), Some(recorder))?;
-        receiver.damage_ends = 0;
-        let mut feed = Feed::new(self, None)?;
+        let mut receiver = Receiver::new(
+            Concealment::usual_for(self.codec()),
+            Objective::default(),
+            Some(recorder),
+        )?;
+        let mut feed = Feed::new(self)?;
         while (receiver.shown() as f64) < PREVIEW_SECONDS * self.frame_rate()
             && let Some(frame) = feed.next()?
         {

@@ -7,12 +7,13 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
+use std::sync::Arc;
 
 use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
 use lossvis_quality::{Meter, Metric, Vmaf, VmafError};
 use rayon::prelude::*;
 
-use super::playing::Feed;
+use super::feed::Feed;
 use super::records::{Clip, FrameRecord};
 use crate::receiver::{Losses, Screen, or_grey, refusal};
 use crate::{Error, Progress};
@@ -56,7 +57,7 @@ struct Window {
 
 /// A frame as it is with the base losses alone.
 struct Baseline {
-    coded: CodedFrame,
+    coded: Arc<CodedFrame>,
     picture: Option<Picture>,
     /// The frames that come on screen once this one is decoded.
     shown: Vec<Shown>,
@@ -266,7 +267,7 @@ impl Probing<'_> {
     }
 
     fn run(&self, clip: &Clip, lanes: &mut [Lane], progress: &dyn Progress) -> Result<(), Error> {
-        let mut feed = Feed::new(clip, None)?;
+        let mut feed = Feed::new(clip)?;
         let mut base = Base {
             decoder: Decoder::new(self.concealment)?,
             meter: Meter::default(),

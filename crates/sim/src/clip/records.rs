@@ -11,6 +11,7 @@ use tempfile::NamedTempFile;
 
 use super::early_preview::EarlyPreview;
 use super::scoring::score_and_show;
+use super::stretch::Measured;
 use crate::{Error, Progress, ScoreOptions, ScoredFrame};
 
 /// The loss-free pictures of a clip are kept up to this many luma samples, 330 CIF frames. A longer
@@ -76,6 +77,8 @@ pub(crate) struct FrameRecord {
     pub(super) frame: Option<u64>,
     pub(crate) slices: Range<usize>,
     pub(super) idr: bool,
+    /// Whether decoding can start here, with no frame on screen that was decoded earlier.
+    pub(super) starts_gop: bool,
     pub(super) reference: bool,
     pub(super) can_be_restored: bool,
 }
@@ -96,6 +99,16 @@ fn mean_frame_rate(coded: &[FrameRecord], last_duration: Duration) -> f64 {
     (rate * 1e6).round() / 1e6
 }
 
+/// Marks the IDR pictures that are shown after all frames before them, and before all others.
+fn mark_gops(coded: &mut [FrameRecord]) {
+    let (mut shown, mut end) = (0, 0);
+    for record in coded {
+        record.starts_gop = record.idr && record.frame == Some(shown) && end == shown;
+        shown += u64::from(record.frame.is_some());
+        end = end.max(record.frame.map_or(0, |frame| frame + 1));
+    }
+}
+
 /// A stream and its scores. The slices themselves wait in a temporary file; memory holds 56 bytes
 /// for each.
 pub struct Clip {
@@ -109,6 +122,8 @@ pub struct Clip {
     pub(super) preview: Option<Vec<u8>>,
     /// The most luma samples in a frame.
     pub(crate) samples: usize,
+    /// What receivers have made of its stretches so far.
+    pub(super) measured: Measured,
     slices: Vec<SliceRecord>,
     frames: u64,
     frame_rate: f64,
@@ -121,6 +136,17 @@ impl Clip {
         source: Source,
         options: &ScoreOptions,
         progress: &dyn Progress,
+        inspect: impl FnMut(&ScoredFrame),
+    ) -> Result<Self, Error> {
+        Self::keeping(KEPT_SAMPLES, source, options, progress, inspect)
+    }
+
+    /// The same, with its loss-free pictures if they have at most `kept_samples`.
+    pub(crate) fn keeping(
+        kept_samples: usize,
+        source: Source,
+        options: &ScoreOptions,
+        progress: &dyn Progress,
         mut inspect: impl FnMut(&ScoredFrame),
     ) -> Result<Self, Error> {
         let payloads = NamedTempFile::with_prefix("lossvis-")?;
@@ -130,9 +156,10 @@ impl Clip {
         let mut slices = Vec::new();
         let mut last_duration = Duration::ZERO;
         let mut pictures = (!options.headers_only).then(Vec::new);
-        let mut samples = 0;
+        let (mut samples, mut is_clean) = (0, false);
         let mut preview = options.previews.then(EarlyPreview::default);
         let keep = |decoded: &DecodedFrame| {
+            is_clean = decoded.is_clean;
             if let Some(preview) = &mut preview {
                 preview.take(decoded);
             }
@@ -142,7 +169,7 @@ impl Clip {
                 (kept.len() + 1).max(source.expected_frames().unwrap_or(0) as usize)
             };
             match &mut pictures {
-                Some(kept) if frames(kept).saturating_mul(samples) <= KEPT_SAMPLES => {
+                Some(kept) if frames(kept).saturating_mul(samples) <= kept_samples => {
                     kept.push(decoded.picture.clone())
                 }
                 _ => pictures = None,
@@ -169,6 +196,7 @@ impl Clip {
                     frame: scored.frame,
                     slices: first..slices.len(),
                     idr,
+                    starts_gop: false,
                     reference,
                     can_be_restored: scored.coded.can_be_restored(),
                 });
@@ -178,6 +206,10 @@ impl Clip {
 
         out.flush()?;
         drop(out);
+        // What FFmpeg makes of a damaged stream depends on all that it has seen.
+        if is_clean {
+            mark_gops(&mut coded);
+        }
         let frames = coded.iter().filter(|record| record.frame.is_some()).count() as u64;
         let frame_rate = mean_frame_rate(&coded, last_duration);
         Ok(Self {
@@ -187,6 +219,7 @@ impl Clip {
             pictures,
             preview: preview.and_then(|preview| preview.finish(frames, frame_rate)),
             samples,
+            measured: Measured::default(),
             slices,
             frames,
             frame_rate,

@@ -1,5 +1,6 @@
 //! An experiment: a set of trials, on a grid of SNRs or placed by a search.
 
+mod encodings;
 mod featured;
 mod grid;
 mod precision;

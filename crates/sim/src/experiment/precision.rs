@@ -107,7 +107,7 @@ impl<'a> Experiment<'a> {
                 is_coarse && self.points_per_db.is_none() && 2 * points <= MOST_POINTS_PER_DB
             };
             let known = if reach.is_finite() {
-                format!("known to ±{reach:.2} dB")
+                format!("known to ±{:.2} dB", (100.0 * reach).ceil() / 100.0)
             } else {
                 "without an interval".to_owned()
             };

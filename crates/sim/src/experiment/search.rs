@@ -398,10 +398,13 @@ impl<'a> Experiment<'a> {
         // from where the one before has ended.
         let mut hint = 0;
         for group in self.systems.chunk_by(|a, _| a.sender.clip().is_some()) {
-            let mut systems = group.to_vec();
+            let supplied = group
+                .iter()
+                .map(|system| self.encodings.supply(system.clone(), progress));
+            let mut systems = supplied.collect::<Result<Vec<_>, _>>()?;
             if let Some(tuning) = self.tuning(&group[0]) {
                 let search = tuning.new_search(target, false, progress);
-                hint = search.nearest(&search.run(group, hint)?[0]);
+                hint = search.nearest(&search.run(&systems, hint)?[0]);
                 systems[0] = self.tuned_at(&group[0], search.snr(hint), progress)?;
             }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use lossvis_phy::Decibels;
 use lossvis_radio::derive_seed;
 
+use super::encodings::Encodings;
 use crate::statistics::Measurement;
 use crate::trial::{self, Trial};
 use crate::{
@@ -43,6 +44,7 @@ pub struct Experiment<'a> {
     pub record: Option<RecordOptions>,
     /// What the earlier rounds towards a precision have measured.
     pub(crate) earlier: Vec<Arc<Point<'a>>>,
+    pub(crate) encodings: Encodings,
 }
 
 /// What an [`Experiment`] found.
@@ -87,6 +89,7 @@ impl<'a> Experiment<'a> {
             tunes_rate: false,
             record: None,
             earlier: Vec::new(),
+            encodings: Encodings::default(),
         }
     }
 
@@ -181,6 +184,7 @@ impl<'a> Experiment<'a> {
                 &point.runs,
                 first.map(|first| &first.runs[..]),
             );
+            point.system.warn_of_reused_channels(point.runs.len());
             point.system.warn_of_missed_rate(summary.offered_bps);
             summary
         };

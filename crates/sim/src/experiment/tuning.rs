@@ -24,7 +24,7 @@ impl<'a> Experiment<'a> {
         })
     }
 
-    /// `system` at the rate that gives the best score at `snr`. It climbs from the given rate, first
+    /// `system` ready to run, at the rate that gives the best score at `snr`. It climbs from the given rate, first
     /// upwards.
     pub(super) fn tuned_at(
         &self,
@@ -33,12 +33,18 @@ impl<'a> Experiment<'a> {
         progress: &dyn Progress,
     ) -> Result<System<'a>, Error> {
         let Some(tuning) = self.tuning(system) else {
-            return Ok(system.clone());
+            return self.encodings.supply(system.clone(), progress);
         };
         progress.stage(&format!("tuning {} at {} dB", system.name, snr.0), None);
-        let at = |step: i32| system.with_rate_scaled(RATE_STEP.powi(step));
+        let at = |step: i32| {
+            self.encodings
+                .supply(system.with_rate_scaled(RATE_STEP.powi(step)), progress)
+        };
         let score = |step: i32| {
-            let runs = Self::measure(&tuning.trials(&at(step), snr).collect::<Vec<_>>(), progress)?;
+            let runs = Self::measure(
+                &tuning.trials(&at(step)?, snr).collect::<Vec<_>>(),
+                progress,
+            )?;
             Ok::<_, Error>(mean_score(&runs))
         };
 
@@ -52,6 +58,6 @@ impl<'a> Experiment<'a> {
                 (best, highest) = (best + direction, next);
             }
         }
-        Ok(at(best))
+        at(best)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 const WORD_BITS: usize = u64::BITS as usize;
 
 /// A set of slices, by their numbers in the stream.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Losses(Vec<u64>);
 
 impl Losses {
@@ -13,6 +13,22 @@ impl Losses {
         self.0
             .get(slice / WORD_BITS)
             .is_some_and(|word| word >> (slice % WORD_BITS) & 1 == 1)
+    }
+
+    /// Which of `slices` are lost, as a set that counts from the first of them.
+    pub(crate) fn within(&self, slices: Range<usize>) -> Self {
+        let mut part = Self::default();
+        part.extend(
+            slices
+                .clone()
+                .filter(|&slice| self.contains(slice))
+                .map(|slice| slice - slices.start),
+        );
+        part
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// Whether any of `slices` is lost.

@@ -20,6 +20,15 @@ pub struct FrameQuality {
     pub is_frozen: bool,
 }
 
+impl FrameQuality {
+    /// That of a frame which loss has not touched, if there is no source to hold it against.
+    pub(crate) const INTACT: Self = Self {
+        decoded: Quality::PERFECT,
+        raw: None,
+        is_frozen: false,
+    };
+}
+
 /// What a picture on screen is measured against.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Reference {

@@ -1,15 +1,17 @@
 //! The last stages: decoding what arrived, showing it, and measuring it.
 
+mod frame;
 mod losses;
 mod metrics;
 mod recorder;
 mod screen;
 mod stage;
 
+pub(crate) use frame::{Frame, Recent};
 pub(crate) use losses::{Losses, Propagation};
 pub use metrics::{FrameQuality, Objective, Reference};
 pub(crate) use metrics::{Original, refusal};
 pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
 pub use recorder::{RecordOptions, Recording, Still};
 pub(crate) use screen::{Screen, or_grey};
-pub(crate) use stage::{Frame, Receiver};
+pub(crate) use stage::Receiver;

@@ -30,10 +30,14 @@ pub(crate) fn or_grey(picture: Option<Picture>, loss_free: &Picture) -> Picture 
 
 impl<T> Screen<T> {
     pub(crate) fn new() -> Self {
+        Self::starting_at(0)
+    }
+
+    pub(crate) fn starting_at(shown: u64) -> Self {
         Self {
             waiting: BTreeMap::new(),
             on_screen: None,
-            shown: 0,
+            shown,
         }
     }
 

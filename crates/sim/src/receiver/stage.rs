@@ -4,28 +4,26 @@ use std::sync::Arc;
 
 use lossvis_media::{CodedFrame, Concealment, Decoder};
 
+use super::frame::Frame;
 use super::losses::{Losses, Propagation};
 use super::metrics::{FrameQuality, Meters, Objective, Original};
 use super::recorder::{Recorder, Recording};
 use super::screen::{Screen, Shown};
 use crate::Error;
 
-/// A frame as it was sent.
-pub(crate) struct Frame {
-    pub(crate) coded: CodedFrame,
-    /// The number of its first slice in the stream.
-    pub(crate) first_slice: usize,
-    /// Its place in display order and what it should look like, unless it is never shown.
-    pub(crate) shown: Option<(u64, Arc<Original>)>,
-}
+/// The most intact frames that wait for a loss to need them.
+const MOST_PENDING: usize = 300;
 
 pub(crate) struct Receiver {
-    concealment: Concealment,
-    objective: Objective,
+    pub(crate) concealment: Concealment,
+    pub(crate) objective: Objective,
     /// It is opened when first needed, since a search keeps many receivers that never start.
     decoder: Option<Decoder>,
-    /// Loss touches no frame from this one on in decoding order, as far as is known.
-    pub(crate) damage_ends: u64,
+    /// The intact frames that the decoder must see before the next damaged one.
+    pending: Vec<Arc<CodedFrame>>,
+    /// A frame in decoding order that is known to be damaged. Those before it are decoded as they come.
+    pub(crate) known_damage: u64,
+    frames_since_hit: usize,
     propagation: Propagation,
     /// Each frame has whether loss has touched it.
     screen: Screen<(Arc<Original>, bool)>,
@@ -43,7 +41,9 @@ impl Receiver {
             concealment,
             objective,
             decoder: None,
-            damage_ends: u64::MAX,
+            pending: Vec::new(),
+            known_damage: 0,
+            frames_since_hit: usize::MAX,
             propagation: Propagation::default(),
             screen: Screen::new(),
             meters: Meters::new(objective.metric)?,
@@ -51,26 +51,65 @@ impl Receiver {
         })
     }
 
+    /// The same receiver for a stretch that begins with this `frame` on screen.
+    pub(crate) fn for_stretch(&self, frame: u64) -> Result<Self, Error> {
+        Ok(Self {
+            screen: Screen::starting_at(frame),
+            ..Self::new(self.concealment, self.objective, None)?
+        })
+    }
+
+    pub(crate) fn records(&self) -> bool {
+        self.recorder.is_some()
+    }
+
+    /// Measures an intact frame that is not one of its own, as the neighbour that VMAF needs.
+    pub(crate) fn take_neighbour(&mut self, original: &Original) -> Result<(), Error> {
+        self.meters.take(original, None, false).map(drop)
+    }
+
     /// Takes the next frame in decoding order, without the slices in `losses`.
     ///
-    /// A frame that loss has not touched needs no measuring, and after the last damage no decoding.
-    /// Before that it does: FFmpeg's concealment reads motion vectors that earlier frames left in its
-    /// buffers, so skipping those frames would change its result.
+    /// A frame that loss has not touched needs no measuring, and is decoded only if a damaged one of its GoP
+    /// follows. A GoP gets a new decoder if neither its first frame nor its lead-in is hit, so that what it
+    /// shows depends on no earlier loss.
     pub(crate) fn take(&mut self, frame: &Frame, losses: &Losses) -> Result<(), Error> {
         let unit = frame.coded.unit();
         let is_hit = losses.touch(frame.first_slice..frame.first_slice + unit.slices().len());
         let is_damaged = self
             .propagation
             .advance(is_hit, unit.is_idr(), unit.is_reference());
+        if let Some((before, lead_in)) = frame
+            .before_gop
+            .as_ref()
+            .zip(self.concealment.lead_in(unit.codec()))
+            && !is_hit
+            && self.frames_since_hit >= lead_in
+        {
+            self.decoder = None;
+            self.pending = before[before.len().saturating_sub(lead_in)..].to_vec();
+        }
+
+        self.frames_since_hit = if is_hit {
+            0
+        } else {
+            self.frames_since_hit.saturating_add(1)
+        };
+
         let mut decoded = None;
-        if unit.index() < self.damage_ends {
+        if is_damaged || unit.index() < self.known_damage || self.pending.len() == MOST_PENDING {
             let decoder = match &mut self.decoder {
                 Some(decoder) => decoder,
                 closed => closed.insert(Decoder::new(self.concealment)?),
             };
+            for intact in self.pending.drain(..) {
+                decoder.decode(&intact, |_| true);
+            }
             decoded = decoder.decode(&frame.coded, |slice| {
                 !losses.contains(frame.first_slice + slice)
             });
+        } else {
+            self.pending.push(frame.coded.clone());
         }
 
         if let Some((number, original)) = &frame.shown {
@@ -127,7 +166,7 @@ impl Receiver {
 
     /// Frees the memory of a receiver that has seen all its frames, or none.
     pub(crate) fn release_decoder(&mut self) {
-        (self.decoder, self.screen) = (None, Screen::new());
+        (self.decoder, self.pending, self.screen) = (None, Vec::new(), Screen::new());
         self.meters.release_buffers();
     }
 

@@ -163,13 +163,13 @@ impl EncoderSetup {
         } else if made_bps / rate < LEAST_RATE_SHARE {
             tracing::warn!(
                 "a fixed sender stayed well below its bit rate, as encoders do with pauses in the \
-                 video, a short --buffer-ms, a very low rate or one past the quality of CRF 10; \
+                 video, a short --buffer-ms, a very low rate or one past their finest quality; \
                  `bitrate_mbps` has what it made"
             );
         }
     }
 
-    pub(super) fn options(&self, bit_rate: f64) -> LiveOptions {
+    pub(crate) fn options(&self, bit_rate: f64) -> LiveOptions {
         let mut options = LiveOptions::new(bit_rate, self.buffer);
         options.slice_bytes = self.slice_bytes;
         options.codec = self.codec;

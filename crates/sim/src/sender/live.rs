@@ -1,6 +1,7 @@
 //! A sender that encodes each picture when its time has come.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use lossvis_app::{Feature, Packet, Packetizer, Score, Scorer};
@@ -11,7 +12,7 @@ use lossvis_scheduler::Outcome;
 use super::control::{Control, Fate, Report};
 use super::encoder_setup::{EncoderSetup, Repair};
 use super::stage::{FrameLog, Sender, SenderLog, count_from};
-use crate::receiver::{Frame, Original};
+use crate::receiver::{Frame, Original, Recent};
 use crate::{Delivery, Error, ScoredFrame, SliceRecord};
 
 /// A frame of which some packets have not ended.
@@ -40,6 +41,7 @@ pub(crate) struct Live<'a> {
     /// By their first slices.
     in_flight: BTreeMap<usize, InFlight>,
     slices_sent: usize,
+    recent: Recent,
     log: SenderLog,
 }
 
@@ -70,6 +72,7 @@ impl<'a> Live<'a> {
             is_featured,
             in_flight: BTreeMap::new(),
             slices_sent: 0,
+            recent: Recent::default(),
             log: SenderLog::default(),
         })
     }
@@ -171,10 +174,12 @@ impl Sender for Live<'_> {
             self.log.slices.extend(SliceRecord::of(&scored));
         }
 
+        let coded = Arc::new(coded);
         let shown = Some((index, Original::new(loss_free, Some(source.picture))));
         Ok((
             packets,
             Some(Frame {
+                before_gop: self.recent.push(&coded, coded.unit().is_idr()),
                 coded,
                 first_slice,
                 shown,

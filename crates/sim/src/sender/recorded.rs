@@ -8,7 +8,7 @@ use lossvis_app::{Packet, Packetizer};
 use lossvis_mac::{Fec, FecEncoder, FecPacket};
 use lossvis_packet::Scale;
 
-use super::stage::{Sender, count_from};
+use super::stage::{FrameLog, Sender, SenderLog, count_from};
 use crate::receiver::Frame;
 use crate::{Clip, Error, LoggedPacket, PacketLog};
 
@@ -37,6 +37,8 @@ pub(crate) struct Recorded<'a> {
     bytes: Vec<u8>,
     /// The next frame in decoding order.
     frame: usize,
+    /// If it stands in for a live sender, the bit rate that that was given.
+    target_bps: Option<f64>,
 }
 
 impl<'a> Recorded<'a> {
@@ -47,7 +49,16 @@ impl<'a> Recorded<'a> {
             payloads: clip.open_payloads()?,
             bytes: Vec::new(),
             frame: 0,
+            target_bps: None,
         })
+    }
+
+    /// The same in the place of the live sender that has made the clip at `target_bps`.
+    pub(crate) fn in_place_of_live(self, target_bps: f64) -> Self {
+        Self {
+            target_bps: Some(target_bps),
+            ..self
+        }
     }
 }
 
@@ -82,6 +93,26 @@ impl Sender for Recorded<'_> {
             .packetize_placed(scored, slices.iter().map(|slice| slice.place));
         count_from(numbers.start, &mut packets);
         Ok((packets, None))
+    }
+
+    fn take_log(&mut self) -> SenderLog {
+        let Some(target_bps) = self.target_bps else {
+            return SenderLog::default();
+        };
+        let frames = self.clip.coded.iter().map(|record| FrameLog {
+            time: record.time,
+            capacity_bps: f64::NAN,
+            target_bps,
+            bytes: self.clip.slices()[record.slices.clone()]
+                .iter()
+                .map(|slice| slice.bytes as usize)
+                .sum(),
+            is_repair: false,
+        });
+        SenderLog {
+            frames: frames.collect(),
+            slices: Vec::new(),
+        }
     }
 }
 

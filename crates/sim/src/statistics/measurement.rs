@@ -31,6 +31,7 @@ pub(crate) struct TransportFigures {
     pub(crate) packets: u64,
     pub(crate) lost: u64,
     pub(crate) late: u64,
+    pub(crate) lost_on_air: u64,
     pub(crate) recovered: u64,
     pub(crate) parity_packets: u64,
     pub(crate) fec_bps: f64,

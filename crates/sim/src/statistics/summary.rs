@@ -118,6 +118,8 @@ pub struct Summary {
     pub offered_bps: f64,
     /// The frames that a live sender made in answer to a loss.
     pub repairs: f64,
+    /// The packets that were sent, and of which no copy was received.
+    pub lost_on_air: f64,
     /// The packets that missed their deadline or never came, and that FEC made good in time. They are
     /// not among those [`Self::lost`].
     pub recovered: f64,
@@ -187,6 +189,7 @@ impl Summary {
                 .fold(0.0, f64::max),
             offered_bps: mean(each(&|run| run.transport.offered_bps)),
             repairs: mean(each(&|run| run.repairs as f64)),
+            lost_on_air: mean(each(&|run| run.transport.lost_on_air as f64)),
             recovered: mean(each(&|run| run.transport.recovered as f64)),
             parity_packets: mean(each(&|run| run.transport.parity_packets as f64)),
             fec_bps: mean(each(&|run| run.transport.fec_bps)),

@@ -196,6 +196,9 @@ impl<'a> Protected<'a> {
             let mut delivery = open.own.expect("only those wait whose own copy has ended");
             let has_come = delivery.outcome == Outcome::Delivered;
             delivery.index = number;
+            self.figures.made_good += u64::from(
+                open.restored.is_some() && delivery.transmissions > 0 && !delivery.is_received,
+            );
             match open.restored {
                 Some((time, payload))
                     if has_come

@@ -13,6 +13,8 @@ pub(crate) struct ParityFigures {
     /// Their payloads, and the prefixes of the video's.
     pub(crate) bytes: u64,
     pub(crate) transmissions: u64,
+    /// The video packets that were lost on the air, and that parity has brought after all, in time or not.
+    pub(crate) made_good: u64,
 }
 
 /// Something that takes packets, and in time tells how each ended.

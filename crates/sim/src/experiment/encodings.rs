@@ -1,0 +1,52 @@
+//! Senders that hear nothing make the same stream in every run, and so encode it once.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use lossvis_media::Source;
+use tracing::dispatcher::{Dispatch, with_default};
+
+use crate::{Clip, Error, Progress, Rate, ScoreOptions, SenderSetup, System};
+
+/// The streams that some system still has, each by its source and all its encoder's settings.
+#[derive(Clone, Default)]
+pub(crate) struct Encodings(Arc<Mutex<Vec<(String, Weak<Clip>)>>>);
+
+impl Encodings {
+    /// `system` with its stream, if that does not depend on the link.
+    pub(super) fn supply<'a>(
+        &self,
+        mut system: System<'a>,
+        progress: &dyn Progress,
+    ) -> Result<System<'a>, Error> {
+        let SenderSetup::Live(video, encoder) = &system.sender else {
+            return Ok(system);
+        };
+        let (Rate::Fixed(rate), false) = (encoder.rate, encoder.repair.listens()) else {
+            return Ok(system);
+        };
+        let key = format!("{:p} {encoder:?}", *video);
+        let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        system.encoded = known()
+            .iter()
+            .filter(|(other, _)| *other == key)
+            .find_map(|(_, clip)| clip.upgrade());
+        if system.encoded.is_none() {
+            let source =
+                Source::encoded_live(video, encoder.options(rate), &|| progress.advance(0))?;
+            let options = ScoreOptions {
+                model: encoder.model.clone(),
+                look_ahead: 0,
+                ..ScoreOptions::default()
+            };
+            // Warnings of a stream are for those that users bring. Many rates may be tried, so none keeps its pictures.
+            let clip = Arc::new(with_default(&Dispatch::none(), || {
+                Clip::keeping(0, source, &options, &(), |_| {})
+            })?);
+            let mut known = known();
+            known.retain(|(_, clip)| clip.strong_count() > 0);
+            known.push((key, Arc::downgrade(&clip)));
+            system.encoded = Some(clip);
+        }
+        Ok(system)
+    }
+}
