@@ -181,5 +181,11 @@ pub(crate) fn refuse_container(path: &Path, codec: lossvis_app::Codec) -> Result
         );
         return Err(crate::error::Usage(cause).into());
     }
+    let is_named = |other: &&lossvis_app::Codec| {
+        **other != codec && ending.to_string_lossy().ends_with(other.file_ending())
+    };
+    if let Some(other) = lossvis_app::Codec::ALL.iter().find(is_named) {
+        tracing::warn!("{} is named like {other}, but gets {codec}", path.display());
+    }
     Ok(())
 }

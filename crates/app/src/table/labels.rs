@@ -15,6 +15,8 @@ pub struct Label {
     pub slice: usize,
     /// The share of viewers who saw the loss.
     pub visibility: Visibility,
+    /// The slice's size, if the file has that in a column `bytes`.
+    pub bytes: Option<usize>,
 }
 
 impl Label {
@@ -54,6 +56,9 @@ impl Label {
             };
             Ok(Self {
                 clip: clip.map(|clip| row.cell(clip).to_owned()),
+                bytes: column("bytes")
+                    .and_then(|bytes| row.number(bytes).ok())
+                    .map(|bytes| bytes as usize),
                 slice: cells::whole_number(digits).ok_or_else(not_whole)?,
                 visibility: Visibility::new(row.number(visibility)?)
                     .map_err(|error| row.error(error.to_string()))?,

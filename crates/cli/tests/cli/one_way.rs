@@ -52,7 +52,10 @@ fn random_losses_need_no_snr_and_their_report_repeats_them() {
         .outcome("simulate clip.264 --loss 10% --burst 3 --fec 8/10 --runs 3 --out out --quiet");
     assert_eq!((status, warnings.as_str()), (Some(0), ""));
     let page = folder.text("out/report.html");
-    assert!(page.contains("packets of parity recovered") && page.contains("10% of packets lost"));
+    assert!(
+        page.contains("packets of parity recovered")
+            && page.contains("10% of packets lost in bursts of 3")
+    );
     let command = page
         .split("lossvis simulate ")
         .nth(1)
@@ -108,6 +111,14 @@ fn parity_costs_air_time_and_each_weighting_the_same() {
         assert!((figure(&weighted, "air_share") / figure(&equal, "air_share") - 1.0).abs() < 0.01);
         assert_ne!(figure(&weighted, "ms_ssim"), figure(&equal, "ms_ssim"));
     }
+}
+
+#[test]
+fn packets_that_queue_past_their_deadline_are_not_lost_on_the_air() {
+    let document = Folder::new().json(
+        "simulate clip.264 --feedback none --mcs 6 --fec 8/12 --snr-db 80 --bandwidth-hz 2e5",
+    );
+    assert!(figure(&document, "late") > 0.0 && figure(&document, "lost_on_air") == 0.0);
 }
 
 #[test]
@@ -195,6 +206,13 @@ fn replay_recovers_from_the_parity_that_trace_lists_against_each_packets_own_dea
         packets.len() as f64
     );
     folder.assert_refused("replay clip.264 --received came.csv", 1, &["--fec"]);
+    folder.write("numbers.csv", "packet\n0\n1\n");
+    assert!(
+        folder
+            .outcome(&format!("replay clip.264 {fec} --received numbers.csv"))
+            .1
+            .contains("no column bytes")
+    );
 }
 
 #[test]
@@ -210,7 +228,11 @@ fn a_sweep_takes_losses_and_codes_as_axes() {
         .map(|&lost| lost > 0.0)
         .collect();
     assert_eq!(is_hit, [false, true, false, false]);
-    assert!(folder.text("out/figures/quality.svg").contains("fec = 1/8"));
+    assert!(
+        folder
+            .text("out/figures/quality-0.svg")
+            .contains("fec = 1/8")
+    );
     assert_eq!(
         rows(&folder.json("sweep plan.toml --out out --report-only")),
         rows(&document)

@@ -4,7 +4,7 @@ use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, Requirement};
 
 use super::figures::{colour, quality_over_time};
-use super::summary::footnote;
+use super::summary::{footnote, shown_score};
 use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
@@ -88,7 +88,7 @@ impl Comparison {
     /// The table that follows the results on the terminal.
     pub(crate) fn text(&self) -> String {
         if !self.has_range {
-            return footnote(self.runs());
+            return self.scores_text();
         }
         let mut cells = vec![vec![
             "policy".to_owned(),
@@ -106,6 +106,40 @@ impl Comparison {
         format!("\n{}{}", aligned(&cells), self.basis())
     }
 
+    /// The same at one SNR.
+    fn scores_text(&self) -> String {
+        if self.runs() < Requirement::FEWEST_RUNS {
+            return self.basis();
+        }
+        let metric = self.curves[0].objective.metric;
+        let row = |curve: &Curve| {
+            Some(vec![
+                curve.name.clone(),
+                shown_score(curve.means().next()?.1, metric).to_string(),
+            ])
+        };
+        let cells: Vec<_> = std::iter::once(vec!["policy".to_owned(), metric.to_string()])
+            .chain(self.curves.iter().filter_map(row))
+            .collect();
+        format!("\n{}{}", aligned(&cells), self.basis())
+    }
+
+    /// Whether every saving is known to within `precision_db`; or with one system, its Es/N0.
+    pub(super) fn is_known_to(&self, precision_db: f64) -> bool {
+        let is_known = |found: &Requirement| {
+            let figure = if self.curves.len() == 1 {
+                found.snr_db
+            } else {
+                found.saving_db
+            }?;
+            let [low, high] = figure.interval?;
+            Some((figure.value - low).max(high - figure.value) <= precision_db)
+        };
+        self.requirements
+            .iter()
+            .all(|found| is_known(found) == Some(true))
+    }
+
     pub(super) fn runs(&self) -> usize {
         self.curves.iter().map(Curve::runs).min().unwrap_or(0)
     }
@@ -114,7 +148,14 @@ impl Comparison {
     pub(super) fn basis(&self) -> String {
         match self.runs() {
             runs @ Requirement::FEWEST_RUNS.. => {
-                format!("Brackets hold 95% intervals, from {runs} runs.\n")
+                let is_bare =
+                    |found: &Requirement| found.snr_db.is_some_and(|snr| snr.interval.is_none());
+                let bare = if self.requirements.iter().any(is_bare) {
+                    " A crossing has none where its curve has no slope to go by."
+                } else {
+                    ""
+                };
+                format!("Brackets hold 95% intervals, from {runs} runs.{bare}\n")
             }
             runs => footnote(runs),
         }

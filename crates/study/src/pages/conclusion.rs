@@ -75,6 +75,9 @@ impl Conclusion<'_> {
                 row! { "required_snr": comparison.rows(), "featured_snr_db": featured_snr },
             );
         }
+        if let Some(precision) = self.experiment.precision_db {
+            fields.extend(row! { "precision_met": comparison.is_known_to(precision) });
+        }
         let chart = comparison.main_chart(&self.results.featured);
         Ok(Outcome::new(self.command, self.config, rows, text)
             .with_figures([chart])
@@ -94,9 +97,19 @@ impl Conclusion<'_> {
         let runs = summary::count_of_runs(self.results.summaries[0].score_by_run().len());
         let link = match self.experiment.systems[0].transport {
             TransportSetup::Log(_) => format!(" as in {}", file("received").unwrap_or_default()),
-            TransportSetup::Loss(_) => format!(
-                ", {}% of packets lost, {runs}",
-                (1e8 * number(&self.config, "loss")).round() / 1e6
+            TransportSetup::Loss(_) => {
+                let percent = (1e8 * number(&self.config, "loss")).round() / 1e6;
+                let bursts = setting("burst")
+                    .filter(|burst| !burst.is_empty())
+                    .map(|burst| format!(" in bursts of {burst}"));
+                format!(
+                    ", {percent}% of packets lost{}, {runs}",
+                    bursts.unwrap_or_default()
+                )
+            }
+            TransportSetup::Radio(ref link, _) if !link.has_feedback => format!(
+                ", {antennas} antennas, streams {}, no feedback, {runs}",
+                link.streams.unwrap_or(1)
             ),
             _ => format!(", {antennas} antennas, streams {streams}, {runs}"),
         };
@@ -132,7 +145,7 @@ impl Conclusion<'_> {
             {
                 [_, _, 0.0] => String::new(),
                 [on_air, recovered, parity] => format!(
-                    " {on_air:.0} went missing on the way. {parity:.0} packets of parity recovered {recovered:.0} of them, so that"
+                    " {on_air:.0} were lost on the air, and {parity:.0} packets of parity recovered {recovered:.0}. In the end,"
                 ),
             };
             let losses = format!(
@@ -147,6 +160,13 @@ impl Conclusion<'_> {
             comparison.present(&mut report, "quality")?;
         }
 
+        if let Some(precision) = self
+            .experiment
+            .precision_db
+            .filter(|&precision| !comparison.is_known_to(precision))
+        {
+            report.page.paragraph(&format!("Warning: the runs stopped short of the ±{precision} dB that --precision-db asks for."));
+        }
         details::present(&mut report, &self.results)?;
         report.page.heading("All results");
         report.page.paragraph(

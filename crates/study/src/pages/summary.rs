@@ -189,7 +189,7 @@ pub(crate) fn row(summary: &Summary) -> Row {
             .collect(),
         row! { "runs": summary.ms_ssim_by_run.len(), "fades": summary.fades },
         row! {
-            "lost_on_air": summary.lost.value + summary.recovered,
+            "lost_on_air": summary.lost_on_air,
             "recovered": summary.recovered,
             "parity_packets": summary.parity_packets,
             "fec_mbps": summary.fec_bps / 1e6,

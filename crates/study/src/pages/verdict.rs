@@ -146,9 +146,18 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         ];
     };
     let metric = best.objective.metric;
+    // With no interval, a lead is no surer than the scores that it lies between.
+    let lowest = other
+        .means()
+        .map(|(_, score)| score.value)
+        .fold(metric.best(), f64::min);
     let shown = format!(
         "{} of {metric}",
-        Figure::earned(lead, None, decimals(metric))
+        Figure::earned(
+            lead,
+            Some(lead.value + metric.best() - lowest),
+            decimals(metric)
+        )
     );
     let place = match &best.points[..] {
         [point] => format!("At Es/N0 = {} dB", point.snr_db),

@@ -40,7 +40,11 @@ impl SearchSettings {
             .max_runs
             .unwrap_or(experiment.max_runs.max(experiment.runs));
         if experiment.max_runs < experiment.runs {
-            return Err(Usage("--max-runs must be at least --runs".to_owned()).into());
+            return Err(Usage(format!(
+                "--max-runs must be at least --runs, which is {}",
+                experiment.runs
+            ))
+            .into());
         }
         if self.precision_db.is_some() && matches!(snrs, Snrs::List(list) if list.0.len() == 1) {
             return Err(

@@ -202,7 +202,7 @@ settings! {
     pub(crate) struct ScoreSettings in "Video" {
         input: InputSettings,
         /// The codec that is sent; video in any other is encoded first [default: that of an H.264 or
-        /// HEVC stream, and else h264]
+        /// HEVC stream that is recorded, and else h264]
         codec: Option<Codec>,
         /// The raw video that the stream was encoded from, to take features from and to measure
         /// against
@@ -225,21 +225,56 @@ impl ScoreSettings {
         concealment: Option<Concealment>,
         progress: &dyn Progress,
     ) -> Result<Source> {
-        self.input.open(
+        self.open_as(
             path,
             &Recoding::default().to(self.codec, concealment),
             progress,
         )
     }
 
-    /// The settings to try again with, if a user's file does not fit the stream at `path` in its own
-    /// `codec`. Earlier releases encoded all but H.264 anew, and the file may be one of theirs.
+    pub(crate) fn open_as(
+        &self,
+        path: &Path,
+        recoding: &Recoding,
+        progress: &dyn Progress,
+    ) -> Result<Source> {
+        let source = self.input.open(path, recoding, progress)?;
+        if let Some(model) = &self.model {
+            self.warn_if_unsure(model, source.codec());
+        }
+        Ok(source)
+    }
+
+    /// Whether earlier releases would have sent another stream than one in `codec`. They encoded all but
+    /// H.264 anew, and a user's file may be one of theirs.
+    pub(crate) fn differs_from_earlier(&self, codec: Codec) -> bool {
+        self.codec.is_none() && codec != Codec::H264
+    }
+
+    /// The settings to try again with, if such a file does not fit the stream at `path` in its own `codec`.
     pub(crate) fn of_earlier_release(&self, path: &Path, codec: Codec) -> Option<Self> {
-        let may_differ = self.codec.is_none() && codec != Codec::H264 && path.is_file();
-        may_differ.then(|| Self {
+        (self.differs_from_earlier(codec) && path.is_file()).then(|| Self {
             codec: Some(Codec::H264),
             ..self.clone()
         })
+    }
+
+    /// For a `file` that does not show which stream it was made for.
+    pub(crate) fn warn_if_unsure(&self, file: &Path, codec: Codec) {
+        if self.differs_from_earlier(codec) {
+            tracing::warn!(
+                "{} is taken to be for the {codec} stream as it is; if it was made for H.264, as by an earlier release, give --codec h264. Either --codec ends this warning",
+                file.display()
+            );
+        }
+    }
+
+    /// For a `file` that has turned out to fit only the stream of [`Self::of_earlier_release`].
+    pub(crate) fn warn_of_fallback(file: &Path, misfit: &anyhow::Error) {
+        tracing::warn!(
+            "{} is taken to be for the video encoded as H.264, since it does not fit the stream as it is: {misfit:#}",
+            file.display()
+        );
     }
 
     pub(crate) fn inputs(&self) -> impl Iterator<Item = &PathBuf> + Clone {

@@ -163,9 +163,14 @@ impl VideoSettings {
                 warn_unused("look_ahead", cause);
             }
         }
-        let source = self.scoring.input.open(
+        // A pipe cannot be read again if the scores turn out to be an earlier release's.
+        let codec = self
+            .scoring
+            .codec
+            .or((self.scores.is_some() && !input.is_file()).then_some(Codec::H264));
+        let source = self.scoring.open_as(
             input,
-            &recoding.clone().to(self.scoring.codec, self.concealment),
+            &recoding.clone().to(codec, self.concealment),
             progress,
         )?;
         let concealment = self.concealment_for(source.codec());
@@ -192,7 +197,11 @@ impl VideoSettings {
                 }
                 .read(input, recoding, options, progress)
             });
-            return again.and_then(Result::ok).ok_or(misfit);
+            let Some((Ok(clip), file)) = again.zip(self.scores.as_ref()) else {
+                return Err(misfit);
+            };
+            ScoreSettings::warn_of_fallback(file, &misfit);
+            return Ok(clip);
         }
         self.own_scorer.rescore(&mut clip, &features)?;
 

@@ -199,6 +199,11 @@ impl Compare {
                 *described = Described::parse(&description, &Setting::new("system", "", None))
                     .map_err(Usage)?;
             }
+            if self.radio.implies_fixed()
+                && !pairs(&described.1).map_err(Usage)?.contains_key("policy")
+            {
+                described.0.policy = PolicyKind::Fixed;
+            }
             let parts = &mut described.0;
             let codec = parts.codec.unwrap_or_default();
             let Name(name) = parts

@@ -169,6 +169,16 @@ impl Fit {
         let clip = Clip::new(source, options, progress, |scored| {
             features.extend(scored.scores.iter().map(|score| score.features))
         })?;
+        if let Some((labels, file)) = labels.as_ref().zip(self.labels.as_ref()) {
+            let size = |label: &Label| Some(clip.slices().get(label.slice)?.bytes as usize);
+            if labels.iter().all(|label| label.bytes.is_none()) {
+                self.scoring.warn_if_unsure(file, clip.codec());
+            } else if self.scoring.differs_from_earlier(clip.codec())
+                && labels.iter().any(|label| label.bytes != size(label))
+            {
+                bail!("the labels' bytes are not those of its slices");
+            }
+        }
         let labelled: Vec<(usize, Visibility)> = match labels {
             Some(labels) => labels
                 .iter()
@@ -277,14 +287,20 @@ impl Fit {
                 let labels = shares.as_ref().map(|shares| shares[clip].clone());
                 let mut codec = source.codec();
                 let mut samples = self.sample(source, options, labels.clone(), &progress);
-                if let Some(earlier) = self
+                if let Some((earlier, file)) = self
                     .scoring
                     .of_earlier_release(input, codec)
-                    .filter(|_| samples.is_err() && labels.is_some())
+                    .zip(self.labels.as_ref())
+                    && let Err(misfit) = &samples
+                    && let Ok(again) = self.sample(
+                        earlier.open(input, None, &progress)?,
+                        options,
+                        labels,
+                        &progress,
+                    )
                 {
-                    let source = earlier.open(input, None, &progress)?;
-                    codec = source.codec();
-                    samples = self.sample(source, options, labels, &progress).or(samples);
+                    ScoreSettings::warn_of_fallback(file, misfit);
+                    (codec, samples) = (Codec::H264, Ok(again));
                 }
                 streams.push(Stream {
                     clip,
@@ -384,6 +400,11 @@ impl Fit {
         }
 
         let codec = streams[0].codec;
+        if streams.iter().any(|stream| stream.codec != codec) {
+            tracing::warn!(
+                "these clips are in different codecs, whose losses do different damage, and get one model together; --codec makes them alike"
+            );
+        }
         self.concealment
             .get_or_insert(Concealment::usual_for(codec));
         options.model = options.model.for_codec(codec).clone();
@@ -450,7 +471,7 @@ fn summary(results: &[Row]) -> String {
     ];
     let mut means = row! { "clip": "mean" };
     for (heading, key) in CORRELATIONS {
-        columns.push(Column::rounded(heading, key, 3));
+        columns.push(Column::rounded(heading, key, 2));
         let sum: f64 = results.iter().map(|row| number(row, key)).sum();
         means.insert(key.to_owned(), (sum / results.len() as f64).into());
     }

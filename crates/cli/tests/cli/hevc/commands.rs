@@ -167,3 +167,66 @@ fn what_went_through_h264_before_still_does_where_it_must() {
     });
     assert_eq!(packets, [140.0, 60.0]);
 }
+
+#[test]
+fn a_live_x265_keeps_to_its_buffer_across_cuts_and_after_black() {
+    let folder = Folder::new();
+    folder.ffmpeg("-i clip.264 -vf drawbox=c=black:t=fill:enable=lt(n\\,10),negate=enable=gte(n\\,30) cuts.y4m");
+    let line =
+        "simulate cuts.y4m --codec hevc --sender fixed --bitrate 300k --loss 0 --quiet --out out";
+    assert!(!folder.outcome(line).1.contains("buffer holds"));
+    let (mut bytes, table) = ([0.0; 48], folder.text("out/packets.csv"));
+    for row in table
+        .lines()
+        .skip(1)
+        .map(|row| row.split(',').collect::<Vec<_>>())
+    {
+        bytes[row[5].parse::<usize>().unwrap()] += row[7].parse::<f64>().unwrap();
+    }
+    assert!(
+        bytes.iter().all(|&frame| 8.0 * frame < 0.3 * 300e3),
+        "{bytes:?}"
+    );
+}
+
+#[test]
+fn a_stream_that_ends_inside_a_slice_and_files_that_may_be_for_h264_get_warnings() {
+    let folder = Folder::new();
+    folder.json("encode clip.264 --codec hevc --layout packets --gop 8 --frames 24 -o whole.265");
+    let stream = folder.read("whole.265");
+    assert_eq!(
+        stream.windows(4).filter(|text| text == b"x265").count(),
+        2,
+        "its settings name it twice"
+    );
+    folder.write("cut.265", &stream[..stream.len() - 20]);
+    assert_eq!(folder.sent_cleanly("whole.265").1, "");
+    assert!(
+        folder
+            .sent_cleanly("cut.265")
+            .1
+            .contains("slices are missing from 1 picture")
+    );
+
+    folder.write("came.csv", "packet\n0\n1\n");
+    let replay = "replay whole.265 --received came.csv --deadline-ms none --quiet";
+    assert!(folder.outcome(replay).1.contains("give --codec h264"));
+    assert_eq!(folder.outcome(&format!("{replay} --codec hevc")).1, "");
+
+    let fit = |flags: &str| {
+        folder
+            .outcome(&format!(
+                "fit whole.265 --scorer headers --quiet -o model.csv {flags}"
+            ))
+            .1
+    };
+    fit("--codec h264 --slices 30 --save-labels labels.csv");
+    let first_rows: Vec<_> = folder
+        .text("labels.csv")
+        .lines()
+        .take(14)
+        .map(str::to_owned)
+        .collect();
+    folder.write("labels.csv", first_rows.join("\n"));
+    assert!(fit("--labels labels.csv --measured").contains("encoded as H.264"));
+}

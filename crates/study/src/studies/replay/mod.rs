@@ -17,8 +17,8 @@ use lossvis_sim::{
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::settings::{
-    Deadline, FecSettings, Field, MetricSettings, PacketSettings, Recoding, VideoSettings,
-    settings, warn_unused,
+    Deadline, FecSettings, Field, MetricSettings, PacketSettings, Recoding, ScoreSettings,
+    VideoSettings, settings, warn_unused,
 };
 use matching::Arrivals;
 
@@ -90,6 +90,18 @@ impl Replay {
                 fec.is_none() || matches!(log, ArrivalLog::Table(_)),
                 lacks_parity()
             );
+            if matches!(&log, ArrivalLog::Table(table) if table.iter().all(|arrival| arrival.bytes.is_none()))
+            {
+                self.video
+                    .scoring
+                    .warn_if_unsure(&self.received, clip.codec());
+                if fec.is_some() {
+                    tracing::warn!(
+                        "{} has no column bytes, so nothing shows whether `trace` had these same FEC flags; with others, the results are wrong",
+                        culprit()
+                    );
+                }
+            }
             let frames = clip.departures(&self.packets.resolve(None)?, fec)?;
             let arrivals = match log {
                 ArrivalLog::Table(table) => Arrivals::of_table(&table, frames.concat()),
@@ -164,7 +176,11 @@ impl Replay {
             return Err(misfit);
         };
         self.video.scoring = scoring;
-        self.read(progress).or(Err(misfit))
+        let Ok(read) = self.read(progress) else {
+            return Err(misfit);
+        };
+        ScoreSettings::warn_of_fallback(&self.received, &misfit);
+        Ok(read)
     }
 
     fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {

@@ -17,8 +17,8 @@ use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_
 /// The page of a larger sweep shows only this many of its figures and points.
 const MOST_FIGURES: usize = 100;
 const MOST_LISTED: usize = 2000;
-/// The figure of a sweep over losses has at most so many curves.
-const MOST_CURVES: usize = 8;
+/// A figure of a sweep over losses has at most so many curves.
+const MOST_CURVES: usize = 6;
 
 /// What was written.
 pub(super) struct Written {
@@ -128,7 +128,7 @@ fn compare(
 }
 
 /// Quality against the loss rate, with a curve for each choice of the other keys.
-fn loss_chart(plan: &Plan, points: &[Point]) -> Chart {
+fn loss_charts(plan: &Plan, points: &[Point]) -> Vec<Chart> {
     let mut curves: Vec<(String, Vec<&Point>)> = Vec::new();
     for point in points {
         let others = plan.outer_axes().filter(|&key| key != "loss");
@@ -142,13 +142,20 @@ fn loss_chart(plan: &Plan, points: &[Point]) -> Chart {
             None => curves.push((name, vec![point])),
         }
     }
+    curves
+        .chunks_mut(MOST_CURVES)
+        .take(MOST_FIGURES)
+        .map(loss_chart)
+        .collect()
+}
 
+fn loss_chart(curves: &mut [(String, Vec<&Point>)]) -> Chart {
     let mut chart = Chart::new(
         "Quality against loss",
         "Packets lost on the way (%)",
-        &points[0].objective().metric.to_string(),
+        &curves[0].1[0].objective().metric.to_string(),
     );
-    for (colour, (name, mut own)) in curves.into_iter().take(MOST_CURVES).enumerate() {
+    for (colour, (name, own)) in curves.iter_mut().enumerate() {
         let percent = |point: &Point| 100.0 * number(&point.row, "loss");
         own.sort_by(|a, b| percent(a).total_cmp(&percent(b)));
         let score = |point: &Point, side: &str| {
@@ -164,7 +171,7 @@ fn loss_chart(plan: &Plan, points: &[Point]) -> Chart {
                 ["_low", "_high"].map(|side| score(point, side)),
             )
         });
-        let name = if name.is_empty() { "loss" } else { &name };
+        let name = if name.is_empty() { "loss" } else { &**name };
         chart = chart
             .curve(name, colour, means.collect())
             .band(band.filter(|(_, [low, _])| !low.is_nan()).collect());
@@ -197,13 +204,14 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     let required = if plan.has_radio() {
         compare(plan, points, &mut report, &mut charts)?
     } else {
-        let chart = loss_chart(plan, points);
-        report.figure(
-            "quality",
-            chart.clone(),
-            "Means over the runs, with their 95% intervals if there are several.",
-        )?;
-        charts.push(chart);
+        charts = loss_charts(plan, points);
+        for (number, chart) in charts.iter().enumerate() {
+            report.figure(
+                &format!("quality-{number}"),
+                chart.clone(),
+                "Means over the runs, with their 95% intervals if there are several.",
+            )?;
+        }
         Vec::new()
     };
 
