@@ -89,7 +89,7 @@ impl Opened {
             }
             // Which buffer a picture gets depends on which are still in use. So each is copied and
             // let go at once, as a player would, whatever our caller keeps.
-            Remedy::None => decode_as_it_came().as_ref().map(Video::clone),
+            Remedy::None => decode_as_it_came().clone(),
             Remedy::Mend(mender) => {
                 preamble.nal_units().for_each(|nal| _ = mender.push(nal));
                 decode_mended(&mut self.ffmpeg, mender, unit, keep)

@@ -19,7 +19,7 @@ const KEPT_CHUNK_FRAMES: usize = 400;
 /// The video that the clip was encoded from.
 enum Sources<'a> {
     None,
-    Aligned(AlignedPictures<'a>),
+    Aligned(Box<AlignedPictures<'a>>),
     /// A live sender's, which has the clip's own order.
     Live(Box<dyn Iterator<Item = Result<SourceFrame, lossvis_media::Error>> + Send + 'a>),
 }
@@ -72,7 +72,7 @@ impl<'a> Feed<'a> {
             (Some(alignment), _) => {
                 // A reference is read in step with the stream.
                 wanted.fill(true);
-                Sources::Aligned(alignment.pictures()?)
+                Sources::Aligned(Box::new(alignment.pictures()?))
             }
             (None, Some(video)) => Sources::Live(Box::new(video.read_frames()?)),
             (None, None) => Sources::None,
@@ -85,7 +85,7 @@ impl<'a> Feed<'a> {
     }
 
     pub(super) fn next(&mut self) -> Result<Option<Frame>, Error> {
-        while let Some(is_wanted) = self.wanted.next() {
+        for is_wanted in self.wanted.by_ref() {
             let coded = Arc::new(self.frames.next().ok_or_else(changed)??);
             let live_source = match &mut self.sources {
                 Sources::Live(frames) => Some(frames.next().ok_or_else(changed)??.picture),

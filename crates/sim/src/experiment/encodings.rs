@@ -1,5 +1,6 @@
 //! Senders that hear nothing make the same stream in every run, and so encode it once.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use lossvis_media::Source;
@@ -9,7 +10,7 @@ use crate::{Clip, Error, Progress, Rate, ScoreOptions, SenderSetup, System};
 
 /// The streams that some system still has, each by its source and all its encoder's settings.
 #[derive(Clone, Default)]
-pub(crate) struct Encodings(Arc<Mutex<Vec<(String, Weak<Clip>)>>>);
+pub(crate) struct Encodings(Arc<Mutex<BTreeMap<String, Weak<Clip>>>>);
 
 impl Encodings {
     /// `system` with its stream, if that does not depend on the link.
@@ -26,10 +27,7 @@ impl Encodings {
         };
         let key = format!("{:p} {encoder:?}", *video);
         let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        system.encoded = known()
-            .iter()
-            .filter(|(other, _)| *other == key)
-            .find_map(|(_, clip)| clip.upgrade());
+        system.encoded = known().get(&key).and_then(Weak::upgrade);
         if system.encoded.is_none() {
             let source =
                 Source::encoded_live(video, encoder.options(rate), &|| progress.advance(0))?;
@@ -43,8 +41,8 @@ impl Encodings {
                 Clip::keeping(0, source, &options, &(), |_| {})
             })?);
             let mut known = known();
-            known.retain(|(_, clip)| clip.strong_count() > 0);
-            known.push((key, Arc::downgrade(&clip)));
+            known.retain(|_, clip| clip.strong_count() > 0);
+            known.insert(key, Arc::downgrade(&clip));
             system.encoded = Some(clip);
         }
         Ok(system)
