@@ -55,12 +55,13 @@ pub(crate) fn test(all: bool) -> Result<()> {
 pub(crate) fn lint() -> Result<()> {
     install(&[BUILD, VMAF, if has_program("npx") { &[] } else { &["npm"] }].concat())?;
     cargo("fmt --all --check").run()?;
+    // In the release profile these share macros, bindings and libvmaf with the tests.
     cargo(&format!(
-        "clippy --workspace --all-targets --locked {WITH_VMAF} -- -D warnings"
+        "clippy --release --workspace --all-targets --locked {WITH_VMAF} -- -D warnings"
     ))
     .run()?;
-    cargo("clippy --package lossvis-quality --locked -- -D warnings").run()?;
-    cargo("doc --workspace --no-deps --locked")
+    cargo("clippy --release --package lossvis-quality --locked -- -D warnings").run()?;
+    cargo("doc --release --workspace --no-deps --locked")
         .env("RUSTDOCFLAGS", "-D warnings")
         .run()?;
     let check = "npx --yes --package typescript@5 tsc --allowJs --checkJs --noEmit --strict --target \

@@ -1,5 +1,6 @@
 //! `bench`: our speed and memory, as ratios to peers measured in the same run.
 
+mod answer;
 mod closed_loop;
 mod coverage;
 mod criterion;
@@ -25,10 +26,11 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 10] = [
+pub(crate) const PARTS: [(&str, Part); 11] = [
     ("phy", phy::run),
     ("nr", nr::run),
     ("video", video::run),
+    ("answer", answer::run),
     ("mend", protection::mend),
     ("fec", protection::fec),
     ("ms-ssim", ms_ssim::run),

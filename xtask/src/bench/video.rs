@@ -98,7 +98,7 @@ fn report_growth(work: &str, short: Cost, long: Cost, targets: [&str; 2]) {
     );
 }
 
-fn report_against(work: &str, ours: Cost, peer: Cost, target: &str) {
+pub(super) fn report_against(work: &str, ours: Cost, peer: Cost, target: &str) {
     let figures = format!(
         "{:.2} against {:.2} s, in {:.0} MB",
         ours.seconds, peer.seconds, ours.megabytes

@@ -174,12 +174,11 @@ fn manifest(folder: &Path, commit: &str) -> Result<String> {
         )?;
     }
 
-    let profile = "[profile.dev]\nopt-level = 2\ndebug = false";
     // A test that is left out leaves its imports behind.
     let lints = "[lints.rust]\nunused = \"allow\"";
     Ok(format!(
         "[package]\nname = \"released\"\nedition = \
-         \"2024\"\n[dependencies]\n{dependencies}{targets}{profile}\n{lints}\n[workspace]\n"
+         \"2024\"\n[dependencies]\n{dependencies}{targets}{lints}\n[workspace]\n"
     ))
 }
 
@@ -218,7 +217,7 @@ pub(crate) fn run() -> Result<()> {
 
         fs::write(folder.join("Cargo.toml"), manifest(&folder, commit)?)?;
         fs::copy(root().join("Cargo.lock"), folder.join("Cargo.lock"))?;
-        let mut check = cargo("check --quiet --tests --examples --manifest-path");
+        let mut check = cargo("check --release --quiet --tests --examples --manifest-path");
         check
             .arg(folder.join("Cargo.toml"))
             .arg("--target-dir")

@@ -14,72 +14,78 @@ const LINK: &str =
     "simulate --feedback none --code nr-ldpc --link modelled --look-ahead 0 --deadline-ms 200";
 /// The scheme of the link with no FEC: QPSK at a rate of 0.44.
 const PLAIN_MCS: u8 = 6;
-const CHANNELS: [(&str, &str); 3] = [
+const CHANNELS: [(&str, &str); 4] = [
     ("2x1, 2 Hz", "--antennas 2x1 --doppler-hz 2"),
     ("2x1, 20 Hz", "--antennas 2x1 --doppler-hz 20"),
+    (
+        "2x1, 100 Hz",
+        "--antennas 2x1 --doppler-hz 100 --coherence-ms 0.5",
+    ),
     ("1x1, 20 Hz", "--antennas 1x1 --doppler-hz 20"),
 ];
 
 /// The row of a run in which no transmission fails.
 fn clear_run(lossvis: &Lossvis, stream: &Path, flags: &str) -> Result<serde_json::Value> {
-    let line = format!("{LINK} --snr-db 80 --coherence-ms 1e6 --scorer headers {flags}");
+    let line = format!("{LINK} --snr-db 80 --coherence-ms 1e6 {flags}");
     Ok(lossvis.json(&line, &[stream])?["results"][0].take())
 }
 
-/// The narrowest band, to 2%, in which [`PLAIN_MCS`] brings every packet in time. No slower scheme would.
-fn narrowest_band(lossvis: &Lossvis, stream: &Path) -> Result<f64> {
+/// For how long the link sends under these `flags`, in a band with room for all.
+fn air_time(lossvis: &Lossvis, stream: &Path, flags: &str) -> Result<f64> {
+    Ok(number(
+        &clear_run(lossvis, stream, &format!("{flags} --bandwidth-hz 1e8"))?["air_share"],
+    ))
+}
+
+/// The flags of `code` with the scheme at which it takes the air time nearest to that of `plain`.
+fn at_equal_air_time(
+    lossvis: &Lossvis,
+    streams: &[PathBuf],
+    plain: &str,
+    code: &str,
+) -> Result<String> {
+    let air_times = |flags: &str| {
+        streams
+            .iter()
+            .map(|stream| air_time(lossvis, stream, flags))
+            .collect::<Result<Vec<f64>>>()
+    };
+    let plain = air_times(plain)?;
+    let mut nearest = (f64::INFINITY, String::new(), Vec::new());
+    for mcs in PLAIN_MCS + 1..=PLAIN_MCS + 5 {
+        let flags = format!("--fec {code} --mcs {mcs}");
+        let percents: Vec<f64> = air_times(&flags)?
+            .iter()
+            .zip(&plain)
+            .map(|(own, plain)| 100.0 * (own / plain - 1.0))
+            .collect();
+        let miss = percents.iter().sum::<f64>().abs();
+        if miss < nearest.0 {
+            nearest = (miss, flags, percents);
+        }
+    }
+    println!(
+        "`{}` takes {:+.1?} per cent more air time.",
+        nearest.1, nearest.2
+    );
+    Ok(nearest.1)
+}
+
+/// The narrowest band, to 2%, in which each of `systems` brings every packet in time.
+fn narrowest_band(lossvis: &Lossvis, stream: &Path, systems: [&str; 3]) -> Result<f64> {
     let mut low = Clip::bit_rate(stream)?;
     let mut high = 8.0 * low;
     while high > 1.02 * low {
         let hertz = (low * high).sqrt().round();
-        let row = clear_run(
-            lossvis,
-            stream,
-            &format!("--mcs {PLAIN_MCS} --bandwidth-hz {hertz}"),
-        )?;
-        *(if number(&row["lost"]) > 0.0 {
-            &mut low
-        } else {
-            &mut high
-        }) = hertz;
-    }
-    Ok(high)
-}
-
-/// The flags of `code` with the scheme at which it takes the air time nearest to that of no FEC.
-fn at_equal_air_time(
-    lossvis: &Lossvis,
-    streams: &[(Clip, PathBuf, f64)],
-    code: &str,
-) -> Result<String> {
-    let air_time = |flags: &str| -> Result<f64> {
-        let share = |(_, stream, hertz): &(Clip, PathBuf, f64)| {
+        let lost = |flags| {
             Ok(number(
-                &clear_run(lossvis, stream, &format!("{flags} --bandwidth-hz {hertz}"))?["air_share"],
+                &clear_run(lossvis, stream, &format!("{flags} --bandwidth-hz {hertz}"))?["lost"],
             ))
         };
-        streams.iter().map(share).sum()
-    };
-    let plain = air_time(&format!("--mcs {PLAIN_MCS}"))?;
-    let mut nearest = (f64::INFINITY, String::new());
-    for mcs in PLAIN_MCS + 1..PLAIN_MCS + 8 {
-        let flags = format!("--fec {code} --mcs {mcs}");
-        let excess = air_time(&flags)? / plain - 1.0;
-        if excess.abs() < nearest.0.abs() {
-            nearest = (excess, flags);
-        }
+        let is_too_narrow = systems.into_iter().map(lost).sum::<Result<f64>>()? > 0.0;
+        *(if is_too_narrow { &mut low } else { &mut high }) = hertz;
     }
-    for (clip, stream, hertz) in streams {
-        let [plain, coded] = [&format!("--mcs {PLAIN_MCS}"), &nearest.1]
-            .map(|flags| clear_run(lossvis, stream, &format!("{flags} --bandwidth-hz {hertz}")));
-        let (plain, coded) = (plain?, coded?);
-        let excess = 100.0 * (number(&coded["air_share"]) / number(&plain["air_share"]) - 1.0);
-        println!(
-            "{}: `{}` takes {excess:+.1}% of air time, and has {} packets late.",
-            clip.name, nearest.1, coded["late"]
-        );
-    }
-    Ok(nearest.1)
+    Ok(high)
 }
 
 /// The control for weighting by visibility: it moves parity about as much, and knows nothing.
@@ -108,47 +114,62 @@ fn shuffle_scores(lossvis: &Lossvis, stream: &Path) -> Result<()> {
     )?)
 }
 
+/// What each of `weightings` adds to `equal`, which has the flags of a code.
+fn weighted(equal: &str, weightings: &[(&str, &str)]) -> Vec<Column> {
+    let column = |(name, flags): &(&str, &str)| {
+        Column(
+            format!("{name} adds"),
+            format!("{equal} --fec-weighting {flags}"),
+            Some(equal.to_owned()),
+        )
+    };
+    weightings.iter().map(column).collect()
+}
+
 pub(super) fn table(lossvis: &Lossvis) -> Result<()> {
-    let (mut streams, mut cases) = (Vec::new(), Vec::new());
-    for clip in Clip::held_out() {
-        let stream = clip.x264(lossvis, "packets", 28)?;
-        let hertz = narrowest_band(lossvis, &stream)?;
+    let clips = Clip::held_out();
+    let streams = clips
+        .iter()
+        .map(|clip| clip.x264(lossvis, "packets", 28))
+        .collect::<Result<Vec<_>>>()?;
+    let plain = format!("--mcs {PLAIN_MCS}");
+    let [usual, long] =
+        ["8/12", "64/80"].map(|code| at_equal_air_time(lossvis, &streams, &plain, code));
+    let (usual, long) = (usual?, long?);
+
+    let mut cases = Vec::new();
+    for (clip, stream) in clips.into_iter().zip(streams) {
+        let hertz = narrowest_band(lossvis, &stream, [&plain, &usual, &long])?;
         shuffle_scores(lossvis, &stream)?;
         cases.extend(CHANNELS.map(|(kind, channel)| Case {
             clip,
             kind,
-            line: format!("{LINK} {channel} --bandwidth-hz {hertz} --runs 20"),
+            line: format!("{LINK} {channel} --bandwidth-hz {hertz}"),
             paths: vec![stream.clone()],
         }));
-        streams.push((clip, stream, hertz));
     }
-    let [light, usual] = ["8/10", "8/12"].map(|code| at_equal_air_time(lossvis, &streams, code));
-    let (light, usual) = (light?, usual?);
-
     let rows = rows_by(&cases, |case| case.kind);
-    // VMAF is slow, so it gets only one channel.
-    for (goal, rows) in [("--target 0.95", &rows[..]), (super::BY_VMAF, &rows[1..2])] {
-        let [plain, light, usual] = [&format!("--mcs {PLAIN_MCS}"), &light, &usual]
-            .map(|system| format!("{goal} {system}"));
+    let shuffled = format!("visibility --scores {SHUFFLED}");
+    let weightings = [
+        ("`visibility`", "visibility"),
+        ("`frame-type`", "frame-type"),
+        ("With `headers`", "visibility --scorer headers"),
+        ("With shuffled scores", &shuffled),
+    ];
+
+    // VMAF is slow, so it gets fewer runs, channels and weightings.
+    let by_vmaf = format!("{} --runs 10", super::BY_VMAF);
+    for (goal, rows, weightings) in [
+        ("--target 0.95 --runs 20", &rows[..], &weightings[..]),
+        (&by_vmaf, &rows[2..3], &weightings[..1]),
+    ] {
+        let [plain, long, usual] = [&plain, &long, &usual].map(|system| format!("{goal} {system}"));
         let mut columns = against_first(&[
             ("No FEC needs", &plain),
-            ("8/10 saves", &light),
+            ("64/80 saves", &long),
             ("8/12 saves", &usual),
         ]);
-        let shuffled = format!("visibility --scores {SHUFFLED}");
-        let weightings = [
-            ("`frame-type`", "frame-type"),
-            ("`visibility`", "visibility"),
-            ("With `headers`", "visibility --scorer headers"),
-            ("With shuffled scores", &shuffled),
-        ];
-        columns.extend(weightings.map(|(name, flags)| {
-            Column(
-                format!("{name} adds"),
-                format!("{usual} --fec-weighting {flags}"),
-                Some(usual.clone()),
-            )
-        }));
+        columns.extend(weighted(&usual, weightings));
         println!("\nWith `{goal}`:");
         print(lossvis, &columns, rows)?;
     }

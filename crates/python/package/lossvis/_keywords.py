@@ -41,6 +41,9 @@ class Simulate(General, total=False):
     feedback_delay_ms: Value
     link: Literal["bit-true", "modelled"] | None
     harq: Literal["none", "chase", "ir"] | None
+    feedback: Literal["full", "none"] | None
+    ack_delay_ms: Value
+    mcs: Value
     code: Literal["conv", "nr-ldpc"] | None
     mcs_table: Value
     subcarriers: Value
@@ -49,12 +52,20 @@ class Simulate(General, total=False):
     tdl: Literal["A", "B", "C", "D", "E"] | None
     delay_spread_ns: Value
     estimation: Literal["perfect", "pilots"] | None
+    loss: Value
+    burst: Value
+    fec: Value
+    fec_wait_ms: Value
+    fec_per_picture: bool
+    fec_weighting: Literal["equal", "frame-type", "visibility"] | None
     sender: Literal["recorded", "fixed", "adaptive"] | None
     bitrate: Value
     load: Value
     repair: Literal["none", "keyframe", "refresh", "reference"] | None
     repair_above: Value
     slice_bytes: Value
+    slices: Value
+    temporal_mv: Literal["on", "off"] | None
     gop: Value
     buffer_ms: Value
     round_trip_ms: Value
@@ -69,17 +80,19 @@ class Simulate(General, total=False):
     ssrc: Value
     capture_stream: Value
     sdp: Value
+    codec: Literal["h264", "hevc"] | None
     reference: Value
     model: Value
     look_ahead: Value
     scorer: Scorer
     scores: Value
     save_scores: Value
-    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze", "mend"] | None
 
 
 class Compare(General, total=False):
     system: Value
+    codec: Literal["h264", "hevc"] | None
     snr_db: Value
     target: Value
     runs: Value
@@ -118,6 +131,9 @@ class Compare(General, total=False):
     feedback_delay_ms: Value
     link: Literal["bit-true", "modelled"] | None
     harq: Literal["none", "chase", "ir"] | None
+    feedback: Literal["full", "none"] | None
+    ack_delay_ms: Value
+    mcs: Value
     code: Literal["conv", "nr-ldpc"] | None
     mcs_table: Value
     subcarriers: Value
@@ -148,6 +164,7 @@ class Score(General, total=False):
     ssrc: Value
     capture_stream: Value
     sdp: Value
+    codec: Literal["h264", "hevc"] | None
     reference: Value
     model: Value
     look_ahead: Value
@@ -197,6 +214,7 @@ class Gain(General, total=False):
     ssrc: Value
     capture_stream: Value
     sdp: Value
+    codec: Literal["h264", "hevc"] | None
     reference: Value
     model: Value
     look_ahead: Value
@@ -217,19 +235,24 @@ class Trace(General, total=False):
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
     pack_bytes: Value
+    fec: Value
+    fec_wait_ms: Value
+    fec_per_picture: bool
+    fec_weighting: Literal["equal", "frame-type", "visibility"] | None
     size: Value
     pixel_format: Value
     fps: Value
     ssrc: Value
     capture_stream: Value
     sdp: Value
+    codec: Literal["h264", "hevc"] | None
     reference: Value
     model: Value
     look_ahead: Value
     scorer: Scorer
     scores: Value
     save_scores: Value
-    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze", "mend"] | None
 
 
 class Replay(General, total=False):
@@ -244,16 +267,21 @@ class Replay(General, total=False):
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
     pack_bytes: Value
+    fec: Value
+    fec_wait_ms: Value
+    fec_per_picture: bool
+    fec_weighting: Literal["equal", "frame-type", "visibility"] | None
     size: Value
     pixel_format: Value
     fps: Value
     ssrc: Value
     capture_stream: Value
     sdp: Value
+    codec: Literal["h264", "hevc"] | None
     reference: Value
     model: Value
     look_ahead: Value
     scorer: Scorer
     scores: Value
     save_scores: Value
-    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze"] | None
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze", "mend"] | None
