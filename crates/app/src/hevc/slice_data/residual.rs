@@ -16,7 +16,7 @@ const VERTICAL_SCAN: usize = 2;
 
 /// `ScanOrder`: for squares with sides of 1, 2, 4 and 8, and for each scan, the column and row at
 /// each position.
-static SCANS: [[[[u8; 2]; 64]; 3]; 4] = [scans(1), scans(2), scans(4), scans(8)];
+const SCANS: &[[[[u8; 2]; 64]; 3]; 4] = &[scans(1), scans(2), scans(4), scans(8)];
 
 const fn scans(side: u8) -> [[[u8; 2]; 64]; 3] {
     let mut scans = [[[0; 2]; 64]; 3];

@@ -5,6 +5,7 @@ use crate::live::{Live, free_ports};
 
 const FRAMES: usize = 48;
 const FRAME_BYTES: u64 = 352 * 288 * 3 / 2;
+const PREFIX_SEI: u8 = 39;
 
 /// Sends `movie.mp4` through `chain` into `shown.yuv` and `came.265`, and gives the summaries.
 fn stream(folder: &Folder, chain: &[&str]) -> Vec<serde_json::Value> {
@@ -81,10 +82,13 @@ fn with_no_loss_the_frames_are_identical() {
     let summaries = stream(&folder, &["tag --max-delay-ms 1000", "mend"]);
     assert_shown(&folder, "movie.mp4");
     assert_eq!(folder.frames("came.265"), folder.frames("movie.mp4"));
-    assert_eq!(
-        summaries[0]["scored"], summaries[0]["packets"],
-        "{summaries:?}"
-    );
+    // Only x265's SEI message has no score. A fragment has room for 985 bytes of it, after its header.
+    let sei_packets: usize = nal_units(&folder.read("movie.265"))
+        .iter()
+        .filter(|nal| nal[0] >> 1 == PREFIX_SEI)
+        .map(|nal| (nal.len() - 2).div_ceil(985))
+        .sum();
+    assert_eq!(summaries[0]["unscored"], sei_packets, "{summaries:?}");
     assert_eq!(
         (&summaries[1]["pictures"], &summaries[1]["filled"]),
         (&FRAMES.into(), &0.into())
