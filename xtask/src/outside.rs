@@ -62,6 +62,8 @@ fn write_program(
     fs::create_dir_all(folder.join("src"))?;
     // Of rtp, only what needs no system library is tried here. The installations cover the rest.
     let dependency = |layer: &&str| {
+        // The features are those of the example's own crate.
+        let features = if *layer == layers[0] { features } else { &[] };
         format!(
             "lossvis-{layer} = {{ git = {url:?}, default-features = {}, \
              features = {features:?} }}\n",
