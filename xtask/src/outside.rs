@@ -206,7 +206,9 @@ pub(crate) fn run() -> Result<()> {
     let url = format!("file://{}", root().display());
     use_layers(top.path(), &url)?;
     let mut installer = cargo_in(top.path(), "install --locked lossvis-cli --git")?;
-    installer.arg(&url);
+    // Unless the commit is named, cargo takes what it built from an earlier one as fresh.
+    let commit = command("git rev-parse HEAD").current_dir(root()).read()?;
+    installer.args([&url, "--rev", commit.trim()]);
     install_and_run(installer, &top.path().join("from-git"))?;
     install_from_packages(top.path())?;
     println!("The crates and both installations work outside the checkout.");
