@@ -72,11 +72,17 @@ fn many_packets(criterion: &mut Criterion, kernel: Kernel, group: &str) {
         });
 }
 
-fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
-    let mut group = criterion.benchmark_group("mimo-4x4");
-    group.throughput(Throughput::Elements(4 * BITS as u64));
+fn mimo(
+    criterion: &mut Criterion,
+    kernel: Kernel,
+    name_of_group: &str,
+) -> Result<(), lossvis_phy::Error> {
+    /// With no feedback, so many rounds of four packets are decoded together, as a `Radio` may.
+    const ROUNDS: usize = 32;
+    let mut group = criterion.benchmark_group(name_of_group);
+    group.throughput(Throughput::Elements((4 * ROUNDS * BITS) as u64));
     let channel = Fading::rayleigh(Antennas::new(4, 4)?, 1).block(0);
-    let mut link = Link::bit_true(Kernel::Avx2, 1);
+    let mut link = Link::bit_true(kernel, 1);
     link.set_streams(SpatialStreams::new(
         &channel,
         &Precoder::svd(&channel, 4)?,
@@ -87,18 +93,27 @@ fn mimo(criterion: &mut Criterion) -> Result<(), lossvis_phy::Error> {
     let data = payload();
     let mut soft = SoftBuffer::default();
     let mut frame = Vec::new();
-    for &mcs in Mcs::ALL {
-        let mut four_packets = || {
-            (0..4)
-                .try_for_each(|stream| link.start(Route::Stream(stream), mcs, &data).map(drop))?;
-            link.advance(mcs.symbols(BYTES));
-            (0..4).try_for_each(|stream| {
-                soft.clear();
-                link.finish(Route::Stream(stream), &mut soft, &mut frame)
-            })
+    for (&mcs, has_feedback) in Mcs::ALL.iter().flat_map(|mcs| [(mcs, true), (mcs, false)]) {
+        let mut rounds = || {
+            for _ in 0..ROUNDS {
+                for stream in 0..4 {
+                    link.start(Route::Stream(stream), mcs, &data)?;
+                }
+                link.advance(mcs.symbols(BYTES));
+                for route in (0..4).map(Route::Stream) {
+                    soft.clear();
+                    match has_feedback {
+                        true => link.finish(route, &mut soft, &mut frame)?,
+                        false => link.finish_later(route, &mut soft)?,
+                    }
+                }
+            }
+            link.take_finished(|decoded| _ = black_box(decoded));
+            Ok::<(), lossvis_phy::Error>(())
         };
-        group.bench_function(name(mcs), |bencher| {
-            bencher.iter(|| four_packets().expect("the streams are free"))
+        let way = if has_feedback { "feedback" } else { "one-way" };
+        group.bench_function(format!("{way}-{}", name(mcs)), |bencher| {
+            bencher.iter(|| rounds().expect("the streams are free"))
         });
     }
     Ok(())
@@ -128,5 +143,6 @@ fn main() -> Result<(), lossvis_phy::Error> {
         stages(&mut criterion, kernel, group);
         many_packets(&mut criterion, kernel, group);
     }
-    mimo(&mut criterion)
+    mimo(&mut criterion, Kernel::Avx2, "mimo-avx2")?;
+    mimo(&mut criterion, Kernel::Auto, "mimo-auto")
 }

@@ -48,8 +48,10 @@ impl AwgnLink {
         self.snr.clear();
         self.snr.resize(count, WhiteChannel::weight(snr));
 
-        for packet in data.chunks_mut(bytes.max(1)) {
-            self.modem.modulate(mcs, packet, &mut self.symbols);
+        for start in (0..data.len()).step_by(bytes.max(1)) {
+            let packet = start..start + bytes;
+            self.modem
+                .modulate(mcs, &data[packet.clone()], &mut self.symbols);
             // BPSK's receiver never looks at the quadrature axis, so no noise is drawn for it.
             self.channel
                 .pass(snr, &mut self.symbols[..count * mcs.modulation.axes()]);
@@ -58,9 +60,9 @@ impl AwgnLink {
                 weighted: &self.symbols,
                 snr: &self.snr,
             };
-            self.modem.receive(mcs, &[received], packet);
+            self.modem.receive(mcs, &[received], packet, data);
         }
-        self.modem.flush(mcs, data, bytes);
+        self.modem.flush(data);
     }
 
     /// Sends `packets` random payloads of `bytes`, and counts those that arrive with any bit wrong.

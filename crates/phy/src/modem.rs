@@ -1,5 +1,7 @@
 //! Bytes to symbols and back, with whichever code the scheme names.
 
+use std::ops::Range;
+
 use crate::nr::{self, Reception};
 use crate::{Error, Kernel, Mcs, code};
 
@@ -70,34 +72,35 @@ impl Modem {
             ));
         }
 
-        self.receive(
-            mcs,
-            &[Reception {
-                copy: 0,
-                weighted,
-                snr,
-            }],
-            data,
-        );
-        self.flush(mcs, data, data.len());
+        let copy = Reception {
+            copy: 0,
+            weighted,
+            snr,
+        };
+        self.receive(mcs, &[copy], 0..data.len(), data);
+        self.flush(data);
         Ok(())
     }
 
-    /// Takes the `copies` of one packet. Its `data` may stay unwritten until [`Self::flush`], since
-    /// some decoders are faster with many packets at once.
-    pub(crate) fn receive(&mut self, mcs: Mcs, copies: &[Reception<'_>], data: &mut [u8]) {
+    /// Takes the `copies` of one `packet`, which is a range of `data`. That may stay unwritten until
+    /// [`Self::flush`], since some decoders are faster with many packets at once.
+    pub(crate) fn receive(
+        &mut self,
+        mcs: Mcs,
+        copies: &[Reception<'_>],
+        packet: Range<usize>,
+        data: &mut [u8],
+    ) {
         if mcs.rate.is_ldpc() {
-            self.ldpc().demodulate(mcs, copies, data);
+            self.ldpc().demodulate(mcs, copies, &mut data[packet]);
         } else {
             self.convolutional
-                .receive(mcs, data.len(), copies[0].weighted, copies[0].snr);
+                .receive(mcs, packet, copies[0].weighted, copies[0].snr);
         }
     }
 
-    /// Completes the `data` of all packets since the last call, each of `bytes`.
-    pub(crate) fn flush(&mut self, mcs: Mcs, data: &mut [u8], bytes: usize) {
-        if !mcs.rate.is_ldpc() {
-            self.convolutional.decode(data, bytes);
-        }
+    /// Completes the `data` of all packets since the last call.
+    pub(crate) fn flush(&mut self, data: &mut [u8]) {
+        self.convolutional.decode(data);
     }
 }

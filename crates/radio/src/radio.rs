@@ -12,6 +12,9 @@ use lossvis_scheduler::{Event, Grant, Outcome, PacketId, Scheduler};
 use crate::feedback::Feedback;
 use crate::{Error, LinkKind, PolicyKind, RadioSetup, derive_seed};
 
+/// Frames are decoded at the latest when they have this many bytes together.
+const MOST_UNDECODED_BYTES: usize = 128 << 10;
+
 /// How one packet ended.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -61,9 +64,19 @@ struct Waiting {
     deadline: Option<Duration>,
 }
 
+/// A packet whose frame has left the air. It is decoded with others, once somebody needs the result.
+struct Undecoded {
+    id: PacketId,
+    packet: Waiting,
+    end: Duration,
+    /// Its place in [`Radio::finished`].
+    slot: usize,
+}
+
 /// An acknowledgement on its way back.
 struct Verdict {
     packet: PacketId,
+    /// True until its frame is found to have failed.
     passed: bool,
     /// The tick at which it arrives.
     arrival: u64,
@@ -97,9 +110,11 @@ pub struct Radio {
     verdicts: VecDeque<Verdict>,
     /// The packets that the receiver lacks, and that have not been given up.
     waiting: BTreeMap<PacketId, Waiting>,
-    finished: VecDeque<Delivery>,
-    /// A buffer for the frame that the receiver decodes.
-    received: Vec<u8>,
+    undecoded: Vec<Undecoded>,
+    undecoded_bytes: usize,
+    has_feedback: bool,
+    /// In the order of their ends. A slot is empty if its frame is undecoded, or will be sent again.
+    finished: VecDeque<Option<Delivery>>,
     /// The soft buffers of packets that have ended.
     spare_buffers: Vec<SoftBuffer>,
 }
@@ -136,7 +151,9 @@ impl Radio {
             verdicts: VecDeque::new(),
             waiting: BTreeMap::new(),
             finished: VecDeque::new(),
-            received: Vec::new(),
+            undecoded: Vec::new(),
+            undecoded_bytes: 0,
+            has_feedback: setup.has_feedback,
             spare_buffers: Vec::new(),
         };
         if setup.has_feedback {
@@ -192,20 +209,31 @@ impl Radio {
 
     /// Lets the clock run until every packet has ended.
     pub fn drain(&mut self) -> Result<(), Error> {
-        while !self.waiting.is_empty() {
+        loop {
+            if self.waiting.is_empty() {
+                // A frame that has failed brings its packet back.
+                self.decode();
+            }
+            if self.waiting.is_empty() {
+                return Ok(());
+            }
             self.step(u64::MAX)?;
         }
-        Ok(())
     }
 
-    /// The next packet that has ended.
+    /// The next packet that has ended. With no feedback or a late one, the bit-true link is the faster the
+    /// more packets have ended between two calls.
     pub fn pop(&mut self) -> Option<Delivery> {
-        self.finished.pop_front()
+        self.decode();
+        std::iter::from_fn(|| self.finished.pop_front())
+            .flatten()
+            .next()
     }
 
     /// When something will next happen to a packet, if any is left.
     pub fn next_event(&self) -> Option<Duration> {
-        (!self.waiting.is_empty()).then(|| self.time_of(self.next_tick()))
+        let may_come_back = self.has_feedback && !self.undecoded.is_empty();
+        (may_come_back || !self.waiting.is_empty()).then(|| self.time_of(self.next_tick()))
     }
 
     /// The packets that are waiting or in the air.
@@ -262,22 +290,11 @@ impl Radio {
             .position(|transmission| transmission.end == self.tick)
         {
             let grant = self.in_flight.remove(index).grant;
-            let packet = self
-                .waiting
-                .get_mut(&grant.packet)
-                .expect("a packet in the air has not ended");
-            self.link
-                .finish(grant.route, &mut packet.soft, &mut self.received)?;
-            let payload = parse_frame(&self.received)
-                .map(|(_, payload)| payload.clone_into(&mut packet.delivery.payload));
-            let passed = payload.is_ok();
-            if passed {
-                self.receive(grant.packet);
-            }
+            self.leave_air(grant)?;
             self.scheduler.end_transmission(self.now(), grant.packet)?;
             self.verdicts.push_back(Verdict {
                 packet: grant.packet,
-                passed,
+                passed: true,
                 arrival: self.tick + self.ack_ticks,
             });
             // With no delay, a verdict is heard before the next stream's transmission ends.
@@ -291,23 +308,86 @@ impl Radio {
         self.poll()
     }
 
-    /// The receiver has the packet at once, however late the transmitter learns of that.
-    fn receive(&mut self, id: PacketId) {
-        let now = self.now();
-        let packet = self.waiting.get_mut(&id).expect("it was just decoded");
-        packet.delivery.is_received = true;
-        let is_late = packet.deadline.is_some_and(|deadline| now > deadline);
-        self.finish(
-            id,
-            if is_late {
-                Outcome::Late
-            } else {
-                Outcome::Delivered
-            },
-        );
+    fn leave_air(&mut self, grant: Grant) -> Result<(), Error> {
+        if self.undecoded_bytes >= MOST_UNDECODED_BYTES {
+            self.decode();
+        }
+        let mut packet = self
+            .waiting
+            .remove(&grant.packet)
+            .expect("a packet in the air has not ended");
+        self.link.finish_later(grant.route, &mut packet.soft)?;
+        if !self.has_feedback {
+            // No second copy will come.
+            self.spare_buffers.push(std::mem::take(&mut packet.soft));
+        }
+        self.undecoded_bytes += packet.frame.len();
+        self.undecoded.push(Undecoded {
+            id: grant.packet,
+            packet,
+            end: self.now(),
+            slot: self.finished.len(),
+        });
+        self.finished.push_back(None);
+        Ok(())
+    }
+
+    /// Decodes all frames that have left the air. The receiver has each packet from its frame's end on,
+    /// however late the transmitter learns of that.
+    fn decode(&mut self) {
+        self.undecoded_bytes = 0;
+        let mut undecoded = self.undecoded.drain(..);
+        self.link.take_finished(|frame| {
+            let Undecoded {
+                id,
+                mut packet,
+                end,
+                slot,
+            } = undecoded.next().expect("each frame has its packet");
+            let delivery = &mut packet.delivery;
+            match parse_frame(frame) {
+                Ok(_) if packet.deadline.is_some_and(|deadline| end > deadline) => {
+                    delivery.outcome = Outcome::Late
+                }
+                Ok((_, payload)) => {
+                    (delivery.outcome, delivery.payload) = (Outcome::Delivered, payload.to_vec())
+                }
+                Err(_) if self.has_feedback => {
+                    let verdict = self
+                        .verdicts
+                        .iter_mut()
+                        .rfind(|verdict| verdict.packet == id);
+                    verdict
+                        .expect("a frame is decoded before its verdict is heard")
+                        .passed = false;
+                    self.waiting.insert(id, packet);
+                    return;
+                }
+                Err(_) => delivery.outcome = Outcome::Lost,
+            }
+            let is_received = delivery.outcome != Outcome::Lost;
+            self.finished[slot] = Some(Delivery {
+                end,
+                is_received,
+                ..packet.delivery
+            });
+            if self.has_feedback {
+                self.spare_buffers.push(packet.soft);
+            }
+        });
     }
 
     fn hear_verdicts(&mut self) -> Result<(), Error> {
+        // With no feedback, the scheduler only frees the packet and tells its policy nothing.
+        let is_due = |verdict: &Verdict| verdict.arrival <= self.tick;
+        let oldest_undecoded = self.verdicts.len().checked_sub(self.undecoded.len());
+        if self.has_feedback
+            && oldest_undecoded
+                .and_then(|oldest| self.verdicts.get(oldest))
+                .is_some_and(is_due)
+        {
+            self.decode();
+        }
         while let Some(verdict) = self
             .verdicts
             .pop_front_if(|verdict| verdict.arrival <= self.tick)
@@ -386,23 +466,16 @@ impl Radio {
 
     /// Ends a packet, unless its reception has.
     fn finish(&mut self, id: PacketId, outcome: Outcome) {
-        let Some(Waiting {
-            soft, mut delivery, ..
-        }) = self.waiting.remove(&id)
-        else {
+        let Some(Waiting { soft, delivery, .. }) = self.waiting.remove(&id) else {
             return;
         };
         if delivery.transmissions > 0 {
             self.spare_buffers.push(soft);
         }
-
-        if outcome != Outcome::Delivered {
-            delivery.payload.clear();
-        }
-        self.finished.push_back(Delivery {
+        self.finished.push_back(Some(Delivery {
             outcome,
             end: self.now(),
             ..delivery
-        });
+        }));
     }
 }

@@ -68,6 +68,11 @@ impl Ledger {
         self.frames.extend(frame.map(|frame| (*sent, frame)));
     }
 
+    /// How many packets are not booked yet.
+    pub(crate) fn open_packets(&self) -> usize {
+        self.under_way.len()
+    }
+
     /// Books the packets that have ended, tells the sender of them, and gives the receiver the
     /// frames that wait for no more.
     pub(crate) fn collect(
@@ -76,6 +81,7 @@ impl Ledger {
         sender: &mut dyn Sender,
         receiver: &mut Receiver,
     ) -> Result<(), Error> {
+        transport.catch_up()?;
         while let Some(mut delivery) = transport.pop() {
             let packet = self
                 .under_way

@@ -13,6 +13,9 @@ use crate::{
     RecordOptions, Recording, SliceRecord, System,
 };
 
+/// The fates of a clip's packets are asked for this many at a time, so that the link can decode them together.
+const PACKETS_AT_ONCE: usize = 256;
+
 /// The run that a report shows in detail: one system's first at one SNR.
 #[derive(Clone)]
 #[non_exhaustive]
@@ -82,7 +85,9 @@ impl<'a> Trial<'a> {
         let mut ledger = Ledger::new(self.record.is_some());
         while let Some(time) = sender.next_time() {
             transport.run_until(time)?;
-            ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
+            if self.clip().is_none() || ledger.open_packets() >= PACKETS_AT_ONCE {
+                ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
+            }
             let (packets, frame) = sender.send()?;
             transport.send(time, &packets)?;
             ledger.note_sent(packets, frame);

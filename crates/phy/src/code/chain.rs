@@ -1,5 +1,8 @@
 //! Bytes to symbols and back: coder, puncturing, bit interleaver and mapper.
 
+use std::ops::Range;
+
+use super::trellis::Codeword;
 use super::{Viterbi, encoder::encode, puncture};
 use crate::kernel::scratch;
 use crate::qam::{self, with_bits_per_axis};
@@ -14,8 +17,7 @@ pub(crate) struct Chain {
     soft_planes: Vec<i8>,
     /// The soft bits of the codewords that wait for the decoder.
     soft_mother: Vec<[i8; 2]>,
-    /// The number of their pairs.
-    waiting: usize,
+    waiting: Vec<Codeword>,
     viterbi: Viterbi,
 }
 
@@ -54,16 +56,17 @@ impl Chain {
         );
     }
 
-    /// Takes the symbols of one more codeword of `bytes`, for the next [`Self::decode`].
-    pub(crate) fn receive(&mut self, mcs: Mcs, bytes: usize, weighted: &[f32], snr: &[f32]) {
-        let coded = mcs.coded_bits(Bits::from_bytes(bytes));
+    /// Takes the symbols of one more codeword. The next [`Self::decode`] writes it to this range of its `data`.
+    pub(crate) fn receive(&mut self, mcs: Mcs, data: Range<usize>, weighted: &[f32], snr: &[f32]) {
+        let coded = mcs.coded_bits(Bits::from_bytes(data.len()));
         let planes = scratch(
             &mut self.soft_planes,
             snr.len() * mcs.modulation.bits_per_symbol(),
         );
-        let start = self.waiting;
-        self.waiting += puncture::mother_steps(mcs.rate, coded);
-        let mother = &mut scratch(&mut self.soft_mother, self.waiting)[start..];
+        let start = self.waiting.last().map_or(0, |last| last.soft.end);
+        let soft = start..start + puncture::mother_steps(mcs.rate, coded);
+        let mother = &mut scratch(&mut self.soft_mother, soft.end)[start..];
+        self.waiting.push(Codeword { soft, data });
 
         let unit = mcs.modulation.half_distance() as f32;
         self.kernel.run(
@@ -83,10 +86,11 @@ impl Chain {
         );
     }
 
-    /// Decodes all that was received, which must be of one scheme and of `bytes` each.
-    pub(crate) fn decode(&mut self, data: &mut [u8], bytes: usize) {
-        let soft = &self.soft_mother[..std::mem::take(&mut self.waiting)];
-        self.viterbi.decode_many(soft, data, bytes);
+    /// Decodes all that was received.
+    pub(crate) fn decode(&mut self, data: &mut [u8]) {
+        self.viterbi
+            .decode_all(&self.soft_mother, &mut self.waiting, data);
+        self.waiting.clear();
     }
 }
 

@@ -1,9 +1,9 @@
-//! The inter-frame Viterbi kernel: many packets of one length, each in its own SIMD lane.
+//! The inter-frame Viterbi kernel: many packets, each in its own SIMD lane.
 //!
 //! No step waits for another, and nothing is shuffled. It makes the decisions of the kernels for
 //! one packet, ties included.
 
-use super::trellis::{GROUP, output};
+use super::trellis::{Codeword, GROUP, output};
 use crate::kernel::scratch;
 use crate::lanes::{Lanes, PART, WIDEST, Work};
 use crate::mcs::TAIL;
@@ -22,14 +22,13 @@ pub(super) struct Buffers {
     decisions: Vec<u8>,
 }
 
-/// Decodes as many of the first packets as is worth while, and tells how many.
+/// Decodes the first codewords, one in each lane, and tells how many. That is none if it is not worth while.
 pub(super) struct InterFrame<'a> {
     pub(super) buffers: &'a mut Buffers,
     pub(super) soft: &'a [[i8; 2]],
-    /// The pairs from one packet's first to the next one's. Each has at least its steps.
-    pub(super) stride: usize,
+    /// The longest first.
+    pub(super) codewords: &'a [Codeword],
     pub(super) data: &'a mut [u8],
-    pub(super) bytes: usize,
 }
 
 impl Work for InterFrame<'_> {
@@ -37,27 +36,22 @@ impl Work for InterFrame<'_> {
 
     #[inline(always)]
     fn run<L: Lanes>(self) -> usize {
-        let steps = 8 * self.bytes + TAIL;
-        let mut done = 0;
-        for data in self.data.chunks_mut(L::WIDTH * self.bytes) {
-            // With most lanes empty, one packet after the other is quicker.
-            let packets = data.len() / self.bytes;
-            if 2 * packets < L::WIDTH {
-                break;
-            }
-
-            let soft = aligned(
-                &mut self.buffers.soft,
-                2 * steps.next_multiple_of(TILE) * L::WIDTH,
-            );
-            let decisions = aligned(&mut self.buffers.decisions, steps * WORDS * L::WIDTH);
-            let own = &self.soft[done * self.stride..][..packets * self.stride];
-            transpose::<L>(own, self.stride, soft);
-            add_compare_select::<L>(soft, decisions);
-            trace_back::<L>(decisions, data, self.bytes);
-            done += packets;
+        let codewords = &self.codewords[..self.codewords.len().min(L::WIDTH)];
+        let steps = codewords.first().map_or(TAIL, Codeword::steps);
+        // With the lanes mostly idle, one packet after the other is quicker.
+        if 2 * codewords.iter().map(Codeword::steps).sum::<usize>() < L::WIDTH * steps {
+            return 0;
         }
-        done
+
+        let soft = aligned(
+            &mut self.buffers.soft,
+            2 * steps.next_multiple_of(TILE) * L::WIDTH,
+        );
+        let decisions = aligned(&mut self.buffers.decisions, steps * WORDS * L::WIDTH);
+        transpose::<L>(self.soft, codewords, soft);
+        add_compare_select::<L>(soft, decisions);
+        trace_back::<L>(decisions, codewords, self.data);
+        codewords.len()
     }
 }
 
@@ -71,14 +65,19 @@ fn aligned(buffer: &mut Vec<u8>, len: usize) -> &mut [u8] {
 
 /// Gives each step two vectors, with one packet's soft value in each lane.
 #[inline(always)]
-fn transpose<L: Lanes>(packets: &[[i8; 2]], stride: usize, soft: &mut [u8]) {
+fn transpose<L: Lanes>(pairs: &[[i8; 2]], codewords: &[Codeword], soft: &mut [u8]) {
+    let mut packets: [&[i8]; WIDEST] = [&[]; WIDEST];
+    for (packet, codeword) in packets.iter_mut().zip(codewords) {
+        *packet = pairs[codeword.soft.clone()].as_flattened();
+    }
     for (index, tile) in soft.chunks_exact_mut(PART * L::WIDTH).enumerate() {
-        for (lane, packet) in packets.chunks_exact(stride).enumerate() {
+        for (lane, packet) in packets[..L::WIDTH].iter().enumerate() {
             let target = &mut tile[lane % PART * L::WIDTH + lane / PART * PART..][..PART];
-            let values = &packet.as_flattened()[index * PART..];
+            let values = packet.get(index * PART..).unwrap_or_default();
             match values.first_chunk::<PART>() {
                 Some(whole) => target.copy_from_slice(&whole.map(i8::cast_unsigned)),
                 None => {
+                    target.fill(0);
                     for (target, value) in target.iter_mut().zip(values) {
                         *target = value.cast_unsigned();
                     }
@@ -180,24 +179,30 @@ fn decide<L: Lanes, const WORD: usize>(
     L::gather_bits(by_oldest)
 }
 
-/// Follows every lane's survivor back from state 0.
+/// Follows every lane's survivor back from state 0, at its own codeword's end.
 #[inline(always)]
-fn trace_back<L: Lanes>(decisions: &[u8], data: &mut [u8], bytes: usize) {
+fn trace_back<L: Lanes>(decisions: &[u8], codewords: &[Codeword], data: &mut [u8]) {
     // Each bit of the state as all ones or none, the newest first.
     let mut state = [L::splat(0); TAIL];
     let mut byte = L::splat(0);
+    // The codewords that reach as far as this step. The lanes of the others wait in state 0.
+    let mut begun = 0;
 
     for (step, words) in decisions.chunks_exact(WORDS * L::WIDTH).enumerate().rev() {
-        if step < 8 * bytes {
-            byte = byte.xor(state[0].and(L::splat(1 << (step % 8))));
-            if step % 8 == 0 {
-                let mut lanes = [0; WIDEST];
-                byte.store(&mut lanes);
-                for (packet, lane) in data.chunks_exact_mut(bytes).zip(lanes) {
-                    packet[step / 8] = lane;
+        while codewords.get(begun).is_some_and(|next| step < next.steps()) {
+            begun += 1;
+        }
+        byte = byte.xor(state[0].and(L::splat(1 << (step % 8))));
+        if step % 8 == 0 {
+            let mut lanes = [0; WIDEST];
+            byte.store(&mut lanes);
+            for (codeword, lane) in codewords[..begun].iter().zip(lanes) {
+                // The tail bits are no data.
+                if codeword.data.start + step / 8 < codeword.data.end {
+                    data[codeword.data.start + step / 8] = lane;
                 }
-                byte = L::splat(0);
             }
+            byte = L::splat(0);
         }
 
         // The three older bits choose the word, and the three newer ones the bit in it.
@@ -216,7 +221,7 @@ fn trace_back<L: Lanes>(decisions: &[u8], data: &mut [u8], bytes: usize) {
             .xor(L::splat(0x55))
             .and(state[1].xor(L::splat(0x33)))
             .and(state[2].xor(L::splat(0x0f)));
-        let oldest = chosen[0].and(mask).equals(mask);
+        let oldest = chosen[0].and(mask).equals(mask).and(L::first_lanes(begun));
         state = [state[1], state[2], state[3], state[4], state[5], oldest];
     }
 }

@@ -1,9 +1,10 @@
 //! The soft Viterbi decoder: what its kernels share.
 
+use std::cmp::Reverse;
+
 use super::inter_frame::{self, InterFrame};
 use super::portable;
-use super::trellis::GROUP;
-use crate::mcs::TAIL;
+use super::trellis::{Codeword, GROUP};
 use crate::{Kernel, kernel::scratch, qam};
 
 /// Longer packets are decoded one by one, which bounds the memory to 21 MB.
@@ -45,16 +46,25 @@ impl Viterbi {
     /// generators 133 and 171, positive for a likely 0. Missing pairs count as erased, and further
     /// ones are ignored.
     pub fn decode(&mut self, soft: &[[i8; 2]], data: &mut [u8]) {
-        self.decode_interleaved([soft], data);
+        let whole = Codeword {
+            soft: 0..soft.len(),
+            data: 0..data.len(),
+        };
+        self.decode_interleaved(soft, [&whole], data);
     }
 
-    /// Decodes `N` packets of one length into one after the other in `data`.
-    fn decode_interleaved<const N: usize>(&mut self, soft: [&[[i8; 2]]; N], data: &mut [u8]) {
-        let bytes = data.len() / N;
-        let steps = 8 * bytes + TAIL;
+    /// Decodes `N` codewords of one length.
+    fn decode_interleaved<const N: usize>(
+        &mut self,
+        soft: &[[i8; 2]],
+        codewords: [&Codeword; N],
+        data: &mut [u8],
+    ) {
+        let steps = codewords[0].steps();
         let padded = steps.next_multiple_of(GROUP);
         let costs = scratch(&mut self.costs, N * padded);
-        for (soft, costs) in soft.into_iter().zip(costs.chunks_exact_mut(padded)) {
+        for (codeword, costs) in codewords.into_iter().zip(costs.chunks_exact_mut(padded)) {
+            let soft = &soft[codeword.soft.clone()];
             let soft = &soft[..soft.len().min(steps)];
             costs[soft.len()..].fill(0);
             self.kernel.run(
@@ -81,8 +91,8 @@ impl Viterbi {
             }
         }
 
-        for (packet, bits) in bits.chunks(padded).enumerate() {
-            crate::bits::pack(bits, &mut data[packet * bytes..][..bytes]);
+        for (codeword, bits) in codewords.into_iter().zip(bits.chunks(padded)) {
+            crate::bits::pack(bits, &mut data[codeword.data.clone()]);
         }
     }
 
@@ -94,27 +104,49 @@ impl Viterbi {
         let Some(packets @ 1..) = data.len().checked_div(bytes) else {
             return;
         };
-        let data = &mut data[..packets * bytes];
         let stride = soft.len() / packets;
+        let codeword = |packet: usize| Codeword {
+            soft: packet * stride..(packet + 1) * stride,
+            data: packet * bytes..(packet + 1) * bytes,
+        };
+        self.decode_all(
+            soft,
+            &mut (0..packets).map(codeword).collect::<Vec<_>>(),
+            data,
+        );
+    }
 
-        let mut done = 0;
-        if packets > 1 && bytes <= MAX_INTER_FRAME_BYTES && stride >= 8 * bytes + TAIL {
-            done = self.kernel.work(InterFrame {
-                buffers: &mut self.inter_frame,
-                soft,
-                stride,
-                data,
-                bytes,
-            });
-        }
-        let of = |packet: usize| &soft[packet * stride..][..stride];
-        for first in (done..packets).step_by(2) {
-            let data = &mut data[first * bytes..];
-            if first + 1 < packets {
-                self.decode_interleaved([of(first), of(first + 1)], &mut data[..2 * bytes]);
-            } else {
-                self.decode(of(first), data);
+    /// The same for `codewords` of any lengths, which it reorders.
+    pub(super) fn decode_all(
+        &mut self,
+        soft: &[[i8; 2]],
+        codewords: &mut [Codeword],
+        data: &mut [u8],
+    ) {
+        // Those that share a vector all take as long as the longest, so neighbours should be alike.
+        codewords.sort_by_key(|codeword| Reverse(codeword.data.len()));
+        let mut left = &*codewords;
+        while let [longest, others @ ..] = left {
+            let mut done = 0;
+            if !others.is_empty() && longest.data.len() <= MAX_INTER_FRAME_BYTES {
+                done = self.kernel.work(InterFrame {
+                    buffers: &mut self.inter_frame,
+                    soft,
+                    codewords: left,
+                    data,
+                });
             }
+            left = match others {
+                _ if done > 0 => &left[done..],
+                [twin, rest @ ..] if twin.data.len() == longest.data.len() => {
+                    self.decode_interleaved(soft, [longest, twin], data);
+                    rest
+                }
+                _ => {
+                    self.decode_interleaved(soft, [longest], data);
+                    others
+                }
+            };
         }
     }
 
@@ -151,6 +183,7 @@ mod tests {
     use super::*;
     use crate::code::encoder::encode;
     use crate::lanes::{Portable, WIDEST, Work};
+    use crate::mcs::TAIL;
 
     #[test]
     fn the_kernels_agree_on_any_input() {
@@ -191,6 +224,41 @@ mod tests {
                 Viterbi::new(kernel).decode_many(&soft, &mut data, bytes);
                 assert_eq!(data, alone, "{kernel:?}, {packets} of {bytes} bytes");
             }
+        }
+    }
+
+    #[test]
+    fn packets_of_unequal_lengths_come_out_as_they_do_one_by_one() {
+        let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(4);
+        for (shortest, longest, packets) in [(1, 3, 70), (30, 40, 150), (0, 200, 200), (1, 60, 9)] {
+            let (mut soft, mut alone, mut codewords) = (Vec::new(), Vec::new(), Vec::new());
+            for _ in 0..packets {
+                let bytes = rng.random_range(shortest..=longest);
+                // Some lack their last pairs, and some have too many.
+                let pairs = 8 * bytes + rng.random_range(0..2 * TAIL);
+                let codeword = Codeword {
+                    soft: soft.len()..soft.len() + pairs,
+                    data: alone.len()..alone.len() + bytes,
+                };
+                soft.resize_with(codeword.soft.end, || {
+                    [(); 2].map(|()| rng.random_range(-40..=40))
+                });
+                alone.resize(codeword.data.end, 0);
+                Viterbi::default().decode(
+                    &soft[codeword.soft.clone()],
+                    &mut alone[codeword.data.clone()],
+                );
+                codewords.push(codeword);
+            }
+
+            for kernel in [Kernel::Auto, Kernel::Avx2, Kernel::Portable] {
+                let mut data = vec![0; alone.len()];
+                Viterbi::new(kernel).decode_all(&soft, &mut codewords, &mut data);
+                assert_eq!(
+                    data, alone,
+                    "{kernel:?}, {packets} of up to {longest} bytes"
+                );
+            }
 
             // AVX-512's width, also on processors that lack it.
             let mut data = vec![0; alone.len()];
@@ -198,13 +266,14 @@ mod tests {
             let work = InterFrame {
                 buffers,
                 soft: &soft,
-                stride,
+                codewords: &codewords,
                 data: &mut data,
-                bytes,
             };
             let done = work.run::<Portable<WIDEST>>();
-            assert!(done + WIDEST / 2 >= packets);
-            assert_eq!(data[..done * bytes], alone[..done * bytes]);
+            assert_eq!(done, if packets < WIDEST { 0 } else { WIDEST });
+            for codeword in &codewords[..done] {
+                assert_eq!(data[codeword.data.clone()], alone[codeword.data.clone()]);
+            }
         }
     }
 

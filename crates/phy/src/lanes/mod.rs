@@ -24,6 +24,12 @@ pub(crate) trait Lanes: Copy {
     fn load(from: &[u8]) -> Self;
     fn store(self, to: &mut [u8]);
     fn splat(value: u8) -> Self;
+    /// All ones in the first `count` lanes, and 0 in any others.
+    #[inline(always)]
+    fn first_lanes(count: usize) -> Self {
+        const EDGE: &[u8] = [[u8::MAX; WIDEST], [0; WIDEST]].as_flattened();
+        Self::load(&EDGE[WIDEST.saturating_sub(count)..])
+    }
 
     /// This and the next three saturate.
     fn add(self, other: Self) -> Self;

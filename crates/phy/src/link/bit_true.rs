@@ -159,13 +159,14 @@ impl BitTrue {
         }
     }
 
+    /// Appends room for the frame to `frames`, which [`Self::decode`] fills.
     pub(super) fn finish(
         &mut self,
         streams: Range<usize>,
         format: Format,
         version: usize,
         stored: &mut Versions<Received>,
-        frame: &mut Vec<u8>,
+        frames: &mut Vec<u8>,
     ) {
         stored.add(version, &mut self.received[streams], Received::add);
         if format.joint {
@@ -179,8 +180,9 @@ impl BitTrue {
             }
         }
 
-        frame.resize(format.codeword_bytes() * format.codewords(), 0);
-        for (layer, data) in frame.chunks_mut(format.codeword_bytes()).enumerate() {
+        for layer in 0..format.codewords() {
+            let codeword = frames.len()..frames.len() + format.codeword_bytes();
+            frames.resize(codeword.end, 0);
             let mut copies = [Reception::default(); VERSIONS];
             let mut held = 0;
             for ((copy, layers), joint) in stored.held().zip(&self.joint) {
@@ -192,10 +194,13 @@ impl BitTrue {
                 };
                 held += 1;
             }
-            self.modem.receive(format.mcs, &copies[..held], data);
+            self.modem
+                .receive(format.mcs, &copies[..held], codeword, frames);
         }
-        self.modem.flush(format.mcs, frame, format.codeword_bytes());
-        frame.truncate(format.bytes);
+    }
+
+    pub(super) fn decode(&mut self, frames: &mut [u8]) {
+        self.modem.flush(frames);
     }
 }
 

@@ -94,6 +94,9 @@ pub struct Link {
     channel: Option<LinkChannel>,
     /// For each stream, the frame that it carries.
     in_flight: [Option<Transmission>; MAX_STREAMS],
+    /// The frames that have ended and not been handed out, as ranges of `decoded`.
+    ended: Vec<Range<usize>>,
+    decoded: Vec<u8>,
 }
 
 impl Link {
@@ -112,6 +115,8 @@ impl Link {
             backend,
             channel: None,
             in_flight: [None; MAX_STREAMS],
+            ended: Vec::new(),
+            decoded: Vec::new(),
         }
     }
 
@@ -239,6 +244,17 @@ impl Link {
         soft: &mut SoftBuffer,
         frame: &mut Vec<u8>,
     ) -> Result<(), Error> {
+        self.finish_later(route, soft)?;
+        self.decode();
+        let own = self.ended.pop().expect("it has just ended");
+        self.decoded[own.clone()].clone_into(frame);
+        self.decoded.truncate(own.start);
+        Ok(())
+    }
+
+    /// The same for a frame whose verdict is not needed yet: it waits for [`Self::take_finished`]. From a few
+    /// dozen frames on, the K=7 code is decoded much faster so. Each byte that waits takes 17 in memory.
+    pub fn finish_later(&mut self, route: Route, soft: &mut SoftBuffer) -> Result<(), Error> {
         let taken = route.streams(self.mode());
         let Transmission {
             format, version, ..
@@ -252,14 +268,31 @@ impl Link {
             soft.copies.clear();
         }
 
+        let frames = &mut self.decoded;
+        self.ended.push(frames.len()..frames.len() + format.bytes);
         match &mut self.backend {
             Backend::BitTrue(backend) => {
-                backend.finish(taken, format, version, &mut soft.layers, frame)
+                backend.finish(taken, format, version, &mut soft.layers, frames)
             }
             Backend::Modelled(backend) => {
-                backend.finish(taken, format, version, &mut soft.copies, frame)
+                backend.finish(taken, format, version, &mut soft.copies, frames)
             }
         }
         Ok(())
+    }
+
+    /// Decodes the frames of [`Self::finish_later`], and gives them to `take` in their order.
+    pub fn take_finished(&mut self, mut take: impl FnMut(&[u8])) {
+        self.decode();
+        self.ended
+            .drain(..)
+            .for_each(|frame| take(&self.decoded[frame]));
+        self.decoded.clear();
+    }
+
+    fn decode(&mut self) {
+        if let Backend::BitTrue(backend) = &mut self.backend {
+            backend.decode(&mut self.decoded);
+        }
     }
 }

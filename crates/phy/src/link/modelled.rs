@@ -175,15 +175,18 @@ impl Modelled {
         channel.advance(steps);
     }
 
+    /// Appends the frame to `frames`, as it arrives.
     pub(super) fn finish(
         &mut self,
         streams: Range<usize>,
         format: Format,
         version: usize,
         soft: &mut Copies,
-        frame: &mut Vec<u8>,
+        frames: &mut Vec<u8>,
     ) {
-        std::mem::swap(frame, &mut self.frames[streams.start]);
+        let start = frames.len();
+        frames.extend_from_slice(&self.frames[streams.start]);
+        let frame = &mut frames[start..];
         soft.profiles
             .add(version, &mut self.profiles[streams], |stored, copy| {
                 *stored = SnrProfile::merge(&[stored, copy], |snr| snr.sum());

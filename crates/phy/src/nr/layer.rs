@@ -7,7 +7,7 @@
 use super::beliefs::{Beliefs, ColumnBuffer};
 use super::graph::Edge;
 use super::schedule::{Layer, Schedule};
-use crate::lanes::{Lanes, WIDEST};
+use crate::lanes::Lanes;
 
 /// No message is larger than this, so a bit that has reached the end of the range is not pulled
 /// back far by taking one out.
@@ -154,19 +154,12 @@ pub(super) fn holds<L: Lanes>(
     size: usize,
     row: &[Edge],
 ) -> bool {
-    // A window of this is all ones in as many lanes as are left.
-    const WITHIN: &[u8] = [[u8::MAX; WIDEST], [0; WIDEST]].as_flattened();
-
     for check in (0..size).step_by(L::WIDTH) {
         let mut sign = L::splat(0);
         for &edge in row {
             sign = sign.xor(beliefs.load(columns[edge.column].offset(edge.shift + check, size)));
         }
-        let left = size - check;
-        if sign
-            .and(L::load(&WITHIN[WIDEST.saturating_sub(left)..]))
-            .has_negative()
-        {
+        if sign.and(L::first_lanes(size - check)).has_negative() {
             return false;
         }
     }

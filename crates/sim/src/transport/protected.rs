@@ -52,6 +52,8 @@ pub(crate) struct Protected<'a> {
     open_count: u64,
     /// Those of them that are not with the inner transport any more.
     waiting: Vec<u64>,
+    /// The times that the clock has run to, and the receiving end has not.
+    times_ahead: VecDeque<Duration>,
     ended: VecDeque<Delivery>,
     figures: ParityFigures,
 }
@@ -69,6 +71,7 @@ impl<'a> Protected<'a> {
             open: BTreeMap::new(),
             open_count: 0,
             waiting: Vec::new(),
+            times_ahead: VecDeque::new(),
             ended: VecDeque::new(),
             figures: ParityFigures::default(),
         }
@@ -226,8 +229,8 @@ impl Transport for Protected<'_> {
     fn run_until(&mut self, time: Duration) -> Result<(), Error> {
         self.encoder.advance(time);
         self.forward(&[])?;
-        self.inner.run_until(time)?;
-        self.receive_until(time)
+        self.times_ahead.push_back(time);
+        self.inner.run_until(time)
     }
 
     fn send(&mut self, now: Duration, packets: &[Packet]) -> Result<(), Error> {
@@ -244,8 +247,15 @@ impl Transport for Protected<'_> {
     fn drain(&mut self) -> Result<(), Error> {
         self.encoder.finish();
         self.forward(&[])?;
-        self.inner.drain()?;
-        self.receive_until(Duration::MAX)
+        self.times_ahead.push_back(Duration::MAX);
+        self.inner.drain()
+    }
+
+    fn catch_up(&mut self) -> Result<(), Error> {
+        while let Some(time) = self.times_ahead.pop_front() {
+            self.receive_until(time)?;
+        }
+        Ok(())
     }
 
     fn pop(&mut self) -> Option<Delivery> {

@@ -32,7 +32,12 @@ pub(crate) trait Transport {
         Ok(())
     }
 
-    /// The next packet that has ended.
+    /// Does the receiving end's work up to the present, which can wait until somebody asks.
+    fn catch_up(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The next packet that has ended by the last [`Self::catch_up`].
     fn pop(&mut self) -> Option<Delivery>;
 
     /// For how long it has been sending, if it knows.
