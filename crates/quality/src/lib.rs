@@ -27,21 +27,32 @@ pub fn psnr_db(mse: f64) -> f64 {
     (10.0 * (255.0 * 255.0 / mse).log10()).min(MAX_PSNR_DB)
 }
 
+/// The widest vectors that a meter may use.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Kernel {
+    #[default]
+    Auto,
+    /// So that processors with AVX-512 test it too.
+    #[cfg(test)]
+    Avx2,
+    Portable,
+}
+
 /// Compares pictures. It keeps its buffers from one to the next.
 #[derive(Default)]
 pub struct Meter {
-    portable: bool,
+    kernel: Kernel,
     levels: [Level; 4],
     windows: Windows,
     differs: Vec<bool>,
 }
 
 impl Meter {
-    /// A meter that uses no AVX2, even where the processor has it. Its results are the same, bit
+    /// A meter that uses neither AVX2 nor AVX-512, even where the processor has them. Its results are the same, bit
     /// for bit.
     pub fn portable() -> Self {
         Self {
-            portable: true,
+            kernel: Kernel::Portable,
             ..Self::default()
         }
     }
@@ -53,10 +64,22 @@ impl Meter {
             return None;
         }
         #[cfg(target_arch = "x86_64")]
-        if !self.portable && std::arch::is_x86_feature_detected!("avx2") {
+        if self.kernel == Kernel::Auto
+            && is_x86_feature_detected!("avx512bw")
+            && is_x86_feature_detected!("avx512vl")
+        {
+            #[target_feature(enable = "avx512bw,avx512vl")]
+            fn with_avx512(meter: &mut Meter, pair: [Plane<'_>; 2]) -> Quality {
+                meter.measure::<floats::x86::Avx512>(pair)
+            }
+            // SAFETY: the processor has these parts of AVX-512.
+            return Some(unsafe { with_avx512(self, [reference, shown]) });
+        }
+        #[cfg(target_arch = "x86_64")]
+        if self.kernel != Kernel::Portable && is_x86_feature_detected!("avx2") {
             #[target_feature(enable = "avx2")]
             fn with_avx2(meter: &mut Meter, pair: [Plane<'_>; 2]) -> Quality {
-                meter.measure::<floats::avx2::Avx2>(pair)
+                meter.measure::<floats::x86::Avx2>(pair)
             }
             // SAFETY: the processor has AVX2.
             return Some(unsafe { with_avx2(self, [reference, shown]) });
@@ -140,4 +163,35 @@ fn squared_error(a: &[u8], b: &[u8]) -> u64 {
         total += sum as u64;
     }
     total
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_kernel_gives_the_same_bits() {
+        for (width, height) in [(11, 11), (19, 40), (130, 27), (241, 180), (352, 200)] {
+            let picture = |step: usize| {
+                (0..width * height)
+                    .map(|at| (at * at / step % 251) as u8)
+                    .collect::<Vec<_>>()
+            };
+            let pictures = [picture(97), picture(98)];
+            let [reference, shown] = pictures
+                .each_ref()
+                .map(|samples| Plane::new(samples, width, height, width).unwrap());
+            let [widest, avx2, portable] =
+                [Kernel::Auto, Kernel::Avx2, Kernel::Portable].map(|kernel| {
+                    Meter {
+                        kernel,
+                        ..Meter::default()
+                    }
+                    .compare(reference, shown)
+                    .unwrap()
+                });
+            assert!(portable.mse > 0.0);
+            assert_eq!([widest, avx2], [portable; 2], "{width}x{height}");
+        }
+    }
 }

@@ -6,7 +6,7 @@
 
 use lossvis_app::Plane;
 
-use crate::floats::{Floats, Portable, WIDTH};
+use crate::floats::{Floats, Portable, WIDEST, WIDTH};
 use crate::pyramid::Pair;
 
 /// The side of a window.
@@ -27,14 +27,14 @@ const C2: f32 = 58.5225;
 /// Pictures are worked through in strips whose buffers stay in the first-level cache.
 const STRIP: usize = 112;
 /// A strip with the overhang of its last window, in whole vectors.
-const PADDED: usize = STRIP + 2 * WIDTH;
+const PADDED: usize = STRIP + WIDEST;
 /// Sums are centred on this before they are squared, which keeps the digits of small variances.
 const CENTRE: f32 = 255.0;
 
 /// Whole vectors are computed. What lies past a strip's end is left over from other rows, and is
 /// never summed.
 #[derive(Clone, Copy)]
-#[repr(align(32))]
+#[repr(align(64))]
 struct Row([f32; PADDED]);
 
 struct Buffers {
@@ -167,7 +167,7 @@ impl Buffers {
         {
             *row = samples;
         }
-        for x in (0..count.min(PADDED).div_ceil(WIDTH)).map(|vector| vector * WIDTH) {
+        for x in (0..count.min(PADDED).div_ceil(F::WIDTH)).map(|vector| vector * F::WIDTH) {
             for (map, columns) in self.columns.iter_mut().enumerate() {
                 let mut taps = [F::splat(0.0); TAPS];
                 for (value, row) in taps.iter_mut().zip(rows) {
@@ -182,9 +182,9 @@ impl Buffers {
     #[inline(always)]
     fn row_loss<F: Floats>(&mut self, count: usize, luminance: bool) -> f32 {
         // Separate short loops let the processor overlap more rounds than one long chain would.
-        let vectors = count.min(STRIP).div_ceil(WIDTH);
+        let vectors = count.min(STRIP).div_ceil(F::WIDTH);
         for (columns, means) in self.columns.iter().zip(&mut self.means) {
-            for x in (0..vectors).map(|vector| vector * WIDTH) {
+            for x in (0..vectors).map(|vector| vector * F::WIDTH) {
                 let mut taps = [F::splat(0.0); TAPS];
                 for (tap, value) in taps.iter_mut().enumerate() {
                     *value = F::load(&columns.0[x + tap..]);
@@ -194,21 +194,26 @@ impl Buffers {
         }
 
         // Where d is 0, so is the loss.
-        if count < vectors * WIDTH {
+        if count < vectors * F::WIDTH {
             for means in &mut self.means {
-                means.0[count..vectors * WIDTH].fill(0.0);
+                means.0[count..vectors * F::WIDTH].fill(0.0);
             }
         }
         let [sums, differences, sums_squared, differences_squared] = &self.means;
-        let mut total = F::splat(0.0);
-        for x in (0..vectors).map(|vector| vector * WIDTH) {
+        // Every kernel sums in eight lanes, and so rounds alike.
+        let mut total = Portable::splat(0.0);
+        for x in (0..vectors).map(|vector| vector * F::WIDTH) {
             let means = [
                 F::load(&sums.0[x..]),
                 F::load(&differences.0[x..]),
                 F::load(&sums_squared.0[x..]),
                 F::load(&differences_squared.0[x..]),
             ];
-            total = total + loss(means, luminance);
+            let mut losses = [0.0; WIDEST];
+            loss(means, luminance).store(&mut losses);
+            for eight in losses[..F::WIDTH].chunks_exact(WIDTH) {
+                total = total + Portable::load(eight);
+            }
         }
 
         let mut lanes = [0.0; WIDTH];

@@ -1,18 +1,23 @@
-//! Eight numbers side by side, in AVX2 and in plain Rust. Both round alike.
+//! Numbers side by side, in AVX2, in AVX-512 and in plain Rust. All round alike.
 
 #[cfg(target_arch = "x86_64")]
-pub(crate) mod avx2;
+pub(crate) mod x86;
 
 use std::array::from_fn;
 use std::ops::{Add, Div, Mul, Sub};
 
-/// The numbers in a vector.
+/// The numbers in a portable vector.
 pub(crate) const WIDTH: usize = 8;
+/// The most in any.
+pub(crate) const WIDEST: usize = 16;
 
 pub(crate) trait Floats:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
-    /// Reads the first eight.
+    /// The numbers in a vector.
+    const WIDTH: usize;
+
+    /// Reads the first `WIDTH`.
     fn load(from: &[f32]) -> Self;
     fn store(self, to: &mut [f32]);
     fn splat(value: f32) -> Self;
@@ -22,6 +27,8 @@ pub(crate) trait Floats:
 pub(crate) struct Portable([f32; WIDTH]);
 
 impl Floats for Portable {
+    const WIDTH: usize = WIDTH;
+
     #[inline(always)]
     fn load(from: &[f32]) -> Self {
         Self(
