@@ -6,7 +6,7 @@
 use std::ffi::{CString, c_char, c_int, c_void};
 use std::ptr::NonNull;
 
-use ffmpeg_next::frame::Video;
+use ffmpeg_next::{format::Pixel, frame::Video};
 use lossvis_app::Codec;
 
 use super::rate_control::Vbv;
@@ -19,8 +19,8 @@ struct Calls {
     open: unsafe extern "C" fn(c_int, c_int, *const *const c_char, c_int) -> *mut c_void,
     encode: unsafe extern "C" fn(
         *mut c_void,
-        *const *const u8,
-        *const c_int,
+        *mut *const u8,
+        *mut c_int,
         i64,
         c_int,
         c_int,
@@ -41,8 +41,8 @@ macro_rules! calls {
             ) -> *mut c_void;
             fn $encode(
                 encoder: *mut c_void,
-                planes: *const *const u8,
-                strides: *const c_int,
+                planes: *mut *const u8,
+                strides: *mut c_int,
                 frame: i64,
                 is_key: c_int,
                 qp: c_int,
@@ -153,39 +153,72 @@ impl Bridge {
         self.checked(status, "invalidate a reference").map(drop)
     }
 
-    /// The byte stream of `frame`, which has this `number`. Only x265 takes the `qp`.
+    /// The byte stream of `frame`, which has this `number`, and what that decodes to. Only x265 takes the `qp`.
     pub(super) fn encode(
         &mut self,
         frame: &Video,
         number: u64,
         is_key: bool,
         qp: u8,
-    ) -> Result<&[u8], Error> {
+    ) -> Result<(&[u8], Video), Error> {
         let size = [frame.width() as usize, frame.height() as usize];
         assert!(
-            size == self.size && frame.format() == ffmpeg_next::format::Pixel::YUV420P,
+            size == self.size && frame.format() == Pixel::YUV420P,
             "the caller checks its pictures"
         );
-        let planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
-        let strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
+        let mut planes = [0, 1, 2].map(|plane| frame.data(plane).as_ptr());
+        let mut strides = [0, 1, 2].map(|plane| frame.stride(plane) as c_int);
         let mut start = NonNull::<u8>::dangling().as_ptr().cast_const();
         // SAFETY: the planes have the format and size that the encoder was opened for, and it only
-        // reads them. The bytes that it gives stay until its next call, which the borrow keeps off.
+        // reads them. The bytes and planes that it gives stay until its next call, which the borrow keeps off.
         unsafe {
             let status = (self.calls.encode)(
                 self.encoder.as_ptr(),
-                planes.as_ptr(),
-                strides.as_ptr(),
+                planes.as_mut_ptr(),
+                strides.as_mut_ptr(),
                 number as i64,
                 is_key.into(),
                 qp.into(),
                 &raw mut start,
             );
-            Ok(std::slice::from_raw_parts(
-                start,
-                self.checked(status, "encode a picture")?,
+            let length = self.checked(if status == 0 { -1 } else { status }, "encode a picture")?;
+            Ok((
+                std::slice::from_raw_parts(start, length),
+                self.copy_reconstruction(planes, strides),
             ))
         }
+    }
+
+    /// # Safety
+    ///
+    /// The `planes` and `strides` must be those that the encoder has just given.
+    unsafe fn copy_reconstruction(&self, planes: [*const u8; 3], strides: [c_int; 3]) -> Video {
+        let mut frame = Video::new(Pixel::YUV420P, self.size[0] as u32, self.size[1] as u32);
+        for plane in 0..3 {
+            let [width, height] = self.size.map(|side| side >> usize::from(plane > 0));
+            let is_interleaved = self.codec == Codec::H264 && plane > 0;
+            let stride = frame.stride(plane);
+            for (y, row) in frame
+                .data_mut(plane)
+                .chunks_mut(stride)
+                .take(height)
+                .enumerate()
+            {
+                // SAFETY: the encoder's picture is at least as large as the one that it was given.
+                let from = unsafe {
+                    let start = planes[plane].offset(y as isize * strides[plane] as isize);
+                    std::slice::from_raw_parts(start, width << usize::from(is_interleaved))
+                };
+                if is_interleaved {
+                    for (sample, &pair) in row.iter_mut().zip(from.as_chunks().0) {
+                        *sample = (u16::from_le_bytes(pair) >> (8 * (plane - 1))) as u8;
+                    }
+                } else {
+                    row[..width].copy_from_slice(from);
+                }
+            }
+        }
+        frame
     }
 }
 

@@ -8,10 +8,11 @@ use lossvis_app::{AnnexB, Codec, Parser};
 use super::bridge::Bridge;
 use super::quantizer::QuantizerControl;
 use super::rate_control::{RateControl, Vbv};
+use super::source_video::picture_in;
 use super::{SourceFrame, SourceVideo};
 use crate::encoder::parameters::{self, Parameters};
 use crate::encoder::{OVERSIZED_SLICES, StreamFormat};
-use crate::{CodedFrame, EncodeOptions, Error};
+use crate::{CodedFrame, EncodeOptions, Error, Picture};
 
 /// The frames that can be fallen back on: the most that H.264 has.
 const KEPT_REFERENCES: u32 = 16;
@@ -113,7 +114,8 @@ impl LiveOptions {
 /// ```
 pub struct LiveEncoder {
     bridge: Bridge,
-    size: [usize; 2],
+    stream_format: StreamFormat,
+    reconstruction: Option<Picture>,
     rate_control: RateControl,
     /// What x264 was last told.
     vbv: Vbv,
@@ -196,7 +198,8 @@ impl LiveEncoder {
         let settings = settings(source.stream_format, options, vbv)?;
         Ok(Self {
             bridge: Bridge::open(options.codec, source.stream_format.size, settings)?,
-            size: source.stream_format.size,
+            stream_format: source.stream_format,
+            reconstruction: None,
             rate_control,
             vbv,
             quantizer: (options.codec == Codec::Hevc)
@@ -237,21 +240,29 @@ impl LiveEncoder {
         self.bridge.invalidate_references(frame)
     }
 
+    /// What the latest picture decodes to if nothing is lost. The encoder has that anyway.
+    pub fn reconstruction(&self) -> Option<&Picture> {
+        self.reconstruction.as_ref()
+    }
+
     /// Encodes the next picture, as an IDR picture if `is_key`.
     pub fn encode(&mut self, source: &SourceFrame, is_key: bool) -> Result<CodedFrame, Error> {
-        if source.picture.size() != self.size || source.picture.frame().format() != Pixel::YUV420P {
+        if source.picture.size() != self.stream_format.size
+            || source.picture.frame().format() != Pixel::YUV420P
+        {
             return Err(Error::Input(
                 "the picture is not one of the encoder's source".to_owned(),
             ));
         }
         let qp = self.follow_rate(source, is_key)?;
-        let bytes = self
-            .bridge
-            .encode(source.picture.frame(), self.frames, is_key, qp)?;
+        let (bytes, reconstruction) =
+            self.bridge
+                .encode(source.picture.frame(), self.frames, is_key, qp)?;
         let mut splitter = AnnexB::default();
         splitter.push(bytes)?;
         splitter.flush();
         self.frames += 1;
+        self.reconstruction = Some(picture_in(self.stream_format, reconstruction));
 
         while let Some(nal) = splitter.pop() {
             self.parser.push(&nal)?;

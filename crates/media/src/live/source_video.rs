@@ -40,6 +40,13 @@ fn layout() -> Layout {
     Layout::of(Pixel::YUV420P).expect("the format is planar")
 }
 
+/// `frame` as a picture of a stream.
+pub(super) fn picture_in(stream_format: StreamFormat, mut frame: Video) -> Picture {
+    stream_format.colour.apply_to(&mut frame);
+    set_aspect(&mut frame, stream_format.aspect);
+    Picture::new(frame).expect("the size is that of an existing picture")
+}
+
 fn write_frame(frame: &Video, out: &mut dyn Write) -> std::io::Result<()> {
     (0..3)
         .flat_map(|plane| rows(frame, layout(), plane))
@@ -141,9 +148,6 @@ impl SourceVideo {
                 file.read_exact(&mut row[..width >> shift])?;
             }
         }
-
-        self.stream_format.colour.apply_to(&mut frame);
-        set_aspect(&mut frame, self.stream_format.aspect);
-        Ok(Picture::new(frame).expect("the size is that of an existing picture"))
+        Ok(picture_in(self.stream_format, frame))
     }
 }

@@ -19,6 +19,7 @@ void *lossvis_x264_open(int width, int height, const char *const *settings, int 
     parameters.i_height = height;
     parameters.i_csp = X264_CSP_I420;
     parameters.i_log_level = X264_LOG_NONE;
+    parameters.b_full_recon = 1;
 
     for (int pair = 0; pair < count; pair++) {
         if (x264_param_parse(&parameters, settings[2 * pair], settings[2 * pair + 1]) < 0) {
@@ -40,9 +41,11 @@ int lossvis_x264_invalidate_reference(void *encoder, int64_t frame) {
     return x264_encoder_invalidate_reference(encoder, frame);
 }
 
-/* Gives the number of coded bytes, which lie at `*bytes` until the next call; below 0 on failure. */
-int lossvis_x264_encode(void *encoder, const uint8_t *const *planes, const int *strides,
-                        int64_t frame, int is_key, int qp, const uint8_t **bytes) {
+/* Gives the number of coded bytes, which lie at `*bytes`; below 0 on failure. `planes` and `strides`
+ * become those of the reconstruction, whose two chroma planes are interleaved. Both last until the
+ * next call. */
+int lossvis_x264_encode(void *encoder, const uint8_t **planes, int *strides, int64_t frame,
+                        int is_key, int qp, const uint8_t **bytes) {
     (void)qp; /* x264 keeps to its bit rate by itself. */
     x264_picture_t picture, coded;
     x264_picture_init(&picture);
@@ -60,6 +63,10 @@ int lossvis_x264_encode(void *encoder, const uint8_t *const *planes, const int *
     int size = x264_encoder_encode(encoder, &units, &count, &picture, &coded);
     if (size > 0) {
         *bytes = units[0].p_payload;
+        for (int plane = 0; plane < 3; plane++) {
+            planes[plane] = coded.img.plane[plane > 0];
+            strides[plane] = coded.img.i_stride[plane > 0];
+        }
     }
     return size;
 }

@@ -72,8 +72,9 @@ void *lossvis_x265_open(int width, int height, const char *const *settings, int 
     return live;
 }
 
-int lossvis_x265_encode(void *opened, const uint8_t *const *planes, const int *strides,
-                        int64_t frame, int is_key, int qp, const uint8_t **bytes) {
+/* Its reconstruction has three planes. */
+int lossvis_x265_encode(void *opened, const uint8_t **planes, int *strides, int64_t frame,
+                        int is_key, int qp, const uint8_t **bytes) {
     struct live *live = opened;
     x265_picture picture, coded;
     x265_picture_init(live->parameters, &picture);
@@ -94,8 +95,12 @@ int lossvis_x265_encode(void *opened, const uint8_t *const *planes, const int *s
         pictures = x265_encoder_encode(live->encoder, &units, &count, NULL, &coded);
     }
     int end = pictures == 1 ? append(live, live->header_bytes, units, count) : -1;
-    if (end < 0) {
+    if (end < 0 || coded.bitDepth != 8) {
         return -1;
+    }
+    for (int plane = 0; plane < 3; plane++) {
+        planes[plane] = coded.planes[plane];
+        strides[plane] = coded.stride[plane];
     }
     int start = coded.sliceType == X265_TYPE_IDR ? 0 : (int)live->header_bytes;
     *bytes = live->bytes + start;

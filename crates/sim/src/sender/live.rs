@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lossvis_app::{Feature, Packet, Packetizer, Score, Scorer};
-use lossvis_media::{CodedFrame, Concealment, Decoder, LiveEncoder, SourceFrame, SourceVideo};
+use lossvis_media::{CodedFrame, LiveEncoder, SourceFrame, SourceVideo};
 use lossvis_packet::Visibility;
 use lossvis_scheduler::Outcome;
 
@@ -30,8 +30,6 @@ pub(crate) struct Live<'a> {
     source: Box<dyn Iterator<Item = Result<SourceFrame, lossvis_media::Error>> + 'a>,
     control: Control,
     encoder: LiveEncoder,
-    /// It gives the loss-free pictures, which are scored.
-    decoder: Decoder,
     scorer: Scorer,
     packetizer: Packetizer,
     /// Whether the radio or the choice of repairs reads the scores. If not, the headers have none.
@@ -65,7 +63,6 @@ impl<'a> Live<'a> {
             source: Box::new(video.read_frames()?),
             encoder: LiveEncoder::new(video, setup.options(control.bit_rate()))?,
             control,
-            decoder: Decoder::new(Concealment::Ffmpeg)?,
             scorer: Scorer::new(setup.model.clone(), 0),
             packetizer,
             needs_scores: marks_packets || setup.repair_above > Visibility::MIN,
@@ -129,11 +126,11 @@ impl Sender for Live<'_> {
             .expect("it is asked only while it has a time")?;
         let coded = self.encode(&source)?;
         let unit = coded.unit();
-        let undecodable = || Error::Input("FFmpeg cannot decode what the encoder made".to_owned());
         let loss_free = self
-            .decoder
-            .decode(&coded, |_| true)
-            .ok_or_else(undecodable)?;
+            .encoder
+            .reconstruction()
+            .expect("it has just encoded")
+            .clone();
 
         let is_scored = self.needs_scores || self.is_featured;
         let mut scores = is_scored
