@@ -47,20 +47,76 @@ fn intervals_hold_only_possible_values_and_no_loss_proves_nothing() {
     assert!(column(&document, "lost").contains(&0.0));
 }
 
-#[test]
-fn runs_are_added_until_the_saving_is_known_and_give_what_as_many_runs_give() {
-    let folder = Folder::new();
-    for snrs in ["auto --step-db 0.5", "4:0.5:10"] {
-        let line = format!("simulate {LINK} --snr-db={snrs}");
-        assert!(reach(&folder.json(&format!("{line} --runs 10"))) > 0.7);
-        let precise = folder.json(&format!("{line} --precision-db 0.7"));
-        assert!(reach(&precise) <= 0.7);
+/// The rows of a search to a precision have the runs that a grid of their SNRs has.
+fn assert_same_runs(folder: &Folder, line: &str, precise: &Value, by_run: &str) {
+    let mut snrs: Vec<String> = column(precise, "snr_db")
+        .iter()
+        .map(f64::to_string)
+        .collect();
+    snrs.sort();
+    snrs.dedup();
+    let plain = folder.json(&format!(
+        "{line} --snr-db={} --runs {}",
+        snrs.join(","),
+        precise["required_snr"][1]["runs"]
+    ));
+    for row in rows(precise) {
+        let is_same = |other: &&Value| {
+            ["system", "policy", "snr_db"]
+                .iter()
+                .all(|&key| other[key] == row[key])
+        };
+        assert!(row[by_run].is_array());
+        assert_eq!(
+            row[by_run],
+            rows(&plain).iter().find(is_same).unwrap()[by_run]
+        );
+    }
+}
 
-        let plain = folder.json(&format!(
-            "{line} --runs {}",
-            precise["required_snr"][1]["runs"]
-        ));
-        assert_eq!(precise["results"], plain["results"]);
+#[test]
+fn runs_are_added_to_a_grid_until_the_saving_is_known_and_give_what_as_many_runs_give() {
+    let folder = Folder::new();
+    let line = format!("simulate {LINK} --snr-db=4:0.5:10");
+    assert!(reach(&folder.json(&format!("{line} --runs 10"))) > 0.7);
+    let precise = folder.json(&format!("{line} --precision-db 0.7"));
+    assert!(reach(&precise) <= 0.7);
+    let plain = folder.json(&format!(
+        "{line} --runs {}",
+        precise["required_snr"][1]["runs"]
+    ));
+    assert_eq!(precise["results"], plain["results"]);
+}
+
+#[test]
+fn a_search_to_a_precision_corrects_its_means_and_agrees_with_many_plain_runs() {
+    let folder = Folder::new();
+    let line = format!("simulate {LINK}");
+    let precise = folder.json(&format!("{line} --snr-db auto --precision-db 0.5"));
+    assert!(reach(&precise) <= 0.5);
+    assert_same_runs(&folder, &line, &precise, "ms_ssim_by_run");
+    assert!(
+        rows(&precise)
+            .iter()
+            .all(|row| row["control_variate"] == true)
+    );
+    let alone = folder.json(&format!(
+        "{line} --snr-db auto --precision-db 0.5 --threads 1"
+    ));
+    assert_eq!(precise["results"], alone["results"]);
+
+    let long = folder.json(&format!(
+        "{line} --snr-db auto --step-db 1 --runs 400 --seed 2"
+    ));
+    assert!(
+        rows(&long)
+            .iter()
+            .all(|row| row["control_variate"] == false)
+    );
+    for (policy, key) in [(0, "snr_db"), (1, "snr_db"), (1, "saving_db")] {
+        let [low, _, high] = bounds(&precise["required_snr"][policy], key);
+        let [long_low, _, long_high] = bounds(&long["required_snr"][policy], key);
+        assert!(low <= long_high && long_low <= high, "{key} of {policy}");
     }
 }
 
@@ -71,8 +127,8 @@ fn a_live_sender_gets_more_runs_in_the_same_way() {
     let stopped = folder.json(&format!(
         "{line} --step-db 0.25 --precision-db 0.2 --max-runs 12"
     ));
-    let plain = folder.json(&format!("{line} --step-db 0.25 --runs 12"));
-    assert_eq!(stopped["results"], plain["results"]);
+    assert_eq!(stopped["required_snr"][1]["runs"], 12);
+    assert_same_runs(&folder, line, &stopped, "ms_ssim_raw_by_run");
 }
 
 #[test]

@@ -12,8 +12,8 @@ const SURVIVAL: f64 = 0.97;
 const WORST_DAMAGE: f64 = 0.5;
 
 impl Clip {
-    /// Roughly 1 - mean MS-SSIM under `losses`. It places the points of a search, and is never
-    /// reported.
+    /// Roughly 1 - mean MS-SSIM under `losses`. It places the points of a search, and serves as a
+    /// control variate. It is never reported.
     ///
     /// A score stands for damage summed over frames. That is spread over the frames up to the next
     /// IDR picture, and the sum in each frame saturates.

@@ -3,6 +3,7 @@
 mod encodings;
 mod featured;
 mod grid;
+mod guesses;
 mod precision;
 mod search;
 mod setup;

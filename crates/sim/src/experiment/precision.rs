@@ -5,13 +5,13 @@ use std::sync::Arc;
 use lossvis_phy::Decibels;
 
 use super::setup::{Experiment, Point};
-use crate::statistics::Measurement;
+use crate::statistics::{Measurement, controlled_scores, mean_score};
 use crate::{Curve, Error, Requirement, System};
 
 /// The first round has at least this many runs. Fewer may agree by chance, and end it too soon.
 const FIRST_RUNS: usize = 10;
 /// Each round has from the first to the second of these times the runs of the one before.
-const GROWTH: [f64; 2] = [1.25, 4.0];
+const GROWTH: [f64; 2] = [1.25, 2.0];
 /// A search's grid is made finer until its error is below this share of the precision.
 const GRID_SHARE: f64 = 0.5;
 const MOST_POINTS_PER_DB: u8 = 20;
@@ -35,18 +35,27 @@ impl<'a> Experiment<'a> {
         known.map(|point| point.runs.clone()).unwrap_or_default()
     }
 
+    /// The SNR at which `system` came nearest to `target` in the latest round.
+    pub(super) fn latest_crossing(&self, system: &System<'_>, target: f64) -> Option<Decibels> {
+        let own = self
+            .earlier
+            .iter()
+            .filter(|point| point.system.name == system.name);
+        let runs = own.clone().next()?.runs.len();
+        let distance = |point: &Point<'_>| (mean_score(&point.runs) - target).abs();
+        let nearest = own
+            .filter(|point| point.runs.len() == runs)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.map(|point| point.snr)
+    }
+
     /// That of the savings on the first system, or with one system of its Es/N0. `None` unless all
     /// cross the target.
     fn doubt(&self, points: &[Point<'_>]) -> Option<Doubt> {
         let curve = |(number, system): (usize, &System<'_>)| {
             let own = points.iter().filter(|point| point.number == number);
-            let scores = own.map(|point| {
-                (
-                    point.snr.0,
-                    point.runs.iter().map(Measurement::score).collect(),
-                )
-            });
-            Curve::new(&system.name, self.objective(), scores).with_fades(system.fades())
+            let scores = own.map(|point| (point.snr.0, controlled_scores(&point.runs)));
+            Curve::controlled(&system.name, self.objective(), system.fades(), scores)
         };
         let curves: Vec<Curve> = self.systems.iter().enumerate().map(curve).collect();
         let mut worst = Doubt {

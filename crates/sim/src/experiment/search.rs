@@ -9,13 +9,14 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use lossvis_phy::Decibels;
-use lossvis_radio::mean;
+use lossvis_radio::{mean, standard_error};
 use rayon::prelude::*;
 
+use super::guesses::modelled;
 use super::setup::{Experiment, Point, Results};
-use crate::statistics::{Measurement, SLOPE_REACH_DB, mean_score};
+use crate::statistics::{Measurement, SLOPE_REACH_DB, controlled_scores, mean_score};
 use crate::trial::{self, Sent};
-use crate::{Clip, Error, LinkKind, Progress, Requirement, System, TransportSetup};
+use crate::{Clip, Error, Progress, Requirement, System};
 
 /// The range that is searched.
 const DECIBELS: RangeInclusive<i32> = -40..=60;
@@ -41,6 +42,8 @@ const SAFE_SHARE: f64 = 0.35;
 /// decibels.
 const DECIBELS_PER_E_FOLD: f64 = 4.0;
 const LONGEST_STEP_DB: f64 = 15.0;
+/// A slope is known well enough if its standard error is at most this share of it.
+const SLOPE_ERROR: f64 = 0.2;
 
 /// The first runs of a clip at one SNR, sent but perhaps not decoded.
 struct Probe<'a> {
@@ -56,6 +59,8 @@ struct Track<'a> {
     measured: BTreeMap<i32, Vec<Measurement>>,
     /// The point that was measured last, or at first where to start.
     latest: i32,
+    /// Whether that start is an earlier round's, and so better than the guess.
+    is_resumed: bool,
 }
 
 /// What all tracks share.
@@ -135,21 +140,22 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// A track that starts where the guess crosses the target on the modelled link, or else at `hint`.
+    /// A track that starts where an earlier round has ended, or where the guess crosses the target on the
+    /// modelled link, or else at `hint`.
     fn start(&self, system: &'a System<'a>, hint: i32) -> Result<Track<'a>, Error> {
-        let mut modelled = system.clone();
-        if let TransportSetup::Radio(link, _) = &mut modelled.transport {
-            link.link = LinkKind::Modelled;
-        }
+        let modelled = modelled(system);
         let passes = |point| Ok(self.probe(&modelled, point)?.guessed_damage <= self.allowed());
+        let resumed = self.experiment.latest_crossing(system, self.target);
         Ok(Track {
             system,
             probes: BTreeMap::new(),
             measured: BTreeMap::new(),
-            latest: system
-                .sender
-                .clip()
-                .map_or(Ok(hint), |_| first_passing(self.bounds(), i32::MAX, passes))?,
+            latest: match (resumed, system.sender.clip()) {
+                (Some(snr), _) => (snr.0 * f64::from(self.grid)).round() as i32,
+                (None, Some(_)) => first_passing(self.bounds(), i32::MAX, passes)?,
+                (None, None) => hint,
+            },
+            is_resumed: resumed.is_some(),
         })
     }
 
@@ -185,7 +191,9 @@ impl<'a> Search<'a> {
     fn next_point(&self, track: &mut Track<'a>) -> Result<Option<i32>, Error> {
         let bracket @ [low, high] = self.bracket(track);
         let has_guess = track.system.sender.clip().is_some();
-        let point = if high - low <= 1 {
+        let point = if track.is_resumed && track.measured.is_empty() {
+            Some(track.latest)
+        } else if high - low <= 1 {
             let dip = if has_guess && self.grid >= FINE_GRID {
                 self.possible_dip(track, high)?
             } else {
@@ -276,10 +284,34 @@ impl<'a> Search<'a> {
         Ok(likeliest)
     }
 
-    /// A crossing's interval takes the curve's slope, and so a point some way out on each side.
+    /// Whether the fall of the damage from one measured point to another is known well enough.
+    fn shows_slope(&self, track: &Track<'_>, points: [i32; 2]) -> bool {
+        let damages = points.map(|point| {
+            let scores = controlled_scores(&track.measured[&point]).scores;
+            scores
+                .into_iter()
+                .map(|score| self.experiment.metric.damage(score))
+                .collect::<Vec<_>>()
+        });
+        let [more, less] = damages.each_ref().map(|runs| mean(runs.iter().copied()));
+        let by_run = damages[0]
+            .iter()
+            .zip(&damages[1])
+            .map(|(low, high)| low / more - high / less);
+        standard_error(&by_run.collect::<Vec<_>>()) <= SLOPE_ERROR * (more / less).ln()
+    }
+
+    /// A crossing's interval takes the curve's slope, and so a point some way out on each side. Many runs
+    /// a whole decibel apart may show the slope by themselves.
     fn widen(&self, track: &Track<'_>, [low, high]: [i32; 2]) -> Option<i32> {
         let [bottom, top] = self.bounds();
         if !self.needs_interval || low == bottom || high == top {
+            return None;
+        }
+        if self.experiment.precision_db.is_some()
+            && self.grid == 1
+            && self.shows_slope(track, [low, high])
+        {
             return None;
         }
         let (near, far) = (self.grid, SLOPE_REACH_DB * self.grid - 1);
@@ -332,6 +364,7 @@ impl<'a> Search<'a> {
             wanted.push((
                 track.measured.entry(point).or_insert(known),
                 first_unsent,
+                snr,
                 system,
             ));
         }
@@ -344,10 +377,12 @@ impl<'a> Search<'a> {
             .stage(&format!("searching, round {round}"), Some(steps));
         let mut probed = trial::receive(sent, self.progress)?.into_iter();
         let mut new = trial::run(&unsent, self.progress)?.into_iter();
-        for (runs, first_unsent, _) in wanted {
+        for (runs, first_unsent, snr, system) in wanted {
             let probed = probed.by_ref().take(first_unsent - runs.len());
             let new = new.by_ref().take(self.experiment.runs - first_unsent);
             runs.extend(probed.chain(new).map(|outcome| outcome.measurement));
+            self.experiment
+                .add_guesses(system, snr, runs, self.progress)?;
         }
         Ok(())
     }
@@ -371,17 +406,19 @@ impl<'a> Experiment<'a> {
         progress: &'s dyn Progress,
     ) -> Search<'s> {
         let is_quick = |clip: &Clip| clip.samples as u64 * clip.frames() <= SLOW_SAMPLES;
-        let are_quick = self
-            .systems
-            .iter()
-            .all(|system| system.sender.clip().is_some_and(is_quick));
+        // With many runs the curve is smooth, and a finer grid would only cost points.
+        let is_fine = self.precision_db.is_none()
+            && self
+                .systems
+                .iter()
+                .all(|system| system.sender.clip().is_some_and(is_quick));
         Search {
             experiment: self,
             progress,
             target,
             grid: self
                 .points_per_db
-                .map_or(if are_quick { FINE_GRID } else { 1 }, i32::from),
+                .map_or(if is_fine { FINE_GRID } else { 1 }, i32::from),
             needs_interval,
         }
     }

@@ -35,7 +35,7 @@ pub struct Experiment<'a> {
     /// The mean score that a search looks for. A grid that cannot reach it gets a warning.
     pub target: Option<f64>,
     /// How many points a search's grid has in one decibel. By default that is 10, or 1 for a live
-    /// sender and for a clip of over 200 million luma samples.
+    /// sender, for a clip of over 200 million luma samples and at first for a precision.
     pub points_per_db: Option<u8>,
     /// Whether each live sender gets its best rate, found on other channel draws: at each SNR of a
     /// grid, or in a search where the given rate crosses the target.

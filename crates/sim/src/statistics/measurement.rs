@@ -3,6 +3,7 @@
 use lossvis_quality::{Metric, Quality};
 use lossvis_radio::mean;
 
+use super::control_variate::{Controlled, Guesses};
 use super::ranks::quantile;
 use crate::{FrameQuality, Objective};
 
@@ -57,6 +58,8 @@ pub(crate) struct Measurement {
     pub(super) low: Quality,
     pub(super) frozen_share: f64,
     pub(super) longest_freeze_seconds: f64,
+    /// For a control variate.
+    pub(crate) guesses: Option<Guesses>,
 }
 
 impl Measurement {
@@ -77,6 +80,7 @@ impl Measurement {
         Self {
             transport,
             repairs,
+            guesses: None,
             objective,
             frames: frames.len() as u64,
             mean: FrameQuality {
@@ -105,9 +109,19 @@ impl Measurement {
     }
 }
 
-/// The mean score of `runs` by their objective.
+/// The scores of `runs` by their objective, with a control variate if they have one.
+pub(crate) fn controlled_scores(runs: &[Measurement]) -> Controlled {
+    let scores = runs.iter().map(Measurement::score).collect();
+    let guesses: Option<Vec<Guesses>> = runs.iter().map(|run| run.guesses).collect();
+    match guesses.zip(runs.first()) {
+        Some((guesses, first)) => Controlled::new(scores, &guesses, first.objective.metric),
+        None => Controlled::plain(scores),
+    }
+}
+
+/// Their mean.
 pub(crate) fn mean_score(runs: &[Measurement]) -> f64 {
-    mean(runs.iter().map(Measurement::score))
+    mean(controlled_scores(runs).scores)
 }
 
 /// The most that any of some systems delivers while it is sending, and the most that any offers, in

@@ -4,8 +4,9 @@ use lossvis_phy::Decibels;
 use lossvis_quality::{Metric, psnr_db};
 use lossvis_radio::mean;
 
+use super::control_variate::Controlled;
 use super::intervals::{bounded_mean, mean_difference, unseen_share};
-use super::measurement::Measurement;
+use super::measurement::{Measurement, controlled_scores};
 use crate::{Estimate, Objective, PolicyKind, Rate, Reference, System};
 
 /// What one metric makes of the runs.
@@ -14,7 +15,8 @@ use crate::{Estimate, Objective, PolicyKind, Rate, Reference, System};
 pub struct Scores {
     /// The metric.
     pub metric: Metric,
-    /// The mean over all frames, against the loss-free decode.
+    /// The mean over all frames, against the loss-free decode. In a search to a precision, the objective's
+    /// mean and lead may be corrected by a control variate, and are then not the plain means of the runs.
     pub mean: Estimate,
     /// The same for each run.
     pub by_run: Vec<f64>,
@@ -36,11 +38,22 @@ impl Scores {
             .iter()
             .map(|run| Some(metric.of(run.mean.raw?)))
             .collect();
-        let mean_of = |scores: &[f64]| bounded_mean(scores, metric.best(), unseen);
-        let scores = |runs: &[Measurement]| {
-            runs.iter()
-                .map(|run| run.score_by(metric))
-                .collect::<Vec<_>>()
+        let objective = runs[0].objective;
+        let scores = |runs: &[Measurement]| match metric == objective.metric {
+            true => controlled_scores(runs).scores,
+            false => runs.iter().map(|run| run.score_by(metric)).collect(),
+        };
+        let own = scores(runs);
+        let mean_against = |reference: Reference, by_run: &[f64]| {
+            bounded_mean(
+                if reference == objective.reference {
+                    &own
+                } else {
+                    by_run
+                },
+                metric.best(),
+                unseen,
+            )
         };
         // Nothing that went unseen could set a system apart from itself.
         let unseen_lead = if std::ptr::eq(runs, first) {
@@ -50,11 +63,13 @@ impl Scores {
         };
         Self {
             metric,
-            mean: mean_of(&by_run),
-            raw_mean: raw_by_run.as_deref().map(mean_of),
+            mean: mean_against(Reference::LossFree, &by_run),
+            raw_mean: raw_by_run
+                .as_deref()
+                .map(|by_run| mean_against(Reference::Source, by_run)),
             by_run,
             raw_by_run,
-            lead: mean_difference(&scores(runs), &scores(first), metric.best(), unseen_lead),
+            lead: mean_difference(&own, &scores(first), metric.best(), unseen_lead),
             low: mean(runs.iter().map(|run| metric.of(run.low))),
         }
     }
@@ -129,6 +144,8 @@ pub struct Summary {
     pub fec_bps: f64,
     /// The time for which the link was sending, over the length of the clip. NaN with no radio.
     pub air_share: f64,
+    /// What its curve is drawn through.
+    pub(super) controlled: Controlled,
 }
 
 impl Summary {
@@ -194,7 +211,13 @@ impl Summary {
             parity_packets: mean(each(&|run| run.transport.parity_packets as f64)),
             fec_bps: mean(each(&|run| run.transport.fec_bps)),
             air_share: mean(each(&|run| run.transport.air_share)),
+            controlled: controlled_scores(runs),
         }
+    }
+
+    /// Whether a control variate has corrected the objective's mean and lead.
+    pub fn has_control_variate(&self) -> bool {
+        self.controlled.scores != self.score_by_run()
     }
 
     /// Each run's score by the objective.

@@ -233,9 +233,9 @@ pub(super) fn leads(summary: &Summary) -> Row {
     summary.scores.iter().flat_map(lead).collect()
 }
 
-/// Each metric's score in each run.
+/// Each metric's score in each run, and whether the objective's mean is other than theirs.
 pub(super) fn runs(summary: &Summary) -> Row {
-    let mut row = Row::new();
+    let mut row = row! { "control_variate": summary.has_control_variate() };
     for Scores {
         metric,
         by_run,

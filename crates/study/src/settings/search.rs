@@ -12,7 +12,7 @@ settings! {
     /// How exactly the required Es/N0 is found.
     pub(crate) struct SearchSettings {
         /// The spacing of the SNRs that `auto` tries, which divides 1 [default: 0.1; or 1 for a live
-        /// sender or a long clip]
+        /// sender, a long clip or a --precision-db]
         #[setting(range(0.05, 1), shown_as("DB"))]
         step_db: Option<f64>,
         /// Add runs, from 10 or --runs on, until each saving is known to ± this many dB
