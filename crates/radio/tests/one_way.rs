@@ -318,3 +318,52 @@ fn blind_and_deadline_count_on_no_retry_that_the_delay_leaves_no_time_for() {
         assert_ne!(schemes(0, 4), schemes(0, 0));
     }
 }
+
+#[test]
+fn packets_end_alike_however_seldom_the_radio_is_asked() {
+    for (setup, policy) in [
+        (one_way("2x2"), PolicyKind::Fixed),
+        (with_late_acks(15), PolicyKind::Deadline),
+    ] {
+        let ends = |asks_every: u32| {
+            let mut setup = setup.clone();
+            setup.link = LinkKind::BitTrue;
+            setup.coherence = Duration::from_millis(10);
+            let mut radio = Radio::new(&setup, policy, Decibels(1.0), 3).unwrap();
+            let (mut ends, mut rng) = (Vec::new(), rand_pcg::Pcg64Mcg::seed_from_u64(1));
+            for number in 0..1500 {
+                let mut payload = vec![0; 60 + rng.next_u32() as usize % 100];
+                rng.fill_bytes(&mut payload);
+                let level = Quantizer::default().quantize(Visibility::new(0.5).unwrap());
+                let header = Header::new(number as u16, payload.len() as u16, level)
+                    .with_deadline(Duration::from_millis(60))
+                    .unwrap();
+                radio
+                    .send(Duration::from_millis(2) * number, [(header, &payload[..])])
+                    .unwrap();
+                if number % asks_every == 0 {
+                    ends.extend(std::iter::from_fn(|| radio.pop()));
+                }
+            }
+            radio.drain().unwrap();
+            ends.extend(std::iter::from_fn(|| radio.pop()));
+            (ends, radio.busy_time())
+        };
+        let at_once = ends(1);
+        assert_eq!(at_once.0.len(), 1500);
+        assert!(
+            at_once
+                .0
+                .iter()
+                .any(|end| end.transmissions > 1 || !end.is_received),
+            "some frame fails"
+        );
+        assert!(
+            at_once
+                .0
+                .iter()
+                .any(|end| end.outcome == Outcome::Delivered)
+        );
+        assert_eq!(ends(u32::MAX), at_once);
+    }
+}

@@ -287,3 +287,51 @@ impl LiveEncoder {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::layout::{Layout, rows};
+    use crate::{Concealment, Decoder, Reader};
+
+    fn samples(picture: &Picture) -> Vec<u8> {
+        let layout = Layout::of(Pixel::YUV420P).unwrap();
+        (0..3)
+            .flat_map(|plane| rows(picture.frame(), layout, plane))
+            .flatten()
+            .copied()
+            .collect()
+    }
+
+    #[test]
+    fn the_reconstruction_is_what_ffmpeg_decodes() {
+        let video = SourceVideo::new(Reader::demo(12), 12, &|| {}).unwrap();
+        for (codec, recovery, slices) in [
+            (Codec::H264, ErrorRecovery::ReferenceInvalidation, 1),
+            (Codec::H264, ErrorRecovery::IntraRefresh, 3),
+            (Codec::Hevc, ErrorRecovery::KeyFrames, 1),
+            (Codec::Hevc, ErrorRecovery::IntraRefresh, 3),
+        ] {
+            let options = LiveOptions {
+                codec,
+                recovery,
+                slices,
+                gop: Some(8),
+                ..LiveOptions::new(300e3, Duration::from_millis(100))
+            };
+            let mut encoder = LiveEncoder::new(&video, options).unwrap();
+            let mut decoder = Decoder::new(Concealment::Ffmpeg).unwrap();
+            for (number, frame) in video.read_frames().unwrap().enumerate() {
+                if number == 6 && recovery == ErrorRecovery::ReferenceInvalidation {
+                    encoder.invalidate_references(3).unwrap();
+                }
+                let coded = encoder.encode(&frame.unwrap(), false).unwrap();
+                let decoded = decoder.decode(&coded, |_| true).unwrap();
+                assert!(
+                    samples(encoder.reconstruction().unwrap()) == samples(&decoded),
+                    "{codec} {recovery:?}, frame {number}"
+                );
+            }
+        }
+    }
+}
