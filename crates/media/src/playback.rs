@@ -26,7 +26,7 @@ pub struct DecodedFrame {
     pub frame: Option<u64>,
     /// What it decodes to; `None` if it cannot be decoded.
     pub picture: Option<Picture>,
-    /// Whether the stream up to here has been decoded, and has shown no damage.
+    /// Whether the stream up to here has shown no damage: to FFmpeg, or in a [scan](Source::scan) in its headers.
     pub is_clean: bool,
     /// The pictures that are known to be missing from the stream just before it on screen.
     pub(crate) missing_before: u64,
@@ -281,7 +281,7 @@ impl Playback {
         let is_decoded_cleanly = self
             .decoder
             .as_ref()
-            .is_some_and(|decoder| decoder.damaged() == 0);
+            .is_none_or(|decoder| decoder.damaged() == 0);
         let is_clean = is_decoded_cleanly
             && self.incomplete + self.gaps.frame_num_gaps + self.frames.skipped() == 0;
         Ok(self.waiting.pop_front().map(|decoded| DecodedFrame {

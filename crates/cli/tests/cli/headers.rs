@@ -84,6 +84,24 @@ fn scrambled_slice_data_changes_no_score_and_meets_no_decoder() {
 }
 
 #[test]
+fn a_simulation_from_headers_decodes_only_for_losses_and_warns_of_the_damage_that_it_meets() {
+    let folder = Folder::new();
+    folder.write("scrambled.264", scrambled(&folder.read("clip.264")));
+    let warnings = |flags: &str| folder.outcome(&format!("simulate scrambled.264 {flags}")).1;
+    assert!(warnings("--loss 0").contains("damage"));
+    assert!(!warnings("--loss 0 --scorer headers").contains("damage"));
+    assert!(
+        warnings("--loss 0.1 --scorer headers").contains("damage that its headers do not show")
+    );
+
+    // Nothing reads the scores here, so a scan must give what a decode gives.
+    let rows = |flags: &str| {
+        folder.json(&format!("simulate clip.264 --loss 0.05 --runs 4 {flags}"))["results"].take()
+    };
+    assert_eq!(rows("--scorer headers"), rows(""));
+}
+
+#[test]
 fn frames_are_numbered_as_ffmpeg_shows_them() {
     let folder = Folder::new();
     for (number, settings) in [

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lossvis_media::{
-    AlignedPictures, Concealment, Decoder, Frames, Picture, SourceFrame, SourceVideo,
+    AlignedPictures, CodedFrame, Concealment, Decoder, Frames, Picture, SourceFrame, SourceVideo,
 };
 
 use super::records::{Clip, FrameRecord};
@@ -27,6 +27,7 @@ enum Sources<'a> {
 pub(super) struct Feed<'a> {
     clip: &'a Clip,
     frames: Frames,
+    kept: Option<&'a [Option<Picture>]>,
     /// For each frame in decoding order, whether it is given. It ends with the last that is.
     wanted: std::vec::IntoIter<bool>,
     /// It is closed while frames are passed over.
@@ -40,6 +41,35 @@ pub(super) fn changed() -> Error {
     Error::Input("the file changed while it was being read".to_owned())
 }
 
+impl Clip {
+    fn decode_loss_free(&self, decoder: &mut Decoder, coded: &CodedFrame) -> Option<Picture> {
+        let damaged = decoder.damaged();
+        let picture = decoder.decode(coded, |_| true);
+        if self.is_scanned && damaged == 0 && decoder.damaged() > 0 {
+            tracing::warn!(
+                "the stream has damage that its headers do not show; what FFmpeg makes of it counts as the loss-free video"
+            );
+        }
+        picture
+    }
+
+    fn kept_pictures(&self) -> Result<Option<&[Option<Picture>]>, Error> {
+        let Some(kept) = &self.pictures else {
+            return Ok(None);
+        };
+        if kept.get().is_none() {
+            let mut decoder = Decoder::new(Concealment::Ffmpeg)?;
+            let pictures = self
+                .source
+                .frames()?
+                .map(|coded| Ok(self.decode_loss_free(&mut decoder, &coded?)));
+            // Another thread may have been quicker.
+            _ = kept.set(pictures.collect::<Result<_, Error>>()?);
+        }
+        Ok(kept.get().map(Vec::as_slice))
+    }
+}
+
 impl<'a> Feed<'a> {
     /// Every frame, without its source.
     pub(super) fn new(clip: &'a Clip) -> Result<Self, Error> {
@@ -47,6 +77,7 @@ impl<'a> Feed<'a> {
         Ok(Self {
             clip,
             frames: clip.source.frames()?,
+            kept: clip.kept_pictures()?,
             wanted,
             decoder: None,
             sources: Sources::None,
@@ -107,12 +138,12 @@ impl<'a> Feed<'a> {
                 continue;
             }
 
-            let decoded = match (&self.clip.pictures, &mut self.decoder) {
-                (Some(kept), _) => kept[index].clone(),
-                (None, Some(decoder)) => decoder.decode(&coded, |_| true),
-                (None, closed) => closed
-                    .insert(Decoder::new(Concealment::Ffmpeg)?)
-                    .decode(&coded, |_| true),
+            let decoded = match (self.kept, &mut self.decoder) {
+                (Some(kept), _) => kept.get(index).ok_or_else(changed)?.clone(),
+                (None, Some(decoder)) => self.clip.decode_loss_free(decoder, &coded),
+                (None, closed) => self
+                    .clip
+                    .decode_loss_free(closed.insert(Decoder::new(Concealment::Ffmpeg)?), &coded),
             };
             // In a damaged stream FFmpeg can show a frame of which it decoded nothing new.
             self.last = decoded.or(self.last.take());

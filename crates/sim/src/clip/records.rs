@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Write};
-use std::{ops::Range, time::Duration};
+use std::{ops::Range, sync::OnceLock, time::Duration};
 
 use lossvis_app::{Codec, Nested, SliceType};
 use lossvis_media::{Alignment, DecodedFrame, Picture, Source};
@@ -116,8 +116,11 @@ pub struct Clip {
     pub(super) reference: Option<Alignment>,
     /// In decoding order.
     pub(crate) coded: Vec<FrameRecord>,
-    /// Each coded frame's loss-free picture, if the clip is short enough to keep them.
-    pub(super) pictures: Option<Vec<Option<Picture>>>,
+    /// Each coded frame's loss-free picture, if the clip is short enough to keep them. After a scan they are
+    /// decoded when first needed.
+    pub(super) pictures: Option<OnceLock<Vec<Option<Picture>>>>,
+    /// Whether only its headers have been read, so that nobody has looked for damage inside its slices.
+    pub(super) is_scanned: bool,
     /// The preview of the loss-free video, if it was made along with the scores.
     pub(super) preview: Option<Vec<u8>>,
     /// The most luma samples in a frame.
@@ -125,6 +128,7 @@ pub struct Clip {
     /// What receivers have made of its stretches so far.
     pub(super) measured: Measured,
     slices: Vec<SliceRecord>,
+    is_clean: bool,
     frames: u64,
     frame_rate: f64,
     payloads: NamedTempFile,
@@ -155,7 +159,7 @@ impl Clip {
         let mut coded = Vec::new();
         let mut slices = Vec::new();
         let mut last_duration = Duration::ZERO;
-        let mut pictures = (!options.headers_only).then(Vec::new);
+        let mut pictures = Some(Vec::new());
         let (mut samples, mut is_clean) = (0, false);
         let mut preview = options.previews.then(EarlyPreview::default);
         let keep = |decoded: &DecodedFrame| {
@@ -216,11 +220,19 @@ impl Clip {
             source,
             reference,
             coded,
-            pictures,
+            pictures: pictures.map(|kept| {
+                if options.headers_only {
+                    OnceLock::new()
+                } else {
+                    kept.into()
+                }
+            }),
+            is_scanned: options.headers_only,
             preview: preview.and_then(|preview| preview.finish(frames, frame_rate)),
             samples,
             measured: Measured::default(),
             slices,
+            is_clean,
             frames,
             frame_rate,
             payloads,
@@ -230,6 +242,11 @@ impl Clip {
     /// That of its stream.
     pub fn codec(&self) -> Codec {
         self.source.codec()
+    }
+
+    /// Whether its stream has shown no damage. A scan of its headers sees only missing slices and pictures.
+    pub fn is_clean(&self) -> bool {
+        self.is_clean
     }
 
     /// The slices in bitstream order.

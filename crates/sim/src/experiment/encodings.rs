@@ -34,6 +34,7 @@ impl Encodings {
             let options = ScoreOptions {
                 model: encoder.model.clone(),
                 look_ahead: 0,
+                headers_only: !encoder.model.needs_pixels(),
                 ..ScoreOptions::default()
             };
             // Warnings of a stream are for those that users bring. Many rates may be tried, so none keeps its pictures.

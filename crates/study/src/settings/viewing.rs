@@ -115,6 +115,18 @@ impl VideoSettings {
     ) -> Result<Clip> {
         let mut options = self.options()?;
         options.previews = previews;
+        let shows_pixels = previews || options.reference.is_some() || self.own_scorer.is_given();
+        if !shows_pixels && !options.model.needs_pixels() && !self.drops_slices() && input.is_file()
+        {
+            let mut scan = options.clone();
+            scan.headers_only = true;
+            // Only FFmpeg can say which frames it shows of a damaged stream.
+            if let Some(clip) =
+                Some(self.read(input, recoding, &scan, progress)?).filter(Clip::is_clean)
+            {
+                return Ok(clip);
+            }
+        }
         self.read(input, recoding, &options, progress)
     }
 
@@ -130,6 +142,13 @@ impl VideoSettings {
     /// How the first pass over the video scores it.
     pub(crate) fn options(&self) -> Result<ScoreOptions> {
         self.scoring.resolve(match self.scorer {
+            // The file's scores take the place of the model's.
+            _ if self.scores.is_some()
+                && !self.own_scorer.is_given()
+                && self.scoring.model.is_none() =>
+            {
+                ModelKind::Headers
+            }
             Scorer::Headers => ModelKind::Headers,
             Scorer::FrameType => ModelKind::FrameType,
             Scorer::Model | Scorer::Measured | Scorer::Nested => ModelKind::Pixels,
