@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde_json::Value;
 
 use crate::packages::{BUILD, VMAF, WITH_VMAF, install};
-use crate::shell::{Run, cargo, target};
+use crate::shell::{Run, cargo, command, root, scratch, target};
 
 /// The release binary.
 pub(crate) struct Lossvis(PathBuf);
@@ -30,6 +30,28 @@ impl Lossvis {
         ))
         .run()?;
         Ok(Self(target()?.join("release/lossvis")))
+    }
+
+    /// That of an earlier `commit`, as a peer.
+    pub(crate) fn of_commit(commit: &str) -> Result<Self> {
+        let folder = scratch(&format!("bench/{commit}"))?;
+        let binary = folder.join("target/release/lossvis");
+        if !binary.exists() {
+            let archive = folder.with_extension("tar");
+            command("git archive --output")
+                .arg(&archive)
+                .arg(commit)
+                .current_dir(root())
+                .run()?;
+            command("tar -xf")
+                .arg(&archive)
+                .current_dir(&folder)
+                .run()?;
+            cargo("build --release --bin lossvis --target-dir target")
+                .current_dir(&folder)
+                .run()?;
+        }
+        Ok(Self(binary))
     }
 
     pub(crate) fn path(&self) -> &Path {

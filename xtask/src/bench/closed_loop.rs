@@ -49,7 +49,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         "a live run over x264 and two decodes, one thread",
         format!("{ours:.2} against {peer:.2} s"),
         ours / peer,
-        "at most 1.5",
+        "target 1.4, aim 1.2",
     );
     Ok(())
 }

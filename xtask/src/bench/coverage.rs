@@ -12,7 +12,7 @@ const SEEDS: u32 = 100;
 /// No short run has this seed.
 const LONG_SEED: u32 = 0;
 const FEW_RUNS: &[&str] = &["--runs 3", "--runs 10"];
-const ALSO_TO_A_PRECISION: &[&str] = &["--runs 3", "--runs 10", "--precision-db 0.25 --step-db 1"];
+const ALSO_TO_A_PRECISION: &[&str] = &["--runs 3", "--runs 10", "--precision-db 0.25"];
 
 /// The clips are tiny, so that a run meets few fades and takes milliseconds.
 const RECORDED: [&str; 2] = [
@@ -60,7 +60,7 @@ struct Case {
     long_runs: u32,
 }
 
-const CASES: [Case; 4] = [
+const CASES: [Case; 5] = [
     Case {
         name: "MS-SSIM with rare losses",
         sender: RECORDED,
@@ -84,6 +84,18 @@ const CASES: [Case; 4] = [
         figures: CROSSINGS,
         short_runs: ALSO_TO_A_PRECISION,
         long_runs: 1000,
+    },
+    // A run meets one fade or two, and a few runs have most of the damage.
+    Case {
+        name: "Recorded, in slow fading",
+        sender: [
+            RECORDED[0],
+            "simulate --policy baseline,deadline --bandwidth-hz 50000 --look-ahead 0 --target 0.95",
+        ],
+        flags: "--snr-db auto",
+        figures: CROSSINGS,
+        short_runs: &["--precision-db 1"],
+        long_runs: 5000,
     },
     Case {
         name: "Live",

@@ -50,6 +50,14 @@ impl Itpp {
         Ok(Self(driver))
     }
 
+    /// Its information Mb/s with so many `bits` a symbol, at this `rate` and `snr`.
+    pub(super) fn mbps(&self, bits: u32, rate: &str, snr: f64) -> Result<f64> {
+        let printed = Command::new(&self.0)
+            .args([&bits.to_string(), rate, &snr.to_string(), "100"])
+            .read()?;
+        Ok(printed.split(' ').next().unwrap_or("").parse()?)
+    }
+
     /// `per` with these `flags`, against IT++ with so many `bits` a symbol at this `rate` and
     /// `snr`.
     pub(super) fn race(
@@ -62,14 +70,12 @@ impl Itpp {
     ) -> Result<Race> {
         let mut races = Vec::new();
         for _ in 0..ROUNDS {
-            let printed = Command::new(&self.0)
-                .args([&bits.to_string(), rate, &snr.to_string(), "100"])
-                .read()?;
+            let peer = self.mbps(bits, rate, snr)?;
             let row = &lossvis.json(&format!("per --threads 1 --packets 30000 {flags}"), &[])?["results"]
                 [0];
             races.push(Race {
                 ours: number(&row["info_mbps"]),
-                peer: printed.split(' ').next().unwrap_or("").parse()?,
+                peer,
                 per: number(&row["per"]),
             });
         }

@@ -10,6 +10,7 @@ mod measure;
 mod ms_ssim;
 mod nr;
 mod phy;
+mod precision;
 mod protection;
 mod queue;
 mod video;
@@ -26,11 +27,13 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 11] = [
+pub(crate) const PARTS: [(&str, Part); 13] = [
     ("phy", phy::run),
+    ("mimo", phy::mimo),
     ("nr", nr::run),
     ("video", video::run),
     ("answer", answer::run),
+    ("precision", precision::run),
     ("mend", protection::mend),
     ("fec", protection::fec),
     ("ms-ssim", ms_ssim::run),

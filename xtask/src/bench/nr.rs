@@ -71,27 +71,34 @@ fn whole_chains(lossvis: &Lossvis) -> Result<()> {
     for (index, modulation, rate) in SCHEMES {
         let (name, bits, peers_snr) = MODULATIONS[modulation];
         let (rate, more) = RATES[rate];
-        let flags = format!("--avx2 --code nr-ldpc --mcs {index}");
+        let flags = format!("--code nr-ldpc --mcs {index}");
         let snr = snr_of_one_per_cent(lossvis, &flags)?;
 
-        let race = itpp.race(
-            lossvis,
-            &format!("{flags} --snr-db={snr}"),
-            bits,
-            rate,
-            peers_snr + more,
-        )?;
-        report(
-            &format!("per, MCS {index}, over IT++ at {name} {rate}"),
-            format!(
-                "{:.0} against {:.2} Mb/s, at {:.1}% errors",
-                race.ours,
-                race.peer,
-                100.0 * race.per
-            ),
-            race.ratio(),
-            "target 50",
-        );
+        // With no flag it takes AVX-512, if the processor has that.
+        for kernel in ["--avx2", ""] {
+            let race = itpp.race(
+                lossvis,
+                &format!("{kernel} {flags} --snr-db={snr}"),
+                bits,
+                rate,
+                peers_snr + more,
+            )?;
+            report(
+                &format!("per {kernel}, MCS {index}, over IT++ at {name} {rate}"),
+                format!(
+                    "{:.0} against {:.2} Mb/s, at {:.1}% errors",
+                    race.ours,
+                    race.peer,
+                    100.0 * race.per
+                ),
+                race.ratio(),
+                if index == 0 {
+                    "target 40, aim 50"
+                } else {
+                    "target 50"
+                },
+            );
+        }
     }
     Ok(())
 }

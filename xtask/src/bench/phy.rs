@@ -4,6 +4,7 @@ use anyhow::{Context, Result};
 
 use super::criterion::Results;
 use super::itpp::{Itpp, MODULATIONS, RATES};
+use super::measure::median;
 use super::report;
 use crate::lossvis::Lossvis;
 use crate::packages::install;
@@ -34,7 +35,7 @@ fn volk() -> Result<(String, f64)> {
         .context("volk_profile timed no kernel")
 }
 
-fn whole_chains(lossvis: &Lossvis, results: &Results) -> Result<()> {
+fn whole_chains(lossvis: &Lossvis) -> Result<()> {
     let itpp = Itpp::build()?;
     for (modulation, bits, snr) in MODULATIONS {
         for (rate, more) in RATES {
@@ -47,10 +48,6 @@ fn whole_chains(lossvis: &Lossvis, results: &Results) -> Result<()> {
             };
             let fast = race("--avx2")?;
             let portable = race("--portable")?;
-            let mimo = results.mbps(&format!(
-                "mimo-4x4/{modulation}-{}",
-                rate.replace('/', "of")
-            ))?;
 
             for (work, race, goal) in [
                 (
@@ -71,12 +68,36 @@ fn whole_chains(lossvis: &Lossvis, results: &Results) -> Result<()> {
                     goal,
                 );
             }
-            report(
-                "  4x4 bit-true link, over IT++",
-                format!("{mimo:.0} Mb/s"),
-                mimo / fast.peer,
-                "",
+        }
+    }
+    Ok(())
+}
+
+/// The 4x4 link with four streams. The two kernels are the same unless the processor has AVX-512.
+pub(super) fn mimo(_: &Lossvis) -> Result<()> {
+    let itpp = Itpp::build()?;
+    for (modulation, bits, snr) in MODULATIONS {
+        let results = Results::measure(&format!("mimo.*-{modulation}"))?;
+        for (rate, more) in RATES {
+            let peer = median(
+                (0..5)
+                    .map(|_| itpp.mbps(bits, rate, snr + more))
+                    .collect::<Result<Vec<_>>>()?,
             );
+            for (way, goal) in [("feedback", ""), ("one-way", "target 100, aim 140")] {
+                for kernel in ["avx2", "auto"] {
+                    let ours = results.mbps(&format!(
+                        "mimo-{kernel}/{way}-{modulation}-{}",
+                        rate.replace('/', "of")
+                    ))?;
+                    report(
+                        &format!("4x4, {modulation} {rate}, {way}, {kernel}, over IT++"),
+                        format!("{ours:.0} against {peer:.2} Mb/s"),
+                        ours / peer,
+                        goal,
+                    );
+                }
+            }
         }
     }
     Ok(())
@@ -144,9 +165,9 @@ fn scheduling(results: &Results) -> Result<()> {
 }
 
 pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
-    let results = Results::measure("clock|noise|modulate|viterbi|mimo|roomy|overloaded")?;
+    let results = Results::measure("clock|noise|modulate|viterbi|roomy|overloaded")?;
     viterbi(&results)?;
-    whole_chains(lossvis, &results)?;
+    whole_chains(lossvis)?;
     stages(&results)?;
     scheduling(&results)
 }

@@ -11,7 +11,7 @@ use super::report;
 use crate::lossvis::{Lossvis, number};
 use crate::shell::{Run, command, media, scratch};
 
-const MAIN_JOB: &str = "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy \
+pub(super) const MAIN_JOB: &str = "simulate --quiet --antennas 4x4 --streams 3 --snr-db 1 --deadline-ms none --policy \
     baseline,thresholds";
 const FULL_HD_FRAMES: u32 = 240;
 /// A link that loses packets at random, and has room for all.
