@@ -170,7 +170,7 @@ impl Case {
     }
 }
 
-pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
+fn measure(lossvis: &Lossvis, are_live: bool) -> Result<()> {
     print_header(&[
         "",
         "Runs",
@@ -178,5 +178,16 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
         "The second",
         "Their difference",
     ]);
-    CASES.iter().try_for_each(|case| case.measure(lossvis))
+    let mut cases = CASES
+        .iter()
+        .filter(|case| (case.sender == LIVE) == are_live);
+    cases.try_for_each(|case| case.measure(lossvis))
+}
+
+pub(super) fn recorded(lossvis: &Lossvis) -> Result<()> {
+    measure(lossvis, false)
+}
+
+pub(super) fn live(lossvis: &Lossvis) -> Result<()> {
+    measure(lossvis, true)
 }

@@ -27,7 +27,7 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 13] = [
+pub(crate) const PARTS: [(&str, Part); 14] = [
     ("phy", phy::run),
     ("mimo", phy::mimo),
     ("nr", nr::run),
@@ -40,7 +40,8 @@ pub(crate) const PARTS: [(&str, Part); 13] = [
     ("loop", closed_loop::run),
     ("live", live::run),
     ("queue", queue::run),
-    ("coverage", coverage::run),
+    ("coverage", coverage::recorded),
+    ("live-coverage", coverage::live),
 ];
 
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
