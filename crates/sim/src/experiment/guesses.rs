@@ -12,6 +12,9 @@ use crate::{Error, LinkKind, PolicyKind, Progress, System, TransportSetup};
 
 /// A channel that changes more often than this takes about as long to model as the clip takes to decode.
 const SHORTEST_COHERENCE: Duration = Duration::from_millis(10);
+/// With fewer fades in a run, rare ones carry the damage. The runs then misjudge how well it is guessed, and
+/// intervals come out too narrow.
+const FEWEST_FADES: f64 = 4.0;
 /// A run's other draws come from this branch of its seed, which its radio does not use.
 const OTHER_DRAWS_BRANCH: u64 = u64::MAX;
 
@@ -26,7 +29,7 @@ pub(super) fn modelled<'a>(system: &System<'a>) -> System<'a> {
 
 impl Experiment<'_> {
     /// Gives the `runs` of `system` at `snr` their guesses for a control variate, if a precision is asked
-    /// for and sending is much cheaper than decoding.
+    /// for, sending is much cheaper than decoding, and a run meets enough fades.
     pub(super) fn add_guesses(
         &self,
         system: &System<'_>,
@@ -41,7 +44,7 @@ impl Experiment<'_> {
             && system.transport.policy() != PolicyKind::Own;
         let Some(clip) = system
             .clip()
-            .filter(|_| is_cheap && self.precision_db.is_some())
+            .filter(|_| is_cheap && system.fades() >= FEWEST_FADES && self.precision_db.is_some())
         else {
             return Ok(());
         };

@@ -11,7 +11,7 @@ use crate::{Curve, Error, Requirement, System};
 /// The first round has at least this many runs. Fewer may agree by chance, and end it too soon.
 const FIRST_RUNS: usize = 10;
 /// Each round has from the first to the second of these times the runs of the one before.
-const GROWTH: [f64; 2] = [1.25, 2.0];
+const GROWTH: [f64; 2] = [1.25, 4.0];
 /// A search's grid is made finer until its error is below this share of the precision.
 const GRID_SHARE: f64 = 0.5;
 const MOST_POINTS_PER_DB: u8 = 20;
@@ -55,7 +55,7 @@ impl<'a> Experiment<'a> {
         let curve = |(number, system): (usize, &System<'_>)| {
             let own = points.iter().filter(|point| point.number == number);
             let scores = own.map(|point| (point.snr.0, controlled_scores(&point.runs)));
-            Curve::controlled(&system.name, self.objective(), system.fades(), scores)
+            Curve::new(&system.name, self.objective(), scores).with_fades(system.fades())
         };
         let curves: Vec<Curve> = self.systems.iter().enumerate().map(curve).collect();
         let mut worst = Doubt {

@@ -9,12 +9,12 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use lossvis_phy::Decibels;
-use lossvis_radio::{mean, standard_error};
+use lossvis_radio::mean;
 use rayon::prelude::*;
 
 use super::guesses::modelled;
 use super::setup::{Experiment, Point, Results};
-use crate::statistics::{Measurement, SLOPE_REACH_DB, controlled_scores, mean_score};
+use crate::statistics::{Measurement, SLOPE_REACH_DB, mean_score};
 use crate::trial::{self, Sent};
 use crate::{Clip, Error, Progress, Requirement, System};
 
@@ -42,8 +42,6 @@ const SAFE_SHARE: f64 = 0.35;
 /// decibels.
 const DECIBELS_PER_E_FOLD: f64 = 4.0;
 const LONGEST_STEP_DB: f64 = 15.0;
-/// A slope is known well enough if its standard error is at most this share of it.
-const SLOPE_ERROR: f64 = 0.2;
 
 /// The first runs of a clip at one SNR, sent but perhaps not decoded.
 struct Probe<'a> {
@@ -284,34 +282,11 @@ impl<'a> Search<'a> {
         Ok(likeliest)
     }
 
-    /// Whether the fall of the damage from one measured point to another is known well enough.
-    fn shows_slope(&self, track: &Track<'_>, points: [i32; 2]) -> bool {
-        let damages = points.map(|point| {
-            let scores = controlled_scores(&track.measured[&point]).scores;
-            scores
-                .into_iter()
-                .map(|score| self.experiment.metric.damage(score))
-                .collect::<Vec<_>>()
-        });
-        let [more, less] = damages.each_ref().map(|runs| mean(runs.iter().copied()));
-        let by_run = damages[0]
-            .iter()
-            .zip(&damages[1])
-            .map(|(low, high)| low / more - high / less);
-        standard_error(&by_run.collect::<Vec<_>>()) <= SLOPE_ERROR * (more / less).ln()
-    }
-
-    /// A crossing's interval takes the curve's slope, and so a point some way out on each side. Many runs
-    /// a whole decibel apart may show the slope by themselves.
+    /// A crossing's interval takes the curve's slope, and so a point some way out on each side. The two
+    /// nearest alone would not do: a few runs can fall steeply between them by chance.
     fn widen(&self, track: &Track<'_>, [low, high]: [i32; 2]) -> Option<i32> {
         let [bottom, top] = self.bounds();
         if !self.needs_interval || low == bottom || high == top {
-            return None;
-        }
-        if self.experiment.precision_db.is_some()
-            && self.grid == 1
-            && self.shows_slope(track, [low, high])
-        {
             return None;
         }
         let (near, far) = (self.grid, SLOPE_REACH_DB * self.grid - 1);

@@ -4,7 +4,7 @@
 //! mean guess on other draws, g - ḡ has a mean of 0. So d - β (g - ḡ) has the mean of d, and less scatter.
 
 use lossvis_quality::Metric;
-use lossvis_radio::{mean, standard_error};
+use lossvis_radio::mean;
 
 /// β is at most this many times the ratio of damage to guess. A few runs can make a slope look like anything.
 const STEEPEST: f64 = 2.0;
@@ -17,20 +17,12 @@ pub(crate) struct Guesses {
 }
 
 impl Guesses {
-    /// The other draws for each run. Sending them all costs about a sixth of a decode.
+    /// The other draws for each run. Sending them all costs about a quarter of a decode.
     pub(crate) const OTHER_DRAWS: u64 = 8;
 
     fn excess(self) -> f64 {
         self.own - self.others
     }
-}
-
-/// Runs' scores whose mean is unbiased. One of them may lie outside the metric's range.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Controlled {
-    pub(crate) scores: Vec<f64>,
-    /// How many plain runs each is worth.
-    pub(crate) worth: f64,
 }
 
 /// The least-squares slope of damage over the guess's excess.
@@ -47,40 +39,26 @@ fn slope(runs: impl Iterator<Item = (f64, Guesses)> + Clone) -> f64 {
     }
 }
 
-impl Controlled {
-    pub(super) fn plain(scores: Vec<f64>) -> Self {
-        Self { scores, worth: 1.0 }
-    }
-
-    /// From each run's score by `metric`, and its `guesses`.
-    pub(super) fn new(scores: Vec<f64>, guesses: &[Guesses], metric: Metric) -> Self {
-        let runs = scores
-            .iter()
-            .zip(guesses)
-            .map(|(&score, &guesses)| (metric.damage(score), guesses));
-        let corrected = |run: usize| {
-            // A slope that the run had a part in would bias its correction.
-            let others = runs.clone().take(run).chain(runs.clone().skip(run + 1));
-            scores[run] + metric.best() * slope(others) * guesses[run].excess()
-        };
-        let corrected: Vec<f64> = (0..scores.len()).map(corrected).collect();
-        if !(0.0..=metric.best()).contains(&mean(corrected.iter().copied())) {
-            return Self::plain(scores);
-        }
-        let gain = (standard_error(&scores) / standard_error(&corrected)).powi(2);
-        Self {
-            scores: corrected,
-            worth: if gain > 1.0 {
-                gain.min(Guesses::OTHER_DRAWS as f64)
-            } else {
-                1.0
-            },
-        }
-    }
+/// The runs' `scores` by `metric`, each corrected by its `guesses`. One may then lie outside the metric's
+/// range. If their mean does, they are left as they are.
+pub(super) fn corrected(scores: Vec<f64>, guesses: &[Guesses], metric: Metric) -> Vec<f64> {
+    let runs = scores
+        .iter()
+        .zip(guesses)
+        .map(|(&score, &guesses)| (metric.damage(score), guesses));
+    let of_run = |run: usize| {
+        // A slope that the run had a part in would bias its correction.
+        let others = runs.clone().take(run).chain(runs.clone().skip(run + 1));
+        scores[run] + metric.best() * slope(others) * guesses[run].excess()
+    };
+    let corrected: Vec<f64> = (0..scores.len()).map(of_run).collect();
+    let is_possible = (0.0..=metric.best()).contains(&mean(corrected.iter().copied()));
+    if is_possible { corrected } else { scores }
 }
 
 #[cfg(test)]
 mod tests {
+    use lossvis_radio::standard_error;
     use rand::{RngExt, SeedableRng};
 
     use super::*;
@@ -99,9 +77,7 @@ mod tests {
             });
             let scores = guesses.map(|guesses| 1.0 - damage(guesses.own, rng.random()));
             plain.push(1.0 - mean(scores));
-            corrected.push(
-                1.0 - mean(Controlled::new(scores.to_vec(), &guesses, Metric::MsSsim).scores),
-            );
+            corrected.push(1.0 - mean(super::corrected(scores.to_vec(), &guesses, Metric::MsSsim)));
         }
         let deviation = |means: &[f64]| standard_error(means) * (STUDIES as f64).sqrt();
         [

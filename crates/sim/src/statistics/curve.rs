@@ -2,7 +2,6 @@
 
 use lossvis_radio::mean;
 
-use super::control_variate::Controlled;
 use super::intervals::{bounded_mean, mean_difference, unseen_share};
 use super::summary::Summary;
 use crate::{Estimate, Objective};
@@ -57,21 +56,6 @@ impl Curve {
         Self { fades, ..self }
     }
 
-    /// A curve of runs that each meet so many `fades`. A control variate has seen more.
-    pub(crate) fn controlled(
-        name: &str,
-        objective: Objective,
-        fades: f64,
-        points: impl Iterator<Item = (f64, Controlled)>,
-    ) -> Self {
-        let mut worth = f64::INFINITY;
-        let scores = points.map(|(snr_db, runs)| {
-            worth = worth.min(runs.worth);
-            (snr_db, runs.scores)
-        });
-        Self::new(name, objective, scores).with_fades(fades * worth)
-    }
-
     /// One for each system, in the order in which they first appear.
     pub fn all_of(summaries: &[Summary]) -> Vec<Self> {
         let mut curves: Vec<Self> = Vec::new();
@@ -81,12 +65,8 @@ impl Curve {
                     .iter()
                     .filter(|summary| summary.name == first.name);
                 let points = own.map(|summary| (summary.snr.0, summary.controlled.clone()));
-                curves.push(Self::controlled(
-                    &first.name,
-                    first.objective,
-                    first.fades,
-                    points,
-                ));
+                curves
+                    .push(Self::new(&first.name, first.objective, points).with_fades(first.fades));
             }
         }
         curves

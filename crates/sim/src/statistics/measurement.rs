@@ -3,7 +3,7 @@
 use lossvis_quality::{Metric, Quality};
 use lossvis_radio::mean;
 
-use super::control_variate::{Controlled, Guesses};
+use super::control_variate::{Guesses, corrected};
 use super::ranks::quantile;
 use crate::{FrameQuality, Objective};
 
@@ -110,18 +110,18 @@ impl Measurement {
 }
 
 /// The scores of `runs` by their objective, with a control variate if they have one.
-pub(crate) fn controlled_scores(runs: &[Measurement]) -> Controlled {
+pub(crate) fn controlled_scores(runs: &[Measurement]) -> Vec<f64> {
     let scores = runs.iter().map(Measurement::score).collect();
     let guesses: Option<Vec<Guesses>> = runs.iter().map(|run| run.guesses).collect();
     match guesses.zip(runs.first()) {
-        Some((guesses, first)) => Controlled::new(scores, &guesses, first.objective.metric),
-        None => Controlled::plain(scores),
+        Some((guesses, first)) => corrected(scores, &guesses, first.objective.metric),
+        None => scores,
     }
 }
 
 /// Their mean.
 pub(crate) fn mean_score(runs: &[Measurement]) -> f64 {
-    mean(controlled_scores(runs).scores)
+    mean(controlled_scores(runs))
 }
 
 /// The most that any of some systems delivers while it is sending, and the most that any offers, in

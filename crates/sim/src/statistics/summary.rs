@@ -4,7 +4,6 @@ use lossvis_phy::Decibels;
 use lossvis_quality::{Metric, psnr_db};
 use lossvis_radio::mean;
 
-use super::control_variate::Controlled;
 use super::intervals::{bounded_mean, mean_difference, unseen_share};
 use super::measurement::{Measurement, controlled_scores};
 use crate::{Estimate, Objective, PolicyKind, Rate, Reference, System};
@@ -40,7 +39,7 @@ impl Scores {
             .collect();
         let objective = runs[0].objective;
         let scores = |runs: &[Measurement]| match metric == objective.metric {
-            true => controlled_scores(runs).scores,
+            true => controlled_scores(runs),
             false => runs.iter().map(|run| run.score_by(metric)).collect(),
         };
         let own = scores(runs);
@@ -145,7 +144,7 @@ pub struct Summary {
     /// The time for which the link was sending, over the length of the clip. NaN with no radio.
     pub air_share: f64,
     /// What its curve is drawn through.
-    pub(super) controlled: Controlled,
+    pub(super) controlled: Vec<f64>,
 }
 
 impl Summary {
@@ -217,7 +216,7 @@ impl Summary {
 
     /// Whether a control variate has corrected the objective's mean and lead.
     pub fn has_control_variate(&self) -> bool {
-        self.controlled.scores != self.score_by_run()
+        self.controlled != self.score_by_run()
     }
 
     /// Each run's score by the objective.

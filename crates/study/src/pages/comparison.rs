@@ -20,6 +20,7 @@ pub(crate) struct Comparison {
     pub(crate) has_range: bool,
     /// Whether a search has placed them.
     pub(super) is_searched: bool,
+    pub(super) has_control_variate: bool,
 }
 
 impl Comparison {
@@ -29,6 +30,7 @@ impl Comparison {
             requirements: curves.iter().map(requirement).collect(),
             has_range: curves[0].points.len() > 1,
             is_searched: false,
+            has_control_variate: false,
             curves,
             target,
         }
@@ -155,7 +157,12 @@ impl Comparison {
                 } else {
                     ""
                 };
-                format!("Brackets hold 95% intervals, from {runs} runs.{bare}\n")
+                let corrected = if self.has_control_variate {
+                    " Mean scores are corrected for the luck of the draws by a control variate; other columns are plain means."
+                } else {
+                    ""
+                };
+                format!("Brackets hold 95% intervals, from {runs} runs.{bare}{corrected}\n")
             }
             runs => footnote(runs),
         }

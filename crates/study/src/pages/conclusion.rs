@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
-use lossvis_sim::{Curve, Experiment, Results, SenderSetup, TransportSetup};
+use lossvis_sim::{Curve, Experiment, Results, SenderSetup, Summary, TransportSetup};
 
 use super::summary::{self, columns};
 use super::{Comparison, Report, command_line, details};
@@ -30,6 +30,7 @@ impl Conclusion<'_> {
         let target = self.experiment.target;
         let mut comparison = Comparison::new(Curve::all_of(summaries), target.unwrap_or(f64::NAN));
         comparison.is_searched = self.results.is_searched;
+        comparison.has_control_variate = summaries.iter().any(Summary::has_control_variate);
         comparison.has_range |= comparison.is_searched;
 
         let objective = self.experiment.objective();

@@ -194,6 +194,7 @@ pub(crate) fn row(summary: &Summary) -> Row {
             "parity_packets": summary.parity_packets,
             "fec_mbps": summary.fec_bps / 1e6,
             "air_share": summary.air_share,
+            "control_variate": summary.has_control_variate(),
         },
     ])
 }
@@ -233,9 +234,9 @@ pub(super) fn leads(summary: &Summary) -> Row {
     summary.scores.iter().flat_map(lead).collect()
 }
 
-/// Each metric's score in each run, and whether the objective's mean is other than theirs.
+/// Each metric's score in each run.
 pub(super) fn runs(summary: &Summary) -> Row {
-    let mut row = row! { "control_variate": summary.has_control_variate() };
+    let mut row = Row::new();
     for Scores {
         metric,
         by_run,
