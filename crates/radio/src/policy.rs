@@ -28,10 +28,13 @@ pub enum PolicyKind {
     /// First in, first out at [`RadioSetup::mcs`](crate::RadioSetup::mcs). It needs that set, so it is not
     /// among [`Self::ALL`].
     Fixed,
+    /// An ordinary radio: [`Self::BaselineJoint`] with no notion of deadlines. It is not among [`Self::ALL`],
+    /// whose policies give late packets up.
+    Fifo,
 }
 
 impl PolicyKind {
-    /// Every policy.
+    /// Every policy that adapts to the channel and keeps to deadlines.
     pub const ALL: &[Self] = &[
         Self::Baseline,
         Self::Thresholds,
@@ -53,6 +56,7 @@ impl PolicyKind {
             Self::Oracle => "oracle",
             Self::Own => "own",
             Self::Fixed => "fixed",
+            Self::Fifo => "fifo",
         }
     }
 
@@ -68,7 +72,7 @@ impl PolicyKind {
     pub(crate) fn chooses_freely(self) -> bool {
         matches!(
             self,
-            Self::Blind | Self::BlindPlain | Self::Deadline | Self::Own
+            Self::Blind | Self::BlindPlain | Self::Deadline | Self::Own | Self::Fifo
         )
     }
 }

@@ -366,6 +366,7 @@ impl RadioSetup {
             PolicyKind::Fixed => Box::new(Fixed::new(self.mcs.expect("that was just checked"))),
             PolicyKind::Baseline => Box::new(Baseline::new(self.rate_metric)),
             PolicyKind::BaselineJoint => Box::new(Baseline::joint(self.rate_metric)),
+            PolicyKind::Fifo => Box::new(Baseline::joint(self.rate_metric).without_deadlines()),
             PolicyKind::Thresholds => {
                 Box::new(Thresholds::new(self.rate_metric, self.distribution.clone()))
             }

@@ -7,7 +7,7 @@ use lossvis_app::Packet;
 use lossvis_packet::Header;
 use lossvis_scheduler::Outcome;
 
-use crate::receiver::{Frame, Losses, Receiver};
+use crate::receiver::{Captured, Losses, Receiver, Timing};
 use crate::sender::Sender;
 use crate::statistics::{Delays, TransportFigures};
 use crate::transport::Transport;
@@ -35,6 +35,16 @@ pub(crate) struct Account {
     pub(crate) packets: Vec<PacketRecord>,
 }
 
+/// A live sender's frame that waits for its packets.
+struct OpenFrame {
+    captured: Captured,
+    sent: Duration,
+    /// The number that follows its last packet's.
+    end: u64,
+    /// When the last of its packets that missed their deadline has ended.
+    overdue_until: Duration,
+}
+
 /// The account of a run while it lasts.
 #[derive(Default)]
 pub(crate) struct Ledger {
@@ -42,8 +52,11 @@ pub(crate) struct Ledger {
     keeps_packets: bool,
     /// The packets that have not ended, by their number.
     under_way: BTreeMap<u64, Packet>,
-    /// The frames that wait for their packets, each with the number that follows its last one's.
-    frames: VecDeque<(u64, Frame)>,
+    frames: VecDeque<OpenFrame>,
+    /// If the receiver plays late pictures, how long after its sending a picture is due.
+    playout_delay: Option<Duration>,
+    /// When that receiver can decode the latest frame that it was given.
+    ready: Duration,
     delay_seconds: Vec<f64>,
     offered_bits: f64,
     delivered_bits: f64,
@@ -51,21 +64,32 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
-    pub(crate) fn new(keeps_packets: bool) -> Self {
+    pub(crate) fn new(keeps_packets: bool, playout_delay: Option<Duration>) -> Self {
         Self {
             keeps_packets,
+            playout_delay,
             ..Self::default()
         }
     }
 
-    /// Notes packets that have left, and their frame if the sender has handed it on.
-    pub(crate) fn note_sent(&mut self, packets: Vec<Packet>, frame: Option<Frame>) {
+    /// Notes packets that have left at `time`, and their frame if the sender has handed it on.
+    pub(crate) fn note_sent(
+        &mut self,
+        time: Duration,
+        packets: Vec<Packet>,
+        frame: Option<Captured>,
+    ) {
         let sent = &mut self.account.figures.packets;
         for packet in packets {
             self.under_way.insert(*sent, packet);
             *sent += 1;
         }
-        self.frames.extend(frame.map(|frame| (*sent, frame)));
+        self.frames.extend(frame.map(|captured| OpenFrame {
+            captured,
+            sent: time,
+            end: *sent,
+            overdue_until: Duration::ZERO,
+        }));
     }
 
     /// How many packets are not booked yet.
@@ -94,13 +118,25 @@ impl Ledger {
             {
                 delivery.outcome = Outcome::Lost;
             }
-            sender.hear(&packet, &delivery);
+            let is_played_late = self.playout_delay.is_some()
+                && delivery.outcome == Outcome::Late
+                && delivery.is_received;
+            let is_decoded = delivery.outcome == Outcome::Delivered || is_played_late;
+            if !is_decoded {
+                self.account.losses.extend(packet.slices.clone());
+            }
+            sender.hear(&packet, &delivery, is_decoded);
             self.book(packet, delivery);
         }
 
         let oldest_open = self.under_way.keys().next().copied().unwrap_or(u64::MAX);
-        while let Some((_, frame)) = self.frames.pop_front_if(|(end, _)| *end <= oldest_open) {
-            receiver.take(&frame, &self.account.losses)?;
+        while let Some(frame) = self.frames.pop_front_if(|frame| frame.end <= oldest_open) {
+            self.ready = self.ready.max(frame.overdue_until);
+            let timing = self.playout_delay.map(|delay| Timing {
+                ready: self.ready,
+                due: frame.sent + delay,
+            });
+            receiver.take_captured(&frame.captured, &self.account.losses, timing)?;
         }
         Ok(())
     }
@@ -121,7 +157,12 @@ impl Ledger {
             self.last_delivery = self.last_delivery.max(delivery.end);
         } else {
             figures.lost += 1;
-            self.account.losses.extend(slices.clone());
+            let own = self
+                .frames
+                .partition_point(|frame| frame.end <= delivery.index);
+            if let Some(frame) = self.frames.get_mut(own) {
+                frame.overdue_until = frame.overdue_until.max(delivery.end);
+            }
         }
         if self.keeps_packets {
             self.account.packets.push(PacketRecord {

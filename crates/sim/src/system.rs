@@ -60,6 +60,9 @@ pub struct System<'a> {
     pub transport: TransportSetup<'a>,
     /// How the receiver fills holes.
     pub concealment: Concealment,
+    /// Whether the receiver waits for late packets. Their picture then serves as a reference, and older ones
+    /// stay on screen until it is there. That takes a live sender.
+    pub plays_late: bool,
     /// What its live sender makes, if that hears nothing and has been run already.
     pub(crate) encoded: Option<Arc<Clip>>,
 }
@@ -192,6 +195,7 @@ impl<'a> System<'a> {
             sender,
             packetizer: Packetizer::new(Quantizer::default()),
             fec: None,
+            plays_late: false,
             encoded: None,
             transport,
         }
@@ -214,6 +218,9 @@ impl<'a> System<'a> {
                 refuse(
                     "only headers on the wide scale tell a slice's type, which --fec-weighting frame-type goes by",
                 )
+            }
+            (SenderSetup::Recorded(_), _) if self.plays_late => {
+                refuse("only a live sender's pictures can be played late")
             }
             (SenderSetup::Recorded(clip), TransportSetup::Log(log)) => {
                 log.check(clip.slices().len(), self.fec.is_some())

@@ -82,7 +82,10 @@ impl<'a> Trial<'a> {
             .map(|options| Recorder::new(options, Some(&system.name), frame_rate));
         let mut receiver = Receiver::new(system.concealment, self.objective, recorder)?;
 
-        let mut ledger = Ledger::new(self.record.is_some());
+        let mut ledger = Ledger::new(
+            self.record.is_some(),
+            system.packetizer.deadline().filter(|_| system.plays_late),
+        );
         while let Some(time) = sender.next_time() {
             transport.run_until(time)?;
             if self.clip().is_none() || ledger.open_packets() >= PACKETS_AT_ONCE {
@@ -90,7 +93,7 @@ impl<'a> Trial<'a> {
             }
             let (packets, frame) = sender.send()?;
             transport.send(time, &packets)?;
-            ledger.note_sent(packets, frame);
+            ledger.note_sent(time, packets, frame);
             progress.advance(0);
         }
         transport.drain()?;

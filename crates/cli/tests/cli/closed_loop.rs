@@ -254,6 +254,96 @@ fn each_repair_ends_a_freeze_when_it_should() {
     );
 }
 
+/// A link that carries 250 kb/s, and next to nothing from about the 30th frame on for 400 ms.
+fn through_a_fade(folder: &Folder, flags: &str) -> serde_json::Value {
+    write_channel(folder, "fade.npy", 10..14);
+    let link = "--channel fade.npy --channel-axes time,rx,tx --coherence-ms 100 --snr-db 40 --deadline-ms 100 --bandwidth-hz 50000 \
+        --link modelled --retries 30 --seed 1 --policy fifo";
+    folder.json(&format!("simulate raw.y4m {link} --sender fixed --bitrate 150k --slice-bytes 0 --out out --save-video {flags}"))
+}
+
+#[test]
+fn a_late_picture_is_played_late_and_stays_a_reference() {
+    let folder = footage();
+    folder.json("simulate raw.y4m --sender fixed --bitrate 150k --slice-bytes 0 --deadline-ms 100 --loss 0 --out clean --save-video");
+    let clean = folder.frames("clean/loss.y4m");
+    let played = through_a_fade(&folder, "--late play --concealment freeze");
+    let [late, lost, repairs] = ["late", "lost", "repairs"].map(|key| column(&played, key)[0]);
+    assert!(late > 5.0 && lost == late && repairs == 0.0, "{played}");
+
+    // Each frame's time shows the newest picture whose packets, and all before them, have come by its deadline.
+    let packets: Vec<(f64, f64)> = numbers(&folder, "out/packets.csv", "frame")
+        .into_iter()
+        .zip(numbers(&folder, "out/packets.csv", "end_ms"))
+        .collect();
+    for (frame, shown) in folder.frames("out/fifo.y4m").iter().enumerate() {
+        let due = frame as f64 * 1e3 / 30.0 + 100.0;
+        let missing = packets
+            .iter()
+            .find(|&&(_, end)| end > due)
+            .map_or(90, |&(frame, _)| frame as usize);
+        assert_eq!(*shown, clean[frame.min(missing - 1)], "frame {frame}");
+    }
+    let scores = numbers(&folder, "out/frames.csv", "ms_ssim");
+    assert!(scores.iter().filter(|&&score| score < 1.0).count() > 5 && scores[89] == 1.0);
+
+    // A receiver that drops them needs a key frame.
+    assert!(column(&through_a_fade(&folder, "--concealment freeze"), "repairs")[0] > 0.0);
+}
+
+#[test]
+fn a_sender_that_is_behind_skips_pictures_once_it_can_know_and_catches_up_sooner() {
+    let folder = footage();
+    let steady = through_a_fade(&folder, "--late play");
+    let skipping = through_a_fade(&folder, "--late play --skip-frames on");
+    let sent = numbers(&folder, "out/packets.csv", "frame");
+    let skipped: Vec<usize> = (0..90)
+        .filter(|&frame| !sent.contains(&(frame as f64)))
+        .collect();
+    let first_late = cells(&folder, "out/packets.csv", "outcome")
+        .iter()
+        .position(|outcome| outcome == "late")
+        .unwrap();
+    // The deadline and the round trip take six frames.
+    assert!(
+        (6..=7).contains(&(skipped[0] - sent[first_late] as usize)),
+        "{skipped:?}"
+    );
+    assert!(column(&skipping, "late")[0] < column(&steady, "late")[0]);
+
+    // Skipped pictures count against it, as FFmpeg finds too.
+    assert!(column(&skipping, "frozen_share")[0] * 90.0 > 5.0);
+    assert!(
+        (column(&skipping, "psnr_raw_db")[0] - folder.luma_psnr("out/fifo.y4m", "raw.y4m")).abs()
+            < 0.01
+    );
+    assert_eq!(numbers(&folder, "out/frames.csv", "ms_ssim")[89], 1.0);
+}
+
+#[test]
+fn the_words_for_a_call_and_a_drone_link_stand_for_flags_of_simulate() {
+    let folder = footage();
+    let channel = "raw.y4m --antennas 2x2 --bandwidth-hz 150000 --doppler-hz 2 --deadline-ms 100 --link modelled --frames 45 --runs 2 --snr-db 3";
+    let compared = folder.json(&format!(
+        "compare {channel} --harq chase --no-tune --system call --system drone,bitrate=80k,mcs=4"
+    ));
+    let call = "--harq chase --sender adaptive --slice-bytes 0 --repair keyframe --skip-frames on --policy fifo --late play --concealment freeze";
+    let drone = "--sender fixed --bitrate 80k --codec hevc --slices 1 --temporal-mv on --gop 30 --fec 8/12 --feedback none --mcs 4 --concealment ffmpeg";
+    for (row, flags) in rows(&compared).iter().zip([call, drone]) {
+        let plain = folder.json(&format!("simulate {channel} {flags}"));
+        for key in ["ms_ssim_raw_by_run", "transmissions", "parity_packets"] {
+            assert_eq!(rows(&plain)[0][key], row[key], "{key} of {flags}");
+        }
+    }
+    folder.assert_refused("compare raw.y4m --system drone,bitrate=80k", 2, &["mcs"]);
+    folder.assert_refused("simulate clip.264 --late play", 2, &["--late", "live"]);
+    folder.assert_refused(
+        "simulate raw.y4m --sender fixed --bitrate 80k --feedback none --mcs 4 --skip-frames on",
+        2,
+        &["--skip-frames"],
+    );
+}
+
 #[test]
 fn a_threshold_that_no_loss_reaches_leaves_them_all_unrepaired() {
     let folder = footage();

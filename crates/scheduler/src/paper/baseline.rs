@@ -13,6 +13,7 @@ use crate::{Context, Decision, Distribution, Packet, Planner, Policy, RateMetric
 pub struct Baseline {
     adaptation: Adaptation,
     queue: VecDeque<Packet>,
+    knows_deadlines: bool,
 }
 
 impl Baseline {
@@ -21,6 +22,7 @@ impl Baseline {
         Self {
             adaptation: Adaptation::new(Planner::baseline, metric, Distribution::default()),
             queue: VecDeque::new(),
+            knows_deadlines: true,
         }
     }
 
@@ -29,6 +31,14 @@ impl Baseline {
         Self {
             adaptation: Adaptation::new(Planner::joint_baseline, metric, Distribution::default()),
             ..Self::new(metric)
+        }
+    }
+
+    /// The same as an ordinary radio has it: no packet is too late to be sent, or sent again.
+    pub fn without_deadlines(self) -> Self {
+        Self {
+            knows_deadlines: false,
+            ..self
         }
     }
 }
@@ -45,7 +55,7 @@ impl Policy for Baseline {
     fn decide(&mut self, context: &Context) -> Decision {
         if let Some(packet) = self
             .queue
-            .pop_front_if(|packet| packet.is_late(context.now()))
+            .pop_front_if(|packet| self.knows_deadlines && packet.is_late(context.now()))
         {
             return Decision::Expire(packet);
         }
@@ -71,5 +81,9 @@ impl Policy for Baseline {
 
     fn channel_changed(&mut self, _context: &Context) {
         self.adaptation.invalidate();
+    }
+
+    fn knows_deadlines(&self) -> bool {
+        self.knows_deadlines
     }
 }

@@ -22,7 +22,10 @@ impl Encodings {
         let SenderSetup::Live(video, encoder) = &system.sender else {
             return Ok(system);
         };
-        let (Rate::Fixed(rate), false) = (encoder.rate, encoder.repair.listens()) else {
+        // A shared stream's receivers go by what was lost alone, and not by when the rest came.
+        let goes_by_time = encoder.skips_frames || system.plays_late;
+        let (Rate::Fixed(rate), false) = (encoder.rate, encoder.repair.listens() || goes_by_time)
+        else {
             return Ok(system);
         };
         let key = format!("{:p} {encoder:?}", *video);

@@ -22,6 +22,13 @@ pub(crate) struct Frame {
     pub(crate) shown: Option<(u64, Arc<Original>)>,
 }
 
+/// What a live sender has made of one picture of its source.
+pub(crate) enum Captured {
+    Coded(Frame),
+    /// Nothing was sent for the picture of this number. Without loss, the one before stays on screen.
+    Skipped(u64, Arc<Original>),
+}
+
 /// The latest frames of a stream.
 #[derive(Default)]
 pub(crate) struct Recent(VecDeque<Arc<CodedFrame>>);

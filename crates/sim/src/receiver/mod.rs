@@ -3,14 +3,16 @@
 mod frame;
 mod losses;
 mod metrics;
+mod playout;
 mod recorder;
 mod screen;
 mod stage;
 
-pub(crate) use frame::{Frame, Recent};
+pub(crate) use frame::{Captured, Frame, Recent};
 pub(crate) use losses::{Losses, Propagation};
 pub use metrics::{FrameQuality, Objective, Reference};
 pub(crate) use metrics::{Original, refusal};
+pub(crate) use playout::Timing;
 pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
 pub use recorder::{RecordOptions, Recording, Still};
 pub(crate) use screen::{Screen, or_grey};

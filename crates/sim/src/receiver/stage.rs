@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use lossvis_media::{CodedFrame, Concealment, Decoder};
+use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
 
-use super::frame::Frame;
+use super::frame::{Captured, Frame};
 use super::losses::{Losses, Propagation};
 use super::metrics::{FrameQuality, Meters, Objective, Original};
+use super::playout::{Playout, Timing};
 use super::recorder::{Recorder, Recording};
 use super::screen::{Screen, Shown};
 use crate::Error;
@@ -25,6 +26,7 @@ pub(crate) struct Receiver {
     pub(crate) known_damage: u64,
     frames_since_hit: usize,
     propagation: Propagation,
+    playout: Playout,
     /// Each frame has whether loss has touched it.
     screen: Screen<(Arc<Original>, bool)>,
     meters: Meters,
@@ -45,6 +47,7 @@ impl Receiver {
             known_damage: 0,
             frames_since_hit: usize::MAX,
             propagation: Propagation::default(),
+            playout: Playout::default(),
             screen: Screen::new(),
             meters: Meters::new(objective.metric)?,
             recorder,
@@ -69,11 +72,34 @@ impl Receiver {
     }
 
     /// Takes the next frame in decoding order, without the slices in `losses`.
-    ///
+    pub(crate) fn take(&mut self, frame: &Frame, losses: &Losses) -> Result<(), Error> {
+        self.take_coded(frame, losses, None)
+    }
+
+    /// The same from a live sender. With a `timing`, a late picture is played late.
+    pub(crate) fn take_captured(
+        &mut self,
+        captured: &Captured,
+        losses: &Losses,
+        timing: Option<Timing>,
+    ) -> Result<(), Error> {
+        match captured {
+            Captured::Coded(frame) => self.take_coded(frame, losses, timing),
+            Captured::Skipped(number, original) => {
+                self.present(*number, original, None, true, timing)
+            }
+        }
+    }
+
     /// A frame that loss has not touched needs no measuring, and is decoded only if a damaged one of its GoP
     /// follows. A GoP gets a new decoder if neither its first frame nor its lead-in is hit, so that what it
     /// shows depends on no earlier loss.
-    pub(crate) fn take(&mut self, frame: &Frame, losses: &Losses) -> Result<(), Error> {
+    fn take_coded(
+        &mut self,
+        frame: &Frame,
+        losses: &Losses,
+        timing: Option<Timing>,
+    ) -> Result<(), Error> {
         let unit = frame.coded.unit();
         let is_hit = losses.touch(frame.first_slice..frame.first_slice + unit.slices().len());
         let is_damaged = self
@@ -112,19 +138,39 @@ impl Receiver {
             self.pending.push(frame.coded.clone());
         }
 
-        if let Some((number, original)) = &frame.shown {
-            let picture = if is_damaged {
-                decoded
-            } else {
-                Some(original.loss_free.clone())
-            };
-            self.screen.push(
-                *number,
-                picture,
-                &original.loss_free,
-                (original.clone(), is_damaged),
-            );
-        }
+        let Some((number, original)) = &frame.shown else {
+            return Ok(());
+        };
+        let picture = if is_damaged {
+            decoded
+        } else {
+            Some(original.loss_free.clone())
+        };
+        self.present(*number, original, picture, is_damaged, timing)
+    }
+
+    /// Hands the screen the frame of this `number`, whose `picture` may differ from its loss-free one.
+    fn present(
+        &mut self,
+        number: u64,
+        original: &Arc<Original>,
+        picture: Option<Picture>,
+        may_differ: bool,
+        timing: Option<Timing>,
+    ) -> Result<(), Error> {
+        let (picture, may_differ) = match timing {
+            Some(timing) => (
+                self.playout.exchange(picture, timing),
+                may_differ || timing.ready > timing.due,
+            ),
+            None => (picture, may_differ),
+        };
+        self.screen.push(
+            number,
+            picture,
+            &original.loss_free,
+            (original.clone(), may_differ),
+        );
         while let Some(shown) = self.screen.pop() {
             self.show(shown)?;
         }

@@ -76,6 +76,15 @@ impl Control {
         self.under_way.push_back(report);
     }
 
+    /// When the oldest packet was sent whose report is still on its way at `now`.
+    pub(super) fn oldest_unheard(&self, now: Duration) -> Option<Duration> {
+        let unheard = self
+            .under_way
+            .iter()
+            .filter(|report| report.time.end + self.round_trip > now);
+        unheard.map(|report| report.time.start).min()
+    }
+
     pub(super) fn bit_rate(&self) -> f64 {
         match self.rate {
             Rate::Fixed(rate) => rate,

@@ -90,6 +90,8 @@ pub struct EncoderSetup {
     pub slices: u32,
     /// Whether HEVC predicts motion vectors from those of another picture.
     pub temporal_motion: bool,
+    /// Whether it skips pictures while it knows of a packet that is past its deadline and has not ended.
+    pub skips_frames: bool,
 }
 
 impl EncoderSetup {
@@ -108,6 +110,7 @@ impl EncoderSetup {
             codec: Codec::default(),
             slices: 1,
             temporal_motion: false,
+            skips_frames: false,
         }
     }
 
@@ -146,6 +149,9 @@ impl EncoderSetup {
             }
             _ if self.repair.listens() => {
                 "that repair answers reports of loss, and --feedback none has none; use --repair none or refresh"
+            }
+            _ if self.skips_frames => {
+                "a sender learns from reports that it is behind, and --feedback none has none; leave out --skip-frames"
             }
             _ => return Ok(()),
         };

@@ -7,17 +7,17 @@ use std::time::Duration;
 use lossvis_app::{Feature, Packet, Packetizer, Score, Scorer};
 use lossvis_media::{CodedFrame, LiveEncoder, SourceFrame, SourceVideo};
 use lossvis_packet::Visibility;
-use lossvis_scheduler::Outcome;
 
 use super::control::{Control, Fate, Report};
 use super::encoder_setup::{EncoderSetup, Repair};
 use super::stage::{FrameLog, Sender, SenderLog, count_from};
-use crate::receiver::{Frame, Original, Recent};
+use crate::receiver::{Captured, Frame, Original, Recent};
 use crate::{Delivery, Error, ScoredFrame, SliceRecord};
 
 /// A frame of which some packets have not ended.
 struct InFlight {
     index: u64,
+    time: Duration,
     open_packets: usize,
     /// For each slice that is not known to be lost, the odds of its loss if that is never repaired.
     odds: Vec<f64>,
@@ -38,6 +38,8 @@ pub(crate) struct Live<'a> {
     is_featured: bool,
     /// By their first slices.
     in_flight: BTreeMap<usize, InFlight>,
+    /// The frames that were not skipped. Encoder and reports count by these.
+    frames_sent: u64,
     slices_sent: usize,
     recent: Recent,
     log: SenderLog,
@@ -68,6 +70,7 @@ impl<'a> Live<'a> {
             needs_scores: marks_packets || setup.repair_above > Visibility::MIN,
             is_featured,
             in_flight: BTreeMap::new(),
+            frames_sent: 0,
             slices_sent: 0,
             recent: Recent::default(),
             log: SenderLog::default(),
@@ -75,7 +78,8 @@ impl<'a> Live<'a> {
     }
 
     fn encode(&mut self, source: &SourceFrame) -> Result<CodedFrame, Error> {
-        let frame = self.log.frames.len() as u64;
+        let frame = self.frames_sent;
+        self.frames_sent += 1;
         let command = self.control.command(frame, source.time);
         let repairs_by_key_frame = self.setup.repair == Repair::Keyframe;
         self.encoder.set_bit_rate(command.bit_rate);
@@ -100,6 +104,33 @@ impl<'a> Live<'a> {
         Ok(coded)
     }
 
+    /// Whether it knows by `now` that a packet has been with the radio for longer than its deadline, and has not ended.
+    fn is_behind(&self, now: Duration) -> bool {
+        let with_radio = self.in_flight.values().next().map(|oldest| oldest.time);
+        let unheard = with_radio
+            .into_iter()
+            .chain(self.control.oldest_unheard(now))
+            .min();
+        let patience = self.setup.round_trip + self.packetizer.deadline().unwrap_or_default();
+        unheard.is_some_and(|sent| sent + patience < now)
+    }
+
+    fn skip(&mut self, source: SourceFrame) -> Captured {
+        let number = self.log.frames.len() as u64;
+        self.log.frames.push(FrameLog {
+            time: source.time,
+            capacity_bps: f64::NAN,
+            target_bps: 0.0,
+            bytes: 0,
+            is_repair: false,
+        });
+        let latest = self
+            .encoder
+            .reconstruction()
+            .expect("it is behind with an earlier picture");
+        Captured::Skipped(number, Original::new(latest.clone(), Some(source.picture)))
+    }
+
     /// A loss that will be repaired lives only until its deadline has passed and the report is back.
     fn allow_for_repair(&self, score: &mut Score) {
         let wait = self.setup.round_trip + self.packetizer.deadline().unwrap_or_default();
@@ -119,11 +150,15 @@ impl Sender for Live<'_> {
         self.video.time(self.log.frames.len() as u64)
     }
 
-    fn send(&mut self) -> Result<(Vec<Packet>, Option<Frame>), Error> {
+    fn send(&mut self) -> Result<(Vec<Packet>, Option<Captured>), Error> {
         let source = self
             .source
             .next()
             .expect("it is asked only while it has a time")?;
+        if self.setup.skips_frames && self.is_behind(source.time) {
+            return Ok((Vec::new(), Some(self.skip(source))));
+        }
+        let number = self.log.frames.len() as u64;
         let coded = self.encode(&source)?;
         let unit = coded.unit();
         let loss_free = self
@@ -158,6 +193,7 @@ impl Sender for Live<'_> {
             first_slice,
             InFlight {
                 index,
+                time: source.time,
                 open_packets: packets.len(),
                 odds,
             },
@@ -165,29 +201,29 @@ impl Sender for Live<'_> {
         if self.is_featured {
             let scored = ScoredFrame {
                 coded: coded.clone(),
-                frame: Some(index),
+                frame: Some(number),
                 scores,
             };
             self.log.slices.extend(SliceRecord::of(&scored));
         }
 
         let coded = Arc::new(coded);
-        let shown = Some((index, Original::new(loss_free, Some(source.picture))));
+        let shown = Some((number, Original::new(loss_free, Some(source.picture))));
         Ok((
             packets,
-            Some(Frame {
+            Some(Captured::Coded(Frame {
                 before_gop: self.recent.push(&coded, coded.unit().is_idr()),
                 coded,
                 first_slice,
                 shown,
-            }),
+            })),
         ))
     }
 
-    fn hear(&mut self, packet: &Packet, delivery: &Delivery) {
+    fn hear(&mut self, packet: &Packet, delivery: &Delivery, is_decoded: bool) {
         let frames = self.in_flight.range_mut(..=packet.slices.start).next_back();
         let (&first_slice, frame) = frames.expect("a frame waits for all its packets");
-        let fate = if delivery.outcome == Outcome::Delivered {
+        let fate = if is_decoded {
             Fate::Delivered {
                 bits: 8.0 * packet.payload.len() as f64,
             }

@@ -9,7 +9,7 @@ use lossvis_mac::{Fec, FecEncoder, FecPacket};
 use lossvis_packet::Scale;
 
 use super::stage::{FrameLog, Sender, SenderLog, count_from};
-use crate::receiver::Frame;
+use crate::receiver::Captured;
 use crate::{Clip, Error, LoggedPacket, PacketLog};
 
 /// The packets of a log, until they have left. They have no payloads and leave all at once, since
@@ -21,7 +21,7 @@ impl Sender for Logged<'_> {
         self.0.map(|_| Duration::ZERO)
     }
 
-    fn send(&mut self) -> Result<(Vec<Packet>, Option<Frame>), Error> {
+    fn send(&mut self) -> Result<(Vec<Packet>, Option<Captured>), Error> {
         let packet =
             |logged: &LoggedPacket| Packet::new(logged.header, Vec::new(), logged.slices.clone());
         let packets = self.0.take().into_iter().flat_map(|log| &log.packets);
@@ -67,7 +67,7 @@ impl Sender for Recorded<'_> {
         self.clip.coded.get(self.frame).map(|record| record.time)
     }
 
-    fn send(&mut self) -> Result<(Vec<Packet>, Option<Frame>), Error> {
+    fn send(&mut self) -> Result<(Vec<Packet>, Option<Captured>), Error> {
         let numbers = self.clip.coded[self.frame].slices.clone();
         let slices = &self.clip.slices()[numbers.clone()];
         self.frame += 1;

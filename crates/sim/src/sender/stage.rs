@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use lossvis_app::Packet;
 
-use crate::receiver::Frame;
+use crate::receiver::Captured;
 use crate::{Delivery, Error, SliceRecord};
 
 /// What an encoder did at one frame.
@@ -17,7 +17,7 @@ pub struct FrameLog {
     pub capacity_bps: f64,
     /// The bit rate that the encoder was given.
     pub target_bps: f64,
-    /// The bytes of the frame's slices.
+    /// The bytes of the frame's slices; 0 if it was skipped.
     pub bytes: usize,
     /// Whether the frame answers a loss.
     pub is_repair: bool,
@@ -38,11 +38,11 @@ pub(crate) trait Sender {
 
     /// The packets of that picture, whose `slices` count through the whole stream. With them comes
     /// the frame itself, unless the receiver can have it from a clip.
-    fn send(&mut self) -> Result<(Vec<Packet>, Option<Frame>), Error>;
+    fn send(&mut self) -> Result<(Vec<Packet>, Option<Captured>), Error>;
 
-    /// Learns how one of its packets ended. Every packet that has ended by a picture's time is told
+    /// Learns how one of its packets ended, and whether the receiver decodes it. Every packet that has ended by a picture's time is told
     /// before that picture.
-    fn hear(&mut self, _packet: &Packet, _delivery: &Delivery) {}
+    fn hear(&mut self, _packet: &Packet, _delivery: &Delivery, _is_decoded: bool) {}
 
     fn take_log(&mut self) -> SenderLog {
         SenderLog::default()

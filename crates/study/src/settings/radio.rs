@@ -83,6 +83,23 @@ impl RadioSettings {
         self.feedback == Feedback::Full
     }
 
+    /// The same channel for one system among others, which may have an `mcs` of its own or do without `feedback`.
+    pub(crate) fn for_system(&self, mcs: Option<u8>, feedback: Option<Feedback>) -> Self {
+        let mut own = self.clone();
+        own.mcs = mcs.or(self.mcs);
+        if self.has_feedback() && feedback == Some(Feedback::None) {
+            own.feedback = Feedback::None;
+            // These are for the other systems.
+            (own.harq, own.ack_delay_ms, own.feedback_delay_ms) = (Harq::None, 0.0, 0.0);
+            (
+                own.shared.retries,
+                own.shared.feedback_bits,
+                own.shared.codebook,
+            ) = (0, None, None);
+        }
+        own
+    }
+
     /// Whether `fixed` is the policy to run, if none is named.
     pub(crate) fn implies_fixed(&self) -> bool {
         self.mcs.is_some() || !self.has_feedback()
@@ -91,6 +108,10 @@ impl RadioSettings {
     /// Warns of the settings that are for other policies than these.
     pub(crate) fn warn_unused_by(&self, policies: &[PolicyKind]) {
         self.shared.warn_unused_by(policies);
+        self.warn_of_unread_mcs(policies);
+    }
+
+    pub(crate) fn warn_of_unread_mcs(&self, policies: &[PolicyKind]) {
         if self.mcs.is_some() && !policies.contains(&PolicyKind::Fixed) {
             warn_unused("mcs", "only the policy fixed reads it");
         }

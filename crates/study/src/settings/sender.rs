@@ -7,14 +7,16 @@ use anyhow::{Context, Result};
 use lossvis_app::Codec;
 use lossvis_media::{Concealment, EncodeOptions};
 use lossvis_packet::Visibility;
-use lossvis_sim::{EncoderSetup, PolicyKind, Progress, Rate, Repair, SourceVideo};
+use lossvis_sim::{
+    EncoderSetup, PolicyKind, Progress, Rate, Repair, SenderSetup, SourceVideo, System,
+};
 
 use super::declaration::settings;
 use super::field::{Field, choices};
 use super::layout::PACKET_BYTES;
 use super::radio::RadioSettings;
 use super::setting::{flag, warn_unused};
-use super::slicing::Slicing;
+use super::slicing::{Slicing, Switch};
 use super::values::BitRate;
 use super::video::InputSettings;
 use crate::error::Usage;
@@ -34,6 +36,13 @@ pub(crate) enum SenderKind {
     Adaptive,
 }
 choices!(SenderKind { "recorded" => Recorded, "fixed" => Fixed, "adaptive" => Adaptive });
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum LatePackets {
+    Drop,
+    Play,
+}
+choices!(LatePackets { "drop" => Drop, "play" => Play });
 choices!(Repair { "none" => None, "keyframe" => Keyframe, "refresh" => Refresh, "reference" => Reference });
 
 settings! {
@@ -63,9 +72,17 @@ settings! {
         /// a repair on request]
         #[setting(range(2, 1e9))]
         gop: Option<u32>,
+        /// The same as a time, whatever the frame rate
+        #[setting(range(10, 1e7), conflicts(&["gop"]))]
+        gop_ms: Option<f64>,
         /// A live encoder's VBV buffer, as time at its bit rate [default: 1.5 deadlines]
         #[setting(range(10, 1e5))]
         buffer_ms: Option<f64>,
+        /// Whether a live sender skips pictures while it knows that it is behind [default: off]
+        skip_frames: Option<Switch>,
+        /// Whether a live sender's receiver drops late packets, or waits for them and plays their picture
+        /// late [default: drop]
+        late: Option<LatePackets>,
     }
 }
 
@@ -142,6 +159,7 @@ impl SenderSettings {
         encoder.slice_bytes = *self.slice_bytes.get_or_insert(layout.slice_bytes);
         (encoder.slices, encoder.temporal_motion) = (layout.slices, layout.temporal_motion);
         encoder.gop = self.gop;
+        encoder.skips_frames = self.skip_frames == Some(Switch::On);
         encoder.repair = *self.repair.get_or_insert(if radio.has_feedback() {
             encoder.repair
         } else {
@@ -162,13 +180,25 @@ impl SenderSettings {
             .map_err(|error| Usage(error.to_string()))?;
         Ok(encoder)
     }
+
+    /// Gives a `system` with that encoder the settings that are for its receiver, or that depend on its video.
+    pub(crate) fn complete(&self, system: &mut System<'_>) {
+        system.plays_late = self.late == Some(LatePackets::Play);
+        if let (SenderSetup::Live(source, encoder), Some(milliseconds)) =
+            (&mut system.sender, self.gop_ms)
+        {
+            encoder.gop = Some((milliseconds / 1e3 * source.frame_rate()).round().max(2.0) as u32);
+        }
+    }
 }
 
 impl LiveSettings {
     /// Warns if none of these encoders waits for a round trip.
     pub(crate) fn warn_unused_by(&self, encoders: &[EncoderSetup]) {
         let listens = |encoder: &EncoderSetup| {
-            matches!(encoder.rate, Rate::Adaptive { .. }) || encoder.repair.listens()
+            matches!(encoder.rate, Rate::Adaptive { .. })
+                || encoder.repair.listens()
+                || encoder.skips_frames
         };
         let is_chosen = self
             .round_trip_ms

@@ -35,6 +35,7 @@ choices!(PolicyKind {
     "blind-plain" => BlindPlain,
     "oracle" => Oracle,
     "fixed" => Fixed,
+    "fifo" => Fifo,
 });
 
 /// Makes items of types that read and write themselves.

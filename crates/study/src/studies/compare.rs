@@ -15,12 +15,13 @@ use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion};
 use crate::rows::text;
 use crate::settings::{
-    Field, InputSettings, Item, LiveSettings, MetricSettings, ModelKind, PacketSettings,
-    RadioSettings, SearchSettings, SenderSettings, Setting, Snrs, settings,
+    FecCode, FecSettings, Feedback, Field, InputSettings, Item, LiveSettings, MetricSettings,
+    ModelKind, PacketSettings, RadioSettings, SearchSettings, SenderSettings, Setting, Snrs,
+    settings,
 };
 
 /// The systems that go by a word.
-const PRESETS: [(&str, &str); 2] = [
+const PRESETS: [(&str, &str); 4] = [
     (
         "common",
         "slice_bytes=0,concealment=freeze,repair=keyframe,policy=blind-plain,load=0.4",
@@ -28,6 +29,14 @@ const PRESETS: [(&str, &str); 2] = [
     (
         "best",
         "slice_bytes=500,concealment=ffmpeg,repair=reference,policy=deadline",
+    ),
+    (
+        "call",
+        "slice_bytes=0,concealment=freeze,repair=keyframe,policy=fifo,skip_frames=on,late=play",
+    ),
+    (
+        "drone",
+        "sender=fixed,codec=hevc,slices=1,temporal_mv=on,gop_ms=1000,repair=none,fec=8/12,concealment=ffmpeg,feedback=none,policy=fixed",
     ),
 ];
 const LONGEST_NAME: usize = 40;
@@ -38,8 +47,8 @@ settings! {
         /// Any video, or - for standard input. It is encoded live, and is the reference too
         #[setting(positional)]
         input: PathBuf,
-        /// A system: `common` or `best`, a name, and `simulate`'s flags for sender, policy and
-        /// concealment, as in "best,name=blind,policy=blind"; may be given many times
+        /// A system: `common`, `best`, `call` or `drone`, a name, and `simulate`'s flags for sender, policy,
+        /// MCS, FEC and concealment, as in "best,name=blind,policy=blind"; may be given many times
         /// [default: common, and best]
         #[setting(shown_as("FLAG=VALUE,..."))]
         system: Vec<Described>,
@@ -92,7 +101,20 @@ settings! {
         concealment: Option<Concealment>,
         /// The codec
         codec: Option<Codec>,
+        /// The scheme of the policy `fixed`
+        #[setting(range(0, 28))]
+        mcs: Option<u8>,
+        /// With `none` it does without the link's feedback
+        feedback: Option<Feedback>,
+        /// Packet FEC
+        fec: Option<FecCode>,
         sender: SenderSettings,
+    }
+}
+
+impl Parts {
+    fn radio(&self, shared: &RadioSettings) -> RadioSettings {
+        shared.for_system(self.mcs, self.feedback)
     }
 }
 
@@ -135,7 +157,9 @@ fn pairs(description: &str) -> Result<BTreeMap<String, String>, String> {
             of_presets.extend(pairs(&format!("name={name},{preset}"))?);
             is_second
         } else {
-            return Err(format!("`{part}` is not FLAG=VALUE, `common` or `best`"));
+            return Err(format!(
+                "`{part}` is not FLAG=VALUE, `common`, `best`, `call` or `drone`"
+            ));
         };
         if overrides {
             tracing::warn!("in the system `{description}`, `{part}` overrides an earlier part");
@@ -149,11 +173,16 @@ fn pairs(description: &str) -> Result<BTreeMap<String, String>, String> {
     let codec = given
         .get("codec")
         .and_then(|codec| Codec::parse(codec, &Setting::new("codec", "", None)).ok());
-    if codec.is_some_and(|codec| !EncodeOptions::can_limit_slices(codec)) {
+    if codec.is_some_and(|codec| !EncodeOptions::can_limit_slices(codec))
+        && !of_presets.contains_key("codec")
+    {
         of_presets.retain(|_, value| !["500", "reference", "ffmpeg"].contains(&value.as_str()));
     }
     if given.contains_key("slices") {
         of_presets.remove("slice_bytes");
+    }
+    if given.contains_key("gop") {
+        of_presets.remove("gop_ms");
     }
     of_presets.extend(given);
     Ok(of_presets)
@@ -199,8 +228,14 @@ impl Compare {
                 *described = Described::parse(&description, &Setting::new("system", "", None))
                     .map_err(Usage)?;
             }
-            if self.radio.implies_fixed()
-                && !pairs(&described.1).map_err(Usage)?.contains_key("policy")
+            let radio = described.0.radio(&self.radio);
+            if described.0.feedback == Some(Feedback::Full) && !radio.has_feedback() {
+                return Err(Usage(
+                    "a system cannot have feedback on a link with --feedback none".to_owned(),
+                )
+                .into());
+            }
+            if radio.implies_fixed() && !pairs(&described.1).map_err(Usage)?.contains_key("policy")
             {
                 described.0.policy = PolicyKind::Fixed;
             }
@@ -222,7 +257,7 @@ impl Compare {
                 *parts
                     .concealment
                     .get_or_insert(Concealment::usual_for(codec)),
-                &self.radio,
+                &radio,
                 &mut self.live,
             )?;
             encoder.model = model.clone();
@@ -265,25 +300,46 @@ impl Compare {
         let mut link = self.radio.resolve()?;
         let target = self.quality.target(&mut self.target, 0.97)?;
         let encoders = self.encoders()?;
+        let mut links = Vec::new();
         for Described(parts, _) in &self.system {
-            link.check_policy(parts.policy)
+            let is_shared = parts.mcs.is_none() && parts.feedback.is_none();
+            let own = if is_shared {
+                link.clone()
+            } else {
+                parts.radio(&self.radio).resolve()?
+            };
+            own.check_policy(parts.policy)
                 .map_err(|cause| Usage(cause.to_string()))?;
+            if parts.mcs.is_some() {
+                parts.radio(&self.radio).warn_of_unread_mcs(&[parts.policy]);
+            }
+            let code = parts
+                .fec
+                .map(|code| ("fec", text(&code.json()).into_owned()));
+            let fec =
+                FecSettings::from_texts(code)?.resolve(self.radio.deadline(), self.packets.mtu)?;
+            links.push((own, fec));
         }
         self.warn_unused_by(&encoders);
         let packetizer = self.packets.resolve(self.radio.deadline())?;
         let source = self.live.source(&self.input, &self.reading, progress)?;
         self.radio.resolve_coherence(&mut link, None);
 
-        let system = |(Described(parts, _), encoder): (&Described, EncoderSetup)| {
-            let radio = TransportSetup::Radio(Box::new(link.clone()), parts.policy);
+        let mut systems = Vec::new();
+        for ((Described(parts, _), encoder), (mut own, fec)) in
+            self.system.iter().zip(encoders).zip(links)
+        {
+            own.coherence = link.coherence;
+            let radio = TransportSetup::Radio(Box::new(own), parts.policy);
             let mut system = System::new(SenderSetup::Live(&source, encoder), radio);
             system.name = parts.name.clone().map_or(system.name, |name| name.0);
             system.packetizer = packetizer.clone();
+            system.fec = fec;
             system.concealment = parts.concealment.unwrap_or(system.concealment);
-            system
-        };
-        let mut experiment =
-            Experiment::new(self.system.iter().zip(encoders).map(system).collect());
+            parts.sender.complete(&mut system);
+            systems.push(system);
+        }
+        let mut experiment = Experiment::new(systems);
         experiment.runs = self.runs;
         experiment.seed = self.radio.shared.seed;
         experiment.metric = self.quality.metric;

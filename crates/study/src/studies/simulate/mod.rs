@@ -128,6 +128,7 @@ impl Simulate {
             system.packetizer = packetizer.clone();
             system.fec = fec;
             system.concealment = concealment;
+            self.sender.complete(&mut system);
             system
         };
 
