@@ -1,16 +1,19 @@
 //! Senders that hear nothing make the same stream in every run, and so encode it once.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use lossvis_media::Source;
 use tracing::dispatcher::{Dispatch, with_default};
 
 use crate::{Clip, Error, Progress, Rate, ScoreOptions, SenderSetup, System};
 
-/// The streams that some system still has, each by its source and all its encoder's settings.
+/// A stream, or the place for it. Whoever encodes it holds its lock meanwhile.
+type Slot = Arc<Mutex<Option<Arc<Clip>>>>;
+
+/// The streams that have been made, each by its source and all its encoder's settings. Clones share them.
 #[derive(Clone, Default)]
-pub(crate) struct Encodings(Arc<Mutex<BTreeMap<String, Weak<Clip>>>>);
+pub(crate) struct Encodings(Arc<Mutex<BTreeMap<String, Slot>>>);
 
 impl Encodings {
     /// `system` with its stream, if that does not depend on the link.
@@ -29,9 +32,15 @@ impl Encodings {
             return Ok(system);
         };
         let key = format!("{:p} {encoder:?}", *video);
-        let known = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        system.encoded = known().get(&key).and_then(Weak::upgrade);
-        if system.encoded.is_none() {
+        let slot = self
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .entry(key)
+            .or_default()
+            .clone();
+        let mut stream = slot.lock().unwrap_or_else(PoisonError::into_inner);
+        if stream.is_none() {
             let source =
                 Source::encoded_live(video, encoder.options(rate), &|| progress.advance(0))?;
             let options = ScoreOptions {
@@ -41,14 +50,11 @@ impl Encodings {
                 ..ScoreOptions::default()
             };
             // Warnings of a stream are for those that users bring. Many rates may be tried, so none keeps its pictures.
-            let clip = Arc::new(with_default(&Dispatch::none(), || {
+            *stream = Some(Arc::new(with_default(&Dispatch::none(), || {
                 Clip::keeping(0, source, &options, &(), |_| {})
-            })?);
-            let mut known = known();
-            known.retain(|_, clip| clip.strong_count() > 0);
-            known.insert(key, Arc::downgrade(&clip));
-            system.encoded = Some(clip);
+            })?));
         }
+        system.encoded.clone_from(&stream);
         Ok(system)
     }
 }

@@ -28,6 +28,28 @@ pub(super) fn modelled<'a>(system: &System<'a>) -> System<'a> {
 }
 
 impl Experiment<'_> {
+    /// For each system, roughly what losses at `snr` take off its mean MS-SSIM, with no decoding. That serves to
+    /// choose what is worth running. A sender that hears the link has no such guess.
+    pub fn guess_damage(
+        &self,
+        snr: Decibels,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Option<f64>>, Error> {
+        self.check(1)?;
+        let guess = |system| {
+            let system = self.encodings.supply(modelled(system), progress)?;
+            let Some(clip) = system.clip() else {
+                return Ok(None);
+            };
+            let trials: Vec<Trial<'_>> = self.trials(&system, snr).collect();
+            let guesses = trial::each(&trials, |trial| {
+                Ok(clip.guess_damage(&trial.send(progress)?.account.losses))
+            })?;
+            Ok(Some(mean(guesses)))
+        };
+        self.systems.iter().map(guess).collect()
+    }
+
     /// Gives the `runs` of `system` at `snr` their guesses for a control variate, if a precision is asked
     /// for, sending is much cheaper than decoding, and a run meets enough fades.
     pub(super) fn add_guesses(

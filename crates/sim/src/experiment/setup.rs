@@ -15,7 +15,8 @@ use crate::{
 
 /// Systems side by side. Each meets the same channel draws at every SNR.
 ///
-/// It runs on rayon's current thread pool, and the thread count changes no result.
+/// It runs on rayon's current thread pool, and the thread count changes no result. A sender that hears nothing
+/// encodes once for an experiment and all its clones.
 #[derive(Clone)]
 #[non_exhaustive]
 pub struct Experiment<'a> {
