@@ -83,7 +83,7 @@ const CASES: [Case; 5] = [
         flags: "--snr-db auto",
         figures: CROSSINGS,
         short_runs: ALSO_TO_A_PRECISION,
-        long_runs: 1000,
+        long_runs: 10_000,
     },
     // A run meets one fade or two, and a few runs have most of the damage.
     Case {
