@@ -1,12 +1,14 @@
 //! The commands: each is a study, with its flags and its printing.
 
+use std::ffi::OsString;
 use std::io::{self, Write};
+use std::path::absolute;
 
 use anyhow::Result;
 use clap::{ArgMatches, Args, FromArgMatches};
 use lossvis_study::{
     Claim, Codebook, Compare, Demo, Encode, Fit, Gain, Mend, Outcome, Paper, Per, PerTable, Pool,
-    Relay, Replay, Score, Setting, Simulate, Study, Sweep, Tag, Trace,
+    Relay, Replay, Score, Setting, Simulate, Study, Sweep, Tag, Trace, Tune,
 };
 use serde_json::json;
 
@@ -58,6 +60,14 @@ pub(crate) const COMMANDS: &[Command] = &[
         "compare",
         "Set whole live systems side by side: encoder, repair, radio and receiver",
     ),
+    Command {
+        more_flags: slurm::Flags::augment_args,
+        run: run_tune,
+        ..Command::of::<Tune>(
+            "tune",
+            "Find the best live system for a link: bit rate, MCS, FEC, slices and repair",
+        )
+    },
     Command::of::<Score>("score", "Score how visible the loss of each slice would be")
         .without_matrices(),
     Command::of::<Trace>(
@@ -95,7 +105,11 @@ pub(crate) const COMMANDS: &[Command] = &[
         "Make every result of the paper, as CSV, figures and one page",
     ),
     Command {
-        more_flags: slurm::Flags::augment_args,
+        more_flags: |command| {
+            slurm::Flags::augment_args(command).mut_arg("slurm", |flag| {
+                flag.conflicts_with_all(["report_only", "as_submitted"])
+            })
+        },
         run: run_sweep,
         ..Command::of::<Sweep>(
             "sweep",
@@ -188,12 +202,38 @@ fn run_mend(matches: &ArgMatches, console: &Console) -> Result<()> {
 fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {
     let sweep: Sweep = flags::settings(matches)?;
     let cluster = slurm::Flags::from_arg_matches(matches)?;
-    let mut outcome = if cluster.slurm {
-        slurm::submit(Claim::new(sweep)?, &cluster)?
+    let outcome = if cluster.slurm {
+        let claim = Claim::new(sweep)?;
+        let [plan, folder] = [absolute(&claim.plan)?, absolute(&claim.folder)?].map(OsString::from);
+        let words = [plan, "--as-submitted".into(), "--out".into(), folder];
+        slurm::submit(claim, &words, "--report-only", &cluster)?
     } else {
         sweep.run(&console.progress)?
     };
+    print_with_cluster(outcome, &cluster, console)
+}
 
+fn run_tune(matches: &ArgMatches, console: &Console) -> Result<()> {
+    let tune: Tune = flags::settings(matches)?;
+    let cluster = slurm::Flags::from_arg_matches(matches)?;
+    let outcome = if cluster.slurm {
+        slurm::submit(
+            Claim::of_tuning(tune)?,
+            &flags::words::<Tune>(matches),
+            "",
+            &cluster,
+        )?
+    } else {
+        tune.run(&console.progress)?
+    };
+    print_with_cluster(outcome, &cluster, console)
+}
+
+fn print_with_cluster(
+    mut outcome: Outcome,
+    cluster: &slurm::Flags,
+    console: &Console,
+) -> Result<()> {
     let config = &mut outcome.document["config"];
     config["slurm"] = json!(cluster.slurm);
     config["shards"] = json!(cluster.shards);

@@ -57,6 +57,37 @@ pub(crate) fn flag(setting: &Setting) -> Arg {
 
 /// The settings that these flags give.
 pub(crate) fn settings<S: Settings>(matches: &ArgMatches) -> Result<S, Error> {
+    S::new(given::<S>(matches))
+}
+
+/// The words of a command line that gives them again, in the same directory.
+pub(crate) fn words<S: Settings>(matches: &ArgMatches) -> Vec<OsString> {
+    let settings = S::describe();
+    let word = |(key, text): (&str, OsString)| {
+        let setting = settings
+            .iter()
+            .find(|setting| setting.key == key)
+            .expect("it was given");
+        let mut word = OsString::from(format!("--{}", with_dashes(key)));
+        if setting.is_positional {
+            // A name may start with a dash.
+            let lead = if text.as_encoded_bytes().starts_with(b"-") {
+                "./"
+            } else {
+                ""
+            };
+            word = lead.into();
+            word.push(text);
+        } else if setting.form != Form::Switch {
+            word.push("=");
+            word.push(text);
+        }
+        word
+    };
+    given::<S>(matches).into_iter().map(word).collect()
+}
+
+fn given<S: Settings>(matches: &ArgMatches) -> Vec<(&'static str, OsString)> {
     let mut given = Vec::new();
     for Setting { key, form, .. } in S::describe() {
         if form == Form::Switch {
@@ -71,5 +102,5 @@ pub(crate) fn settings<S: Settings>(matches: &ArgMatches) -> Result<S, Error> {
             );
         }
     }
-    S::new(given)
+    given
 }

@@ -1,19 +1,20 @@
-//! Submitting a sweep as a Slurm job array.
+//! Submitting a sweep or a tuning as a Slurm job array.
 
+use std::ffi::{OsStr, OsString};
 use std::io::Write;
-use std::path::{Path, absolute};
+use std::path::absolute;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use lossvis_study::{Claim, Outcome, Row};
 
-/// The flags of `sweep` that hand it to Slurm.
+/// The flags that hand a command to Slurm.
 #[derive(clap::Args)]
 pub(crate) struct Flags {
     /// Submit the shards as a Slurm job array, with a dependent job for the report
-    #[arg(long, conflicts_with_all = ["shard", "report_only", "as_submitted"])]
+    #[arg(long, conflicts_with = "shard")]
     pub(crate) slurm: bool,
-    /// The shards for --slurm [default: one for each point, up to 32]
+    /// The shards for --slurm [default: one for each point of a sweep, up to 32; 8 for a tuning]
     #[arg(long, requires = "slurm", value_parser = clap::value_parser!(u32).range(1..))]
     pub(crate) shards: Option<u32>,
     /// Options for sbatch, after --
@@ -105,7 +106,7 @@ impl Options {
     fn shards(&self, asked: Option<usize>, points: usize) -> Result<usize> {
         let Some(indices) = self.indices() else {
             if asked.is_some_and(|shards| shards > points) {
-                tracing::warn!("--shards is held to the {points} points of the plan");
+                tracing::warn!("--shards is held to the {points} that have work");
             }
             return Ok(asked.unwrap_or(USUAL_SHARDS).min(points));
         };
@@ -217,36 +218,47 @@ fn sbatch(name: &str, options: &Options, fixed: &[String], script: &[u8]) -> Res
     }
 }
 
-/// A path as one word of a shell script.
-fn word(path: &Path) -> Result<Vec<u8>> {
-    Ok(shlex::bytes::try_quote(absolute(path)?.as_os_str().as_encoded_bytes())?.into_owned())
+/// One word of a shell script.
+fn word(text: impl AsRef<OsStr>) -> Result<Vec<u8>> {
+    Ok(shlex::bytes::try_quote(text.as_ref().as_encoded_bytes())?.into_owned())
 }
 
 /// Submits the shards and the report that waits for them. `None` if the options only ask for a
 /// test.
 fn submit_jobs(
-    plan: &Path,
-    folder: &Path,
+    claim: &Claim,
+    words: &[OsString],
+    report_flags: &str,
     shards: usize,
     options: &Options,
 ) -> Result<Option<Jobs>> {
-    let logs = folder.join("logs");
+    let logs = claim.folder.join("logs");
     std::fs::create_dir_all(&logs)
         .with_context(|| format!("cannot use {} for the logs", logs.display()))?;
 
-    let [program, plan, folder] = [word(&std::env::current_exe()?)?, word(plan)?, word(folder)?];
+    let [program, here, folder] = [
+        std::env::current_exe()?,
+        std::env::current_dir()?,
+        absolute(&claim.folder)?,
+    ]
+    .map(word);
+    let (program, here, folder) = (program?, here?, folder?);
+    let words = words
+        .iter()
+        .map(word)
+        .collect::<Result<Vec<_>>>()?
+        .join(&b' ');
     let script = |log: &str, flags: &str| {
+        // Relative paths mean what they did here. Where a node lacks this directory, absolute ones still work.
+        let start = [&b"#!/bin/sh\ncd"[..], &here, b"2>/dev/null\nexec"].join(&b' ');
         let mut script = [
-            b"#!/bin/sh\nexec ",
-            &program[..],
-            b" sweep ",
-            &plan,
-            b" --as-submitted --out ",
-            &folder,
-            b" ",
+            &start[..],
+            &program,
+            claim.command.as_bytes(),
+            &words,
             flags.as_bytes(),
         ]
-        .concat();
+        .join(&b' ');
         if !options.names_output {
             // Slurm reads % and \ in its own log names as patterns, so the script opens its log
             // itself.
@@ -260,7 +272,7 @@ fn submit_jobs(
         "--shard \"$SLURM_ARRAY_TASK_ID/{shards}\" --threads \"${{SLURM_CPUS_PER_TASK:-1}}\""
     );
     let array = sbatch(
-        "lossvis-sweep",
+        &format!("lossvis-{}", claim.command),
         options,
         &[options.array(shards)],
         &script("shard-\"$SLURM_ARRAY_TASK_ID\"", &shard),
@@ -274,7 +286,7 @@ fn submit_jobs(
         "lossvis-report",
         options,
         &fixed,
-        &script("report", "--report-only"),
+        &script("report", report_flags),
     )
     .with_context(|| {
         format!(
@@ -289,11 +301,16 @@ fn submit_jobs(
     }))
 }
 
-/// Hands the points of a claimed folder to Slurm.
-pub(crate) fn submit(claim: Claim, flags: &Flags) -> Result<Outcome> {
+/// Hands a claimed folder to Slurm. Each job runs its command with these `words`, and the last with `report_flags` too.
+pub(crate) fn submit(
+    claim: Claim,
+    words: &[OsString],
+    report_flags: &str,
+    flags: &Flags,
+) -> Result<Outcome> {
     let options = Options::parse(&flags.sbatch)?;
     let shards = options.shards(flags.shards.map(|shards| shards as usize), claim.points)?;
-    let jobs = submit_jobs(&claim.plan, &claim.folder, shards, &options)?;
+    let jobs = submit_jobs(&claim, words, report_flags, shards, &options)?;
 
     let text = match &jobs {
         Some(Jobs { array, report }) => format!(

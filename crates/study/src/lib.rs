@@ -9,6 +9,7 @@ mod pages;
 mod progress;
 mod rows;
 mod settings;
+mod shards;
 mod studies;
 
 pub use error::Error;
@@ -19,9 +20,12 @@ pub use rows::{RELEASE, Row};
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
     Codebook, Compare, Demo, Encode, Fit, Gain, Mend, Paper, Per, Relay, Replay, Score, Simulate,
-    Sweep, Tag, Trace,
+    Sweep, Tag, Trace, Tune,
 };
 
-// The halves of `sweep --slurm` and the inner steps of `cargo xtask`, which only the binary needs.
+// The halves of `--slurm` and the inner steps of `cargo xtask`, which only the binary needs.
 #[doc(hidden)]
-pub use studies::{Claim, PerTable, Pool};
+pub use {
+    shards::Claim,
+    studies::{PerTable, Pool},
+};

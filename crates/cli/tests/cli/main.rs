@@ -31,4 +31,5 @@ mod stored;
 mod support;
 mod sweep;
 mod timing;
+mod tune;
 mod vmaf;

@@ -19,8 +19,8 @@ pub(crate) struct Comparison {
     /// Whether the SNRs span a range. A search does so even where it has run only the range's end.
     pub(crate) has_range: bool,
     /// Whether a search has placed them.
-    pub(super) is_searched: bool,
-    pub(super) has_control_variate: bool,
+    pub(crate) is_searched: bool,
+    pub(crate) has_control_variate: bool,
 }
 
 impl Comparison {
@@ -42,7 +42,7 @@ impl Comparison {
     }
 
     /// The target with its metric's name.
-    pub(super) fn goal(&self) -> String {
+    pub(crate) fn goal(&self) -> String {
         format!("{} {}", self.curves[0].objective.metric, self.target)
     }
 
@@ -78,7 +78,7 @@ impl Comparison {
     }
 
     /// The required Es/N0, or on which side of the simulated range it lies.
-    pub(super) fn required(&self, number: usize) -> Figure {
+    pub(crate) fn required(&self, number: usize) -> Figure {
         let points = &self.curves[number].points;
         match self.requirements[number].snr_db {
             Some(estimate) => Figure::decibels(estimate),
@@ -147,7 +147,7 @@ impl Comparison {
     }
 
     /// The lines that say what the figures rest on.
-    pub(super) fn basis(&self) -> String {
+    pub(crate) fn basis(&self) -> String {
         match self.runs() {
             runs @ Requirement::FEWEST_RUNS.. => {
                 let is_bare =

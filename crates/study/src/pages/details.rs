@@ -27,7 +27,7 @@ pub(crate) fn stills<'a>(
 }
 
 /// Shows the featured runs.
-pub(super) fn present(report: &mut Report, results: &Results) -> Result<()> {
+pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     let runs = &results.featured[..];
     let Some(first) = runs.first() else {
         return Ok(());

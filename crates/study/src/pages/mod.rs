@@ -12,5 +12,5 @@ mod verdict;
 pub(crate) use command::command_line;
 pub(crate) use comparison::Comparison;
 pub(crate) use conclusion::Conclusion;
-pub(crate) use details::{stills, write_tables};
+pub(crate) use details::{present as present_runs, stills, write_tables};
 pub(crate) use report::{Report, prepare_report, writes};

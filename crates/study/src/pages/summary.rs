@@ -77,7 +77,7 @@ pub(crate) fn decimals(metric: Metric) -> usize {
 }
 
 /// A mean score over runs, with its interval.
-pub(super) fn shown_score(score: Estimate, metric: Metric) -> Figure {
+pub(crate) fn shown_score(score: Estimate, metric: Metric) -> Figure {
     Figure::earned(score, Some(metric.best()), decimals(metric))
 }
 
@@ -235,7 +235,7 @@ pub(super) fn leads(summary: &Summary) -> Row {
 }
 
 /// Each metric's score in each run.
-pub(super) fn runs(summary: &Summary) -> Row {
+pub(crate) fn runs(summary: &Summary) -> Row {
     let mut row = Row::new();
     for Scores {
         metric,

@@ -39,11 +39,11 @@ pub(crate) struct Given {
 
 /// A field of this type is no setting. It tells a value that was given from an equal default.
 #[derive(Clone, Debug)]
-pub(crate) struct GivenKeys(Vec<&'static str>);
+pub(crate) struct GivenKeys(pub(crate) Vec<(&'static str, OsString)>);
 
 impl GivenKeys {
     pub(crate) fn has(&self, key: &str) -> bool {
-        self.0.contains(&key)
+        self.0.iter().any(|(given, _)| *given == key)
     }
 }
 
@@ -118,7 +118,7 @@ impl Given {
     }
 
     pub(super) fn keys(&self) -> GivenKeys {
-        GivenKeys(self.texts.iter().map(|(key, _)| *key).collect())
+        GivenKeys(self.texts.clone())
     }
 
     pub(crate) fn texts(&self, key: &str) -> Vec<&OsStr> {

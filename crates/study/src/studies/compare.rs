@@ -21,7 +21,7 @@ use crate::settings::{
 };
 
 /// The systems that go by a word.
-const PRESETS: [(&str, &str); 4] = [
+pub(super) const PRESETS: [(&str, &str); 4] = [
     (
         "common",
         "slice_bytes=0,concealment=freeze,repair=keyframe,policy=blind-plain,load=0.4",

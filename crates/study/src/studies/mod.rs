@@ -17,6 +17,7 @@ mod score;
 mod simulate;
 mod sweep;
 mod trace;
+mod tune;
 
 pub use codebook::Codebook;
 pub use compare::Compare;
@@ -33,5 +34,6 @@ pub use replay::Replay;
 pub use rtp::{Relay, Tag};
 pub use score::Score;
 pub use simulate::Simulate;
-pub use sweep::{Claim, Sweep};
+pub use sweep::Sweep;
 pub use trace::Trace;
+pub use tune::Tune;

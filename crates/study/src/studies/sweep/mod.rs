@@ -17,7 +17,8 @@ use crate::outcome::{Outcome, study};
 use crate::pages::summary;
 use crate::progress::Uncounted;
 use crate::rows::{RELEASE, Row};
-use crate::settings::{Field, Item, Setting, settings};
+use crate::settings::{Field, settings};
+use crate::shards::{Claim, Shard};
 use crate::studies::simulate::Video;
 use crate::{Error, Hooks};
 use plan::Plan;
@@ -51,58 +52,18 @@ settings! {
 }
 study!(Sweep);
 
-/// Every `count`th point from `index`.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Shard {
-    index: usize,
-    count: usize,
-}
-
-impl Item for Shard {
-    fn parse(text: &str, _: &Setting) -> Result<Self, String> {
-        let shard = text.split_once('/').and_then(|(index, count)| {
-            Some(Self {
-                index: index.parse().ok()?,
-                count: count.parse().ok()?,
-            })
-        });
-        shard
-            .filter(|shard| shard.index < shard.count)
-            .ok_or("expected I/N with I from 0 to N - 1, such as 0/4".to_owned())
-    }
-
-    fn json(&self) -> Value {
-        vec![self.index, self.count].into()
-    }
-}
-
-/// A folder that belongs to a plan, for others to run its points.
-pub struct Claim {
-    /// The plan's file.
-    pub plan: PathBuf,
-    /// The folder.
-    pub folder: PathBuf,
-    /// The number of points.
-    pub points: usize,
-    config: Row,
-}
-
 impl Claim {
     /// Checks the plan of `sweep` and claims the folder for it, but runs nothing.
     pub fn new(sweep: Sweep) -> Result<Self, Error> {
         let plan = sweep.read_plan().map_err(Error::new)?;
         Store::open(&sweep.out, &plan).map_err(Error::new)?;
         Ok(Self {
+            command: "sweep",
             config: sweep.config(),
             plan: sweep.plan,
             folder: sweep.out,
             points: plan.points(),
         })
-    }
-
-    /// The outcome of handing the points on, with a `row` and a `text` that say to whom.
-    pub fn into_outcome(self, row: Row, text: String) -> Outcome {
-        Outcome::new("sweep", self.config, vec![row], text)
     }
 }
 

@@ -2,16 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 
 use crate::Hooks;
 use crate::rows::{Row, row, text};
 use crate::settings::{Field, Given, Setting, SnrList};
+use crate::shards::digest_file;
 use crate::studies::simulate::Simulate;
 
 const MOST_POINTS: usize = 100_000;
@@ -294,32 +293,9 @@ impl Plan {
 
     /// All that the results depend on: the plan, and the contents of its files.
     pub(super) fn identity(&self) -> Result<Row> {
-        let digest = |path: &Path| {
-            if !path.metadata()?.is_file() {
-                bail!("this is not a plain file");
-            }
-            let mut file = std::fs::File::open(path)?;
-            let mut hash = Sha256::new();
-            let mut buffer = vec![0; 1 << 16];
-            while let read @ 1.. = file.read(&mut buffer)? {
-                hash.update(&buffer[..read]);
-            }
-
-            Ok(hash
-                .finalize()
-                .iter()
-                .map(|byte| format!("{byte:02x}"))
-                .collect::<String>())
-        };
-
-        let files = self.files().map(|(name, path)| {
-            Ok((
-                name,
-                digest(&path)
-                    .with_context(|| path.display().to_string())?
-                    .into(),
-            ))
-        });
+        let files = self
+            .files()
+            .map(|(name, path)| Ok((name, digest_file(&path)?.into())));
         Ok(row! { "plan": self.config(), "sha256": files.collect::<Result<Row>>()? })
     }
 }

@@ -1,18 +1,18 @@
 //! A sweep's folder. Every file in it appears whole, so any number of processes may share it and
 //! any may be killed.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use lossvis_sim::{Metric, Objective, Reference, Summary};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::plan::Plan;
-use crate::files::{self, Output};
+use crate::files;
 use crate::pages::summary;
 use crate::rows::{RELEASE, Row, row};
+use crate::shards::durable;
 
 const FORMAT: u32 = 1;
 
@@ -75,18 +75,6 @@ impl Point {
 pub(super) struct Store<'a> {
     folder: &'a Path,
     plan: &'a Plan,
-}
-
-/// The file is on the disk before it has its name, so that a crash cannot leave an empty one.
-fn durable(path: &Path, value: &impl Serialize) -> Result<Output> {
-    let output = Output::create(path)?.filled(|out: &mut dyn Write| {
-        Ok(writeln!(out, "{}", serde_json::to_string_pretty(value)?)?)
-    })?;
-    output
-        .file()
-        .sync_all()
-        .with_context(|| output.write_failure())?;
-    Ok(output)
 }
 
 impl<'a> Store<'a> {

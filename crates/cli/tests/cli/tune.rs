@@ -1,0 +1,268 @@
+//! `tune`.
+
+use std::os::unix::fs::PermissionsExt;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+const ONE_WAY: &str = "raw.y4m --feedback none --antennas 2x2 --bandwidth-hz 100000 --coherence-ms 50 --link modelled";
+const TWO_WAY: &str = "raw.y4m --antennas 2x2 --bandwidth-hz 40000 --coherence-ms 100 --deadline-ms 100 --link modelled";
+
+fn footage() -> Folder {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i testsrc2=s=96x80:r=30:d=1 -pix_fmt yuv420p raw.y4m");
+    folder
+}
+
+fn repeated(folder: &Folder, row: &Value) -> Value {
+    folder.json(
+        row["command"]
+            .as_str()
+            .unwrap()
+            .strip_prefix("lossvis ")
+            .unwrap(),
+    )
+}
+
+fn trials(folder: &Folder, out: &str) -> Vec<std::path::PathBuf> {
+    std::fs::read_dir(folder.path(out).join("trials"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect()
+}
+
+#[test]
+fn the_choice_is_near_the_best_of_the_whole_grid_and_its_command_repeats_it() {
+    let folder = footage();
+    let line = format!(
+        "tune {ONE_WAY} --snr-db 6 --vary bitrate=30k,50k,80k,120k --vary mcs=0,4,6,8 --vary fec=none,8/12 --runs 40"
+    );
+    let tuned = folder.json(&line);
+    let row = &rows(&tuned)[0];
+    assert_eq!(
+        rows(&repeated(&folder, row))[0]["ms_ssim_raw_by_run"],
+        row["ms_ssim_raw_by_run"]
+    );
+    assert_eq!(
+        rows(&folder.json(&format!("{line} --threads 1"))),
+        rows(&tuned)
+    );
+    assert!(
+        row["settings"]
+            .as_object()
+            .unwrap()
+            .keys()
+            .eq(["bitrate", "mcs", "fec"]),
+        "{row}"
+    );
+
+    folder.write(
+        "grid.toml",
+        "input = 'raw.y4m'\nfeedback = 'none'\nantennas = '2x2'\nbandwidth_hz = 100000\ncoherence_ms = 50\nlink = 'modelled'\nsender = 'fixed'\n\
+         snr_db = 6\nruns = 40\nbitrate = ['30k', '50k', '80k', '120k']\nmcs = [0, 4, 6, 8]\nfec = ['none', '8/12']",
+    );
+    let best = column(&folder.json("sweep grid.toml --out grid"), "ms_ssim_raw")
+        .into_iter()
+        .fold(0.0, f64::max);
+    let own = column(&tuned, "ms_ssim_raw")[0];
+    assert!(1.0 - own <= 1.1 * (1.0 - best), "{own} against {best}");
+}
+
+#[test]
+fn several_snrs_give_profiles_with_a_switch_between_them() {
+    let folder = footage();
+    let tuned = folder.json(&format!(
+        "tune {ONE_WAY} --snr-db 16,0 --vary fec=none --runs 3 --out out"
+    ));
+    let [low, high] = rows(&tuned) else {
+        panic!("{tuned}")
+    };
+    for key in ["bitrate", "mcs"] {
+        assert!(
+            low["settings"][key].as_u64() < high["settings"][key].as_u64(),
+            "{key}"
+        );
+    }
+    let switch = high["switch_db"].as_f64().unwrap();
+    assert!(low["switch_db"].is_null() && 0.0 < switch && switch <= 16.0);
+    let table = folder.text("out/results.csv");
+    assert!(
+        table.starts_with("snr_db,switch_db,fec,mcs,bitrate,") && table.lines().count() == 3,
+        "{table}"
+    );
+}
+
+#[test]
+fn auto_finds_where_the_target_is_reached_and_sets_opponents_and_levers_beside_that() {
+    let folder = footage();
+    let line = format!(
+        "tune {TWO_WAY} --target 0.8 --vary repair=reference,none --repair none --against call --runs 4 --out out"
+    );
+    let tuned = folder.json(&line);
+    let row = &rows(&tuned)[0];
+    let plain = repeated(&folder, row);
+    assert!(tuned["required_snr"][0]["snr_db"].is_number());
+    assert_eq!(
+        plain["required_snr"][0]["snr_db"],
+        tuned["required_snr"][0]["snr_db"]
+    );
+
+    let call = &row["opponents"][0];
+    let needed = |document: &Value| document["required_snr"][0]["snr_db"].as_f64().unwrap();
+    assert!(
+        (needed(&repeated(&folder, call)) - needed(&plain) - call["saving_db"].as_f64().unwrap())
+            .abs()
+            < 1e-9
+    );
+    assert!(
+        call["command"].as_str().unwrap().contains("--policy=fifo")
+            && call["settings"]["load"].is_number()
+    );
+
+    // A lever is listed exactly if the choice differs from its plain value.
+    let lever = row["levers"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|lever| lever["name"] == "repair");
+    assert_eq!(
+        lever.map(|lever| &lever["settings"]["repair"]),
+        (row["settings"]["repair"] != "none").then_some(&"none".into())
+    );
+    let page = folder.text("out/report.html");
+    assert!(page.find("lossvis simulate").unwrap() < page.find("The opponents").unwrap());
+}
+
+#[test]
+fn a_target_that_no_system_reaches_is_said_to_be_so() {
+    let line = format!("tune {TWO_WAY} --frames 10 --target 1 --vary load=0.3,0.6 --runs 3");
+    footage().assert_refused(&line, 0, &["does not cross MS-SSIM 1"]);
+}
+
+#[test]
+fn stored_trials_are_read() {
+    let folder = Folder::new();
+    std::fs::create_dir_all(folder.path("out/trials")).unwrap();
+    for entry in std::fs::read_dir(testdata("tune-v1"))
+        .unwrap()
+        .map(Result::unwrap)
+    {
+        folder.copy(
+            &entry.path(),
+            &format!("out/trials/{}", entry.file_name().display()),
+        );
+    }
+    folder.copy(&testdata("pyramid.264"), "pyramid.264");
+    let line = "tune pyramid.264 --loss 0.1 --bitrate 50k --vary gop=4 --runs 3 --out out";
+    folder.assert_refused(line, 0, &["another release left in the folder"]);
+}
+
+#[test]
+fn a_limit_on_freezes_overrules_the_score() {
+    let folder = footage();
+    let frozen =
+        "tune raw.y4m --loss 0.01 --bitrate 30k --repair none --concealment freeze --vary gop=2,30";
+    assert_eq!(rows(&folder.json(frozen))[0]["settings"]["gop"], 30);
+    assert_eq!(
+        rows(&folder.json(&format!("{frozen} --max-freeze-ms 200")))[0]["settings"]["gop"],
+        2
+    );
+    folder.assert_refused(
+        &format!("{frozen} --max-delay-ms 1e6 --max-freeze-ms 0 --runs 40"),
+        0,
+        &["passes the limit"],
+    );
+}
+
+#[test]
+fn it_goes_on_from_its_folder_and_shards_share_that() {
+    let folder = footage();
+    let line = format!(
+        "tune {TWO_WAY} --snr-db 3 --vary load=0.3,0.6,1 --vary slice_bytes=0,200 --runs 3"
+    );
+    let whole = folder.json(&format!("{line} --out whole"));
+    let files = trials(&folder, "whole");
+
+    // A third is lost and one is cut short. Those that are left are not written again.
+    let modified = |path: &std::path::PathBuf| path.metadata().unwrap().modified().unwrap();
+    let (lost, kept) = files.split_at(files.len() / 3);
+    lost.iter()
+        .for_each(|path| std::fs::remove_file(path).unwrap());
+    std::fs::write(&lost[0], "{\"format\": 1, ").unwrap();
+    let times: Vec<_> = kept.iter().map(modified).collect();
+    assert_eq!(
+        rows(&folder.json(&format!("{line} --out whole"))),
+        rows(&whole)
+    );
+    assert_eq!(kept.iter().map(modified).collect::<Vec<_>>(), times);
+    assert_eq!(trials(&folder, "whole").len(), files.len());
+
+    // A stand-in for sbatch runs each script at once, somewhere else, and the array as its second task.
+    folder.write(
+        "sbatch",
+        "#!/bin/sh\ncd /\nSLURM_ARRAY_TASK_ID=1 sh >&2 && echo 7",
+    );
+    std::fs::set_permissions(folder.path("sbatch"), PermissionsExt::from_mode(0o755)).unwrap();
+    let path = format!(
+        "{}:{}",
+        folder.path("").display(),
+        std::env::var("PATH").unwrap()
+    );
+    succeed(
+        folder
+            .lossvis(&format!("{line} --slurm --shards 2 --out"))
+            .arg("it's $(here)")
+            .env("PATH", path),
+    );
+    assert!(
+        folder
+            .text("it's $(here)/logs/shard-1.log")
+            .contains("This shard is done")
+    );
+    assert_eq!(
+        folder.text("it's $(here)/results.csv"),
+        folder.text("whole/results.csv")
+    );
+
+    // Another video has trials of its own.
+    folder.ffmpeg("-y -f lavfi -i testsrc=s=96x80:r=30:d=1 -pix_fmt yuv420p raw.y4m");
+    assert_ne!(
+        rows(&folder.json(&format!("{line} --out whole"))),
+        rows(&whole)
+    );
+}
+
+#[test]
+fn combinations_that_make_no_sense_are_skipped_and_a_space_of_only_those_is_refused() {
+    let folder = footage();
+    let tuned = folder.json(&format!("tune {ONE_WAY} --snr-db 9 --bitrate 50k --mcs 4 --vary repair=reference,refresh --vary scorer=model,headers --runs 3"));
+    let row = &rows(&tuned)[0];
+    assert_eq!(
+        (&row["settings"], &row["runners_up"]),
+        (
+            &serde_json::json!({ "repair": "refresh" }),
+            &serde_json::json!([])
+        )
+    );
+
+    for (flags, words) in [
+        (
+            "--feedback none --vary repair=reference,keyframe",
+            "no combination",
+        ),
+        ("--vary bitrat=1k", "did you mean `bitrate`"),
+        ("--vary bitrate", "KEY=A,B,C"),
+        ("--vary fec=none,12/8", "K/N"),
+        ("--vary frames=10,20", "could not be compared"),
+        ("--vary gop=10 --vary gop=20", "twice"),
+        ("--sender recorded", "sweep"),
+        ("--loss 0.1", "--bitrate"),
+        ("--feedback none --against call", "drone"),
+        ("--snr-db 3 --precision-db 1", "--runs"),
+        ("--policy blind,deadline", "--vary"),
+        ("--slurm", "--out"),
+    ] {
+        folder.assert_refused(&format!("tune raw.y4m {flags}"), 2, &[words]);
+    }
+}

@@ -1,0 +1,464 @@
+//! A tuning's rows, text and report.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use lossvis_report::Chart;
+use lossvis_sim::{Curve, Objective, Results};
+use serde_json::Value;
+
+use super::profile::{Alternative, Choice, Profile, Role, TUNED, Tuner};
+use super::trials::{Judged, written};
+use crate::outcome::Outcome;
+use crate::pages::{self, Comparison, Report, command_line, summary};
+use crate::rows::{
+    Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
+};
+use crate::settings::{Field, Form};
+use crate::studies::simulate::Simulate;
+
+/// A table under a heading, with a sentence that says how to read it.
+struct Section {
+    heading: &'static str,
+    note: &'static str,
+    cells: Vec<Vec<String>>,
+}
+
+pub(super) struct Findings<'a> {
+    pub(super) tuner: &'a Tuner<'a>,
+    /// By rising SNR.
+    pub(super) profiles: Vec<Profile>,
+    /// The one that is shown in detail.
+    pub(super) featured: usize,
+    /// Whether the SNR was searched for.
+    pub(super) is_searched: bool,
+    pub(super) config: Row,
+}
+
+/// `settings` as flags.
+fn flags<'a>(settings: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+    let flag =
+        |(key, value): (&String, &Value)| format!("--{} {}", key.replace('_', "-"), text(value));
+    settings.into_iter().map(flag).collect::<Vec<_>>().join(" ")
+}
+
+fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
+    texts.map(str::to_owned).into()
+}
+
+impl Findings<'_> {
+    fn objective(&self) -> Objective {
+        self.tuner.trials.experiment.objective()
+    }
+
+    fn target(&self) -> f64 {
+        self.tuner.trials.experiment.target.unwrap_or(f64::NAN)
+    }
+
+    /// The chosen system and its opponents: at their crossings, or over the profiles' SNRs.
+    fn comparison(&self) -> Comparison {
+        let curve = |name: &str, judged: &dyn Fn(&Profile) -> Option<&Judged>| {
+            let mut curves = self
+                .profiles
+                .iter()
+                .filter_map(judged)
+                .map(|judged| self.tuner.curve(name, judged));
+            let mut whole = curves.next().expect("there is a profile");
+            whole.points.extend(curves.flat_map(|curve| curve.points));
+            whole
+        };
+        let mut curves: Vec<Curve> = vec![curve(TUNED, &|profile| Some(&profile.judged))];
+        for (number, (name, _)) in self.tuner.opponents.iter().enumerate() {
+            curves.push(curve(name, &|profile| {
+                Some(&profile.in_role(Role::Opponent).nth(number)?.judged)
+            }));
+        }
+        let mut comparison = Comparison::new(curves, self.target());
+        comparison.is_searched = self.is_searched;
+        comparison.has_control_variate = self.profiles[0]
+            .judged
+            .rows
+            .iter()
+            .any(|row| row["control_variate"] == true);
+        comparison
+    }
+
+    /// The `simulate` command that gives the figures of `choice` at `snr_db` again.
+    fn command(&self, choice: &Choice, snr_db: f64, runs: &Value) -> String {
+        let mut config = written(&choice.texts);
+        for setting in Simulate::declarations()
+            .iter()
+            .filter(|setting| setting.form == Form::Switch)
+        {
+            if let Some(value) = config.get_mut(setting.key) {
+                *value = (*value == "true").into();
+            }
+        }
+        let input = config.remove("input");
+        let place = match self.is_searched {
+            true => {
+                row! { "snr_db": "auto", "target": self.target(), "step_db": self.config["step_db"] }
+            }
+            false => row! { "snr_db": snr_db },
+        };
+        command_line(
+            "simulate",
+            "input",
+            &joined([
+                row! { "input": input },
+                config,
+                place,
+                row! { "runs": runs },
+            ]),
+        )
+    }
+
+    fn own_command(&self, profile: &Profile) -> String {
+        self.command(
+            &profile.choice,
+            profile.snr_db,
+            &profile.judged.rows[0]["runs"],
+        )
+    }
+
+    /// The Es/N0 that `judged` needs, or else its score.
+    fn figure(&self, judged: &Judged) -> Figure {
+        let curve = self.tuner.curve("", judged);
+        match curve.means().next().filter(|_| !self.is_searched) {
+            Some((_, mean)) => summary::shown_score(mean, self.objective().metric),
+            None => Comparison::new(vec![curve.clone()], self.target()).required(0),
+        }
+    }
+
+    fn figure_heading(&self) -> String {
+        let metric = self.objective().metric;
+        if self.is_searched {
+            format!("Es/N0 dB for {metric} {}", self.target())
+        } else {
+            metric.to_string()
+        }
+    }
+
+    fn alternative_row(&self, profile: &Profile, alternative: &Alternative) -> Row {
+        let own = self.tuner.main_row(&alternative.judged);
+        let [score, _] = summary::keys(self.objective());
+        joined([
+            row! { "name": alternative.name, "settings": alternative.choice.settings, "snr_db": own["snr_db"], score.clone(): own[&score] },
+            bounds(
+                if self.is_searched {
+                    "saving_db"
+                } else {
+                    "lead"
+                },
+                alternative.gap,
+            ),
+            row! {
+                "is_as_good": alternative.is_as_good(),
+                "meets_limits": self.tuner.meets_limits(&alternative.judged),
+                "command": self.command(&alternative.choice, profile.snr_db, &own["runs"]),
+            },
+        ])
+    }
+
+    fn row(&self, profile: &Profile) -> Row {
+        let alternatives = |role| {
+            profile
+                .in_role(role)
+                .map(|alternative| self.alternative_row(profile, alternative))
+                .collect::<Vec<_>>()
+        };
+        joined([
+            row! { "settings": profile.choice.settings, "switch_db": profile.switch_db, "meets_limits": self.tuner.meets_limits(&profile.judged) },
+            self.tuner.main_row(&profile.judged).clone(),
+            row! {
+                "command": self.own_command(profile),
+                "runners_up": alternatives(Role::RunnerUp),
+                "opponents": alternatives(Role::Opponent),
+                "levers": alternatives(Role::WithoutLever),
+            },
+        ])
+    }
+
+    /// The same with a column for each setting, and no lists.
+    fn flat_row(&self, profile: &Profile) -> Row {
+        let mut row = self.row(profile);
+        row.retain(|_, value| !value.is_array() && !value.is_object());
+        let setting = |key: &'static str| {
+            (
+                key.to_owned(),
+                profile
+                    .choice
+                    .settings
+                    .get(key)
+                    .cloned()
+                    .unwrap_or_default(),
+            )
+        };
+        let mut flat = row! { "snr_db": row["snr_db"], "switch_db": row["switch_db"] };
+        flat.extend(self.tuner.space.axes.iter().map(|axis| setting(axis.key)));
+        for (key, value) in row {
+            flat.entry(key).or_insert(value);
+        }
+        flat
+    }
+
+    fn table_of_profiles(&self) -> Vec<Vec<String>> {
+        let keys = || self.tuner.space.axes.iter().map(|axis| axis.key);
+        let has_snr = !self.is_searched && !self.profiles[0].snr_db.is_nan();
+        let leading = usize::from(has_snr) + usize::from(self.profiles.len() > 1);
+        let mut header = cells(["Es/N0 dB", "switch at"])[..leading].to_vec();
+        header.extend(
+            keys()
+                .map(str::to_owned)
+                .chain([self.figure_heading()])
+                .chain(cells(["Mb/s", "freeze ms", "95% delay ms"])),
+        );
+
+        let line = |profile: &Profile| {
+            let row = self.tuner.main_row(&profile.judged);
+            let shown = |key: &str, decimals: usize| {
+                row[key]
+                    .as_f64()
+                    .map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
+            };
+            let setting = |key| {
+                profile
+                    .choice
+                    .texts
+                    .get(key)
+                    .map_or("-".into(), |text| text.to_string_lossy().into_owned())
+            };
+            let mut line = [
+                profile.snr_db.to_string(),
+                profile
+                    .switch_db
+                    .map_or("-".to_owned(), |snr_db| snr_db.to_string()),
+            ][..leading]
+                .to_vec();
+            line.extend(keys().map(setting));
+            line.extend([
+                self.figure(&profile.judged).to_string(),
+                shown("bitrate_mbps", 3),
+                shown("longest_freeze_ms", 0),
+                shown("delay_p95_ms", 0),
+            ]);
+            line
+        };
+        std::iter::once(header)
+            .chain(self.profiles.iter().map(line))
+            .collect()
+    }
+
+    fn section(&self, role: Role) -> Option<Section> {
+        let (heading, first, note) = match role {
+            Role::RunnerUp => ("The runners-up", "", "These came next in the search."),
+            Role::Opponent => (
+                "The opponents",
+                "opponent",
+                "Each has its own best bit rate and MCS.",
+            ),
+            Role::WithoutLever => (
+                "What each lever is worth",
+                "without",
+                "Each lever is held at its plain value in turn, and the rest is tuned again.",
+            ),
+        };
+        let gap = if self.is_searched {
+            "tuned saves"
+        } else {
+            "tuned leads by"
+        };
+        let has_several = self.profiles.len() > 1;
+        let mut table = vec![cells([
+            "Es/N0 dB",
+            first,
+            "settings",
+            &self.figure_heading(),
+            gap,
+            "",
+        ])];
+        for profile in &self.profiles {
+            for alternative in profile.in_role(role) {
+                let differs = |(key, value): &(&String, &Value)| {
+                    role == Role::Opponent || profile.choice.settings.get(*key) != Some(value)
+                };
+                let gap = alternative
+                    .gap
+                    .map_or("-".to_owned(), |gap| match self.is_searched {
+                        true => in_decibels(gap),
+                        false => Figure::rounded(gap, summary::decimals(self.objective().metric))
+                            .to_string(),
+                    });
+                let remark = match () {
+                    () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
+                    () if alternative.is_as_good() => "no worse within the error",
+                    () => "",
+                };
+                let settings = flags(alternative.choice.settings.iter().filter(differs));
+                table.push(cells([
+                    &profile.snr_db.to_string(),
+                    alternative.name,
+                    &settings,
+                    &self.figure(&alternative.judged).to_string(),
+                    &gap,
+                    remark,
+                ]));
+            }
+        }
+        for line in &mut table {
+            line.drain(usize::from(has_several)..1 + usize::from(first.is_empty()));
+        }
+        (table.len() > 1).then_some(Section {
+            heading,
+            note,
+            cells: table,
+        })
+    }
+
+    fn sections(&self) -> impl Iterator<Item = Section> {
+        [Role::WithoutLever, Role::Opponent, Role::RunnerUp]
+            .into_iter()
+            .filter_map(|role| self.section(role))
+    }
+
+    fn basis(&self) -> String {
+        format!(
+            "Quality is against the source, on draws that had no part in the choice. {}",
+            self.comparison().basis()
+        )
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if self
+            .profiles
+            .iter()
+            .any(|profile| !self.tuner.meets_limits(&profile.judged))
+        {
+            warnings.push("on fresh draws a chosen system passes the limit on freezes or delay, as `meets_limits` shows".to_owned());
+        }
+        let comparison = self.comparison();
+        if self.is_searched && comparison.rows()[0]["snr_db"].is_null() {
+            warnings.push(format!(
+                "on fresh draws the best system that was found does not cross {}",
+                comparison.goal()
+            ));
+        }
+        warnings.extend(comparison.grid_warning().filter(|_| self.is_searched));
+        warnings
+    }
+
+    fn chart(&self) -> Chart {
+        self.comparison().chart("Quality against SNR")
+    }
+
+    fn write_page(&self, folder: &Path, recorded: &Results) -> Result<PathBuf> {
+        let profile = &self.profiles[self.featured];
+        let input = crate::files::name(Path::new(&*text(&self.config["input"])));
+        let mut report = Report::new(folder, &format!("lossvis: the best system for {input}"))?;
+        let (metric, figure) = (self.objective().metric, self.figure(&profile.judged));
+        let finding = match profile.snr_db {
+            _ if self.is_searched => format!(
+                "The best system needs {figure} dB for {metric} {}",
+                self.target()
+            ),
+            snr_db if snr_db.is_nan() => format!("The best system has {metric} {figure}"),
+            snr_db => format!("At {snr_db} dB the best system has {metric} {figure}"),
+        };
+        report.page.headline(
+            &finding,
+            &format!(
+                "It is the best that a search found among {} combinations. {}",
+                self.tuner.space.size(),
+                self.basis().trim_end()
+            ),
+        );
+        for warning in self.warnings() {
+            report.page.paragraph(&format!("Warning: {warning}."));
+        }
+        report.page.table(&self.table_of_profiles());
+        if self.profiles.len() > 1 {
+            report.page.paragraph("A profile does better than the one above it from its switch on, to within 1 dB of the mean Es/N0. results.csv has each one's command.");
+        }
+        report.page.paragraph("This command repeats it:");
+        report.page.command(&self.own_command(profile));
+
+        for Section {
+            heading,
+            note,
+            cells,
+        } in self.sections()
+        {
+            report.page.heading(heading);
+            report.page.paragraph(note);
+            report.page.table(&cells);
+        }
+        if self.is_searched || self.profiles.len() > 1 {
+            let caption = if self.is_searched {
+                "Each system keeps its settings over the curve."
+            } else {
+                "Each point has its own best settings."
+            };
+            report.figure("quality", self.chart(), caption)?;
+        }
+        pages::present_runs(&mut report, recorded)?;
+        report.finish(&command_line("tune", "input", &self.config), &self.config)
+    }
+
+    /// The outcome. If there is a folder, it gets a report with the runs that were recorded for it.
+    pub(super) fn present(self, report: Option<(&Path, Results)>) -> Result<Outcome> {
+        for warning in self.warnings() {
+            tracing::warn!("{warning}");
+        }
+        let mut text = aligned(&self.table_of_profiles());
+        for Section {
+            heading,
+            note,
+            cells,
+        } in self.sections()
+        {
+            text += &format!("\n{heading}. {note}\n{}", aligned(&cells));
+        }
+        let profile = &self.profiles[self.featured];
+        text += &format!("\n{}\n{}\n", self.basis(), self.own_command(profile));
+        if let Some((folder, recorded)) = report {
+            write_csv(
+                &folder.join("results.csv"),
+                &self
+                    .profiles
+                    .iter()
+                    .map(|profile| self.flat_row(profile))
+                    .collect::<Vec<_>>(),
+            )?;
+            let has_fec = recorded
+                .summaries
+                .iter()
+                .any(|summary| summary.parity_packets > 0.0);
+            pages::write_tables(folder, &recorded.featured, has_fec)?;
+            text += &format!(
+                "\nReport: {}\n",
+                self.write_page(folder, &recorded)?.display()
+            );
+        }
+
+        let axes: Row = self
+            .tuner
+            .space
+            .axes
+            .iter()
+            .map(|axis| (axis.key.to_owned(), axis.values.clone().into()))
+            .collect();
+        let mut fields = row! { "space": axes, "featured_snr_db": number(self.tuner.main_row(&profile.judged), "snr_db") };
+        if self.is_searched {
+            fields.extend(row! { "required_snr": self.comparison().rows() });
+        }
+        let rows = self
+            .profiles
+            .iter()
+            .map(|profile| self.row(profile))
+            .collect();
+        Ok(Outcome::new("tune", self.config.clone(), rows, text)
+            .with(fields)
+            .with_figures([self.chart()]))
+    }
+}
