@@ -8,7 +8,7 @@ use std::sync::Arc;
 use lossvis_app::{Feature, Features};
 use lossvis_study::{
     Compare, Form, Gain, Hooks, Outcome, OwnPolicy, Per, Progress, Replay, Score, Scoring, Setting,
-    Simulate, Study, Sweep, Trace,
+    Simulate, Study, Sweep, Trace, Tune,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -27,9 +27,10 @@ struct Command {
     run: fn(Given, Hooks, &dyn Progress) -> Result<Outcome, lossvis_study::Error>,
 }
 
-const COMMANDS: [Command; 8] = [
+const COMMANDS: [Command; 9] = [
     Command::of::<Simulate>("simulate"),
     Command::of::<Compare>("compare"),
+    Command::of::<Tune>("tune"),
     Command::of::<Score>("score"),
     Command::of::<Per>("per"),
     Command::of::<Gain>("gain"),

@@ -229,3 +229,10 @@ def test_the_typed_keywords_and_the_stubs_are_current():
     formatted = python("-m", "ruff", "format", "-", input=python("tools/keywords.py"))
     assert formatted == (PACKAGE / "package/lossvis/_keywords.py").read_bytes()
     python("-m", "mypy.stubtest", "lossvis._native")
+
+
+def test_tune_takes_its_space_as_a_dict(clip):
+    link = {"loss": 0.05, "bitrate": "100k", "runs": 3, "frames": 12}
+    ours = lossvis.tune(clip, vary={"fec": [None, "4/8"]}, **link)
+    assert ours.results == command("tune", clip, vary="fec=none,4/8", **link)["results"]
+    assert ours.results[0]["settings"] == {"fec": "4/8"}

@@ -4,7 +4,7 @@ from typing import Any
 
 from lossvis._arguments import settings_of
 
-COMMANDS = ["simulate", "compare", "score", "per", "gain", "sweep", "trace", "replay"]
+COMMANDS = ["simulate", "compare", "tune", "score", "per", "gain", "sweep", "trace", "replay"]
 # The keys that take more than a flag can.
 RICHER = {
     "channel": "Array",
@@ -12,18 +12,19 @@ RICHER = {
     "policy": "Policies",
     "received": "Table",
     "scorer": "Scorer",
+    "vary": "Space",
 }
 HEAD = '''"""Each command's keywords, for type checkers. `tools/keywords.py` writes this."""
 
 from typing import Literal
 
-from ._types import Array, General, Policies, Scorer, Table, Value'''
+from ._types import Array, General, Policies, Scorer, Space, Table, Value'''
 
 
 def kind(setting: dict[str, Any]) -> str:
     if setting["key"] in RICHER:
         return RICHER[setting["key"]]
-    if setting["words"]:
+    if setting["words"] and not setting["is_repeated"]:
         words = ", ".join(f'"{word}"' for word in setting["words"])
         return f"Literal[{words}] | None"
     return "bool" if setting["is_switch"] else "Value"

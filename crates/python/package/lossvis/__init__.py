@@ -7,7 +7,7 @@ Each command of `lossvis` is a function here, with its flags as keywords:
 """
 
 from . import phy
-from ._commands import SIONNA_AXES, compare, gain, per, replay, score, simulate, sweep, trace
+from ._commands import SIONNA_AXES, compare, gain, per, replay, score, simulate, sweep, trace, tune
 from ._console import LossvisWarning
 from ._native import RELEASE as __version__
 from ._native import Discard, Error, Link, Mcs, Packet, Send, SetMode, UsageError
@@ -39,4 +39,5 @@ __all__ = [
     "simulate",
     "sweep",
     "trace",
+    "tune",
 ]

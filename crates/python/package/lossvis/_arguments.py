@@ -178,6 +178,11 @@ class Arguments:
             self._add_file(key, csv_of(value))
         elif key == "plan" and isinstance(value, Mapping):
             self._add_file(key, toml_of(value))
+        elif key == "vary" and isinstance(value, Mapping):
+            for name, values in value.items():
+                items = at_most(MOST_AXIS_ITEMS, name, values) if is_list(values) else [values]
+                texts = (text_of(name, "none" if item is None else item) for item in items)
+                self.given.append((key, f"{name}={','.join(texts)}"))
         elif key == "scorer" and is_own(value):
             name, score = named(value)
             self.scorer = name, lambda features: np.asarray(score(features), float).reshape(-1)

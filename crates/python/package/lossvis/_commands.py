@@ -59,6 +59,12 @@ def compare(input: Path, **settings: Unpack[_keywords.Compare]) -> Result:
 
 
 @_with_help
+def tune(input: Path, **settings: Unpack[_keywords.Tune]) -> Result:
+    """Finds the best live system for a link. `vary` may be a dict of each setting's values."""
+    return _run("tune", {"input": input, **settings})
+
+
+@_with_help
 def score(input: Path, **settings: Unpack[_keywords.Score]) -> Result:
     """Scores how visible the loss of each slice would be."""
     return _run("score", {"input": input, **settings})

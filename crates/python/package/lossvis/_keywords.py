@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from ._types import Array, General, Policies, Scorer, Table, Value
+from ._types import Array, General, Policies, Scorer, Space, Table, Value
 
 
 class Simulate(General, total=False):
@@ -67,7 +67,10 @@ class Simulate(General, total=False):
     slices: Value
     temporal_mv: Literal["on", "off"] | None
     gop: Value
+    gop_ms: Value
     buffer_ms: Value
+    skip_frames: Literal["on", "off"] | None
+    late: Literal["drop", "play"] | None
     round_trip_ms: Value
     frames: Value
     visibility_bits: Value
@@ -152,6 +155,98 @@ class Compare(General, total=False):
     ssrc: Value
     capture_stream: Value
     sdp: Value
+
+
+class Tune(General, total=False):
+    vary: Space
+    snr_db: Value
+    target: Value
+    against: Value
+    max_freeze_ms: Value
+    max_delay_ms: Value
+    runs: Value
+    out: Value
+    no_levers: bool
+    shard: Value
+    policy: Policies
+    metric: Literal["ms-ssim", "vmaf"] | None
+    step_db: Value
+    precision_db: Value
+    max_runs: Value
+    antennas: Value
+    streams: Value
+    retries: Value
+    bandwidth_hz: Value
+    rate_metric: Literal["delivered", "printed"] | None
+    weighting: Literal["size", "count"] | None
+    per_model: Literal["measured", "coding-gain"] | None
+    receiver: Literal["zf", "mmse"] | None
+    feedback_bits: Value
+    codebook: Array
+    tx_correlation: Value
+    rx_correlation: Value
+    rician_k: Value
+    channel: Array
+    channel_axes: Value
+    channel_array: Value
+    subcarrier: Value
+    seed: Value
+    deadline_ms: Value
+    coherence_ms: Value
+    doppler_hz: Value
+    feedback_delay_ms: Value
+    link: Literal["bit-true", "modelled"] | None
+    harq: Literal["none", "chase", "ir"] | None
+    feedback: Literal["full", "none"] | None
+    ack_delay_ms: Value
+    mcs: Value
+    code: Literal["conv", "nr-ldpc"] | None
+    mcs_table: Value
+    subcarriers: Value
+    spacing_khz: Value
+    subband: Value
+    tdl: Literal["A", "B", "C", "D", "E"] | None
+    delay_spread_ns: Value
+    estimation: Literal["perfect", "pilots"] | None
+    loss: Value
+    burst: Value
+    fec: Value
+    fec_wait_ms: Value
+    fec_per_picture: bool
+    fec_weighting: Literal["equal", "frame-type", "visibility"] | None
+    sender: Literal["recorded", "fixed", "adaptive"] | None
+    bitrate: Value
+    load: Value
+    repair: Literal["none", "keyframe", "refresh", "reference"] | None
+    repair_above: Value
+    slice_bytes: Value
+    slices: Value
+    temporal_mv: Literal["on", "off"] | None
+    gop: Value
+    gop_ms: Value
+    buffer_ms: Value
+    skip_frames: Literal["on", "off"] | None
+    late: Literal["drop", "play"] | None
+    round_trip_ms: Value
+    frames: Value
+    visibility_bits: Value
+    quantizer: Literal["wide", "log-odds", "uniform"] | None
+    mtu: Value
+    pack_bytes: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    capture_stream: Value
+    sdp: Value
+    codec: Literal["h264", "hevc"] | None
+    reference: Value
+    model: Value
+    look_ahead: Value
+    scorer: Scorer
+    scores: Value
+    save_scores: Value
+    concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze", "mend"] | None
 
 
 class Score(General, total=False):

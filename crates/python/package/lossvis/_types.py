@@ -16,6 +16,7 @@ Value: TypeAlias = Scalar | Iterable[Scalar] | None
 
 Array: TypeAlias = Path | ArrayLike | None
 Table: TypeAlias = Path | Mapping[str, Any] | Iterable[Any]
+Space: TypeAlias = Mapping[str, Iterable[Scalar | None]] | str | Iterable[str] | None
 
 MakePolicy: TypeAlias = Callable[[], Policy]
 OnePolicy: TypeAlias = str | MakePolicy | tuple[str, MakePolicy]
