@@ -135,10 +135,14 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
 
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
-    // The dev profile shares its dependencies between the two installations, and is enough to show
-    // that nothing is missing. The demo is too slow with no optimization at all.
+    // The dev profile shares its dependencies with the programs above, and is enough to show that nothing
+    // is missing. The demo is too slow unless the kernels are optimized.
+    for layer in ["phy", "quality", "app", "scheduler"] {
+        installer
+            .arg("--config")
+            .arg(format!("profile.dev.package.lossvis-{layer}.opt-level=1"));
+    }
     installer
-        .env("CARGO_PROFILE_DEV_OPT_LEVEL", "1")
         .args(["--quiet", "--debug", "--root"])
         .arg(folder)
         .run()?;
