@@ -33,8 +33,8 @@ pub(crate) fn command_line(command: &str, positional: &str, config: &Row) -> Str
             }))
         }
         Value::Bool(true) => Some(format!("--{}", key.replace('_', "-"))),
-        // Values that hold commas cannot be joined by them.
-        Value::Array(items) if items.iter().any(|item| text(item).contains(',')) => {
+        // Values that are lists of their own cannot be joined by commas.
+        Value::Array(items) if items.iter().any(|item| text(item).contains([',', '='])) => {
             let each = |item| format!("--{}={}", key.replace('_', "-"), quote(&text(item)));
             Some(items.iter().map(each).collect::<Vec<_>>().join(" "))
         }
