@@ -133,8 +133,19 @@ fn use_layers(top: &Path, url: &str) -> Result<()> {
     cargo_in(&top.join("bare"), "build --quiet")?.run()
 }
 
+/// Cargo takes what an installation built of our crates as fresh for the next, whatever its commit.
+fn forget_own_builds() -> Result<()> {
+    for entry in fs::read_dir(scratch("outside/debug/.fingerprint")?)?.flatten() {
+        if entry.file_name().to_string_lossy().starts_with("lossvis-") {
+            fs::remove_dir_all(entry.path())?;
+        }
+    }
+    Ok(())
+}
+
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
+    forget_own_builds()?;
     // The dev profile shares its dependencies with the programs above, and is enough to show that nothing
     // is missing. The demo is too slow unless the kernels are optimized.
     for layer in ["phy", "quality", "app", "scheduler"] {
@@ -210,9 +221,7 @@ pub(crate) fn run() -> Result<()> {
     let url = format!("file://{}", root().display());
     use_layers(top.path(), &url)?;
     let mut installer = cargo_in(top.path(), "install --locked lossvis-cli --git")?;
-    // Unless the commit is named, cargo takes what it built from an earlier one as fresh.
-    let commit = command("git rev-parse HEAD").current_dir(root()).read()?;
-    installer.args([&url, "--rev", commit.trim()]);
+    installer.arg(&url);
     install_and_run(installer, &top.path().join("from-git"))?;
     install_from_packages(top.path())?;
     println!("The crates and both installations work outside the checkout.");
