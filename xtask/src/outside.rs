@@ -146,14 +146,10 @@ fn forget_own_builds() -> Result<()> {
 /// Installs the binary with `installer`, and runs its demo in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
     forget_own_builds()?;
-    // The dev profile shares its dependencies with the programs above, and is enough to show that nothing
-    // is missing. The demo is too slow unless the kernels are optimized.
-    for layer in ["phy", "quality", "app", "scheduler"] {
-        installer
-            .arg("--config")
-            .arg(format!("profile.dev.package.lossvis-{layer}.opt-level=1"));
-    }
+    // The dev profile shares its dependencies between the two installations, and is enough to show
+    // that nothing is missing. The demo is too slow with no optimization at all.
     installer
+        .env("CARGO_PROFILE_DEV_OPT_LEVEL", "1")
         .args(["--quiet", "--debug", "--root"])
         .arg(folder)
         .run()?;
