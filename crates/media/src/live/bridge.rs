@@ -9,9 +9,21 @@ use std::ptr::NonNull;
 use ffmpeg_next::{format::Pixel, frame::Video};
 use lossvis_app::Codec;
 
-use super::rate_control::Vbv;
 use crate::Error;
 use crate::encoder::parameters::{Parameters, library};
+
+/// From 1.1 frames down, x264 takes its VBV for one of a single frame, and fills it whatever the quantizer.
+const LIMIT_VBV_FRAMES: f64 = 1.12;
+/// The most that x264 takes for either figure of its VBV.
+const MOST_VBV_KILOBITS: f64 = 2e6;
+
+/// x264's `vbv-maxrate` and `vbv-bufsize`, in kilobits, with which its VBV does no more than limit each picture to `bits`.
+pub(super) fn vbv_for_limit(bits: f64, frame_rate: f64) -> [c_int; 2] {
+    // A zero would turn the VBV off.
+    let size = (bits / 1e3).round().max(1.0);
+    [(size * frame_rate / LIMIT_VBV_FRAMES).max(1.0), size]
+        .map(|kilobits| kilobits.min(MOST_VBV_KILOBITS) as c_int)
+}
 
 /// The functions that `x264.c` and `x265.c` both have.
 struct Calls {
@@ -61,7 +73,7 @@ macro_rules! calls {
 }
 
 unsafe extern "C" {
-    fn lossvis_x264_set_rate(encoder: *mut c_void, rate: c_int, vbv_size: c_int) -> c_int;
+    fn lossvis_x264_set_vbv(encoder: *mut c_void, rate: c_int, vbv_size: c_int) -> c_int;
     fn lossvis_x264_invalidate_reference(encoder: *mut c_void, frame: i64) -> c_int;
 }
 
@@ -131,13 +143,12 @@ impl Bridge {
             .map_err(|_| Error::Input(format!("{} could not {action}", library(self.codec))))
     }
 
-    pub(super) fn set_rate(&mut self, vbv: Vbv) -> Result<(), Error> {
+    /// Takes the figures of [`vbv_for_limit`]. x265 cannot change them, and does without.
+    pub(super) fn set_vbv(&mut self, [rate, size]: [c_int; 2]) -> Result<(), Error> {
         let status = match self.codec {
             // SAFETY: the encoder is open, and is x264.
-            Codec::H264 => unsafe {
-                lossvis_x264_set_rate(self.encoder.as_ptr(), vbv.kilobits_a_second, vbv.kilobits)
-            },
-            _ => -1,
+            Codec::H264 => unsafe { lossvis_x264_set_vbv(self.encoder.as_ptr(), rate, size) },
+            _ => 0,
         };
         self.checked(status, "change its bit rate").map(drop)
     }
@@ -153,7 +164,7 @@ impl Bridge {
         self.checked(status, "invalidate a reference").map(drop)
     }
 
-    /// The byte stream of `frame`, which has this `number`, and what that decodes to. Only x265 takes the `qp`.
+    /// The byte stream of `frame`, which has this `number`, and what that decodes to.
     pub(super) fn encode(
         &mut self,
         frame: &Video,

@@ -1,13 +1,15 @@
 //! An encoder that gives each picture as it goes in, and hears of the link in between.
 
+use std::collections::VecDeque;
+use std::ffi::c_int;
 use std::time::Duration;
 
 use ffmpeg_next::{color, format::Pixel};
 use lossvis_app::{AnnexB, Codec, Parser};
 
-use super::bridge::Bridge;
+use super::bridge::{Bridge, vbv_for_limit};
 use super::quantizer::QuantizerControl;
-use super::rate_control::{RateControl, Vbv};
+use super::rate_control::RateControl;
 use super::source_video::picture_in;
 use super::{SourceFrame, SourceVideo};
 use crate::encoder::parameters::{self, Parameters};
@@ -19,10 +21,12 @@ const KEPT_REFERENCES: u32 = 16;
 
 const LARGEST_SIDE: usize = 16_384;
 
-/// x264 is asked for this constant rate factor, a very fine quality, which the VBV then holds back.
-/// It follows a new rate within a few frames that way, and takes over a second when it is asked for
-/// a mean rate.
+/// x264 has a VBV only under a rate control of its own. At this constant rate factor, that expects more bits
+/// than our quantizers give, and so steps in only at the limit.
 const CRF: u32 = 10;
+
+/// x264 counts the text of its settings against the first picture, although no packet carries that.
+const HEADER_BITS: f64 = 6000.0;
 
 /// How a live stream recovers from loss.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -117,13 +121,13 @@ pub struct LiveEncoder {
     stream_format: StreamFormat,
     reconstruction: Option<Picture>,
     rate_control: RateControl,
-    /// What x264 was last told.
-    vbv: Vbv,
-    /// For an encoder that cannot follow the rate by itself.
-    quantizer: Option<QuantizerControl>,
+    quantizer: QuantizerControl,
+    frame_rate: f64,
     /// The frames from one key frame to the next, if they come unasked.
     key_period: Option<u64>,
     latest_key_frame: u64,
+    /// The frames that the next may predict from, the oldest first.
+    references: VecDeque<u64>,
     /// The limit on slices, until one has passed it.
     slice_bytes: Option<usize>,
     parser: Parser,
@@ -133,7 +137,7 @@ pub struct LiveEncoder {
 fn settings(
     stream_format: StreamFormat,
     options: LiveOptions,
-    vbv: Vbv,
+    [vbv_rate, vbv_size]: [c_int; 2],
 ) -> Result<Parameters, Error> {
     options.check()?;
     let mut settings = parameters::layout(stream_format.size, &options.layout())?;
@@ -149,8 +153,9 @@ fn settings(
         let keeps_references = options.recovery == ErrorRecovery::ReferenceInvalidation;
         settings.extend([
             ("crf", CRF.to_string()),
-            ("vbv-maxrate", vbv.kilobits_a_second.to_string()),
-            ("vbv-bufsize", vbv.kilobits.to_string()),
+            ("vbv-maxrate", vbv_rate.to_string()),
+            ("vbv-bufsize", vbv_size.to_string()),
+            ("vbv-init", 1.to_string()),
             ("threads", 1.to_string()),
             (
                 "dpb-size",
@@ -194,21 +199,21 @@ impl LiveEncoder {
     /// An encoder for the pictures of `source`.
     pub fn new(source: &SourceVideo, options: LiveOptions) -> Result<Self, Error> {
         let rate_control = RateControl::new(source, options.bit_rate, options.vbv_buffer);
-        let vbv = rate_control.vbv(1.0);
+        let vbv = vbv_for_limit(rate_control.size() + HEADER_BITS, source.frame_rate());
         let settings = settings(source.stream_format, options, vbv)?;
         Ok(Self {
             bridge: Bridge::open(options.codec, source.stream_format.size, settings)?,
             stream_format: source.stream_format,
             reconstruction: None,
             rate_control,
-            vbv,
-            quantizer: (options.codec == Codec::Hevc)
-                .then(|| QuantizerControl::new(source.frame_rate())),
+            quantizer: QuantizerControl::new(options.codec),
+            frame_rate: source.frame_rate(),
             key_period: options
                 .gop
                 .filter(|_| options.recovery != ErrorRecovery::IntraRefresh)
                 .map(u64::from),
             latest_key_frame: 0,
+            references: VecDeque::new(),
             slice_bytes: Some(options.slice_bytes as usize).filter(|&limit| limit > 0),
             parser: Parser::new(options.codec),
             frames: 0,
@@ -220,24 +225,40 @@ impl LiveEncoder {
         self.rate_control.bit_rate = bit_rate;
     }
 
-    /// Tells the encoder of the rate for the next picture, or else gives that picture's quantizer.
+    /// Holds each picture to about so many `bits` from now on, such as those that the link can carry by its deadline.
+    pub fn set_largest_picture(&mut self, bits: f64) {
+        self.rate_control.largest_picture = bits;
+    }
+
+    /// Gives the next picture's quantizer, and tells the encoder of its limit.
     fn follow_rate(&mut self, source: &SourceFrame, is_key: bool) -> Result<u8, Error> {
         let vbv = self.rate_control.next(source.time);
-        if let Some(quantizer) = &mut self.quantizer {
-            let is_due = self.key_period == Some(self.frames - self.latest_key_frame);
-            return Ok(quantizer.choose(&source.picture, is_key || is_due, vbv));
-        }
-        if std::mem::replace(&mut self.vbv, vbv) != vbv {
-            self.bridge.set_rate(vbv)?;
-        }
-        Ok(0)
+        let since_key = self.frames - self.latest_key_frame;
+        let is_key = is_key || self.references.is_empty() || self.key_period == Some(since_key);
+        let gop_left = self.key_period.map(|period| {
+            if is_key {
+                1.0
+            } else {
+                1.0 - since_key as f64 / period as f64
+            }
+        });
+        let plan = self.quantizer.plan(&source.picture, is_key, gop_left, vbv);
+        let headers = if self.frames == 0 { HEADER_BITS } else { 0.0 };
+        self.bridge
+            .set_vbv(vbv_for_limit(plan.limit + headers, self.frame_rate))?;
+        Ok(plan.qp)
     }
 
     /// Stops predicting from `frame`, counted from 0, and from all that has followed it. If no
     /// older frame is kept, the next picture is an intra one. x264 refuses this under
     /// [`ErrorRecovery::IntraRefresh`], and x265 always.
     pub fn invalidate_references(&mut self, frame: u64) -> Result<(), Error> {
-        self.bridge.invalidate_references(frame)
+        self.bridge.invalidate_references(frame)?;
+        // x264 ignores a frame from before its latest key frame.
+        if frame >= self.latest_key_frame {
+            self.references.retain(|&reference| reference < frame);
+        }
+        Ok(())
     }
 
     /// What the latest picture decodes to if nothing is lost. The encoder has that anyway.
@@ -273,10 +294,15 @@ impl LiveEncoder {
             .ok_or_else(|| Error::Input("the encoder gave no picture".to_owned()))?;
         if unit.is_idr() {
             self.latest_key_frame = unit.index();
+            self.references.clear();
         }
-        if let Some(quantizer) = &mut self.quantizer {
-            quantizer.learn(unit.slices().iter().map(|slice| slice.bytes).sum());
-        }
+        self.references.push_back(unit.index());
+        self.references
+            .retain(|&reference| reference + u64::from(KEPT_REFERENCES) > unit.index());
+        self.quantizer.learn(
+            unit.slices().iter().map(|slice| slice.bytes).sum(),
+            unit.is_idr(),
+        );
         let is_passed = |limit: &mut usize| unit.slices().iter().any(|slice| slice.bytes > *limit);
         if self.slice_bytes.take_if(is_passed).is_some() {
             tracing::warn!("{OVERSIZED_SLICES}");

@@ -1,28 +1,32 @@
-//! A rate control that gives each picture one quantizer. x265 needs it: its own ignores a new bit rate.
+//! The rate control of both live encoders, which gives each picture one quantizer.
+//!
+//! Their own do not serve: x265's ignores a new bit rate, and x264's either takes over a second to follow
+//! one, or keeps its buffer drained and starves every key frame.
 //!
 //! A picture's bits are predicted as weight * activity / step^EXPONENT, where the weight is learned from
 //! the pictures before. The quantizer follows the mean activity, so that quality is steady, and is
 //! steered by a leaky bucket. Only a picture that would overflow the bucket is treated on its own.
 
-use lossvis_app::Plane;
+use lossvis_app::{Codec, Plane};
 
 use super::rate_control::Vbv;
 use crate::Picture;
+use crate::encoder::parameters::library;
 
-/// The quantizers that are used. The finest is about that of x264's constant rate factor of 10.
-const QP_RANGE: [f64; 2] = [12.0, 51.0];
+/// Past this quantizer, more bits show nothing more.
+const FINEST_QP: f64 = 12.0;
 /// How the bits of an intra picture, and of a predicted one, fall with the quantizer's step.
 const EXPONENTS: [f64; 2] = [0.85, 1.2];
-/// The weights until a picture of each kind has been encoded. The first is on the safe side.
-const FIRST_WEIGHTS: [f64; 2] = [0.75, 0.8];
 /// The share of each new picture in the weight of predicted ones, and in their mean activity.
 const LEARNING_RATE: f64 = 0.15;
 /// The share of the bucket that is kept filled, so that no rate goes unused.
 const SET_POINT: f64 = 0.3;
+/// With regular key frames the set point falls from this share after one, to nothing before the next.
+const SET_POINT_AFTER_KEY: f64 = 0.45;
 /// The share of the bucket's free room that one picture is planned to take at most.
 const SAFE_SHARE: f64 = 0.85;
 /// A finer quantizer refines all that the reference holds, and costs far more than is predicted.
-const LARGEST_DROP: f64 = 1.5;
+const LARGEST_DROP: f64 = 4.0;
 /// A key frame is this much finer than its neighbours if there is room, since all that follows copies it.
 const KEY_FRAME_GAIN: f64 = 2.0;
 /// A picture with so many times the mean activity starts a new scene, and costs what an intra picture does.
@@ -31,6 +35,28 @@ const CUT_RATIO: f64 = 2.0;
 const LEAST_DIFFERENCE: f64 = 0.5;
 /// Activity is measured at one sample in this many, each way.
 const SAMPLE_STEP: usize = 4;
+
+/// How the two encoders differ.
+struct Traits {
+    coarsest_qp: f64,
+    /// The weights until a picture of each kind has been encoded.
+    first_weights: [f64; 2],
+    /// A picture with more than this share of its limit may have been held back, by a coarser quantizer than it was given.
+    held_back_share: f64,
+}
+
+/// Past the standard's 51 it drops detail. It holds back a picture that turns out too large, and so can start from typical weights.
+const X264: Traits = Traits {
+    coarsest_qp: 69.0,
+    first_weights: [0.5, 0.5],
+    held_back_share: 0.6,
+};
+/// It holds nothing back, so its weights start on the safe side.
+const X265: Traits = Traits {
+    coarsest_qp: 51.0,
+    first_weights: [0.75, 0.8],
+    held_back_share: f64::INFINITY,
+};
 
 /// The mean of `difference` over a grid of samples.
 fn mean_over(plane: Plane<'_>, difference: impl Fn(usize, usize) -> u32) -> f64 {
@@ -91,27 +117,49 @@ fn step(qp: f64) -> f64 {
     ((qp - 4.0) / 6.0).exp2()
 }
 
+/// What the encoder is to do with one picture.
+#[derive(Clone, Copy)]
+pub(super) struct Plan {
+    pub(super) qp: u8,
+    /// The bits past which the picture overflows the bucket.
+    pub(super) limit: f64,
+}
+
+/// A picture that has been planned.
+struct Planned {
+    picture: Picture,
+    is_key: bool,
+    activity: Activity,
+    qp: f64,
+    vbv: Vbv,
+    limit: f64,
+    /// The bits past which the encoder may have used a coarser quantizer than `qp`.
+    held_back_above: f64,
+}
+
 pub(super) struct QuantizerControl {
-    frame_rate: f64,
+    codec: Codec,
+    traits: Traits,
     weights: [f64; 2],
+    /// How many predicted pictures their weight rests on.
+    learned: f64,
     /// That of predicted pictures.
     mean_activity: Option<f64>,
     /// The bits in the bucket.
     fullness: f64,
-    /// The most that it should hold.
-    size: f64,
-    /// The latest picture, with its activity and its quantizer.
-    latest: Option<(Picture, Activity, f64)>,
+    latest: Option<Planned>,
 }
 
 impl QuantizerControl {
-    pub(super) fn new(frame_rate: f64) -> Self {
+    pub(super) fn new(codec: Codec) -> Self {
+        let traits = if codec == Codec::Hevc { X265 } else { X264 };
         Self {
-            frame_rate,
-            weights: FIRST_WEIGHTS,
+            codec,
+            weights: traits.first_weights,
+            traits,
+            learned: 0.0,
             mean_activity: None,
             fullness: 0.0,
-            size: 0.0,
             latest: None,
         }
     }
@@ -122,41 +170,54 @@ impl QuantizerControl {
         4.0 + 6.0 * (self.weights[kind] * activity.total / bits.max(1.0)).log2() / EXPONENTS[kind]
     }
 
-    /// The quantizer for the next picture. [`Self::learn`] must then hear its size.
-    pub(super) fn choose(&mut self, picture: &Picture, is_intra: bool, vbv: Vbv) -> u8 {
-        let (drain, size) = (
-            1e3 * f64::from(vbv.kilobits_a_second) / self.frame_rate,
-            1e3 * f64::from(vbv.kilobits),
+    /// The activity of `picture`, which joins the mean. The first of a new scene counts as an intra picture.
+    fn observe(&mut self, picture: &Picture, is_key: bool) -> Activity {
+        let latest = self.latest.as_ref();
+        let activity = Activity::of(
+            picture,
+            latest.filter(|_| !is_key).map(|latest| &latest.picture),
         );
-        let size = size.max(drain);
-        let previous = self
-            .latest
-            .as_ref()
-            .filter(|_| !is_intra)
-            .map(|(picture, ..)| picture);
-        let mut activity = Activity::of(picture, previous);
-        let follows_blank = self
-            .latest
-            .as_ref()
-            .is_some_and(|(_, latest, _)| latest.is_blank && latest.is_intra);
-        if !is_intra
-            && self
-                .mean_activity
-                .map_or(follows_blank && !activity.is_blank, |mean| {
-                    activity.total > CUT_RATIO * mean
-                })
-        {
+        if activity.is_intra {
+            return activity;
+        }
+        let follows_blank =
+            latest.is_some_and(|latest| latest.activity.is_blank && latest.activity.is_intra);
+        let is_cut = self
+            .mean_activity
+            .map_or(follows_blank && !activity.is_blank, |mean| {
+                activity.total > CUT_RATIO * mean
+            });
+        if is_cut {
             // What was learned of the last scene does not hold for this one.
-            activity = Activity::of(picture, None);
-            (self.weights, self.mean_activity) = (FIRST_WEIGHTS, None);
+            (self.weights, self.learned, self.mean_activity) =
+                (self.traits.first_weights, 0.0, None);
+            return Activity::of(picture, None);
         }
-        if !activity.is_intra {
-            let mean = self.mean_activity.get_or_insert(activity.total);
-            *mean += LEARNING_RATE * (activity.total - *mean);
-        }
+        let mean = self.mean_activity.get_or_insert(activity.total);
+        *mean += LEARNING_RATE * (activity.total - *mean);
+        activity
+    }
+
+    /// The plan for the next picture, after which this share of a regular GoP is left, if there is one.
+    /// [`Self::learn`] must then hear what came of it.
+    pub(super) fn plan(
+        &mut self,
+        picture: &Picture,
+        is_key: bool,
+        gop_left: Option<f64>,
+        vbv: Vbv,
+    ) -> Plan {
+        let activity = self.observe(picture, is_key);
+        // What was spent at a higher bit rate has left at that rate too.
+        self.fullness *= self
+            .latest
+            .as_ref()
+            .map_or(1.0, |latest| (vbv.size / latest.vbv.size).min(1.0));
+        let room = (vbv.size - self.fullness).min(vbv.largest_picture);
 
         // What the bucket holds beyond its set point is worked off in the time that it can hold.
-        let budget = drain * (1.0 + (SET_POINT * size - self.fullness) / size).max(0.25);
+        let set_point = gop_left.map_or(SET_POINT, |left| left * SET_POINT_AFTER_KEY);
+        let budget = vbv.drain * (1.0 + set_point - self.fullness / vbv.size).max(0.25);
         let steady = self.mean_activity.map(|total| {
             self.qp_for(
                 Activity {
@@ -169,39 +230,73 @@ impl QuantizerControl {
         });
         let wanted = match (steady, &self.latest) {
             (Some(steady), _) if activity.is_intra => steady - KEY_FRAME_GAIN,
-            (Some(steady), Some((.., latest))) => steady.max(latest - LARGEST_DROP),
-            _ => QP_RANGE[0],
+            (Some(steady), Some(latest)) => steady.max(latest.qp - LARGEST_DROP),
+            _ => FINEST_QP,
         };
-        let fitting = self.qp_for(
-            activity,
-            (SAFE_SHARE * (size - self.fullness)).max(drain / 4.0),
-        );
-        let qp = wanted.max(fitting).clamp(QP_RANGE[0], QP_RANGE[1]).round();
+        let fitting = self.qp_for(activity, (SAFE_SHARE * room).max(vbv.drain / 4.0));
+        let qp = wanted
+            .max(fitting)
+            .clamp(FINEST_QP, self.traits.coarsest_qp)
+            .round();
 
-        self.size = size;
-        self.latest = Some((picture.clone(), activity, qp));
-        self.fullness = self.fullness.min(2.0 * size) - drain;
-        qp as u8
+        let limit = room.max(vbv.drain);
+        // x264 takes up a larger limit only with the picture after.
+        let least_limit = self
+            .latest
+            .as_ref()
+            .map_or(limit, |latest| latest.limit.min(limit));
+        let held_back_above = self.traits.held_back_share * least_limit;
+        self.latest = Some(Planned {
+            picture: picture.clone(),
+            is_key,
+            activity,
+            qp,
+            vbv,
+            limit,
+            held_back_above,
+        });
+        Plan {
+            qp: qp as u8,
+            limit,
+        }
     }
 
-    pub(super) fn learn(&mut self, bytes: usize) {
-        let Some((_, activity, qp)) = self.latest else {
-            return;
-        };
-        let (bits, kind) = (8.0 * bytes as f64, activity.kind());
-        let weight = bits * step(qp).powf(EXPONENTS[kind]) / activity.total;
-        let share = if activity.is_intra {
-            1.0
-        } else {
-            LEARNING_RATE
-        };
-        if !activity.is_blank {
-            self.weights[kind] += share * (weight - self.weights[kind]);
+    /// Takes the `bytes` that the planned picture came to, and whether it `is_key`.
+    pub(super) fn learn(&mut self, bytes: usize, is_key: bool) {
+        let planned = self
+            .latest
+            .as_ref()
+            .expect("a picture is planned before it is encoded");
+        let (bits, activity) = (8.0 * bytes as f64, planned.activity);
+        // With no reference left, x264 makes a key frame of its own accord.
+        if !activity.is_blank && is_key == planned.is_key {
+            let weight = &mut self.weights[activity.kind()];
+            let mut ratio =
+                bits * step(planned.qp).powf(EXPONENTS[activity.kind()]) / activity.total / *weight;
+            if bits > planned.held_back_above {
+                ratio = ratio.max(1.0);
+            }
+            // The mean is a geometric one, so that a picture that refines a still scene does not throw it.
+            self.learned += f64::from(!activity.is_intra);
+            let share = if activity.is_intra {
+                1.0
+            } else {
+                LEARNING_RATE.max(1.0 / (1.0 + self.learned))
+            };
+            *weight *= ratio.powf(share);
         }
-        self.fullness = (self.fullness + bits).max(0.0);
-        if self.fullness > self.size {
+
+        let Vbv {
+            drain,
+            size,
+            largest_picture,
+        } = planned.vbv;
+        self.fullness = (self.fullness + bits - drain).clamp(0.0, 2.0 * size);
+        // A sender that follows the link has its own limit, and no promise of a rate to keep.
+        if self.fullness > size && largest_picture.is_infinite() {
             tracing::warn!(
-                "x265 has made more than its buffer holds, and packets may be late for that; its QP is only predicted, and cannot pass 51"
+                "{} has made more than its buffer holds, and packets may be late for that; its QP is only predicted, and has a limit",
+                library(self.codec)
             );
         }
     }

@@ -1,10 +1,5 @@
-//! A bit rate and a VBV size in time, as settings for an encoder that counts in frames.
-//!
-//! After each picture, x264 refills its video buffering verifier (VBV) by the bit rate over the
-//! frame rate. It can go by timestamps instead, but then holds each picture back until the next has
-//! come. So the rate that it is told is scaled by how long the picture lasts.
+//! A bit rate and a buffer in time, as the leaky bucket that each picture meets.
 
-use std::ffi::c_int;
 use std::time::Duration;
 
 use super::SourceVideo;
@@ -16,15 +11,20 @@ const MOST_KILOBITS: f64 = 500_000.0;
 /// Up to this share of the bit rate may go unused in pauses without a warning.
 const IDLE_SHARE: f64 = 0.05;
 
-/// x264's `vbv-maxrate` and `vbv-bufsize`.
-#[derive(Clone, Copy, PartialEq)]
+/// The video buffering verifier (VBV), seen from the encoder: pictures fill it, and the bit rate drains it.
+#[derive(Clone, Copy)]
 pub(super) struct Vbv {
-    pub(super) kilobits_a_second: c_int,
-    pub(super) kilobits: c_int,
+    /// The bits that leave while the picture lasts.
+    pub(super) drain: f64,
+    /// The bits that it holds.
+    pub(super) size: f64,
+    /// The most that the picture may have, however empty the VBV is.
+    pub(super) largest_picture: f64,
 }
 
 pub(super) struct RateControl {
     pub(super) bit_rate: f64,
+    pub(super) largest_picture: f64,
     vbv_seconds: f64,
     frame_rate: f64,
     /// The times of the pictures to come, and then of the end. Empty if they are evenly spaced.
@@ -52,9 +52,8 @@ impl RateControl {
             );
         }
 
-        // x264 raises the VBV to one frame itself, as long as its rate is not scaled.
-        let (vbv_seconds, times) = if source.is_even() {
-            (asked, Vec::new())
+        let times = if source.is_even() {
+            Vec::new()
         } else {
             let idle: f64 = source
                 .durations()
@@ -69,36 +68,40 @@ impl RateControl {
                     100.0 * share
                 );
             }
-            (effective, source.times.clone())
+            source.times.clone()
         };
         Self {
             bit_rate,
-            vbv_seconds,
+            largest_picture: f64::INFINITY,
+            vbv_seconds: effective,
             frame_rate,
             times: times.into_iter(),
         }
     }
 
-    /// For a picture that lasts so many `periods` of the mean frame rate.
-    pub(super) fn vbv(&self, periods: f64) -> Vbv {
-        let rate = (self.bit_rate / 1e3).clamp(LEAST_KILOBITS, MOST_KILOBITS);
-        // A zero would turn the VBV off.
-        let whole = |figure: f64| figure.round().max(1.0) as c_int;
-        Vbv {
-            kilobits_a_second: whole(rate * periods),
-            kilobits: whole(rate * self.vbv_seconds),
-        }
+    fn held_bit_rate(&self) -> f64 {
+        self.bit_rate
+            .clamp(1e3 * LEAST_KILOBITS, 1e3 * MOST_KILOBITS)
+    }
+
+    /// The bits that the VBV holds.
+    pub(super) fn size(&self) -> f64 {
+        self.held_bit_rate() * self.vbv_seconds
     }
 
     /// For the next picture, which is taken at `time`.
     pub(super) fn next(&mut self, time: Duration) -> Vbv {
         let start = self.times.find(|&start| start >= time);
-        let periods = start
+        let seconds = start
             .zip(self.times.as_slice().first())
-            .map_or(1.0, |(start, &end)| {
-                // A pause can do no more than fill the VBV, and x264 would enlarge it for more.
-                (end - start).as_secs_f64().min(self.vbv_seconds) * self.frame_rate
+            // A pause can do no more than empty the VBV.
+            .map_or(self.frame_rate.recip(), |(start, &end)| {
+                (end - start).as_secs_f64().min(self.vbv_seconds)
             });
-        self.vbv(periods)
+        Vbv {
+            drain: self.held_bit_rate() * seconds,
+            size: self.size(),
+            largest_picture: self.largest_picture,
+        }
     }
 }

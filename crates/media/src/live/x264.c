@@ -29,7 +29,7 @@ void *lossvis_x264_open(int width, int height, const char *const *settings, int 
     return x264_encoder_open(&parameters);
 }
 
-int lossvis_x264_set_rate(void *encoder, int kilobits_a_second, int vbv_kilobits) {
+int lossvis_x264_set_vbv(void *encoder, int kilobits_a_second, int vbv_kilobits) {
     x264_param_t parameters;
     x264_encoder_parameters(encoder, &parameters);
     parameters.rc.i_vbv_max_bitrate = kilobits_a_second;
@@ -46,10 +46,10 @@ int lossvis_x264_invalidate_reference(void *encoder, int64_t frame) {
  * next call. */
 int lossvis_x264_encode(void *encoder, const uint8_t **planes, int *strides, int64_t frame,
                         int is_key, int qp, const uint8_t **bytes) {
-    (void)qp; /* x264 keeps to its bit rate by itself. */
     x264_picture_t picture, coded;
     x264_picture_init(&picture);
     picture.i_pts = frame;
+    picture.i_qpplus1 = qp + 1;
     picture.i_type = is_key ? X264_TYPE_IDR : X264_TYPE_AUTO;
     picture.img.i_csp = X264_CSP_I420;
     picture.img.i_plane = 3;
@@ -77,7 +77,7 @@ void lossvis_x264_close(void *encoder) { x264_encoder_close(encoder); }
 /* Rust asks this first, and then calls none of the rest, which is here only for the linker. */
 const int lossvis_x264_is_present = 0;
 void lossvis_x264_open(void) {}
-void lossvis_x264_set_rate(void) {}
+void lossvis_x264_set_vbv(void) {}
 void lossvis_x264_invalidate_reference(void) {}
 void lossvis_x264_encode(void) {}
 void lossvis_x264_close(void) {}

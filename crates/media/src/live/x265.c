@@ -1,4 +1,4 @@
-/* The calls of x264.c that libx265 has a use for. It takes a quantizer with each picture. */
+/* The calls of x264.c that libx265 has a use for. */
 
 #include <stddef.h>
 #include <stdint.h>
