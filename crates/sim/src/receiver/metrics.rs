@@ -109,18 +109,25 @@ pub(crate) fn refusal(cause: VmafError) -> Error {
 /// Measures the frames on one screen, which come in display order.
 pub(super) struct Meters {
     meter: Meter,
-    /// Against the loss-free decode and against the source, if VMAF is asked for.
-    vmaf: Option<[Vmaf; 2]>,
+    /// Against the loss-free decode and against the source, as far as VMAF is asked for.
+    vmaf: [Option<Vmaf>; 2],
     frames: Vec<FrameQuality>,
 }
 
 impl Meters {
-    /// They measure MS-SSIM, the squared error and `metric`.
-    pub(super) fn new(metric: Metric) -> Result<Self, Error> {
-        let vmaf = match metric {
-            Metric::Vmaf => Some([Vmaf::new().map_err(refusal)?, Vmaf::new().map_err(refusal)?]),
-            _ => None,
+    /// They measure MS-SSIM, the squared error and the `objective`'s metric. VMAF is slow, so where the source
+    /// is what counts, it is not measured against the loss-free decode.
+    pub(super) fn new(objective: Objective) -> Result<Self, Error> {
+        let meter = |is_wanted: bool| {
+            (is_wanted && objective.metric == Metric::Vmaf)
+                .then(Vmaf::new)
+                .transpose()
+                .map_err(refusal)
         };
+        let vmaf = [
+            meter(objective.reference == Reference::LossFree)?,
+            meter(true)?,
+        ];
         Ok(Self {
             meter: Meter::default(),
             vmaf,
@@ -156,7 +163,8 @@ impl Meters {
             });
 
         let references = std::iter::once(loss_free).chain(source);
-        for (vmaf, reference) in self.vmaf.iter_mut().flatten().zip(references) {
+        for (vmaf, reference) in self.vmaf.iter_mut().zip(references) {
+            let Some(vmaf) = vmaf else { continue };
             let [reference, shown] = planes(reference, shown.unwrap_or(loss_free));
             vmaf.push(reference, shown).map_err(refusal)?;
         }
@@ -180,21 +188,18 @@ impl Meters {
 
     /// Each frame's figures.
     pub(super) fn finish(mut self) -> Result<Vec<FrameQuality>, Error> {
-        if let Some([loss_free, source]) = self.vmaf {
-            for (frame, score) in self
-                .frames
-                .iter_mut()
-                .zip(loss_free.finish().map_err(refusal)?)
-            {
-                frame.decoded.vmaf = Some(score);
-            }
-            let raw = self
-                .frames
-                .iter_mut()
-                .filter_map(|frame| frame.raw.as_mut());
-            for (raw, score) in raw.zip(source.finish().map_err(refusal)?) {
-                raw.vmaf = Some(score);
-            }
+        let scores =
+            |vmaf: Option<Vmaf>| vmaf.map_or(Ok(Vec::new()), Vmaf::finish).map_err(refusal);
+        let [loss_free, source] = self.vmaf;
+        for (frame, score) in self.frames.iter_mut().zip(scores(loss_free)?) {
+            frame.decoded.vmaf = Some(score);
+        }
+        let raw = self
+            .frames
+            .iter_mut()
+            .filter_map(|frame| frame.raw.as_mut());
+        for (raw, score) in raw.zip(scores(source)?) {
+            raw.vmaf = Some(score);
         }
         Ok(self.frames)
     }

@@ -49,7 +49,7 @@ impl Receiver {
             propagation: Propagation::default(),
             playout: Playout::default(),
             screen: Screen::new(),
-            meters: Meters::new(objective.metric)?,
+            meters: Meters::new(objective)?,
             recorder,
         })
     }

@@ -195,13 +195,13 @@ fn write_frames(out: &mut dyn Write, run: &Featured) -> Result<()> {
         let raw = quality.raw.map_or(",".to_owned(), |raw| {
             format!("{},{}", raw.ms_ssim, psnr_db(raw.mse))
         });
-        let vmaf = quality.decoded.vmaf.map_or(String::new(), |decoded| {
-            let raw = quality.raw.and_then(|raw| raw.vmaf);
-            format!(
-                ",{decoded},{}",
-                raw.map_or(String::new(), |raw| raw.to_string())
-            )
-        });
+        let cell = |score: Option<f64>| score.map_or(",".to_owned(), |score| format!(",{score}"));
+        let vmaf = match run.objective.metric {
+            Metric::Vmaf => {
+                cell(quality.decoded.vmaf) + &cell(quality.raw.and_then(|raw| raw.vmaf))
+            }
+            _ => String::new(),
+        };
         writeln!(
             out,
             "{},{},{frame},{},{},{raw}{vmaf}",
