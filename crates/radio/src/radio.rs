@@ -246,6 +246,20 @@ impl Radio {
                 .count()
     }
 
+    /// The bytes of those packets' frames.
+    pub fn backlog_bytes(&self) -> usize {
+        // The transmitter knows nothing of a failure whose verdict is still on its way.
+        let failed = self.verdicts.iter().filter(|verdict| !verdict.passed);
+        let unheard = failed.filter_map(|verdict| self.waiting.get(&verdict.packet));
+        let bytes = |packet: &Waiting| packet.frame.len();
+        self.waiting.values().map(bytes).sum::<usize>() - unheard.map(bytes).sum::<usize>()
+    }
+
+    /// What the link can carry by its latest channel report, as in [`Scheduler::capacity_bps`].
+    pub fn capacity_bps(&mut self, bytes: usize) -> f64 {
+        self.scheduler.capacity_bps(bytes)
+    }
+
     /// For how long at least one stream has been sending.
     pub fn busy_time(&self) -> Duration {
         self.time_of(self.busy_ticks)

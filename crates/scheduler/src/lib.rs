@@ -5,6 +5,7 @@ mod link;
 mod packet;
 mod paper;
 mod policy;
+mod predictor;
 mod priced;
 mod scheduler;
 mod traffic;

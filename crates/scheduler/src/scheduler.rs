@@ -7,6 +7,7 @@ use lossvis_packet::Header;
 use lossvis_phy::{MAX_STREAMS, Mcs, Route, Snr};
 
 use crate::packet::{Format, Notes};
+use crate::predictor::Predictor;
 use crate::{ChannelState, Context, Decision, Error, LinkConfig, Packet, PacketId, Policy};
 
 /// How a packet ended.
@@ -74,6 +75,8 @@ pub struct Scheduler {
     /// The first fragment of a slice whose last has not come yet.
     open_slice: Option<PacketId>,
     backlog: usize,
+    /// It is made when the capacity is first asked for.
+    predictor: Option<Predictor>,
 }
 
 impl Scheduler {
@@ -97,12 +100,29 @@ impl Scheduler {
             enqueued: 0,
             open_slice: None,
             backlog: 0,
+            predictor: None,
         }
     }
 
     /// The packets that have not ended.
     pub fn backlog(&self) -> usize {
         self.backlog
+    }
+
+    /// The bits a second that the latest channel state would deliver in frames of `bytes`, with the best mode and MCS.
+    /// The policy may get less out of it.
+    pub fn capacity_bps(&mut self, bytes: usize) -> f64 {
+        let link = &self.context.link;
+        let predictor = self.predictor.get_or_insert_with(|| Predictor::new(link));
+        predictor.set_typical_bytes(bytes);
+        let goodput = |mode: &[Snr]| mode.iter().map(|&snr| predictor.best(snr).1).sum();
+        link.bandwidth_hz()
+            * self
+                .context
+                .channel
+                .modes()
+                .map(goodput)
+                .fold(0.0, f64::max)
     }
 
     /// Takes the newest estimate of the channel.

@@ -233,7 +233,7 @@ impl<'a> System<'a> {
                 encoder.check(self.packetizer.deadline(), policy, self.concealment)?;
                 match transport.link() {
                     Some(link) if !link.has_feedback => encoder.check_one_way(),
-                    None if matches!(encoder.rate, Rate::Adaptive { .. }) => refuse(
+                    None if !matches!(encoder.rate, Rate::Fixed(_)) => refuse(
                         "--loss has no capacity to adapt to; use --sender fixed with a --bitrate",
                     ),
                     _ => Ok(()),
@@ -269,8 +269,12 @@ impl<'a> System<'a> {
         })
     }
 
-    /// The sender of one trial, which keeps its slices if it `is_featured`.
-    pub(crate) fn open_sender(&self, is_featured: bool) -> Result<Box<dyn Sender + '_>, Error> {
+    /// The sender of one trial in front of `transport`, which keeps its slices if it `is_featured`.
+    pub(crate) fn open_sender(
+        &self,
+        is_featured: bool,
+        transport: &mut dyn Transport,
+    ) -> Result<Box<dyn Sender + '_>, Error> {
         let packetizer = self.packetizer.clone();
         if let (Some(clip), Some(Rate::Fixed(rate))) = (&self.encoded, self.sender.rate()) {
             return Ok(Box::new(
@@ -289,6 +293,7 @@ impl<'a> System<'a> {
                 packetizer,
                 self.reads_visibility(),
                 is_featured,
+                transport,
             )?),
         })
     }

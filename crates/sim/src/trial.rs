@@ -74,8 +74,8 @@ impl<'a> Trial<'a> {
     /// that no pictures pile up. The frames of a shared clip are left to [`receive`].
     pub(crate) fn send(self, progress: &dyn Progress) -> Result<Sent<'a>, Error> {
         let system = self.system;
-        let mut sender = system.open_sender(self.record.is_some())?;
         let mut transport = system.open_transport(self.snr, self.seed)?;
+        let mut sender = system.open_sender(self.record.is_some(), transport.as_mut())?;
         let frame_rate = system.sender.frame_rate();
         let recorder = self
             .record
@@ -91,6 +91,7 @@ impl<'a> Trial<'a> {
             if self.clip().is_none() || ledger.open_packets() >= PACKETS_AT_ONCE {
                 ledger.collect(transport.as_mut(), sender.as_mut(), &mut receiver)?;
             }
+            sender.watch(transport.as_mut());
             let (packets, frame) = sender.send()?;
             transport.send(time, &packets)?;
             ledger.note_sent(time, packets, frame);

@@ -195,6 +195,79 @@ fn times_that_are_only_rounded_change_no_packet() {
     assert_eq!(exact, rounded);
 }
 
+/// The bytes of each frame's packets.
+fn frame_bytes(folder: &Folder) -> Vec<f64> {
+    let mut frames = vec![0.0; 90];
+    let sizes = numbers(folder, "out/packets.csv", "bytes");
+    for (frame, bytes) in numbers(folder, "out/packets.csv", "frame")
+        .into_iter()
+        .zip(sizes)
+    {
+        frames[frame as usize] += bytes;
+    }
+    frames
+}
+
+#[test]
+fn a_cross_layer_sender_fills_the_link_from_the_start_and_loses_nothing() {
+    let folder = footage();
+    write_channel(&folder, "steady.npy", 0..0);
+    let link = "--channel steady.npy --channel-axes time,rx,tx --coherence-ms 100 --bandwidth-hz 50000 --snr-db 40 --deadline-ms 100";
+    let document = folder.json(&format!(
+        "simulate raw.y4m --sender cross-layer {link} --policy blind --out out"
+    ));
+    assert_eq!(column(&document, "lost"), [0.0]);
+    // 64-QAM at rate 5/6 carries five bits in a channel use.
+    for frames in frame_bytes(&folder).chunks(15) {
+        let share = 8.0 * frames.iter().sum::<f64>() / (0.5 * 5.0 * 50_000.0);
+        assert!((0.8..1.1).contains(&share), "{share}");
+    }
+}
+
+#[test]
+fn a_cross_layer_sender_follows_a_fade_at_once_but_not_before() {
+    let folder = footage();
+    let sent = |outage, sender: &str| {
+        write_channel(&folder, "channel.npy", outage);
+        // A trace is scaled by its mean power, which the two must share.
+        let link = "--channel channel.npy --channel-axes time,rx,tx --coherence-ms 100 --bandwidth-hz 50000 --snr-db 40 --deadline-ms 100";
+        folder.json(&format!("simulate raw.y4m --sender {sender} {link} --seed 1 --link modelled --policy blind --repair reference --out out"));
+        let outcomes = cells(&folder, "out/packets.csv", "outcome");
+        let first_loss = outcomes
+            .iter()
+            .position(|outcome| outcome != "delivered")
+            .unwrap();
+        (
+            frame_bytes(&folder),
+            numbers(&folder, "out/packets.csv", "frame")[first_loss] as usize,
+        )
+    };
+    let (_, fade) = sent(10..13, "adaptive --load 0.3");
+    let [(early, _), (late, _)] = [10..13, 15..18].map(|outage| sent(outage, "cross-layer"));
+    assert_eq!(early[..fade], late[..fade]);
+    let in_fade = |frames: &[f64]| frames[fade + 1..fade + 4].iter().sum::<f64>();
+    assert!(in_fade(&early) < 0.3 * in_fade(&late), "{early:?}");
+}
+
+#[test]
+fn a_fixed_sender_does_about_as_well_as_x264_at_a_constant_rate_factor() {
+    let folder = footage();
+    folder.ffmpeg(
+        "-i raw.y4m -c:v libx264 -preset veryfast -tune zerolatency -threads 1 -crf 28 \
+         -x264-params keyint=infinite:scenecut=0:ref=1:slice-max-size=500 -bsf:v filter_units=remove_types=6 constant.264",
+    );
+    let rate = 8.0 * folder.path("constant.264").metadata().unwrap().len() as f64 / 3.0;
+    let line =
+        format!("simulate raw.y4m --sender fixed --bitrate {rate:.0} --loss 0 --deadline-ms 100");
+    let document = folder.json(&line);
+    let [made, psnr] = ["bitrate_mbps", "psnr_raw_db"].map(|key| column(&document, key)[0]);
+    let peer = folder.luma_psnr("constant.264", "raw.y4m");
+    assert!(
+        1e6 * made < 1.03 * rate && psnr > peer - 0.3,
+        "{psnr} dB at {made}, against {peer} at {rate}"
+    );
+}
+
 #[test]
 fn nothing_reaches_the_encoder_before_a_round_trip_has_passed() {
     let folder = footage();
@@ -448,6 +521,9 @@ fn settings_that_cannot_work_together_say_why() {
             "leave it frozen",
         ),
         ("--slice-bytes 500", "cannot cut"),
+        ("--sender cross-layer --mcs 3", "follows the channel"),
+        ("--sender cross-layer --bitrate 1M", "no --bitrate"),
+        ("--sender cross-layer --feedback none", "--feedback none"),
     ];
     for (flags, cause) in cases {
         folder.assert_refused(&format!("simulate clip.264 {flags}"), 2, &[cause]);
@@ -458,4 +534,5 @@ fn settings_that_cannot_work_together_say_why() {
         &["two systems"],
     );
     folder.assert_refused("compare raw.y4m --system name=../x", 2, &["letters"]);
+    folder.assert_refused("simulate raw.y4m --sender cross-layer --loss 0.1", 1, &["no capacity"]);
 }

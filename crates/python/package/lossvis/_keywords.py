@@ -58,7 +58,7 @@ class Simulate(General, total=False):
     fec_wait_ms: Value
     fec_per_picture: bool
     fec_weighting: Literal["equal", "frame-type", "visibility"] | None
-    sender: Literal["recorded", "fixed", "adaptive"] | None
+    sender: Literal["recorded", "fixed", "adaptive", "cross-layer"] | None
     bitrate: Value
     load: Value
     repair: Literal["none", "keyframe", "refresh", "reference"] | None
@@ -214,7 +214,7 @@ class Tune(General, total=False):
     fec_wait_ms: Value
     fec_per_picture: bool
     fec_weighting: Literal["equal", "frame-type", "visibility"] | None
-    sender: Literal["recorded", "fixed", "adaptive"] | None
+    sender: Literal["recorded", "fixed", "adaptive", "cross-layer"] | None
     bitrate: Value
     load: Value
     repair: Literal["none", "keyframe", "refresh", "reference"] | None

@@ -3,7 +3,7 @@
 use lossvis_phy::{Mcs, Snr};
 
 use super::outer_loop::OuterLoop;
-use super::predictor::{Copies, Prediction, Predictor};
+use crate::predictor::{Copies, Prediction, Predictor};
 use crate::{Context, Packet};
 
 /// A change of mode first drains the streams, so the new mode must be this much faster.

@@ -12,16 +12,15 @@ mod damage_map;
 mod damage_tracker;
 mod link_adaptation;
 mod outer_loop;
-mod predictor;
 
 use lossvis_packet::Fragment;
 use lossvis_phy::Route;
 
+use crate::predictor::Prediction;
 use crate::{Context, Decision, Packet, PacketId, Policy, traffic::Traffic};
 use backlog::{Backlog, Entry};
 use damage_tracker::{Arrival, DamageTracker};
 use link_adaptation::{LinkAdaptation, Stream};
-use predictor::Prediction;
 
 /// Without visibility, a slice's stake is its size to this power.
 const SIZE_EXPONENT: f64 = 0.7;

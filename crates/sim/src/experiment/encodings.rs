@@ -26,8 +26,7 @@ impl Encodings {
             return Ok(system);
         };
         // A shared stream's receivers go by what was lost alone, and not by when the rest came.
-        let goes_by_time = encoder.skips_frames || system.plays_late;
-        let (Rate::Fixed(rate), false) = (encoder.rate, encoder.repair.listens() || goes_by_time)
+        let (Rate::Fixed(rate), false) = (encoder.rate, encoder.hears_link() || system.plays_late)
         else {
             return Ok(system);
         };

@@ -8,9 +8,18 @@ use lossvis_packet::Visibility;
 
 use super::encoder_setup::{Rate, Repair};
 use super::estimator::Estimator;
+use crate::transport::Transport;
 
 /// The repairs that are remembered, for reports that come after them.
 const REMEMBERED_REPAIRS: usize = 64;
+
+/// However long the queue is, a cross-layer sender counts on this share of the capacity.
+const LEAST_SHARE: f64 = 0.25;
+
+/// One picture may take this share of the time that is left to its deadline, at the capacity of a channel report.
+const REPORTED_AIR_SHARE: f64 = 0.9;
+/// At an estimated capacity, which knows nothing of the present fade, it may take this share.
+const ESTIMATED_AIR_SHARE: f64 = 0.5;
 
 /// How one packet ended.
 pub(super) struct Report {
@@ -33,6 +42,8 @@ pub(super) enum Fate {
 /// What the encoder is to do with its next picture.
 pub(super) struct Command {
     pub(super) bit_rate: f64,
+    /// The bits that can be expected to make their deadline.
+    pub(super) largest_picture: f64,
     /// The first of the frames that it must no longer build on.
     pub(super) repair_from: Option<u64>,
 }
@@ -42,9 +53,12 @@ pub(super) struct Control {
     repair: Repair,
     repair_above: Visibility,
     round_trip: Duration,
+    deadline: Duration,
     /// The reports that are still on their way back.
     under_way: VecDeque<Report>,
     estimator: Estimator,
+    /// The bits a second that a radio beside it has room for.
+    spare_bps: f64,
     /// The odds of the losses that have had no answer.
     unanswered: f64,
     /// The frames that no later one builds on, the latest first.
@@ -57,15 +71,21 @@ impl Control {
         repair: Repair,
         repair_above: Visibility,
         round_trip: Duration,
+        deadline: Duration,
     ) -> Self {
-        let (Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. }) = rate;
+        let first_guess = match rate {
+            Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. } => first_guess,
+            Rate::CrossLayer { .. } => 0.0,
+        };
         Self {
             rate,
             repair,
             repair_above,
             round_trip,
+            deadline,
             under_way: VecDeque::new(),
             estimator: Estimator::new(first_guess),
+            spare_bps: 0.0,
             unanswered: 0.0,
             abandoned: VecDeque::new(),
         }
@@ -85,10 +105,32 @@ impl Control {
         unheard.map(|report| report.time.start).min()
     }
 
+    /// Looks at the radio of `transport`, if the encoder stands beside that. The bit rate falls as the queue nears the deadline.
+    pub(super) fn watch(&mut self, transport: &mut dyn Transport) {
+        let is_beside = matches!(self.rate, Rate::CrossLayer { .. });
+        let Some(status) = is_beside.then(|| transport.status()).flatten() else {
+            return;
+        };
+        let share = 1.0 - status.queue_seconds / self.deadline.as_secs_f64();
+        self.spare_bps = status.capacity_bps * share.max(LEAST_SHARE);
+    }
+
     pub(super) fn bit_rate(&self) -> f64 {
         match self.rate {
             Rate::Fixed(rate) => rate,
             Rate::Adaptive { load, .. } => load * self.estimator.bits_per_second(),
+            Rate::CrossLayer { load } => load * self.spare_bps,
+        }
+    }
+
+    fn largest_picture(&self) -> f64 {
+        let deadline = self.deadline.as_secs_f64();
+        match self.rate {
+            Rate::Fixed(_) => f64::INFINITY,
+            Rate::Adaptive { .. } => {
+                ESTIMATED_AIR_SHARE * deadline * self.estimator.bits_per_second()
+            }
+            Rate::CrossLayer { .. } => REPORTED_AIR_SHARE * deadline * self.spare_bps,
         }
     }
 
@@ -131,6 +173,7 @@ impl Control {
         }
         Command {
             bit_rate: self.bit_rate(),
+            largest_picture: self.largest_picture(),
             repair_from,
         }
     }
@@ -156,6 +199,7 @@ mod tests {
             repair,
             Visibility::from_odds(1.0),
             time(3),
+            time(10),
         );
         for &(frame, odds) in losses {
             control.post(Report {

@@ -28,6 +28,11 @@ pub enum Rate {
         /// The capacity that it starts from, in bits a second.
         first_guess: f64,
     },
+    /// The encoder stands beside the radio, and sets each picture's budget from the latest channel report and the queue.
+    CrossLayer {
+        /// The share of the reported capacity that it takes while the queue is empty.
+        load: f64,
+    },
 }
 
 impl Rate {
@@ -37,6 +42,9 @@ impl Rate {
             Self::Adaptive { load, first_guess } => Self::Adaptive {
                 load: load * factor,
                 first_guess,
+            },
+            Self::CrossLayer { load } => Self::CrossLayer {
+                load: load * factor,
             },
         }
     }
@@ -129,6 +137,8 @@ impl EncoderSetup {
         } else if policy == PolicyKind::Oracle {
             "`oracle` must know the whole stream ahead, and a live stream depends on what \
              the radio does"
+        } else if policy == PolicyKind::Fixed && matches!(self.rate, Rate::CrossLayer { .. }) {
+            "a cross-layer sender counts on an MCS that follows the channel; with --mcs or --feedback none, use --sender adaptive or fixed"
         } else if skips_some_losses && !self.repair.listens() {
             "--repair-above chooses the losses to answer, so it needs --repair keyframe or \
              reference"
@@ -144,7 +154,7 @@ impl EncoderSetup {
     /// Checks that it waits for no reports, as on a link with no way back.
     pub fn check_one_way(&self) -> Result<(), Error> {
         let cause = match self.rate {
-            Rate::Adaptive { .. } => {
+            Rate::Adaptive { .. } | Rate::CrossLayer { .. } => {
                 "an adaptive sender follows reports, and --feedback none has none; use --sender fixed with a --bitrate"
             }
             _ if self.repair.listens() => {
@@ -156,6 +166,11 @@ impl EncoderSetup {
             _ => return Ok(()),
         };
         Err(Error::Input(cause.to_owned()))
+    }
+
+    /// Whether its stream depends on what the link does.
+    pub fn hears_link(&self) -> bool {
+        !matches!(self.rate, Rate::Fixed(_)) || self.repair.listens() || self.skips_frames
     }
 
     /// The texts hold no figure, so that a grid or a sweep gives each once.

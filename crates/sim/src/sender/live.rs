@@ -12,6 +12,7 @@ use super::control::{Control, Fate, Report};
 use super::encoder_setup::{EncoderSetup, Repair};
 use super::stage::{FrameLog, Sender, SenderLog, count_from};
 use crate::receiver::{Captured, Frame, Original, Recent};
+use crate::transport::Transport;
 use crate::{Delivery, Error, ScoredFrame, SliceRecord};
 
 /// A frame of which some packets have not ended.
@@ -52,13 +53,16 @@ impl<'a> Live<'a> {
         packetizer: Packetizer,
         marks_packets: bool,
         is_featured: bool,
+        transport: &mut dyn Transport,
     ) -> Result<Self, Error> {
-        let control = Control::new(
+        let mut control = Control::new(
             setup.rate,
             setup.repair,
             setup.repair_above,
             setup.round_trip,
+            packetizer.deadline().unwrap_or_default(),
         );
+        control.watch(transport);
         Ok(Self {
             video,
             setup,
@@ -83,6 +87,7 @@ impl<'a> Live<'a> {
         let command = self.control.command(frame, source.time);
         let repairs_by_key_frame = self.setup.repair == Repair::Keyframe;
         self.encoder.set_bit_rate(command.bit_rate);
+        self.encoder.set_largest_picture(command.largest_picture);
         if let Some(first) = command.repair_from.filter(|_| !repairs_by_key_frame) {
             self.encoder.invalidate_references(first)?;
         }
@@ -148,6 +153,10 @@ impl<'a> Live<'a> {
 impl Sender for Live<'_> {
     fn next_time(&self) -> Option<Duration> {
         self.video.time(self.log.frames.len() as u64)
+    }
+
+    fn watch(&mut self, transport: &mut dyn Transport) {
+        self.control.watch(transport);
     }
 
     fn send(&mut self) -> Result<(Vec<Packet>, Option<Captured>), Error> {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use lossvis_app::Packet;
 
 use crate::receiver::Captured;
+use crate::transport::Transport;
 use crate::{Delivery, Error, SliceRecord};
 
 /// What an encoder did at one frame.
@@ -35,6 +36,9 @@ pub(crate) struct SenderLog {
 pub(crate) trait Sender {
     /// When the next picture leaves; `None` once all have.
     fn next_time(&self) -> Option<Duration>;
+
+    /// Looks at the `transport` just before that picture, if it stands beside it.
+    fn watch(&mut self, _transport: &mut dyn Transport) {}
 
     /// The packets of that picture, whose `slices` count through the whole stream. With them comes
     /// the frame itself, unless the receiver can have it from a clip.

@@ -7,13 +7,12 @@ use lossvis_packet::{Header, Quantizer, Visibility};
 use lossvis_phy::Decibels;
 use lossvis_scheduler::Outcome;
 
+use super::stage::TYPICAL_PAYLOAD;
 use crate::{Error, PolicyKind, Radio, RadioSetup};
 
 /// The packets that the radio has waiting: more than its streams.
 const BACKLOG: usize = 16;
-/// Capacity is shown for payloads of this size.
-const DISPLAY_BYTES: usize = 500;
-/// It is shown as a mean over this long.
+/// Capacity is shown as a mean over this long.
 const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
 
 /// `link` under a policy that knows nothing of the video, for measuring what it can carry.
@@ -65,7 +64,7 @@ impl Capacity {
         radio: &mut Radio,
         end: Duration,
     ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
-        let capacity = Self::measure(radio, DISPLAY_BYTES, end + DISPLAY_WINDOW)?;
+        let capacity = Self::measure(radio, TYPICAL_PAYLOAD, end + DISPLAY_WINDOW)?;
         Ok(move |time| {
             (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
                 / DISPLAY_WINDOW.as_secs_f64()

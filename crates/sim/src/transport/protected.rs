@@ -8,7 +8,7 @@ use lossvis_mac::{Fec, FecDecoder, FecEncoder, FecPacket};
 use lossvis_packet::Header;
 use lossvis_scheduler::Outcome;
 
-use super::stage::{ParityFigures, Transport};
+use super::stage::{ParityFigures, RadioStatus, Transport};
 use crate::{Delivery, Error};
 
 /// A packet that the inner transport has not ended.
@@ -264,6 +264,10 @@ impl Transport for Protected<'_> {
 
     fn busy_time(&self) -> Option<Duration> {
         self.inner.busy_time()
+    }
+
+    fn status(&mut self) -> Option<RadioStatus> {
+        self.inner.status()
     }
 
     fn counts_transmissions(&self) -> bool {

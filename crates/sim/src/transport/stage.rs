@@ -3,8 +3,12 @@
 use std::time::Duration;
 
 use lossvis_app::Packet;
+use lossvis_mac::FRAME_OVERHEAD;
 
 use crate::{Delivery, Error, Radio};
+
+/// A link's capacity is given for payloads of so many bytes.
+pub(super) const TYPICAL_PAYLOAD: usize = 500;
 
 /// What packet FEC has added to a run.
 #[derive(Clone, Copy, Debug, Default)]
@@ -15,6 +19,15 @@ pub(crate) struct ParityFigures {
     pub(crate) transmissions: u64,
     /// The video packets that were lost on the air, and that parity has brought after all, in time or not.
     pub(crate) made_good: u64,
+}
+
+/// What a radio can tell an encoder beside it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RadioStatus {
+    /// The payload that it can carry by the latest channel report.
+    pub(crate) capacity_bps: f64,
+    /// How long its queue would take at that rate.
+    pub(crate) queue_seconds: f64,
 }
 
 /// Something that takes packets, and in time tells how each ended.
@@ -42,6 +55,11 @@ pub(crate) trait Transport {
 
     /// For how long it has been sending, if it knows.
     fn busy_time(&self) -> Option<Duration>;
+
+    /// Its present state, if it has a radio.
+    fn status(&mut self) -> Option<RadioStatus> {
+        None
+    }
 
     /// What its FEC has added, if it has any.
     fn parity(&self) -> Option<ParityFigures> {
@@ -79,5 +97,14 @@ impl Transport for Radio {
 
     fn busy_time(&self) -> Option<Duration> {
         Some(Radio::busy_time(self))
+    }
+
+    fn status(&mut self) -> Option<RadioStatus> {
+        let frame_bytes = TYPICAL_PAYLOAD + FRAME_OVERHEAD;
+        let frames_bps = self.capacity_bps(frame_bytes).max(1.0);
+        Some(RadioStatus {
+            capacity_bps: frames_bps * TYPICAL_PAYLOAD as f64 / frame_bytes as f64,
+            queue_seconds: 8.0 * self.backlog_bytes() as f64 / frames_bps,
+        })
     }
 }

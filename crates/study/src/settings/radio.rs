@@ -95,9 +95,14 @@ impl RadioSettings {
                 own.shared.retries,
                 own.shared.feedback_bits,
                 own.shared.codebook,
-            ) = (0, None, None);
+                own.shared.streams,
+            ) = (0, None, None, super::values::Streams(None));
         }
         own
+    }
+
+    pub(crate) fn ack_delay(&self) -> Duration {
+        Duration::from_secs_f64(self.ack_delay_ms / 1e3)
     }
 
     /// Whether `fixed` is the policy to run, if none is named.
@@ -191,7 +196,7 @@ impl RadioSettings {
         setup.arq = setup.arq.with_harq(self.harq);
         setup.channel.doppler_hz = self.doppler_hz;
         setup.feedback_delay = Duration::from_secs_f64(self.feedback_delay_ms / 1e3);
-        setup.ack_delay = Duration::from_secs_f64(self.ack_delay_ms / 1e3);
+        setup.ack_delay = self.ack_delay();
         setup.mcs = self.mcs.map(|index| scheme(code, index)).transpose()?;
         setup.has_feedback = self.has_feedback();
         if !setup.has_feedback {

@@ -22,6 +22,7 @@ use super::video::InputSettings;
 use crate::error::Usage;
 
 const USUAL_LOAD: f64 = 0.6;
+const USUAL_CROSS_LAYER_LOAD: f64 = 1.0;
 const USUAL_ROUND_TRIP_MS: f64 = 100.0;
 /// The encoder's buffer, in deadlines. At the usual load, a full one just fits its deadline.
 const USUAL_BUFFER: f64 = 1.5;
@@ -34,8 +35,9 @@ pub(crate) enum SenderKind {
     Recorded,
     Fixed,
     Adaptive,
+    CrossLayer,
 }
-choices!(SenderKind { "recorded" => Recorded, "fixed" => Fixed, "adaptive" => Adaptive });
+choices!(SenderKind { "recorded" => Recorded, "fixed" => Fixed, "adaptive" => Adaptive, "cross-layer" => CrossLayer });
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum LatePackets {
@@ -48,13 +50,13 @@ choices!(Repair { "none" => None, "keyframe" => Keyframe, "refresh" => Refresh, 
 settings! {
     /// How the video is encoded on its way.
     pub(crate) struct SenderSettings in "Sender" {
-        /// The stream as it is; encoded live at --bitrate; or encoded live at --load times the
-        /// capacity that the sender estimates
+        /// The stream as it is; or encoded live at --bitrate, at --load times the capacity that the sender
+        /// estimates, or beside the radio from its queue and its channel reports
         #[setting(default("recorded"))]
         sender: SenderKind,
         /// Bits a second of a fixed sender, such as 600k; or those that an adaptive one starts at
         bitrate: Option<BitRate>,
-        /// The share of the estimated capacity that an adaptive sender takes [default: 0.6]
+        /// The share of the capacity that the sender takes [default: 0.6; or 1 for cross-layer]
         #[setting(range(0.01, 10))]
         load: Option<f64>,
         /// A live encoder's answer to loss: none, a key frame, intra refresh, or predicting from
@@ -106,7 +108,7 @@ pub(crate) fn refuse_for_recorded(settings: &impl Field, allowed: &[&str]) -> Re
         .find(|(key, value)| !value.is_null() && !allowed.contains(&key.as_str()))
     {
         Some((key, _)) => Err(Usage(format!(
-            "{} is for a live encoder, so it needs --sender fixed or adaptive",
+            "{} is for a live encoder, so it needs --sender fixed, adaptive or cross-layer",
             flag(key)
         ))),
         None => Ok(()),
@@ -124,6 +126,13 @@ impl SenderSettings {
                     first_guess: given.map_or(FIRST_GUESS * bandwidth_hz, |rate| rate / load),
                 })
             }
+            (SenderKind::CrossLayer, None, _) => Ok(Rate::CrossLayer {
+                load: *self.load.get_or_insert(USUAL_CROSS_LAYER_LOAD),
+            }),
+            (SenderKind::CrossLayer, Some(_), _) => Err(Usage(
+                "a cross-layer sender knows the link from the start, and takes no --bitrate"
+                    .to_owned(),
+            )),
             (SenderKind::Fixed, Some(rate), None) => Ok(Rate::Fixed(rate)),
             (SenderKind::Fixed, None, _) => {
                 Err(Usage("--sender fixed needs a --bitrate".to_owned()))
@@ -131,9 +140,9 @@ impl SenderSettings {
             (SenderKind::Fixed, _, Some(_)) => Err(Usage(
                 "--load is for --sender adaptive; a fixed one keeps its --bitrate".to_owned(),
             )),
-            (SenderKind::Recorded, ..) => {
-                Err(Usage("a system's sender is fixed or adaptive".to_owned()))
-            }
+            (SenderKind::Recorded, ..) => Err(Usage(
+                "a system's sender is fixed, adaptive or cross-layer".to_owned(),
+            )),
         }
     }
 
@@ -166,8 +175,13 @@ impl SenderSettings {
             Repair::None
         });
         encoder.repair_above = Visibility::new(*self.repair_above.get_or_insert(0.0))?;
-        encoder.round_trip =
-            Duration::from_secs_f64(*live.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3);
+        encoder.round_trip = match self.sender {
+            // It learns of a loss when its radio does.
+            SenderKind::CrossLayer => radio.ack_delay(),
+            _ => Duration::from_secs_f64(
+                *live.round_trip_ms.get_or_insert(USUAL_ROUND_TRIP_MS) / 1e3,
+            ),
+        };
         encoder
             .check(radio.deadline(), policy, concealment)
             .and_then(|()| {
@@ -196,9 +210,7 @@ impl LiveSettings {
     /// Warns if none of these encoders waits for a round trip.
     pub(crate) fn warn_unused_by(&self, encoders: &[EncoderSetup]) {
         let listens = |encoder: &EncoderSetup| {
-            matches!(encoder.rate, Rate::Adaptive { .. })
-                || encoder.repair.listens()
-                || encoder.skips_frames
+            encoder.hears_link() && !matches!(encoder.rate, Rate::CrossLayer { .. })
         };
         let is_chosen = self
             .round_trip_ms
@@ -206,7 +218,7 @@ impl LiveSettings {
         if is_chosen && !encoders.iter().any(listens) {
             warn_unused(
                 "round_trip_ms",
-                "a fixed sender with --repair none or refresh reads no reports",
+                "a fixed sender with --repair none or refresh reads no reports, and a cross-layer one has them from its radio",
             );
         }
     }

@@ -65,8 +65,7 @@ impl SenderChoice<'_> {
                 .collect::<Result<Vec<_>>>()?;
             self.live.warn_unused_by(&encoders);
         } else if tunes_rate {
-            let cause =
-                "--tune finds a live encoder's best rate, so it needs --sender fixed or adaptive";
+            let cause = "--tune finds a live encoder's best rate, so it needs --sender fixed, adaptive or cross-layer";
             bail!(Usage(cause.to_owned()));
         } else {
             refuse_for_recorded(

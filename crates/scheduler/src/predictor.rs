@@ -18,35 +18,35 @@ const MAX_ATTEMPTS: usize = 8;
 
 /// An SNR as a row of the predictor's tables, which have one every tenth of a decibel.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Row(usize);
+pub(crate) struct Row(usize);
 
 impl Row {
-    pub(super) fn of(snr: Snr) -> Self {
+    pub(crate) fn of(snr: Snr) -> Self {
         Self((((Decibels::from(snr).0 - LOWEST_DB) * ROWS_PER_DB + 0.5) as usize).min(ROWS - 1))
     }
 }
 
 /// What the decoder has after one more copy of a packet.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Decoding {
+pub(crate) struct Decoding {
     /// So many increments of redundancy, each at the SNR of this row.
     increments: u32,
     row: Row,
 }
 
 /// What it has after each of the next copies.
-pub(super) type Copies = [Decoding; MAX_ATTEMPTS];
+pub(crate) type Copies = [Decoding; MAX_ATTEMPTS];
 
 /// What is expected of sending a packet at one MCS until it arrives or can be sent no more.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Prediction {
-    pub(super) mcs: Mcs,
+pub(crate) struct Prediction {
+    pub(crate) mcs: Mcs,
     /// The chance that the next copy fails.
-    pub(super) first_failure: f64,
+    pub(crate) first_failure: f64,
     /// The chance that all copies fail.
-    pub(super) failure: f64,
+    pub(crate) failure: f64,
     /// The expected air time, in channel uses.
-    pub(super) uses: f64,
+    pub(crate) uses: f64,
 }
 
 enum Errors {
@@ -83,8 +83,8 @@ impl Errors {
 }
 
 /// The link's error model, and the best rate at each SNR.
-pub(super) struct Predictor {
-    pub(super) schemes: &'static [Mcs],
+pub(crate) struct Predictor {
+    pub(crate) schemes: &'static [Mcs],
     errors: Errors,
     attempts: u32,
     harq: Harq,
@@ -94,7 +94,7 @@ pub(super) struct Predictor {
 }
 
 impl Predictor {
-    pub(super) fn new(link: &LinkConfig) -> Self {
+    pub(crate) fn new(link: &LinkConfig) -> Self {
         let harq = match (link.arq().harq(), link.code()) {
             // This code's copies are all alike.
             (Harq::Incremental, Code::Convolutional) => Harq::Chase,
@@ -111,7 +111,7 @@ impl Predictor {
     }
 
     /// Follows the mean packet size, in steps large enough to keep the cache of best rates useful.
-    pub(super) fn set_typical_bytes(&mut self, bytes: usize) {
+    pub(crate) fn set_typical_bytes(&mut self, bytes: usize) {
         if 2 * bytes > 3 * self.typical_bytes || 3 * bytes < 2 * self.typical_bytes {
             self.typical_bytes = bytes;
             self.best.fill(None);
@@ -119,7 +119,7 @@ impl Predictor {
     }
 
     /// Copies at `snr`, on top of those `held` at the receiver, whose SNRs add up to `stored`.
-    pub(super) fn copies(&self, held: u32, stored: Snr, snr: Snr) -> Copies {
+    pub(crate) fn copies(&self, held: u32, stored: Snr, snr: Snr) -> Copies {
         if self.harq == Harq::None {
             return [Decoding {
                 increments: 1,
@@ -140,7 +140,7 @@ impl Predictor {
     }
 
     /// What comes of at most `attempts` `copies` of a frame of `bytes`.
-    pub(super) fn predict(
+    pub(crate) fn predict(
         &self,
         mcs: Mcs,
         bytes: usize,
@@ -186,7 +186,7 @@ impl Predictor {
 
     /// The index of the scheme that delivers the most of typical packets at `snr`, and its bits per
     /// channel use.
-    pub(super) fn best(&mut self, snr: Snr) -> (usize, f64) {
+    pub(crate) fn best(&mut self, snr: Snr) -> (usize, f64) {
         let row = Row::of(snr).0;
         if let Some(known) = self.best[row] {
             return known;
