@@ -2,8 +2,10 @@
 
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, bail};
+use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -56,6 +58,37 @@ impl Claim {
     pub fn into_outcome(self, row: Row, text: String) -> Outcome {
         Outcome::new(self.command, self.config, vec![row], text)
     }
+}
+
+/// `work` on each of `0..count`, from `first` on and round to it again. Each thread has one at a time, so that they end
+/// steadily and a kill loses little. The results are in order.
+pub(crate) fn in_turn<T: Send>(
+    count: usize,
+    first: usize,
+    work: impl Fn(usize) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let next = AtomicUsize::new(0);
+    let take_turns = |_| {
+        let turns = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed))
+            .take_while(|&turn| turn < count);
+        let done = turns
+            .map(|turn| (first + turn) % count)
+            .map(|index| Ok((index, work(index)?)));
+        // A failure leaves the other threads nothing more to take.
+        done.collect::<Result<Vec<_>>>()
+            .inspect_err(|_| next.store(count, Ordering::Relaxed))
+    };
+    let threads = (0..rayon::current_num_threads())
+        .into_par_iter()
+        .with_max_len(1);
+    let mut done: Vec<(usize, T)> = threads
+        .map(take_turns)
+        .collect::<Result<Vec<_>>>()?
+        .into_iter()
+        .flatten()
+        .collect();
+    done.sort_by_key(|(index, _)| *index);
+    Ok(done.into_iter().map(|(_, result)| result).collect())
 }
 
 /// The file is on the disk before it has its name, so that a crash cannot leave an empty one.

@@ -6,11 +6,9 @@ mod store;
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use anyhow::{Context, Result, bail};
 use lossvis_sim::Progress;
-use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::outcome::{Outcome, study};
@@ -18,7 +16,7 @@ use crate::pages::summary;
 use crate::progress::Uncounted;
 use crate::rows::{RELEASE, Row};
 use crate::settings::{Field, settings};
-use crate::shards::{Claim, Shard};
+use crate::shards::{Claim, Shard, in_turn};
 use crate::studies::simulate::Video;
 use crate::{Error, Hooks};
 use plan::Plan;
@@ -217,25 +215,14 @@ fn run_points(
             .sender_choice()
             .read(false, &Uncounted(progress))?;
 
-        // One point at a time on each thread, so that points end steadily and a kill loses little.
-        let next = AtomicUsize::new(0);
-        (0..rayon::current_num_threads())
-            .into_par_iter()
-            .with_max_len(1)
-            .try_for_each(|_| {
-                while let Some(&(_, index)) = group.get(next.fetch_add(1, Ordering::Relaxed)) {
-                    let point =
-                        run_point(plan, index, &video, &Uncounted(progress)).with_context(|| {
-                            format!("at {}", results::describe(&plan.settings(index)))
-                        });
-                    // A failure leaves the other threads nothing more to take.
-                    point
-                        .and_then(|point| store.put(index, &point))
-                        .inspect_err(|_| next.store(group.len(), Ordering::Relaxed))?;
-                    progress.advance(1);
-                }
-                anyhow::Ok(())
-            })?;
+        in_turn(group.len(), 0, |turn| {
+            let (_, index) = group[turn];
+            let point = run_point(plan, index, &video, &Uncounted(progress))
+                .with_context(|| format!("at {}", results::describe(&plan.settings(index))))?;
+            store.put(index, &point)?;
+            progress.advance(1);
+            Ok(())
+        })?;
     }
     Ok(())
 }

@@ -200,6 +200,7 @@ impl Tune {
         let outlook = Outlook {
             snr_db,
             bandwidth_hz: self.radio.rough_bandwidth_hz(),
+            deadline_ms: 1e3 * self.radio.deadline().unwrap_or_default().as_secs_f64(),
             efficiencies: self
                 .radio
                 .coding
@@ -332,6 +333,7 @@ impl Tune {
                 experiment,
                 store,
                 shard: self.shard,
+                rounds: 0.into(),
                 progress,
             },
             space: own,

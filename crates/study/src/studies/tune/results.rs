@@ -14,7 +14,7 @@ use crate::pages::{self, Comparison, Report, command_line, summary};
 use crate::rows::{
     Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
 };
-use crate::settings::{Field, Form};
+use crate::settings::{Field, Form, flag};
 use crate::studies::simulate::Simulate;
 
 /// A table under a heading, with a sentence that says how to read it.
@@ -37,9 +37,11 @@ pub(super) struct Findings<'a> {
 
 /// `settings` as flags.
 fn flags<'a>(settings: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
-    let flag =
-        |(key, value): (&String, &Value)| format!("--{} {}", key.replace('_', "-"), text(value));
-    settings.into_iter().map(flag).collect::<Vec<_>>().join(" ")
+    settings
+        .into_iter()
+        .map(|(key, value)| format!("{} {}", flag(key), text(value)))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
@@ -255,7 +257,7 @@ impl Findings<'_> {
             Role::Opponent => (
                 "The opponents",
                 "opponent",
-                "Each has its own best bit rate and MCS.",
+                "Each has its own best bit rate, and where it is fixed, MCS and buffer.",
             ),
             Role::WithoutLever => (
                 "What each lever is worth",

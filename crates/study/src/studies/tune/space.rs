@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 
+use lossvis_sim::PolicyKind;
 use serde_json::Value;
 
 use crate::error::Usage;
@@ -183,16 +184,12 @@ pub(super) struct Space {
 fn has_use(key: &str, texts: &Texts) -> bool {
     let is = |key: &str, word: &str| texts.get(key).is_some_and(|text| text == word);
     let has_fec = texts.get("fec").is_some_and(|code| code != "none");
-    let is_blind = [
-        "fixed",
-        "fifo",
-        "blind",
-        "blind-plain",
-        "baseline",
-        "baseline-joint",
-    ]
-    .iter()
-    .any(|policy| is("policy", policy));
+    let policy = texts
+        .get("policy")
+        .and_then(|text| PolicyKind::parse(text.to_str()?, &Setting::new("", "", None)).ok());
+    // A word that is none of ours names a policy of the host's, which may read anything.
+    let has_radio_that_reads =
+        policy.map_or(texts.contains_key("policy"), PolicyKind::reads_visibility);
     match key {
         "load" => !is("sender", "fixed"),
         "bitrate" => is("sender", "fixed"),
@@ -201,7 +198,6 @@ fn has_use(key: &str, texts: &Texts) -> bool {
         "temporal_mv" => is("codec", "hevc"),
         "slice_bytes" => !is("codec", "hevc"),
         "scorer" | "model" => {
-            let has_radio_that_reads = texts.contains_key("policy") && !is_blind;
             has_radio_that_reads
                 || has_fec && is("fec_weighting", "visibility")
                 || texts.contains_key("repair_above")

@@ -76,7 +76,10 @@ impl Store {
 
         let remembered = known().get(&name).cloned();
         let stored = remembered.or_else(|| self.read(path.as_ref()?, &question));
-        if let Some(answer) = stored.and_then(|answer| serde_json::from_value(answer).ok()) {
+        if let Some(stored) = stored
+            && let Ok(answer) = T::deserialize(&stored)
+        {
+            known().insert(name, stored);
             return Ok(answer);
         }
 

@@ -7,7 +7,6 @@ use lossvis_phy::Decibels;
 use lossvis_sim::{
     Curve, Experiment, Objective, Progress, RecordOptions, Results, Summary, System,
 };
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tracing::dispatcher::{Dispatch, with_default};
@@ -19,7 +18,7 @@ use crate::pages::summary;
 use crate::progress::Uncounted;
 use crate::rows::{Row, joined};
 use crate::settings::Field;
-use crate::shards::Shard;
+use crate::shards::{Shard, in_turn};
 use crate::studies::simulate::{Simulate, Video};
 
 /// The runs in each batch of the draws on which candidates are chosen.
@@ -97,6 +96,8 @@ pub(super) struct Trials<'a> {
     pub(super) store: Store,
     pub(super) shard: Option<Shard>,
     pub(super) progress: &'a dyn Progress,
+    /// The rounds of trials so far, by which progress shows that a search goes on.
+    pub(super) rounds: AtomicUsize,
 }
 
 pub(super) fn written(texts: &Texts) -> Row {
@@ -134,43 +135,20 @@ impl<'a> Trials<'a> {
         items: &[I],
         work: impl Fn(&I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        self.progress.stage(stage, Some(items.len() as u64));
+        let round = 1 + self.rounds.fetch_add(1, Ordering::Relaxed);
+        self.progress
+            .stage(&format!("{stage}, round {round}"), Some(items.len() as u64));
         let first = self
             .shard
             .map_or(0, |Shard { index, count }| index * items.len() / count);
-        let next = AtomicUsize::new(0);
-        let take_turns = |_| {
-            let mut done = Vec::new();
-            loop {
-                let turn = next.fetch_add(1, Ordering::Relaxed);
-                if turn >= items.len() {
-                    return anyhow::Ok(done);
-                }
-                let index = (first + turn) % items.len();
-                // A failure leaves the other threads nothing more to take.
-                done.push((
-                    index,
-                    work(&items[index])
-                        .inspect_err(|_| next.store(items.len(), Ordering::Relaxed))?,
-                ));
-                self.progress.advance(1);
-            }
-        };
-
-        let threads = rayon::current_num_threads();
         let all = || {
-            (0..threads)
-                .into_par_iter()
-                .with_max_len(1)
-                .map(take_turns)
-                .collect::<Result<Vec<_>>>()
+            in_turn(items.len(), first, |index| {
+                work(&items[index]).inspect(|_| self.progress.advance(1))
+            })
         };
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-        let done =
-            pool.build_scoped(|thread| quietly(|| thread.run()), |pool| pool.install(all))??;
-        let mut done: Vec<(usize, T)> = done.into_iter().flatten().collect();
-        done.sort_by_key(|(index, _)| *index);
-        Ok(done.into_iter().map(|(_, result)| result).collect())
+        // Warnings are turned off for a thread, and so for a pool of its own.
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
+        pool.build_scoped(|thread| quietly(|| thread.run()), |pool| pool.install(all))?
     }
 
     /// So many `runs` of one candidate, on the draws of this `batch`.

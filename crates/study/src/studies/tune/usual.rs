@@ -1,10 +1,11 @@
 //! The spaces that are searched where the user names none, and those of the opponents.
 
 use anyhow::{Result, bail};
+use lossvis_phy::{Decibels, Snr};
 
 use super::space::{Axis, Space, Texts};
 use crate::error::Usage;
-use crate::settings::{FecSettings, Field, Given, SenderSettings, choices};
+use crate::settings::{FecSettings, Field, Given, Item, SenderSettings, choices};
 use crate::studies::compare::PRESETS;
 use crate::studies::simulate::Simulate;
 
@@ -13,6 +14,8 @@ const LOADS: [f64; 12] = [
 ];
 /// Bit rates are these times a power of ten: steps of about a quarter.
 const PREFERRED_NUMBERS: [u64; 10] = [100, 125, 160, 200, 250, 315, 400, 500, 630, 800];
+/// A fixed sender's buffer, in deadlines. The last is `simulate`'s default.
+const BUFFERS: [f64; 3] = [0.6, 1.0, 1.5];
 /// A search starts at the MCS that Shannon's formula gives with this factor less SNR, for the code and the fades.
 const FIRST_MARGIN: f64 = 4.0;
 /// Its first bit rate takes this share of the air time.
@@ -32,6 +35,7 @@ pub(super) struct Outlook {
     /// Where the search starts.
     pub(super) snr_db: f64,
     pub(super) bandwidth_hz: f64,
+    pub(super) deadline_ms: f64,
     /// The bits in a symbol of each MCS.
     pub(super) efficiencies: Vec<f64>,
 }
@@ -68,7 +72,7 @@ impl Space {
 
     /// Adds the rates that no system can do without.
     fn offer_rates(&mut self, outlook: &Outlook) -> Result<()> {
-        let wanted = (10_f64.powf(outlook.snr_db / 10.0) / FIRST_MARGIN).ln_1p() / 2_f64.ln();
+        let wanted = (Snr::from(Decibels(outlook.snr_db)).0 / FIRST_MARGIN).ln_1p() / 2_f64.ln();
         let first = outlook
             .efficiencies
             .iter()
@@ -80,7 +84,9 @@ impl Space {
                 &[],
             );
         }
-        if self.may_be("sender", "adaptive") {
+        if self.may_be("sender", "cross-layer") {
+            self.offer(Axis::new("load", LOADS).with("1", "1"), &[]);
+        } else if self.may_be("sender", "adaptive") {
             self.offer(Axis::new("load", LOADS).with("0.6", "0.6"), &[]);
         }
         if self.may_be("sender", "fixed") && !self.has("bitrate") {
@@ -106,6 +112,22 @@ impl Space {
             );
         }
         Ok(())
+    }
+
+    /// A fixed sender knows nothing of the link, so only its buffer keeps a key frame from being late.
+    fn offer_buffer(&mut self, outlook: &Outlook) {
+        if self.is("sender", "fixed") && !self.has("loss") {
+            let sizes = BUFFERS.map(|deadlines| {
+                (deadlines * outlook.deadline_ms)
+                    .round()
+                    .max(10.0)
+                    .to_string()
+            });
+            self.offer(
+                Axis::new("buffer_ms", &sizes).with(&sizes[1], &sizes[2]),
+                &[],
+            );
+        }
     }
 
     /// Adds the levers that suit this kind of link.
@@ -184,13 +206,21 @@ impl Space {
         if !space.has("sender") {
             let has_no_estimate = space.may_be("feedback", "none") || space.has("loss");
             let is_fixed = has_no_estimate || space.has("bitrate") && !space.has("load");
-            space
-                .fixed
-                .insert("sender", if is_fixed { "fixed" } else { "adaptive" }.into());
+            if is_open && !is_fixed && !space.has_fixed_mcs() && !space.has("bitrate") {
+                space.axes.push(
+                    Axis::new("sender", ["cross-layer", "adaptive"])
+                        .with("cross-layer", "adaptive"),
+                );
+            } else {
+                space
+                    .fixed
+                    .insert("sender", if is_fixed { "fixed" } else { "adaptive" }.into());
+            }
         }
         space.offer_rates(outlook)?;
         if is_open {
             space.offer_levers();
+            space.offer_buffer(outlook);
         }
         if !space.has("policy") && !space.has_fixed_mcs() && !space.has("loss") {
             space.fixed.insert("policy", "deadline".into());
@@ -198,7 +228,7 @@ impl Space {
         Ok(space)
     }
 
-    /// That of `opponent`, on the link of the user's flags. It gets its own best bit rate and MCS.
+    /// That of `opponent`, on the link of the user's flags. It gets its own best bit rate, MCS and buffer.
     pub(super) fn of_opponent(
         opponent: Opponent,
         mut fixed: Texts,
@@ -219,7 +249,7 @@ impl Space {
                 "`{name}` is a system with a radio, and --loss has none"
             )));
         }
-        if opponent == Opponent::Drone {
+        if opponent == Opponent::Drone && !space.is("feedback", "none") {
             let for_feedback = [
                 "harq",
                 "retries",
@@ -230,7 +260,7 @@ impl Space {
                 "streams",
             ];
             space.fixed.retain(|key, _| !for_feedback.contains(key));
-        } else if space.is("feedback", "none") {
+        } else if opponent != Opponent::Drone && space.is("feedback", "none") {
             bail!(Usage(format!(
                 "`{name}` needs a way back, and --feedback none has none; `drone` is the opponent for such a link"
             )));
@@ -252,16 +282,13 @@ impl Space {
                 .insert(Given::find(&settings, key)?.key, value.into());
         }
         space.offer_rates(outlook)?;
+        space.offer_buffer(outlook);
         Ok(space)
     }
 }
 
 impl Opponent {
     pub(super) fn name(self) -> &'static str {
-        match self {
-            Self::Call => "call",
-            Self::Drone => "drone",
-            Self::Common => "common",
-        }
+        Self::WORDS[self as usize]
     }
 }
