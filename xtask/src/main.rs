@@ -28,9 +28,9 @@ cargo xtask COMMAND
   demo                      Run the main job on the built-in clip, and write its report
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
-  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, mimo, nr, video, answer, precision, mend, fec, ms-ssim, loop, live, queue, coverage, live-coverage
+  bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, mimo, nr, video, answer, precision, mend, fec, ms-ssim, loop, rate-control, tune, tune-grid, live, queue, coverage, live-coverage
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model, hevc
-  tables [TABLE...]         Measure the tables of the docs: saving, paper, ranks, training, dominance, bits, levers, wideband, mending, hevc-ranks, hevc-saving, fec, acks
+  tables [TABLE...]         Measure the tables of the docs: saving, paper, ranks, training, dominance, bits, tuned, tuned-vmaf, wideband, mending, hevc-ranks, hevc-saving, fec, acks
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
   python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout

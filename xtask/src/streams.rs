@@ -10,7 +10,7 @@ use crate::packages::install;
 use crate::shell::{Run, command, media, root, scratch};
 
 /// Five GoPs of 30 frames.
-const FRAMES: u32 = 150;
+pub(crate) const FRAMES: u32 = 150;
 pub(crate) const LAYOUTS: [&str; 5] = ["packets", "frames", "refresh", "endless", "pyramid"];
 /// OpenH264 has neither intra refresh nor B frames, but has temporal layers. With each name stand
 /// its frames between key frames, its largest slice and its layers.
@@ -110,6 +110,11 @@ impl Clip {
         Ok(8.0 * stream.metadata()?.len() as f64 * 30.0 / f64::from(FRAMES))
     }
 
+    /// That of the closed loop's link: 1 Hz for each bit/s that it takes at QP 28.
+    pub(crate) fn bandwidth_hz(&self, lossvis: &Lossvis) -> Result<f64> {
+        Self::bit_rate(&self.x264(lossvis, "packets", 28)?)
+    }
+
     /// The file that it is taken from.
     pub(crate) fn original(&self) -> Result<PathBuf> {
         media(&format!("clips/{}.mp4", self.file))
@@ -150,6 +155,15 @@ impl Clip {
             std::fs::rename(partial, &path)?;
         }
         Ok(path)
+    }
+
+    /// Its pictures at 30 frames a second, for a live sender.
+    pub(crate) fn raw(&self) -> Result<PathBuf> {
+        let [width, height] = self.size;
+        self.stream("y4m", |pictures, path| {
+            let line = format!("ffmpeg -v error -y -f rawvideo -video_size {width}x{height} -framerate 30 -i - -f yuv4mpegpipe");
+            command(&line).arg(path).stdin(pictures).run()
+        })
     }
 
     /// The clip from x264, at 30 frames a second, in a layout of `lossvis encode`.

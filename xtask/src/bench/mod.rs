@@ -13,6 +13,8 @@ mod phy;
 mod precision;
 mod protection;
 mod queue;
+mod rate_control;
+mod tune;
 mod video;
 
 use anyhow::Result;
@@ -27,7 +29,7 @@ fn report(work: &str, figures: String, ratio: f64, target: &str) {
 
 type Part = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const PARTS: [(&str, Part); 14] = [
+pub(crate) const PARTS: [(&str, Part); 17] = [
     ("phy", phy::run),
     ("mimo", phy::mimo),
     ("nr", nr::run),
@@ -38,6 +40,9 @@ pub(crate) const PARTS: [(&str, Part); 14] = [
     ("fec", protection::fec),
     ("ms-ssim", ms_ssim::run),
     ("loop", closed_loop::run),
+    ("rate-control", rate_control::run),
+    ("tune", tune::usual),
+    ("tune-grid", tune::grid),
     ("live", live::run),
     ("queue", queue::run),
     ("coverage", coverage::recorded),

@@ -1,12 +1,12 @@
 //! `tables`: the comparisons of the docs, printed as Markdown.
 
-mod closed_loop;
 mod crowded;
 mod mending;
 mod one_way;
 mod paper;
 mod ranks;
 mod sheet;
+mod tuned;
 mod wideband;
 
 use anyhow::Result;
@@ -17,14 +17,15 @@ const BY_VMAF: &str = "--metric vmaf --target 80";
 
 type Table = fn(&Lossvis) -> Result<()>;
 
-pub(crate) const TABLES: [(&str, Table); 13] = [
+pub(crate) const TABLES: [(&str, Table); 14] = [
     ("saving", crowded::saving),
     ("paper", paper::table),
     ("ranks", ranks::tables),
     ("training", crowded::training),
     ("dominance", crowded::dominance),
     ("bits", crowded::bits),
-    ("levers", closed_loop::levers),
+    ("tuned", tuned::by_ms_ssim),
+    ("tuned-vmaf", tuned::by_vmaf),
     ("wideband", wideband::table),
     ("mending", mending::table),
     ("hevc-ranks", ranks::hevc),

@@ -31,20 +31,23 @@ pub(super) struct Case {
 }
 
 impl Case {
-    /// The document of its search with a system's `flags`. It is kept for as long as the binary
-    /// stays the same, so that a table can be interrupted.
-    fn search(&self, lossvis: &Lossvis, flags: &str) -> Result<PathBuf> {
-        // Each case has channels of its own.
-        let seed: u32 = self
-            .clip
+    /// Each case has channels of its own.
+    fn seed(&self) -> u32 {
+        self.clip
             .name
             .bytes()
             .chain(self.kind.bytes())
             .map(u32::from)
-            .sum();
+            .sum()
+    }
+
+    /// The document of its search with a system's `flags`. It is kept for as long as the binary
+    /// stays the same, so that a table can be interrupted.
+    pub(super) fn search(&self, lossvis: &Lossvis, flags: &str) -> Result<PathBuf> {
         let (command, link) = self.line.split_once(' ').unwrap_or_default();
         let line = format!(
-            "{command} --json --quiet --snr-db auto --step-db 1 --seed {seed} {flags} {link}"
+            "{command} --json --quiet --snr-db auto --step-db 1 --seed {} {flags} {link}",
+            self.seed()
         );
 
         let mut key = DefaultHasher::new();
@@ -134,20 +137,34 @@ pub(super) fn all_and_each(cases: &[Case]) -> Vec<Row<'_>> {
     .concat()
 }
 
+/// The mean saving of each pair's first document on its second. Where the two are the same, the Es/N0 that it needs.
+pub(super) fn pooled(lossvis: &Lossvis, pairs: &[[PathBuf; 2]]) -> Result<String> {
+    let mut pool = lossvis.command(["pool", "--json"]);
+    for [own, other] in pairs {
+        pool.arg(own).arg("--against").arg(other);
+    }
+    let pooled: serde_json::Value = serde_json::from_str(&pool.read()?)?;
+    let is_alone = pairs.iter().all(|[own, other]| own == other);
+    let figure = &pooled["results"][0][if is_alone { "snr" } else { "saving" }];
+    Ok(figure.as_str().unwrap_or_default().to_owned())
+}
+
 pub(super) fn print(lossvis: &Lossvis, columns: &[Column], rows: &[Row<'_>]) -> Result<()> {
     let headings = columns.iter().map(|column| column.0.as_str());
     print_header(&[""].into_iter().chain(headings).collect::<Vec<_>>());
     for (name, cases) in rows {
         let mut cells = vec![(*name).to_owned()];
         for Column(_, flags, against) in columns {
-            let mut pool = lossvis.command(["pool", "--json"]);
-            for case in cases {
-                pool.arg(case.search(lossvis, flags)?).arg("--against");
-                pool.arg(case.search(lossvis, against.as_ref().unwrap_or(flags))?);
-            }
-            let pooled: serde_json::Value = serde_json::from_str(&pool.read()?)?;
-            let figure = &pooled["results"][0][if against.is_some() { "saving" } else { "snr" }];
-            cells.push(figure.as_str().unwrap_or_default().to_owned());
+            let pair = |case: &&Case| {
+                Ok([
+                    case.search(lossvis, flags)?,
+                    case.search(lossvis, against.as_ref().unwrap_or(flags))?,
+                ])
+            };
+            cells.push(pooled(
+                lossvis,
+                &cases.iter().map(pair).collect::<Result<Vec<_>>>()?,
+            )?);
         }
         print_row(&cells);
     }
