@@ -266,3 +266,16 @@ fn combinations_that_make_no_sense_are_skipped_and_a_space_of_only_those_is_refu
         folder.assert_refused(&format!("tune raw.y4m {flags}"), 2, &[words]);
     }
 }
+
+#[test]
+fn a_search_that_starts_on_an_overloaded_link_finds_its_way_down() {
+    let folder = footage();
+    let line = format!(
+        "tune {ONE_WAY} --snr-db 20 --mcs 2 --deadline-ms 60 --bitrate 800k --vary bitrate=30k,100k,400k,500k,630k,800k,1M --runs 3"
+    );
+    let tuned = folder.json(&line);
+    assert!(
+        column(&tuned, "lost")[0] < 0.1 * column(&tuned, "packets")[0],
+        "{tuned}"
+    );
+}

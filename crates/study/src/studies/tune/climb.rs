@@ -15,6 +15,12 @@ use crate::error::Usage;
 
 /// After each batch but the last of a step: how many challengers stay, and how many times the least damage they may have.
 const CUTS: [(usize, f64); 2] = [(4, 1.5), (2, 1.15)];
+/// With so many times the least damage, a leader drops out too, and a candidate is no finalist.
+const HOPELESS: f64 = 3.0;
+/// A system that loses more than this share of its packets may be on a plateau, where no near rates do any better.
+const OVERLOADED: f64 = 0.1;
+/// From there, rates that are lower by so many places are tried.
+const RETREATS: [usize; 3] = [2, 4, 8];
 /// The batches of a step. Only the finalists get more.
 const STEP_BATCHES: usize = 3;
 /// The best, and those that it is set against.
@@ -57,6 +63,7 @@ pub(super) struct Entrant {
     pub(super) candidate: Candidate,
     excess: f64,
     damage: f64,
+    lost_share: f64,
 }
 
 impl Entrant {
@@ -65,6 +72,12 @@ impl Entrant {
         self.excess
             .total_cmp(&other.excess)
             .then(self.damage.total_cmp(&other.damage))
+    }
+
+    /// Whether it is within `ratio` of the `best`: in what it passes the limits by, or else in its damage.
+    fn is_near(&self, best: &Self, ratio: f64) -> bool {
+        self.excess <= ratio * best.excess
+            && (best.excess > 0.0 || self.damage <= ratio * best.damage)
     }
 
     fn is_step_from(&self, other: &Self) -> bool {
@@ -134,12 +147,14 @@ impl Climb<'_> {
                 let Sample {
                     damages,
                     longest_freeze_ms,
+                    lost_share,
                     delay_ms,
                 } = self
                     .trials
                     .sample(&self.space.texts(candidate), snr_db, batches)?;
                 Ok(Entrant {
                     candidate: candidate.clone(),
+                    lost_share,
                     excess: self.limits.excess(longest_freeze_ms, delay_ms),
                     damage: damages.iter().sum::<f64>() / damages.len() as f64,
                 })
@@ -148,7 +163,7 @@ impl Climb<'_> {
         Ok(entrants)
     }
 
-    /// `leader` and the best of its `challengers`, the best first.
+    /// The best of `leader` and its `challengers`, the best first. The leader stays unless it is hopeless.
     fn race(
         &self,
         leader: &Candidate,
@@ -158,18 +173,17 @@ impl Climb<'_> {
         let mut field = self.sensible([vec![leader.clone()], challengers].concat());
         for (batch, (most, ratio)) in CUTS.into_iter().enumerate() {
             let ranked = self.ranked(&field, snr_db, batch + 1)?;
-            let (excess, damage) = (ranked[0].excess, ranked[0].damage);
-            let stays = |entrant: &Entrant| {
-                entrant.candidate != *leader
-                    && entrant.excess <= ratio * excess
-                    && (excess > 0.0 || entrant.damage <= ratio * damage)
+            let near = |is_leader: bool, ratio: f64| {
+                let own = ranked
+                    .iter()
+                    .filter(move |entrant| (entrant.candidate == *leader) == is_leader);
+                let best = &ranked[0];
+                own.filter(move |entrant| entrant.is_near(best, ratio))
+                    .map(|entrant| entrant.candidate.clone())
             };
-            let challengers = ranked
-                .into_iter()
-                .filter(stays)
-                .take(most)
-                .map(|entrant| entrant.candidate);
-            field = std::iter::once(leader.clone()).chain(challengers).collect();
+            field = near(true, HOPELESS)
+                .chain(near(false, ratio).take(most))
+                .collect();
         }
         self.ranked(&field, snr_db, STEP_BATCHES)
     }
@@ -185,15 +199,15 @@ impl Climb<'_> {
                 GUESS_REACH,
                 MOST_GUESSED,
             ));
-            let texts: Vec<_> = options
-                .iter()
-                .map(|option| self.space.texts(option))
-                .collect();
-            let Some(guesses) = (options.len() > 1)
-                .then(|| self.trials.guesses(&texts, snr_db))
-                .transpose()?
-                .flatten()
-            else {
+            if options.len() < 2 {
+                return Ok(None);
+            }
+            let guesses = options.iter().map(|option| {
+                self.trials
+                    .guess(&self.space.texts(option), snr_db)
+                    .transpose()
+            });
+            let Some(guesses) = guesses.collect::<Option<Result<Vec<f64>>>>().transpose()? else {
                 return Ok(None);
             };
             // Among equals the centre stays first, so this ends.
@@ -269,6 +283,36 @@ impl Climb<'_> {
         Ok(moves)
     }
 
+    /// `leader` with a far lower bit rate, at its own MCS and at a slower one, and at the one that is guessed best.
+    fn retreats(&self, leader: &Candidate, snr_db: f64) -> Result<Vec<Candidate>> {
+        let lowered = |places: usize, mcs_places: usize| -> Candidate {
+            let by = |axis: &Axis| match (axis.is_rate(), axis.is_on_link()) {
+                (true, false) => places,
+                (true, true) => mcs_places,
+                _ => 0,
+            };
+            self.space
+                .axes
+                .iter()
+                .zip(leader)
+                .map(|(axis, place)| place.saturating_sub(by(axis)))
+                .collect()
+        };
+        let moves = self.sensible(
+            RETREATS
+                .iter()
+                .flat_map(|&places| [lowered(places, 0), lowered(places, places)])
+                .collect(),
+        );
+        let guessed = self.trials.each(&self.stage(snr_db), &moves, |stream| {
+            self.by_guess(stream, snr_db)
+        })?;
+        let best = |(own, guessed): (Candidate, Option<Vec<Candidate>>)| {
+            guessed.map_or(own, |mut ranked| ranked.swap_remove(0))
+        };
+        Ok(moves.into_iter().zip(guessed).map(best).collect())
+    }
+
     /// Takes steps on the axes of rates, or on the others, for as long as they pay. `seen` gets all that ran to a race's end.
     fn ascend(
         &self,
@@ -277,19 +321,27 @@ impl Climb<'_> {
         snr_db: f64,
         seen: &mut Vec<Entrant>,
     ) -> Result<Entrant> {
-        let mut leader = start.clone();
+        let (mut leader, mut left) = (start.clone(), BTreeSet::new());
+        let mut challengers = self.neighbours(&leader, of_rates, snr_db)?;
+        let mut may_retreat = of_rates;
         loop {
-            let mut ranked =
-                self.race(&leader, self.neighbours(&leader, of_rates, snr_db)?, snr_db)?;
+            let mut ranked = self.race(&leader, challengers, snr_db)?;
             seen.extend(ranked.iter().cloned());
             let own = ranked
                 .iter()
-                .position(|entrant| entrant.candidate == leader)
-                .expect("the leader always stays");
-            if !ranked[0].is_step_from(&ranked[own]) {
-                return Ok(ranked.swap_remove(own));
-            }
-            leader = ranked.swap_remove(0).candidate;
+                .position(|entrant| entrant.candidate == leader);
+            // Few draws and many may rank differently, so a step could lead back to where it came from.
+            let is_step = own.is_none_or(|own| ranked[0].is_step_from(&ranked[own]))
+                && !left.contains(&ranked[0].candidate);
+            let best = ranked.swap_remove(own.filter(|_| !is_step).unwrap_or(0));
+            challengers = if is_step {
+                left.insert(std::mem::replace(&mut leader, best.candidate));
+                self.neighbours(&leader, of_rates, snr_db)?
+            } else if best.lost_share > OVERLOADED && std::mem::take(&mut may_retreat) {
+                self.retreats(&leader, snr_db)?
+            } else {
+                return Ok(best);
+            };
         }
     }
 
@@ -299,15 +351,18 @@ impl Climb<'_> {
         let mut leader = self
             .ascend(&self.first(start)?, true, snr_db, &mut seen)?
             .candidate;
-        // Rates and levers take turns, until one of them finds nothing better.
+        // Rates and levers take turns, until one of them finds nothing new.
+        let mut leaders = BTreeSet::from([leader.clone()]);
         for of_rates in [false, true].into_iter().cycle() {
-            let next = self.ascend(&leader, of_rates, snr_db, &mut seen)?.candidate;
-            if std::mem::replace(&mut leader, next) == leader {
+            leader = self.ascend(&leader, of_rates, snr_db, &mut seen)?.candidate;
+            if !leaders.insert(leader.clone()) {
                 break;
             }
         }
 
         seen.sort_by(Entrant::compare);
+        let best = seen[0].clone();
+        seen.retain(|entrant| entrant.is_near(&best, HOPELESS));
         let mut finalists =
             self.sensible(seen.into_iter().map(|entrant| entrant.candidate).collect());
         finalists.truncate(FINALISTS);
@@ -333,6 +388,7 @@ impl Climb<'_> {
                 candidate,
                 excess,
                 damage,
+                ..
             } = self.ascend(&latest, true, snr_db, &mut Vec::new())?;
             latest = candidate;
             let is_passing = excess == 0.0 && damage <= allowed;

@@ -32,6 +32,9 @@ pub(super) struct Sample {
     /// Of each run.
     pub(super) damages: Vec<f64>,
     pub(super) longest_freeze_ms: f64,
+    /// The highest share of the packets that any batch has lost.
+    #[serde(default)]
+    pub(super) lost_share: f64,
     /// The mean of the runs' 95th percentiles. `None` if no packet came.
     pub(super) delay_ms: Option<f64>,
 }
@@ -177,6 +180,7 @@ impl<'a> Trials<'a> {
                     .iter()
                     .map(|&score| summary.objective.metric.damage(score))
                     .collect(),
+                lost_share: summary.lost.value / summary.packets.max(1) as f64,
                 longest_freeze_ms: 1e3 * summary.longest_freeze_seconds,
                 delay_ms: summary
                     .delay_seconds
@@ -198,28 +202,19 @@ impl<'a> Trials<'a> {
                 (earlier, later) => earlier.or(later),
             };
             all.longest_freeze_ms = all.longest_freeze_ms.max(more.longest_freeze_ms);
+            all.lost_share = all.lost_share.max(more.lost_share);
             all.damages.extend(more.damages);
         }
         Ok(all)
     }
 
-    /// What the losses of each of some candidates are guessed to cost. `None` unless all have such a guess.
-    pub(super) fn guesses(&self, candidates: &[Texts], snr_db: f64) -> Result<Option<Vec<f64>>> {
-        let settings: Vec<Row> = candidates.iter().map(written).collect();
+    /// What a candidate's losses are guessed to cost. `None` if its sender hears the link.
+    pub(super) fn guess(&self, texts: &Texts, snr_db: f64) -> Result<Option<f64>> {
         self.store.answer(
-            json!({ "guesses": settings, "snr_db": snr_db, "runs": GUESSED_RUNS }),
+            json!({ "guess": written(texts), "snr_db": snr_db, "runs": GUESSED_RUNS }),
             || {
-                let mut guesses = Vec::new();
-                for texts in candidates {
-                    let experiment = self.choosing(texts, BATCHES.len(), GUESSED_RUNS)?;
-                    let Some(guess) =
-                        experiment.guess_damage(Decibels(snr_db), &Uncounted(self.progress))?[0]
-                    else {
-                        return Ok(None);
-                    };
-                    guesses.push(guess);
-                }
-                Ok(Some(guesses))
+                let experiment = self.choosing(texts, BATCHES.len(), GUESSED_RUNS)?;
+                Ok(experiment.guess_damage(Decibels(snr_db), &Uncounted(self.progress))?[0])
             },
         )
     }
