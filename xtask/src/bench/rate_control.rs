@@ -35,11 +35,7 @@ struct RatePoint {
     psnr_db: f64,
 }
 
-fn peer(
-    video: &Path,
-    [codec, flags, other_units]: [&str; 3],
-    rate_factor: u32,
-) -> Result<RatePoint> {
+fn peer(video: &Path, [codec, flags, other_units]: [&str; 3], rate: &str) -> Result<RatePoint> {
     let [stream, slices] = ["constant", "slices"].map(|name| Path::new(name).with_extension(codec));
     let folder = scratch("bench")?;
     let ffmpeg = |input: &Path, flags: &str| {
@@ -52,7 +48,7 @@ fn peer(
     };
     ffmpeg(
         video,
-        &format!("{flags} -preset veryfast -tune zerolatency -crf {rate_factor}"),
+        &format!("{flags} -preset veryfast -tune zerolatency {rate}"),
     )
     .arg(&stream)
     .run()?;
@@ -85,6 +81,28 @@ fn peer(
     })
 }
 
+fn ours(
+    lossvis: &Lossvis,
+    video: &Path,
+    codec: &str,
+    bit_rate: f64,
+    buffer_ms: u32,
+) -> Result<RatePoint> {
+    let slices = if codec == "h264" {
+        "--slice-bytes 500"
+    } else {
+        "--slices 1"
+    };
+    let line = format!(
+        "simulate --sender fixed --loss 0 --deadline-ms 100 --repair keyframe --codec {codec} {slices} --bitrate {bit_rate:.0} --buffer-ms {buffer_ms}"
+    );
+    let row = &lossvis.json(&line, &[video])?["results"][0];
+    Ok(RatePoint {
+        bit_rate: 1e6 * number(&row["bitrate_mbps"]),
+        psnr_db: number(&row["psnr_raw_db"]),
+    })
+}
+
 /// By how much `own` is above `curve`, which is straight in the logarithm of the bit rate between its points.
 fn lead(own: RatePoint, curve: &[RatePoint]) -> Option<f64> {
     let [low, high] = *curve
@@ -98,6 +116,7 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     let columns: Vec<String> = ENCODERS
         .iter()
         .flat_map(|[codec, ..]| BUFFERS_MS.map(|buffer| format!("{codec}, {buffer} ms")))
+        .chain([format!("x264's own CBR, {} ms", BUFFERS_MS[0])])
         .collect();
     println!(
         "\nOur lead in dB of PSNR, at the bit rates of CRF 32, 28 and 24; target -0.3 for h264"
@@ -112,37 +131,46 @@ pub(super) fn run(lossvis: &Lossvis) -> Result<()> {
     for clip in [false, true].into_iter().flat_map(Clip::small) {
         let video = clip.raw()?;
         let mut cells = vec![clip.name.to_owned()];
+        let mut own_rate_control = String::new();
         for encoder in ENCODERS {
             let curve = RATE_FACTORS
                 .iter()
-                .map(|&factor| peer(&video, encoder, factor))
+                .map(|&factor| peer(&video, encoder, &format!("-crf {factor}")))
                 .collect::<Result<Vec<_>>>()?;
-            for buffer in BUFFERS_MS {
+            let leads = |sender: &dyn Fn(f64) -> Result<RatePoint>| {
                 let at = |point: &RatePoint| {
-                    let line = format!(
-                        "simulate --sender fixed --loss 0 --deadline-ms 100 --repair keyframe --codec {} --slices 1 \
-                         --bitrate {:.0} --buffer-ms {buffer}",
-                        encoder[0], point.bit_rate
-                    );
-                    let row = &lossvis.json(&line, &[&video])?["results"][0];
-                    let own = RatePoint {
-                        bit_rate: 1e6 * number(&row["bitrate_mbps"]),
-                        psnr_db: number(&row["psnr_raw_db"]),
-                    };
-                    Ok(format!(
-                        "{:.2}",
-                        lead(own, &curve).context("the sender has missed its bit rate by far")?
-                    ))
+                    let lead = lead(sender(point.bit_rate)?, &curve)
+                        .context("a sender has missed its bit rate by far")?;
+                    Ok(format!("{lead:.1}"))
                 };
-                cells.push(
+                anyhow::Ok(
                     curve[1..4]
                         .iter()
                         .map(at)
                         .collect::<Result<Vec<_>>>()?
                         .join(", "),
-                );
+                )
+            };
+            if encoder == ENCODERS[0] {
+                let bits = |rate: f64| rate * f64::from(BUFFERS_MS[0]) / 1e3;
+                own_rate_control = leads(&|rate| {
+                    peer(
+                        &video,
+                        encoder,
+                        &format!(
+                            "-b:v {rate:.0} -maxrate {rate:.0} -bufsize {:.0}",
+                            bits(rate)
+                        ),
+                    )
+                })?;
+            }
+            for buffer in BUFFERS_MS {
+                cells.push(leads(&|rate| {
+                    ours(lossvis, &video, encoder[0], rate, buffer)
+                })?);
             }
         }
+        cells.push(own_rate_control);
         print_row(&cells);
     }
     Ok(())

@@ -148,7 +148,15 @@ fn settings(
     let is_full_range = stream_format.colour.range == color::Range::JPEG;
     if options.codec == Codec::Hevc {
         let range = if is_full_range { "full" } else { "limited" };
-        settings.extend([("range", range.to_owned()), ("qp", "28".to_owned())]);
+        // Every picture gets its quantizer from us. At a constant one x265 would skip the coarse motion search that
+        // seeds its own, and take 5% more bits.
+        let own = [
+            ("range", range),
+            ("crf", "28"),
+            ("aq-mode", "0"),
+            ("cutree", "0"),
+        ];
+        settings.extend(own.map(|(name, value)| (name, value.to_owned())));
     } else {
         let keeps_references = options.recovery == ErrorRecovery::ReferenceInvalidation;
         settings.extend([

@@ -29,6 +29,8 @@ const SAFE_SHARE: f64 = 0.85;
 const LARGEST_DROP: f64 = 4.0;
 /// A key frame is this much finer than its neighbours if there is room, since all that follows copies it.
 const KEY_FRAME_GAIN: f64 = 2.0;
+/// However large the bucket is, a scene's first picture takes the bits of at most so many.
+const FIRST_PICTURE_DRAINS: f64 = 12.0;
 /// A picture with so many times the mean activity starts a new scene, and costs what an intra picture does.
 const CUT_RATIO: f64 = 2.0;
 /// The least mean difference between samples, since no picture is free.
@@ -231,7 +233,7 @@ impl QuantizerControl {
         let wanted = match (steady, &self.latest) {
             (Some(steady), _) if activity.is_intra => steady - KEY_FRAME_GAIN,
             (Some(steady), Some(latest)) => steady.max(latest.qp - LARGEST_DROP),
-            _ => FINEST_QP,
+            _ => self.qp_for(activity, FIRST_PICTURE_DRAINS * vbv.drain),
         };
         let fitting = self.qp_for(activity, (SAFE_SHARE * room).max(vbv.drain / 4.0));
         let qp = wanted
