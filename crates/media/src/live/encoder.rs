@@ -5,7 +5,7 @@ use std::ffi::c_int;
 use std::time::Duration;
 
 use ffmpeg_next::{color, format::Pixel};
-use lossvis_app::{AnnexB, Codec, Parser};
+use lossvis_app::{AccessUnit, AnnexB, Codec, Parser};
 
 use super::bridge::{Bridge, vbv_for_limit};
 use super::quantizer::QuantizerControl;
@@ -25,7 +25,10 @@ const LARGEST_SIDE: usize = 16_384;
 /// than our quantizers give, and so steps in only at the limit.
 const CRF: u32 = 10;
 
-/// x264 counts the text of its settings against the first picture, although no packet carries that.
+/// The first picture's size is known from a rehearsal. x264 would misjudge it, and leave its lower rows grey, so
+/// its limit is so many times too high.
+const FIRST_SLACK: f64 = 3.0;
+/// x264 also counts the text of its settings against that picture, although no packet carries it.
 const HEADER_BITS: f64 = 6000.0;
 
 /// How a live stream recovers from loss.
@@ -118,10 +121,13 @@ impl LiveOptions {
 /// ```
 pub struct LiveEncoder {
     bridge: Bridge,
+    /// An encoder like it, until the first picture has been tried on that.
+    understudy: Option<Bridge>,
     stream_format: StreamFormat,
     reconstruction: Option<Picture>,
     rate_control: RateControl,
     quantizer: QuantizerControl,
+    codec: Codec,
     frame_rate: f64,
     /// The frames from one key frame to the next, if they come unasked.
     key_period: Option<u64>,
@@ -203,18 +209,44 @@ fn settings(
     Ok(settings)
 }
 
+/// The picture whose byte stream is `bytes`.
+fn parse(parser: &mut Parser, bytes: &[u8]) -> Result<AccessUnit, Error> {
+    let mut splitter = AnnexB::default();
+    splitter.push(bytes)?;
+    splitter.flush();
+    while let Some(nal) = splitter.pop() {
+        parser.push(&nal)?;
+    }
+    parser
+        .flush()
+        .ok_or_else(|| Error::Input("the encoder gave no picture".to_owned()))
+}
+
+fn slice_bytes(unit: &AccessUnit) -> usize {
+    unit.slices().iter().map(|slice| slice.bytes).sum()
+}
+
 impl LiveEncoder {
     /// An encoder for the pictures of `source`.
     pub fn new(source: &SourceVideo, options: LiveOptions) -> Result<Self, Error> {
         let rate_control = RateControl::new(source, options.bit_rate, options.vbv_buffer);
-        let vbv = vbv_for_limit(rate_control.size() + HEADER_BITS, source.frame_rate());
+        let vbv = vbv_for_limit(
+            FIRST_SLACK * rate_control.size() + HEADER_BITS,
+            source.frame_rate(),
+        );
         let settings = settings(source.stream_format, options, vbv)?;
+        let open = |settings| Bridge::open(options.codec, source.stream_format.size, settings);
+        let unlimited = settings
+            .iter()
+            .filter(|(name, _)| !name.starts_with("vbv-"));
         Ok(Self {
-            bridge: Bridge::open(options.codec, source.stream_format.size, settings)?,
+            understudy: Some(open(unlimited.cloned().collect())?),
+            bridge: open(settings)?,
             stream_format: source.stream_format,
             reconstruction: None,
             rate_control,
             quantizer: QuantizerControl::new(options.codec),
+            codec: options.codec,
             frame_rate: source.frame_rate(),
             key_period: options
                 .gop
@@ -241,6 +273,14 @@ impl LiveEncoder {
     /// Gives the next picture's quantizer, and tells the encoder of its limit.
     fn follow_rate(&mut self, source: &SourceFrame, is_key: bool) -> Result<u8, Error> {
         let vbv = self.rate_control.next(source.time);
+        if let Some(mut understudy) = self.understudy.take() {
+            let (mut parser, mut number) = (Parser::new(self.codec), 0);
+            self.quantizer.calibrate(&source.picture, vbv, |qp| {
+                let (bytes, _) = understudy.encode(source.picture.frame(), number, true, qp)?;
+                number += 1;
+                parse(&mut parser, bytes).map(|unit| slice_bytes(&unit))
+            })?;
+        }
         let since_key = self.frames - self.latest_key_frame;
         let is_key = is_key || self.references.is_empty() || self.key_period == Some(since_key);
         let gop_left = self.key_period.map(|period| {
@@ -251,9 +291,12 @@ impl LiveEncoder {
             }
         });
         let plan = self.quantizer.plan(&source.picture, is_key, gop_left, vbv);
-        let headers = if self.frames == 0 { HEADER_BITS } else { 0.0 };
-        self.bridge
-            .set_vbv(vbv_for_limit(plan.limit + headers, self.frame_rate))?;
+        let limit = if self.frames == 0 {
+            FIRST_SLACK * plan.limit + HEADER_BITS
+        } else {
+            plan.limit
+        };
+        self.bridge.set_vbv(vbv_for_limit(limit, self.frame_rate))?;
         Ok(plan.qp)
     }
 
@@ -287,19 +330,10 @@ impl LiveEncoder {
         let (bytes, reconstruction) =
             self.bridge
                 .encode(source.picture.frame(), self.frames, is_key, qp)?;
-        let mut splitter = AnnexB::default();
-        splitter.push(bytes)?;
-        splitter.flush();
+        let unit = parse(&mut self.parser, bytes)?;
         self.frames += 1;
         self.reconstruction = Some(picture_in(self.stream_format, reconstruction));
 
-        while let Some(nal) = splitter.pop() {
-            self.parser.push(&nal)?;
-        }
-        let unit = self
-            .parser
-            .flush()
-            .ok_or_else(|| Error::Input("the encoder gave no picture".to_owned()))?;
         if unit.is_idr() {
             self.latest_key_frame = unit.index();
             self.references.clear();
@@ -307,10 +341,7 @@ impl LiveEncoder {
         self.references.push_back(unit.index());
         self.references
             .retain(|&reference| reference + u64::from(KEPT_REFERENCES) > unit.index());
-        self.quantizer.learn(
-            unit.slices().iter().map(|slice| slice.bytes).sum(),
-            unit.is_idr(),
-        );
+        self.quantizer.learn(slice_bytes(&unit), unit.is_idr());
         let is_passed = |limit: &mut usize| unit.slices().iter().any(|slice| slice.bytes > *limit);
         if self.slice_bytes.take_if(is_passed).is_some() {
             tracing::warn!("{OVERSIZED_SLICES}");

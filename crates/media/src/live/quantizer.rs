@@ -31,6 +31,8 @@ const LARGEST_DROP: f64 = 4.0;
 const KEY_FRAME_GAIN: f64 = 2.0;
 /// However large the bucket is, a scene's first picture takes the bits of at most so many.
 const FIRST_PICTURE_DRAINS: f64 = 12.0;
+/// The first picture is encoded on trial at most so often.
+const REHEARSALS: usize = 3;
 /// A picture with so many times the mean activity starts a new scene, and costs what an intra picture does.
 const CUT_RATIO: f64 = 2.0;
 /// The least mean difference between samples, since no picture is free.
@@ -110,6 +112,11 @@ impl Activity {
         }
     }
 
+    /// The weight by which a picture with it takes so many `bits` at `qp`.
+    fn weight(self, bits: f64, qp: f64) -> f64 {
+        bits * step(qp).powf(EXPONENTS[self.kind()]) / self.total
+    }
+
     fn kind(self) -> usize {
         usize::from(!self.is_intra)
     }
@@ -170,6 +177,35 @@ impl QuantizerControl {
     fn qp_for(&self, activity: Activity, bits: f64) -> f64 {
         let kind = activity.kind();
         4.0 + 6.0 * (self.weights[kind] * activity.total / bits.max(1.0)).log2() / EXPONENTS[kind]
+    }
+
+    /// Learns what the first `picture` costs, from the bytes that `rehearse` makes of it at some quantizers. Nothing else tells
+    /// of it, and all that follows builds on it.
+    pub(super) fn calibrate<E>(
+        &mut self,
+        picture: &Picture,
+        vbv: Vbv,
+        mut rehearse: impl FnMut(u8) -> Result<usize, E>,
+    ) -> Result<(), E> {
+        let activity = Activity::of(picture, None);
+        let bits =
+            (SAFE_SHARE * vbv.size.min(vbv.largest_picture)).min(FIRST_PICTURE_DRAINS * vbv.drain);
+        let mut tried: Option<f64> = None;
+        for _ in 0..REHEARSALS {
+            let qp = self
+                .qp_for(activity, bits)
+                .clamp(FINEST_QP, self.traits.coarsest_qp)
+                .round();
+            if activity.is_blank
+                || tried
+                    .replace(qp)
+                    .is_some_and(|tried| (tried - qp).abs() <= 1.0)
+            {
+                break;
+            }
+            self.weights[activity.kind()] = activity.weight(8.0 * rehearse(qp as u8)? as f64, qp);
+        }
+        Ok(())
     }
 
     /// The activity of `picture`, which joins the mean. The first of a new scene counts as an intra picture.
@@ -273,8 +309,7 @@ impl QuantizerControl {
         // With no reference left, x264 makes a key frame of its own accord.
         if !activity.is_blank && is_key == planned.is_key {
             let weight = &mut self.weights[activity.kind()];
-            let mut ratio =
-                bits * step(planned.qp).powf(EXPONENTS[activity.kind()]) / activity.total / *weight;
+            let mut ratio = activity.weight(bits, planned.qp) / *weight;
             if bits > planned.held_back_above {
                 ratio = ratio.max(1.0);
             }
