@@ -16,18 +16,19 @@ const KINDS: [(&str, &str, &[&str]); 2] = [
     (
         "With feedback",
         "--harq chase --round-trip-ms 100",
-        &["call", "common"],
+        &["call"],
     ),
     ("One way", "--feedback none --codec hevc", &["drone"]),
 ];
-/// The runs of each system on each clip.
-const RUNS: u32 = 60;
+const BY_MS_SSIM: &str = "--target 0.97";
+/// VMAF is slow. So our system keeps the levers that MS-SSIM has chosen, and only these are tuned again.
+const RATES: [&str; 4] = ["load", "bitrate", "mcs", "fec"];
 
-/// Tunes on `clip`. Gives the document of a search for the tuned system, and then one for each opponent.
+/// Tunes on `clip`. Gives the document of a search with so many `runs` for the tuned system, and then one for each opponent.
 fn measure(
     lossvis: &Lossvis,
     clip: Clip,
-    goal: &str,
+    (goal, runs): (&str, u32),
     (kind, flags, opponents): (&'static str, &str, &[&str]),
 ) -> Result<Vec<PathBuf>> {
     let case = |line: String| {
@@ -42,12 +43,26 @@ fn measure(
         "{LINK} --bandwidth-hz {:.0} {flags}",
         clip.bandwidth_hz(lossvis)?
     );
-    let tuning = case(format!(
-        "tune {link} --runs 1 --against {}",
-        opponents.join(",")
-    ))?
-    .search(lossvis, goal)?;
-    let tuning: Value = serde_json::from_slice(&std::fs::read(tuning)?)?;
+    let tune = |goal: &str, levers: &str| {
+        let tuning = case(format!(
+            "tune {link} --runs 1 --against {}{levers}",
+            opponents.join(",")
+        ))?
+        .search(lossvis, goal)?;
+        anyhow::Ok(serde_json::from_slice::<Value>(&std::fs::read(tuning)?)?)
+    };
+    let mut tuning = tune(BY_MS_SSIM, "")?;
+    if goal != BY_MS_SSIM {
+        let settings = tuning["results"][0]["settings"]
+            .as_object()
+            .into_iter()
+            .flatten();
+        let levers = settings.filter(|(key, _)| !RATES.contains(&key.as_str()));
+        let levers: String = levers
+            .map(|(key, value)| format!(" --{}={value}", key.replace('_', "-")))
+            .collect();
+        tuning = tune(goal, &levers.replace('"', ""))?;
+    }
 
     let tuned = &tuning["results"][0];
     let judge = |system: &Value| {
@@ -77,7 +92,7 @@ fn measure(
             system["name"].as_str().unwrap_or("tuned"),
             system["settings"]
         );
-        case(format!("simulate {} --runs {RUNS}", flags.join(" ")))?.search(lossvis, goal)
+        case(format!("simulate {} --runs {runs}", flags.join(" ")))?.search(lossvis, goal)
     };
     std::iter::once(tuned)
         .chain(tuned["opponents"].as_array().into_iter().flatten())
@@ -85,7 +100,7 @@ fn measure(
         .collect()
 }
 
-fn table(lossvis: &Lossvis, goal: &str) -> Result<()> {
+fn table(lossvis: &Lossvis, goal: &str, runs: u32) -> Result<()> {
     let clips = Clip::held_out();
     let mut headings = vec![format!("With `{goal}`")];
     // For each column and clip, two documents.
@@ -93,7 +108,7 @@ fn table(lossvis: &Lossvis, goal: &str) -> Result<()> {
     for kind @ (name, _, opponents) in KINDS {
         let documents = clips
             .iter()
-            .map(|&clip| measure(lossvis, clip, goal, kind))
+            .map(|&clip| measure(lossvis, clip, (goal, runs), kind))
             .collect::<Result<Vec<_>>>()?;
         headings.push(format!("{name}, tuned needs"));
         headings.extend(
@@ -129,9 +144,9 @@ fn table(lossvis: &Lossvis, goal: &str) -> Result<()> {
 }
 
 pub(super) fn by_ms_ssim(lossvis: &Lossvis) -> Result<()> {
-    table(lossvis, "--target 0.97")
+    table(lossvis, BY_MS_SSIM, 60)
 }
 
 pub(super) fn by_vmaf(lossvis: &Lossvis) -> Result<()> {
-    table(lossvis, super::BY_VMAF)
+    table(lossvis, super::BY_VMAF, 30)
 }
