@@ -31,7 +31,12 @@ function keepInStep(player) {
     requestAnimationFrame(follow);
   };
   /** @type {() => void} */
-  const measure = () => void (slider.max = String(Math.round(lead.duration * rate) - 1));
+  const open = () => {
+    if (videos.some((video) => video.readyState == 0)) return;
+    slider.max = String(Math.round(lead.duration * rate) - 1);
+    slider.value = player.dataset.frame ?? "0";
+    pause();
+  };
 
   button.addEventListener("click", () => {
     if (!lead.paused) return pause();
@@ -43,8 +48,8 @@ function keepInStep(player) {
   });
   slider.addEventListener("input", pause);
   lead.addEventListener("ended", pause);
-  lead.addEventListener("loadedmetadata", measure);
-  if (lead.readyState > 0) measure();
+  videos.forEach((video) => video.addEventListener("loadedmetadata", open));
+  open();
 }
 
 for (const player of document.querySelectorAll(".player")) {

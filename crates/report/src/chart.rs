@@ -5,7 +5,8 @@ use std::ops::Range;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use crate::style::{colour, font, tick};
+use crate::axis::Axis;
+use crate::style::{colour, font};
 
 /// The pixels to the right of the plot.
 const LEGEND_WIDTH: u32 = 215;
@@ -33,7 +34,7 @@ struct Series {
 /// Curves over two axes, with a legend beside them. Points that are not finite are left out.
 #[derive(Clone, Debug)]
 pub struct Chart {
-    title: String,
+    pub(crate) title: String,
     labels: [String; 2],
     series: Vec<Series>,
     log_x: bool,
@@ -172,32 +173,17 @@ impl Chart {
             .margin(10)
             .x_label_area_size(48)
             .y_label_area_size(72)
-            .build_cartesian_2d(across.clone(), up.clone())?;
-
-        let label = |value: f64, is_logarithm: bool| {
-            if is_logarithm {
-                tick(format!("{:.1e}", 10f64.powf(value)).parse().unwrap_or(0.0))
-            } else {
-                tick(value)
-            }
-        };
+            .build_cartesian_2d(
+                Axis::new(across, self.log_x),
+                Axis::new(up.clone(), self.log_y),
+            )?;
 
         chart
             .configure_mesh()
             .x_desc(&self.labels[0])
             .y_desc(&self.labels[1])
-            .x_labels(if self.log_x {
-                (across.end - across.start) as usize + 2
-            } else {
-                12
-            })
-            .y_labels(if self.log_y {
-                (up.end - up.start) as usize + 1
-            } else {
-                11
-            })
-            .x_label_formatter(&|x| label(*x, self.log_x))
-            .y_label_formatter(&|y| label(*y, self.log_y))
+            .x_labels(12)
+            .y_labels(11)
             .label_style(font(16))
             .max_light_lines(0)
             .bold_line_style(RGBColor(228, 228, 228))
@@ -220,7 +206,12 @@ impl Chart {
             )])?;
         }
 
-        for (row, series) in self.series.iter().enumerate() {
+        for (row, series) in self
+            .series
+            .iter()
+            .filter(|series| !series.points.is_empty())
+            .enumerate()
+        {
             let inside = series
                 .points
                 .iter()

@@ -85,6 +85,15 @@ impl Figure {
         let mut svg = String::new();
         let rasters =
             self.draw(SVGBackend::with_string(&mut svg, self.size()).into_drawing_area())?;
+        // A title names the figure to screen readers, and to programs.
+        let title = match &self.0 {
+            Kind::Chart(chart) => &chart.title,
+            Kind::Map(map) => &map.title,
+        };
+        svg.insert_str(
+            svg.find('>').map_or(0, |end| end + 1),
+            &maud::html! { title { (title) } }.0,
+        );
         for Raster {
             corner: [x, y],
             size: size @ [width, height],

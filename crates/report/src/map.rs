@@ -43,7 +43,7 @@ pub enum Legend {
 /// on one pixel, a lost one shows before one that arrived, and then the highest value.
 #[derive(Clone, Debug)]
 pub struct Map {
-    title: String,
+    pub(crate) title: String,
     cells: Vec<Cell>,
     legend: Legend,
 }

@@ -59,6 +59,16 @@ impl Page {
         self.add(html! { p { (text) } });
     }
 
+    /// Terms, each with what it means.
+    pub fn definitions(&mut self, terms: &[(String, String)]) {
+        self.add(html! { dl { @for (term, meaning) in terms { dt { (term) } dd { (meaning) } } } });
+    }
+
+    /// A link to the file at the relative `path`.
+    pub fn link(&mut self, text: &str, path: &str) {
+        self.add(html! { p { a href={ "./" (path) } { (text) } } });
+    }
+
     /// A command to copy.
     pub fn command(&mut self, text: &str) {
         self.add(html! { pre { code { (text) } } });
@@ -76,7 +86,7 @@ impl Page {
     /// A figure, with a link that saves it as `NAME.svg`.
     pub fn figure(&mut self, name: &str, svg: &str, caption: &str) {
         self.add(html! { figure.plot {
-            img src=(data_url("image/svg+xml", svg.as_bytes())) alt=(caption);
+            .scroll { img src=(data_url("image/svg+xml", svg.as_bytes())) alt=(caption); }
             figcaption { (caption) " " a.save href="#" download={ (name) ".svg" } { "Save as SVG" } }
         } });
     }
@@ -90,7 +100,12 @@ impl Page {
 
     /// MP4 videos side by side, under one set of controls that keeps them in step.
     pub fn videos(&mut self, videos: &[(String, &[u8])], frame_rate: f64) {
-        self.add(html! { .player data-rate=(frame_rate) {
+        self.videos_at(videos, frame_rate, 0);
+    }
+
+    /// The same, which open on this `frame`.
+    pub fn videos_at(&mut self, videos: &[(String, &[u8])], frame_rate: f64, frame: u64) {
+        self.add(html! { .player data-rate=(frame_rate) data-frame=(frame) {
             .row { @for (caption, mp4) in videos {
                 figure { video muted playsinline preload="auto" src=(PreEscaped(data_url("video/mp4", mp4))) {} figcaption { (caption) } }
             } }
