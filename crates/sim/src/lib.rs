@@ -23,7 +23,7 @@ pub use lossvis_radio::{
     OwnPolicy, PolicyKind, Progress, Radio, RadioSetup, SchemeFigures, Trace, TraceOptions,
     count_nr_errors, count_packet_errors, gain, mobility, read_codebook, write_codebook,
 };
-pub use receiver::{FrameQuality, Objective, RecordOptions, Recording, Reference, Still};
+pub use receiver::{FrameQuality, Objective, RecordOptions, Recording, Reference, Still, Watcher};
 pub use sender::{EncoderSetup, FrameLog, Rate, Repair};
 pub use simulation::Simulation;
 pub use statistics::{Curve, CurvePoint, Requirement, Scores, Summary, spearman};

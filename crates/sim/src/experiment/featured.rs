@@ -1,9 +1,12 @@
-//! The runs that are kept in detail: at which SNR, and their recording.
+//! The runs that are kept in detail: at which SNR, which of them, and their recording.
+
+use std::cmp::Ordering;
 
 use lossvis_phy::Decibels;
+use lossvis_radio::mean;
 
 use super::setup::{Experiment, Point};
-use crate::statistics::mean_score;
+use crate::statistics::{Measurement, mean_score};
 use crate::trial::{self, Trial};
 use crate::{Error, Featured, Progress, Reference};
 
@@ -12,23 +15,65 @@ const WORTH_WATCHING: f64 = 0.97;
 /// Below this MS-SSIM, one ruined picture looks like another.
 const SHOWS_NOTHING: f64 = 0.6;
 
-/// The SNR of a grid at which the systems' first runs differ most visibly.
+/// Two systems whose MS-SSIM is closer than this look alike.
+const VISIBLE_GAP: f64 = 0.002;
+/// A run is passed over if it shows less than this share of the mean difference.
+const TELLING_SHARE: f64 = 0.25;
+
+/// The SNR of a grid at which the systems differ most visibly. If it can be, the best two differ too.
 fn widest_spread(points: &[Point<'_>]) -> Decibels {
     let spread = |at_one_snr: &[Point<'_>]| {
-        let scores = || at_one_snr.iter().map(|point| point.runs[0].ms_ssim());
-        let (best, worst) = (scores().fold(0.0, f64::max), scores().fold(1.0, f64::min));
-        best - worst
+        let mut scores: Vec<f64> = at_one_snr
+            .iter()
+            .map(|point| mean(point.runs.iter().map(Measurement::ms_ssim)))
+            .collect();
+        scores.sort_by(|a, b| b.total_cmp(a));
+        let (best, worst) = (scores[0], scores[scores.len() - 1]);
+        let do_best_differ = best > SHOWS_NOTHING.midpoint(1.0)
+            && scores
+                .get(1)
+                .is_some_and(|second| best - second > VISIBLE_GAP);
+        let spread = best
+            - worst
             - 4.0 * (WORTH_WATCHING - best).max(0.0)
-            - 2.0 * (SHOWS_NOTHING - worst).max(0.0)
+            - 2.0 * (SHOWS_NOTHING - worst).max(0.0);
+        (do_best_differ, spread)
     };
     let rows = points.chunk_by(|_, next| next.number > 0);
-    rows.max_by(|a, b| spread(a).total_cmp(&spread(b)))
+    rows.max_by(|a, b| spread(a).partial_cmp(&spread(b)).unwrap_or(Ordering::Equal))
         .unwrap_or(points)[0]
         .snr
 }
 
-/// The point of the grid halfway between where the best system passes `target` and where the worst
-/// does.
+/// The first run at `snr` that shows a fair share of the best system's lead on the next; or of the damage, if there is one
+/// system. Where a search has not run them there, it is the first.
+pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
+    let mut here: Vec<&Point<'_>> = points
+        .iter()
+        .filter(|point| point.snr.0.total_cmp(&snr.0).is_eq())
+        .collect();
+    here.sort_by(|a, b| mean_score(&b.runs).total_cmp(&mean_score(&a.runs)));
+    let contrasts: Vec<f64> = match here[..] {
+        [best, next, ..] => best
+            .runs
+            .iter()
+            .zip(&next.runs)
+            .map(|(best, next)| best.score() - next.score())
+            .collect(),
+        [only] if points.iter().all(|point| point.number == 0) => {
+            only.runs.iter().map(Measurement::damage_by_loss).collect()
+        }
+        _ => Vec::new(),
+    };
+    let enough = TELLING_SHARE * mean(contrasts.iter().copied());
+    contrasts
+        .iter()
+        .position(|&contrast| contrast >= enough)
+        .unwrap_or(0)
+}
+
+/// The point of the grid halfway between where the best system passes `target` and where the next
+/// does. Both then lose something, and one of them less.
 fn between_crossings(points: &[Point<'_>], target: f64, grid: i32) -> Decibels {
     let passing = |own: &[Point<'_>]| {
         let above = own
@@ -42,7 +87,9 @@ fn between_crossings(points: &[Point<'_>], target: f64, grid: i32) -> Decibels {
         .map(passing)
         .collect();
     crossings.sort_unstable();
-    Decibels(f64::from(crossings[0].midpoint(crossings[crossings.len() - 1])) / f64::from(grid))
+    Decibels(
+        f64::from(crossings[0].midpoint(crossings[1.min(crossings.len() - 1)])) / f64::from(grid),
+    )
 }
 
 /// The lowest SNR at which any system reaches `target`, or else the highest.
@@ -72,23 +119,24 @@ impl Experiment<'_> {
         }
     }
 
-    /// Records each system's first run at `snr`, with the rate that it had nearest to there.
+    /// Records this `run` of each system at `snr`, with the rate that it had nearest to there.
     pub(super) fn feature(
         &self,
         points: &[Point<'_>],
         snr: Decibels,
+        run: usize,
         progress: &dyn Progress,
     ) -> Result<Vec<Featured>, Error> {
-        let first_run = |number: usize| {
+        let trial_of = |number: usize| {
             let distance = |point: &Point<'_>| (point.snr.0 - snr.0).abs();
             let own = points.iter().filter(|point| point.number == number);
             let nearest = own.min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
             Some(Trial {
                 record: self.record.as_ref(),
-                ..self.trials(&nearest.system, snr).next()?
+                ..self.trials(&nearest.system, snr).nth(run)?
             })
         };
-        let trials: Vec<Trial<'_>> = (0..self.systems.len()).filter_map(first_run).collect();
+        let trials: Vec<Trial<'_>> = (0..self.systems.len()).filter_map(trial_of).collect();
         Ok(trial::run(&trials, progress)?
             .into_iter()
             .filter_map(|outcome| outcome.featured)

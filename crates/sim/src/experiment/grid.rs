@@ -2,6 +2,7 @@
 
 use lossvis_phy::Decibels;
 
+use super::featured::telling_run;
 use super::setup::{Experiment, Point, Results};
 use crate::statistics::{mean_score, most_throughput};
 use crate::trial::{self, Trial};
@@ -18,27 +19,42 @@ impl<'a> Experiment<'a> {
             ));
         }
 
-        // With one SNR, the featured runs are known beforehand. With several, they are run again
-        // once the SNRs are compared.
+        // With one SNR, the first runs are recorded on the way, since they are mostly the featured ones.
+        // Any others are run again.
         let measure = || {
-            if has_one_snr {
+            let (points, first_runs) = if has_one_snr {
                 let mut points = self.grid_points(snrs, progress)?;
-                let featured = self.run_points(points.iter_mut().collect(), true, progress)?;
-                return Ok((points, featured));
-            }
-            // Unless a precision is asked for, there is one round, and `round` is this experiment.
-            let points = self.refined(None, |round| round.measured_points(snrs, progress))?;
-            let featured = match self.record {
-                Some(_) => self.feature(&points, self.featured_snr(&points, None), progress)?,
-                None => Vec::new(),
+                let first_runs = self.run_points(points.iter_mut().collect(), true, progress)?;
+                (points, first_runs)
+            } else {
+                // Unless a precision is asked for, there is one round, and `round` is this experiment.
+                (
+                    self.refined(None, |round| round.measured_points(snrs, progress))?,
+                    Vec::new(),
+                )
             };
-            Ok::<_, Error>((points, featured))
+            if self.record.is_none() {
+                return Ok((points, first_runs, 0));
+            }
+            let snr = if has_one_snr {
+                snrs[0]
+            } else {
+                self.featured_snr(&points, None)
+            };
+            let run = telling_run(&points, snr);
+            let featured = if has_one_snr && run == 0 {
+                first_runs
+            } else {
+                self.feature(&points, snr, run, progress)?
+            };
+            Ok::<_, Error>((points, featured, run))
         };
         let (measured, clean_preview) = rayon::join(measure, || self.preview());
-        let (points, featured) = measured?;
+        let (points, featured, featured_run) = measured?;
         Ok(Results {
             summaries: self.summarize(&points),
             featured,
+            featured_run,
             clean_preview: clean_preview?,
             is_searched: false,
         })

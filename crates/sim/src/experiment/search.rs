@@ -12,6 +12,7 @@ use lossvis_phy::Decibels;
 use lossvis_radio::mean;
 use rayon::prelude::*;
 
+use super::featured::telling_run;
 use super::guesses::modelled;
 use super::setup::{Experiment, Point, Results};
 use crate::statistics::{Measurement, SLOPE_REACH_DB, mean_score};
@@ -470,8 +471,12 @@ impl<'a> Experiment<'a> {
                 "recording",
                 Some(2 * self.systems[0].sender.frames() * self.systems.len() as u64),
             );
-            let (featured, preview) =
-                rayon::join(|| self.feature(&points, snr, progress), || self.preview());
+            let run = telling_run(&points, snr);
+            results.featured_run = run;
+            let (featured, preview) = rayon::join(
+                || self.feature(&points, snr, run, progress),
+                || self.preview(),
+            );
             (results.featured, results.clean_preview) = (featured?, preview?);
         }
         Ok(results)

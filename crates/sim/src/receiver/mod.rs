@@ -14,6 +14,6 @@ pub use metrics::{FrameQuality, Objective, Reference};
 pub(crate) use metrics::{Original, refusal};
 pub(crate) use playout::Timing;
 pub(crate) use recorder::{PREVIEW_SECONDS, Recorder};
-pub use recorder::{RecordOptions, Recording, Still};
+pub use recorder::{RecordOptions, Recording, Still, Watcher};
 pub(crate) use screen::{Screen, or_grey};
 pub(crate) use stage::Receiver;

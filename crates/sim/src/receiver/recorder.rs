@@ -1,7 +1,9 @@
 //! Keeping what a receiver showed.
 
+use std::fmt;
 use std::io::{BufWriter, IntoInnerError};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use lossvis_media::{Picture, Preview, Y4mWriter};
 use tempfile::NamedTempFile;
@@ -16,6 +18,35 @@ const WORST_FRAMES: usize = 3;
 /// Bad frames this close together show the same damage, and count as one.
 const SAME_DAMAGE_SECONDS: f64 = 0.5;
 
+/// Sees each frame of a featured run, in display order: what is on screen, and what that is measured against.
+#[derive(Clone)]
+pub struct Watcher(Arc<Watch>);
+
+type Watch = dyn Fn(&Picture, &Picture) + Send + Sync;
+
+impl Watcher {
+    /// One that calls `watch`.
+    pub fn new(watch: impl Fn(&Picture, &Picture) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(watch))
+    }
+}
+
+impl fmt::Debug for Watcher {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("Watcher")
+    }
+}
+
+impl PartialEq for Watcher {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+// The options had these in earlier releases, and hold nothing that a panic could leave half done.
+impl std::panic::UnwindSafe for Watcher {}
+impl std::panic::RefUnwindSafe for Watcher {}
+
 /// What to keep of the featured run, beside its figures.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -26,6 +57,8 @@ pub struct RecordOptions {
     pub video_folder: Option<PathBuf>,
     /// Keep this frame as the one still, in place of the worst three.
     pub still: Option<u64>,
+    /// Show every frame to this.
+    pub watcher: Option<Watcher>,
 }
 
 /// One frame as it was shown, and as it should have been.
@@ -109,6 +142,12 @@ impl Recorder {
             preview.push(shown)?;
         }
         Ok(())
+    }
+
+    pub(crate) fn watch(&self, shown: &Picture, reference: &Picture) {
+        if let Some(Watcher(watch)) = &self.options.watcher {
+            watch(shown, reference);
+        }
     }
 
     pub(crate) fn offer_still(

@@ -196,6 +196,7 @@ impl Receiver {
         let (recorded, quality) = rayon::join(|| recorder.record(number, &picture), measure);
         recorded?;
         let reference = original.picture(self.objective.reference);
+        recorder.watch(&picture, reference);
         recorder.offer_still(
             number,
             &picture,

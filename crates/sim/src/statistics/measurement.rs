@@ -104,6 +104,11 @@ impl Measurement {
         self.objective.score(&self.mean)
     }
 
+    /// What loss has taken off its MS-SSIM against the loss-free decode.
+    pub(crate) fn damage_by_loss(&self) -> f64 {
+        1.0 - self.mean.decoded.ms_ssim
+    }
+
     pub(crate) fn ms_ssim(&self) -> f64 {
         self.score_by(Metric::MsSsim)
     }
