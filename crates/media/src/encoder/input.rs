@@ -65,6 +65,18 @@ impl EncoderInput {
         })
     }
 
+    /// Scales pictures that are higher than `height` down to that, before the first is given.
+    pub(crate) fn limit_height(&mut self, height: usize) {
+        let factor = height as f64 / self.unpadded_size[1] as f64;
+        if factor < 1.0 {
+            let size = self
+                .unpadded_size
+                .map(|side| 2 * (0.5 * factor * side as f64).round().max(1.0) as usize);
+            (self.stream_format.size, self.unpadded_size) = (size, size);
+            self.converter = Converter::new(Pixel::YUV420P, size, self.stream_format.colour);
+        }
+    }
+
     /// How many frames it has given.
     pub(crate) fn frames(&self) -> u64 {
         self.times.len() as u64

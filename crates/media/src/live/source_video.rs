@@ -56,8 +56,19 @@ fn write_frame(frame: &Video, out: &mut dyn Write) -> std::io::Result<()> {
 impl SourceVideo {
     /// Reads up to `frames` of `reader`'s pictures. `progress` hears of each.
     pub fn new(reader: Reader, frames: u64, progress: &dyn Fn()) -> Result<Self, Error> {
+        Self::scaled(reader, frames, usize::MAX, progress)
+    }
+
+    /// The same, with pictures that are higher than `height` scaled down to that.
+    pub fn scaled(
+        reader: Reader,
+        frames: u64,
+        height: usize,
+        progress: &dyn Fn(),
+    ) -> Result<Self, Error> {
         let expected_frames = reader.expected_frames().unwrap_or(0).min(frames);
         let mut input = EncoderInput::new(reader, frames)?;
+        input.limit_height(height);
         let stream_format = input.stream_format;
         let most_frames =
             (MOST_GIBIBYTES << 30) / (stream_format.size[0] * stream_format.size[1] * 3 / 2) as u64;
@@ -84,6 +95,11 @@ impl SourceVideo {
             stream_format,
             times: seconds.into_iter().map(Duration::from_secs_f64).collect(),
         })
+    }
+
+    /// The width and the height of its pictures.
+    pub fn size(&self) -> [usize; 2] {
+        self.stream_format.size
     }
 
     /// The number of pictures.
