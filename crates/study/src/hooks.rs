@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use lossvis_app::Features;
-use lossvis_sim::OwnPolicy;
+use lossvis_sim::{OwnPolicy, Watcher};
 
 use crate::files;
 
@@ -24,6 +24,8 @@ pub struct Hooks {
     pub policies: Vec<OwnPolicy>,
     /// What takes the model's place, with its name.
     pub scorer: Option<(String, Arc<Scoring>)>,
+    /// What sees each frame of `simulate`, which must then have one run.
+    pub watcher: Option<Watcher>,
     /// Whether the outcome is to have even those figures that take work.
     pub wants_figures: bool,
 }

@@ -14,7 +14,7 @@ mod studies;
 
 pub use error::Error;
 pub use hooks::{Hooks, Scoring};
-pub use lossvis_sim::{OwnPolicy, Progress};
+pub use lossvis_sim::{OwnPolicy, Progress, Watcher};
 pub use outcome::{Outcome, Study};
 pub use rows::{RELEASE, Row};
 pub use settings::{Form, Setting, Settings};

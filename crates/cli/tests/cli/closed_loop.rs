@@ -534,5 +534,40 @@ fn settings_that_cannot_work_together_say_why() {
         &["two systems"],
     );
     folder.assert_refused("compare raw.y4m --system name=../x", 2, &["letters"]);
-    folder.assert_refused("simulate raw.y4m --sender cross-layer --loss 0.1", 1, &["no capacity"]);
+    folder.assert_refused(
+        "simulate raw.y4m --sender cross-layer --loss 0.1",
+        1,
+        &["no capacity"],
+    );
+}
+
+#[test]
+fn a_live_senders_pictures_are_scaled_down_but_never_up() {
+    let folder = footage();
+    for (height, size) in [(88, "W96 H88"), (400, "W192 H176")] {
+        let line = format!(
+            "simulate raw.y4m --sender fixed --bitrate 2M --loss 0 --frames 5 --height {height} --out out --save-video"
+        );
+        folder.json(&line);
+        let video = std::fs::read(folder.path("out/loss.y4m")).unwrap();
+        assert!(String::from_utf8_lossy(&video[..40]).contains(size));
+        folder.ffmpeg(&format!(
+            "-y -i raw.y4m -frames:v 5 -vf scale=-2:min({height}\\,ih) scaled.y4m"
+        ));
+        assert!(folder.luma_psnr("out/loss.y4m", "scaled.y4m") > 35.0);
+    }
+}
+
+#[test]
+fn the_first_picture_fits_its_buffer_and_is_whole_however_it_is_sliced() {
+    let folder = Folder::new();
+    // Its top row is far dearer than the rest.
+    folder.ffmpeg("-f lavfi -i testsrc2=s=96x80:r=30:d=0.1 -pix_fmt yuv420p raw.y4m");
+    let [whole, sliced, _] = ["--slice-bytes 0", "--slice-bytes 1000", "--codec hevc"].map(|flags| {
+        folder.json(&format!("simulate raw.y4m --sender fixed --loss 0 --deadline-ms 100 --bitrate 70k {flags} --out out"));
+        let share = 8.0 * frame_bytes(&folder)[0] / (0.15 * 70e3);
+        assert!((0.7..1.0).contains(&share), "{flags}: {share}");
+        numbers(&folder, "out/frames.csv", "psnr_raw_db")[0]
+    });
+    assert!((whole - sliced).abs() < 1.0, "{whole} and {sliced}");
 }

@@ -184,7 +184,11 @@ fn a_winner_is_named_only_if_the_interval_excludes_zero() {
     for snrs in ["auto", "8"] {
         let line = format!("{LINK} --streams 2 --snr-db={snrs}");
         assert!(headline(&folder, &line).contains("cannot tell"));
-        assert!(headline(&folder, &format!("{line} --runs 20")).starts_with("deadline wins by"));
+        let finding = headline(&folder, &format!("{line} --runs 20"));
+        assert!(
+            finding.starts_with("deadline ") && finding.ends_with(" than baseline"),
+            "{finding}"
+        );
     }
 
     let line = format!(

@@ -27,7 +27,7 @@ fn the_page_needs_nothing_else_and_its_command_repeats_the_run() {
         folder.text("out/report.html"),
         folder.text("out/results.csv"),
     );
-    assert!(page.contains("<h1>thresholds wins by ") && !page.contains("<img src=x"));
+    assert!(page.contains("<h1>thresholds needs ") && !page.contains("<img src=x"));
     assert!([" src=\"", " href=\""].iter().all(|attribute| {
         page.split(attribute)
             .skip(1)
@@ -85,10 +85,110 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
           console.log("CHECKED", JSON.stringify([loaded, played, inStep, figures, saved, text, performance.getEntriesByType("resource").length == 0]));
         });
     </script></body>"#;
-    let folder = hostile_report();
+    let verdict = in_chromium(&hostile_report(), "out/report.html", CHECK, 1200);
+    assert!(
+        verdict.contains("CHECKED [true,true,true,true,true,true,true]"),
+        "{verdict}"
+    );
+}
+
+/// Holds that a page fits its window, that its charts can be read, and that its players open where their videos differ.
+const OPENING: &str = r#"<script>
+    const until = async (done) => { for (let i = 0; i < 1500 && !done(); i++) await new Promise((next) => setTimeout(next, 20)); return done(); };
+    const pixels = (video) => {
+      const context = new OffscreenCanvas(88, 72).getContext("2d");
+      context.drawImage(video, 0, 0, 88, 72);
+      return context.getImageData(0, 0, 88, 72).data;
+    };
+    // The share of samples that are plainly apart.
+    const apart = (a, b) => a.filter((value, at) => Math.abs(value - b[at]) > 24).length / a.length;
+    addEventListener("load", async () => {
+      const faults = [];
+      for (const player of document.querySelectorAll(".player")) {
+        const [videos, frame] = [[...player.querySelectorAll("video")], Number(player.dataset.frame)];
+        const isThere = (video) => !video.seeking && video.readyState >= 2 && Math.floor(video.currentTime * player.dataset.rate) == frame;
+        if (!await until(() => videos.every(isThere))) faults.push("not on its frame");
+        if (player.querySelector("output").textContent != `frame ${frame}`) faults.push("label");
+        const systems = () => videos.slice(1).map(pixels);
+        const differ = () => systems().every((own, at, all) => all.slice(at + 1).every((other) => apart(own, other) > 0.005));
+        if (!await until(differ)) faults.push("alike");
+        if (videos.some((video) => video.clientWidth < 140)) faults.push("small video");
+      }
+      if (document.documentElement.scrollWidth > innerWidth) faults.push("too wide");
+      if ([...document.querySelectorAll(".plot img")].some((chart) => chart.clientWidth < 600)) faults.push("small chart");
+      const terms = [...document.querySelectorAll("dt")].map((term) => term.textContent);
+      const named = [...document.querySelectorAll(".card b")].map((name) => name.textContent);
+      faults.push(...[...named, "MS-SSIM", "Es/N0"].filter((name) => !terms.includes(name)));
+      console.log("CHECKED", innerWidth, document.querySelectorAll(".player").length, JSON.stringify(faults));
+    });
+</script></body>"#;
+
+#[test]
+#[ignore = "needs Chromium"]
+fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_width() {
+    let folder = Folder::new();
+    let document = folder.json("demo --out out");
+    assert!(
+        ["required_snr", "closed_loop", "one_way"]
+            .iter()
+            .all(|key| document[key][0].is_object())
+    );
+    for link in folder.text("out/report.html").split("href=\"./").skip(1) {
+        assert!(
+            folder
+                .path("out")
+                .join(link.split('"').next().unwrap())
+                .exists()
+        );
+    }
+    for (page, players) in [("out/report.html", 3), ("out/paper/report.html", 1)] {
+        for width in [375, 1200] {
+            let verdict = in_chromium(&folder, page, OPENING, width);
+            assert!(
+                verdict.contains(&format!("CHECKED {width} {players} []")),
+                "{page}: {verdict}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_run_in_which_nothing_happens_is_not_featured() {
+    let folder = Folder::new();
+    let featured = |seed: u32| {
+        let document = folder.json(&format!(
+            "simulate clip.264 --loss 0.0005 --runs 12 --seed {seed} --out out"
+        ));
+        let run = document["featured_run"].as_u64().unwrap() as usize;
+        let score = rows(&document)[0]["ms_ssim_by_run"][run].as_f64().unwrap();
+        let table = folder.text("out/frames.csv");
+        let frames = table
+            .lines()
+            .skip(1)
+            .map(|row| row.split(',').nth(3).unwrap().parse::<f64>().unwrap());
+        assert!(
+            score < 1.0 && (frames.sum::<f64>() / 48.0 - score).abs() < 1e-3,
+            "{document}"
+        );
+        assert_eq!(
+            folder
+                .text("out/report.html")
+                .contains(&format!("run {} of 12", run + 1)),
+            run > 0
+        );
+        run
+    };
+    assert!((1..=3).map(featured).max() > Some(0));
+}
+
+/// What `script` first logs, at the end of `page` in a window of this `width`.
+fn in_chromium(folder: &Folder, page: &str, script: &str, width: u32) -> String {
+    let _ = std::fs::remove_dir_all(folder.path("profile"));
+    folder.write("checked.html", folder.text(page).replace("</body>", script));
+    // Chromium makes no window as narrow as a phone.
     folder.write(
-        "out/checked.html",
-        folder.text("out/report.html").replace("</body>", CHECK),
+        "window.html",
+        format!("<iframe src=checked.html width={width} height=900 frameborder=0></iframe>"),
     );
     let flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync \
                  --no-proxy-server --enable-logging=stderr --remote-debugging-port=0 --user-data-dir=profile";
@@ -100,10 +200,7 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
 
     let mut chromium = Running::start(
         chromium
-            .arg(format!(
-                "file://{}",
-                folder.path("out/checked.html").display()
-            ))
+            .arg(format!("file://{}", folder.path("window.html").display()))
             .stderr(Stdio::piped()),
     );
 
@@ -118,11 +215,7 @@ fn in_chromium_the_videos_play_in_step_and_every_figure_shows() {
             .try_for_each(|line| sender.send(line))
     });
 
-    let verdict = verdicts
+    verdicts
         .recv_timeout(std::time::Duration::from_secs(150))
-        .unwrap();
-    assert!(
-        verdict.contains("CHECKED [true,true,true,true,true,true,true]"),
-        "{verdict}"
-    );
+        .unwrap()
 }

@@ -279,3 +279,51 @@ fn a_search_that_starts_on_an_overloaded_link_finds_its_way_down() {
         "{tuned}"
     );
 }
+
+#[test]
+fn opponents_have_the_link_that_the_tuned_system_has() {
+    let folder = footage();
+    let line = "tune raw.y4m --frames 6 --bandwidth-hz 50000 --link modelled --snr-db 4 --runs 1 --against drone,call";
+    let tuned = folder.json(&format!("{line} --vary load=0.6"));
+    for opponent in rows(&tuned)[0]["opponents"].as_array().unwrap() {
+        assert_eq!(repeated(&folder, opponent)["config"]["antennas"], "4x4");
+        assert!(opponent["is_as_good"].is_null());
+    }
+    folder.assert_refused(
+        &format!("{line} --vary harq=none,chase"),
+        2,
+        &["one link for all"],
+    );
+}
+
+#[test]
+fn where_a_limit_needs_more_than_the_target_that_is_reported() {
+    let folder = footage();
+    let tuned = folder.json(&format!(
+        "tune {TWO_WAY} --vary bitrate=30k --target 0.5 --max-delay-ms 15 --runs 4"
+    ));
+    let row = &rows(&tuned)[0];
+    assert!(
+        row["is_set_by_limits"] == true && row["meets_limits"] == true,
+        "{row}"
+    );
+    let snr_db = row["snr_db"].as_f64().unwrap();
+    assert!(snr_db > tuned["required_snr"][0]["snr_db"].as_f64().unwrap());
+    assert_eq!(
+        rows(&repeated(&folder, row))[0]["delay_p95_ms"],
+        row["delay_p95_ms"]
+    );
+    let lower = row["command"].as_str().unwrap()["lossvis ".len()..].replace(
+        &format!("--snr-db={snr_db} "),
+        &format!("--snr-db={} ", snr_db - 1.0),
+    );
+    assert!(column(&folder.json(&lower), "delay_p95_ms")[0] > 15.0);
+}
+
+#[test]
+fn an_axis_that_nothing_reads_gets_a_warning() {
+    let line = format!(
+        "tune {TWO_WAY} --frames 4 --snr-db 9 --runs 1 --sender adaptive --load 0.6 --vary bitrate=20k,80k"
+    );
+    footage().assert_refused(&line, 0, &["a use for `bitrate`"]);
+}

@@ -1,7 +1,7 @@
 //! Which system won, and by how much.
 
 use lossvis_report::Chart;
-use lossvis_sim::{Curve, Estimate, Featured, Requirement};
+use lossvis_sim::{Curve, Estimate, Featured, PolicyKind, Requirement};
 
 use super::figures::{colour, quality_over_time};
 use super::summary::{footnote, shown_score};
@@ -9,6 +9,9 @@ use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
 const MOST_GRID_ERROR_DB: f64 = 0.25;
+
+/// Below this, the paper's scheme is far from what the paper finds, and the reader is told why.
+const SMALL_SAVING_DB: f64 = 1.0;
 
 /// Systems that were simulated on the same channels, at the same SNRs or each at its own.
 pub(crate) struct Comparison {
@@ -21,6 +24,8 @@ pub(crate) struct Comparison {
     /// Whether a search has placed them.
     pub(crate) is_searched: bool,
     pub(crate) has_control_variate: bool,
+    /// Whether the paper's policies are free to use fewer streams.
+    pub(super) selects_modes: bool,
 }
 
 impl Comparison {
@@ -31,6 +36,7 @@ impl Comparison {
             has_range: curves[0].points.len() > 1,
             is_searched: false,
             has_control_variate: false,
+            selects_modes: false,
             curves,
             target,
         }
@@ -105,7 +111,26 @@ impl Comparison {
                 saving.map_or("-".to_owned(), in_decibels),
             ]);
         }
-        format!("\n{}{}", aligned(&cells), self.basis())
+        let remark = self
+            .remark()
+            .map_or(String::new(), |remark| format!("{remark}\n"));
+        format!("\n{}{}{remark}", aligned(&cells), self.basis())
+    }
+
+    /// Why the paper's scheme saves nothing here, if that is so.
+    pub(super) fn remark(&self) -> Option<&'static str> {
+        let number = |policy: PolicyKind| {
+            self.curves
+                .iter()
+                .position(|curve| curve.name == policy.name())
+        };
+        let saving = self.saving(
+            number(PolicyKind::Thresholds)?,
+            number(PolicyKind::Baseline)?,
+        )?;
+        (self.selects_modes && saving.value < SMALL_SAVING_DB).then_some(
+            "thresholds gains on baseline where some spatial streams are weak. Here both select their number of streams, and leave those out; --streams fixes it, as in the paper's main case.",
+        )
     }
 
     /// The same at one SNR.
@@ -192,6 +217,8 @@ impl Comparison {
             let means = curve.means().map(|(snr, score)| (snr, score.value));
             let band = curve
                 .means()
+                // That of two runs would cover the plot.
+                .filter(|_| curve.runs() >= Requirement::FEWEST_RUNS)
                 .filter_map(|(snr, score)| Some((snr, score.interval?)));
             chart = chart
                 .curve(&curve.name, colour(&curve.name, number), means.collect())

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use lossvis_sim::{Curve, Experiment, Results, SenderSetup, Summary, TransportSetup};
 
+use super::legend::{self, Definitions};
 use super::summary::{self, columns};
 use super::{Comparison, Report, command_line, details};
 use crate::files;
@@ -19,9 +20,16 @@ pub(crate) struct Conclusion<'a> {
     pub(crate) results: Results,
 }
 
+/// What a page of one's own can be made of.
+pub(crate) struct Exhibit {
+    pub(crate) comparison: Comparison,
+    pub(crate) results: Results,
+    pub(crate) systems: Definitions,
+}
+
 impl Conclusion<'_> {
     /// Makes the rows and the text, and writes the report if there is a `folder` for one.
-    pub(crate) fn present(self, folder: Option<&Path>) -> Result<Outcome> {
+    pub(crate) fn present(self, folder: Option<&Path>) -> Result<(Outcome, Exhibit)> {
         let summaries = &self.results.summaries;
         let mut rows: Vec<Row> = summaries
             .iter()
@@ -31,6 +39,7 @@ impl Conclusion<'_> {
         let mut comparison = Comparison::new(Curve::all_of(summaries), target.unwrap_or(f64::NAN));
         comparison.is_searched = self.results.is_searched;
         comparison.has_control_variate = summaries.iter().any(Summary::has_control_variate);
+        comparison.selects_modes = matches!(&self.experiment.systems[0].transport, TransportSetup::Radio(link, _) if link.streams.is_none());
         comparison.has_range |= comparison.is_searched;
 
         let objective = self.experiment.objective();
@@ -76,13 +85,25 @@ impl Conclusion<'_> {
                 row! { "required_snr": comparison.rows(), "featured_snr_db": featured_snr },
             );
         }
+        if folder.is_some() {
+            fields.extend(row! { "featured_run": self.results.featured_run });
+        }
         if let Some(precision) = self.experiment.precision_db {
             fields.extend(row! { "precision_met": comparison.is_known_to(precision) });
         }
         let chart = comparison.main_chart(&self.results.featured);
-        Ok(Outcome::new(self.command, self.config, rows, text)
+        let outcome = Outcome::new(self.command, self.config, rows, text)
             .with_figures([chart])
-            .with(fields))
+            .with(fields);
+        let systems = legend::systems(&self.experiment.systems);
+        Ok((
+            outcome,
+            Exhibit {
+                comparison,
+                results: self.results,
+                systems,
+            },
+        ))
     }
 
     /// A log is what happened, and no sample of what might.
@@ -93,8 +114,7 @@ impl Conclusion<'_> {
     fn title(&self) -> String {
         let setting = |key: &str| self.config.get(key).map(|value| text(value).into_owned());
         let file = |key: &str| setting(key).map(|path| files::name(Path::new(&path)));
-        let [antennas, streams] =
-            ["antennas", "streams"].map(|key| setting(key).unwrap_or_default());
+        let antennas = setting("antennas").unwrap_or_default();
         let runs = summary::count_of_runs(self.results.summaries[0].score_by_run().len());
         let link = match self.experiment.systems[0].transport {
             TransportSetup::Log(_) => format!(" as in {}", file("received").unwrap_or_default()),
@@ -108,11 +128,10 @@ impl Conclusion<'_> {
                     bursts.unwrap_or_default()
                 )
             }
-            TransportSetup::Radio(ref link, _) if !link.has_feedback => format!(
-                ", {antennas} antennas, streams {}, no feedback, {runs}",
-                link.streams.unwrap_or(1)
-            ),
-            _ => format!(", {antennas} antennas, streams {streams}, {runs}"),
+            TransportSetup::Radio(ref link, _) if !link.has_feedback => {
+                format!(", {antennas} antennas, no feedback, {runs}")
+            }
+            _ => format!(", {antennas} antennas, {runs}"),
         };
         format!("lossvis: {}{link}", file("input").unwrap_or_default())
     }
@@ -158,7 +177,7 @@ impl Conclusion<'_> {
                 losses.trim_end(),
             );
         } else {
-            comparison.present(&mut report, "quality")?;
+            comparison.present_verdict(&mut report.page);
         }
 
         if let Some(precision) = self
@@ -168,6 +187,19 @@ impl Conclusion<'_> {
         {
             report.page.paragraph(&format!("Warning: the runs stopped short of the ±{precision} dB that --precision-db asks for."));
         }
+        let systems = &self.experiment.systems;
+        let has_radio = matches!(systems[0].transport, TransportSetup::Radio(..));
+        details::present_screens(
+            &mut report.page,
+            &self.results,
+            self.results.summaries[0].score_by_run().len(),
+        );
+        legend::present(
+            &mut report.page,
+            &legend::systems(systems),
+            &legend::terms(self.experiment.objective(), has_radio),
+        );
+        comparison.present_curves(&mut report, "quality")?;
         details::present(&mut report, &self.results)?;
         report.page.heading("All results");
         report.page.paragraph(
@@ -175,6 +207,7 @@ impl Conclusion<'_> {
             and frames.csv hold the run shown above.",
         );
         report.page.table(cells);
+        report.page.definitions(&legend::columns(&cells[0]));
         report.finish(
             &command_line(self.command, "input", &self.config),
             &self.config,

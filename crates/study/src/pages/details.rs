@@ -5,7 +5,7 @@ use std::{io::Write, path::Path};
 use anyhow::Result;
 use lossvis_media::Picture;
 use lossvis_phy::Route;
-use lossvis_report::png;
+use lossvis_report::{Page, png};
 use lossvis_scheduler::Outcome;
 use lossvis_sim::{Featured, Metric, Reference, Results, psnr_db};
 
@@ -14,6 +14,8 @@ use super::{Report, figures};
 use crate::files::Output;
 
 const STILL_SIDE: usize = 480;
+/// That of the previews which a recording has.
+const PREVIEW_SECONDS: f64 = 30.0;
 
 /// Pictures with their captions, as PNG files.
 pub(crate) fn stills<'a>(
@@ -26,47 +28,105 @@ pub(crate) fn stills<'a>(
     pictures.into_iter().map(encode).collect()
 }
 
-/// Shows the featured runs.
+fn reference_caption(run: &Featured) -> &'static str {
+    match run.objective.reference {
+        Reference::LossFree => "without loss",
+        Reference::Source => "at the source",
+    }
+}
+
+/// The frame of the previews at which the best of `runs` is furthest ahead; or the worst one, if there is one run.
+fn telling_frame(runs: &[Featured]) -> u64 {
+    let score = |run: &Featured, frame: usize| run.objective.quality(&run.frames[frame]).ms_ssim;
+    let total = |run: &Featured| {
+        run.frames
+            .iter()
+            .map(|frame| run.objective.score(frame))
+            .sum::<f64>()
+    };
+    let mut ranked: Vec<&Featured> = runs.iter().collect();
+    ranked.sort_by(|a, b| total(b).total_cmp(&total(a)));
+    let Some(best) = ranked.first() else { return 0 };
+
+    // By the roots, a frame at which each system is behind the one before counts for more than one wide gap.
+    let contrast = |&frame: &usize| -> f64 {
+        let gaps = ranked
+            .array_windows()
+            .map(|[better, worse]| score(better, frame) - score(worse, frame));
+        match ranked.len() {
+            1 => -score(best, frame),
+            _ => gaps.map(|gap| gap.signum() * gap.abs().sqrt()).sum::<f64>() + score(best, frame),
+        }
+    };
+    let previewed = best
+        .frames
+        .len()
+        .min((PREVIEW_SECONDS * best.frame_rate) as usize);
+    // Of equal frames, the first is taken.
+    (0..previewed)
+        .rev()
+        .max_by(|a, b| contrast(a).total_cmp(&contrast(b)))
+        .unwrap_or(0) as u64
+}
+
+/// The videos of `runs` beside what they should have been, which open on a telling frame.
+pub(crate) fn present_videos(page: &mut Page, runs: &[Featured], clean_preview: Option<&[u8]>) {
+    let Some(first) = runs.first() else { return };
+    let clean = clean_preview.map(|mp4| (reference_caption(first).to_owned(), mp4));
+    let received = runs
+        .iter()
+        .filter_map(|run| Some((run.name.clone(), run.recording.preview.as_deref()?)));
+    page.videos_at(
+        &clean.into_iter().chain(received).collect::<Vec<_>>(),
+        first.frame_rate,
+        telling_frame(runs),
+    );
+}
+
+/// The section with the featured runs' videos. They are one of so many `runs`.
+pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
+    let Some(first) = results.featured.first() else {
+        return;
+    };
+    page.heading("What the viewer sees");
+    present_videos(page, &results.featured, results.clean_preview.as_deref());
+
+    let is_alone = results.featured.len() == 1;
+    let at = if first.snr.0.is_nan() {
+        String::new()
+    } else {
+        format!(" at Es/N0 = {} dB", first.snr.0)
+    };
+    let which = match (results.featured_run, runs) {
+        (_, 1) => format!("the one run{at}"),
+        (0, _) => format!("the first of the {runs} runs{at}"),
+        (run, _) => format!(
+            "run {} of {runs}{at}, since those before it show less than is usual",
+            run + 1
+        ),
+    };
+    let frame = if is_alone {
+        "its worst frame"
+    } else {
+        "the frame where the systems differ most"
+    };
+    page.paragraph(&format!(
+        "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}."
+    ));
+}
+
+/// Follows the featured runs through time.
 pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     let runs = &results.featured[..];
     let Some(first) = runs.first() else {
         return Ok(());
     };
-    let against = reference_name(first.objective);
-    let reference = match first.objective.reference {
-        Reference::LossFree => "without loss",
-        Reference::Source => "at the source",
-    };
-
-    report.page.heading("What the viewer sees");
-    let which = match first.snr.0 {
-        snr if snr.is_nan() && results.summaries[0].score_by_run().len() == 1 => String::new(),
-        snr if snr.is_nan() => "From here on the page shows the first run. ".to_owned(),
-        snr => format!(
-            "From here on the page shows the first run at Es/N0 = {snr} dB, with the same \
-             channel for each. "
-        ),
-    };
-    report.page.paragraph(&format!(
-        "{which}The videos are compressed previews of up to 30 seconds."
-    ));
-    let received = runs
-        .iter()
-        .filter_map(|run| Some((run.name.clone(), run.recording.preview.as_deref()?)));
-    let videos: Vec<_> = results
-        .clean_preview
-        .as_deref()
-        .map(|mp4| (reference.to_owned(), mp4))
-        .into_iter()
-        .chain(received)
-        .collect();
-    report.page.videos(&videos, first.frame_rate);
+    let (against, reference) = (reference_name(first.objective), reference_caption(first));
 
     if !first.encoder_log.is_empty() {
-        report.page.heading("The loop over time");
+        report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "Capacity is what the link would carry if it were always busy. The sender does \
-                not know it.";
+            let caption = "In the run of the videos. Capacity is what the link would carry if it were always busy.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),
@@ -104,7 +164,7 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     report.figure(
         "quality-over-time",
         figures::quality_over_time("Quality of each frame", runs),
-        &format!("Each frame on screen against {against}."),
+        &format!("Each frame of the videos' run against {against}."),
     )?;
     report.page.heading("Which packets were lost");
 

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use anyhow::Result;
+use lossvis_report::Page;
 use lossvis_sim::{Curve, Estimate, Requirement};
 
 use super::figures::colour;
@@ -14,16 +15,24 @@ use crate::rows::{Figure, in_decibels};
 type Verdict = [String; 2];
 
 impl Comparison {
-    /// The top of a page: the finding, a card for each system, and the curves as the figure `name`.
-    pub(crate) fn present(&self, report: &mut Report, name: &str) -> Result<()> {
+    /// The top of a page: the finding, and a card for each system.
+    pub(crate) fn present_verdict(&self, page: &mut Page) {
         let [finding, detail] = verdict(self);
-        report
-            .page
-            .headline(&finding, &format!("{detail} {}", self.basis().trim_end()));
+        page.headline(&finding, &format!("{detail} {}", self.basis().trim_end()));
         if let Some(warning) = self.grid_warning() {
-            report.page.paragraph(&format!("Warning: {warning}."));
+            page.paragraph(&format!("Warning: {warning}."));
         }
+        page.cards(&self.cards());
+        if self.has_range && self.curves.len() > 1 {
+            page.paragraph("Fewer decibels are better. Each figure is rounded on its own, so a saving may differ a little from the gap between two cards.");
+        }
+        if let Some(remark) = self.remark() {
+            page.paragraph(remark);
+        }
+    }
 
+    /// Each system's required Es/N0, or else its score.
+    pub(crate) fn cards(&self) -> Vec<(usize, [String; 3])> {
         let objective = self.curves[0].objective;
         let card = |(number, curve): (usize, &Curve)| {
             let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
@@ -51,13 +60,15 @@ impl Comparison {
                 ],
             )
         };
-        report
-            .page
-            .cards(&self.curves.iter().enumerate().map(card).collect::<Vec<_>>());
+        self.curves.iter().enumerate().map(card).collect()
+    }
 
+    /// The curves as the figure `name`, if they span a range.
+    pub(crate) fn present_curves(&self, report: &mut Report, name: &str) -> Result<()> {
+        let objective = self.curves[0].objective;
         if self.has_range {
             let (metric, reference) = (objective.metric, reference_name(objective));
-            let band = if self.runs() > 1 {
+            let band = if self.runs() >= Requirement::FEWEST_RUNS {
                 ", with its 95% interval over the runs"
             } else {
                 ""
@@ -104,11 +115,11 @@ fn ranking(comparison: &Comparison) -> Vec<usize> {
     order
 }
 
-/// `best` wins only if the interval of its lead, which is `shown`, lies above zero.
-fn finding([best, other]: [&Curve; 2], lead: Estimate, shown: &str) -> String {
+/// `best` is said to do `better` only if the interval of its lead lies above zero.
+fn finding([best, other]: [&Curve; 2], lead: Estimate, better: &str) -> String {
     let is_clear = lead.interval.is_some_and(|[low, _]| low > 0.0);
     if is_clear && best.runs() >= Requirement::FEWEST_RUNS {
-        format!("{} wins by {shown} over {}", best.name, other.name)
+        format!("{} {better} than {}", best.name, other.name)
     } else {
         format!("These runs cannot tell {} from {}", best.name, other.name)
     }
@@ -127,7 +138,7 @@ fn by_snr(comparison: &Comparison, order: &[usize]) -> Option<Verdict> {
         finding(
             [order[0], order[1]].map(|number| &comparison.curves[number]),
             lead,
-            &format!("{} dB", in_decibels(lead)),
+            &format!("needs {} dB less signal", in_decibels(lead)),
         ),
         format!(
             "To reach {}, {} needs {}.",
@@ -164,7 +175,7 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         _ => "As a mean over the SNRs".to_owned(),
     };
     [
-        finding([best, other], lead, &shown),
+        finding([best, other], lead, &format!("has {shown} more")),
         format!(
             "{place}, {} leads by {shown}. For the saving in Es/N0, give --snr-db a range over which \
              every policy crosses {goal}.",

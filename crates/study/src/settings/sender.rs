@@ -97,6 +97,10 @@ settings! {
         /// Stop a live sender after this many frames
         #[setting(range(1, f64::INFINITY))]
         frames: Option<u64>,
+        /// Scale a live sender's pictures down to this many lines, which makes its runs quicker. Quality is then
+        /// against the scaled pictures
+        #[setting(range(64, 16_384), shown_as("LINES"))]
+        height: Option<usize>,
     }
 }
 
@@ -134,9 +138,9 @@ impl SenderSettings {
                     .to_owned(),
             )),
             (SenderKind::Fixed, Some(rate), None) => Ok(Rate::Fixed(rate)),
-            (SenderKind::Fixed, None, _) => {
-                Err(Usage("--sender fixed needs a --bitrate".to_owned()))
-            }
+            (SenderKind::Fixed, None, _) => Err(Usage(
+                "--sender fixed needs a --bitrate; `lossvis tune` finds the best one".to_owned(),
+            )),
             (SenderKind::Fixed, _, Some(_)) => Err(Usage(
                 "--load is for --sender adaptive; a fixed one keeps its --bitrate".to_owned(),
             )),
@@ -232,9 +236,12 @@ impl LiveSettings {
     ) -> Result<SourceVideo> {
         let reader = input.reader(path)?;
         progress.stage("reading", reader.expected_frames());
-        SourceVideo::new(reader, self.frames.unwrap_or(u64::MAX), &|| {
-            progress.advance(1)
-        })
+        SourceVideo::scaled(
+            reader,
+            self.frames.unwrap_or(u64::MAX),
+            self.height.unwrap_or(usize::MAX),
+            &|| progress.advance(1),
+        )
         .with_context(|| path.display().to_string())
     }
 }

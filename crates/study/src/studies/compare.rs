@@ -12,7 +12,7 @@ use lossvis_sim::{
 
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
-use crate::pages::{self, Conclusion};
+use crate::pages::{self, Conclusion, Exhibit};
 use crate::rows::text;
 use crate::settings::{
     FecCode, FecSettings, Feedback, Field, InputSettings, Item, LiveSettings, MetricSettings,
@@ -108,6 +108,8 @@ settings! {
         feedback: Option<Feedback>,
         /// Packet FEC
         fec: Option<FecCode>,
+        /// How long its blocks wait for their packets
+        fec_wait_ms: Option<f64>,
         sender: SenderSettings,
     }
 }
@@ -296,7 +298,12 @@ impl Compare {
         }
     }
 
-    pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        Ok(self.conclude(progress)?.0)
+    }
+
+    /// The whole command, from the settings to the report.
+    pub(crate) fn conclude(mut self, progress: &dyn Progress) -> Result<(Outcome, Exhibit)> {
         let mut link = self.radio.resolve()?;
         let target = self.quality.target(&mut self.target, 0.97)?;
         let encoders = self.encoders()?;
@@ -313,9 +320,11 @@ impl Compare {
             if parts.mcs.is_some() {
                 parts.radio(&self.radio).warn_of_unread_mcs(&[parts.policy]);
             }
-            let code = parts
-                .fec
-                .map(|code| ("fec", text(&code.json()).into_owned()));
+            let config = parts.config();
+            let given = ["fec", "fec_wait_ms"]
+                .into_iter()
+                .filter(|key| !config[*key].is_null());
+            let code = given.map(|key| (key, text(&config[key]).into_owned()));
             let fec =
                 FecSettings::from_texts(code)?.resolve(self.radio.deadline(), self.packets.mtu)?;
             links.push((own, fec));

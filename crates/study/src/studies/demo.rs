@@ -1,55 +1,78 @@
 //! `lossvis demo`.
 
-use std::{ffi::OsStr, path::PathBuf};
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use lossvis_media::{EncodeOptions, Reader, encode};
-use lossvis_sim::Progress;
+use lossvis_report::Page;
+use lossvis_sim::{Objective, Progress};
+use serde_json::Value;
 
 use super::compare::Compare;
 use super::simulate::Simulate;
+use super::tune::Tune;
 use crate::files;
 use crate::outcome::{Outcome, study};
-use crate::rows::row;
+use crate::pages::{self, Exhibit, legend};
+use crate::rows::{in_decibels, row, text};
 use crate::settings::{Field, settings};
 
-const PAPERS_LINK: [(&str, &str); 5] = [
-    ("antennas", "4x4"),
-    ("streams", "3"),
-    ("snr_db", "auto"),
-    ("step_db", "1"),
-    ("runs", "3"),
-];
+/// The paper's main case.
+const PAPERS_LINK: &str = "antennas=4x4 streams=3 bandwidth_hz=300000 link=modelled";
+const SEARCH: &str = "snr_db=auto step_db=1 runs=4";
+/// The places of `simulate`'s usual policies.
+const BASELINE: usize = 0;
+const THRESHOLDS: usize = 1;
+const BLIND: usize = 2;
+const DEADLINE: usize = 3;
 
-/// A call on a slowly fading link, short enough to keep the demo quick. Loads are as they are
-/// given.
-const CALL: [(&str, &str); 10] = [
-    ("antennas", "2x2"),
-    ("bandwidth_hz", "300000"),
-    ("doppler_hz", "2"),
-    ("deadline_ms", "100"),
-    ("harq", "chase"),
-    ("snr_db", "-4:1:-1"),
-    ("target", "0.95"),
-    ("runs", "3"),
-    ("frames", "120"),
-    ("no_tune", "true"),
-];
+/// A drone in flight, which hears nothing back.
+const ONE_WAY: &str = "feedback=none codec=hevc antennas=1x2 bandwidth_hz=200000 doppler_hz=30 deadline_ms=100 link=modelled snr_db=8 frames=45";
+/// Few levers, to keep the demo quick. The rates are tuned in any case.
+const TUNING: &str = "against=drone runs=1 vary=fec=none,8/12";
+/// What our system has in any case.
+const OUR_STREAM: &str = "temporal_mv=off slices=4 gop=30 buffer_ms=100";
+
+/// A call on a slowly fading link. Loads are as they are given.
+const CALL: &str = "antennas=2x2 bandwidth_hz=300000 doppler_hz=2 deadline_ms=100 harq=chase link=modelled snr_db=-4:1:-1 target=0.95 runs=3 \
+    frames=60 no_tune=true";
 
 settings! {
-    /// Runs the paper's job and a closed loop on the built-in clip, and writes their reports.
+    /// Shows three things on the built-in clip: the paper's scheme, a strong link, and a tuned one-way link.
     pub struct Demo {
-        /// The folder for the clip and its report
+        /// The folder for the clip and its reports
         #[setting(default("out/demo"), shown_as("DIR"))]
         out: PathBuf,
+        /// Only write the clip, as DIR/demo.264
+        clip_only: bool,
     }
 }
 study!(Demo);
 
+fn saving(exhibit: &Exhibit, own: usize, other: usize) -> Result<String> {
+    let saving = exhibit
+        .comparison
+        .saving(own, other)
+        .context("a policy does not reach the demo's target")?;
+    Ok(format!("{} dB", in_decibels(saving)))
+}
+
+/// A tuning's `settings`, as parts of a system for `compare`.
+fn parts(settings: &Value) -> String {
+    let pairs = settings.as_object().into_iter().flatten();
+    pairs
+        .map(|(key, value)| format!(",{key}={}", text(value)))
+        .collect()
+}
+
 impl Demo {
-    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+    fn clip(&self) -> PathBuf {
+        self.out.join("demo.264")
+    }
+
+    fn write_clip(&self, progress: &dyn Progress) -> Result<()> {
         files::prepare_folder(&self.out, [], |_| false)?;
-        let clip = self.out.join("demo.264");
         progress.stage("drawing the clip", Some(Reader::DEMO_FRAMES));
         let mut stream = Vec::new();
         encode(
@@ -58,21 +81,158 @@ impl Demo {
             &mut stream,
             &|_| progress.advance(1),
         )?;
-        files::write(&clip, stream)?;
-
-        let link = PAPERS_LINK.map(|(key, value)| (key, OsStr::new(value)));
-        let paths = [("input", clip.as_os_str()), ("out", self.out.as_os_str())];
-        let mut outcome = Simulate::from_texts(link.into_iter().chain(paths))?.measure(progress)?;
-
-        let folder = self.out.join("closed-loop");
-        let link = CALL.map(|(key, value)| (key, OsStr::new(value)));
-        let paths = [("input", clip.as_os_str()), ("out", folder.as_os_str())];
-        let call = Compare::from_texts(link.into_iter().chain(paths))?.measure(progress)?;
-        outcome.text += &format!(
-            "\nThe same clip encoded live, by common practice and by our best system, at \
-             untuned loads.\n{}",
-            call.text
-        );
-        Ok(outcome.with(row! { "closed_loop": call.results()? }))
+        files::write(&self.clip(), stream)
     }
+
+    /// A study of the clip with the settings of `line`, and with its report in `folder` if there is one.
+    fn study<S: Field>(&self, line: &str, folder: Option<&Path>) -> Result<S> {
+        let pairs = line
+            .split_whitespace()
+            .filter_map(|pair| pair.split_once('='));
+        let paths = [
+            ("input", Some(self.clip())),
+            ("out", folder.map(Path::to_owned)),
+        ];
+        let paths = paths
+            .into_iter()
+            .filter_map(|(key, path)| Some((key, OsString::from(path?))));
+        Ok(S::from_texts(
+            pairs.map(|(key, value)| (key, value.into())).chain(paths),
+        )?)
+    }
+
+    /// The paper's two policies alone, half way between the SNRs that `search` has found them to need.
+    fn papers_pair(&self, search: &Outcome, progress: &dyn Progress) -> Result<Exhibit> {
+        let needed = |policy: usize| {
+            search.document["required_snr"][policy]["snr_db"]
+                .as_f64()
+                .unwrap_or_default()
+        };
+        let snr_db = needed(BASELINE).midpoint(needed(THRESHOLDS)).round() + 0.0;
+        let line = format!("{PAPERS_LINK} policy=baseline,thresholds snr_db={snr_db}");
+        Ok(self
+            .study::<Simulate>(&line, Some(&self.out.join("paper")))?
+            .conclude(progress)?
+            .1)
+    }
+
+    /// Tunes the stock link and ours, and sets them side by side on draws that neither was chosen on.
+    fn one_way(&self, progress: &dyn Progress) -> Result<(Outcome, Exhibit)> {
+        let tuning = self
+            .study::<Tune>(&format!("{ONE_WAY} {TUNING} {OUR_STREAM}"), None)?
+            .measure(progress)?;
+        let tuned = tuning.results()?.remove(0);
+        let [stock, own] = [&tuned["opponents"][0]["settings"], &tuned["settings"]].map(parts);
+        let own = format!("drone,{}{own}", OUR_STREAM.replace(' ', ","));
+        let line = format!(
+            "{ONE_WAY} runs=20 no_tune=true target=0.5 system=drone,name=stock{stock} system={own},name=unmended system={own},name=tuned,concealment=mend"
+        );
+        self.study::<Compare>(&line, Some(&self.out.join("one-way")))?
+            .conclude(progress)
+    }
+
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        self.write_clip(progress)?;
+        if self.clip_only {
+            let text = format!("{}\n", self.clip().display());
+            return Ok(Outcome::new("demo", self.config(), Vec::new(), text));
+        }
+
+        let (mut outcome, policies) = self
+            .study::<Simulate>(&format!("{PAPERS_LINK} {SEARCH}"), Some(&self.out))?
+            .conclude(progress)?;
+        // The demo's own page takes the place of this one.
+        let path = self.out.join("report.html");
+        std::fs::rename(&path, self.out.join("policies.html"))?;
+        let pair = self.papers_pair(&outcome, progress)?;
+        let (drones, one_way) = self.one_way(progress)?;
+        let (call, _) = self
+            .study::<Compare>(CALL, Some(&self.out.join("closed-loop")))?
+            .conclude(progress)?;
+
+        let findings = findings(&policies, &one_way)?;
+        files::write(&path, page(&findings, &pair, &policies, &one_way).render())?;
+        outcome.text = format!(
+            "On the built-in clip, with 95% intervals:\n{}\n\nReport: {}\n",
+            findings.join("\n"),
+            path.display()
+        );
+        Ok(outcome.with(row! { "closed_loop": call.results()?, "one_way": drones.results()? }))
+    }
+}
+
+/// A sentence for each of the three parts.
+fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
+    let scores: Vec<String> = one_way
+        .comparison
+        .cards()
+        .into_iter()
+        .map(|(_, [_, score, _])| score)
+        .collect();
+    Ok([
+        format!(
+            "1. The paper's scheme needs {} less signal than its baseline",
+            saving(policies, THRESHOLDS, BASELINE)?
+        ),
+        format!(
+            "2. A strong link saves {} more, and visibility {} on top",
+            saving(policies, BLIND, THRESHOLDS)?,
+            saving(policies, DEADLINE, BLIND)?
+        ),
+        format!(
+            "3. On a one-way HEVC link, tuning takes MS-SSIM from {} to {}. Without mending, that stream has {}",
+            scores[0], scores[2], scores[1]
+        ),
+    ])
+}
+
+fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Exhibit) -> Page {
+    let mut page = Page::new("lossvis: the demo");
+    page.headline(
+        "What does the viewer see through a radio link?",
+        "Three experiments on a built-in clip, just run on this machine. Brackets hold 95% intervals. The clip is drawn, and real video gives \
+         other figures. The videos open on the frame where the systems differ most, so play them too.",
+    );
+    let papers_link = "A link of 4x4 antennas and 300 kHz, with a new channel twice a second";
+    let parts = [
+        (
+            pair,
+            policies,
+            BASELINE..BLIND,
+            papers_link,
+            "paper/report.html",
+        ),
+        (
+            policies,
+            policies,
+            THRESHOLDS..DEADLINE + 1,
+            "The same link",
+            "policies.html",
+        ),
+        (
+            one_way,
+            one_way,
+            0..3,
+            "A drone in flight that hears nothing back",
+            "one-way/report.html",
+        ),
+    ];
+    for (finding, (shown, measured, systems, link, report)) in findings.iter().zip(parts) {
+        let runs = &shown.results.featured[systems.clone()];
+        page.heading(finding);
+        page.paragraph(&format!("{link}, shown at Es/N0 = {} dB.", runs[0].snr.0));
+        pages::present_videos(&mut page, runs, shown.results.clean_preview.as_deref());
+        page.cards(&measured.comparison.cards()[systems.clone()]);
+        page.definitions(&measured.systems[systems]);
+        page.link("The whole report", report);
+    }
+
+    page.heading("The terms");
+    page.definitions(&legend::terms(Objective::default(), true));
+    page.paragraph("In the third part, MS-SSIM is against the encoder's input, so it counts coding too. The stock link has its own best bit rate, MCS and buffer, and the other two differ only in the player.");
+    page.link(
+        "A fourth report shows encoders that hear from the link",
+        "closed-loop/report.html",
+    );
+    page
 }

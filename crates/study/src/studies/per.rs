@@ -18,7 +18,7 @@ fn columns() -> [Column; 5] {
         Column::plain("packets", "packets"),
         Column::plain("errors", "packet_errors"),
         Column::rounded("PER", "per", 6),
-        Column::rounded("Mb/s", "info_mbps", 1),
+        Column::rounded("simulated Mb/s", "info_mbps", 1),
     ]
 }
 

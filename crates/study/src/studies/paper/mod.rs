@@ -11,7 +11,7 @@ use lossvis_app::Codec;
 use lossvis_media::{Concealment, Reader};
 use lossvis_packet::Quantizer;
 use lossvis_report::Page;
-use lossvis_sim::{Clip, PolicyKind, Progress, ScoreOptions};
+use lossvis_sim::{Clip, Objective, PolicyKind, Progress, Reference, ScoreOptions};
 
 use super::gain;
 use crate::files;
@@ -129,6 +129,10 @@ impl Paper {
         let mut page = top_of_page(&title, &goal, &claims);
         let footnote = pages::summary::footnote(self.runs);
         page.paragraph(&footnote);
+        let policies =
+            pages::legend::policies(["baseline", "thresholds", "baseline-joint", "blind"]);
+        let objective = Objective::new(self.quality.metric, Reference::LossFree);
+        pages::legend::present(&mut page, &policies, &pages::legend::terms(objective, true));
         page.append(&report.page);
         report.page = page;
         let path = report.finish(&command_line("paper", "", &self.config()), &self.config())?;

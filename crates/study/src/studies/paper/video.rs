@@ -148,7 +148,7 @@ pub(super) fn visibility(context: &mut Context<'_>) -> Result<()> {
 pub(super) fn case_study(context: &mut Context<'_>) -> Result<()> {
     context.report.page.paragraph(
         "4x4 antennas, 3 streams, Es/N0 = 5 dB and one channel for each GoP. The table has the \
-        mean over all runs, and the rest shows the first.",
+        mean over all runs, and the rest shows one of them.",
     );
     for (name, metric) in METRICS {
         let link = context.link("4x4", 3, metric)?;
@@ -202,11 +202,7 @@ pub(super) fn case_study(context: &mut Context<'_>) -> Result<()> {
         report
             .page
             .table(&table(&columns(results.summaries[0].objective), &rows));
-        let videos: Vec<_> = runs
-            .iter()
-            .filter_map(|run| Some((run.policy.to_string(), run.recording.preview.as_deref()?)))
-            .collect();
-        report.page.videos(&videos, context.clip.frame_rate());
+        crate::pages::present_videos(&mut report.page, runs, None);
         let shown = runs.iter().flat_map(|run| {
             run.recording
                 .stills

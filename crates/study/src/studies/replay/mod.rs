@@ -215,6 +215,6 @@ impl Replay {
             experiment: &experiment,
             results,
         };
-        conclusion.present(self.out.as_deref())
+        Ok(conclusion.present(self.out.as_deref())?.0)
     }
 }

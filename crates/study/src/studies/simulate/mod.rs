@@ -5,12 +5,13 @@ mod transport;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use lossvis_phy::Decibels;
 use lossvis_sim::{Experiment, PolicyKind, Progress, RecordOptions, Results, System};
 
+use crate::error::Usage;
 use crate::outcome::{Outcome, study};
-use crate::pages::{self, Conclusion};
+use crate::pages::{self, Conclusion, Exhibit};
 use crate::settings::{
     FecSettings, Field, GivenKeys, LiveSettings, LossSettings, MetricSettings, PacketSettings,
     Policies, RadioSettings, SearchSettings, SenderSettings, Snrs, VideoSettings, settings,
@@ -158,8 +159,12 @@ impl Simulate {
         self.snr_db.run(experiment, progress)
     }
 
+    fn measure(self, progress: &dyn Progress) -> Result<Outcome> {
+        Ok(self.conclude(progress)?.0)
+    }
+
     /// The whole command, from the settings to the report.
-    pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+    pub(crate) fn conclude(mut self, progress: &dyn Progress) -> Result<(Outcome, Exhibit)> {
         // The link comes first, since its faults are found at once.
         let carrier = self.resolve()?;
         self.warn_unused_by(&self.policy.kinds());
@@ -182,6 +187,13 @@ impl Simulate {
             self.losses.is_given() || matches!(&self.snr_db, Snrs::List(list) if list.0.len() == 1);
         experiment.record =
             record.or((self.video.hooks.wants_figures && has_one_snr).then(RecordOptions::default));
+
+        if let Some(watcher) = &self.video.hooks.watcher {
+            if !has_one_snr || self.runs > 1 || experiment.systems.len() > 1 {
+                bail!(Usage("frames are those of one run, so give one --policy, one --snr-db and no --runs; --seed chooses the run".to_owned()));
+            }
+            experiment.record.get_or_insert_default().watcher = Some(watcher.clone());
+        }
 
         let results = self.run_trials(&experiment, progress);
         // A radio that is not there has no values.

@@ -80,7 +80,7 @@ impl SenderChoice<'_> {
     /// Equal for two sets of settings exactly if they [`read`](Self::read) the same video.
     pub(crate) fn key(&self) -> String {
         let encoding = if self.is_live() {
-            format!("live {:?}", self.live.frames)
+            format!("live {:?} {:?}", self.live.frames, self.live.height)
         } else {
             format!("{:?}", self.recoding())
         };

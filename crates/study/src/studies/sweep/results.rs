@@ -1,6 +1,6 @@
 //! A finished sweep's tables and page.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use anyhow::Result;
@@ -11,7 +11,7 @@ use super::plan::Plan;
 use super::store::Point;
 use crate::files;
 use crate::pages::summary::{self, columns};
-use crate::pages::{Comparison, Report, command_line};
+use crate::pages::{Comparison, Report, command_line, legend};
 use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
 
 /// The page of a larger sweep shows only this many of its figures and points.
@@ -109,7 +109,8 @@ fn compare(
             if !outer.is_empty() {
                 report.page.heading(&describe(&outer));
             }
-            comparison.present(report, &format!("quality-{figure}"))?;
+            comparison.present_verdict(&mut report.page);
+            comparison.present_curves(report, &format!("quality-{figure}"))?;
             let title = if outer.is_empty() {
                 "Quality against SNR".to_owned()
             } else {
@@ -242,6 +243,15 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         .map(|point| point.scores.len())
         .min()
         .unwrap_or(0);
+    let policies: BTreeSet<&str> = points
+        .iter()
+        .filter_map(|point| point.row["policy"].as_str())
+        .collect();
+    legend::present(
+        &mut report.page,
+        &legend::policies(policies),
+        &legend::terms(objective, plan.has_radio()),
+    );
     report.page.heading("All results");
     report.page.paragraph(&format!(
         "results.csv holds every point, and required_snr.csv every comparison. This page draws \
@@ -249,6 +259,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
     ));
     report.page.paragraph(&summary::footnote(fewest_runs));
     report.page.table(&all[..all.len().min(1 + MOST_LISTED)]);
+    report.page.definitions(&legend::columns(&all[0]));
 
     // results.csv comes last, so that it stands for a sweep that is wholly done.
     write_csv(&folder.join("required_snr.csv"), &required)?;

@@ -39,7 +39,7 @@ const MOST_STARTS: usize = 4096;
 const DECIBELS_PER_E_FOLD: f64 = 6.0;
 const LONGEST_STEP_DB: f64 = 8.0;
 /// The range that `simulate` searches.
-const DECIBELS: [f64; 2] = [-40.0, 60.0];
+pub(super) const DECIBELS: [f64; 2] = [-40.0, 60.0];
 
 /// What a system must keep to.
 #[derive(Clone, Copy)]
@@ -238,9 +238,12 @@ impl Climb<'_> {
         if !of_rates {
             // Other levers leave the bit rate as it is, and so the link settings that suit it.
             let numbers = (0..leader.len()).filter(|&number| !self.space.axes[number].is_rate());
-            return Ok(numbers
-                .flat_map(|number| self.space.along(leader, number, 1))
-                .collect());
+            let moves = |number: usize| {
+                let mut without = leader.clone();
+                without[number] = self.space.axes[number].plain;
+                self.space.along(leader, number, 1).chain([without])
+            };
+            return Ok(numbers.flat_map(moves).collect());
         }
 
         // A higher bit rate may need a faster MCS at once.

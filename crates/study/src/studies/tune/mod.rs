@@ -12,13 +12,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use lossvis_sim::{Experiment, Progress};
+use lossvis_sim::{Experiment, Progress, SourceVideo};
 use serde_json::Value;
 
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
 use crate::pages;
-use crate::rows::{Row, number};
+use crate::rows::{Row, number, text};
 use crate::settings::{
     FecSettings, Field, GivenKeys, LiveSettings, LossSettings, MetricSettings, PacketSettings,
     RadioSettings, SearchSettings, SenderSettings, Snrs, VideoSettings, settings, warn_unused,
@@ -27,7 +27,7 @@ use crate::shards::{Claim, Shard, digest, digest_file};
 use crate::studies::simulate::{Simulate, Video};
 use crate::{Error, Hooks};
 use climb::Limits;
-use profile::{Goal, Profile, Role, TUNED, Tuner};
+use profile::{Goal, Profile, TUNED, Tuner};
 use results::Findings;
 use space::{Axis, Space, Texts};
 use store::Store;
@@ -52,6 +52,10 @@ const OWN_KEYS: [&str; 13] = [
 ];
 /// Where the search for the target starts.
 const FIRST_SNR_DB: f64 = 4.0;
+/// The luma samples in five seconds of CIF, which take under a minute at one SNR.
+const QUICK_SAMPLES: f64 = 352.0 * 288.0 * 150.0;
+/// A video with more than so many times as many gets a warning.
+const SLOW_RATIO: f64 = 5.0;
 /// A step has about this many candidates, and so work for as many processes.
 const USEFUL_SHARDS: usize = 8;
 
@@ -118,6 +122,18 @@ struct Spaces {
     goals: Vec<Goal>,
 }
 
+/// Tuning encodes the video some hundred times, which a user should know before waiting for it.
+fn warn_if_slow(source: &SourceVideo) {
+    let [width, height] = source.size();
+    let ratio = (width * height) as f64 * source.frames() as f64 / QUICK_SAMPLES;
+    if ratio > SLOW_RATIO {
+        tracing::warn!(
+            "{} frames of {width}x{height} take about {ratio:.0} times as long to tune as five seconds of CIF; --frames and --height make it quicker",
+            source.frames()
+        );
+    }
+}
+
 impl Claim {
     /// Checks `tune`, but runs nothing.
     pub fn of_tuning(mut tune: Tune) -> Result<Self, Error> {
@@ -175,6 +191,32 @@ impl Tune {
         Ok(snrs.into_iter().map(Goal::At).collect())
     }
 
+    /// The `given` settings, with what it takes for every opponent to have the link that our systems have.
+    fn link_of_opponents(&self, given: &Texts) -> Result<Texts> {
+        let mut link = given.clone();
+        if self.against.is_empty() {
+            return Ok(link);
+        }
+        let shared = [RadioSettings::declarations(), LiveSettings::declarations()].concat();
+        let is_shared = |axis: &&Axis| {
+            axis.key != "mcs" && shared.iter().any(|setting| setting.key == axis.key)
+        };
+        if let Some(axis) = self.vary.iter().find(is_shared) {
+            bail!(Usage(format!(
+                "--against needs one link for all, so `{}` cannot be varied",
+                axis.key
+            )));
+        }
+        // By default a link with no feedback has fewer.
+        let mut radio = self.radio.clone();
+        quietly(|| radio.resolve())?;
+        link.insert(
+            "antennas",
+            text(&radio.config()["antennas"]).into_owned().into(),
+        );
+        Ok(link)
+    }
+
     fn spaces(&mut self) -> Result<Spaces> {
         if self
             .policy
@@ -211,12 +253,13 @@ impl Tune {
                 .map(|mcs| mcs.efficiency())
                 .collect(),
         };
+        let link = self.link_of_opponents(&given)?;
         let mut opponents = Vec::new();
         for opponent in &self.against {
             if opponents.iter().all(|(name, _)| *name != opponent.name()) {
                 opponents.push((
                     opponent.name(),
-                    Space::of_opponent(*opponent, given.clone(), &outlook)?,
+                    Space::of_opponent(*opponent, link.clone(), &outlook)?,
                 ));
             }
         }
@@ -306,16 +349,16 @@ impl Tune {
         Ok(profiles)
     }
 
-    fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
+    pub(crate) fn measure(mut self, progress: &dyn Progress) -> Result<Outcome> {
         let spaces = self.spaces()?;
         let record =
             pages::prepare_report(self.out.as_deref(), self.paths(&spaces).iter(), false, &[])?;
         let store = self.open_store(&spaces)?;
-        let video = Video::Live(self.live.source(
-            &self.input,
-            &self.video.scoring.input,
-            progress,
-        )?);
+        let source = self
+            .live
+            .source(&self.input, &self.video.scoring.input, progress)?;
+        warn_if_slow(&source);
+        let video = Video::Live(source);
 
         let mut experiment = Experiment::new(Vec::new());
         (experiment.runs, experiment.seed) = (self.runs, self.radio.shared.seed);
@@ -372,14 +415,11 @@ impl Tune {
         chosen.resolve()?;
         chosen.warn_unused_by(&chosen.policy.kinds());
         let record_run = |folder| {
-            let opponents = profile
-                .in_role(Role::Opponent)
-                .map(|opponent| (opponent.name, &opponent.choice.texts));
-            let systems: Vec<_> = std::iter::once((TUNED, &profile.choice.texts))
-                .chain(opponents)
-                .collect();
             let snr_db = number(tuner.main_row(&profile.judged), "snr_db");
-            anyhow::Ok((folder, tuner.trials.record(&systems, snr_db, record)?))
+            anyhow::Ok((
+                folder,
+                tuner.trials.record(&profile.shown(), snr_db, record)?,
+            ))
         };
         let report = self.out.as_deref().map(record_run).transpose()?;
 

@@ -4,9 +4,10 @@
 use anyhow::Result;
 use lossvis_sim::{Curve, Estimate, Requirement};
 
-use super::climb::{Climb, Limits};
+use super::climb::{Climb, DECIBELS, Limits};
 use super::space::{Candidate, Space, Texts};
 use super::trials::{Judged, Place, Trials, quietly};
+use crate::pages::legend::{self, Definitions};
 use crate::progress::Uncounted;
 use crate::rows::{Row, number};
 use crate::settings::Field;
@@ -64,6 +65,16 @@ pub(super) struct Profile {
 }
 
 impl Profile {
+    /// The chosen system and its opponents.
+    pub(super) fn shown(&self) -> Vec<(&'static str, &Texts)> {
+        let opponents = self
+            .in_role(Role::Opponent)
+            .map(|opponent| (opponent.name, &opponent.choice.texts));
+        std::iter::once((TUNED, &self.choice.texts))
+            .chain(opponents)
+            .collect()
+    }
+
     pub(super) fn in_role(&self, role: Role) -> impl Iterator<Item = &Alternative> {
         self.alternatives
             .iter()
@@ -72,10 +83,16 @@ impl Profile {
 }
 
 impl Alternative {
-    /// Whether the runs cannot show that the chosen system is better.
-    pub(super) fn is_as_good(&self) -> bool {
+    /// Whether the runs cannot show that the chosen system is better. `None` if they give no interval.
+    pub(super) fn is_as_good(&self) -> Option<bool> {
+        Some(self.gap?.interval?[0] <= 0.0)
+    }
+
+    /// Whether they show that it is worse.
+    pub(super) fn is_better(&self) -> bool {
         self.gap
-            .is_some_and(|gap| gap.interval.is_none_or(|[low, _]| low <= 0.0))
+            .and_then(|gap| gap.interval)
+            .is_some_and(|[_, high]| high < 0.0)
     }
 }
 
@@ -100,7 +117,7 @@ impl Tuner<'_> {
         judged.curve(name, self.trials.experiment.objective())
     }
 
-    /// The row of the lowest SNR from which `judged` stays at the target, or else of its highest.
+    /// The row of the lowest SNR from which `judged` stays at the target and within the limits, or else of its highest.
     pub(super) fn main_row<'j>(&self, judged: &'j Judged) -> &'j Row {
         let misses = |(_, mean): (f64, Estimate)| {
             self.trials
@@ -113,15 +130,66 @@ impl Tuner<'_> {
             .iter()
             .rposition(|&misses| misses)
             .map_or(0, |below| below + 1);
-        &judged.rows[above.min(judged.rows.len() - 1)]
+        judged
+            .within_limits
+            .as_ref()
+            .unwrap_or(&judged.rows[above.min(judged.rows.len() - 1)])
     }
 
-    pub(super) fn meets_limits(&self, judged: &Judged) -> bool {
-        let row = self.main_row(judged);
+    /// What the systems of `profile` are.
+    pub(super) fn legend(&self, profile: &Profile) -> Result<Definitions> {
+        let system = |(name, texts)| quietly(|| self.trials.system(name, texts));
+        Ok(legend::systems(
+            &profile
+                .shown()
+                .into_iter()
+                .map(system)
+                .collect::<Result<Vec<_>>>()?,
+        ))
+    }
+
+    fn is_within_limits(&self, row: &Row) -> bool {
         self.limits.excess(
             number(row, "longest_freeze_ms"),
             row["delay_p95_ms"].as_f64(),
         ) == 0.0
+    }
+
+    pub(super) fn meets_limits(&self, judged: &Judged) -> bool {
+        self.is_within_limits(self.main_row(judged))
+    }
+
+    /// A search goes by quality alone. If the system of `texts` passes a limit at its crossing, this looks higher up.
+    fn with_limits(&self, texts: &Texts, mut judged: Judged, goal: Goal) -> Result<Judged> {
+        if matches!(goal, Goal::At(_)) || self.meets_limits(&judged) {
+            return Ok(judged);
+        }
+        let row_at = |snr_db: f64| {
+            let judge = || {
+                self.trials.judge(
+                    &[(TUNED, texts)],
+                    Place::At(snr_db),
+                    &Uncounted(self.trials.progress),
+                )
+            };
+            anyhow::Ok(quietly(judge)?.remove(0).rows.remove(0))
+        };
+        // In growing steps until the limits hold, and then by halving.
+        let (mut low, mut high, mut step) = (
+            number(self.main_row(&judged), "snr_db").floor(),
+            DECIBELS[1] + 1.0,
+            1.0,
+        );
+        while high - low > 1.0 {
+            let snr_db = (low + step).min(low.midpoint(high).floor()) + 0.0;
+            let row = row_at(snr_db)?;
+            if self.is_within_limits(&row) {
+                (high, judged.within_limits) = (snr_db, Some(row));
+            } else {
+                (low, step) = (snr_db, 2.0 * step);
+            }
+        }
+        Ok(judged)
     }
 
     fn choice(&self, space: &Space, candidate: &Candidate) -> Result<Choice> {
@@ -184,14 +252,31 @@ impl Tuner<'_> {
     }
 
     fn gap(&self, chosen: &Judged, other: &Judged, goal: Goal) -> Option<Estimate> {
-        let [chosen, other] = [chosen, other].map(|judged| self.curve("", judged));
-        match goal {
-            Goal::At(_) => chosen.lead(&other),
-            Goal::Target { .. } => {
-                Requirement::of_pairs(&[[&chosen, &other]], self.trials.experiment.target?)
-                    .saving_db
-            }
+        let curves = [chosen, other].map(|judged| self.curve("", judged));
+        if matches!(goal, Goal::At(_)) {
+            return curves[0].lead(&curves[1]);
         }
+        let found = |pair| {
+            Some(Requirement::of_pairs(
+                &[pair],
+                self.trials.experiment.target?,
+            ))
+        };
+        if !self.meets_limits(chosen) || !self.meets_limits(other) {
+            return None;
+        }
+        if chosen.within_limits.is_none() && other.within_limits.is_none() {
+            return found(curves.each_ref())?.saving_db;
+        }
+        // Where a limit decides, the SNR is a whole one, and has no interval.
+        let needed = |judged: &Judged, curve| match &judged.within_limits {
+            Some(row) => row["snr_db"].as_f64(),
+            None => Some(found([curve, curve])?.snr_db?.value),
+        };
+        Some(Estimate::new(
+            needed(other, &curves[1])? - needed(chosen, &curves[0])?,
+            None,
+        ))
     }
 
     /// Tunes from `start` on, and judges the choice. It also `weighs_levers`, which takes several times as long.
@@ -240,7 +325,7 @@ impl Tuner<'_> {
         let headline: Vec<(&str, &Texts)> = std::iter::once((TUNED, &choice.texts))
             .chain(named)
             .collect();
-        let mut judged = self.trials.judge(
+        let judged = self.trials.judge(
             &headline,
             if is_precise {
                 Place::PreciseCrossing
@@ -249,13 +334,18 @@ impl Tuner<'_> {
             },
             self.trials.progress,
         )?;
+        let bounded = headline
+            .iter()
+            .zip(judged)
+            .map(|((_, texts), judged)| self.with_limits(texts, judged, goal));
+        let mut judged = bounded.collect::<Result<Vec<_>>>()?;
         let tuned = judged.remove(0);
 
         let alone = |texts: &Texts| {
-            Ok(self
-                .trials
-                .judge(&[(TUNED, texts)], place, &Uncounted(self.trials.progress))?
-                .remove(0))
+            let mut judged =
+                self.trials
+                    .judge(&[(TUNED, texts)], place, &Uncounted(self.trials.progress))?;
+            self.with_limits(texts, judged.remove(0), goal)
         };
         let plain = if is_precise && !rest.is_empty() {
             quietly(|| alone(&choice.texts))?

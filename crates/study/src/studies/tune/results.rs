@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::profile::{Alternative, Choice, Profile, Role, TUNED, Tuner};
 use super::trials::{Judged, written};
 use crate::outcome::Outcome;
-use crate::pages::{self, Comparison, Report, command_line, summary};
+use crate::pages::{self, Comparison, Report, command_line, legend, summary};
 use crate::rows::{
     Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
 };
@@ -86,7 +86,8 @@ impl Findings<'_> {
     }
 
     /// The `simulate` command that gives the figures of `choice` at `snr_db` again.
-    fn command(&self, choice: &Choice, snr_db: f64, runs: &Value) -> String {
+    fn command(&self, choice: &Choice, judged: &Judged) -> String {
+        let main = self.tuner.main_row(judged);
         let mut config = written(&choice.texts);
         for setting in Simulate::declarations()
             .iter()
@@ -97,11 +98,11 @@ impl Findings<'_> {
             }
         }
         let input = config.remove("input");
-        let place = match self.is_searched {
+        let place = match self.is_searched && judged.within_limits.is_none() {
             true => {
                 row! { "snr_db": "auto", "target": self.target(), "step_db": self.config["step_db"] }
             }
-            false => row! { "snr_db": snr_db },
+            false => row! { "snr_db": main["snr_db"] },
         };
         command_line(
             "simulate",
@@ -110,21 +111,20 @@ impl Findings<'_> {
                 row! { "input": input },
                 config,
                 place,
-                row! { "runs": runs },
+                row! { "runs": main["runs"] },
             ]),
         )
     }
 
     fn own_command(&self, profile: &Profile) -> String {
-        self.command(
-            &profile.choice,
-            profile.snr_db,
-            &profile.judged.rows[0]["runs"],
-        )
+        self.command(&profile.choice, &profile.judged)
     }
 
     /// The Es/N0 that `judged` needs, or else its score.
     fn figure(&self, judged: &Judged) -> Figure {
+        if let Some(row) = &judged.within_limits {
+            return Figure::words(format!("{} (by a limit)", row["snr_db"]));
+        }
         let curve = self.tuner.curve("", judged);
         match curve.means().next().filter(|_| !self.is_searched) {
             Some((_, mean)) => summary::shown_score(mean, self.objective().metric),
@@ -141,7 +141,7 @@ impl Findings<'_> {
         }
     }
 
-    fn alternative_row(&self, profile: &Profile, alternative: &Alternative) -> Row {
+    fn alternative_row(&self, alternative: &Alternative) -> Row {
         let own = self.tuner.main_row(&alternative.judged);
         let [score, _] = summary::keys(self.objective());
         joined([
@@ -157,7 +157,7 @@ impl Findings<'_> {
             row! {
                 "is_as_good": alternative.is_as_good(),
                 "meets_limits": self.tuner.meets_limits(&alternative.judged),
-                "command": self.command(&alternative.choice, profile.snr_db, &own["runs"]),
+                "command": self.command(&alternative.choice, &alternative.judged),
             },
         ])
     }
@@ -166,11 +166,11 @@ impl Findings<'_> {
         let alternatives = |role| {
             profile
                 .in_role(role)
-                .map(|alternative| self.alternative_row(profile, alternative))
+                .map(|alternative| self.alternative_row(alternative))
                 .collect::<Vec<_>>()
         };
         joined([
-            row! { "settings": profile.choice.settings, "switch_db": profile.switch_db, "meets_limits": self.tuner.meets_limits(&profile.judged) },
+            row! { "settings": profile.choice.settings, "switch_db": profile.switch_db, "meets_limits": self.tuner.meets_limits(&profile.judged), "is_set_by_limits": profile.judged.within_limits.is_some() },
             self.tuner.main_row(&profile.judged).clone(),
             row! {
                 "command": self.own_command(profile),
@@ -213,7 +213,7 @@ impl Findings<'_> {
             keys()
                 .map(str::to_owned)
                 .chain([self.figure_heading()])
-                .chain(cells(["Mb/s", "freeze ms", "95% delay ms"])),
+                .chain(cells(["Mb/s", "longest freeze ms", "95% delay ms"])),
         );
 
         let line = |profile: &Profile| {
@@ -257,7 +257,7 @@ impl Findings<'_> {
             Role::Opponent => (
                 "The opponents",
                 "opponent",
-                "Each has its own best bit rate, and where it is fixed, MCS and buffer.",
+                "Each has its own best bit rate, and drone its MCS, buffer and wait for FEC too.",
             ),
             Role::WithoutLever => (
                 "What each lever is worth",
@@ -293,7 +293,8 @@ impl Findings<'_> {
                     });
                 let remark = match () {
                     () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
-                    () if alternative.is_as_good() => "no worse within the error",
+                    () if alternative.is_better() => "better",
+                    () if alternative.is_as_good() == Some(true) => "no worse within the error",
                     () => "",
                 };
                 let settings = flags(alternative.choice.settings.iter().filter(differs));
@@ -403,6 +404,20 @@ impl Findings<'_> {
             };
             report.figure("quality", self.chart(), caption)?;
         }
+        pages::present_screens(
+            &mut report.page,
+            recorded,
+            profile.judged.rows[0]["runs"].as_u64().unwrap_or(1) as usize,
+        );
+        let mut terms = legend::terms(self.objective(), !profile.snr_db.is_nan());
+        terms.extend(
+            self.tuner
+                .space
+                .axes
+                .iter()
+                .map(|axis| (axis.key.to_owned(), axis.help())),
+        );
+        legend::present(&mut report.page, &self.tuner.legend(profile)?, &terms);
         pages::present_runs(&mut report, recorded)?;
         report.finish(&command_line("tune", "input", &self.config), &self.config)
     }

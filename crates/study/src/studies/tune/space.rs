@@ -11,7 +11,7 @@ use crate::settings::{BitRate, Field, Given, Item, Setting};
 use crate::studies::simulate::Simulate;
 
 /// These say what is measured and how, so scores with different values could not be compared.
-const FIXED_KEYS: [&str; 22] = [
+const FIXED_KEYS: [&str; 23] = [
     "input",
     "snr_db",
     "runs",
@@ -27,6 +27,7 @@ const FIXED_KEYS: [&str; 22] = [
     "max_runs",
     "seed",
     "frames",
+    "height",
     "size",
     "fps",
     "pixel_format",
@@ -84,11 +85,13 @@ impl Axis {
         }
         let is_ordered = distinct.iter().all(|value| as_number(value).is_some());
         if is_ordered {
-            distinct.sort_by(|a, b| {
-                as_number(a)
-                    .partial_cmp(&as_number(b))
-                    .expect("both are finite")
-            });
+            // Slices of no limit are the largest.
+            let size = |text: &str| {
+                as_number(text)
+                    .filter(|&number| key != "slice_bytes" || number > 0.0)
+                    .unwrap_or(f64::INFINITY)
+            };
+            distinct.sort_by(|a, b| size(a).total_cmp(&size(b)));
         }
         let start = if is_ordered {
             (distinct.len() - 1) / 2
@@ -119,6 +122,14 @@ impl Axis {
         self.start = self.place(start).unwrap_or(self.start);
         self.plain = self.place(plain).unwrap_or(self.start);
         self
+    }
+
+    /// What its setting is.
+    pub(super) fn help(&self) -> String {
+        let settings = Simulate::declarations();
+        let help = Given::find(&settings, self.key).map_or("", |setting| setting.help);
+        // What follows in brackets is `simulate`'s default.
+        format!("{}.", help.split(" [").next().unwrap_or(help).trim())
     }
 
     /// Whether it sets how much is sent or how fast, and so must follow the SNR.

@@ -46,6 +46,9 @@ pub(super) struct Judged {
     pub(super) rows: Vec<Row>,
     /// For each, the scores that its curve goes through.
     scores: Vec<Vec<f64>>,
+    /// Where it passes a limit at its crossing, the row of the lowest whole SNR above at which it does not.
+    #[serde(skip)]
+    pub(super) within_limits: Option<Row>,
 }
 
 impl Judged {
@@ -60,6 +63,7 @@ impl Judged {
             .into_iter()
             .flat_map(|curve| curve.points);
         Self {
+            within_limits: None,
             rows: own.iter().map(row).collect(),
             scores: points.map(|point| point.scores).collect(),
         }

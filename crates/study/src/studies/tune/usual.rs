@@ -16,6 +16,10 @@ const LOADS: [f64; 12] = [
 const PREFERRED_NUMBERS: [u64; 10] = [100, 125, 160, 200, 250, 315, 400, 500, 630, 800];
 /// A fixed sender's buffer, in deadlines. The last is `simulate`'s default.
 const BUFFERS: [f64; 3] = [0.6, 1.0, 1.5];
+/// A block of FEC may wait for its packets for so many deadlines. The first is `simulate`'s default.
+const FEC_WAITS: [f64; 3] = [1.0 / 3.0, 2.0 / 3.0, 1.0];
+/// How many candidates are looked at for one that has a use for a setting.
+const MOST_LOOKED_AT: usize = 1024;
 /// A search starts at the MCS that Shannon's formula gives with this factor less SNR, for the code and the fades.
 const FIRST_MARGIN: f64 = 4.0;
 /// Its first bit rate takes this share of the air time.
@@ -198,7 +202,7 @@ impl Space {
             }
         }
 
-        let is_open = axes.is_empty();
+        let (is_open, varied) = (axes.is_empty(), axes.len());
         let mut space = Self { fixed, axes };
         if space.may_be("sender", "recorded") {
             bail!(Usage("tuning encodes the video live, and judges it against the source; `lossvis sweep` varies a recorded stream's link".to_owned()));
@@ -225,10 +229,28 @@ impl Space {
         if !space.has("policy") && !space.has_fixed_mcs() && !space.has("loss") {
             space.fixed.insert("policy", "deadline".into());
         }
+
+        let candidates = space.around(
+            &space.start(),
+            |axis| !axis.is_rate(),
+            usize::MAX,
+            MOST_LOOKED_AT,
+        );
+        for axis in &space.axes[..varied] {
+            if candidates
+                .iter()
+                .all(|candidate| !space.texts(candidate).contains_key(axis.key))
+            {
+                tracing::warn!(
+                    "no system of this space has a use for `{}`, so varying it changes nothing",
+                    axis.key
+                );
+            }
+        }
         Ok(space)
     }
 
-    /// That of `opponent`, on the link of the user's flags. It gets its own best bit rate, MCS and buffer.
+    /// That of `opponent`, on the link of the user's flags. It gets its own best bit rate, MCS, buffer and wait for FEC.
     pub(super) fn of_opponent(
         opponent: Opponent,
         mut fixed: Texts,
@@ -283,6 +305,11 @@ impl Space {
         }
         space.offer_rates(outlook)?;
         space.offer_buffer(outlook);
+        if space.has("fec") {
+            // A block that is closed early gets more than its share of parity.
+            let waits = FEC_WAITS.map(|deadlines| (deadlines * outlook.deadline_ms).round());
+            space.axes.push(Axis::new("fec_wait_ms", waits));
+        }
         Ok(space)
     }
 }

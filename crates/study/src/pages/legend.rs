@@ -1,0 +1,242 @@
+//! What a report's systems and terms are, for a reader who has no manual.
+
+use lossvis_app::Codec;
+use lossvis_media::Concealment;
+use lossvis_report::Page;
+use lossvis_sim::{
+    EncoderSetup, Metric, Objective, PolicyKind, RadioSetup, Rate, Repair, SenderSetup, System,
+    TransportSetup,
+};
+
+use super::summary::reference_name;
+
+/// Names, each with its meaning.
+pub(crate) type Definitions = Vec<(String, String)>;
+
+fn policy(kind: PolicyKind) -> &'static str {
+    match kind {
+        PolicyKind::Baseline => {
+            "The paper's baseline spreads each packet over all spatial streams at one modulation and code rate, so the weakest stream decides."
+        }
+        PolicyKind::BaselineJoint => {
+            "A conventional radio sends packets in order, each as one codeword across its spatial streams."
+        }
+        PolicyKind::Thresholds => {
+            "The paper's scheme puts the most visible packets on the strongest spatial stream, and gives each stream its own modulation."
+        }
+        PolicyKind::Blind => {
+            "A strong link that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size and by what it has lost before."
+        }
+        PolicyKind::BlindPlain => {
+            "A strong link that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size."
+        }
+        PolicyKind::Deadline => {
+            "A strong link that reads visibility: it chooses streams and rate for each packet, and under overload drops the least visible first."
+        }
+        PolicyKind::Oracle => {
+            "A yardstick knows the channel and the video ahead, as no real radio can."
+        }
+        PolicyKind::Fixed => {
+            "The radio sends packets in order at one modulation and code rate, whatever the channel does."
+        }
+        PolicyKind::Fifo => {
+            "An ordinary radio adapts its rate to the channel, sends packets in order and knows no deadlines."
+        }
+        _ => "A scheduling policy of your own.",
+    }
+}
+
+/// The meanings of those of `names` that are policies of ours.
+pub(crate) fn policies<'a>(names: impl IntoIterator<Item = &'a str>) -> Definitions {
+    let kinds = [
+        PolicyKind::ALL,
+        &[PolicyKind::Oracle, PolicyKind::Fixed, PolicyKind::Fifo],
+    ]
+    .concat();
+    let known = names
+        .into_iter()
+        .filter_map(|name| kinds.iter().find(|kind| kind.name() == name));
+    known
+        .map(|&kind| (kind.name().to_owned(), policy(kind).to_owned()))
+        .collect()
+}
+
+fn radio(link: &RadioSetup, kind: PolicyKind) -> String {
+    let is_papers = matches!(
+        kind,
+        PolicyKind::Baseline | PolicyKind::BaselineJoint | PolicyKind::Thresholds
+    );
+    let detail = match (link.streams, link.mcs) {
+        (_, Some(mcs)) if kind == PolicyKind::Fixed => format!(" That is {mcs}."),
+        (Some(streams @ 2..), _) if is_papers => format!(" It always uses {streams} streams."),
+        (None, _) if is_papers => " It selects its number of streams.".to_owned(),
+        _ => String::new(),
+    };
+    format!("{}{detail}", policy(kind))
+}
+
+fn encoder(setup: &EncoderSetup) -> String {
+    let codec = if setup.codec == Codec::Hevc {
+        "HEVC"
+    } else {
+        "H.264"
+    };
+    let slices = match (setup.slice_bytes, setup.slices) {
+        (0, ..=1) => "one slice a picture".to_owned(),
+        (0, slices) => format!("{slices} slices a picture"),
+        (bytes, _) => format!("slices of {bytes} bytes"),
+    };
+    let rate = match setup.rate {
+        Rate::Fixed(_) => "at a fixed bit rate",
+        Rate::CrossLayer { .. } => {
+            "beside the radio, at the bit rate that the channel and the queue allow"
+        }
+        _ => "at a bit rate that follows the receiver's reports",
+    };
+    let repair = match setup.repair {
+        Repair::Keyframe => "answers a loss with a key frame",
+        Repair::Reference => "answers a loss by predicting from a picture before it",
+        Repair::Refresh => "heals damage with a moving column of intra blocks",
+        _ => "heals damage with regular key frames",
+    };
+    let skipping = if setup.skips_frames {
+        " It skips pictures when it is behind."
+    } else {
+        ""
+    };
+    let motion = if setup.codec == Codec::Hevc && setup.temporal_motion {
+        " It uses temporal motion vectors, which spread damage."
+    } else {
+        ""
+    };
+    format!("The encoder makes {codec} in {slices} {rate}, and {repair}.{motion}{skipping}")
+}
+
+fn receiver(system: &System<'_>) -> String {
+    let concealment = match system.concealment {
+        Concealment::Freeze => "freezes the picture after a loss",
+        Concealment::Mend => "mends the stream, so that a lost slice shows the picture before",
+        _ if system.sender.codec() == Codec::Hevc => "does not conceal a lost slice",
+        _ => "fills a lost slice from other pictures and from its neighbours",
+    };
+    let late = if system.plays_late {
+        ", and plays late pictures late"
+    } else {
+        ""
+    };
+    format!("The player {concealment}{late}.")
+}
+
+/// A sentence for each stage of `system`, or nothing.
+fn stages(system: &System<'_>) -> [String; 4] {
+    let sender = match &system.sender {
+        SenderSetup::Live(_, setup) => encoder(setup),
+        _ => "The video is sent as it was encoded.".to_owned(),
+    };
+    let transport = match &system.transport {
+        TransportSetup::Radio(link, kind) => radio(link, *kind),
+        TransportSetup::Log(_) => "Packets arrive as the log says.".to_owned(),
+        _ => "There is no radio, and packets are lost at random.".to_owned(),
+    };
+    let fec = system.fec.map(|fec| {
+        format!(
+            "Each {} packets get {} of parity.",
+            fec.k(),
+            fec.n() - fec.k()
+        )
+    });
+    [sender, transport, fec.unwrap_or_default(), receiver(system)]
+}
+
+/// What sets each of `systems` apart, and then what they share.
+pub(crate) fn systems(systems: &[System<'_>]) -> Definitions {
+    let all: Vec<[String; 4]> = systems.iter().map(stages).collect();
+    let is_shared =
+        |stage: usize| all.len() > 1 && all.iter().all(|own| own[stage] == all[0][stage]);
+    let text = |own: &[String; 4], shared: bool| {
+        let kept = own
+            .iter()
+            .enumerate()
+            .filter(|(stage, sentence)| is_shared(*stage) == shared && !sentence.is_empty());
+        kept.map(|(_, sentence)| sentence.as_str())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let apart = |(system, own): (&System<'_>, _)| {
+        let text = Some(text(own, false)).filter(|text| !text.is_empty());
+        (
+            system.name.clone(),
+            text.unwrap_or("It differs only in the settings at the end of this page.".to_owned()),
+        )
+    };
+    let shared = Some(text(&all[0], true)).filter(|text| !text.is_empty());
+    systems
+        .iter()
+        .zip(&all)
+        .map(apart)
+        .chain(shared.map(|text| ("In all of them".to_owned(), text)))
+        .collect()
+}
+
+/// The terms that the figures are in. Only a link that `has_radio` has an Es/N0.
+pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
+    let reference = reference_name(objective);
+    let terms = [
+        (objective.metric == Metric::Vmaf, "VMAF", format!("How viewers would rate the picture on screen against {reference}, from 0 to 100, by a model.")),
+        (true, "MS-SSIM", format!("How alike the picture on screen and {reference} are. 1 is identical, and at 0.9 the damage is plain.")),
+        (has_radio, "Es/N0", "The mean signal-to-noise ratio of the link. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
+        (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice of a picture would show.".to_owned()),
+        (true, "Run", "The whole video, sent through one random draw of the channel. All systems meet the same draws.".to_owned()),
+    ];
+    terms
+        .into_iter()
+        .filter(|(is_used, ..)| *is_used)
+        .map(|(_, term, meaning)| (term.to_owned(), meaning))
+        .collect()
+}
+
+/// What the columns of a table with this `header` hold, as far as that is not plain.
+pub(crate) fn columns(header: &[String]) -> Definitions {
+    let meanings = [
+        (
+            "load",
+            "The share of the link's capacity that the encoder asks for.",
+        ),
+        (
+            "lost",
+            "Packets that did not arrive in time, the late ones included.",
+        ),
+        (
+            "lost on air",
+            "Packets that the radio dropped, before parity recovered some.",
+        ),
+        (
+            "repairs",
+            "Pictures that the encoder made in answer to a loss.",
+        ),
+        (
+            "PSNR dB",
+            "The peak signal-to-noise ratio of the picture. Higher is better, and 100 stands for no error.",
+        ),
+        ("worst 5%", "The score that one frame in 20 stays below."),
+        (
+            "frozen share",
+            "The share of frames at which nothing new came on screen.",
+        ),
+        (
+            "95% delay ms",
+            "The time within which 95% of the delivered packets arrived.",
+        ),
+    ];
+    let used = meanings
+        .into_iter()
+        .filter(|(heading, _)| header.iter().any(|cell| cell == heading));
+    used.map(|(heading, meaning)| (heading.to_owned(), meaning.to_owned()))
+        .collect()
+}
+
+/// The section that says what is compared, and by what.
+pub(crate) fn present(page: &mut Page, systems: &Definitions, terms: &Definitions) {
+    page.heading("How to read this");
+    page.definitions(&[&systems[..], terms].concat());
+}
