@@ -2,9 +2,16 @@
 
 #![allow(unsafe_code)]
 
-use std::ffi::c_int;
+use std::ffi::{OsString, c_int};
+use std::path::PathBuf;
 
 use anyhow::Result;
+
+/// How to start this command again.
+pub(crate) struct Invocation {
+    pub(crate) program: PathBuf,
+    pub(crate) arguments: Vec<OsString>,
+}
 
 unsafe extern "C" {
     safe fn openblas_set_num_threads(threads: c_int);
@@ -15,12 +22,16 @@ unsafe extern "C" {
 ///
 /// Returns how many threads may use it at once: those `asked` for, unless there is only room for
 /// fewer.
-pub(crate) fn prepare(asked: Option<usize>, is_used: bool) -> Result<Option<usize>> {
+pub(crate) fn prepare(
+    asked: Option<usize>,
+    is_used: bool,
+    invocation: &Invocation,
+) -> Result<Option<usize>> {
     #[cfg(target_os = "linux")]
-    return linux::prepare(asked, is_used);
+    return linux::prepare(asked, is_used, invocation);
     #[cfg(not(target_os = "linux"))]
     {
-        let _ = is_used;
+        let _ = (is_used, &invocation.arguments);
         openblas_set_num_threads(1);
         Ok(asked)
     }
@@ -72,14 +83,18 @@ mod linux {
         fits
     }
 
-    pub(super) fn prepare(asked: Option<usize>, is_used: bool) -> Result<Option<usize>> {
+    pub(super) fn prepare(
+        asked: Option<usize>,
+        is_used: bool,
+        invocation: &super::Invocation,
+    ) -> Result<Option<usize>> {
         let is_limited = is_memory_limited();
         if is_limited && std::env::var_os(THREADS_VARIABLE).is_none_or(|threads| threads != "1") {
             // The threads that it started as it was loaded may be spinning already. Only a fresh
             // start is rid of them.
-            let mut again = std::process::Command::new(std::env::current_exe()?);
+            let mut again = std::process::Command::new(&invocation.program);
             let error = again
-                .args(std::env::args_os().skip(1))
+                .args(&invocation.arguments)
                 .env(THREADS_VARIABLE, "1")
                 .exec();
             return Err(error).context("cannot start again without OpenBLAS's threads");

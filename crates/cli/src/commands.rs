@@ -12,11 +12,13 @@ use lossvis_study::{
 };
 use serde_json::json;
 
+use crate::blas::Invocation;
 use crate::progress::ProgressDisplay;
 use crate::{flags, slurm};
 
-/// Where a command's output goes.
+/// How a command was started, and where its output goes.
 pub(crate) struct Console {
+    pub(crate) invocation: Invocation,
     pub(crate) json: bool,
     pub(crate) progress: ProgressDisplay,
 }
@@ -48,10 +50,7 @@ pub(crate) struct Command {
 }
 
 pub(crate) const COMMANDS: &[Command] = &[
-    Command::of::<Demo>(
-        "demo",
-        "Run the main job on the built-in clip, and write its report",
-    ),
+    Command::of::<Demo>("demo", "Show what lossvis does, on a built-in clip"),
     Command::of::<Simulate>(
         "simulate",
         "Send a video through the link under each policy, and measure what the viewer sees",
@@ -206,7 +205,13 @@ fn run_sweep(matches: &ArgMatches, console: &Console) -> Result<()> {
         let claim = Claim::new(sweep)?;
         let [plan, folder] = [absolute(&claim.plan)?, absolute(&claim.folder)?].map(OsString::from);
         let words = [plan, "--as-submitted".into(), "--out".into(), folder];
-        slurm::submit(claim, &words, "--report-only", &cluster)?
+        slurm::submit(
+            &console.invocation.program,
+            claim,
+            &words,
+            "--report-only",
+            &cluster,
+        )?
     } else {
         sweep.run(&console.progress)?
     };
@@ -218,6 +223,7 @@ fn run_tune(matches: &ArgMatches, console: &Console) -> Result<()> {
     let cluster = slurm::Flags::from_arg_matches(matches)?;
     let outcome = if cluster.slurm {
         slurm::submit(
+            &console.invocation.program,
             Claim::of_tuning(tune)?,
             &flags::words::<Tune>(matches),
             "",

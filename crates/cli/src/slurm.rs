@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
-use std::path::absolute;
+use std::path::{Path, absolute};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail};
@@ -226,6 +226,7 @@ fn word(text: impl AsRef<OsStr>) -> Result<Vec<u8>> {
 /// Submits the shards and the report that waits for them. `None` if the options only ask for a
 /// test.
 fn submit_jobs(
+    program: &Path,
     claim: &Claim,
     words: &[OsString],
     report_flags: &str,
@@ -237,7 +238,7 @@ fn submit_jobs(
         .with_context(|| format!("cannot use {} for the logs", logs.display()))?;
 
     let [program, here, folder] = [
-        std::env::current_exe()?,
+        program.to_owned(),
         std::env::current_dir()?,
         absolute(&claim.folder)?,
     ]
@@ -303,6 +304,7 @@ fn submit_jobs(
 
 /// Hands a claimed folder to Slurm. Each job runs its command with these `words`, and the last with `report_flags` too.
 pub(crate) fn submit(
+    program: &Path,
     claim: Claim,
     words: &[OsString],
     report_flags: &str,
@@ -310,7 +312,7 @@ pub(crate) fn submit(
 ) -> Result<Outcome> {
     let options = Options::parse(&flags.sbatch)?;
     let shards = options.shards(flags.shards.map(|shards| shards as usize), claim.points)?;
-    let jobs = submit_jobs(&claim, words, report_flags, shards, &options)?;
+    let jobs = submit_jobs(program, &claim, words, report_flags, shards, &options)?;
 
     let text = match &jobs {
         Some(Jobs { array, report }) => format!(
