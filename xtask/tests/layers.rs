@@ -44,7 +44,18 @@ const MAP: [(&str, &[&str]); 14] = [
         ],
     ),
     ("cli", &["study"]),
-    ("python", &["app", "phy", "quality", "scheduler", "study"]),
+    (
+        "python",
+        &[
+            "app",
+            "cli",
+            "packet",
+            "phy",
+            "quality",
+            "scheduler",
+            "study",
+        ],
+    ),
 ];
 const LAYERS: [&str; 5] = ["packet", "app", "mac", "phy", "scheduler"];
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use lossvis_packet::{Place, Role};
 use lossvis_phy::{Bits, Decibels};
 use lossvis_scheduler::{ChannelState, Context, LinkConfig};
 use pyo3::prelude::*;
@@ -46,11 +47,46 @@ pub(crate) struct Packet {
     deadline_ms: f64,
     /// How often it has been sent.
     transmissions: u32,
+    /// The share of its picture that comes before its slice. `None` in a header of version 1.
+    start: Option<f64>,
+    /// What its slice does to that part of the screen.
+    role: Option<&'static str>,
+}
+
+#[pymethods]
+impl Packet {
+    fn __repr__(&self) -> String {
+        let Self {
+            index,
+            bytes,
+            visibility,
+            deadline_ms,
+            transmissions,
+            ..
+        } = self;
+        let role = self
+            .role
+            .map_or("None".to_owned(), |role| format!("'{role}'"));
+        format!(
+            "Packet(index={index}, bytes={bytes}, visibility={visibility:.3}, role={role}, deadline_ms={deadline_ms:.1}, transmissions={transmissions})"
+        )
+    }
+}
+
+fn role_name(role: Role) -> &'static str {
+    match role {
+        Role::Intra => "intra",
+        Role::Disposable => "disposable",
+        _ => "predicted",
+    }
 }
 
 impl From<&lossvis_scheduler::Packet> for Packet {
     fn from(packet: &lossvis_scheduler::Packet) -> Self {
+        let place = packet.header().place();
         Self {
+            start: place.map(|place| place.start() as f64 / Place::STEPS as f64),
+            role: place.map(|place| role_name(place.role())),
             index: packet.id().index(),
             first_fragment: packet.first_fragment().index(),
             bytes: packet.frame_bytes(),
@@ -102,6 +138,19 @@ impl Link {
 
 #[pymethods]
 impl Link {
+    fn __repr__(&self) -> String {
+        let Self {
+            now_ms,
+            mode,
+            free_streams,
+            ..
+        } = self;
+        format!(
+            "Link(now_ms={now_ms:.1}, mode={mode}, free_streams={free_streams:?}, snr_db={:.1?})",
+            self.snr_db()
+        )
+    }
+
     /// For each mode on offer, the SNRs that the latest report gives its streams.
     #[getter]
     fn snr_db(&self) -> BTreeMap<usize, Vec<f64>> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use lossvis_phy::Route;
 use lossvis_scheduler::{Context, Decision, Policy};
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 
 use crate::errors::{failure, usage};
@@ -17,6 +18,8 @@ use crate::worker::Call;
 const LONGEST_IDLE: Duration = Duration::from_secs(10);
 /// The decisions in a row that may move no packet: waits on an idle link, or changes of mode.
 const MOST_IDLE_DECISIONS: u32 = 1000;
+
+const NO_MODE: &str = ". There is no stream while link.mode is 0, so decide must first return SetMode(1), or more streams";
 
 #[derive(FromPyObject)]
 enum Streams {
@@ -35,7 +38,20 @@ pub(crate) struct Send {
 #[pymethods]
 impl Send {
     #[new]
-    fn new(packet: Packet, stream: Streams, mcs: Mcs) -> PyResult<Self> {
+    fn new(
+        packet: &Bound<'_, PyAny>,
+        stream: &Bound<'_, PyAny>,
+        mcs: &Bound<'_, PyAny>,
+    ) -> PyResult<Self> {
+        let (Ok(packet), Ok(stream), Ok(mcs)) = (
+            packet.extract::<Packet>(),
+            stream.extract::<Streams>(),
+            mcs.extract::<Mcs>(),
+        ) else {
+            return Err(PyTypeError::new_err(format!(
+                "Send takes a Packet, a stream's number and one of link.schemes, in that order, and not {packet:?}, {stream:?} and {mcs:?}"
+            )));
+        };
         let route = match stream {
             Streams::One(stream) => Route::Stream(stream),
             Streams::All(word) if word == "spread" => Route::Spread,
@@ -160,11 +176,16 @@ impl PythonPolicy {
         }
 
         let idle_time = context.now() - self.idle_since;
-        if self.mode_changes > MOST_IDLE_DECISIONS {
+        let hint = if context.mode() == 0 { NO_MODE } else { "" };
+        if context.mode() == 0 && matches!(decision, Decision::Send(..)) {
+            Err(failure(format!(
+                "the policy sent a packet on a stream that is busy or absent{hint}"
+            )))
+        } else if self.mode_changes > MOST_IDLE_DECISIONS {
             Err(failure("the policy changes the mode without end"))
         } else if self.idle_decisions > MOST_IDLE_DECISIONS && idle_time > LONGEST_IDLE {
             Err(failure(format!(
-                "the policy has left {} packets waiting for {} s; it must send or discard each",
+                "the policy has left {} packets waiting for {} s; it must send or discard each{hint}",
                 self.waiting.len(),
                 idle_time.as_secs()
             )))

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use lossvis_app::{Feature, Features};
 use lossvis_study::{
-    Compare, Form, Gain, Hooks, Outcome, OwnPolicy, Per, Progress, Replay, Score, Scoring, Setting,
-    Simulate, Study, Sweep, Trace, Tune,
+    Compare, Demo, Encode, Form, Gain, Hooks, Mend, Outcome, OwnPolicy, Per, Progress, Replay,
+    Score, Scoring, Setting, Simulate, Study, Sweep, Trace, Tune, Watcher,
 };
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
@@ -27,7 +27,10 @@ struct Command {
     run: fn(Given, Hooks, &dyn Progress) -> Result<Outcome, lossvis_study::Error>,
 }
 
-const COMMANDS: [Command; 9] = [
+const COMMANDS: [Command; 12] = [
+    Command::of::<Demo>("demo"),
+    Command::of::<Encode>("encode"),
+    Command::of::<Mend>("mend"),
     Command::of::<Simulate>("simulate"),
     Command::of::<Compare>("compare"),
     Command::of::<Tune>("tune"),
@@ -96,6 +99,32 @@ fn scoring(function: Py<PyAny>, call: Arc<Call>) -> Arc<Scoring> {
     })
 }
 
+/// `sink` takes the picture on screen and its reference, each as its bytes and their shape.
+fn watcher(sink: Py<PyAny>, is_rgb: bool, call: Arc<Call>) -> Watcher {
+    Watcher::new(move |shown, reference| {
+        let pictures = [shown, reference].map(|picture| {
+            if is_rgb {
+                let (bytes, [width, height]) = picture.to_rgb(usize::MAX).map_err(failure)?;
+                return Ok((bytes, vec![height, width, 3]));
+            }
+            let luma = picture.luma();
+            let rows: Vec<&[u8]> = (0..luma.height()).map(|y| luma.row(y)).collect();
+            PyResult::Ok((rows.concat(), vec![luma.height(), luma.width()]))
+        });
+        call.call_python(|py| {
+            pictures
+                .into_iter()
+                .try_for_each(|picture| sink.call1(py, picture?).map(drop))
+        });
+    })
+}
+
+/// The `lossvis` command, which the file `program` starts. Gives its exit status.
+#[pyfunction]
+pub(crate) fn command_line(py: Python<'_>, program: PathBuf, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| lossvis_cli::run(program, arguments))
+}
+
 /// Runs a command. Gives its JSON document, its text and its figures.
 #[pyfunction]
 pub(crate) fn run(
@@ -104,6 +133,7 @@ pub(crate) fn run(
     files: BTreeMap<PathBuf, Bound<'_, PyBytes>>,
     policies: Vec<(String, Py<PyAny>)>,
     scorer: Option<(String, Py<PyAny>)>,
+    sink: Option<(Py<PyAny>, bool)>,
     console: &Bound<'_, PyAny>,
 ) -> PyResult<(String, String, Vec<String>)> {
     let command = Command::find(command)?;
@@ -123,6 +153,7 @@ pub(crate) fn run(
         .collect();
     hooks.policies = policies.into_iter().map(own_policy).collect();
     hooks.scorer = scorer.map(|(name, function)| (name, scoring(function, call.clone())));
+    hooks.watcher = sink.map(|(sink, is_rgb)| watcher(sink, is_rgb, call.clone()));
     hooks.wants_figures = true;
 
     call.clone().run_user_code(console, move || {

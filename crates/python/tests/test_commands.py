@@ -2,11 +2,14 @@
 
 import io
 import itertools
+import json
+import pickle
 import re
 import subprocess
 import sys
 import warnings
 import xml.etree.ElementTree
+from pathlib import Path
 
 import lossvis
 import numpy as np
@@ -126,7 +129,7 @@ def test_bad_input_raises_with_the_commands_message(clip, tmp_path):
         ({"policy": []}, "empty"),
         ({"seed": {}}, "does not take a dict"),
         ({"threads": 0}, "1 to 1024"),
-        ({"harq": "ir"}, "--code nr-ldpc"),
+        ({"harq": "ir"}, '`code="nr-ldpc"`'),
         ({"channel": np.full((20, 2, 2), np.nan, complex)}, "NaN"),
         ({"channel": np.ones((20, 9, 9), complex)}, "1 to 8"),
         ({"channel": np.array(["a"])}, "cannot be an array of"),
@@ -236,3 +239,77 @@ def test_tune_takes_its_space_as_a_dict(clip):
     ours = lossvis.tune(clip, vary={"fec": [None, "4/8"]}, **link)
     assert ours.results == command("tune", clip, vary="fec=none,4/8", **link)["results"]
     assert ours.results[0]["settings"] == {"fec": "4/8"}
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("simulate", {**LINK, "snr_db": 3}),
+        ("simulate", {**LINK, "snr_db": "auto", "policy": "blind", "deadline_ms": None}),
+        ("simulate", {"loss": 0.1, "burst": 2, "fec": "4/6", "runs": 2}),
+        ("simulate", {"sender": "cross-layer", "policy": "deadline", "snr_db": -3, **LINK}),
+        ("simulate", {"sender": "fixed", "bitrate": "90k", "feedback": None, "mcs": 4, "snr_db": 3}),
+        ("simulate", {"code": "nr-ldpc", "subcarriers": 12, "tdl": "C", "snr_db": -5}),
+        ("simulate", {"channel": np.eye(2)[None] * np.arange(1, 9)[:, None, None], "snr_db": 0}),
+        ("simulate", {"scorer": lambda features: features["intra"], "snr_db": 3, **LINK}),
+        ("compare", {**LINK, "snr_db": 6, "runs": 1, "no_tune": True}),
+        ("tune", {"loss": 0.05, "bitrate": "100k", "runs": 3, "frames": 12}),
+        ("tune", {**LINK, "snr_db": 6, "runs": 3, "frames": 6, "link": "modelled"}),
+        ("score", {}),
+        ("trace", {"fec": "4/6"}),
+        ("replay", {"received": range(100), "deadline_ms": None}),
+        ("gain", {"draws": 50}),
+    ],
+)
+def test_a_results_config_repeats_it(clip, name, settings):
+    run = getattr(lossvis, name)
+    with warnings.catch_warnings(record=True) as heard:
+        warnings.simplefilter("always")
+        first = run(input=clip, **settings)
+        before = {str(warning.message) for warning in heard}
+        again = run(**first.config)
+    assert pandas.DataFrame(again).drop(columns="command", errors="ignore").equals(
+        pandas.DataFrame(first.results).drop(columns="command", errors="ignore")
+    )
+    assert {str(warning.message) for warning in heard} == before
+    assert pickle.loads(pickle.dumps(first)).config == json.loads(json.dumps(first.config))
+
+
+def test_figures_have_names(clip):
+    figures = lossvis.simulate(clip, snr_db=[0, 9], **LINK).figures
+    assert figures.names == ["Quality against SNR"] and figures["Quality against SNR"] == figures[0]
+    with pytest.raises(KeyError, match="Quality against SNR"):
+        figures["quality"]
+
+
+def test_messages_name_keywords_and_leave_paths_alone(clip, tmp_path):
+    assert "`runs` adds more" in lossvis.simulate(clip, snr_db=30).text
+    with pytest.warns(lossvis.LossvisWarning) as heard:
+        lossvis.simulate(clip, snr_db=-30, policy="blind", weighting="count")
+    said = " ".join(str(warning.message) for warning in heard)
+    assert "--" not in said and '`snr_db="auto"`' in said and "lossvis.encode(bitrate=...)" in said
+    with pytest.raises(lossvis.Error, match=r"/--runs\.264"):
+        lossvis.score(tmp_path / "--runs.264")
+
+
+def test_encode_and_mend_write_what_the_command_line_writes(clip, tmp_path):
+    ours, theirs = tmp_path / "ours.265", tmp_path / "theirs.265"
+    lossvis.encode(clip, ours, codec="hevc", layout="packets")
+    command("encode", clip, output=theirs, codec="hevc", layout="packets")
+    assert ours.read_bytes() == theirs.read_bytes()
+
+    units = ours.read_bytes().split(b"\0\0\1")
+    ours.write_bytes(b"\0\0\1".join(units[:22] + units[23:]))
+    mended = lossvis.mend(ours, tmp_path / "a.265").results
+    assert mended == command("mend", ours, output=tmp_path / "b.265")["results"]
+    assert mended[0]["filled"] == 1
+    assert (tmp_path / "a.265").read_bytes() == (tmp_path / "b.265").read_bytes()
+
+
+def test_the_package_has_the_command_and_the_built_in_clip():
+    program = Path(sys.executable).with_name("lossvis")
+    line = [program, "score", lossvis.demo_clip(), "--scorer=headers", "--json"]
+    document = json.loads(subprocess.run(line, check=True, stdout=subprocess.PIPE).stdout)
+    assert document["frames"] == 300
+    refused = subprocess.run([program, "score", "a", "--size=1"], capture_output=True, text=True)
+    assert refused.returncode == 2 and "--size" in refused.stderr

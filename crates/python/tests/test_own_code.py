@@ -196,7 +196,8 @@ def test_a_scorer_that_does_what_ours_does_gets_its_rows(clip):
         (lambda features: features["bytes"], {}, "gave slice 0 the score"),
         (lambda features: 0.5, {}, "1 scores for 432 slices"),
         (lambda features: features["intra"], {"sender": "adaptive"}, "recorded streams"),
-        (lambda features: features["intra"], {"scores": "a.csv"}, "--scores"),
+        (lambda features: features["intra"], {"scores": "a.csv"}, "`scores`"),
+        (lambda features: None, {}, "returned None"),
     ],
 )
 def test_a_scorer_that_does_not_fit_is_refused(clip, scorer, more, words):
@@ -221,3 +222,47 @@ def test_the_manuals_policy_repeats(clip, capsys):
         exec(example, {"lossvis": lossvis, "clip": clip})
         printed.append(capsys.readouterr().out)
     assert "AnyOrder" in printed[0] and printed[0] == printed[1]
+
+
+def test_the_usual_mistakes_get_a_hint(clip):
+    class NoMode(Fifo):
+        def decide(self, link):
+            return lossvis.Send(self.first, 0, link.schemes[0]) if hasattr(self, "first") else None
+
+        def enqueue(self, link, packet):
+            self.first = packet
+
+    class WaitsForAStream(NoMode):
+        def decide(self, link):
+            return super().decide(link) if link.free_streams else None
+
+    class Swapped(NoMode):
+        def enqueue(self, link, packet):
+            lossvis.Send(packet, link.schemes[0], 0)
+
+    for policy, kind, words in [
+        (Fifo(), lossvis.UsageError, "the class Fifo and not an instance"),
+        (["blind", ("mine", Fifo())], lossvis.UsageError, "not an instance"),
+        (NoMode, lossvis.Error, r"first return SetMode\(1\)"),
+        (WaitsForAStream, lossvis.Error, r"first return SetMode\(1\)"),
+        (Swapped, TypeError, "in that order"),
+    ]:
+        with pytest.raises(kind, match=words):
+            lossvis.simulate(clip, policy=policy, snr_db=10)
+
+
+def test_a_policy_sees_each_slices_place_and_role_and_its_config_repeats_it(clip):
+    seen = []
+
+    class Watching(Fifo):
+        def enqueue(self, link, packet):
+            if packet.transmissions == 0:
+                seen.append((packet, repr(link)))
+            super().enqueue(link, packet)
+
+    result = lossvis.simulate(clip, policy=Watching, snr_db=30)
+    kinds = {"intra": "I", "predicted": "P", "disposable": "B"}
+    assert [kinds[packet.role] for packet, _ in seen] == [row["type"] for row in lossvis.trace(clip)]
+    assert [packet.start for packet, _ in seen[:9]] == pytest.approx(np.arange(9) / 9, abs=1 / 128)
+    assert repr(seen[0][0]).startswith("Packet(index=0, bytes=") and "snr_db={1: [" in seen[0][1]
+    assert lossvis.simulate(**result.config).results == result.results

@@ -2,18 +2,20 @@
 
 from typing import Any
 
-from lossvis._arguments import settings_of
+from lossvis._declarations import COMMANDS, settings_of
 
-COMMANDS = ["simulate", "compare", "tune", "score", "per", "gain", "sweep", "trace", "replay"]
 # The keys that take more than a flag can.
 RICHER = {
     "channel": "Array",
     "codebook": "Array",
     "policy": "Policies",
     "received": "Table",
+    "reference": "Array",
     "scorer": "Scorer",
     "vary": "Space",
 }
+# These are arguments of their functions.
+ARGUMENTS = [("encode", "output"), ("mend", "output")]
 HEAD = '''"""Each command's keywords, for type checkers. `tools/keywords.py` writes this."""
 
 from typing import Literal
@@ -35,7 +37,7 @@ def main() -> None:
     for command in COMMANDS:
         print(f"\n\nclass {command.title()}(General, total=False):")
         for key, setting in settings_of(command).items():
-            if not setting["is_positional"]:
+            if not setting["is_positional"] and (command, key) not in ARGUMENTS:
                 print(f"    {key}: {kind(setting)}")
 
 

@@ -12,9 +12,14 @@ use crate::shell::Run;
 /// It compares the release's private files with the installed package, and so is no user's program.
 const PRIVATE_TEST: &str = "test_the_typed_keywords_and_the_stubs_are_current";
 
-/// It holds that five policies of one's own are refused, a limit that is gone.
-const LIFTED_LIMIT: &str =
-    "tests/test_own_code.py::test_names_that_would_confuse_are_refused[names3]";
+/// Cases that hold a refusal's wording, or a limit that is gone.
+const OUTDATED_CASES: [&str; 3] = [
+    // Five policies of one's own were refused.
+    "tests/test_own_code.py::test_names_that_would_confuse_are_refused[names3]",
+    // Messages named flags, and now name keywords. Today's tests hold the same refusals.
+    "tests/test_commands.py::test_a_bad_keyword_is_named[settings7---code nr-ldpc]",
+    "tests/test_own_code.py::test_a_scorer_that_does_not_fit_is_refused[<lambda>-more3---scores]",
+];
 
 /// `environment` has today's package, and `binary` is today's command.
 pub(super) fn run(environment: &Environment, binary: &Path) -> Result<()> {
@@ -29,7 +34,7 @@ pub(super) fn run(environment: &Environment, binary: &Path) -> Result<()> {
 
         python("-m pytest --quiet tests -k")
             .arg(format!("not {PRIVATE_TEST}"))
-            .args(["--deselect", LIFTED_LIMIT])
+            .args(OUTDATED_CASES.map(|case| format!("--deselect={case}")))
             .run()?;
         // This also reaches the example that needs Sionna, which is too large to install.
         python("-m mypy examples").run()?;

@@ -1,7 +1,6 @@
 """From Python's values to the texts of flags, and to what no flag can name."""
 
 import csv
-import functools
 import io
 import itertools
 import json
@@ -9,12 +8,13 @@ import numbers
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from . import _native
-from ._arrays import as_array
+from ._arrays import as_array, as_video
+from ._declarations import setting_of
 from ._native import UsageError
 
 # Past these, a value is data in the wrong place, which an error must not quote.
@@ -24,16 +24,19 @@ MOST_AXIS_ITEMS = 100_000  # The points of a sweep.
 LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
 
 
-@functools.cache
-def settings_of(command: str) -> dict[str, dict[str, Any]]:
-    """The declaration of each of a command's settings."""
-    return {setting["key"]: setting for setting in json.loads(_native.describe(command))}
+class StandIn(str):
+    """The name that `config` has for an array, a class or a function. Given back, it is that again."""
 
+    value: Any
 
-def setting_of(command: str, key: str) -> dict[str, Any]:
-    """Empty for an unknown key."""
-    known = (each for each in settings_of(command).values() if key in (each["key"], each["alias"]))
-    return next(known, {})
+    @classmethod
+    def of(cls, name: str, value: Any) -> Self:
+        stand_in = cls(name)
+        stand_in.value = value
+        return stand_in
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        return str, (str(self),)
 
 
 def is_list(value: object) -> bool:
@@ -120,6 +123,29 @@ def is_own(value: object) -> bool:
     return callable(value[1] if isinstance(value, tuple) and is_pair else value)
 
 
+def is_video_array(key: str, value: object) -> bool:
+    """A list of pictures counts too."""
+    first = value[0] if isinstance(value, list | tuple) and value else value
+    return key in ("input", "reference") and getattr(first, "ndim", 0) >= 2
+
+
+def refuse_instance(policy: Any) -> None:
+    instance = policy[-1] if isinstance(policy, tuple) and policy else policy
+    if hasattr(instance, "decide") and not isinstance(instance, type):
+        name = type(instance).__name__
+        raise UsageError(
+            f"`policy` takes the class {name} and not an instance, since each run makes its own; "
+            f'with arguments, give ("{name}", lambda: {name}(...))'
+        )
+
+
+def scores_of(score: Callable[..., Any], features: Mapping[str, Any]) -> Any:
+    scores = score(features)
+    if scores is None:
+        raise UsageError("the scorer returned None; it must return an array with a score for each slice")
+    return np.asarray(scores, float).reshape(-1)
+
+
 def npy_of(key: str, value: Any) -> bytes:
     file = io.BytesIO()
     array = as_array(key, value, "iufc")
@@ -159,6 +185,10 @@ def toml_of(plan: Mapping[str, Any]) -> bytes:
 class Arguments:
     """What the native module takes."""
 
+    folder: Callable[[], Path]
+    """Where videos that come as arrays are put."""
+    stand_ins: dict[str, StandIn] = field(default_factory=dict)
+    """By the texts that they are given as."""
     given: list[tuple[str, str]] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
     policies: list[tuple[str, Callable[[], object]]] = field(default_factory=list)
@@ -166,18 +196,25 @@ class Arguments:
 
     def add(self, key: str, value: Any, setting: Mapping[str, Any]) -> None:
         """`setting` is empty for an unknown key, which the native module refuses with advice."""
+        if isinstance(value, StandIn):
+            value = value.value
+        if key == "policy":
+            refuse_instance(value)
+
         if not setting:
             self.given.append((key, ""))
         elif value is None:
             # None leaves a setting open, unless `none` is one of its values.
             if "none" in setting["words"] or "none" in (setting["placeholder"] or ""):
                 self.given.append((key, "none"))
+        elif is_video_array(key, value):
+            self._add_video(key, value)
         elif key in ("channel", "codebook") and not is_path(value):
-            self._add_file(key, npy_of(key, value))
+            self._add_file(key, value, npy_of(key, value))
         elif key == "received" and not is_path(value):
-            self._add_file(key, csv_of(value))
+            self._add_file(key, value, csv_of(value))
         elif key == "plan" and isinstance(value, Mapping):
-            self._add_file(key, toml_of(value))
+            self._add_file(key, value, toml_of(value))
         elif key == "vary" and isinstance(value, Mapping):
             for name, values in value.items():
                 items = at_most(MOST_AXIS_ITEMS, name, values) if is_list(values) else [values]
@@ -185,18 +222,52 @@ class Arguments:
                 self.given.append((key, f"{name}={','.join(texts)}"))
         elif key == "scorer" and is_own(value):
             name, score = named(value)
-            self.scorer = name, lambda features: np.asarray(score(features), float).reshape(-1)
+            self.scorer = name, lambda features: scores_of(score, features)
+            self.stand_ins[name] = StandIn.of(name, (name, score))
         elif setting["is_repeated"] and is_list(value) and not is_own(value):
             if len(items := at_most(MOST_AXIS_ITEMS, key, value)) == 0:
                 raise UsageError(f"`{key}` is an empty list")
             for item in items:
                 self.add(key, item, setting)
         elif key == "policy" and is_own(value):
-            self.policies.append(named(value))
-            self.given.append((key, self.policies[-1][0]))
+            name, make = named(value)
+            self.policies.append((name, make))
+            self.given.append((key, name))
+            self.stand_ins[name] = StandIn.of(name, (name, make))
         else:
             self.given.append((key, flag_text_of(key, value, setting)))
 
-    def _add_file(self, key: str, contents: bytes) -> None:
-        self.files[f"<{key}>"] = contents
-        self.given.append((key, f"<{key}>"))
+    def _add_file(self, key: str, value: Any, contents: bytes) -> None:
+        name = f"<{key}>"
+        self.files[name] = contents
+        self.given.append((key, name))
+        self.stand_ins[name] = StandIn.of(name, value)
+
+    def _add_video(self, key: str, value: Any) -> None:
+        video = as_video(key, value)
+        path = self.folder() / f"{key}-array.raw"
+        video.tofile(path)
+        self.given.append((key, str(path)))
+        self.stand_ins[str(path)] = StandIn.of(str(path), value)
+        self.given.append(("size", f"{video.shape[2]}x{video.shape[1]}"))
+        self.given.append(("pixel_format", "gray" if video.ndim == 3 else "rgb24"))
+
+    def settle(self) -> None:
+        """Takes out what is said twice, as an array's shape is, and what means nothing."""
+        for key in ("size", "pixel_format"):
+            texts = {text for given, text in self.given if given == key}
+            if len(texts) > 1:
+                raise UsageError(f"`{key}` cannot be both {' and '.join(sorted(texts))}")
+            self.given = [pair for pair in self.given if pair[0] != key]
+            self.given += [(key, text) for text in texts]
+        # A recorded stream's `config` has None there.
+        if ("sender", "recorded") in self.given:
+            self.given = [pair for pair in self.given if pair != ("repair", "none")]
+
+    def restore(self, config: dict[str, Any]) -> None:
+        """Puts into `config` what its names stand for."""
+        for key in ("input", "reference", "channel", "codebook", "received", "plan", "scorer"):
+            if config.get(key) in self.stand_ins:
+                config[key] = self.stand_ins[config[key]]
+        if isinstance(config.get("policy"), list):
+            config["policy"] = [self.stand_ins.get(name, name) for name in config["policy"]]

@@ -27,6 +27,18 @@ def as_bytes(name: str, value: Any, most: int) -> NDArray[np.uint8]:
     return np.ascontiguousarray(array, np.uint8)
 
 
+def as_video(name: str, value: Any) -> NDArray[np.uint8]:
+    """Pictures of luma, or of RGB."""
+    video = as_bytes(name, value, 255)
+    is_luma = video.ndim == 3 and video.shape[-1] > 4
+    if not (is_luma or (video.ndim == 4 and video.shape[-1] == 3)) or video.size == 0:
+        raise UsageError(
+            f"`{name}` has the shape {video.shape}, and a video has [frames, height, width] "
+            "or, in RGB, [frames, height, width, 3]"
+        )
+    return video
+
+
 def flat(array: NDArray[Any]) -> NDArray[Any]:
     """A view of a contiguous array."""
     return array.reshape(-1)

@@ -1,16 +1,22 @@
 """The commands. Their keywords are the flags of the command line, with underscores."""
 
+import functools
 import json
+import pathlib
+import tempfile
 import textwrap
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from typing import Any, TypeVar, Unpack
 
 from . import _keywords, _native
-from ._arguments import Arguments, setting_of, settings_of
+from ._arguments import Arguments
 from ._console import Console
+from ._declarations import setting_of, settings_of
+from ._messages import in_keywords, prose_in_keywords
 from ._policy import watching_global_generators
-from ._result import Result
-from ._types import Path
+from ._result import Figures, Result
+from ._types import Path, Video
 
 SIONNA_AXES = "time,first,rx,first,tx,time,subcarrier"
 """The `channel_axes` of Sionna's frequency responses. It takes the first receiver and the first
@@ -19,19 +25,38 @@ transmitter, and runs through the batch as through time."""
 Command = TypeVar("Command", bound=Callable[..., Result])
 
 
-def _run(command: str, keywords: Mapping[str, Any]) -> Result:
+Sink = tuple[Callable[[bytes, list[int]], object], bool]
+
+
+def _run(command: str, keywords: Mapping[str, Any], sink: Sink | None = None) -> Result:
     settings = dict(keywords)
     console = Console(settings.pop("quiet", False), settings.pop("threads", None))
-    arguments = Arguments()
-    for key, value in settings.items():
-        arguments.add(key, value, setting_of(command, key))
+    with ExitStack() as stack:
 
-    has_parallel_policies = bool(arguments.policies) and console.threads != 1
-    with console, watching_global_generators(has_parallel_policies):
-        document, text, figures = _native.run(
-            command, arguments.given, arguments.files, arguments.policies, arguments.scorer, console
-        )
-    return Result(json.loads(document), text, figures)
+        @functools.cache
+        def folder() -> pathlib.Path:
+            """Beside a report, a video lasts, so that the report's command repeats the run."""
+            out = settings.get("out") or stack.enter_context(tempfile.TemporaryDirectory())
+            pathlib.Path(out).mkdir(parents=True, exist_ok=True)
+            return pathlib.Path(out)
+
+        arguments = Arguments(folder)
+        for key, value in settings.items():
+            arguments.add(key, value, setting_of(command, key))
+        arguments.settle()
+
+        hooks = arguments.files, arguments.policies, arguments.scorer, sink
+        has_parallel_policies = bool(arguments.policies) and console.threads != 1
+        try:
+            with console, watching_global_generators(has_parallel_policies):
+                printed, text, figures = _native.run(command, arguments.given, *hooks, console)
+        except _native.Error as error:
+            error.args = (in_keywords(str(error)),)
+            raise
+
+    document = json.loads(printed)
+    arguments.restore(document["config"])
+    return Result(document, prose_in_keywords(text), Figures(figures))
 
 
 def _with_help(command: Command) -> Command:
@@ -40,32 +65,32 @@ def _with_help(command: Command) -> Command:
     for key, setting in settings_of(command.__name__).items():
         words = f" [one of: {', '.join(setting['words'])}]" if setting["words"] else ""
         default = f" [default: {setting['default']}]" if setting["default"] else ""
-        text = textwrap.fill(setting["help"] + words + default, 84)
+        text = textwrap.fill(in_keywords(setting["help"]) + words + default, 84)
         lines.append(f"{key}\n{textwrap.indent(text, '    ')}")
     command.__doc__ = "\n\n".join(lines)
     return command
 
 
 @_with_help
-def simulate(input: Path, **settings: Unpack[_keywords.Simulate]) -> Result:
+def simulate(input: Video, **settings: Unpack[_keywords.Simulate]) -> Result:
     """Sends a video through the link under each policy, and measures what the viewer sees."""
     return _run("simulate", {"input": input, **settings})
 
 
 @_with_help
-def compare(input: Path, **settings: Unpack[_keywords.Compare]) -> Result:
+def compare(input: Video, **settings: Unpack[_keywords.Compare]) -> Result:
     """Sets whole live systems side by side: encoder, repair, radio and receiver."""
     return _run("compare", {"input": input, **settings})
 
 
 @_with_help
-def tune(input: Path, **settings: Unpack[_keywords.Tune]) -> Result:
+def tune(input: Video, **settings: Unpack[_keywords.Tune]) -> Result:
     """Finds the best live system for a link. `vary` may be a dict of each setting's values."""
     return _run("tune", {"input": input, **settings})
 
 
 @_with_help
-def score(input: Path, **settings: Unpack[_keywords.Score]) -> Result:
+def score(input: Video, **settings: Unpack[_keywords.Score]) -> Result:
     """Scores how visible the loss of each slice would be."""
     return _run("score", {"input": input, **settings})
 
@@ -89,12 +114,42 @@ def sweep(plan: Path | Mapping[str, Any], **settings: Unpack[_keywords.Sweep]) -
 
 
 @_with_help
-def trace(input: Path, **settings: Unpack[_keywords.Trace]) -> Result:
+def trace(input: Video, **settings: Unpack[_keywords.Trace]) -> Result:
     """Gives a video's packets, for another simulator or network to carry."""
     return _run("trace", {"input": input, **settings})
 
 
 @_with_help
-def replay(input: Path, **settings: Unpack[_keywords.Replay]) -> Result:
+def replay(input: Video, **settings: Unpack[_keywords.Replay]) -> Result:
     """Measures what the viewer sees of the packets that came through."""
     return _run("replay", {"input": input, **settings})
+
+
+@_with_help
+def encode(input: Video, output: Path, **settings: Unpack[_keywords.Encode]) -> Result:
+    """Encodes a video as H.264 or HEVC, by default in the paper's layout."""
+    return _run("encode", {"input": input, "output": output, **settings})
+
+
+@_with_help
+def mend(input: Path, output: Path, **settings: Unpack[_keywords.Mend]) -> Result:
+    """Makes damaged HEVC conform again, from a file or a capture."""
+    return _run("mend", {"input": input, "output": output, **settings})
+
+
+@_with_help
+def demo(**settings: Unpack[_keywords.Demo]) -> Result:
+    """Shows three things on the built-in clip, and writes their page."""
+    return _run("demo", settings)
+
+
+@functools.cache
+def _clip_folder() -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="lossvis-")
+    demo(out=folder.name, clip_only=True, quiet=True)
+    return folder
+
+
+def demo_clip() -> pathlib.Path:
+    """The built-in clip: ten seconds of CIF in H.264. The file lasts until Python exits."""
+    return pathlib.Path(_clip_folder().name) / "demo.264"

@@ -7,6 +7,7 @@ import warnings
 from types import TracebackType
 from typing import Self
 
+from ._messages import in_keywords
 from ._native import UsageError
 
 QUIET_SECONDS = 1.0  # A shorter call shows no progress.
@@ -42,6 +43,7 @@ class Console:
 
     def say(self, text: str, is_warning: bool) -> None:
         self._draw("")
+        text = in_keywords(text)
         if is_warning:
             # Past this method, the runner and the command lies the caller's own line.
             warnings.warn(text, LossvisWarning, stacklevel=4)

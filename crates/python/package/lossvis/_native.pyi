@@ -17,6 +17,7 @@ __all__ = [
     "Send",
     "SetMode",
     "UsageError",
+    "command_line",
     "conv_decode",
     "conv_encode",
     "conv_length",
@@ -74,6 +75,14 @@ class Packet:
     @property
     def transmissions(self) -> int:
         """How often it has been sent."""
+
+    @property
+    def start(self) -> float | None:
+        """The share of its picture that comes before its slice. None in a header of version 1."""
+
+    @property
+    def role(self) -> Literal["intra", "predicted", "disposable"] | None:
+        """Whether its slice wipes out older damage, builds on earlier pictures, or serves none."""
 
 @final
 class Link:
@@ -137,6 +146,7 @@ class Discard:
 
     def __new__(cls, packet: Packet, *, late: bool = False) -> Self: ...
 
+def command_line(program: str, arguments: Sequence[str]) -> int: ...
 def describe(command: str) -> str: ...
 def run(
     command: str,
@@ -144,6 +154,7 @@ def run(
     files: dict[str, bytes],
     policies: Sequence[tuple[str, Callable[[], object]]],
     scorer: tuple[str, Callable[..., object]] | None,
+    sink: tuple[Callable[[bytes, list[int]], object], bool] | None,
     console: Console,
 ) -> tuple[str, str, list[str]]: ...
 def conv_length(rate: str, k: int) -> int: ...

@@ -2,19 +2,59 @@
 
 import base64
 import html
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsIndex, overload
+
+
+class Figure(str):
+    """An SVG document, which a notebook shows as a picture."""
+
+    @property
+    def name(self) -> str:
+        found = re.search("<title>(.*?)</title>", self)
+        return html.unescape(found[1]) if found else ""
+
+    def _repr_svg_(self) -> str:
+        return str(self)
+
+
+class Figures(list[str]):
+    """A list of SVG documents, which also gives each by its name."""
+
+    def __init__(self, figures: Iterable[str] = ()) -> None:
+        super().__init__(map(Figure, figures))
+
+    @property
+    def names(self) -> list[str]:
+        """Their titles."""
+        return [Figure(figure).name for figure in self]
+
+    @overload
+    def __getitem__(self, key: SupportsIndex | str) -> str: ...
+    @overload
+    def __getitem__(self, key: slice) -> list[str]: ...
+    def __getitem__(self, key: SupportsIndex | str | slice) -> str | list[str]:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        if key not in self.names:
+            raise KeyError(f"there is no figure {key!r}, only {self.names}")
+        return super().__getitem__(self.names.index(key))
+
+    def __repr__(self) -> str:
+        return f"Figures({self.names})"
 
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A command's results. In a notebook it shows as its table and its figures."""
+    """A command's results. A notebook shows its table and figures, and `pandas.DataFrame` takes it."""
 
     document: dict[str, Any]
     """All that `--json` prints."""
     text: str
     """What the command prints without `--json`."""
-    figures: list[str]
+    figures: Figures
     """Its main figures, as SVG documents."""
 
     @property
@@ -25,9 +65,12 @@ class Result:
 
     @property
     def config(self) -> dict[str, Any]:
-        """Every setting, with the defaults filled in."""
+        """Every setting, with the defaults filled in. As keywords, they repeat the call."""
         config: dict[str, Any] = self.document["config"]
         return config
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.results)
 
     def __repr__(self) -> str:
         return self.text.rstrip()

@@ -14,6 +14,7 @@ Scalar: TypeAlias = Path | float | np.number[Any]
 # A flag's text, or what stands for it: a number, or a list for one with commas or an `x`.
 Value: TypeAlias = Scalar | Iterable[Scalar] | None
 
+Video: TypeAlias = Path | ArrayLike
 Array: TypeAlias = Path | ArrayLike | None
 Table: TypeAlias = Path | Mapping[str, Any] | Iterable[Any]
 Space: TypeAlias = Mapping[str, Iterable[Scalar | None]] | str | Iterable[str] | None

@@ -1,0 +1,34 @@
+"""What the native module says of each command's settings."""
+
+import functools
+import json
+from typing import Any
+
+from . import _native
+
+COMMANDS = [
+    "simulate",
+    "compare",
+    "tune",
+    "score",
+    "per",
+    "gain",
+    "sweep",
+    "trace",
+    "replay",
+    "encode",
+    "mend",
+    "demo",
+]
+
+
+@functools.cache
+def settings_of(command: str) -> dict[str, dict[str, Any]]:
+    """The declaration of each of a command's settings."""
+    return {setting["key"]: setting for setting in json.loads(_native.describe(command))}
+
+
+def setting_of(command: str, key: str) -> dict[str, Any]:
+    """Empty for an unknown key."""
+    known = (each for each in settings_of(command).values() if key in (each["key"], each["alias"]))
+    return next(known, {})
