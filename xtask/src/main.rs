@@ -6,14 +6,17 @@ mod calibrate;
 mod checks;
 mod fuzz;
 mod lossvis;
+mod manual;
 mod markdown;
 mod outside;
 mod packages;
+mod plots;
 mod python;
 mod released;
 mod shell;
 mod streams;
 mod tables;
+mod wheel;
 
 use std::process::ExitCode;
 
@@ -25,14 +28,17 @@ use shell::Run;
 const HELP: &str = "\
 cargo xtask COMMAND
 
-  demo                      Run the main job on the built-in clip, and write its report
+  demo                      Show what lossvis does, on a built-in clip
   test [--all]              Run the tests; --all adds those that need Chromium, Slurm, GStreamer or ns-3
   paper [--input VIDEO]     Make every result of the paper
   bench [PART...]           Run the criterion suite and the peers, and print ratios; parts: phy, mimo, nr, video, answer, precision, mend, fec, ms-ssim, loop, rate-control, tune, tune-grid, live, queue, coverage, live-coverage
   calibrate [PART...]       Measure the built-in error curves, and fit the visibility models; parts: per, ldpc, model, hevc
   tables [TABLE...]         Measure the tables of the docs: saving, paper, ranks, training, dominance, bits, tuned, tuned-vmaf, wideband, mending, hevc-ranks, hevc-saving, fec, acks
+  plots                     Draw the tables of docs/results.md
+  manual [PAGE...]          Run the commands of the README and the docs, and renew their pictures; `demo` is the README's
+  wheel                     Build a Python wheel that needs nothing but Python, and try it in a root with only that
   lint                      Run rustfmt, clippy, rustdoc and the type check of the report's script
-  python [--all]            Install the Python package, and run pytest, ruff, mypy and each release's programs; --all adds a wheel and a git URL
+  python [--all]            Install the Python package, and run pytest, ruff, mypy, the tutorials and each release's programs; --all adds a wheel and a git URL
   outside                   Use each layer crate, and install the binary, from outside the checkout
   released                  Compile each release's API, tests and examples against today's crates, and compare its samples
   fuzz [SECONDS [PART...]]  Fuzz each parser; parts: capture, h264, hevc, mend, npy, text, wire
@@ -54,6 +60,9 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         }
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "python" => only(&["--all"]).and_then(|()| python::run(!rest.is_empty())),
+        "plots" => only(&[]).and_then(|()| plots::run()),
+        "manual" => manual::run(&wants),
+        "wheel" => only(&[]).and_then(|()| wheel::run()),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),
         "released" => only(&[]).and_then(|()| released::run()),

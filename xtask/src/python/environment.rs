@@ -1,5 +1,6 @@
 //! Python environments under the target directory.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -36,10 +37,20 @@ impl Environment {
 
     /// Its interpreter, with the words of `line`.
     pub(crate) fn python(&self, line: &str) -> Command {
-        let mut python = Command::new(self.0.join("bin/python"));
+        let mut python = self.activated(self.0.join("bin/python"));
+        python.args(line.split_whitespace());
         python
-            .args(line.split_whitespace())
+    }
+
+    /// `program`, which finds the environment's own commands before any others.
+    pub(crate) fn activated(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut path = self.0.join("bin").into_os_string();
+        path.push(":");
+        path.push(std::env::var_os("PATH").unwrap_or_default());
+        let mut command = Command::new(program);
+        command
+            .env("PATH", path)
             .env("PIP_DISABLE_PIP_VERSION_CHECK", "1");
-        python
+        command
     }
 }

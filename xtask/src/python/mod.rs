@@ -1,4 +1,4 @@
-//! `python`: the package as its users install it, with its linters and its tests.
+//! `python`: the package as its users install it, with its linters, its tests and the tutorials.
 
 mod environment;
 mod released;
@@ -9,6 +9,7 @@ use std::process::Command;
 use anyhow::{Context, Result};
 
 use crate::lossvis::Lossvis;
+use crate::manual;
 use crate::packages::{BUILD, install};
 use crate::shell::{Run, root, scratch, target};
 pub(crate) use environment::Environment;
@@ -52,13 +53,14 @@ pub(crate) fn run(all: bool) -> Result<()> {
     let lossvis = Lossvis::build_checked()?;
     let environment = install_and_test(".[test]", &lossvis)?;
     for line in [
-        "-m ruff check . ../../xtask/peers ../../xtask/record",
+        "-m ruff check . ../../xtask/peers ../../xtask/record ../../xtask/src/wheel",
         "-m ruff format --check .",
         "-m mypy",
     ] {
         python(&environment, line)?.run()?;
     }
     released::run(&environment, lossvis.path())?;
+    manual::run_tutorials(&environment)?;
 
     if all {
         install_and_test(&format!("{}[test]", wheel(&environment)?), &lossvis)?;
