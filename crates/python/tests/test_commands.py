@@ -116,7 +116,7 @@ def test_bad_input_raises_with_the_commands_message(clip, tmp_path):
         ).stderr
         with pytest.raises(lossvis.Error) as raised:
             lossvis.score(path)
-        assert f"error: {raised.value}\n" == printed
+        assert f"error: {raised.value}\n" == printed.replace("--size", "`size`")
 
 
 @pytest.mark.parametrize(
@@ -147,13 +147,11 @@ VIDEO = np.zeros((30, 288, 352), np.uint8)
 @pytest.mark.parametrize(
     ("key", "value", "words"),
     [
-        ("input", VIDEO, "`input` takes the name of a file, not a value of type ndarray"),
-        ("input", list(VIDEO), "name of a file"),
         ("input", itertools.repeat(VIDEO[0]), "name of a file"),
         ("input", VIDEO.tobytes(), "not its contents"),
         ("input", io.BytesIO(b"video"), "BytesIO"),
         ("input", ["a.264", "b.264"], "name of a file"),
-        ("reference", VIDEO, "name of a file"),
+        ("sdp", VIDEO, "`sdp` takes the name of a file, not a value of type ndarray"),
         ("scores", np.full(432, 0.5), "scorer=lambda features: array"),
         ("scores", pandas.DataFrame({"slice": [0], "visibility": [1]}), "DataFrame"),
         ("model", np.eye(3).view(np.matrix), "name of a file"),
@@ -248,7 +246,10 @@ def test_tune_takes_its_space_as_a_dict(clip):
         ("simulate", {**LINK, "snr_db": "auto", "policy": "blind", "deadline_ms": None}),
         ("simulate", {"loss": 0.1, "burst": 2, "fec": "4/6", "runs": 2}),
         ("simulate", {"sender": "cross-layer", "policy": "deadline", "snr_db": -3, **LINK}),
-        ("simulate", {"sender": "fixed", "bitrate": "90k", "feedback": None, "mcs": 4, "snr_db": 3}),
+        (
+            "simulate",
+            {"sender": "fixed", "bitrate": "90k", "feedback": None, "mcs": 4, "snr_db": 3},
+        ),
         ("simulate", {"code": "nr-ldpc", "subcarriers": 12, "tdl": "C", "snr_db": -5}),
         ("simulate", {"channel": np.eye(2)[None] * np.arange(1, 9)[:, None, None], "snr_db": 0}),
         ("simulate", {"scorer": lambda features: features["intra"], "snr_db": 3, **LINK}),
@@ -268,8 +269,10 @@ def test_a_results_config_repeats_it(clip, name, settings):
         first = run(input=clip, **settings)
         before = {str(warning.message) for warning in heard}
         again = run(**first.config)
-    assert pandas.DataFrame(again).drop(columns="command", errors="ignore").equals(
-        pandas.DataFrame(first.results).drop(columns="command", errors="ignore")
+    assert (
+        pandas.DataFrame(again)
+        .drop(columns="command", errors="ignore")
+        .equals(pandas.DataFrame(first.results).drop(columns="command", errors="ignore"))
     )
     assert {str(warning.message) for warning in heard} == before
     assert pickle.loads(pickle.dumps(first)).config == json.loads(json.dumps(first.config))
@@ -285,7 +288,7 @@ def test_figures_have_names(clip):
 def test_messages_name_keywords_and_leave_paths_alone(clip, tmp_path):
     assert "`runs` adds more" in lossvis.simulate(clip, snr_db=30).text
     with pytest.warns(lossvis.LossvisWarning) as heard:
-        lossvis.simulate(clip, snr_db=-30, policy="blind", weighting="count")
+        lossvis.simulate(clip, snr_db=[-30, -29], policy="blind", weighting="count")
     said = " ".join(str(warning.message) for warning in heard)
     assert "--" not in said and '`snr_db="auto"`' in said and "lossvis.encode(bitrate=...)" in said
     with pytest.raises(lossvis.Error, match=r"/--runs\.264"):

@@ -37,7 +37,9 @@ def test_rgb_is_what_ffmpeg_shows(clip):
     assert np.abs(ours - decoded(clip, "rgb24").reshape(ours.shape).astype(int)).mean() < 3
 
 
-@pytest.mark.parametrize("more", [{}, {"snr_db": 0, "runs": 2}, {"snr_db": 0, "policy": "blind,deadline"}])
+@pytest.mark.parametrize(
+    "more", [{}, {"snr_db": 0, "runs": 2}, {"snr_db": 0, "policy": "blind,deadline"}]
+)
 def test_frames_are_of_one_run(clip, more):
     with pytest.raises(lossvis.UsageError, match="one `policy`"):
         lossvis.frames(clip, **more)

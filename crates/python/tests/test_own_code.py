@@ -262,7 +262,9 @@ def test_a_policy_sees_each_slices_place_and_role_and_its_config_repeats_it(clip
 
     result = lossvis.simulate(clip, policy=Watching, snr_db=30)
     kinds = {"intra": "I", "predicted": "P", "disposable": "B"}
-    assert [kinds[packet.role] for packet, _ in seen] == [row["type"] for row in lossvis.trace(clip)]
+    assert [kinds[packet.role] for packet, _ in seen] == [
+        row["type"] for row in lossvis.trace(clip)
+    ]
     assert [packet.start for packet, _ in seen[:9]] == pytest.approx(np.arange(9) / 9, abs=1 / 128)
     assert repr(seen[0][0]).startswith("Packet(index=0, bytes=") and "snr_db={1: [" in seen[0][1]
     assert lossvis.simulate(**result.config).results == result.results

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import lossvis
-from lossvis._arguments import settings_of
+from lossvis._declarations import settings_of
 
 # Programs use these without naming them.
 SPECIAL_METHODS = ["__eq__", "__hash__", "_repr_html_"]
@@ -31,7 +31,8 @@ def parameters(name: str, function: Callable[..., Any]) -> Iterator[str]:
 
 
 def settings(name: str) -> Iterator[str]:
-    for key, setting in settings_of(name.removeprefix("lossvis.")).items():
+    command = "simulate" if name == "lossvis.frames" else name.removeprefix("lossvis.")
+    for key, setting in settings_of(command).items():
         yield from (f"{name} takes {each}" for each in (key, setting["alias"]) if each)
         yield from (f"{name} takes {key}={word}" for word in setting["words"])
 

@@ -13,10 +13,11 @@ use crate::shell::Run;
 const PRIVATE_TEST: &str = "test_the_typed_keywords_and_the_stubs_are_current";
 
 /// Cases that hold a refusal's wording, or a limit that is gone.
-const OUTDATED_CASES: [&str; 3] = [
+const OUTDATED_CASES: [&str; 4] = [
     // Five policies of one's own were refused.
     "tests/test_own_code.py::test_names_that_would_confuse_are_refused[names3]",
     // Messages named flags, and now name keywords. Today's tests hold the same refusals.
+    "tests/test_commands.py::test_bad_input_raises_with_the_commands_message",
     "tests/test_commands.py::test_a_bad_keyword_is_named[settings7---code nr-ldpc]",
     "tests/test_own_code.py::test_a_scorer_that_does_not_fit_is_refused[<lambda>-more3---scores]",
 ];

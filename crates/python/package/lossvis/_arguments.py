@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ._arrays import as_array, as_video
-from ._declarations import setting_of
+from ._declarations import setting_of, takes_none
 from ._native import UsageError
 
 # Past these, a value is data in the wrong place, which an error must not quote.
@@ -25,7 +25,7 @@ LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
 
 
 class StandIn(str):
-    """The name that `config` has for an array, a class or a function. Given back, it is that again."""
+    """The name that `config` has for an array, a class or a function. Given back, it is that."""
 
     value: Any
 
@@ -142,7 +142,9 @@ def refuse_instance(policy: Any) -> None:
 def scores_of(score: Callable[..., Any], features: Mapping[str, Any]) -> Any:
     scores = score(features)
     if scores is None:
-        raise UsageError("the scorer returned None; it must return an array with a score for each slice")
+        raise UsageError(
+            "the scorer returned None; it must return an array with a score for each slice"
+        )
     return np.asarray(scores, float).reshape(-1)
 
 
@@ -205,7 +207,7 @@ class Arguments:
             self.given.append((key, ""))
         elif value is None:
             # None leaves a setting open, unless `none` is one of its values.
-            if "none" in setting["words"] or "none" in (setting["placeholder"] or ""):
+            if takes_none(setting):
                 self.given.append((key, "none"))
         elif is_video_array(key, value):
             self._add_video(key, value)

@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from . import _native
@@ -32,3 +33,8 @@ def setting_of(command: str, key: str) -> dict[str, Any]:
     """Empty for an unknown key."""
     known = (each for each in settings_of(command).values() if key in (each["key"], each["alias"]))
     return next(known, {})
+
+
+def takes_none(setting: Mapping[str, Any]) -> bool:
+    """Whether `none` is one of its values."""
+    return "none" in setting["words"] or "none" in (setting["placeholder"] or "")

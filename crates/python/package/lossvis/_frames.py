@@ -38,7 +38,7 @@ def frames(
     """Sends a video once, and yields each frame on screen with its reference, in display order.
 
     It takes the keywords of `simulate` for one run: one `snr_db` or a `loss`, and one `policy`,
-    which by default is `deadline`. The run is done at once, and its frames wait in a temporary file.
+    which by default is `deadline`. The run is done at once, and its frames wait in a file.
     """
     keywords: dict[str, Any] = {"input": input, **settings}
     has_own_default = any(keywords.get(key) is not None for key in ("loss", "mcs"))

@@ -73,6 +73,7 @@ class Simulate(General, total=False):
     late: Literal["drop", "play"] | None
     round_trip_ms: Value
     frames: Value
+    height: Value
     visibility_bits: Value
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
@@ -84,7 +85,7 @@ class Simulate(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
     scorer: Scorer
@@ -110,6 +111,7 @@ class Compare(General, total=False):
     max_runs: Value
     round_trip_ms: Value
     frames: Value
+    height: Value
     antennas: Value
     streams: Value
     retries: Value
@@ -229,6 +231,7 @@ class Tune(General, total=False):
     late: Literal["drop", "play"] | None
     round_trip_ms: Value
     frames: Value
+    height: Value
     visibility_bits: Value
     quantizer: Literal["wide", "log-odds", "uniform"] | None
     mtu: Value
@@ -240,7 +243,7 @@ class Tune(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
     scorer: Scorer
@@ -260,7 +263,7 @@ class Score(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
 
@@ -310,7 +313,7 @@ class Gain(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
     visibility_bits: Value
@@ -341,7 +344,7 @@ class Trace(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
     scorer: Scorer
@@ -373,10 +376,46 @@ class Replay(General, total=False):
     capture_stream: Value
     sdp: Value
     codec: Literal["h264", "hevc"] | None
-    reference: Value
+    reference: Array
     model: Value
     look_ahead: Value
     scorer: Scorer
     scores: Value
     save_scores: Value
     concealment: Literal["ffmpeg", "motion-copy", "frame-copy", "freeze", "mend"] | None
+
+
+class Encode(General, total=False):
+    layout: Literal["paper", "packets", "frames", "refresh", "endless", "pyramid"] | None
+    codec: Literal["h264", "hevc"] | None
+    qp: Value
+    bitrate: Value
+    gop: Value
+    b_frames: Value
+    references: Value
+    slice_rows: Value
+    slice_bytes: Value
+    slices: Value
+    temporal_mv: Literal["on", "off"] | None
+    frames: Value
+    size: Value
+    pixel_format: Value
+    fps: Value
+    ssrc: Value
+    capture_stream: Value
+    sdp: Value
+
+
+class Mend(General, total=False):
+    thorough: bool
+    ssrc: Value
+    capture_stream: Value
+    listen: Value
+    forward: Value
+    wait_ms: Value
+    sdp: Value
+
+
+class Demo(General, total=False):
+    out: Value
+    clip_only: bool

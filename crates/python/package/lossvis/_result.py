@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, SupportsIndex, overload
 
+from ._declarations import settings_of, takes_none
+
 
 class Figure(str):
     """An SVG document, which a notebook shows as a picture."""
@@ -48,7 +50,7 @@ class Figures(list[str]):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A command's results. A notebook shows its table and figures, and `pandas.DataFrame` takes it."""
+    """A command's results. A notebook shows them, and `pandas.DataFrame` takes them."""
 
     document: dict[str, Any]
     """All that `--json` prints."""
@@ -67,7 +69,12 @@ class Result:
     def config(self) -> dict[str, Any]:
         """Every setting, with the defaults filled in. As keywords, they repeat the call."""
         config: dict[str, Any] = self.document["config"]
-        return config
+        if self.document["command"] != "tune" and config.get("loss") is None:
+            return config
+        # These leave settings open for which a keyword of None would mean `none`.
+        settings = settings_of(self.document["command"])
+        is_open = {key for key in settings if config[key] is None and takes_none(settings[key])}
+        return {key: value for key, value in config.items() if key not in is_open}
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return iter(self.results)

@@ -27,7 +27,7 @@ pub struct Experiment<'a> {
     /// If given, runs are added until each saving on the first system is known to within this many
     /// decibels; or with one system, its Es/N0. That takes a target, and a search or several SNRs.
     pub precision_db: Option<f64>,
-    /// Where that stops in any case, with a warning.
+    /// Where that stops in any case, with a warning. By default it is 200.
     pub max_runs: usize,
     /// Fixes every draw.
     pub seed: u64,
@@ -76,7 +76,7 @@ pub(crate) struct Point<'a> {
 
 impl<'a> Experiment<'a> {
     /// That of [`Self::max_runs`].
-    pub const DEFAULT_MAX_RUNS: usize = 200;
+    const DEFAULT_MAX_RUNS: usize = 200;
 
     /// One run of each of `systems`, judged by MS-SSIM.
     pub fn new(systems: Vec<System<'a>>) -> Self {
