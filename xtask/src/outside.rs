@@ -143,31 +143,36 @@ fn forget_own_builds() -> Result<()> {
     Ok(())
 }
 
-/// Installs the binary with `installer`, and runs its demo in an empty folder.
+/// Installs the binary with `installer`, and has it write a report in an empty folder.
 fn install_and_run(mut installer: Command, folder: &Path) -> Result<()> {
     forget_own_builds()?;
-    // The dev profile shares its dependencies between the two installations, and is enough to show
-    // that nothing is missing. The demo is too slow with no optimization at all.
+    // With no optimization, the installations share their dependencies with the programs above. That is enough to
+    // show that nothing is missing.
     installer
-        .env("CARGO_PROFILE_DEV_OPT_LEVEL", "1")
+        .env("CARGO_PROFILE_DEV_OPT_LEVEL", "0")
         .args(["--quiet", "--debug", "--root"])
         .arg(folder)
         .run()?;
     fs::create_dir(folder.join("empty"))?;
-    Command::new(folder.join("bin/lossvis"))
-        .args(["demo", "--quiet"])
-        .current_dir(folder.join("empty"))
-        .run()?;
+    fs::copy(
+        root().join("testdata/pyramid.264"),
+        folder.join("empty/clip.264"),
+    )?;
+    let lossvis = |line: &str| {
+        let mut lossvis = Command::new(folder.join("bin/lossvis"));
+        lossvis
+            .args(line.split(' '))
+            .current_dir(folder.join("empty"));
+        lossvis
+    };
+    lossvis("simulate clip.264 --sender cross-layer --policy deadline --snr-db 0 --link modelled --out out --quiet").read()?;
     ensure!(
-        folder.join("empty/out/demo/report.html").metadata()?.len() > 100_000,
-        "the demo's report is all but empty"
+        folder.join("empty/out/report.html").metadata()?.len() > 50_000,
+        "the report is all but empty"
     );
 
     // These installations are without the feature.
-    let refusal = Command::new(folder.join("bin/lossvis"))
-        .args(["simulate", "out/demo/demo.264", "--metric", "vmaf"])
-        .current_dir(folder.join("empty"))
-        .output()?;
+    let refusal = lossvis("simulate clip.264 --metric vmaf").output()?;
     ensure!(
         !refusal.status.success()
             && String::from_utf8_lossy(&refusal.stderr).contains("--features vmaf"),

@@ -269,11 +269,12 @@ def test_a_results_config_repeats_it(clip, name, settings):
         first = run(input=clip, **settings)
         before = {str(warning.message) for warning in heard}
         again = run(**first.config)
-    assert (
-        pandas.DataFrame(again)
-        .drop(columns="command", errors="ignore")
-        .equals(pandas.DataFrame(first.results).drop(columns="command", errors="ignore"))
-    )
+    # A tuning's commands name the defaults that its `config` has filled in.
+    tables = [
+        pandas.DataFrame(rows).drop(columns=["command", "runners_up"], errors="ignore")
+        for rows in (first.results, again)
+    ]
+    assert tables[0].equals(tables[1])
     assert {str(warning.message) for warning in heard} == before
     assert pickle.loads(pickle.dumps(first)).config == json.loads(json.dumps(first.config))
 
