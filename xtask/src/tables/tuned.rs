@@ -100,12 +100,13 @@ fn measure(
         .collect()
 }
 
-fn table(lossvis: &Lossvis, goal: &str, runs: u32) -> Result<()> {
+/// With so many `runs` for each kind of link. One with no feedback scatters more.
+fn table(lossvis: &Lossvis, goal: &str, runs: [u32; 2]) -> Result<()> {
     let clips = Clip::held_out();
     let mut headings = vec![format!("With `{goal}`")];
     // For each column and clip, two documents.
     let mut columns: Vec<Vec<[PathBuf; 2]>> = Vec::new();
-    for kind @ (name, _, opponents) in KINDS {
+    for (kind @ (name, _, opponents), runs) in KINDS.into_iter().zip(runs) {
         let documents = clips
             .iter()
             .map(|&clip| measure(lossvis, clip, (goal, runs), kind))
@@ -144,9 +145,9 @@ fn table(lossvis: &Lossvis, goal: &str, runs: u32) -> Result<()> {
 }
 
 pub(super) fn by_ms_ssim(lossvis: &Lossvis) -> Result<()> {
-    table(lossvis, BY_MS_SSIM, 60)
+    table(lossvis, BY_MS_SSIM, [60, 150])
 }
 
 pub(super) fn by_vmaf(lossvis: &Lossvis) -> Result<()> {
-    table(lossvis, super::BY_VMAF, 30)
+    table(lossvis, super::BY_VMAF, [30, 60])
 }
