@@ -268,7 +268,7 @@ fn runs_that_agree_only_because_they_lose_all_or_nothing_prove_no_tie_and_no_lea
 fn a_system_that_never_reaches_the_target_is_ranked_last() {
     let folder = Folder::new();
     let found = folder.json(
-        "compare small.264 --system best,name=starved,sender=fixed,bitrate=5k --system best \
+        "compare small.264 --system best,name=starved,sender=fixed,bitrate=5k,gop=2 --system best \
          --system best,name=plain,repair=keyframe,policy=blind-plain --no-tune --runs 3 \
          --antennas 2x2 --bandwidth-hz 60000 --link modelled --target 0.85 --out out",
     );
