@@ -4,6 +4,7 @@
 mod bench;
 mod calibrate;
 mod checks;
+mod environment;
 mod fuzz;
 mod lossvis;
 mod manual;

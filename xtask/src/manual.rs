@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::environment::Environment;
 use crate::packages::{BUILD, VMAF, install};
-use crate::python::Environment;
 use crate::released::code_blocks;
 use crate::shell::{Run, command, root, scratch, target};
 

@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::criterion::Results;
 use super::report;
+use crate::environment::Environment;
 use crate::lossvis::Lossvis;
-use crate::python::Environment;
 use crate::shell::{Run, root};
 
 pub(super) fn run(_: &Lossvis) -> Result<()> {

@@ -1,6 +1,5 @@
 //! `python`: the package as its users install it, with its linters, its tests and the tutorials.
 
-mod environment;
 mod released;
 
 use std::fs;
@@ -8,11 +7,11 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 
+use crate::environment::Environment;
 use crate::lossvis::Lossvis;
 use crate::manual;
 use crate::packages::{BUILD, install};
 use crate::shell::{Run, root, scratch, target};
-pub(crate) use environment::Environment;
 
 /// Python in the package's folder. What pip builds shares the workspace's target directory.
 fn python(environment: &Environment, line: &str) -> Result<Command> {

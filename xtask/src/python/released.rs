@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::Environment;
+use crate::environment::Environment;
 use crate::released::{RELEASES, code_blocks, unpack};
 use crate::shell::Run;
 

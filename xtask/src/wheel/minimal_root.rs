@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 use serde_json::Value;
 
+use crate::environment::Environment;
 use crate::lossvis::Lossvis;
-use crate::python::Environment;
 use crate::shell::{Run, command, root};
 
 /// Every manylinux system has these, and NumPy's wheel counts on them too.

@@ -9,9 +9,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+use crate::environment::Environment;
 use crate::lossvis::Lossvis;
 use crate::packages::{BUILD, VMAF, install};
-use crate::python::Environment;
 use crate::shell::{Run, root, scratch, target};
 
 /// The one entry of `folder`.
