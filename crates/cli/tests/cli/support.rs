@@ -149,10 +149,11 @@ impl Folder {
         succeed(&mut self.program("ffmpeg", &format!("-v error -y {line}")))
     }
 
-    /// The check sum of each frame, as FFmpeg decodes it on one thread.
+    /// The check sum of each frame, as FFmpeg decodes it on one thread. Its output has one too: others would
+    /// free buffers at varying times, and a hole in HEVC shows what its buffer held.
     pub(crate) fn frames(&self, name: &str) -> Vec<String> {
         let listing = String::from_utf8(self.ffmpeg(&format!(
-            "-threads 1 -i {name} -map 0:v:0 -vsync passthrough -f framemd5 -"
+            "-threads 1 -i {name} -map 0:v:0 -vsync passthrough -threads 1 -f framemd5 -"
         )))
         .unwrap();
         listing
