@@ -114,6 +114,8 @@ impl Packetizer {
     /// [`Self::packetize`], with each slice's [`Place`] in its picture, as [`AccessUnit::places`]
     /// gives them. A packet takes that of its first slice, and only headers on the wide scale carry
     /// it.
+    // Hidden: it spares the simulator scores that nothing reads. Users have `packetize_picture`.
+    #[doc(hidden)]
     pub fn packetize_placed<'a>(
         &mut self,
         slices: impl IntoIterator<Item = (&'a [u8], Visibility)>,

@@ -46,6 +46,8 @@ impl Concealment {
     /// that has seen all. They must have lost nothing, and it needs none of their references. `None` if no number will do.
     ///
     /// In H.264, FFmpeg guesses from motion vectors that earlier frames have left in its buffers.
+    // Hidden: it serves the simulator, which decodes only the GoPs that loss has touched.
+    #[doc(hidden)]
     pub fn lead_in(self, codec: Codec) -> Option<usize> {
         match (self, codec) {
             (Self::MotionCopy, _) | (Self::Ffmpeg, Codec::Hevc) => None,

@@ -111,6 +111,8 @@ impl VideoFile {
     }
 
     /// Whether it came out of a capture.
+    // Hidden: it serves a warning of our commands.
+    #[doc(hidden)]
     pub fn was_captured(&self) -> bool {
         self.was_captured
     }

@@ -32,7 +32,6 @@ mod source;
 mod timeline;
 mod y4m;
 
-pub use capture::is_capture;
 pub use coded::CodedFrame;
 pub use conceal::Concealment;
 pub use decoder::Decoder;
@@ -41,14 +40,12 @@ pub use encoder::{EncodeOptions, encode};
 pub use file::VideoFile;
 pub use input::InputOptions;
 pub use live::{ErrorRecovery, LiveEncoder, LiveOptions, SourceFrame, SourceVideo};
-pub use location::open_input;
 pub use mend::mend;
 pub use picture::Picture;
 pub use playback::DecodedFrame;
 pub use preview::Preview;
 pub use raw::PixelFormat;
 pub use reader::Reader;
-pub use reference::{AlignedPictures, Alignment};
 pub use source::Source;
 pub use y4m::Y4mWriter;
 
@@ -56,6 +53,12 @@ pub use y4m::Y4mWriter;
 // capture reader learns.
 #[doc(hidden)]
 pub use capture::{SentCapture, Transit};
+// For the simulator. Users give it a `RawReference`.
+#[doc(hidden)]
+pub use reference::{AlignedPictures, Alignment};
+// For our commands, which read standard input and captures as the readers here do.
+#[doc(hidden)]
+pub use {capture::is_capture, location::open_input};
 
 /// Why a video could not be read or written. The caller knows the file, and names it.
 #[derive(Debug, thiserror::Error)]

@@ -326,6 +326,8 @@ impl Source {
 
     /// [`Self::decode`] with no decoder, so no frame has a picture. The display order comes from
     /// the headers, and damage inside a slice goes unnoticed.
+    // Hidden: it serves `lossvis_sim::score`, which is the way to scores from headers.
+    #[doc(hidden)]
     pub fn scan<E: From<Error>>(
         &self,
         take: impl FnMut(DecodedFrame) -> Result<(), E>,

@@ -84,6 +84,8 @@ impl Source {
     }
 
     /// What a [`LiveEncoder`] makes of all of `video`, if it is never told anything.
+    // Hidden: it serves the simulator, which encodes once for a sender that hears nothing.
+    #[doc(hidden)]
     pub fn encoded_live(
         video: &SourceVideo,
         options: LiveOptions,

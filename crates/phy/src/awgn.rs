@@ -32,6 +32,8 @@ impl AwgnLink {
     }
 
     /// Goes on as a new link of this `seed` would, but keeps its buffers, which can take megabytes.
+    // Hidden: it lets `lossvis-radio` share one link among the batches of a measurement.
+    #[doc(hidden)]
     pub fn reseed(&mut self, seed: u64) {
         self.payloads = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         self.channel = WhiteChannel::new(self.kernel, self.payloads.next_u64());

@@ -42,6 +42,8 @@ pub struct Delivery {
 impl Delivery {
     /// The `index`th packet, which was under way for `time`, for transports other than a [`Radio`].
     /// It has no transmissions and no payload until those fields are set.
+    // Hidden: only the simulator has such transports.
+    #[doc(hidden)]
     pub fn new(index: u64, outcome: Outcome, time: Range<Duration>) -> Self {
         Self {
             index,

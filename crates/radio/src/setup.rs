@@ -241,6 +241,8 @@ impl RadioSetup {
     }
 
     /// Checks that `policy` can run on this link.
+    // Hidden: it lets our commands refuse early what `Radio::new` would.
+    #[doc(hidden)]
     pub fn check_policy(&self, policy: PolicyKind) -> Result<(), Error> {
         let cause = match policy {
             PolicyKind::Fixed if self.mcs.is_none() => {
@@ -355,6 +357,8 @@ impl RadioSetup {
     }
 
     /// What results call a policy.
+    // Hidden: the simulator names its systems by it.
+    #[doc(hidden)]
     pub fn policy_name(&self, kind: PolicyKind) -> &str {
         let own = self.own_policy.as_ref().filter(|_| kind == PolicyKind::Own);
         own.map_or(kind.name(), |own| &own.name)

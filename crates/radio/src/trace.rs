@@ -233,6 +233,8 @@ impl Trace {
     }
 
     /// The steps after which it repeats.
+    // Hidden: the simulator counts the fades in a run by it.
+    #[doc(hidden)]
     pub fn steps(&self) -> usize {
         self.entries.len() / (self.subcarriers * self.antennas.rx() * self.antennas.tx())
     }

@@ -71,6 +71,8 @@ impl Chart {
     /// Adds a curve as [`Self::curve`] does, on a logarithmic vertical axis that reaches up to 1 at
     /// least, as for error rates. All of the chart's curves must then be added this way, and
     /// [`Self::band`] and [`Self::y_range`] take base-10 logarithms.
+    // Hidden: it serves our own reports, and changes with their layout.
+    #[doc(hidden)]
     pub fn log_curve(self, name: &str, colour: usize, points: Vec<(f64, f64)>) -> Self {
         let points = points.into_iter().map(|(x, y)| (x, y.log10())).collect();
         let chart = self.curve(name, colour, points);
@@ -88,6 +90,8 @@ impl Chart {
     }
 
     /// Leaves only the markers of the last curve.
+    // Hidden: it serves our own reports, and changes with their layout.
+    #[doc(hidden)]
     pub fn markers_only(self) -> Self {
         self.stroked(Stroke::None)
     }

@@ -60,11 +60,15 @@ impl Page {
     }
 
     /// Terms, each with what it means.
+    // Hidden: it serves our own reports, and changes with their layout.
+    #[doc(hidden)]
     pub fn definitions(&mut self, terms: &[(String, String)]) {
         self.add(html! { dl { @for (term, meaning) in terms { dt { (term) } dd { (meaning) } } } });
     }
 
     /// A link to the file at the relative `path`.
+    // Hidden: it serves our own reports, and changes with their layout.
+    #[doc(hidden)]
     pub fn link(&mut self, text: &str, path: &str) {
         self.add(html! { p { a href={ "./" (path) } { (text) } } });
     }
@@ -104,6 +108,8 @@ impl Page {
     }
 
     /// The same, which open on this `frame`.
+    // Hidden: it serves our own reports, and changes with their layout.
+    #[doc(hidden)]
     pub fn videos_at(&mut self, videos: &[(String, &[u8])], frame_rate: f64, frame: u64) {
         self.add(html! { .player data-rate=(frame_rate) data-frame=(frame) {
             .row { @for (caption, mp4) in videos {

@@ -13,10 +13,9 @@ mod shards;
 mod studies;
 
 pub use error::Error;
-pub use hooks::{Hooks, Scoring};
-pub use lossvis_sim::{OwnPolicy, Progress, Watcher};
+pub use lossvis_sim::Progress;
 pub use outcome::{Outcome, Study};
-pub use rows::{RELEASE, Row};
+pub use rows::Row;
 pub use settings::{Form, Setting, Settings};
 pub use studies::{
     Codebook, Compare, Demo, Encode, Fit, Gain, Mend, Paper, Per, Relay, Replay, Score, Simulate,
@@ -28,4 +27,11 @@ pub use studies::{
 pub use {
     shards::Claim,
     studies::{PerTable, Pool},
+};
+// For the binary and the Python package. A Rust program gives its own policies to `lossvis-sim`.
+#[doc(hidden)]
+pub use {
+    hooks::{Hooks, Scoring},
+    lossvis_sim::{OwnPolicy, Watcher},
+    rows::RELEASE,
 };

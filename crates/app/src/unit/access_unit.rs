@@ -209,6 +209,8 @@ impl AccessUnit {
 
     /// If a recovery point SEI message lets decoding start here, its `recovery_frame_cnt`: the
     /// further frames after which the picture is whole.
+    // Hidden: `lossvis-media` finds by it where a stream can be joined.
+    #[doc(hidden)]
     pub fn recovery_frames(&self) -> Option<u32> {
         self.sei.recovery_frames
     }
@@ -220,6 +222,8 @@ impl AccessUnit {
 
     /// Whether its headers show that it has holes. HEVC's do if it has tiles or wavefronts, or lacks its
     /// first slice. Those of H.264 never do, but its decoders notice.
+    // Hidden: it serves a warning of `lossvis-media`.
+    #[doc(hidden)]
     pub fn lacks_slices(&self) -> bool {
         self.lacks_slices
     }
@@ -242,12 +246,16 @@ impl AccessUnit {
     }
 
     /// Whether its headers show that reference frames are missing before this one.
+    // Hidden: it serves a warning of `lossvis-media`.
+    #[doc(hidden)]
     pub fn follows_gap(&self) -> bool {
         self.relations.follows_gap
     }
 
     /// `max_num_reorder_frames`, if the stream declares it: the most frames that are decoded before
     /// one and shown after it.
+    // Hidden: `lossvis-media` puts pictures in display order by it.
+    #[doc(hidden)]
     pub fn declared_reordering(&self) -> Option<u32> {
         self.declared_reordering
     }

@@ -18,6 +18,8 @@ impl Codec {
     pub const ALL: &[Self] = &[Self::H264, Self::Hevc];
 
     /// The usual ending of a file with a bare stream, without its dot.
+    // Hidden: it only names the files of our commands.
+    #[doc(hidden)]
     pub fn file_ending(self) -> &'static str {
         match self {
             Self::H264 => "264",

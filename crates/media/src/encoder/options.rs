@@ -43,6 +43,8 @@ impl EncodeOptions {
     pub const ENDLESS_GOP: u32 = 1 << 30;
 
     /// Whether the encoder of `codec` takes [`Self::slice_rows`] and [`Self::slice_bytes`].
+    // Hidden: our commands choose their defaults by it. `encode` refuses what it cannot do.
+    #[doc(hidden)]
     pub fn can_limit_slices(codec: Codec) -> bool {
         codec == Codec::H264
     }

@@ -254,6 +254,8 @@ impl Link {
 
     /// The same for a frame whose verdict is not needed yet: it waits for [`Self::take_finished`]. From a few
     /// dozen frames on, the K=7 code is decoded much faster so. Each byte that waits takes 17 in memory.
+    // Hidden: it lets `lossvis-radio` decode packets in batches. Users have `finish`.
+    #[doc(hidden)]
     pub fn finish_later(&mut self, route: Route, soft: &mut SoftBuffer) -> Result<(), Error> {
         let taken = route.streams(self.mode());
         let Transmission {
@@ -282,6 +284,8 @@ impl Link {
     }
 
     /// Decodes the frames of [`Self::finish_later`], and gives them to `take` in their order.
+    // Hidden: it goes with `finish_later`.
+    #[doc(hidden)]
     pub fn take_finished(&mut self, mut take: impl FnMut(&[u8])) {
         self.decode();
         self.ended

@@ -35,9 +35,12 @@ mod precoding;
 mod streams;
 mod tdl;
 
-pub use ageing::Ageing;
 pub use band::Band;
 pub use pilots::{Estimate, Slot};
 pub use precoding::{Precoding, Subbands};
 pub use streams::BandStreams;
 pub use tdl::{Profile, Tdl};
+
+// Hidden: it is how `lossvis-radio` discounts a stale report, and changes with its link adaptation.
+#[doc(hidden)]
+pub use ageing::Ageing;

@@ -150,7 +150,7 @@ impl Slot {
     }
 
     /// The estimate for one `symbol` of the slot, from 0. Its error is that of a channel which
-    /// moves in a straight line. [`Ageing`](super::Ageing) adds the rest.
+    /// moves in a straight line. The radio allows for the rest.
     pub fn estimate(&self, symbol: usize) -> Estimate {
         let share = time_share(symbol);
         let mut band = self.bands[0].clone();

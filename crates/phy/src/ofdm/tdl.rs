@@ -58,6 +58,8 @@ impl Profile {
     /// The share of the power, from 0 to 1, that comes later than so many RMS delay `spreads`. With
     /// the length of a cyclic prefix in delay spreads, it is the share that the prefix does not
     /// cover.
+    // Hidden: it serves a warning of our commands.
+    #[doc(hidden)]
     pub fn power_after(self, spreads: f64) -> f64 {
         let taps = self.taps();
         taps.iter()

@@ -55,6 +55,8 @@ impl Clip {
     }
 
     /// The same by any metric: what each frame's score drops by, as a share of the best score.
+    // Hidden: it serves the `fit` command. Users have `measure_damage`.
+    #[doc(hidden)]
     pub fn measure_damage_by(
         &self,
         metric: Metric,

@@ -245,6 +245,8 @@ impl Clip {
     }
 
     /// Whether its stream has shown no damage. A scan of its headers sees only missing slices and pictures.
+    // Hidden: it serves the `fit` command.
+    #[doc(hidden)]
     pub fn is_clean(&self) -> bool {
         self.is_clean
     }

@@ -30,6 +30,8 @@ pub(super) fn modelled<'a>(system: &System<'a>) -> System<'a> {
 impl Experiment<'_> {
     /// For each system, roughly what losses at `snr` take off its mean MS-SSIM, with no decoding. That serves to
     /// choose what is worth running. A sender that hears the link has no such guess.
+    // Hidden: it is a heuristic of the `tune` command, and no measurement.
+    #[doc(hidden)]
     pub fn guess_damage(
         &self,
         snr: Decibels,

@@ -66,7 +66,7 @@ pub enum Repair {
 
 impl Repair {
     /// Whether it waits for reports of loss.
-    pub fn listens(self) -> bool {
+    pub(crate) fn listens(self) -> bool {
         matches!(self, Self::Keyframe | Self::Reference)
     }
 }
@@ -152,6 +152,8 @@ impl EncoderSetup {
     }
 
     /// Checks that it waits for no reports, as on a link with no way back.
+    // Hidden: it lets our commands refuse early what `System::check` would.
+    #[doc(hidden)]
     pub fn check_one_way(&self) -> Result<(), Error> {
         let cause = match self.rate {
             Rate::Adaptive { .. } | Rate::CrossLayer { .. } => {
@@ -169,6 +171,8 @@ impl EncoderSetup {
     }
 
     /// Whether its stream depends on what the link does.
+    // Hidden: it serves a warning of our commands.
+    #[doc(hidden)]
     pub fn hears_link(&self) -> bool {
         !matches!(self.rate, Rate::Fixed(_)) || self.repair.listens() || self.skips_frames
     }

@@ -133,6 +133,8 @@ impl Clip {
     }
 
     /// The packets that leave at each time, with the parity of `fec`. None has arrived.
+    // Hidden: it serves the `trace` command.
+    #[doc(hidden)]
     pub fn departures(
         &self,
         packetizer: &Packetizer,

@@ -51,6 +51,8 @@ impl Curve {
 
     /// The same, if each run meets `fades` independent states of the channel. Its intervals then
     /// allow for bad ones that the runs have not met.
+    // Hidden: it rebuilds a curve from stored rows. Users have `all_of`.
+    #[doc(hidden)]
     #[must_use]
     pub fn with_fades(self, fades: f64) -> Self {
         Self { fades, ..self }

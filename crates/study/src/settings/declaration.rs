@@ -25,6 +25,8 @@ pub trait Settings: Sized {
     }
 
     /// The same, with things that those values may name.
+    // Hidden with `Hooks`.
+    #[doc(hidden)]
     fn with_hooks<K: AsRef<str>, V: AsRef<OsStr>>(
         given: impl IntoIterator<Item = (K, V)>,
         hooks: Hooks,

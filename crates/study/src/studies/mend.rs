@@ -103,6 +103,8 @@ fn live_figures(statistics: &MenderStatistics) -> Figures {
 
 impl Mend {
     /// Whether it runs until it is stopped.
+    // Hidden: the binary must know whether to wait for Ctrl-C.
+    #[doc(hidden)]
     pub fn is_live(&self) -> bool {
         self.forward.is_some()
     }
