@@ -7,7 +7,7 @@ use std::process::Command;
 use anyhow::Result;
 
 use crate::packages::install;
-use crate::shell::{Run, command, scratch};
+use crate::shell::{Run, command, root, scratch, target};
 
 pub(crate) struct Environment(PathBuf);
 
@@ -40,6 +40,22 @@ impl Environment {
         let mut python = self.activated(self.0.join("bin/python"));
         python.args(line.split_whitespace());
         python
+    }
+
+    /// The same in the package's folder. What pip builds shares the workspace's target directory.
+    pub(crate) fn in_package(&self, line: &str) -> Result<Command> {
+        let mut python = self.python(line);
+        python
+            .current_dir(root().join("crates/python"))
+            .env("CARGO_TARGET_DIR", target()?);
+        Ok(python)
+    }
+
+    /// pip with these `words`, on the package with VMAF.
+    pub(crate) fn pip_with_vmaf(&self, words: &str) -> Result<Command> {
+        let mut pip = self.in_package(&format!("-m pip {words} --quiet ."))?;
+        pip.env("MATURIN_PEP517_ARGS", "--features vmaf");
+        Ok(pip)
     }
 
     /// `program`, which finds the environment's own commands before any others.

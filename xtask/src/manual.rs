@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use crate::environment::Environment;
 use crate::packages::{BUILD, VMAF, install};
 use crate::released::code_blocks;
-use crate::shell::{Run, command, root, scratch, target};
+use crate::shell::{Run, command, root, scratch};
 
 /// A block that starts so installs lossvis, which has been done.
 const INSTALLATIONS: [&str; 2] = ["cargo ", "python3 -m venv"];
@@ -120,12 +120,7 @@ fn draw_demo(environment: &Environment) -> Result<()> {
 pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
     install(&[BUILD, VMAF, &["ffmpeg"]].concat())?;
     let environment = Environment::with("manual", &["pandas"])?;
-    environment
-        .python("-m pip install --quiet crates/python/")
-        .current_dir(root())
-        .env("CARGO_TARGET_DIR", target()?)
-        .env("MATURIN_PEP517_ARGS", "--features vmaf")
-        .run()?;
+    environment.pip_with_vmaf("install")?.run()?;
 
     let pages = [
         vec![root().join("README.md")],

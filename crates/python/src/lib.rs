@@ -30,7 +30,7 @@ mod _native {
     #[pymodule_export]
     use crate::policy::{Discard, Send, SetMode};
     #[pymodule_export]
-    use crate::studies::{command_line, describe, run};
+    use crate::studies::{command_line, commands, describe, run};
 
     #[pymodule_init]
     fn start(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -28,9 +28,6 @@ struct Command {
 }
 
 const COMMANDS: [Command; 12] = [
-    Command::of::<Demo>("demo"),
-    Command::of::<Encode>("encode"),
-    Command::of::<Mend>("mend"),
     Command::of::<Simulate>("simulate"),
     Command::of::<Compare>("compare"),
     Command::of::<Tune>("tune"),
@@ -40,6 +37,9 @@ const COMMANDS: [Command; 12] = [
     Command::of::<Sweep>("sweep"),
     Command::of::<Trace>("trace"),
     Command::of::<Replay>("replay"),
+    Command::of::<Encode>("encode"),
+    Command::of::<Mend>("mend"),
+    Command::of::<Demo>("demo"),
 ];
 
 impl Command {
@@ -55,6 +55,12 @@ impl Command {
         let known = COMMANDS.iter().find(|command| command.name == name);
         known.ok_or_else(|| usage(format!("there is no command `{name}`")))
     }
+}
+
+/// The names of the commands.
+#[pyfunction]
+pub(crate) fn commands() -> Vec<&'static str> {
+    COMMANDS.iter().map(|command| command.name).collect()
 }
 
 /// The settings of a command, as JSON.

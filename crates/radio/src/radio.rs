@@ -238,20 +238,19 @@ impl Radio {
         (may_come_back || !self.waiting.is_empty()).then(|| self.time_of(self.next_tick()))
     }
 
+    /// The transmitter knows nothing of a failure whose verdict is still on its way.
+    fn unheard_failures(&self) -> impl Iterator<Item = &Verdict> {
+        self.verdicts.iter().filter(|verdict| !verdict.passed)
+    }
+
     /// The packets that are waiting or in the air.
     pub fn backlog(&self) -> usize {
-        self.waiting.len()
-            - self
-                .verdicts
-                .iter()
-                .filter(|verdict| !verdict.passed)
-                .count()
+        self.waiting.len() - self.unheard_failures().count()
     }
 
     /// The bytes of those packets' frames.
     pub fn backlog_bytes(&self) -> usize {
-        // The transmitter knows nothing of a failure whose verdict is still on its way.
-        let failed = self.verdicts.iter().filter(|verdict| !verdict.passed);
+        let failed = self.unheard_failures();
         let unheard = failed.filter_map(|verdict| self.waiting.get(&verdict.packet));
         let bytes = |packet: &Waiting| packet.frame.len();
         self.waiting.values().map(bytes).sum::<usize>() - unheard.map(bytes).sum::<usize>()

@@ -30,3 +30,7 @@ pub use statistics::{Curve, CurvePoint, Requirement, Scores, Summary, spearman};
 pub use system::{SenderSetup, System, TransportSetup};
 pub use transport::{LoggedPacket, LossModel, PacketLog};
 pub use trial::Featured;
+
+// Hidden: our reports and the tuner must keep to these limits, which may change.
+#[doc(hidden)]
+pub use {experiment::SEARCHED_DB, receiver::PREVIEW_SECONDS};

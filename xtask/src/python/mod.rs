@@ -3,7 +3,6 @@
 mod released;
 
 use std::fs;
-use std::process::Command;
 
 use anyhow::{Context, Result};
 
@@ -11,24 +10,15 @@ use crate::environment::Environment;
 use crate::lossvis::Lossvis;
 use crate::manual;
 use crate::packages::{BUILD, install};
-use crate::shell::{Run, root, scratch, target};
-
-/// Python in the package's folder. What pip builds shares the workspace's target directory.
-fn python(environment: &Environment, line: &str) -> Result<Command> {
-    let mut python = environment.python(line);
-    python
-        .current_dir(root().join("crates/python"))
-        .env("CARGO_TARGET_DIR", target()?);
-    Ok(python)
-}
+use crate::shell::{Run, root, scratch};
 
 /// Installs `source` with the tools for its tests, and runs those.
 fn install_and_test(source: &str, lossvis: &Lossvis) -> Result<Environment> {
     let environment = Environment::fresh("lossvis")?;
-    python(&environment, "-m pip install --quiet")?
+    environment.in_package("-m pip install --quiet")?
         .arg(source)
         .run()?;
-    python(&environment, "-m pytest --quiet")?
+    environment.in_package("-m pytest --quiet")?
         .env("LOSSVIS_BINARY", lossvis.path())
         .run()?;
     Ok(environment)
@@ -37,7 +27,7 @@ fn install_and_test(source: &str, lossvis: &Lossvis) -> Result<Environment> {
 fn wheel(environment: &Environment) -> Result<String> {
     let folder = scratch("python/wheels")?;
     fs::remove_dir_all(&folder)?;
-    python(environment, "-m pip wheel --quiet --no-deps . --wheel-dir")?
+    environment.in_package("-m pip wheel --quiet --no-deps . --wheel-dir")?
         .arg(&folder)
         .run()?;
     let wheel = fs::read_dir(folder)?
@@ -56,7 +46,7 @@ pub(crate) fn run(all: bool) -> Result<()> {
         "-m ruff format --check .",
         "-m mypy",
     ] {
-        python(&environment, line)?.run()?;
+        environment.in_package(line)?.run()?;
     }
     released::run(&environment, lossvis.path())?;
     manual::run_tutorials(&environment)?;

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use crate::environment::Environment;
 use crate::lossvis::Lossvis;
 use crate::packages::{BUILD, VMAF, install};
-use crate::shell::{Run, root, scratch, target};
+use crate::shell::{Run, scratch};
 
 /// The one entry of `folder`.
 fn only_entry(folder: &Path) -> Result<PathBuf> {
@@ -36,11 +36,9 @@ pub(crate) fn run() -> Result<()> {
     let (plain, repaired, unpacked) = (plain?, repaired?, unpacked?);
 
     tools
-        .python("-m pip wheel --quiet --no-deps crates/python/ --wheel-dir")
+        .pip_with_vmaf("wheel --no-deps")?
+        .arg("--wheel-dir")
         .arg(&plain)
-        .current_dir(root())
-        .env("CARGO_TARGET_DIR", target()?)
-        .env("MATURIN_PEP517_ARGS", "--features vmaf")
         .run()?;
     // Our FFmpeg has the system's version, so it can stand in for the one that the module was linked to.
     tools

@@ -222,6 +222,11 @@ fn parse(parser: &mut Parser, bytes: &[u8]) -> Result<AccessUnit, Error> {
         .ok_or_else(|| Error::Input("the encoder gave no picture".to_owned()))
 }
 
+/// What x264 is told, if the first picture may have so many `bits`.
+fn first_limit(bits: f64) -> f64 {
+    FIRST_SLACK * bits + HEADER_BITS
+}
+
 fn slice_bytes(unit: &AccessUnit) -> usize {
     unit.slices().iter().map(|slice| slice.bytes).sum()
 }
@@ -230,10 +235,7 @@ impl LiveEncoder {
     /// An encoder for the pictures of `source`.
     pub fn new(source: &SourceVideo, options: LiveOptions) -> Result<Self, Error> {
         let rate_control = RateControl::new(source, options.bit_rate, options.vbv_buffer);
-        let vbv = vbv_for_limit(
-            FIRST_SLACK * rate_control.size() + HEADER_BITS,
-            source.frame_rate(),
-        );
+        let vbv = vbv_for_limit(first_limit(rate_control.size()), source.frame_rate());
         let settings = settings(source.stream_format, options, vbv)?;
         let open = |settings| Bridge::open(options.codec, source.stream_format.size, settings);
         let unlimited = settings
@@ -292,7 +294,7 @@ impl LiveEncoder {
         });
         let plan = self.quantizer.plan(&source.picture, is_key, gop_left, vbv);
         let limit = if self.frames == 0 {
-            FIRST_SLACK * plan.limit + HEADER_BITS
+            first_limit(plan.limit)
         } else {
             plan.limit
         };

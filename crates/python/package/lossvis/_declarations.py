@@ -7,20 +7,7 @@ from typing import Any
 
 from . import _native
 
-COMMANDS = [
-    "simulate",
-    "compare",
-    "tune",
-    "score",
-    "per",
-    "gain",
-    "sweep",
-    "trace",
-    "replay",
-    "encode",
-    "mend",
-    "demo",
-]
+COMMANDS = _native.commands()
 
 
 @functools.cache

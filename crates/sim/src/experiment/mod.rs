@@ -10,3 +10,4 @@ mod setup;
 mod tuning;
 
 pub use setup::{Experiment, Results};
+pub use search::SEARCHED_DB;

@@ -20,7 +20,7 @@ use crate::trial::{self, Sent};
 use crate::{Clip, Error, Progress, Requirement, System};
 
 /// The range that is searched.
-const DECIBELS: RangeInclusive<i32> = -40..=60;
+pub const SEARCHED_DB: RangeInclusive<i32> = -40..=60;
 /// The points in one decibel where they are cheap.
 const FINE_GRID: i32 = 10;
 /// A clip is slow to decode from this many luma samples on: 2,000 CIF frames, or 100 of 1080p.
@@ -105,8 +105,8 @@ impl<'a> Search<'a> {
     /// The points just outside the range.
     fn bounds(&self) -> [i32; 2] {
         [
-            DECIBELS.start() * self.grid - 1,
-            DECIBELS.end() * self.grid + 1,
+            SEARCHED_DB.start() * self.grid - 1,
+            SEARCHED_DB.end() * self.grid + 1,
         ]
     }
 

@@ -13,7 +13,7 @@ use crate::Error;
 /// Previews have at most this many samples on their longer side.
 const PREVIEW_SIDE: usize = 480;
 /// They end after this long.
-pub(crate) const PREVIEW_SECONDS: f64 = 30.0;
+pub const PREVIEW_SECONDS: f64 = 30.0;
 const WORST_FRAMES: usize = 3;
 /// Bad frames this close together show the same damage, and count as one.
 const SAME_DAMAGE_SECONDS: f64 = 0.5;

@@ -7,15 +7,13 @@ use lossvis_media::Picture;
 use lossvis_phy::Route;
 use lossvis_report::{Page, png};
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, Metric, Reference, Results, psnr_db};
+use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, Reference, Results, psnr_db};
 
 use super::summary::reference_name;
 use super::{Report, figures};
 use crate::files::Output;
 
 const STILL_SIDE: usize = 480;
-/// That of the previews which a recording has.
-const PREVIEW_SECONDS: f64 = 30.0;
 
 /// Pictures with their captions, as PNG files.
 pub(crate) fn stills<'a>(

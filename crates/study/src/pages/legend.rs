@@ -9,6 +9,7 @@ use lossvis_sim::{
 };
 
 use super::summary::reference_name;
+use crate::settings::{Item, Setting};
 
 /// Names, each with its meaning.
 pub(crate) type Definitions = Vec<(String, String)>;
@@ -48,17 +49,11 @@ fn policy(kind: PolicyKind) -> &'static str {
 
 /// The meanings of those of `names` that are policies of ours.
 pub(crate) fn policies<'a>(names: impl IntoIterator<Item = &'a str>) -> Definitions {
-    let kinds = [
-        PolicyKind::ALL,
-        &[PolicyKind::Oracle, PolicyKind::Fixed, PolicyKind::Fifo],
-    ]
-    .concat();
-    let known = names
-        .into_iter()
-        .filter_map(|name| kinds.iter().find(|kind| kind.name() == name));
-    known
-        .map(|&kind| (kind.name().to_owned(), policy(kind).to_owned()))
-        .collect()
+    let meaning = |name: &str| {
+        let kind = PolicyKind::parse(name, &Setting::new("", "", None)).ok()?;
+        Some((name.to_owned(), policy(kind).to_owned()))
+    };
+    names.into_iter().filter_map(meaning).collect()
 }
 
 fn radio(link: &RadioSetup, kind: PolicyKind) -> String {

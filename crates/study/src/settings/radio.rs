@@ -83,13 +83,24 @@ impl RadioSettings {
         self.feedback == Feedback::Full
     }
 
+    /// The settings that a system with no feedback leaves to the others.
+    pub(crate) const FEEDBACK_KEYS: [&str; 7] = [
+        "harq",
+        "ack_delay_ms",
+        "feedback_delay_ms",
+        "retries",
+        "feedback_bits",
+        "codebook",
+        "streams",
+    ];
+
     /// The same channel for one system among others, which may have an `mcs` of its own or do without `feedback`.
     pub(crate) fn for_system(&self, mcs: Option<u8>, feedback: Option<Feedback>) -> Self {
         let mut own = self.clone();
         own.mcs = mcs.or(self.mcs);
         if self.has_feedback() && feedback == Some(Feedback::None) {
             own.feedback = Feedback::None;
-            // These are for the other systems.
+            // These are `FEEDBACK_KEYS`.
             (own.harq, own.ack_delay_ms, own.feedback_delay_ms) = (Harq::None, 0.0, 0.0);
             (
                 own.shared.retries,

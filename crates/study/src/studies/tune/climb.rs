@@ -8,6 +8,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use lossvis_sim::SEARCHED_DB;
 
 use super::space::{Axis, Candidate, Space};
 use super::trials::{BATCHES, Sample, Trials, quietly};
@@ -38,8 +39,7 @@ const MOST_STARTS: usize = 4096;
 /// Against the source, damage is taken to fall by a factor of e in this many decibels, until two SNRs enclose the target.
 const DECIBELS_PER_E_FOLD: f64 = 6.0;
 const LONGEST_STEP_DB: f64 = 8.0;
-/// The range that `simulate` searches.
-pub(super) const DECIBELS: [f64; 2] = [-40.0, 60.0];
+pub(super) const DECIBELS: [f64; 2] = [*SEARCHED_DB.start() as f64, *SEARCHED_DB.end() as f64];
 
 /// What a system must keep to.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use lossvis_phy::{Decibels, Snr};
 
 use super::space::{Axis, Space, Texts};
 use crate::error::Usage;
-use crate::settings::{FecSettings, Field, Given, Item, SenderSettings, choices};
+use crate::settings::{FecSettings, Field, Given, Item, RadioSettings, SenderSettings, choices};
 use crate::studies::compare::PRESETS;
 use crate::studies::simulate::Simulate;
 
@@ -272,16 +272,7 @@ impl Space {
             )));
         }
         if opponent == Opponent::Drone && !space.is("feedback", "none") {
-            let for_feedback = [
-                "harq",
-                "retries",
-                "ack_delay_ms",
-                "feedback_delay_ms",
-                "feedback_bits",
-                "codebook",
-                "streams",
-            ];
-            space.fixed.retain(|key, _| !for_feedback.contains(key));
+            space.fixed.retain(|key, _| !RadioSettings::FEEDBACK_KEYS.contains(key));
         } else if opponent != Opponent::Drone && space.is("feedback", "none") {
             bail!(Usage(format!(
                 "`{name}` needs a way back, and --feedback none has none; `drone` is the opponent for such a link"
@@ -316,6 +307,8 @@ impl Space {
 
 impl Opponent {
     pub(super) fn name(self) -> &'static str {
-        Self::WORDS[self as usize]
+        let is_own = |word: &&str| self.json() == *word;
+        let mut words = Self::WORDS.iter().copied();
+        words.find(is_own).expect("each has a word")
     }
 }
