@@ -182,8 +182,8 @@ impl Playback {
 
         if !self.has_several_slices {
             warnings.push(
-                "each picture is a single slice, so prioritization has little to work \
-                 with; `lossvis encode` makes several"
+                "each picture is a single slice, so one lost packet takes all of it, and a policy \
+                 has little to work with; `lossvis encode` makes several"
                     .to_owned(),
             );
         }

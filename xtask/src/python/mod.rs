@@ -15,10 +15,12 @@ use crate::shell::{Run, root, scratch};
 /// Installs `source` with the tools for its tests, and runs those.
 fn install_and_test(source: &str, lossvis: &Lossvis) -> Result<Environment> {
     let environment = Environment::fresh("lossvis")?;
-    environment.in_package("-m pip install --quiet")?
+    environment
+        .in_package("-m pip install --quiet")?
         .arg(source)
         .run()?;
-    environment.in_package("-m pytest --quiet")?
+    environment
+        .in_package("-m pytest --quiet")?
         .env("LOSSVIS_BINARY", lossvis.path())
         .run()?;
     Ok(environment)
@@ -27,7 +29,8 @@ fn install_and_test(source: &str, lossvis: &Lossvis) -> Result<Environment> {
 fn wheel(environment: &Environment) -> Result<String> {
     let folder = scratch("python/wheels")?;
     fs::remove_dir_all(&folder)?;
-    environment.in_package("-m pip wheel --quiet --no-deps . --wheel-dir")?
+    environment
+        .in_package("-m pip wheel --quiet --no-deps . --wheel-dir")?
         .arg(&folder)
         .run()?;
     let wheel = fs::read_dir(folder)?

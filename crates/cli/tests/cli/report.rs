@@ -128,6 +128,16 @@ const OPENING: &str = r#"<script>
 fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_width() {
     let folder = Folder::new();
     let document = folder.json("demo --out out");
+    let page = folder.text("out/report.html");
+    for (number, intervals) in [(1, 1), (2, 2), (3, 2)] {
+        let (_, rest) = page.split_once(&format!("<h2>{number}. ")).unwrap();
+        let (finding, _) = rest.split_once("</h2>").unwrap();
+        assert_eq!(finding.matches(" to ").count(), intervals, "{finding}");
+    }
+    folder.json(
+        "tune out/demo.264 --frames 30 --antennas 2x2 --bandwidth-hz 200e3 --doppler-hz 2 --deadline-ms 100 --link modelled --snr-db 0 \
+         --vary load=0.4,0.7 --against call --runs 4 --no-levers --out tuned",
+    );
     assert!(
         ["required_snr", "closed_loop", "one_way"]
             .iter()
@@ -141,7 +151,11 @@ fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_widt
                 .exists()
         );
     }
-    for (page, players) in [("out/report.html", 3), ("out/paper/report.html", 1)] {
+    for (page, players) in [
+        ("out/report.html", 3),
+        ("out/paper/report.html", 1),
+        ("tuned/report.html", 1),
+    ] {
         for width in [375, 1200] {
             let verdict = in_chromium(&folder, page, OPENING, width);
             assert!(

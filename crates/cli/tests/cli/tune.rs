@@ -132,6 +132,40 @@ fn auto_finds_where_the_target_is_reached_and_sets_opponents_and_levers_beside_t
     );
     let page = folder.text("out/report.html");
     assert!(page.find("lossvis simulate").unwrap() < page.find("The opponents").unwrap());
+    let is_clear = call["saving_db_low"].as_f64().unwrap() > 0.0;
+    assert_eq!(page.contains("dB less than call needs"), is_clear);
+}
+
+#[test]
+fn a_report_explains_its_levers_and_features_the_run_that_simulate_would() {
+    let folder = footage();
+    let is_later = |seed: u32| {
+        let tuned = folder.json(&format!(
+            "tune clip.264 --frames 20 --loss 0.004 --bitrate 300k --vary gop=10,20 --fec none --runs 8 --seed {seed} --no-levers --out out"
+        ));
+        let command = rows(&tuned)[0]["command"].as_str().unwrap();
+        let plain = folder.json(&format!("{} --out plain", &command["lossvis ".len()..]));
+        let scores = |name: &str| -> Vec<String> {
+            let table = folder.text(&format!("{name}/frames.csv"));
+            let without_name = |line: &str| line.split_once(',').unwrap().1.to_owned();
+            table.lines().map(without_name).collect()
+        };
+        assert_eq!(scores("out"), scores("plain"));
+        plain["featured_run"] != 0
+    };
+    assert!((1..=3).filter(|&seed| is_later(seed)).count() > 0);
+
+    folder.json(&format!(
+        "tune {TWO_WAY} --snr-db 5 --vary policy=deadline,blind-plain --load 0.5 --runs 1 --no-levers --out out"
+    ));
+    let page = folder.text("out/report.html");
+    for term in [
+        "policy</dt><dd>The radio's scheduler",
+        "deadline</dt>",
+        "blind-plain</dt>",
+    ] {
+        assert!(page.contains(term), "{term}");
+    }
 }
 
 #[test]

@@ -9,5 +9,5 @@ mod search;
 mod setup;
 mod tuning;
 
-pub use setup::{Experiment, Results};
 pub use search::SEARCHED_DB;
+pub use setup::{Experiment, Results};

@@ -4,7 +4,7 @@ use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, PolicyKind, Requirement};
 
 use super::figures::{colour, quality_over_time};
-use super::summary::{footnote, shown_score};
+use super::summary::{decimals, footnote, name_heading, shown_score};
 use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
@@ -45,6 +45,13 @@ impl Comparison {
     /// What curve `own` saves against curve `other`.
     pub(crate) fn saving(&self, own: usize, other: usize) -> Option<Estimate> {
         Requirement::of_pairs(&[[&self.curves[own], &self.curves[other]]], self.target).saving_db
+    }
+
+    /// By how much the score of curve `own` is above that of curve `other`, if they have the same SNRs.
+    pub(crate) fn lead(&self, own: usize, other: usize) -> Option<Figure> {
+        let most = decimals(self.curves[0].objective.metric);
+        let lead = self.curves[own].lead(&self.curves[other])?;
+        Some(Figure::earned(lead, None, most))
     }
 
     /// The target with its metric's name.
@@ -93,13 +100,17 @@ impl Comparison {
         }
     }
 
+    fn name_heading(&self) -> String {
+        name_heading(self.curves[0].objective).to_owned()
+    }
+
     /// The table that follows the results on the terminal.
     pub(crate) fn text(&self) -> String {
         if !self.has_range {
             return self.scores_text();
         }
         let mut cells = vec![vec![
-            "policy".to_owned(),
+            self.name_heading(),
             format!("Es/N0 dB for {}", self.goal()),
             format!("dB saved against {}", self.curves[0].name),
         ]];
@@ -145,7 +156,7 @@ impl Comparison {
                 shown_score(curve.means().next()?.1, metric).to_string(),
             ])
         };
-        let cells: Vec<_> = std::iter::once(vec!["policy".to_owned(), metric.to_string()])
+        let cells: Vec<_> = std::iter::once(vec![self.name_heading(), metric.to_string()])
             .chain(self.curves.iter().filter_map(row))
             .collect();
         format!("\n{}{}", aligned(&cells), self.basis())

@@ -14,6 +14,8 @@ use super::{Report, figures};
 use crate::files::Output;
 
 const STILL_SIDE: usize = 480;
+/// Further below this MS-SSIM, a picture looks less and less like a damaged one, and more like another video.
+const PLAINEST_DAMAGE: f64 = 0.4;
 
 /// Pictures with their captions, as PNG files.
 pub(crate) fn stills<'a>(
@@ -33,7 +35,7 @@ fn reference_caption(run: &Featured) -> &'static str {
     }
 }
 
-/// The frame of the previews at which the best of `runs` is furthest ahead; or the worst one, if there is one run.
+/// The frame of the previews at which the best of `runs` is most plainly ahead; or the worst one, if there is one run.
 fn telling_frame(runs: &[Featured]) -> u64 {
     let score = |run: &Featured, frame: usize| run.objective.quality(&run.frames[frame]).ms_ssim;
     let total = |run: &Featured| {
@@ -48,9 +50,11 @@ fn telling_frame(runs: &[Featured]) -> u64 {
 
     // By the roots, a frame at which each system is behind the one before counts for more than one wide gap.
     let contrast = |&frame: &usize| -> f64 {
+        let mirrored =
+            |run: &Featured| PLAINEST_DAMAGE + (score(run, frame) - PLAINEST_DAMAGE).abs();
         let gaps = ranked
             .array_windows()
-            .map(|[better, worse]| score(better, frame) - score(worse, frame));
+            .map(|[better, worse]| score(better, frame) - mirrored(worse));
         match ranked.len() {
             1 => -score(best, frame),
             _ => gaps.map(|gap| gap.signum() * gap.abs().sqrt()).sum::<f64>() + score(best, frame),
@@ -106,7 +110,7 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     let frame = if is_alone {
         "its worst frame"
     } else {
-        "the frame where the systems differ most"
+        "the frame where the systems differ most plainly"
     };
     page.paragraph(&format!(
         "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}."

@@ -81,6 +81,14 @@ pub(crate) fn shown_score(score: Estimate, metric: Metric) -> Figure {
     Figure::earned(score, Some(metric.best()), decimals(metric))
 }
 
+/// What the things are that a table compares. With a live sender they differ in more than their policy.
+pub(super) fn name_heading(objective: Objective) -> &'static str {
+    match objective.reference {
+        Reference::LossFree => "policy",
+        Reference::Source => "system",
+    }
+}
+
 /// The columns for reading. Against the source, what the encoder did matters too.
 pub(crate) fn columns(objective: Objective) -> Vec<Column> {
     let (metric, key) = (objective.metric, objective.metric.key());
@@ -90,27 +98,22 @@ pub(crate) fn columns(objective: Objective) -> Vec<Column> {
     };
     let [ms_ssim, _] = keys(Objective::new(Metric::MsSsim, objective.reference));
     let beside = (metric != Metric::MsSsim).then(|| of(Metric::MsSsim, "MS-SSIM", &ms_ssim));
-    let (first, more) = match objective.reference {
-        Reference::LossFree => (
-            "policy",
-            [
-                Column::rounded("late", "late", 0),
-                of(metric, &format!("raw {metric}"), &format!("{key}_raw")),
-                Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
-                Column::rounded("Mb/s", "throughput_mbps", 3),
-                Column::rounded("95% delay ms", "delay_p95_ms", 1),
-            ],
-        ),
-        Reference::Source => (
-            "system",
-            [
-                Column::rounded("repairs", "repairs", 1),
-                of(metric, "worst 5%", &format!("{key}_p5")),
-                Column::rounded("frozen share", "frozen_share", 3),
-                Column::rounded("Mb/s", "bitrate_mbps", 3),
-                Column::rounded("longest freeze ms", "longest_freeze_ms", 0),
-            ],
-        ),
+    let first = name_heading(objective);
+    let more = match objective.reference {
+        Reference::LossFree => [
+            Column::rounded("late", "late", 0),
+            of(metric, &format!("raw {metric}"), &format!("{key}_raw")),
+            Column::rounded("raw PSNR dB", "psnr_raw_db", 1),
+            Column::rounded("Mb/s", "throughput_mbps", 3),
+            Column::rounded("95% delay ms", "delay_p95_ms", 1),
+        ],
+        Reference::Source => [
+            Column::rounded("repairs", "repairs", 1),
+            of(metric, "worst 5%", &format!("{key}_p5")),
+            Column::rounded("frozen share", "frozen_share", 3),
+            Column::rounded("Mb/s", "bitrate_mbps", 3),
+            Column::rounded("longest freeze ms", "longest_freeze_ms", 0),
+        ],
     };
     let [of_loss, second, third, rate, last] = more;
     let leading = [

@@ -14,6 +14,25 @@ use crate::rows::{Figure, in_decibels};
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];
 
+/// The card of the system with this `number` and `name`, whose `figure` is of `what`.
+pub(crate) fn card(
+    number: usize,
+    name: &str,
+    figure: Figure,
+    unit: &str,
+    what: String,
+) -> (usize, [String; 3]) {
+    // The interval goes into the small print, and stays on one line.
+    let interval = figure
+        .interval
+        .map(|[low, high]| format!(" ({low}\u{a0}to\u{a0}{high})"));
+    let note = what + &interval.unwrap_or_default();
+    (
+        colour(name, number),
+        [name.to_owned(), figure.value + unit, note],
+    )
+}
+
 impl Comparison {
     /// The top of a page: the finding, and a card for each system.
     pub(crate) fn present_verdict(&self, page: &mut Page) {
@@ -34,7 +53,7 @@ impl Comparison {
     /// Each system's required Es/N0, or else its score.
     pub(crate) fn cards(&self) -> Vec<(usize, [String; 3])> {
         let objective = self.curves[0].objective;
-        let card = |(number, curve): (usize, &Curve)| {
+        let of_curve = |(number, curve): (usize, &Curve)| {
             let (shown, unit, what) = match curve.means().next().filter(|_| !self.has_range) {
                 Some((_, score)) => (
                     shown_score(score, objective.metric),
@@ -47,20 +66,9 @@ impl Comparison {
                     format!("Es/N0 for {}", self.goal()),
                 ),
             };
-            // The interval goes into the small print, and stays on one line.
-            let interval = shown
-                .interval
-                .map(|[low, high]| format!(" ({low}\u{a0}to\u{a0}{high})"));
-            (
-                colour(&curve.name, number),
-                [
-                    curve.name.clone(),
-                    shown.value + unit,
-                    what + &interval.unwrap_or_default(),
-                ],
-            )
+            card(number, &curve.name, shown, unit, what)
         };
-        self.curves.iter().enumerate().map(card).collect()
+        self.curves.iter().enumerate().map(of_curve).collect()
     }
 
     /// The curves as the figure `name`, if they span a range.

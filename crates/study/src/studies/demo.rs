@@ -28,7 +28,12 @@ const BLIND: usize = 2;
 const DEADLINE: usize = 3;
 
 /// A drone in flight, which hears nothing back.
-const ONE_WAY: &str = "feedback=none codec=hevc antennas=1x2 bandwidth_hz=200000 doppler_hz=30 deadline_ms=100 link=modelled snr_db=8 frames=45";
+const ONE_WAY: &str = "feedback=none codec=hevc antennas=1x2 bandwidth_hz=200000 doppler_hz=30 coherence_ms=2 deadline_ms=100 link=modelled snr_db=8 \
+    frames=45";
+/// The places of its systems.
+const STOCK: usize = 0;
+const UNMENDED: usize = 1;
+const TUNED: usize = 2;
 /// Few levers, to keep the demo quick. The rates are tuned in any case.
 const TUNING: &str = "against=drone runs=1 vary=fec=none,8/12";
 /// What our system has in any case.
@@ -124,8 +129,9 @@ impl Demo {
         let tuned = tuning.results()?.remove(0);
         let [stock, own] = [&tuned["opponents"][0]["settings"], &tuned["settings"]].map(parts);
         let own = format!("drone,{}{own}", OUR_STREAM.replace(' ', ","));
+        // A few runs hold most of the damage by loss, so it takes many.
         let line = format!(
-            "{ONE_WAY} runs=20 no_tune=true target=0.5 system=drone,name=stock{stock} system={own},name=unmended system={own},name=tuned,concealment=mend"
+            "{ONE_WAY} runs=100 no_tune=true target=0.5 system=drone,name=stock{stock} system={own},name=unmended system={own},name=tuned,concealment=mend"
         );
         self.study::<Compare>(&line, Some(&self.out.join("one-way")))?
             .conclude(progress)
@@ -163,12 +169,10 @@ impl Demo {
 
 /// A sentence for each of the three parts.
 fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
-    let scores: Vec<String> = one_way
-        .comparison
-        .cards()
-        .into_iter()
-        .map(|(_, [_, score, _])| score)
-        .collect();
+    let lead_on = |other: usize| {
+        let lead = one_way.comparison.lead(TUNED, other);
+        lead.expect("all have run at one SNR")
+    };
     Ok([
         format!(
             "1. The paper's scheme needs {} less signal than its baseline",
@@ -180,8 +184,9 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, DEADLINE, BLIND)?
         ),
         format!(
-            "3. On a one-way HEVC link, tuning takes MS-SSIM from {} to {}. Without mending, that stream has {}",
-            scores[0], scores[2], scores[1]
+            "3. On a one-way HEVC link, tuning and mending add {} of MS-SSIM. Without the mending, {} of it is lost again",
+            lead_on(STOCK),
+            lead_on(UNMENDED)
         ),
     ])
 }
@@ -191,7 +196,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     page.headline(
         "What does the viewer see through a radio link?",
         "Three experiments on a built-in clip, just run on this machine. Brackets hold 95% intervals. The clip is drawn, and real video gives \
-         other figures. The videos open on the frame where the systems differ most, so play them too.",
+         other figures. The videos open on the frame where the systems differ most plainly, so play them too.",
     );
     let papers_link = "A link of 4x4 antennas and 300 kHz, with a new channel twice a second";
     let parts = [
@@ -212,7 +217,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
         (
             one_way,
             one_way,
-            0..3,
+            STOCK..TUNED + 1,
             "A drone in flight that hears nothing back",
             "one-way/report.html",
         ),
@@ -228,7 +233,10 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     }
 
     page.heading("The terms");
-    page.definitions(&legend::terms(Objective::default(), true));
+    let mut terms = legend::terms(Objective::default(), true);
+    let mending = "Writing a valid slice into each hole of an HEVC stream, so that any player hides the loss.";
+    terms.push(("Mending".to_owned(), mending.to_owned()));
+    page.definitions(&terms);
     page.paragraph("In the third part, MS-SSIM is against the encoder's input, so it counts coding too. The stock link has its own best bit rate, MCS and buffer, and the other two differ only in the player.");
     page.link(
         "A fourth report shows encoders that hear from the link",

@@ -1,6 +1,7 @@
 //! `lossvis tune`.
 
 mod climb;
+mod page;
 mod profile;
 mod results;
 mod space;

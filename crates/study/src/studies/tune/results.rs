@@ -1,6 +1,6 @@
-//! A tuning's rows, text and report.
+//! A tuning's rows and text.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::Result;
 use lossvis_report::Chart;
@@ -10,7 +10,7 @@ use serde_json::Value;
 use super::profile::{Alternative, Choice, Profile, Role, TUNED, Tuner};
 use super::trials::{Judged, written};
 use crate::outcome::Outcome;
-use crate::pages::{self, Comparison, Report, command_line, legend, summary};
+use crate::pages::{self, Comparison, command_line, summary};
 use crate::rows::{
     Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
 };
@@ -18,10 +18,10 @@ use crate::settings::{Field, Form, flag};
 use crate::studies::simulate::Simulate;
 
 /// A table under a heading, with a sentence that says how to read it.
-struct Section {
-    heading: &'static str,
-    note: &'static str,
-    cells: Vec<Vec<String>>,
+pub(super) struct Section {
+    pub(super) heading: &'static str,
+    pub(super) note: &'static str,
+    pub(super) cells: Vec<Vec<String>>,
 }
 
 pub(super) struct Findings<'a> {
@@ -49,11 +49,11 @@ fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
 }
 
 impl Findings<'_> {
-    fn objective(&self) -> Objective {
+    pub(super) fn objective(&self) -> Objective {
         self.tuner.trials.experiment.objective()
     }
 
-    fn target(&self) -> f64 {
+    pub(super) fn target(&self) -> f64 {
         self.tuner.trials.experiment.target.unwrap_or(f64::NAN)
     }
 
@@ -116,12 +116,12 @@ impl Findings<'_> {
         )
     }
 
-    fn own_command(&self, profile: &Profile) -> String {
+    pub(super) fn own_command(&self, profile: &Profile) -> String {
         self.command(&profile.choice, &profile.judged)
     }
 
     /// The Es/N0 that `judged` needs, or else its score.
-    fn figure(&self, judged: &Judged) -> Figure {
+    pub(super) fn figure(&self, judged: &Judged) -> Figure {
         if let Some(row) = &judged.within_limits {
             return Figure::words(format!("{} (by a limit)", row["snr_db"]));
         }
@@ -132,7 +132,7 @@ impl Findings<'_> {
         }
     }
 
-    fn figure_heading(&self) -> String {
+    pub(super) fn figure_heading(&self) -> String {
         let metric = self.objective().metric;
         if self.is_searched {
             format!("Es/N0 dB for {metric} {}", self.target())
@@ -204,7 +204,7 @@ impl Findings<'_> {
         flat
     }
 
-    fn table_of_profiles(&self) -> Vec<Vec<String>> {
+    pub(super) fn table_of_profiles(&self) -> Vec<Vec<String>> {
         let keys = || self.tuner.space.axes.iter().map(|axis| axis.key);
         let has_snr = !self.is_searched && !self.profiles[0].snr_db.is_nan();
         let leading = usize::from(has_snr) + usize::from(self.profiles.len() > 1);
@@ -251,13 +251,52 @@ impl Findings<'_> {
             .collect()
     }
 
+    /// By how much the chosen system is ahead of `alternative`.
+    fn gap(&self, alternative: &Alternative) -> Option<String> {
+        let gap = alternative.gap?;
+        Some(match self.is_searched {
+            true => in_decibels(gap),
+            false => Figure::rounded(gap, summary::decimals(self.objective().metric)).to_string(),
+        })
+    }
+
+    /// What the featured profile needs or reaches.
+    pub(super) fn headline(&self) -> String {
+        let profile = &self.profiles[self.featured];
+        let (metric, figure) = (self.objective().metric, self.figure(&profile.judged));
+        match profile.snr_db {
+            _ if self.is_searched => format!(
+                "The tuned system needs an Es/N0 of {figure} dB to reach {metric} {}",
+                self.target()
+            ),
+            snr_db if snr_db.is_nan() => format!("The tuned system has {metric} {figure}"),
+            snr_db => format!("At Es/N0 = {snr_db} dB the tuned system has {metric} {figure}"),
+        }
+    }
+
+    /// A sentence for each of its opponents, each with a space before it. A lead is claimed only if its interval
+    /// lies above zero.
+    pub(super) fn standing(&self) -> String {
+        let against = |opponent: &Alternative| {
+            let (name, gap) = (opponent.name, self.gap(opponent)?);
+            Some(match opponent.is_as_good()? {
+                true if opponent.is_better() => format!(" In these runs {name} does better."),
+                true => format!(" These runs cannot tell it from {name}."),
+                false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
+                false => format!(" That is {gap} more than {name} has."),
+            })
+        };
+        let opponents = self.profiles[self.featured].in_role(Role::Opponent);
+        opponents.filter_map(against).collect()
+    }
+
     fn section(&self, role: Role) -> Option<Section> {
         let (heading, first, note) = match role {
             Role::RunnerUp => ("The runners-up", "", "These came next in the search."),
             Role::Opponent => (
                 "The opponents",
                 "opponent",
-                "Each has its own best bit rate, and drone its MCS, buffer and wait for FEC too.",
+                "Each has its own best values of the settings that are shown.",
             ),
             Role::WithoutLever => (
                 "What each lever is worth",
@@ -284,13 +323,7 @@ impl Findings<'_> {
                 let differs = |(key, value): &(&String, &Value)| {
                     role == Role::Opponent || profile.choice.settings.get(*key) != Some(value)
                 };
-                let gap = alternative
-                    .gap
-                    .map_or("-".to_owned(), |gap| match self.is_searched {
-                        true => in_decibels(gap),
-                        false => Figure::rounded(gap, summary::decimals(self.objective().metric))
-                            .to_string(),
-                    });
+                let gap = self.gap(alternative).unwrap_or("-".to_owned());
                 let remark = match () {
                     () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
                     () if alternative.is_better() => "better",
@@ -318,20 +351,20 @@ impl Findings<'_> {
         })
     }
 
-    fn sections(&self) -> impl Iterator<Item = Section> {
+    pub(super) fn sections(&self) -> impl Iterator<Item = Section> {
         [Role::WithoutLever, Role::Opponent, Role::RunnerUp]
             .into_iter()
             .filter_map(|role| self.section(role))
     }
 
-    fn basis(&self) -> String {
+    pub(super) fn basis(&self) -> String {
         format!(
             "Quality is against the source, on draws that had no part in the choice. {}",
             self.comparison().basis()
         )
     }
 
-    fn warnings(&self) -> Vec<String> {
+    pub(super) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
         if self
             .profiles
@@ -351,75 +384,8 @@ impl Findings<'_> {
         warnings
     }
 
-    fn chart(&self) -> Chart {
+    pub(super) fn chart(&self) -> Chart {
         self.comparison().chart("Quality against SNR")
-    }
-
-    fn write_page(&self, folder: &Path, recorded: &Results) -> Result<PathBuf> {
-        let profile = &self.profiles[self.featured];
-        let input = crate::files::name(Path::new(&*text(&self.config["input"])));
-        let mut report = Report::new(folder, &format!("lossvis: the best system for {input}"))?;
-        let (metric, figure) = (self.objective().metric, self.figure(&profile.judged));
-        let finding = match profile.snr_db {
-            _ if self.is_searched => format!(
-                "The best system needs {figure} dB for {metric} {}",
-                self.target()
-            ),
-            snr_db if snr_db.is_nan() => format!("The best system has {metric} {figure}"),
-            snr_db => format!("At {snr_db} dB the best system has {metric} {figure}"),
-        };
-        report.page.headline(
-            &finding,
-            &format!(
-                "It is the best that a search found among {} combinations. {}",
-                self.tuner.space.size(),
-                self.basis().trim_end()
-            ),
-        );
-        for warning in self.warnings() {
-            report.page.paragraph(&format!("Warning: {warning}."));
-        }
-        report.page.table(&self.table_of_profiles());
-        if self.profiles.len() > 1 {
-            report.page.paragraph("A profile does better than the one above it from its switch on, to within 1 dB of the mean Es/N0. results.csv has each one's command.");
-        }
-        report.page.paragraph("This command repeats it:");
-        report.page.command(&self.own_command(profile));
-
-        for Section {
-            heading,
-            note,
-            cells,
-        } in self.sections()
-        {
-            report.page.heading(heading);
-            report.page.paragraph(note);
-            report.page.table(&cells);
-        }
-        if self.is_searched || self.profiles.len() > 1 {
-            let caption = if self.is_searched {
-                "Each system keeps its settings over the curve."
-            } else {
-                "Each point has its own best settings."
-            };
-            report.figure("quality", self.chart(), caption)?;
-        }
-        pages::present_screens(
-            &mut report.page,
-            recorded,
-            profile.judged.rows[0]["runs"].as_u64().unwrap_or(1) as usize,
-        );
-        let mut terms = legend::terms(self.objective(), !profile.snr_db.is_nan());
-        terms.extend(
-            self.tuner
-                .space
-                .axes
-                .iter()
-                .map(|axis| (axis.key.to_owned(), axis.help())),
-        );
-        legend::present(&mut report.page, &self.tuner.legend(profile)?, &terms);
-        pages::present_runs(&mut report, recorded)?;
-        report.finish(&command_line("tune", "input", &self.config), &self.config)
     }
 
     /// The outcome. If there is a folder, it gets a report with the runs that were recorded for it.
@@ -427,7 +393,12 @@ impl Findings<'_> {
         for warning in self.warnings() {
             tracing::warn!("{warning}");
         }
-        let mut text = aligned(&self.table_of_profiles());
+        let mut text = format!(
+            "{}.{}\n\n{}",
+            self.headline(),
+            self.standing(),
+            aligned(&self.table_of_profiles())
+        );
         for Section {
             heading,
             note,
@@ -437,7 +408,11 @@ impl Findings<'_> {
             text += &format!("\n{heading}. {note}\n{}", aligned(&cells));
         }
         let profile = &self.profiles[self.featured];
-        text += &format!("\n{}\n{}\n", self.basis(), self.own_command(profile));
+        text += &format!(
+            "\n{}\nThis command repeats the tuned system:\n{}\n",
+            self.basis(),
+            self.own_command(profile)
+        );
         if let Some((folder, recorded)) = report {
             write_csv(
                 &folder.join("results.csv"),

@@ -25,6 +25,8 @@ use crate::studies::simulate::{Simulate, Video};
 pub(super) const BATCHES: [usize; 4] = [2, 2, 4, 8];
 /// The draws of a guess.
 const GUESSED_RUNS: usize = 6;
+/// So many of the reported runs are run again, to find one that is worth showing.
+const FEATURED_AMONG: usize = 10;
 
 /// A candidate's figures over some runs.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -266,7 +268,7 @@ impl<'a> Trials<'a> {
         })
     }
 
-    /// The first of those runs, with its pictures.
+    /// One of the first of those runs, with its pictures. It is chosen as `simulate` would.
     pub(super) fn record(
         &self,
         systems: &[(&str, &Texts)],
@@ -279,7 +281,7 @@ impl<'a> Trials<'a> {
             experiment.target,
             experiment.precision_db,
             experiment.record,
-        ) = (1, None, None, options);
+        ) = (experiment.runs.min(FEATURED_AMONG), None, None, options);
         Ok(experiment.run(&[Decibels(snr_db)], self.progress)?)
     }
 }

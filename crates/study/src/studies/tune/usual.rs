@@ -272,7 +272,9 @@ impl Space {
             )));
         }
         if opponent == Opponent::Drone && !space.is("feedback", "none") {
-            space.fixed.retain(|key, _| !RadioSettings::FEEDBACK_KEYS.contains(key));
+            space
+                .fixed
+                .retain(|key, _| !RadioSettings::FEEDBACK_KEYS.contains(key));
         } else if opponent != Opponent::Drone && space.is("feedback", "none") {
             bail!(Usage(format!(
                 "`{name}` needs a way back, and --feedback none has none; `drone` is the opponent for such a link"

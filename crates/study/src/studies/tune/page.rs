@@ -1,0 +1,119 @@
+//! A tuning's report.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use lossvis_report::Page;
+use lossvis_sim::Results;
+
+use super::profile::{Profile, Role, TUNED};
+use super::results::{Findings, Section};
+use super::space::Axis;
+use crate::files;
+use crate::pages::legend::{self, Definitions};
+use crate::pages::{self, Report, card, command_line};
+use crate::rows::text;
+
+/// What the lever on `axis` does. A flag's help is for those who type it, and serves only for the unusual ones.
+fn meaning(axis: &Axis) -> Definitions {
+    let meaning = match axis.key {
+        "sender" => {
+            "Where the encoder gets its bit rate. `adaptive` has it from the receiver's reports, as any application can. `cross-layer` \
+             stands beside the radio, and sees its queue and the channel."
+        }
+        "load" => "The share of the link's capacity that the encoder asks for.",
+        "bitrate" => "The encoder's bits a second.",
+        "mcs" => {
+            "The modulation and code rate, by number. A higher one is faster, and needs more signal."
+        }
+        "slice_bytes" => {
+            "The most bytes in a slice, which is a part of a picture that decodes by itself. 0 is one slice a picture."
+        }
+        "repair" => {
+            "How the encoder ends the damage of a loss: by a `keyframe`, by predicting from a `reference` before the loss, or by a \
+             moving column of intra blocks (`refresh`). With `none` it waits for its next regular key frame."
+        }
+        "policy" => "The radio's scheduler.",
+        "scorer" => {
+            "Where visibility comes from: a `model` of the pictures, or the slices' `headers` alone. A dash means that nothing reads it."
+        }
+        "fec" => "Forward error correction. 8/12 adds four packets of parity to each eight.",
+        _ => return vec![(axis.key.to_owned(), axis.help())],
+    };
+    let own = (axis.key.to_owned(), meaning.replace('`', "\""));
+    let policies = axis.values.iter().filter(|_| axis.key == "policy");
+    [vec![own], legend::policies(policies.map(String::as_str))].concat()
+}
+
+impl Findings<'_> {
+    fn present_cards(&self, page: &mut Page, profile: &Profile) {
+        let opponents = profile.in_role(Role::Opponent);
+        let systems = std::iter::once((TUNED, &profile.judged))
+            .chain(opponents.map(|opponent| (opponent.name, &opponent.judged)));
+        let cards = systems.enumerate().map(|(number, (name, judged))| {
+            card(number, name, self.figure(judged), "", self.figure_heading())
+        });
+        page.cards(&cards.collect::<Vec<_>>());
+    }
+
+    fn present_settings(&self, page: &mut Page, profile: &Profile) {
+        page.heading("The tuned settings");
+        let table = self.table_of_profiles();
+        page.table(&table);
+        if self.profiles.len() > 1 {
+            page.paragraph("A profile does better than the one above it from its switch on, to within 1 dB of the mean Es/N0. results.csv has each one's command.");
+        }
+        let levers = self.tuner.space.axes.iter().flat_map(meaning);
+        let figures = legend::columns(&table[0]);
+        let figures = figures.into_iter().filter(|(heading, _)| heading != "load");
+        page.definitions(&levers.chain(figures).collect::<Vec<_>>());
+        page.paragraph("This command repeats the tuned system:");
+        page.command(&self.own_command(profile));
+    }
+
+    pub(super) fn write_page(&self, folder: &Path, recorded: &Results) -> Result<PathBuf> {
+        let profile = &self.profiles[self.featured];
+        let input = files::name(Path::new(&*text(&self.config["input"])));
+        let mut report = Report::new(folder, &format!("lossvis: the best system for {input}"))?;
+        let detail = format!(
+            "{} It is the best that a search found among {} combinations. {}",
+            self.standing(),
+            self.tuner.space.size(),
+            self.basis()
+        );
+        report.page.headline(&self.headline(), detail.trim());
+        for warning in self.warnings() {
+            report.page.paragraph(&format!("Warning: {warning}."));
+        }
+        if !self.tuner.opponents.is_empty() {
+            self.present_cards(&mut report.page, profile);
+        }
+
+        let runs = profile.judged.rows[0]["runs"].as_u64().unwrap_or(1);
+        pages::present_screens(&mut report.page, recorded, runs as usize);
+        let terms = legend::terms(self.objective(), !profile.snr_db.is_nan());
+        legend::present(&mut report.page, &self.tuner.legend(profile)?, &terms);
+        if self.is_searched || self.profiles.len() > 1 {
+            let caption = if self.is_searched {
+                "Each system keeps its settings over the curve."
+            } else {
+                "Each point has its own best settings."
+            };
+            report.figure("quality", self.chart(), caption)?;
+        }
+
+        self.present_settings(&mut report.page, profile);
+        for Section {
+            heading,
+            note,
+            cells,
+        } in self.sections()
+        {
+            report.page.heading(heading);
+            report.page.paragraph(note);
+            report.page.table(&cells);
+        }
+        pages::present_runs(&mut report, recorded)?;
+        report.finish(&command_line("tune", "input", &self.config), &self.config)
+    }
+}
