@@ -3,6 +3,7 @@
 mod clip;
 mod experiment;
 mod ledger;
+mod quiet;
 mod receiver;
 mod sender;
 mod simulation;
@@ -34,3 +35,6 @@ pub use trial::Featured;
 // Hidden: our reports and the tuner must keep to these limits, which may change.
 #[doc(hidden)]
 pub use {experiment::SEARCHED_DB, receiver::PREVIEW_SECONDS};
+// Hidden: the tuner tries systems whose warnings nobody should see.
+#[doc(hidden)]
+pub use quiet::quietly;

@@ -1,6 +1,7 @@
-//! Progress of a part of the work.
+//! What the user hears of a part of the work.
 
-use lossvis_sim::Progress;
+use anyhow::Result;
+use lossvis_sim::{Progress, quietly};
 
 /// Shows the stages of a part of the work under that part's name.
 pub(crate) struct Named<'a> {
@@ -25,4 +26,10 @@ impl Progress for Uncounted<'_> {
     fn advance(&self, _steps: u64) {
         self.0.advance(0);
     }
+}
+
+/// Runs parallel `work` with no warnings. They are turned off for a thread, and so it gets a pool of its own.
+pub(crate) fn on_quiet_threads<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
+    pool.build_scoped(|thread| quietly(|| thread.run()), |pool| pool.install(work))?
 }

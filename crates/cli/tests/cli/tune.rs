@@ -169,6 +169,14 @@ fn a_report_explains_its_levers_and_features_the_run_that_simulate_would() {
 }
 
 #[test]
+fn the_chosen_system_has_the_warnings_that_simulate_gives_it() {
+    let line = "raw.y4m --loss 0.01 --sender fixed --bitrate 8k --buffer-ms 10 --runs 2";
+    let warnings = ["holds at least one frame", "more than its buffer holds"];
+    footage().assert_refused(&format!("simulate {line}"), 0, &warnings);
+    footage().assert_refused(&format!("tune {line} --vary gop=15,30"), 0, &warnings);
+}
+
+#[test]
 fn a_target_that_no_system_reaches_is_said_to_be_so() {
     let line = format!("tune {TWO_WAY} --frames 10 --target 1 --vary load=0.3,0.6 --runs 3");
     footage().assert_refused(&line, 0, &["does not cross MS-SSIM 1"]);

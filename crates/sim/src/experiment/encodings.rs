@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use lossvis_media::Source;
-use tracing::dispatcher::{Dispatch, with_default};
 
+use crate::quiet::quietly;
 use crate::{Clip, Error, Progress, Rate, ScoreOptions, SenderSetup, System};
 
 /// A stream, or the place for it. Whoever encodes it holds its lock meanwhile.
@@ -49,7 +49,7 @@ impl Encodings {
                 ..ScoreOptions::default()
             };
             // Warnings of a stream are for those that users bring. Many rates may be tried, so none keeps its pictures.
-            *stream = Some(Arc::new(with_default(&Dispatch::none(), || {
+            *stream = Some(Arc::new(quietly(|| {
                 Clip::keeping(0, source, &options, &(), |_| {})
             })?));
         }

@@ -106,6 +106,16 @@ impl<'a> Experiment<'a> {
         )
     }
 
+    /// A clone that encodes its streams afresh, and so gives their encoders' warnings again.
+    // Hidden: it serves the `tune` command, which has first encoded them with no warnings.
+    #[doc(hidden)]
+    pub fn with_own_streams(&self) -> Self {
+        Self {
+            encodings: Encodings::default(),
+            ..self.clone()
+        }
+    }
+
     pub(super) fn check(&self, snrs: usize) -> Result<(), Error> {
         self.systems.iter().try_for_each(System::check)?;
         let differs = |system: &System<'_>| system.sender.reference() != self.objective().reference;

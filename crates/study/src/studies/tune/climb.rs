@@ -8,10 +8,10 @@ use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use lossvis_sim::SEARCHED_DB;
+use lossvis_sim::{SEARCHED_DB, quietly};
 
 use super::space::{Axis, Candidate, Space};
-use super::trials::{BATCHES, Sample, Trials, quietly};
+use super::trials::{BATCHES, Sample, Trials};
 use crate::error::Usage;
 
 /// After each batch but the last of a step: how many challengers stay, and how many times the least damage they may have.

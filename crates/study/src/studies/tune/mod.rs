@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use lossvis_sim::{Experiment, Progress, SourceVideo};
+use lossvis_sim::{Experiment, Progress, SourceVideo, quietly};
 use serde_json::Value;
 
 use crate::error::Usage;
@@ -32,7 +32,7 @@ use profile::{Goal, Profile, TUNED, Tuner};
 use results::Findings;
 use space::{Axis, Space, Texts};
 use store::Store;
-use trials::{Trials, quietly};
+use trials::Trials;
 use usual::{Opponent, Outlook};
 
 /// The settings that are for the tuning, and not for its candidates.

@@ -2,11 +2,11 @@
 //! draws that had no part in any choice.
 
 use anyhow::Result;
-use lossvis_sim::{Curve, Estimate, Requirement};
+use lossvis_sim::{Curve, Estimate, Requirement, quietly};
 
 use super::climb::{Climb, DECIBELS, Limits};
 use super::space::{Candidate, Space, Texts};
-use super::trials::{Judged, Place, Trials, quietly};
+use super::trials::{Judged, Place, Trials};
 use crate::pages::legend::{self, Definitions};
 use crate::progress::Uncounted;
 use crate::rows::{Row, number};

@@ -9,13 +9,12 @@ use lossvis_sim::{
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tracing::dispatcher::{Dispatch, with_default};
 
 use super::space::Texts;
 use super::store::Store;
 use crate::Hooks;
 use crate::pages::summary;
-use crate::progress::Uncounted;
+use crate::progress::{Uncounted, on_quiet_threads};
 use crate::rows::{Row, joined};
 use crate::settings::Field;
 use crate::shards::{Shard, in_turn};
@@ -116,11 +115,6 @@ pub(super) fn written(texts: &Texts) -> Row {
         .collect()
 }
 
-/// Runs `work` with no warnings. Those of a candidate matter only once it is chosen.
-pub(super) fn quietly<T>(work: impl FnOnce() -> T) -> T {
-    with_default(&Dispatch::none(), work)
-}
-
 impl<'a> Trials<'a> {
     pub(super) fn simulate(&self, texts: &Texts) -> Result<Simulate> {
         Ok(Simulate::from_texts_and_hooks(texts, self.hooks.clone())?)
@@ -155,9 +149,8 @@ impl<'a> Trials<'a> {
                 work(&items[index]).inspect(|_| self.progress.advance(1))
             })
         };
-        // Warnings are turned off for a thread, and so for a pool of its own.
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
-        pool.build_scoped(|thread| quietly(|| thread.run()), |pool| pool.install(all))?
+        // A candidate's warnings matter only once it is chosen.
+        on_quiet_threads(all)
     }
 
     /// So many `runs` of one candidate, on the draws of this `batch`.
@@ -226,7 +219,7 @@ impl<'a> Trials<'a> {
     }
 
     fn reported(&self, systems: &[(&str, &Texts)]) -> Result<Experiment<'a>> {
-        let mut experiment = self.experiment.clone();
+        let mut experiment = self.experiment.with_own_streams();
         experiment.systems = systems
             .iter()
             .map(|(name, texts)| self.system(name, texts))
