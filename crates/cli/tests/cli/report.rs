@@ -134,10 +134,12 @@ fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_widt
         let (finding, _) = rest.split_once("</h2>").unwrap();
         assert_eq!(finding.matches(" to ").count(), intervals, "{finding}");
     }
-    folder.json(
-        "tune out/demo.264 --frames 30 --antennas 2x2 --bandwidth-hz 200e3 --doppler-hz 2 --deadline-ms 100 --link modelled --snr-db 0 \
-         --vary load=0.4,0.7 --against call --runs 4 --no-levers --out tuned",
+    // Videos can differ only where the systems do.
+    let tuned = folder.json(
+        "tune out/demo.264 --frames 45 --antennas 2x2 --bandwidth-hz 300e3 --doppler-hz 2 --deadline-ms 100 --link modelled \
+         --sender cross-layer --repair reference --vary load=0.7,1 --against call --no-levers --out tuned",
     );
+    assert_eq!(rows(&tuned)[0]["opponents"][0]["is_as_good"], false);
     assert!(
         ["required_snr", "closed_loop", "one_way"]
             .iter()

@@ -15,6 +15,7 @@ use super::tune::Tune;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Exhibit, legend};
+use crate::progress::{Uncounted, on_quiet_threads};
 use crate::rows::{in_decibels, row, text};
 use crate::settings::{Field, settings};
 
@@ -121,6 +122,17 @@ impl Demo {
             .1)
     }
 
+    /// The search on the paper's link. Its exhibits are the paper's pair, and all four policies.
+    fn two_way(&self, progress: &dyn Progress) -> Result<(Outcome, [Exhibit; 2])> {
+        let (search, policies) = self
+            .study::<Simulate>(&format!("{PAPERS_LINK} {SEARCH}"), Some(&self.out))?
+            .conclude(progress)?;
+        // The demo's own page takes the place of this one.
+        std::fs::rename(self.out.join("report.html"), self.out.join("policies.html"))?;
+        let pair = self.papers_pair(&search, progress)?;
+        Ok((search, [pair, policies]))
+    }
+
     /// Tunes the stock link and ours, and sets them side by side on draws that neither was chosen on.
     fn one_way(&self, progress: &dyn Progress) -> Result<(Outcome, Exhibit)> {
         let tuning = self
@@ -144,18 +156,18 @@ impl Demo {
             return Ok(Outcome::new("demo", self.config(), Vec::new(), text));
         }
 
-        let (mut outcome, policies) = self
-            .study::<Simulate>(&format!("{PAPERS_LINK} {SEARCH}"), Some(&self.out))?
-            .conclude(progress)?;
-        // The demo's own page takes the place of this one.
-        let path = self.out.join("report.html");
-        std::fs::rename(&path, self.out.join("policies.html"))?;
-        let pair = self.papers_pair(&outcome, progress)?;
-        let (drones, one_way) = self.one_way(progress)?;
+        // Each of the two leaves a core idle at times, so they run together, and one shows its progress. The stock
+        // link's best bit rate is so low that its first picture overflows its buffer, which is no fault of the user's.
+        let (one_way, two_way) = rayon::join(
+            || on_quiet_threads(|| self.one_way(progress)),
+            || self.two_way(&Uncounted(progress)),
+        );
+        let ((drones, one_way), (mut outcome, [pair, policies])) = (one_way?, two_way?);
         let (call, _) = self
             .study::<Compare>(CALL, Some(&self.out.join("closed-loop")))?
             .conclude(progress)?;
 
+        let path = self.out.join("report.html");
         let findings = findings(&policies, &one_way)?;
         files::write(&path, page(&findings, &pair, &policies, &one_way).render())?;
         outcome.text = format!(
