@@ -323,14 +323,9 @@ impl QuantizerControl {
             *weight *= ratio.powf(share);
         }
 
-        let Vbv {
-            drain,
-            size,
-            largest_picture,
-        } = planned.vbv;
+        let Vbv { drain, size, .. } = planned.vbv;
         self.fullness = (self.fullness + bits - drain).clamp(0.0, 2.0 * size);
-        // A sender that follows the link has its own limit, and no promise of a rate to keep.
-        if self.fullness > size && largest_picture.is_infinite() {
+        if self.fullness > size && planned.vbv.promises_rate() {
             tracing::warn!(
                 "{} has made more than its buffer holds, and packets may be late for that; its QP is only predicted, and has a limit",
                 library(self.codec)

@@ -22,6 +22,13 @@ pub(super) struct Vbv {
     pub(super) largest_picture: f64,
 }
 
+impl Vbv {
+    /// Whether its rate was asked for. A sender that follows the link limits each picture, and promises no rate.
+    pub(super) fn promises_rate(self) -> bool {
+        self.largest_picture.is_infinite()
+    }
+}
+
 pub(super) struct RateControl {
     pub(super) bit_rate: f64,
     pub(super) largest_picture: f64,
@@ -34,13 +41,6 @@ pub(super) struct RateControl {
 impl RateControl {
     /// Warns of what cannot be had as it is asked for.
     pub(super) fn new(source: &SourceVideo, bit_rate: f64, vbv_buffer: Duration) -> Self {
-        if !(LEAST_KILOBITS..=MOST_KILOBITS).contains(&(bit_rate / 1e3)) {
-            tracing::warn!(
-                "a live encoder's bit rate is held between {LEAST_KILOBITS} kb/s and {} Mb/s",
-                MOST_KILOBITS / 1e3
-            );
-        }
-
         let frame_rate = source.frame_rate();
         let asked = vbv_buffer.as_secs_f64();
         let effective = asked.max(frame_rate.recip());
@@ -98,10 +98,17 @@ impl RateControl {
             .map_or(self.frame_rate.recip(), |(start, &end)| {
                 (end - start).as_secs_f64().min(self.vbv_seconds)
             });
-        Vbv {
+        let vbv = Vbv {
             drain: self.held_bit_rate() * seconds,
             size: self.size(),
             largest_picture: self.largest_picture,
+        };
+        if vbv.promises_rate() && self.held_bit_rate() != self.bit_rate {
+            tracing::warn!(
+                "a live encoder's bit rate is held between {LEAST_KILOBITS} kb/s and {} Mb/s",
+                MOST_KILOBITS / 1e3
+            );
         }
+        vbv
     }
 }

@@ -28,9 +28,9 @@ const THRESHOLDS: usize = 1;
 const BLIND: usize = 2;
 const DEADLINE: usize = 3;
 
-/// A drone in flight, which hears nothing back.
+/// A drone in flight, which hears nothing back. It sends one GoP.
 const ONE_WAY: &str = "feedback=none codec=hevc antennas=1x2 bandwidth_hz=200000 doppler_hz=30 coherence_ms=2 deadline_ms=100 link=modelled snr_db=8 \
-    frames=45";
+    frames=30";
 /// The places of its systems.
 const STOCK: usize = 0;
 const UNMENDED: usize = 1;
