@@ -92,10 +92,10 @@ impl Conclusion<'_> {
             fields.extend(row! { "precision_met": comparison.is_known_to(precision) });
         }
         let chart = comparison.main_chart(&self.results.featured);
+        let systems = self.legend();
         let outcome = Outcome::new(self.command, self.config, rows, text)
             .with_figures([chart])
             .with(fields);
-        let systems = legend::systems(&self.experiment.systems);
         Ok((
             outcome,
             Exhibit {
@@ -104,6 +104,10 @@ impl Conclusion<'_> {
                 systems,
             },
         ))
+    }
+
+    fn legend(&self) -> Definitions {
+        legend::systems(&self.experiment.systems, self.experiment.tunes_rate)
     }
 
     /// A log is what happened, and no sample of what might.
@@ -196,7 +200,7 @@ impl Conclusion<'_> {
         );
         legend::present(
             &mut report.page,
-            &legend::systems(systems),
+            &self.legend(),
             &legend::terms(self.experiment.objective(), has_radio),
         );
         comparison.present_curves(&mut report, "quality")?;

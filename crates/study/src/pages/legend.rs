@@ -62,7 +62,9 @@ fn radio(link: &RadioSetup, kind: PolicyKind) -> String {
         PolicyKind::Baseline | PolicyKind::BaselineJoint | PolicyKind::Thresholds
     );
     let detail = match (link.streams, link.mcs) {
-        (_, Some(mcs)) if kind == PolicyKind::Fixed => format!(" That is {mcs}."),
+        (_, Some(mcs)) if kind == PolicyKind::Fixed => {
+            format!(" That is {}.", mcs.to_string().to_uppercase())
+        }
         (Some(streams @ 2..), _) if is_papers => format!(" It always uses {streams} streams."),
         (None, _) if is_papers => " It selects its number of streams.".to_owned(),
         _ => String::new(),
@@ -70,7 +72,8 @@ fn radio(link: &RadioSetup, kind: PolicyKind) -> String {
     format!("{}{detail}", policy(kind))
 }
 
-fn encoder(setup: &EncoderSetup) -> String {
+/// If it `is_tuned`, its rate is only where the tuning has started.
+fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
     let codec = if setup.codec == Codec::Hevc {
         "HEVC"
     } else {
@@ -82,7 +85,8 @@ fn encoder(setup: &EncoderSetup) -> String {
         (bytes, _) => format!("slices of {bytes} bytes"),
     };
     let rate = match setup.rate {
-        Rate::Fixed(_) => "at a fixed bit rate",
+        Rate::Fixed(_) if is_tuned => "at a fixed bit rate",
+        Rate::Fixed(rate) => &format!("at {} kb/s", rate / 1e3),
         Rate::CrossLayer { .. } => {
             "beside the radio, at the bit rate that the channel and the queue allow"
         }
@@ -123,9 +127,9 @@ fn receiver(system: &System<'_>) -> String {
 }
 
 /// A sentence for each stage of `system`, or nothing.
-fn stages(system: &System<'_>) -> [String; 4] {
+fn stages(system: &System<'_>, tunes_rate: bool) -> [String; 4] {
     let sender = match &system.sender {
-        SenderSetup::Live(_, setup) => encoder(setup),
+        SenderSetup::Live(_, setup) => encoder(setup, tunes_rate),
         _ => "The video is sent as it was encoded.".to_owned(),
     };
     let transport = match &system.transport {
@@ -143,9 +147,12 @@ fn stages(system: &System<'_>) -> [String; 4] {
     [sender, transport, fec.unwrap_or_default(), receiver(system)]
 }
 
-/// What sets each of `systems` apart, and then what they share.
-pub(crate) fn systems(systems: &[System<'_>]) -> Definitions {
-    let all: Vec<[String; 4]> = systems.iter().map(stages).collect();
+/// What sets each of `systems` apart, and then what they share. `tunes_rate` is that of their experiment.
+pub(crate) fn systems(systems: &[System<'_>], tunes_rate: bool) -> Definitions {
+    let all: Vec<[String; 4]> = systems
+        .iter()
+        .map(|system| stages(system, tunes_rate))
+        .collect();
     let is_shared =
         |stage: usize| all.len() > 1 && all.iter().all(|own| own[stage] == all[0][stage]);
     let text = |own: &[String; 4], shared: bool| {

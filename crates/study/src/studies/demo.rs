@@ -196,7 +196,7 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, DEADLINE, BLIND)?
         ),
         format!(
-            "3. On a one-way HEVC link, tuning and mending add {} of MS-SSIM. Without the mending, {} of it is lost again",
+            "3. On a one-way HEVC link, a tuned system has {} more MS-SSIM than the stock one, and {} more than it would without mending",
             lead_on(STOCK),
             lead_on(UNMENDED)
         ),

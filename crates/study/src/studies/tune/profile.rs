@@ -145,6 +145,7 @@ impl Tuner<'_> {
                 .into_iter()
                 .map(system)
                 .collect::<Result<Vec<_>>>()?,
+            false,
         ))
     }
 
