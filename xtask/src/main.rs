@@ -62,7 +62,7 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         "tables" => only(&tables::TABLES.map(|(name, _)| name)).and_then(|()| tables::run(&wants)),
         "python" => only(&["--all"]).and_then(|()| python::run(!rest.is_empty())),
         "plots" => only(&[]).and_then(|()| plots::run()),
-        "manual" => manual::run(&wants),
+        "manual" => manual::run(rest),
         "wheel" => only(&[]).and_then(|()| wheel::run()),
         "lint" => only(&[]).and_then(|()| checks::lint()),
         "outside" => only(&[]).and_then(|()| outside::run()),

@@ -5,7 +5,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::environment::Environment;
 use crate::packages::{BUILD, VMAF, install};
@@ -116,27 +116,33 @@ fn draw_demo(environment: &Environment) -> Result<()> {
     Ok(())
 }
 
-/// Runs the pages whose names are wanted, and renews their pictures.
-pub(crate) fn run(wants: &dyn Fn(&str) -> bool) -> Result<()> {
-    install(&[BUILD, VMAF, &["ffmpeg"]].concat())?;
-    let environment = Environment::with("manual", &["pandas"])?;
-    environment.pip_with_vmaf("install")?.run()?;
-
+/// Runs the pages of these `names`, or with none all, and renews their pictures.
+pub(crate) fn run(names: &[String]) -> Result<()> {
     let pages = [
         vec![root().join("README.md")],
         pages_in("docs/tutorials")?,
         pages_in("docs")?,
     ]
     .concat();
-    for page in pages
-        .iter()
-        .filter(|page| wants(&page.file_stem().unwrap_or_default().to_string_lossy()))
-    {
+    let is_named = |page: &Path, name: &str| page.file_stem().is_some_and(|stem| stem == name);
+    for name in names {
+        ensure!(
+            name == "demo" || pages.iter().any(|page| is_named(page, name)),
+            "there is no page `{name}`"
+        );
+    }
+    let wants = |page: &Path| names.is_empty() || names.iter().any(|name| is_named(page, name));
+
+    install(&[BUILD, VMAF, &["ffmpeg"]].concat())?;
+    let environment = Environment::with("manual", &["pandas"])?;
+    environment.pip_with_vmaf("install")?.run()?;
+
+    for page in pages.iter().filter(|page| wants(page)) {
         for [made, shown] in pictures(page, &run_page(page, &environment)?)? {
             fs::copy(&made, shown).with_context(|| made.display().to_string())?;
         }
     }
-    if wants("demo") {
+    if wants(Path::new("demo")) {
         draw_demo(&environment)?;
     }
     Ok(())

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use lossvis_phy::Route;
 use lossvis_scheduler::{Context, Decision, Policy};
-use pyo3::exceptions::PyTypeError;
+use pyo3::exceptions::{PyLookupError, PyTypeError};
 use pyo3::prelude::*;
 
 use crate::errors::{failure, usage};
@@ -19,7 +19,7 @@ const LONGEST_IDLE: Duration = Duration::from_secs(10);
 /// The decisions in a row that may move no packet: waits on an idle link, or changes of mode.
 const MOST_IDLE_DECISIONS: u32 = 1000;
 
-const NO_MODE: &str = ". There is no stream while link.mode is 0, so decide must first return SetMode(1), or more streams";
+const NO_MODE: &str = "There is no stream while link.mode is 0, so decide must first return SetMode(1), or more streams";
 
 #[derive(FromPyObject)]
 enum Streams {
@@ -176,10 +176,19 @@ impl PythonPolicy {
         }
 
         let idle_time = context.now() - self.idle_since;
-        let hint = if context.mode() == 0 { NO_MODE } else { "" };
-        if context.mode() == 0 && matches!(decision, Decision::Send(..)) {
+        let hint = match context.mode() {
+            0 => format!(". {NO_MODE}"),
+            _ => String::new(),
+        };
+        let is_unusable = |route: &Route| match *route {
+            Route::Stream(stream) => {
+                stream >= context.mode() || context.busy_until(stream).is_some()
+            }
+            _ => context.mode() == 0,
+        };
+        if matches!(decision, Decision::Send(_, route, _) if is_unusable(route)) {
             Err(failure(format!(
-                "the policy sent a packet on a stream that is busy or absent{hint}"
+                "the policy sent a packet on a stream that is busy or absent. Send takes one of link.free_streams, and with none decide returns None{hint}"
             )))
         } else if self.mode_changes > MOST_IDLE_DECISIONS {
             Err(failure("the policy changes the mode without end"))
@@ -211,7 +220,13 @@ impl Policy for PythonPolicy {
             let answer = self
                 .policy
                 .bind(py)
-                .call_method1("decide", (Link::new(context, self.seed),))?;
+                .call_method1("decide", (Link::new(context, self.seed),))
+                .inspect_err(|error| {
+                    // Such as `link.free_streams[0]`. The user's own exception stays what it is.
+                    if context.mode() == 0 && error.is_instance_of::<PyLookupError>(py) {
+                        let _ = error.value(py).call_method1("add_note", (NO_MODE,));
+                    }
+                })?;
             let decision = self.translate(&answer)?;
             self.check_progress(context, &decision)?;
             Ok(decision)

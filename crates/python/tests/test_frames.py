@@ -1,5 +1,6 @@
 """Frames come out as arrays, and video goes in as one."""
 
+import copy
 import subprocess
 
 import lossvis
@@ -30,6 +31,31 @@ def test_a_live_senders_reference_is_its_input(clip):
     frames = list(lossvis.frames(clip, sender="fixed", bitrate="50k", snr_db=30))
     assert np.array_equal([frame.reference for frame in frames], luma(clip))
     assert not np.array_equal(frames[9].shown, frames[9].reference)
+
+
+def test_a_given_reference_comes_back(clip, tmp_path):
+    lossvis.encode(clip, tmp_path / "coarse.264", qp=40)
+    frames = lossvis.frames(tmp_path / "coarse.264", reference=clip, loss=0.01)
+    assert np.array_equal([frame.reference for frame in frames], luma(clip))
+
+
+def test_the_score_of_a_live_sender_counts_its_coding(clip):
+    (row,) = lossvis.simulate(clip, sender="fixed", bitrate="30k", loss=0)
+    assert row["ms_ssim"] == 1 and row["score"] == row["ms_ssim_raw"] < 0.99
+
+
+def test_a_config_with_an_array_can_be_copied_and_take_another(clip):
+    with pytest.warns(lossvis.LossvisWarning, match="^`input` is not H.264"):
+        result = lossvis.simulate(luma(clip), loss=0.1, fps=30)
+        assert lossvis.simulate(**copy.deepcopy(result.config)).results == result.results
+        (row,) = lossvis.simulate(**{**result.config, "input": luma(clip)[:9, :96, :96]})
+    assert row["frames"] == 9
+
+
+def test_an_encodings_config_repeats_it(clip, tmp_path):
+    result = lossvis.encode(clip, tmp_path / "a.264", bitrate="100k")
+    lossvis.encode(**{**result.config, "output": tmp_path / "b.264"})
+    assert (tmp_path / "a.264").read_bytes() == (tmp_path / "b.264").read_bytes()
 
 
 def test_rgb_is_what_ffmpeg_shows(clip):

@@ -240,15 +240,36 @@ def test_the_usual_mistakes_get_a_hint(clip):
         def enqueue(self, link, packet):
             lossvis.Send(packet, link.schemes[0], 0)
 
+    class TakesFirstStream(NoMode):
+        def decide(self, link):
+            return link.free_streams[0]
+
+    class SendsAtOnce(Fifo):
+        def decide(self, link):
+            if link.mode == 0:
+                return lossvis.SetMode(1)
+            return lossvis.Send(self.queue.pop(), 0, link.schemes[0]) if self.queue else None
+
     for policy, kind, words in [
         (Fifo(), lossvis.UsageError, "the class Fifo and not an instance"),
         (["blind", ("mine", Fifo())], lossvis.UsageError, "not an instance"),
         (NoMode, lossvis.Error, r"first return SetMode\(1\)"),
         (WaitsForAStream, lossvis.Error, r"first return SetMode\(1\)"),
         (Swapped, TypeError, "in that order"),
+        (TakesFirstStream, IndexError, r"first return SetMode\(1\)"),
+        (SendsAtOnce, lossvis.Error, "one of link.free_streams"),
+        (("mine", lambda: Fifo), lossvis.UsageError, "no instance of a policy"),
+        (lambda link: None, lossvis.UsageError, "needs arguments"),
     ]:
         with pytest.raises(kind, match=words):
             lossvis.simulate(clip, policy=policy, snr_db=10)
+
+    for scorer, kind, words in [
+        (lambda features: features["size"], KeyError, "only bytes, "),
+        (lambda features: features, lossvis.UsageError, "returned a dict"),
+    ]:
+        with pytest.raises(kind, match=words):
+            lossvis.simulate(clip, scorer=scorer, snr_db=10)
 
 
 def test_a_policy_sees_each_slices_place_and_role_and_its_config_repeats_it(clip):

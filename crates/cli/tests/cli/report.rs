@@ -112,6 +112,10 @@ const OPENING: &str = r#"<script>
         const systems = () => videos.slice(1).map(pixels);
         const differ = () => systems().every((own, at, all) => all.slice(at + 1).every((other) => apart(own, other) > 0.005));
         if (!await until(differ)) faults.push("alike");
+        const names = [...player.querySelectorAll("figcaption")].slice(1).map((caption) => caption.textContent);
+        const winner = names.findLastIndex((name) => ["thresholds", "deadline", "tuned"].includes(name));
+        const damage = systems().map((own) => apart(own, pixels(videos[0])));
+        if (damage[winner] > Math.min(...damage)) faults.push("the winner looks worse");
         if (videos.some((video) => video.clientWidth < 140)) faults.push("small video");
       }
       if (document.documentElement.scrollWidth > innerWidth) faults.push("too wide");
@@ -166,6 +170,17 @@ fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_widt
             );
         }
     }
+}
+
+#[test]
+fn the_text_says_why_the_papers_scheme_saves_nothing_and_which_rate_was_chosen() {
+    let folder = Folder::new();
+    let text = |line: &str| String::from_utf8(succeed(&mut folder.lossvis(line))).unwrap();
+    let line = "simulate clip.264 --antennas 2x2 --link modelled --policy baseline,thresholds --snr-db auto --runs 3";
+    let why = "Here both select their number of streams";
+    assert!(text(line).contains(why) && !text(&format!("{line} --streams 2")).contains(why));
+    let line = "simulate clip.264 --frames 10 --sender fixed --bitrate 50k --tune --policy blind --snr-db 0 --link modelled";
+    assert!(text(line).contains("set Mb/s"));
 }
 
 #[test]

@@ -24,7 +24,7 @@ from ._commands import (
     tune,
 )
 from ._console import LossvisWarning
-from ._frames import frames
+from ._frames import Frame, frames
 from ._native import RELEASE as __version__
 from ._native import Discard, Error, Link, Mcs, Packet, Send, SetMode, UsageError
 from ._policy import Policy
@@ -35,6 +35,7 @@ __all__ = [
     "SIONNA_AXES",
     "Discard",
     "Error",
+    "Frame",
     "Link",
     "LossvisWarning",
     "Mcs",

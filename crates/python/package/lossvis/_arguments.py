@@ -15,13 +15,17 @@ import numpy as np
 
 from ._arrays import as_array, as_video
 from ._declarations import setting_of, takes_none
+from ._messages import in_keywords
 from ._native import UsageError
+from ._own_code import checked_factory, refuse_instance, scores_of
 
 # Past these, a value is data in the wrong place, which an error must not quote.
 MOST_ITEMS = 64  # In the list of one flag.
 MOST_SNRS = 1000  # The different values of `snr_db`.
 MOST_AXIS_ITEMS = 100_000  # The points of a sweep.
 LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
+
+ARRAY_ENDING = "-array.raw"
 
 
 class StandIn(str):
@@ -34,6 +38,12 @@ class StandIn(str):
         stand_in = cls(name)
         stand_in.value = value
         return stand_in
+
+    def __copy__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
         return str, (str(self),)
@@ -103,7 +113,10 @@ def file_name_of(key: str, value: Any) -> str:
             return name
 
     found = "its contents" if is_path(value) else f"a value of type {type(value).__name__}"
-    advice = "; for an array, give `scorer=lambda features: array`" if key == "scores" else ""
+    advice = {
+        "scores": "; for an array, give `scorer=lambda features: array`",
+        "input": "; a video may also be one array, or a list of pictures",
+    }.get(key, "")
     raise UsageError(f"`{key}` takes the name of a file, not {found}{advice}")
 
 
@@ -127,25 +140,6 @@ def is_video_array(key: str, value: object) -> bool:
     """A list of pictures counts too."""
     first = value[0] if isinstance(value, list | tuple) and value else value
     return key in ("input", "reference") and getattr(first, "ndim", 0) >= 2
-
-
-def refuse_instance(policy: Any) -> None:
-    instance = policy[-1] if isinstance(policy, tuple) and policy else policy
-    if hasattr(instance, "decide") and not isinstance(instance, type):
-        name = type(instance).__name__
-        raise UsageError(
-            f"`policy` takes the class {name} and not an instance, since each run makes its own; "
-            f'with arguments, give ("{name}", lambda: {name}(...))'
-        )
-
-
-def scores_of(score: Callable[..., Any], features: Mapping[str, Any]) -> Any:
-    scores = score(features)
-    if scores is None:
-        raise UsageError(
-            "the scorer returned None; it must return an array with a score for each slice"
-        )
-    return np.asarray(scores, float).reshape(-1)
 
 
 def npy_of(key: str, value: Any) -> bytes:
@@ -233,7 +227,7 @@ class Arguments:
                 self.add(key, item, setting)
         elif key == "policy" and is_own(value):
             name, make = named(value)
-            self.policies.append((name, make))
+            self.policies.append((name, checked_factory(name, make)))
             self.given.append((key, name))
             self.stand_ins[name] = StandIn.of(name, (name, make))
         else:
@@ -247,19 +241,29 @@ class Arguments:
 
     def _add_video(self, key: str, value: Any) -> None:
         video = as_video(key, value)
-        path = self.folder() / f"{key}-array.raw"
+        path = self.folder() / (key + ARRAY_ENDING)
         video.tofile(path)
         self.given.append((key, str(path)))
         self.stand_ins[str(path)] = StandIn.of(str(path), value)
         self.given.append(("size", f"{video.shape[2]}x{video.shape[1]}"))
         self.given.append(("pixel_format", "gray" if video.ndim == 3 else "rgb24"))
 
+    def in_users_terms(self, message: str) -> str:
+        """`message` with keywords for flags, and for the files that arrays pass through."""
+        for text, stand_in in self.stand_ins.items():
+            if text.endswith(ARRAY_ENDING) and is_video_array("input", stand_in.value):
+                message = message.replace(text, f"`{Path(text).name.removesuffix(ARRAY_ENDING)}`")
+        return in_keywords(message)
+
     def settle(self) -> None:
         """Takes out what is said twice, as an array's shape is, and what means nothing."""
         for key in ("size", "pixel_format"):
             texts = {text for given, text in self.given if given == key}
             if len(texts) > 1:
-                raise UsageError(f"`{key}` cannot be both {' and '.join(sorted(texts))}")
+                raise UsageError(
+                    f"`{key}` cannot be both {' and '.join(sorted(texts))}; an array has its own, "
+                    "and `input` and `reference` must agree"
+                )
             self.given = [pair for pair in self.given if pair[0] != key]
             self.given += [(key, text) for text in texts]
         # A recorded stream's `config` has None there.
@@ -271,5 +275,8 @@ class Arguments:
         for key in ("input", "reference", "channel", "codebook", "received", "plan", "scorer"):
             if config.get(key) in self.stand_ins:
                 config[key] = self.stand_ins[config[key]]
+                if is_video_array(key, config[key].value):
+                    # The array says these itself, and so does any other that takes its place.
+                    config.update(size=None, pixel_format=None)
         if isinstance(config.get("policy"), list):
             config["policy"] = [self.stand_ins.get(name, name) for name in config["policy"]]

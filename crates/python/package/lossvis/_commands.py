@@ -44,6 +44,7 @@ def _run(command: str, keywords: Mapping[str, Any], sink: Sink | None = None) ->
         for key, value in settings.items():
             arguments.add(key, value, setting_of(command, key))
         arguments.settle()
+        console.reword = arguments.in_users_terms
 
         hooks = arguments.files, arguments.policies, arguments.scorer, sink
         has_parallel_policies = bool(arguments.policies) and console.threads != 1
@@ -51,7 +52,7 @@ def _run(command: str, keywords: Mapping[str, Any], sink: Sink | None = None) ->
             with console, watching_global_generators(has_parallel_policies):
                 printed, text, figures = _native.run(command, arguments.given, *hooks, console)
         except _native.Error as error:
-            error.args = (in_keywords(str(error)),)
+            error.args = (console.reword(str(error)),)
             raise
 
     document = json.loads(printed)

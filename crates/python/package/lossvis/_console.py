@@ -4,6 +4,7 @@ import operator
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
@@ -26,6 +27,7 @@ class Console:
         if threads is not None and not 1 <= operator.index(threads) <= MOST_THREADS:
             raise UsageError(f"threads must be 1 to {MOST_THREADS}, not {threads}")
         self.threads = threads or 0
+        self.reword: Callable[[str], str] = in_keywords
         self._quiet = quiet
         self._due = time.monotonic() + QUIET_SECONDS
         self._line = ""
@@ -43,7 +45,7 @@ class Console:
 
     def say(self, text: str, is_warning: bool) -> None:
         self._draw("")
-        text = in_keywords(text)
+        text = self.reword(text)
         if is_warning:
             # Past this method, the runner and the command lies the caller's own line.
             warnings.warn(text, LossvisWarning, stacklevel=4)

@@ -19,7 +19,7 @@ class Frame(NamedTuple):
     shown: NDArray[np.uint8]
     """What is on screen."""
     reference: NDArray[np.uint8]
-    """What it is measured against: the loss-free decode, or a live sender's input."""
+    """A live sender's input, or the `reference` if one is given, or else the loss-free decode."""
 
 
 def _read(file: IO[bytes], shapes: list[list[int]]) -> Iterator[Frame]:

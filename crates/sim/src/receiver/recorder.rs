@@ -18,7 +18,7 @@ const WORST_FRAMES: usize = 3;
 /// Bad frames this close together show the same damage, and count as one.
 const SAME_DAMAGE_SECONDS: f64 = 0.5;
 
-/// Sees each frame of a featured run, in display order: what is on screen, and what that is measured against.
+/// Sees each frame of a featured run, in display order: what is on screen, and the source if there is one, or else the loss-free decode.
 #[derive(Clone)]
 pub struct Watcher(Arc<Watch>);
 

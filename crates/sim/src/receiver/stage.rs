@@ -6,7 +6,7 @@ use lossvis_media::{CodedFrame, Concealment, Decoder, Picture};
 
 use super::frame::{Captured, Frame};
 use super::losses::{Losses, Propagation};
-use super::metrics::{FrameQuality, Meters, Objective, Original};
+use super::metrics::{FrameQuality, Meters, Objective, Original, Reference};
 use super::playout::{Playout, Timing};
 use super::recorder::{Recorder, Recording};
 use super::screen::{Screen, Shown};
@@ -196,7 +196,7 @@ impl Receiver {
         let (recorded, quality) = rayon::join(|| recorder.record(number, &picture), measure);
         recorded?;
         let reference = original.picture(self.objective.reference);
-        recorder.watch(&picture, reference);
+        recorder.watch(&picture, original.picture(Reference::Source));
         recorder.offer_still(
             number,
             &picture,

@@ -14,6 +14,8 @@ use crate::settings::{Item, Setting};
 /// Names, each with its meaning.
 pub(crate) type Definitions = Vec<(String, String)>;
 
+pub(crate) const LOAD: &str = "The share of the link's capacity that the encoder asks for.";
+
 fn policy(kind: PolicyKind) -> &'static str {
     match kind {
         PolicyKind::Baseline => {
@@ -115,6 +117,10 @@ fn receiver(system: &System<'_>) -> String {
     let concealment = match system.concealment {
         Concealment::Freeze => "freezes the picture after a loss",
         Concealment::Mend => "mends the stream, so that a lost slice shows the picture before",
+        Concealment::FrameCopy => "fills a lost slice from the same place in the picture before",
+        Concealment::MotionCopy => {
+            "fills a lost slice from the picture before, and keeps up its motion"
+        }
         _ if system.sender.codec() == Codec::Hevc => "does not conceal a lost slice",
         _ => "fills a lost slice from other pictures and from its neighbours",
     };
@@ -139,7 +145,7 @@ fn stages(system: &System<'_>, tunes_rate: bool) -> [String; 4] {
     };
     let fec = system.fec.map(|fec| {
         format!(
-            "Each {} packets get {} of parity.",
+            "Each {} packets get {} of parity. A block that closes early gets its share rounded up, which may be far more.",
             fec.k(),
             fec.n() - fec.k()
         )
@@ -200,10 +206,7 @@ pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
 /// What the columns of a table with this `header` hold, as far as that is not plain.
 pub(crate) fn columns(header: &[String]) -> Definitions {
     let meanings = [
-        (
-            "load",
-            "The share of the link's capacity that the encoder asks for.",
-        ),
+        ("load", LOAD),
         (
             "lost",
             "Packets that did not arrive in time, the late ones included.",

@@ -54,7 +54,14 @@ impl Report {
         let settings = config
             .iter()
             .filter(|(_, value)| !value.is_null())
-            .map(|(key, value)| vec![key.clone(), text(value).into_owned()]);
+            .flat_map(|(key, value)| {
+                // Each system is a list itself, and gets a row.
+                let systems = value.as_array().filter(|_| key == "system");
+                let values = systems.map_or(std::slice::from_ref(value), Vec::as_slice);
+                values
+                    .iter()
+                    .map(|value| vec![key.clone(), text(value).into_owned()])
+            });
         self.page.table(
             &std::iter::once(vec!["Setting".to_owned(), "Value".to_owned()])
                 .chain(settings)

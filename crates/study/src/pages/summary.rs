@@ -159,7 +159,7 @@ pub(crate) fn row(summary: &Summary) -> Row {
         )
     });
 
-    joined([
+    let mut row = joined([
         name,
         row! {
             "policy": summary.transport_name,
@@ -200,7 +200,10 @@ pub(crate) fn row(summary: &Summary) -> Row {
             "air_share": summary.air_share,
             "control_variate": summary.has_control_variate(),
         },
-    ])
+    ]);
+    let [score, _] = keys(summary.objective);
+    row.extend(row! { "score": row.get(&score) });
+    row
 }
 
 /// The figures of a metric that is measured only when it is asked for.

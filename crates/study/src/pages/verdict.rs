@@ -7,9 +7,12 @@ use lossvis_report::Page;
 use lossvis_sim::{Curve, Estimate, Requirement};
 
 use super::figures::colour;
-use super::summary::{decimals, reference_name, shown_score};
+use super::summary::{count_of_runs, decimals, reference_name, shown_score};
 use super::{Comparison, Report};
 use crate::rows::{Figure, in_decibels};
+
+/// What stands under cards of required SNRs.
+pub(crate) const ON_DECIBELS: &str = "Fewer decibels are better. Each figure is rounded on its own, so a saving may differ a little from the gap between two cards.";
 
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];
@@ -43,7 +46,7 @@ impl Comparison {
         }
         page.cards(&self.cards());
         if self.has_range && self.curves.len() > 1 {
-            page.paragraph("Fewer decibels are better. Each figure is rounded on its own, so a saving may differ a little from the gap between two cards.");
+            page.paragraph(ON_DECIBELS);
         }
         if let Some(remark) = self.remark() {
             page.paragraph(remark);
@@ -126,10 +129,14 @@ fn ranking(comparison: &Comparison) -> Vec<usize> {
 /// `best` is said to do `better` only if the interval of its lead lies above zero.
 fn finding([best, other]: [&Curve; 2], lead: Estimate, better: &str) -> String {
     let is_clear = lead.interval.is_some_and(|[low, _]| low > 0.0);
-    if is_clear && best.runs() >= Requirement::FEWEST_RUNS {
-        format!("{} {better} than {}", best.name, other.name)
-    } else {
-        format!("These runs cannot tell {} from {}", best.name, other.name)
+    let (runs, best, other) = (best.runs(), &best.name, &other.name);
+    match runs >= Requirement::FEWEST_RUNS {
+        true if is_clear => format!("{best} {better} than {other}"),
+        false if lead.value > 0.0 => format!(
+            "{} cannot tell whether the lead of {best} on {other} is luck",
+            count_of_runs(runs)
+        ),
+        _ => format!("These runs cannot tell {best} from {other}"),
     }
 }
 
@@ -170,23 +177,19 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         .means()
         .map(|(_, score)| score.value)
         .fold(metric.best(), f64::min);
-    let shown = format!(
-        "{} of {metric}",
-        Figure::earned(
-            lead,
-            Some(lead.value + metric.best() - lowest),
-            decimals(metric)
-        )
+    let shown = Figure::earned(
+        lead,
+        Some(lead.value + metric.best() - lowest),
+        decimals(metric),
     );
     let place = match &best.points[..] {
         [point] => format!("At Es/N0 = {} dB", point.snr_db),
         _ => "As a mean over the SNRs".to_owned(),
     };
     [
-        finding([best, other], lead, &format!("has {shown} more")),
+        finding([best, other], lead, &format!("has {shown} more {metric}")),
         format!(
-            "{place}, {} leads by {shown}. For the saving in Es/N0, give --snr-db a range over which \
-             every policy crosses {goal}.",
+            "{place}, {} leads by {shown}. For the saving in Es/N0, give --snr-db auto.",
             best.name
         ),
     ]

@@ -1,6 +1,7 @@
 //! `lossvis demo`.
 
 use std::ffi::OsString;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -14,15 +15,15 @@ use super::simulate::Simulate;
 use super::tune::Tune;
 use crate::files;
 use crate::outcome::{Outcome, study};
-use crate::pages::{self, Exhibit, legend};
+use crate::pages::{self, Exhibit, ON_DECIBELS, legend};
 use crate::progress::{Uncounted, on_quiet_threads};
 use crate::rows::{in_decibels, row, text};
 use crate::settings::{Field, settings};
 
 /// The paper's main case.
 const PAPERS_LINK: &str = "antennas=4x4 streams=3 bandwidth_hz=300000 link=modelled";
-const SEARCH: &str = "snr_db=auto step_db=1 runs=4";
-/// The places of `simulate`'s usual policies.
+const SEARCH: &str = "policy=baseline,thresholds,blind,deadline snr_db=auto step_db=1 runs=4";
+/// The places of those policies.
 const BASELINE: usize = 0;
 const THRESHOLDS: usize = 1;
 const BLIND: usize = 2;
@@ -44,6 +45,8 @@ const OUR_STREAM: &str = "temporal_mv=off slices=4 gop=30 buffer_ms=100";
 const CALL: &str = "antennas=2x2 bandwidth_hz=300000 doppler_hz=2 deadline_ms=100 harq=chase link=modelled snr_db=-4:1:-1 target=0.95 runs=3 \
     frames=60 no_tune=true";
 
+const MISSED_TARGET: &str = "a policy does not reach the demo's target";
+
 settings! {
     /// Shows three things on the built-in clip: the paper's scheme, a strong link, and a tuned one-way link.
     pub struct Demo {
@@ -60,7 +63,7 @@ fn saving(exhibit: &Exhibit, own: usize, other: usize) -> Result<String> {
     let saving = exhibit
         .comparison
         .saving(own, other)
-        .context("a policy does not reach the demo's target")?;
+        .context(MISSED_TARGET)?;
     Ok(format!("{} dB", in_decibels(saving)))
 }
 
@@ -112,9 +115,10 @@ impl Demo {
         let needed = |policy: usize| {
             search.document["required_snr"][policy]["snr_db"]
                 .as_f64()
-                .unwrap_or_default()
+                .context(MISSED_TARGET)
         };
-        let snr_db = needed(BASELINE).midpoint(needed(THRESHOLDS)).round() + 0.0;
+        // The sum turns -0 into 0.
+        let snr_db = needed(BASELINE)?.midpoint(needed(THRESHOLDS)?).round() + 0.0;
         let line = format!("{PAPERS_LINK} policy=baseline,thresholds snr_db={snr_db}");
         Ok(self
             .study::<Simulate>(&line, Some(&self.out.join("paper")))?
@@ -203,6 +207,38 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
     ])
 }
 
+/// What stands under one finding.
+struct Part<'a> {
+    /// The link, in words.
+    setting: &'a str,
+    /// Where the videos come from.
+    shown: &'a Exhibit,
+    /// Where the figures come from.
+    measured: &'a Exhibit,
+    /// Their places in both.
+    systems: RangeInclusive<usize>,
+    /// How to read the cards.
+    note: &'a str,
+    report: &'a str,
+}
+
+impl Part<'_> {
+    fn present(self, page: &mut Page) {
+        let results = &self.shown.results;
+        let runs = &results.featured[self.systems.clone()];
+        page.paragraph(&format!(
+            "{}, shown at Es/N0 = {} dB.",
+            self.setting, runs[0].snr.0
+        ));
+        pages::present_videos(page, runs, results.clean_preview.as_deref());
+        page.cards(&self.measured.comparison.cards()[self.systems.clone()]);
+        page.paragraph(self.note);
+        let legend = &self.measured.systems;
+        page.definitions(&legend[self.systems]);
+        page.link("The whole report", self.report);
+    }
+}
+
 fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Exhibit) -> Page {
     let mut page = Page::new("lossvis: the demo");
     page.headline(
@@ -210,38 +246,37 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
         "Three experiments on a built-in clip, just run on this machine. Brackets hold 95% intervals. The clip is drawn, and real video gives \
          other figures. The videos open on the frame where the systems differ most plainly, so play them too.",
     );
-    let papers_link = "A link of 4x4 antennas and 300 kHz, with a new channel twice a second";
     let parts = [
-        (
-            pair,
-            policies,
-            BASELINE..BLIND,
-            papers_link,
-            "paper/report.html",
-        ),
-        (
-            policies,
-            policies,
-            THRESHOLDS..DEADLINE + 1,
-            "The same link",
-            "policies.html",
-        ),
-        (
-            one_way,
-            one_way,
-            STOCK..TUNED + 1,
-            "A drone in flight that hears nothing back",
-            "one-way/report.html",
-        ),
+        Part {
+            setting: "A link of 4x4 antennas and 300 kHz, with a new channel twice a second",
+            shown: pair,
+            measured: policies,
+            systems: BASELINE..=THRESHOLDS,
+            note: ON_DECIBELS,
+            report: "policies.html",
+        },
+        Part {
+            setting: "The same link",
+            shown: policies,
+            measured: policies,
+            systems: THRESHOLDS..=DEADLINE,
+            note: ON_DECIBELS,
+            report: "policies.html",
+        },
+        Part {
+            setting: "A drone in flight that hears nothing back",
+            shown: one_way,
+            measured: one_way,
+            systems: STOCK..=TUNED,
+            note: "Higher is better. MS-SSIM is against the encoder's input here, so it counts the blur of a low bit rate too. Both links have \
+                   their own best bit rate and modulation. \"unmended\" is the tuned stream on the stock player: it was tuned for the mender, and \
+                   takes risks that only the mender forgives.",
+            report: "one-way/report.html",
+        },
     ];
-    for (finding, (shown, measured, systems, link, report)) in findings.iter().zip(parts) {
-        let runs = &shown.results.featured[systems.clone()];
+    for (finding, part) in findings.iter().zip(parts) {
         page.heading(finding);
-        page.paragraph(&format!("{link}, shown at Es/N0 = {} dB.", runs[0].snr.0));
-        pages::present_videos(&mut page, runs, shown.results.clean_preview.as_deref());
-        page.cards(&measured.comparison.cards()[systems.clone()]);
-        page.definitions(&measured.systems[systems]);
-        page.link("The whole report", report);
+        part.present(&mut page);
     }
 
     page.heading("The terms");
@@ -249,7 +284,6 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     let mending = "Writing a valid slice into each hole of an HEVC stream, so that any player hides the loss.";
     terms.push(("Mending".to_owned(), mending.to_owned()));
     page.definitions(&terms);
-    page.paragraph("In the third part, MS-SSIM is against the encoder's input, so it counts coding too. The stock link has its own best bit rate, MCS and buffer, and the other two differ only in the player.");
     page.link(
         "A fourth report shows encoders that hear from the link",
         "closed-loop/report.html",

@@ -5,6 +5,7 @@ use std::{io::BufWriter, io::Write, path::PathBuf};
 use anyhow::{Context, Result};
 use lossvis_media::encode;
 use lossvis_sim::Progress;
+use serde_json::Value;
 
 use crate::files::{self, Output};
 use crate::outcome::{Outcome, study};
@@ -64,9 +65,13 @@ impl Encode {
             "{}: {frames} frames, {bytes} bytes\n",
             self.output.display()
         );
+        let mut config = self.config();
+        if !config["bitrate"].is_null() {
+            config["qp"] = Value::Null;
+        }
         Ok(Outcome::new(
             "encode",
-            self.config(),
+            config,
             vec![row! { "frames": frames, "bytes": bytes }],
             text,
         ))

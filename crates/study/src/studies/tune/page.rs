@@ -21,7 +21,7 @@ fn meaning(axis: &Axis) -> Definitions {
             "Where the encoder gets its bit rate. `adaptive` has it from the receiver's reports, as any application can. `cross-layer` \
              stands beside the radio, and sees its queue and the channel."
         }
-        "load" => "The share of the link's capacity that the encoder asks for.",
+        "load" => legend::LOAD,
         "bitrate" => "The encoder's bits a second.",
         "mcs" => {
             "The modulation and code rate, by number. A higher one is faster, and needs more signal."
@@ -64,9 +64,11 @@ impl Findings<'_> {
             page.paragraph("A profile does better than the one above it from its switch on, to within 1 dB of the mean Es/N0. results.csv has each one's command.");
         }
         let levers = self.tuner.space.axes.iter().flat_map(meaning);
-        let figures = legend::columns(&table[0]);
-        let figures = figures.into_iter().filter(|(heading, _)| heading != "load");
-        page.definitions(&levers.chain(figures).collect::<Vec<_>>());
+        let mut terms: Definitions = levers.collect();
+        let mut figures = legend::columns(&table[0]);
+        figures.retain(|figure| !terms.contains(figure));
+        terms.extend(figures);
+        page.definitions(&terms);
         page.paragraph("This command repeats the tuned system:");
         page.command(&self.own_command(profile));
     }

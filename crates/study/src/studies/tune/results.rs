@@ -14,7 +14,7 @@ use crate::pages::{self, Comparison, command_line, summary};
 use crate::rows::{
     Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
 };
-use crate::settings::{Field, Form, flag};
+use crate::settings::{Field, Form};
 use crate::studies::simulate::Simulate;
 
 /// A table under a heading, with a sentence that says how to read it.
@@ -35,11 +35,11 @@ pub(super) struct Findings<'a> {
     pub(super) config: Row,
 }
 
-/// `settings` as flags.
-fn flags<'a>(settings: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
+/// `settings` as `--vary` takes them.
+fn listed<'a>(settings: impl IntoIterator<Item = (&'a String, &'a Value)>) -> String {
     settings
         .into_iter()
-        .map(|(key, value)| format!("{} {}", flag(key), text(value)))
+        .map(|(key, value)| format!("{key}={}", text(value)))
         .collect::<Vec<_>>()
         .join(" ")
 }
@@ -281,7 +281,7 @@ impl Findings<'_> {
             let (name, gap) = (opponent.name, self.gap(opponent)?);
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
-                true => format!(" These runs cannot tell it from {name}."),
+                true => format!(" These runs cannot tell it from {name}; more --runs may."),
                 false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
                 false => format!(" That is {gap} more than {name} has."),
             })
@@ -330,7 +330,7 @@ impl Findings<'_> {
                     () if alternative.is_as_good() == Some(true) => "no worse within the error",
                     () => "",
                 };
-                let settings = flags(alternative.choice.settings.iter().filter(differs));
+                let settings = listed(alternative.choice.settings.iter().filter(differs));
                 table.push(cells([
                     &profile.snr_db.to_string(),
                     alternative.name,
