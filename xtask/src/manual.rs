@@ -16,7 +16,7 @@ use crate::shell::{Run, command, root, scratch};
 const INSTALLATIONS: [&str; 2] = ["cargo ", "python3 -m venv"];
 /// Chromium's flags for the picture of the demo's page.
 const SCREENSHOT: &str = "chromium --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update \
-    --disable-sync --no-proxy-server --user-data-dir=profile --hide-scrollbars --timeout=8000 --window-size=1000,1285 --screenshot=demo.png";
+    --disable-sync --no-proxy-server --user-data-dir=profile --hide-scrollbars --timeout=8000 --window-size=1000,1355 --screenshot=demo.png";
 
 fn pages_in(folder: &str) -> Result<Vec<PathBuf>> {
     let paths = fs::read_dir(root().join(folder))?

@@ -133,7 +133,10 @@ fn auto_finds_where_the_target_is_reached_and_sets_opponents_and_levers_beside_t
     let page = folder.text("out/report.html");
     assert!(page.find("lossvis simulate").unwrap() < page.find("The opponents").unwrap());
     let is_clear = call["saving_db_low"].as_f64().unwrap() > 0.0;
-    assert_eq!(page.contains("dB less than call needs"), is_clear);
+    assert_eq!(
+        page.contains("dB less than &quot;call&quot; needs"),
+        is_clear
+    );
 }
 
 #[test]
@@ -174,6 +177,16 @@ fn the_chosen_system_has_the_warnings_that_simulate_gives_it() {
     let warnings = ["holds at least one frame", "more than its buffer holds"];
     footage().assert_refused(&format!("simulate {line}"), 0, &warnings);
     footage().assert_refused(&format!("tune {line} --vary gop=15,30"), 0, &warnings);
+}
+
+#[test]
+fn a_dead_link_and_a_few_frames_get_a_warning() {
+    let folder = footage();
+    let line = format!("tune {TWO_WAY} --snr-db -30 --vary load=0.3,0.6 --runs 1");
+    folder.assert_refused(&line, 0, &["loses nearly all its packets"]);
+    folder.ffmpeg("-i raw.y4m -frames:v 3 short.y4m");
+    let line = "tune short.y4m --loss 0.01 --bitrate 100k --vary gop=15,30 --runs 1";
+    folder.assert_refused(line, 0, &["lasts under 0.5 s"]);
 }
 
 #[test]

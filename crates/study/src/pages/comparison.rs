@@ -3,7 +3,7 @@
 use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, PolicyKind, Requirement};
 
-use super::figures::{colour, quality_over_time};
+use super::figures::{BLACK, colour, quality_over_time};
 use super::summary::{decimals, footnote, name_heading, shown_score};
 use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
@@ -216,6 +216,18 @@ impl Comparison {
         (worst > MOST_GRID_ERROR_DB).then(|| format!(
             "the SNRs are so far apart that a required Es/N0 may be off by {worst:.1} dB; {remedy}"
         ))
+    }
+
+    /// `chart` with a line at the target.
+    pub(crate) fn with_target(&self, chart: Chart) -> Chart {
+        let points = self.curves.iter().flat_map(|curve| &curve.points);
+        let snrs = || points.clone().map(|point| point.snr_db);
+        let ends = [
+            snrs().fold(f64::MAX, f64::min),
+            snrs().fold(f64::MIN, f64::max),
+        ];
+        let line = ends.map(|snr_db| (snr_db, self.target));
+        chart.curve("target", BLACK, line.into()).dashed()
     }
 
     pub(crate) fn chart(&self, title: &str) -> Chart {

@@ -7,7 +7,7 @@ use lossvis_media::Picture;
 use lossvis_phy::Route;
 use lossvis_report::{Page, png};
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, Reference, Results, psnr_db};
+use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, PacketRecord, Reference, Results, psnr_db};
 
 use super::summary::reference_name;
 use super::{Report, figures};
@@ -64,8 +64,14 @@ fn telling_frame(runs: &[Featured]) -> u64 {
         .frames
         .len()
         .min((PREVIEW_SECONDS * best.frame_rate) as usize);
+    // A live encoder's first pictures show how it starts, and not the link.
+    let start_up = if best.encoder_log.is_empty() {
+        0
+    } else {
+        (previewed / 3).min(best.frame_rate as usize)
+    };
     // Of equal frames, the first is taken.
-    (0..previewed)
+    (start_up..previewed)
         .rev()
         .max_by(|a, b| contrast(a).total_cmp(&contrast(b)))
         .unwrap_or(0) as u64
@@ -112,13 +118,18 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
             }
         ),
     };
+    let after_start = if first.encoder_log.is_empty() {
+        ""
+    } else {
+        " once the encoder has settled"
+    };
     let frame = if is_alone {
         "its worst frame"
     } else {
         "the frame where the systems differ most plainly"
     };
     page.paragraph(&format!(
-        "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}."
+        "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}{after_start}."
     ));
 }
 
@@ -133,7 +144,8 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "In the run of the videos. Capacity is what the link would carry if it were always busy.";
+            let caption = "In the run that the videos show. Capacity is what a plain radio with no deadlines carries on the same channel, if it is always \
+                busy. That is no bound, and another radio may carry somewhat more.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),
@@ -176,13 +188,17 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     report.page.heading("Which packets were lost");
 
     for run in runs {
+        let (name, map) = (format!("losses-{}", run.name), figures::loss_map(run));
+        let is_delivered = |packet: &PacketRecord| packet.delivery.outcome == Outcome::Delivered;
+        if run.packets.iter().all(is_delivered) {
+            let sentence = format!("{}: no packet was lost or late.", run.name);
+            report.page.paragraph(&sentence);
+            report.save_figure(&name, map)?;
+            continue;
+        }
         let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more \
             visible.";
-        report.figure(
-            &format!("losses-{}", run.name),
-            figures::loss_map(run),
-            caption,
-        )?;
+        report.figure(&name, map, caption)?;
     }
 
     report.page.heading("Delay");

@@ -12,7 +12,7 @@ const MOST_POINTS: usize = 900;
 /// Colours of the palette that the usual policies and systems leave free.
 const LOSS: usize = 4;
 const REPAIR: usize = 2;
-const BLACK: usize = 6;
+pub(super) const BLACK: usize = 6;
 
 /// A policy has the same colour in every figure. Anything else has that of its `number`.
 pub(crate) fn colour(policy: &str, number: usize) -> usize {

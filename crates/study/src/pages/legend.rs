@@ -28,13 +28,13 @@ fn policy(kind: PolicyKind) -> &'static str {
             "The paper's scheme puts the most visible packets on the strongest spatial stream, and gives each stream its own modulation."
         }
         PolicyKind::Blind => {
-            "A strong link that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size and by what it has lost before."
+            "A strong scheduler that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size and by what it has lost before."
         }
         PolicyKind::BlindPlain => {
-            "A strong link that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size."
+            "A strong scheduler that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size."
         }
         PolicyKind::Deadline => {
-            "A strong link that reads visibility: it chooses streams and rate for each packet, and under overload drops the least visible first."
+            "A strong scheduler that reads visibility: it chooses streams and rate for each packet, and under overload drops the least visible first."
         }
         PolicyKind::Oracle => {
             "A yardstick knows the channel and the video ahead, as no real radio can."
@@ -90,7 +90,7 @@ fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
         Rate::Fixed(_) if is_tuned => "at a fixed bit rate",
         Rate::Fixed(rate) => &format!("at {} kb/s", rate / 1e3),
         Rate::CrossLayer { .. } => {
-            "beside the radio, at the bit rate that the channel and the queue allow"
+            "at a bit rate that follows the radio's own queue and channel reports"
         }
         _ => "at a bit rate that follows the receiver's reports",
     };
@@ -193,7 +193,7 @@ pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
         (objective.metric == Metric::Vmaf, "VMAF", format!("How viewers would rate the picture on screen against {reference}, from 0 to 100, by a model.")),
         (true, "MS-SSIM", format!("How alike the picture on screen and {reference} are. 1 is identical, and at 0.9 the damage is plain.")),
         (has_radio, "Es/N0", "The mean signal-to-noise ratio of the link. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
-        (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice of a picture would show.".to_owned()),
+        (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice would show. A slice is a part of a picture that decodes by itself, and travels as a packet.".to_owned()),
         (true, "Run", "The whole video, sent through one random draw of the channel. All systems meet the same draws.".to_owned()),
     ];
     terms
@@ -222,6 +222,10 @@ pub(crate) fn columns(header: &[String]) -> Definitions {
         (
             "PSNR dB",
             "The peak signal-to-noise ratio of the picture. Higher is better, and 100 stands for no error.",
+        ),
+        (
+            "Mb/s",
+            "The video's mean bit rate: what a live encoder made, or what arrived of a recorded stream.",
         ),
         ("worst 5%", "The score that one frame in 20 stays below."),
         (

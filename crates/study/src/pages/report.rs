@@ -36,12 +36,16 @@ impl Report {
         figure: impl Into<Figure>,
         caption: &str,
     ) -> Result<()> {
-        let svg = figure.into().svg()?;
+        let svg = self.save_figure(name, figure)?;
         self.page.figure(name, &svg, caption);
-        files::write(
-            &self.folder.join("figures").join(format!("{name}.svg")),
-            svg,
-        )
+        Ok(())
+    }
+
+    /// Only saves it, and gives its SVG.
+    pub(crate) fn save_figure(&self, name: &str, figure: impl Into<Figure>) -> Result<String> {
+        let svg = figure.into().svg()?;
+        let path = self.folder.join("figures").join(format!("{name}.svg"));
+        files::write(&path, &svg).map(|()| svg)
     }
 
     /// Ends the page with how it was made, and saves it.

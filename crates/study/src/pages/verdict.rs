@@ -28,8 +28,8 @@ pub(crate) fn card(
     // The interval goes into the small print, and stays on one line.
     let interval = figure
         .interval
-        .map(|[low, high]| format!(" ({low}\u{a0}to\u{a0}{high})"));
-    let note = what + &interval.unwrap_or_default();
+        .map(|[low, high]| format!("({low}\u{a0}to\u{a0}{high}) "));
+    let note = interval.unwrap_or_default() + &what;
     (
         colour(name, number),
         [name.to_owned(), figure.value + unit, note],

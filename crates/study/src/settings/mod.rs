@@ -39,7 +39,7 @@ pub(crate) use scorer::{ModelKind, stop_decoding};
 pub(crate) use search::SearchSettings;
 pub(crate) use sender::{LiveSettings, SenderKind, SenderSettings, refuse_for_recorded};
 pub use setting::{Form, Setting};
-pub(crate) use setting::{flag, warn_unused};
+pub(crate) use setting::warn_unused;
 pub(crate) use values::{BitRate, Deadline, Snr, SnrList, Snrs, Ssrc};
 pub(crate) use video::Recoding;
 pub(crate) use video::{HeaderSettings, InputSettings, ScoreSettings};

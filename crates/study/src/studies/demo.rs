@@ -48,7 +48,7 @@ const CALL: &str = "antennas=2x2 bandwidth_hz=300000 doppler_hz=2 deadline_ms=10
 const MISSED_TARGET: &str = "a policy does not reach the demo's target";
 
 settings! {
-    /// Shows three things on the built-in clip: the paper's scheme, a strong link, and a tuned one-way link.
+    /// Shows three things on the built-in clip: the paper's scheme, a strong scheduler, and a tuned one-way link.
     pub struct Demo {
         /// The folder for the clip and its reports
         #[setting(default("out/demo"), shown_as("DIR"))]
@@ -195,7 +195,7 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, THRESHOLDS, BASELINE)?
         ),
         format!(
-            "2. A strong link saves {} more, and visibility {} on top",
+            "2. A strong scheduler saves {} more, and visibility {} on top",
             saving(policies, BLIND, THRESHOLDS)?,
             saving(policies, DEADLINE, BLIND)?
         ),
@@ -264,7 +264,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
             report: "policies.html",
         },
         Part {
-            setting: "A drone in flight that hears nothing back",
+            setting: "A drone in flight that hears nothing back, with 1x2 antennas and 200 kHz",
             shown: one_way,
             measured: one_way,
             systems: STOCK..=TUNED,
@@ -281,8 +281,10 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
 
     page.heading("The terms");
     let mut terms = legend::terms(Objective::default(), true);
-    let mending = "Writing a valid slice into each hole of an HEVC stream, so that any player hides the loss.";
+    let mending = "Writing a valid slice into each hole of an HEVC stream, so that any player hides the loss. The command lossvis mend does that.";
     terms.push(("Mending".to_owned(), mending.to_owned()));
+    let paper = "Abdel Khalek, Caramanis and Heath, \"Loss Visibility Optimized Real-time Video Transmission over MIMO Systems\".";
+    terms.push(("The paper".to_owned(), paper.to_owned()));
     page.definitions(&terms);
     page.link(
         "A fourth report shows encoders that hear from the link",

@@ -57,6 +57,8 @@ const FIRST_SNR_DB: f64 = 4.0;
 const QUICK_SAMPLES: f64 = 352.0 * 288.0 * 150.0;
 /// A video with more than so many times as many gets a warning.
 const SLOW_RATIO: f64 = 5.0;
+/// A shorter video gets a warning, unless `--frames` has asked for so little.
+const SHORTEST_SECONDS: f64 = 0.5;
 /// A step has about this many candidates, and so work for as many processes.
 const USEFUL_SHARDS: usize = 8;
 
@@ -359,6 +361,12 @@ impl Tune {
             .live
             .source(&self.input, &self.video.scoring.input, progress)?;
         warn_if_slow(&source);
+        let is_whole = self.live.frames.is_none_or(|most| source.frames() < most);
+        if is_whole && source.duration().as_secs_f64() < SHORTEST_SECONDS {
+            tracing::warn!(
+                "the video lasts under {SHORTEST_SECONDS} s, so the tuning sees little but the encoder's start"
+            );
+        }
         let video = Video::Live(source);
 
         let mut experiment = Experiment::new(Vec::new());

@@ -11,7 +11,7 @@ use super::results::{Findings, Section};
 use super::space::Axis;
 use crate::files;
 use crate::pages::legend::{self, Definitions};
-use crate::pages::{self, Report, card, command_line};
+use crate::pages::{self, ON_DECIBELS, Report, card, command_line};
 use crate::rows::text;
 
 /// What the lever on `axis` does. A flag's help is for those who type it, and serves only for the unusual ones.
@@ -54,6 +54,9 @@ impl Findings<'_> {
             card(number, name, self.figure(judged), "", self.figure_heading())
         });
         page.cards(&cards.collect::<Vec<_>>());
+        if self.is_searched {
+            page.paragraph(ON_DECIBELS);
+        }
     }
 
     fn present_settings(&self, page: &mut Page, profile: &Profile) {
@@ -76,7 +79,19 @@ impl Findings<'_> {
     pub(super) fn write_page(&self, folder: &Path, recorded: &Results) -> Result<PathBuf> {
         let profile = &self.profiles[self.featured];
         let input = files::name(Path::new(&*text(&self.config["input"])));
-        let mut report = Report::new(folder, &format!("lossvis: the best system for {input}"))?;
+        let link: String = [
+            "antennas",
+            "bandwidth_hz",
+            "doppler_hz",
+            "deadline_ms",
+            "loss",
+        ]
+        .into_iter()
+        .filter(|key| !self.config[*key].is_null())
+        .map(|key| format!(", {key} {}", text(&self.config[key])))
+        .collect();
+        let title = format!("lossvis: the best system for {input}{link}");
+        let mut report = Report::new(folder, &title)?;
         let detail = format!(
             "{} It is the best that a search found among {} combinations. {}",
             self.standing(),
@@ -97,9 +112,9 @@ impl Findings<'_> {
         legend::present(&mut report.page, &self.tuner.legend(profile)?, &terms);
         if self.is_searched || self.profiles.len() > 1 {
             let caption = if self.is_searched {
-                "Each system keeps its settings over the curve."
+                "Each system keeps its settings over the curve, and needs the Es/N0 at which that crosses the target. Shades are 95% intervals."
             } else {
-                "Each point has its own best settings."
+                "Each point has its own best settings. Shades are 95% intervals."
             };
             report.figure("quality", self.chart(), caption)?;
         }

@@ -17,6 +17,11 @@ use crate::rows::{
 use crate::settings::{Field, Form};
 use crate::studies::simulate::Simulate;
 
+/// A required Es/N0 gets a warning if its interval is wider than this.
+const VAGUE_CROSSING_DB: f64 = 10.0;
+/// So does a system that loses more than this share of its packets.
+const DEAD_SHARE: f64 = 0.9;
+
 /// A table under a heading, with a sentence that says how to read it.
 pub(super) struct Section {
     pub(super) heading: &'static str,
@@ -278,10 +283,12 @@ impl Findings<'_> {
     /// lies above zero.
     pub(super) fn standing(&self) -> String {
         let against = |opponent: &Alternative| {
-            let (name, gap) = (opponent.name, self.gap(opponent)?);
+            let (name, gap) = (format!("\"{}\"", opponent.name), self.gap(opponent)?);
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
-                true => format!(" These runs cannot tell it from {name}; more --runs may."),
+                true => {
+                    format!(" These runs cannot tell it from {name}; more --runs or --frames may.")
+                }
                 false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
                 false => format!(" That is {gap} more than {name} has."),
             })
@@ -316,7 +323,7 @@ impl Findings<'_> {
             "settings",
             &self.figure_heading(),
             gap,
-            "",
+            "this one is",
         ])];
         for profile in &self.profiles {
             for alternative in profile.in_role(role) {
@@ -327,7 +334,8 @@ impl Findings<'_> {
                 let remark = match () {
                     () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
                     () if alternative.is_better() => "better",
-                    () if alternative.is_as_good() == Some(true) => "no worse within the error",
+                    () if alternative.is_as_good() == Some(true) => "as good, within the error",
+                    () if alternative.is_as_good() == Some(false) => "worse",
                     () => "",
                 };
                 let settings = listed(alternative.choice.settings.iter().filter(differs));
@@ -359,7 +367,7 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "Quality is against the source, on draws that had no part in the choice. {}",
+            "Quality is against the source, on other channel draws than those that chose the settings. {}",
             self.comparison().basis()
         )
     }
@@ -380,12 +388,35 @@ impl Findings<'_> {
                 comparison.goal()
             ));
         }
+        for row in comparison.rows() {
+            let curve = text(&row["policy"]);
+            let width = number(&row, "snr_db_high") - number(&row, "snr_db_low");
+            if self.is_searched && width > VAGUE_CROSSING_DB {
+                warnings.push(format!(
+                    "the Es/N0 that \"{curve}\" needs is hardly known. If its quality levels off near the target, a lower --target or more \
+                     --bandwidth-hz helps, and otherwise more --runs"
+                ));
+            }
+        }
+        for profile in &self.profiles {
+            let row = self.tuner.main_row(&profile.judged);
+            if !self.is_searched && number(row, "lost") > DEAD_SHARE * number(row, "packets") {
+                warnings.push("a chosen system loses nearly all its packets, so its settings mean little; --snr-db auto finds the Es/N0 that a picture takes".to_owned());
+            }
+        }
+        warnings.dedup();
         warnings.extend(comparison.grid_warning().filter(|_| self.is_searched));
         warnings
     }
 
     pub(super) fn chart(&self) -> Chart {
-        self.comparison().chart("Quality against SNR")
+        let comparison = self.comparison();
+        let chart = comparison.chart("Quality against SNR");
+        if self.is_searched {
+            comparison.with_target(chart)
+        } else {
+            chart
+        }
     }
 
     /// The outcome. If there is a folder, it gets a report with the runs that were recorded for it.
