@@ -141,10 +141,14 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     };
     let (against, reference) = (reference_name(first.objective), reference_caption(first));
 
+    report.page.heading("One run in detail");
+    report.page.paragraph(
+        "From here to the delays, this page follows only the run that the videos show. Others may lose far more, or less.",
+    );
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "In the run that the videos show. Capacity is what a plain radio with no deadlines carries on the same channel, if it is always \
+            let caption = "Capacity is what a plain radio with no deadlines carries on the same channel, if it is always \
                 busy. That is no bound, and another radio may carry somewhat more.";
             report.figure(
                 &format!("loop-{}", run.name),

@@ -12,7 +12,7 @@ use super::{Comparison, Report};
 use crate::rows::{Figure, in_decibels};
 
 /// What stands under cards of required SNRs.
-pub(crate) const ON_DECIBELS: &str = "Fewer decibels are better. Each figure is rounded on its own, so a saving may differ a little from the gap between two cards.";
+pub(crate) const ON_DECIBELS: &str = "Fewer decibels are better. Each figure is rounded on its own, so a saving may differ by up to a decibel from the gap between two cards.";
 
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];

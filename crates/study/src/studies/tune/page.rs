@@ -72,7 +72,7 @@ impl Findings<'_> {
         figures.retain(|figure| !terms.contains(figure));
         terms.extend(figures);
         page.definitions(&terms);
-        page.paragraph("This command repeats the tuned system:");
+        page.paragraph(&(self.place_of_figures() + "This command repeats the tuned system:"));
         page.command(&self.own_command(profile));
     }
 

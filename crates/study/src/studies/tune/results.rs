@@ -282,13 +282,14 @@ impl Findings<'_> {
     /// A sentence for each of its opponents, each with a space before it. A lead is claimed only if its interval
     /// lies above zero.
     pub(super) fn standing(&self) -> String {
+        let unit = if self.is_searched { " dB" } else { "" };
         let against = |opponent: &Alternative| {
             let (name, gap) = (format!("\"{}\"", opponent.name), self.gap(opponent)?);
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
-                true => {
-                    format!(" These runs cannot tell it from {name}; more --runs or --frames may.")
-                }
+                true => format!(
+                    " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. More --runs may, and under the same --out they repeat no search."
+                ),
                 false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
                 false => format!(" That is {gap} more than {name} has."),
             })
@@ -312,7 +313,7 @@ impl Findings<'_> {
             ),
         };
         let gap = if self.is_searched {
-            "tuned saves"
+            "tuned saves dB"
         } else {
             "tuned leads by"
         };
@@ -334,7 +335,7 @@ impl Findings<'_> {
                 let remark = match () {
                     () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
                     () if alternative.is_better() => "better",
-                    () if alternative.is_as_good() == Some(true) => "as good, within the error",
+                    () if alternative.is_as_good() == Some(true) => "not shown to be worse",
                     () if alternative.is_as_good() == Some(false) => "worse",
                     () => "",
                 };
@@ -363,6 +364,18 @@ impl Findings<'_> {
         [Role::WithoutLever, Role::Opponent, Role::RunnerUp]
             .into_iter()
             .filter_map(|role| self.section(role))
+    }
+
+    /// Where the table's other figures were measured, if it does not say. It has a space after it.
+    pub(super) fn place_of_figures(&self) -> String {
+        let row = self.tuner.main_row(&self.profiles[self.featured].judged);
+        match self.is_searched {
+            true => format!(
+                "Bit rate, freeze and delay are those at {} dB. ",
+                number(row, "snr_db")
+            ),
+            false => String::new(),
+        }
     }
 
     pub(super) fn basis(&self) -> String {
@@ -440,7 +453,8 @@ impl Findings<'_> {
         }
         let profile = &self.profiles[self.featured];
         text += &format!(
-            "\n{}\nThis command repeats the tuned system:\n{}\n",
+            "\n{}{}\nThis command repeats the tuned system:\n{}\n",
+            self.place_of_figures(),
             self.basis(),
             self.own_command(profile)
         );
