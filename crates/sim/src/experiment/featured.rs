@@ -19,6 +19,8 @@ const SHOWS_NOTHING: f64 = 0.6;
 const VISIBLE_GAP: f64 = 0.002;
 /// A run is passed over if it shows less than this share of the mean difference.
 const TELLING_SHARE: f64 = 0.25;
+/// Live systems differ a little in every run, by their coding and their start. So it takes more to show their link.
+const TELLING_SHARE_OF_LIVE: f64 = 1.0;
 
 /// The SNR of a grid at which the systems differ most visibly. If it can be, the best two differ too.
 fn widest_spread(points: &[Point<'_>]) -> Decibels {
@@ -53,23 +55,40 @@ pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
         .filter(|point| point.snr.0.total_cmp(&snr.0).is_eq())
         .collect();
     here.sort_by(|a, b| mean_score(&b.runs).total_cmp(&mean_score(&a.runs)));
-    let contrasts: Vec<f64> = match here[..] {
-        [best, next, ..] => best
-            .runs
-            .iter()
-            .zip(&next.runs)
-            .map(|(best, next)| best.score() - next.score())
-            .collect(),
+    let leads = |better: &Point<'_>, worse: &Point<'_>| -> Vec<f64> {
+        let runs = better.runs.iter().zip(&worse.runs);
+        runs.map(|(better, worse)| better.score() - worse.score())
+            .collect()
+    };
+    let is_live = |point: &Point<'_>| point.system.sender.reference() == Reference::Source;
+    let candidates = match here[..] {
+        [best, next, ..] if is_live(best) => {
+            let mut runs = showing(&leads(best, next), TELLING_SHARE_OF_LIVE);
+            // If it can be, the systems further down differ too.
+            for [better, worse] in here[1..].array_windows() {
+                let also = showing(&leads(better, worse), TELLING_SHARE);
+                if runs.iter().any(|run| also.contains(run)) {
+                    runs.retain(|run| also.contains(run));
+                }
+            }
+            runs
+        }
+        [best, next, ..] => showing(&leads(best, next), TELLING_SHARE),
         [only] if points.iter().all(|point| point.number == 0) => {
-            only.runs.iter().map(Measurement::damage_by_loss).collect()
+            let damages: Vec<f64> = only.runs.iter().map(Measurement::damage_by_loss).collect();
+            showing(&damages, TELLING_SHARE)
         }
         _ => Vec::new(),
     };
-    let enough = TELLING_SHARE * mean(contrasts.iter().copied());
-    contrasts
-        .iter()
-        .position(|&contrast| contrast >= enough)
-        .unwrap_or(0)
+    candidates.first().copied().unwrap_or(0)
+}
+
+/// The runs whose `contrasts` are at least this `share` of their mean.
+fn showing(contrasts: &[f64], share: f64) -> Vec<usize> {
+    let enough = share * mean(contrasts.iter().copied());
+    (0..contrasts.len())
+        .filter(|&run| contrasts[run] >= enough)
+        .collect()
 }
 
 /// The point of the grid halfway between where the best system passes `target` and where the next

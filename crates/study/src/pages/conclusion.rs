@@ -48,6 +48,7 @@ impl Conclusion<'_> {
         if self.is_sampled() {
             text += &comparison.text();
         }
+        text += &summary::note_on_fields(objective);
         if let Some(warning) = comparison.grid_warning() {
             tracing::warn!("{warning}");
         }

@@ -55,6 +55,17 @@ pub(crate) fn caption(objective: Objective) -> String {
     }
 }
 
+/// Which field holds the table's score, where that is not the one that a reader would take.
+pub(super) fn note_on_fields(objective: Objective) -> String {
+    let [score, _] = keys(objective);
+    match objective.reference {
+        Reference::LossFree => String::new(),
+        Reference::Source => format!(
+            "In the rows this score is {score}. Their ms_ssim counts only the damage by loss.\n"
+        ),
+    }
+}
+
 /// "1 run", or "3 runs".
 pub(super) fn count_of_runs(runs: usize) -> String {
     format!("{runs} run{}", if runs == 1 { "" } else { "s" })
@@ -159,7 +170,7 @@ pub(crate) fn row(summary: &Summary) -> Row {
         )
     });
 
-    let mut row = joined([
+    joined([
         name,
         row! {
             "policy": summary.transport_name,
@@ -200,10 +211,7 @@ pub(crate) fn row(summary: &Summary) -> Row {
             "air_share": summary.air_share,
             "control_variate": summary.has_control_variate(),
         },
-    ]);
-    let [score, _] = keys(summary.objective);
-    row.extend(row! { "score": row.get(&score) });
-    row
+    ])
 }
 
 /// The figures of a metric that is measured only when it is asked for.
