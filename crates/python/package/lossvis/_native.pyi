@@ -18,6 +18,7 @@ __all__ = [
     "SetMode",
     "UsageError",
     "command_line",
+    "commands",
     "conv_decode",
     "conv_encode",
     "conv_length",
