@@ -32,6 +32,10 @@ fn open(stream_format: StreamFormat, options: &EncodeOptions) -> Result<Libavcod
         "min-keyint",
         options.gop.min(EncodeOptions::ENDLESS_GOP).to_string(),
     ));
+    if options.codec == Codec::H264 && options.bitrate.is_some() {
+        // Otherwise x264's rate control depends on what its heap held before, and no two encodes need be equal.
+        layout.push(("cpu-independent", 1.to_string()));
+    }
     let layout: Vec<String> = layout
         .iter()
         .map(|(name, value)| format!("{name}={value}"))
