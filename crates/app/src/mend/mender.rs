@@ -119,6 +119,8 @@ pub struct Mender {
     previous: Vec<u8>,
     /// For how many more pictures a loss counts as certain.
     certain_for: u32,
+    /// Whether slices before the picture in progress were given up, as they are while a parameter set is missing.
+    follows_unreadable: bool,
     ready: VecDeque<Mended>,
     statistics: MendStatistics,
 }
@@ -253,7 +255,9 @@ impl Mender {
     }
 
     fn push_segment(&mut self, header: NalHeader, nal: &[u8]) -> Result<(), Error> {
-        let segment = Segment::parse(header, nal, &self.sets)?;
+        // We need no VPS to read a slice, but decoders refuse an SPS without one.
+        let has_vps = self.set_bytes.keys().any(|key| key.0 == NalType::VPS.0);
+        let segment = Segment::parse(header, nal, &self.sets)?.filter(|_| has_vps);
         let continues = |segment: &Segment| {
             let slice = self
                 .segments
@@ -268,6 +272,7 @@ impl Mender {
         let Some(segment) = segment.filter(|segment| is_continued || segment.slice.is_some())
         else {
             self.statistics.slices_given_up += 1;
+            self.follows_unreadable |= self.segments.is_empty();
             self.push_gap();
             return Ok(());
         };
@@ -304,6 +309,9 @@ impl Mender {
         else {
             return;
         };
+        if std::mem::take(&mut self.follows_unreadable) {
+            self.order_parameter_sets();
+        }
         // SEI messages after the last slice are the next picture's.
         let is_next = |other: &Other| {
             other.after_segments == segments.len()
@@ -358,6 +366,22 @@ impl Mender {
             .iter_mut()
             .for_each(|other| other.after_segments = 0);
         self.bytes = self.others.iter().map(|other| other.nal.len()).sum();
+    }
+
+    /// Puts each parameter set before the picture behind those that it may name. After a loss, a PPS may have waited
+    /// for the next SPS, and decoders refuse it in that order.
+    fn order_parameter_sets(&mut self) {
+        let leading = self
+            .others
+            .partition_point(|other| other.after_segments == 0);
+        self.others[..leading].sort_by_key(|other| match other.header.nal_type {
+            nal_type if nal_type.is_end() => 0,
+            NalType::DELIMITER => 1,
+            NalType::VPS => 2,
+            NalType::SPS => 3,
+            NalType::PPS => 4,
+            _ => 5,
+        });
     }
 
     fn leave_out(&mut self, mut is_unwanted: impl FnMut(&Other) -> bool) {

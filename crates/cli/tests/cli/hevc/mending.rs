@@ -244,6 +244,45 @@ fn replay_shows_what_a_player_behind_the_mender_does() {
 }
 
 #[test]
+fn with_any_first_parameter_sets_lost_the_stream_starts_at_the_next_key_frame() {
+    let folder = folder_without(&[]);
+    let sent = nal_units(&folder.read("sent.265"));
+    let types: Vec<u8> = sent[..3].iter().map(|nal| nal[0] >> 1).collect();
+    assert_eq!(types, [32, 33, 34]);
+
+    // Each bit stands for one of the three. The second key frame may lack those that the first had.
+    for (lost, lacks_others) in (1..8).flat_map(|lost| [(lost, false), (lost, true)]) {
+        let mut seen = [0; 3];
+        let mut units = sent.clone();
+        units.retain(|nal| {
+            let Some(set) = types.iter().position(|&of_set| of_set == nal[0] >> 1) else {
+                return true;
+            };
+            seen[set] += 1;
+            let is_lost_at_first = lost >> set & 1 == 1;
+            match seen[set] {
+                1 => !is_lost_at_first,
+                2 => is_lost_at_first || !lacks_others,
+                _ => true,
+            }
+        });
+        folder.write("damaged.265", byte_stream(&units));
+        folder.json("mend damaged.265 -o mended.265");
+        let what = format!("{lost:03b}, {lacks_others}");
+        assert_eq!(
+            decode_strictly(&folder, "mended.265"),
+            (12, String::new()),
+            "{what}"
+        );
+        assert_eq!(
+            folder.frames("mended.265"),
+            folder.frames("sent.265")[8..],
+            "{what}"
+        );
+    }
+}
+
+#[test]
 fn with_no_mending_a_hole_shows_what_it_does_in_ffmpeg() {
     let folder = folder_without(&[13, 32, 43]);
     folder.json("replay sent.265 --mtu 9000 --received came.csv --concealment ffmpeg --out out --save-video");
