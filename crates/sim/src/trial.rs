@@ -1,6 +1,7 @@
 //! A trial: one system at one SNR with one seed, from its sender to its figures.
 
 use lossvis_phy::Decibels;
+use lossvis_scheduler::Outcome;
 use rayon::prelude::*;
 
 use crate::ledger::{Account, Ledger};
@@ -102,6 +103,7 @@ impl<'a> Trial<'a> {
         receiver.release_decoder();
 
         let mut log = sender.take_log();
+        let account = ledger.close(system.sender.duration(), transport.as_ref());
         // An encoder's log is drawn over what the link could have carried. A second radio, with the
         // same channel and always busy, measures that.
         if self.record.is_some()
@@ -109,14 +111,22 @@ impl<'a> Trial<'a> {
             && let Some(link) = system.transport.link()
         {
             let mut radio = plain_radio(link, self.snr, self.seed)?;
-            let capacity = Capacity::for_display(&mut radio, system.sender.duration())?;
+            let size = |packet: &PacketRecord| {
+                let is_delivered = packet.delivery.outcome == Outcome::Delivered;
+                is_delivered.then(|| usize::from(packet.header.length()))
+            };
+            let sizes: Vec<usize> = account.packets.iter().filter_map(size).collect();
+            // With no feedback, the radio sends in order, and a long queue would only make its packets late.
+            let deadline = system.packetizer.deadline().filter(|_| link.has_feedback);
+            let capacity =
+                Capacity::for_display(&mut radio, &sizes, deadline, system.sender.duration())?;
             log.frames
                 .iter_mut()
                 .for_each(|frame| frame.capacity_bps = capacity(frame.time));
         }
         Ok(Sent {
             trial: self,
-            account: ledger.close(system.sender.duration(), transport.as_ref()),
+            account,
             log,
             receiver,
         })

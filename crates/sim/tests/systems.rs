@@ -1,11 +1,11 @@
 //! Systems side by side.
 
-use lossvis_media::Source;
+use std::time::Duration;
+
+use lossvis_media::{Reader, Source};
 use lossvis_phy::Decibels;
-use lossvis_sim::{
-    Clip, Curve, Experiment, PolicyKind, RadioSetup, ScoreOptions, SenderSetup, Simulation, System,
-    TransportSetup,
-};
+use lossvis_scheduler::Outcome;
+use lossvis_sim::*;
 
 #[test]
 fn two_systems_never_share_a_name() {
@@ -35,4 +35,36 @@ fn two_systems_never_share_a_name() {
         .run(&clip, &())
         .unwrap();
     assert_eq!(Curve::all_of(&results.summaries).len(), 2);
+}
+
+#[test]
+fn the_capacity_in_a_senders_log_is_what_its_packets_get_from_a_link_that_they_keep_busy() {
+    let video = SourceVideo::new(Reader::demo(60), u64::MAX, &|| {}).unwrap();
+    let mut link = RadioSetup::new("2x2".parse().unwrap());
+    (link.link, link.coherence) = (LinkKind::Modelled, Duration::from_millis(20));
+    for slice_bytes in [200, 1000] {
+        let mut encoder = EncoderSetup::new(Rate::Fixed(1.5e6));
+        (encoder.slice_bytes, encoder.repair) = (slice_bytes, Repair::None);
+        let radio = TransportSetup::Radio(Box::new(link.clone()), PolicyKind::BlindPlain);
+        let mut system = System::new(SenderSetup::Live(&video, encoder), radio);
+        let deadline = Duration::from_millis(300);
+        system.packetizer = system.packetizer.with_deadline(deadline).unwrap();
+        let mut experiment = Experiment::new(vec![system]);
+        (experiment.runs, experiment.record) = (1, Some(RecordOptions::default()));
+        let results = experiment.run(&[Decibels(-4.0)], &()).unwrap();
+
+        // Each frame's capacity is that of the 100 ms which follow it, and three frames last as long.
+        let run = &results.featured[0];
+        let windows = run.encoder_log.iter().step_by(3);
+        let promised: f64 = windows.map(|frame| 0.1 * frame.capacity_bps).sum();
+        let delivered: f64 = (run.packets.iter())
+            .filter(|packet| packet.delivery.outcome == Outcome::Delivered)
+            .filter(|packet| packet.delivery.end <= Duration::from_secs(2))
+            .map(|packet| 8.0 * f64::from(packet.header.length()))
+            .sum();
+        assert!(
+            (delivered / promised - 1.0).abs() < 0.05,
+            "{slice_bytes} bytes: {delivered} of {promised}"
+        );
+    }
 }

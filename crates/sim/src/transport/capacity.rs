@@ -10,8 +10,10 @@ use lossvis_scheduler::Outcome;
 use super::stage::TYPICAL_PAYLOAD;
 use crate::{Error, PolicyKind, Radio, RadioSetup};
 
-/// The packets that the radio has waiting: more than its streams.
-const BACKLOG: usize = 16;
+/// The packets that the radio has waiting: more than its streams, and more than a weak link brings within a deadline.
+const BACKLOG: usize = 64;
+/// A radio that can bring no packet in time gives them all up at once. It gets the next after this long.
+const REFUSED_PAUSE: Duration = Duration::from_millis(5);
 /// Capacity is shown as a mean over this long.
 const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
 
@@ -29,14 +31,22 @@ pub(crate) fn plain_radio(link: &RadioSetup, snr: Decibels, seed: u64) -> Result
 pub(crate) struct Capacity(Vec<(Duration, f64)>);
 
 impl Capacity {
-    /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
-    pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
+    /// Keeps a fresh `radio` busy with payloads of `bytes` that may have a `deadline`, until one arrives after `end`.
+    pub(crate) fn measure(
+        radio: &mut Radio,
+        bytes: usize,
+        deadline: Option<Duration>,
+        end: Duration,
+    ) -> Result<Self, Error> {
         let payload = vec![0; bytes];
         let header = Header::new(
             0,
             bytes as u16,
             Quantizer::default().quantize(Visibility::MAX),
         );
+        let header = deadline
+            .map_or(Ok(header), |deadline| header.with_deadline(deadline))
+            .expect("the deadline is that of a sender's headers");
 
         let mut points = vec![(Duration::ZERO, 0.0)];
         let mut now = Duration::ZERO;
@@ -55,18 +65,31 @@ impl Capacity {
                     points.push((delivery.end, bits));
                 }
             }
+            if radio.backlog() == 0 {
+                now += REFUSED_PAUSE;
+            }
         }
         Ok(Self(points))
     }
 
-    /// The bits a second that a fresh `radio` can carry from each time until `end`.
+    /// The bits of payload a second that a fresh `radio` can carry from each time until `end`, in payloads like a
+    /// sender's, of these `sizes` and with its `deadline`. Both matter on a weak link: long packets fail more often,
+    /// and a radio with no deadline waits for better channels.
     pub(crate) fn for_display(
         radio: &mut Radio,
+        sizes: &[usize],
+        deadline: Option<Duration>,
         end: Duration,
     ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
-        let capacity = Self::measure(radio, TYPICAL_PAYLOAD, end + DISPLAY_WINDOW)?;
+        // The mean size of the packet that a byte travels in.
+        let squares: usize = sizes.iter().map(|size| size * size).sum();
+        let bytes = squares
+            .checked_div(sizes.iter().sum())
+            .unwrap_or(TYPICAL_PAYLOAD);
+        let capacity = Self::measure(radio, bytes, deadline, end + DISPLAY_WINDOW)?;
+        let payload_share = bytes as f64 / (bytes + FRAME_OVERHEAD) as f64;
         Ok(move |time| {
-            (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
+            payload_share * (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
                 / DISPLAY_WINDOW.as_secs_f64()
         })
     }
