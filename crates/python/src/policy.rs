@@ -176,7 +176,7 @@ impl PythonPolicy {
         }
 
         let idle_time = context.now() - self.idle_since;
-        let hint = match context.mode() {
+        let hint = || match context.mode() {
             0 => format!(". {NO_MODE}"),
             _ => String::new(),
         };
@@ -188,15 +188,17 @@ impl PythonPolicy {
         };
         if matches!(decision, Decision::Send(_, route, _) if is_unusable(route)) {
             Err(failure(format!(
-                "the policy sent a packet on a stream that is busy or absent. Send takes one of link.free_streams, and with none decide returns None{hint}"
+                "the policy sent a packet on a stream that is busy or absent. Send takes one of link.free_streams, and with none decide returns None{}",
+                hint()
             )))
         } else if self.mode_changes > MOST_IDLE_DECISIONS {
             Err(failure("the policy changes the mode without end"))
         } else if self.idle_decisions > MOST_IDLE_DECISIONS && idle_time > LONGEST_IDLE {
             Err(failure(format!(
-                "the policy has left {} packets waiting for {} s; it must send or discard each{hint}",
+                "the policy has left {} packets waiting for {} s; it must send or discard each{}",
                 self.waiting.len(),
-                idle_time.as_secs()
+                idle_time.as_secs(),
+                hint()
             )))
         } else {
             Ok(())

@@ -25,8 +25,6 @@ MOST_SNRS = 1000  # The different values of `snr_db`.
 MOST_AXIS_ITEMS = 100_000  # The points of a sweep.
 LONGEST_FILE_NAME = 4096  # Linux's PATH_MAX.
 
-ARRAY_ENDING = "-array.raw"
-
 
 class StandIn(str):
     """The name that `config` has for an array, a class or a function. Given back, it is that."""
@@ -185,6 +183,8 @@ class Arguments:
     """Where videos that come as arrays are put."""
     stand_ins: dict[str, StandIn] = field(default_factory=dict)
     """By the texts that they are given as."""
+    video_keys: dict[str, str] = field(default_factory=dict)
+    """The keyword of each array of video, by the file that it passes through."""
     given: list[tuple[str, str]] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
     policies: list[tuple[str, Callable[[], object]]] = field(default_factory=list)
@@ -241,18 +241,18 @@ class Arguments:
 
     def _add_video(self, key: str, value: Any) -> None:
         video = as_video(key, value)
-        path = self.folder() / (key + ARRAY_ENDING)
+        path = self.folder() / f"{key}-array.raw"
         video.tofile(path)
         self.given.append((key, str(path)))
+        self.video_keys[str(path)] = key
         self.stand_ins[str(path)] = StandIn.of(str(path), value)
         self.given.append(("size", f"{video.shape[2]}x{video.shape[1]}"))
         self.given.append(("pixel_format", "gray" if video.ndim == 3 else "rgb24"))
 
     def in_users_terms(self, message: str) -> str:
         """`message` with keywords for flags, and for the files that arrays pass through."""
-        for text, stand_in in self.stand_ins.items():
-            if text.endswith(ARRAY_ENDING) and is_video_array("input", stand_in.value):
-                message = message.replace(text, f"`{Path(text).name.removesuffix(ARRAY_ENDING)}`")
+        for path, key in self.video_keys.items():
+            message = message.replace(path, f"`{key}`")
         return in_keywords(message)
 
     def settle(self) -> None:
