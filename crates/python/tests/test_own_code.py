@@ -224,6 +224,15 @@ def test_the_manuals_policy_repeats(clip, capsys):
     assert "AnyOrder" in printed[0] and printed[0] == printed[1]
 
 
+def test_a_command_that_names_an_own_policy_is_not_said_to_repeat_the_run(clip, tmp_path):
+    link = {**LINK, "snr_db": 30, "frames": 6, "runs": 1, "link": "modelled", "vary": {"load": 1}}
+    for policy, repeats in [("baseline", True), (Fifo, False)]:
+        text = lossvis.tune(clip, policy=policy, out=tmp_path, no_levers=True, **link).text
+        for told in [text, (tmp_path / "report.html").read_text()]:
+            assert ("This command repeats" in told) == repeats
+            assert ("A shell cannot run them" in told) != repeats
+
+
 def test_the_usual_mistakes_get_a_hint(clip):
     class NoMode(Fifo):
         def decide(self, link):

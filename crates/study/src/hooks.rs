@@ -31,6 +31,17 @@ pub struct Hooks {
 }
 
 impl Hooks {
+    /// What introduces the shell command that repeats `what`.
+    pub(crate) fn on_command_for(&self, what: &str) -> String {
+        if self.files.is_empty() && self.policies.is_empty() && self.scorer.is_none() {
+            format!("This command repeats {what}:")
+        } else {
+            format!(
+                "These are the settings of {what}. A shell cannot run them where they name the calling program's own code or data:"
+            )
+        }
+    }
+
     /// [`files::read`], unless the file is here.
     pub(crate) fn read<T, E: Into<anyhow::Error>>(
         &self,

@@ -1,5 +1,7 @@
 //! What the user hears of a part of the work.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use anyhow::Result;
 use lossvis_sim::{Progress, quietly};
 
@@ -12,6 +14,39 @@ pub(crate) struct Named<'a> {
 impl Progress for Named<'_> {
     fn stage(&self, name: &str, total: Option<u64>) {
         self.whole.stage(&format!("{}: {name}", self.name), total);
+    }
+
+    fn advance(&self, steps: u64) {
+        self.whole.advance(steps);
+    }
+}
+
+/// Says of each stage in which of the work's steps it lies. A search cannot tell how many stages it has left.
+pub(crate) struct Steps<'a> {
+    whole: &'a dyn Progress,
+    current: AtomicUsize,
+    count: usize,
+}
+
+impl<'a> Steps<'a> {
+    pub(crate) fn new(whole: &'a dyn Progress, count: usize) -> Self {
+        Self {
+            whole,
+            current: 0.into(),
+            count,
+        }
+    }
+
+    pub(crate) fn next_step(&self) {
+        self.current.fetch_add(1, Ordering::Relaxed);
+    }
+}
+
+impl Progress for Steps<'_> {
+    fn stage(&self, name: &str, total: Option<u64>) {
+        let step = self.current.load(Ordering::Relaxed);
+        self.whole
+            .stage(&format!("step {step} of {}: {name}", self.count), total);
     }
 
     fn advance(&self, steps: u64) {

@@ -184,6 +184,27 @@ fn the_text_says_why_the_papers_scheme_saves_nothing_and_which_rate_was_chosen()
 }
 
 #[test]
+fn cards_in_whole_decibels_come_with_the_figures_that_give_the_saving() {
+    let folder = Folder::new();
+    let note = |runs: usize| {
+        let document = folder.json(&format!(
+            "simulate clip.264 --antennas 2x2 --streams 2 --link modelled --policy baseline,thresholds --snr-db auto \
+             --coherence-ms 20 --runs {runs} --out out"
+        ));
+        let needed = |policy: usize| document["required_snr"][policy]["snr_db"].as_f64().unwrap();
+        let figures = format!(
+            "before that rounding: {:.1}, {:.1} dB",
+            needed(0),
+            needed(1)
+        );
+        let page = folder.text("out/report.html");
+        [&figures, "before that rounding"].map(|words| page.contains(words))
+    };
+    // One run gives no interval, and twelve give ones that earn a decimal.
+    assert_eq!([note(1), note(12)], [[true; 2], [false; 2]]);
+}
+
+#[test]
 fn a_run_in_which_nothing_happens_is_not_featured() {
     let folder = Folder::new();
     let featured = |seed: u32| {

@@ -1,7 +1,9 @@
 //! `tune`.
 
 use std::os::unix::fs::PermissionsExt;
+use std::sync::Mutex;
 
+use lossvis_study::{Progress, Settings, Study, Tune};
 use serde_json::Value;
 
 use crate::support::*;
@@ -169,6 +171,52 @@ fn a_report_explains_its_levers_and_features_the_run_that_simulate_would() {
     ] {
         assert!(page.contains(term), "{term}");
     }
+}
+
+/// Keeps the stages that it is told of.
+#[derive(Default)]
+struct Stages(Mutex<Vec<String>>);
+
+impl Progress for Stages {
+    fn stage(&self, name: &str, _total: Option<u64>) {
+        self.0.lock().unwrap().push(name.to_owned());
+    }
+}
+
+#[test]
+fn progress_counts_its_steps_to_the_last_and_more_runs_repeat_no_search() {
+    let folder = footage();
+    let path = |name: &str| folder.path(name).display().to_string();
+    let line = "antennas=2x2 bandwidth_hz=40000 coherence_ms=100 deadline_ms=100 link=modelled target=0.8 frames=15 \
+                against=call vary=repair=reference,none";
+    let tune = |runs: &str| {
+        let (input, out) = (path("raw.y4m"), path("out"));
+        let settings = line.split(' ').map(|pair| pair.split_once('=').unwrap());
+        let rest = [("input", &*input), ("out", &out), ("runs", runs)];
+        let stages = Stages::default();
+        let outcome = Tune::new(settings.chain(rest)).unwrap().run(&stages);
+        (outcome.unwrap().text, stages.0.into_inner().unwrap())
+    };
+
+    let (text, stages) = tune("3");
+    assert!(text.contains("15 frames of 96x80"), "{text}");
+    assert_eq!(text.matches("longest freeze ms").count(), 2, "{text}");
+    let step = |stage: &String| Some(stage.strip_prefix("step ")?.split_once(':')?.0.to_owned());
+    let mut steps: Vec<String> = stages.iter().filter_map(step).collect();
+    steps.dedup();
+    // The third weighs the levers, of which the choice may use none.
+    steps.retain(|step| step != "3 of 5");
+    assert_eq!(steps, ["1 of 5", "2 of 5", "4 of 5", "5 of 5"]);
+
+    let before = trials(&folder, "out");
+    tune("4");
+    let mut added = trials(&folder, "out");
+    added.retain(|path| !before.contains(path));
+    let is_judgement = |path| {
+        let entry: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        entry["question"]["trials"]["runs"][0] == 4
+    };
+    assert!(!added.is_empty() && added.iter().all(is_judgement));
 }
 
 #[test]

@@ -21,6 +21,11 @@ fn quote(word: &str) -> String {
     }
 }
 
+/// Whether `items` cannot be joined by commas, as systems and axes cannot.
+pub(super) fn is_list_of_lists(items: &[Value]) -> bool {
+    items.iter().any(|item| text(item).contains([',', '=']))
+}
+
 /// The command that has the configuration `config`, whose key `positional` is not a flag.
 pub(crate) fn command_line(command: &str, positional: &str, config: &Row) -> String {
     let word = |(key, value): (&String, &Value)| match value {
@@ -33,8 +38,7 @@ pub(crate) fn command_line(command: &str, positional: &str, config: &Row) -> Str
             }))
         }
         Value::Bool(true) => Some(format!("--{}", key.replace('_', "-"))),
-        // Values that are lists of their own cannot be joined by commas.
-        Value::Array(items) if items.iter().any(|item| text(item).contains([',', '='])) => {
+        Value::Array(items) if is_list_of_lists(items) => {
             let each = |item| format!("--{}={}", key.replace('_', "-"), quote(&text(item)));
             Some(items.iter().map(each).collect::<Vec<_>>().join(" "))
         }

@@ -4,7 +4,7 @@ use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, PolicyKind, Requirement};
 
 use super::figures::{BLACK, colour, quality_over_time};
-use super::summary::{decimals, footnote, name_heading, shown_score};
+use super::summary::{footnote, name_heading, shown_lead, shown_score};
 use crate::rows::{Figure, Row, aligned, bounds, in_decibels, joined, row};
 
 /// Interpolation that may be off by more than this many decibels gets a warning.
@@ -49,9 +49,8 @@ impl Comparison {
 
     /// By how much the score of curve `own` is above that of curve `other`, if they have the same SNRs.
     pub(crate) fn lead(&self, own: usize, other: usize) -> Option<Figure> {
-        let most = decimals(self.curves[0].objective.metric);
-        let lead = self.curves[own].lead(&self.curves[other])?;
-        Some(Figure::earned(lead, None, most))
+        let other = &self.curves[other];
+        Some(shown_lead(self.curves[own].lead(other)?, other))
     }
 
     /// The target with its metric's name.

@@ -8,14 +8,15 @@ use lossvis_sim::{Curve, Experiment, Results, SenderSetup, Summary, TransportSet
 use super::legend::{self, Definitions};
 use super::summary::{self, columns};
 use super::{Comparison, Report, command_line, details};
-use crate::files;
 use crate::outcome::Outcome;
 use crate::rows::{Row, aligned, joined, number, row, table, text, write_csv};
+use crate::{Hooks, files};
 
 /// A command whose experiment has run.
 pub(crate) struct Conclusion<'a> {
     pub(crate) command: &'static str,
     pub(crate) config: Row,
+    pub(crate) hooks: &'a Hooks,
     pub(crate) experiment: &'a Experiment<'a>,
     pub(crate) results: Results,
 }
@@ -52,6 +53,7 @@ impl Conclusion<'_> {
         if let Some(warning) = comparison.grid_warning() {
             tracing::warn!("{warning}");
         }
+        let systems = legend::systems(&self.experiment.systems, self.experiment.tunes_rate);
         if let Some(folder) = folder {
             let tables = || {
                 write_csv(&folder.join("results.csv"), &rows)?;
@@ -63,7 +65,7 @@ impl Conclusion<'_> {
                 details::write_tables(folder, &self.results.featured, has_fec)
             };
             let (page, tables) = rayon::join(
-                || self.write_page(folder, &comparison, &rows, &cells),
+                || self.write_page(folder, &comparison, &systems, &rows, &cells),
                 tables,
             );
             text += &format!("\nReport: {}\n", tables.and(page)?.display());
@@ -93,7 +95,6 @@ impl Conclusion<'_> {
             fields.extend(row! { "precision_met": comparison.is_known_to(precision) });
         }
         let chart = comparison.main_chart(&self.results.featured);
-        let systems = self.legend();
         let outcome = Outcome::new(self.command, self.config, rows, text)
             .with_figures([chart])
             .with(fields);
@@ -105,10 +106,6 @@ impl Conclusion<'_> {
                 systems,
             },
         ))
-    }
-
-    fn legend(&self) -> Definitions {
-        legend::systems(&self.experiment.systems, self.experiment.tunes_rate)
     }
 
     /// A log is what happened, and no sample of what might.
@@ -145,6 +142,7 @@ impl Conclusion<'_> {
         &self,
         folder: &Path,
         comparison: &Comparison,
+        systems: &Definitions,
         rows: &[Row],
         cells: &[Vec<String>],
     ) -> Result<PathBuf> {
@@ -192,8 +190,10 @@ impl Conclusion<'_> {
         {
             report.page.paragraph(&format!("Warning: the runs stopped short of the ±{precision} dB that --precision-db asks for."));
         }
-        let systems = &self.experiment.systems;
-        let has_radio = matches!(systems[0].transport, TransportSetup::Radio(..));
+        let has_radio = matches!(
+            self.experiment.systems[0].transport,
+            TransportSetup::Radio(..)
+        );
         details::present_screens(
             &mut report.page,
             &self.results,
@@ -201,7 +201,7 @@ impl Conclusion<'_> {
         );
         legend::present(
             &mut report.page,
-            &self.legend(),
+            systems,
             &legend::terms(self.experiment.objective(), has_radio),
         );
         comparison.present_curves(&mut report, "quality")?;
@@ -216,6 +216,7 @@ impl Conclusion<'_> {
         report.finish(
             &command_line(self.command, "input", &self.config),
             &self.config,
+            self.hooks,
         )
     }
 }

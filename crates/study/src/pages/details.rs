@@ -121,7 +121,7 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     let after_start = if first.encoder_log.is_empty() {
         ""
     } else {
-        " once the encoder has settled"
+        ", leaving out the encoder's first frames"
     };
     let frame = if is_alone {
         "its worst frame"
@@ -148,8 +148,8 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "Capacity is what a plain radio with no deadlines carries on the same channel, if it is always \
-                busy. That is no bound, and another radio may carry somewhat more.";
+            let caption = "Capacity is what a plain radio carries on the same channel, if it is always \
+                busy with packets as large as those that arrived. That is no bound, and another radio may carry somewhat more.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),

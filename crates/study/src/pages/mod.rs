@@ -17,4 +17,4 @@ pub(crate) use details::{
     present as present_runs, present_screens, present_videos, stills, write_tables,
 };
 pub(crate) use report::{Report, prepare_report, writes};
-pub(crate) use verdict::{ON_DECIBELS, card};
+pub(crate) use verdict::card;

@@ -6,8 +6,9 @@ use anyhow::Result;
 use lossvis_report::{Figure, Page};
 use lossvis_sim::{RecordOptions, System};
 
-use crate::files;
+use super::command::is_list_of_lists;
 use crate::rows::{RELEASE, Row, text};
+use crate::{Hooks, files};
 
 /// Whether a report may write a file of this name.
 pub(crate) fn writes(name: &str) -> bool {
@@ -49,19 +50,17 @@ impl Report {
     }
 
     /// Ends the page with how it was made, and saves it.
-    pub(crate) fn finish(mut self, command: &str, config: &Row) -> Result<PathBuf> {
+    pub(crate) fn finish(mut self, command: &str, config: &Row, hooks: &Hooks) -> Result<PathBuf> {
         self.page.heading("Configuration");
-        self.page.paragraph(&format!(
-            "This command repeats the run, with lossvis {RELEASE}:"
-        ));
+        let run = format!("the run, with lossvis {RELEASE}");
+        self.page.paragraph(&hooks.on_command_for(&run));
         self.page.command(command);
         let settings = config
             .iter()
             .filter(|(_, value)| !value.is_null())
             .flat_map(|(key, value)| {
-                // Each system is a list itself, and gets a row.
-                let systems = value.as_array().filter(|_| key == "system");
-                let values = systems.map_or(std::slice::from_ref(value), Vec::as_slice);
+                let lists = value.as_array().filter(|items| is_list_of_lists(items));
+                let values = lists.map_or(std::slice::from_ref(value), Vec::as_slice);
                 values
                     .iter()
                     .map(|value| vec![key.clone(), text(value).into_owned()])

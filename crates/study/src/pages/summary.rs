@@ -268,3 +268,14 @@ pub(crate) fn runs(summary: &Summary) -> Row {
     }
     row
 }
+
+/// A `lead` on the curve `other`, for reading. With no interval, it is no surer than the scores that it lies between.
+pub(crate) fn shown_lead(lead: Estimate, other: &Curve) -> Figure {
+    let metric = other.objective.metric;
+    let lowest = other
+        .means()
+        .map(|(_, score)| score.value)
+        .fold(metric.best(), f64::min);
+    let best = lead.value + metric.best() - lowest;
+    Figure::earned(lead, Some(best), decimals(metric))
+}

@@ -7,12 +7,9 @@ use lossvis_report::Page;
 use lossvis_sim::{Curve, Estimate, Requirement};
 
 use super::figures::colour;
-use super::summary::{count_of_runs, decimals, reference_name, shown_score};
+use super::summary::{count_of_runs, reference_name, shown_lead, shown_score};
 use super::{Comparison, Report};
 use crate::rows::{Figure, in_decibels};
-
-/// What stands under cards of required SNRs.
-pub(crate) const ON_DECIBELS: &str = "Fewer decibels are better. Each figure is rounded on its own, so a saving may differ by up to a decibel from the gap between two cards.";
 
 /// A finding, and the sentence under it.
 type Verdict = [String; 2];
@@ -46,11 +43,29 @@ impl Comparison {
         }
         page.cards(&self.cards());
         if self.has_range && self.curves.len() > 1 {
-            page.paragraph(ON_DECIBELS);
+            page.paragraph(&self.note_on_decibels(0..self.curves.len()));
         }
         if let Some(remark) = self.remark() {
             page.paragraph(remark);
         }
+    }
+
+    /// What stands under the cards of these `systems`' required SNRs. Readers subtract one card from another, so they
+    /// are told where rounding keeps that from giving the saving.
+    pub(crate) fn note_on_decibels(&self, systems: impl Iterator<Item = usize>) -> String {
+        let needed: Vec<Estimate> = systems
+            .filter_map(|number| self.requirements[number].snr_db)
+            .collect();
+        let is_whole = |&snr: &Estimate| !Figure::decibels(snr).value.contains('.');
+        let mut note = "Fewer decibels are better.".to_owned();
+        if needed.len() > 1 && needed.iter().any(is_whole) {
+            let tenths = |snr: &Estimate| Figure::rounded(*snr, 1).value;
+            note += &format!(
+                " A card that is not known closely has whole decibels. Savings come from the figures before that rounding: {} dB.",
+                needed.iter().map(tenths).collect::<Vec<_>>().join(", ")
+            );
+        }
+        note
     }
 
     /// Each system's required Es/N0, or else its score.
@@ -172,16 +187,7 @@ fn by_score(goal: &str, best: &Curve, other: &Curve) -> Verdict {
         ];
     };
     let metric = best.objective.metric;
-    // With no interval, a lead is no surer than the scores that it lies between.
-    let lowest = other
-        .means()
-        .map(|(_, score)| score.value)
-        .fold(metric.best(), f64::min);
-    let shown = Figure::earned(
-        lead,
-        Some(lead.value + metric.best() - lowest),
-        decimals(metric),
-    );
+    let shown = shown_lead(lead, other);
     let place = match &best.points[..] {
         [point] => format!("At Es/N0 = {} dB", point.snr_db),
         _ => "As a mean over the SNRs".to_owned(),

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
 use lossvis_app::Codec;
@@ -10,6 +11,7 @@ use lossvis_sim::{
     EncoderSetup, Experiment, PolicyKind, Progress, SenderSetup, System, TransportSetup,
 };
 
+use crate::Hooks;
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Conclusion, Exhibit};
@@ -85,6 +87,7 @@ settings! {
         radio: RadioSettings,
         packets: PacketSettings,
         reading: InputSettings,
+        hooks: Arc<Hooks>,
     }
 }
 study!(Compare);
@@ -369,6 +372,7 @@ impl Compare {
 
         let conclusion = Conclusion {
             command: "compare",
+            hooks: &self.hooks,
             config: self.config(),
             results: self.snr_db.run(&experiment, progress)?,
             experiment: &experiment,

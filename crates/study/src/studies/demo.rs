@@ -15,7 +15,7 @@ use super::simulate::Simulate;
 use super::tune::Tune;
 use crate::files;
 use crate::outcome::{Outcome, study};
-use crate::pages::{self, Exhibit, ON_DECIBELS, legend};
+use crate::pages::{self, Exhibit, legend};
 use crate::progress::{Uncounted, on_quiet_threads};
 use crate::rows::{in_decibels, row, text};
 use crate::settings::{Field, settings};
@@ -252,7 +252,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
             shown: pair,
             measured: policies,
             systems: BASELINE..=THRESHOLDS,
-            note: ON_DECIBELS,
+            note: &policies.comparison.note_on_decibels(BASELINE..=THRESHOLDS),
             report: "policies.html",
         },
         Part {
@@ -260,7 +260,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
             shown: policies,
             measured: policies,
             systems: THRESHOLDS..=DEADLINE,
-            note: ON_DECIBELS,
+            note: &policies.comparison.note_on_decibels(THRESHOLDS..=DEADLINE),
             report: "policies.html",
         },
         Part {

@@ -14,6 +14,7 @@ use lossvis_report::Page;
 use lossvis_sim::{Clip, Objective, PolicyKind, Progress, Reference, ScoreOptions};
 
 use super::gain;
+use crate::Hooks;
 use crate::files;
 use crate::outcome::{Outcome, study};
 use crate::pages::{self, Report, command_line};
@@ -135,7 +136,11 @@ impl Paper {
         pages::legend::present(&mut page, &policies, &pages::legend::terms(objective, true));
         page.append(&report.page);
         report.page = page;
-        let path = report.finish(&command_line("paper", "", &self.config()), &self.config())?;
+        let path = report.finish(
+            &command_line("paper", "", &self.config()),
+            &self.config(),
+            &Hooks::default(),
+        )?;
 
         let text = format!(
             "{}{footnote}\nReport: {}\n",

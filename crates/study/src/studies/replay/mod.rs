@@ -211,6 +211,7 @@ impl Replay {
 
         let conclusion = Conclusion {
             command: "replay",
+            hooks: &self.video.hooks,
             config: self.config(),
             experiment: &experiment,
             results,

@@ -206,6 +206,7 @@ impl Simulate {
         let conclusion = Conclusion {
             command: "simulate",
             config,
+            hooks: &self.video.hooks,
             results: results.with_context(|| self.input.display().to_string())?,
             experiment: &experiment,
         };

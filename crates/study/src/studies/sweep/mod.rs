@@ -140,7 +140,7 @@ impl Sweep {
             .collect();
         let missing = plan.points() - points.len();
         if missing == 0 {
-            let written = results::write(&self.plan, &self.out, &plan, &points)?;
+            let written = results::write(&self.plan, &self.out, &plan, &points, &self.hooks)?;
             Ok(
                 Outcome::new("sweep", self.config(), written.rows, written.text)
                     .with(written.fields)

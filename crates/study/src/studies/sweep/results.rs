@@ -9,10 +9,10 @@ use lossvis_sim::{Metric, Objective};
 
 use super::plan::Plan;
 use super::store::Point;
-use crate::files;
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, Report, command_line, legend};
 use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
+use crate::{Hooks, files};
 
 /// The page of a larger sweep shows only this many of its figures and points.
 const MOST_FIGURES: usize = 100;
@@ -195,7 +195,13 @@ fn alike_rows(points: &[Point]) -> Vec<Row> {
 }
 
 /// Writes the results of the plan at `path` into `folder`.
-pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -> Result<Written> {
+pub(super) fn write(
+    path: &Path,
+    folder: &Path,
+    plan: &Plan,
+    points: &[Point],
+    hooks: &Hooks,
+) -> Result<Written> {
     let mut report = Report::new(
         folder,
         &format!("lossvis: {}, {} points", files::name(path), points.len()),
@@ -268,7 +274,7 @@ pub(super) fn write(path: &Path, folder: &Path, plan: &Plan, points: &[Point]) -
         "plan",
         &row! { "plan": path.to_string_lossy(), "out": folder.to_string_lossy() },
     );
-    let page = report.finish(&command, &plan.config())?;
+    let page = report.finish(&command, &plan.config(), hooks)?;
     write_csv(&folder.join("results.csv"), &rows)?;
 
     Ok(Written {

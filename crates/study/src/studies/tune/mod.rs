@@ -19,6 +19,7 @@ use serde_json::Value;
 use crate::error::Usage;
 use crate::outcome::{Outcome, study};
 use crate::pages;
+use crate::progress::Steps;
 use crate::rows::{Row, number, text};
 use crate::settings::{
     FecSettings, Field, GivenKeys, LiveSettings, LossSettings, MetricSettings, PacketSettings,
@@ -131,10 +132,15 @@ fn warn_if_slow(source: &SourceVideo) {
     let ratio = (width * height) as f64 * source.frames() as f64 / QUICK_SAMPLES;
     if ratio > SLOW_RATIO {
         tracing::warn!(
-            "{} frames of {width}x{height} take about {ratio:.0} times as long to tune as five seconds of CIF; --frames and --height make it quicker",
-            source.frames()
+            "{} take about {ratio:.0} times as long to tune as five seconds of CIF; --frames and --height make it quicker",
+            describe(source)
         );
     }
+}
+
+fn describe(source: &SourceVideo) -> String {
+    let [width, height] = source.size();
+    format!("{} frames of {width}x{height}", source.frames())
 }
 
 impl Claim {
@@ -325,6 +331,18 @@ impl Tune {
         Store::open(inputs.as_ref().map(|_| &**folder), inputs.into())
     }
 
+    fn weighs_levers(&self) -> bool {
+        self.out.is_some() && !self.no_levers
+    }
+
+    /// How many steps progress counts.
+    fn steps(&self, spaces: &Spaces) -> usize {
+        let has_report = self.out.is_some() && self.shard.is_none();
+        spaces.goals.len() * Tuner::steps_of_profile(spaces.opponents.len())
+            + usize::from(self.weighs_levers())
+            + usize::from(has_report)
+    }
+
     /// One for each goal. Each starts from the one before.
     fn profiles(&self, tuner: &Tuner<'_>, goals: &[Goal], featured: usize) -> Result<Vec<Profile>> {
         let mut profiles: Vec<Profile> = Vec::new();
@@ -332,11 +350,8 @@ impl Tune {
             let start = profiles
                 .last()
                 .map_or(tuner.space.start(), |before| before.candidate.clone());
-            let mut profile = tuner.profile(
-                &start,
-                goal,
-                self.out.is_some() && !self.no_levers && number == featured,
-            )?;
+            let mut profile =
+                tuner.profile(&start, goal, self.weighs_levers() && number == featured)?;
             if let Some(before) = profiles
                 .last()
                 .filter(|before| before.choice.texts != profile.choice.texts)
@@ -367,7 +382,9 @@ impl Tune {
                 "the video lasts under {SHORTEST_SECONDS} s, so the tuning sees little but the encoder's start"
             );
         }
+        let source_in_words = describe(&source);
         let video = Video::Live(source);
+        let progress = &Steps::new(progress, self.steps(&spaces));
 
         let mut experiment = Experiment::new(Vec::new());
         (experiment.runs, experiment.seed) = (self.runs, self.radio.shared.seed);
@@ -424,6 +441,7 @@ impl Tune {
         chosen.resolve()?;
         chosen.warn_unused_by(&chosen.policy.kinds());
         let record_run = |folder| {
+            progress.next_step();
             let snr_db = number(tuner.main_row(&profile.judged), "snr_db");
             anyhow::Ok((
                 folder,
@@ -447,6 +465,7 @@ impl Tune {
             profiles,
             featured,
             is_searched: matches!(goals[0], Goal::Target { .. }),
+            source_in_words,
             config,
         }
         .present(report)

@@ -6,19 +6,19 @@ use anyhow::Result;
 use lossvis_report::Page;
 use lossvis_sim::Results;
 
-use super::profile::{Profile, Role, TUNED};
+use super::profile::Profile;
 use super::results::{Findings, Section};
 use super::space::Axis;
 use crate::files;
 use crate::pages::legend::{self, Definitions};
-use crate::pages::{self, ON_DECIBELS, Report, card, command_line};
+use crate::pages::{self, Report, card, command_line};
 use crate::rows::text;
 
 /// What the lever on `axis` does. A flag's help is for those who type it, and serves only for the unusual ones.
 fn meaning(axis: &Axis) -> Definitions {
     let meaning = match axis.key {
         "sender" => {
-            "Where the encoder gets its bit rate. `adaptive` has it from the receiver's reports, as any application can. `cross-layer` \
+            "Where the encoder gets its bit rate. \"adaptive\" has it from the receiver's reports, as any application can. \"cross-layer\" \
              stands beside the radio, and sees its queue and the channel."
         }
         "load" => legend::LOAD,
@@ -30,32 +30,32 @@ fn meaning(axis: &Axis) -> Definitions {
             "The most bytes in a slice, which is a part of a picture that decodes by itself. 0 is one slice a picture."
         }
         "repair" => {
-            "How the encoder ends the damage of a loss: by a `keyframe`, by predicting from a `reference` before the loss, or by a \
-             moving column of intra blocks (`refresh`). With `none` it waits for its next regular key frame."
+            "How the encoder ends the damage of a loss: by a \"keyframe\", by predicting from a \"reference\" before the loss, or by a \
+             moving column of intra blocks (\"refresh\"). With \"none\" it waits for its next regular key frame."
         }
         "policy" => "The radio's scheduler.",
         "scorer" => {
-            "Where visibility comes from: a `model` of the pictures, or the slices' `headers` alone. A dash means that nothing reads it."
+            "Where visibility comes from: a \"model\" of the pictures, or the slices' \"headers\" alone. A dash means that nothing reads it."
         }
         "fec" => "Forward error correction. 8/12 adds four packets of parity to each eight.",
         _ => return vec![(axis.key.to_owned(), axis.help())],
     };
-    let own = (axis.key.to_owned(), meaning.replace('`', "\""));
+    let own = (axis.key.to_owned(), meaning.to_owned());
     let policies = axis.values.iter().filter(|_| axis.key == "policy");
     [vec![own], legend::policies(policies.map(String::as_str))].concat()
 }
 
 impl Findings<'_> {
     fn present_cards(&self, page: &mut Page, profile: &Profile) {
-        let opponents = profile.in_role(Role::Opponent);
-        let systems = std::iter::once((TUNED, &profile.judged))
-            .chain(opponents.map(|opponent| (opponent.name, &opponent.judged)));
-        let cards = systems.enumerate().map(|(number, (name, judged))| {
+        let systems = || profile.contenders().enumerate();
+        let cards = systems().map(|(number, (name, _, judged))| {
             card(number, name, self.figure(judged), "", self.figure_heading())
         });
         page.cards(&cards.collect::<Vec<_>>());
         if self.is_searched {
-            page.paragraph(ON_DECIBELS);
+            let at_crossings = systems().filter(|(_, (.., judged))| judged.within_limits.is_none());
+            let numbers = at_crossings.map(|(number, _)| number);
+            page.paragraph(&self.comparison().note_on_decibels(numbers));
         }
     }
 
@@ -72,7 +72,7 @@ impl Findings<'_> {
         figures.retain(|figure| !terms.contains(figure));
         terms.extend(figures);
         page.definitions(&terms);
-        page.paragraph(&(self.place_of_figures() + "This command repeats the tuned system:"));
+        page.paragraph(&(self.place_of_figures() + &self.on_own_command()));
         page.command(&self.own_command(profile));
     }
 
@@ -131,6 +131,10 @@ impl Findings<'_> {
             report.page.table(&cells);
         }
         pages::present_runs(&mut report, recorded)?;
-        report.finish(&command_line("tune", "input", &self.config), &self.config)
+        report.finish(
+            &command_line("tune", "input", &self.config),
+            &self.config,
+            self.tuner.trials.hooks,
+        )
     }
 }

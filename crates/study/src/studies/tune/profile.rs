@@ -6,9 +6,8 @@ use lossvis_sim::{Curve, Estimate, Requirement, quietly};
 
 use super::climb::{Climb, DECIBELS, Limits};
 use super::space::{Candidate, Space, Texts};
-use super::trials::{Judged, Place, Trials};
+use super::trials::{Judged, Place, Trials, Voice};
 use crate::pages::legend::{self, Definitions};
-use crate::progress::Uncounted;
 use crate::rows::{Row, number};
 use crate::settings::Field;
 
@@ -65,13 +64,18 @@ pub(super) struct Profile {
 }
 
 impl Profile {
-    /// The chosen system and its opponents.
-    pub(super) fn shown(&self) -> Vec<(&'static str, &Texts)> {
+    /// The chosen system and its opponents, with their names.
+    pub(super) fn contenders(&self) -> impl Iterator<Item = (&'static str, &Choice, &Judged)> {
         let opponents = self
             .in_role(Role::Opponent)
-            .map(|opponent| (opponent.name, &opponent.choice.texts));
-        std::iter::once((TUNED, &self.choice.texts))
-            .chain(opponents)
+            .map(|opponent| (opponent.name, &opponent.choice, &opponent.judged));
+        std::iter::once((TUNED, &self.choice, &self.judged)).chain(opponents)
+    }
+
+    /// Their settings.
+    pub(super) fn shown(&self) -> Vec<(&'static str, &Texts)> {
+        self.contenders()
+            .map(|(name, choice, _)| (name, &choice.texts))
             .collect()
     }
 
@@ -167,11 +171,8 @@ impl Tuner<'_> {
         }
         let row_at = |snr_db: f64| {
             let judge = || {
-                self.trials.judge(
-                    &[(TUNED, texts)],
-                    Place::At(snr_db),
-                    &Uncounted(self.trials.progress),
-                )
+                self.trials
+                    .judge(&[(TUNED, texts)], Place::At(snr_db), Voice::Quiet)
             };
             anyhow::Ok(quietly(judge)?.remove(0).rows.remove(0))
         };
@@ -280,6 +281,11 @@ impl Tuner<'_> {
         ))
     }
 
+    /// The steps that a profile takes if it weighs no levers: a search for each system, and one to judge them all.
+    pub(super) fn steps_of_profile(opponents: usize) -> usize {
+        opponents + 2
+    }
+
     /// Tunes from `start` on, and judges the choice. It also `weighs_levers`, which takes several times as long.
     pub(super) fn profile(
         &self,
@@ -287,6 +293,7 @@ impl Tuner<'_> {
         goal: Goal,
         weighs_levers: bool,
     ) -> Result<Profile> {
+        self.trials.progress.next_step();
         let (snr_db, finalists) = self.best(&self.space, "the system", start, goal)?;
         let goal = match goal {
             Goal::Target { allowed_damage, .. } => Goal::Target {
@@ -298,6 +305,7 @@ impl Tuner<'_> {
         let choice = self.choice(&self.space, &finalists[0])?;
         let mut others = Vec::new();
         for (name, space) in &self.opponents {
+            self.trials.progress.next_step();
             let (_, best) = self.best(space, name, &space.start(), goal)?;
             others.push((Role::Opponent, *name, self.choice(space, &best[0])?));
         }
@@ -309,8 +317,10 @@ impl Tuner<'_> {
             ));
         }
         if weighs_levers {
+            self.trials.progress.next_step();
             others.extend(self.without_levers(&finalists[0], goal)?);
         }
+        self.trials.progress.next_step();
 
         // A precision is for the savings on the opponents, who therefore run together with the chosen system.
         let (opponents, rest) = others.split_at(self.opponents.len());
@@ -333,7 +343,7 @@ impl Tuner<'_> {
             } else {
                 place
             },
-            self.trials.progress,
+            Voice::Aloud,
         )?;
         let bounded = headline
             .iter()
@@ -343,9 +353,7 @@ impl Tuner<'_> {
         let tuned = judged.remove(0);
 
         let alone = |texts: &Texts| {
-            let mut judged =
-                self.trials
-                    .judge(&[(TUNED, texts)], place, &Uncounted(self.trials.progress))?;
+            let mut judged = self.trials.judge(&[(TUNED, texts)], place, Voice::Quiet)?;
             self.with_limits(texts, judged.remove(0), goal)
         };
         let plain = if is_precise && !rest.is_empty() {

@@ -37,6 +37,8 @@ pub(super) struct Findings<'a> {
     pub(super) featured: usize,
     /// Whether the SNR was searched for.
     pub(super) is_searched: bool,
+    /// Its frames and their size.
+    pub(super) source_in_words: String,
     pub(super) config: Row,
 }
 
@@ -53,6 +55,22 @@ fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
     texts.map(str::to_owned).into()
 }
 
+/// The headings of [`playback`].
+const PLAYBACK: [&str; 3] = ["Mb/s", "longest freeze ms", "95% delay ms"];
+
+/// The figures of `row` that a score does not tell.
+fn playback(row: &Row) -> [String; 3] {
+    let keys = [
+        ("bitrate_mbps", 3),
+        ("longest_freeze_ms", 0),
+        ("delay_p95_ms", 0),
+    ];
+    keys.map(|(key, decimals)| {
+        let value = row[key].as_f64();
+        value.map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
+    })
+}
+
 impl Findings<'_> {
     pub(super) fn objective(&self) -> Objective {
         self.tuner.trials.experiment.objective()
@@ -63,7 +81,7 @@ impl Findings<'_> {
     }
 
     /// The chosen system and its opponents: at their crossings, or over the profiles' SNRs.
-    fn comparison(&self) -> Comparison {
+    pub(super) fn comparison(&self) -> Comparison {
         let curve = |name: &str, judged: &dyn Fn(&Profile) -> Option<&Judged>| {
             let mut curves = self
                 .profiles
@@ -119,6 +137,10 @@ impl Findings<'_> {
                 row! { "runs": main["runs"] },
             ]),
         )
+    }
+
+    pub(super) fn on_own_command(&self) -> String {
+        self.tuner.trials.hooks.on_command_for("the tuned system")
     }
 
     pub(super) fn own_command(&self, profile: &Profile) -> String {
@@ -218,16 +240,10 @@ impl Findings<'_> {
             keys()
                 .map(str::to_owned)
                 .chain([self.figure_heading()])
-                .chain(cells(["Mb/s", "longest freeze ms", "95% delay ms"])),
+                .chain(cells(PLAYBACK)),
         );
 
         let line = |profile: &Profile| {
-            let row = self.tuner.main_row(&profile.judged);
-            let shown = |key: &str, decimals: usize| {
-                row[key]
-                    .as_f64()
-                    .map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
-            };
             let setting = |key| {
                 profile
                     .choice
@@ -243,12 +259,8 @@ impl Findings<'_> {
             ][..leading]
                 .to_vec();
             line.extend(keys().map(setting));
-            line.extend([
-                self.figure(&profile.judged).to_string(),
-                shown("bitrate_mbps", 3),
-                shown("longest_freeze_ms", 0),
-                shown("delay_p95_ms", 0),
-            ]);
+            line.push(self.figure(&profile.judged).to_string());
+            line.extend(playback(self.tuner.main_row(&profile.judged)));
             line
         };
         std::iter::once(header)
@@ -261,7 +273,9 @@ impl Findings<'_> {
         let gap = alternative.gap?;
         Some(match self.is_searched {
             true => in_decibels(gap),
-            false => Figure::rounded(gap, summary::decimals(self.objective().metric)).to_string(),
+            false => {
+                summary::shown_lead(gap, &self.tuner.curve("", &alternative.judged)).to_string()
+            }
         })
     }
 
@@ -283,12 +297,16 @@ impl Findings<'_> {
     /// lies above zero.
     pub(super) fn standing(&self) -> String {
         let unit = if self.is_searched { " dB" } else { "" };
+        let kept = match self.tuner.trials.store.keeps_trials() {
+            true => ", and under the same --out they repeat no search",
+            false => "",
+        };
         let against = |opponent: &Alternative| {
             let (name, gap) = (format!("\"{}\"", opponent.name), self.gap(opponent)?);
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
                 true => format!(
-                    " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. More --runs may, and under the same --out they repeat no search."
+                    " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. More --runs may{kept}."
                 ),
                 false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
                 false => format!(" That is {gap} more than {name} has."),
@@ -301,6 +319,11 @@ impl Findings<'_> {
     fn section(&self, role: Role) -> Option<Section> {
         let (heading, first, note) = match role {
             Role::RunnerUp => ("The runners-up", "", "These came next in the search."),
+            Role::Opponent if self.is_searched => (
+                "The opponents",
+                "opponent",
+                "Each has its own best values of the settings that are shown. Its bit rate, freeze and delay are those just above the Es/N0 that it needs.",
+            ),
             Role::Opponent => (
                 "The opponents",
                 "opponent",
@@ -326,6 +349,9 @@ impl Findings<'_> {
             gap,
             "this one is",
         ])];
+        if role == Role::Opponent {
+            table[0].extend(cells(PLAYBACK));
+        }
         for profile in &self.profiles {
             for alternative in profile.in_role(role) {
                 let differs = |(key, value): &(&String, &Value)| {
@@ -340,14 +366,18 @@ impl Findings<'_> {
                     () => "",
                 };
                 let settings = listed(alternative.choice.settings.iter().filter(differs));
-                table.push(cells([
+                let mut line = cells([
                     &profile.snr_db.to_string(),
                     alternative.name,
                     &settings,
                     &self.figure(&alternative.judged).to_string(),
                     &gap,
                     remark,
-                ]));
+                ]);
+                if role == Role::Opponent {
+                    line.extend(playback(self.tuner.main_row(&alternative.judged)));
+                }
+                table.push(line);
             }
         }
         for line in &mut table {
@@ -380,7 +410,8 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "Quality is against the source, on other channel draws than those that chose the settings. {}",
+            "Quality is against the source, {}, on other channel draws than those that chose the settings. {}",
+            self.source_in_words,
             self.comparison().basis()
         )
     }
@@ -411,13 +442,13 @@ impl Findings<'_> {
                 ));
             }
         }
-        for profile in &self.profiles {
+        let is_dead = |profile: &Profile| {
             let row = self.tuner.main_row(&profile.judged);
-            if !self.is_searched && number(row, "lost") > DEAD_SHARE * number(row, "packets") {
-                warnings.push("a chosen system loses nearly all its packets, so its settings mean little; --snr-db auto finds the Es/N0 that a picture takes".to_owned());
-            }
+            number(row, "lost") > DEAD_SHARE * number(row, "packets")
+        };
+        if !self.is_searched && self.profiles.iter().any(is_dead) {
+            warnings.push("a chosen system loses nearly all its packets, so its settings mean little; --snr-db auto finds the Es/N0 that a picture takes".to_owned());
         }
-        warnings.dedup();
         warnings.extend(comparison.grid_warning().filter(|_| self.is_searched));
         warnings
     }
@@ -453,9 +484,10 @@ impl Findings<'_> {
         }
         let profile = &self.profiles[self.featured];
         text += &format!(
-            "\n{}{}\nThis command repeats the tuned system:\n{}\n",
+            "\n{}{}\n{}\n{}\n",
             self.place_of_figures(),
             self.basis(),
+            self.on_own_command(),
             self.own_command(profile)
         );
         if let Some((folder, recorded)) = report {

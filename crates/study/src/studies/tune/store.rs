@@ -51,6 +51,11 @@ impl Store {
         })
     }
 
+    /// Whether a later tuning can find them.
+    pub(super) fn keeps_trials(&self) -> bool {
+        self.folder.is_some()
+    }
+
     /// A file that is damaged, or of another format, counts as missing.
     fn read(&self, path: &Path, question: &Value) -> Option<Value> {
         let entry: Entry = files::read(path, 64, |bytes| serde_json::from_slice(bytes)).ok()?;

@@ -14,7 +14,7 @@ use super::space::Texts;
 use super::store::Store;
 use crate::Hooks;
 use crate::pages::summary;
-use crate::progress::{Uncounted, on_quiet_threads};
+use crate::progress::{Steps, Uncounted, on_quiet_threads};
 use crate::rows::{Row, joined};
 use crate::settings::Field;
 use crate::shards::{Shard, in_turn};
@@ -96,6 +96,13 @@ pub(super) enum Place {
     PreciseCrossing,
 }
 
+/// Whether the user hears of a judgement's stages and warnings.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Voice {
+    Aloud,
+    Quiet,
+}
+
 pub(super) struct Trials<'a> {
     pub(super) video: &'a Video,
     pub(super) hooks: &'a Hooks,
@@ -103,7 +110,7 @@ pub(super) struct Trials<'a> {
     pub(super) experiment: Experiment<'a>,
     pub(super) store: Store,
     pub(super) shard: Option<Shard>,
-    pub(super) progress: &'a dyn Progress,
+    pub(super) progress: &'a Steps<'a>,
     /// The rounds of trials so far, by which progress shows that a search goes on.
     pub(super) rounds: AtomicUsize,
 }
@@ -218,8 +225,11 @@ impl<'a> Trials<'a> {
         )
     }
 
-    fn reported(&self, systems: &[(&str, &Texts)]) -> Result<Experiment<'a>> {
-        let mut experiment = self.experiment.with_own_streams();
+    fn reported(&self, systems: &[(&str, &Texts)], voice: Voice) -> Result<Experiment<'a>> {
+        let mut experiment = match voice {
+            Voice::Aloud => self.experiment.with_own_streams(),
+            Voice::Quiet => self.experiment.clone(),
+        };
         experiment.systems = systems
             .iter()
             .map(|(name, texts)| self.system(name, texts))
@@ -232,9 +242,13 @@ impl<'a> Trials<'a> {
         &self,
         systems: &[(&str, &Texts)],
         place: Place,
-        progress: &dyn Progress,
+        voice: Voice,
     ) -> Result<Vec<Judged>> {
-        let mut experiment = self.reported(systems)?;
+        let progress: &dyn Progress = match voice {
+            Voice::Aloud => self.progress,
+            Voice::Quiet => &Uncounted(self.progress),
+        };
+        let mut experiment = self.reported(systems, voice)?;
         experiment.precision_db = experiment
             .precision_db
             .filter(|_| place == Place::PreciseCrossing);
@@ -268,7 +282,7 @@ impl<'a> Trials<'a> {
         snr_db: f64,
         options: Option<RecordOptions>,
     ) -> Result<Results> {
-        let mut experiment = self.reported(systems)?;
+        let mut experiment = self.reported(systems, Voice::Aloud)?;
         (
             experiment.runs,
             experiment.target,
