@@ -69,7 +69,8 @@ pub fn mend(
     }
     let statistics = mender.statistics();
     if statistics.pictures == 0 {
-        let cause = "no HEVC picture in it can be read; it is damaged, or lacks its parameter sets";
+        let cause =
+            "no HEVC picture in it can be read; it is damaged, or lacks its VPS, SPS or PPS";
         return Err(Error::Input(cause.to_owned()));
     }
     if statistics.is_unchanged() && reader.container().is_none() && out.metadata()?.is_file() {

@@ -45,7 +45,7 @@ impl ParameterSets {
     }
 
     /// The picture parameter set of this id, and the sequence parameter set that it names.
-    pub(super) fn get(&self, id: usize) -> Option<(Arc<Pps>, Arc<Sps>)> {
+    pub(crate) fn get(&self, id: usize) -> Option<(Arc<Pps>, Arc<Sps>)> {
         let pps = self.pictures.get(&id)?;
         Some((pps.clone(), self.sequences.get(&pps.sps_id)?.clone()))
     }

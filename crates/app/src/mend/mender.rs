@@ -1,6 +1,6 @@
 //! From the NAL units that arrived to whole pictures.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::coverage::{Arrived, Coverage, Losses, Piece};
 use super::sequence::{Arrival, Fitted, MadeUp, Sequence, Suspicion};
@@ -74,6 +74,8 @@ struct Other {
     after_segments: usize,
     /// Whether it is a parameter set that says what the last of its id said.
     is_repeat: bool,
+    /// Whether it is a parameter set that came before the one that it names.
+    is_early: bool,
 }
 
 /// Makes an HEVC stream conform again that has lost NAL units, so that any decoder shows the same
@@ -119,8 +121,6 @@ pub struct Mender {
     previous: Vec<u8>,
     /// For how many more pictures a loss counts as certain.
     certain_for: u32,
-    /// Whether slices before the picture in progress were given up, as they are while a parameter set is missing.
-    follows_unreadable: bool,
     ready: VecDeque<Mended>,
     statistics: MendStatistics,
 }
@@ -164,7 +164,7 @@ impl Mender {
                 !other.header.nal_type.is_parameter_set() && !other.header.nal_type.is_end()
             });
         }
-        let mut is_repeat = false;
+        let (mut is_repeat, mut is_early) = (false, false);
         if header.layer == 0
             && nal_type.is_parameter_set()
             && let Some(id) = self.sets.read(nal_type, nal)?
@@ -174,6 +174,11 @@ impl Mender {
                 .insert((nal_type.0, id), nal.to_vec())
                 .as_deref()
                 == Some(nal);
+            is_early = match nal_type {
+                NalType::SPS => !self.has_vps(),
+                NalType::PPS => self.sets.get(id).is_none(),
+                _ => false,
+            };
         }
         if header.layer == 0 && nal_type.is_end() {
             self.end_picture();
@@ -199,6 +204,7 @@ impl Mender {
                 nal: nal.to_vec(),
                 after_segments: self.segments.len(),
                 is_repeat,
+                is_early,
             },
         );
         Ok(())
@@ -254,10 +260,13 @@ impl Mender {
         self.statistics
     }
 
+    fn has_vps(&self) -> bool {
+        self.set_bytes.keys().any(|key| key.0 == NalType::VPS.0)
+    }
+
     fn push_segment(&mut self, header: NalHeader, nal: &[u8]) -> Result<(), Error> {
-        // We need no VPS to read a slice, but decoders refuse an SPS without one.
-        let has_vps = self.set_bytes.keys().any(|key| key.0 == NalType::VPS.0);
-        let segment = Segment::parse(header, nal, &self.sets)?.filter(|_| has_vps);
+        // We need no VPS to read a slice, but the standard asks for one, and FFmpeg shows nothing without.
+        let segment = Segment::parse(header, nal, &self.sets)?.filter(|_| self.has_vps());
         let continues = |segment: &Segment| {
             let slice = self
                 .segments
@@ -272,7 +281,6 @@ impl Mender {
         let Some(segment) = segment.filter(|segment| is_continued || segment.slice.is_some())
         else {
             self.statistics.slices_given_up += 1;
-            self.follows_unreadable |= self.segments.is_empty();
             self.push_gap();
             return Ok(());
         };
@@ -309,9 +317,7 @@ impl Mender {
         else {
             return;
         };
-        if std::mem::take(&mut self.follows_unreadable) {
-            self.order_parameter_sets();
-        }
+        self.order_parameter_sets();
         // SEI messages after the last slice are the next picture's.
         let is_next = |other: &Other| {
             other.after_segments == segments.len()
@@ -368,9 +374,21 @@ impl Mender {
         self.bytes = self.others.iter().map(|other| other.nal.len()).sum();
     }
 
-    /// Puts each parameter set before the picture behind those that it may name. After a loss, a PPS may have waited
-    /// for the next SPS, and decoders refuse it in that order.
+    /// A parameter set that has outlived the one that it names waits for the next, and decoders refuse it in that
+    /// order. So after a loss, the sets before the picture are put in order, each once.
     fn order_parameter_sets(&mut self) {
+        if !self.others.iter().any(|other| other.is_early) {
+            return;
+        }
+        // An intact stream may have that order too. A set that comes twice tells of a picture that is lost.
+        let (mut seen, before) = (BTreeSet::new(), self.others.len());
+        self.leave_out(|other| {
+            let is_set = other.after_segments == 0 && other.header.nal_type.is_parameter_set();
+            is_set && !seen.insert(other.nal.clone()) && other.is_repeat
+        });
+        if self.others.len() == before && self.certain_for == 0 {
+            return;
+        }
         let leading = self
             .others
             .partition_point(|other| other.after_segments == 0);

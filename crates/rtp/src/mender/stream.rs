@@ -214,7 +214,7 @@ impl Stream {
             && !units.is_empty()
             && timestamp.is_some()
         {
-            self.warn("pictures are dropped until parameter sets come; if the sender has them only in its SDP file, give that as --sdp");
+            self.warn("pictures are dropped until a VPS, an SPS and a PPS have come; if the sender has them only in its SDP file, give that as --sdp");
         }
 
         let (made_up, own) = mended.split_at(

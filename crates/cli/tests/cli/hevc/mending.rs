@@ -250,13 +250,21 @@ fn with_any_first_parameter_sets_lost_the_stream_starts_at_the_next_key_frame() 
     let types: Vec<u8> = sent[..3].iter().map(|nal| nal[0] >> 1).collect();
     assert_eq!(types, [32, 33, 34]);
 
-    // Each bit stands for one of the three. The second key frame may lack those that the first had.
-    for (lost, lacks_others) in (1..8).flat_map(|lost| [(lost, false), (lost, true)]) {
+    // Each bit stands for one of the three. The second key frame may lack those that the first had, or else
+    // all slices before it may be lost too.
+    let cases = |lost| {
+        [
+            (lost, false, false),
+            (lost, true, false),
+            (lost, false, true),
+        ]
+    };
+    for (lost, lacks_others, lacks_slices) in (1..8).flat_map(cases) {
         let mut seen = [0; 3];
         let mut units = sent.clone();
         units.retain(|nal| {
             let Some(set) = types.iter().position(|&of_set| of_set == nal[0] >> 1) else {
-                return true;
+                return !(lacks_slices && is_slice(nal) && seen[0] == 1);
             };
             seen[set] += 1;
             let is_lost_at_first = lost >> set & 1 == 1;
@@ -268,7 +276,7 @@ fn with_any_first_parameter_sets_lost_the_stream_starts_at_the_next_key_frame() 
         });
         folder.write("damaged.265", byte_stream(&units));
         folder.json("mend damaged.265 -o mended.265");
-        let what = format!("{lost:03b}, {lacks_others}");
+        let what = format!("{lost:03b}, {lacks_others}, {lacks_slices}");
         assert_eq!(
             decode_strictly(&folder, "mended.265"),
             (12, String::new()),
@@ -280,6 +288,16 @@ fn with_any_first_parameter_sets_lost_the_stream_starts_at_the_next_key_frame() 
             "{what}"
         );
     }
+}
+
+#[test]
+fn an_intact_stream_whose_pps_comes_first_stays_as_it_is() {
+    let folder = folder_without(&[]);
+    let mut units = nal_units(&folder.read("sent.265"));
+    units[..3].reverse();
+    folder.write("reversed.265", byte_stream(&units));
+    folder.json("mend reversed.265 -o mended.265");
+    assert_eq!(nal_units(&folder.read("mended.265")), units);
 }
 
 #[test]
