@@ -193,7 +193,7 @@ fn cards_in_whole_decibels_come_with_the_figures_that_give_the_saving() {
         ));
         let needed = |policy: usize| document["required_snr"][policy]["snr_db"].as_f64().unwrap();
         let figures = format!(
-            "before that rounding: {:.1}, {:.1} dB",
+            "before that rounding: baseline {:.1} dB, thresholds {:.1} dB",
             needed(0),
             needed(1)
         );

@@ -55,6 +55,10 @@ def _run(command: str, keywords: Mapping[str, Any], sink: Sink | None = None) ->
             error.args = (console.reword(str(error)),)
             raise
 
+    if not settings.get("out"):
+        # Those files are gone by now, so a command in the text cannot name them.
+        for path, key in arguments.video_keys.items():
+            text = text.replace(path, f"<{key}>")
     document = json.loads(printed)
     arguments.restore(document["config"])
     return Result(document, prose_in_keywords(text), Figures(figures))

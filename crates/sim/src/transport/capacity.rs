@@ -74,7 +74,7 @@ impl Capacity {
 
     /// The bits of payload a second that a fresh `radio` can carry from each time until `end`, in payloads like a
     /// sender's, of these `sizes` and with its `deadline`. Both matter on a weak link: long packets fail more often,
-    /// and a radio with no deadline waits for better channels.
+    /// and only a packet with a deadline is held back for a better channel.
     pub(crate) fn for_display(
         radio: &mut Radio,
         sizes: &[usize],

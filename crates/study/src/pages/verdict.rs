@@ -53,15 +53,22 @@ impl Comparison {
     /// What stands under the cards of these `systems`' required SNRs. Readers subtract one card from another, so they
     /// are told where rounding keeps that from giving the saving.
     pub(crate) fn note_on_decibels(&self, systems: impl Iterator<Item = usize>) -> String {
-        let needed: Vec<Estimate> = systems
-            .filter_map(|number| self.requirements[number].snr_db)
+        let needed: Vec<(&str, Estimate)> = systems
+            .filter_map(|number| {
+                Some((
+                    &*self.curves[number].name,
+                    self.requirements[number].snr_db?,
+                ))
+            })
             .collect();
-        let is_whole = |&snr: &Estimate| !Figure::decibels(snr).value.contains('.');
+        let is_whole = |&(_, snr): &(&str, Estimate)| !Figure::decibels(snr).value.contains('.');
         let mut note = "Fewer decibels are better.".to_owned();
         if needed.len() > 1 && needed.iter().any(is_whole) {
-            let tenths = |snr: &Estimate| Figure::rounded(*snr, 1).value;
+            let tenths = |&(name, snr): &(&str, Estimate)| {
+                format!("{name} {} dB", Figure::rounded(snr, 1).value)
+            };
             note += &format!(
-                " A card that is not known closely has whole decibels. Savings come from the figures before that rounding: {} dB.",
+                " A card that is not known closely has whole decibels. Savings come from the figures before that rounding: {}.",
                 needed.iter().map(tenths).collect::<Vec<_>>().join(", ")
             );
         }

@@ -322,7 +322,7 @@ impl Findings<'_> {
             Role::Opponent if self.is_searched => (
                 "The opponents",
                 "opponent",
-                "Each has its own best values of the settings that are shown. Its bit rate, freeze and delay are those just above the Es/N0 that it needs.",
+                "Each has its own best values of the settings that are shown. Its bit rate, freeze and delay are those just above the Es/N0 that it needs, or else at the highest that was tried.",
             ),
             Role::Opponent => (
                 "The opponents",
@@ -401,7 +401,7 @@ impl Findings<'_> {
         let row = self.tuner.main_row(&self.profiles[self.featured].judged);
         match self.is_searched {
             true => format!(
-                "Bit rate, freeze and delay are those at {} dB. ",
+                "The tuned system's bit rate, freeze and delay are those at {} dB. ",
                 number(row, "snr_db")
             ),
             false => String::new(),
