@@ -1,7 +1,8 @@
 //! A trial: one system at one SNR with one seed, from its sender to its figures.
 
+use std::time::Duration;
+
 use lossvis_phy::Decibels;
-use lossvis_scheduler::Outcome;
 use rayon::prelude::*;
 
 use crate::ledger::{Account, Ledger};
@@ -10,8 +11,8 @@ use crate::sender::SenderLog;
 use crate::statistics::Measurement;
 use crate::transport::{Capacity, plain_radio};
 use crate::{
-    Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress,
-    RecordOptions, Recording, SliceRecord, System,
+    Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress, Radio,
+    RadioSetup, RecordOptions, Recording, SliceRecord, System,
 };
 
 /// The fates of a clip's packets are asked for this many at a time, so that the link can decode them together.
@@ -69,6 +70,31 @@ pub(crate) struct Received {
 }
 
 impl<'a> Trial<'a> {
+    /// What `link` could have carried at each time in such `packets`. A second radio, with the same channel and
+    /// always busy, measures that.
+    fn capacity(
+        &self,
+        link: &RadioSetup,
+        packets: &[PacketRecord],
+    ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
+        let system = self.system;
+        // A radio that sends in order gets no deadline, since a long queue would only make its packets late.
+        let (mut radio, deadline) = match system.transport.policy() {
+            own @ (PolicyKind::Fifo | PolicyKind::Baseline | PolicyKind::BaselineJoint) => {
+                (Radio::new(link, own, self.snr, self.seed)?, None)
+            }
+            _ => (
+                plain_radio(link, self.snr, self.seed)?,
+                system.packetizer.deadline().filter(|_| link.has_feedback),
+            ),
+        };
+        let received = packets.iter().filter(|packet| packet.delivery.is_received);
+        let sizes: Vec<usize> = received
+            .map(|packet| packet.header.length().into())
+            .collect();
+        Capacity::for_display(&mut radio, &sizes, deadline, system.sender.duration())
+    }
+
     /// Sends each picture at its time, and waits for every packet's end.
     ///
     /// Frames that the sender hands on reach the receiver as soon as their packets have ended, so
@@ -104,22 +130,12 @@ impl<'a> Trial<'a> {
 
         let mut log = sender.take_log();
         let account = ledger.close(system.sender.duration(), transport.as_ref());
-        // An encoder's log is drawn over what the link could have carried. A second radio, with the
-        // same channel and always busy, measures that.
+        // An encoder's log is drawn over what the link could have carried.
         if self.record.is_some()
             && !log.frames.is_empty()
             && let Some(link) = system.transport.link()
         {
-            let mut radio = plain_radio(link, self.snr, self.seed)?;
-            let size = |packet: &PacketRecord| {
-                let is_delivered = packet.delivery.outcome == Outcome::Delivered;
-                is_delivered.then(|| usize::from(packet.header.length()))
-            };
-            let sizes: Vec<usize> = account.packets.iter().filter_map(size).collect();
-            // With no feedback, the radio sends in order, and a long queue would only make its packets late.
-            let deadline = system.packetizer.deadline().filter(|_| link.has_feedback);
-            let capacity =
-                Capacity::for_display(&mut radio, &sizes, deadline, system.sender.duration())?;
+            let capacity = self.capacity(link, &account.packets)?;
             log.frames
                 .iter_mut()
                 .for_each(|frame| frame.capacity_bps = capacity(frame.time));

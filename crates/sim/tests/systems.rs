@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use lossvis_media::{Reader, Source};
 use lossvis_phy::Decibels;
-use lossvis_scheduler::Outcome;
 use lossvis_sim::*;
 
 #[test]
@@ -42,10 +41,14 @@ fn the_capacity_in_a_senders_log_is_what_its_packets_get_from_a_link_that_they_k
     let video = SourceVideo::new(Reader::demo(60), u64::MAX, &|| {}).unwrap();
     let mut link = RadioSetup::new("2x2".parse().unwrap());
     (link.link, link.coherence) = (LinkKind::Modelled, Duration::from_millis(20));
-    for slice_bytes in [200, 1000] {
+    let policies = [PolicyKind::BlindPlain, PolicyKind::Fifo];
+    for (policy, slice_bytes) in policies
+        .into_iter()
+        .flat_map(|policy| [(policy, 200), (policy, 1000)])
+    {
         let mut encoder = EncoderSetup::new(Rate::Fixed(1.5e6));
         (encoder.slice_bytes, encoder.repair) = (slice_bytes, Repair::None);
-        let radio = TransportSetup::Radio(Box::new(link.clone()), PolicyKind::BlindPlain);
+        let radio = TransportSetup::Radio(Box::new(link.clone()), policy);
         let mut system = System::new(SenderSetup::Live(&video, encoder), radio);
         let deadline = Duration::from_millis(300);
         system.packetizer = system.packetizer.with_deadline(deadline).unwrap();
@@ -58,13 +61,13 @@ fn the_capacity_in_a_senders_log_is_what_its_packets_get_from_a_link_that_they_k
         let windows = run.encoder_log.iter().step_by(3);
         let promised: f64 = windows.map(|frame| 0.1 * frame.capacity_bps).sum();
         let delivered: f64 = (run.packets.iter())
-            .filter(|packet| packet.delivery.outcome == Outcome::Delivered)
+            .filter(|packet| packet.delivery.is_received)
             .filter(|packet| packet.delivery.end <= Duration::from_secs(2))
             .map(|packet| 8.0 * f64::from(packet.header.length()))
             .sum();
         assert!(
             (delivered / promised - 1.0).abs() < 0.05,
-            "{slice_bytes} bytes: {delivered} of {promised}"
+            "{policy:?}, {slice_bytes} bytes: {delivered} of {promised}"
         );
     }
 }
