@@ -48,7 +48,12 @@ function keepInStep(player) {
   });
   slider.addEventListener("input", pause);
   lead.addEventListener("ended", pause);
-  videos.forEach((video) => video.addEventListener("loadedmetadata", open));
+  for (const video of videos) {
+    // Until it has reached the opening frame, it would show the first under that one's label.
+    video.style.opacity = "0";
+    video.addEventListener("seeked", () => (video.style.opacity = ""), { once: true });
+    video.addEventListener("loadedmetadata", open);
+  }
   open();
 }
 
