@@ -106,7 +106,7 @@ const OPENING: &str = r#"<script>
       const faults = [];
       for (const player of document.querySelectorAll(".player")) {
         const [videos, frame] = [[...player.querySelectorAll("video")], Number(player.dataset.frame)];
-        const isThere = (video) => !video.seeking && video.readyState >= 2 && Math.floor(video.currentTime * player.dataset.rate) == frame;
+        const isThere = (video) => getComputedStyle(video).opacity == 1 && !video.seeking && video.readyState >= 2 && Math.floor(video.currentTime * player.dataset.rate) == frame;
         if (!await until(() => videos.every(isThere))) faults.push("not on its frame");
         if (player.querySelector("output").textContent != `frame ${frame}`) faults.push("label");
         const systems = () => videos.slice(1).map(pixels);
@@ -193,15 +193,35 @@ fn cards_in_whole_decibels_come_with_the_figures_that_give_the_saving() {
         ));
         let needed = |policy: usize| document["required_snr"][policy]["snr_db"].as_f64().unwrap();
         let figures = format!(
-            "before that rounding: baseline {:.1} dB, thresholds {:.1} dB",
+            "before rounding: baseline {:.1} dB, thresholds {:.1} dB",
             needed(0),
             needed(1)
         );
         let page = folder.text("out/report.html");
-        [&figures, "before that rounding"].map(|words| page.contains(words))
+        [&figures, "before rounding"].map(|words| page.contains(words))
     };
     // One run gives no interval, and twelve give ones that earn a decimal.
     assert_eq!([note(1), note(12)], [[true; 2], [false; 2]]);
+}
+
+#[test]
+fn the_opening_frame_has_its_score_and_is_said_to_be_frozen_only_if_it_is() {
+    let folder = Folder::new();
+    for (concealment, is_frozen) in [("freeze", true), ("ffmpeg", false)] {
+        folder.json(&format!(
+            "simulate clip.264 --loss 0.02 --concealment {concealment} --runs 1 --out out"
+        ));
+        let page = folder.text("out/report.html");
+        let (_, rest) = page.split_once("data-frame=\"").unwrap();
+        let frame: usize = rest.split('"').next().unwrap().parse().unwrap();
+        let table = folder.text("out/frames.csv");
+        let row = table.lines().nth(1 + frame).unwrap();
+        let score: f64 = row.split(',').nth(3).unwrap().parse().unwrap();
+        assert!(page.contains(&format!("At frame {frame}, MS-SSIM is {score:.3} for")));
+        for words in ["has frozen there", "frozen on an earlier picture"] {
+            assert_eq!(page.contains(words), is_frozen, "{words}");
+        }
+    }
 }
 
 #[test]

@@ -121,6 +121,9 @@ impl Comparison {
                 saving.map_or("-".to_owned(), in_decibels),
             ]);
         }
+        if self.curves.len() == 1 {
+            cells.iter_mut().for_each(|line| line.truncate(2));
+        }
         let remark = self
             .remark()
             .map_or(String::new(), |remark| format!("{remark}\n"));

@@ -131,6 +131,27 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     page.paragraph(&format!(
         "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}{after_start}."
     ));
+    page.paragraph(&on_telling_frame(&results.featured));
+}
+
+/// The scores at the frame that the videos open on. A still cannot show that it has frozen, and may well look the better one.
+fn on_telling_frame(runs: &[Featured]) -> String {
+    let frame = telling_frame(runs) as usize;
+    let score = |run: &Featured| {
+        let quality = run.objective.quality(run.frames.get(frame)?);
+        Some(format!("{:.3} for {}", quality.ms_ssim, run.name))
+    };
+    let scores: Vec<String> = runs.iter().filter_map(score).collect();
+    let mut sentences = format!("At frame {frame}, MS-SSIM is {}.", scores.join(", "));
+    for run in runs {
+        if run.frames.get(frame).is_some_and(|shown| shown.is_frozen) {
+            sentences += &format!(
+                " The picture of {} has frozen there: however sharp, it shows an earlier moment.",
+                run.name
+            );
+        }
+    }
+    sentences
 }
 
 /// Follows the featured runs through time.
@@ -148,8 +169,9 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "Capacity is what a plain radio carries on the same channel, if it is always \
-                busy with packets as large as those that arrived. That is no bound, and another radio may carry somewhat more.";
+            let caption = "Capacity is what a radio carries on the same channel, if it is always busy with packets as large \
+                as those that arrived. It is no strict bound. Late packets count as lost, but need no repair if the player shows \
+                late pictures.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),
@@ -168,10 +190,19 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
         };
 
         let damaged = run.recording.stills.iter().map(|still| {
+            let quality = run.frames.get(still.frame as usize);
+            let is_frozen = quality.is_some_and(|quality| quality.is_frozen);
             (
                 format!(
-                    "{}, frame {}: MS-SSIM {:.3}",
-                    run.name, still.frame, still.ms_ssim
+                    "{}, frame {}: MS-SSIM {:.3}{}",
+                    run.name,
+                    still.frame,
+                    still.ms_ssim,
+                    if is_frozen {
+                        ", frozen on an earlier picture"
+                    } else {
+                        ""
+                    }
                 ),
                 &still.shown,
             )

@@ -233,6 +233,14 @@ pub(crate) fn columns(header: &[String]) -> Definitions {
             "The share of frames at which nothing new came on screen.",
         ),
         (
+            "measured at dB",
+            "The Es/N0 of the figures to its right: the lowest that was run at which the system reaches the target, or else the highest.",
+        ),
+        (
+            "longest freeze ms",
+            "The longest time for which nothing new came on screen, in any run.",
+        ),
+        (
             "95% delay ms",
             "The time within which 95% of the delivered packets arrived.",
         ),

@@ -61,7 +61,7 @@ pub(super) fn note_on_fields(objective: Objective) -> String {
     match objective.reference {
         Reference::LossFree => String::new(),
         Reference::Source => format!(
-            "In the rows this score is {score}. Their ms_ssim counts only the damage by loss.\n"
+            "In CSV and JSON this score is {score}; ms_ssim there counts only the damage by loss.\n"
         ),
     }
 }

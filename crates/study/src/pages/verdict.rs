@@ -68,7 +68,7 @@ impl Comparison {
                 format!("{name} {} dB", Figure::rounded(snr, 1).value)
             };
             note += &format!(
-                " A card that is not known closely has whole decibels. Savings come from the figures before that rounding: {}.",
+                " Savings come from the figures before rounding: {}.",
                 needed.iter().map(tenths).collect::<Vec<_>>().join(", ")
             );
         }

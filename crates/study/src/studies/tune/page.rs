@@ -72,7 +72,7 @@ impl Findings<'_> {
         figures.retain(|figure| !terms.contains(figure));
         terms.extend(figures);
         page.definitions(&terms);
-        page.paragraph(&(self.place_of_figures() + &self.on_own_command()));
+        page.paragraph(&self.on_own_command());
         page.command(&self.own_command(profile));
     }
 

@@ -55,22 +55,6 @@ fn cells<const N: usize>(texts: [&str; N]) -> Vec<String> {
     texts.map(str::to_owned).into()
 }
 
-/// The headings of [`playback`].
-const PLAYBACK: [&str; 3] = ["Mb/s", "longest freeze ms", "95% delay ms"];
-
-/// The figures of `row` that a score does not tell.
-fn playback(row: &Row) -> [String; 3] {
-    let keys = [
-        ("bitrate_mbps", 3),
-        ("longest_freeze_ms", 0),
-        ("delay_p95_ms", 0),
-    ];
-    keys.map(|(key, decimals)| {
-        let value = row[key].as_f64();
-        value.map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
-    })
-}
-
 impl Findings<'_> {
     pub(super) fn objective(&self) -> Objective {
         self.tuner.trials.experiment.objective()
@@ -231,6 +215,31 @@ impl Findings<'_> {
         flat
     }
 
+    /// The heading, key and decimals of each figure that a score does not tell. After a search, each system has them
+    /// at an Es/N0 of its own.
+    fn playback_columns(&self) -> &'static [(&'static str, &'static str, usize)] {
+        let all = &[
+            ("measured at dB", "snr_db", 1),
+            ("Mb/s", "bitrate_mbps", 3),
+            ("longest freeze ms", "longest_freeze_ms", 0),
+            ("95% delay ms", "delay_p95_ms", 0),
+        ];
+        &all[usize::from(!self.is_searched)..]
+    }
+
+    fn playback_header(&self) -> impl Iterator<Item = String> {
+        let columns = self.playback_columns().iter();
+        columns.map(|(heading, ..)| (*heading).to_owned())
+    }
+
+    fn playback(&self, judged: &Judged) -> impl Iterator<Item = String> {
+        let row = self.tuner.main_row(judged);
+        self.playback_columns().iter().map(|&(_, key, decimals)| {
+            let value = row[key].as_f64();
+            value.map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
+        })
+    }
+
     pub(super) fn table_of_profiles(&self) -> Vec<Vec<String>> {
         let keys = || self.tuner.space.axes.iter().map(|axis| axis.key);
         let has_snr = !self.is_searched && !self.profiles[0].snr_db.is_nan();
@@ -240,7 +249,7 @@ impl Findings<'_> {
             keys()
                 .map(str::to_owned)
                 .chain([self.figure_heading()])
-                .chain(cells(PLAYBACK)),
+                .chain(self.playback_header()),
         );
 
         let line = |profile: &Profile| {
@@ -260,7 +269,7 @@ impl Findings<'_> {
                 .to_vec();
             line.extend(keys().map(setting));
             line.push(self.figure(&profile.judged).to_string());
-            line.extend(playback(self.tuner.main_row(&profile.judged)));
+            line.extend(self.playback(&profile.judged));
             line
         };
         std::iter::once(header)
@@ -298,7 +307,7 @@ impl Findings<'_> {
     pub(super) fn standing(&self) -> String {
         let unit = if self.is_searched { " dB" } else { "" };
         let kept = match self.tuner.trials.store.keeps_trials() {
-            true => ", and under the same --out they repeat no search",
+            true => "; with the same --out, the search is not repeated",
             false => "",
         };
         let against = |opponent: &Alternative| {
@@ -306,7 +315,7 @@ impl Findings<'_> {
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
                 true => format!(
-                    " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. More --runs may{kept}."
+                    " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. To narrow that, give more --runs{kept}."
                 ),
                 false if self.is_searched => format!(" That is {gap} dB less than {name} needs."),
                 false => format!(" That is {gap} more than {name} has."),
@@ -319,11 +328,6 @@ impl Findings<'_> {
     fn section(&self, role: Role) -> Option<Section> {
         let (heading, first, note) = match role {
             Role::RunnerUp => ("The runners-up", "", "These came next in the search."),
-            Role::Opponent if self.is_searched => (
-                "The opponents",
-                "opponent",
-                "Each has its own best values of the settings that are shown. Its bit rate, freeze and delay are those just above the Es/N0 that it needs, or else at the highest that was tried.",
-            ),
             Role::Opponent => (
                 "The opponents",
                 "opponent",
@@ -347,10 +351,10 @@ impl Findings<'_> {
             "settings",
             &self.figure_heading(),
             gap,
-            "this one is",
+            "verdict",
         ])];
         if role == Role::Opponent {
-            table[0].extend(cells(PLAYBACK));
+            table[0].extend(self.playback_header());
         }
         for profile in &self.profiles {
             for alternative in profile.in_role(role) {
@@ -375,7 +379,7 @@ impl Findings<'_> {
                     remark,
                 ]);
                 if role == Role::Opponent {
-                    line.extend(playback(self.tuner.main_row(&alternative.judged)));
+                    line.extend(self.playback(&alternative.judged));
                 }
                 table.push(line);
             }
@@ -396,21 +400,9 @@ impl Findings<'_> {
             .filter_map(|role| self.section(role))
     }
 
-    /// Where the table's other figures were measured, if it does not say. It has a space after it.
-    pub(super) fn place_of_figures(&self) -> String {
-        let row = self.tuner.main_row(&self.profiles[self.featured].judged);
-        match self.is_searched {
-            true => format!(
-                "The tuned system's bit rate, freeze and delay are those at {} dB. ",
-                number(row, "snr_db")
-            ),
-            false => String::new(),
-        }
-    }
-
     pub(super) fn basis(&self) -> String {
         format!(
-            "Quality is against the source, {}, on other channel draws than those that chose the settings. {}",
+            "Quality is against the source, {}, on other channel draws than those that chose the settings. It includes each sender's start, which weighs less with more --frames. {}",
             self.source_in_words,
             self.comparison().basis()
         )
@@ -484,8 +476,7 @@ impl Findings<'_> {
         }
         let profile = &self.profiles[self.featured];
         text += &format!(
-            "\n{}{}\n{}\n{}\n",
-            self.place_of_figures(),
+            "\n{}\n{}\n{}\n",
             self.basis(),
             self.on_own_command(),
             self.own_command(profile)
