@@ -145,9 +145,10 @@ impl Progress for ProgressDisplay {
         self.bar.inc(steps);
         self.write_line(|| match self.bar.length() {
             Some(total) => format!(
-                "{}: {}%",
+                "{}: {}% after {} s",
                 self.bar.message(),
-                (100 * self.bar.position() / total.max(1)).min(100)
+                (100 * self.bar.position() / total.max(1)).min(100),
+                self.bar.elapsed().as_secs()
             ),
             None => format!("{}: {} frames", self.bar.message(), self.bar.position()),
         });

@@ -218,7 +218,7 @@ fn the_opening_frame_has_its_score_and_is_said_to_be_frozen_only_if_it_is() {
         let row = table.lines().nth(1 + frame).unwrap();
         let score: f64 = row.split(',').nth(3).unwrap().parse().unwrap();
         assert!(page.contains(&format!("At frame {frame}, MS-SSIM is {score:.3} for")));
-        for words in ["has frozen there", "frozen on an earlier picture"] {
+        for words in ["has frozen there", "frozen: no new picture came"] {
             assert_eq!(page.contains(words), is_frozen, "{words}");
         }
     }

@@ -109,13 +109,9 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
         (_, 1) => format!("the one run{at}"),
         (0, _) => format!("the first of the {runs} runs{at}"),
         (run, _) => format!(
-            "run {} of {runs}{at}, since those before it show less {} than is usual",
+            "run {} of {runs}{at}. The earlier ones were passed over, as they show less {} than the average run",
             run + 1,
-            if is_alone {
-                "damage"
-            } else {
-                "of a difference"
-            }
+            if is_alone { "damage" } else { "difference" }
         ),
     };
     let after_start = if first.encoder_log.is_empty() {
@@ -199,7 +195,7 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
                     still.frame,
                     still.ms_ssim,
                     if is_frozen {
-                        ", frozen on an earlier picture"
+                        ", frozen: no new picture came"
                     } else {
                         ""
                     }

@@ -14,7 +14,8 @@ use crate::settings::{Item, Setting};
 /// Names, each with its meaning.
 pub(crate) type Definitions = Vec<(String, String)>;
 
-pub(crate) const LOAD: &str = "The share of the link's capacity that the encoder asks for.";
+pub(crate) const LOAD: &str = "The bit rate that the encoder asks for, as a share of the sender's estimate of the link's capacity. \
+    A cross-layer sender asks for less while packets queue, so with it a load above 1 need not overload the link.";
 
 fn policy(kind: PolicyKind) -> &'static str {
     match kind {

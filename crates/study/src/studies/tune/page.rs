@@ -49,7 +49,15 @@ impl Findings<'_> {
     fn present_cards(&self, page: &mut Page, profile: &Profile) {
         let systems = || profile.contenders().enumerate();
         let cards = systems().map(|(number, (name, _, judged))| {
-            card(number, name, self.figure(judged), "", self.figure_heading())
+            let has_unit = self.is_searched && judged.within_limits.is_none();
+            let unit = if has_unit { " dB" } else { "" };
+            card(
+                number,
+                name,
+                self.figure(judged),
+                unit,
+                self.figure_heading(),
+            )
         });
         page.cards(&cards.collect::<Vec<_>>());
         if self.is_searched {
