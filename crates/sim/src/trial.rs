@@ -1,7 +1,5 @@
 //! A trial: one system at one SNR with one seed, from its sender to its figures.
 
-use std::time::Duration;
-
 use lossvis_phy::Decibels;
 use rayon::prelude::*;
 
@@ -9,10 +7,10 @@ use crate::ledger::{Account, Ledger};
 use crate::receiver::{Receiver, Recorder};
 use crate::sender::SenderLog;
 use crate::statistics::Measurement;
-use crate::transport::{Capacity, plain_radio};
+use crate::transport::Capacity;
 use crate::{
-    Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress, Radio,
-    RadioSetup, RecordOptions, Recording, SliceRecord, System,
+    Clip, Error, FrameLog, FrameQuality, Objective, PacketRecord, PolicyKind, Progress,
+    RecordOptions, Recording, SliceRecord, System,
 };
 
 /// The fates of a clip's packets are asked for this many at a time, so that the link can decode them together.
@@ -70,31 +68,6 @@ pub(crate) struct Received {
 }
 
 impl<'a> Trial<'a> {
-    /// What `link` could have carried at each time in such `packets`. A second radio, with the same channel and
-    /// always busy, measures that.
-    fn capacity(
-        &self,
-        link: &RadioSetup,
-        packets: &[PacketRecord],
-    ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
-        let system = self.system;
-        // A radio that sends in order gets no deadline, since a long queue would only make its packets late.
-        let (mut radio, deadline) = match system.transport.policy() {
-            own @ (PolicyKind::Fifo | PolicyKind::Baseline | PolicyKind::BaselineJoint) => {
-                (Radio::new(link, own, self.snr, self.seed)?, None)
-            }
-            _ => (
-                plain_radio(link, self.snr, self.seed)?,
-                system.packetizer.deadline().filter(|_| link.has_feedback),
-            ),
-        };
-        let received = packets.iter().filter(|packet| packet.delivery.is_received);
-        let sizes: Vec<usize> = received
-            .map(|packet| packet.header.length().into())
-            .collect();
-        Capacity::for_display(&mut radio, &sizes, deadline, system.sender.duration())
-    }
-
     /// Sends each picture at its time, and waits for every packet's end.
     ///
     /// Frames that the sender hands on reach the receiver as soon as their packets have ended, so
@@ -129,20 +102,20 @@ impl<'a> Trial<'a> {
         receiver.release_decoder();
 
         let mut log = sender.take_log();
-        let account = ledger.close(system.sender.duration(), transport.as_ref());
         // An encoder's log is drawn over what the link could have carried.
         if self.record.is_some()
             && !log.frames.is_empty()
             && let Some(link) = system.transport.link()
         {
-            let capacity = self.capacity(link, &account.packets)?;
+            let capacity =
+                Capacity::for_display(link, self.snr, self.seed, system.sender.duration())?;
             log.frames
                 .iter_mut()
                 .for_each(|frame| frame.capacity_bps = capacity(frame.time));
         }
         Ok(Sent {
             trial: self,
-            account,
+            account: ledger.close(system.sender.duration(), transport.as_ref()),
             log,
             receiver,
         })

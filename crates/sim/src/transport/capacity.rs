@@ -1,4 +1,4 @@
-//! What a link can carry, as shown by a radio that always has something to send.
+//! What a link can carry: by its channel, or as shown by a radio that always has something to send.
 
 use std::time::Duration;
 
@@ -10,10 +10,10 @@ use lossvis_scheduler::Outcome;
 use super::stage::TYPICAL_PAYLOAD;
 use crate::{Error, PolicyKind, Radio, RadioSetup};
 
-/// The packets that the radio has waiting: more than its streams, and more than a weak link brings within a deadline.
-const BACKLOG: usize = 64;
-/// A radio that can bring no packet in time gives them all up at once. It gets the next after this long.
-const REFUSED_PAUSE: Duration = Duration::from_millis(5);
+/// The packets that the radio has waiting: more than its streams.
+const BACKLOG: usize = 16;
+/// The channel's reports are read this often.
+const REPORT_STEP: Duration = Duration::from_millis(5);
 /// Capacity is shown as a mean over this long.
 const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
 
@@ -31,22 +31,14 @@ pub(crate) fn plain_radio(link: &RadioSetup, snr: Decibels, seed: u64) -> Result
 pub(crate) struct Capacity(Vec<(Duration, f64)>);
 
 impl Capacity {
-    /// Keeps a fresh `radio` busy with payloads of `bytes` that may have a `deadline`, until one arrives after `end`.
-    pub(crate) fn measure(
-        radio: &mut Radio,
-        bytes: usize,
-        deadline: Option<Duration>,
-        end: Duration,
-    ) -> Result<Self, Error> {
+    /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
+    pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
         let payload = vec![0; bytes];
         let header = Header::new(
             0,
             bytes as u16,
             Quantizer::default().quantize(Visibility::MAX),
         );
-        let header = deadline
-            .map_or(Ok(header), |deadline| header.with_deadline(deadline))
-            .expect("the deadline is that of a sender's headers");
 
         let mut points = vec![(Duration::ZERO, 0.0)];
         let mut now = Duration::ZERO;
@@ -65,29 +57,42 @@ impl Capacity {
                     points.push((delivery.end, bits));
                 }
             }
-            if radio.backlog() == 0 {
-                now += REFUSED_PAUSE;
-            }
         }
         Ok(Self(points))
     }
 
-    /// The bits of payload a second that a fresh `radio` can carry from each time until `end`, in payloads like a
-    /// sender's, of these `sizes` and with its `deadline`. Both matter on a weak link: long packets fail more often,
-    /// and only a packet with a deadline is held back for a better channel.
+    /// What the reports of a fresh `radio` promise for payloads of `bytes` until `end`, with the best streams and MCS.
+    fn promised(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
+        let mut points = vec![(Duration::ZERO, 0.0)];
+        let (mut now, mut bits) = (Duration::ZERO, 0.0);
+        while now <= end {
+            radio.run_until(now + REPORT_STEP / 2)?;
+            bits += radio.capacity_bps(bytes + FRAME_OVERHEAD) * REPORT_STEP.as_secs_f64();
+            now += REPORT_STEP;
+            points.push((now, bits));
+        }
+        Ok(Self(points))
+    }
+
+    /// The bits of payload a second that `link` could carry from each time until `end`.
     pub(crate) fn for_display(
-        radio: &mut Radio,
-        sizes: &[usize],
-        deadline: Option<Duration>,
+        link: &RadioSetup,
+        snr: Decibels,
+        seed: u64,
         end: Duration,
     ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
-        // The mean size of the packet that a byte travels in.
-        let squares: usize = sizes.iter().map(|size| size * size).sum();
-        let bytes = squares
-            .checked_div(sizes.iter().sum())
-            .unwrap_or(TYPICAL_PAYLOAD);
-        let capacity = Self::measure(radio, bytes, deadline, end + DISPLAY_WINDOW)?;
-        let payload_share = bytes as f64 / (bytes + FRAME_OVERHEAD) as f64;
+        let mut link = link.clone();
+        link.feedback_delay = Duration::ZERO;
+        let mut radio = plain_radio(&link, snr, seed)?;
+        // What a busy radio gets out of a fade depends much on its policy and its packets, and may be far less than a
+        // sender does. So it serves only where there are no reports.
+        let find = if link.has_feedback {
+            Self::promised
+        } else {
+            Self::measure
+        };
+        let capacity = find(&mut radio, TYPICAL_PAYLOAD, end + DISPLAY_WINDOW)?;
+        let payload_share = TYPICAL_PAYLOAD as f64 / (TYPICAL_PAYLOAD + FRAME_OVERHEAD) as f64;
         Ok(move |time| {
             payload_share * (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
                 / DISPLAY_WINDOW.as_secs_f64()

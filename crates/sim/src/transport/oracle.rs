@@ -181,7 +181,7 @@ impl Transport for Oracle {
             .iter()
             .map(|(_, packet)| packet.payload.len())
             .sum();
-        let capacity = Capacity::measure(&mut self.radio, bytes / self.packets.len(), None, until)?;
+        let capacity = Capacity::measure(&mut self.radio, bytes / self.packets.len(), until)?;
         let plan = plan(&mut jobs, &capacity);
 
         let sent_bits: f64 = plan.0.keys().map(|&job| jobs[job].bits).sum();

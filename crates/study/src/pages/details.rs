@@ -165,9 +165,9 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {
-            let caption = "Capacity is what a radio carries on the same channel, if it is always busy with packets as large \
-                as those that arrived. It is no strict bound. Late packets count as lost, but need no repair if the player shows \
-                late pictures.";
+            let caption = "Capacity is what the channel promises for 500-byte packets, with the best streams and modulation; or with no \
+                feedback, what the radio carries if it is always busy. A sender may pass it for a while, as packets queue or are smaller. \
+                Late packets count as lost, but need no repair if the player shows late pictures.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),
@@ -228,7 +228,7 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
             continue;
         }
         let caption = "Lost and late slices in colour, over the visibility map in grey. Darker is more \
-            visible.";
+            visible, and a frame that the encoder skipped is white.";
         report.figure(&name, map, caption)?;
     }
 
