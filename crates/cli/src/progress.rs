@@ -63,6 +63,7 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
 
 pub(crate) struct ProgressDisplay {
     bar: ProgressBar,
+    start: Instant,
     /// When the last line was written, if lines stand in for the bar.
     lines: Option<Mutex<Instant>>,
     is_interrupted: Arc<AtomicBool>,
@@ -85,6 +86,7 @@ impl ProgressDisplay {
         Self {
             lines: (!quiet && bar.is_hidden()).then(|| Mutex::new(Instant::now())),
             bar,
+            start: Instant::now(),
             is_interrupted: Arc::default(),
         }
     }
@@ -145,10 +147,10 @@ impl Progress for ProgressDisplay {
         self.bar.inc(steps);
         self.write_line(|| match self.bar.length() {
             Some(total) => format!(
-                "{}: {}% after {} s",
+                "{}: {}% ({} s in all)",
                 self.bar.message(),
                 (100 * self.bar.position() / total.max(1)).min(100),
-                self.bar.elapsed().as_secs()
+                self.start.elapsed().as_secs()
             ),
             None => format!("{}: {} frames", self.bar.message(), self.bar.position()),
         });

@@ -228,6 +228,21 @@ fn the_chosen_system_has_the_warnings_that_simulate_gives_it() {
 }
 
 #[test]
+fn a_lead_that_rests_on_the_opponents_start_gets_a_warning() {
+    // A call starts from 1 bit a second in each hertz, which is too much for the weak link alone.
+    let warns = |snr_db: i32| {
+        let line = format!(
+            "tune clip.264 --antennas 2x2 --bandwidth-hz 1e6 --harq chase --deadline-ms 100 --link modelled --snr-db {snr_db} \
+             --height 144 --vary load=0.6 --against call --runs 3"
+        );
+        let (status, messages) = Folder::new().outcome(&line);
+        assert_eq!(status, Some(0), "{messages}");
+        messages.contains("of the damage of \"call\" lies in the first third")
+    };
+    assert_eq!([warns(-8), warns(10)], [true, false]);
+}
+
+#[test]
 fn a_dead_link_and_a_few_frames_get_a_warning() {
     let folder = footage();
     let line = format!("tune {TWO_WAY} --snr-db -30 --vary load=0.3,0.6 --runs 1");
