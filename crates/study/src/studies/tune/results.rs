@@ -449,7 +449,7 @@ impl Findings<'_> {
                 .early_share(self.tuner.main_row(&opponent.judged));
             if let Some(share) = share.filter(|&share| share > MOSTLY_EARLY) {
                 warnings.push(format!(
-                    "{:.0}% of the damage of \"{}\" lies in the first third of these frames. If that is its start, the lead on it is smaller \
+                    "{:.0}% of the damage of \"{}\" lies in the first third of these frames. If that is its start, the lead on it may be smaller \
                      over a longer video; more --frames would tell",
                     100.0 * share,
                     opponent.name
