@@ -177,6 +177,7 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     }
 
     report.page.heading("The worst frames");
+    report.page.paragraph("A frame is left out if a worse one lies close to it, so that one loss does not fill the row.");
     for run in runs {
         let Some(worst) = run.recording.stills.first() else {
             report

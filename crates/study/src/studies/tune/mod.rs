@@ -382,7 +382,10 @@ impl Tune {
                 "the video lasts under {SHORTEST_SECONDS} s, so the tuning sees little but the encoder's start"
             );
         }
-        let source_in_words = describe(&source);
+        let source_in_words = match is_whole {
+            true => describe(&source),
+            false => format!("only its first {}", describe(&source)),
+        };
         let video = Video::Live(source);
         let progress = &Steps::new(progress, self.steps(&spaces));
 

@@ -404,7 +404,7 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "Quality is against the source, {}, on other channel draws than those that chose the settings. It includes each sender's start, which weighs less with more --frames. {}",
+            "The figures hold for video like this one: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes each sender's start, which weighs less with more --frames. {}",
             self.source_in_words,
             self.comparison().basis()
         )
