@@ -142,10 +142,13 @@ fn on_telling_frame(runs: &[Featured]) -> String {
     for run in runs {
         if run.frames.get(frame).is_some_and(|shown| shown.is_frozen) {
             sentences += &format!(
-                " The picture of {} has frozen there: however sharp, it shows an earlier moment.",
+                " The picture of {} has frozen there, so it shows an earlier one, however sharp or poor that was.",
                 run.name
             );
         }
+    }
+    if runs.iter().any(|run| !run.encoder_log.is_empty()) {
+        sentences += " Flat grey means that no picture has come yet, or that a key frame had almost no bits.";
     }
     sentences
 }
