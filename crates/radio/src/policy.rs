@@ -69,7 +69,9 @@ impl PolicyKind {
     }
 
     /// Whether [`RadioSetup::streams`](crate::RadioSetup::streams) is only an upper limit for it.
-    pub(crate) fn chooses_freely(self) -> bool {
+    // Hidden: it serves the simulator's start of an adaptive sender.
+    #[doc(hidden)]
+    pub fn chooses_freely(self) -> bool {
         matches!(
             self,
             Self::Blind | Self::BlindPlain | Self::Deadline | Self::Own | Self::Fifo

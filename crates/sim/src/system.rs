@@ -11,7 +11,9 @@ use lossvis_phy::Decibels;
 
 use crate::receiver::{PREVIEW_SECONDS, Recorder};
 use crate::sender::{Live, Logged, Recorded, Sender};
-use crate::transport::{Lossy, Oracle, Playback, Protected, Transport, plain_radio};
+use crate::transport::{
+    Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_capacity, plain_radio,
+};
 use crate::{
     Clip, EncoderSetup, Error, LossModel, PacketLog, PolicyKind, Radio, RadioSetup, Rate,
     RecordOptions, Reference,
@@ -19,8 +21,6 @@ use crate::{
 
 /// However short a fade is, what it loses is taken to mar the picture for this many seconds.
 const SHORTEST_HARM: f64 = 0.1;
-/// Rayleigh fading keeps its state for about this many periods of the Doppler shift.
-const COHERENCE_PERIODS: f64 = 0.423;
 
 /// Where a system's pictures come from.
 #[derive(Clone)]
@@ -272,6 +272,7 @@ impl<'a> System<'a> {
     /// The sender of one trial in front of `transport`, which keeps its slices if it `is_featured`.
     pub(crate) fn open_sender(
         &self,
+        (snr, seed): (Decibels, u64),
         is_featured: bool,
         transport: &mut dyn Transport,
     ) -> Result<Box<dyn Sender + '_>, Error> {
@@ -293,22 +294,27 @@ impl<'a> System<'a> {
                 packetizer,
                 self.reads_visibility(),
                 is_featured,
+                self.past_bps(snr, seed)?,
                 transport,
             )?),
         })
+    }
+
+    /// What its link carried before the trial with `seed`, if its sender would know. Otherwise 0.
+    fn past_bps(&self, snr: Decibels, seed: u64) -> Result<f64, Error> {
+        match (&self.transport, self.sender.rate()) {
+            (TransportSetup::Radio(link, policy), Some(Rate::Settled { .. })) => {
+                past_capacity(link, *policy, snr, seed)
+            }
+            _ => Ok(0.0),
+        }
     }
 
     /// How many independent states of the channel one run meets.
     pub(crate) fn fades(&self) -> f64 {
         let seconds = self.sender.duration().as_secs_f64();
         let states = match &self.transport {
-            TransportSetup::Radio(link, _) => {
-                let by_doppler = link
-                    .channel
-                    .doppler_hz
-                    .map_or(0.0, |hertz| COHERENCE_PERIODS / hertz);
-                seconds / link.coherence.as_secs_f64().max(by_doppler)
-            }
+            TransportSetup::Radio(link, _) => seconds / lasting_seconds(link),
             // A live sender makes at least one packet of each frame.
             TransportSetup::Loss(model) => model.draws(
                 self.sender

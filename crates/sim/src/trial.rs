@@ -75,7 +75,11 @@ impl<'a> Trial<'a> {
     pub(crate) fn send(self, progress: &dyn Progress) -> Result<Sent<'a>, Error> {
         let system = self.system;
         let mut transport = system.open_transport(self.snr, self.seed)?;
-        let mut sender = system.open_sender(self.record.is_some(), transport.as_mut())?;
+        let mut sender = system.open_sender(
+            (self.snr, self.seed),
+            self.record.is_some(),
+            transport.as_mut(),
+        )?;
         let frame_rate = system.sender.frame_rate();
         let recorder = self
             .record

@@ -118,6 +118,52 @@ fn an_adaptive_sender_settles_at_its_share_of_what_the_link_carries() {
     }
 }
 
+#[test]
+fn an_adaptive_sender_starts_settled_unless_it_is_given_a_bit_rate() {
+    let folder = footage();
+    write_channel(&folder, "steady.npy", 0..0);
+    // No report comes within the second that is counted.
+    let first_second = |flags: &str| {
+        folder.json(&format!(
+            "simulate raw.y4m --frames 30 --sender adaptive --load 0.5 --round-trip-ms 2000 --deadline-ms 100 --channel steady.npy \
+             --channel-axes time,rx,tx --coherence-ms 100 --bandwidth-hz 50000 --snr-db 40 --link modelled --out out {flags}"
+        ));
+        8.0 * frame_bytes(&folder).iter().sum::<f64>()
+    };
+    // 64-QAM at rate 5/6 carries five bits in a channel use, and MCS 10, 16-QAM at rate 3/4, carries three.
+    for (flags, rate) in [
+        ("--policy fifo", 0.5 * 5.0 * 50_000.0),
+        ("--mcs 10", 0.5 * 3.0 * 50_000.0),
+        ("--policy fifo --bitrate 60k", 60_000.0),
+    ] {
+        let share = first_second(flags) / rate;
+        assert!((0.8..1.15).contains(&share), "{share} with {flags}");
+    }
+}
+
+#[test]
+fn a_call_on_a_weak_link_is_not_held_back_by_its_start() {
+    let folder = footage();
+    let line = "compare raw.y4m --antennas 2x2 --bandwidth-hz 1e6 --doppler-hz 5 --deadline-ms 100 --harq chase --link modelled \
+        --frames 30 --runs 8 --snr-db=-8 --no-tune --system call --system call,name=high,bitrate=600k --system call,name=low,bitrate=20k";
+    let scores = column(&folder.json(line), "ms_ssim_raw");
+    assert!(scores[0] > scores[1].max(scores[2]), "{scores:?}");
+}
+
+#[test]
+fn a_settled_sender_does_not_trust_stale_reports() {
+    let folder = footage();
+    let rate = |delay_ms: u32| {
+        let line = format!(
+            "simulate raw.y4m --sender adaptive --policy fifo --antennas 2x2 --bandwidth-hz 2e5 --doppler-hz 20 --deadline-ms 100 \
+             --link modelled --frames 15 --round-trip-ms 1000 --runs 4 --snr-db 0 --feedback-delay-ms {delay_ms}"
+        );
+        column(&folder.json(&line), "bitrate_mbps")[0]
+    };
+    // No report has come back yet, so the start alone makes the difference.
+    assert!(rate(20) < 0.7 * rate(0));
+}
+
 /// Writes `uneven.mp4`: 10 frames a second for 3 s, and then 60 a second for 1 s.
 fn write_uneven(folder: &Folder) {
     folder.ffmpeg(
@@ -273,7 +319,7 @@ fn nothing_reaches_the_encoder_before_a_round_trip_has_passed() {
     let folder = footage();
     let sent = |flags: &str| {
         folder.json(&format!(
-            "simulate raw.y4m {LINK} --sender adaptive --round-trip-ms 1000 --policy deadline \
+            "simulate raw.y4m {LINK} --sender adaptive --bitrate 90k --round-trip-ms 1000 --policy deadline \
             --out out {flags}"
         ));
         let frames = numbers(&folder, "out/packets.csv", "frame");

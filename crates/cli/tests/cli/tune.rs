@@ -228,18 +228,25 @@ fn the_chosen_system_has_the_warnings_that_simulate_gives_it() {
 }
 
 #[test]
-fn a_lead_that_rests_on_the_opponents_start_gets_a_warning() {
-    // A call starts from 1 bit a second in each hertz, which is too much for the weak link alone.
-    let warns = |snr_db: i32| {
-        let line = format!(
-            "tune clip.264 --antennas 2x2 --bandwidth-hz 1e6 --harq chase --deadline-ms 100 --link modelled --snr-db {snr_db} \
-             --height 144 --vary load=0.6 --against call --runs 3"
-        );
-        let (status, messages) = Folder::new().outcome(&line);
-        assert_eq!(status, Some(0), "{messages}");
-        messages.contains("of the damage of \"call\" lies in the first third")
+fn another_sender_is_tried_at_its_own_usual_load() {
+    let folder = footage();
+    folder.json(&format!(
+        "tune {TWO_WAY} --frames 8 --snr-db 9 --runs 1 --vary sender=cross-layer,adaptive --load 1 \
+         --vary load=0.6,0.61,0.62,0.63,0.64,0.8,1 --no-levers --out out"
+    ));
+    let loads_of = |sender: &str| -> Vec<Value> {
+        let settings = |path| {
+            let entry: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+            entry["question"]["trials"]["settings"].clone()
+        };
+        let all = trials(&folder, "out").into_iter().map(settings);
+        let own = all.filter(|settings| settings["sender"] == sender);
+        own.map(|settings| settings["load"].clone()).collect()
     };
-    assert_eq!([warns(-8), warns(10)], [true, false]);
+    // No climb from 1 has come that far down, step by step.
+    let [adaptive, beside] = ["adaptive", "cross-layer"].map(loads_of);
+    assert!(adaptive.contains(&"0.6".into()), "{adaptive:?}");
+    assert!(![adaptive, beside].concat().contains(&"0.62".into()));
 }
 
 #[test]

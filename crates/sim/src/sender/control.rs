@@ -66,16 +66,21 @@ pub(super) struct Control {
 }
 
 impl Control {
+    /// A settled `rate` starts from `past_bps`.
     pub(super) fn new(
         rate: Rate,
+        past_bps: f64,
         repair: Repair,
         repair_above: Visibility,
         round_trip: Duration,
         deadline: Duration,
     ) -> Self {
-        let first_guess = match rate {
-            Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. } => first_guess,
-            Rate::CrossLayer { .. } => 0.0,
+        let estimator = match rate {
+            Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. } => {
+                Estimator::new(first_guess)
+            }
+            Rate::Settled { load } => Estimator::settled(past_bps, load),
+            Rate::CrossLayer { .. } => Estimator::new(0.0),
         };
         Self {
             rate,
@@ -84,7 +89,7 @@ impl Control {
             round_trip,
             deadline,
             under_way: VecDeque::new(),
-            estimator: Estimator::new(first_guess),
+            estimator,
             spare_bps: 0.0,
             unanswered: 0.0,
             abandoned: VecDeque::new(),
@@ -118,7 +123,9 @@ impl Control {
     pub(super) fn bit_rate(&self) -> f64 {
         match self.rate {
             Rate::Fixed(rate) => rate,
-            Rate::Adaptive { load, .. } => load * self.estimator.bits_per_second(),
+            Rate::Adaptive { load, .. } | Rate::Settled { load } => {
+                load * self.estimator.bits_per_second()
+            }
             Rate::CrossLayer { load } => load * self.spare_bps,
         }
     }
@@ -127,7 +134,7 @@ impl Control {
         let deadline = self.deadline.as_secs_f64();
         match self.rate {
             Rate::Fixed(_) => f64::INFINITY,
-            Rate::Adaptive { .. } => {
+            Rate::Adaptive { .. } | Rate::Settled { .. } => {
                 ESTIMATED_AIR_SHARE * deadline * self.estimator.bits_per_second()
             }
             Rate::CrossLayer { .. } => REPORTED_AIR_SHARE * deadline * self.spare_bps,
@@ -196,6 +203,7 @@ mod tests {
         let time = |frame: u64| Duration::from_millis(10 * frame);
         let mut control = Control::new(
             Rate::Fixed(1e5),
+            0.0,
             repair,
             Visibility::from_odds(1.0),
             time(3),

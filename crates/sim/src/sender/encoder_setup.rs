@@ -28,6 +28,11 @@ pub enum Rate {
         /// The capacity that it starts from, in bits a second.
         first_guess: f64,
     },
+    /// The same in the middle of a call: it starts from what the link carried in the second before the video.
+    Settled {
+        /// The share.
+        load: f64,
+    },
     /// The encoder stands beside the radio, and sets each picture's budget from the latest channel report and the queue.
     CrossLayer {
         /// The share of the reported capacity that it takes while the queue is empty.
@@ -42,6 +47,9 @@ impl Rate {
             Self::Adaptive { load, first_guess } => Self::Adaptive {
                 load: load * factor,
                 first_guess,
+            },
+            Self::Settled { load } => Self::Settled {
+                load: load * factor,
             },
             Self::CrossLayer { load } => Self::CrossLayer {
                 load: load * factor,
@@ -156,7 +164,7 @@ impl EncoderSetup {
     #[doc(hidden)]
     pub fn check_one_way(&self) -> Result<(), Error> {
         let cause = match self.rate {
-            Rate::Adaptive { .. } | Rate::CrossLayer { .. } => {
+            Rate::Adaptive { .. } | Rate::Settled { .. } | Rate::CrossLayer { .. } => {
                 "an adaptive sender follows reports, and --feedback none has none; use --sender fixed with a --bitrate"
             }
             _ if self.repair.listens() => {

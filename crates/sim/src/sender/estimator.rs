@@ -18,10 +18,20 @@ pub(super) struct Estimator {
 }
 
 impl Estimator {
+    /// One that has heard nothing yet.
     pub(super) fn new(first_guess: f64) -> Self {
+        Self::after(PRIOR_SECONDS, first_guess)
+    }
+
+    /// One whose sender has long kept a link of `past_bps` busy for the share `load` of the time.
+    pub(super) fn settled(past_bps: f64, load: f64) -> Self {
+        Self::after(load.min(1.0) * MEMORY_SECONDS, past_bps)
+    }
+
+    fn after(busy_seconds: f64, bits_per_second: f64) -> Self {
         Self {
-            bits: first_guess * PRIOR_SECONDS,
-            busy_seconds: PRIOR_SECONDS,
+            bits: bits_per_second * busy_seconds,
+            busy_seconds,
             latest: Duration::ZERO,
         }
     }

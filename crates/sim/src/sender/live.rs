@@ -53,10 +53,12 @@ impl<'a> Live<'a> {
         packetizer: Packetizer,
         marks_packets: bool,
         is_featured: bool,
+        past_bps: f64,
         transport: &mut dyn Transport,
     ) -> Result<Self, Error> {
         let mut control = Control::new(
             setup.rate,
+            past_bps,
             setup.repair,
             setup.repair_above,
             setup.round_trip,

@@ -57,8 +57,6 @@ pub(crate) struct Measurement {
     /// For each metric, what one frame in 20 stays below: against the source if there is one.
     pub(super) low: Quality,
     pub(super) frozen_share: f64,
-    /// The sum of what the first third of the frames lack to an MS-SSIM of 1, over the number of all frames.
-    pub(super) early_damage: f64,
     pub(super) longest_freeze_seconds: f64,
     /// For a control variate.
     pub(crate) guesses: Option<Guesses>,
@@ -79,12 +77,7 @@ impl Measurement {
             quantile(&values, 0.05).unwrap_or(f64::NAN)
         };
         let freezes = || frames.split(|frame| !frame.is_frozen).map(<[_]>::len);
-        let early = frames[..frames.len() / 3].iter();
-        let early_damage: f64 = early
-            .map(|frame| 1.0 - objective.quality(frame).ms_ssim)
-            .sum();
         Self {
-            early_damage: early_damage / frames.len() as f64,
             transport,
             repairs,
             guesses: None,

@@ -128,10 +128,6 @@ pub struct Summary {
     pub frozen_share: f64,
     /// The longest time for which nothing did, in any run, at the mean frame rate.
     pub longest_freeze_seconds: f64,
-    /// Of all that the frames lack to an MS-SSIM of 1, the share that lies in their first third. 0 if they lack nothing.
-    // Hidden: it serves a warning of the `tune` command.
-    #[doc(hidden)]
-    pub early_share: f64,
     /// The payload that the sender made, over the length of the clip.
     pub offered_bps: f64,
     /// The frames that a live sender made in answer to a loss.
@@ -207,8 +203,6 @@ impl Summary {
                 .iter()
                 .map(|run| run.longest_freeze_seconds)
                 .fold(0.0, f64::max),
-            early_share: mean(each(&|run| run.early_damage))
-                / mean(each(&|run| 1.0 - run.ms_ssim())).max(f64::MIN_POSITIVE),
             offered_bps: mean(each(&|run| run.transport.offered_bps)),
             repairs: mean(each(&|run| run.repairs as f64)),
             lost_on_air: mean(each(&|run| run.transport.lost_on_air as f64)),

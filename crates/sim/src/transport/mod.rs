@@ -7,7 +7,7 @@ mod oracle;
 mod protected;
 mod stage;
 
-pub(crate) use capacity::{Capacity, plain_radio};
+pub(crate) use capacity::{Capacity, lasting_seconds, past_capacity, plain_radio};
 pub(crate) use log::Playback;
 pub use log::{LoggedPacket, PacketLog};
 pub use loss::LossModel;

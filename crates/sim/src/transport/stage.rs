@@ -9,6 +9,9 @@ use crate::{Delivery, Error, Radio};
 
 /// A link's capacity is given for payloads of so many bytes.
 pub(super) const TYPICAL_PAYLOAD: usize = 500;
+/// The bytes of the MAC frame around one.
+pub(super) const TYPICAL_FRAME: usize = TYPICAL_PAYLOAD + FRAME_OVERHEAD;
+pub(super) const PAYLOAD_SHARE: f64 = TYPICAL_PAYLOAD as f64 / TYPICAL_FRAME as f64;
 
 /// What packet FEC has added to a run.
 #[derive(Clone, Copy, Debug, Default)]
@@ -100,10 +103,9 @@ impl Transport for Radio {
     }
 
     fn status(&mut self) -> Option<RadioStatus> {
-        let frame_bytes = TYPICAL_PAYLOAD + FRAME_OVERHEAD;
-        let frames_bps = self.capacity_bps(frame_bytes).max(1.0);
+        let frames_bps = self.capacity_bps(TYPICAL_FRAME).max(1.0);
         Some(RadioStatus {
-            capacity_bps: frames_bps * TYPICAL_PAYLOAD as f64 / frame_bytes as f64,
+            capacity_bps: frames_bps * PAYLOAD_SHARE,
             queue_seconds: 8.0 * self.backlog_bytes() as f64 / frames_bps,
         })
     }

@@ -161,7 +161,9 @@ pub(crate) fn row(summary: &Summary) -> Row {
     let (name, rate) = summary.rate.map_or_else(Default::default, |rate| {
         let (load, fixed_mbps) = match rate {
             Rate::Fixed(rate) => (None, Some(rate / 1e6)),
-            Rate::Adaptive { load, .. } | Rate::CrossLayer { load } => (Some(load), None),
+            Rate::Adaptive { load, .. } | Rate::Settled { load } | Rate::CrossLayer { load } => {
+                (Some(load), None)
+            }
             _ => (None, None),
         };
         (

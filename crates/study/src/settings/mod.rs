@@ -37,7 +37,10 @@ pub(crate) use policies::Policies;
 pub(crate) use radio::{Feedback, RadioSettings, default_coherence};
 pub(crate) use scorer::{ModelKind, stop_decoding};
 pub(crate) use search::SearchSettings;
-pub(crate) use sender::{LiveSettings, SenderKind, SenderSettings, refuse_for_recorded};
+pub(crate) use sender::{
+    LiveSettings, SenderKind, SenderSettings, USUAL_CROSS_LAYER_LOAD, USUAL_LOAD,
+    refuse_for_recorded,
+};
 pub(crate) use setting::warn_unused;
 pub use setting::{Form, Setting};
 pub(crate) use values::{BitRate, Deadline, Snr, SnrList, Snrs, Ssrc};

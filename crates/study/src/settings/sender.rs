@@ -21,14 +21,11 @@ use super::values::BitRate;
 use super::video::InputSettings;
 use crate::error::Usage;
 
-const USUAL_LOAD: f64 = 0.6;
-const USUAL_CROSS_LAYER_LOAD: f64 = 1.0;
+pub(crate) const USUAL_LOAD: f64 = 0.6;
+pub(crate) const USUAL_CROSS_LAYER_LOAD: f64 = 1.0;
 const USUAL_ROUND_TRIP_MS: f64 = 100.0;
 /// The encoder's buffer, in deadlines. At the usual load, a full one just fits its deadline.
 const USUAL_BUFFER: f64 = 1.5;
-/// Before its first report, an adaptive sender takes the link to carry this many bits in a channel
-/// use.
-const FIRST_GUESS: f64 = 1.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum SenderKind {
@@ -54,7 +51,8 @@ settings! {
         /// estimates, or beside the radio from its queue and its channel reports
         #[setting(default("recorded"))]
         sender: SenderKind,
-        /// Bits a second of a fixed sender, such as 600k; or those that an adaptive one starts at
+        /// Bits a second of a fixed sender, such as 600k; or those that an adaptive one starts at, which then has
+        /// yet to learn the link
         bitrate: Option<BitRate>,
         /// The share of the capacity that the sender takes [default: 0.6; or 1 for cross-layer]
         #[setting(range(0.01, 10))]
@@ -120,15 +118,15 @@ pub(crate) fn refuse_for_recorded(settings: &impl Field, allowed: &[&str]) -> Re
 }
 
 impl SenderSettings {
-    fn rate(&mut self, bandwidth_hz: f64) -> Result<Rate, Usage> {
+    fn rate(&mut self) -> Result<Rate, Usage> {
         let given = self.bitrate.map(|rate| rate.0 as f64);
         match (self.sender, given, self.load) {
             (SenderKind::Adaptive, ..) => {
                 let load = *self.load.get_or_insert(USUAL_LOAD);
-                Ok(Rate::Adaptive {
+                Ok(given.map_or(Rate::Settled { load }, |rate| Rate::Adaptive {
                     load,
-                    first_guess: given.map_or(FIRST_GUESS * bandwidth_hz, |rate| rate / load),
-                })
+                    first_guess: rate / load,
+                }))
             }
             (SenderKind::CrossLayer, None, _) => Ok(Rate::CrossLayer {
                 load: *self.load.get_or_insert(USUAL_CROSS_LAYER_LOAD),
@@ -162,7 +160,7 @@ impl SenderSettings {
     ) -> Result<EncoderSetup> {
         let usual_buffer_ms =
             (USUAL_BUFFER * radio.deadline().unwrap_or_default().as_millis() as f64).max(10.0);
-        let mut encoder = EncoderSetup::new(self.rate(radio.rough_bandwidth_hz())?);
+        let mut encoder = EncoderSetup::new(self.rate()?);
         encoder.buffer =
             Duration::from_secs_f64(*self.buffer_ms.get_or_insert(usual_buffer_ms) / 1e3);
         let mut layout = EncodeOptions::default();

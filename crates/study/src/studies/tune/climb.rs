@@ -243,7 +243,11 @@ impl Climb<'_> {
                 without[number] = self.space.axes[number].plain;
                 self.space.along(leader, number, 1).chain([without])
             };
-            return Ok(numbers.flat_map(moves).collect());
+            let with_load = |moved: Candidate| {
+                let reloaded = self.space.with_load_of_sender(leader, moved.clone());
+                std::iter::once(moved).chain(reloaded)
+            };
+            return Ok(numbers.flat_map(moves).flat_map(with_load).collect());
         }
 
         // A higher bit rate may need a faster MCS at once.

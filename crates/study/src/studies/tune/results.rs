@@ -21,8 +21,6 @@ use crate::studies::simulate::Simulate;
 const VAGUE_CROSSING_DB: f64 = 10.0;
 /// So does a system that loses more than this share of its packets.
 const DEAD_SHARE: f64 = 0.9;
-/// And an opponent that has more than this share of its damage in the first third of the video.
-const MOSTLY_EARLY: f64 = 0.5;
 
 /// A table under a heading, with a sentence that says how to read it.
 pub(super) struct Section {
@@ -353,7 +351,7 @@ impl Findings<'_> {
             "settings",
             &self.figure_heading(),
             gap,
-            "against tuned it is",
+            "verdict",
         ])];
         if role == Role::Opponent {
             table[0].extend(self.playback_header());
@@ -404,7 +402,7 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "The figures hold for video like this one: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes each sender's start, which weighs less with more --frames. {}",
+            "The figures hold for video like this one: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes the first key frame, which weighs less with more --frames. {}",
             self.source_in_words,
             self.comparison().basis()
         )
@@ -442,19 +440,6 @@ impl Findings<'_> {
         };
         if !self.is_searched && self.profiles.iter().any(is_dead) {
             warnings.push("a chosen system loses nearly all its packets, so its settings mean little; --snr-db auto finds the Es/N0 that a picture takes".to_owned());
-        }
-        for opponent in self.profiles[self.featured].in_role(Role::Opponent) {
-            let share = opponent
-                .judged
-                .early_share(self.tuner.main_row(&opponent.judged));
-            if let Some(share) = share.filter(|&share| share > MOSTLY_EARLY) {
-                warnings.push(format!(
-                    "{:.0}% of the damage of \"{}\" lies in the first third of these frames. If that is its start, the lead on it may be smaller \
-                     over a longer video; more --frames would tell",
-                    100.0 * share,
-                    opponent.name
-                ));
-            }
         }
         warnings.extend(comparison.grid_warning().filter(|_| self.is_searched));
         warnings

@@ -47,9 +47,6 @@ pub(super) struct Judged {
     pub(super) rows: Vec<Row>,
     /// For each, the scores that its curve goes through.
     scores: Vec<Vec<f64>>,
-    /// For each, the share of its damage that lies in the first third of the video.
-    #[serde(default)]
-    early_shares: Vec<f64>,
     /// Where it passes a limit at its crossing, the row of the lowest whole SNR above at which it does not.
     #[serde(skip)]
     pub(super) within_limits: Option<Row>,
@@ -68,16 +65,9 @@ impl Judged {
             .flat_map(|curve| curve.points);
         Self {
             within_limits: None,
-            early_shares: own.iter().map(|summary| summary.early_share).collect(),
             rows: own.iter().map(row).collect(),
             scores: points.map(|point| point.scores).collect(),
         }
-    }
-
-    /// That of `row`, if it is one of [`Self::rows`].
-    pub(super) fn early_share(&self, row: &Row) -> Option<f64> {
-        let number = self.rows.iter().position(|own| own == row)?;
-        self.early_shares.get(number).copied()
     }
 
     pub(super) fn curve(&self, name: &str, objective: Objective) -> Curve {

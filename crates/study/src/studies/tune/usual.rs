@@ -3,14 +3,22 @@
 use anyhow::{Result, bail};
 use lossvis_phy::{Decibels, Snr};
 
-use super::space::{Axis, Space, Texts};
+use super::space::{Axis, Candidate, Space, Texts};
 use crate::error::Usage;
-use crate::settings::{FecSettings, Field, Given, Item, RadioSettings, SenderSettings, choices};
+use crate::settings::{
+    FecSettings, Field, Given, Item, RadioSettings, SenderSettings, USUAL_CROSS_LAYER_LOAD,
+    USUAL_LOAD, choices,
+};
 use crate::studies::compare::PRESETS;
 use crate::studies::simulate::Simulate;
 
 const LOADS: [f64; 12] = [
     0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2,
+];
+/// The senders that have a load, with `simulate`'s default for each.
+const USUAL_LOADS: [(&str, f64); 2] = [
+    ("cross-layer", USUAL_CROSS_LAYER_LOAD),
+    ("adaptive", USUAL_LOAD),
 ];
 /// Bit rates are these times a power of ten: steps of about a quarter.
 const PREFERRED_NUMBERS: [u64; 10] = [100, 125, 160, 200, 250, 315, 400, 500, 630, 800];
@@ -88,10 +96,10 @@ impl Space {
                 &[],
             );
         }
-        if self.may_be("sender", "cross-layer") {
-            self.offer(Axis::new("load", LOADS).with("1", "1"), &[]);
-        } else if self.may_be("sender", "adaptive") {
-            self.offer(Axis::new("load", LOADS).with("0.6", "0.6"), &[]);
+        let is_possible = |(sender, _): &(&str, f64)| self.may_be("sender", sender);
+        if let Some((_, load)) = USUAL_LOADS.into_iter().find(is_possible) {
+            let load = load.to_string();
+            self.offer(Axis::new("load", LOADS).with(&load, &load), &[]);
         }
         if self.may_be("sender", "fixed") && !self.has("bitrate") {
             if self.has("loss") {
@@ -116,6 +124,21 @@ impl Space {
             );
         }
         Ok(())
+    }
+
+    /// `candidate` at the usual load of its sender, if that is another than the one of `before`. A load that suits one
+    /// sender would hide what the other can do.
+    pub(super) fn with_load_of_sender(
+        &self,
+        before: &Candidate,
+        mut candidate: Candidate,
+    ) -> Option<Candidate> {
+        let number = |key: &str| self.axes.iter().position(|axis| axis.key == key);
+        let (sender, load) = (number("sender")?, number("load")?);
+        let name = &self.axes[sender].values[candidate[sender]];
+        let (_, usual) = USUAL_LOADS.into_iter().find(|(own, _)| own == name)?;
+        candidate[load] = self.axes[load].place(&usual.to_string())?;
+        (candidate[sender] != before[sender]).then_some(candidate)
     }
 
     /// A fixed sender knows nothing of the link, so only its buffer keeps a key frame from being late.
