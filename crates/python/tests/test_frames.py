@@ -56,7 +56,8 @@ def test_a_config_with_an_array_can_be_copied_and_take_another(clip):
 
 def test_a_tunings_command_names_no_file_that_is_gone(clip):
     result = lossvis.tune(luma(clip), fps=30, loss=0.05, bitrate="100k", runs=1, vary={"gop": 15})
-    assert "lossvis simulate <input> " in result.text
+    (row,) = result
+    assert row["command"].startswith("lossvis simulate <input> ") and row["command"] in result.text
 
 
 def test_an_encodings_config_repeats_it(clip, tmp_path):

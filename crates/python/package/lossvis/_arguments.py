@@ -249,11 +249,15 @@ class Arguments:
         self.given.append(("size", f"{video.shape[2]}x{video.shape[1]}"))
         self.given.append(("pixel_format", "gray" if video.ndim == 3 else "rgb24"))
 
-    def in_users_terms(self, message: str) -> str:
-        """`message` with keywords for flags, and for the files that arrays pass through."""
+    def without_video_files(self, text: str, form: str) -> str:
+        """`text` with keywords in this `form` for the files that arrays pass through."""
         for path, key in self.video_keys.items():
-            message = message.replace(path, f"`{key}`")
-        return in_keywords(message)
+            text = text.replace(path, form.format(key))
+        return text
+
+    def in_users_terms(self, message: str) -> str:
+        """`message` with keywords for flags and for those files."""
+        return in_keywords(self.without_video_files(message, "`{}`"))
 
     def settle(self) -> None:
         """Takes out what is said twice, as an array's shape is, and what means nothing."""

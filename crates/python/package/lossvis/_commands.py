@@ -55,13 +55,18 @@ def _run(command: str, keywords: Mapping[str, Any], sink: Sink | None = None) ->
             error.args = (console.reword(str(error)),)
             raise
 
-    if not settings.get("out"):
-        # Those files are gone by now, so a command in the text cannot name them.
-        for path, key in arguments.video_keys.items():
-            text = text.replace(path, f"<{key}>")
-    document = json.loads(printed)
+    def lasting(words: str) -> str:
+        """With no `out`, the files of arrays are gone by now, so a command cannot name them."""
+        return words if settings.get("out") else arguments.without_video_files(words, "<{}>")
+
+    def with_lasting_command(fields: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(fields.get("command"), str):
+            fields["command"] = lasting(fields["command"])
+        return fields
+
+    document = json.loads(printed, object_hook=with_lasting_command)
     arguments.restore(document["config"])
-    return Result(document, prose_in_keywords(text), Figures(figures))
+    return Result(document, prose_in_keywords(lasting(text)), Figures(figures))
 
 
 def _with_help(command: Command) -> Command:
