@@ -91,6 +91,15 @@ pub(crate) fn present_videos(page: &mut Page, runs: &[Featured], clean_preview: 
     );
 }
 
+/// The words that give the SNR of `run`, if it has one.
+fn at_snr(run: &Featured) -> String {
+    if run.snr.0.is_nan() {
+        String::new()
+    } else {
+        format!(" at Es/N0 = {} dB", run.snr.0)
+    }
+}
+
 /// The section with the featured runs' videos. They are one of so many `runs`.
 pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     let Some(first) = results.featured.first() else {
@@ -100,11 +109,7 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     present_videos(page, &results.featured, results.clean_preview.as_deref());
 
     let is_alone = results.featured.len() == 1;
-    let at = if first.snr.0.is_nan() {
-        String::new()
-    } else {
-        format!(" at Es/N0 = {} dB", first.snr.0)
-    };
+    let at = at_snr(first);
     let which = match (results.featured_run, runs) {
         (_, 1) => format!("the one run{at}"),
         (0, _) => format!("the first of the {runs} runs{at}"),
@@ -162,9 +167,10 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     let (against, reference) = (reference_name(first.objective), reference_caption(first));
 
     report.page.heading("One run in detail");
-    report.page.paragraph(
-        "From here to the delays, this page follows only the run that the videos show. Others may lose far more, or less.",
-    );
+    report.page.paragraph(&format!(
+        "From here to the delays, this page follows only the run that the videos show{}. Others may lose far more, or less.",
+        at_snr(first)
+    ));
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
         for (number, run) in runs.iter().enumerate() {

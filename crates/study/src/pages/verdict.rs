@@ -61,16 +61,20 @@ impl Comparison {
                 ))
             })
             .collect();
-        let is_whole = |&(_, snr): &(&str, Estimate)| !Figure::decibels(snr).value.contains('.');
+        let tenths = |snr: Estimate| Figure::rounded(snr, 1).value;
+        let is_coarse = |&(_, snr): &(&str, Estimate)| Figure::decibels(snr).value != tenths(snr);
         let mut note = "Fewer decibels are better.".to_owned();
-        if needed.len() > 1 && needed.iter().any(is_whole) {
-            let tenths = |&(name, snr): &(&str, Estimate)| {
-                format!("{name} {} dB", Figure::rounded(snr, 1).value)
-            };
+        if needed.len() < 2 {
+            return note;
+        }
+        if needed.iter().any(is_coarse) {
+            let named = |&(name, snr): &(&str, Estimate)| format!("{name} {} dB", tenths(snr));
             note += &format!(
                 " Savings come from the figures before rounding: {}.",
-                needed.iter().map(tenths).collect::<Vec<_>>().join(", ")
+                needed.iter().map(named).collect::<Vec<_>>().join(", ")
             );
+        } else {
+            note += " A saving is rounded by itself, so it may differ from these by a tenth.";
         }
         note
     }

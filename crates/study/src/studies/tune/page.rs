@@ -33,7 +33,7 @@ fn meaning(axis: &Axis) -> Definitions {
             "How the encoder ends the damage of a loss: by a \"keyframe\", by predicting from a \"reference\" before the loss, or by a \
              moving column of intra blocks (\"refresh\"). With \"none\" it waits for its next regular key frame."
         }
-        "policy" => "The radio's scheduler.",
+        "policy" => "The radio's scheduler. The search could choose among those that follow.",
         "scorer" => {
             "Where visibility comes from: a \"model\" of the pictures, or the slices' \"headers\" alone. A dash means that nothing reads it."
         }
