@@ -170,11 +170,10 @@ impl Tuner<'_> {
             return Ok(judged);
         }
         let row_at = |snr_db: f64| {
-            let judge = || {
+            let mut judged =
                 self.trials
-                    .judge(&[(TUNED, texts)], Place::At(snr_db), Voice::Quiet)
-            };
-            anyhow::Ok(quietly(judge)?.remove(0).rows.remove(0))
+                    .judge(&[(TUNED, texts)], Place::At(snr_db), Voice::Quiet)?;
+            anyhow::Ok(judged.remove(0).rows.remove(0))
         };
         // In growing steps until the limits hold, and then by halving.
         let (mut low, mut high, mut step) = (
@@ -357,7 +356,7 @@ impl Tuner<'_> {
             self.with_limits(texts, judged.remove(0), goal)
         };
         let plain = if is_precise && !rest.is_empty() {
-            quietly(|| alone(&choice.texts))?
+            alone(&choice.texts)?
         } else {
             tuned.clone()
         };

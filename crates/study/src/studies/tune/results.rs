@@ -12,7 +12,7 @@ use super::trials::{Judged, written};
 use crate::outcome::Outcome;
 use crate::pages::{self, Comparison, command_line, summary};
 use crate::rows::{
-    Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
+    self, Column, Figure, Row, aligned, bounds, in_decibels, joined, number, row, text, write_csv,
 };
 use crate::settings::{Field, Form};
 use crate::studies::simulate::Simulate;
@@ -215,29 +215,27 @@ impl Findings<'_> {
         flat
     }
 
-    /// The heading, key and decimals of each figure that a score does not tell. After a search, each system has them
-    /// at an Es/N0 of its own.
-    fn playback_columns(&self) -> &'static [(&'static str, &'static str, usize)] {
-        let all = &[
-            ("measured at dB", "snr_db", 1),
-            ("Mb/s", "bitrate_mbps", 3),
-            ("longest freeze ms", "longest_freeze_ms", 0),
-            ("95% delay ms", "delay_p95_ms", 0),
+    /// `lines`, which are a header and one for each of `systems`, with the figures that a score does not tell. After a
+    /// search, each system has those at an Es/N0 of its own.
+    fn with_playback<'j>(
+        &self,
+        mut lines: Vec<Vec<String>>,
+        systems: impl Iterator<Item = &'j Judged>,
+    ) -> Vec<Vec<String>> {
+        let columns = [
+            Column::rounded("measured at dB", "snr_db", 1),
+            Column::rounded("Mb/s", "bitrate_mbps", 3),
+            Column::rounded("longest freeze ms", "longest_freeze_ms", 0),
+            Column::rounded("95% delay ms", "delay_p95_ms", 0),
         ];
-        &all[usize::from(!self.is_searched)..]
-    }
-
-    fn playback_header(&self) -> impl Iterator<Item = String> {
-        let columns = self.playback_columns().iter();
-        columns.map(|(heading, ..)| (*heading).to_owned())
-    }
-
-    fn playback(&self, judged: &Judged) -> impl Iterator<Item = String> {
-        let row = self.tuner.main_row(judged);
-        self.playback_columns().iter().map(|&(_, key, decimals)| {
-            let value = row[key].as_f64();
-            value.map_or("-".to_owned(), |value| format!("{value:.decimals$}"))
-        })
+        let rows: Vec<Row> = systems
+            .map(|judged| self.tuner.main_row(judged).clone())
+            .collect();
+        let more = rows::table(&columns[usize::from(!self.is_searched)..], &rows);
+        for (line, more) in lines.iter_mut().zip(more) {
+            line.extend(more);
+        }
+        lines
     }
 
     pub(super) fn table_of_profiles(&self) -> Vec<Vec<String>> {
@@ -245,12 +243,7 @@ impl Findings<'_> {
         let has_snr = !self.is_searched && !self.profiles[0].snr_db.is_nan();
         let leading = usize::from(has_snr) + usize::from(self.profiles.len() > 1);
         let mut header = cells(["Es/N0 dB", "switch at"])[..leading].to_vec();
-        header.extend(
-            keys()
-                .map(str::to_owned)
-                .chain([self.figure_heading()])
-                .chain(self.playback_header()),
-        );
+        header.extend(keys().map(str::to_owned).chain([self.figure_heading()]));
 
         let line = |profile: &Profile| {
             let setting = |key| {
@@ -269,12 +262,11 @@ impl Findings<'_> {
                 .to_vec();
             line.extend(keys().map(setting));
             line.push(self.figure(&profile.judged).to_string());
-            line.extend(self.playback(&profile.judged));
             line
         };
-        std::iter::once(header)
-            .chain(self.profiles.iter().map(line))
-            .collect()
+        let lines = std::iter::once(header).chain(self.profiles.iter().map(line));
+        let systems = self.profiles.iter().map(|profile| &profile.judged);
+        self.with_playback(lines.collect(), systems)
     }
 
     /// By how much the chosen system is ahead of `alternative`.
@@ -353,9 +345,6 @@ impl Findings<'_> {
             gap,
             "verdict",
         ])];
-        if role == Role::Opponent {
-            table[0].extend(self.playback_header());
-        }
         for profile in &self.profiles {
             for alternative in profile.in_role(role) {
                 let differs = |(key, value): &(&String, &Value)| {
@@ -370,19 +359,22 @@ impl Findings<'_> {
                     () => "",
                 };
                 let settings = listed(alternative.choice.settings.iter().filter(differs));
-                let mut line = cells([
+                table.push(cells([
                     &profile.snr_db.to_string(),
                     alternative.name,
                     &settings,
                     &self.figure(&alternative.judged).to_string(),
                     &gap,
                     remark,
-                ]);
-                if role == Role::Opponent {
-                    line.extend(self.playback(&alternative.judged));
-                }
-                table.push(line);
+                ]));
             }
+        }
+        if role == Role::Opponent {
+            let opponents = self
+                .profiles
+                .iter()
+                .flat_map(|profile| profile.in_role(role));
+            table = self.with_playback(table, opponents.map(|opponent| &opponent.judged));
         }
         for line in &mut table {
             line.drain(usize::from(has_several)..1 + usize::from(first.is_empty()));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use anyhow::{Context, Result};
 use lossvis_phy::Decibels;
 use lossvis_sim::{
-    Curve, Experiment, Objective, Progress, RecordOptions, Results, Summary, System,
+    Curve, Experiment, Objective, Progress, RecordOptions, Results, Summary, System, quietly,
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -244,11 +244,22 @@ impl<'a> Trials<'a> {
         place: Place,
         voice: Voice,
     ) -> Result<Vec<Judged>> {
-        let progress: &dyn Progress = match voice {
-            Voice::Aloud => self.progress,
-            Voice::Quiet => &Uncounted(self.progress),
-        };
-        let mut experiment = self.reported(systems, voice)?;
+        let judge =
+            |progress| self.judge_in(self.reported(systems, voice)?, systems, place, progress);
+        let uncounted = Uncounted(self.progress);
+        match voice {
+            Voice::Aloud => judge(self.progress as &dyn Progress),
+            Voice::Quiet => quietly(|| judge(&uncounted)),
+        }
+    }
+
+    fn judge_in(
+        &self,
+        mut experiment: Experiment<'a>,
+        systems: &[(&str, &Texts)],
+        place: Place,
+        progress: &dyn Progress,
+    ) -> Result<Vec<Judged>> {
         experiment.precision_db = experiment
             .precision_db
             .filter(|_| place == Place::PreciseCrossing);
