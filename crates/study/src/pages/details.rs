@@ -16,6 +16,8 @@ use crate::files::Output;
 const STILL_SIDE: usize = 480;
 /// Further below this MS-SSIM, a picture looks less and less like a damaged one, and more like another video.
 const PLAINEST_DAMAGE: f64 = 0.4;
+/// Only against a nearly flat source does a grey picture score more.
+const BEST_OF_GREY: f64 = 0.8;
 
 /// Pictures with their captions, as PNG files.
 pub(crate) fn stills<'a>(
@@ -152,7 +154,11 @@ fn on_telling_frame(runs: &[Featured]) -> String {
             );
         }
     }
-    if runs.iter().any(|run| !run.encoder_log.is_empty()) {
+    let may_show_grey = |run: &Featured| {
+        let is_poor = |frame| run.objective.quality(frame).ms_ssim < BEST_OF_GREY;
+        !run.encoder_log.is_empty() && run.frames.iter().any(is_poor)
+    };
+    if runs.iter().any(may_show_grey) {
         sentences += " Flat grey means that no picture has come yet, or that a key frame had almost no bits.";
     }
     sentences

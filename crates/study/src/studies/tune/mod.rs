@@ -384,7 +384,7 @@ impl Tune {
         }
         let source_in_words = match is_whole {
             true => describe(&source),
-            false => format!("only its first {}", describe(&source)),
+            false => format!("its first {}", describe(&source)),
         };
         let video = Video::Live(source);
         let progress = &Steps::new(progress, self.steps(&spaces));
