@@ -1,6 +1,7 @@
 //! Measured or ray-traced channels.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use lossvis_phy::ofdm::Band;
 use lossvis_phy::{Antennas, Channel, Complex64};
@@ -36,7 +37,9 @@ pub struct Trace {
     antennas: Antennas,
     subcarriers: usize,
     /// In the order `[time, subcarrier, rx, tx]`.
-    entries: Vec<Complex64>,
+    entries: Arc<Vec<Complex64>>,
+    /// The step that counts as its first.
+    origin: u64,
 }
 
 /// The usual axes, if the array can have them.
@@ -219,7 +222,8 @@ impl Trace {
         Ok(Self {
             antennas,
             subcarriers: kept.len(),
-            entries,
+            entries: Arc::new(entries),
+            origin: 0,
         })
     }
 
@@ -239,11 +243,23 @@ impl Trace {
         self.entries.len() / (self.subcarriers * self.antennas.rx() * self.antennas.tx())
     }
 
+    /// The same trace, in which every run starts so many `steps` earlier.
+    // Hidden: the simulator finds a run's past by it.
+    #[doc(hidden)]
+    pub fn earlier(&self, steps: u64) -> Self {
+        let all = self.steps() as u64;
+        Self {
+            origin: (self.origin + all - steps % all) % all,
+            ..self.clone()
+        }
+    }
+
     /// The matrices `block` steps after `start`. The trace repeats when it ends.
     fn step(&self, start: u64, block: u64) -> &[Complex64] {
         let size = self.subcarriers * self.antennas.rx() * self.antennas.tx();
         let steps = self.steps() as u64;
-        &self.entries[((start % steps + block % steps) % steps) as usize * size..][..size]
+        &self.entries[((self.origin + start % steps + block % steps) % steps) as usize * size..]
+            [..size]
     }
 
     /// The first subcarrier's matrix at that step.

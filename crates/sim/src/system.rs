@@ -12,7 +12,7 @@ use lossvis_phy::Decibels;
 use crate::receiver::{PREVIEW_SECONDS, Recorder};
 use crate::sender::{Live, Logged, Recorded, Sender};
 use crate::transport::{
-    Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_capacity, plain_radio,
+    Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_bps, plain_radio,
 };
 use crate::{
     Clip, EncoderSetup, Error, LossModel, PacketLog, PolicyKind, Radio, RadioSetup, Rate,
@@ -300,11 +300,12 @@ impl<'a> System<'a> {
         })
     }
 
-    /// What its link carried before the trial with `seed`, if its sender would know. Otherwise 0.
+    /// The video that its link could carry before the trial with `seed`, if its sender would know. Otherwise 0.
     fn past_bps(&self, snr: Decibels, seed: u64) -> Result<f64, Error> {
         match (&self.transport, self.sender.rate()) {
             (TransportSetup::Radio(link, policy), Some(Rate::Settled { .. })) => {
-                past_capacity(link, *policy, snr, seed)
+                let code_rate = self.fec.map_or(1.0, |fec| fec.k() as f64 / fec.n() as f64);
+                Ok(code_rate * past_bps(link, *policy, snr, seed)?)
             }
             _ => Ok(0.0),
         }

@@ -151,17 +151,56 @@ fn a_call_on_a_weak_link_is_not_held_back_by_its_start() {
 }
 
 #[test]
-fn a_settled_sender_does_not_trust_stale_reports() {
-    let folder = footage();
-    let rate = |delay_ms: u32| {
+fn a_settled_sender_starts_near_the_rate_that_a_cold_one_ends_at() {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i testsrc2=s=192x176:r=30:d=8 -pix_fmt yuv420p raw.y4m");
+    for link in [
+        "--bandwidth-hz 1e5 --doppler-hz 40 --snr-db 5",
+        "--bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 8/16",
+        "--bandwidth-hz 2e5 --doppler-hz 10 --snr-db 5 --feedback-delay-ms 10",
+        "--code nr-ldpc --subcarriers 12 --tdl A --estimation pilots --doppler-hz 10 --snr-db 0",
+    ] {
         let line = format!(
-            "simulate raw.y4m --sender adaptive --policy fifo --antennas 2x2 --bandwidth-hz 2e5 --doppler-hz 20 --deadline-ms 100 \
-             --link modelled --frames 15 --round-trip-ms 1000 --runs 4 --snr-db 0 --feedback-delay-ms {delay_ms}"
+            "simulate raw.y4m --sender adaptive --policy fifo --antennas 2x2 --deadline-ms 100 --link modelled {link}"
         );
-        column(&folder.json(&line), "bitrate_mbps")[0]
+        let rate = |flags: &str| {
+            column(
+                &folder.json(&format!("{line} --runs 6 {flags}")),
+                "bitrate_mbps",
+            )[0]
+        };
+        // The last five of eight seconds, and a first one within which no report comes back.
+        let later = (8.0 * rate("--bitrate 40k") - 3.0 * rate("--bitrate 40k --frames 90")) / 5.0;
+        let ratio = rate("--frames 30 --round-trip-ms 2000") / later;
+        assert!((0.7..1.35).contains(&ratio), "{ratio} with {link}");
+    }
+}
+
+#[test]
+fn on_a_channel_file_the_past_is_what_lies_before_the_run() {
+    let folder = footage();
+    let sent = |outage, sender: &str| {
+        write_channel(&folder, "channel.npy", outage);
+        folder.json(&format!(
+            "simulate raw.y4m --sender {sender} --round-trip-ms 2000 --channel channel.npy --channel-axes time,rx,tx --coherence-ms 100 \
+             --bandwidth-hz 50000 --snr-db 40 --deadline-ms 100 --seed 1 --link modelled --policy blind --out out"
+        ));
+        frame_bytes(&folder)[..30].iter().sum::<f64>()
     };
-    // No report has come back yet, so the start alone makes the difference.
-    assert!(rate(20) < 0.7 * rate(0));
+    // Three frames go in a step, so the first loss tells at which of the 30 steps the run starts.
+    sent(10..11, "fixed --bitrate 50k");
+    let outcomes = cells(&folder, "out/packets.csv", "outcome");
+    let lost = outcomes.iter().position(|outcome| outcome != "delivered");
+    let first =
+        (40 - (numbers(&folder, "out/packets.csv", "frame")[lost.unwrap()] as usize + 1) / 3) % 30;
+    let outage = |from: usize| (first + from) % 30..(first + from) % 30 + 3;
+
+    let [ahead, further_ahead, behind] = [3, 8, 22].map(|from| sent(outage(from), "adaptive"));
+    assert_eq!(ahead, further_ahead);
+    assert!(
+        (0.6..0.85).contains(&(behind / ahead)),
+        "{behind} against {ahead}"
+    );
 }
 
 /// Writes `uneven.mp4`: 10 frames a second for 3 s, and then 60 a second for 1 s.

@@ -5,76 +5,21 @@ use std::time::Duration;
 use lossvis_mac::FRAME_OVERHEAD;
 use lossvis_packet::{Header, Quantizer, Visibility};
 use lossvis_phy::Decibels;
-use lossvis_radio::derive_seed;
 use lossvis_scheduler::Outcome;
 
 use super::stage::{PAYLOAD_SHARE, TYPICAL_FRAME, TYPICAL_PAYLOAD};
-use crate::{Error, LinkKind, PolicyKind, Radio, RadioSetup};
+use crate::{Error, PolicyKind, Radio, RadioSetup};
 
 /// The packets that the radio has waiting: more than its streams.
 const BACKLOG: usize = 16;
 /// The channel's reports are read this often.
 const REPORT_STEP: Duration = Duration::from_millis(5);
+/// A mean is taken over at most so many packets, so that a fast link takes no longer to measure.
+const MOST_FOR_A_MEAN: usize = 10_000;
+/// On a slow link, the first packet may end long after the time of a mean. It is given at least this long.
+const LEAST_PATIENCE: Duration = Duration::from_millis(250);
 /// Capacity is shown as a mean over this long.
 const DISPLAY_WINDOW: Duration = Duration::from_millis(100);
-/// A sender in the middle of a call has learnt from so much of the link's past.
-const PAST: Duration = Duration::from_secs(1);
-/// A busy radio shows the channel's first state in this share of the time that it lasts.
-const FIRST_STATE_SHARE: f64 = 0.1;
-/// The branch of a trial's seed from which that past is drawn.
-const PAST_BRANCH: u64 = 0x7061_7374;
-/// Rayleigh fading keeps its state for about this many periods of the Doppler shift.
-const COHERENCE_PERIODS: f64 = 0.423;
-
-/// For how long the channel of `link` keeps its state.
-pub(crate) fn lasting_seconds(link: &RadioSetup) -> f64 {
-    let by_doppler = link
-        .channel
-        .doppler_hz
-        .map_or(0.0, |hertz| COHERENCE_PERIODS / hertz);
-    link.coherence.as_secs_f64().max(by_doppler)
-}
-
-/// The bits of payload a second that `link` could carry under `policy` in the time before the trial with `seed`. That
-/// trial's first state counts for as long as one lasts, and other draws for the rest, so it tells nothing of later states.
-pub(crate) fn past_capacity(
-    link: &RadioSetup,
-    policy: PolicyKind,
-    snr: Decibels,
-    seed: u64,
-) -> Result<f64, Error> {
-    let mut link = link.clone();
-    link.link = LinkKind::Modelled;
-    let rate = |capacity: Capacity, time: Duration| {
-        PAYLOAD_SHARE * capacity.bits_by(time) / time.as_secs_f64()
-    };
-    let share = (lasting_seconds(&link) / PAST.as_secs_f64()).min(1.0);
-    let other_seed = derive_seed(seed, PAST_BRANCH);
-
-    let [first, earlier] = if policy.chooses_freely() && link.feedback_delay.is_zero() {
-        [(seed, REPORT_STEP), (other_seed, PAST)]
-            .map(|(seed, time)| Ok(rate(Capacity::promised(&link, snr, seed, time)?, time)))
-    } else {
-        // Such a radio may get far less than fresh reports promise. A user's policy is not to see packets of ours.
-        let policy = match policy.chooses_freely() {
-            true => PolicyKind::Fifo,
-            false => policy,
-        };
-        [
-            (seed, PAST.mul_f64(share * FIRST_STATE_SHARE)),
-            (other_seed, PAST),
-        ]
-        .map(|(seed, time)| {
-            let mut radio = Radio::new(&link, policy, snr, seed)?;
-            // On a slow link, the first packet may end long after `time`.
-            Ok::<_, Error>(rate(
-                Capacity::measure(&mut radio, TYPICAL_PAYLOAD, time.max(PAST / 4))?,
-                time,
-            ))
-        })
-    };
-    Ok(share * first? + (1.0 - share) * earlier?)
-}
 
 /// `link` under a policy that knows nothing of the video, for measuring what it can carry.
 pub(crate) fn plain_radio(link: &RadioSetup, snr: Decibels, seed: u64) -> Result<Radio, Error> {
@@ -92,6 +37,25 @@ pub(crate) struct Capacity(Vec<(Duration, f64)>);
 impl Capacity {
     /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
     pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
+        Self::measure_up_to(radio, bytes, end, usize::MAX)
+    }
+
+    /// The bits of typical payloads a second that a fresh `radio` delivers by `time`, if it is always busy.
+    pub(super) fn mean_bps(radio: &mut Radio, time: Duration) -> Result<f64, Error> {
+        let end = time.max(LEAST_PATIENCE);
+        let capacity = Self::measure_up_to(radio, TYPICAL_PAYLOAD, end, MOST_FOR_A_MEAN)?;
+        let last = capacity.0.get(MOST_FOR_A_MEAN);
+        let time = last.map_or(time, |point| point.0.min(time));
+        Ok(PAYLOAD_SHARE * capacity.bits_by(time) / time.as_secs_f64())
+    }
+
+    /// As [`Self::measure`], but it stops once the `most` payloads have arrived.
+    fn measure_up_to(
+        radio: &mut Radio,
+        bytes: usize,
+        end: Duration,
+        most: usize,
+    ) -> Result<Self, Error> {
         let payload = vec![0; bytes];
         let header = Header::new(
             0,
@@ -102,7 +66,7 @@ impl Capacity {
         let mut points = vec![(Duration::ZERO, 0.0)];
         let mut now = Duration::ZERO;
         let mut bits = 0.0;
-        while points[points.len() - 1].0 <= end && now <= 2 * end {
+        while points[points.len() - 1].0 <= end && now <= 2 * end && points.len() <= most {
             let missing = BACKLOG.saturating_sub(radio.backlog());
             radio.send(now, std::iter::repeat_n((header, &payload[..]), missing))?;
             now = radio
@@ -120,11 +84,8 @@ impl Capacity {
         Ok(Self(points))
     }
 
-    /// What fresh reports of `link` promise for typical payloads until `end`, with the best streams and MCS.
-    fn promised(link: &RadioSetup, snr: Decibels, seed: u64, end: Duration) -> Result<Self, Error> {
-        let mut link = link.clone();
-        link.feedback_delay = Duration::ZERO;
-        let mut radio = plain_radio(&link, snr, seed)?;
+    /// What the reports of a fresh `radio` promise for typical payloads until `end`, with the best streams and MCS.
+    fn promised(radio: &mut Radio, end: Duration) -> Result<Self, Error> {
         let mut points = vec![(Duration::ZERO, 0.0)];
         let (mut now, mut bits) = (Duration::ZERO, 0.0);
         while now <= end {
@@ -143,13 +104,15 @@ impl Capacity {
         seed: u64,
         end: Duration,
     ) -> Result<impl Fn(Duration) -> f64 + use<>, Error> {
-        let end = end + DISPLAY_WINDOW;
+        let mut link = link.clone();
+        link.feedback_delay = Duration::ZERO;
+        let mut radio = plain_radio(&link, snr, seed)?;
         // What a busy radio gets out of a fade depends much on its policy and its packets, and may be far less than a
         // sender does. So it serves only where there are no reports.
         let capacity = if link.has_feedback {
-            Self::promised(link, snr, seed, end)?
+            Self::promised(&mut radio, end + DISPLAY_WINDOW)?
         } else {
-            Self::measure(&mut plain_radio(link, snr, seed)?, TYPICAL_PAYLOAD, end)?
+            Self::measure(&mut radio, TYPICAL_PAYLOAD, end + DISPLAY_WINDOW)?
         };
         Ok(move |time| {
             PAYLOAD_SHARE * (capacity.bits_by(time + DISPLAY_WINDOW) - capacity.bits_by(time))
