@@ -8,6 +8,7 @@ mod receiver;
 mod sender;
 mod simulation;
 mod statistics;
+mod stillness;
 mod system;
 mod transport;
 mod trial;
@@ -38,3 +39,6 @@ pub use {experiment::SEARCHED_DB, receiver::PREVIEW_SECONDS};
 // Hidden: the tuner tries systems whose warnings nobody should see.
 #[doc(hidden)]
 pub use quiet::quietly;
+// Hidden: it serves a warning of the tuner.
+#[doc(hidden)]
+pub use stillness::score_of_still;

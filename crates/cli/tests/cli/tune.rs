@@ -250,6 +250,27 @@ fn another_sender_is_tried_at_its_own_usual_load() {
 }
 
 #[test]
+fn frames_that_hardly_change_get_a_warning_in_the_report_too() {
+    let folder = Folder::new();
+    // A pan over a pattern, and one picture of it.
+    let pattern = "-f lavfi -i testsrc2=s=96x80:r=30:d=1 -pix_fmt yuv420p -vf";
+    folder.ffmpeg(&format!("{pattern} scroll=h=0.02 moving.y4m"));
+    folder.ffmpeg(&format!("{pattern} loop=29:1,trim=end_frame=30 still.y4m"));
+    let warnings = |input: &str| {
+        let line =
+            format!("tune {input} --loss 0.01 --bitrate 50k --runs 1 --vary gop=30 --out out");
+        let (status, messages) = folder.outcome(&line);
+        assert_eq!(status, Some(0), "{messages}");
+        [messages, folder.text("out/report.html")]
+            .map(|text| text.contains("the first would score an MS-SSIM of"))
+    };
+    assert_eq!(
+        ["still.y4m", "moving.y4m"].map(warnings),
+        [[true; 2], [false; 2]]
+    );
+}
+
+#[test]
 fn a_dead_link_and_a_few_frames_get_a_warning() {
     let folder = footage();
     let line = format!("tune {TWO_WAY} --snr-db -30 --vary load=0.3,0.6 --runs 1");

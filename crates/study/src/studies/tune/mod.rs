@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, bail};
-use lossvis_sim::{Experiment, Progress, SourceVideo, quietly};
+use lossvis_sim::{Experiment, Progress, SourceVideo, quietly, score_of_still};
 use serde_json::Value;
 
 use crate::error::Usage;
@@ -386,6 +386,7 @@ impl Tune {
             true => describe(&source),
             false => format!("its first {}", describe(&source)),
         };
+        let score_of_still = score_of_still(&source)?;
         let video = Video::Live(source);
         let progress = &Steps::new(progress, self.steps(&spaces));
 
@@ -469,6 +470,7 @@ impl Tune {
             featured,
             is_searched: matches!(goals[0], Goal::Target { .. }),
             source_in_words,
+            score_of_still,
             config,
         }
         .present(report)

@@ -21,6 +21,8 @@ use crate::studies::simulate::Simulate;
 const VAGUE_CROSSING_DB: f64 = 10.0;
 /// So does a system that loses more than this share of its packets.
 const DEAD_SHARE: f64 = 0.9;
+/// And a video that a still gives more than this MS-SSIM, below which damage is plain.
+const NEARLY_STILL: f64 = 0.9;
 
 /// A table under a heading, with a sentence that says how to read it.
 pub(super) struct Section {
@@ -39,6 +41,8 @@ pub(super) struct Findings<'a> {
     pub(super) is_searched: bool,
     /// Its frames and their size.
     pub(super) source_in_words: String,
+    /// The MS-SSIM of its first picture, if that stayed on screen.
+    pub(super) score_of_still: f64,
     pub(super) config: Row,
 }
 
@@ -353,9 +357,11 @@ impl Findings<'_> {
                 let gap = self.gap(alternative).unwrap_or("-".to_owned());
                 let remark = match () {
                     () if !self.tuner.meets_limits(&alternative.judged) => "past the limits",
-                    () if alternative.is_better() => "better",
-                    () if alternative.is_as_good() == Some(true) => "not shown to be worse",
-                    () if alternative.is_as_good() == Some(false) => "worse",
+                    () if alternative.is_better() => "better than tuned",
+                    () if alternative.is_as_good() == Some(true) => {
+                        "not shown to be worse than tuned"
+                    }
+                    () if alternative.is_as_good() == Some(false) => "worse than tuned",
                     () => "",
                 };
                 let settings = listed(alternative.choice.settings.iter().filter(differs));
@@ -402,6 +408,13 @@ impl Findings<'_> {
 
     pub(super) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::new();
+        if self.score_of_still > NEARLY_STILL {
+            warnings.push(format!(
+                "these frames hardly change: a screen that stayed on the first would score an MS-SSIM of {:.2}. So losses cost little here, \
+                 and more signal may even score less. Busier video needs more signal and other settings; if yours has some, tune on that",
+                self.score_of_still
+            ));
+        }
         if self
             .profiles
             .iter()
