@@ -198,7 +198,7 @@ fn cards_in_whole_decibels_come_with_the_figures_that_give_the_saving() {
             needed(1)
         );
         let page = folder.text("out/report.html");
-        [&figures, "before rounding", "by a tenth"].map(|words| page.contains(words))
+        [&figures, "before rounding", "rounded by itself"].map(|words| page.contains(words))
     };
     // One run gives no interval, and twelve give ones that earn a decimal.
     assert_eq!(

@@ -304,7 +304,7 @@ impl<'a> Search<'a> {
     fn run(&self, systems: &'a [System<'a>], hint: i32) -> Result<Vec<Track<'a>>, Error> {
         let names: Vec<&str> = systems.iter().map(|system| system.name.as_str()).collect();
         self.progress
-            .stage(&format!("searching for {}", names.join(", ")), None);
+            .stage(&format!("finding the Es/N0 for {}", names.join(", ")), None);
         let tracks = systems.par_iter().map(|system| self.start(system, hint));
         let mut tracks = tracks.collect::<Result<Vec<_>, _>>()?;
 
@@ -350,7 +350,7 @@ impl<'a> Search<'a> {
             .map_or(0, |(.., system)| system.sender.frames());
         let steps = frames * (sent.len() + 2 * unsent.len()) as u64;
         self.progress
-            .stage(&format!("searching, round {round}"), Some(steps));
+            .stage(&format!("finding the Es/N0, round {round}"), Some(steps));
         let mut probed = trial::receive(sent, self.progress)?.into_iter();
         let mut new = trial::run(&unsent, self.progress)?.into_iter();
         for (runs, first_unsent, snr, system) in wanted {

@@ -15,7 +15,8 @@ use crate::settings::{Item, Setting};
 pub(crate) type Definitions = Vec<(String, String)>;
 
 pub(crate) const LOAD: &str = "The bit rate that the encoder asks for, as a share of the sender's estimate of the link's capacity. \
-    A cross-layer sender asks for less while packets queue, so with it a load above 1 need not overload the link.";
+    A load above 1 need not overload the link: the estimate may be low, the encoder may make less than it is asked for, \
+    and a cross-layer sender asks for less while packets queue.";
 
 fn policy(kind: PolicyKind) -> &'static str {
     match kind {

@@ -200,7 +200,7 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, DEADLINE, BLIND)?
         ),
         format!(
-            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. Without mending, the same stream scores {} less than with it",
+            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. The tuned stream needs its mender, and scores {} less without",
             lead_on(STOCK),
             lead_on(UNMENDED)
         ),
