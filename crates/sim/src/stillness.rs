@@ -9,14 +9,16 @@ use crate::Error;
 /// So many frames are compared, spread evenly.
 const SAMPLES: u64 = 20;
 
-/// About the MS-SSIM of a screen that shows only the first picture of `source`, throughout.
+/// About the MS-SSIM of a screen that shows the first picture of `source` in place of all others. NaN if there are none.
 pub fn score_of_still(source: &SourceVideo) -> Result<f64, Error> {
-    let step = source.frames().div_ceil(SAMPLES) as usize;
-    let (mut meter, mut first, mut scores) = (Meter::default(), None, Vec::new());
-    for frame in source.read_frames()?.step_by(step) {
-        let picture = frame?.picture;
-        let still = first.get_or_insert_with(|| picture.clone());
-        let quality = meter.compare(picture.luma(), still.luma());
+    let step = source.frames().div_ceil(SAMPLES).max(1) as usize;
+    let mut frames = source.read_frames()?.step_by(step);
+    let Some(still) = frames.next().transpose()? else {
+        return Ok(f64::NAN);
+    };
+    let (mut meter, mut scores) = (Meter::default(), Vec::new());
+    for frame in frames {
+        let quality = meter.compare(frame?.picture.luma(), still.picture.luma());
         scores.extend(quality.map(|quality| quality.ms_ssim));
     }
     Ok(mean(scores))
