@@ -13,6 +13,7 @@ use crate::receiver::{PREVIEW_SECONDS, Recorder};
 use crate::sender::{Live, Logged, Recorded, Sender};
 use crate::transport::{
     Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_bps, plain_radio,
+    video_share,
 };
 use crate::{
     Clip, EncoderSetup, Error, LossModel, PacketLog, PolicyKind, Radio, RadioSetup, Rate,
@@ -302,13 +303,17 @@ impl<'a> System<'a> {
 
     /// The video that its link could carry before the trial with `seed`, if its sender would know. Otherwise 0.
     fn past_bps(&self, snr: Decibels, seed: u64) -> Result<f64, Error> {
-        match (&self.transport, self.sender.rate()) {
-            (TransportSetup::Radio(link, policy), Some(Rate::Settled { .. })) => {
-                let code_rate = self.fec.map_or(1.0, |fec| fec.k() as f64 / fec.n() as f64);
-                Ok(code_rate * past_bps(link, *policy, snr, seed)?)
-            }
-            _ => Ok(0.0),
-        }
+        let (TransportSetup::Radio(link, policy), SenderSetup::Live(source, encoder)) =
+            (&self.transport, &self.sender)
+        else {
+            return Ok(0.0);
+        };
+        let Rate::Settled { load } = encoder.rate else {
+            return Ok(0.0);
+        };
+        let carried = past_bps(link, *policy, snr, seed)?;
+        let share = |fec| video_share(fec, encoder, load * carried, source.frame_rate());
+        Ok(carried * self.fec.map_or(1.0, share))
     }
 
     /// How many independent states of the channel one run meets.

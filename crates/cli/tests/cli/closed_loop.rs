@@ -157,6 +157,7 @@ fn a_settled_sender_starts_near_the_rate_that_a_cold_one_ends_at() {
     for link in [
         "--bandwidth-hz 1e5 --doppler-hz 40 --snr-db 5",
         "--bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 8/16",
+        "--bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 64/80",
         "--bandwidth-hz 2e5 --doppler-hz 10 --snr-db 5 --feedback-delay-ms 10",
         "--code nr-ldpc --subcarriers 12 --tdl A --estimation pilots --doppler-hz 10 --snr-db 0",
     ] {

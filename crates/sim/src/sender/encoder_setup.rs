@@ -28,7 +28,8 @@ pub enum Rate {
         /// The capacity that it starts from, in bits a second.
         first_guess: f64,
     },
-    /// The same in the middle of a call: it starts from what a busy radio gets out of the link in a second before the video.
+    /// The same in the middle of a call: it starts from what a busy radio gets out of the link in a second before the video,
+    /// of which the run's first channel state takes as much as one lasts.
     Settled {
         /// The share.
         load: f64,

@@ -37,25 +37,25 @@ pub(crate) struct Capacity(Vec<(Duration, f64)>);
 impl Capacity {
     /// Keeps a fresh `radio` busy with payloads of `bytes`, until one arrives after `end`.
     pub(crate) fn measure(radio: &mut Radio, bytes: usize, end: Duration) -> Result<Self, Error> {
-        Self::measure_up_to(radio, bytes, end, usize::MAX)
+        Ok(Self::measure_up_to(radio, bytes, end, usize::MAX)?.0)
     }
 
     /// The bits of typical payloads a second that a fresh `radio` delivers by `time`, if it is always busy.
     pub(super) fn mean_bps(radio: &mut Radio, time: Duration) -> Result<f64, Error> {
         let end = time.max(LEAST_PATIENCE);
-        let capacity = Self::measure_up_to(radio, TYPICAL_PAYLOAD, end, MOST_FOR_A_MEAN)?;
-        let last = capacity.0.get(MOST_FOR_A_MEAN);
-        let time = last.map_or(time, |point| point.0.min(time));
+        let (capacity, reached) =
+            Self::measure_up_to(radio, TYPICAL_PAYLOAD, end, MOST_FOR_A_MEAN)?;
+        let time = time.min(reached);
         Ok(PAYLOAD_SHARE * capacity.bits_by(time) / time.as_secs_f64())
     }
 
-    /// As [`Self::measure`], but it stops once the `most` payloads have arrived.
+    /// As [`Self::measure`], but it stops once the `most` packets have ended. It also gives the time that it has reached.
     fn measure_up_to(
         radio: &mut Radio,
         bytes: usize,
         end: Duration,
         most: usize,
-    ) -> Result<Self, Error> {
+    ) -> Result<(Self, Duration), Error> {
         let payload = vec![0; bytes];
         let header = Header::new(
             0,
@@ -65,8 +65,8 @@ impl Capacity {
 
         let mut points = vec![(Duration::ZERO, 0.0)];
         let mut now = Duration::ZERO;
-        let mut bits = 0.0;
-        while points[points.len() - 1].0 <= end && now <= 2 * end && points.len() <= most {
+        let (mut bits, mut ended) = (0.0, 0);
+        while points[points.len() - 1].0 <= end && now <= 2 * end && ended < most {
             let missing = BACKLOG.saturating_sub(radio.backlog());
             radio.send(now, std::iter::repeat_n((header, &payload[..]), missing))?;
             now = radio
@@ -75,13 +75,14 @@ impl Capacity {
                 .max(now + Duration::from_micros(1));
             radio.run_until(now)?;
             while let Some(delivery) = radio.pop() {
+                ended += 1;
                 if delivery.outcome == Outcome::Delivered {
                     bits += 8.0 * (bytes + FRAME_OVERHEAD) as f64;
                     points.push((delivery.end, bits));
                 }
             }
         }
-        Ok(Self(points))
+        Ok((Self(points), now))
     }
 
     /// What the reports of a fresh `radio` promise for typical payloads until `end`, with the best streams and MCS.
