@@ -60,6 +60,8 @@ const QUICK_SAMPLES: f64 = 352.0 * 288.0 * 150.0;
 const SLOW_RATIO: f64 = 5.0;
 /// A shorter video gets a warning, unless `--frames` has asked for so little.
 const SHORTEST_SECONDS: f64 = 0.5;
+/// So does one against which a still has more than this MS-SSIM. Below that, damage is plain.
+const NEARLY_STILL: f64 = 0.9;
 /// A step has about this many candidates, and so work for as many processes.
 const USEFUL_SHARDS: usize = 8;
 
@@ -136,6 +138,19 @@ fn warn_if_slow(source: &SourceVideo) {
             describe(source)
         );
     }
+}
+
+/// It comes before the wait, and is given back for the report.
+fn warn_if_still(source: &SourceVideo) -> Result<Option<String>> {
+    let score = score_of_still(source)?;
+    let warning = (score > NEARLY_STILL).then(|| {
+        format!(
+            "these frames hardly change: a screen that stayed on the first would score an MS-SSIM of {score:.2}. So losses cost little here, \
+             and more signal may even score less. Busier video needs more signal and other settings; if yours has some, cut that out and \
+             tune on it, as with `ffmpeg -ss SECONDS -i VIDEO -t 10 -an -c:v ffv1 cut.mkv`"
+        )
+    });
+    Ok(warning.inspect(|warning| tracing::warn!("{warning}")))
 }
 
 fn describe(source: &SourceVideo) -> String {
@@ -386,7 +401,7 @@ impl Tune {
             true => describe(&source),
             false => format!("its first {}", describe(&source)),
         };
-        let score_of_still = score_of_still(&source)?;
+        let stillness = warn_if_still(&source)?;
         let video = Video::Live(source);
         let progress = &Steps::new(progress, self.steps(&spaces));
 
@@ -470,7 +485,7 @@ impl Tune {
             featured,
             is_searched: matches!(goals[0], Goal::Target { .. }),
             source_in_words,
-            score_of_still,
+            stillness,
             config,
         }
         .present(report)

@@ -21,8 +21,6 @@ use crate::studies::simulate::Simulate;
 const VAGUE_CROSSING_DB: f64 = 10.0;
 /// So does a system that loses more than this share of its packets.
 const DEAD_SHARE: f64 = 0.9;
-/// And a video that a still gives more than this MS-SSIM, below which damage is plain.
-const NEARLY_STILL: f64 = 0.9;
 
 /// A table under a heading, with a sentence that says how to read it.
 pub(super) struct Section {
@@ -41,8 +39,8 @@ pub(super) struct Findings<'a> {
     pub(super) is_searched: bool,
     /// Its frames and their size.
     pub(super) source_in_words: String,
-    /// The MS-SSIM of its first picture, if that stayed on screen.
-    pub(super) score_of_still: f64,
+    /// The warning, if they hardly change.
+    pub(super) stillness: Option<String>,
     pub(super) config: Row,
 }
 
@@ -303,7 +301,7 @@ impl Findings<'_> {
     pub(super) fn standing(&self) -> String {
         let unit = if self.is_searched { " dB" } else { "" };
         let kept = match self.tuner.trials.store.keeps_trials() {
-            true => "; with the same --out, the search is not repeated",
+            true => "; if the rest of the command stays the same, the search is not repeated",
             false => "",
         };
         let against = |opponent: &Alternative| {
@@ -407,14 +405,7 @@ impl Findings<'_> {
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        if self.score_of_still > NEARLY_STILL {
-            warnings.push(format!(
-                "these frames hardly change: a screen that stayed on the first would score an MS-SSIM of {:.2}. So losses cost little here, \
-                 and more signal may even score less. Busier video needs more signal and other settings; if yours has some, tune on that",
-                self.score_of_still
-            ));
-        }
+        let mut warnings = Vec::from_iter(self.stillness.clone());
         if self
             .profiles
             .iter()
