@@ -138,10 +138,10 @@ fn the_demo_and_a_report_explain_themselves_and_open_on_a_difference_at_any_widt
         let (finding, _) = rest.split_once("</h2>").unwrap();
         assert_eq!(finding.matches(" to ").count(), intervals, "{finding}");
     }
-    // Videos can differ only where the systems do.
+    // Videos can differ only where the systems do, and a lead of about 1 dB takes 40 runs to show.
     let tuned = folder.json(
         "tune out/demo.264 --frames 45 --antennas 2x2 --bandwidth-hz 300e3 --doppler-hz 2 --deadline-ms 100 --link modelled \
-         --sender cross-layer --repair reference --vary load=0.7,1 --against call --no-levers --out tuned",
+         --sender cross-layer --repair reference --vary load=0.7,1 --against call --no-levers --runs 40 --out tuned",
     );
     assert_eq!(rows(&tuned)[0]["opponents"][0]["is_as_good"], false);
     assert!(
