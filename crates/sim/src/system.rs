@@ -13,7 +13,6 @@ use crate::receiver::{PREVIEW_SECONDS, Recorder};
 use crate::sender::{Live, Logged, Recorded, Sender};
 use crate::transport::{
     Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_bps, plain_radio,
-    video_share,
 };
 use crate::{
     Clip, EncoderSetup, Error, LossModel, PacketLog, PolicyKind, Radio, RadioSetup, Rate,
@@ -312,7 +311,7 @@ impl<'a> System<'a> {
             return Ok(0.0);
         };
         let carried = past_bps(link, *policy, snr, seed)?;
-        let share = |fec| video_share(fec, encoder, load * carried, source.frame_rate());
+        let share = |fec| encoder.video_share(fec, load * carried, source.frame_rate());
         Ok(carried * self.fec.map_or(1.0, share))
     }
 

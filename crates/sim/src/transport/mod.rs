@@ -14,6 +14,6 @@ pub use log::{LoggedPacket, PacketLog};
 pub use loss::LossModel;
 pub(crate) use loss::Lossy;
 pub(crate) use oracle::Oracle;
-pub(crate) use past::{lasting_seconds, past_bps, video_share};
+pub(crate) use past::{lasting_seconds, past_bps};
 pub(crate) use protected::Protected;
 pub(crate) use stage::Transport;

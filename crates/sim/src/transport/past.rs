@@ -3,12 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use lossvis_mac::Fec;
 use lossvis_phy::Decibels;
 use lossvis_radio::derive_seed;
 
 use super::Capacity;
-use crate::{EncoderSetup, Error, LinkKind, PolicyKind, Radio, RadioSetup};
+use crate::{Error, LinkKind, PolicyKind, Radio, RadioSetup};
 
 /// So much of the past counts.
 const PAST: Duration = Duration::from_secs(1);
@@ -18,8 +17,6 @@ const PAST_BRANCH: u64 = 0x7061_7374;
 const FIRST_STATE_SHARE: f64 = 0.1;
 /// Rayleigh fading keeps its state for about this many periods of the Doppler shift.
 const COHERENCE_PERIODS: f64 = 0.423;
-/// Slices of no limit are taken to be cut into packets of the usual MTU.
-const USUAL_MTU: u32 = 1400;
 
 /// For how long the channel of `link` keeps its state.
 pub(crate) fn lasting_seconds(link: &RadioSetup) -> f64 {
@@ -66,24 +63,4 @@ pub(crate) fn past_bps(
         None => derive_seed(seed, PAST_BRANCH),
     };
     Ok(share * first + (1.0 - share) * carried(&link, earlier_seed, PAST)?)
-}
-
-/// About the share of video in a stream of `bps` that `encoder` and `fec` make together. A block that closes early gets
-/// its parity rounded up, so this may be far below K/N.
-pub(crate) fn video_share(fec: Fec, encoder: &EncoderSetup, bps: f64, frame_rate: f64) -> f64 {
-    let (k, n) = (fec.k() as f64, fec.n() as f64);
-    let packet_bytes = match encoder.slice_bytes {
-        0 => USUAL_MTU,
-        limit => limit.min(USUAL_MTU),
-    };
-    let picture_bytes = k / n * bps / (8.0 * frame_rate);
-    let in_picture = (picture_bytes / f64::from(packet_bytes)).ceil();
-    let pictures = match fec.wait {
-        _ if fec.closes_with_picture => 1.0,
-        // A picture that comes just as the wait ends is too late.
-        Some(wait) => (wait.as_secs_f64() * frame_rate - 1e-3).ceil().max(1.0),
-        None => f64::INFINITY,
-    };
-    let members = (pictures * in_picture.max(encoder.slices.into())).min(k);
-    members / (members + (members * (n - k) / k).ceil())
 }
