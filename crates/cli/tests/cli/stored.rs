@@ -135,6 +135,8 @@ fn the_stored_sweeps_open_whole_and_have_nothing_left_to_run() {
             document["releases"],
             serde_json::json!({ "0.1.0+73f1ad7d": 2 })
         );
+        let page = folder.text(&format!("{sweep}/report.html"));
+        assert!(page.contains("stored by another release (0.1.0+73f1ad7d)"));
         let [results, required] = tables.map(|name| folder.text(&name));
         assert_keeps_columns(&results, &stored[0]);
 

@@ -222,4 +222,7 @@ fn each_point_names_its_release_and_a_mixed_folder_says_so() {
                 .text("stored/report.html")
                 .contains("different releases")
     );
+
+    let (_, messages) = folder.outcome("sweep stored/plan.toml --out fresh");
+    assert!(!messages.contains("release"), "{messages}");
 }

@@ -11,7 +11,7 @@ use super::plan::Plan;
 use super::store::Point;
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, Report, command_line, legend};
-use crate::rows::{Column, Row, aligned, joined, number, row, table, text, write_csv};
+use crate::rows::{RELEASE, Column, Row, aligned, joined, number, row, table, text, write_csv};
 use crate::{Hooks, files};
 
 /// The page of a larger sweep shows only this many of its figures and points.
@@ -55,27 +55,32 @@ fn comparison(points: &[Point]) -> Comparison {
     Comparison::new(at_first_snr.map(curve).collect(), points[0].target)
 }
 
-/// How many points each release made. If there are several, the page and the user are told.
+/// How many points each release made. If any is not this one, the page and the user are told.
 fn count_releases<'a>(points: &'a [Point], report: &mut Report) -> BTreeMap<&'a str, usize> {
     let mut releases = BTreeMap::new();
     for point in points {
         *releases.entry(point.release.as_str()).or_default() += 1;
     }
 
-    if releases.len() > 1 {
-        let counts: Vec<String> = releases
-            .iter()
-            .map(|(release, count)| format!("{count} of {release}"))
-            .collect();
-        let warning = format!(
-            "these points come from different releases, whose results may differ: {}",
-            counts.join(", ")
-        );
-        tracing::warn!("{warning}");
-        report.page.paragraph(&format!(
-            "Warning: {warning}. results.csv names each point's."
-        ));
-    }
+    let warning = match releases.keys().collect::<Vec<_>>()[..] {
+        [&only] if only == RELEASE => return releases,
+        [only] => format!(
+            "these points were stored by another release ({only}), whose results may differ from those of {RELEASE}; \
+             a new --out measures them afresh"
+        ),
+        _ => {
+            let counts: Vec<String> = releases
+                .iter()
+                .map(|(release, count)| format!("{count} of {release}"))
+                .collect();
+            format!(
+                "these points come from different releases, whose results may differ: {}. results.csv names each point's",
+                counts.join(", ")
+            )
+        }
+    };
+    tracing::warn!("{warning}");
+    report.page.paragraph(&format!("Warning: {warning}."));
     releases
 }
 
