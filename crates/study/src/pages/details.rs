@@ -116,7 +116,7 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
         (_, 1) => format!("the one run{at}"),
         (0, _) => format!("the first of the {runs} runs{at}"),
         (run, _) => format!(
-            "run {} of {runs}{at}. The earlier ones were passed over, as they show less {} than the average run",
+            "run {} of {runs}{at}. The earlier ones were passed over, as they show less {} than is usual",
             run + 1,
             if is_alone { "damage" } else { "difference" }
         ),

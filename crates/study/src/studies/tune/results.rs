@@ -398,7 +398,7 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "The figures hold for video like this one: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes the first key frame, which weighs less in a longer video. {}",
+            "The figures hold for this video alone: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes the first key frame, which weighs less in a longer video. {}",
             self.source_in_words,
             self.comparison().basis()
         )
