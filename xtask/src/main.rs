@@ -24,6 +24,7 @@ use std::process::ExitCode;
 use anyhow::{Result, bail};
 
 use lossvis::Lossvis;
+use packages::{BUILD, VMAF, install};
 use shell::Run;
 
 const HELP: &str = "\
@@ -53,7 +54,11 @@ fn run(command: &str, rest: &[String]) -> Result<()> {
         None => Ok(()),
     };
     match command {
-        "demo" | "paper" => Lossvis::build()?.command([command]).args(rest).run(),
+        "demo" | "paper" => {
+            // With one question for all. The README goes on to cut the user's video with `ffmpeg`.
+            install(&[BUILD, VMAF, &["ffmpeg"]].concat())?;
+            Lossvis::build()?.command([command]).args(rest).run()
+        }
         "test" => only(&["--all"]).and_then(|()| checks::test(!rest.is_empty())),
         "bench" => only(&bench::PARTS.map(|(name, _)| name)).and_then(|()| bench::run(&wants)),
         "calibrate" => {
