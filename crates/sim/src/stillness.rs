@@ -2,24 +2,32 @@
 
 use lossvis_media::SourceVideo;
 use lossvis_quality::Meter;
-use lossvis_radio::mean;
 
-use crate::Error;
+use crate::statistics::quantile;
+use crate::{Error, Progress};
 
 /// So many frames are compared, spread evenly.
 const SAMPLES: u64 = 20;
 
-/// About the MS-SSIM of a screen that shows the first picture of `source` in place of all others. NaN if there are none.
-pub fn score_of_still(source: &SourceVideo) -> Result<f64, Error> {
-    let step = source.frames().div_ceil(SAMPLES).max(1) as usize;
-    let mut frames = source.read_frames()?.step_by(step);
-    let Some(still) = frames.next().transpose()? else {
+/// About the median MS-SSIM of a screen that shows the middle picture of `source` in place of all others, so that a
+/// fade at either end does not count. NaN if there are no others.
+pub fn score_of_still(source: &SourceVideo, progress: &dyn Progress) -> Result<f64, Error> {
+    let frames = || {
+        let frames = source.read_frames()?;
+        Ok::<_, Error>(frames.inspect(|_| progress.advance(0)))
+    };
+    let middle = (source.frames() / 2) as usize;
+    let Some(still) = frames()?.nth(middle).transpose()? else {
         return Ok(f64::NAN);
     };
+
+    let step = source.frames().div_ceil(SAMPLES) as usize;
+    let samples = frames()?.enumerate().step_by(step);
     let (mut meter, mut scores) = (Meter::default(), Vec::new());
-    for frame in frames {
+    for (_, frame) in samples.filter(|&(number, _)| number != middle) {
         let quality = meter.compare(frame?.picture.luma(), still.picture.luma());
         scores.extend(quality.map(|quality| quality.ms_ssim));
     }
-    Ok(mean(scores))
+    scores.sort_by(f64::total_cmp);
+    Ok(quantile(&scores, 0.5).unwrap_or(f64::NAN))
 }

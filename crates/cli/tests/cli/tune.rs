@@ -252,21 +252,22 @@ fn another_sender_is_tried_at_its_own_usual_load() {
 #[test]
 fn frames_that_hardly_change_get_a_warning_in_the_report_too() {
     let folder = Folder::new();
-    // A pan over a pattern, and one picture of it.
+    // A pan over a pattern, and one picture of it, which may fade in.
     let pattern = "-f lavfi -i testsrc2=s=96x80:r=30:d=1 -pix_fmt yuv420p -vf";
     folder.ffmpeg(&format!("{pattern} scroll=h=0.02 moving.y4m"));
     folder.ffmpeg(&format!("{pattern} loop=29:1,trim=end_frame=30 still.y4m"));
+    folder.ffmpeg("-i still.y4m -vf fade=in:0:5 title.y4m");
     let warnings = |input: &str| {
         let line =
             format!("tune {input} --loss 0.01 --bitrate 50k --runs 1 --vary gop=30 --out out");
         let (status, messages) = folder.outcome(&line);
         assert_eq!(status, Some(0), "{messages}");
         [messages, folder.text("out/report.html")]
-            .map(|text| text.contains("the first would score an MS-SSIM of"))
+            .map(|text| text.contains("these frames hardly change"))
     };
     assert_eq!(
-        ["still.y4m", "moving.y4m"].map(warnings),
-        [[true; 2], [false; 2]]
+        ["still.y4m", "title.y4m", "moving.y4m"].map(warnings),
+        [[true; 2], [true; 2], [false; 2]]
     );
 }
 
@@ -301,7 +302,9 @@ fn stored_trials_are_read() {
     }
     folder.copy(&testdata("pyramid.264"), "pyramid.264");
     let line = "tune pyramid.264 --loss 0.1 --bitrate 50k --vary gop=4 --runs 3 --out out";
-    folder.assert_refused(line, 0, &["another release left in the folder"]);
+    let warning = "another release left in the folder";
+    folder.assert_refused(line, 0, &[warning]);
+    assert!(folder.text("out/report.html").contains(warning));
 }
 
 #[test]

@@ -15,6 +15,7 @@ pub use curve::{Curve, CurvePoint};
 pub(crate) use measurement::{
     Delays, Measurement, TransportFigures, controlled_scores, mean_score, most_throughput,
 };
+pub(crate) use ranks::quantile;
 pub use ranks::spearman;
 pub use requirement::Requirement;
 pub use summary::{Scores, Summary};

@@ -1,7 +1,7 @@
 //! Quantiles and rank correlation.
 
 /// The sample below which `share` of the `sorted` samples lie.
-pub(super) fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
+pub(crate) fn quantile(sorted: &[f64], share: f64) -> Option<f64> {
     sorted
         .get(((sorted.len() as f64 * share).ceil() as usize).saturating_sub(1))
         .copied()

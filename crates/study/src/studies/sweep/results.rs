@@ -11,7 +11,7 @@ use super::plan::Plan;
 use super::store::Point;
 use crate::pages::summary::{self, columns};
 use crate::pages::{Comparison, Report, command_line, legend};
-use crate::rows::{RELEASE, Column, Row, aligned, joined, number, row, table, text, write_csv};
+use crate::rows::{Column, RELEASE, Row, aligned, joined, number, row, table, text, write_csv};
 use crate::{Hooks, files};
 
 /// The page of a larger sweep shows only this many of its figures and points.

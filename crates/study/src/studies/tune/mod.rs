@@ -141,11 +141,11 @@ fn warn_if_slow(source: &SourceVideo) {
 }
 
 /// It comes before the wait, and is given back for the report.
-fn warn_if_still(source: &SourceVideo) -> Result<Option<String>> {
-    let score = score_of_still(source)?;
+fn warn_if_still(source: &SourceVideo, progress: &dyn Progress) -> Result<Option<String>> {
+    let score = score_of_still(source, progress)?;
     let warning = (score > NEARLY_STILL).then(|| {
         format!(
-            "these frames hardly change: a screen that stayed on the first would score an MS-SSIM of {score:.2}. So losses cost little here, \
+            "these frames hardly change: a still of the middle one would score a median MS-SSIM of {score:.2}. So losses cost little here, \
              and more signal may even score less. Busier video needs more signal and other settings; if yours has some, cut that out and \
              tune on it, as with `ffmpeg -ss SECONDS -i VIDEO -t 10 -an -c:v ffv1 cut.mkv`"
         )
@@ -401,7 +401,7 @@ impl Tune {
             true => describe(&source),
             false => format!("its first {}", describe(&source)),
         };
-        let stillness = warn_if_still(&source)?;
+        let stillness = warn_if_still(&source, progress)?;
         let video = Video::Live(source);
         let progress = &Steps::new(progress, self.steps(&spaces));
 
@@ -444,7 +444,7 @@ impl Tune {
 
         let featured = (goals.len() - 1) / 2;
         let profiles = self.profiles(&tuner, &goals, featured)?;
-        tuner.trials.store.warn_of_other_releases();
+        let other_releases = tuner.trials.store.warn_of_other_releases();
         if self.shard.is_some() {
             return Ok(Outcome::new(
                 "tune",
@@ -485,7 +485,7 @@ impl Tune {
             featured,
             is_searched: matches!(goals[0], Goal::Target { .. }),
             source_in_words,
-            stillness,
+            earlier_warnings: stillness.into_iter().chain(other_releases).collect(),
             config,
         }
         .present(report)

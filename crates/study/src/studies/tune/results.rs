@@ -39,8 +39,8 @@ pub(super) struct Findings<'a> {
     pub(super) is_searched: bool,
     /// Its frames and their size.
     pub(super) source_in_words: String,
-    /// The warning, if they hardly change.
-    pub(super) stillness: Option<String>,
+    /// Those that were given while it ran, which the report repeats.
+    pub(super) earlier_warnings: Vec<String>,
     pub(super) config: Row,
 }
 
@@ -405,7 +405,7 @@ impl Findings<'_> {
     }
 
     pub(super) fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::from_iter(self.stillness.clone());
+        let mut warnings = self.earlier_warnings.clone();
         if self
             .profiles
             .iter()

@@ -102,11 +102,12 @@ impl Store {
         Ok(found)
     }
 
-    pub(super) fn warn_of_other_releases(&self) {
-        if self.has_met_other_release.load(Ordering::Relaxed) {
-            tracing::warn!(
-                "some results are those that another release left in the folder; a new --out measures all afresh"
-            );
-        }
+    /// The warning is given back for the report.
+    pub(super) fn warn_of_other_releases(&self) -> Option<String> {
+        let warning = "some results are those that another release left in the folder; a new --out measures all afresh";
+        let has_met = self.has_met_other_release.load(Ordering::Relaxed);
+        has_met
+            .then(|| warning.to_owned())
+            .inspect(|warning| tracing::warn!("{warning}"))
     }
 }
