@@ -106,6 +106,13 @@ impl Packetizer {
         self.deadline
     }
 
+    /// Its largest payload.
+    // Hidden: the simulator foresees by it how many packets a picture takes.
+    #[doc(hidden)]
+    pub fn mtu(&self) -> usize {
+        self.mtu
+    }
+
     /// The scale of its headers.
     pub fn scale(&self) -> Scale {
         self.quantizer.scale()

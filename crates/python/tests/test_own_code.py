@@ -139,8 +139,23 @@ def test_a_policy_that_draws_from_a_global_generator_is_warned_of_unless_it_repe
 
 
 def test_a_live_sender_runs_over_an_own_policy(clip):
-    (row,) = lossvis.simulate(clip, policy=Fifo, sender="adaptive", snr_db=30).results
+    with pytest.warns(lossvis.LossvisWarning, match="has yet to learn the link"):
+        (row,) = lossvis.simulate(clip, policy=Fifo, sender="adaptive", snr_db=30).results
     assert (row["system"], row["policy"], row["lost"]) == ("Fifo", "Fifo", 0)
+
+
+@pytest.mark.filterwarnings("ignore:behind a policy of your own")
+def test_an_adaptive_sender_soon_learns_how_little_an_own_policy_carries(clip):
+    class Slow(Fifo):
+        def decide(self, link):
+            if self.queue and link.mode and link.is_quiet:
+                return lossvis.Send(self.queue.popleft(), "spread", link.schemes[0])
+            return super().decide(link)
+
+    # BPSK at rate 1/2 carries 50 kb/s here, and our policies ten times that.
+    link = {"antennas": "1x1", "bandwidth_hz": 100e3, "snr_db": 50, "deadline_ms": 100}
+    (row,) = lossvis.simulate(clip, policy=Slow, sender="adaptive", **link)
+    assert row["bitrate_mbps"] < 0.1
 
 
 @pytest.mark.parametrize(

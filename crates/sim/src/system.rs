@@ -10,7 +10,7 @@ use lossvis_packet::{Quantizer, Scale};
 use lossvis_phy::Decibels;
 
 use crate::receiver::{PREVIEW_SECONDS, Recorder};
-use crate::sender::{Live, Logged, Recorded, Sender};
+use crate::sender::{Estimator, Live, Logged, Recorded, Sender};
 use crate::transport::{
     Lossy, Oracle, Playback, Protected, Transport, lasting_seconds, past_bps, plain_radio,
 };
@@ -294,25 +294,43 @@ impl<'a> System<'a> {
                 packetizer,
                 self.reads_visibility(),
                 is_featured,
-                self.past_bps(snr, seed)?,
+                self.first_estimate(source, encoder, snr, seed)?,
                 transport,
             )?),
         })
     }
 
-    /// The video that its link could carry before the trial with `seed`, if its sender would know. Otherwise 0.
-    fn past_bps(&self, snr: Decibels, seed: u64) -> Result<f64, Error> {
-        let (TransportSetup::Radio(link, policy), SenderSetup::Live(source, encoder)) =
-            (&self.transport, &self.sender)
-        else {
-            return Ok(0.0);
-        };
-        let Rate::Settled { load } = encoder.rate else {
-            return Ok(0.0);
-        };
-        let carried = past_bps(link, *policy, snr, seed)?;
-        let share = |fec| encoder.video_share(fec, load * carried, source.frame_rate());
-        Ok(carried * self.fec.map_or(1.0, share))
+    /// What its `encoder` of `source` takes the link to carry when the trial with `seed` starts.
+    fn first_estimate(
+        &self,
+        source: &SourceVideo,
+        encoder: &EncoderSetup,
+        snr: Decibels,
+        seed: u64,
+    ) -> Result<Estimator, Error> {
+        Ok(match (encoder.rate, &self.transport) {
+            (Rate::Adaptive { first_guess, .. }, _) => Estimator::new(first_guess),
+            (Rate::Settled { load }, TransportSetup::Radio(link, policy)) => {
+                let carried = past_bps(link, *policy, snr, seed)?;
+                let (frame_rate, mtu) = (source.frame_rate(), self.packetizer.mtu());
+                let share = |fec| encoder.video_share(fec, load * carried, frame_rate, mtu);
+                let video_bps = carried * self.fec.map_or(1.0, share);
+                if self.guesses_its_past() {
+                    Estimator::new(video_bps)
+                } else {
+                    Estimator::settled(video_bps, load)
+                }
+            }
+            // The other rates read no estimate.
+            _ => Estimator::new(0.0),
+        })
+    }
+
+    /// Whether its sender should start settled, behind a user's policy. That may carry far less than ours which
+    /// measures the past, so the first reports must outweigh the figure.
+    fn guesses_its_past(&self) -> bool {
+        matches!(self.sender.rate(), Some(Rate::Settled { .. }))
+            && self.transport.policy() == PolicyKind::Own
     }
 
     /// How many independent states of the channel one run meets.
@@ -348,6 +366,15 @@ impl<'a> System<'a> {
         {
             tracing::warn!(
                 "the runs together last longer than the channel file, so they meet the same fades again; the intervals hold for this recording alone"
+            );
+        }
+    }
+
+    pub(crate) fn warn_of_cold_start(&self) {
+        if self.guesses_its_past() {
+            tracing::warn!(
+                "behind a policy of your own, an adaptive sender has yet to learn the link, and behind ours it starts settled; \
+                 to compare them on a short clip, give all the same start with --bitrate"
             );
         }
     }

@@ -155,14 +155,18 @@ fn a_settled_sender_starts_near_the_rate_that_a_cold_one_ends_at() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i testsrc2=s=192x176:r=30:d=8 -pix_fmt yuv420p raw.y4m");
     for link in [
-        "--bandwidth-hz 1e5 --doppler-hz 40 --snr-db 5",
-        "--bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 8/16",
-        "--bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 64/80",
-        "--bandwidth-hz 2e5 --doppler-hz 10 --snr-db 5 --feedback-delay-ms 10",
-        "--code nr-ldpc --subcarriers 12 --tdl A --estimation pilots --doppler-hz 10 --snr-db 0",
+        "fifo --bandwidth-hz 1e5 --doppler-hz 40 --snr-db 5",
+        "fifo --bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 8/16",
+        "fifo --bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 64/80",
+        "fifo --bandwidth-hz 1e5 --doppler-hz 10 --snr-db 5 --fec 8/12 --slice-bytes 0 --mtu 100",
+        "fifo --bandwidth-hz 2e5 --doppler-hz 10 --snr-db 5 --feedback-delay-ms 10",
+        "fifo --code nr-ldpc --subcarriers 12 --tdl A --estimation pilots --doppler-hz 10 --snr-db 0",
+        // A call on a slow and weak link, and a policy whose past `fifo` measures.
+        "fifo --bandwidth-hz 5e5 --doppler-hz 2 --snr-db=-2 --harq chase --slice-bytes 0",
+        "deadline --bandwidth-hz 2e5 --doppler-hz 20 --snr-db 10 --feedback-delay-ms 20 --scorer headers",
     ] {
         let line = format!(
-            "simulate raw.y4m --sender adaptive --policy fifo --antennas 2x2 --deadline-ms 100 --link modelled {link}"
+            "simulate raw.y4m --sender adaptive --antennas 2x2 --deadline-ms 100 --link modelled --policy {link}"
         );
         let rate = |flags: &str| {
             column(

@@ -198,6 +198,7 @@ impl<'a> Experiment<'a> {
                 first.map(|first| &first.runs[..]),
             );
             point.system.warn_of_reused_channels(point.runs.len());
+            point.system.warn_of_cold_start();
             point.system.warn_of_missed_rate(summary.offered_bps);
             summary
         };

@@ -66,22 +66,14 @@ pub(super) struct Control {
 }
 
 impl Control {
-    /// A settled `rate` starts from `past_bps`.
     pub(super) fn new(
         rate: Rate,
-        past_bps: f64,
+        estimator: Estimator,
         repair: Repair,
         repair_above: Visibility,
         round_trip: Duration,
         deadline: Duration,
     ) -> Self {
-        let estimator = match rate {
-            Rate::Fixed(first_guess) | Rate::Adaptive { first_guess, .. } => {
-                Estimator::new(first_guess)
-            }
-            Rate::Settled { load } => Estimator::settled(past_bps, load),
-            Rate::CrossLayer { .. } => Estimator::new(0.0),
-        };
         Self {
             rate,
             repair,
@@ -203,7 +195,7 @@ mod tests {
         let time = |frame: u64| Duration::from_millis(10 * frame);
         let mut control = Control::new(
             Rate::Fixed(1e5),
-            0.0,
+            Estimator::new(1e5),
             repair,
             Visibility::from_odds(1.0),
             time(3),

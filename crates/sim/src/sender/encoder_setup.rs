@@ -15,8 +15,6 @@ const LEAST_RATE_SHARE: f64 = 0.75;
 const MOST_RATE_SHARE: f64 = 1.1;
 /// The frames between key frames or refreshes, where nothing else would ever repair damage.
 const USUAL_GOP: u32 = 30;
-/// Slices of no limit are taken to be cut into packets of the usual MTU.
-const USUAL_MTU: u32 = 1400;
 
 /// Where a live encoder's bit rate comes from.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -208,14 +206,14 @@ impl EncoderSetup {
 
     /// About the share of video in a stream of `bps` that it makes together with `fec`. A block that closes early gets
     /// its parity rounded up, so this may be far below K/N.
-    pub(crate) fn video_share(&self, fec: Fec, bps: f64, frame_rate: f64) -> f64 {
+    pub(crate) fn video_share(&self, fec: Fec, bps: f64, frame_rate: f64, mtu: usize) -> f64 {
         let (k, n) = (fec.k() as f64, fec.n() as f64);
         let packet_bytes = match self.slice_bytes {
-            0 => USUAL_MTU,
-            limit => limit.min(USUAL_MTU),
+            0 => mtu,
+            limit => mtu.min(limit as usize),
         };
         let picture_bytes = k / n * bps / (8.0 * frame_rate);
-        let in_picture = (picture_bytes / f64::from(packet_bytes)).ceil();
+        let in_picture = (picture_bytes / packet_bytes as f64).ceil();
         let pictures = match fec.wait {
             _ if fec.closes_with_picture => 1.0,
             // A picture that comes just as the wait ends is too late.

@@ -10,7 +10,7 @@ const MEMORY_SECONDS: f64 = 1.0;
 const PRIOR_SECONDS: f64 = 0.005;
 
 /// Delivered bits over the time in which the link had something to send.
-pub(super) struct Estimator {
+pub(crate) struct Estimator {
     bits: f64,
     busy_seconds: f64,
     /// When the latest packet ended.
@@ -19,12 +19,12 @@ pub(super) struct Estimator {
 
 impl Estimator {
     /// One that has heard nothing yet.
-    pub(super) fn new(first_guess: f64) -> Self {
+    pub(crate) fn new(first_guess: f64) -> Self {
         Self::after(PRIOR_SECONDS, first_guess)
     }
 
     /// One whose sender has long kept a link of `past_bps` busy for the share `load` of the time.
-    pub(super) fn settled(past_bps: f64, load: f64) -> Self {
+    pub(crate) fn settled(past_bps: f64, load: f64) -> Self {
         Self::after(load.min(1.0) * MEMORY_SECONDS, past_bps)
     }
 

@@ -10,6 +10,7 @@ use lossvis_packet::Visibility;
 
 use super::control::{Control, Fate, Report};
 use super::encoder_setup::{EncoderSetup, Repair};
+use super::estimator::Estimator;
 use super::stage::{FrameLog, Sender, SenderLog, count_from};
 use crate::receiver::{Captured, Frame, Original, Recent};
 use crate::transport::Transport;
@@ -53,12 +54,12 @@ impl<'a> Live<'a> {
         packetizer: Packetizer,
         marks_packets: bool,
         is_featured: bool,
-        past_bps: f64,
+        estimator: Estimator,
         transport: &mut dyn Transport,
     ) -> Result<Self, Error> {
         let mut control = Control::new(
             setup.rate,
-            past_bps,
+            estimator,
             setup.repair,
             setup.repair_above,
             setup.round_trip,

@@ -8,6 +8,7 @@ mod recorded;
 mod stage;
 
 pub use encoder_setup::{EncoderSetup, Rate, Repair};
+pub(crate) use estimator::Estimator;
 pub(crate) use live::Live;
 pub(crate) use recorded::{Logged, Recorded};
 pub use stage::FrameLog;

@@ -107,12 +107,17 @@ fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
     } else {
         ""
     };
+    let start = match setup.rate {
+        Rate::Adaptive { .. } => " It starts from a given bit rate, and has yet to learn the link.",
+        Rate::Settled { .. } => " It starts from what the link has carried just before.",
+        _ => "",
+    };
     let motion = if setup.codec == Codec::Hevc && setup.temporal_motion {
         " It uses temporal motion vectors, which spread damage."
     } else {
         ""
     };
-    format!("The encoder makes {codec} in {slices} {rate}, and {repair}.{motion}{skipping}")
+    format!("The encoder makes {codec} in {slices} {rate}, and {repair}.{start}{motion}{skipping}")
 }
 
 fn receiver(system: &System<'_>) -> String {
