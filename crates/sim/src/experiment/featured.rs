@@ -48,7 +48,8 @@ fn widest_spread(points: &[Point<'_>]) -> Decibels {
 }
 
 /// The first run at `snr` that shows a fair share of the best system's lead on the next; or of the damage, if there is one
-/// system. Where a search has not run them there, it is the first.
+/// system. Of live systems, it is the run whose lead is the nearest above the mean. Where a search has not run them
+/// there, it is the first.
 pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
     let mut here: Vec<&Point<'_>> = points
         .iter()
@@ -63,7 +64,10 @@ pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
     let is_live = |point: &Point<'_>| point.system.sender.reference() == Reference::Source;
     let candidates = match here[..] {
         [best, next, ..] if is_live(best) => {
-            let mut runs = showing(&leads(best, next), TELLING_SHARE_OF_LIVE);
+            let main_leads = leads(best, next);
+            let mut runs = showing(&main_leads, TELLING_SHARE_OF_LIVE);
+            // A few runs hold most of the mean, so the first of them may show it several times over.
+            runs.sort_by(|&a, &b| main_leads[a].total_cmp(&main_leads[b]));
             // If it can be, the systems further down differ too.
             for [better, worse] in here[1..].array_windows() {
                 let also = showing(&leads(better, worse), TELLING_SHARE);

@@ -56,7 +56,7 @@ pub struct Results {
     pub summaries: Vec<Summary>,
     /// One for each system, if a recording was asked for.
     pub featured: Vec<Featured>,
-    /// Which of the runs those are, counted from 0. It is the first, unless that hardly shows how the systems differ.
+    /// Which of the runs those are, counted from 0. It is chosen to show how the systems differ.
     pub featured_run: usize,
     /// An MP4 of what the first system is judged against, if previews were asked for.
     pub clean_preview: Option<Vec<u8>>,

@@ -194,7 +194,7 @@ impl Conclusion<'_> {
             self.experiment.systems[0].transport,
             TransportSetup::Radio(..)
         );
-        details::present_screens(
+        super::present_screens(
             &mut report.page,
             &self.results,
             self.results.summaries[0].score_by_run().len(),

@@ -5,19 +5,16 @@ use std::{io::Write, path::Path};
 use anyhow::Result;
 use lossvis_media::Picture;
 use lossvis_phy::Route;
-use lossvis_report::{Page, png};
+use lossvis_report::png;
 use lossvis_scheduler::Outcome;
-use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, PacketRecord, Reference, Results, psnr_db};
+use lossvis_sim::{Featured, Metric, PacketRecord, Results, psnr_db};
 
+use super::screens::{at_snr, reference_caption};
 use super::summary::reference_name;
 use super::{Report, figures};
 use crate::files::Output;
 
 const STILL_SIDE: usize = 480;
-/// Further below this MS-SSIM, a picture looks less and less like a damaged one, and more like another video.
-const PLAINEST_DAMAGE: f64 = 0.4;
-/// Only against a nearly flat source does a grey picture score more.
-const BEST_OF_GREY: f64 = 0.8;
 
 /// Pictures with their captions, as PNG files.
 pub(crate) fn stills<'a>(
@@ -28,140 +25,6 @@ pub(crate) fn stills<'a>(
         Ok((caption, png(&rgb, size)?))
     };
     pictures.into_iter().map(encode).collect()
-}
-
-fn reference_caption(run: &Featured) -> &'static str {
-    match run.objective.reference {
-        Reference::LossFree => "without loss",
-        Reference::Source => "at the source",
-    }
-}
-
-/// The frame of the previews at which the best of `runs` is most plainly ahead; or the worst one, if there is one run.
-fn telling_frame(runs: &[Featured]) -> u64 {
-    let score = |run: &Featured, frame: usize| run.objective.quality(&run.frames[frame]).ms_ssim;
-    let total = |run: &Featured| {
-        run.frames
-            .iter()
-            .map(|frame| run.objective.score(frame))
-            .sum::<f64>()
-    };
-    let mut ranked: Vec<&Featured> = runs.iter().collect();
-    ranked.sort_by(|a, b| total(b).total_cmp(&total(a)));
-    let Some(best) = ranked.first() else { return 0 };
-
-    // By the roots, a frame at which each system is behind the one before counts for more than one wide gap.
-    let contrast = |&frame: &usize| -> f64 {
-        let mirrored =
-            |run: &Featured| PLAINEST_DAMAGE + (score(run, frame) - PLAINEST_DAMAGE).abs();
-        let gaps = ranked
-            .array_windows()
-            .map(|[better, worse]| score(better, frame) - mirrored(worse));
-        match ranked.len() {
-            1 => -score(best, frame),
-            _ => gaps.map(|gap| gap.signum() * gap.abs().sqrt()).sum::<f64>() + score(best, frame),
-        }
-    };
-    let previewed = best
-        .frames
-        .len()
-        .min((PREVIEW_SECONDS * best.frame_rate) as usize);
-    // A live encoder's first pictures show how it starts, and not the link.
-    let start_up = if best.encoder_log.is_empty() {
-        0
-    } else {
-        (previewed / 3).min(best.frame_rate as usize)
-    };
-    // Of equal frames, the first is taken.
-    (start_up..previewed)
-        .rev()
-        .max_by(|a, b| contrast(a).total_cmp(&contrast(b)))
-        .unwrap_or(0) as u64
-}
-
-/// The videos of `runs` beside what they should have been, which open on a telling frame.
-pub(crate) fn present_videos(page: &mut Page, runs: &[Featured], clean_preview: Option<&[u8]>) {
-    let Some(first) = runs.first() else { return };
-    let clean = clean_preview.map(|mp4| (reference_caption(first).to_owned(), mp4));
-    let received = runs
-        .iter()
-        .filter_map(|run| Some((run.name.clone(), run.recording.preview.as_deref()?)));
-    page.videos_at(
-        &clean.into_iter().chain(received).collect::<Vec<_>>(),
-        first.frame_rate,
-        telling_frame(runs),
-    );
-}
-
-/// The words that give the SNR of `run`, if it has one.
-fn at_snr(run: &Featured) -> String {
-    if run.snr.0.is_nan() {
-        String::new()
-    } else {
-        format!(" at Es/N0 = {} dB", run.snr.0)
-    }
-}
-
-/// The section with the featured runs' videos. They are one of so many `runs`.
-pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
-    let Some(first) = results.featured.first() else {
-        return;
-    };
-    page.heading("What the viewer sees");
-    present_videos(page, &results.featured, results.clean_preview.as_deref());
-
-    let is_alone = results.featured.len() == 1;
-    let at = at_snr(first);
-    let which = match (results.featured_run, runs) {
-        (_, 1) => format!("the one run{at}"),
-        (0, _) => format!("the first of the {runs} runs{at}"),
-        (run, _) => format!(
-            "run {} of {runs}{at}. The earlier ones were passed over, as they show less {} than is usual",
-            run + 1,
-            if is_alone { "damage" } else { "difference" }
-        ),
-    };
-    let after_start = if first.encoder_log.is_empty() {
-        ""
-    } else {
-        ", leaving out the encoder's first frames"
-    };
-    let frame = if is_alone {
-        "its worst frame"
-    } else {
-        "the frame where the systems differ most plainly"
-    };
-    page.paragraph(&format!(
-        "This is {which}. The videos are compressed previews of up to {PREVIEW_SECONDS} seconds, and open on {frame}{after_start}."
-    ));
-    page.paragraph(&on_telling_frame(&results.featured));
-}
-
-/// The scores at the frame that the videos open on. A still cannot show that it has frozen, and may well look the better one.
-fn on_telling_frame(runs: &[Featured]) -> String {
-    let frame = telling_frame(runs) as usize;
-    let score = |run: &Featured| {
-        let quality = run.objective.quality(run.frames.get(frame)?);
-        Some(format!("{:.3} for {}", quality.ms_ssim, run.name))
-    };
-    let scores: Vec<String> = runs.iter().filter_map(score).collect();
-    let mut sentences = format!("At frame {frame}, MS-SSIM is {}.", scores.join(", "));
-    for run in runs {
-        if run.frames.get(frame).is_some_and(|shown| shown.is_frozen) {
-            sentences += &format!(
-                " The picture of {} has frozen there, so it shows an earlier one, however sharp or poor that was.",
-                run.name
-            );
-        }
-    }
-    let may_show_grey = |run: &Featured| {
-        let is_poor = |frame| run.objective.quality(frame).ms_ssim < BEST_OF_GREY;
-        !run.encoder_log.is_empty() && run.frames.iter().any(is_poor)
-    };
-    if runs.iter().any(may_show_grey) {
-        sentences += " Flat grey means that no picture has come yet, or that a key frame had almost no bits.";
-    }
-    sentences
 }
 
 /// Follows the featured runs through time.
@@ -179,10 +42,13 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     ));
     if !first.encoder_log.is_empty() {
         report.page.heading("Bit rates over time");
+        report.page.paragraph(
+            "Capacity is what the channel promises for 500-byte packets, with the best streams and modulation; or with no \
+             feedback, what the radio carries if it is always busy. A sender may pass it for a while, as packets queue or are smaller.",
+        );
         for (number, run) in runs.iter().enumerate() {
-            let caption = "Capacity is what the channel promises for 500-byte packets, with the best streams and modulation; or with no \
-                feedback, what the radio carries if it is always busy. A sender may pass it for a while, as packets queue or are smaller. \
-                Late packets count as lost, but need no repair if the player shows late pictures.";
+            let caption =
+                "Late packets count as lost, but need no repair if the player shows late pictures.";
             report.figure(
                 &format!("loop-{}", run.name),
                 figures::closed_loop(run, number),

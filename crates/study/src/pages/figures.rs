@@ -62,6 +62,10 @@ pub(crate) fn loss_map(run: &Featured) -> Map {
         .filter(|packet| is_lost(packet.delivery.outcome))
         .count();
     let mut title = format!("{}: {lost} of {} packets lost", run.name, run.packets.len());
+    let mut outcomes = run.packets.iter().map(|packet| packet.delivery.outcome);
+    if outcomes.any(|outcome| outcome == Outcome::Late) {
+        title += " or late";
+    }
     let recovered = run
         .packets
         .iter()

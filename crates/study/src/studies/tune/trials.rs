@@ -25,7 +25,7 @@ pub(super) const BATCHES: [usize; 4] = [2, 2, 4, 8];
 /// The draws of a guess.
 const GUESSED_RUNS: usize = 6;
 /// So many of the reported runs are run again, to find one that is worth showing.
-const FEATURED_AMONG: usize = 10;
+const FEATURED_AMONG: usize = 20;
 
 /// A candidate's figures over some runs.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -286,7 +286,7 @@ impl<'a> Trials<'a> {
         })
     }
 
-    /// One of the first of those runs, with its pictures. It is chosen as `simulate` would.
+    /// One of the first of those runs, with its pictures. It is chosen as `simulate` would among them.
     pub(super) fn record(
         &self,
         systems: &[(&str, &Texts)],
