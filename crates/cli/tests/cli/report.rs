@@ -210,9 +210,17 @@ fn cards_in_whole_decibels_come_with_the_figures_that_give_the_saving() {
 #[test]
 fn the_opening_frame_has_its_score_and_is_said_to_be_frozen_only_if_it_is() {
     let folder = Folder::new();
-    for (concealment, is_frozen) in [("freeze", true), ("ffmpeg", false)] {
+    // With the first seed the first picture is hit, and there is no earlier one to show.
+    for (flags, sentence) in [
+        ("0.02 --concealment freeze", Some("No picture has come")),
+        (
+            "0.005 --seed 2 --concealment freeze",
+            Some("has frozen there"),
+        ),
+        ("0.02 --concealment ffmpeg", None),
+    ] {
         folder.json(&format!(
-            "simulate clip.264 --loss 0.02 --concealment {concealment} --runs 1 --out out"
+            "simulate clip.264 --loss {flags} --runs 1 --out out"
         ));
         let page = folder.text("out/report.html");
         let (_, rest) = page.split_once("data-frame=\"").unwrap();
@@ -220,11 +228,71 @@ fn the_opening_frame_has_its_score_and_is_said_to_be_frozen_only_if_it_is() {
         let table = folder.text("out/frames.csv");
         let row = table.lines().nth(1 + frame).unwrap();
         let score: f64 = row.split(',').nth(3).unwrap().parse().unwrap();
-        assert!(page.contains(&format!("At frame {frame}, MS-SSIM is {score:.3} for")));
-        for words in ["has frozen there", "frozen: no new picture came"] {
-            assert_eq!(page.contains(words), is_frozen, "{words}");
+        assert!(page.contains(&format!("At frame {frame}, MS-SSIM is {score:.3}.")));
+        for words in ["No picture has come", "has frozen there"] {
+            assert_eq!(page.contains(words), sentence == Some(words), "{flags}");
         }
+        let is_marked = page.contains("frozen: no new picture came");
+        assert_eq!(is_marked, sentence.is_some(), "{flags}");
     }
+}
+
+#[test]
+fn of_live_systems_the_median_of_the_telling_runs_is_featured_beside_the_means() {
+    let folder = Folder::new();
+    let document = folder.json(
+        "compare clip.264 --frames 20 --antennas 2x2 --bandwidth-hz 1e5 --doppler-hz 5 --deadline-ms 100 --link modelled --snr-db 2 \
+         --runs 12 --no-tune --system call --system best,sender=cross-layer,load=1 --out out",
+    );
+    let [call, best] = [0, 1].map(|system| {
+        let scores = rows(&document)[system]["ms_ssim_raw_by_run"].clone();
+        serde_json::from_value::<Vec<f64>>(scores).unwrap()
+    });
+    let mean = |scores: &[f64]| scores.iter().sum::<f64>() / 12.0;
+    let lead = |run: usize| best[run] - call[run];
+    let mut telling: Vec<usize> = (0..12)
+        .filter(|&run| lead(run) >= mean(&best) - mean(&call))
+        .collect();
+    let run = document["featured_run"].as_u64().unwrap() as usize;
+    telling.sort_by(|&a, &b| lead(a).total_cmp(&lead(b)));
+    assert!(telling.len() >= 3, "{telling:?}");
+    assert_eq!(run, telling[(telling.len() - 1) / 2]);
+
+    let sentences = format!(
+        "MS-SSIM is {:.3} for call, {:.3} for best. As a mean of 12 runs, it is {:.3} for call, {:.3} for best.",
+        call[run],
+        best[run],
+        mean(&call),
+        mean(&best)
+    );
+    assert!(folder.text("out/report.html").contains(&sentences));
+}
+
+#[test]
+fn a_live_senders_first_frames_open_the_videos_only_if_no_later_one_differs() {
+    let folder = Folder::new();
+    let opening = |other: &str| -> usize {
+        folder.json(&format!(
+            "compare clip.264 --frames 45 --deadline-ms 100 --link modelled --snr-db 30 --runs 1 --no-tune --system best \
+             --system best,name=other,bitrate=8k{other} --out out"
+        ));
+        let page = folder.text("out/report.html");
+        let (_, rest) = page.split_once("data-frame=\"").unwrap();
+        rest.split('"').next().unwrap().parse().unwrap()
+    };
+    // One that starts too low soon learns better, and a fixed one never does.
+    let [learning, fixed] = ["", ",sender=fixed"].map(opening);
+    assert!(learning < 15 && fixed >= 15, "{learning}, {fixed}");
+}
+
+#[test]
+fn grey_is_explained_only_where_a_picture_is_grey() {
+    let folder = Folder::new();
+    let is_explained = |loss: f64| {
+        folder.json(&format!("simulate clip.264 --loss {loss} --out out"));
+        folder.text("out/report.html").contains("Flat grey")
+    };
+    assert_eq!([1.0, 0.02].map(is_explained), [true, false]);
 }
 
 #[test]

@@ -48,7 +48,7 @@ fn widest_spread(points: &[Point<'_>]) -> Decibels {
 }
 
 /// The first run at `snr` that shows a fair share of the best system's lead on the next; or of the damage, if there is one
-/// system. Of live systems, it is the run whose lead is the nearest above the mean. Where a search has not run them
+/// system. Of live systems, it is the median of those that show the whole of that lead. Where a search has not run them
 /// there, it is the first.
 pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
     let mut here: Vec<&Point<'_>> = points
@@ -66,8 +66,6 @@ pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
         [best, next, ..] if is_live(best) => {
             let main_leads = leads(best, next);
             let mut runs = showing(&main_leads, TELLING_SHARE_OF_LIVE);
-            // A few runs hold most of the mean, so the first of them may show it several times over.
-            runs.sort_by(|&a, &b| main_leads[a].total_cmp(&main_leads[b]));
             // If it can be, the systems further down differ too.
             for [better, worse] in here[1..].array_windows() {
                 let also = showing(&leads(better, worse), TELLING_SHARE);
@@ -75,7 +73,9 @@ pub(super) fn telling_run(points: &[Point<'_>], snr: Decibels) -> usize {
                     runs.retain(|run| also.contains(run));
                 }
             }
-            runs
+            // One of them may show the mean many times over, and another no more than their coding.
+            runs.sort_by(|&a, &b| main_leads[a].total_cmp(&main_leads[b]));
+            runs.split_off(runs.len().saturating_sub(1) / 2)
         }
         [best, next, ..] => showing(&leads(best, next), TELLING_SHARE),
         [only] if points.iter().all(|point| point.number == 0) => {

@@ -128,12 +128,12 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     present_from(page, featured, results.clean_preview.as_deref(), frame);
 
     let (subject, choice) = match featured.len() {
-        1 => ("the damage", "the worst"),
+        1 => ("the damage", "chosen as the worst"),
         _ => ("how the systems differ", "chosen to show the difference"),
     };
     let among = match from {
         0 => String::new(),
-        from => format!(" from frame {from} on, past the encoder's start"),
+        from => format!(", but not from the first {from}, which show how the encoder starts"),
     };
     page.paragraph(&format!(
         "The videos are compressed previews of up to {PREVIEW_SECONDS} seconds. They open on a frame that is {choice}{among}. {}{}",
@@ -142,20 +142,27 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     ));
 
     let at = at_snr(first);
-    page.paragraph(&match runs {
-        1 => format!("This is the one run{at}."),
-        _ => format!(
-            "This is run {} of {runs}{at}, chosen to show {subject}. {}",
-            results.featured_run + 1,
-            beside_the_mean(results)
-        ),
-    });
+    let which = match results.featured_run {
+        _ if runs == 1 => return page.paragraph(&format!("This is the one run{at}.")),
+        0 => format!("the first of the {runs} runs{at}"),
+        run => format!("run {} of {runs}{at}, chosen to show {subject}", run + 1),
+    };
+    page.paragraph(&format!("This is {which}. {}", beside_the_mean(results)));
+}
+
+/// The words that tell `run` from the other `runs`, with a space before them.
+fn for_whom(run: &Featured, runs: &[Featured]) -> String {
+    match runs {
+        [_] => String::new(),
+        _ => format!(" for {}", run.name),
+    }
 }
 
 /// `scores`, one for each of `runs`, as a list in words.
 fn listed(runs: &[Featured], metric: Metric, scores: impl IntoIterator<Item = f64>) -> String {
     let decimals = if metric == Metric::Vmaf { 1 } else { 3 };
-    let named = |(run, score): (&Featured, f64)| format!("{score:.decimals$} for {}", run.name);
+    let named =
+        |(run, score): (&Featured, f64)| format!("{score:.decimals$}{}", for_whom(run, runs));
     let parts: Vec<String> = runs.iter().zip(scores).map(named).collect();
     parts.join(", ")
 }
@@ -196,11 +203,11 @@ fn on_frame(runs: &[Featured], frame: usize) -> String {
     let scores = listed(runs, Metric::MsSsim, scores);
     let mut sentences = format!("At frame {frame}, MS-SSIM is {scores}.");
     for run in runs.iter().filter(|run| run.frames[frame].is_frozen) {
+        let whom = for_whom(run, runs);
         sentences += &match frame {
-            0 => format!(" No picture has come for {} yet.", run.name),
+            0 => format!(" No picture has come yet{whom}."),
             _ => format!(
-                " The picture of {} has frozen there, so it shows an earlier one, however sharp or poor that was.",
-                run.name
+                " The picture{whom} has frozen there, so it shows an earlier one, however sharp or poor that was."
             ),
         };
     }
