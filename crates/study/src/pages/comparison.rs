@@ -1,5 +1,7 @@
 //! Which system won, and by how much.
 
+use std::ops::RangeInclusive;
+
 use lossvis_report::Chart;
 use lossvis_sim::{Curve, Estimate, Featured, PolicyKind, Requirement};
 
@@ -12,6 +14,9 @@ const MOST_GRID_ERROR_DB: f64 = 0.25;
 
 /// Below this, the paper's scheme is far from what the paper finds, and the reader is told why.
 const SMALL_SAVING_DB: f64 = 1.0;
+
+/// Of a search, the points within so many decibels of the crossing are drawn. A line to one further out would be a guess.
+const DRAWN_DB: f64 = 4.0;
 
 /// Systems that were simulated on the same channels, at the same SNRs or each at its own.
 pub(crate) struct Comparison {
@@ -180,7 +185,7 @@ impl Comparison {
             .all(|found| is_known(found) == Some(true))
     }
 
-    pub(super) fn runs(&self) -> usize {
+    pub(crate) fn runs(&self) -> usize {
         self.curves.iter().map(Curve::runs).min().unwrap_or(0)
     }
 
@@ -232,6 +237,22 @@ impl Comparison {
         chart.curve("target", BLACK, line.into()).dashed()
     }
 
+    /// The SNRs at which the curve with this `number` is drawn.
+    fn drawn_snrs(&self, number: usize) -> RangeInclusive<f64> {
+        let Some(crossing) = self.requirements[number]
+            .snr_db
+            .filter(|_| self.is_searched)
+        else {
+            return f64::MIN..=f64::MAX;
+        };
+        // The two points around the crossing stay, however coarse the search's steps are.
+        let snrs = || self.curves[number].points.iter().map(|point| point.snr_db);
+        let below = snrs().rfind(|&snr| snr <= crossing.value);
+        let above = snrs().find(|&snr| snr >= crossing.value);
+        let [from, to] = [crossing.value - DRAWN_DB, crossing.value + DRAWN_DB];
+        from.min(below.unwrap_or(from))..=to.max(above.unwrap_or(to))
+    }
+
     pub(crate) fn chart(&self, title: &str) -> Chart {
         let mut chart = Chart::new(
             title,
@@ -239,9 +260,10 @@ impl Comparison {
             &self.curves[0].objective.metric.to_string(),
         );
         for (number, curve) in self.curves.iter().enumerate() {
-            let means = curve.means().map(|(snr, score)| (snr, score.value));
-            let band = curve
-                .means()
+            let snrs = self.drawn_snrs(number);
+            let drawn = || curve.means().filter(|(snr, _)| snrs.contains(snr));
+            let means = drawn().map(|(snr, score)| (snr, score.value));
+            let band = drawn()
                 // That of two runs would cover the plot.
                 .filter(|_| curve.runs() >= Requirement::FEWEST_RUNS)
                 .filter_map(|(snr, score)| Some((snr, score.interval?)));
@@ -250,5 +272,31 @@ impl Comparison {
                 .band(band.collect());
         }
         chart
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use lossvis_sim::Objective;
+
+    use super::*;
+
+    fn chart(points: &[(f64, f64)], is_searched: bool) -> String {
+        let points = points.iter().map(|&(snr, score)| (snr, vec![score]));
+        let curve = Curve::new("one", Objective::default(), points);
+        let mut comparison = Comparison::new(vec![curve], 0.9);
+        comparison.is_searched = is_searched;
+        let figure = lossvis_report::Figure::from(comparison.chart(""));
+        figure.svg().unwrap()
+    }
+
+    #[test]
+    fn a_search_is_drawn_only_near_its_crossing_and_a_grid_whole() {
+        let points = [(-9.0, 0.8), (-8.0, 0.95), (0.0, 0.99)];
+        assert!(chart(&points, true) == chart(&points[..2], false));
+        assert!(chart(&points, false) != chart(&points[..2], false));
+
+        let coarse = [(-20.0, 0.8), (0.0, 0.95)];
+        assert!(chart(&coarse, true) == chart(&coarse, false));
     }
 }
