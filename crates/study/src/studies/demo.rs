@@ -42,7 +42,7 @@ const TUNING: &str = "against=drone runs=1 vary=fec=none,8/12";
 const OUR_STREAM: &str = "temporal_mv=off slices=4 gop=30 buffer_ms=100";
 
 /// A call on a slowly fading link. Loads are as they are given.
-const CALL: &str = "antennas=2x2 bandwidth_hz=300000 doppler_hz=2 deadline_ms=100 harq=chase link=modelled snr_db=-4:1:-1 target=0.95 runs=3 \
+const CALL: &str = "antennas=2x2 bandwidth_hz=300000 doppler_hz=2 deadline_ms=100 harq=chase link=modelled snr_db=-6:1:-3 target=0.95 runs=8 \
     frames=60 no_tune=true";
 
 const MISSED_TARGET: &str = "a policy does not reach the demo's target";
@@ -200,7 +200,7 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, DEADLINE, BLIND)?
         ),
         format!(
-            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. The tuned stream needs its mender, and scores {} less without",
+            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. Without its mender, the tuned stream scores {} less",
             lead_on(STOCK),
             lead_on(UNMENDED)
         ),
@@ -227,14 +227,22 @@ impl Part<'_> {
         let results = &self.shown.results;
         let runs = &results.featured[self.systems.clone()];
         page.paragraph(&format!(
-            "{}, shown at Es/N0 = {} dB.",
-            self.setting, runs[0].snr.0
+            "{}. The figures rest on {} runs, and the videos show one at Es/N0 = {} dB.{}",
+            self.setting,
+            self.measured.comparison.runs(),
+            runs[0].snr.0,
+            pages::on_grey(runs)
         ));
         pages::present_videos(page, runs, results.clean_preview.as_deref());
         page.cards(&self.measured.comparison.cards()[self.systems.clone()]);
         page.paragraph(self.note);
-        let legend = &self.measured.systems;
-        page.definitions(&legend[self.systems]);
+        // After the last system stands what all of them share.
+        let (own, shared) = self
+            .measured
+            .systems
+            .split_at(self.measured.results.featured.len());
+        let is_whole = own.len() == runs.len();
+        page.definitions(&[&own[self.systems], if is_whole { shared } else { &[] }].concat());
         page.link("The whole report", self.report);
     }
 }
@@ -268,7 +276,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
             shown: one_way,
             measured: one_way,
             systems: STOCK..=TUNED,
-            note: "Higher is better. MS-SSIM is against the encoder's input here, so it counts the blur of a low bit rate too. Both links have \
+            note: "Higher is better, and each difference is rounded by itself. MS-SSIM is against the encoder's input here, so it counts the blur of a low bit rate too. Both links have \
                    their own best bit rate and modulation. \"unmended\" is the tuned stream on the stock player: it was tuned for the mender, and \
                    takes risks that only the mender forgives.",
             report: "one-way/report.html",
@@ -287,7 +295,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     terms.push(("The paper".to_owned(), paper.to_owned()));
     page.definitions(&terms);
     page.link(
-        "A fourth report shows encoders that hear from the link",
+        "A fourth report shows two encoders that hear from the link, at loads that are not tuned",
         "closed-loop/report.html",
     );
     page
