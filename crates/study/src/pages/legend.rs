@@ -30,13 +30,13 @@ fn policy(kind: PolicyKind) -> &'static str {
             "The paper's scheme puts the most visible packets on the strongest spatial stream, and gives each stream its own modulation."
         }
         PolicyKind::Blind => {
-            "A strong scheduler that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size and by what it has lost before."
+            "A strong scheduler that knows no visibility: it sends the earliest deadline first, chooses streams and rate for each packet, and under overload drops packets by their size and by what it has lost before."
         }
         PolicyKind::BlindPlain => {
-            "A strong scheduler that knows no visibility: it chooses streams and rate for each packet, and under overload drops packets by their size."
+            "A strong scheduler that knows no visibility: it sends the earliest deadline first, chooses streams and rate for each packet, and under overload drops packets by their size."
         }
         PolicyKind::Deadline => {
-            "A strong scheduler that reads visibility: it chooses streams and rate for each packet, and under overload drops the least visible first."
+            "A strong scheduler that reads visibility: it sends the earliest deadline first, chooses streams and rate for each packet, and under overload drops the least visible first."
         }
         PolicyKind::Oracle => {
             "A yardstick knows the channel and the video ahead, as no real radio can."
@@ -109,7 +109,9 @@ fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
     };
     let start = match setup.rate {
         Rate::Adaptive { .. } => " It starts from a given bit rate, and has yet to learn the link.",
-        Rate::Settled { .. } => " It starts from what the link has carried just before.",
+        Rate::Settled { .. } => {
+            " It knows the link's mean rate from the start, as in the middle of a call."
+        }
         _ => "",
     };
     let motion = if setup.codec == Codec::Hevc && setup.temporal_motion {
@@ -199,9 +201,11 @@ pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
     let terms = [
         (objective.metric == Metric::Vmaf, "VMAF", format!("How viewers would rate the picture on screen against {reference}, from 0 to 100, by a model.")),
         (true, "MS-SSIM", format!("How alike the picture on screen and {reference} are. 1 is identical, and at 0.9 the damage is plain.")),
-        (has_radio, "Es/N0", "The mean signal-to-noise ratio of the link. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
+        (has_radio, "Es/N0", "The mean signal-to-noise ratio at one receive antenna, from all transmit antennas together. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
         (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice would show. A slice is a part of a picture that decodes by itself, and travels as a packet.".to_owned()),
         (true, "Run", "The whole video, sent through one random draw of the channel. All systems meet the same draws.".to_owned()),
+        (true, "Interval", "Where the mean of endless runs lies, with 95% confidence. It allows for a rare bad run that none of these has met, so it may reach further \
+            down than up. A saving or a lead compares two systems run by run, so it can be clear where their own intervals overlap.".to_owned()),
     ];
     terms
         .into_iter()

@@ -56,7 +56,7 @@ pub(crate) fn caption(objective: Objective) -> String {
 }
 
 /// Which field holds the table's score, where that is not the one that a reader would take.
-pub(super) fn note_on_fields(objective: Objective) -> String {
+pub(crate) fn note_on_fields(objective: Objective) -> String {
     let [score, _] = keys(objective);
     match objective.reference {
         Reference::LossFree => String::new(),

@@ -74,7 +74,7 @@ impl Comparison {
                 needed.iter().map(named).collect::<Vec<_>>().join(", ")
             );
         } else {
-            note += " A saving is rounded by itself, so it need not be the difference of these. Its interval is its own too, and is wide where a few runs decide it.";
+            note += " A saving is rounded by itself, so it need not be the difference of these.";
         }
         note
     }

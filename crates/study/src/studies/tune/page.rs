@@ -11,8 +11,11 @@ use super::results::{Findings, Section};
 use super::space::Axis;
 use crate::files;
 use crate::pages::legend::{self, Definitions};
-use crate::pages::{self, Report, card, command_line};
+use crate::pages::{self, Report, card, command_line, summary};
 use crate::rows::text;
+
+/// Of a lever with more numbers than this, only the ends are named.
+const MOST_LISTED: usize = 6;
 
 /// What the lever on `axis` does. A flag's help is for those who type it, and serves only for the unusual ones.
 fn meaning(axis: &Axis) -> Definitions {
@@ -38,11 +41,29 @@ fn meaning(axis: &Axis) -> Definitions {
             "Where visibility comes from: a \"model\" of the pictures, or the slices' \"headers\" alone. A dash means that nothing reads it."
         }
         "fec" => "Forward error correction. 8/12 adds four packets of parity to each eight.",
-        _ => return vec![(axis.key.to_owned(), axis.help())],
+        _ => &(axis.help().trim_end_matches('.').to_owned() + "."),
     };
-    let own = (axis.key.to_owned(), meaning.to_owned());
+    // A choice at the end of its range may have had a better one beyond it.
+    let range = match &axis.values[..] {
+        _ if !axis.is_ordered => String::new(),
+        [least, .., most] if axis.values.len() > MOST_LISTED => {
+            format!(" The search could go from {least} to {most}.")
+        }
+        values => format!(" The search could choose among {}.", values.join(", ")),
+    };
+    let own = (axis.key.to_owned(), meaning.to_owned() + &range);
     let policies = axis.values.iter().filter(|_| axis.key == "policy");
     [vec![own], legend::policies(policies.map(String::as_str))].concat()
+}
+
+/// What the opponent of this `name` stands for, with a space before it.
+fn in_words(name: &str) -> &'static str {
+    match name {
+        "call" => " \"call\" is an ordinary video call on the same link.",
+        "drone" => " \"drone\" is a stock drone link on the same channel.",
+        "common" => " \"common\" is an ordinary encoder and player on a strong scheduler.",
+        _ => "",
+    }
 }
 
 impl Findings<'_> {
@@ -77,9 +98,10 @@ impl Findings<'_> {
         let levers = self.tuner.space.axes.iter().flat_map(meaning);
         let mut terms: Definitions = levers.collect();
         let mut figures = legend::columns(&table[0]);
-        figures.retain(|figure| !terms.contains(figure));
+        figures.retain(|(heading, _)| terms.iter().all(|(term, _)| term != heading));
         terms.extend(figures);
         page.definitions(&terms);
+        page.paragraph(&summary::note_on_fields(self.objective()));
         page.paragraph(&self.on_own_command());
         page.command(&self.own_command(profile));
     }
@@ -100,9 +122,13 @@ impl Findings<'_> {
         .collect();
         let title = format!("lossvis: the best system for {input}{link}");
         let mut report = Report::new(folder, &title)?;
+        let opponents = self.tuner.opponents.iter();
         let detail = format!(
-            "{} It is the best that a search found among {} combinations. {}",
+            "{}{} A local search chose the settings from {} combinations, which need not all have been tried. {}",
             self.standing(),
+            opponents
+                .map(|(name, _)| in_words(name))
+                .collect::<String>(),
             self.tuner.space.size(),
             self.basis()
         );
@@ -116,18 +142,19 @@ impl Findings<'_> {
 
         let runs = profile.judged.rows[0]["runs"].as_u64().unwrap_or(1);
         pages::present_screens(&mut report.page, recorded, runs as usize);
+        self.present_settings(&mut report.page, profile);
         let terms = legend::terms(self.objective(), !profile.snr_db.is_nan());
         legend::present(&mut report.page, &self.tuner.legend(profile)?, &terms);
         if self.is_searched || self.profiles.len() > 1 {
             let caption = if self.is_searched {
-                "Each system keeps its settings over the curve, and needs the Es/N0 at which that crosses the target. Shades are 95% intervals."
+                "Each system keeps its settings over the curve, and needs the Es/N0 at which that crosses the target. Shades are 95% intervals of each \
+                 system alone, and may overlap where the saving is clear."
             } else {
                 "Each point has its own best settings. Shades are 95% intervals."
             };
             report.figure("quality", self.chart(), caption)?;
         }
 
-        self.present_settings(&mut report.page, profile);
         for Section {
             heading,
             note,

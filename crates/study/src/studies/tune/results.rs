@@ -398,7 +398,7 @@ impl Findings<'_> {
 
     pub(super) fn basis(&self) -> String {
         format!(
-            "The figures hold for this video alone: {}. Quality is against the source, on other channel draws than those that chose the settings. It includes the first key frame, which weighs less in a longer video. {}",
+            "The figures hold for this video alone: {}. Quality is against the source, and is measured on fresh runs, not on those of the search. It includes the first key frame, which weighs less in a longer video. {}",
             self.source_in_words,
             self.comparison().basis()
         )
@@ -472,8 +472,9 @@ impl Findings<'_> {
         }
         let profile = &self.profiles[self.featured];
         text += &format!(
-            "\n{}\n{}\n{}\n",
+            "\n{}{}\n{}\n{}\n",
             self.basis(),
+            summary::note_on_fields(self.objective()),
             self.on_own_command(),
             self.own_command(profile)
         );
