@@ -9,8 +9,8 @@ use crate::{Error, Progress};
 /// So many frames are compared, spread evenly.
 const SAMPLES: u64 = 20;
 
-/// About the median MS-SSIM of a screen that shows the middle picture of `source` in place of all others, so that a
-/// fade at either end does not count. NaN if there are no others.
+/// About the MS-SSIM that the middle picture of `source` reaches in place of three in four of the others. A short
+/// fade at either end thus does not count. NaN if there are no others.
 pub fn score_of_still(source: &SourceVideo, progress: &dyn Progress) -> Result<f64, Error> {
     let frames = || {
         let frames = source.read_frames()?;
@@ -29,5 +29,5 @@ pub fn score_of_still(source: &SourceVideo, progress: &dyn Progress) -> Result<f
         scores.extend(quality.map(|quality| quality.ms_ssim));
     }
     scores.sort_by(f64::total_cmp);
-    Ok(quantile(&scores, 0.5).unwrap_or(f64::NAN))
+    Ok(quantile(&scores, 0.25).unwrap_or(f64::NAN))
 }

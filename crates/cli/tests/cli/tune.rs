@@ -252,11 +252,12 @@ fn another_sender_is_tried_at_its_own_usual_load() {
 #[test]
 fn frames_that_hardly_change_get_a_warning_in_the_report_too() {
     let folder = Folder::new();
-    // A pan over a pattern, and one picture of it, which may fade in.
+    // A pan over a pattern, and one picture of it, which may fade in or start to move.
     let pattern = "-f lavfi -i testsrc2=s=96x80:r=30:d=1 -pix_fmt yuv420p -vf";
     folder.ffmpeg(&format!("{pattern} scroll=h=0.02 moving.y4m"));
     folder.ffmpeg(&format!("{pattern} loop=29:1,trim=end_frame=30 still.y4m"));
     folder.ffmpeg("-i still.y4m -vf fade=in:0:5 title.y4m");
+    folder.ffmpeg("-i moving.y4m -vf loop=17:1,trim=end_frame=30 late.y4m");
     let warnings = |input: &str| {
         let line =
             format!("tune {input} --loss 0.01 --bitrate 50k --runs 1 --vary gop=30 --out out");
@@ -266,8 +267,8 @@ fn frames_that_hardly_change_get_a_warning_in_the_report_too() {
             .map(|text| text.contains("these frames hardly change"))
     };
     assert_eq!(
-        ["still.y4m", "title.y4m", "moving.y4m"].map(warnings),
-        [[true; 2], [true; 2], [false; 2]]
+        ["still.y4m", "title.y4m", "late.y4m", "moving.y4m"].map(warnings),
+        [[true; 2], [true; 2], [false; 2], [false; 2]]
     );
 }
 

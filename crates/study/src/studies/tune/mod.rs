@@ -145,7 +145,7 @@ fn warn_if_still(source: &SourceVideo, progress: &dyn Progress) -> Result<Option
     let score = score_of_still(source, progress)?;
     let warning = (score > NEARLY_STILL).then(|| {
         format!(
-            "these frames hardly change: a still of the middle one would score a median MS-SSIM of {score:.2}. So losses cost little here, \
+            "these frames hardly change: a still of the middle one would score an MS-SSIM of {score:.2} or more on three in four of them. So losses cost little here, \
              and more signal may even score less. Busier video needs more signal and other settings; if yours has some, cut that out and \
              tune on it, as with `ffmpeg -ss SECONDS -i VIDEO -t 10 -an -c:v ffv1 cut.mkv`"
         )
