@@ -145,7 +145,7 @@ def test_a_live_sender_runs_over_an_own_policy(clip):
 
 
 @pytest.mark.filterwarnings("ignore:behind a policy of your own")
-def test_an_adaptive_sender_soon_learns_how_little_an_own_policy_carries(clip):
+def test_an_adaptive_sender_soon_learns_how_little_an_own_policy_carries(clip, tmp_path):
     class Slow(Fifo):
         def decide(self, link):
             if self.queue and link.mode and link.is_quiet:
@@ -154,8 +154,9 @@ def test_an_adaptive_sender_soon_learns_how_little_an_own_policy_carries(clip):
 
     # BPSK at rate 1/2 carries 50 kb/s here, and our policies ten times that.
     link = {"antennas": "1x1", "bandwidth_hz": 100e3, "snr_db": 50, "deadline_ms": 100}
-    (row,) = lossvis.simulate(clip, policy=Slow, sender="adaptive", **link)
+    (row,) = lossvis.simulate(clip, policy=Slow, sender="adaptive", out=tmp_path, **link)
     assert row["bitrate_mbps"] < 0.1
+    assert "has yet to learn the link" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -42,3 +42,6 @@ pub use quiet::quietly;
 // Hidden: it serves a warning of the tuner.
 #[doc(hidden)]
 pub use stillness::score_of_still;
+// Hidden: our reports take means as the rows do.
+#[doc(hidden)]
+pub use lossvis_radio::mean;

@@ -328,7 +328,9 @@ impl<'a> System<'a> {
 
     /// Whether its sender should start settled, behind a user's policy. That may carry far less than ours which
     /// measures the past, so the first reports must outweigh the figure.
-    fn guesses_its_past(&self) -> bool {
+    // Hidden: it serves a sentence of our reports.
+    #[doc(hidden)]
+    pub fn guesses_its_past(&self) -> bool {
         matches!(self.sender.rate(), Some(Rate::Settled { .. }))
             && self.transport.policy() == PolicyKind::Own
     }

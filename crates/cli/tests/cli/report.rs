@@ -217,6 +217,7 @@ fn the_opening_frame_has_its_score_and_is_said_to_be_frozen_only_if_it_is() {
             "0.005 --seed 2 --concealment freeze",
             Some("has frozen there"),
         ),
+        ("1 --concealment ffmpeg", Some("No picture has come")),
         ("0.02 --concealment ffmpeg", None),
     ] {
         folder.json(&format!(
@@ -259,7 +260,7 @@ fn of_live_systems_the_median_of_the_telling_runs_is_featured_beside_the_means()
     assert_eq!(run, telling[(telling.len() - 1) / 2]);
 
     let sentences = format!(
-        "MS-SSIM is {:.3} for call, {:.3} for best. As a mean of 12 runs, it is {:.3} for call, {:.3} for best.",
+        "MS-SSIM is {:.3} for call, {:.3} for best. As a mean of all 12 runs, it is {:.3} for call, {:.3} for best.",
         call[run],
         best[run],
         mean(&call),

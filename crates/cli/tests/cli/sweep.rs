@@ -223,6 +223,7 @@ fn each_point_names_its_release_and_a_mixed_folder_says_so() {
                 .contains("different releases")
     );
 
-    let (_, messages) = folder.outcome("sweep stored/plan.toml --out fresh");
+    let (status, messages) = folder.outcome("sweep stored/plan.toml --out fresh");
+    assert_eq!(status, Some(0), "{messages}");
     assert!(!messages.contains("release"), "{messages}");
 }

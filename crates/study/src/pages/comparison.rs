@@ -227,8 +227,13 @@ impl Comparison {
 
     /// `chart` with a line at the target.
     pub(crate) fn with_target(&self, chart: Chart) -> Chart {
-        let points = self.curves.iter().flat_map(|curve| &curve.points);
-        let snrs = || points.clone().map(|point| point.snr_db);
+        let snrs = || {
+            self.curves.iter().enumerate().flat_map(|(number, curve)| {
+                let drawn = self.drawn_snrs(number);
+                let snrs = curve.points.iter().map(|point| point.snr_db);
+                snrs.filter(move |snr| drawn.contains(snr))
+            })
+        };
         let ends = [
             snrs().fold(f64::MAX, f64::min),
             snrs().fold(f64::MIN, f64::max),
@@ -286,7 +291,7 @@ mod tests {
         let curve = Curve::new("one", Objective::default(), points);
         let mut comparison = Comparison::new(vec![curve], 0.9);
         comparison.is_searched = is_searched;
-        let figure = lossvis_report::Figure::from(comparison.chart(""));
+        let figure = lossvis_report::Figure::from(comparison.with_target(comparison.chart("")));
         figure.svg().unwrap()
     }
 

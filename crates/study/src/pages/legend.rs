@@ -76,8 +76,8 @@ fn radio(link: &RadioSetup, kind: PolicyKind) -> String {
     format!("{}{detail}", policy(kind))
 }
 
-/// If it `is_tuned`, its rate is only where the tuning has started.
-fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
+/// That of `system`. If it `is_tuned`, its rate is only where the tuning has started.
+fn encoder(system: &System<'_>, setup: &EncoderSetup, is_tuned: bool) -> String {
     let codec = if setup.codec == Codec::Hevc {
         "HEVC"
     } else {
@@ -109,6 +109,7 @@ fn encoder(setup: &EncoderSetup, is_tuned: bool) -> String {
     };
     let start = match setup.rate {
         Rate::Adaptive { .. } => " It starts from a given bit rate, and has yet to learn the link.",
+        _ if system.guesses_its_past() => " It starts from a guess, and has yet to learn the link.",
         Rate::Settled { .. } => {
             " It knows the link's mean rate from the start, as in the middle of a call."
         }
@@ -144,7 +145,7 @@ fn receiver(system: &System<'_>) -> String {
 /// A sentence for each stage of `system`, or nothing.
 fn stages(system: &System<'_>, tunes_rate: bool) -> [String; 4] {
     let sender = match &system.sender {
-        SenderSetup::Live(_, setup) => encoder(setup, tunes_rate),
+        SenderSetup::Live(_, setup) => encoder(system, setup, tunes_rate),
         _ => "The video is sent as it was encoded.".to_owned(),
     };
     let transport = match &system.transport {
@@ -204,8 +205,8 @@ pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
         (has_radio, "Es/N0", "The mean signal-to-noise ratio at one receive antenna, from all transmit antennas together. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
         (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice would show. A slice is a part of a picture that decodes by itself, and travels as a packet.".to_owned()),
         (true, "Run", "The whole video, sent through one random draw of the channel. All systems meet the same draws.".to_owned()),
-        (true, "Interval", "Where the mean of endless runs lies, with 95% confidence. It allows for a rare bad run that none of these has met, so it may reach further \
-            down than up. A saving or a lead compares two systems run by run, so it can be clear where their own intervals overlap.".to_owned()),
+        (true, "Interval", "Several runs give one, in brackets or as a shade. It is where the mean of endless runs lies, with 95% confidence. It allows for a rare bad run that none of these has met, so it may reach further \
+            to the worse side. A saving or a lead compares two systems run by run, so it can be clear where their own intervals overlap.".to_owned()),
     ];
     terms
         .into_iter()

@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use lossvis_media::Picture;
 use lossvis_report::Page;
-use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, Reference, Results, Summary};
+use lossvis_sim::{Featured, Metric, PREVIEW_SECONDS, Reference, Results, Summary, mean};
 
-use super::summary::count_of_runs;
+use super::summary::decimals;
 
 /// Further below this MS-SSIM, a picture looks less and less like a damaged one, and more like another video.
 const PLAINEST_DAMAGE: f64 = 0.4;
@@ -38,8 +38,7 @@ fn ms_ssim(run: &Featured, frame: usize) -> f64 {
 }
 
 fn mean_score(run: &Featured) -> f64 {
-    let scores = run.frames.iter().map(|frame| run.objective.score(frame));
-    scores.sum::<f64>() / run.frames.len() as f64
+    mean(run.frames.iter().map(|frame| run.objective.score(frame)))
 }
 
 /// Where the previews open.
@@ -142,12 +141,17 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     ));
 
     let at = at_snr(first);
+    // Otherwise the first run is taken unless it shows too little.
+    let is_always_chosen = featured.len() > 1 && first.objective.reference == Reference::Source;
     let which = match results.featured_run {
         _ if runs == 1 => return page.paragraph(&format!("This is the one run{at}.")),
-        0 => format!("the first of the {runs} runs{at}"),
+        0 if !is_always_chosen => format!("the first of the {runs} runs{at}"),
         run => format!("run {} of {runs}{at}, chosen to show {subject}", run + 1),
     };
-    page.paragraph(&format!("This is {which}. {}", beside_the_mean(results)));
+    page.paragraph(&format!(
+        "This is {which}. {}",
+        beside_the_mean(results, runs)
+    ));
 }
 
 /// The words that tell `run` from the other `runs`, with a space before them.
@@ -158,21 +162,23 @@ fn for_whom(run: &Featured, runs: &[Featured]) -> String {
     }
 }
 
-/// `scores`, one for each of `runs`, as a list in words.
-fn listed(runs: &[Featured], metric: Metric, scores: impl IntoIterator<Item = f64>) -> String {
-    let decimals = if metric == Metric::Vmaf { 1 } else { 3 };
-    let named =
-        |(run, score): (&Featured, f64)| format!("{score:.decimals$}{}", for_whom(run, runs));
-    let parts: Vec<String> = runs.iter().zip(scores).map(named).collect();
+/// The `score` of each of `runs` that has one, as a list in words.
+fn listed(runs: &[Featured], metric: Metric, score: impl Fn(&Featured) -> Option<f64>) -> String {
+    let decimals = decimals(metric) - 1;
+    let named = |run| Some(format!("{:.decimals$}{}", score(run)?, for_whom(run, runs)));
+    let parts: Vec<String> = runs.iter().filter_map(named).collect();
     parts.join(", ")
 }
 
-/// The featured run's scores, and those of all runs at its SNR. One run may show several times the usual difference.
-fn beside_the_mean(results: &Results) -> String {
+/// The featured run's scores, and the means of the `count` runs at its SNR. One may show several times the usual difference.
+fn beside_the_mean(results: &Results, count: usize) -> String {
     let runs = &results.featured[..];
     let metric = runs[0].objective.metric;
-    let own = listed(runs, metric, runs.iter().map(mean_score));
-    let all_runs_of = |run: &Featured| {
+    let own = listed(runs, metric, |run| Some(mean_score(run)));
+    let mut sentences = format!("Over the whole of it, {metric} is {own}.");
+
+    // A search need not have run every system at this SNR, and a tuning repeats only its first runs.
+    let scores = |run: &Featured| {
         let is_its = |summary: &&Summary| {
             summary.name == run.name && summary.snr.0.total_cmp(&run.snr.0).is_eq()
         };
@@ -182,31 +188,31 @@ fn beside_the_mean(results: &Results) -> String {
             .find(is_its)
             .map(Summary::score_by_run)
     };
-    // A search need not have run every system at this SNR.
-    let usual = match runs.iter().map(all_runs_of).collect::<Option<Vec<_>>>() {
-        Some(all) => {
-            let mean = |scores: &&[f64]| scores.iter().sum::<f64>() / scores.len() as f64;
-            format!(
-                "As a mean of {}, it is {}.",
-                count_of_runs(all[0].len()),
-                listed(runs, metric, all.iter().map(mean))
-            )
-        }
-        None => "The curves below have the means of all runs.".to_owned(),
-    };
-    format!("Over the whole of it, {metric} is {own}. {usual}")
+    if let Some(taken) = runs.iter().find_map(scores).map(<[f64]>::len) {
+        let which = if taken < count { "the first" } else { "all" };
+        let means = listed(runs, metric, |run| Some(mean(scores(run)?.iter().copied())));
+        sentences += &format!(" As a mean of {which} {taken} runs, it is {means}.");
+    }
+    let unmeasured = runs.iter().filter(|run| scores(run).is_none());
+    let names: Vec<&str> = unmeasured.map(|run| run.name.as_str()).collect();
+    if !names.is_empty() {
+        sentences += &format!(
+            " The search has no mean at this Es/N0 for {}.",
+            names.join(", ")
+        );
+    }
+    sentences
 }
 
 /// The scores at `frame`. A still cannot show that it has frozen, and may well look the better one.
 fn on_frame(runs: &[Featured], frame: usize) -> String {
-    let scores = runs.iter().map(|run| ms_ssim(run, frame));
-    let scores = listed(runs, Metric::MsSsim, scores);
+    let scores = listed(runs, Metric::MsSsim, |run| Some(ms_ssim(run, frame)));
     let mut sentences = format!("At frame {frame}, MS-SSIM is {scores}.");
     for run in runs.iter().filter(|run| run.frames[frame].is_frozen) {
         let whom = for_whom(run, runs);
-        sentences += &match frame {
-            0 => format!(" No picture has come yet{whom}."),
-            _ => format!(
+        sentences += &match run.frames[..frame].iter().all(|shown| shown.is_frozen) {
+            true => format!(" No picture has come yet{whom}."),
+            false => format!(
                 " The picture{whom} has frozen there, so it shows an earlier one, however sharp or poor that was."
             ),
         };

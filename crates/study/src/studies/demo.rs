@@ -227,7 +227,7 @@ impl Part<'_> {
         let results = &self.shown.results;
         let runs = &results.featured[self.systems.clone()];
         page.paragraph(&format!(
-            "{}. The figures rest on {} runs, and the videos show one at Es/N0 = {} dB.{}",
+            "{}. The figures rest on {} runs, and the videos show a telling one at Es/N0 = {} dB.{}",
             self.setting,
             self.measured.comparison.runs(),
             runs[0].snr.0,

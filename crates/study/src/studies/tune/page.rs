@@ -9,10 +9,12 @@ use lossvis_sim::Results;
 use super::profile::Profile;
 use super::results::{Findings, Section};
 use super::space::Axis;
+use super::usual::Opponent;
 use crate::files;
 use crate::pages::legend::{self, Definitions};
 use crate::pages::{self, Report, card, command_line, summary};
 use crate::rows::text;
+use crate::settings::{Item, Setting};
 
 /// Of a lever with more numbers than this, only the ends are named.
 const MOST_LISTED: usize = 6;
@@ -45,8 +47,9 @@ fn meaning(axis: &Axis) -> Definitions {
     };
     // A choice at the end of its range may have had a better one beyond it.
     let range = match &axis.values[..] {
-        _ if !axis.is_ordered => String::new(),
-        [least, .., most] if axis.values.len() > MOST_LISTED => {
+        values if !axis.is_ordered || values.len() == 1 => String::new(),
+        // A 0 that stands for no limit comes last, and is no end of a range.
+        [least, .., most] if axis.values.len() > MOST_LISTED && most != "0" => {
             format!(" The search could go from {least} to {most}.")
         }
         values => format!(" The search could choose among {}.", values.join(", ")),
@@ -57,13 +60,14 @@ fn meaning(axis: &Axis) -> Definitions {
 }
 
 /// What the opponent of this `name` stands for, with a space before it.
-fn in_words(name: &str) -> &'static str {
-    match name {
-        "call" => " \"call\" is an ordinary video call on the same link.",
-        "drone" => " \"drone\" is a stock drone link on the same channel.",
-        "common" => " \"common\" is an ordinary encoder and player on a strong scheduler.",
-        _ => "",
-    }
+fn in_words(name: &str) -> String {
+    let opponent = Opponent::parse(name, &Setting::new("", "", None));
+    let meaning = match opponent.expect("it is named by its word") {
+        Opponent::Call => "an ordinary video call",
+        Opponent::Drone => "a stock drone link",
+        Opponent::Common => "an ordinary encoder and player behind a strong scheduler",
+    };
+    format!(" \"{name}\" is {meaning}, on the same channel.")
 }
 
 impl Findings<'_> {
@@ -122,14 +126,19 @@ impl Findings<'_> {
         .collect();
         let title = format!("lossvis: the best system for {input}{link}");
         let mut report = Report::new(folder, &title)?;
+        let search = match self.tuner.space.size() {
+            1.0 => String::new(),
+            size => format!(
+                " A local search chose the settings from {size} combinations, and need not have tried each."
+            ),
+        };
         let opponents = self.tuner.opponents.iter();
         let detail = format!(
-            "{}{} A local search chose the settings from {} combinations, which need not all have been tried. {}",
+            "{}{}{search} {}",
             self.standing(),
             opponents
                 .map(|(name, _)| in_words(name))
                 .collect::<String>(),
-            self.tuner.space.size(),
             self.basis()
         );
         report.page.headline(&self.headline(), detail.trim());
