@@ -43,7 +43,7 @@ def test_the_score_of_a_live_sender_counts_its_coding(clip):
     result = lossvis.simulate(clip, sender="fixed", bitrate="30k", loss=0)
     (row,) = result
     assert row["ms_ssim"] == 1 and row["ms_ssim_raw"] < 0.99
-    assert "this score is ms_ssim_raw" in result.text
+    assert "against the source is ms_ssim_raw" in result.text
 
 
 def test_a_config_with_an_array_can_be_copied_and_take_another(clip):

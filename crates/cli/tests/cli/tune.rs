@@ -273,6 +273,21 @@ fn frames_that_hardly_change_get_a_warning_in_the_report_too() {
 }
 
 #[test]
+fn a_tie_on_a_link_with_room_to_spare_is_said_to_be_so() {
+    let folder = footage();
+    let has_room = |target: f64| {
+        let line = format!(
+            "tune {TWO_WAY} --frames 8 --snr-db 30 --target {target} --vary load=0.6 --against call --runs 3 --no-levers --out out"
+        );
+        folder.json(&line);
+        let page = folder.text("out/report.html");
+        assert!(page.contains("cannot tell from none"));
+        ["reaches the target of", "give more --runs"].map(|words| page.contains(words))
+    };
+    assert_eq!([0.5, 1.0].map(has_room), [[true, false], [false, true]]);
+}
+
+#[test]
 fn a_dead_link_and_a_few_frames_get_a_warning() {
     let folder = footage();
     let line = format!("tune {TWO_WAY} --snr-db -30 --vary load=0.3,0.6 --runs 1");

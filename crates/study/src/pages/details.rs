@@ -118,7 +118,7 @@ pub(crate) fn present(report: &mut Report, results: &Results) -> Result<()> {
     report.figure(
         "delay",
         figures::delays(runs),
-        "A curve ends below 100% by the share of packets that were lost.",
+        "A curve ends below 100% by the share of packets that were lost or late.",
     )
 }
 

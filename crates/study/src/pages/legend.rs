@@ -155,7 +155,7 @@ fn stages(system: &System<'_>, tunes_rate: bool) -> [String; 4] {
     };
     let fec = system.fec.map(|fec| {
         format!(
-            "Each {} packets get {} of parity. A block that closes early gets its share rounded up, which may be far more.",
+            "Each {} packets get {} of parity. If the deadline leaves no time to wait for so many, fewer get their share rounded up, which may be far more.",
             fec.k(),
             fec.n() - fec.k()
         )
@@ -203,7 +203,7 @@ pub(crate) fn terms(objective: Objective, has_radio: bool) -> Definitions {
         (objective.metric == Metric::Vmaf, "VMAF", format!("How viewers would rate the picture on screen against {reference}, from 0 to 100, by a model.")),
         (true, "MS-SSIM", format!("How alike the picture on screen and {reference} are. 1 is identical, and at 0.9 the damage is plain.")),
         (has_radio, "Es/N0", "The mean signal-to-noise ratio at one receive antenna, from all transmit antennas together. Needing less is better: in free space, 6 dB less is twice the range.".to_owned()),
-        (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice would show. A slice is a part of a picture that decodes by itself, and travels as a packet.".to_owned()),
+        (true, "Visibility", "A score from 0 to 1 for how much the loss of one slice would show. A slice is a part of a picture that decodes by itself, and travels as a packet, or as several if it is large.".to_owned()),
         (true, "Run", "The whole video, sent through one random draw of the channel. All systems meet the same draws.".to_owned()),
         (true, "Interval", "Several runs give one, in brackets or as a shade. It is where the mean of endless runs lies, with 95% confidence. It allows for a rare bad run that none of these has met, so it may reach further \
             to the worse side. A saving or a lead compares two systems run by run, so it can be clear where their own intervals overlap.".to_owned()),
@@ -254,7 +254,7 @@ pub(crate) fn columns(header: &[String]) -> Definitions {
         ),
         (
             "95% delay ms",
-            "The time within which 95% of the delivered packets arrived.",
+            "The time within which 95% of the delivered packets arrived. Late ones are left out.",
         ),
     ];
     let used = meanings

@@ -44,8 +44,8 @@ fn mean_score(run: &Featured) -> f64 {
 /// Where the previews open.
 struct Opening {
     frame: usize,
-    /// The first of the frames that it was chosen from.
-    from: usize,
+    /// The frames in which a live encoder starts. It lies among them only if no later one would do.
+    start_up: usize,
 }
 
 impl Opening {
@@ -76,25 +76,29 @@ impl Opening {
         let best_from = |from: usize| {
             // Of equal frames, the first is taken.
             let frames = (from..previewed).rev();
-            let frame = frames.max_by(|a, b| contrast(a).total_cmp(&contrast(b)));
-            Self {
-                frame: frame.unwrap_or(0),
-                from,
-            }
+            frames
+                .max_by(|a, b| contrast(a).total_cmp(&contrast(b)))
+                .unwrap_or(0)
         };
         if best.encoder_log.is_empty() {
-            return best_from(0);
+            return Self {
+                frame: best_from(0),
+                start_up: 0,
+            };
         }
 
         // A live encoder's first pictures may show only how it starts. They serve where no later one shows a difference.
         let start_up = (previewed / 3).min(best.frame_rate as usize);
-        let [later, any] = [start_up, 0].map(best_from);
-        let is_plain = |opening: &Self| gaps(opening.frame).sum::<f64>() >= PLAIN_GAP;
-        if is_plain(&any) && !is_plain(&later) {
+        let first_picture = |run: &Featured| run.frames.iter().position(|frame| !frame.is_frozen);
+        let all_started = runs.iter().filter_map(first_picture).max().unwrap_or(0);
+        let [later, any] = [start_up, all_started.min(start_up)].map(best_from);
+        let is_plain = |frame: usize| gaps(frame).sum::<f64>() >= PLAIN_GAP;
+        let frame = if is_plain(any) && !is_plain(later) {
             any
         } else {
             later
-        }
+        };
+        Self { frame, start_up }
     }
 }
 
@@ -122,7 +126,7 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
     let Some(first) = featured.first() else {
         return;
     };
-    let Opening { frame, from } = Opening::of(featured);
+    let Opening { frame, start_up } = Opening::of(featured);
     page.heading("What the viewer sees");
     present_from(page, featured, results.clean_preview.as_deref(), frame);
 
@@ -130,9 +134,12 @@ pub(crate) fn present_screens(page: &mut Page, results: &Results, runs: usize) {
         1 => ("the damage", "chosen as the worst"),
         _ => ("how the systems differ", "chosen to show the difference"),
     };
-    let among = match from {
+    let among = match start_up {
         0 => String::new(),
-        from => format!(", but not from the first {from}, which show how the encoder starts"),
+        _ if frame < start_up => format!(
+            ". It is one of the first {start_up}, in which the encoders start, since later ones show no plain difference in this run"
+        ),
+        _ => format!(", but not from the first {start_up}, which show how the encoder starts"),
     };
     page.paragraph(&format!(
         "The videos are compressed previews of up to {PREVIEW_SECONDS} seconds. They open on a frame that is {choice}{among}. {}{}",

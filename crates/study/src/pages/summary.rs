@@ -61,7 +61,7 @@ pub(crate) fn note_on_fields(objective: Objective) -> String {
     match objective.reference {
         Reference::LossFree => String::new(),
         Reference::Source => format!(
-            "In CSV and JSON this score is {score}; ms_ssim there counts only the damage by loss.\n"
+            "In CSV and JSON the score against the source is {score}; ms_ssim there counts only the damage by loss.\n"
         ),
     }
 }

@@ -200,7 +200,7 @@ fn findings(policies: &Exhibit, one_way: &Exhibit) -> Result<[String; 3]> {
             saving(policies, DEADLINE, BLIND)?
         ),
         format!(
-            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. Without its mender, the tuned stream scores {} less",
+            "3. On a one-way HEVC link, tuning and mending raise MS-SSIM by {}. Without its mender, the tuned stream scores {} less than with it",
             lead_on(STOCK),
             lead_on(UNMENDED)
         ),
@@ -251,7 +251,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     let mut page = Page::new("lossvis: the demo");
     page.headline(
         "What does the viewer see through a radio link?",
-        "Three experiments on a built-in clip, just run on this machine. Brackets hold 95% intervals. The clip is drawn, and real video gives \
+        "Three experiments on a built-in clip, just run on this machine. Brackets hold 95% intervals. The clip is synthetic, and real video gives \
          other figures. The videos open on the frame where the systems differ most plainly, so play them too.",
     );
     let parts = [
@@ -295,7 +295,7 @@ fn page(findings: &[String; 3], pair: &Exhibit, policies: &Exhibit, one_way: &Ex
     terms.push(("The paper".to_owned(), paper.to_owned()));
     page.definitions(&terms);
     page.link(
-        "A fourth report shows two encoders that hear from the link, at loads that are not tuned",
+        "A fourth report shows two encoders that hear from the link, with no tuning",
         "closed-loop/report.html",
     );
     page

@@ -304,10 +304,18 @@ impl Findings<'_> {
             true => "; if the rest of the command stays the same, the search is not repeated",
             false => "",
         };
+        let [score_key, _] = summary::keys(self.objective());
         let against = |opponent: &Alternative| {
             let (name, gap) = (format!("\"{}\"", opponent.name), self.gap(opponent)?);
+            let score = number(self.tuner.main_row(&opponent.judged), &score_key);
+            let has_room = !self.is_searched && score >= self.target();
             Some(match opponent.is_as_good()? {
                 true if opponent.is_better() => format!(" In these runs {name} does better."),
+                true if has_room => format!(
+                    " Its lead on {name} is {gap}, which these runs cannot tell from none. Here {name} reaches the target of {} too; \
+                     --snr-db auto finds the signal at which settings matter.",
+                    self.target()
+                ),
                 true => format!(
                     " Its lead on {name} is {gap}{unit}, which these runs cannot tell from none. To narrow that, give more --runs{kept}."
                 ),
@@ -321,7 +329,11 @@ impl Findings<'_> {
 
     fn section(&self, role: Role) -> Option<Section> {
         let (heading, first, note) = match role {
-            Role::RunnerUp => ("The runners-up", "", "These came next in the search."),
+            Role::RunnerUp => (
+                "The runners-up",
+                "",
+                "These came next in the search. A verdict goes by the interval before it is rounded.",
+            ),
             Role::Opponent => (
                 "The opponents",
                 "opponent",
