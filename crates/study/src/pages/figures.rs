@@ -138,7 +138,7 @@ pub(crate) fn quality_over_time(title: &str, runs: &[Featured]) -> Chart {
 
 pub(crate) fn delays(runs: &[Featured]) -> Chart {
     let chart = Chart::new(
-        "Delay from a frame's arrival to delivery",
+        "Delay from the sender to the receiver",
         "Delay (ms)",
         "Packets delivered by then (% of all)",
     )

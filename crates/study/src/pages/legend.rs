@@ -155,7 +155,7 @@ fn stages(system: &System<'_>, tunes_rate: bool) -> [String; 4] {
     };
     let fec = system.fec.map(|fec| {
         format!(
-            "Each {} packets get {} of parity. If the deadline leaves no time to wait for so many, fewer get their share rounded up, which may be far more.",
+            "Each {} packets get {} of parity. A block that cannot be filled in time is shorter, and may have a far higher share of parity.",
             fec.k(),
             fec.n() - fec.k()
         )
@@ -250,7 +250,7 @@ pub(crate) fn columns(header: &[String]) -> Definitions {
         ),
         (
             "longest freeze ms",
-            "The longest time for which nothing new came on screen, in any run.",
+            "The longest time for which nothing new came on screen, in any run. Each repeated frame counts with its length, so 0 is no freeze.",
         ),
         (
             "95% delay ms",

@@ -337,7 +337,13 @@ impl Findings<'_> {
             Role::Opponent => (
                 "The opponents",
                 "opponent",
-                "Each has its own best values of the settings that are shown.",
+                match self.is_searched {
+                    true => {
+                        "Each has its own best values of the settings that are shown. Its bit rate, freeze and delay are those at the Es/N0 \
+                             that it needs, and so not at the tuned system's."
+                    }
+                    false => "Each has its own best values of the settings that are shown.",
+                },
             ),
             Role::WithoutLever => (
                 "What each lever is worth",
