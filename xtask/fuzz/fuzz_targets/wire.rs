@@ -1,7 +1,7 @@
 //! Packet headers, MAC frames, packet FEC, RTP extensions and RTP payloads.
 #![no_main]
 
-use lossvis_app::payload;
+use lossvis_app::{Codec, payload};
 use lossvis_packet::{Fragment, Header, Quantizer, Visibility};
 use lossvis_rtp::{ExtensionId, PduSet, Tag};
 
@@ -25,15 +25,18 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
 
     if let Some(set) = PduSet::read(bytes, ExtensionId::default()) {
         let marked = set.write(bytes, ExtensionId::default());
-        assert!(marked.is_none_or(|marked| PduSet::read(&marked, ExtensionId::default()) == Some(set)));
+        assert!(
+            marked.is_none_or(|marked| PduSet::read(&marked, ExtensionId::default()) == Some(set))
+        );
     }
 
-    payload::is_plausible(bytes);
-    payload::has_sequence_parameters(bytes);
-    payload::nal_units(
-        &(65_530..=65_535)
-            .chain(0..)
-            .zip(bytes.split(|&byte| byte == 0xff))
-            .collect::<Vec<_>>(),
-    );
+    let packets: Vec<_> = (65_530..=65_535)
+        .chain(0..)
+        .zip(bytes.split(|&byte| byte == 0xff))
+        .collect();
+    for codec in [Codec::H264, Codec::Hevc] {
+        payload::is_plausible(codec, bytes);
+        payload::has_sequence_parameters(codec, bytes);
+        payload::nal_units(codec, &packets);
+    }
 });
